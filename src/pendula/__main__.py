@@ -1,0 +1,3 @@
+from pendula.cli.main import main
+
+main()

@@ -1,0 +1,98 @@
+"""What was observed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pendula import limits
+from pendula.data.values import DateLike, Floats, as_day, frozen_floats, unique_labels
+from pendula.errors import InputError, listed, require_known
+
+Counts: TypeAlias = Literal["new", "incidence7", "prevalence"]
+Period: TypeAlias = Literal["day", "week", "month"]
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Cases:
+    """`values[date, region]` on evenly spaced dates. Missing is NaN, and negative corrections are kept.
+
+    `counts` says what a value is: `new` cases in the period, `incidence7` (cases in the seven days up to
+    the date, per 100,000), or `prevalence` (people infectious on the date). A week is dated by its last
+    day, and a month by its first.
+    """
+
+    dates: pd.DatetimeIndex
+    ids: tuple[str, ...]
+    values: Floats
+    counts: Counts
+    period: Period
+
+    def __init__(
+        self,
+        dates: Any,
+        ids: Iterable[str],
+        values: ArrayLike,
+        counts: Counts = "new",
+        period: Period = "day",
+    ) -> None:
+        require_known(counts, get_args(Counts), "a kind of count")
+        require_known(period, get_args(Period), "a period")
+        days, labels = pd.DatetimeIndex(dates, name="date").normalize(), unique_labels(ids, "region ids")
+        limits.DATES.check(len(days))
+        numbers = frozen_floats(values, "Cases")
+        if not len(days) or numbers.shape != (len(days), len(labels)):
+            raise InputError("Cases need a row for each date, at least one, and a column for each region.")
+        if np.isinf(numbers).any():
+            raise InputError("A case count is infinite. Leave a missing value empty (NaN).")
+        steps = np.diff(days.year * 12 + days.month) if period == "month" else (days[1:] - days[:-1]).days
+        for row in np.flatnonzero(np.asarray(steps) != (7 if period == "week" else 1)):
+            raise InputError(
+                f"{days[row + 1]:%Y-%m-%d} is not one {period} after {days[row]:%Y-%m-%d}. "
+                f"Give every {period} in order, with NaN where a value is missing."
+            )
+        object.__setattr__(self, "dates", days)
+        object.__setattr__(self, "ids", labels)
+        object.__setattr__(self, "values", numbers)
+        object.__setattr__(self, "counts", counts)
+        object.__setattr__(self, "period", period)
+
+    def __repr__(self) -> str:
+        return f"Cases({self.counts}, {len(self.ids):,} regions, each {self.period} from {self._span})"
+
+    @property
+    def _span(self) -> str:
+        return f"{self.dates[0]:%Y-%m-%d} to {self.dates[-1]:%Y-%m-%d}"
+
+    def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Cases":
+        """The rows from `start` to `end`, both included."""
+        first = self.dates[0] if start is None else as_day(start)
+        last = self.dates[-1] if end is None else as_day(end)
+        kept = (self.dates >= first) & (self.dates <= last)
+        if not kept.any():
+            raise InputError(
+                f"There are no cases from {first:%Y-%m-%d} until {last:%Y-%m-%d}. "
+                f"Choose --from and --until within {self._span}, the earlier one first."
+            )
+        return Cases(self.dates[kept], self.ids, self.values[kept], self.counts, self.period)
+
+    def select(self, ids: Iterable[str]) -> "Cases":
+        """These regions only, in this order."""
+        wanted = list(ids)
+        columns = pd.Index(self.ids).get_indexer(pd.Index(wanted))
+        if absent := [region for region, column in zip(wanted, columns, strict=True) if column < 0]:
+            raise InputError(f"There are no cases for {listed(absent)}. Add them, or leave these regions out.")
+        return Cases(self.dates, wanted, self.values[:, columns], self.counts, self.period)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each date and region."""
+        return pd.DataFrame(
+            {
+                "date": self.dates.repeat(len(self.ids)),
+                "region": np.tile(np.array(self.ids, dtype=object), len(self.dates)),
+                "cases": self.values.ravel(),
+            }
+        )

@@ -1,0 +1,89 @@
+"""Who works where."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pendula.data.regions import Regions
+from pendula.data.values import frozen_floats
+from pendula.errors import InputError
+
+DEFAULT_AWAY = 1 / 3
+"""The share of the day that a commuter spends at work."""
+
+_ROUNDING = 1 + 1e-9
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Commuting:
+    """`flows[i, j]` people live in region i and work in region j. The diagonal is not travel and is dropped."""
+
+    regions: Regions
+    flows: sparse.csr_array
+
+    def __init__(self, regions: Regions, flows: Any) -> None:
+        """`flows` is a dense or sparse matrix in the order of `regions`, or a frame labelled with their ids."""
+        if isinstance(flows, pd.DataFrame):
+            given = sparse.coo_array(frozen_floats(flows, "Commuters"))
+            cells = regions.positions(flows.index)[given.row], regions.positions(flows.columns)[given.col]
+            flows = sparse.coo_array((given.data, cells), shape=(len(regions), len(regions)))
+        entries = sparse.coo_array(flows, dtype=float)
+        if entries.shape != (len(regions), len(regions)):
+            raise InputError(f"The commuter matrix needs a row and a column for each of {len(regions)} regions.")
+        for k in np.flatnonzero(~(np.isfinite(entries.data) & (entries.data >= 0))):
+            raise InputError(
+                f"{entries.data[k]:g} people commute from {regions.ids[entries.row[k]]} to "
+                f"{regions.ids[entries.col[k]]}. Give a number of 0 or more."
+            )
+        travel = (entries.row != entries.col) & (entries.data > 0)
+        matrix = sparse.csr_array(
+            (entries.data[travel], (entries.row[travel], entries.col[travel])), shape=entries.shape
+        )
+        sent = matrix.sum(axis=1)
+        for i in np.flatnonzero(sent > regions.population * _ROUNDING):
+            raise InputError(
+                f"{regions.ids[i]} sends {sent[i]:,.0f} commuters but has {regions.population[i]:,.0f} "
+                "residents. Origins must be where people live, and destinations where they work."
+            )
+        matrix.data.flags.writeable = False
+        object.__setattr__(self, "regions", regions)
+        object.__setattr__(self, "flows", matrix)
+
+    @classmethod
+    def from_pairs(cls, regions: Regions, pairs: Iterable[tuple[str, str, float]]) -> "Commuting":
+        """From (origin id, destination id, commuters). Repeated pairs add up."""
+        rows = list(pairs)
+        cells = regions.positions(row[0] for row in rows), regions.positions(row[1] for row in rows)
+        commuters = frozen_floats([row[2] for row in rows], "Commuters")
+        return cls(regions, sparse.coo_array((commuters, cells), shape=(len(regions), len(regions))))
+
+    def __repr__(self) -> str:
+        return f"Commuting({self.flows.sum():,.0f} people on {self.flows.nnz:,} links)"
+
+    def shares(self) -> sparse.csr_array:
+        """The share of each region's residents who work in each other region."""
+        people = self.regions.population
+        per_head = np.divide(1, people, out=np.zeros(len(people)), where=people > 0)
+        return sparse.csr_array(sparse.diags_array(per_head) @ self.flows)
+
+    def residence(self, away: float = DEFAULT_AWAY) -> sparse.csr_array:
+        """P[i, j]: the share of their time that residents of i spend in j. Rows sum to 1."""
+        if not 0 <= away <= 1:
+            raise InputError(f"away is {away:g}, but it is a share of the day. Give a number from 0 to 1.")
+        abroad = away * self.shares()
+        return sparse.csr_array(abroad + sparse.diags_array(np.maximum(1 - abroad.sum(axis=1), 0)))
+
+    def for_regions(self, regions: Regions) -> "Commuting":
+        """The flows among `regions`, matched by id and put in their order."""
+        if regions is self.regions:
+            return self
+        kept = self.regions.positions(regions.ids)
+        return Commuting(regions, self.flows[kept][:, kept])
+
+    def to_frame(self) -> pd.DataFrame:
+        entries, ids = self.flows.tocoo(), np.array(self.regions.ids, dtype=object)
+        return pd.DataFrame({"origin": ids[entries.row], "destination": ids[entries.col], "commuters": entries.data})

@@ -1,0 +1,42 @@
+"""Small checks that every kind of data shares."""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from pendula.errors import InputError, listed
+
+Floats: TypeAlias = NDArray[np.float64]
+DateLike: TypeAlias = str | date
+
+
+def frozen_floats(values: ArrayLike, what: str) -> Floats:
+    """A read-only copy, so that a value cannot change after it was checked."""
+    try:
+        array = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be numbers: {error}.") from None
+    array.flags.writeable = False
+    return array
+
+
+def unique_labels(labels: Iterable[object], what: str) -> tuple[str, ...]:
+    texts = tuple(str(label) for label in labels)
+    if not texts:
+        raise InputError(f"There are no {what}. Give at least one.")
+    if repeated := [text for text, count in Counter(texts).items() if count > 1]:
+        raise InputError(f"These {what} stand more than once: {listed(repeated)}. Keep one of each.")
+    return texts
+
+
+def as_day(value: DateLike) -> pd.Timestamp:
+    """A date given as an object or as ISO text; other spellings could be misread."""
+    try:
+        return pd.Timestamp(date.fromisoformat(value.strip()) if isinstance(value, str) else value).normalize()
+    except (TypeError, ValueError):
+        raise InputError(f"'{value}' is not a date. Write it as year-month-day, like 2022-02-15.") from None

@@ -1,0 +1,39 @@
+"""The largest inputs that Pendula takes. Each is checked before memory is set aside for it."""
+
+from dataclasses import dataclass
+
+from pendula.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limit:
+    most: int
+    unit: str
+    way_out: str
+
+    def check(self, amount: float, place: str = "") -> None:
+        if amount > self.most:
+            prefix = f"{place}: " if place else ""
+            raise InputError(
+                f"{prefix}{amount:,.0f} {self.unit} is more than the limit of {self.most:,}. {self.way_out}"
+            )
+
+
+FILE_BYTES = Limit(2**30, "bytes", "Split the file, or keep only the columns and dates that you need.")
+UNPACKED_BYTES = Limit(2 * 2**30, "unpacked bytes", "Unpack the file and keep only the part that you need.")
+REGIONS = Limit(100_000, "regions", "Merge small regions into larger ones.")
+DATES = Limit(40_000, "dates", "Look for a mistyped year, or cut the span.")
+CASE_CELLS = Limit(200_000_000, "values (dates × regions)", "Cut the span or merge regions.")
+TIMES = Limit(1_000_000, "time points", "Simulate a shorter span.")
+RUNS = Limit(1_000_000, "runs", "Ask for fewer runs.")
+AGENTS = Limit(200_000_000, "agents", "Use the stochastic engine for a population of this size.")
+RESULT_VALUES = Limit(
+    1_000_000_000,
+    "values in the result",
+    "Ask for fewer runs, days or compartments, or keep quantiles only.",
+)
+MODEL_BYTES = Limit(1_000_000, "bytes", "A model file holds only compartments, parameters and flows.")
+COMPARTMENTS = Limit(200, "compartments", "Use regions and age groups for the divisions of a population.")
+FLOWS = Limit(500, "flows", "Use regions and age groups for the divisions of a population.")
+EXPRESSION_LENGTH = Limit(4_000, "characters in one expression", "Simplify the expression.")
+EXPRESSION_DEPTH = Limit(64, "levels of nesting", "Simplify the expression.")

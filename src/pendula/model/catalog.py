@@ -1,0 +1,61 @@
+"""Finding a model: by its built-in name or in a file."""
+
+import codecs
+from functools import cache
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+from pendula import limits
+from pendula.errors import InputError, require_known, suggestion
+from pendula.model.definition import Model
+from pendula.model.toml_format import model_from_toml
+
+ModelLike: TypeAlias = Model | str | PathLike[str]
+
+_BUILTIN = files("pendula.model") / "builtin"
+
+
+def builtin_models() -> list[str]:
+    """The names that `load_model` knows."""
+    return sorted(file.name.removesuffix(".toml") for file in _BUILTIN.iterdir() if file.name.endswith(".toml"))
+
+
+def builtin_text(name: str) -> str:
+    require_known(name, builtin_models(), "a built-in model")
+    return (_BUILTIN / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def load_model(source: ModelLike) -> Model:
+    """A built-in model by name, or the model in a TOML file."""
+    if isinstance(source, Model):
+        return source
+    if isinstance(source, str) and (model := _builtin(source)):
+        return model
+    path = Path(source)
+    if not path.is_file():
+        raise InputError(
+            f"'{source}' is neither a model file nor a built-in model. {suggestion(path.stem, builtin_models())}"
+        )
+    return model_from_toml(read_definition(path), str(path), path.stem)
+
+
+def read_definition(path: Path) -> str:
+    """The text of a small file that people write in an editor, in the Unicode forms that editors save."""
+    try:
+        limits.MODEL_BYTES.check(path.stat().st_size, str(path))
+        content = path.read_bytes()
+        is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check its name and permissions.") from None
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+@cache
+def _builtin(name: str) -> Model | None:
+    return model_from_toml(builtin_text(name), name, name) if name in builtin_models() else None

@@ -1,0 +1,128 @@
+"""Rate expressions as trees. Every engine translates these, so no user text is ever run as code."""
+
+import operator
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+
+
+@dataclass(frozen=True)
+class Call:
+    """An operator (`+ - * / ^`, or `neg`) or a function, with its arguments."""
+
+    function: str
+    arguments: tuple["Expression", ...]
+
+
+Expression: TypeAlias = Number | Name | Call
+
+TIME = "t"
+POPULATION = "N"
+CONTACT = "contact"
+ARITY = {
+    CONTACT: 1,
+    "exp": 1,
+    "log": 1,
+    "sqrt": 1,
+    "sin": 1,
+    "cos": 1,
+    "tanh": 1,
+    "abs": 1,
+    "min": 2,
+    "max": 2,
+}
+
+_NUMPY: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": np.divide,
+    "^": np.float_power,
+    "neg": operator.neg,
+    "min": np.minimum,
+    "max": np.maximum,
+} | {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")}
+
+
+def call(function: str, *arguments: Expression) -> Call:
+    return Call(function, arguments)
+
+
+def total_of(terms: Sequence[Expression]) -> Expression:
+    """The sum of `terms`, as a balanced tree so that long sums stay shallow."""
+    if len(terms) == 1:
+        return terms[0]
+    middle = len(terms) // 2
+    return call("+", total_of(terms[:middle]), total_of(terms[middle:]))
+
+
+def translate(
+    expression: Expression,
+    number: Callable[[float], T],
+    name: Callable[[str], T],
+    apply: Callable[[str, list[T]], T],
+) -> T:
+    """Rebuild the tree from its leaves up, in whatever the three functions return."""
+    if isinstance(expression, Number):
+        return number(expression.value)
+    if isinstance(expression, Name):
+        return name(expression.name)
+    return apply(expression.function, [translate(part, number, name, apply) for part in expression.arguments])
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    yield expression
+    if isinstance(expression, Call):
+        for part in expression.arguments:
+            yield from walk(part)
+
+
+def names_in(expression: Expression) -> set[str]:
+    return {node.name for node in walk(expression) if isinstance(node, Name)}
+
+
+def contacts_in(expression: Expression) -> list[Expression]:
+    """The argument of each `contact(...)`."""
+    return [node.arguments[0] for node in walk(expression) if isinstance(node, Call) and node.function == CONTACT]
+
+
+def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:
+    def replaced(name: str) -> Expression:
+        return replacements.get(name, Name(name))
+
+    return translate(expression, Number, replaced, lambda function, parts: call(function, *parts))
+
+
+def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
+    """The value for numbers or arrays. `contact(x)` is x / N here, as in one closed region."""
+
+    def apply(function: str, parts: list[Any]) -> Any:
+        return np.divide(parts[0], values[POPULATION]) if function == CONTACT else _NUMPY[function](*parts)
+
+    with np.errstate(all="ignore"):
+        return translate(expression, float, values.__getitem__, apply)
+
+
+def as_text(expression: Expression) -> str:
+    """Text that parses back to the same value."""
+
+    def apply(function: str, parts: list[str]) -> str:
+        if function in ARITY:
+            return f"{function}({', '.join(parts)})"
+        return f"(-{parts[0]})" if function == "neg" else f"({parts[0]} {function} {parts[1]})"
+
+    return translate(expression, lambda value: f"({value!r})" if value < 0 else repr(value), str, apply)
