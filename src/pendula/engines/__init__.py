@@ -1,0 +1,1 @@
+"""Model, population and parameters to trajectories."""

@@ -1,0 +1,90 @@
+"""Compiling with Numba, once per user and machine.
+
+Numba's own cache does not notice a change in a function's callees, cannot hold generated code, and trusts
+damaged files. This one names each entry by the hash of all that went into it, and checks it on loading.
+"""
+
+import hashlib
+import logging
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, ccallback, compiler, dispatcher, serialize
+
+from pendula._version import __version__
+from pendula.files import cache_folder, read_checked, write_checked
+
+log = logging.getLogger("pendula.compiling")
+
+# Reordering lets loops vectorise. NaN and infinity keep their meaning, since the solvers look for them.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Decorate a kernel: compiled at first use, cached, and free of the GIL so that threads run side by side."""
+    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    if isinstance(kernel, dispatcher.Dispatcher):  # not under NUMBA_DISABLE_JIT
+        kernel._cache = _Cache(function.__qualname__, lambda: _sources_behind(function))
+    return kernel
+
+
+def compiled_callback(function: Callable[..., Any], signature: Any, source: str) -> Any:
+    """A generated function with a C address, which compiled drivers call without being compiled again."""
+    callback = ccallback.CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(_OPTIONS))
+    callback._cache = _Cache("model", lambda: source)
+    callback.compile()
+    return callback
+
+
+def _sources_behind(function: Callable[..., Any]) -> str:
+    """The text of every module that holds `function` or something compiled that it calls."""
+    seen, pending = {function}, [function]
+    while pending:
+        caller = pending.pop()
+        for name in caller.__code__.co_names:
+            value = caller.__globals__.get(name)
+            callee = getattr(value, "py_func", None) or getattr(value, "_defn", None)
+            if callee is not None and callee not in seen:
+                seen.add(callee)
+                pending.append(callee)
+    return "".join(sorted({_digest_of(each.__code__.co_filename) for each in seen}))
+
+
+@cache
+def _digest_of(file: str) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+
+
+class _Cache(caching.NullCache):
+    def __init__(self, name: str, source: Callable[[], str]) -> None:
+        self.name, self.source = name, source
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        versions = (__version__, numba.__version__, sys.version, codegen.magic_tuple(), _digest_of(__file__))
+        # A tuple's type prints its members but not their names, and those decide what the code reads.
+        key = repr((versions, self.source(), _described(signature)))
+        return cache_folder() / "compiled" / f"{self.name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        if (content := read_checked(self._path(sig, target_context.codegen()))) is None:
+            log.info("Compiling for this machine. This happens once; later runs start at once.")
+            return None
+        return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
+
+    def save_overload(self, sig: Any, cres: Any) -> None:
+        if not cres.library.has_dynamic_globals:
+            with suppress(OSError):  # without a writable cache, every run compiles
+                write_checked(self._path(sig, cres.codegen), serialize.dumps(cres._reduce()))
+
+
+def _described(kind: Any) -> Any:
+    if isinstance(kind, tuple | numba.types.BaseTuple):
+        return getattr(kind, "fields", None), [_described(member) for member in kind]
+    return str(kind)

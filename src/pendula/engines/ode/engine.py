@@ -1,0 +1,156 @@
+"""The ODE engine: its settings, and the hand-over between its solvers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import prod
+from typing import TYPE_CHECKING, NoReturn
+
+import numpy as np
+
+from pendula.data.values import Floats
+from pendula.engines.layout import NOWHERE, initial_rows, layout_of
+from pendula.engines.ode import runge_kutta
+from pendula.engines.ode.system import System, derivative, faulty_transition, lift_negatives, make_system
+from pendula.engines.ode.tableaus import CLASSICAL, TSITOURAS
+from pendula.engines.setup import Conditions, Setup
+from pendula.errors import InputError, require_known
+
+if TYPE_CHECKING:
+    from pendula.engines.ode.implicit import Step
+
+SOLVERS = ("adaptive", "rk4", "stiff", "exponential-euler")
+
+_VALUES_PER_PART = 40_000
+"""Enough runs for a fast matrix product, yet few enough for the stages to stay in cache."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ode:
+    """The deterministic engine.
+
+    `adaptive` (Tsitouras 5(4)) and `stiff` (Radau) keep each step's relative error within `tolerance`;
+    `adaptive` hands over to `stiff` when it meets stiffness. `rk4` and `exponential-euler` take steps of `step`.
+    """
+
+    solver: str = "adaptive"
+    tolerance: float = 1e-5
+    step: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_known(self.solver, SOLVERS, "a solver")
+        if not 1e-13 <= self.tolerance <= 0.1:
+            raise InputError(f"The tolerance cannot be {self.tolerance:g}. Give one from 1e-13 to 0.1.")
+        if not 1e-6 <= self.step < np.inf:
+            raise InputError(f"The step cannot be {self.step:g}. Give one of 0.000001 or more.")
+
+    def runs_per_part(self, setup: Setup) -> int:
+        if self.solver == "exponential-euler":
+            return 1
+        return min(64, _VALUES_PER_PART // (len(setup.equations.states) * prod(setup.cells)))
+
+    def start(self, setup: Setup, runs: range) -> "Integration":
+        return Integration(self, setup, runs)
+
+
+class Integration:
+    def __init__(self, engine: Ode, setup: Setup, runs: range) -> None:
+        self.engine, self.setup, self.solver = engine, setup, engine.solver
+        self.layout = layout_of(setup.equations, setup.record)
+        rows = initial_rows(setup, runs)
+        self.people = rows.sum(axis=0)
+        self.state = rows.reshape(len(rows), -1)
+        self.work = runge_kutta.make_workspace(self.state, self._floor())
+        self.step = 0.1 if self.solver == "adaptive" else float(engine.step)
+        self.system: System | None = None
+        self.travel: tuple[object, float] | None = None
+
+    def _floor(self) -> Floats:
+        # An error in a few early cases shifts the whole epidemic, so errors are relative down to tiny numbers.
+        # A state that a total can empty hits zero at full speed, where only an absolute error can be met.
+        shares = np.full((self.layout.rows, 1), 1e-9)
+        shares[self.layout.sources[self.layout.stops_when_empty]] = 1e-2
+        return shares * np.where(self.people > 0, self.people, 1.0).ravel()
+
+    def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
+        flat = out.reshape(*out.shape[:3], prod(out.shape[3:]))
+        now, row = float(conditions.since), rows.start
+        if until == now:
+            for row in rows:
+                write_row(self.layout.outputs, self.state, flat[:, :, row])
+            return
+        travel = (conditions.commuting, conditions.away)
+        reuse = self.system if travel == self.travel else None
+        precise = self.solver != "adaptive" or self.engine.tolerance < 1e-6
+        self.system, self.travel = make_system(self.setup, conditions, self.people, precise, reuse), travel
+        while now < until and self.solver in ("adaptive", "rk4"):
+            now, row = self._explicitly(self.system, now, until, flat, row)
+        if now < until:
+            self._implicitly(self.system, now, until, flat, row)
+
+    def _explicitly(self, system: System, now: float, until: float, out: Floats, row: int) -> tuple[float, int]:
+        tableau, tolerance = (TSITOURAS, self.engine.tolerance) if self.solver == "adaptive" else (CLASSICAL, 0.0)
+        status, now, self.step, row = runge_kutta.integrate(
+            system, tableau, self.work, now, float(until), self.step, float(tolerance), self.setup.times, row, out
+        )
+        if status == runge_kutta.STIFF:
+            self.solver = "stiff"
+        elif status in (runge_kutta.FAULTY_FLOW, runge_kutta.STUCK):
+            self._refuse(system, now)
+        return now, row
+
+    def _implicitly(self, system: System, now: float, until: float, out: Floats, row: int) -> None:
+        times, shape = self.setup.times, self.state.shape
+        for reached, values, within in self._jacobian_steps(system, now, until):
+            while row < len(times) and times[row] <= reached:
+                write_row(self.layout.outputs, within(times[row]).reshape(shape), out[:, :, row])
+                row += 1
+            now, self.state[:] = reached, values.reshape(shape)
+            self._require_sound_flows(system, now)
+        if now < until:
+            self._refuse(system, now)
+        lift_negatives(self.layout, self.state)
+
+    def _jacobian_steps(self, system: System, now: float, until: float) -> Iterator["Step"]:
+        from pendula.engines.ode import implicit  # SciPy's solvers are slow to import
+
+        def slope(time: float, values: Floats) -> Floats:
+            change = np.empty_like(self.state)
+            derivative(system, float(time), np.ascontiguousarray(values).reshape(change.shape), change)
+            return change.ravel()
+
+        self._require_sound_flows(system, now)
+        if self.solver == "stiff":
+            return implicit.stiff_steps(slope, self.state, now, until, self.engine.tolerance, self.work.floor)
+        return implicit.exponential_steps(slope, self.state, now, until, self.step)
+
+    def _require_sound_flows(self, system: System, now: float) -> None:
+        derivative(system, float(now), self.state, self.work.spare)
+        if faulty_transition(self.layout, system.amounts, self.work.floor[0]) != NOWHERE:
+            self._refuse(system, now)
+
+    def _refuse(self, system: System, now: float) -> NoReturn:
+        step = faulty_transition(self.layout, system.amounts, self.work.floor[0])
+        fixed = ", or take a smaller step" if self.solver in ("rk4", "exponential-euler") else ""
+        if step == NOWHERE:
+            raise InputError(
+                f"{self.setup.model.name} cannot be solved beyond time {now:g}: its values grow without bound or "
+                f"jump. Check the rates and the parameters{fixed}."
+            )
+        raise unsound_flow(self.setup, step, system.amounts[step], now, fixed)
+
+
+def unsound_flow(setup: Setup, step: int, amounts: Floats, time: float, advice: str = "") -> InputError:
+    """The error for a transition whose `amounts[cell]` are negative or not finite."""
+    cell = int(np.where(np.isfinite(amounts), amounts, -np.inf).argmin())
+    transition = setup.equations.transitions[step]
+    return InputError(
+        f"The flow {transition.flow or transition.source} of {setup.model.name} is {amounts[cell]:g} at time "
+        f"{time:g} in region {setup.regions.ids[cell % len(setup.regions)]}, but must be a finite number of 0 or "
+        f"more. Check its expression and the parameters{advice}."
+    )
+
+
+def write_row(outputs: np.ndarray, state: Floats, out: Floats) -> None:
+    """Sum `state[row, cell]` into `out[run, output, cell of the run]`."""
+    for output, (first, last) in enumerate(outputs):
+        out[:, output] = np.maximum(state[first:last].sum(axis=0), 0).reshape(len(out), -1)

@@ -1,0 +1,184 @@
+"""The compiled driver for explicit methods, with fixed or adaptive steps and dense output.
+
+All runs of a batch take the same steps, so that mixing is one matrix product and differences between runs
+are smooth in the parameters.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pendula.data.values import Floats
+from pendula.engines.jit import compiled
+from pendula.engines.layout import NOWHERE
+from pendula.engines.ode.system import System, derivative, faulty_transition, lift_negatives
+from pendula.engines.ode.tableaus import DEGREE, MOST_STAGES, Tableau
+
+DONE, FAULTY_FLOW, STIFF, STUCK, PAUSED = range(5)
+
+_STEPS_PER_CALL = 20_000
+"""The driver hands back this often, so that Ctrl-C is heard."""
+
+
+class Workspace(NamedTuple):
+    """`floor[row, cell]` is the size below which errors count in absolute terms."""
+
+    state: Floats
+    trial: Floats
+    stages: Floats
+    floor: Floats
+    spare: Floats
+    zeros: Floats
+    polynomial: Floats
+
+
+def make_workspace(state: Floats, floor: Floats) -> Workspace:
+    return Workspace(
+        state=state,
+        trial=np.empty_like(state),
+        stages=np.zeros((MOST_STAGES, *state.shape)),
+        floor=floor,
+        spare=np.empty_like(state),
+        zeros=np.zeros_like(state),
+        polynomial=np.empty((DEGREE + 1, state.shape[1])),
+    )
+
+
+@compiled
+def integrate(
+    system: System,
+    tableau: Tableau,
+    work: Workspace,
+    now: float,
+    until: float,
+    step: float,
+    tolerance: float,
+    times: Any,
+    row: int,
+    out: Any,
+) -> tuple[int, float, float, int]:
+    """Advance `work.state`, filling `out[run, output, row, cell]`. A tolerance of 0 keeps the step fixed.
+
+    Returns the status, the time reached, the next step and the next row.
+    """
+    state, trial, stages, last = work.state, work.trial, work.stages, len(tableau.nodes) - 1
+    derivative(system, now, state, stages[0])
+    if faulty_transition(system.layout, system.amounts, work.floor[0]) != NOWHERE:
+        return FAULTY_FLOW, now, step, row
+    strained = 0
+    for attempt in range(_STEPS_PER_CALL):
+        if now >= until:
+            return DONE, now, step, row
+        is_final = now + step * (1 + 1e-9) >= until
+        h = until - now if is_final else step
+        for stage in range(1, last + 1):
+            _combine(trial, state, h, tableau.weights[stage], stages)
+            derivative(system, now + h * tableau.nodes[stage], trial, stages[stage])
+        if tolerance > 0:
+            _combine(work.spare, work.zeros, h / tolerance, tableau.error, stages)
+            error = _error_size(work.spare, state, trial, work.floor)
+            if not error <= 1:
+                step = h * (max(0.2, 0.9 * error**-0.2) if error < np.inf else 0.2)
+                if step < 1e-13 * max(now, 1e-30):
+                    return STUCK, now, step, row
+                continue
+            grown = h * min(5.0, 0.9 * max(error, 1e-10) ** -0.2)
+            step = max(step, grown) if is_final else grown
+            if attempt > 100 and until - now > 1000 * h:
+                strained = strained + 1 if _at_edge_of_stability(tableau, work) else max(strained - 1, 0)
+                if strained > 15:
+                    return STIFF, now, step, row
+        if faulty_transition(system.layout, system.amounts, work.floor[0]) != NOWHERE:
+            return FAULTY_FLOW, now + h, step, row
+        reached = until if is_final else now + h
+        first = row
+        while row < len(times) and times[row] <= reached:
+            row += 1
+        if row > first:
+            _interpolate(system.layout.outputs, tableau, work, now, h, times, first, row, out)
+        now = reached
+        _copy(state, trial)
+        if lift_negatives(system.layout, state):
+            derivative(system, now, state, stages[0])
+        else:
+            _copy(stages[0], stages[last])
+    return PAUSED, now, step, row
+
+
+@compiled
+def _combine(out: Any, base: Any, h: float, weights: Any, stages: Any) -> None:
+    """out = base + h · Σ weights · stages, in one pass. A stage without weight is not fetched from memory."""
+    total, start, k = out.reshape(-1), base.reshape(-1), stages.reshape(len(stages), -1)
+    w0, w1, w2, w3 = h * weights[0], h * weights[1], h * weights[2], h * weights[3]
+    w4, w5, w6 = h * weights[4], h * weights[5], h * weights[6]
+    k0, k1, k2, k3 = k[0], k[1 * (w1 != 0)], k[2 * (w2 != 0)], k[3 * (w3 != 0)]
+    k4, k5, k6 = k[4 * (w4 != 0)], k[5 * (w5 != 0)], k[6 * (w6 != 0)]
+    for i in range(len(total)):
+        total[i] = start[i] + (w0 * k0[i] + w1 * k1[i] + w2 * k2[i] + w3 * k3[i] + w4 * k4[i] + w5 * k5[i] + w6 * k6[i])
+
+
+@compiled
+def _copy(out: Any, values: Any) -> None:
+    for row in range(len(out)):
+        for i in range(out.shape[1]):
+            out[row, i] = values[row, i]
+
+
+@compiled
+def _error_size(errors: Any, before: Any, after: Any, floor: Any) -> float:
+    """The 8-norm of the relative errors: never below the worst one, yet a sum that vectorises and keeps NaN."""
+    total = 0.0
+    for row in range(len(errors)):
+        for i in range(errors.shape[1]):
+            ratio = errors[row, i] / (floor[row, i] + max(before[row, i], after[row, i]))
+            squared = ratio * ratio
+            total += (squared * squared) * (squared * squared)
+    return total**0.125
+
+
+@compiled
+def _at_edge_of_stability(tableau: Tableau, work: Workspace) -> bool:
+    """Hairer's test: the last two stages share a time, so their difference shows h times the largest eigenvalue."""
+    _combine(work.spare, work.zeros, 1.0, tableau.weights[-1] - tableau.weights[-2], work.stages)
+    rise = run = 0.0
+    for row in range(len(work.spare)):
+        for i in range(work.spare.shape[1]):
+            scale = work.floor[row, i] + work.state[row, i]
+            rise += ((work.stages[-1, row, i] - work.stages[-2, row, i]) / scale) ** 2
+            run += (work.spare[row, i] / scale) ** 2
+    return rise > 2.5**2 * run
+
+
+@compiled
+def _interpolate(
+    outputs: Any, tableau: Tableau, work: Workspace, now: float, h: float, times: Any, first: int, last: int, out: Any
+) -> None:
+    runs, cells, polynomial = out.shape[0], out.shape[3], work.polynomial
+    for output in range(len(outputs)):
+        _fit_polynomial(outputs[output, 0], outputs[output, 1], tableau.dense, work, h)
+        for run in range(runs):
+            span = slice(run * cells, (run + 1) * cells)
+            p0, p1, p2 = polynomial[0][span], polynomial[1][span], polynomial[2][span]
+            p3, p4 = polynomial[3][span], polynomial[4][span]
+            for row in range(first, last):
+                share = (times[row] - now) / h
+                for i in range(cells):
+                    value = p0[i] + share * (p1[i] + share * (p2[i] + share * (p3[i] + share * p4[i])))
+                    out[run, output, row, i] = max(value, 0.0)
+
+
+@compiled
+def _fit_polynomial(first: int, last: int, dense: Any, work: Workspace, h: float) -> None:
+    """The coefficients of the sum of the rows `first` to `last` over this step."""
+    k, cells = work.stages, work.state.shape[1]
+    for row in range(first, last):
+        constant, kept = work.polynomial[0], row > first
+        for i in range(cells):
+            constant[i] = work.state[row, i] + (constant[i] if kept else 0.0)
+        for power in range(DEGREE):
+            coefficients, w = work.polynomial[power + 1], dense[power]
+            w0, w1, w2, w3, w4, w5, w6 = h * w[0], h * w[1], h * w[2], h * w[3], h * w[4], h * w[5], h * w[6]
+            for i in range(cells):
+                early = w0 * k[0, row, i] + w1 * k[1, row, i] + w2 * k[2, row, i] + w3 * k[3, row, i]
+                late = w4 * k[4, row, i] + w5 * k[5, row, i] + w6 * k[6, row, i]
+                coefficients[i] = early + late + (coefficients[i] if kept else 0.0)

@@ -1,0 +1,183 @@
+"""From what a user says to a checked `Setup`."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pendula import limits
+from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
+from pendula.data.values import Floats, frozen_floats
+from pendula.engines.setup import Setup
+from pendula.engines.values import Labels, Schedule, Track, Value
+from pendula.errors import InputError, listed, require_known
+from pendula.model import Model
+from pendula.model.catalog import ModelLike, load_model
+from pendula.model.expressions import evaluate
+
+
+def prepare(
+    model: ModelLike,
+    population: Regions | float | None = None,
+    *,
+    days: float | ArrayLike,
+    commuting: Commuting | None = None,
+    away: float = DEFAULT_AWAY,
+    ages: AgeGroups | None = None,
+    parameters: Mapping[str, Value | Schedule] | None = None,
+    initial: Mapping[str, Value] | None = None,
+    record: Sequence[str] | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+) -> Setup:
+    """The arguments are those of `simulate`."""
+    model = load_model(model)
+    regions = regions_for(model, population, commuting)
+    if not 0 <= away <= 1:
+        raise InputError(f"away is {away:g}, but it is a share of the day. Give a number from 0 to 1.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed cannot be {seed!r}. Give a whole number of 0 or more.")
+    labels = Labels(() if ages is None else ages.names, regions)
+    tracks = parameter_tracks(model, parameters or {}, labels)
+    notes: list[str] = []
+    start = _initial_state(model, initial, labels, np.ones(1) if ages is None else ages.shares, notes)
+    outputs = (
+        model.compartments if record is None else tuple(dict.fromkeys([record] if isinstance(record, str) else record))
+    )
+    for name in outputs:
+        require_known(name, [*model.compartments, *model.flows], f"a compartment or a flow of {model.name}")
+    if model.population == 1 and regions.population.max() > 10:
+        notes.append(f"{model.name} is written for shares of a population of 1, not for counts: {model.about}")
+    return Setup(
+        model=model,
+        regions=regions,
+        commuting=None if commuting is None else commuting.for_regions(regions),
+        away=away,
+        ages=ages,
+        parameters=tracks,
+        initial=start,
+        times=_times(days),
+        record=outputs,
+        runs=_count_runs(
+            runs, {name: track.values.shape[1] for name, track in tracks.items()} | {"initial": len(start)}
+        ),
+        seed=int(seed),
+        notes=tuple(notes),
+    )
+
+
+def regions_for(model: Model, population: Regions | float | None, commuting: Commuting | None) -> Regions:
+    if isinstance(population, Regions):
+        return population
+    if commuting is not None:
+        if population is not None:
+            raise InputError("Commuters travel between regions. Give --regions instead of --population.")
+        return commuting.regions
+    if (people := model.population if population is None else population) is None:
+        raise InputError("How many people are there? Give --population N, or a table with --regions.")
+    return Regions.single(people)
+
+
+def parameter_tracks(model: Model, given: Mapping[str, Value | Schedule], labels: Labels) -> dict[str, Track]:
+    for name in given:
+        require_known(name, model.parameters, f"a parameter of {model.name}")
+    tracks = {}
+    for name, parameter in model.parameters.items():
+        tracks[name] = labels.track(name, given.get(name, parameter.value), parameter.value)
+        if parameter.bounds and (lowest := tracks[name].values.min()) < 0 <= parameter.bounds[0]:
+            raise InputError(f"{name} cannot be negative, but is {lowest:g}. Give a value of 0 or more.")
+    _check_timed_flows(model, tracks)
+    return tracks
+
+
+def _check_timed_flows(model: Model, tracks: Mapping[str, Track]) -> None:
+    timed = {name: flow for name, flow in model.flows.items() if flow.timing}
+    if not timed:
+        return
+    runs = range(_count_runs(None, {name: track.values.shape[1] for name, track in tracks.items()}))
+    for time in {0.0}.union(*(track.times for track in tracks.values())):
+        values = {name: track.at(time, runs)[0] for name, track in tracks.items()}
+        for name, flow in timed.items():
+            assert flow.timing is not None
+            chance = evaluate(flow.chance, values)
+            whole = sum(evaluate(other.chance, values) for other in timed.values() if other.source == flow.source)
+            if not np.all((chance >= 0) & (chance <= 1) & (np.abs(whole - 1) < 1e-9)):
+                raise InputError(
+                    f"With these parameters, the probabilities of the ways out of {flow.source} (see {name}) do "
+                    "not lie between 0 and 1 and add up to 1. Change the parameters."
+                )
+            if not np.all((evaluate(flow.timing.mean, values) > 0) & (evaluate(flow.timing.sd, values) >= 0)):
+                raise InputError(f"With these parameters {name} takes no time: {flow.duration}. Change them.")
+
+
+def _initial_state(
+    model: Model, given: Mapping[str, Value] | None, labels: Labels, shares: Floats, notes: list[str]
+) -> Floats:
+    regions = labels.regions
+    residents = shares[:, None] * regions.population
+    if not given and not model.initial and model.infectious:
+        seeded = model.infectious[0]
+        given = {
+            seeded: dict(zip(regions.ids, np.where(regions.population > 1, 1, regions.population / 100), strict=True))
+        }
+        notes.append(
+            f"No start was given, so each region starts with one person in {seeded}. Change it with --initial."
+        )
+    placed = {}
+    for name, value in (given or model.initial).items():
+        require_known(name, model.compartments, f"a compartment of {model.name}")
+        people = labels.array(f"The initial {name}", value, 0.0)
+        if people.min() < 0:
+            raise InputError(f"The initial {name} is {people.min():g}. Give 0 or more people.")
+        if not (isinstance(value, xr.DataArray) and "group" in value.dims):
+            people = people * shares[:, None]
+        # A number meant for every region leaves an empty one empty.
+        placed[name] = people * (residents > 0) if people.shape[2] < len(regions) else people
+    state = np.zeros(
+        (_count_runs(None, {k: len(v) for k, v in placed.items()}), len(model.compartments), *residents.shape)
+    )
+    for name, people in placed.items():
+        state[:, model.compartments.index(name)] = people
+    rest = residents - state.sum(axis=1)
+    if model.susceptible in placed:
+        if (differing := np.abs(rest.sum(axis=1)).max(axis=0) > 1e-6 * regions.population).any():
+            ids = listed(np.array(regions.ids)[differing])
+            notes.append(f"The initial values name {model.susceptible}, so their sum replaces the population of {ids}.")
+        return state
+    for run, group, region in np.argwhere(rest < -1e-9 * residents):
+        raise InputError(
+            f"Region {regions.ids[region]} would start with {state[run, :, group, region].sum():,g} people outside "
+            f"{model.susceptible}, but has only {residents[group, region]:,g}. Lower --initial, or name regions "
+            "as in I@REGION=10."
+        )
+    state[:, model.compartments.index(model.susceptible)] = np.maximum(rest, 0)
+    return state
+
+
+def _times(days: float | ArrayLike) -> Floats:
+    if isinstance(days, Real):
+        if not 0 <= float(days) < np.inf:
+            raise InputError(f"A simulation cannot last {days} days. Give a number of 0 or more.")
+        limits.TIMES.check(float(days))
+        return np.unique(np.append(np.arange(int(float(days)) + 1.0), float(days)))
+    times = frozen_floats(days, "Times")
+    if times.ndim != 1 or not len(times) or not (times[0] >= 0 and (np.diff(times) > 0).all() and times[-1] < np.inf):
+        raise InputError("Give the times as a rising list that starts at 0 or later.")
+    limits.TIMES.check(len(times))
+    return times.copy()
+
+
+def _count_runs(runs: int | None, lengths: Mapping[str, int]) -> int:
+    batched = {name: length for name, length in lengths.items() if length != 1}
+    if runs is not None:
+        if not isinstance(runs, Integral) or runs < 1:
+            raise InputError(f"There cannot be {runs!r} runs. Give a whole number of 1 or more.")
+        batched["runs"] = int(runs)
+    if len(set(batched.values())) > 1:
+        counts = listed(f"{name}: {length}" for name, length in batched.items())
+        raise InputError(f"A list gives one value a run, but the numbers of runs differ ({counts}). Make them equal.")
+    count = next(iter(batched.values()), 1)
+    limits.RUNS.check(count)
+    return count

@@ -1,0 +1,109 @@
+"""Values that may vary by run, age group, region and time, and their translation into arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from pendula.data import Regions
+from pendula.data.values import Floats, frozen_floats
+from pendula.errors import InputError, require_known
+
+Value: TypeAlias = float | Sequence[float] | Floats | Mapping[str, float] | xr.DataArray
+"""A number; a list with one number a run; a mapping from region ids; or an array labelled with any of
+`run`, `group` and `region`. Regions and groups that are left out keep the default."""
+
+AXES = ("run", "group", "region")
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """A parameter over time: each value holds from its time on, or with `smooth` moves straight to the next.
+
+    The first value also holds before its time, and the last one after it.
+    """
+
+    values: Mapping[float, Value]
+    smooth: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """`values[knot, run, group, region]`, where an axis along which nothing varies has length 1."""
+
+    times: Floats
+    values: Floats
+    smooth: bool = False
+
+    def at(self, time: float, runs: range) -> tuple[Floats, Floats | None]:
+        """The value at `time`, and its slope from then on if it has one."""
+        values = self.values if self.values.shape[1] == 1 else self.values[:, runs.start : runs.stop]
+        knot = int(self.times.searchsorted(time, side="right")) - 1
+        if not (self.smooth and 0 <= knot < len(self.times) - 1):
+            return values[max(knot, 0)], None
+        slope = (values[knot + 1] - values[knot]) / (self.times[knot + 1] - self.times[knot])
+        return values[knot] + slope * (time - self.times[knot]), slope
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The labels along the group and region axes."""
+
+    groups: tuple[str, ...]
+    regions: Regions
+
+    def track(self, name: str, given: Value | Schedule, default: float) -> Track:
+        if not isinstance(given, Schedule):
+            return Track(np.zeros(1), self.array(name, given, default)[None])
+        times = frozen_floats(list(given.values), f"The times in the schedule of {name}")
+        if not (len(times) and np.isfinite(times).all()):
+            raise InputError(f"The schedule of {name} needs finite times, at least one, like {{0: 0.4, 30: 0.2}}.")
+        arrays = [self.array(name, value, default) for value in given.values.values()]
+        if len({len(array) for array in arrays} - {1}) > 1:
+            raise InputError(f"The schedule of {name} has lists of different lengths. Give one value a run.")
+        order = np.argsort(times)
+        return Track(times[order], np.stack(np.broadcast_arrays(*arrays))[order], given.smooth)
+
+    def array(self, name: str, given: Value, default: float) -> Floats:
+        """`given` as [run, group, region]."""
+        if isinstance(given, Real):
+            array = np.full((1, 1, 1), float(given))
+        elif isinstance(given, xr.DataArray):
+            array = self._from_labelled(name, given, default)
+        elif hasattr(given, "items"):  # a mapping or a pandas series
+            by_id = dict(given.items())
+            array = np.full((1, 1, len(self.regions)), float(default))
+            array[..., self.regions.positions(by_id)] = frozen_floats(list(by_id.values()), f"Values of {name}")
+        else:
+            array = frozen_floats(given, f"Values of {name}")
+            if array.ndim > 1 or not array.size:
+                raise InputError(f"{name} takes a number, one number a run, or values labelled by region id.")
+            array = array.reshape(-1, 1, 1)
+        if not np.isfinite(array).all():
+            raise InputError(f"{name} has a value that is not a finite number. Give one, like 0.25.")
+        return array
+
+    def _from_labelled(self, name: str, given: xr.DataArray, default: float) -> Floats:
+        for axis in given.dims:
+            require_known(str(axis), AXES, f"an axis for {name} (for time, use a Schedule)")
+        array = frozen_floats(given.transpose(*AXES, missing_dims="ignore"), f"Values of {name}")
+        array = array.reshape([given.sizes.get(axis, 1) for axis in AXES])
+        for position, axis, size in ((1, "group", len(self.groups)), (2, "region", len(self.regions))):
+            if axis not in given.dims:
+                continue
+            if axis not in given.coords:
+                raise InputError(f"The {axis} axis of {name} has no labels. Give them as its coordinate.")
+            whole = np.full((*array.shape[:position], size, *array.shape[position + 1 :]), float(default))
+            np.moveaxis(whole, position, 0)[self._positions(axis, given[axis].values)] = np.moveaxis(array, position, 0)
+            array = whole
+        return array
+
+    def _positions(self, axis: str, labels: Any) -> Any:
+        if axis == "region":
+            return self.regions.positions(labels)
+        for label in labels:
+            require_known(str(label), self.groups, "an age group")
+        return [self.groups.index(str(label)) for label in labels]
