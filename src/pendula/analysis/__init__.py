@@ -1,0 +1,1 @@
+"""R0, equilibria, stability, branches and sensitivity."""

@@ -1,0 +1,1 @@
+"""The command line: a thin front, whose modules import the library only once a command runs."""

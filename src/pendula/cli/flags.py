@@ -1,0 +1,81 @@
+"""Flags that several commands share, and the reading of NAME=VALUE."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pendula.errors import InputError
+
+if TYPE_CHECKING:
+    from pendula.data import Regions
+
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A TOML file or a built-in name; see `pendula models`.")
+]
+Away = Annotated[
+    float, typer.Option(metavar="SHARE", show_default="1/3", help="The share of the day a commuter spends at work.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A parameter; NAME@REGION=VALUE for one region. Repeatable."),
+]
+Initial = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=PEOPLE", help="I=10 in each region, or I@REGION=10; the rest start in S. Repeatable."),
+]
+Population = Annotated[float | None, typer.Option(metavar="N", help="The people of one closed region.")]
+
+
+@dataclass(frozen=True)
+class SpanFlags:
+    since: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first date to use.")] = None
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="The last date to use.")] = None
+
+
+def pairs(texts: Sequence[str] | None, flag: str, example: str) -> list[tuple[str, str]]:
+    """Split each NAME=VALUE at its last =, since a region's id may hold one."""
+    split = []
+    for text in texts or ():
+        name, sign, value = text.rpartition("=")
+        if not (sign and name.strip()):
+            raise InputError(f"{flag} {text}: this is not NAME=VALUE. Write it like {flag} {example}.")
+        split.append((name.strip(), value.strip()))
+    return split
+
+
+def number(text: str, place: str) -> float:
+    """A decimal number, or a fraction such as 1/3."""
+    top, slash, bottom = text.partition("/")
+    try:
+        value = float(top) / (float(bottom) if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{place}: '{text}' is not a number. Write it with a decimal point, like 0.25.")
+    return value
+
+
+def values_by_name(
+    texts: Sequence[str] | None, flag: str, regions: "Regions", defaults: Mapping[str, float] | None = None
+) -> dict[str, Any]:
+    """NAME=VALUE and NAME@REGION=VALUE, as `simulate` takes them. A region's own value wins in any order."""
+    common: dict[str, float] = {}
+    local: dict[str, dict[str, float]] = {}
+    for target, text in pairs(texts, flag, "beta=0.3" if flag == "--set" else "I=10"):
+        name, at, region = target.partition("@")
+        values, key = (local.setdefault(name, {}), region) if at else (common, name)
+        value = number(text, f"{flag} {target}")
+        if values.setdefault(key, value) != value:
+            raise InputError(f"{flag} gives {target} two values. Keep one.")
+        try:
+            regions.positions([region] if at else [])
+        except InputError as error:
+            raise InputError(f"{flag} {target}: {error}") from None
+    bases = {**(defaults or {}), **common}
+    return common | {
+        name: (dict.fromkeys(regions.ids, bases[name]) if name in bases else {}) | values
+        for name, values in local.items()
+    }

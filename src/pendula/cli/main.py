@@ -1,0 +1,50 @@
+"""The `pendula` command."""
+
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from pendula._version import __version__
+from pendula.cli import commands
+from pendula.errors import InputError
+
+_FIRST = ("demo", "report", "app", "check", "forecast", "backtest", "compare", "scenarios", "simulate", "fit")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pendula {__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Epidemics in regions tied together by commuters. New here? Run: pendula demo"""
+
+
+def build() -> typer.Typer:
+    cli = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    cli.callback()(_overview)
+    found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in sorted(found, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
+        cli.command(name)(getattr(import_module(f"{commands.__name__}.{name}"), name))
+    return cli
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console without β must not end the run
+            stream.reconfigure(errors="backslashreplace")
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        build()(arguments, prog_name="pendula", obj=arguments)
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("This machine has too little memory for that. Ask for fewer runs, days or regions.", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Observation models, losses, optimisers, uncertainty and the ranking of models."""

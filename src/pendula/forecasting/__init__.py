@@ -1,0 +1,1 @@
+"""Transmission over time, forecasts, backtests, scenarios and the test of commuting."""

@@ -1,0 +1,1 @@
+"""The published studies, each a short use of the library."""

@@ -1,0 +1,147 @@
+"""A report as data, and its rendering as one HTML file that works offline."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any, TypeAlias
+
+import jinja2
+import pandas as pd
+import vl_convert
+
+from pendula._version import __version__
+from pendula.results import Result
+from pendula.tables.output import Content
+from pendula.views.charts import Chart, styled
+
+_MOST_ROWS = 1000
+_VEGA_LITE = "6.4"
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """Saved as `figures/NAME.svg` and `.png`. The caption says how to read it."""
+
+    name: str
+    chart: Chart
+    caption: str
+
+    @cached_property
+    def spec(self) -> dict[str, Any]:
+        spec = styled(self.chart).to_dict(validate=False)
+        return {key: value for key, value in spec.items() if key != "$schema"}
+
+    def images(self) -> dict[str, Content]:
+        svg = vl_convert.vegalite_to_svg(self.spec, vl_version=_VEGA_LITE, allowed_base_urls=[])
+        return {f"figures/{self.name}.svg": svg, f"figures/{self.name}.png": vl_convert.svg_to_png(svg, scale=2)}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Saved whole as `NAME.csv`. `headings` chooses and names the columns to show; `formats` are as in `format`."""
+
+    name: str
+    frame: pd.DataFrame
+    caption: str
+    headings: Mapping[str, str] | None = None
+    formats: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> list[tuple[str, bool]]:
+        """Each heading, and whether its column holds numbers."""
+        return [(heading, self.frame[name].dtype.kind in "iuf") for name, heading in self._shown.items()]
+
+    @property
+    def rows(self) -> list[list[str]]:
+        cells = self.frame[list(self._shown)].head(_MOST_ROWS).itertuples(index=False)
+        specs = [self.formats.get(name) for name in self._shown]
+        return [[readable(value, spec) for value, spec in zip(row, specs, strict=True)] for row in cells]
+
+    @property
+    def _shown(self) -> Mapping[str, str]:
+        return self.headings or {name: str(name) for name in self.frame}
+
+
+@dataclass(frozen=True)
+class Points:
+    """A list of sentences. `caution` sets them off as warnings or assumptions."""
+
+    sentences: Sequence[str]
+    title: str = ""
+    caution: bool = False
+
+
+Block: TypeAlias = str | Points | Table | Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    """A plain string among the blocks is a paragraph. All text is escaped."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(Result):
+    """A page that opens with its findings. `save` writes it with its tables as CSV and its figures as SVG and PNG."""
+
+    title: str
+    subtitle: str
+    sentences: Sequence[str]
+    sections: Sequence[Section]
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    further_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    banner: str = ""
+
+    def findings(self) -> list[str]:
+        return [*filter(None, [self.banner]), *self.sentences]
+
+    def summary(self) -> dict[str, Any]:
+        return {"findings": list(self.sentences), **self.facts}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        shown = {f"{block.name}.csv": block.frame for block in self._blocks() if isinstance(block, Table)}
+        return {**shown, **self.further_tables}
+
+    def files(self) -> dict[str, Content]:
+        figures = (block for block in self._blocks() if isinstance(block, Figure))
+        images = {name: image for figure in figures for name, image in figure.images().items()}
+        return {"report.html": self.html(), **self.tables(), **images}
+
+    def html(self) -> str:
+        script = _chart_library().replace("</script", "<\\/script")
+        return _templates().get_template("report.html").render(report=self, library=script, version=__version__)
+
+    def _blocks(self) -> Iterator[Block]:
+        return (block for section in self.sections for block in section.blocks)
+
+
+def readable(value: Any, spec: str | None = None) -> str:
+    """A table's cell as people read it."""
+    if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
+        return "–"
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if not pd.api.types.is_number(value):
+        return str(value)
+    return format(value, spec or (",.0f" if 1000 <= abs(value) < 1e15 else ".4g"))
+
+
+@cache
+def _chart_library() -> str:
+    return vl_convert.javascript_bundle(vl_version=_VEGA_LITE)  # type: ignore[call-arg]
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("pendula.views"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.tests |= {
+        kind.__name__: lambda block, kind=kind: isinstance(block, kind) for kind in (Points, Table, Figure)
+    }
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return templates

@@ -1,0 +1,22 @@
+"""One call that draws any result."""
+
+import pkgutil
+from functools import singledispatch
+from importlib import import_module
+
+import pendula.views
+from pendula.errors import InputError
+from pendula.views.charts import Chart, styled
+
+
+@singledispatch
+def main_figure(result: object) -> Chart:
+    """Each view registers the figure that best shows its kind of result."""
+    raise InputError(f"There is no figure for a {type(result).__name__}. Give a result of simulate, fit or the like.")
+
+
+def plot(result: object) -> Chart:
+    """An Altair chart of any result. It shows in a notebook, and `.save` writes SVG, PNG or HTML."""
+    for module in pkgutil.iter_modules(pendula.views.__path__):
+        import_module(f"pendula.views.{module.name}")
+    return styled(main_figure(result))

@@ -1,0 +1,56 @@
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from pendula.cli.main import main
+
+# No deadline: the first example of a property may have to compile.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of publishers' data, which the project may not ship."""
+    folder = os.environ.get("PENDULA_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs real data: set PENDULA_DATA to its folder")
+    return Path(folder)
+
+
+@dataclass
+class Ran:
+    status: int
+    stdout: str
+    stderr: str
+    out: Path
+
+    @property
+    def summary(self):
+        assert self.status == 0, self.stderr
+        return json.loads((self.out / "summary.json").read_text("utf-8"), parse_constant=pytest.fail)
+
+
+@pytest.fixture
+def cli(tmp_path, capsys):
+    """Run `pendula ARGUMENTS --out <a new folder>` in this process."""
+    folders = (tmp_path / f"out-{number}" for number in range(1000))
+
+    def run(*arguments, out=None):
+        out = out or next(folders)
+        with pytest.raises(SystemExit) as stop:
+            main([*map(str, arguments), "--out", str(out)])
+        return Ran(stop.value.code or 0, *capsys.readouterr(), out)
+
+    return run
