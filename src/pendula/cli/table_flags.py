@@ -27,6 +27,9 @@ class NetworkFlags:
 class TableFlags(NetworkFlags):
     cases: Annotated[Path | None, typer.Option(metavar="FILE", help="Cases by date and region.")] = None
     shapes: Annotated[Path | None, typer.Option(metavar="FILE", help="GeoJSON outlines, for maps.")] = None
+    counts: Annotated[str | None, typer.Option(metavar="KIND", help="What the case values are.")] = None
 
     def read(self) -> "Tables":
-        return pendula.read_tables(cases=self.cases, regions=self.regions, commuters=self.commuters, shapes=self.shapes)
+        return pendula.read_tables(
+            cases=self.cases, regions=self.regions, commuters=self.commuters, shapes=self.shapes, counts=self.counts
+        )
