@@ -1,0 +1,111 @@
+"""A synthetic county. No place or number in it is real: its cases are drawn from the SEIR model."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import Voronoi
+
+from pendula.data import Cases, Commuting, Regions, Shapes, Tables
+from pendula.data.values import Floats
+from pendula.engines.ode.engine import Ode
+from pendula.engines.simulating import simulate
+from pendula.engines.values import Schedule
+from pendula.tables.output import Content
+
+_NAMES = [
+    first + last
+    for first, last in product(
+        ("Alder", "Birch", "Elm", "Hazel", "Larch", "Rowan"), ("by", "dale", "ford", "holm", "wick")
+    )
+]
+_FIRST_DAY, _WEEKS = "2025-03-02", 40
+_REPORTED = 0.4
+_WEEKDAYS = np.array([1.05, 1.25, 1.2, 1.15, 1.05, 0.75, 0.55])
+_R_BY_WEEK = {0: 1.3, 6: 1.3, 10: 0.85, 16: 0.85, 20: 1.25, 25: 1.2, 28: 0.9, 33: 0.95, 37: 1.35}
+_KILOMETRES_PER_DEGREE = 111
+
+
+@cache
+def demo_tables() -> Tables:
+    """Cases, populations, commuters and outlines of a synthetic county with 30 districts, over 40 weeks."""
+    random = np.random.default_rng(2025)
+    towns = _towns(random)
+    sizes = np.round(random.lognormal(10.7, 0.6, len(towns)))
+    sizes[np.hypot(*towns.T).argmin()] = 310_000
+    ids = [f"D{number:02}" for number in range(1, len(towns) + 1)]
+    regions = Regions(ids, sizes, random.permutation(_NAMES).tolist())
+    commuting = _commuters(regions, towns)
+    return Tables(
+        regions=regions,
+        commuting=commuting,
+        cases=_cases(commuting, random),
+        shapes=Shapes(dict(zip(ids, _outlines(towns), strict=True))),
+        synthetic=True,
+    )
+
+
+def demo_files() -> dict[str, Content]:
+    """The county as the files that a user would bring."""
+    tables = demo_tables()
+    assert tables.shapes is not None
+    return {
+        "cases.csv": tables.require_cases().to_frame(),
+        "regions.csv": tables.require_regions().to_frame(),
+        "commuters.csv": tables.require_commuting().to_frame(),
+        "shapes.geojson": tables.shapes.to_geojson(),
+    }
+
+
+def _spiral(turns: Floats) -> Floats:
+    """Evenly spread points in kilometres, like the seeds of a sunflower."""
+    angle = turns * np.pi * (3 - 5**0.5)
+    return 8 * np.sqrt(turns + 0.3)[:, None] * np.column_stack([1.25 * np.cos(angle), np.sin(angle)])
+
+
+def _towns(random: np.random.Generator) -> Floats:
+    return _spiral(np.arange(float(len(_NAMES)))) + random.normal(0, 2.2, (len(_NAMES), 2))
+
+
+def _outlines(towns: Floats) -> list[dict[str, object]]:
+    # Points beyond the border close the outer districts.
+    cells = Voronoi(np.vstack([towns, _spiral(len(towns) + np.arange(40.0))]))
+    outlines = []
+    for town, cell in zip(towns, cells.point_region, strict=False):
+        corners = cells.vertices[cells.regions[cell]]
+        ring = corners[np.argsort(np.arctan2(*(corners - town).T[::-1]))] / _KILOMETRES_PER_DEGREE
+        outlines.append({"type": "Polygon", "coordinates": [np.round([*ring, ring[0]], 4).tolist()]})
+    return outlines
+
+
+def _commuters(regions: Regions, towns: Floats) -> Commuting:
+    """By a gravity law: large, near places draw most. Up to half of a small district's residents commute."""
+    distance = np.linalg.norm(towns[:, None] - towns, axis=2)
+    pull = regions.population * np.exp(-distance / 6) * (distance > 0)
+    leaving = 0.5 / (1 + regions.population / 200_000)
+    flows = np.round((leaving * regions.population)[:, None] * pull / pull.sum(axis=1, keepdims=True))
+    return Commuting(regions, flows * (flows >= 10))
+
+
+def _cases(commuting: Commuting, random: np.random.Generator) -> Cases:
+    regions, weeks = commuting.regions, np.arange(_WEEKS + 1)
+    common = np.interp(weeks, list(_R_BY_WEEK), list(_R_BY_WEEK.values()))
+    local, beta = np.zeros(len(regions)), {}
+    for week in weeks:
+        # Districts drift apart and back, which gives commuters something to carry.
+        local = 0.6 * local + random.normal(0, 0.2, len(regions))
+        beta[7.0 * week] = dict(zip(regions.ids, 0.2 * common[week] * np.exp(local - 0.06), strict=True))
+    infectious = dict(zip(regions.ids, regions.population * random.lognormal(-7.6, 0.7, len(regions)), strict=True))
+    onsets = simulate(
+        "seir",
+        commuting=commuting,
+        days=7 * _WEEKS,
+        parameters={"beta": Schedule(beta, smooth=True)},
+        initial={"E": {region: 0.7 * people for region, people in infectious.items()}, "I": infectious},
+        record=["onset"],
+        engine=Ode(solver="rk4"),
+    )["onset"].values[0]
+    dates = pd.date_range(_FIRST_DAY, periods=7 * _WEEKS)
+    expected = _REPORTED * np.diff(onsets, axis=0) * _WEEKDAYS[dates.weekday][:, None]
+    return Cases(dates, regions.ids, random.poisson(expected * random.gamma(40, 1 / 40, expected.shape)))
