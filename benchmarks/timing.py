@@ -2,8 +2,13 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+import pendula
 
 
 def seconds(work: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.process_time) -> float:
@@ -15,6 +20,20 @@ def seconds(work: Callable[[], object], repeats: int = 5, clock: Callable[[], fl
         work()
         best = min(best, clock() - start)
     return best
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """One worker and one BLAS thread. On Linux, threads that a peer starts in here share one core too."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if cores:
+        os.sched_setaffinity(0, {max(cores)})
+    try:
+        with threadpool_limits(1), pendula.computing(workers=1):
+            yield
+    finally:
+        if cores:
+            os.sched_setaffinity(0, cores)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -14,7 +14,7 @@ _DENSE_ADVANTAGE = 8
 """About how many entries of a dense matrix can be multiplied in the time of one stored sparse entry."""
 _SINGLE_PRECISION_FROM = 64
 """Below this many regions the matrix fits the fastest cache anyway, and doubles cost nothing."""
-_NEGLIGIBLE = 1e-20
+_NEGLIGIBLE = 1e-26
 """Smaller values are dropped in single precision, where their products would be slow subnormal numbers."""
 
 IDENTITY, SINGLE, DOUBLE, SPARSE = range(4)
@@ -55,7 +55,7 @@ def _operator(matrix: Any = None, precise: bool = True) -> Operator:
         return empty._replace(form=SPARSE, starts=starts, columns=columns, weights=rows.data.copy())
     if precise or len(matrix) < _SINGLE_PRECISION_FROM:
         return empty._replace(form=DOUBLE, double=np.ascontiguousarray(matrix.T))
-    single = np.where(matrix < 1e-17, 0, matrix).T.astype(np.float32, order="C")
+    single = np.where(matrix < 1e-12, 0, matrix).T.astype(np.float32, order="C")
     return empty._replace(form=SINGLE, single=single)
 
 

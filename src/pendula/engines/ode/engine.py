@@ -33,7 +33,7 @@ class Ode:
     """
 
     solver: str = "adaptive"
-    tolerance: float = 1e-5
+    tolerance: float = 2e-5
     step: float = 1.0
 
     def __post_init__(self) -> None:
@@ -59,17 +59,11 @@ class Integration:
         rows = initial_rows(setup, runs)
         self.people = rows.sum(axis=0)
         self.state = rows.reshape(len(rows), -1)
-        self.work = runge_kutta.make_workspace(self.state, self._floor())
+        self.work = runge_kutta.make_workspace(self.state, self.layout)
+        self.first_floor = self.work.floor.copy()
         self.step = 0.1 if self.solver == "adaptive" else float(engine.step)
         self.system: System | None = None
         self.travel: tuple[object, float] | None = None
-
-    def _floor(self) -> Floats:
-        # An error in a few early cases shifts the whole epidemic, so errors are relative down to tiny numbers.
-        # A state that a total can empty hits zero at full speed, where only an absolute error can be met.
-        shares = np.full((self.layout.rows, 1), 1e-9)
-        shares[self.layout.sources[self.layout.stops_when_empty]] = 1e-2
-        return shares * np.where(self.people > 0, self.people, 1.0).ravel()
 
     def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
         flat = out.reshape(*out.shape[:3], prod(out.shape[3:]))
@@ -94,6 +88,9 @@ class Integration:
         )
         if status == runge_kutta.STIFF:
             self.solver = "stiff"
+        elif status == runge_kutta.STUCK and (self.work.floor < self.first_floor).any():
+            # Not a trough after all: a state is running into zero.
+            self.work.floor[:], self.step = self.first_floor, 1e-6
         elif status in (runge_kutta.FAULTY_FLOW, runge_kutta.STUCK):
             self._refuse(system, now)
         return now, row
@@ -120,16 +117,16 @@ class Integration:
 
         self._require_sound_flows(system, now)
         if self.solver == "stiff":
-            return implicit.stiff_steps(slope, self.state, now, until, self.engine.tolerance, self.work.floor)
+            return implicit.stiff_steps(slope, self.state, now, until, self.engine.tolerance, self.work.deepest)
         return implicit.exponential_steps(slope, self.state, now, until, self.step)
 
     def _require_sound_flows(self, system: System, now: float) -> None:
         derivative(system, float(now), self.state, self.work.spare)
-        if faulty_transition(self.layout, system.amounts, self.work.floor[0]) != NOWHERE:
+        if faulty_transition(self.layout, system.amounts, self.work.slack) != NOWHERE:
             self._refuse(system, now)
 
     def _refuse(self, system: System, now: float) -> NoReturn:
-        step = faulty_transition(self.layout, system.amounts, self.work.floor[0])
+        step = faulty_transition(self.layout, system.amounts, self.work.slack)
         fixed = ", or take a smaller step" if self.solver in ("rk4", "exponential-euler") else ""
         if step == NOWHERE:
             raise InputError(

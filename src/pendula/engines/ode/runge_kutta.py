@@ -10,7 +10,7 @@ import numpy as np
 
 from pendula.data.values import Floats
 from pendula.engines.jit import compiled
-from pendula.engines.layout import NOWHERE
+from pendula.engines.layout import NOWHERE, Layout
 from pendula.engines.ode.system import System, derivative, faulty_transition, lift_negatives
 from pendula.engines.ode.tableaus import DEGREE, MOST_STAGES, Tableau
 
@@ -21,23 +21,34 @@ _STEPS_PER_CALL = 20_000
 
 
 class Workspace(NamedTuple):
-    """`floor[row, cell]` is the size below which errors count in absolute terms."""
+    """`floor[row, cell]` is the size below which errors count in absolute terms; it may sink to `deepest`."""
 
     state: Floats
     trial: Floats
     stages: Floats
     floor: Floats
+    deepest: Floats
+    slack: Floats
+    """[cell]: how far below zero rounding may take an amount."""
     spare: Floats
     zeros: Floats
     polynomial: Floats
 
 
-def make_workspace(state: Floats, floor: Floats) -> Workspace:
+def make_workspace(state: Floats, layout: Layout) -> Workspace:
+    # An error in a few early cases shifts the whole epidemic, so errors are relative down to tiny numbers.
+    # A state that a total can empty hits zero at full speed, where only an absolute error can be met.
+    people = state.sum(axis=0)
+    people[people == 0] = 1
+    emptied = np.zeros((layout.rows, 1), dtype=bool)
+    emptied[layout.sources[layout.stops_when_empty]] = True
     return Workspace(
         state=state,
         trial=np.empty_like(state),
         stages=np.zeros((MOST_STAGES, *state.shape)),
-        floor=floor,
+        floor=np.where(emptied, 1e-2, 1e-9) * people,
+        deepest=np.where(emptied, 1e-2, 1e-20) * people,
+        slack=1e-9 * people,
         spare=np.empty_like(state),
         zeros=np.zeros_like(state),
         polynomial=np.empty((DEGREE + 1, state.shape[1])),
@@ -63,7 +74,7 @@ def integrate(
     """
     state, trial, stages, last = work.state, work.trial, work.stages, len(tableau.nodes) - 1
     derivative(system, now, state, stages[0])
-    if faulty_transition(system.layout, system.amounts, work.floor[0]) != NOWHERE:
+    if faulty_transition(system.layout, system.amounts, work.slack) != NOWHERE:
         return FAULTY_FLOW, now, step, row
     strained = 0
     for attempt in range(_STEPS_PER_CALL):
@@ -88,7 +99,7 @@ def integrate(
                 strained = strained + 1 if _at_edge_of_stability(tableau, work) else max(strained - 1, 0)
                 if strained > 15:
                     return STIFF, now, step, row
-        if faulty_transition(system.layout, system.amounts, work.floor[0]) != NOWHERE:
+        if faulty_transition(system.layout, system.amounts, work.slack) != NOWHERE:
             return FAULTY_FLOW, now + h, step, row
         reached = until if is_final else now + h
         first = row
@@ -97,7 +108,7 @@ def integrate(
         if row > first:
             _interpolate(system.layout.outputs, tableau, work, now, h, times, first, row, out)
         now = reached
-        _copy(state, trial)
+        _accept(work)
         if lift_negatives(system.layout, state):
             derivative(system, now, state, stages[0])
         else:
@@ -115,6 +126,17 @@ def _combine(out: Any, base: Any, h: float, weights: Any, stages: Any) -> None:
     k4, k5, k6 = k[4 * (w4 != 0)], k[5 * (w5 != 0)], k[6 * (w6 != 0)]
     for i in range(len(total)):
         total[i] = start[i] + (w0 * k0[i] + w1 * k1[i] + w2 * k2[i] + w3 * k3[i] + w4 * k4[i] + w5 * k5[i] + w6 * k6[i])
+
+
+@compiled
+def _accept(work: Workspace) -> None:
+    """Move on to the trial state. The floor follows a falling state, because a next wave grows from the trough."""
+    for row in range(len(work.state)):
+        state, trial, floor, deepest = work.state[row], work.trial[row], work.floor[row], work.deepest[row]
+        for i in range(len(state)):
+            lowered = min(floor[i], max(trial[i], deepest[i]))
+            floor[i] = lowered if 0 < trial[i] < state[i] else floor[i]
+            state[i] = trial[i]
 
 
 @compiled

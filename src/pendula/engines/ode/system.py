@@ -151,14 +151,14 @@ def lift_negatives(layout: Layout, state: Any) -> bool:
 
 
 @compiled
-def faulty_transition(layout: Layout, amounts: Any, floor: Any) -> int:
+def faulty_transition(layout: Layout, amounts: Any, slack: Any) -> int:
     """The first transition whose amount is not finite or runs backwards, or NOWHERE."""
     for step in range(len(amounts)):
         faults = 0
         may_shrink = layout.sources[step] == NOWHERE  # net growth, as in a logistic law
         for i in range(amounts.shape[1]):
             amount = amounts[step, i]
-            faults += (amount != amount) | (abs(amount) == np.inf) | ((amount < -floor[i]) & (not may_shrink))
+            faults += (amount != amount) | (abs(amount) == np.inf) | ((amount < -slack[i]) & (not may_shrink))
         if faults:
             return step
     return NOWHERE
