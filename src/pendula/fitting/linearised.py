@@ -1,0 +1,113 @@
+"""The course of an infection while few are infected: a model's flows as a linear system."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from pendula.data.values import Floats
+from pendula.model import Model
+from pendula.model.expressions import POPULATION, TIME, evaluate
+from pendula.model.stages import Equations
+
+
+def infected_compartments(model: Model) -> tuple[str, ...]:
+    """Those on the way from an infection to an infectious compartment."""
+    if model.infected is not None:
+        return model.infected
+    moves = [(flow.source, flow.target) for name, flow in model.flows.items() if name not in model.infections]
+    after = {model.flows[name].target for name in model.infections}
+    before: set[str | None] = set(model.infectious)
+    for _ in model.compartments:
+        after |= {target for source, target in moves if source is not None and source in after}
+        before |= {source for source, target in moves if target is not None and target in before}
+    return tuple(name for name in model.compartments if name in after & before or name in model.infectious)
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """Around `healthy[compartment]` people, for `parameters[name][run]`. Infections of S come from outside."""
+
+    equations: Equations
+    parameters: Mapping[str, Floats]
+    healthy: Floats
+
+    @cached_property
+    def _fresh(self) -> np.ndarray:
+        """Which transitions are infections of the susceptible."""
+        model, steps = self.equations.model, self.equations.transitions
+        flows = [name for name in model.infections if model.flows[name].source == model.susceptible]
+        return np.array([step.flow in (flows or model.infections) for step in steps])
+
+    @cached_property
+    def _membership(self) -> Floats:
+        """[compartment, state]"""
+        states = self.equations.states
+        return np.array([np.isin(states, members) for members in self.equations.states_of.values()], dtype=float)
+
+    def _ends(self, end: str) -> Floats:
+        """[state, transition]: 1 where the state is the transition's source or target."""
+        steps = self.equations.transitions
+        return np.array([[getattr(step, end) == state for step in steps] for state in self.equations.states], float)
+
+    @cached_property
+    def _rates(self) -> Floats:
+        """[run, transition, state]: the amount that one more person in the state adds."""
+        states, people = self.equations.states, self.healthy.sum()
+        base = self.healthy @ (self._membership / self._membership.sum(axis=1, keepdims=True))
+        nudge = 1e-7 * people
+        trials = base[:, None] + nudge * np.eye(len(states), len(states) + 1)
+        values = {name: value[:, None] for name, value in self.parameters.items()}
+        values |= {**dict(zip(states, trials, strict=True)), POPULATION: np.array(people), TIME: np.array(0.0)}
+        shape = (max(map(len, self.parameters.values()), default=1), len(states) + 1)
+        amounts = np.stack(
+            [np.broadcast_to(evaluate(step.amount, values), shape) for step in self.equations.transitions], axis=1
+        )
+        return np.nan_to_num((amounts[..., :-1] - amounts[..., -1:]) / nudge, posinf=0, neginf=0)
+
+    @cached_property
+    def _moves(self) -> Floats:
+        """[run, state, state]: the change of the first state for each person in the second."""
+        return ((self._ends("target") - self._ends("source")) * ~self._fresh) @ self._rates
+
+    def _shares(self, chosen: np.ndarray) -> Floats:
+        """[run, transition]: how people divide over the chosen transitions."""
+        weights = (np.abs(self._rates).sum(axis=2) + 1e-300) * chosen
+        return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
+
+    def infected_per(self, name: str, growth: float) -> Floats:
+        """[run, compartment]: the infected for each unit of a compartment or flow, while all grow at this rate.
+
+        With moves M and arrivals b, x' = Mx + b·exp(growth·t) has the steady shape (growth − M)⁻¹ b.
+        Rows are zero if the infected do not feed `name`.
+        """
+        model = self.equations.model
+        kept = np.isin(model.compartments, infected_compartments(model)) @ self._membership > 0
+        moves, fresh = self._moves[:, kept][:, :, kept], self._shares(self._fresh)
+        # Cases cannot fall faster than people recover.
+        slowest = -np.diagonal(moves, axis1=1, axis2=2).max(axis=1, initial=-1e9)
+        rate = np.maximum(growth, 1e-3 - slowest / 2)[:, None, None]
+        arrivals = (fresh @ self._ends("target").T)[:, kept, None]
+        states = np.zeros((len(moves), len(kept)))
+        states[:, kept] = np.maximum(np.linalg.solve(rate * np.eye(kept.sum()) - moves, arrivals)[..., 0], 0)
+        people = states @ self._membership.T
+        if name in model.compartments:
+            unit = people[:, [model.compartments.index(name)]]
+        else:
+            amounts = np.where(self._fresh, fresh, (self._rates @ states[..., None])[..., 0])
+            unit = amounts[:, self._of_flow(name)].sum(axis=1, keepdims=True)
+        return np.divide(people, unit, out=np.zeros_like(people), where=unit > 0)
+
+    def whereabouts(self, flow: str, step: float, count: int) -> Floats:
+        """[age, compartment]: where those are who took `flow` ½, 1½, ... steps ago, in the first run."""
+        half = linalg.expm(self._moves[0] * step / 2)
+        state, states = half @ self._ends("target") @ self._shares(self._of_flow(flow))[0], []
+        for _ in range(count):
+            states.append(state)
+            state = half @ (half @ state)
+        return np.maximum(np.reshape(states, (count, len(half))) @ self._membership.T, 0)
+
+    def _of_flow(self, name: str) -> np.ndarray:
+        return np.array([step.flow == name for step in self.equations.transitions])

@@ -1,0 +1,114 @@
+"""The state in which a fitted model starts: as given, as observed, or as the cases around the start imply."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pendula.data.values import Floats
+from pendula.engines.setup import Setup
+from pendula.engines.values import Track
+from pendula.errors import InputError
+from pendula.fitting import levels
+from pendula.fitting.linearised import Course, infected_compartments
+from pendula.fitting.observing import Observations
+
+_MOST_IMMUNE = 0.95
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Start:
+    """Arrays over people are [compartment, region]; age groups share them by their sizes.
+
+    `level[region]` is the series `anchor` at time 0, from which the `implied` compartments follow.
+    `immune` is where the cases reported before time 0 are by then. Both are before the reporting share.
+    """
+
+    setup: Setup
+    fixed: Floats
+    anchor: str
+    level: Floats
+    growth: float
+    implied: np.ndarray
+    immune: Floats
+    observed: tuple[str, ...]
+    """The compartments that start from their first row."""
+
+    def state(
+        self, tracks: Mapping[str, Track], reporting: Floats, factor: Floats, placed: Mapping[str, Floats]
+    ) -> Floats:
+        """[run, compartment, group, region]. `reporting`, `factor` and the `placed` people are [run, region]."""
+        model, residents = self.setup.model, self.setup.initial[0].sum(axis=(0, 1))
+        immune = self.immune / reporting[:, None]
+        people = self.fixed + immune * _fitting_in(immune, _MOST_IMMUNE * residents)
+        if self.implied.any():
+            shape = self.course(tracks).infected_per(self.anchor, self.growth) * self.implied
+            people = people + shape[:, :, None] * (self.level * factor / reporting)[:, None]
+        for name, values in placed.items():
+            people[:, model.compartments.index(name)] = values * (residents > 0)
+        people *= _fitting_in(people, residents)
+        people[:, model.compartments.index(model.susceptible)] = np.maximum(residents - people.sum(axis=1), 0)
+        return people[:, :, None] * self.setup.age_shares[:, None]
+
+    def course(self, tracks: Mapping[str, Track]) -> Course:
+        """In an average region."""
+        model, runs = self.setup.model, range(max((track.values.shape[1] for track in tracks.values()), default=1))
+        healthy = self.setup.initial[0].sum(axis=1).mean(axis=1)
+        healthy[np.isin(model.compartments, infected_compartments(model))] = 0
+        values = {name: track.at(0.0, runs)[0].mean(axis=(1, 2)) for name, track in tracks.items()}
+        return Course(self.setup.equations, values, healthy if healthy.any() else np.ones(len(healthy)))
+
+
+def _fitting_in(people: Floats, room: Floats) -> Floats:
+    """The factor, at most 1, with which `people[run, compartment, region]` fit into `room[region]`."""
+    total = people.sum(axis=1, keepdims=True)
+    return np.divide(room, total, out=np.ones_like(total), where=total > room)
+
+
+def start_of(setup: Setup, observations: Observations, placed: Collection[str]) -> Start:
+    """`placed` names the compartments that the user fills or frees. Those in `setup.initial` keep their people."""
+    model, main, population = setup.model, observations.main, setup.regions.population
+    names, infected = np.array(model.compartments), infected_compartments(model)
+    stocks = [series for series in observations.series if not series.is_flow]
+    first = {
+        series.name: levels.first_values(series, observations.dates)
+        for series in stocks
+        if series.name not in (*placed, model.susceptible)
+    }
+    is_seeded = any(name in infected for name in placed) and main.name not in first
+    fixed = setup.initial[0].sum(axis=1) * (np.isin(names, list(placed)) | ~np.isin(names, infected))[:, None]
+    fixed[names == model.susceptible] = 0
+    for name, people in first.items():
+        for region in np.flatnonzero((people > population) & (population > 0)):
+            raise InputError(
+                f"Region {setup.regions.ids[region]} would start with {people[region]:,g} people in {name}, but has "
+                f"only {population[region]:,g}. Check --counts and the populations."
+            )
+        fixed[names == name] = 0 if name == main.name and name in infected else people
+    growth = levels.growth_at_start(observations)
+    settled = [*placed, *(name for name in first if name != main.name)]
+    start = Start(
+        setup=setup,
+        fixed=fixed,
+        anchor=main.name,
+        level=levels.flow_at_start(observations, growth, population) if main.is_flow else first.get(main.name, 0),
+        growth=growth,
+        implied=np.isin(names, infected) & ~np.isin(names, settled) & (not is_seeded),
+        immune=np.zeros_like(fixed),
+        observed=tuple(first),
+    )
+    if not start.implied.any():
+        return start
+    course = start.course(setup.parameters)
+    if not course.infected_per(main.name, growth).any():
+        raise InputError(
+            f"The number infected at the start cannot be told from {main.name}. Give it, as in --initial "
+            f"{infected[0]}=10, or fit it by adding {infected[0]} to --free."
+        )
+    if not main.is_flow:
+        return start
+    earlier, step = levels.earlier_cases(main, observations.clock)
+    past = ~np.isin(names, [*infected, *settled, model.susceptible])
+    return replace(
+        start, immune=np.maximum(course.whereabouts(main.name, step, len(earlier)).T @ earlier, 0) * past[:, None]
+    )
