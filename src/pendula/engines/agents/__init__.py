@@ -1,0 +1,1 @@
+"""The agent engine: individuals, moved one event at a time."""

@@ -1,0 +1,134 @@
+"""The agent engine: its settings, and what each contact structure cannot run."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
+from pendula.engines.agents.lattice import NEIGHBOURHOODS
+from pendula.engines.agents.rules import MASS_ACTION, rules_of
+from pendula.engines.agents.stepping import Run
+from pendula.engines.preparing import prepare
+from pendula.engines.setup import Setup
+from pendula.engines.values import Schedule, Value
+from pendula.errors import InputError, require_known
+from pendula.model.catalog import ModelLike
+from pendula.model.expressions import contacts_in, names_in
+
+if TYPE_CHECKING:
+    from pendula.engines.agents.infections import Infections
+
+STRUCTURES = {
+    "mixed": (),
+    "places": ("places", "home_size", "class_size", "workplace_size", "pupils", "workers", "community"),
+    "lattice": ("neighbourhood", "radius"),
+}
+"""Each contact structure, with the settings that belong to it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Agents:
+    """The engine of individuals. Every event has its exact time, and durations are drawn as the model gives them.
+
+    The `structure` says who meets whom:
+
+    - `mixed`: anyone, by age group and commuting as in the other engines.
+    - `places`: those in the same home, or by day in the same class or workplace. The sizes are means; a number
+      of `places` scales them alike. `pupils` and `workers` are shares of the people, or of each age group;
+      by default they follow from group names like 5-14. The share `community` of all contacts is `mixed`.
+    - `lattice`: those within `radius` sites, in a square (`moore`) or a diamond (`von-neumann`).
+
+    Rates that change with time or with the counts are refreshed every `step`; by default it follows the rates.
+    """
+
+    structure: str = "mixed"
+    places: int | None = None
+    home_size: float = 3
+    class_size: float = 25
+    workplace_size: float = 15
+    pupils: float | Mapping[str, float] | None = None
+    workers: float | Mapping[str, float] | None = None
+    community: float = 0
+    neighbourhood: str = "moore"
+    radius: int = 1
+    step: float | None = None
+
+    def __post_init__(self) -> None:
+        require_known(self.structure, STRUCTURES, "a contact structure")
+        require_known(self.neighbourhood, NEIGHBOURHOODS, "a neighbourhood")
+        changed = {field.name for field in fields(self) if getattr(self, field.name) != field.default}
+        for structure, settings in STRUCTURES.items():
+            for name in sorted(changed.intersection(settings)) if structure != self.structure else ():
+                raise InputError(
+                    f"{name} is a setting of the structure '{structure}', not of '{self.structure}'. Choose that "
+                    "structure, or leave the setting out."
+                )
+        for names, kind, lowest, highest, wanted in (
+            (("places", "radius"), Integral, 1, np.inf, "a whole number of 1 or more"),
+            (("home_size", "class_size", "workplace_size"), Real, 1, 1e12, "a number of people, 1 or more"),
+            (("pupils", "workers", "community"), Real, 0, 1, "a share from 0 to 1"),
+            (("step",), Real, 1e-6, 1e12, "a time of 0.000001 or more"),
+        ):
+            for name in changed.intersection(names):
+                given = getattr(self, name)
+                for value in given.values() if isinstance(given, Mapping) else [given]:
+                    if not (isinstance(value, kind) and lowest <= float(value) <= highest):  # type: ignore[arg-type]
+                        raise InputError(f"{name} cannot be {value!r}. Give {wanted}.")
+
+    def runs_per_part(self, setup: Setup) -> int:
+        return 1
+
+    def start(self, setup: Setup, runs: range) -> Run:
+        if setup.model.population == 1:
+            raise InputError(
+                f"{setup.model.name} is written for shares of a population of 1, but agents are whole people. Use "
+                "the ODE engine, or a model written for counts."
+            )
+        if self.structure != "mixed" and (reason := self._obstacle(setup)):
+            raise InputError(f"Agents with the structure '{self.structure}' cannot run {setup.model.name}: {reason}")
+        return Run(self, setup, runs.start)
+
+    def _obstacle(self, setup: Setup) -> str | None:
+        model = setup.model
+        if self.structure == "lattice" and len(setup.regions) > 1:
+            return f"a lattice is one region, and there are {len(setup.regions):,}. Use 'places' or 'mixed'."
+        if self.structure == "places" and model.time_unit.rstrip("s") != "day":
+            return f"their schedule repeats every day, but its time unit is '{model.time_unit}'. Use rates a day."
+        for action in rules_of(model).actions:
+            if action.actor is None:
+                return f"the flow {action.flow} brings new people, who would have no place of their own. Use 'mixed'."
+            if action.kind == MASS_ACTION and setup.cells != (1, 1):
+                return (
+                    f"the flow {action.flow} infects only within one's own region and age group, which places and "
+                    f"lattices cut across. Write it with contact({action.actor}), or use 'mixed'."
+                )
+            is_driven = contacts_in(action.rate) or names_in(action.rate).intersection(model.infectious)
+            if action.kind < MASS_ACTION and action.flow in model.infections and is_driven:
+                return (
+                    f"the flow {action.flow} is not in proportion to the infectious, so no single person causes it. "
+                    "Write it as a rate like beta * contact(I), or use 'mixed'."
+                )
+        return None
+
+    def trace(
+        self,
+        model: ModelLike,
+        population: Regions | float | None = None,
+        *,
+        days: float,
+        commuting: Commuting | None = None,
+        away: float = DEFAULT_AWAY,
+        ages: AgeGroups | None = None,
+        parameters: Mapping[str, Value | Schedule] | None = None,
+        initial: Mapping[str, Value] | None = None,
+        seed: int = 0,
+        run: int = 0,
+    ) -> "Infections":
+        """Who infected whom, when and where, in the very run that `simulate` gives for these arguments."""
+        from pendula.engines.agents.infections import traced
+
+        setting = {"commuting": commuting, "away": away, "ages": ages, "parameters": parameters, "initial": initial}
+        return traced(self, prepare(model, population, days=days, seed=seed, **setting), run)  # type: ignore[arg-type]

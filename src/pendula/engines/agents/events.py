@@ -1,0 +1,200 @@
+"""The compiled loop that takes a run from one event to the next.
+
+Whatever happens at a rate (contacts included) is drawn by Gillespie's direct method, over a tree of the
+cells' summed rates. The timers' alarms ring in between.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pendula.data.values import Floats
+from pendula.engines.agents.crowd import Crowd, move
+from pendula.engines.agents.routes import Routes, follow
+from pendula.engines.agents.rules import ACTOR, BY_CONTACT, FLOW, INFECTS, KIND, MASS_ACTION, SOURCE, TARGET, TOTAL
+from pendula.engines.agents.timers import Timers, ring, wind
+from pendula.engines.agents.town import Rosters, meet
+from pendula.engines.jit import compiled
+from pendula.engines.random import subkey, uniform
+
+NOBODY = -1
+_WAIT, _CHOICE, _OTHER, _ACCEPT, _ACTOR, _ROUTE, _TIMER, _DRAWS = range(8)
+"""Each event has its own positions in the random stream, so keeping a log changes no draw."""
+
+
+class Ledger(NamedTuple):
+    table: Any
+    rates: Floats
+    """[cell, action], for one actor."""
+    chances: Floats
+    """[cell, action]: the chance that a contact made with a person of this cell takes effect."""
+    sums: Floats
+    """[cell, action]: the running sum of the rates of all actors."""
+    tree: Floats
+    tallies: Floats
+    """[cell, flow]."""
+    outputs: Any
+    """For each recorded name: its compartment, or -1 - its flow."""
+
+
+class Meetings(NamedTuple):
+    """At most one of `neighbours` and `rosters` is filled; with neither, contacts follow `routes`."""
+
+    routes: Routes
+    neighbours: Any
+    rosters: Rosters
+    away: float
+    community: float
+
+
+class Log(NamedTuple):
+    """The infections so far. Without room for any, none are kept."""
+
+    size: Any
+    times: Floats
+    entries: Any
+    """Infector, infected, flow, and the place or else -1 - a cell of the region."""
+
+
+class Position(NamedTuple):
+    now: float
+    row: int
+    draws: int
+    patience: float
+    """The next chance event comes when the summed rates, integrated over time, reach this."""
+
+
+@compiled
+def _weigh(table: Any, rates: Any, sums: Any, tree: Any, bounds: Any, cell: Any) -> float:
+    """Bring the sums up to date after a change in `cell`, and return that of all cells."""
+    total = 0.0
+    for action in range(rates.shape[1]):
+        actor = table[action, ACTOR]
+        actors = np.int64(bounds[cell, actor + np.uint32(1)] - bounds[cell, actor])
+        total += rates[cell, action] * (min(actors, 1) if table[action, KIND] == TOTAL else actors)
+        sums[cell, action] = total
+    node = np.uint64(len(rates) + cell)
+    tree[node] = total
+    while node > 1:
+        total += tree[node ^ np.uint64(1)]
+        node >>= np.uint64(1)
+        tree[node] = total
+    return total
+
+
+@compiled
+def _write(outputs: Any, bounds: Any, tallies: Any, out: Any, row: int) -> None:
+    for output, source in enumerate(outputs):
+        for cell in range(len(bounds)):
+            counted = source < 0
+            out[output, row, cell] = (
+                tallies[cell, -1 - source] if counted else bounds[cell, source + 1] - bounds[cell, source]
+            )
+
+
+@compiled
+def run_events(
+    crowd: Crowd,
+    ledger: Ledger,
+    timers: Timers,
+    meetings: Meetings,
+    log: Log,
+    key: Any,
+    position: Position,
+    until: float,
+    times: Floats,
+    out: Floats,
+) -> Position:
+    """Go on to `until` and fill `out[output, row, cell]` at `times`. Stops early when an array is full."""
+    order, bounds, slots, cells = crowd
+    table, rates, chances, sums, tree, tallies, outputs = ledger
+    routes, neighbours, rosters, away, community = meetings
+    now, row, draws, patience = position
+    alarms, alarm_times, tickets, due = timers.size, timers.times, timers.tickets, timers.due
+    actions, unborn, has_places = rates.shape[1], bounds.shape[1] - 2, rosters.places.shape[1] > 0
+    total = 0.0
+    for each in range(len(bounds)):
+        total = _weigh(table, rates, sums, tree, bounds, np.uint32(each))
+    stop = min(times[row], until) if row < len(times) else until
+
+    while True:
+        by_chance = now + patience / total
+        by_alarm = alarm_times[0] if alarms[0] else np.inf
+        if min(by_chance, by_alarm) > stop:
+            now, patience = stop, max(patience - total * (stop - now), 1e-300)
+            if row == len(times) or times[row] > until:
+                break
+            _write(outputs, bounds, tallies, out, row)
+            row += 1
+            stop = min(times[row], until) if row < len(times) else until
+            continue
+        draws += _DRAWS
+        infector = NOBODY
+        if by_alarm <= by_chance:
+            now, patience = by_alarm, max(patience - total * (by_alarm - now), 1e-300)
+            ticket = ring(alarms, alarm_times, tickets)
+            if due[ticket >> 32] != now:
+                continue
+            action = np.uint32(actions + (ticket & 0xFFFFFFFF))
+            cell, slot = cells[ticket >> 32], slots[ticket >> 32]
+            where = -1 - np.int64(cell)
+        else:
+            now, patience = by_chance, -math.log(uniform(key, draws + _WAIT))
+            luck, node = uniform(key, draws + _CHOICE) * total, 1
+            while node < len(bounds):
+                node *= 2
+                beyond = luck >= tree[node]
+                luck -= tree[node] * beyond
+                node += beyond
+            cell, passed = np.uint32(node - len(bounds)), 0
+            for earlier in range(actions):
+                passed += luck >= sums[cell, earlier]
+            if passed == actions:  # by rounding
+                continue
+            action, where = np.uint32(passed), -1 - np.int64(cell)
+            kind, actor = table[action, KIND], table[action, ACTOR]
+            first = bounds[cell, actor]
+            slot = np.uint32(first + int(uniform(key, draws + _ACTOR) * (bounds[cell, actor + 1] - first)))
+
+            if kind >= MASS_ACTION:
+                infector, luck = np.int64(order[slot]), uniform(key, draws + _OTHER)
+                if len(neighbours):
+                    site = infector + neighbours[int(luck * len(neighbours))]
+                    site -= len(order) * (site >= len(order))
+                    cell, slot = cells[site], slots[site]
+                elif has_places and luck >= community:
+                    other, place = meet(rosters, infector, now, away, (luck - community) / (1 - community))
+                    cell, slot, where = cells[other], slots[other], np.int64(place)
+                else:
+                    if has_places:
+                        luck /= community
+                    if kind == BY_CONTACT and len(routes.starts):
+                        route = subkey(key, draws + _ROUTE)
+                        cell, met = follow(routes.starts, routes.ends, routes.thresholds, cell, route)
+                        where = -1 - np.int64(met)
+                    first = bounds[cell, 0]
+                    slot = np.uint32(first + int(luck * (bounds[cell, unborn - 1] - first)))
+                source = table[action, SOURCE]
+                if not bounds[cell, source] <= slot < bounds[cell, source + 1]:
+                    continue
+                if chances[cell, action] < 1 and uniform(key, draws + _ACCEPT) >= chances[cell, action]:
+                    continue
+
+        source, target = table[action, SOURCE], table[action, TARGET]
+        person = move(order, bounds, slots, cell, slot, source, target)
+        tallies[cell, table[action, FLOW]] += 1
+        total = _weigh(table, rates, sums, tree, bounds, cell)
+        is_full = source == unborn and bounds[cell, unborn] == bounds[cell, unborn + 1]
+        if len(due):
+            wind(timers, person, cell, target, now, subkey(key, draws + _TIMER))
+            is_full |= alarms[0] == len(alarm_times)
+        if len(log.times) and table[action, INFECTS]:
+            entry = log.size[0]
+            log.times[entry], log.size[0] = now, entry + 1
+            log.entries[entry, 0], log.entries[entry, 1] = infector, person
+            log.entries[entry, 2], log.entries[entry, 3] = table[action, FLOW], where
+            is_full |= entry + 1 == len(log.times)
+        if is_full:
+            break
+    return Position(now, row, draws, patience)

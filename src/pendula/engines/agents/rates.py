@@ -1,0 +1,75 @@
+"""The rate of each action in each cell, from the model's expressions."""
+
+import numpy as np
+
+from pendula.data.values import Floats
+from pendula.engines import kernel
+from pendula.engines.agents.routes import Routes, make_routes
+from pendula.engines.agents.rules import ACTOR, BY_CONTACT, KIND, MASS_ACTION, SOURCE, Rules
+from pendula.engines.mixing import make_mixer, mix
+from pendula.engines.setup import Conditions, Setup
+from pendula.errors import InputError
+
+_DRIFT = 0.005
+"""The routes of contacts are worked out again when births and deaths have changed a cell by this share."""
+
+
+class Rates:
+    def __init__(self, setup: Setup, rules: Rules) -> None:
+        self.setup, self.rules = setup, rules
+        self.address = kernel.kernel_address(rules.equations)
+        self.table = rules.table[: len(rules.actions)]
+        self.by_mass, self.by_contact = (self.table[:, KIND] == kind for kind in (MASS_ACTION, BY_CONTACT))
+        self.routes: Routes
+        self.routed: tuple[tuple[object, float], Floats] | None = None
+
+    def at(self, time: float, parameters: Floats, conditions: Conditions, counts: Floats) -> tuple[Floats, Floats]:
+        """`Ledger.rates` and `Ledger.chances`, as [action, cell]."""
+        people = counts.sum(axis=0)
+        self._route(conditions, people)
+        values = self._evaluated(time, parameters, conditions, counts, people)
+        if not (values.min(initial=0) >= 0 and values.max(initial=0) < np.inf):
+            self._drop_unsound(values, counts, time)
+        rates, weights = values[: len(self.table)], values[len(self.table) :]
+        chances = np.ones(rates.shape)
+        rates[self.by_mass] *= people
+        # Contacts are made at the highest rate of any cell, and take effect in proportion to the cell's own.
+        local = rates[self.by_contact]
+        highest = (local * (people > 0)).max(axis=1, keepdims=True)
+        chances[self.by_contact] = local / np.where(highest > 0, highest, 1)
+        rates[self.by_contact] = highest * weights[self.by_contact] * self.routes.activity
+        return rates, chances
+
+    def _route(self, conditions: Conditions, people: Floats) -> None:
+        travel = conditions.commuting, conditions.away
+        if self.routed and self.routed[0] == travel and (abs(people - self.routed[1]) <= _DRIFT * people).all():
+            return
+        self.routes = make_routes(*travel, self.setup.age_mixing, people.reshape(self.setup.cells))
+        self.routed = travel, people
+
+    def _evaluated(
+        self, time: float, parameters: Floats, conditions: Conditions, counts: Floats, people: Floats
+    ) -> Floats:
+        kinds, cells = len(self.rules.equations.contacts), len(people)
+        contact, values = np.empty((kinds, cells)), np.empty((2 * len(self.table), cells))
+        if kinds:  # what is left of contact(...) where a rate is not in proportion to it
+            met, present = np.empty_like(contact), people.reshape(1, *self.setup.cells)
+            kernel.evaluate(self.address, kernel.MET, time, counts, people, contact, parameters, met, 0, cells)
+            travel = conditions.commuting, conditions.away
+            mix(make_mixer(*travel, self.setup.age_mixing, present, kinds, steady=False, precise=True), met, contact)
+        kernel.evaluate(self.address, kernel.AMOUNTS, time, counts, people, contact, parameters, values, 0, cells)
+        return values
+
+    def _drop_unsound(self, values: Floats, counts: Floats, time: float) -> None:
+        """A rate that is negative or not finite is harmless only where it applies to nobody."""
+        unsound = ~((values >= 0) & (values < np.inf))
+        occupied = np.vstack([counts > 0, np.ones((2, counts.shape[1]), bool)])
+        applies = np.tile(occupied[self.table[:, SOURCE]] & occupied[self.table[:, ACTOR]], (2, 1))
+        for row, cell in np.argwhere(unsound & (applies | self.rules.is_steady)):
+            regions = self.setup.regions
+            raise InputError(
+                f"The flow {self.rules.actions[row % len(self.table)].flow} of {self.setup.model.name} has a rate of "
+                f"{values[row, cell]:g} at time {time:g} in region {regions.ids[cell % len(regions)]}, but agents "
+                "need each of its terms to be a finite number of 0 or more. Check its expression and the parameters."
+            )
+        values[unsound] = 0

@@ -1,0 +1,125 @@
+"""One run of agents in progress."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pendula.data.values import Floats
+from pendula.engines.agents import lattice
+from pendula.engines.agents.crowd import make_crowd, whole_people, with_room_for_births
+from pendula.engines.agents.events import Ledger, Log, Meetings, Position, run_events
+from pendula.engines.agents.rates import Rates
+from pendula.engines.agents.rules import KIND, TOTAL, rules_of
+from pendula.engines.agents.timers import make_timers, set_laws, wind_all
+from pendula.engines.agents.town import NO_ROSTERS, make_town
+from pendula.engines.setup import Conditions, Setup
+
+if TYPE_CHECKING:
+    from pendula.engines.agents.engine import Agents
+
+_LONGEST_STRIDE = 8
+_CALM = 0.002
+"""While rates change by less than this share from one refresh to the next, refreshes grow rarer."""
+
+
+class Run:
+    def __init__(self, engine: "Agents", setup: Setup, run: int, logged: bool = False) -> None:
+        model = setup.model
+        self.engine, self.setup, self.rules = engine, setup, rules_of(model)
+        generator = np.random.default_rng(setup.random_stream(run))
+        self.key, self.first_key = generator.integers(2**64, size=2, dtype=np.uint64)
+        self.position = Position(0.0, 0, 0, generator.exponential())
+        initial = setup.initial_of(range(run, run + 1))[0]
+        people = whole_people(initial, model.compartments.index(model.susceptible), generator)
+        self.crowd = make_crowd(people, generator)
+        self.town = make_town(engine, setup, self.crowd, generator) if engine.structure == "places" else None
+        self.commuting = setup.commuting
+        self.neighbours = np.empty(0, np.int64)
+        if engine.structure == "lattice":
+            self.neighbours = lattice.neighbours(len(self.crowd.order), engine.neighbourhood, engine.radius)
+        self.rates, self.ledger = Rates(setup, self.rules), self._empty_ledger()
+        self.timers, self.is_wound = make_timers(self.rules, self.crowd), False
+        self.log = Log(np.zeros(1, np.int64), np.empty(1024 * logged), np.empty((1024 * logged, 4), np.int32))
+        self.stride = 1
+        self._make_room()
+
+    def _empty_ledger(self) -> Ledger:
+        model, cells = self.setup.model, len(self.crowd.bounds)
+        outputs = [
+            model.compartments.index(name) if name in model.compartments else -1 - list(model.flows).index(name)
+            for name in self.setup.record
+        ]
+        rates, chances, sums = np.zeros((3, cells, len(self.rules.actions)))
+        tree, tallies = np.zeros(2 * cells), np.zeros((cells, len(model.flows)))
+        return Ledger(self.rules.table, rates, chances, sums, tree, tallies, np.array(outputs, np.int64))
+
+    def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
+        flat, times = out[0].reshape(*out.shape[1:3], len(self.crowd.bounds)), self.setup.times[: rows.stop]
+        if until == conditions.since:
+            counts = np.vstack([self.crowd.counts, self.ledger.tallies.T[::-1]])
+            flat[:, rows.start : rows.stop] = counts[self.ledger.outputs, None]
+            return
+        if self.town and conditions.commuting is not self.commuting:
+            self.town.send_commuters(conditions.commuting)
+        self.commuting, self.position = conditions.commuting, self.position._replace(row=rows.start)
+        self._refresh(conditions, self.position.now, with_timers=True)
+        if self.rules.is_steady and conditions.slopes is None:
+            self._run_to(float(until), conditions, times, flat)
+        while (now := self.position.now) < until:
+            end = min(now + self._step(), float(until))
+            before = self.ledger.rates.copy()
+            self._refresh(conditions, (now + end) / 2, with_timers=conditions.slopes is not None)
+            is_calm = (abs(self.ledger.rates - before) <= _CALM * before).all()
+            self.stride = min(2 * self.stride, _LONGEST_STRIDE) if is_calm else 1
+            self._run_to(end, conditions, times, flat)
+
+    def _step(self) -> float:
+        """How long rates that vary are held: about a twentieth of the shortest wait for a person's next event."""
+        if self.engine.step is not None:
+            return self.engine.step
+        pace = self.ledger.rates[:, self.rates.table[:, KIND] != TOTAL].max(initial=0)
+        return self.stride * max(0.05 / max(pace, 0.4), float(self.setup.times[-1]) / 50_000)
+
+    def _refresh(self, conditions: Conditions, time: float, with_timers: bool) -> None:
+        parameters = conditions.parameters
+        if conditions.slopes is not None:
+            parameters = parameters + conditions.slopes * (time - conditions.since)
+        parameters = np.array(parameters, dtype=float, order="C").reshape(len(parameters), len(self.crowd.bounds))
+        rates, chances = self.rates.at(time, parameters, conditions, self.crowd.counts)
+        self.ledger.rates[:], self.ledger.chances[:] = rates.T, chances.T
+        if self.rules.timed and with_timers:
+            values = dict(zip(self.setup.model.parameters, parameters, strict=True))
+            set_laws(self.timers, self.rules, values, self.crowd, self.position.now)
+            if not self.is_wound:
+                wind_all(self.timers, self.crowd, self.first_key)
+                self.is_wound = True
+
+    def _run_to(self, until: float, conditions: Conditions, times: Floats, out: Floats) -> None:
+        rosters = self.town.rosters if self.town else NO_ROSTERS
+        shares = float(conditions.away), float(self.engine.community)
+        meetings = Meetings(self.rates.routes, self.neighbours, rosters, *shares)
+        while True:
+            self.position = run_events(
+                self.crowd, self.ledger, self.timers, meetings, self.log, self.key, self.position, until, times, out
+            )
+            if not self._make_room():
+                return
+
+    def _make_room(self) -> bool:
+        """Enlarge whatever is full, and say whether anything was."""
+        crowd, timers, log = self.crowd, self.timers, self.log
+        if self.rules.has_births and (crowd.bounds[:, -1] == crowd.bounds[:, -2]).any():
+            self.crowd = with_room_for_births(crowd)
+            if self.rules.timed:
+                self.timers = timers._replace(due=_longer(timers.due, len(self.crowd.order)))
+        if timers.size[0] == len(timers.times):
+            self.timers = self.timers._replace(times=_longer(timers.times), tickets=_longer(timers.tickets))
+        if 0 < log.size[0] == len(log.times):
+            self.log = Log(log.size, _longer(log.times), _longer(log.entries))
+        return not (self.crowd is crowd and self.timers is timers and self.log is log)
+
+
+def _longer(array: Any, length: int | None = None) -> Any:
+    longer = np.zeros((length or 2 * len(array), *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer

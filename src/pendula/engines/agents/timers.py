@@ -1,0 +1,142 @@
+"""Timed flows: each person's branch and duration are drawn on arrival, and wait in a heap."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pendula.data.values import Floats
+from pendula.engines.agents.crowd import Crowd
+from pendula.engines.agents.rules import Rules
+from pendula.engines.jit import compiled
+from pendula.engines.random import subkey, uniform
+from pendula.model.expressions import evaluate
+
+_DISTRIBUTIONS = ("fixed", "uniform", "gamma", "lognormal", "exponential")
+_FIXED, _UNIFORM, _GAMMA, _LOGNORMAL, _EXPONENTIAL = range(5)
+_CHANCE, _MEAN, _SD = range(3)
+
+
+class Timers(NamedTuple):
+    """A binary heap of `size[0]` alarms. One counts only if its time is still the person's `due` time."""
+
+    size: Any
+    times: Floats
+    tickets: Any
+    """For each alarm: person × 2³² + the position of the flow in `Rules.timed`."""
+    due: Floats
+    branches: Any
+    distributions: Any
+    laws: Floats
+    """[timed flow, cell, chance | mean | sd]."""
+
+
+def make_timers(rules: Rules, crowd: Crowd) -> Timers:
+    timings = [rules.model.flows[name].timing for name in rules.timed]
+    waiting = int(crowd.counts[np.diff(rules.branches)[:-2] > 0].sum()) if timings else 0
+    return Timers(
+        size=np.zeros(1, np.int64),
+        times=np.empty(waiting + 1024),
+        tickets=np.empty(waiting + 1024, np.int64),
+        due=np.zeros(len(crowd.order) if timings else 0),
+        branches=rules.branches,
+        distributions=np.array([_DISTRIBUTIONS.index(timing.distribution) for timing in timings if timing], np.int64),
+        laws=np.zeros((len(timings), len(crowd.bounds), 3)),
+    )
+
+
+def set_laws(timers: Timers, rules: Rules, values: Mapping[str, Floats], crowd: Crowd, now: float) -> None:
+    """Take the parameters' new values. Where a mean changes, the time left to those who wait changes alike."""
+    before = timers.laws[:, :, _MEAN].copy()
+    for laws, name in zip(timers.laws, rules.timed, strict=True):
+        flow = rules.model.flows[name]
+        assert flow.timing is not None
+        for column, part in ((_CHANCE, flow.chance), (_MEAN, flow.timing.mean), (_SD, flow.timing.sd)):
+            laws[:, column] = evaluate(part, values)
+    if not timers.size[0] or (before == timers.laws[:, :, _MEAN]).all():
+        return
+    times, tickets = timers.times[: timers.size[0]], timers.tickets[: timers.size[0]]
+    counting = timers.due[tickets >> 32] == times
+    times, tickets = times[counting], tickets[counting]
+    people, flows = np.divmod(tickets, 2**32)
+    times = now + (times - now) * (timers.laws[:, :, _MEAN] / before)[flows, crowd.cells[people]]
+    timers.due[people], timers.size[0] = times, len(times)
+    in_turn = times.argsort(kind="stable")  # a sorted array is a heap
+    timers.times[: len(times)], timers.tickets[: len(times)] = times[in_turn], tickets[in_turn]
+
+
+@compiled
+def wind_all(timers: Timers, crowd: Crowd, key: Any) -> None:
+    """Start the clocks of all who are in a timed compartment at time 0."""
+    bounds = crowd.bounds
+    for c in range(bounds.shape[1] - 1):
+        if timers.branches[c] < timers.branches[c + 1]:
+            for cell in range(len(bounds)):
+                for slot in range(bounds[cell, c], bounds[cell, c + 1]):
+                    wind(timers, crowd.order[slot], np.uint32(cell), np.uint32(c), 0.0, subkey(key, slot))
+
+
+@compiled
+def wind(timers: Timers, person: Any, cell: Any, compartment: Any, now: float, key: Any) -> None:
+    """Start the clock of one who has just arrived, and cancel any earlier one."""
+    size, times, tickets, due, branches, distributions, laws = timers
+    flow, last = branches[compartment], branches[compartment + 1] - 1
+    time = -1.0
+    if flow <= last:
+        luck = uniform(key, 0)
+        while flow < last and luck >= laws[flow, cell, _CHANCE]:
+            luck -= laws[flow, cell, _CHANCE]
+            flow += 1
+        time = now + _duration(distributions[flow], laws[flow, cell, _MEAN], laws[flow, cell, _SD], key)
+        hole = size[0]
+        size[0] += 1
+        while hole > 0 and times[(hole - 1) >> 1] > time:
+            parent = (hole - 1) >> 1
+            times[hole], tickets[hole] = times[parent], tickets[parent]
+            hole = parent
+        times[hole], tickets[hole] = time, (np.int64(person) << 32) + flow
+    due[person] = time
+
+
+@compiled
+def ring(size: Any, times: Any, tickets: Any) -> int:
+    """Take the earliest alarm off the heap, and return its ticket."""
+    earliest, last, hole = tickets[0], size[0] - 1, 0
+    size[0] = last
+    while 2 * hole + 1 < last:
+        child = 2 * hole + 1
+        child += times[child + 1] < times[child]
+        if times[child] >= times[last]:
+            break
+        times[hole], tickets[hole] = times[child], tickets[child]
+        hole = child
+    times[hole], tickets[hole] = times[last], tickets[last]
+    return earliest
+
+
+@compiled
+def _duration(distribution: int, mean: float, sd: float, key: Any) -> float:
+    if distribution == _FIXED or sd == 0:
+        return mean
+    if distribution == _UNIFORM:
+        return max(mean + sd * math.sqrt(12) * (uniform(key, 1) - 0.5), 0.0)
+    if distribution == _EXPONENTIAL:
+        return -mean * math.log(uniform(key, 1))
+    if distribution == _LOGNORMAL:
+        variance = math.log1p((sd / mean) ** 2)
+        return mean * math.exp(math.sqrt(variance) * _normal(key, 1) - variance / 2)
+    shape = (mean / sd) ** 2
+    # Marsaglia and Tsang's method for shape + 1, which a power of a uniform number brings down to `shape`.
+    centre, position = shape + 2 / 3, 2
+    while True:
+        normal = _normal(key, position)
+        cube = (1 + normal / math.sqrt(9 * centre)) ** 3
+        if cube > 0 and math.log(uniform(key, position + 2)) < normal**2 / 2 + centre * (1 - cube + math.log(cube)):
+            return mean / shape * centre * cube * uniform(key, 1) ** (1 / shape)
+        position += 3
+
+
+@compiled
+def _normal(key: Any, position: int) -> float:
+    return math.sqrt(-2 * math.log(uniform(key, position))) * math.cos(2 * math.pi * uniform(key, position + 1))
