@@ -1,0 +1,72 @@
+"""The population that the disease arrives in."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pendula.analysis.dynamics import Dynamics, Mask
+from pendula.analysis.roles import roles_of
+from pendula.data.values import Floats
+from pendula.engines.setup import Setup
+from pendula.model.expressions import evaluate
+
+_MOST_STEPS = 150
+_GONE = 1e-9
+
+
+class DiseaseFree(NamedTuple):
+    """`states[cell, state]`. Where a cell has not `settled`, they are those of the start."""
+
+    states: Floats
+    settled: Mask
+
+
+def before_disease(setup: Setup, dynamics: Dynamics) -> Floats:
+    """The start as [cell, state], with the infected and the recovered put back where they came from."""
+    equations, origins = setup.equations, roles_of(setup.model).origins
+    people = np.moveaxis(setup.initial_of(range(setup.runs)), 1, 0).reshape(len(setup.model.compartments), -1)
+    states = np.zeros((people.shape[1], len(equations.states)))
+    for compartment, count in zip(setup.model.compartments, people, strict=True):
+        if (home := origins.get(compartment, compartment)) is not None:
+            for state, chance in equations.entries[home].items():
+                states[:, equations.states.index(state)] += count * evaluate(chance, dynamics.parameters)
+    return states
+
+
+def disease_free(setup: Setup, dynamics: Dynamics) -> DiseaseFree:
+    """Where each cell comes to rest without the disease, unless it never does or nobody stays susceptible."""
+    start = before_disease(setup, dynamics)
+    rest, settled = come_to_rest(dynamics, start)
+    susceptible = dynamics.mask(roles_of(setup.model).susceptible)
+    settled &= rest[:, susceptible].sum(axis=1) >= 1e3 * _GONE * start[:, susceptible].sum(axis=1)
+    return DiseaseFree(np.where(settled[:, None], rest, start), settled)
+
+
+def come_to_rest(dynamics: Dynamics, start: Floats) -> tuple[Floats, Mask]:
+    """Implicit Euler steps that lengthen until they are Newton's. They keep every conserved total."""
+    healthy = ~dynamics.infected
+    # Cases brought in from outside would drain the susceptible.
+    infections = roles_of(dynamics.equations.model).infections
+    others = tuple(step for step in dynamics.equations.transitions if step.flow not in infections)
+    dynamics = replace(dynamics, equations=replace(dynamics.equations, transitions=others))
+    states, step = start[:, healthy], np.ones(len(start))
+    size = states.sum(axis=1)
+    for _ in range(_MOST_STEPS):
+        change = dynamics.change(states, healthy)
+        settled = change.is_at_rest(states, 1e-14)
+        total = states.sum(axis=1)
+        is_sound = np.isfinite(change.jacobian).all(axis=(1, 2)) & np.isfinite(change.rate).all(axis=1)
+        moving = ~settled & is_sound & ((size == 0) | ((total > _GONE * size) & (total < size / _GONE**2)))
+        if not moving.any():
+            break
+        matrix = np.eye(states.shape[1]) / step[moving, None, None] - change.jacobian[moving]
+        trial = states.copy()
+        trial[moving] += np.linalg.solve(matrix, change.rate[moving, :, None])[..., 0]
+        negligible = 1e-15 * total[:, None]
+        taken = (trial >= -negligible).all(axis=1)
+        states = np.where(taken[:, None], trial * (trial > negligible), states)
+        step = np.minimum(step * np.where(taken, np.e**2, 1 / np.pi**2), 1e9)
+    rest = np.zeros_like(start)
+    rest[:, healthy] = states
+    return rest, settled & ((total > _GONE * size) | (size == 0))
