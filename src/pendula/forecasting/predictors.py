@@ -1,0 +1,140 @@
+"""What the latest weeks say about the next ones, at the last date and at every seventh day before it.
+
+Each predictor is a difference of logarithms. It comes with the effect that it is believed to have on weeks 1
+to 4 until the data say otherwise.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from pendula.data.values import Floats
+from pendula.forecasting.contacts import per_head
+from pendula.forecasting.history import History
+
+_FEW = 10
+"""Added to counts before comparing them, so that a change among few cases means little."""
+_LATEST_DAYS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Predictors:
+    """`level[origin, series]` is the weekly count that the predictors `values[origin, series, predictor]` act on.
+
+    `beliefs[week, predictor]` are their effects before any data, and `doubts` the standard deviations of those.
+    """
+
+    level: Floats
+    values: Floats
+    beliefs: Floats
+    doubts: Floats
+
+    @classmethod
+    def of(cls, level: Floats, rows: Sequence[tuple[Floats, Sequence[float], float]]) -> "Predictors":
+        values, beliefs, doubts = zip(*rows, strict=True)
+        return cls(level, np.stack(values, axis=-1), np.array(beliefs).T, np.array(doubts))
+
+
+def weeks_of(sums: Floats) -> Floats:
+    """The rows of the last date and of every seventh day before it."""
+    return sums[(len(sums) - 1) % 7 :: 7]
+
+
+def common_predictors(history: History) -> Predictors:
+    """For the growth of all regions together."""
+    weeks, people = weeks_of(history.repaired), history.regions.population
+    total = weeks.sum(axis=1, keepdims=True)
+    growth = _ratio(total, _before(total))
+    latest, earlier = (days.sum(axis=1, keepdims=True) for days in _latest_days(history))
+    # Cases weigh the regions where a wave is old; residents also weigh those where the next one starts.
+    spreading = _ratio(weeks, _before(weeks) * np.exp(growth)) @ (people / max(people.sum(), 1))
+    rows = [
+        (_tamed(growth), (0.75, 1.3, 1.65, 1.85), 0.06),
+        (_tamed(_ratio(latest, earlier * np.exp(growth)), 0.3), (0.45, 0.75, 1.1, 1.3), 0.15),
+        (_tamed(growth - _before(growth), 0.3), (0.05, 0.15, 0.2, 0.25), 0.1),
+        (_tamed(_ratio(total, _lately(total, 12)), 1.5), (-0.025, -0.07, -0.12, -0.17), 0.015),
+        (_tamed(spreading[:, None], 0.1), (0.4, 1.0, 1.5, 1.8), 0.3),
+    ]
+    # A trend among few cases is mostly chance.
+    trust = total / (total + 5 * _FEW)
+    level = total + (1 - trust) ** 2 * (_lately(total, 1) - total)
+    return Predictors.of(level, [(values * trust, *prior) for values, *prior in rows])
+
+
+def local_predictors(history: History) -> Predictors:
+    """For each region's departure from the common growth. `level` is its share of the cases."""
+    weeks, people = weeks_of(history.repaired), history.regions.population
+    total = weeks.sum(axis=1, keepdims=True)
+    even = _shares(np.broadcast_to(people, weeks.shape)) * total
+    near = _nearby(history, weeks, even)
+    wider = _nearby(history, near, even)
+
+    def scaled(cases: Floats) -> Floats:
+        return _shares(cases + 1e-3 * _shares(people)) * total
+
+    usual = scaled(_lately(weeks + 0.1 * _shares(people), 1))
+    guess = 0.8 * usual + 0.2 * near
+    level = scaled(guess * (weeks + _FEW / 2) / (guess + _FEW / 2))
+    latest, earlier = _latest_days(history)
+    common = (latest.sum(axis=1, keepdims=True) + 1) / (earlier.sum(axis=1, keepdims=True) + 1)
+    growth = _ratio(weeks, scaled(_before(weeks)))
+    reported = weeks_of(history.reported)
+    rows = [
+        (growth, (0, 0, 0, 0), 0.15),
+        (_before(growth), (0, 0, 0, 0), 0.1),
+        (_ratio(latest, earlier * common) - growth, (0.1, 0.1, 0.1, 0.1), 0.1),
+        (_ratio(even, level), (0.03, 0.06, 0.1, 0.14), 0.05),
+        (_ratio(near, level), (0.05, 0.1, 0.12, 0.14), 0.1),
+        (_ratio(wider, near), (0, 0, 0, 0), 0.1),
+        (_ratio(near, scaled(_before(near))), (0.2, 0.3, 0.3, 0.3), 0.2),
+        (_ratio(wider, scaled(_before(wider))), (0, 0, 0, 0), 0.2),
+        (_ratio(scaled(_lately(_shares(weeks), 4)), level), (0.05, 0.1, 0.15, 0.2), 0.1),
+        (_ratio(scaled(_lately(_shares(weeks), 26)), level), (0, 0, 0, 0), 0.1),
+        (_ratio(scaled(_lately(weeks, 12)), level), (0, 0, 0, 0), 0.1),
+        (_ratio(weeks, np.where(reported >= 0, reported, weeks)), (0, 0, 0, 0), 0.2),
+    ]
+    shares = _shares(level + 1e-9 * _shares(people))
+    tamed = [(_tamed(values, 1.5), *prior) for values, *prior in rows]
+    return Predictors.of(shares, [(x - (x * shares).sum(axis=1, keepdims=True), *prior) for x, *prior in tamed])
+
+
+def _ratio(cases: Floats, others: Floats) -> Floats:
+    return np.log((cases + _FEW) / (others + _FEW))
+
+
+def _tamed(values: Floats, most: float = 1.0) -> Floats:
+    return most * np.tanh(values / most)
+
+
+def _before(weeks: Floats) -> Floats:
+    return np.concatenate([weeks[:1], weeks[:-1]])
+
+
+def _lately(weeks: Floats, half_life: float) -> Floats:
+    """The mean of each week and those before it, whose weights halve every `half_life` weeks."""
+    fading = [1, -(0.5 ** (1 / half_life))]
+    return lfilter([1], fading, weeks, axis=0) / lfilter([1], fading, np.ones((len(weeks), 1)), axis=0)
+
+
+def _shares(cases: Floats) -> Floats:
+    return cases * per_head(cases.sum(axis=-1, keepdims=True))
+
+
+def _latest_days(history: History) -> tuple[Floats, Floats]:
+    """The cases of each week's last days, and of the same days a week before. Without daily counts, whole weeks."""
+    if history.daily is None:
+        latest = weeks_of(history.repaired)
+    else:
+        latest = weeks_of(lfilter(np.ones(_LATEST_DAYS), [1], history.daily, axis=0))
+        latest[0] = weeks_of(history.repaired)[0] * _LATEST_DAYS / 7
+    return latest, _before(latest)
+
+
+def _nearby(history: History, cases: Floats, otherwise: Floats) -> Floats:
+    """The cases that a region would have at the incidence of the people from elsewhere whom its residents meet."""
+    contacts, people = history.contacts, history.regions.population
+    strangers = 1 - contacts.own
+    incidence = (contacts.met(cases) - contacts.own * cases * per_head(people)) * per_head(strangers)
+    return np.where(strangers > 1e-9, np.maximum(incidence, 0) * people, otherwise)
