@@ -58,7 +58,6 @@ class Resolver:
         if free.bounds and free.bounds[0] < 0 <= bounds[0] and role != "setting":
             raise InputError(f"{free.name} cannot be negative. Give a lower bound of 0 or more.")
         first = np.broadcast_to(first, (len(knots), len(self.setup.regions)))
-        places = [f"@{region}" for region in self.setup.regions.ids] if free.by_region else [""]
         is_whole = (role == "compartment" and is_random(self.engine)) or (
             role == "setting" and isinstance(settings_of(self.engine)[free.name], int)
         )
@@ -68,7 +67,8 @@ class Resolver:
             first=first if free.by_region else first.mean(axis=1, keepdims=True),
             bounds=free.bounds or bounds,
             knots=knots,
-            labels=tuple(f"{free.name}{place}{date}" for date in dates for place in places),
+            dates=dates,
+            regions=self.setup.regions.ids if free.by_region else (None,),
             smooth=free.smooth,
             integer=free.integer or is_whole,
             is_helper=is_helper,
@@ -106,10 +106,10 @@ class Resolver:
         highest = min(most.max(), max(5 * people.max(), 100)) if is_random(self.engine) else most.max()
         return people, (0.0, float(highest))
 
-    def _knots(self, free: Free) -> tuple[Floats, list[str]]:
-        """The times from which values hold, and the ending that each gives to a label."""
+    def _knots(self, free: Free) -> tuple[Floats, tuple[pd.Timestamp | None, ...]]:
+        """The times from which values hold, and their dates."""
         if free.changes is None:
-            return np.zeros(1), [""]
+            return np.zeros(1), (None,)
         clock, end = self.observations.clock, self.observations.times[-1]
         if isinstance(free.changes, Real):
             every = float(free.changes)
@@ -131,4 +131,4 @@ class Resolver:
                 )
         knots = np.unique([0.0, *knots, *([end] if free.smooth else [])])
         days = clock.days(int(end * clock.unit_days) + 4)
-        return knots, [f"@{day:%Y-%m-%d}" for day in days[clock.times(days).searchsorted(knots - 1e-9)]]
+        return knots, tuple(days[clock.times(days).searchsorted(knots - 1e-9)])

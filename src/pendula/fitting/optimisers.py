@@ -15,11 +15,15 @@ _JOB = "Fitting"
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """`path[step, coordinate]` leads from the first point to the best, with the `losses` on the way."""
+    """`path[step, coordinate]` leads from the first point to the best, with the `losses` on the way.
+
+    A method that stops short of its goal on purpose gives the distance as `resolution`.
+    """
 
     path: Floats
     losses: Floats
     converged: bool
+    resolution: float = 0.0
 
     @property
     def point(self) -> Floats:
@@ -78,7 +82,7 @@ def least_squares(problem: Problem, first: Floats, effort: Effort, chosen: np.nd
 
     def jacobian(coordinates: Floats) -> Floats:
         point = trail.whole(coordinates)
-        expected, rows = problem.expected(point[None])[0], problem.sensitivities(point, chosen)
+        expected, rows = problem.sensitivities(point, chosen)
         rows *= problem.loss.slopes(problem.observed, expected) / unit
         misses = problem.loss.residuals(problem.observed, expected)
         along = rows @ misses / (np.linalg.norm(misses) or 1) * scales
@@ -119,7 +123,7 @@ def dichotomy(problem: Problem, first: Floats, effort: Effort) -> Search:
         middles.append(_settled(problem, np.where(chosen, (low + high) / 2, nearest), chosen))
         if high - low < epsilon or len(middles) > (effort.steps or 200):
             path, losses = np.array([each.point for each in middles]), np.array([each.loss for each in middles])
-            return Search(path, losses, high - low < epsilon)
+            return Search(path, losses, high - low < epsilon, (high - low) / 2 * (1 + 1e-9))
         sides = (low + high - epsilon / 2) / 2, (low + high + epsilon / 2) / 2
         left, right = problem.losses(np.array([np.where(chosen, side, middles[-1].point) for side in sides]))
         low, high = (low, sides[1]) if left <= right else (sides[0], high)

@@ -124,20 +124,20 @@ class Problem:
     def loss_at(self, point: Floats) -> float:
         return float(self.losses(point[None])[0])
 
-    def sensitivities(self, point: Floats, chosen: np.ndarray) -> Floats:
-        """[coordinate, target]: the derivatives of the expected values by the `chosen` coordinates."""
+    def sensitivities(self, point: Floats, chosen: np.ndarray) -> tuple[Floats, Floats]:
+        """The expected values, and as [coordinate, target] their derivatives by the `chosen` coordinates."""
         unknowns, coordinates = self.unknowns, np.flatnonzero(chosen)
         _SENSITIVITIES.check(len(coordinates) * len(self.observed))
         # Only a large step stands out from the chance that shared random numbers leave.
         steps = np.maximum(unknowns.scales(point) * (0.1 if is_random(self.engine) else 1e-6), unknowns.integer)
         up, down = unknowns.high - point, point - unknowns.low
         steps = np.where(up >= np.minimum(steps, down), np.minimum(steps, up), -np.minimum(steps, down))
-        nudges, batches = np.diag(steps)[coordinates], self.batches(len(coordinates), spare=1)
+        nudges, batches = np.diag(steps)[coordinates], self.batches(len(coordinates) or 1, spare=1)
         result = np.empty((len(coordinates), len(self.observed)))
         parts = [np.vstack([point, point + nudges[batch]]) for batch in batches]
         for batch, expected in zip(batches, map_parts(Problem.expected, self, parts), strict=True):
             result[batch] = (expected[1:] - expected[0]) / steps[coordinates[batch], None]
-        return result
+        return expected[0], result
 
 
 def _losses(problem: Problem, points: Floats) -> Floats:

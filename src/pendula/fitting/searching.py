@@ -49,7 +49,8 @@ def search(problem: Problem, method: str, effort: Effort, starts: int) -> tuple[
         best = optimiser(problem, best.point, effort)
         if abs(np.log(problem.loss.size / size)) < 0.05:
             break
-    return problem, Search(np.vstack([first, best.path]), np.append(problem.losses(first), best.losses), best.converged)
+    path, losses = np.vstack([first, best.path]), np.append(problem.losses(first), best.losses)
+    return problem, replace(best, path=path, losses=losses)
 
 
 def _search_from(job: tuple, first: Floats) -> Search:

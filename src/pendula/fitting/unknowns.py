@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from pendula.data.values import DateLike, Floats
 from pendula.errors import InputError
@@ -42,6 +43,7 @@ class Free:
 class Block:
     """One `Free`, resolved. `first[knot, region]` holds the values to search from, and sets the block's shape.
 
+    `dates` and `regions` name the two axes, with None where the value does not vary along one.
     A helper is fitted for the sake of the others, without having been asked for.
     """
 
@@ -50,11 +52,17 @@ class Block:
     first: Floats
     bounds: tuple[float, float]
     knots: Floats
-    labels: tuple[str, ...]
+    dates: tuple[pd.Timestamp | None, ...]
+    regions: tuple[str | None, ...]
     smooth: bool = False
     integer: bool = False
     is_helper: bool = False
     is_given: bool = False
+
+    @cached_property
+    def labels(self) -> list[str]:
+        parts = ((self.name, region, day and f"{day:%Y-%m-%d}") for day in self.dates for region in self.regions)
+        return ["@".join(part for part in each if part is not None) for each in parts]
 
     def encode(self, values: Floats) -> Floats:
         # A factor on the start spans orders of magnitude, and the peak's date follows its logarithm.

@@ -1,0 +1,49 @@
+"""What a MODEL argument stands for: a built-in model, a model file or a saved fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pendula
+from pendula.cli.flags import values_by_name
+
+if TYPE_CHECKING:
+    from pendula.data import Regions
+    from pendula.fitting.saved import SavedFit
+    from pendula.model import Model
+
+
+def saved_fit(source: str) -> "SavedFit | None":
+    """The fit, if `source` is a JSON file or a folder that holds one. A built-in name wins over a folder."""
+    path = Path(source)
+    is_folder = source not in pendula.builtin_models() and (path / "fit.json").is_file()
+    return pendula.load_fit(path) if is_folder or path.suffix.lower() == ".json" else None
+
+
+def model_of(source: str) -> "Model":
+    saved = saved_fit(source)
+    return saved.model if saved else pendula.load_model(source)
+
+
+def model_and_parameters(
+    source: str, settings: Sequence[str] | None, regions: "Regions", *, latest: bool = False
+) -> tuple["Model", dict[str, Any]]:
+    """The parameters are a fit's, if any, under those of --set. `latest` is as in `SavedFit.parameters_for`."""
+    saved, given = saved_fit(source), values_by_name(settings, "--set", regions)
+    if saved is None:
+        return pendula.load_model(source), given
+    fitted = saved.parameters_for(regions, latest=latest)
+    return saved.model, fitted | {name: _over(fitted.get(name), value, regions) for name, value in given.items()}
+
+
+def _over(fitted: Any, given: Any, regions: "Regions") -> Any:
+    """Values that are given for some regions leave the others as fitted."""
+    import xarray as xr
+
+    if fitted is None or not isinstance(given, Mapping):
+        return given
+    if isinstance(fitted, pendula.Schedule):
+        return replace(fitted, values={time: _over(value, given, regions) for time, value in fitted.values.items()})
+    changes = xr.DataArray([given.get(region, float("nan")) for region in regions.ids], {"region": list(regions.ids)})
+    return xr.where(changes.notnull(), changes, fitted)

@@ -1,0 +1,128 @@
+"""How closely the data fix each unknown: 95% intervals, and other points that fit about as well."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, special
+
+from pendula.data.values import Floats
+from pendula.engines.parallel import map_parts
+from pendula.fitting.optimisers import Search
+from pendula.fitting.problem import Problem, is_random
+from pendula.fitting.profiles import Ray, follow
+
+_LEAST_NOISE = 0.01
+"""Reports are never exact, so errors count as at least this share of a typical value, however good the fit."""
+_MOST_WORK_FOR_PROFILES = 100_000
+"""Unknowns × observations. With more, profiles take long and seldom differ from the quadratic form."""
+_LEAST_CLUSTERS = 10
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Uncertainty:
+    """All in coordinates. `edges[point]` lie on the way to the intervals' ends, and so fit about equally well.
+
+    `slack` is how far above the best a plausible point's loss may lie, and `quantile` is Student's t.
+    `streakiness` is the correlation between one row's miss and the next.
+    """
+
+    method: str
+    low: Floats
+    high: Floats
+    covariance: Floats
+    edges: Floats
+    slack: float
+    quantile: float
+    streakiness: float
+
+
+def assess(problem: Problem, search: Search) -> Uncertainty:
+    unknowns, point = problem.unknowns, search.point
+    expected, rows = problem.sensitivities(point, np.ones(len(point), dtype=bool))
+    spread = np.sqrt(problem.loss.variance(expected))
+    rows /= spread
+    misses = (problem.observed - expected) / spread
+    freedom = max(len(misses) - len(point), 1)
+    noise = _noise(problem, misses, spread, freedom)
+    covariance = _inverse(rows @ rows.T / noise, unknowns.high - unknowns.low)
+    influence, streakiness = covariance / noise, _streakiness(problem, misses)
+
+    # Each observation moves the estimate by influence · row · miss. Summed by date or by region, these moves
+    # give a variance that holds even where misses are unequal or hang together.
+    _, dates, regions = np.nonzero(problem.targets)
+    lasting = min((1 + streakiness) / (1 - streakiness), max(len(problem.observations.dates) / 3, 1))
+    variances = [np.diag(covariance), lasting * _clustered(influence, rows, misses, dates) * len(misses) / freedom]
+    if len(np.unique(regions)) >= _LEAST_CLUSTERS:
+        variances.append(_clustered(influence, rows, misses, regions))
+    if is_random(problem.engine):
+        replicates = (problem.at_targets(problem.curves(point[None])) - expected) / spread
+        variances.append(((influence @ rows @ replicates.T) ** 2).sum(axis=1) / max(len(replicates) - 1, 1))
+    widening = np.max(variances, axis=0) / variances[0]
+    covariance = covariance * np.sqrt(np.outer(widening, widening))
+
+    quantile = float(special.stdtrit(freedom, 0.975))
+    reach = quantile * np.sqrt(np.diag(covariance))
+    low, high = unknowns.clip(point - reach), unknowns.clip(point + reach)
+    is_smooth = not (is_random(problem.engine) or unknowns.integer.any())
+    profiled = unknowns.asked & unknowns.single & (is_smooth and rows.size <= _MOST_WORK_FOR_PROFILES)
+    rays = [
+        Ray(point, int(j), sign * reach[j] * covariance[j] / covariance[j, j], quantile**2 * noise * widening[j])
+        for j in np.flatnonzero(profiled)
+        for sign in (-1, 1)
+    ]
+    edges = [point[None]]
+    for ray, points in zip(rays, map_parts(follow, problem, rays, "Finding intervals"), strict=True):
+        (low if ray.direction[ray.coordinate] < 0 else high)[ray.coordinate] = points[-1, ray.coordinate]
+        edges.append(points)
+    if len(misses) <= len(point):
+        low, high = unknowns.low, unknowns.high
+    jointly = len(point) * special.fdtri(len(point), freedom, 0.99) if len(point) else 0
+    return Uncertainty(
+        method="profile likelihood" if rays else "quadratic approximation",
+        low=np.where(unknowns.integer, np.floor(low), low),
+        high=np.where(unknowns.integer, np.ceil(high), high),
+        covariance=covariance,
+        edges=np.vstack(edges),
+        slack=float(jointly * noise * widening.max(initial=1)),
+        quantile=quantile,
+        streakiness=streakiness,
+    )
+
+
+def plausible_points(problem: Problem, search: Search, uncertainty: Uncertainty, count: int) -> Floats:
+    """Draws from the quadratic form, without those that the true loss rules out."""
+    values, vectors = linalg.eigh(uncertainty.covariance)
+    normal = np.random.default_rng(problem.setup.seed).standard_normal((count // 2, len(values)))
+    moves = (normal * np.sqrt(np.maximum(values, 0))) @ vectors.T * uncertainty.quantile / special.ndtri(0.975)
+    points = problem.unknowns.clip(search.point + np.vstack([moves, -moves]))
+    return np.vstack([search.point, points[problem.losses(points) <= search.loss + uncertainty.slack]])
+
+
+def _noise(problem: Problem, misses: Floats, spread: Floats, freedom: int) -> float:
+    """The loss that one observation adds by chance."""
+    if problem.loss.name == "negbin":
+        return len(misses) / freedom
+    if problem.loss.name == "poisson":
+        return max(float(((misses * np.minimum(spread, 1)) ** 2).sum()) / freedom, 1.0)
+    return max(float(misses @ misses) / freedom, _LEAST_NOISE**2 * float(np.mean(problem.observed**2)), 1e-300)
+
+
+def _inverse(information: Floats, ranges: Floats) -> Floats:
+    """A direction that the data say nothing about gets a spread far wider than the bounds, not an infinite one."""
+    information = information + np.diag((10 * ranges) ** -2.0)
+    sizes = np.sqrt(np.diag(information))
+    values, vectors = linalg.eigh(information / np.outer(sizes, sizes), driver="evd")
+    return (vectors / np.maximum(values, 1e-14)) @ vectors.T / np.outer(sizes, sizes)
+
+
+def _streakiness(problem: Problem, misses: Floats) -> float:
+    """Zero unless it is more than chance explains."""
+    grid = np.zeros(problem.targets.shape)
+    grid[problem.targets] = misses
+    correlation = float((grid[:, 1:] * grid[:, :-1]).sum() / (misses @ misses or 1))
+    return min(correlation, 0.99) if correlation > 2 / np.sqrt(len(misses)) else 0.0
+
+
+def _clustered(influence: Floats, rows: Floats, misses: Floats, clusters: np.ndarray) -> Floats:
+    sums = [np.bincount(clusters, row * misses) for row in rows]
+    return ((influence @ np.reshape(sums, (len(rows), clusters.max() + 1))) ** 2).sum(axis=1)
