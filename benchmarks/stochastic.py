@@ -1,0 +1,67 @@
+"""The stochastic engine beside batched NumPy binomial draws: SEIR on 400 regions for a year, on one core."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import pendula
+from benchmarks.timing import against, on_one_core, print_table, seconds
+from benchmarks.workload import ALPHA, BETA, DAYS, GAMMA, SEEDS, gravity_network
+
+RUNS = 32
+
+
+def numpy_runs(commuting: pendula.Commuting, steps_a_day: int) -> np.ndarray:
+    """Plain binomial steps for all runs at once, with the mixing folded into one single-precision matrix."""
+    people, residence = commuting.regions.population, commuting.residence().toarray()
+    folded = (residence @ (residence / (residence.T @ people)).T).T.astype(np.float32)
+    random, step = np.random.Generator(np.random.SFC64(0)), 1 / steps_a_day
+    state = np.zeros((4, RUNS, len(people)), dtype=np.int64)
+    S, E, I, R = state
+    I[:, 0] = SEEDS
+    S[:] = people - I
+    out = np.empty((DAYS + 1, *state.shape), dtype=np.int64)
+    out[0] = state
+    for day in range(1, DAYS + 1):
+        for _ in range(steps_a_day):
+            new = random.binomial(S, -np.expm1(-BETA * step * (I.astype(np.float32) @ folded)))
+            onsets = random.binomial(E, -np.expm1(-ALPHA * step))
+            recoveries = random.binomial(I, -np.expm1(-GAMMA * step))
+            S -= new
+            E += new - onsets
+            I += onsets - recoveries
+            R += recoveries
+        out[day] = state
+    return out[-1, 3]
+
+
+def pendula_runs(commuting: pendula.Commuting, step: float | None, runs: int = RUNS, days: int = DAYS) -> np.ndarray:
+    engine, initial = pendula.Stochastic(step=step), {"I": {"r0": SEEDS}}
+    return pendula.simulate("seir", commuting=commuting, days=days, initial=initial, engine=engine, runs=runs).R[:, -1]
+
+
+def _races(commuting: pendula.Commuting) -> Iterator[list[object]]:
+    people = commuting.regions.population.sum()
+    for label, step, steps_a_day in (("1 day", 1.0, 1), ("½ day (the default)", None, 2)):
+        works = partial(numpy_runs, commuting, steps_a_day), partial(pendula_runs, commuting, step)
+        theirs, ours = (seconds(work, repeats=2) / RUNS for work in works)
+        sizes = (f"{float(work().sum()) / RUNS / people:.3f}" for work in works)
+        yield [label, theirs, ours, against(theirs / ours, 2), *sizes]
+
+
+def main() -> None:
+    commuting = gravity_network(400)
+    with on_one_core():
+        headings = ["NumPy, s a run", "Pendula, s a run", "Ratio", "Final size, NumPy", "Pendula (theory: 0.797)"]
+        print_table(["Stochastic, 400 regions, step", *headings], _races(commuting))
+    spans = []
+    for workers in (1, 2):
+        with pendula.computing(workers=workers):
+            spans.append(seconds(partial(pendula_runs, commuting, None), repeats=2, clock=time.perf_counter))
+    print_table(["Stochastic, 400 regions", "Gain"], [["Two workers over one", f"{spans[0] / spans[1]:.1f}×"]])
+
+
+if __name__ == "__main__":
+    main()
