@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from pendula.data import DEFAULT_AWAY, Cases, Commuting, Tables
+from pendula.data import DEFAULT_AWAY, Tables
 from pendula.data.values import DateLike, Floats
 from pendula.engines.parallel import map_parts
 from pendula.forecasting.shares import SharesProblem
@@ -94,29 +94,20 @@ def network_test(
     """
     regions, cases, commuting = tables.require_regions(), tables.between(since, until).require_cases(), tables.commuting
     if commuting is None or not commuting.flows.nnz or away == 0:
-        return NetworkTest("too little data", "The test needs commuters who spend time in other regions.")
+        return NetworkTest("too little data", "The test needs commuters who spend time in other regions (--commuters).")
     weeks = weekly_totals(cases, regions)
-    reporting = regions.select(ids) if (ids := _reporting(weeks, tables)) else None
-    if reporting is None or len(reporting) < _FEWEST_REGIONS:
+    has_cases = (weeks.values > 0).any(axis=0) & (regions.population > 0)
+    ids = [region for region, kept in zip(regions.ids, has_cases, strict=True) if kept]
+    if len(ids) < _FEWEST_REGIONS:
         return NetworkTest(
             "too little data",
             f"Relabelled networks need at least {_FEWEST_REGIONS} regions with cases to compare; there are {len(ids)}.",
         )
+    reporting = regions.select(ids)
     problem = SharesProblem.of(weeks.select(ids), reporting.population)
     if shortfall := _shortfall(problem, weeks.period):
         return NetworkTest("too little data", shortfall)
-    return _judged(_scored(problem, commuting.for_regions(reporting), away, seed), problem, weeks.period)
-
-
-def relabelled(commuting: Commuting, order: Any) -> Commuting:
-    """Region i takes the place of region `order[i]`. Shares move, so that nobody sends more people than it has."""
-    shares = commuting.shares()[order][:, order]
-    return Commuting(commuting.regions, sparse.diags_array(commuting.regions.population) @ shares)
-
-
-def _reporting(weeks: Cases, tables: Tables) -> list[str]:
-    has_cases = (weeks.values > 0).any(axis=0) & (tables.require_regions().population > 0)
-    return [region for region, kept in zip(weeks.ids, has_cases, strict=True) if kept]
+    return _judged(_scored(problem, commuting.for_regions(reporting).residence(away), seed), problem, weeks.period)
 
 
 def _shortfall(problem: SharesProblem, period: str) -> str | None:
@@ -131,13 +122,13 @@ def _shortfall(problem: SharesProblem, period: str) -> str | None:
     return None
 
 
-def _scored(problem: SharesProblem, commuting: Commuting, away: float, seed: int) -> xr.Dataset:
-    size, random = len(commuting.regions), np.random.default_rng(seed)
+def _scored(problem: SharesProblem, residence: sparse.csr_array, seed: int) -> xr.Dataset:
+    size, random = len(problem.population), np.random.default_rng(seed)
     orders = {tuple(range(size)): None}
     while len(orders) <= PLACEBOS:
         orders[tuple(random.permutation(size).tolist())] = None
     alone, uniform = problem.scores_without_network()
-    real, *placebos = map_parts(_score_relabelled, (problem, commuting, away), list(orders), "Testing the network")
+    real, *placebos = map_parts(_score_relabelled, (problem, residence), list(orders), "Testing the network")
     counts = problem.known[problem.held_out].sum(axis=1)
     return xr.Dataset(
         {
@@ -149,9 +140,10 @@ def _scored(problem: SharesProblem, commuting: Commuting, away: float, seed: int
     )
 
 
-def _score_relabelled(shared: tuple[SharesProblem, Commuting, float], order: tuple[int, ...]) -> Floats:
-    problem, commuting, away = shared
-    return problem.scores_with(relabelled(commuting, np.array(order)).residence(away))
+def _score_relabelled(shared: tuple[SharesProblem, sparse.csr_array], order: tuple[int, ...]) -> Floats:
+    """Shares of residents move with the labels, not counts, so that no region sends more people than it has."""
+    problem, residence = shared
+    return problem.scores_with(residence[list(order)][:, list(order)])
 
 
 def _rivals(gain: float, placebo_gains: list[float]) -> int:
