@@ -52,20 +52,25 @@ class Resolver:
         if (free.changes is not None and role != "parameter") or (free.by_region and role == "setting"):
             raise InputError(f"{free.name} cannot vary in that way. Fit one value for it.")
         knots, dates = self._knots(free)
-        first, bounds = self._defaults(free.name, role, knots)
+        first, bounds = self._defaults(free, role, knots)
         if free.bounds and role in (START, REPORTING) and free.bounds[0] <= 0:
             raise InputError(f"{free.name} must be above 0. Give a lower bound such as 0.01.")
         if free.bounds and free.bounds[0] < 0 <= bounds[0] and role != "setting":
             raise InputError(f"{free.name} cannot be negative. Give a lower bound of 0 or more.")
         first = np.broadcast_to(first, (len(knots), len(self.setup.regions)))
         is_whole = (role == "compartment" and is_random(self.engine)) or (
-            role == "setting" and isinstance(settings_of(self.engine)[free.name], int)
+            role == "setting" and settings_of(self.engine)[free.name] is int
         )
+        low, high = free.bounds or bounds
+        if free.integer or is_whole:
+            low, high = np.ceil(low), np.floor(high)
+            if low >= high:
+                raise InputError(f"{free.name} is a whole number, and its bounds leave no choice. Widen them.")
         return Block(
             name=free.name,
             role=role,
             first=first if free.by_region else first.mean(axis=1, keepdims=True),
-            bounds=free.bounds or bounds,
+            bounds=(float(low), float(high)),
             knots=knots,
             dates=dates,
             regions=self.setup.regions.ids if free.by_region else (None,),
@@ -84,19 +89,27 @@ class Resolver:
         require_known(name, reversed(roles), f"something that can be fitted in {model.name}")
         return roles[name]
 
-    def _defaults(self, name: str, role: Role, knots: Floats) -> tuple[Floats | float, tuple[float, float]]:
-        model = self.setup.model
+    def _defaults(self, free: Free, role: Role, knots: Floats) -> tuple[Floats | float, tuple[float, float]]:
+        """The first values and the bounds."""
+        model, name = self.setup.model, free.name
         if role == REPORTING:
             return self.reporting if name in self.given else 0.5, (1e-3, 1.0)
         if role == START:
             return 1.0, (0.02, 50.0) if is_random(self.engine) else (1e-9, 1e4)
         if role == "setting":
-            value = settings_of(self.engine)[name]
-            return value, (max(value // 10, 1) if isinstance(value, int) else value / 10, max(4 * value, 2))
+            value = getattr(self.engine, name)
+            if free.bounds is None and not (isinstance(value, int | float) and value > 0):
+                raise InputError(f"{name} has no value to search around. Say where to look, as in --bounds {name}=1:9.")
+            bounds = free.bounds or (max(value / 4, settings_of(self.engine)[name] is int), 4 * value)
+            return value if isinstance(value, int | float) else sum(bounds) / 2, bounds
         if role == "parameter":
             first = np.array([self.setup.parameters[name].at(knot, range(1))[0][0].mean(axis=0) for knot in knots])
-            reach = 10 * float(np.abs(first).max()) or 1.0
-            return first, model.parameters[name].bounds or (-reach * bool(first.min() < 0), reach)
+            reach = 100 * float(np.abs(first).max()) or 1.0
+            low, high = model.parameters[name].bounds or (-np.inf if first.min() < 0 else 0.0, np.inf)
+            return first, (
+                low if low > -np.inf else min(high, 0) - reach,
+                high if high < np.inf else max(low, 0) + reach,
+            )
         people, most = self.setup.initial[0, model.compartments.index(name)].sum(axis=0), self.setup.regions.population
         for series in self.observations.series:
             if series.name == name and name not in self.given:
@@ -119,7 +132,7 @@ class Resolver:
                     "longer than that between two rows and shorter than the span."
                 )
             # A last piece of less than half the length would rest on too few rows.
-            knots = every * np.arange(max(round(end / every), 1))
+            knots = every * np.arange(max(round(end / every), 2))
         else:
             knots = clock.times(
                 pd.DatetimeIndex([as_day(day) for day in np.atleast_1d(np.array(free.changes, object))])
@@ -129,6 +142,6 @@ class Resolver:
                     f"{free.name} can change only after {clock.origin:%Y-%m-%d} and before "
                     f"{self.observations.dates[-1]:%Y-%m-%d}. Give dates within that span."
                 )
-        knots = np.unique([0.0, *knots, *([end] if free.smooth else [])])
+        knots = np.unique([0.0, *knots])
         days = clock.days(int(end * clock.unit_days) + 4)
         return knots, tuple(days[clock.times(days).searchsorted(knots - 1e-9)])

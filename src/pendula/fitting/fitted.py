@@ -88,7 +88,9 @@ class Fit(Result):
     @cached_property
     def path(self) -> pd.DataFrame:
         """The steps of the search, with a column for each fitted value and the `loss`."""
-        return pd.DataFrame(map(self._problem.unknowns.named, self._search.path)).assign(loss=self._search.losses)
+        return pd.DataFrame([self._problem.unknowns.named(point) for point in self._search.path]).assign(
+            loss=self._search.losses
+        )
 
     @cached_property
     def curves(self) -> xr.Dataset:
@@ -99,6 +101,13 @@ class Fit(Result):
         values = {"observed": observations.values, "fitted": fitted, "first_guess": first}
         labels = {"label": ("series", [series.label for series in observations.series])}
         return xr.Dataset({name: (tuple(axes), each) for name, each in values.items()}, axes | labels)
+
+    @cached_property
+    def totals(self) -> xr.Dataset:
+        """`curves` for all the regions that have a value on each date."""
+        observations = self._problem.observations
+        weights = xr.DataArray([series.shares_in_total for series in observations.series], dims=("series", "region"))
+        return (self.curves * weights).where(self.curves["observed"].notnull()).sum("region", min_count=1)
 
     @property
     def observed(self) -> xr.DataArray:
@@ -158,7 +167,7 @@ class Fit(Result):
         if (cases.counts, cases.period) != (own.counts, own.period):
             raise InputError(f"The fit is to {own.counts} values for each {own.period}. Give cases of that kind.")
         predicted = self.predict(cases.dates[-1]).reindex(date=cases.dates).values
-        return _rms((predicted - cases.select(self.regions.ids).values)[:, self.regions.population > 0])
+        return root_mean_square((predicted - cases.select(self.regions.ids).values)[:, self.regions.population > 0])
 
     def project(self, days: int = 200) -> xr.Dataset:
         """Each compartment and the cases `reported` each day, from time 0 of the fit, if nothing changes."""
@@ -167,9 +176,12 @@ class Fit(Result):
         return self._by_day(dates, dict(zip(names, values, strict=True)))
 
     def band(self, days: int = 200, *, of: str = projecting.REPORTED) -> xr.Dataset:
-        """Around a variable of `project`, a 95% band: `low` and `high` by region, and `total_low` and `total_high`.
+        """Around a variable of `project`, a 95% band: `low` and `high` by region.
 
-        It shows the doubt about the fitted values, and a random engine's chance, but no doubt about the model.
+        For all regions there are `total`, `total_low` and `total_high`.
+
+        The band shows the doubt about the
+        fitted values, and a random engine's chance, but no doubt about the model.
         """
         problem, edges = self._problem, self._uncertainty.edges
         require_known(of, projecting.quantities(problem), "a variable of the projection")
@@ -178,7 +190,7 @@ class Fit(Result):
         points = plausible_points(problem, self._search, self._uncertainty, count)
         runs, ends = (projecting.daily(problem, each, dates, (of,))[:, 0] for each in (points, edges))
         ends = ends.mean(axis=0, keepdims=True) if is_random(problem.engine) else ends
-        values = {}
+        values = {"total": ends[0].sum(axis=1)}
         for prefix, drawn, outer in (("", runs, ends), ("total_", runs.sum(axis=2), ends.sum(axis=2))):
             low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
             values[f"{prefix}low"] = np.minimum(low, outer.min(axis=0))
@@ -186,10 +198,10 @@ class Fit(Result):
         return self._by_day(dates, values)
 
     def findings(self) -> list[str]:
-        observations, regions = self._problem.observations, len(self.regions)
+        dates, regions = self._problem.observations.dates, len(self.regions)
         lines = [
-            f"Fitted {self.model.name} to {regions:,} region{'s' * (regions > 1)} from {observations.dates[0]:%Y-%m-%d} "
-            f"until {observations.dates[-1]:%Y-%m-%d}. The typical miss (RMSE) is {rounded(self.rmse)}, "
+            f"Fitted {self.model.name} to {regions:,} region{'s' * (regions > 1)} from {dates[0]:%Y-%m-%d} "
+            f"until {dates[-1]:%Y-%m-%d}. The typical miss (RMSE) is {rounded(self.rmse)}, "
             f"where the values average {rounded(float(self.observed.mean()))}."
         ]
         for block in self._problem.unknowns.blocks:
@@ -240,7 +252,10 @@ class Fit(Result):
     @cached_property
     def _errors(self) -> dict[str, float]:
         misses = np.where(self._problem.targets, self.curves["fitted"] - self.curves["observed"], np.nan)
-        return {series.name: _rms(each) for series, each in zip(self._problem.observations.series, misses, strict=True)}
+        return {
+            series.name: root_mean_square(each)
+            for series, each in zip(self._problem.observations.series, misses, strict=True)
+        }
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
@@ -268,6 +283,7 @@ class Fit(Result):
         return xr.Dataset(variables, self._axes(dates) | {"day": ("date", np.arange(len(dates)))})
 
 
-def _rms(misses: Floats) -> float:
+def root_mean_square(misses: Floats) -> float:
+    """Of those that are known."""
     known = misses[~np.isnan(misses)]
     return float(np.sqrt(np.mean(known**2))) if known.size else np.nan

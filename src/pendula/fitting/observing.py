@@ -53,6 +53,12 @@ class Series:
         return rhythm[:, None] * self.per_person
 
     @property
+    def shares_in_total(self) -> Floats:
+        """Counts add up, and rates per head are averaged over people."""
+        people = 1 / self.per_person
+        return people / people.sum() if self.cases.counts == "incidence7" else people
+
+    @property
     def label(self) -> str:
         if not self.is_flow:
             return f"People in {self.name}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg, optimize
@@ -186,7 +187,9 @@ def evolution(problem: Problem, first: Floats, effort: Effort) -> Search:
     return Search(np.vstack([trail.points, last.path[1:]]), np.append(trail.losses, last.losses[1:]), last.converged)
 
 
-METHODS: dict[str, Callable[[Problem, Floats, Effort], Search]] = {
+Optimiser: TypeAlias = Callable[[Problem, Floats, Effort], Search]
+
+METHODS: dict[str, Optimiser] = {
     "least-squares": least_squares,
     "nelder-mead": nelder_mead,
     "dichotomy": dichotomy,

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -40,13 +40,11 @@ class SavedFit:
     @cached_property
     def model(self) -> Model:
         """With the fitted values as its defaults: the latest, and the mean over people where regions differ."""
-        parameters = {}
-        for name, parameter in self.definition.parameters.items():
-            latest = self.tracks[name].values[-1, 0].mean(axis=0)
-            value = float(np.average(latest, weights=self.regions.population) if len(latest) > 1 else latest[0])
-            bounds = parameter.bounds and (min(parameter.bounds[0], value), max(parameter.bounds[1], value))
-            parameters[name] = replace(parameter, value=value, bounds=bounds)
-        return replace(self.definition, parameters=parameters)
+        values = {}
+        for name, track in self.tracks.items():
+            latest = track.values[-1, 0].mean(axis=0)
+            values[name] = float(np.average(latest, weights=self.regions.population) if len(latest) > 1 else latest[0])
+        return self.definition.with_values(values)
 
     @property
     def initial(self) -> dict[str, Value]:
@@ -89,7 +87,7 @@ class SavedFit:
         return {
             "kind": _KIND,
             "format": FORMAT,
-            "model": model_to_dict(self.definition),
+            "model": _without_infinities(model_to_dict(self.definition)),
             "origin": f"{self.origin:%Y-%m-%d}",
             "parameters": {
                 name: {"times": track.times, "smooth": track.smooth, "values": track.values[:, 0]}
@@ -100,6 +98,14 @@ class SavedFit:
             "reporting": self.reporting,
             "initial": dict(zip(self.definition.compartments, self.state, strict=True)),
         }
+
+
+def _without_infinities(model: dict[str, Any]) -> dict[str, Any]:
+    """Strict JSON has no number for an open bound, so it is written as text."""
+    for parameter in model["parameters"].values():
+        if "bounds" in parameter:
+            parameter["bounds"] = [bound if np.isfinite(bound) else str(bound) for bound in parameter["bounds"]]
+    return model
 
 
 def load_fit(path: str | PathLike[str]) -> SavedFit:
@@ -128,6 +134,9 @@ def load_fit(path: str | PathLike[str]) -> SavedFit:
 
 
 def _from_dict(content: Mapping[str, Any]) -> SavedFit:
+    for parameter in content["model"]["parameters"].values():
+        if "bounds" in parameter:
+            parameter["bounds"] = [float(bound) for bound in parameter["bounds"]]
     model, regions = model_from_dict(content["model"]), Regions(**content["regions"])
     groups, tracks = tuple(map(str, content["groups"])), {}
     for name in model.parameters:

@@ -8,7 +8,7 @@ from pendula.data.values import Floats
 from pendula.engines.parallel import map_parts
 from pendula.errors import InputError, require_known
 from pendula.fitting.algebra import solve_last_rows
-from pendula.fitting.optimisers import METHODS, Effort, Search, least_squares
+from pendula.fitting.optimisers import METHODS, Effort, Optimiser, Search, least_squares
 from pendula.fitting.problem import Problem, is_random
 from pendula.model.expressions import POPULATION
 
@@ -32,28 +32,42 @@ def method_for(problem: Problem, method: str | None) -> str:
 
 def search(problem: Problem, method: str, effort: Effort, starts: int) -> tuple[Problem, Search]:
     """The best search, and the problem with the spread of counts that goes with it."""
-    problem.expected(problem.unknowns.first[None])  # a model that cannot run at all says why
-    optimiser = METHODS[method] if problem.unknowns.asked.any() else least_squares
-    firsts = [problem.unknowns.first] if method == "dichotomy" else _first_points(problem, method, starts)
-    searches = list(map_parts(_search_from, (problem, optimiser, effort), firsts, "Fitting from several starts"))
+    unknowns = problem.unknowns
+    problem.expected(unknowns.first[None])  # a model that cannot run at all says why
+    optimiser = METHODS[method] if unknowns.asked.any() else least_squares
+    firsts = [unknowns.first] if method == "dichotomy" else _first_points(problem, method, starts)
+    if len(firsts) == 1 or is_random(problem.engine):  # here each candidate is a part, and can be resumed
+        searches = [optimiser(problem, first, effort) for first in firsts]
+    else:
+        searches = list(map_parts(_search_from, (problem, optimiser, effort), firsts, "Fitting from several starts"))
     least = min(each.loss for each in searches)
     best = next(each for each in searches if each.loss <= least * (1 + 1e-6))
     if not np.isfinite(best.loss):
         problem.expected(best.point[None])
-    if problem.loss.name != "negbin":
-        return problem, best
-    first = best.path[:1]
+    if problem.loss.name == "negbin":
+        problem, best = _with_best_size(problem, best, optimiser, effort)
+    # The trust region stays strictly inside the bounds, which would print as 4.7e-15 for 0.
+    path, near = best.path.copy(), 1e-7 * unknowns.scales(best.point)
+    for edge in (unknowns.low, unknowns.high):
+        path[-1] = np.where(np.abs(best.point - edge) < near, edge, path[-1])
+    return problem, replace(best, path=path)
+
+
+def _with_best_size(problem: Problem, best: Search, optimiser: Optimiser, effort: Effort) -> tuple[Problem, Search]:
+    """The negative binomial's size and the point in turn, until the size settles."""
+    paths = [best.path]
     for _ in range(1 if is_random(problem.engine) else 5):
         size = problem.loss.size
         problem = replace(problem, loss=problem.loss.tuned(problem.observed, problem.expected(best.point[None])[0]))
         best = optimiser(problem, best.point, effort)
+        paths.append(best.path[1:])
         if abs(np.log(problem.loss.size / size)) < 0.05:
             break
-    path, losses = np.vstack([first, best.path]), np.append(problem.losses(first), best.losses)
-    return problem, replace(best, path=path, losses=losses)
+    path = np.vstack(paths)
+    return problem, replace(best, path=path, losses=problem.losses(path))
 
 
-def _search_from(job: tuple, first: Floats) -> Search:
+def _search_from(job: tuple[Problem, Optimiser, Effort], first: Floats) -> Search:
     problem, optimiser, effort = job
     return optimiser(problem, first, effort)
 

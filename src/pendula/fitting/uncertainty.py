@@ -58,10 +58,9 @@ def assess(problem: Problem, search: Search) -> Uncertainty:
         replicates = (problem.at_targets(problem.curves(point[None])) - expected) / spread
         variances.append(((influence @ rows @ replicates.T) ** 2).sum(axis=1) / max(len(replicates) - 1, 1))
     widening = np.max(variances, axis=0) / variances[0]
-    covariance = covariance * np.sqrt(np.outer(widening, widening))
 
     quantile = float(special.stdtrit(freedom, 0.975))
-    reach = quantile * np.sqrt(np.diag(covariance))
+    reach = quantile * np.sqrt(np.diag(covariance) * widening)
     low, high = unknowns.clip(point - reach), unknowns.clip(point + reach)
     is_smooth = not (is_random(problem.engine) or unknowns.integer.any())
     profiled = unknowns.asked & unknowns.single & (is_smooth and rows.size <= _MOST_WORK_FOR_PROFILES)
@@ -76,14 +75,16 @@ def assess(problem: Problem, search: Search) -> Uncertainty:
         edges.append(points)
     if len(misses) <= len(point):
         low, high = unknowns.low, unknowns.high
+    typical = np.mean(widening[unknowns.asked]) if unknowns.asked.any() else 1.0
     jointly = len(point) * special.fdtri(len(point), freedom, 0.99) if len(point) else 0
     return Uncertainty(
         method="profile likelihood" if rays else "quadratic approximation",
         low=np.where(unknowns.integer, np.floor(low), low),
         high=np.where(unknowns.integer, np.ceil(high), high),
-        covariance=covariance,
+        # One factor for all keeps the valleys' directions.
+        covariance=covariance * typical,
         edges=np.vstack(edges),
-        slack=float(jointly * noise * widening.max(initial=1)),
+        slack=float(jointly * noise * typical),
         quantile=quantile,
         streakiness=streakiness,
     )

@@ -1,0 +1,41 @@
+from typing import Annotated
+
+import typer
+
+import pendula
+from pendula.cli.command import Outcome, RunFlags, command
+from pendula.cli.engine_flags import EngineFlags
+from pendula.cli.fit_flags import FreeFlags, LossFlag, with_population
+from pendula.cli.flags import Away, Population, Settings, SpanFlags, values_by_name
+from pendula.cli.model_source import model_of
+from pendula.cli.table_flags import TableFlags
+
+
+@command
+def rank(
+    models: Annotated[list[str], typer.Argument(metavar="MODEL...", help="Two or more TOML files or built-in names.")],
+    files: TableFlags,
+    span: SpanFlags,
+    unknowns: FreeFlags,
+    engine: EngineFlags,
+    run: RunFlags,
+    population: Population = None,
+    loss: LossFlag = "squares",
+    settings: Settings = None,
+    away: Away = 1 / 3,
+) -> Outcome:
+    """Fit several models to the same cases, and rank them by held-out error and AIC."""
+    tables, definitions = with_population(files.read(), population), [model_of(model) for model in models]
+    ranking = pendula.rank_models(
+        definitions,
+        tables,
+        free=None if unknowns == FreeFlags() else unknowns.read(definitions[0]),
+        loss=loss,
+        since=span.since,
+        until=span.until,
+        parameters=values_by_name(settings, "--set", tables.require_regions()),
+        engine=engine.engine_object(),
+        away=away,
+        seed=run.seed,
+    )
+    return Outcome.of(ranking, tables.notes)

@@ -1,0 +1,136 @@
+"""Several models on the same data: which predicts best what it has not seen?"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pendula.data import DEFAULT_AWAY, Cases, Tables
+from pendula.data.values import DateLike
+from pendula.engines.setup import Engine
+from pendula.engines.values import Schedule, Value
+from pendula.errors import InputError, require_known
+from pendula.fitting.fits import fit
+from pendula.fitting.fitted import Fit, root_mean_square
+from pendula.fitting.unknowns import REPORTING, START, Free
+from pendula.fitting.verdicts import rounded
+from pendula.model import Model
+from pendula.model.catalog import ModelLike, load_model
+from pendula.results import Result
+
+_ROWS_HELD_OUT = {"day": 14, "week": 2, "month": 1}
+_AIC_TIE = 2.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking(Result):
+    """`table` has a row a model, the best on the held-out cases first. `baseline` is the last value's error there."""
+
+    table: pd.DataFrame
+    fits: Mapping[str, Fit]
+    held_out: Cases
+    baseline: float
+
+    def findings(self) -> list[str]:
+        best, dates = self.table.iloc[0], self.held_out.dates
+        likeliest = self.table.loc[self.table["aic_difference"] < _AIC_TIE, "model"]
+        lines = [
+            f"{best['model']} comes closest to the cases held out, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. "
+            f"It {'beats' if best['rmse_held_out'] < self.baseline else 'does not beat'} carrying the last value "
+            f"forward: RMSE {rounded(best['rmse_held_out'])} against {rounded(self.baseline)}.",
+            f"AIC prefers {likeliest.iloc[0]}."
+            if len(likeliest) == 1
+            else f"AIC cannot tell {' from '.join(likeliest)}.",
+        ]
+        lines += [
+            f"{row.model}: held-out RMSE {rounded(row.rmse_held_out)}, fitted RMSE {rounded(row.rmse)}, "
+            f"AIC {row.aic_difference:,.1f} above the lowest."
+            for row in self.table.itertuples()
+        ]
+        return lines + [f"Warning: {warning}" for warning in self.warnings]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{name}: {warning}" for name, each in self.fits.items() for warning in each.warnings]
+
+    def summary(self) -> dict[str, Any]:
+        rows = [row | {"parameters": self.fits[row["model"]].parameters} for row in self.table.to_dict("records")]
+        return {"models": rows, "rmse_last_value": self.baseline, "warnings": self.warnings}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"ranking.csv": self.table}
+
+
+def rank_models(
+    models: Sequence[ModelLike],
+    tables: Tables,
+    *,
+    free: Sequence[str | Free] | None = None,
+    loss: str = "squares",
+    since: DateLike | None = None,
+    until: DateLike | None = None,
+    parameters: Mapping[str, Value | Schedule] | None = None,
+    engine: Engine | str = "ode",
+    away: float = DEFAULT_AWAY,
+    seed: int = 0,
+) -> Ranking:
+    """Fit each model until `until`, and rank them by their error on the two weeks after it, with AIC beside it.
+
+    By default the last two weeks are held out; of monthly data, one month. Each model takes those of `free`
+    and `parameters` that it has. The other arguments are those of `fit`.
+    """
+    loaded = [load_model(model) for model in ([models] if isinstance(models, str) else models)]
+    if len(loaded) < 2:
+        raise InputError("A ranking needs two models or more. Name another, or use fit for a single one.")
+    frees = None if free is None else [Free(item) if isinstance(item, str) else item for item in free]
+    for name in (*(parameters or ()), *(item.name for item in frees or ())):
+        require_known(name, dict.fromkeys(own for model in loaded for own in _names(model)), "in any of these models")
+    seen, held_out = _split(tables.require_cases().between(since), until)
+    repeats = Counter(model.name for model in loaded)
+    fits = {
+        model.name if repeats[model.name] == 1 else f"{model.name} ({position})": fit(
+            model,
+            tables,
+            free=frees and [item for item in frees if item.name in _names(model)],
+            loss=loss,
+            since=since,
+            until=seen.dates[-1],
+            parameters={name: value for name, value in (parameters or {}).items() if name in _names(model)},
+            engine=engine,
+            away=away,
+            seed=seed,
+        )
+        for position, model in enumerate(loaded, start=1)
+    }
+    table = pd.DataFrame(
+        [(name, each.error_on(held_out), each.rmse, each.aic) for name, each in fits.items()],
+        columns=["model", "rmse_held_out", "rmse", "aic"],
+    ).sort_values("rmse_held_out", kind="stable", ignore_index=True)
+    table["aic_difference"] = table["aic"] - table["aic"].min()
+    misses = (_carried_forward(seen, len(held_out.dates)) - held_out.values)[:, tables.require_regions().population > 0]
+    return Ranking(table, fits, held_out, root_mean_square(misses))
+
+
+def _names(model: Model) -> tuple[str, ...]:
+    return (*model.parameters, *model.compartments, REPORTING, START)
+
+
+def _split(cases: Cases, until: DateLike | None) -> tuple[Cases, Cases]:
+    rows = _ROWS_HELD_OUT[cases.period]
+    seen = len(cases.dates) - rows if until is None else len(cases.between(None, until).dates)
+    if seen < 2 or np.isnan(cases.values[seen : seen + rows]).all():
+        raise InputError(
+            f"A ranking needs cases to fit and later ones to hold out, and these run from {cases.dates[0]:%Y-%m-%d} "
+            f"to {cases.dates[-1]:%Y-%m-%d}. Choose an --until between those dates."
+        )
+    return cases.between(None, cases.dates[seen - 1]), cases.between(cases.dates[seen], cases.dates[: seen + rows][-1])
+
+
+def _carried_forward(seen: Cases, rows: int) -> np.ndarray:
+    """Of daily new cases the last week is repeated, since one day would be a straw man."""
+    cycle = 7 if (seen.counts, seen.period) == ("new", "day") else 1
+    last = pd.DataFrame(seen.values).ffill().to_numpy()[-cycle:]
+    return last[np.arange(rows) % len(last)]
