@@ -14,13 +14,6 @@ from pendula.forecasting.repairs import repair
 TOTAL = "total"
 """The name of all regions together."""
 
-_REPAIRS = {
-    "missing": "missing values were estimated",
-    "negative": "negative corrections were set aside",
-    "too low": "reports on skipped days and holidays were made up from the following ones",
-    "too high": "sudden dumps of backlog were capped",
-}
-
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -40,62 +33,75 @@ class History:
 
 def history_of(tables: Tables, away: float, weeks: int) -> History:
     """Refuses tables with fewer than `weeks` weeks of cases."""
-    cases, regions = _usable_cases(tables, weeks), tables.require_regions()
-    reported = weekly_sums(cases, regions)
-    if cases.period == "day" and cases.counts == "new":
+    cases, regions = tables.require_cases(), tables.require_regions()
+    if (enough := first_origin(cases, weeks)) > cases.dates[-1]:
+        raise InputError(
+            f"This needs at least {weeks} weeks ({7 * weeks} days) of cases, but up to {cases.dates[-1]:%Y-%m-%d} "
+            f"there are {7 * weeks - (enough - cases.dates[-1]).days} days. Add earlier cases, or use cases up to "
+            f"{enough:%Y-%m-%d} or later."
+        )
+    cases = cases.between(_first_report(cases))
+    reported = reported_weeks(cases, regions)
+    if _is_daily(cases):
         mended = repair(cases.values, 7)
         dates, reported, repaired = cases.dates[6:], reported[6:], _seven_day_sums(mended.values)[6:]
-        daily = mended.values[6:]
     else:
-        mended, daily = repair(reported, 1), None
+        mended = repair(reported, 1)
         dates, repaired = pd.date_range(cases.dates[0], cases.dates[-1], name="date"), mended.values
         if cases.period == "week":
             reported, repaired = _between_weeks(reported), _between_weeks(repaired)
-    counts = [f"{count:,} {_REPAIRS[cause]}" for cause, count in mended.causes.items() if count]
-    notes = [f"To see the trend, {'; '.join(counts)}."] if counts else []
-    if silent := [
-        regions.ids[k]
-        for k in np.flatnonzero(np.isnan(cases.values[cases.dates > dates[-1] - pd.Timedelta(days=14)]).all(axis=0))
-    ]:
-        notes.append(f"Nothing was reported in the last two weeks for {listed(silent)}; their figures are guesses.")
+    daily = mended.values[6:] if _is_daily(cases) else None
+    notes = []
+    if counts := [f"{count:,} {cause}" for cause, count in mended.causes.items() if count]:
+        notes.append(f"To find the trend, some values were replaced by what was to be expected: {', '.join(counts)}.")
+    latest = cases.values[cases.dates > dates[-1] - pd.Timedelta(weeks=2)]
+    if silent := [regions.ids[k] for k in np.flatnonzero(np.isnan(latest).all(axis=0))]:
+        notes.append(f"Nothing was reported in the last two weeks for {listed(silent)}, whose figures are guesses.")
     return History(dates, regions, reported, repaired, daily, Contacts(regions, tables.commuting, away), tuple(notes))
 
 
-def weekly_sums(cases: Cases, regions: Regions) -> Floats:
-    """Reported cases in the seven days up to each of the dates. A week with a gap in it is NaN."""
-    if cases.counts == "incidence7":
-        return np.maximum(cases.values, 0) * regions.population / 1e5
-    if cases.period == "week":
-        return cases.values
-    gaps = np.isnan(cases.values)
-    sums = _seven_day_sums(np.where(gaps, 0, cases.values))
-    sums[:6] = np.nan
-    # A weekday that is also blank a week before is a day off, whose cases stand on other days.
-    unusual = gaps & ~np.vstack([gaps[7:14], gaps[:-7]])[: len(gaps)]
-    sums[(_seven_day_sums(unusual) > 0) | (_seven_day_sums(gaps) == 7)] = np.nan
-    return sums
-
-
-def _usable_cases(tables: Tables, weeks: int) -> Cases:
-    cases = tables.require_cases()
+def first_origin(cases: Cases, weeks: int) -> pd.Timestamp:
+    """The date by which there are `weeks` weeks of cases. Refuses cases from which no forecast can be made."""
     if cases.period == "month" or cases.counts == "prevalence":
         given = "monthly" if cases.period == "month" else "of people infectious at a time (prevalence)"
         raise InputError(
             f"R(t) and forecasts need new cases by day or by week, but these counts are {given}. "
             "Give such cases, or use `pendula fit` on these."
         )
-    if TOTAL in cases.ids and len(cases.ids) > 1:
+    if TOTAL in cases.ids:
         raise InputError(f"A region has the id '{TOTAL}', which stands for the sum of all. Leave it out or rename it.")
+    return _first_report(cases) + pd.Timedelta(days=7 * weeks - (1 if _is_daily(cases) else 7))
+
+
+def reported_weeks(cases: Cases, regions: Regions) -> Floats:
+    """Reported cases in the seven days up to each of the dates. A week with a gap in it is NaN."""
+    if cases.counts == "incidence7":
+        return cases.values * regions.population / 1e5
+    if cases.period == "week":
+        return cases.values
+    gaps = np.isnan(cases.values)
+    sums = _seven_day_sums(np.where(gaps, 0, cases.values))
+    # A weekday that was also blank a week before is a day off, whose cases stand on other days.
+    gaps_before = np.vstack([np.zeros_like(gaps[:7]), gaps[:-7]])
+    sums[(_seven_day_sums(gaps & ~gaps_before) > 0) | (_seven_day_sums(gaps) == 7)] = np.nan
+    sums[:6] = np.nan
+    return sums
+
+
+def with_total(values: Floats) -> Floats:
+    """`values[..., region]` with their sum as a first region."""
+    return np.concatenate([values.sum(axis=-1, keepdims=True), values], axis=-1)
+
+
+def _is_daily(cases: Cases) -> bool:
+    return cases.period == "day" and cases.counts == "new"
+
+
+def _first_report(cases: Cases) -> pd.Timestamp:
     reporting = cases.dates[~np.isnan(cases.values).all(axis=1)]
-    is_sums = cases.period == "week" or cases.counts == "incidence7"
-    days = (cases.dates[-1] - reporting[0]).days + (7 if is_sums else 1) if len(reporting) else 0
-    if days < 7 * weeks:
-        enough = cases.dates[-1] + pd.Timedelta(days=7 * weeks - days)
-        raise InputError(
-            f"This needs at least {weeks} weeks ({7 * weeks} days) of cases, but up to {cases.dates[-1]:%Y-%m-%d} there "
-            f"are {days} days. Add earlier cases, or use cases up to {enough:%Y-%m-%d} or later."
-        )
-    return cases.between(reporting[0])
+    if reporting.empty:
+        raise InputError(f"All case values up to {cases.dates[-1]:%Y-%m-%d} are missing. Choose a later date.")
+    return reporting[0]
 
 
 def _seven_day_sums(values: Floats) -> Floats:

@@ -76,8 +76,8 @@ def repair(reports: Floats, cycle: int) -> Repaired:
     causes = {
         "missing": np.isnan(reports) & filled,
         "negative": reports < 0,
-        "too low": known & filled,
-        "too high": capped,
+        "on skipped days or holidays": known & filled,
+        "that looked like dumps of backlog": capped,
     }
     return Repaired(values, {cause: int(found.sum()) for cause, found in causes.items()})
 

@@ -1,0 +1,28 @@
+from typing import Annotated
+
+import typer
+
+import pendula
+from pendula.cli.command import Outcome, RunFlags, command
+from pendula.cli.flags import Away
+from pendula.cli.table_flags import TableFlags
+
+
+@command
+def backtest(
+    tables: TableFlags,
+    run: RunFlags,
+    since: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="The first origin. Default: a year before the last.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The last origin. Default: four weeks before the cases end.")
+    ] = None,
+    away: Away = 1 / 3,
+) -> Outcome:
+    """Forecast from every seventh past day, and score that against what came and against a baseline."""
+    from pendula.views.backtests import page
+
+    data = tables.read()
+    result = pendula.backtest(data, since=since, until=until, away=away, seed=run.seed)
+    return Outcome.of(result, data.notes, {"report.html": page(result, data).html()})

@@ -1,0 +1,159 @@
+"""The next four weeks, for every region and the total."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pendula.data import DEFAULT_AWAY, Regions, Tables
+from pendula.data.values import DateLike, Floats, as_day
+from pendula.engines.ode.engine import Ode
+from pendula.engines.running import run
+from pendula.errors import InputError, listed
+from pendula.forecasting.contacts import per_head
+from pendula.forecasting.growth import WEEKS
+from pendula.forecasting.history import TOTAL, with_total
+from pendula.forecasting.hub import LEVELS, hub_table
+from pendula.forecasting.outlook import Outlook, outlook
+from pendula.forecasting.predictors import weeks_of
+from pendula.forecasting.transmission import Transmission, transmission_of
+from pendula.results import Result
+
+ENGINE = Ode(tolerance=1e-3)
+_WEEKS_SHOWN = 26
+_WEEKS_TO_LEARN = 12
+_LIKELY = 0.75
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Result):
+    """Weekly cases: `quantiles[horizon, region, level]` after `origin`, and `observed[date, region]` up to it.
+
+    The first region is `total`. `trends` has a row for each, with last week's cases, the change expected next
+    week, the chance of a rise, and R.
+    """
+
+    origin: pd.Timestamp
+    quantiles: xr.DataArray
+    observed: xr.DataArray
+    trends: pd.DataFrame
+    transmission: Transmission
+    regions: Regions
+    notes: tuple[str, ...]
+
+    def headlines(self) -> list[str]:
+        """The total's next four weeks, and where cases are rising."""
+        total = self.quantiles.isel(region=0)
+
+        def expected(horizon: int) -> str:
+            low, middle, high = map(_about, total.sel(horizon=horizon, level=[0.025, 0.5, 0.975]).values)
+            return f"{middle} (95% interval {low} to {high})"
+
+        reported = float(self.observed[-1, 0])
+        last = f"{reported:,.0f}" if reported >= 0 else f"about {_about(self.trends['cases'].iloc[0])}"
+        sentences = [
+            f"The week up to {self.origin:%Y-%m-%d} had {last} cases. Expect {expected(1)} next week, "
+            f"and {expected(WEEKS)} in week {WEEKS}."
+        ]
+        if len(self.regions) > 1:
+            local = self.trends.iloc[1:]
+            rising = local[local["trend"] == "rising"].sort_values("change", ascending=False)
+            where = f"{len(rising):,} of {len(local):,} regions, fastest in {listed(rising['name'].head(3))}"
+            falling = int((local["trend"] == "falling").sum())
+            sentences.append(
+                f"Cases are likely to rise in {where if len(rising) else 'no region'}; to fall in {falling or 'none'}."
+            )
+        return sentences
+
+    def findings(self) -> list[str]:
+        return [*self.headlines(), *self.transmission.findings()]
+
+    def summary(self) -> dict[str, Any]:
+        total = self.quantiles.isel(region=0).sel(level=[0.025, 0.5, 0.975])
+        weeks = [
+            {"horizon": horizon, "low": low, "median": middle, "high": high}
+            for horizon, (low, middle, high) in enumerate(total.values.tolist(), start=1)
+        ]
+        local = self.trends.iloc[1:]
+        return {
+            "reference_date": self.origin,
+            "total": weeks,
+            "rising": list(local["region"][local["trend"] == "rising"]),
+            "transmission": {key: value for key, value in self.transmission.summary().items() if key != "notes"},
+            "notes": list(self.notes),
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        table = hub_table(self.quantiles.expand_dims(origin=[self.origin]))
+        return {"forecast.csv": table, "trends.csv": self.trends, **self.transmission.tables()}
+
+
+def forecast(
+    tables: Tables,
+    *,
+    until: DateLike | None = None,
+    generation_time: float | None = None,
+    away: float = DEFAULT_AWAY,
+    seed: int = 0,
+) -> Forecast:
+    """Four weeks on from the last date of the cases, or from `until`; nothing later is looked at.
+
+    `generation_time` is as in `estimate_transmission`. It changes the R reported, and not the cases expected.
+    """
+    cases = tables.require_cases()
+    if until is not None and (as_day(until) - cases.dates[-1]).days >= (1 if cases.period == "day" else 7):
+        raise InputError(
+            f"The cases end on {cases.dates[-1]:%Y-%m-%d}, before {as_day(until):%Y-%m-%d}. "
+            "Add the later ones, or leave --until out."
+        )
+    ahead = outlook(tables.between(end=until), away=away, seed=seed)
+    history = ahead.history
+    transmission = transmission_of(history, ahead.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time)
+    counts = sample_counts(ahead, "Forecasting")
+    observed = xr.DataArray(
+        with_total(weeks_of(history.reported)[-_WEEKS_SHOWN:]),
+        {"date": history.dates[::-7][::-1][-_WEEKS_SHOWN:], "region": transmission.data["region"]},
+    )
+    notes = list(ahead.setup.notes)
+    if (weeks := len(weeks_of(history.repaired))) < _WEEKS_TO_LEARN:
+        notes.append(f"With {weeks} weeks of cases, the trend's damping and the intervals rest mostly on defaults.")
+    quantiles, trends = quantiles_of(counts, history.regions), _trends(ahead, counts, transmission)
+    return Forecast(ahead.origin, quantiles, observed, trends, transmission, history.regions, tuple(notes))
+
+
+def sample_counts(ahead: Outlook, job: str | None = None) -> Floats:
+    """Run the outlook: weekly cases `[run, week, region]`, the total first."""
+    return with_total(ahead.weekly_counts(run(ahead.setup, ENGINE, job)[:, 0, :, 0]))
+
+
+def quantiles_of(counts: Floats, regions: Regions) -> xr.DataArray:
+    # Weibull's positions: a further run falls below the quantile at exactly that level.
+    values = np.quantile(np.sort(counts, axis=0), LEVELS, axis=0, method="weibull").round()
+    labels = {"horizon": np.arange(1, WEEKS + 1), "region": np.array([TOTAL, *regions.ids], dtype=object)}
+    return xr.DataArray(np.moveaxis(values, 0, -1), labels | {"level": LEVELS}, name="cases")
+
+
+def _trends(ahead: Outlook, counts: Floats, transmission: Transmission) -> pd.DataFrame:
+    regions, last = ahead.history.regions, with_total(ahead.history.repaired[-1]).round()
+    rise, fall, expected = (
+        (counts[:, 0] > last).mean(axis=0),
+        (counts[:, 0] < last).mean(axis=0),
+        np.median(counts[:, 0], axis=0),
+    )
+    columns = {
+        "region": [TOTAL, *regions.ids],
+        "name": ["All regions", *regions.names],
+        "cases": last,
+        "incidence": (last * 1e5 * per_head(with_total(regions.population))).round(1),
+        "expected": expected.round(),
+        "change": np.where(last > 0, expected * per_head(last) - 1, np.nan).round(3),
+        "chance_of_rise": rise.round(2),
+        "trend": np.select([rise >= _LIKELY, fall >= _LIKELY], ["rising", "falling"], "unclear"),
+    }
+    return pd.DataFrame(columns | {name: values[-1].values.round(3) for name, values in transmission.data.items()})
+
+
+def _about(cases: float) -> str:
+    return f"{float(f'{cases:.3g}'):,.0f}"
