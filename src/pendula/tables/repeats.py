@@ -1,0 +1,216 @@
+"""Several rows about the same thing: parts to sum, totals beside their parts, copies, or a contradiction."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from pendula.data.values import Floats
+from pendula.errors import InputError, listed
+from pendula.tables.dates import parse_dates
+from pendula.tables.grid import Ints, Mask
+from pendula.tables.headers import is_year
+from pendula.tables.labels import counts_rows, is_about_regions
+from pendula.tables.table import Kind, Table, first_rows, group_numbers
+from pendula.tables.vocabulary import counted, is_total, mentions
+
+
+@dataclass(frozen=True)
+class Combined:
+    """`values[k]` belongs to the key of the table's row `rows[k]`.
+
+    `is_register` marks a table that lists only the combinations of age, sex and so on that had a case.
+    """
+
+    rows: Ints
+    values: Floats
+    is_register: bool = False
+
+
+def combine(
+    table: Table, keys: Ints, values: Floats, used: Collection[int], what: str, regions: Ints | None = None
+) -> Combined:
+    """One row of `values` for each of the `keys`, which number `what` (such as 'date and region') from 0.
+
+    `used` are the columns that the keys and values came from, and `regions` numbers each row's region.
+    """
+    if keys.max() + 1 == len(keys):
+        return Combined(np.arange(len(keys)), values)
+    return _Rows(table, keys, values, used, what, regions).combined()
+
+
+class _Rows:
+    def __init__(
+        self, table: Table, keys: Ints, values: Floats, used: Collection[int], what: str, regions: Ints | None
+    ) -> None:
+        self.table, self.all_keys, self.values, self.what, self.regions = table, keys, values, what, regions
+        self.others = [k for k in sorted(set(range(len(table.names))) - set(used)) if not counts_rows(table, k)]
+        self.rows: Ints = np.arange(len(table))
+        self.keys = keys
+        self.sizes = np.nansum(values, axis=1)
+
+    def keep(self, kept: Mask) -> None:
+        self.rows = self.rows[kept]
+        self.keys = group_numbers(self.all_keys[self.rows])
+
+    def cells(self, column: int) -> Ints:
+        return self.table.codes[self.rows, column]
+
+    def levels(self, column: int) -> tuple[Ints, list[str]]:
+        positions, distinct = pd.factorize(self.cells(column))
+        return positions, self.table.texts[distinct].tolist()
+
+    def varying(self) -> list[int]:
+        leaders = self.rows[first_rows(self.keys)[self.keys]]
+        return [k for k in self.others if (self.cells(k) != self.table.codes[leaders, k]).any()]
+
+    def is_stratum(self, column: int) -> bool:
+        name = self.table.names[column]
+        return mentions(name, "age", "sex", "stratum") or is_about_regions(name)
+
+    def combined(self) -> Combined:
+        if self.table.role != "cases":
+            self.keep_latest()
+        for column in self.varying():
+            if self.table.kinds[column] == Kind.TEXT or self.is_stratum(column):
+                self.keep_totals(column)
+        self.drop_copies()
+        first = self.rows[first_rows(self.keys)]
+        if len(first) == len(self.rows):
+            return Combined(first, self.values[first])
+        parts = self.parts()
+        sums = pd.DataFrame(self.values[self.rows]).groupby(self.keys).sum(min_count=1).to_numpy(copy=True)
+        names = listed(f"'{self.table.names[column]}'" for column in parts)
+        self.table.note(f"summed {counted(len(self.rows), 'row')} over {names}, to one for each {self.what}.")
+        holes = pd.DataFrame(np.isnan(self.values[self.rows])).groupby(self.keys).any().to_numpy() & ~np.isnan(sums)
+        if holes.any() and self.table.role == "cases":
+            sums[holes] = np.nan
+            self.table.note(f"left {counted(holes.sum(), 'sum')} empty, because a part is missing.")
+        elif holes.any():
+            self.table.note(f"{counted(holes.sum(), 'sum')} may be too low, because a part is missing.")
+        strata = group_numbers(*map(self.cells, parts)).max() + 1
+        is_patchy = len(self.rows) < 0.6 * strata * len(first) and not any(map(self.is_subdivision, parts))
+        return Combined(first, sums, bool(is_patchy and (self.values[self.rows] != 0).all()))
+
+    def keep_latest(self) -> None:
+        """Populations and flows of several years are not parts of a whole."""
+        for column in self.varying():
+            positions, texts = self.levels(column)
+            if all(map(is_year, texts)) and not self.is_stratum(column):
+                order = np.array([int(text[:4]) for text in texts])
+            elif self.table.kinds[column] == Kind.DATE:
+                order = parse_dates(texts, "", self.table.options, lambda _: self.table.place).days.astype(np.int64)
+            else:
+                continue
+            has_value = ~np.isnan(self.values[self.rows]).all(axis=1)
+            latest = max(np.unique(positions[has_value]), key=order.__getitem__, default=0)
+            name = self.table.names[column]
+            self.table.note(
+                f"took the rows with the latest '{name}', {texts[latest]}, and left out "
+                f"{counted((positions != latest).sum(), 'row')}. Choose others with --where '{name}=...'."
+            )
+            self.keep(positions == latest)
+
+    def keep_totals(self, column: int) -> None:
+        """Where a column has a level for the whole, such as 'all ages', its other levels repeat it."""
+        positions, texts = self.levels(column)
+        if len(texts) > 5000 or self.tells_measures_apart(column):
+            return
+        named = [k for k, text in enumerate(texts) if is_total(text)]
+        whole = named[0] if len(named) == 1 else self.level_of_sums(positions, len(texts))
+        if whole is not None:
+            has_whole = np.bincount(self.keys, positions == whole) > 0
+            kept = (positions == whole) | ~has_whole[self.keys]
+            self.table.note(
+                f"took the rows where '{self.table.names[column]}' is '{texts[whole]}', which is the total, "
+                f"and left out {counted((~kept).sum(), 'row')} of its parts."
+            )
+            self.keep(kept)
+
+    def level_of_sums(self, positions: Ints, count: int) -> int | None:
+        sizes = self.sizes[self.rows]
+        largest = int(np.bincount(positions, sizes).argmax())
+        own = np.bincount(self.keys, sizes * (positions == largest))
+        rest = np.bincount(self.keys, sizes) - own
+        telling = (own > 0) & (rest > 0)
+        close = np.abs(own - rest)[telling] <= 0.03 * own[telling]
+        is_sure = count > 2 and (len(close) > 2 or own.sum() > 1000) and len(close) > 0 and close.mean() > 0.7
+        return largest if is_sure and abs(own.sum() - rest.sum()) <= 0.05 * own.sum() else None
+
+    def drop_copies(self) -> None:
+        varying = self.varying()
+        content = pd.util.hash_pandas_object(pd.DataFrame(self.values[self.rows]), index=False).to_numpy()
+        if varying and (self.values[self.rows] == 1).all():
+            return  # a row for each person, and people can be alike
+        groups = group_numbers(self.keys, content, *map(self.cells, varying))
+        copies = first_rows(groups)[groups] != np.arange(len(groups))
+        if copies.any():
+            line = self.table.lines[self.rows[copies.argmax()]]
+            self.table.note(f"left out {counted(copies.sum(), 'repeated row')} (duplicates), first on line {line}.")
+            self.keep(~copies)
+
+    def tells_measures_apart(self, column: int) -> bool:
+        if self.is_stratum(column) or self.table.kinds[column] != Kind.TEXT:
+            return False
+        measures = ("other_measure", "rate", "cumulative", "population", "prevalence")
+        return mentions(self.table.names[column], "measure") or any(
+            mentions(text, *measures) for text in self.levels(column)[1][:100]
+        )
+
+    def is_subdivision(self, column: int) -> bool:
+        """Whether the column's places lie within the regions, as provinces within countries."""
+        if self.regions is None or not mentions(self.table.names[column], "region", "name"):
+            return False
+        places = self.cells(column)
+        leaders = first_rows(group_numbers(places, self.regions[self.rows]))
+        return bool((np.unique(places[leaders], return_counts=True)[1] == 1).mean() > 0.6)
+
+    def parts(self) -> list[int]:
+        """The columns over which the rows may be summed."""
+        varying = self.varying()
+        strata = [column for column in varying if self.is_stratum(column)]
+        for column in varying:
+            name, texts = self.table.names[column], self.levels(column)[1]
+            if self.tells_measures_apart(column):
+                raise self.must_choose(column, "different things, which cannot be summed")
+            if mentions(name, "age") and _overlap(texts):
+                raise self.must_choose(column, "age groups that overlap")
+            if self.regions is not None and mentions(name, "region", "name") and not self.is_subdivision(column):
+                raise self.must_choose(column, "different places that are called alike")
+        is_rule = (np.bincount(self.keys) > 1).mean() > 0.3
+        parts = strata or [k for k in varying if self.table.kinds[k] == Kind.TEXT and is_rule]
+        if parts and self.table.options.counts == "incidence7" and self.table.role == "cases":
+            raise self.must_choose(parts[0], "rates, which cannot be summed")
+        groups = group_numbers(self.keys, *map(self.cells, varying if strata else parts))
+        twins = first_rows(groups)[groups]
+        if (clash := twins != np.arange(len(groups))).any() and not (strata and (self.sizes == 1).all()):
+            row, twin = self.rows[clash.argmax()], self.rows[twins[clash.argmax()]]
+            differing = [k for k in varying if self.table.codes[row, k] != self.table.codes[twin, k]]
+            choice = f" or choose rows with --where '{self.table.names[differing[0]]}=...'," if differing else ""
+            cells = listed((text for text in self.table.texts[self.table.codes[row]] if text), most=5)
+            raise InputError(
+                f"{self.table.at(row)} ({cells}) repeats the {self.what} of line {self.table.lines[twin]} with other "
+                f"values. Keep one of them,{choice} or name the columns that tell them apart with --columns."
+            )
+        return parts
+
+    def must_choose(self, column: int, problem: str) -> InputError:
+        name, texts = self.table.names[column], self.levels(column)[1]
+        return InputError(
+            f"{self.table.place} has several rows for one {self.what}, and the column '{name}' shows that they are "
+            f"{problem}: {listed(texts)}. Choose with --where '{name}={texts[0]}'; repeat it to keep several."
+        )
+
+
+def _overlap(ages: list[str]) -> bool:
+    spans = []
+    for text in ages:
+        bounds = [int(number) for number in re.findall(r"[0-9]{1,3}", text)]
+        if len(bounds) == 2 and bounds[0] <= bounds[1]:
+            spans.append((bounds[0], bounds[1]))
+        elif len(bounds) == 1 and re.search(r"\+|GE", text):
+            spans.append((bounds[0], 200))
+    return any(later[0] < earlier[1] for earlier, later in pairwise(sorted(set(spans))))

@@ -1,0 +1,186 @@
+"""A sheet's rows of data under named columns."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pendula.data.values import Floats
+from pendula.errors import InputError, listed, suggestion
+from pendula.tables.dates import is_date
+from pendula.tables.grid import Ints, Mask, Texts
+from pendula.tables.numbers import Quantity, are_missing, are_numbers, parse_numbers
+from pendula.tables.options import Log, Options
+from pendula.tables.vocabulary import counted, folded
+
+_SAMPLE_ROWS = 1000
+
+
+class Kind(IntEnum):
+    EMPTY = 0
+    NUMBER = 1
+    DATE = 2
+    TEXT = 3
+
+
+def kinds_of(texts: Texts, codes: Ints) -> Ints:
+    """The `Kind` of each cell. A mark for a missing value counts as empty."""
+    positions, distinct = pd.factorize(codes.ravel())
+    cells = texts[distinct]
+    kinds = np.select([are_missing(cells), are_numbers(cells)], [Kind.EMPTY, Kind.NUMBER], Kind.TEXT)
+    for k in np.flatnonzero(kinds == Kind.TEXT):
+        if re.search(r"\d\d", cells[k]) and is_date(cells[k]):
+            kinds[k] = Kind.DATE
+    return kinds.astype(np.int8)[positions].reshape(codes.shape)
+
+
+def column_kinds(kinds: Ints) -> Ints:
+    """The commonest kind among each column's filled cells."""
+    votes = np.array([(kinds == kind).sum(axis=0) for kind in (Kind.NUMBER, Kind.DATE, Kind.TEXT)])
+    return np.where(votes.any(axis=0), votes.argmax(axis=0) + 1, Kind.EMPTY)
+
+
+def spread(count: int, most: int) -> Ints:
+    """At most `most` positions from all over `count`."""
+    return np.arange(count) if count <= most else np.sort(np.random.default_rng(0).choice(count, most, replace=False))
+
+
+def group_numbers(*columns: Ints) -> Ints:
+    """A number for each row, from 0 in order of appearance, that is equal where all `columns` are."""
+    groups = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        levels = pd.factorize(column)[0]
+        groups = pd.factorize(groups * (levels.max(initial=0) + 1) + levels)[0]
+    return groups
+
+
+def first_rows(groups: Ints) -> Ints:
+    """Where each of the groups 0, 1, 2, ... first stands."""
+    first = np.zeros(groups.max(initial=-1) + 1, np.intp)
+    first[groups[::-1]] = np.arange(len(groups))[::-1]
+    return first
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Table:
+    """`texts[codes[row, column]]` is a cell. `title` is what stood above the header, and `role` the table's use."""
+
+    place: str
+    role: str
+    names: tuple[str, ...]
+    codes: Ints
+    texts: Texts
+    lines: Ints
+    has_header: bool
+    title: str
+    separator: str
+    options: Options
+    log: Log
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @cached_property
+    def kinds(self) -> Ints:
+        kinds = column_kinds(kinds_of(self.texts, self.codes[spread(len(self), _SAMPLE_ROWS)]))
+        for column in np.flatnonzero(kinds == Kind.EMPTY):
+            kinds[column] = column_kinds(kinds_of(self.texts, pd.unique(self.codes[:, column])[:, None]))[0]
+        return kinds
+
+    def columns_of(self, *kinds: Kind) -> list[int]:
+        return np.flatnonzero(np.isin(self.kinds, kinds)).tolist()
+
+    def at(self, row: int, column: int | None = None) -> str:
+        place = f"{self.place}, {'line' if self.separator else 'row'} {self.lines[row]}"
+        return place if column is None else f"{place}, column '{self.names[column]}'"
+
+    def note(self, sentence: str) -> None:
+        self.log.notes.append(f"{self.place}: {sentence}")
+
+    def cell(self, row: int, column: int) -> str:
+        return str(self.texts[self.codes[row, column]])
+
+    def levels(self, column: int) -> tuple[Ints, list[str]]:
+        """The column's distinct texts in order of appearance, after each row's position among them."""
+        positions, distinct = pd.factorize(self.codes[:, column])
+        return positions, self.texts[distinct].tolist()
+
+    def distinct(self, column: int) -> list[str]:
+        return [text for text in self.texts[pd.unique(self.codes[:, column])] if text]
+
+    def rows_where(self, column: int, wanted: Callable[[str], bool]) -> Mask:
+        positions, texts = self.levels(column)
+        return np.array([wanted(text) for text in texts], bool)[positions]
+
+    def take(self, rows: Mask | Ints) -> "Table":
+        if rows.dtype == bool and rows.all():
+            return self
+        return replace(self, codes=self.codes[rows], lines=self.lines[rows])
+
+    def with_column(self, name: str, parts: Sequence[int], separator: str) -> "Table":
+        """With a last column that joins the cells of others."""
+        groups = group_numbers(*(self.codes[:, part] for part in parts))
+        joined = [separator.join(self.cell(row, part) for part in parts) for row in first_rows(groups)]
+        codes = np.column_stack([self.codes, (groups + len(self.texts)).astype(np.int32)])
+        return replace(
+            self, names=(*self.names, name), codes=codes, texts=np.append(self.texts, np.array(joined, object))
+        )
+
+    def find(self, name: str) -> int | None:
+        """The column with this name, in any case or spacing."""
+        if name in self.names:
+            return self.names.index(name)
+        alike = [column for column, other in enumerate(self.names) if folded(other) == folded(name)]
+        return alike[0] if len(alike) == 1 else None
+
+    def named(self, role: str) -> int | None:
+        """The column that --columns gives for `role`, by name or by its number from 1."""
+        if (name := self.options.columns.get(role)) is None:
+            return None
+        if (column := self.find(name)) is not None:
+            return column
+        if re.fullmatch("[0-9]{1,6}", name) and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        raise InputError(f"{self.place} has no column '{name}' (--columns {role}=). {suggestion(name, self.names)}")
+
+    def choose(self, role: str, *preferences: Sequence[int], quietly: bool = False) -> int:
+        """The column named for `role`, or the only one in the first of `preferences` that has any."""
+        column = self.named(role)
+        if column is None:
+            best = next((columns for columns in preferences if columns), [])
+            if len(best) != 1:
+                problem = "several columns could hold" if best else "no column seems to hold"
+                names = listed([f"'{self.names[k]}'" for k in best or range(len(self.names))], most=12)
+                way_out = f"Name it with --columns {role}=NAME" if self.role in self.log.choices else "Name it so"
+                raise InputError(f"{self.place}: {problem} the {role}. {way_out}; there are {names}.")
+            column = best[0]
+            had_rivals = len({other for columns in preferences for other in columns}) > 1
+            if had_rivals and not quietly and folded(self.names[column]) != role:
+                self.note(f"took the column '{self.names[column]}' for the {role}.")
+        self.record(role, column)
+        return column
+
+    def record(self, role: str, column: int | None) -> None:
+        if self.role in self.log.choices:
+            self.log.choose(self.role, role, None if column is None else self.names[column], self.names)
+
+    def numbers(self, columns: Sequence[int], quantity: Quantity) -> Floats:
+        """`values[row, k]` of the k-th of `columns`, NaN where a cell is empty or marked as missing."""
+        positions, distinct = pd.factorize(self.codes[:, columns].ravel())
+
+        def where(k: int) -> str:
+            row, column = divmod(int((positions == k).argmax()), len(columns))
+            return self.at(row, columns[column])
+
+        texts = self.texts[distinct]
+        values, remark = parse_numbers(texts, quantity, self.options.decimal, self.separator, self.texts, where)
+        if remark:
+            self.note(remark)
+        if (marks := np.isnan(values) & (texts != "")).any():
+            shown = listed(f"'{text}'" for text in texts[marks])
+            self.note(f"{counted(marks[positions].sum(), 'cell')} with {shown} counted as missing, not as 0.")
+        return values[positions].reshape(len(self), len(columns))
