@@ -1,0 +1,89 @@
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from pendula.cli.agent_flags import InfectionFlags
+from pendula.cli.changes import ChangeFlags
+from pendula.cli.command import Outcome, RunFlags, command
+from pendula.cli.engine_flags import AgeFlags, EngineFlags
+from pendula.cli.flags import Away, Initial, ModelArgument, Population, Settings, values_by_name
+from pendula.cli.model_source import model_and_parameters, model_of, saved_fit
+from pendula.cli.table_flags import NetworkFlags
+from pendula.errors import InputError, require_known
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    record: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FLOW", help="Also write this flow, counted up from time 0. Repeatable."),
+    ] = None
+    format: Annotated[str, typer.Option(metavar="KIND", help="csv, parquet or netcdf.")] = "csv"
+    quantiles: Annotated[bool, typer.Option("--quantiles", help="Keep the quantiles only, not every run.")] = False
+    figures: Annotated[bool, typer.Option("--figures", help="Also draw the result, as SVG and PNG.")] = False
+
+
+@command
+def simulate(
+    model: ModelArgument,
+    network: NetworkFlags,
+    population: Population = None,
+    initial: Initial = None,
+    days: Annotated[int, typer.Option(min=0, metavar="N", help="How long to run, in the model's time unit.")] = 200,
+    settings: Settings = None,
+    *,
+    changes: ChangeFlags,
+    away: Away = 1 / 3,
+    age_flags: AgeFlags,
+    runs: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs, each with its own luck.")] = 1,
+    engine_flags: EngineFlags,
+    output: OutputFlags,
+    tracing: InfectionFlags,
+    run: RunFlags,
+) -> Outcome:
+    """Run a model, or a saved fit, in one region or on a commuter network."""
+    from pendula.engines.ensembles import run_ensemble
+    from pendula.engines.preparing import prepare, regions_for
+    from pendula.engines.trajectory_files import SUFFIXES
+
+    require_known(output.format, SUFFIXES, "a file format")
+    engine, tables, saved = engine_flags.engine_object(), network.read(), saved_fit(model)
+    if tables.regions is not None and population is not None:
+        raise InputError("--population is for one closed region, but the tables name regions. Leave one out.")
+    retraced = saved if tables.regions is None and population is None else None
+    people = retraced.regions if retraced else tables.regions or population
+    regions = regions_for(model_of(model), people, tables.commuting)
+    definition, parameters = model_and_parameters(model, settings, regions)
+    start = values_by_name(initial, "--initial", regions)
+    if saved and not start and set(regions.ids) == set(saved.regions.ids) and population is None:
+        start = saved.initial
+    prepared = partial(
+        prepare,
+        definition,
+        regions,
+        days=days,
+        commuting=tables.commuting,
+        away=away,
+        ages=age_flags.read(),
+        initial=start,
+        record=[*definition.compartments, *(output.record or ())],
+        runs=runs,
+        seed=run.seed,
+    )
+    setup = prepared(parameters=parameters)
+    if schedules := changes.schedules(setup):
+        setup = prepared(parameters=parameters | schedules)
+    traces = tracing.files(engine, setup)
+    result = run_ensemble(setup, engine, keep_runs=not output.quantiles)
+    files, notes = result.files(output.format) | traces, [*tables.notes, *setup.notes]
+    if runs > 1 and engine_flags.engine in ("ode", "net-flow"):
+        notes.append(
+            f"The engine {engine_flags.engine} knows no chance, so all runs are alike. Try --engine stochastic."
+        )
+    if output.figures:
+        from pendula.views.trajectories import figures
+
+        files |= {name: image for figure in figures(result) for name, image in figure.images().items()}
+    return Outcome(result.findings(), {**result.summary(), "engine": engine_flags.engine}, files, notes)

@@ -1,0 +1,42 @@
+"""What became of each run: its size, its peak, and whether the outbreak died out early."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pendula.data.values import Floats
+from pendula.engines.setup import Setup
+from pendula.model import Model
+
+
+def needed_for_outcomes(model: Model) -> tuple[str, ...]:
+    """The compartments and flows that must be recorded."""
+    return (*_carriers(model), *model.infections)
+
+
+def _carriers(model: Model) -> tuple[str, ...]:
+    """The compartments whose people are infectious, or can become so without being infected anew."""
+    healthy = {model.susceptible, *(model.flows[name].source for name in model.infections)}
+    found = {*model.infectious, *(model.infected or ())}
+    for _ in () if model.infected else model.compartments:
+        found |= {flow.source for flow in model.flows.values() if flow.source and flow.target in found} - healthy
+    return tuple(name for name in model.compartments if name in found)
+
+
+def outcomes_of(setup: Setup, totals: Mapping[str, Floats]) -> dict[str, Floats]:
+    """From `totals[name][run, time]` over all regions. A model without infections has none."""
+    model = setup.model
+    if not model.infections:
+        return {}
+    infectious = np.sum([totals[name] for name in model.infectious], axis=0)
+    return {
+        "infections": np.sum([totals[name][:, -1] for name in model.infections], axis=0),
+        "peak": infectious.max(axis=1),
+        "peak_time": setup.times[infectious.argmax(axis=1)],
+        "still_infected": np.sum([totals[name][:, -1] for name in _carriers(model)], axis=0),
+    }
+
+
+def minor_outbreak_limit(people: float) -> float:
+    """Outbreaks that fade stay far below N^(2/3) infections, and those that take off go far beyond."""
+    return float(np.ceil(people ** (2 / 3)))
