@@ -42,6 +42,9 @@ class RunFlags:
     ] = None
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same numbers.")] = 0
     workers: Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads. Default: all cores.")] = None
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Compute on the Dask cluster with this scheduler.")
+    ] = None
 
 
 def command(body: Callable[..., Outcome]) -> Callable[..., None]:

@@ -41,7 +41,7 @@ def working(run: RunFlags, folder: Path) -> Iterator[None]:
     try:
         if console.is_terminal:
             bars.start()
-        with computing(workers=run.workers, progress=show):
+        with computing(workers=run.workers, scheduler=run.scheduler, resume=True, progress=show):
             yield
     finally:
         if console.is_terminal:

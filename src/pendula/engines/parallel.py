@@ -3,15 +3,22 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar, copy_context
-from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, TypeAlias, TypeVar
+from contextlib import ExitStack, closing, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
+from pendula.engines.checkpoints import Checkpoints
 from pendula.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from pendula.engines.cluster import Cluster
 
 Shared = TypeVar("Shared")
 Part = TypeVar("Part")
@@ -25,26 +32,49 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 class _Resources:
     workers: int | None = None
     progress: Progress | None = None
+    cluster: "Cluster | None" = None
+    checkpoints: Checkpoints | None = None
 
 
 _RESOURCES: ContextVar[_Resources] = ContextVar("resources", default=_Resources())  # noqa: B039 - frozen
 
 
 @contextmanager
-def computing(*, workers: int | None = None, progress: Progress | None = None) -> Iterator[None]:
+def computing(
+    *,
+    workers: int | None = None,
+    scheduler: "str | Client | None" = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Iterator[None]:
     """Say how the work inside this block is done. It never changes a result.
 
-    `workers` is the number of threads, by default all cores. `progress(job, done, total)` is called as
-    work goes on, and may raise to cancel it.
+    `workers` is the number of threads, by default all cores. `scheduler`, the address of a Dask scheduler or
+    a Dask client, sends the work to a cluster instead. With `resume`, backtests and calibrations keep their
+    finished parts until the block ends well, and go on from them if it is run again after an interruption.
+    `progress(job, done, total)` is called as work goes on, and may raise to cancel it.
     """
     if workers is not None and workers < 1:
         raise InputError(f"There cannot be {workers} workers. Give 1 or more.")
     outer = _RESOURCES.get()
-    token = _RESOURCES.set(replace(outer, workers=workers or outer.workers, progress=progress or outer.progress))
-    try:
+    checkpoints = Checkpoints() if resume and not outer.checkpoints else None
+    with ExitStack() as stack:
+        cluster = outer.cluster if scheduler is None else stack.enter_context(closing(_cluster_at(scheduler)))
+        inner = _Resources(
+            workers or outer.workers, progress or outer.progress, cluster, checkpoints or outer.checkpoints
+        )
+        stack.callback(_RESOURCES.reset, _RESOURCES.set(inner))
         yield
-    finally:
-        _RESOURCES.reset(token)
+    if checkpoints:
+        checkpoints.clear()
+
+
+def _cluster_at(scheduler: object) -> "Cluster":
+    if find_spec("distributed") is None:
+        raise InputError("A cluster needs Dask. Install it with: pip install 'pendula[cluster]'")
+    from pendula.engines.cluster import Cluster
+
+    return Cluster(scheduler)
 
 
 def report_progress(job: str, done: int, total: int) -> None:
@@ -53,41 +83,60 @@ def report_progress(job: str, done: int, total: int) -> None:
 
 
 def map_parts(
-    function: Callable[[Shared, Part], Result], shared: Shared, parts: Sequence[Part], job: str | None = None
+    function: Callable[[Shared, Part], Result],
+    shared: Shared,
+    parts: Sequence[Part],
+    job: str | None = None,
+    *,
+    resumable: bool = False,
 ) -> Iterator[Result]:
     """`function(shared, part)` for each part, in order. Progress is reported if the job has a name.
 
     Only a few results wait at a time, so that the caller can reduce them as they come. Work started inside
-    a part stays on its worker. The function, `shared` and the parts must survive pickling.
+    a part stays on its worker. The function, `shared`, the parts and the results must survive pickling.
+    The results of a `resumable` job are kept as checkpoints, so they must follow from the arguments alone.
     """
-    workers = min(_RESOURCES.get().workers or _cores(), len(parts))
+    checkpoints, compute = _RESOURCES.get().checkpoints, partial(_computed, function, shared)
     with one_blas_thread():
-        if len(parts) == 1:
-            yield function(shared, parts[0])
-            return
-        if workers > 1:
-            results = _on_threads(function, shared, parts, workers)
-        else:
-            results = (copy_context().run(_alone, function, shared, part) for part in parts)
-        for done, result in enumerate(results, start=1):
-            if job:
-                report_progress(job, done, len(parts))
-            yield result
+        results = (
+            checkpoints.results((function, shared), parts, compute) if resumable and checkpoints else compute(parts)
+        )
+        with closing(results):
+            for done, result in enumerate(results, start=1):
+                if job and len(parts) > 1:
+                    report_progress(job, done, len(parts))
+                yield result
+
+
+def _computed(
+    function: Callable[[Shared, Part], Result], shared: Shared, parts: Sequence[Part]
+) -> Generator[Result, None, None]:
+    resources, work = _RESOURCES.get(), partial(_alone, function, shared)
+    if len(parts) == 1:  # it may have parts of its own to spread
+        yield function(shared, parts[0])
+    elif len(parts) and resources.cluster:
+        yield from resources.cluster.map(work, parts)
+    elif (workers := min(resources.workers or _cores(), len(parts))) > 1:
+        yield from _on_threads(work, parts, workers)
+    else:
+        yield from map(work, parts)
 
 
 def _alone(function: Callable[[Shared, Part], Result], shared: Shared, part: Part) -> Result:
-    _RESOURCES.set(_Resources(workers=1))
-    return function(shared, part)
+    token = _RESOURCES.set(_Resources(workers=1))
+    try:
+        with one_blas_thread():
+            return function(shared, part)
+    finally:
+        _RESOURCES.reset(token)
 
 
-def _on_threads(
-    function: Callable[[Shared, Part], Result], shared: Shared, parts: Sequence[Part], workers: int
-) -> Iterator[Result]:
+def _on_threads(work: Callable[[Part], Result], parts: Sequence[Part], workers: int) -> Iterator[Result]:
     pool = ThreadPoolExecutor(workers, thread_name_prefix="pendula")
     waiting: deque[Future[Result]] = deque()
     try:
         for part in parts:
-            waiting.append(pool.submit(_alone, function, shared, part))
+            waiting.append(pool.submit(work, part))
             if len(waiting) > 2 * workers:
                 yield waiting.popleft().result()
         while waiting:
