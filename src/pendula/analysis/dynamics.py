@@ -33,7 +33,7 @@ class Change(NamedTuple):
 
     def is_at_rest(self, states: Floats, tolerance: float) -> Mask:
         """For each case: whether inflows and outflows cancel, measured against their own size."""
-        reach = np.einsum("cij,cj->ci", np.abs(self.jacobian[..., : states.shape[1]]), states)
+        reach = np.einsum("cij,cj->ci", np.abs(np.nan_to_num(self.jacobian)), states)
         return np.asarray((np.abs(self.rate) <= tolerance * (self.turnover + reach)).all(axis=1))
 
 
@@ -84,8 +84,10 @@ class Dynamics:
 
         return differentiate(expression, values, variables, contact)
 
-    def change(self, states: Floats, kept: Mask | None = None, varied: tuple[str, ...] = ()) -> Change:
-        """At `states[case, kept state]`, with all other states held empty."""
+    def change(
+        self, states: Floats, kept: Mask | None = None, varied: tuple[str, ...] = (), slopes: bool = True
+    ) -> Change:
+        """At `states[case, kept state]`, with all other states held empty. Without `slopes` the Jacobian is empty."""
         kept = np.ones(len(self.equations.states), bool) if kept is None else kept
         whole = np.zeros((len(states), len(kept)))
         whole[:, kept] = states
@@ -93,14 +95,14 @@ class Dynamics:
         columns: dict[str, Any] = rows | {name: len(rows) + k for k, name in enumerate(varied)}
         columns[POPULATION] = slice(len(rows))
         rate, turnover = np.zeros((2, len(rows), len(states)))
-        jacobian = np.zeros((len(rows), len(rows) + len(varied), len(states)))
+        jacobian = np.zeros((len(rows), len(rows) + len(varied) if slopes else 0, len(states)))
         values = self.values(whole)
         with np.errstate(all="ignore"):
             for step in self.equations.transitions:
                 ends = [(rows[end], sign) for end, sign in ((step.source, -1), (step.target, 1)) if end in rows]
                 if not ends or (step.source and step.source not in rows):
                     continue
-                amount = self.sloped(amount_of(step), values, columns)
+                amount = self.sloped(amount_of(step), values, columns if slopes else ())
                 for row, sign in ends:
                     rate[row] += sign * amount.value
                     turnover[row] += abs(amount.value)

@@ -31,13 +31,13 @@ class Growth(NamedTuple):
 class Contributions(NamedTuple):
     """Each is [group, region].
 
-    `to_r0` is the elasticity of R0 to the infections there, and `of_cases` the share of early cases; both add
-    up to 1. `secondary` is the number of cases, anywhere, that one case there causes.
+    `share_of_r0` is the elasticity of R0 to the infections there, and `share_of_cases` says where early cases
+    arise; both add up to 1. `secondary_cases` is the number of cases, anywhere, that one case there causes.
     """
 
-    to_r0: Floats
-    of_cases: Floats
-    secondary: Floats
+    share_of_r0: Floats
+    share_of_cases: Floats
+    secondary_cases: Floats
 
 
 def reproduction_number(setup: Setup, time: float = 0.0) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pendula.errors import InputError, listed
+from pendula.errors import InputError
 from pendula.model import Model
 from pendula.model.expressions import POPULATION, TIME, evaluate, names_in
 

@@ -1,5 +1,6 @@
 """What it takes to bring R0 to a given value."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -45,11 +46,12 @@ def critical_value(setup: Setup, name: str, r0: float = 1.0, time: float = 0.0) 
     return None
 
 
-def immunity_needed(system: Linearised, compartment: str) -> float | None:
-    """The share of one susceptible compartment whose immunity alone brings R0 to 1; None if none does."""
+def immunity_needed(system: Linearised, compartments: Sequence[str]) -> float | None:
+    """The share of these susceptible compartments whose immunity brings R0 to 1; None if none does."""
 
     def excess(share: float) -> float:
-        immune: dict[str | None, float] = dict.fromkeys(system.setup.equations.states_of[compartment], share)
+        states = (state for name in compartments for state in system.setup.equations.states_of[name])
+        immune: dict[str | None, float] = dict.fromkeys(states, share)
         return float(spectral_radius(system, immune)[0]) - 1
 
     return float(brentq(excess, 0, 1, xtol=1e-12)) if excess(1) <= 0 < excess(0) < np.inf else None

@@ -1,0 +1,243 @@
+"""What a model's definition says before any simulation: R0, thresholds and equilibria."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import log, prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pendula.analysis.dynamics import Dynamics
+from pendula.analysis.equilibria import MOST_STATES, Equilibrium, find_equilibria
+from pendula.analysis.linearising import Linearised, linearise
+from pendula.analysis.populations import one_region, prepare_analysis
+from pendula.analysis.reproduction import contributions, growth, reproduction_number, spectral_radius
+from pendula.analysis.roles import DECLARE, roles_of
+from pendula.analysis.thresholds import critical_value, immunity_needed
+from pendula.analysis.varying import elasticities, level_of
+from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
+from pendula.engines.setup import Setup
+from pendula.engines.values import Schedule, Value
+from pendula.errors import listed
+from pendula.model import Model
+from pendula.model.catalog import ModelLike
+from pendula.results import Result
+
+_MOST_CRITICAL = 12
+_LARGE = 20_000
+"""From this many states in all cells, each R0 takes so long that only the first critical value is listed."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Result):
+    """`herd_immunity` is the share of all susceptible people whose immunity brings R0 to 1.
+
+    `contributions` holds `share_of_r0`, `share_of_cases`, `share_of_people` and `secondary_cases`, by `region`
+    (and `group`).
+    `formula`, `elasticities`, `critical` and `equilibria` are worked out when first asked for.
+    """
+
+    model: Model
+    regions: Regions
+    r0: float
+    growth_rate: float
+    herd_immunity: float
+    herd_immunity_alone: Mapping[str, float | None]
+    """With several susceptible compartments: the share of each that would do on its own."""
+    contributions: xr.Dataset
+    notes: tuple[str, ...]
+    _setup: Setup
+    _pooled: Setup
+    _time: float
+
+    @cached_property
+    def formula(self) -> str | None:
+        """R0 of one closed region, or None if it would be too long to read."""
+        from pendula.analysis.formula import r0_formula  # SymPy is slow to import
+
+        system = linearise(self._pooled, self._time)
+        return r0_formula(system, float(spectral_radius(system)[0]))
+
+    @cached_property
+    def equilibria(self) -> tuple[Equilibrium, ...]:
+        """Those of one closed region, from the fewest infected to the most."""
+        if len(self._setup.equations.states) > MOST_STATES:
+            return ()
+        return tuple(rest.equilibrium for rest in find_equilibria(self._pooled, Dynamics.of(self._pooled, self._time)))
+
+    @cached_property
+    def elasticities(self) -> dict[str, float]:
+        """By how many per cent R0 rises when a parameter rises by one per cent; the strongest first."""
+        names = list(self.model.parameters)
+        if not (names and 0 < self.r0 < np.inf):
+            return {}
+        values = elasticities(self._setup, names, lambda runs: reproduction_number(runs, self._time), 1e-4, self._time)
+        return dict(sorted(zip(names, (values.round(7) + 0).tolist(), strict=True), key=lambda item: -abs(item[1])))
+
+    @cached_property
+    def critical(self) -> dict[str, float | None]:
+        """The value at which R0 is 1, for the parameters that move R0 most."""
+        if np.isinf(self.r0):
+            return {}
+        names = [name for name, value in self.elasticities.items() if value] or list(self.model.parameters)
+        is_large = prod(self._setup.cells) * len(self._setup.equations.states) >= _LARGE
+        return {name: self.critical_value(name) for name in names[: 1 if is_large else _MOST_CRITICAL]}
+
+    def critical_value(self, parameter: str, *, r0: float = 1.0) -> float | None:
+        """The value that gives this R0, or None. Values that differ by region are scaled together, to this mean."""
+        return critical_value(self._setup, parameter, r0, self._time)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The values analyzed, as means over all residents."""
+        return {name: level_of(self._setup, name, self._time) for name in self.model.parameters}
+
+    def findings(self) -> list[str]:
+        return [*self._on_r0(), *self._on_places(), *self._on_equilibria()]
+
+    def _on_r0(self) -> Iterator[str]:
+        unit, rate = self.model.time_unit, self.growth_rate
+        if not np.isfinite(self.r0):
+            yield "R0 is infinite: the disease can always spread."
+        elif prod(self._setup.cells) == 1:
+            yield f"R0 = {self.formula} = {self.r0:.6g}." if self.formula else f"R0 = {self.r0:.6g}."
+        else:
+            yield f"R0 = {self.r0:.6g}." + (f" In one closed region it is {self.formula}." if self.formula else "")
+        if 1e-12 < abs(rate) < np.inf:
+            verb = "double" if rate > 0 else "halve"
+            yield f"A few cases {verb} every {log(2) / abs(rate):.3g} {unit}s (growth rate {rate:.4g} a {unit})."
+        if self.herd_immunity > 0 and np.isfinite(self.r0):
+            alone = [f"{share:.1%} of {name} alone" for name, share in self.herd_immunity_alone.items() if share]
+            who = f"each of {listed(self.herd_immunity_alone)}" if self.herd_immunity_alone else "the susceptible"
+            yield f"Herd immunity: {', or '.join([f'{self.herd_immunity:.1%} of {who}', *alone])}."
+        if reached := [f"{name} = {value:.6g}" for name, value in self.critical.items() if value is not None]:
+            yield f"R0 is 1 at {', or '.join(reached)}."
+
+    def _on_places(self) -> Iterator[str]:
+        for axis, what in (("region", "Regions"), ("group", "Age groups")):
+            if self.contributions.sizes.get(axis, 1) > 1 and 0 < self.r0 < np.inf:
+                shares = self.contributions.share_of_r0.groupby(axis).sum(...).to_series().nlargest(3)
+                names = dict(zip(self.regions.ids, self.regions.names, strict=True)) if axis == "region" else {}
+                largest = (f"{names.get(label, label)} ({share:.1%})" for label, share in shares.items())
+                yield f"{what} that contribute most to R0: {listed(largest)}."
+
+    def _on_equilibria(self) -> Iterator[str]:
+        if (states := len(self._setup.equations.states)) > MOST_STATES:
+            yield f"Equilibria were not sought: {states} compartments and stages are more than {MOST_STATES}."
+        elif not self.equilibria:
+            yield "No equilibrium was found: the population never stands still."
+        for found in self.equilibria:
+            people = (f"{name} = {count:,.{'0f' if count >= 1e5 else '6g'}}" for name, count in found.state.items())
+            stability = "stable" if found.stable else "unstable"
+            yield f"{found.kind.capitalize()} equilibrium, {stability}: {listed(people, most=12)}."
+            if found.continuum:
+                yield "It is one point of a continuum of equilibria: where the population ends depends on its start."
+        if self.r0 < 1 and {found.endemic for found in self.equilibria if found.stable} == {False, True}:
+            yield "R0 below 1 is not enough here: a few cases die out, but an established epidemic stays."
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "model": self.model.name,
+            "parameters": self.parameters,
+            "infected": roles_of(self.model).infected,
+            "r0": self.r0,
+            "r0_formula": self.formula,
+            "growth_rate": self.growth_rate,
+            "herd_immunity": self.herd_immunity,
+            "herd_immunity_alone": self.herd_immunity_alone,
+            "critical": self.critical,
+            "r0_elasticities": self.elasticities,
+            "equilibria": [found.summary() for found in self.equilibria],
+            "notes": list(self.notes),
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        rows = [(found.kind, found.stable, *_leading(found)) for found in self.equilibria]
+        kinds = pd.DataFrame(rows, columns=["kind", "stable", "leading_real", "leading_imaginary"])
+        states = pd.DataFrame([found.state for found in self.equilibria], columns=list(self.model.compartments))
+        tables = {"equilibria.csv": kinds.join(states, rsuffix="_compartment")}
+        if prod(self._setup.cells) > 1:
+            tables["contributions.csv"] = self.contributions.to_dataframe().reset_index()
+        return tables
+
+
+def analyze(
+    model: ModelLike,
+    population: Regions | float | None = None,
+    *,
+    commuting: Commuting | None = None,
+    away: float = DEFAULT_AWAY,
+    ages: AgeGroups | None = None,
+    parameters: Mapping[str, Value | Schedule] | None = None,
+    initial: Mapping[str, Value] | None = None,
+    time: float = 0.0,
+) -> Analysis:
+    """R0 by the next-generation matrix, with its thresholds, and the equilibria with their stability.
+
+    The arguments are those of `simulate`, but without a population the states are shares of 1. `initial`
+    matters only for people whom the disease did not put there, such as vectors or the vaccinated. Whatever
+    changes over time is held as it is at `time`.
+    """
+    setup = prepare_analysis(
+        model, population, commuting=commuting, away=away, ages=ages, parameters=parameters, initial=initial, time=time
+    )
+    system, pooled = linearise(setup, time), one_region(setup, time)
+    r0 = float(spectral_radius(system)[0])
+    present = [name for name in roles_of(setup.model).susceptible if _people_in(system, name)]
+    coordinates = {"region": np.array(setup.regions.ids, dtype=object)}
+    if setup.ages is not None:
+        coordinates["group"] = np.array(setup.ages.names, dtype=object)
+    shape = [len(labels) for labels in coordinates.values()]
+    shares = {
+        name: (list(coordinates), part.T.reshape(shape)) for name, part in contributions(system)._asdict().items()
+    }
+    residents = setup.regions.population[:, None] * setup.age_shares
+    shares["share_of_people"] = (list(coordinates), (residents / residents.sum()).reshape(shape))
+    return Analysis(
+        model=setup.model,
+        regions=setup.regions,
+        r0=r0,
+        growth_rate=growth(setup, time).rate,
+        herd_immunity=_herd_immunity(system, present, r0),
+        herd_immunity_alone={name: immunity_needed(system, [name]) for name in present if len(present) > 1},
+        contributions=xr.Dataset(shares, coordinates),
+        notes=(*pooled.notes, *_assumptions(system, present, r0)),
+        _setup=setup,
+        _pooled=pooled,
+        _time=time,
+    )
+
+
+def _leading(found: Equilibrium) -> tuple[float, float]:
+    return next(((value.real, value.imag) for value in found.eigenvalues), (np.nan, np.nan))
+
+
+def _people_in(system: Linearised, compartment: str) -> bool:
+    return bool(system.free.states[:, system.dynamics.mask([compartment])].any())
+
+
+def _herd_immunity(system: Linearised, susceptible: list[str], r0: float) -> float:
+    if r0 <= 1:
+        return 0.0
+    if None not in system.infections:
+        return 1 - 1 / r0
+    return immunity_needed(system, susceptible) or np.nan  # immunity does not stop infection at birth
+
+
+def _assumptions(system: Linearised, present: list[str], r0: float) -> Iterator[str]:
+    model, roles = system.setup.model, roles_of(system.setup.model)
+    if not system.free.settled.all():
+        yield "Without the disease this population never settles with anyone susceptible, so R0 is that of its start."
+    if r0 == 0 and (empty := [name for name in roles.susceptible if name not in present]):
+        yield f"Nobody is in {listed(empty)}. To put people there, give --initial {empty[0]}=PEOPLE."
+    if system.imported:
+        yield f"{listed(dict.fromkeys(system.imported))} brings in cases while nobody is infected. R0 leaves these out."
+    if system.steep:
+        yield f"{system.steep[0]} rises faster than any multiple of the infected while they are few."
+    elif np.isinf(r0):
+        yield f"Some who are counted as infected ({listed(roles.infected)}) stay so for ever. Is that meant? {DECLARE}"
+    if len(system.setup.equations.states) > len(model.compartments):
+        yield "The growth rate and eigenvalues are those of the equations, in which stages stand in for durations."

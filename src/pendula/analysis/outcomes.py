@@ -1,0 +1,52 @@
+"""Four numbers that sum up each run of a batch."""
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from pendula.analysis.reproduction import reproduction_number
+from pendula.analysis.roles import roles_of
+from pendula.data.values import Floats
+from pendula.engines.ode.engine import Ode
+from pendula.engines.parallel import map_parts
+from pendula.engines.running import parts_of, run_part
+from pendula.engines.setup import Setup
+from pendula.model import Model
+
+OUTCOMES = {"r0": "R0", "peak_size": "Peak size", "peak_time": "Peak time", "final_size": "Final size"}
+"""The peak is that of the infectious in all regions together. The final size counts all infections."""
+
+
+def recorded_for_outcomes(model: Model) -> tuple[str, ...]:
+    roles = roles_of(model)
+    infectious = [name for name in roles.infected if name in model.infectious and roles.origins[name]]
+    return (*(infectious or [name for name in roles.infected if roles.origins[name]]), *roles.infections)
+
+
+def outcomes_of(setup: Setup, tolerance: float = 1e-6) -> Floats:
+    """As [run, outcome], for a setup with evenly spaced times that records `recorded_for_outcomes`."""
+    engine = Ode(tolerance=tolerance)
+    courses = map_parts(_course, (setup, engine), parts_of(setup, engine), job="Varying parameters")
+    return np.column_stack([reproduction_number(setup), np.vstack(list(courses))])
+
+
+def _course(job: tuple[Setup, Ode], runs: range) -> Floats:
+    setup, engine = job
+    totals = run_part(setup, engine, runs).sum(axis=(3, 4))
+    is_flow = np.isin(setup.record, list(setup.model.flows))
+    return np.column_stack([*_peaks(setup.times, totals[:, ~is_flow].sum(axis=1)), totals[:, is_flow, -1].sum(axis=1)])
+
+
+def _peaks(times: Floats, curves: Floats) -> tuple[Floats, Floats]:
+    """Height and time of each maximum, between the rows too, so that both change smoothly with the parameters."""
+    highest = curves.argmax(axis=1)
+    middle, offsets = np.clip(highest, 2, len(times) - 3), np.arange(-2, 3)
+    around = np.take_along_axis(curves, middle[:, None] + offsets, axis=1)
+    quartic = polynomial.polyfit(offsets, around.T, 4)
+    slope, bend = polynomial.polyder(quartic), polynomial.polyder(quartic, 2)
+    nearest = offset = (highest - middle).astype(float)
+    for _ in range(6):
+        rise, curvature = (polynomial.polyval(offset, part, tensor=False) for part in (slope, bend))
+        step = np.divide(rise, curvature, out=np.zeros_like(rise), where=curvature < 0)
+        offset = np.clip(offset - step, np.maximum(nearest - 1, -2), np.minimum(nearest + 1, 2))
+    moments = np.interp(middle + offset, np.arange(len(times)), times)
+    return polynomial.polyval(offset, quartic, tensor=False), moments

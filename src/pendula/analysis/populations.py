@@ -1,0 +1,97 @@
+"""Setting up the population to analyze, and the one closed region that stands for a network."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from math import prod
+
+import numpy as np
+
+from pendula.analysis.dynamics import Dynamics
+from pendula.analysis.roles import roles_of
+from pendula.analysis.varying import level_of
+from pendula.data import AgeGroups, Commuting, Regions
+from pendula.engines.preparing import prepare
+from pendula.engines.setup import Setup
+from pendula.engines.values import Schedule, Track, Value
+from pendula.errors import InputError
+from pendula.model.catalog import ModelLike, load_model
+from pendula.model.expressions import TIME, names_in
+
+
+def prepare_analysis(
+    model: ModelLike,
+    population: Regions | float | None,
+    *,
+    commuting: Commuting | None,
+    away: float,
+    ages: AgeGroups | None,
+    parameters: Mapping[str, Value | Schedule] | None,
+    initial: Mapping[str, Value] | None,
+    time: float,
+) -> Setup:
+    """As `prepare`, for one run, but it needs neither a population nor anyone infected."""
+    model = load_model(model)
+    roles, start = roles_of(model), dict(initial or model.initial)
+    if model.susceptible not in start:
+        start = {name: people for name, people in start.items() if roles.origins.get(name) != model.susceptible}
+    in_shares = False
+    if population is None and commuting is None and model.population is None:
+        given = sum(float(people) for people in start.values() if isinstance(people, int | float))
+        in_shares = model.susceptible not in start and given < 1
+        population = 1.0 if in_shares else given if model.susceptible in start else None
+    setup = prepare(
+        model,
+        population,
+        days=0,
+        commuting=commuting,
+        away=away,
+        ages=ages,
+        parameters=parameters,
+        initial=start or {roles.infected[0]: 0},
+    )
+    if setup.runs > 1:
+        raise InputError("An analysis takes one value for each parameter, not a list. Use follow_branches for a range.")
+    if not setup.initial.any():
+        raise InputError("There are no people to infect. Give a population above 0.")
+    notes = list(setup.notes)
+    if in_shares:
+        warning = " This model's results depend on its size: give --population."
+        notes.append(f"No population was given, so states are shares of 1.{'' if _scales(setup, time) else warning}")
+    changing = [name for name, track in setup.parameters.items() if len(track.times) > 1]
+    changing += [name for name, flow in model.flows.items() if flow.amount and TIME in names_in(flow.amount)]
+    if changing:
+        notes.append(f"What changes over time ({', '.join(changing)}) is held as it is at time {time:g}; see --time.")
+    return replace(setup, notes=tuple(notes))
+
+
+def one_region(setup: Setup, time: float) -> Setup:
+    """One cell with the mean parameters: all people together, or an average cell if rates depend on its size."""
+    cells = prod(setup.cells)
+    if cells == 1:
+        return setup
+    parts = 1 if _scales(setup, time) else cells
+    people = setup.regions.population.sum() / parts
+    contacts = Dynamics.of(setup, time).contacts
+    note = (
+        f"Equilibria, branches and the formula are those of one closed, well-mixed region of {people:,.0f} people "
+        "with the mean parameters."
+    )
+    return replace(
+        setup,
+        regions=Regions.single(people),
+        commuting=None,
+        ages=None if setup.ages is None else AgeGroups({"all": 1}, factors={"all": contacts}),
+        parameters={
+            name: Track(np.zeros(1), np.full((1, 1, 1, 1), level_of(setup, name, time))) for name in setup.parameters
+        },
+        initial=setup.initial.sum(axis=(2, 3), keepdims=True) / parts,
+        notes=(*setup.notes, note),
+    )
+
+
+def _scales(setup: Setup, time: float) -> bool:
+    """Whether twice the people make every flow twice as large."""
+    dynamics = Dynamics(setup.equations, {name: level_of(setup, name, time) for name in setup.parameters}, time)
+    state = np.linspace(1, 2, len(setup.equations.states)) * setup.regions.population.mean()
+    single, double = dynamics.change(np.array([state, 2 * state]), slopes=False).turnover
+    return bool(np.allclose(2 * single, double, rtol=1e-10, atol=0))

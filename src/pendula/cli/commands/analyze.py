@@ -1,0 +1,95 @@
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+import pendula
+from pendula.cli.command import Outcome, RunFlags, command
+from pendula.cli.engine_flags import AgeFlags
+from pendula.cli.flags import Away, Initial, Population, Settings, number, pairs, values_by_name
+from pendula.cli.model_source import model_and_parameters, saved_fit
+from pendula.cli.table_flags import NetworkFlags
+from pendula.errors import InputError
+
+
+@dataclass(frozen=True)
+class SensitivityFlags:
+    sensitivity: Annotated[
+        bool, typer.Option("--sensitivity", help="Rank the parameters for R0, peak size, peak time and final size.")
+    ] = False
+    days: Annotated[
+        float | None, typer.Option(metavar="N", help="For --sensitivity: the length of a run. Default: 365.")
+    ] = None
+    spread: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="For --sensitivity: how far parameters vary. Default: 0.2.")
+    ] = None
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="For --sensitivity: draws of the parameters. Default: 512.")
+    ] = None
+
+    def options(self) -> dict[str, Any]:
+        given = {name: value for name in ("days", "spread", "samples") if (value := getattr(self, name)) is not None}
+        if given and not self.sensitivity:
+            raise InputError(f"--{next(iter(given))} belongs to --sensitivity. Add that, or leave it out.")
+        return given
+
+
+@command
+def analyze(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="A built-in name, a TOML file or a saved fit.")],
+    network: NetworkFlags,
+    age_flags: AgeFlags,
+    ranking: SensitivityFlags,
+    run: RunFlags,
+    vary: Annotated[
+        str | None, typer.Option(metavar="NAME=LOW:HIGH", help="Follow the equilibria as this parameter varies.")
+    ] = None,
+    settings: Settings = None,
+    population: Population = None,
+    initial: Initial = None,
+    away: Away = 1 / 3,
+    time: Annotated[
+        float | None,
+        typer.Option(metavar="T", help="When to read what changes over time. Default: 0, or a fit's latest values."),
+    ] = None,
+) -> Outcome:
+    """R0, thresholds, equilibria and their stability; on request bifurcations and sensitivity."""
+    from pendula.views.analysis_page import analysis_page
+
+    varied, options, tables = None if vary is None else _range(vary), ranking.options(), network.read()
+    if tables.regions is not None and population is not None:
+        raise InputError("--regions and --population both say how many people there are. Keep one.")
+    people, saved, notes = tables.regions or population, saved_fit(model), list(tables.notes)
+    start = {}
+    if saved is not None:
+        if people is None:
+            people, start = saved.regions, saved.initial
+        if len(saved.regions) > 1 and population is None and tables.commuting is None:
+            notes.append("A saved fit holds no commuters, so its regions stand apart. Give --regions and --commuters.")
+        if time is None and any(len(track.times) > 1 for track in saved.tracks.values()):
+            notes.append("Where the fit's values change over time, the latest are used. Choose others with --time.")
+    regions = people if isinstance(people, pendula.Regions) else pendula.Regions.single(1)
+    definition, parameters = model_and_parameters(model, settings, regions, latest=time is None)
+    setting: dict[str, Any] = {
+        "commuting": tables.commuting,
+        "away": away,
+        "ages": age_flags.read(),
+        "parameters": parameters,
+        "initial": values_by_name(initial, "--initial", regions) or start,
+    }
+    analysis = pendula.analyze(definition, people, time=time or 0, **setting)
+    branches = (
+        None if varied is None else pendula.follow_branches(definition, *varied, people, time=time or 0, **setting)
+    )
+    ranked = (
+        pendula.sensitivity(definition, people, seed=run.seed, **options, **setting) if ranking.sensitivity else None
+    )
+    return Outcome.of(analysis_page(analysis, branches, ranked), notes)
+
+
+def _range(text: str) -> tuple[str, tuple[float, float]]:
+    [(name, ends)] = pairs([text], "--vary", "beta=0.1:0.3")
+    if ends.count(":") != 1:
+        raise InputError(f"--vary {text}: this is not NAME=LOW:HIGH. Write it like --vary {name}=0.1:0.3.")
+    low, high = (number(end, f"--vary {name}") for end in ends.split(":"))
+    return name, (low, high)
