@@ -10,11 +10,14 @@ import numpy as np
 
 from pendula import limits
 from pendula.data.values import Floats
-from pendula.engines.jit import compiled
+from pendula.engines.agents.inlining import inlined
 from pendula.engines.random import uniform
+from pendula.engines.stochastic.borrowing import borrowing
 
 GONE, UNBORN = 0, 1
 """Two more compartments after the model's own: for those who have left, and for those still to be born."""
+
+_EMPTY = np.empty(0, np.uint32)
 
 
 class Crowd(NamedTuple):
@@ -23,8 +26,8 @@ class Crowd(NamedTuple):
     order: Any
     bounds: Any
     slots: Any
-    """Where each person stands in `order`."""
     cells: Any
+    """Each person's position in `order`, and their cell. Both are empty until the crowd is `indexed`."""
 
     @property
     def counts(self) -> Floats:
@@ -48,8 +51,8 @@ def rounded(amounts: Floats, offset: Any) -> Any:
     return counts
 
 
-def make_crowd(people: Any, generator: np.random.Generator) -> Crowd:
-    """For `people[compartment, group, region]`. They are numbered region by region, and at random within one."""
+def make_crowd(people: Any, generator: np.random.Generator | None) -> Crowd:
+    """For `people[compartment, group, region]`. Numbered region by region, and with a generator at random in each."""
     compartments, groups, regions = people.shape
     sizes = people.sum(axis=0)
     firsts = (sizes.T.cumsum().reshape(regions, groups).T - sizes).ravel()
@@ -58,13 +61,20 @@ def make_crowd(people: Any, generator: np.random.Generator) -> Crowd:
     bounds[:, 0] = firsts
     bounds[:, 1:-2] = firsts[:, None] + counts.cumsum(axis=1)
     bounds[:, -2:] = bounds[:, -3:-2]
-    crowd = Crowd(np.arange(count, dtype=np.uint32), bounds, np.empty(count, np.uint32), np.zeros(count, np.uint32))
-    _shuffle(crowd.order, bounds, regions, generator.integers(2**63))
+    order = np.arange(count, dtype=np.uint32)
+    if generator:
+        _shuffle(order, bounds, regions, generator.integers(2**63))
+    return Crowd(order, bounds, _EMPTY, _EMPTY)
+
+
+def indexed(crowd: Crowd) -> Crowd:
+    """Needed where an event comes to one certain person. Keeping the index up slows every move."""
+    crowd = crowd._replace(slots=np.empty_like(crowd.order), cells=np.zeros(len(crowd.order), np.uint32))
     _index(crowd)
     return crowd
 
 
-@compiled
+@borrowing
 def _shuffle(order: Any, bounds: Any, regions: int, key: int) -> None:
     """Fill all compartments of a region at random but its largest, which is then random too."""
     for region in range(regions):
@@ -83,7 +93,7 @@ def _shuffle(order: Any, bounds: Any, regions: int, key: int) -> None:
             order[slot], order[other] = order[other], order[slot]
 
 
-@compiled
+@borrowing
 def _index(crowd: Crowd) -> None:
     order, bounds, slots, cells = crowd
     for cell in range(len(bounds)):
@@ -93,7 +103,7 @@ def _index(crowd: Crowd) -> None:
                 cells[order[slot]] = cell
 
 
-@compiled
+@inlined
 def move(order: Any, bounds: Any, slots: Any, cell: Any, slot: Any, source: Any, target: Any) -> Any:
     """Move the person at `slot` to another compartment, by one swap at each bound on the way. Returns the person."""
     person, upwards = order[slot], target > source
@@ -103,7 +113,8 @@ def move(order: Any, bounds: Any, slots: Any, cell: Any, slot: Any, source: Any,
         bounds[cell, bound] = edge + (not upwards)
         other = order[edge]
         order[slot], order[edge] = other, person
-        slots[other], slots[person] = slot, edge
+        if len(slots):
+            slots[other], slots[person] = slot, edge
         slot = edge
     return person
 
@@ -119,6 +130,5 @@ def with_room_for_births(crowd: Crowd) -> Crowd:
     order = np.insert(crowd.order, bounds[in_turn, -1].repeat(extra[in_turn]), np.arange(len(crowd.order), count))
     bounds[in_turn] += (extra[in_turn].cumsum() - extra[in_turn])[:, None]
     bounds[:, -1] += extra
-    larger = Crowd(order, bounds.astype(np.uint32), np.empty(count, np.uint32), np.zeros(count, np.uint32))
-    _index(larger)
-    return larger
+    larger = Crowd(order, bounds.astype(np.uint32), _EMPTY, _EMPTY)
+    return indexed(larger) if len(crowd.slots) or not len(crowd.order) else larger

@@ -11,16 +11,29 @@ import numpy as np
 
 from pendula.data.values import Floats
 from pendula.engines.agents.crowd import Crowd, move
+from pendula.engines.agents.inlining import inlined
 from pendula.engines.agents.routes import Routes, follow
-from pendula.engines.agents.rules import ACTOR, BY_CONTACT, FLOW, INFECTS, KIND, MASS_ACTION, SOURCE, TARGET, TOTAL
+from pendula.engines.agents.rules import (
+    ACTOR,
+    BY_CONTACT,
+    DISTINCT,
+    FLOW,
+    INFECTS,
+    KIND,
+    MASS_ACTION,
+    SOURCE,
+    TARGET,
+    TOTAL,
+)
 from pendula.engines.agents.timers import Timers, ring, wind
 from pendula.engines.agents.town import Rosters, meet
-from pendula.engines.jit import compiled
 from pendula.engines.random import subkey, uniform
+from pendula.engines.stochastic.borrowing import borrowing
 
 NOBODY = -1
-_WAIT, _CHOICE, _OTHER, _ACCEPT, _ACTOR, _ROUTE, _TIMER, _DRAWS = range(8)
-"""Each event has its own positions in the random stream, so keeping a log changes no draw."""
+EVENTS_PER_CALL = 2**22
+_WAIT, _CHOICE, _OTHER, _ACCEPT, _ACTOR, _ROUTE, _DRAWS = range(7)
+"""Each event has its own positions in the random stream, so runs with other parameters share much of their luck."""
 
 
 class Ledger(NamedTuple):
@@ -54,7 +67,7 @@ class Log(NamedTuple):
     size: Any
     times: Floats
     entries: Any
-    """Infector, infected, flow, and the place or else -1 - a cell of the region."""
+    """Infector, infected, flow (-1 for the start), and the place or else -1 - a cell of the region."""
 
 
 class Position(NamedTuple):
@@ -65,14 +78,28 @@ class Position(NamedTuple):
     """The next chance event comes when the summed rates, integrated over time, reach this."""
 
 
-@compiled
+@inlined
+def _count(bounds: Any, cell: Any, compartment: Any) -> int:
+    return np.int64(bounds[cell, compartment + np.uint32(1)] - bounds[cell, compartment])
+
+
+@inlined
+def _pick(bounds: Any, cell: Any, compartment: Any, luck: float) -> Any:
+    """A slot of the compartment; with `luck` 0 its last, from which a person moves on without a swap."""
+    return np.uint32(bounds[cell, compartment + np.uint32(1)] - 1 - int(luck * _count(bounds, cell, compartment)))
+
+
+@inlined
 def _weigh(table: Any, rates: Any, sums: Any, tree: Any, bounds: Any, cell: Any) -> float:
     """Bring the sums up to date after a change in `cell`, and return that of all cells."""
     total = 0.0
     for action in range(rates.shape[1]):
-        actor = table[action, ACTOR]
-        actors = np.int64(bounds[cell, actor + np.uint32(1)] - bounds[cell, actor])
-        total += rates[cell, action] * (min(actors, 1) if table[action, KIND] == TOTAL else actors)
+        kind, ways = table[action, KIND], _count(bounds, cell, table[action, ACTOR])
+        if kind == MASS_ACTION:
+            ways *= _count(bounds, cell, table[action, SOURCE])
+        elif kind == TOTAL:
+            ways = min(ways, 1)
+        total += rates[cell, action] * ways
         sums[cell, action] = total
     node = np.uint64(len(rates) + cell)
     tree[node] = total
@@ -83,7 +110,7 @@ def _weigh(table: Any, rates: Any, sums: Any, tree: Any, bounds: Any, cell: Any)
     return total
 
 
-@compiled
+@borrowing
 def _write(outputs: Any, bounds: Any, tallies: Any, out: Any, row: int) -> None:
     for output, source in enumerate(outputs):
         for cell in range(len(bounds)):
@@ -93,7 +120,7 @@ def _write(outputs: Any, bounds: Any, tallies: Any, out: Any, row: int) -> None:
             )
 
 
-@compiled
+@borrowing
 def run_events(
     crowd: Crowd,
     ledger: Ledger,
@@ -105,8 +132,11 @@ def run_events(
     until: float,
     times: Floats,
     out: Floats,
-) -> Position:
-    """Go on to `until` and fill `out[output, row, cell]` at `times`. Stops early when an array is full."""
+) -> tuple[Position, bool]:
+    """Go on to `until` and fill `out[output, row, cell]` at `times`. Also returns whether it got there.
+
+    It stops early when an array is full, and now and then so that the user can interrupt it.
+    """
     order, bounds, slots, cells = crowd
     table, rates, chances, sums, tree, tallies, outputs = ledger
     routes, neighbours, rosters, away, community = meetings
@@ -118,18 +148,17 @@ def run_events(
         total = _weigh(table, rates, sums, tree, bounds, np.uint32(each))
     stop = min(times[row], until) if row < len(times) else until
 
-    while True:
+    for _ in range(EVENTS_PER_CALL):
         by_chance = now + patience / total
         by_alarm = alarm_times[0] if alarms[0] else np.inf
         if min(by_chance, by_alarm) > stop:
             now, patience = stop, max(patience - total * (stop - now), 1e-300)
             if row == len(times) or times[row] > until:
-                break
+                return Position(now, row, draws, patience), True
             _write(outputs, bounds, tallies, out, row)
             row += 1
             stop = min(times[row], until) if row < len(times) else until
             continue
-        draws += _DRAWS
         infector = NOBODY
         if by_alarm <= by_chance:
             now, patience = by_alarm, max(patience - total * (by_alarm - now), 1e-300)
@@ -140,6 +169,7 @@ def run_events(
             cell, slot = cells[ticket >> 32], slots[ticket >> 32]
             where = -1 - np.int64(cell)
         else:
+            draws += _DRAWS
             now, patience = by_chance, -math.log(uniform(key, draws + _WAIT))
             luck, node = uniform(key, draws + _CHOICE) * total, 1
             while node < len(bounds):
@@ -153,12 +183,13 @@ def run_events(
             if passed == actions:  # by rounding
                 continue
             action, where = np.uint32(passed), -1 - np.int64(cell)
-            kind, actor = table[action, KIND], table[action, ACTOR]
-            first = bounds[cell, actor]
-            slot = np.uint32(first + int(uniform(key, draws + _ACTOR) * (bounds[cell, actor + 1] - first)))
-
-            if kind >= MASS_ACTION:
-                infector, luck = np.int64(order[slot]), uniform(key, draws + _OTHER)
+            kind, source = table[action, KIND], table[action, SOURCE]
+            luck = uniform(key, draws + _OTHER)
+            if kind == BY_CONTACT or (len(log.times) and kind == MASS_ACTION):
+                infector = np.int64(order[_pick(bounds, cell, table[action, ACTOR], uniform(key, draws + _ACTOR))])
+            if kind != BY_CONTACT:
+                slot = _pick(bounds, cell, source, luck * table[action, DISTINCT])
+            else:
                 if len(neighbours):
                     site = infector + neighbours[int(luck * len(neighbours))]
                     site -= len(order) * (site >= len(order))
@@ -169,17 +200,18 @@ def run_events(
                 else:
                     if has_places:
                         luck /= community
-                    if kind == BY_CONTACT and len(routes.starts):
+                    if len(routes.starts):
                         route = subkey(key, draws + _ROUTE)
                         cell, met = follow(routes.starts, routes.ends, routes.thresholds, cell, route)
                         where = -1 - np.int64(met)
                     first = bounds[cell, 0]
                     slot = np.uint32(first + int(luck * (bounds[cell, unborn - 1] - first)))
-                source = table[action, SOURCE]
                 if not bounds[cell, source] <= slot < bounds[cell, source + 1]:
                     continue
                 if chances[cell, action] < 1 and uniform(key, draws + _ACCEPT) >= chances[cell, action]:
                     continue
+                if not table[action, DISTINCT]:
+                    slot = _pick(bounds, cell, source, 0.0)
 
         source, target = table[action, SOURCE], table[action, TARGET]
         person = move(order, bounds, slots, cell, slot, source, target)
@@ -187,7 +219,10 @@ def run_events(
         total = _weigh(table, rates, sums, tree, bounds, cell)
         is_full = source == unborn and bounds[cell, unborn] == bounds[cell, unborn + 1]
         if len(due):
-            wind(timers, person, cell, target, now, subkey(key, draws + _TIMER))
+            # The k-th person to take a flow always has the same luck, whatever else has happened.
+            flow = table[action, FLOW]
+            turn = (np.int64(tallies[cell, flow]) * len(bounds) + cell) * tallies.shape[1] + flow
+            wind(timers, person, cell, target, now, subkey(subkey(key, 0), turn))
             is_full |= alarms[0] == len(alarm_times)
         if len(log.times) and table[action, INFECTS]:
             entry = log.size[0]
@@ -197,4 +232,4 @@ def run_events(
             is_full |= entry + 1 == len(log.times)
         if is_full:
             break
-    return Position(now, row, draws, patience)
+    return Position(now, row, draws, patience), False

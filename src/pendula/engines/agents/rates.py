@@ -1,5 +1,7 @@
 """The rate of each action in each cell, from the model's expressions."""
 
+from typing import Any
+
 import numpy as np
 
 from pendula.data.values import Floats
@@ -15,30 +17,34 @@ _DRIFT = 0.005
 
 
 class Rates:
-    def __init__(self, setup: Setup, rules: Rules) -> None:
-        self.setup, self.rules = setup, rules
+    def __init__(self, setup: Setup, rules: Rules, is_mixed: bool) -> None:
+        self.setup, self.rules, self.is_mixed = setup, rules, is_mixed
         self.address = kernel.kernel_address(rules.equations)
         self.table = rules.table[: len(rules.actions)]
-        self.by_mass, self.by_contact = (self.table[:, KIND] == kind for kind in (MASS_ACTION, BY_CONTACT))
         self.routes: Routes
         self.routed: tuple[tuple[object, float], Floats] | None = None
 
-    def at(self, time: float, parameters: Floats, conditions: Conditions, counts: Floats) -> tuple[Floats, Floats]:
-        """`Ledger.rates` and `Ledger.chances`, as [action, cell]."""
+    def at(self, time: float, parameters: Floats, conditions: Conditions, counts: Floats) -> tuple[Any, Floats, Floats]:
+        """Each action's kind, and `Ledger.rates` and `Ledger.chances` as [action, cell]."""
         people = counts.sum(axis=0)
         self._route(conditions, people)
         values = self._evaluated(time, parameters, conditions, counts, people)
         if not (values.min(initial=0) >= 0 and values.max(initial=0) < np.inf):
             self._drop_unsound(values, counts, time)
         rates, weights = values[: len(self.table)], values[len(self.table) :]
-        chances = np.ones(rates.shape)
-        rates[self.by_mass] *= people
-        # Contacts are made at the highest rate of any cell, and take effect in proportion to the cell's own.
-        local = rates[self.by_contact]
-        highest = (local * (people > 0)).max(axis=1, keepdims=True)
-        chances[self.by_contact] = local / np.where(highest > 0, highest, 1)
-        rates[self.by_contact] = highest * weights[self.by_contact] * self.routes.activity
-        return rates, chances
+        kinds, chances = self.table[:, KIND].copy(), np.ones(rates.shape)
+        for row, action in enumerate(self.rules.actions):
+            if action.kind == MASS_ACTION and not self.is_mixed:
+                kinds[row], rates[row] = BY_CONTACT, rates[row] * people
+            elif action.kind == BY_CONTACT and self.is_mixed and not len(self.routes.starts):
+                # Nobody leaves their cell, so the contacts that find nobody to infect need not be drawn.
+                kinds[row] = MASS_ACTION
+                rates[row] *= weights[row] * self.routes.activity / np.maximum(people, 1)
+            elif action.kind == BY_CONTACT:
+                # Contacts are made at the highest rate of any cell, and take effect in proportion to the cell's own.
+                highest = rates[row].max()
+                chances[row], rates[row] = rates[row] / (highest or 1), highest * weights[row] * self.routes.activity
+        return kinds, rates, chances
 
     def _route(self, conditions: Conditions, people: Floats) -> None:
         travel = conditions.commuting, conditions.away

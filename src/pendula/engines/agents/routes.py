@@ -10,8 +10,8 @@ import numpy as np
 
 from pendula.data import Commuting
 from pendula.data.values import Floats
-from pendula.engines.jit import compiled
 from pendula.engines.random import uniform
+from pendula.engines.stochastic.borrowing import borrowing
 
 
 class Routes(NamedTuple):
@@ -59,7 +59,7 @@ def _tables(hops: list[tuple[Any, Any, Floats]], cells: int) -> tuple[Any, Any, 
     return starts, np.concatenate(ends), np.concatenate(chances).cumsum()
 
 
-@compiled
+@borrowing
 def follow(starts: Any, ends: Any, thresholds: Any, cell: Any, key: Any) -> tuple[Any, Any]:
     """The cell of the person met, and a cell of the region where they met."""
     where = cell

@@ -23,10 +23,10 @@ from pendula.model.expressions import (
 from pendula.model.stages import Equations, Transition
 
 PER_PERSON, TOTAL, MASS_ACTION, BY_CONTACT = range(4)
-"""The kinds of action. In the last two the actor meets somebody else, who may then move."""
+"""The kinds of action. In the last two the actor moves somebody else: one of the same cell, or whoever is met."""
 
-KIND, ACTOR, SOURCE, TARGET, FLOW, INFECTS = range(6)
-"""The columns of `Rules.table`."""
+KIND, ACTOR, SOURCE, TARGET, FLOW, INFECTS, DISTINCT = range(7)
+"""The columns of `Rules.table`. DISTINCT says whether anything tells the people of the source apart."""
 
 _ONE = Number(1.0)
 
@@ -58,6 +58,8 @@ class Rules:
         """A row for each action, then one for each timed flow."""
         model, flows = self.model, list(self.model.flows)
         timed = [Action(name, PER_PERSON, model.flows[name].source, _ONE) for name in self.timed]
+        with_history = {flow.target for flow in model.flows.values()} | {action.actor for action in timed}
+        with_history |= {action.actor for action in self.actions if action.kind >= MASS_ACTION}
         rows = [
             (
                 action.kind,
@@ -66,6 +68,7 @@ class Rules:
                 self._position(model.flows[action.flow].target, GONE),
                 flows.index(action.flow),
                 action.flow in model.infections,
+                model.flows[action.flow].source in with_history,
             )
             for action in (*self.actions, *timed)
         ]

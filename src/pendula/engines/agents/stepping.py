@@ -6,40 +6,45 @@ import numpy as np
 
 from pendula.data.values import Floats
 from pendula.engines.agents import lattice
-from pendula.engines.agents.crowd import make_crowd, whole_people, with_room_for_births
-from pendula.engines.agents.events import Ledger, Log, Meetings, Position, run_events
+from pendula.engines.agents.crowd import indexed, make_crowd, whole_people, with_room_for_births
+from pendula.engines.agents.events import EVENTS_PER_CALL, NOBODY, Ledger, Log, Meetings, Position, run_events
 from pendula.engines.agents.rates import Rates
-from pendula.engines.agents.rules import KIND, TOTAL, rules_of
+from pendula.engines.agents.rules import DISTINCT, KIND, MASS_ACTION, TOTAL, rules_of
 from pendula.engines.agents.timers import make_timers, set_laws, wind_all
 from pendula.engines.agents.town import NO_ROSTERS, make_town
 from pendula.engines.setup import Conditions, Setup
+from pendula.errors import InputError
 
 if TYPE_CHECKING:
     from pendula.engines.agents.engine import Agents
 
+_MOST_EVENTS = 1e12
 _LONGEST_STRIDE = 8
 _CALM = 0.002
 """While rates change by less than this share from one refresh to the next, refreshes grow rarer."""
 
 
 class Run:
-    def __init__(self, engine: "Agents", setup: Setup, run: int, logged: bool = False) -> None:
-        model = setup.model
+    def __init__(self, engine: "Agents", setup: Setup, run: int) -> None:
+        model, is_mixed = setup.model, engine.structure == "mixed"
         self.engine, self.setup, self.rules = engine, setup, rules_of(model)
         generator = np.random.default_rng(setup.random_stream(run))
         self.key, self.first_key = generator.integers(2**64, size=2, dtype=np.uint64)
         self.position = Position(0.0, 0, 0, generator.exponential())
         initial = setup.initial_of(range(run, run + 1))[0]
         people = whole_people(initial, model.compartments.index(model.susceptible), generator)
-        self.crowd = make_crowd(people, generator)
+        self.crowd = make_crowd(people, None if is_mixed else generator)
+        if self.rules.timed or not is_mixed:
+            self.crowd = indexed(self.crowd)
         self.town = make_town(engine, setup, self.crowd, generator) if engine.structure == "places" else None
         self.commuting = setup.commuting
         self.neighbours = np.empty(0, np.int64)
         if engine.structure == "lattice":
             self.neighbours = lattice.neighbours(len(self.crowd.order), engine.neighbourhood, engine.radius)
-        self.rates, self.ledger = Rates(setup, self.rules), self._empty_ledger()
+        self.rates, self.ledger = Rates(setup, self.rules, is_mixed), self._empty_ledger()
+        self.ledger.table[:, DISTINCT] |= not is_mixed
         self.timers, self.is_wound = make_timers(self.rules, self.crowd), False
-        self.log = Log(np.zeros(1, np.int64), np.empty(1024 * logged), np.empty((1024 * logged, 4), np.int32))
+        self.log = Log(np.zeros(1, np.int64), np.empty(0), np.empty((0, 4), np.int32))
         self.stride = 1
         self._make_room()
 
@@ -51,7 +56,21 @@ class Run:
         ]
         rates, chances, sums = np.zeros((3, cells, len(self.rules.actions)))
         tree, tallies = np.zeros(2 * cells), np.zeros((cells, len(model.flows)))
-        return Ledger(self.rules.table, rates, chances, sums, tree, tallies, np.array(outputs, np.int64))
+        return Ledger(self.rules.table.copy(), rates, chances, sums, tree, tallies, np.array(outputs, np.int64))
+
+    def start_log(self) -> None:
+        """Keep every infection from now on, after an entry for each person who is infected already."""
+        model, (order, bounds, *_) = self.setup.model, self.crowd
+        infected = {
+            *model.infectious,
+            *(model.infected or ()),
+            *(model.flows[name].target for name in model.infections),
+        }
+        spans = [bounds[:, c : c + 2] for c, name in enumerate(model.compartments) if name in infected]
+        people = np.concatenate([order[:0], *(order[first:last] for span in spans for first, last in span)])
+        entries = np.full((len(people) + 1024, 4), NOBODY, np.int32)
+        entries[: len(people), 1] = people
+        self.log = Log(np.array([len(people)]), np.zeros(len(entries)), entries)
 
     def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
         flat, times = out[0].reshape(*out.shape[1:3], len(self.crowd.bounds)), self.setup.times[: rows.stop]
@@ -77,7 +96,8 @@ class Run:
         """How long rates that vary are held: about a twentieth of the shortest wait for a person's next event."""
         if self.engine.step is not None:
             return self.engine.step
-        pace = self.ledger.rates[:, self.rates.table[:, KIND] != TOTAL].max(initial=0)
+        kinds, people = self.ledger.table[: len(self.rules.actions), KIND], self.crowd.counts.sum(axis=0)
+        pace = (self.ledger.rates * np.where(kinds == MASS_ACTION, people[:, None], kinds != TOTAL)).max(initial=0)
         return self.stride * max(0.05 / max(pace, 0.4), float(self.setup.times[-1]) / 50_000)
 
     def _refresh(self, conditions: Conditions, time: float, with_timers: bool) -> None:
@@ -85,7 +105,8 @@ class Run:
         if conditions.slopes is not None:
             parameters = parameters + conditions.slopes * (time - conditions.since)
         parameters = np.array(parameters, dtype=float, order="C").reshape(len(parameters), len(self.crowd.bounds))
-        rates, chances = self.rates.at(time, parameters, conditions, self.crowd.counts)
+        kinds, rates, chances = self.rates.at(time, parameters, conditions, self.crowd.counts)
+        self.ledger.table[: len(kinds), KIND] = kinds
         self.ledger.rates[:], self.ledger.chances[:] = rates.T, chances.T
         if self.rules.timed and with_timers:
             values = dict(zip(self.setup.model.parameters, parameters, strict=True))
@@ -99,11 +120,18 @@ class Run:
         shares = float(conditions.away), float(self.engine.community)
         meetings = Meetings(self.rates.routes, self.neighbours, rosters, *shares)
         while True:
-            self.position = run_events(
+            before = self.position
+            self.position, is_there = run_events(
                 self.crowd, self.ledger, self.timers, meetings, self.log, self.key, self.position, until, times, out
             )
-            if not self._make_room():
+            if is_there:
                 return
+            now = self.position.now
+            if not self._make_room() and (now - before.now) * _MOST_EVENTS < (until - now) * EVENTS_PER_CALL:
+                raise InputError(
+                    f"At time {now:g}, {self.setup.model.name} has more events than agents could go through in a "
+                    "day of computing. Check the rates and the parameters, or use the stochastic engine."
+                )
 
     def _make_room(self) -> bool:
         """Enlarge whatever is full, and say whether anything was."""

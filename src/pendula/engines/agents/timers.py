@@ -9,8 +9,8 @@ import numpy as np
 from pendula.data.values import Floats
 from pendula.engines.agents.crowd import Crowd
 from pendula.engines.agents.rules import Rules
-from pendula.engines.jit import compiled
 from pendula.engines.random import subkey, uniform
+from pendula.engines.stochastic.borrowing import borrowing
 from pendula.model.expressions import evaluate
 
 _DISTRIBUTIONS = ("fixed", "uniform", "gamma", "lognormal", "exponential")
@@ -66,7 +66,7 @@ def set_laws(timers: Timers, rules: Rules, values: Mapping[str, Floats], crowd: 
     timers.times[: len(times)], timers.tickets[: len(times)] = times[in_turn], tickets[in_turn]
 
 
-@compiled
+@borrowing
 def wind_all(timers: Timers, crowd: Crowd, key: Any) -> None:
     """Start the clocks of all who are in a timed compartment at time 0."""
     bounds = crowd.bounds
@@ -77,7 +77,7 @@ def wind_all(timers: Timers, crowd: Crowd, key: Any) -> None:
                     wind(timers, crowd.order[slot], np.uint32(cell), np.uint32(c), 0.0, subkey(key, slot))
 
 
-@compiled
+@borrowing
 def wind(timers: Timers, person: Any, cell: Any, compartment: Any, now: float, key: Any) -> None:
     """Start the clock of one who has just arrived, and cancel any earlier one."""
     size, times, tickets, due, branches, distributions, laws = timers
@@ -99,7 +99,7 @@ def wind(timers: Timers, person: Any, cell: Any, compartment: Any, now: float, k
     due[person] = time
 
 
-@compiled
+@borrowing
 def ring(size: Any, times: Any, tickets: Any) -> int:
     """Take the earliest alarm off the heap, and return its ticket."""
     earliest, last, hole = tickets[0], size[0] - 1, 0
@@ -115,7 +115,7 @@ def ring(size: Any, times: Any, tickets: Any) -> int:
     return earliest
 
 
-@compiled
+@borrowing
 def _duration(distribution: int, mean: float, sd: float, key: Any) -> float:
     if distribution == _FIXED or sd == 0:
         return mean
@@ -137,6 +137,6 @@ def _duration(distribution: int, mean: float, sd: float, key: Any) -> float:
         position += 3
 
 
-@compiled
+@borrowing
 def _normal(key: Any, position: int) -> float:
     return math.sqrt(-2 * math.log(uniform(key, position))) * math.cos(2 * math.pi * uniform(key, position + 1))

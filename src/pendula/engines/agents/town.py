@@ -10,9 +10,9 @@ import numpy as np
 from pendula.data import AgeGroups, Commuting
 from pendula.data.values import Floats
 from pendula.engines.agents.crowd import Crowd, rounded
-from pendula.engines.jit import compiled
 from pendula.engines.random import uniform
 from pendula.engines.setup import Setup
+from pendula.engines.stochastic.borrowing import borrowing
 from pendula.errors import InputError, require_known
 
 if TYPE_CHECKING:
@@ -87,15 +87,24 @@ def make_town(engine: "Agents", setup: Setup, crowd: Crowd, generator: np.random
     commuters, links = _choose_commuters(setup.commuting, home_region, school, work, generator)
 
     pools = (home_region, school, work)
-    members = [_count(pool, length) for pool, length in zip(pools, (regions, groups * regions, regions), strict=True)]
+    members = [np.zeros(length, np.int64) for length in (regions, groups * regions, regions)]
+    for pool, people in zip(pools, members, strict=True):
+        _count(pool, people)
     counts = _numbers_of_places(members, engine)
     firsts = np.cumsum([0, *map(np.sum, counts)])
     places = np.empty((2, len(cells)), np.uint32)
     for kind, pool in enumerate(pools):
         if kind == 1:
             places[1] = places[0]
-        numbers = counts[kind]
-        _deal(pool, numbers, firsts[kind] + numbers.cumsum() - numbers, places[min(kind, 1)], generator.integers(2**63))
+        numbers, seen = counts[kind], np.zeros_like(counts[kind])
+        _deal(
+            pool,
+            numbers,
+            firsts[kind] + numbers.cumsum() - numbers,
+            seen,
+            places[min(kind, 1)],
+            generator.integers(2**63),
+        )
     rosters = Rosters(places, np.empty((2, firsts[-1] + 1), np.uint32), np.empty_like(places))
     for period in range(2):
         _list_members(*(table[period] for table in rosters))
@@ -176,19 +185,16 @@ def _numbers_of_places(members: list[Any], engine: "Agents") -> tuple[Any, ...]:
     return tuple(np.split(counts, np.cumsum([len(pool) for pool in members[:-1]])))
 
 
-@compiled
-def _count(pools: Any, length: int) -> Any:
-    counts = np.zeros(length, np.int64)
+@borrowing
+def _count(pools: Any, counts: Any) -> None:
     for pool in pools:
         if pool != _NONE:
             counts[pool] += 1
-    return counts
 
 
-@compiled
-def _deal(pools: Any, counts: Any, firsts: Any, places: Any, key: int) -> None:
+@borrowing
+def _deal(pools: Any, counts: Any, firsts: Any, seen: Any, places: Any, key: int) -> None:
     """Give each place of a pool one person, and spread the others at random."""
-    seen = np.zeros(len(counts), np.int64)
     for person, pool in enumerate(pools):
         if pool != _NONE:
             turn = seen[pool] if seen[pool] < counts[pool] else int(uniform(key, person) * counts[pool])
@@ -196,7 +202,7 @@ def _deal(pools: Any, counts: Any, firsts: Any, places: Any, key: int) -> None:
             seen[pool] += 1
 
 
-@compiled
+@borrowing
 def _list_members(places: Any, starts: Any, members: Any) -> None:
     for place in range(len(starts)):
         starts[place] = 0
@@ -209,7 +215,7 @@ def _list_members(places: Any, starts: Any, members: Any) -> None:
         members[starts[place]] = person
 
 
-@compiled
+@borrowing
 def meet(rosters: Rosters, person: Any, now: float, away: float, luck: float) -> tuple[Any, Any]:
     """Somebody else in the place where `person` is now, or `person` if alone; and the place."""
     places, starts, members = rosters
