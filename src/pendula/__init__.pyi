@@ -19,6 +19,7 @@ from .errors import InputError as InputError
 from .fitting.fits import fit as fit
 from .fitting.ranking import rank_models as rank_models
 from .fitting.saved import load_fit as load_fit
+from .fitting.unknowns import Free as Free
 from .forecasting.backtests import backtest as backtest
 from .forecasting.comparison import compare as compare
 from .forecasting.forecasts import forecast as forecast

@@ -1,0 +1,11 @@
+import pendula
+from pendula.cli.command import Outcome, RunFlags, command
+from pendula.cli.comparison_flags import ComparisonFlags
+from pendula.cli.table_flags import TableFlags
+
+
+@command
+def report(files: TableFlags, flags: ComparisonFlags, run: RunFlags) -> Outcome:
+    """The main job: from your three tables to one report."""
+    tables = files.read()
+    return Outcome.of(pendula.report(tables, seed=run.seed, **flags.arguments(tables)))

@@ -1,0 +1,47 @@
+"""The tables that a report rests on."""
+
+import pandas as pd
+import xarray as xr
+
+from pendula.data import Tables
+from pendula.views.charts import region_labels
+from pendula.views.maps import choropleth
+from pendula.views.pages import Block, Figure, Points, Section, Table
+
+_KINDS = {"new": "new cases", "incidence7": "7-day incidence per 100,000", "prevalence": "people infectious"}
+_HEADINGS = {
+    "name": "Region",
+    "population": "Residents",
+    "count": "Values",
+    "mean": "Mean",
+    "median": "Median",
+    "standard_deviation": "Standard deviation",
+    "minimum": "Lowest",
+    "maximum": "Highest",
+}
+
+
+def sections(tables: Tables, statistics: pd.DataFrame, weekly_rates: xr.DataArray) -> list[Section]:
+    """`weekly_rates[date, region]` is per 100,000 residents."""
+    regions, cases = tables.require_regions(), tables.require_cases()
+    kind, labels = _KINDS[cases.counts], region_labels(regions)
+    text = (
+        f"The case table gives {kind} for each {cases.period} from {cases.dates[0]:%Y-%m-%d} to "
+        f"{cases.dates[-1]:%Y-%m-%d}, in {len(regions):,} region{'s' * (len(regions) > 1)} with "
+        f"{regions.population.sum():,.0f} residents. "
+    )
+    if tables.commuting is None:
+        text += "No commuter table was given."
+    else:
+        flows = tables.commuting.flows
+        text += f"{flows.sum():,.0f} of them work in another of these regions, along {flows.nnz:,} links."
+    blocks: list[Block] = [text, Points(tables.notes or ["None: the tables were used as given."], "Repairs")]
+    if tables.shapes is not None and tables.shapes.outlines.keys() & labels.keys() and weekly_rates.notnull().any():
+        title = "Infectious per 100,000" if cases.counts == "prevalence" else "Cases per 100,000"
+        period = "month" if cases.period == "month" else "week"
+        chart = choropleth(tables.shapes, weekly_rates, title, labels=labels)
+        blocks.append(Figure("map", chart, f"{title} residents, {period} by {period}. Move the slider to go back."))
+    described = statistics.assign(name=statistics["region"].map(labels), population=regions.population)
+    formats = {"population": ",.0f", "count": ",d"}
+    blocks.append(Table("statistics", described, f"Each region's values: {kind}.", _HEADINGS, formats))
+    return [Section("The data and its repairs", blocks)]
