@@ -34,11 +34,11 @@ def trajectory_figure(result: xr.Dataset) -> Chart:
     heading: Any = str(result.attrs.get("model", "Simulation"))
     colour: Any = colours("region", lines) if 1 < len(lines) <= len(PALETTE) else alt.value(BLUE)
     if len(lines) > len(PALETTE):
-        base, picker = by_region(curves, "time")
+        source, picker = by_region(curves, "time")
         heading = alt.ExprRef(expr=f"{json.dumps(f'{heading}: ')} + {picker.name}")
     else:
-        base = alt.Chart(inline(curves.to_dataframe().reset_index()))
-    base = base.encode(x=_time_axis(result.attrs), color=colour)
+        source = alt.Chart(inline(curves.to_dataframe().reset_index()))
+    base = alt.Chart().encode(x=_time_axis(result.attrs), color=colour)
     tooltip = ["region:N", "time:Q", alt.Tooltip("middle:Q", title="People", format=",")]
     layers = [base.mark_line(strokeWidth=1.8).encode(y=alt.Y("middle:Q", title="People"), tooltip=tooltip)]
     if "low" in curves:
@@ -46,7 +46,8 @@ def trajectory_figure(result: xr.Dataset) -> Chart:
     columns = min(len(compartments), 2 if len(compartments) == 4 else 3)
     panel = alt.layer(*layers).properties(width=WIDTH // columns - 20, height=HEIGHT if columns == 1 else 170)
     header = alt.Header(labelFontWeight="bold")
-    chart = panel.facet(alt.Facet("compartment:N", sort=compartments, title=None, header=header), columns=columns)
+    facet = alt.Facet("compartment:N", sort=compartments, title=None, header=header)
+    chart = panel.facet(facet, data=source.data, transform=source.transform, columns=columns)
     title = alt.Title(heading, subtitle=note)
     chart = chart.resolve_scale(y="independent").resolve_axis(x="independent").properties(title=title)
     return chart if picker is None else chart.add_params(picker)
@@ -99,7 +100,7 @@ def density_figure(density: xr.DataArray, title: str) -> Chart:
     cells = shown.to_dataset(name="share").assign(until=("time", ends), up_to=("people", edges + edges[1]))
     frame = cells.to_dataframe().reset_index()
     scale = alt.Scale(type="log", scheme=alt.SchemeParams(name="blues", extent=[0.05, 1.2]))
-    legend = alt.Legend(format="~%", orient="right", gradientLength=160)
+    legend = alt.Legend(type="gradient", format="~%", values=[0.001, 0.01, 0.1, 1], orient="right", gradientLength=160)
     shade = alt.Fill("share:Q", title="Share of runs", scale=scale, legend=legend)
     return (
         alt.Chart(inline(frame[frame["share"] > 0]))
