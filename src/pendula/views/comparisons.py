@@ -65,6 +65,8 @@ def sections(comparison: Comparison) -> list[Section]:
     cautions = [*comparison.gaps, *comparison.warnings]
     blocks: list[Block] = [
         " ".join(comparison.fit_findings()),
+        "A difference between these errors is no test of commuting: any coupling pulls regions towards their mean, "
+        "which can help or harm a fit. Only the test against relabelled networks tells.",
         Figure(
             "fits",
             curves_figure(comparison),

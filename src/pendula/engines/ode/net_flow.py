@@ -70,9 +70,10 @@ class _Days:
         region = int(days_left.argmin())
         if now + days_left[region] <= self.setup.times[-1]:
             regions = self.setup.regions
-            name = dict.fromkeys((regions.names[region], regions.ids[region]))
+            name, code = regions.names[region], regions.ids[region]
+            name = name if name == code else f"{name} ({code})"
             raise InputError(
-                f"The net-flow model moves {-gain[region]:,.0f} people a day out of {', '.join(name)} for good, which "
+                f"The net-flow model moves {-gain[region]:,.0f} people a day out of {name} for good, which "
                 f"would empty it on day {np.ceil(now + days_left[region]):.0f}. It suits only small, balanced "
                 "networks. Use the default, residence time, in which everyone returns home."
             )
