@@ -9,34 +9,37 @@ from pendula.views.charts import PALETTE, Chart, colours, inline
 from pendula.views.pages import Figure
 from pendula.views.plotting import main_figure
 
-_MOST_SITES, _SIDE, _MOST_BARS = 200, 480, 120
+_MOST_SITES, _SIDE, _MOST_BARS = 160, 480, 120
 
 
 def lattice_chart(record: Infections) -> Chart:
-    """A large lattice is shown by every second, third, ... site."""
+    """A large lattice is shown in square blocks, each by its first infection."""
     assert record.lattice is not None
-    times = record.lattice.values
-    if np.isfinite(times).any():  # The edges are joined, so any site may stand in the middle.
-        first = np.unravel_index(np.nanargmin(times), times.shape)
-        times = np.roll(times, np.array(times.shape) // 2 - first, axis=(0, 1))
-    stride = -(-max(times.shape) // _MOST_SITES)
-    rows, columns = stride * np.array(np.nonzero(np.isfinite(times[::stride, ::stride])))
-    sites = pd.DataFrame({"row": rows, "column": columns, "time": times[rows, columns].round(2)})
-    x, y = (alt.Scale(domain=[0, length], nice=False) for length in times.shape[::-1])
-    title = f"First infected on {record.time_unit}"
-    colour = alt.Scale(scheme="viridis")
+    times, middle = record.lattice, {axis: size // 2 for axis, size in record.lattice.sizes.items()}
+    if len(record.events):  # The edges are joined, so any site may stand in the middle.
+        infectors = record.events["infector"].dropna()
+        first = np.unravel_index((infectors if len(infectors) else record.events["infected"]).iloc[0], times.shape)
+        times = times.roll({axis: middle[axis] - int(site) for axis, site in zip(times.dims, first, strict=True)})
+    block = -(-max(times.shape) // _MOST_SITES)
+    blocks = times.coarsen(row=block, column=block, boundary="pad").reduce(np.fmin.reduce).values
+    rows, columns = np.nonzero(np.isfinite(blocks))
+    sites = pd.DataFrame(
+        {"y": rows * block - middle["row"], "x": columns * block - middle["column"], "time": blocks[rows, columns]}
+    )
+    y, x = (alt.Scale(domain=[-middle[axis], size - middle[axis]], nice=False) for axis, size in times.sizes.items())
+    title, colour, axis = f"First infected on {record.time_unit}", alt.Scale(scheme="viridis"), alt.Axis(grid=False)
     return (
         alt.Chart(inline(sites), width=_SIDE, height=_SIDE, title="Spread over the lattice (white: never infected)")
-        .transform_calculate(right=f"datum.column + {stride}", top=f"datum.row + {stride}")
-        .mark_rect(clip=True, strokeWidth=0.5, aria=False)
+        # Each site reaches a little into the next, or hairlines would show between them.
+        .transform_calculate(right=f"datum.x + {block}", top=f"datum.y + {block}")
+        .mark_rect(clip=True, aria=False, x2Offset=0.5, y2Offset=-0.5)
         .encode(
-            x=alt.X("column:Q", scale=x, axis=alt.Axis(grid=False), title="Sites across"),
-            y=alt.Y("row:Q", scale=y, axis=alt.Axis(grid=False), title="Sites up"),
+            x=alt.X("x:Q", scale=x, axis=axis, title="Sites to the right of a first case"),
+            y=alt.Y("y:Q", scale=y, axis=axis, title="Sites above it"),
             x2="right:Q",
             y2="top:Q",
-            fill=alt.Fill("time:Q", scale=colour, title=title),
-            stroke=alt.Stroke("time:Q", scale=colour, legend=None),  # or hairlines show between the sites
-            tooltip=[alt.Tooltip("time:Q", title=title)],
+            color=alt.Color("time:Q", scale=colour, title=title),
+            tooltip=[alt.Tooltip("time:Q", title=title, format=".1f")],
         )
     )
 
@@ -65,7 +68,7 @@ def settings_chart(record: Infections) -> Chart:
 def figure(record: Infections) -> Figure:
     if record.lattice is None:
         return Figure("infections", settings_chart(record), "New infections in one run, by where they happened.")
-    caption = "When each site was first infected, in one run. The edges are joined; a first case is in the middle."
+    caption = "When each site (or block of sites) was first infected, in one run. Opposite edges are joined."
     return Figure("lattice", lattice_chart(record), caption)
 
 
