@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pendula.data.values import Floats
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
-WITHIN, PAST, BEYOND, NONE = "within the horizon", "already past", "beyond the horizon", "no cases"
-_PLACES = np.array([WITHIN, PAST, BEYOND, NONE], dtype=object)
+WITHIN, AT_START, BEYOND, NONE = "within", "at start", "beyond", "no cases"
+_PLACES = np.array([WITHIN, AT_START, BEYOND, NONE], dtype=object)
 
 
 @dataclass(frozen=True, eq=False)

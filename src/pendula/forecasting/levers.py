@@ -88,10 +88,10 @@ class _Extension:
         levers: dict[str, float] = {}
         if measure.kind == "vaccination":
             levers = {self.vaccination: 0.0}
-        elif measure.kind in ("fewer-contacts", "quarantine", "safe-burial"):
+        elif measure.kind in ("fewer-contacts", "quarantine", "safe-burial") or measure.contacts_lost:
             if not self.base.infections:
                 raise ModelError("kind", f"{self.base.name} has no flow of infection to reduce. Change a parameter.")
-            if measure.kind == "fewer-contacts":
+            if measure.kind in ("fewer-contacts", "home-working"):
                 levers = {self.contacts: 1.0}
             else:
                 shares = {name: self._unused(f"at_large_{name}") for name in silenced_by(measure, self.base)}

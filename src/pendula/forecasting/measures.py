@@ -15,10 +15,11 @@ When: TypeAlias = date | str | int
 """A date, or the number of a day, where the first day ahead is 1."""
 
 BASELINE = "No measures"
+ON_COMMUTING = ("home-working", "close-link")
 
 _COMMON = ("kind", "scenario", "since", "until", "regions", "above", "below", "watch", "every")
 KINDS = {
-    "home-working": ("share",),
+    "home-working": ("share", "contacts_lost"),
     "close-link": ("share",),
     "fewer-contacts": ("share", "groups"),
     "vaccination": ("doses", "share", "efficacy", "coverage", "groups"),
@@ -33,7 +34,9 @@ _ONE_OF = {
     "parameter": ("value", "factor"),
 }
 _RANGES = {
-    **dict.fromkeys(("share", "efficacy", "coverage"), (0, 1, "a share from 0 to 1, like 0.3 for 30%")),
+    **dict.fromkeys(
+        ("share", "contacts_lost", "efficacy", "coverage"), (0, 1, "a share from 0 to 1, like 0.3 for 30%")
+    ),
     **dict.fromkeys(("doses", "factor", "above", "below"), (0, math.inf, "a number of 0 or more, without quotes")),
     "value": (-math.inf, math.inf, "a finite number, without quotes"),
 }
@@ -43,8 +46,9 @@ _RANGES = {
 class Measure:
     """A measure of one `kind`. Those with the same `scenario` act together.
 
-    - `home-working`: `share` of the commuters who live or work in `regions` stay at home.
-    - `close-link`: nobody (or all but `share`) commutes between `regions`.
+    - `home-working`: `share` of the commuters who live or work in `regions` stay at home, and lose
+      `contacts_lost` (0) of their contacts in working hours.
+    - `close-link`: commuting between `regions` stops, or falls by `share`.
     - `fewer-contacts`: residents have `share` fewer contacts.
     - `vaccination`: `doses` a day in all, or `share` of the residents a day, until `coverage` (1) of them are
       vaccinated; `efficacy` (1) of those are protected.
@@ -62,6 +66,7 @@ class Measure:
     _: KW_ONLY
     scenario: str | None = None
     share: float | None = None
+    contacts_lost: float | None = None
     doses: float | None = None
     efficacy: float | None = None
     coverage: float | None = None
@@ -188,6 +193,8 @@ def described(measure: Measure) -> str:
             "parameter": f"{m.parameter} {change}",
         }[m.kind]
     ]
+    if m.contacts_lost:
+        parts.append(f"(and lose {_percent(m.contacts_lost)} of their contacts in working hours)")
     if m.groups:
         parts.append(f"at ages {listed(m.groups)}")
     if m.regions:

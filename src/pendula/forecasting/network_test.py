@@ -22,9 +22,14 @@ PLACEBOS = 39
 _FEWEST_REGIONS = 5
 """Four regions can be relabelled in only 23 ways."""
 _FEWEST_WEEKS = 4
-_FEWEST_CASES = 100
+_FEWEST_CASES = 200
 _LEAST_EVIDENCE = 2.0
 """The gain summed over the held-out counts: a likelihood ratio of about 7."""
+_OPENINGS = {
+    "matters": "Commuting matters: cases follow the commuter network.",
+    "no evidence": "There is no evidence that cases follow the commuter network.",
+    "too little data": "There is too little data to tell whether commuting matters.",
+}
 _CAVEAT = "The test cannot tell commuting from mere nearness, since commuters mostly go to neighbouring regions."
 
 
@@ -32,8 +37,8 @@ _CAVEAT = "The test cannot tell commuting from mere nearness, since commuters mo
 class NetworkTest(Result):
     """`data` is None if the verdict is `too little data`. Otherwise it holds, per held-out count:
 
-    `score[mixing]`, the mean log score under `none`, `uniform` and `commuting`; `weekly_gain[week]`, the real
-    network's score less that of uniform mixing; and `placebo_gain[placebo]`, that gain for each relabelled network.
+    `score[mixing]`, the mean log score under `none`, `uniform` and `commuting`; and `placebo_gain[placebo]`, each
+    relabelled network's score less that of uniform mixing. `week` lists the weeks that were scored.
     """
 
     verdict: Verdict
@@ -55,13 +60,22 @@ class NetworkTest(Result):
         """The share of all networks, the real one included, that do at least as well as the real one."""
         return None if self.gain is None else (1 + _rivals(self.gain, self.placebo_gains)) / (1 + PLACEBOS)
 
+    def headline(self) -> str:
+        """The verdict in plain words."""
+        if self.verdict == "matters":
+            return (
+                f"{_OPENINGS[self.verdict]} It predicted where cases would turn up better than each of {PLACEBOS} "
+                "shuffled networks, though mere nearness could do the same."
+            )
+        if self.verdict == "no evidence":
+            return (
+                f"{_OPENINGS[self.verdict]} It did not predict where cases would turn up clearly better than "
+                "shuffled networks or none, which does not prove that commuting plays no part."
+            )
+        return f"{_OPENINGS[self.verdict]} {self.reason}"
+
     def findings(self) -> list[str]:
-        opening = {
-            "matters": "Commuting matters: cases follow the commuter network.",
-            "no evidence": "There is no evidence that cases follow the commuter network.",
-            "too little data": "There is too little data to tell whether commuting matters.",
-        }[self.verdict]
-        return [f"{opening} {self.reason}", *([_CAVEAT] if self.verdict == "matters" else [])]
+        return [f"{_OPENINGS[self.verdict]} {self.reason}", *([_CAVEAT] if self.verdict == "matters" else [])]
 
     def summary(self) -> dict[str, Any]:
         facts = {"verdict": self.verdict, "gain": self.gain, "placebo_gains": self.placebo_gains}
@@ -90,12 +104,14 @@ def network_test(
     """Whether last week's cases in the regions tied to a region help to predict its share of this week's.
 
     Any coupling pulls regions towards the mean, which alone improves predictions. So the network must do
-    better on the later half of the weeks than uniform mixing, and than each of 39 relabelled networks.
+    better on held-out weeks than uniform mixing, and than each of 39 relabelled networks.
     """
     regions, cases, commuting = tables.require_regions(), tables.between(since, until).require_cases(), tables.commuting
     if commuting is None or not commuting.flows.nnz or away == 0:
         return NetworkTest("too little data", "The test needs commuters who spend time in other regions (--commuters).")
     weeks = weekly_totals(cases, regions)
+    if len(regions) >= _FEWEST_REGIONS and len(weeks.dates) <= _FEWEST_WEEKS:
+        return NetworkTest("too little data", _too_short(weeks.period))
     has_cases = (weeks.values > 0).any(axis=0) & (regions.population > 0)
     ids = [region for region, kept in zip(regions.ids, has_cases, strict=True) if kept]
     if len(ids) < _FEWEST_REGIONS:
@@ -110,40 +126,53 @@ def network_test(
     return _judged(_scored(problem, commuting.for_regions(reporting).residence(away), seed), problem, weeks.period)
 
 
+def _too_short(period: str) -> str:
+    return f"The test needs at least {_FEWEST_WEEKS + 1} whole {period}s in a row with cases."
+
+
 def _shortfall(problem: SharesProblem, period: str) -> str | None:
     if len(problem.dates) < _FEWEST_WEEKS:
-        return (
-            f"The test needs at least {_FEWEST_WEEKS} whole {period}s with cases, each after another such {period}; "
-            f"there are {len(problem.dates)}."
-        )
-    fewest = min(problem.counts[problem.training].sum(), problem.counts[problem.held_out].sum())
-    if fewest < _FEWEST_CASES:
-        return f"The test needs at least {_FEWEST_CASES} cases in each half of the span; one half has {fewest:,.0f}."
+        return _too_short(period)
+    if (cases := problem.counts.sum()) < _FEWEST_CASES:
+        return f"The test needs at least {_FEWEST_CASES} cases to predict; there are {cases:,.0f}."
     return None
 
 
 def _scored(problem: SharesProblem, residence: sparse.csr_array, seed: int) -> xr.Dataset:
-    size, random = len(problem.population), np.random.default_rng(seed)
-    orders = {tuple(range(size)): None}
-    while len(orders) <= PLACEBOS:
-        orders[tuple(random.permutation(size).tolist())] = None
-    alone, uniform = problem.scores_without_network()
-    real, *placebos = map_parts(_score_relabelled, (problem, residence), list(orders), "Testing the network")
-    counts = problem.known[problem.held_out].sum(axis=1)
+    orders = _orders(problem.population, np.random.default_rng(seed))
+    folds = problem.folds()
+    alone, uniform = np.sum([fold.scores_without_network() for fold in folds], axis=0)
+    real, *placebos = map_parts(_score_relabelled, (folds, residence), orders, "Testing the network")
+    counts = int(problem.known.sum())
     return xr.Dataset(
         {
-            "score": ("mixing", np.sum([alone, uniform, real], axis=1) / counts.sum()),
-            "weekly_gain": ("week", (real - uniform) / counts),
-            "placebo_gain": ("placebo", np.sum(placebos - uniform, axis=1) / counts.sum()),
+            "score": ("mixing", np.array([alone, uniform, real]) / counts),
+            "placebo_gain": ("placebo", (np.array(placebos) - uniform) / counts),
         },
-        {"mixing": ["none", "uniform", "commuting"], "week": problem.dates[problem.held_out].values},
+        {"mixing": ["none", "uniform", "commuting"], "week": problem.dates.values},
     )
 
 
-def _score_relabelled(shared: tuple[SharesProblem, sparse.csr_array], order: tuple[int, ...]) -> Floats:
+def _orders(population: Floats, random: np.random.Generator) -> list[tuple[int, ...]]:
+    """The real order, and then distinct ones in which regions trade places only with others of similar size.
+
+    Linked regions are often alike in size, and size may shape the cases by itself. The placebos share that.
+    """
+    size = len(population)
+    classes = np.array_split(np.argsort(population, kind="stable"), min(size // _FEWEST_REGIONS, int(size**0.5)))
+    order, orders = np.arange(size), {tuple(range(size)): None}
+    while len(orders) <= PLACEBOS:
+        for members in classes:
+            order[members] = random.permutation(members)
+        orders[tuple(order.tolist())] = None
+    return list(orders)
+
+
+def _score_relabelled(shared: tuple[list[SharesProblem], sparse.csr_array], order: tuple[int, ...]) -> float:
     """Shares of residents move with the labels, not counts, so that no region sends more people than it has."""
-    problem, residence = shared
-    return problem.scores_with(residence[list(order)][:, list(order)])
+    folds, residence = shared
+    relabelled = residence[list(order)][:, list(order)]
+    return sum(fold.score_with(relabelled) for fold in folds)
 
 
 def _rivals(gain: float, placebo_gains: list[float]) -> int:
@@ -153,7 +182,7 @@ def _rivals(gain: float, placebo_gains: list[float]) -> int:
 
 def _judged(data: xr.Dataset, problem: SharesProblem, period: str) -> NetworkTest:
     gain = float(data["score"].sel(mixing="commuting") - data["score"].sel(mixing="uniform"))
-    placebos, counts = data["placebo_gain"].values.tolist(), problem.known[problem.held_out].sum()
+    placebos, counts = data["placebo_gain"].values.tolist(), problem.known.sum()
     over_none = float(data["score"].sel(mixing="commuting") - data["score"].sel(mixing="none"))
     span = f"On {data.sizes['week']} held-out {period}s"
     if min(gain, over_none) * counts < _LEAST_EVIDENCE:

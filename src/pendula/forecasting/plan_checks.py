@@ -10,18 +10,23 @@ from pendula.engines.preparing import parameter_tracks
 from pendula.engines.setup import Setup
 from pendula.engines.values import AXES, Labels
 from pendula.forecasting.levers import silenced_by
+from pendula.forecasting.measures import ON_COMMUTING
 from pendula.forecasting.plans import Plan
-from pendula.forecasting.policies import ON_COMMUTING, Scenario
+from pendula.forecasting.policies import Scenario
 from pendula.forecasting.switches import Switch
 from pendula.model import Model
 from pendula.model.validation import ModelError, at_key
 
-_ON_COMMUTING = (
-    "Those who stop commuting meet as many people at home as they did at work. That changes where they are "
-    "infected, and hardly how often; add fewer-contacts if they also meet fewer people."
+_TRAVEL_ALONE = (
+    "Those who stop commuting meet as many people at home as they did at work, so infections mostly move from one "
+    "region to another. If they also meet fewer, use home-working with contacts_lost."
+)
+_FEWER_AT_HOME = (
+    "Only commuters to other regions work from home, and they lose the stated share of their contacts in working "
+    "hours. Those who work in their own region go on as before."
 )
 _ASSUMED = {
-    **dict.fromkeys(ON_COMMUTING, _ON_COMMUTING),
+    **dict.fromkeys(ON_COMMUTING, _TRAVEL_ALONE),
     "fewer-contacts": "Fewer contacts lower a resident's risk of infection in proportion, at home and at work.",
     "vaccination": "Each resident is vaccinated at most once, whether or not already immune. Those whom the vaccine "
     "protects are protected fully, at once and for good.",
@@ -71,7 +76,8 @@ def assumptions_of(plan: Plan, model: Model) -> list[str]:
     sentences = []
     for measure in plan.measures:
         silenced = silenced_by(measure, model) if measure.kind in ("quarantine", "safe-burial") else ()
-        sentences.append(_ASSUMED.get(measure.kind, "").format(" or ".join(silenced)))
+        assumed = _FEWER_AT_HOME if measure.contacts_lost else _ASSUMED.get(measure.kind, "")
+        sentences.append(assumed.format(" or ".join(silenced)))
         if measure.above is not None:
             sentences.append("A trigger sees the simulated cases without delay, and acts from the next day.")
     sentences.append("Measures take full effect on their first day, and people behave as before once they end.")

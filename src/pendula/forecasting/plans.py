@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import KW_ONLY, dataclass, field, fields
 from os import PathLike
 from pathlib import Path
@@ -36,12 +36,12 @@ class _File:
     text: str
 
     @contextmanager
-    def at(self, position: int | None) -> Iterator[None]:
+    def at(self, position: int | None, as_in_python: bool = True) -> Iterator[None]:
         """Give errors about a key their place: in the measure at `position`, or at the top."""
         try:
             yield
         except ModelError as error:
-            key = _FILE_KEYS.get(error.key, error.key) if self.name else error.key
+            key = _FILE_KEYS.get(error.key, error.key) if self.name and as_in_python else error.key
             line = self._line_of(key, position)
             place = (self.name, line and f"line {line}", position is not None and f"measure {position + 1}", key)
             raise InputError(f"{', '.join(filter(None, place))}: {error.args[1]}") from None
@@ -92,7 +92,7 @@ class Plan:
             for name in names
         }
 
-    def at(self, position: int | None) -> Any:
+    def at(self, position: int | None) -> AbstractContextManager[None]:
         """A context in which errors about a key name the file, the line and the measure at `position`."""
         return self._file.at(position)
 
@@ -107,7 +107,8 @@ def default_plan(has_commuters: bool = True) -> Plan:
     """Two scenarios that make sense for any disease, from the first day ahead and everywhere."""
     contacts = Measure("fewer-contacts", scenario="A fifth fewer contacts", share=0.2, since=1)
     if has_commuters:
-        return Plan([contacts, Measure("home-working", scenario="Half of commuters at home", share=0.5, since=1)])
+        at_home = Measure("home-working", scenario="Half of commuters at home", share=0.5, contacts_lost=1, since=1)
+        return Plan([contacts, at_home])
     return Plan([contacts, Measure("fewer-contacts", scenario="The same, two weeks later", share=0.2, since=15)])
 
 
@@ -128,8 +129,10 @@ def plan_from_toml(text: str, file_name: str) -> Plan:
     with file.at(None):
         tables = _measure_tables(content)
     for position, table in enumerate(tables):
+        with file.at(position, as_in_python=False):
+            _check_keys(table)
         with file.at(position):
-            measures.append(_measure(table))
+            measures.append(Measure(**{name: table[key] for name, key in _FILE_KEYS.items() if key in table}))
     with file.at(None):
         plan = Plan(measures, start=content.get("start"))
     object.__setattr__(plan, "_file", file)
@@ -151,13 +154,11 @@ def _measure_tables(content: Mapping[str, Any]) -> list[dict[str, Any]]:
     return tables
 
 
-def _measure(table: Mapping[str, Any]) -> Measure:
-    in_python = {key: name for name, key in _FILE_KEYS.items()}
+def _check_keys(table: Mapping[str, Any]) -> None:
     for key in table:
         with at_key(key):
             if key in ("since", "start", "to", "end"):
                 raise InputError(f"'{key}' is not a key of a measure. Its span is given by 'from' and 'until'.")
-            require_known(key, in_python, "a key of a measure")
+            require_known(key, _FILE_KEYS.values(), "a key of a measure")
     if not isinstance(table.get("kind"), str):
         raise ModelError("kind", f"the measure needs one, in quotes. Choose from: {listed(KINDS)}.")
-    return Measure(**{in_python[key]: value for key, value in table.items()})

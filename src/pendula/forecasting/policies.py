@@ -9,10 +9,9 @@ from scipy import sparse
 from pendula.data import Commuting
 from pendula.data.values import Floats
 from pendula.engines.setup import Conditions, Review, Setup
+from pendula.forecasting.measures import ON_COMMUTING
 from pendula.forecasting.starts import Reporting
 from pendula.forecasting.switches import Flags, Switch
-
-ON_COMMUTING = ("home-working", "close-link")
 
 _LEFT_AFTER_A_DAY = 1e-4
 """Protecting the very last people within a day would take an infinite rate."""
@@ -74,25 +73,31 @@ class _Progress:
         self.on = [np.zeros((runs, len(setup.regions)), bool) for _ in self.switches]
         self.vaccinated = np.zeros((runs, *setup.cells))
         self.protected, self.vaccination_rate = np.zeros_like(self.vaccinated), np.zeros_like(self.vaccinated)
-        self.travel: tuple[list[bytes], Commuting | None] = ([], setup.commuting)
+        self.travel_on: list[bytes] = []
+        self.commuting, self.contacts_kept = setup.commuting, np.ones(len(setup.regions))
 
     def review(self, planned: Conditions, results: Floats) -> Conditions:
         self.on = self.scenario.updated(planned.since, self.on, results[:, 0])
         if planned.since % 1 == 0:
             self._vaccinate()
+        self._keep_at_home()
         values, slopes = planned.parameters.copy(), None if planned.slopes is None else planned.slopes.copy()
         rows = {name: row for row, name in enumerate(self.setup.model.parameters)}
+        at_home = set()
         for position, switch, on in zip(self.scenario.chosen, self.switches, self.on, strict=True):
             measure, cells = switch.measure, on[:, None] & switch.groups[:, None]
             for row in (rows[name] for name in self.scenario.levers[position]):
                 if measure.kind == "vaccination":
                     values[row] = self.vaccination_rate
-                    continue
-                factor = 1 - measure.share if measure.share is not None else measure.factor or 0.0
-                values[row] = np.where(cells, values[row] * factor + (measure.value or 0.0), values[row])
-                if slopes is not None:
-                    slopes[row] = np.where(cells, slopes[row] * factor, slopes[row])
-        return replace(planned, parameters=values, slopes=slopes, commuting=self._commuting())
+                elif measure.kind == "home-working":
+                    at_home.add(row)
+                else:
+                    factor = 1 - measure.share if measure.share is not None else measure.factor or 0.0
+                    values[row] = np.where(cells, values[row] * factor + (measure.value or 0.0), values[row])
+                    if slopes is not None:
+                        slopes[row] = np.where(cells, slopes[row] * factor, slopes[row])
+        values[list(at_home)] *= self.contacts_kept
+        return replace(planned, parameters=values, slopes=slopes, commuting=self.commuting)
 
     def _vaccinate(self) -> None:
         """One day's doses go to residents who have had none, whether or not they are still susceptible."""
@@ -111,25 +116,30 @@ class _Progress:
         left = np.divide(1 - self.protected, unprotected, out=np.ones_like(unprotected), where=unprotected > 1e-12)
         self.vaccination_rate = np.log(1 / np.clip(left, _LEFT_AFTER_A_DAY, 1))
 
-    def _commuting(self) -> Commuting | None:
-        """The same object while nothing changes, since engines keep their mixing matrices by it."""
-        holding = [
-            (switch, on[0])
-            for switch, on in zip(self.switches, self.on, strict=True)
-            if switch.measure.kind in ON_COMMUTING
-        ]
+    def _keep_at_home(self) -> None:
+        """Commuting stays the same object while nothing changes, since engines keep their mixing matrices by it."""
+        pairs = zip(self.switches, self.on, strict=True)
+        holding = [(switch, on[0]) for switch, on in pairs if switch.measure.kind in ON_COMMUTING]
         state, usual = [on.tobytes() for _, on in holding], self.setup.commuting
-        if usual is not None and state != self.travel[0]:
-            self.travel = state, _reduced(usual, holding) if any(on.any() for _, on in holding) else usual
-        return self.travel[1]
+        if usual is None or state == self.travel_on:
+            return
+        self.travel_on, people = state, usual.regions.population
+        self.commuting, secluded = _reduced(usual, holding)
+        self.contacts_kept = 1 - self.setup.away * np.minimum(secluded / np.where(people > 0, people, 1), 1)
 
 
-def _reduced(commuting: Commuting, holding: Sequence[tuple[Switch, Flags]]) -> Commuting:
-    links = commuting.flows.tocoo()
+def _reduced(commuting: Commuting, holding: Sequence[tuple[Switch, Flags]]) -> tuple[Commuting, Floats]:
+    """The flows that are left, and how many of each region's residents meet nobody in working hours."""
+    links, secluded = commuting.flows.tocoo(), np.zeros(len(commuting.regions))
+    if not any(on.any() for _, on in holding):
+        return commuting, secluded
     commuters = links.data.copy()
     for switch, on in holding:
-        cut = on[links.row] | on[links.col]
-        if switch.measure.kind == "close-link":
+        measure, cut = switch.measure, on[links.row] | on[links.col]
+        if measure.kind == "close-link":
             cut &= switch.regions[links.row] & switch.regions[links.col]
-        commuters[cut] *= 0.0 if switch.measure.share is None else 1 - switch.measure.share
-    return Commuting(commuting.regions, sparse.coo_array((commuters, (links.row, links.col)), shape=links.shape))
+        staying = commuters * cut * (1.0 if measure.share is None else measure.share)
+        commuters -= staying
+        secluded += (measure.contacts_lost or 0.0) * np.bincount(links.row, staying, len(secluded))
+    left = sparse.coo_array((commuters, (links.row, links.col)), shape=links.shape)
+    return Commuting(commuting.regions, left), secluded

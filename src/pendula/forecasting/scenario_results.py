@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from pendula.data import Regions
-from pendula.forecasting.effects import BEYOND, NONE, PAST, WITHIN
+from pendula.forecasting.effects import AT_START, BEYOND, NONE, WITHIN
 from pendula.forecasting.history import TOTAL
-from pendula.forecasting.measures import BASELINE, described
+from pendula.forecasting.measures import BASELINE, ON_COMMUTING, described
 from pendula.forecasting.plans import Plan
 from pendula.results import Result
 from pendula.tables.output import Content
@@ -45,8 +45,12 @@ class Scenarios(Result):
         return "; ".join(texts if len(texts) <= 6 else [*texts[:5], f"and {len(texts) - 5} more measures"])
 
     def headlines(self) -> list[str]:
-        """For each scenario, what it does to all regions together."""
-        return [f"{name}: {self._averted(name)} {self._peak(name)}{self._rebound(name)}" for name in self.names]
+        """For each scenario, in short, what it does to all regions together."""
+        return [self._outcome(name, in_short=True) for name in self.names]
+
+    def outcomes(self) -> list[str]:
+        """The headlines, and why a peak's shift cannot be given where it cannot."""
+        return [self._outcome(name, in_short=False) for name in self.names]
 
     def baseline(self) -> str:
         days, cases = self.data.sizes["day"], self._of(BASELINE)["cases"]
@@ -55,8 +59,8 @@ class Scenarios(Result):
 
     def findings(self) -> list[str]:
         lines = [self.baseline()]
-        for name, headline in zip(self.names, self.headlines(), strict=True):
-            lines += [headline, f"  Measures: {self.description(name)}."]
+        for name, outcome in zip(self.names, self.outcomes(), strict=True):
+            lines += [outcome, f"  Measures: {self.description(name)}."]
         warnings = [f"Warning: {warning}" for warning in self.warnings]
         return [*lines, *warnings, "Assumptions:", *(f"  - {assumption}" for assumption in self.assumptions)]
 
@@ -84,8 +88,9 @@ class Scenarios(Result):
         columns |= {
             name: self.data[name] for name in ("peak", "peak_runs", "peak_shift_runs", "averted_mean", "days_in_force")
         }
-        frame = xr.Dataset(columns).to_dataframe(["scenario", "region"]).reset_index()
+        frame = xr.Dataset(columns).to_dataframe(["region", "scenario"]).reset_index()
         names = dict(zip(self.regions.ids, self.regions.names, strict=True)) | {TOTAL: "All regions"}
+        frame.insert(0, "scenario", frame.pop("scenario"))
         frame.insert(2, "name", frame["region"].map(names))
         if "date" in self.data.coords:
             frame["peak_date"] = self.data["date"].values[0] + pd.to_timedelta(frame["peak_day"].round() - 1, unit="D")
@@ -112,12 +117,18 @@ class Scenarios(Result):
         low, high = sorted(sign * quantiles.values[[0, -1]])
         return f" (95% interval {_amount(low)} to {_amount(high)})" if self.runs > 1 else ""
 
+    def _outcome(self, scenario: str, in_short: bool) -> str:
+        is_left_out = in_short and np.isnan(_median(self._of(scenario)["peak_shift"]))
+        sentences = [self._averted(scenario), "" if is_left_out else self._peak(scenario), self._caution(scenario)]
+        return f"{scenario}: {' '.join(filter(None, sentences))}"
+
     def _averted(self, scenario: str) -> str:
         data = self._of(scenario)
         averted, share = _median(data["averted"]), abs(np.nan_to_num(_median(data["averted_share"])))
         sign, word = (-1, "more cases") if averted < 0 else (1, "cases averted")
         percent = "less than 0.1%" if 0 < share < 0.001 else f"{share:.0%}" if 0.1 <= share < 0.99 else f"{share:.1%}"
-        return f"{_amount(abs(averted))} {word}{self._interval(data['averted'], sign)}, or {percent}."
+        span = f"within {self.data.sizes['day']} {self.time_unit}s"
+        return f"{_amount(abs(averted))} {word} {span}{self._interval(data['averted'], sign)}, or {percent}."
 
     def _peak(self, scenario: str) -> str:
         data = self._of(scenario)
@@ -141,17 +152,19 @@ class Scenarios(Result):
         if self.runs > 1 and float(data["peak_runs"]) <= 0.5:
             return "the runs disagree on when the peak comes"
         return {
-            PAST: "cases are highest at the start",
+            AT_START: "cases are highest at the start",
             BEYOND: "the peak lies beyond the horizon",
             NONE: "there are no cases",
             WITHIN: "cases peak within the horizon",
         }[data["peak"].item()] + mostly
 
-    def _rebound(self, scenario: str) -> str:
+    def _caution(self, scenario: str) -> str:
         data, without = self._of(scenario), self._of(BASELINE)
-        is_postponed = _median(data["final_excess"]) > 0.01 * _median(without["peak_cases"])
-        if is_postponed and _median(data["averted"]) > 0:
-            return " Cases end higher than without measures, so some of those averted are only postponed."
+        averted, kinds = _median(data["averted"]), {self.plan.measures[k].kind for k in self.plan.scenarios[scenario]}
+        if averted < 0 and kinds <= set(ON_COMMUTING):
+            return "Less travel can add cases, because it keeps them in the regions where they spread fastest."
+        if averted > 0 and _median(data["final_excess"]) > 0.01 * _median(without["peak_cases"]):
+            return "Cases end higher than without measures, so some of those averted are only postponed."
         return ""
 
 

@@ -1,10 +1,11 @@
 """Predicting how a week's cases divide among regions, with and without a network.
 
 A region's expected share is a weighted sum of a few guesses, and its count is negative binomial around that
-share of the week's total. The weights are fitted on the first half of the weeks and scored on the second.
+share of the week's total. Weights fitted on every other week are scored on the weeks between, and the reverse.
+A split into an early and a late half would fit a wave's rise and score its fall, which hides the network.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +26,10 @@ _FLOOR = 0.05
 
 @dataclass(frozen=True, eq=False)
 class SharesProblem:
-    """`counts[week, region]` is to be predicted where `known`, from `last` week's cases and `earlier` ones."""
+    """`counts[week, region]` is to be predicted where `known`, from `last` week's cases and `earlier` ones.
+
+    The weeks at the positions `parity`, `parity` + 2 and so on are held out.
+    """
 
     dates: pd.DatetimeIndex
     counts: Floats
@@ -33,6 +37,7 @@ class SharesProblem:
     last: Floats
     earlier: Floats
     population: Floats
+    parity: int = 0
 
     @classmethod
     def of(cls, weeks: Cases, population: Floats) -> "SharesProblem":
@@ -50,23 +55,26 @@ class SharesProblem:
 
     @property
     def training(self) -> slice:
-        return slice((len(self.dates) + 1) // 2)
+        return slice(1 - self.parity, None, 2)
 
     @property
     def held_out(self) -> slice:
-        return slice(self.training.stop, None)
+        return slice(self.parity, None, 2)
 
-    def scores_without_network(self) -> tuple[Floats, Floats]:
-        """Each held-out week's log score from a region's own cases alone, and with uniform mixing."""
+    def folds(self) -> list["SharesProblem"]:
+        return [replace(self, parity=parity) for parity in (0, 1)]
+
+    def scores_without_network(self) -> tuple[float, float]:
+        """The held-out weeks' log score from a region's own cases alone, and with uniform mixing."""
         own = self._guesses[:2]
-        return self._scores(own, *self._fitted(own)), self._scores(self._guesses, *self._uniform_fit)
+        return self._score(own, *self._fitted(own)), self._score(self._guesses, *self._uniform_fit)
 
-    def scores_with(self, residence: sparse.csr_array) -> Floats:
-        """Each held-out week's log score when the incidence among those met from other regions is one more guess."""
+    def score_with(self, residence: sparse.csr_array) -> float:
+        """The held-out weeks' log score when the incidence among those met from other regions is one more guess."""
         guesses = np.concatenate([self._guesses, self._as_expected(self._met(residence) * self.population)[None]])
         weights, size = self._uniform_fit
         weights = self._weights(guesses, np.append(weights, 0), size)
-        return self._scores(guesses, weights, self._size(guesses, weights))
+        return self._score(guesses, weights, self._size(guesses, weights))
 
     def _met(self, residence: sparse.csr_array) -> Floats:
         """The incidence among the other regions' residents whom each region meets.
@@ -141,9 +149,9 @@ class SharesProblem:
                 break
         return weights
 
-    def _scores(self, guesses: Floats, weights: Floats, size: float) -> Floats:
+    def _score(self, guesses: Floats, weights: Floats, size: float) -> float:
         counts, mean = self.counts[self.held_out], np.tensordot(weights, guesses[:, self.held_out], 1) + _FLOOR
-        return ((_constant(counts, size) + _kernel(counts, mean, size)) * self.known[self.held_out]).sum(axis=1)
+        return float((_constant(counts, size) + _kernel(counts, mean, size))[self.known[self.held_out]].sum())
 
 
 def _constant(counts: Floats, size: float) -> Floats:

@@ -12,6 +12,7 @@ from pendula.engines.ode.engine import Ode
 from pendula.engines.setup import Engine, Setup
 from pendula.errors import InputError
 from pendula.fitting.saved import SavedFit
+from pendula.forecasting.forecasts import ENGINE
 from pendula.forecasting.outlook import Outlook
 
 _RANDOM_RUNS = 200
@@ -52,7 +53,7 @@ def from_outlook(outlook: Outlook) -> Start:
         "The plan's measures come on top of those that already act.",
         "The intervals show the forecast's uncertainty, not doubt about how well a measure is followed.",
     )
-    return Start(outlook.setup, Ode(), Reporting(outlook.scale[:, None], outlook.recent), assumptions, outlook.origin)
+    return Start(outlook.setup, ENGINE, Reporting(outlook.scale[:, None], outlook.recent), assumptions, outlook.origin)
 
 
 def from_model(setup: Setup, engine: Engine, runs: int | None) -> Start:

@@ -39,7 +39,7 @@ def sections(test: NetworkTest) -> list[Section]:
                 "network_test",
                 placebo_figure(test),
                 "How much better each region's share of a week's cases is predicted with a network than with "
-                "uniform mixing. A relabelled network has the same links, but between the wrong regions. "
+                "uniform mixing. A relabelled network has the same links, but between other regions of similar size. "
                 "Commuting matters if the real network lies to the right of all of them.",
             ),
             Table(

@@ -92,17 +92,20 @@ def averted_figure(result: Scenarios) -> Chart:
 
 
 def sections(result: Scenarios) -> list[Section]:
-    return [Section(_TITLE, [Points([*result.headlines(), *result.warnings]), *_details(result)])]
+    return [Section(_TITLE, [Points([*result.outcomes(), *result.warnings]), *_details(result)])]
 
 
 def page(result: Scenarios) -> Report:
-    sentences = [result.baseline(), *result.headlines(), *result.warnings]
+    sentences = [result.baseline(), *result.outcomes(), *result.warnings]
     return Report(_TITLE, "Measures against no measures", sentences, [Section("The scenarios", _details(result))])
 
 
 def _details(result: Scenarios) -> list[Block]:
     has_intervals = result.runs > 1
-    headings = {key: text for key, text in _HEADINGS.items() if has_intervals or text not in ("from", "to")}
+    frame = result.to_frame()
+    is_reference = (frame["scenario"] == BASELINE) & (frame["region"] != TOTAL)
+    frame = frame.iloc[is_reference.argsort(kind="stable")]
+    headings = {key: text for key, text in _HEADINGS.items() if frame[key].notna().any()}
     return [
         Figure(
             "scenarios",
@@ -120,8 +123,8 @@ def _details(result: Scenarios) -> list[Block]:
         Points(result.assumptions, "What this assumes", caution=True),
         Table(
             "scenarios",
-            result.to_frame().sort_values("region", key=lambda ids: ids != TOTAL, kind="stable"),
-            "Scenarios by region. A peak's shift is given only where the peaks lie within the horizon."
+            frame,
+            "Scenarios by region. A peak lies at the start, within the horizon or beyond it, where it has no shift."
             + " 'From' and 'to' bound the 95% interval." * has_intervals,
             headings,
             _FORMATS,
