@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from pendula.analysis.dynamics import Dynamics
-from pendula.analysis.equilibria import MOST_STATES, Equilibrium, find_equilibria
+from pendula.analysis.equilibria import MOST_STATES, Equilibrium, find_equilibria, with_states
 from pendula.analysis.linearising import Linearised, linearise
 from pendula.analysis.populations import one_region, prepare_analysis
 from pendula.analysis.reproduction import contributions, growth, reproduction_number, spectral_radius
@@ -157,8 +157,8 @@ class Analysis(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         rows = [(found.kind, found.stable, *_leading(found)) for found in self.equilibria]
         kinds = pd.DataFrame(rows, columns=["kind", "stable", "leading_real", "leading_imaginary"])
-        states = pd.DataFrame([found.state for found in self.equilibria], columns=list(self.model.compartments))
-        tables = {"equilibria.csv": kinds.join(states, rsuffix="_compartment")}
+        states = [list(found.state.values()) for found in self.equilibria]
+        tables = {"equilibria.csv": with_states(kinds, states, self.model)}
         if prod(self._setup.cells) > 1:
             tables["contributions.csv"] = self.contributions.to_dataframe().reset_index()
         return tables

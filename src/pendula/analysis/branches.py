@@ -10,7 +10,7 @@ import xarray as xr
 
 from pendula.analysis.continuation import Branch
 from pendula.analysis.dynamics import Dynamics
-from pendula.analysis.equilibria import MOST_STATES, find_equilibria
+from pendula.analysis.equilibria import MOST_STATES, find_equilibria, with_states
 from pendula.analysis.populations import one_region, prepare_analysis
 from pendula.analysis.reproduction import reproduction_number
 from pendula.analysis.varying import level_of, with_levels
@@ -107,8 +107,7 @@ class Branches(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         along = self.points.drop_dims("compartment").to_dataframe().reset_index(drop=True)
-        states = pd.DataFrame(self.points.state.values, columns=list(self.model.compartments))
-        return {"branches.csv": along.join(states, rsuffix="_compartment")}
+        return {"branches.csv": with_states(along, self.points.state.values, self.model)}
 
 
 def follow_branches(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pendula.analysis.disease_free import before_disease, come_to_rest
@@ -12,6 +13,7 @@ from pendula.analysis.dynamics import Dynamics, Mask
 from pendula.analysis.totals import Totals, conserved_totals
 from pendula.data.values import Floats
 from pendula.engines.setup import Setup
+from pendula.model import Model
 
 MOST_STATES = 300
 """With more compartments and stages than this, the search would take minutes."""
@@ -81,6 +83,12 @@ def find_equilibria(setup: Setup, dynamics: Dynamics) -> list[Rest]:
             group.append(state)
     found = [rest for group in groups.values() for rest in _described(dynamics, totals, group)]
     return sorted(found, key=lambda rest: rest.states[infected].sum())
+
+
+def with_states(frame: pd.DataFrame, states: Any, model: Model) -> pd.DataFrame:
+    """`frame` with a column for each compartment. One that is named like a column already there gets a suffix."""
+    names = [f"{name}_compartment" if name in frame else name for name in model.compartments]
+    return pd.concat([frame, pd.DataFrame(states, columns=names)], axis=1)
 
 
 def _guesses(typical: Floats, infected: Mask) -> Floats:

@@ -31,6 +31,8 @@ def prepare_analysis(
 ) -> Setup:
     """As `prepare`, for one run, but it needs neither a population nor anyone infected."""
     model = load_model(model)
+    if not np.isfinite(time):
+        raise InputError(f"The time cannot be {time}. Give a finite number, such as 0.")
     roles, start = roles_of(model), dict(initial or model.initial)
     if model.susceptible not in start:
         start = {name: people for name, people in start.items() if roles.origins.get(name) != model.susceptible}

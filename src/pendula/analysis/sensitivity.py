@@ -17,7 +17,7 @@ from pendula.data.values import Floats
 from pendula.engines.preparing import prepare
 from pendula.engines.setup import Setup
 from pendula.engines.values import Schedule, Value
-from pendula.errors import InputError, require_known
+from pendula.errors import InputError, listed, require_known
 from pendula.model import Model
 from pendula.model.catalog import ModelLike, load_model
 from pendula.results import Result
@@ -62,7 +62,10 @@ class Sensitivity(Result):
                 continue
             elasticity = float(indices.elasticity.sel(parameter=first))
             local = f"; 1% more changes it by {elasticity:+.2f}%" if np.isfinite(elasticity) else ""
-            lines.append(f"{opening} depends most on {first}: total Sobol index {total:.2f}{local}.")
+            rivals = indices.parameter[indices.total + indices.total_margin >= total].values
+            tied = [name for name in rivals if name != first]
+            tie = f" Within the margins, {listed(tied)} may matter as much." if tied else ""
+            lines.append(f"{opening} depends most on {first}: total Sobol index {total:.2f}{local}.{tie}")
         return lines
 
     def summary(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from pendula.views.pages import Block, Figure, Section, Table
 from pendula.views.plotting import main_figure
 
 _MOST_BARS = 15
+_HEADINGS = {"kind": "Kind", "stable": "Stable", "leading_real": "Leading eigenvalue", "leading_imaginary": "± i ×"}
 _SHARES = {"share_of_r0": "share of R0", "share_of_people": "share of the people"}
 
 
@@ -71,7 +72,7 @@ def _parameters(analysis: Analysis) -> pd.DataFrame:
 def equilibria_table(analysis: Analysis) -> Table:
     frame = analysis.tables()["equilibria.csv"]
     formats = {name: ",.6g" for name in frame if frame[name].dtype.kind == "f" and frame[name].max() < 1e5}
-    headings = {name: name.replace("_", " ") for name in frame}
+    headings = {name: _HEADINGS.get(name, name) for name in frame}
     caption = "Stable means that no eigenvalue has a positive real part. The leading one has the largest."
     return Table("equilibria", frame, caption, headings, formats)
 

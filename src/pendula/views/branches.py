@@ -41,7 +41,9 @@ def bifurcation_figure(branches: Branches) -> Chart:
         tooltip = ["kind:N", "value:Q", alt.Tooltip("r0:Q", title="R0")]
         layers += [
             special.mark_point(filled=True, color=INK, size=60, opacity=1).encode(tooltip=tooltip),
-            special.mark_text(align="left", dx=8, dy=-8, fontSize=12).encode(text="kind:N"),
+            special.mark_text(align="left", dx=9, dy=alt.expr("datum.infected > 0 ? 6 : -9"), fontSize=12).encode(
+                text="kind:N"
+            ),
         ]
     return alt.layer(*layers)
 

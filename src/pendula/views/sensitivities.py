@@ -33,7 +33,13 @@ def sobol_figure(result: Sensitivity) -> Chart:
     long = long.assign(index=long["index"].map(_INDICES), value=long.value.clip(lower=0))
     base = alt.Chart().encode(alt.Y("parameter:N", scale=alt.Scale(domain=result.ranking("r0")), title=None))
     bars = base.mark_bar().encode(
-        alt.X("value:Q", stack=None, scale=alt.Scale(domain=[0, 1], clamp=True), title="Share of the variance"),
+        alt.X(
+            "value:Q",
+            stack=None,
+            scale=alt.Scale(domain=[0, 1], clamp=True),
+            axis=alt.Axis(values=[0, 0.5, 1]),
+            title="Share of the variance",
+        ),
         colours("index", list(_INDICES.values()), [SKY, BLUE]),
         tooltip=["parameter:N", "index:N", "value:Q"],
     )
@@ -45,7 +51,7 @@ def elasticity_figure(result: Sensitivity) -> Chart:
         alt.Chart()
         .mark_bar()
         .encode(
-            alt.X("elasticity:Q", title="Change for 1% more (%)"),
+            alt.X("elasticity:Q", title="Change for 1% more (%)", axis=alt.Axis(tickCount=3)),
             alt.Y("parameter:N", scale=alt.Scale(domain=result.ranking("r0")), title=None),
             color=alt.when("datum.elasticity > 0").then(alt.value(ORANGE)).otherwise(alt.value(BLUE)),
             tooltip=["parameter:N", "elasticity:Q"],

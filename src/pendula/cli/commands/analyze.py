@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import typer
@@ -54,8 +54,6 @@ def analyze(
     ] = None,
 ) -> Outcome:
     """R0, thresholds, equilibria and their stability; on request bifurcations and sensitivity."""
-    from pendula.views.analysis_page import analysis_page
-
     varied, options, tables = None if vary is None else _range(vary), ranking.options(), network.read()
     if tables.regions is not None and population is not None:
         raise InputError("--regions and --population both say how many people there are. Keep one.")
@@ -84,6 +82,12 @@ def analyze(
     ranked = (
         pendula.sensitivity(definition, people, seed=run.seed, **options, **setting) if ranking.sensitivity else None
     )
+    if branches is None and ranked is None and analysis.contributions.share_of_r0.size == 1:
+        outcome = Outcome.of(analysis, notes)  # nothing to draw, and a page takes longer than the analysis
+        return replace(outcome, summary={**outcome.summary, "folds": []})
+
+    from pendula.views.analysis_page import analysis_page
+
     return Outcome.of(analysis_page(analysis, branches, ranked), notes)
 
 
