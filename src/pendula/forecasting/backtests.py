@@ -12,7 +12,7 @@ from pendula.data import DEFAULT_AWAY, Regions, Tables
 from pendula.data.values import DateLike, Floats, as_day
 from pendula.engines.parallel import map_parts
 from pendula.errors import InputError
-from pendula.forecasting.forecasts import quantiles_of, sample_counts
+from pendula.forecasting.forecasts import quantiles_of
 from pendula.forecasting.growth import WEEKS
 from pendula.forecasting.history import first_origin, reported_weeks, with_total
 from pendula.forecasting.hub import LEVELS, hub_table
@@ -48,24 +48,39 @@ class Backtest(Result):
         }
         return pd.concat(frames, names=["scope"]).reset_index()
 
-    def findings(self) -> list[str]:
-        origins = self.quantiles.indexes["origin"]
-        span = f"{len(origins):,} weekly forecasts from {origins[0]:%Y-%m-%d} to {origins[-1]:%Y-%m-%d}"
-        span = span if len(origins) > 1 else f"the forecast from {origins[0]:%Y-%m-%d}"
-        scored = self.skill().dropna(subset="relative_wis")
-        local = scored[scored["scope"] == "regions"]
+    def headline(self) -> str:
+        """The result in one sentence without jargon."""
+        local, weeks = self._local_skill(), self.quantiles.sizes["origin"]
         if local.empty:
-            return [f"There is nothing to score {span} on: no later week is complete, or no count ever changed."]
-        ratios = ", ".join(f"{ratio:.2f}" for ratio in local["relative_wis"])
-        inside50, inside95 = (np.average(local[f"coverage_{share}"], weights=local["forecasts"]) for share in (50, 95))
+            return "No forecast could be scored: no later week is complete, or no count ever changed."
+        first, last = local.iloc[0], local.iloc[-1]
+        later = f", and {_margin(last)} it {_ahead(last)}" if len(local) > 1 else ""
+        inside = np.average(local["coverage_95"], weights=local["forecasts"])
+        return (
+            f"Tried on {weeks:,} past week{'s' * (weeks > 1)}, the forecast's error was {_margin(first)} that of "
+            f"assuming no change {_ahead(first)}{later}; its 95% intervals held {inside:.0%} of the counts."
+        )
+
+    def findings(self) -> list[str]:
+        local, origins = self._local_skill(), self.quantiles.indexes["origin"]
+        if local.empty:
+            return [self.headline()]
+
+        def each(column: str, spec: str) -> str:
+            return ", ".join(format(value, spec) for value in local[column])
+
         sentences = [
-            f"In {span}, the error for {_weeks(local['horizon'])} ahead was {ratios} times that of carrying the last "
-            "week forward (weighted interval score; below 1 is better).",
-            f"The 95% intervals held {inside95:.0%} of the counts, and the 50% intervals {inside50:.0%}.",
+            self.headline(),
+            f"Origins {origins[0]:%Y-%m-%d} to {origins[-1]:%Y-%m-%d}, weeks {each('horizon', 'd')}: the regions' "
+            f"weighted interval score over the flat baseline's was {each('relative_wis', '.2f')} (log scale "
+            f"{each('relative_log_wis', '.2f')}), and the 50% intervals held {each('coverage_50', '.0%')}.",
         ]
-        if len(beaten := local["horizon"][local["relative_wis"] >= 1]):
-            sentences.append(f"For {_weeks(beaten)} the forecast did not beat that baseline here: use it with care.")
+        if (local["relative_wis"] >= 1).any():
+            sentences.append("At some horizons the forecast did not beat the baseline here. Use it with care.")
         return sentences
+
+    def _local_skill(self) -> pd.DataFrame:
+        return self.skill().query("scope == 'regions'").dropna(subset="relative_wis")
 
     def summary(self) -> dict[str, Any]:
         origins = self.quantiles.indexes["origin"]
@@ -133,7 +148,7 @@ def _forecast_at(job: _Job, origin: pd.Timestamp) -> tuple[xr.DataArray, Floats]
     ahead = outlook(job.tables.between(end=origin), away=job.away, runs=job.runs, seed=job.seed)
     reported, repaired = weeks_of(ahead.history.reported), weeks_of(ahead.history.repaired)
     weeks = with_total(np.where(np.isnan(reported), repaired, np.maximum(reported, 0)))
-    return quantiles_of(sample_counts(ahead), ahead.history.regions), flat_baseline(weeks, np.random.default_rng(0))
+    return quantiles_of(ahead), flat_baseline(weeks, np.random.default_rng(0))
 
 
 def _origins(
@@ -169,5 +184,9 @@ def _origins(
     return origins, notes
 
 
-def _weeks(horizons: pd.Series) -> str:
-    return f"week{'s' * (len(horizons) > 1)} {', '.join(map(str, horizons))}"
+def _margin(skill: pd.Series) -> str:
+    return f"{abs(skill['relative_wis'] - 1):.0%} {'below' if skill['relative_wis'] < 1 else 'above'}"
+
+
+def _ahead(skill: pd.Series) -> str:
+    return f"{skill['horizon']} week{'s' * int(skill['horizon'] > 1)} ahead"

@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from pendula.data import DEFAULT_AWAY, Regions, Tables
-from pendula.data.values import DateLike, Floats, as_day
+from pendula.data.values import DateLike, as_day
 from pendula.engines.ode.engine import Ode
 from pendula.engines.running import run
 from pendula.errors import InputError, listed
 from pendula.forecasting.contacts import per_head
 from pendula.forecasting.growth import WEEKS
-from pendula.forecasting.history import TOTAL, with_total
+from pendula.forecasting.history import TOTAL, History, with_total
 from pendula.forecasting.hub import LEVELS, hub_table
 from pendula.forecasting.outlook import Outlook, outlook
 from pendula.forecasting.predictors import weeks_of
@@ -24,15 +24,15 @@ from pendula.results import Result
 ENGINE = Ode(tolerance=1e-3)
 _WEEKS_SHOWN = 26
 _WEEKS_TO_LEARN = 12
-_LIKELY = 0.75
+_LIKELY = 0.9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Forecast(Result):
     """Weekly cases: `quantiles[horizon, region, level]` after `origin`, and `observed[date, region]` up to it.
 
-    The first region is `total`. `trends` has a row for each, with last week's cases, the change expected next
-    week, the chance of a rise, and R.
+    The first region is `total`. `trends` has a row for each, with last week's cases, R, and the `trend`: rising
+    or falling where the chance that R is above or below 1 is at least 90%.
     """
 
     origin: pd.Timestamp
@@ -59,11 +59,11 @@ class Forecast(Result):
         ]
         if len(self.regions) > 1:
             local = self.trends.iloc[1:]
-            rising = local[local["trend"] == "rising"].sort_values("change", ascending=False)
-            where = f"{len(rising):,} of {len(local):,} regions, fastest in {listed(rising['name'].head(3))}"
+            rising = local[local["trend"] == "rising"].sort_values("r_low", ascending=False)
+            where = f"{len(rising):,} of {len(local):,} regions, most clearly in {listed(rising['name'].head(3))}"
             falling = int((local["trend"] == "falling").sum())
             sentences.append(
-                f"Cases are likely to rise in {where if len(rising) else 'no region'}; to fall in {falling or 'none'}."
+                f"Cases are rising in {where if len(rising) else 'no region'}, and falling in {falling or 'none'}."
             )
         return sentences
 
@@ -111,7 +111,7 @@ def forecast(
     ahead = outlook(tables.between(end=until), away=away, seed=seed)
     history = ahead.history
     transmission = transmission_of(history, ahead.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time)
-    counts = sample_counts(ahead, "Forecasting")
+    quantiles = quantiles_of(ahead, "Forecasting")
     observed = xr.DataArray(
         with_total(weeks_of(history.reported)[-_WEEKS_SHOWN:]),
         {"date": history.dates[::-7][::-1][-_WEEKS_SHOWN:], "region": transmission.data["region"]},
@@ -119,40 +119,32 @@ def forecast(
     notes = list(ahead.setup.notes)
     if (weeks := len(weeks_of(history.repaired))) < _WEEKS_TO_LEARN:
         notes.append(f"With {weeks} weeks of cases, the trend's damping and the intervals rest mostly on defaults.")
-    quantiles, trends = quantiles_of(counts, history.regions), _trends(ahead, counts, transmission)
+    trends = _trends(history, quantiles, transmission)
     return Forecast(ahead.origin, quantiles, observed, trends, transmission, history.regions, tuple(notes))
 
 
-def sample_counts(ahead: Outlook, job: str | None = None) -> Floats:
-    """Run the outlook: weekly cases `[run, week, region]`, the total first."""
-    return with_total(ahead.weekly_counts(run(ahead.setup, ENGINE, job)[:, 0, :, 0]))
-
-
-def quantiles_of(counts: Floats, regions: Regions) -> xr.DataArray:
+def quantiles_of(ahead: Outlook, job: str | None = None) -> xr.DataArray:
+    """Run the outlook, and keep the quantiles of its weekly cases, `[horizon, region, level]`."""
+    counts, regions = with_total(ahead.weekly_counts(run(ahead.setup, ENGINE, job)[:, 0, :, 0])), ahead.setup.regions
     # Weibull's positions: a further run falls below the quantile at exactly that level.
     values = np.quantile(np.sort(counts, axis=0), LEVELS, axis=0, method="weibull").round()
     labels = {"horizon": np.arange(1, WEEKS + 1), "region": np.array([TOTAL, *regions.ids], dtype=object)}
     return xr.DataArray(np.moveaxis(values, 0, -1), labels | {"level": LEVELS}, name="cases")
 
 
-def _trends(ahead: Outlook, counts: Floats, transmission: Transmission) -> pd.DataFrame:
-    regions, last = ahead.history.regions, with_total(ahead.history.repaired[-1]).round()
-    rise, fall, expected = (
-        (counts[:, 0] > last).mean(axis=0),
-        (counts[:, 0] < last).mean(axis=0),
-        np.median(counts[:, 0], axis=0),
-    )
+def _trends(history: History, quantiles: xr.DataArray, transmission: Transmission) -> pd.DataFrame:
+    regions, cases = history.regions, with_total(history.repaired[-1])
+    latest = {str(name): values[-1].values for name, values in transmission.data.items()}
+    growing = latest["chance_above_1"]
     columns = {
         "region": [TOTAL, *regions.ids],
         "name": ["All regions", *regions.names],
-        "cases": last,
-        "incidence": (last * 1e5 * per_head(with_total(regions.population))).round(1),
-        "expected": expected.round(),
-        "change": np.where(last > 0, expected * per_head(last) - 1, np.nan).round(3),
-        "chance_of_rise": rise.round(2),
-        "trend": np.select([rise >= _LIKELY, fall >= _LIKELY], ["rising", "falling"], "unclear"),
+        "trend": np.select([growing >= _LIKELY, 1 - growing >= _LIKELY], ["rising", "falling"], "unclear"),
+        "cases": cases.round(),
+        "incidence": (cases * 1e5 * per_head(with_total(regions.population))).round(1),
+        "expected_next_week": quantiles.sel(horizon=1, level=0.5).values,
     }
-    return pd.DataFrame(columns | {name: values[-1].values.round(3) for name, values in transmission.data.items()})
+    return pd.DataFrame(columns | latest).round(3)
 
 
 def _about(cases: float) -> str:

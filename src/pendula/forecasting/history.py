@@ -8,8 +8,8 @@ import pandas as pd
 from pendula.data import Cases, Regions, Tables
 from pendula.data.values import Floats
 from pendula.errors import InputError, listed
-from pendula.forecasting.contacts import Contacts
-from pendula.forecasting.repairs import repair
+from pendula.forecasting.contacts import Contacts, per_head
+from pendula.forecasting.repairs import days_off, repair
 
 TOTAL = "total"
 """The name of all regions together."""
@@ -43,10 +43,10 @@ def history_of(tables: Tables, away: float, weeks: int) -> History:
     cases = cases.between(_first_report(cases))
     reported = reported_weeks(cases, regions)
     if _is_daily(cases):
-        mended = repair(cases.values, 7)
+        mended = repair(_with_early_guesses(cases.values, regions), 7)
         dates, reported, repaired = cases.dates[6:], reported[6:], _seven_day_sums(mended.values)[6:]
     else:
-        mended = repair(reported, 1)
+        mended = repair(_with_early_guesses(reported, regions), 1)
         dates, repaired = pd.date_range(cases.dates[0], cases.dates[-1], name="date"), mended.values
         if cases.period == "week":
             reported, repaired = _between_weeks(reported), _between_weeks(repaired)
@@ -81,9 +81,7 @@ def reported_weeks(cases: Cases, regions: Regions) -> Floats:
         return cases.values
     gaps = np.isnan(cases.values)
     sums = _seven_day_sums(np.where(gaps, 0, cases.values))
-    # A weekday that was also blank a week before is a day off, whose cases stand on other days.
-    gaps_before = np.vstack([np.zeros_like(gaps[:7]), gaps[:-7]])
-    sums[(_seven_day_sums(gaps & ~gaps_before) > 0) | (_seven_day_sums(gaps) == 7)] = np.nan
+    sums[_seven_day_sums(gaps & ~days_off(cases.values)) > 0] = np.nan
     sums[:6] = np.nan
     return sums
 
@@ -102,6 +100,13 @@ def _first_report(cases: Cases) -> pd.Timestamp:
     if reporting.empty:
         raise InputError(f"All case values up to {cases.dates[-1]:%Y-%m-%d} are missing. Choose a later date.")
     return reporting[0]
+
+
+def _with_early_guesses(values: Floats, regions: Regions) -> Floats:
+    """Until its first report, a region is taken to have had the incidence of the others."""
+    started, known = np.logical_or.accumulate(~np.isnan(values)), values >= 0
+    incidence = np.where(known, values, 0).sum(axis=1) * per_head(known @ regions.population)
+    return np.where(started, values, incidence[:, None] * regions.population)
 
 
 def _seven_day_sums(values: Floats) -> Floats:

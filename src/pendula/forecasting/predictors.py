@@ -24,17 +24,22 @@ class Predictors:
     """`level[origin, series]` is the weekly count that the predictors `values[origin, series, predictor]` act on.
 
     `beliefs[week, predictor]` are their effects before any data, and `doubts` the standard deviations of those.
+    `trend` is the last week's growth, and `settled` the change that would lead back to the mean of recent weeks.
     """
 
     level: Floats
+    trend: Floats
+    settled: Floats
     values: Floats
     beliefs: Floats
     doubts: Floats
 
     @classmethod
-    def of(cls, level: Floats, rows: Sequence[tuple[Floats, Sequence[float], float]]) -> "Predictors":
+    def of(
+        cls, level: Floats, trend: Floats, settled: Floats, rows: Sequence[tuple[Floats, Sequence[float], float]]
+    ) -> "Predictors":
         values, beliefs, doubts = zip(*rows, strict=True)
-        return cls(level, np.stack(values, axis=-1), np.array(beliefs).T, np.array(doubts))
+        return cls(level, trend, settled, np.stack(values, axis=-1), np.array(beliefs).T, np.array(doubts))
 
 
 def weeks_of(sums: Floats) -> Floats:
@@ -44,23 +49,20 @@ def weeks_of(sums: Floats) -> Floats:
 
 def common_predictors(history: History) -> Predictors:
     """For the growth of all regions together."""
-    weeks, people = weeks_of(history.repaired), history.regions.population
-    total = weeks.sum(axis=1, keepdims=True)
+    total = weeks_of(history.repaired).sum(axis=1, keepdims=True)
     growth = _ratio(total, _before(total))
     latest, earlier = (days.sum(axis=1, keepdims=True) for days in _latest_days(history))
-    # Cases weigh the regions where a wave is old; residents also weigh those where the next one starts.
-    spreading = _ratio(weeks, _before(weeks) * np.exp(growth)) @ (people / max(people.sum(), 1))
     rows = [
         (_tamed(growth), (0.75, 1.3, 1.65, 1.85), 0.06),
         (_tamed(_ratio(latest, earlier * np.exp(growth)), 0.3), (0.45, 0.75, 1.1, 1.3), 0.15),
         (_tamed(growth - _before(growth), 0.3), (0.05, 0.15, 0.2, 0.25), 0.1),
         (_tamed(_ratio(total, _lately(total, 12)), 1.5), (-0.025, -0.07, -0.12, -0.17), 0.015),
-        (_tamed(spreading[:, None], 0.1), (0.4, 1.0, 1.5, 1.8), 0.3),
     ]
     # A trend among few cases is mostly chance.
     trust = total / (total + 5 * _FEW)
     level = total + (1 - trust) ** 2 * (_lately(total, 1) - total)
-    return Predictors.of(level, [(values * trust, *prior) for values, *prior in rows])
+    settled = np.log((_lately(total, 3) + 0.1) / (level + 0.1))
+    return Predictors.of(level, _tamed(growth) * trust, settled, [(values * trust, *prior) for values, *prior in rows])
 
 
 def local_predictors(history: History) -> Predictors:
@@ -90,14 +92,15 @@ def local_predictors(history: History) -> Predictors:
         (_ratio(wider, near), (0, 0, 0, 0), 0.1),
         (_ratio(near, scaled(_before(near))), (0.2, 0.3, 0.3, 0.3), 0.2),
         (_ratio(wider, scaled(_before(wider))), (0, 0, 0, 0), 0.2),
-        (_ratio(scaled(_lately(_shares(weeks), 4)), level), (0.05, 0.1, 0.15, 0.2), 0.1),
-        (_ratio(scaled(_lately(_shares(weeks), 26)), level), (0, 0, 0, 0), 0.1),
-        (_ratio(scaled(_lately(weeks, 12)), level), (0, 0, 0, 0), 0.1),
+        (_ratio(scaled(_lately(_shares(weeks), 26)), level), (0.03, 0.06, 0.09, 0.12), 0.1),
         (_ratio(weeks, np.where(reported >= 0, reported, weeks)), (0, 0, 0, 0), 0.2),
     ]
     shares = _shares(level + 1e-9 * _shares(people))
     tamed = [(_tamed(values, 1.5), *prior) for values, *prior in rows]
-    return Predictors.of(shares, [(x - (x * shares).sum(axis=1, keepdims=True), *prior) for x, *prior in tamed])
+    settled = _ratio(scaled(_lately(_shares(weeks), 3)), level)
+    return Predictors.of(
+        shares, _tamed(growth), settled, [(x - (x * shares).sum(axis=1, keepdims=True), *prior) for x, *prior in tamed]
+    )
 
 
 def _ratio(cases: Floats, others: Floats) -> Floats:

@@ -12,11 +12,12 @@ _LOCAL_BELIEF = np.array([0.13, 0.19, 0.23, 0.26])
 _COMMON_HALF_LIFE, _LOCAL_HALF_LIFE, _OWN_HALF_LIFE = 16, 4, 10
 _COMMON_DOUBT, _LOCAL_DOUBT, _OWN_DOUBT = 8, 10, 6
 """How many errors a belief is worth."""
-_COMMON_TAILS, _LOCAL_TAILS = 6, 4
+_COMMON_TAILS, _LOCAL_TAILS = 8, 5
 """Degrees of freedom of Student's t."""
 _COMMON_PERSISTENCE, _LOCAL_PERSISTENCE = 0.9, 0.75
 _POISSON = 2 / np.pi
 """The squared mean absolute deviation of a count, per case."""
+_RESTRAINT = 0.5
 _WEEKS_KEPT = 78
 
 
@@ -26,7 +27,7 @@ def sample_paths(growth: Growth, runs: int, rng: np.random.Generator) -> Floats:
     steady, chance = _fit(growth.common, 1.0, _COMMON_BELIEF, _COMMON_HALF_LIFE, _COMMON_DOUBT)
     ranks = _persistent(rng, (runs, WEEKS, 1), _COMMON_PERSISTENCE).argsort(axis=0).argsort(axis=0)
     shocks = special.stdtrit(_COMMON_TAILS, (ranks + 0.5) / runs) / _mean_size(_COMMON_TAILS)
-    totals = total * np.exp(shocks * _width(total, steady, chance))
+    totals = total * np.exp(_restrained(shocks * _width(total, steady, chance), growth.common))
 
     # A large region moves the total with it, and so its share varies less than its cases do.
     free = np.maximum(1 - 2 * growth.shares + (growth.shares**2).sum(axis=2, keepdims=True), 1e-3)
@@ -36,6 +37,12 @@ def sample_paths(growth: Growth, runs: int, rng: np.random.Generator) -> Floats:
     shocks /= np.sqrt(rng.chisquare(_LOCAL_TAILS, (runs, 1, shares.shape[1])) / _LOCAL_TAILS)
     paths = shares * np.exp(np.clip(shocks * widths, -4, 3))
     return totals * paths / np.maximum(paths.sum(axis=2, keepdims=True), 1e-300)
+
+
+def _restrained(shocks: Floats, record: Record) -> Floats:
+    """Upward surprises shrink as cases rise above the last year's, since high waves meet immunity and measures."""
+    height = record.expected[-1] / (record.expected[-1] + record.expected[-52:, 0].mean())
+    return np.where(shocks > 0, np.log1p(_RESTRAINT * height * np.abs(shocks)) / (_RESTRAINT * height), shocks)
 
 
 def _width(expected: Floats, steady: Floats, chance: Floats) -> Floats:

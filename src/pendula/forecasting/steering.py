@@ -17,7 +17,8 @@ _STEP = 3.5
 _PAST_STEPS = 10
 _PERSISTENCE = 0.6
 """The share of a week's growth that lasts into the next, after the weeks of the forecast."""
-_MOST_INFECTED = 0.8
+_MOST_INFECTED = 0.4
+"""The share of susceptibles who can be infected at once, or fall ill in one week."""
 _TINY = 1e-9
 
 
@@ -45,9 +46,9 @@ def steer(course: Course, contacts: Contacts, past: Floats, paths: Floats, immun
     home = model.compartments.index(model.susceptible)
     shape, steps = (len(paths), len(people)), max(int(np.ceil(days / _STEP)), 2 * WEEKS)
     share, delay = course.cases_per_infection()
-    room = _MOST_INFECTED * share * np.maximum(people - immune, 0) / 2
+    room = _MOST_INFECTED * share * np.maximum(people - immune, 0)
     weekly = np.concatenate([np.broadcast_to(past[:, None], (2, *shape)), paths.swapaxes(0, 1)])
-    weekly = np.maximum(np.minimum(weekly, room / 2), _TINY).reshape(len(weekly), -1)
+    weekly = np.maximum(np.minimum(weekly, room), _TINY).reshape(len(weekly), -1)
     step, blend = course.step(_STEP), _blending(steps, delay)
     nodes = _nodes(np.log(weekly / (7 * share)), weekly[2:], blend, _cases_from(step, _PAST_STEPS + 2 * WEEKS))
 

@@ -27,7 +27,7 @@ _LONGEST_GENERATION = 60
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Transmission(Result):
-    """`data[date, region]` holds `r` with its 95% interval `r_low`, `r_high`, and `imported_share`.
+    """`data[date, region]` holds `r` with its 95% interval `r_low`, `r_high`, `chance_above_1` and `imported_share`.
 
     The first region is `total`. A date stands for the cases reported in the seven days up to it.
     """
@@ -90,7 +90,7 @@ def transmission_of(history: History, since: DateLike | None, generation_time: f
         if not kept.any():
             raise InputError(f"There are no cases from {as_day(since):%Y-%m-%d} on. Choose an earlier date.")
     infectious = lfilter(weights, [1], cases, axis=0)[kept] / covered[kept, None]
-    pressure = with_total(history.contacts.met(infectious) * people)
+    pressure = with_total(np.where(people > 0, history.contacts.met(infectious) * people, infectious))
     share = np.clip(1 - history.contacts.own * infectious * per_head(pressure[:, 1:]), 0, 1)
     cases = with_total(cases)
     noise, cases = _dispersion(cases)[kept], cases[kept]
@@ -101,6 +101,7 @@ def transmission_of(history: History, since: DateLike | None, generation_time: f
     imported = np.column_stack([(share * cases[:, 1:]).sum(axis=1) * per_head(cases[:, 0]), share])
     levels = {"r": 0.5, "r_low": 0.025, "r_high": 0.975}
     columns = {name: special.gammaincinv(shape, level) / rate for name, level in levels.items()}
+    columns["chance_above_1"] = special.gammaincc(shape, rate)
     columns["imported_share"] = imported.round(9)
     unknown = (pressure < 1e-3) | (pressure[:, :1] < 1)
     data = xr.Dataset(

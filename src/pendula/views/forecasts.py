@@ -54,10 +54,9 @@ def fan_chart(forecast: Forecast) -> Chart:
 
 
 def trend_map(forecast: Forecast, shapes: Shapes, commuting: Commuting | None = None) -> Chart:
-    local = forecast.trends.iloc[1:]
-    change = xr.DataArray(100 * local["change"].to_numpy(), {"region": list(local["region"])})
-    labels = region_labels(forecast.regions)
-    return choropleth(shapes, change, "Expected change next week (%)", labels=labels, commuting=commuting, centre=0)
+    """Each region's latest R."""
+    latest, labels = forecast.transmission.data["r"][-1, 1:], region_labels(forecast.regions)
+    return choropleth(shapes, latest, "R (above 1: rising)", labels=labels, commuting=commuting, centre=1)
 
 
 def sections(forecast: Forecast, shapes: Shapes | None = None, commuting: Commuting | None = None) -> list[Section]:
@@ -79,7 +78,7 @@ def sections(forecast: Forecast, shapes: Shapes | None = None, commuting: Commut
     ]
     rising: list[Block] = [_trend_table(forecast)]
     if shapes is not None and any(region in shapes.outlines for region in forecast.regions.ids):
-        caption = "Red regions are expected to have more cases next week than last, and blue ones fewer."
+        caption = "In red regions each case lately led to more than one new case, and in blue ones to fewer."
         caption += " Lines are the largest commuter flows." * (commuting is not None)
         rising.insert(
             0, Figure("trend-map", trend_map(forecast, shapes, commuting), f"{caption} Click a region to pick it.")
@@ -100,22 +99,24 @@ def page_of(result: Result, title: str, subtitle: str, parts: Sequence[Section],
 
 def _trend_table(forecast: Forecast) -> Table:
     trends = forecast.trends.assign(name=forecast.trends["region"].map(labels_with_total(forecast.regions)))
-    ordered = trends.iloc[1:].sort_values(["chance_of_rise", "change"], ascending=False)
+    ordered = trends.iloc[1:].sort_values(["chance_above_1", "r_low"], ascending=False)
     columns = {
         "name": ("Region", ""),
         "trend": ("Trend", ""),
         "cases": ("Last week", ",.0f"),
         "incidence": ("Per 100,000", ",.0f"),
-        "change": ("Next week", "+.0%"),
-        "chance_of_rise": ("Chance of a rise", ".0%"),
+        "expected_next_week": ("Next week", ",.0f"),
         "r": ("R", ".2f"),
+        "r_low": ("95% from", ".2f"),
+        "r_high": ("to", ".2f"),
         "imported_share": ("From elsewhere", ".0%"),
     }
     return Table(
         "trends",
         pd.concat([trends.iloc[:1], ordered]),
-        "Last week's cases are corrected for gaps and late reports. Rising or falling means a chance of at least 3 in "
-        "4. The last column is the share of infections that the commuter flows put down to other regions' residents.",
+        "Last week's cases are corrected for gaps and late reports. Rising or falling means that R is above or "
+        "below 1 with a chance of at least 90%. The last column is the share of infections that the commuter flows "
+        "put down to other regions' residents.",
         {name: heading for name, (heading, _) in columns.items()},
         {name: spec for name, (_, spec) in columns.items() if spec},
     )

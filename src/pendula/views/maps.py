@@ -86,11 +86,18 @@ def _scale(values: Floats, centre: float | None) -> alt.Scale:
     """One scale for all frames, which a few extreme values do not wash out."""
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     if centre is not None:
-        reach = float(np.quantile(np.abs(finite - centre), 0.98, method="higher")) or 1.0
-        domain = [centre - reach, centre, centre + reach]
-        return alt.Scale(domain=domain, range=[BLUE, "#f7f7f7", RED], interpolate="lab", clamp=True)
+        diverging: dict[str, Any] = {"range": [BLUE, "#f7f7f7", RED], "interpolate": "lab", "clamp": True}
+        if centre > 0 and finite.min() > 0:  # ratios: half is as far from the centre as double
+            factor = np.exp(_reach(np.log(finite / centre)))
+            return alt.Scale(type="log", domain=[centre / factor, centre, centre * factor], **diverging)
+        reach = _reach(finite - centre)
+        return alt.Scale(domain=[centre - reach, centre, centre + reach], **diverging)
     low, high = min(float(finite.min()), 0.0), float(np.quantile(finite, 0.99, method="higher"))
     return alt.Scale(domain=[low, high if high > low else low + 1], scheme="yelloworangebrown", clamp=True)
+
+
+def _reach(departures: Floats) -> float:
+    return max(float(np.quantile(np.abs(departures), 0.98, method="higher")), 1e-9) if departures.any() else 1.0
 
 
 def _flows(drawing: Drawing, commuting: Commuting | None, labels: Mapping[str, str]) -> list[Chart]:
@@ -110,6 +117,7 @@ def _flows(drawing: Drawing, commuting: Commuting | None, labels: Mapping[str, s
     frame = pd.DataFrame(rows, columns=[REGION, "between", "commuters", "x", "y", "x2", "y2"])
     title = "Commuters, both ways"
     widths = alt.Scale(domain=[0, float(frame["commuters"].max())], range=[0.3, 4])
+    legend = alt.Legend(values=[float(f"{frame['commuters'].max() * share:.1g}") for share in (0.2, 0.8)], format=",~f")
     lines = alt.Chart(inline(frame)).mark_rule(color=INK, opacity=0.55, strokeCap="round")
     return [
         lines.encode(
@@ -117,7 +125,7 @@ def _flows(drawing: Drawing, commuting: Commuting | None, labels: Mapping[str, s
             latitude="y:Q",
             longitude2="x2:Q",
             latitude2="y2:Q",
-            strokeWidth=alt.StrokeWidth("commuters:Q", scale=widths, title=title, legend=alt.Legend(tickCount=3)),
+            strokeWidth=alt.StrokeWidth("commuters:Q", scale=widths, title=title, legend=legend),
             tooltip=[alt.Tooltip("between:N", title="Between"), alt.Tooltip("commuters:Q", title=title, format=",")],
         )
     ]
