@@ -5,6 +5,7 @@ from support.reference import dop853, network_seir, random_network, worst_error
 import pendula
 from pendula import Flow, Model, Ode, Schedule, simulate
 from pendula.engines.ode.implicit import stiff_steps
+from pendula.engines.tiles import tiled
 
 N, B, A, G, W, MU = 1e6, 0.4, 1 / 3, 0.2, 0.005, 0.00004
 
@@ -99,6 +100,19 @@ def test_networks_agree_with_scipy(size, links, births):
     result = simulate(model, commuting=commuting, initial={"I": {"r0": 10}}, days=365)
     expected = network_seir(commuting, seeds, 365, mu=births, death=0.05 * bool(births))
     assert worst_error(result, expected) < 1e-4
+
+
+@pytest.mark.parametrize("runs", [1, 3])
+def test_a_large_network_of_neighbours_agrees_with_scipy(runs):
+    size = 203  # not a whole number of tiles
+    regions = pendula.Regions(map(str, np.random.default_rng(0).permutation(size)), np.full(size, 1e4))
+    pairs = [(str(i), str((i + k) % size), 100 + i) for i in range(size) for k in (-2, -1, 1, 2, 3)]
+    commuting = pendula.Commuting.from_pairs(regions, pairs)
+    assert tiled(commuting.residence())
+    seeds = 10.0 * (np.arange(size) % 10 == 0)
+    initial = {"I": dict(zip(regions.ids, seeds, strict=True))}
+    result = simulate("seir", commuting=commuting, initial=initial, days=365, runs=runs).isel(run=[-1])
+    assert worst_error(result, network_seir(commuting, seeds, 365)) < 1e-4
 
 
 def test_the_german_network_agrees_with_scipy(real_data):

@@ -28,7 +28,24 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "con
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Decorate a kernel: compiled at first use, cached, and free of the GIL so that threads run side by side."""
-    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return _kernel(function, _nrt=True)
+
+
+def borrowing(function: Callable[..., Any]) -> Any:
+    """Like `compiled`, for a function that neither makes nor returns an array.
+
+    Numba then counts no references, which would take most of the time of a step in a small model.
+    """
+    return _kernel(function, _nrt=False)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Like `borrowing`, for a small function in a hot loop: a call would copy every field of its arguments."""
+    return _kernel(function, _nrt=False, forceinline=True)
+
+
+def _kernel(function: Callable[..., Any], **options: Any) -> Any:
+    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
     if isinstance(kernel, dispatcher.Dispatcher):  # not under NUMBA_DISABLE_JIT
         kernel._cache = _Cache(function.__qualname__, lambda: _sources_behind(function))
     return kernel

@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from pendula.engines.jit import compiled, compiled_callback
+from pendula.engines.jit import borrowing, compiled_callback
 from pendula.model.expressions import CONTACT, POPULATION, TIME, Call, Expression, Name, Number, names_in
 from pendula.model.stages import Equations
 
@@ -105,7 +105,7 @@ def _call(context: Any, address: Any, arguments: Any) -> Any:
     return types.void(address, arguments), emit
 
 
-@compiled
+@borrowing
 def evaluate(
     address: int,
     part: int,

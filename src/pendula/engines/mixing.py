@@ -8,7 +8,8 @@ from scipy import sparse
 
 from pendula.data import Commuting
 from pendula.data.values import Floats
-from pendula.engines.jit import compiled
+from pendula.engines.jit import borrowing, compiled
+from pendula.engines.tiles import NO_TILES, Tiles, multiply, tiled
 
 _DENSE_ADVANTAGE = 8
 """About how many entries of a dense matrix can be multiplied in the time of one stored sparse entry."""
@@ -17,7 +18,7 @@ _SINGLE_PRECISION_FROM = 64
 _NEGLIGIBLE = 1e-26
 """Smaller values are dropped in single precision, where their products would be slow subnormal numbers."""
 
-IDENTITY, SINGLE, DOUBLE, SPARSE = range(4)
+IDENTITY, SINGLE, DOUBLE, SPARSE, TILED = range(5)
 
 
 class Operator(NamedTuple):
@@ -29,6 +30,7 @@ class Operator(NamedTuple):
     starts: Any
     columns: Any
     weights: Any
+    tiles: Tiles
 
 
 class Mixer(NamedTuple):
@@ -43,23 +45,33 @@ class Mixer(NamedTuple):
     """Room for the input and output of a single-precision product."""
 
 
-def _operator(matrix: Any = None, precise: bool = True) -> Operator:
-    empty = Operator(
-        IDENTITY, np.empty((0, 0), np.float32), np.empty((0, 0)), *[np.empty(0, np.uint32)] * 2, np.empty(0)
-    )  # type: ignore[call-arg]
-    if matrix is None:
-        return empty
+_NO_INDICES = np.empty(0, np.uint32)
+_IDENTITY = Operator(
+    IDENTITY, np.empty((0, 0), np.float32), np.empty((0, 0)), _NO_INDICES, _NO_INDICES, np.empty(0), NO_TILES
+)
+
+
+def _operator(matrix: Any, precise: bool) -> Operator:
+    precise = precise or matrix.shape[0] < _SINGLE_PRECISION_FROM
     if sparse.issparse(matrix):
         rows = sparse.csr_array(matrix)
+        if not precise and (tiles := tiled(rows)):
+            return _IDENTITY._replace(form=TILED, tiles=tiles)
         starts, columns = rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32)
-        return empty._replace(form=SPARSE, starts=starts, columns=columns, weights=rows.data.copy())
-    if precise or len(matrix) < _SINGLE_PRECISION_FROM:
-        return empty._replace(form=DOUBLE, double=np.ascontiguousarray(matrix.T))
-    single = np.where(matrix < 1e-12, 0, matrix).T.astype(np.float32, order="C")
-    return empty._replace(form=SINGLE, single=single)
+        return _IDENTITY._replace(form=SPARSE, starts=starts, columns=columns, weights=rows.data.copy())
+    if precise:
+        return _IDENTITY._replace(form=DOUBLE, double=np.ascontiguousarray(matrix.T))
+    return _IDENTITY._replace(form=SINGLE, single=_aligned(np.where(matrix < 1e-12, 0, matrix).T))
 
 
-_IDENTITY = _operator()
+def _aligned(matrix: Floats) -> Any:
+    """In single precision, starting on a cache line."""
+    room = np.empty(matrix.size + 16, np.float32)
+    aligned = room[-room.ctypes.data % 64 // 4 :][: matrix.size].reshape(matrix.shape)
+    aligned[:] = matrix
+    return aligned
+
+
 _OPERATORS: WeakKeyDictionary[Commuting, dict[Any, tuple[Operator, Operator]]] = WeakKeyDictionary()
 
 
@@ -77,7 +89,7 @@ def _operators(commuting: Commuting | None, away: float, steady: bool, precise: 
 def _built(commuting: Commuting, away: float, steady: bool, precise: bool) -> tuple[Operator, Operator]:
     residence, people = commuting.residence(away), commuting.regions.population
     if len(people) ** 2 > residence.nnz * _DENSE_ADVANTAGE * (2 if steady else 1):
-        return _operator(residence.T), _operator(residence)
+        return _operator(residence.T, precise), _operator(residence, precise)
     dense = residence.toarray()
     if not steady:
         return _operator(dense.T, precise), _operator(dense, precise)
@@ -93,38 +105,44 @@ def make_mixer(
     """For `contacts` kinds of contact among `people[run, group, region]`.
 
     `steady` promises that every run keeps the commuter table's populations. Otherwise call `count_present`
-    whenever the people change. Unless `precise`, large dense networks mix in single precision.
+    whenever the people change. Unless `precise`, large networks mix in single precision.
     """
     gather, scatter = _operators(commuting, away, steady, precise)
     rows, regions = people.shape[0] * people.shape[1], people.shape[2]
     wide = (max(contacts, 1) * rows, regions)
-    narrow = np.empty((2, *wide) if scatter.form == SINGLE else (2, 0, 0), np.float32)
+    narrow = np.empty((2, *wide), np.float32)
     mixer = Mixer(gather, scatter, np.array(ages), np.empty((rows, regions)), np.empty(wide), np.empty(wide), narrow)
     count_present(mixer, np.array(people, dtype=float).ravel())
     return mixer
 
 
 @compiled
+def _product(values: Any, transposed: Any, out: Any) -> None:
+    if len(values) == 1:
+        np.dot(values[0], transposed, out[0])
+    else:
+        np.dot(values, transposed, out)
+
+
+@borrowing
 def _apply(operator: Operator, values: Any, out: Any, narrow: Any) -> None:
     """out[row] = matrix · values[row], for each row of `values`."""
     rows, regions = values.shape
-    if operator.form == SINGLE:
+    if operator.form in (SINGLE, TILED):
         given, product = narrow[0][:rows], narrow[1][:rows]
         for row in range(rows):
             for i in range(regions):
                 given[row, i] = values[row, i] if abs(values[row, i]) > _NEGLIGIBLE else 0.0
-        if rows == 1:
-            np.dot(given[0], operator.single, product[0])
+        if operator.form == SINGLE:
+            _product(given, operator.single, product)
         else:
-            np.dot(given, operator.single, product)
+            for row in range(rows):
+                multiply(operator.tiles, given[row], product[row])
         for row in range(rows):
             for i in range(regions):
                 out[row, i] = product[row, i]
     elif operator.form == DOUBLE:
-        if rows == 1:
-            np.dot(values[0], operator.double, out[0])
-        else:
-            np.dot(values, operator.double, out[:rows])
+        _product(values, operator.double, out[:rows])
     elif operator.form == SPARSE:
         starts, columns, weights = operator.starts, operator.columns, operator.weights
         for row in range(rows):
@@ -139,7 +157,7 @@ def _apply(operator: Operator, values: Any, out: Any, narrow: Any) -> None:
                 out[row, i] = values[row, i]
 
 
-@compiled
+@borrowing
 def count_present(mixer: Mixer, people: Any) -> None:
     """Bring the denominators up to date with `people[cell]`."""
     per_head = mixer.per_head
@@ -149,7 +167,7 @@ def count_present(mixer: Mixer, people: Any) -> None:
         flat[cell] = 1.0 / flat[cell] if flat[cell] > 0 else 0.0
 
 
-@compiled
+@borrowing
 def mix(mixer: Mixer, met: Any, contact: Any) -> None:
     """Turn `met[kind, cell]`, the residents who infect, into `contact[kind, cell]`, the share of them met."""
     kinds, cells = met.shape
@@ -170,7 +188,7 @@ def mix(mixer: Mixer, met: Any, contact: Any) -> None:
     _apply(mixer.scatter, mixer.spare if groups > 1 else mixer.present, contact.reshape(shape), mixer.narrow)
 
 
-@compiled
+@borrowing
 def _mix_ages(ages: Any, shares: Any, out: Any) -> None:
     groups, regions = len(ages), shares.shape[1]
     for row in range(len(shares)):

@@ -1,6 +1,7 @@
 """The public way to run a model."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from importlib import import_module
 
 import numpy as np
@@ -76,18 +77,24 @@ def simulate(
 
 def as_dataset(setup: Setup, values: Floats, axis: str = "run", labels: ArrayLike | None = None) -> xr.Dataset:
     """Label `values[run, output, time, group, region]`. The first axis may be another, such as quantiles."""
-    whole = (setup.times == np.round(setup.times)).all()
-    coordinates: dict[str, object] = {
-        axis: np.arange(len(values)) if labels is None else labels,
-        "time": setup.times.astype(int) if whole else setup.times,
-        "region": np.array(setup.regions.ids, dtype=object),
-    }
-    if setup.ages is None:
-        values = values[:, :, :, 0]
-    else:
-        values, coordinates["group"] = values.swapaxes(3, 4), np.array(setup.ages.names, dtype=object)
+    first = np.arange(len(values)) if labels is None else np.asarray(labels)
+    groups = () if setup.ages is None else setup.ages.names
+    coordinates = _coordinates(axis, tuple(first.tolist()), setup.times.tobytes(), setup.regions.ids, groups)
+    values = values.swapaxes(3, 4) if groups else values[:, :, :, 0]
+    axes = (axis, "time", "region", "group")[: values.ndim - 1]
     return xr.Dataset(
-        {name: (tuple(coordinates), values[:, row]) for row, name in enumerate(setup.record)},
+        {name: (axes, values[:, row]) for row, name in enumerate(setup.record)},
         coordinates,
         attrs={"model": setup.model.name, "time_unit": setup.model.time_unit, "notes": list(setup.notes)},
     )
+
+
+@lru_cache(maxsize=4)
+def _coordinates(
+    axis: str, first: tuple[object, ...], times: bytes, regions: tuple[str, ...], groups: tuple[str, ...]
+) -> xr.Coordinates:
+    """Kept, because building them takes longer than a small simulation."""
+    moments = np.frombuffer(times)
+    labels = {axis: np.array(first), "time": moments.astype(int) if (moments % 1 == 0).all() else moments}
+    names = {"region": regions, "group": groups}
+    return xr.Coordinates(labels | {name: np.array(each, dtype=object) for name, each in names.items() if each})

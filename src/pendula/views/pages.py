@@ -110,7 +110,7 @@ class Report(Result):
         return {"report.html": self.html(), **self.tables(), **images}
 
     def html(self) -> str:
-        script = _chart_library().replace("</script", "<\\/script")
+        script = chart_library().replace("</script", "<\\/script")
         return _templates().get_template("report.html").render(report=self, library=script, version=__version__)
 
     def _blocks(self) -> Iterator[Block]:
@@ -131,7 +131,7 @@ def readable(value: Any, spec: str | None = None) -> str:
 
 
 @cache
-def _chart_library() -> str:
+def chart_library() -> str:
     return vl_convert.javascript_bundle(vl_version=_VEGA_LITE)  # type: ignore[call-arg]
 
 

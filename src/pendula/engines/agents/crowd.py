@@ -10,9 +10,8 @@ import numpy as np
 
 from pendula import limits
 from pendula.data.values import Floats
-from pendula.engines.agents.inlining import inlined
+from pendula.engines.jit import borrowing, inlined
 from pendula.engines.random import uniform
-from pendula.engines.stochastic.borrowing import borrowing
 
 GONE, UNBORN = 0, 1
 """Two more compartments after the model's own: for those who have left, and for those still to be born."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from pendula.data.values import Floats
 from pendula.engines.agents.crowd import Crowd, move
-from pendula.engines.agents.inlining import inlined
 from pendula.engines.agents.routes import Routes, follow
 from pendula.engines.agents.rules import (
     ACTOR,
@@ -27,8 +26,8 @@ from pendula.engines.agents.rules import (
 )
 from pendula.engines.agents.timers import Timers, ring, wind
 from pendula.engines.agents.town import Rosters, meet
+from pendula.engines.jit import borrowing, inlined
 from pendula.engines.random import subkey, uniform
-from pendula.engines.stochastic.borrowing import borrowing
 
 NOBODY = -1
 EVENTS_PER_CALL = 2**22

@@ -10,8 +10,8 @@ import numpy as np
 
 from pendula.data import Commuting
 from pendula.data.values import Floats
+from pendula.engines.jit import borrowing
 from pendula.engines.random import uniform
-from pendula.engines.stochastic.borrowing import borrowing
 
 
 class Routes(NamedTuple):

@@ -10,9 +10,9 @@ import numpy as np
 from pendula.data import AgeGroups, Commuting
 from pendula.data.values import Floats
 from pendula.engines.agents.crowd import Crowd, rounded
+from pendula.engines.jit import borrowing
 from pendula.engines.random import uniform
 from pendula.engines.setup import Setup
-from pendula.engines.stochastic.borrowing import borrowing
 from pendula.errors import InputError, require_known
 
 if TYPE_CHECKING:

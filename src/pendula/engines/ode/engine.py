@@ -22,6 +22,8 @@ SOLVERS = ("adaptive", "rk4", "stiff", "exponential-euler")
 
 _VALUES_PER_PART = 40_000
 """Enough runs for a fast matrix product, yet few enough for the stages to stay in cache."""
+_SMALL_PRODUCT = 1_000_000
+"""Up to this many multiplications, OpenBLAS skips copying the matrix, which costs a narrow batch half its time."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +48,10 @@ class Ode:
     def runs_per_part(self, setup: Setup) -> int:
         if self.solver == "exponential-euler":
             return 1
-        return min(64, _VALUES_PER_PART // (len(setup.equations.states) * prod(setup.cells)))
+        groups, regions = setup.cells
+        runs = min(64, _VALUES_PER_PART // (len(setup.equations.states) * groups * regions))
+        small = _SMALL_PRODUCT // (groups * regions**2)
+        return min(runs, small) if small >= 4 else runs
 
     def start(self, setup: Setup, runs: range) -> "Integration":
         return Integration(self, setup, runs)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.data.values import Floats
-from pendula.engines.jit import compiled
+from pendula.engines.jit import borrowing
 from pendula.engines.layout import NOWHERE, Layout
 from pendula.engines.ode.system import System, derivative, faulty_transition, lift_negatives
 from pendula.engines.ode.tableaus import DEGREE, MOST_STAGES, Tableau
@@ -33,6 +33,8 @@ class Workspace(NamedTuple):
     spare: Floats
     zeros: Floats
     polynomial: Floats
+    attempts: Any
+    """One number: the steps tried so far."""
 
 
 def make_workspace(state: Floats, layout: Layout) -> Workspace:
@@ -52,10 +54,11 @@ def make_workspace(state: Floats, layout: Layout) -> Workspace:
         spare=np.empty_like(state),
         zeros=np.zeros_like(state),
         polynomial=np.empty((DEGREE + 1, state.shape[1])),
+        attempts=np.zeros(1, np.int64),
     )
 
 
-@compiled
+@borrowing
 def integrate(
     system: System,
     tableau: Tableau,
@@ -77,9 +80,10 @@ def integrate(
     if faulty_transition(system.layout, system.amounts, work.slack) != NOWHERE:
         return FAULTY_FLOW, now, step, row
     strained = 0
-    for attempt in range(_STEPS_PER_CALL):
+    for _ in range(_STEPS_PER_CALL):
         if now >= until:
             return DONE, now, step, row
+        work.attempts[0] += 1
         is_final = now + step * (1 + 1e-9) >= until
         h = until - now if is_final else step
         for stage in range(1, last + 1):
@@ -95,7 +99,7 @@ def integrate(
                 continue
             grown = h * min(5.0, 0.9 * max(error, 1e-10) ** -0.2)
             step = max(step, grown) if is_final else grown
-            if attempt > 100 and until - now > 1000 * h:
+            if work.attempts[0] > 100 and until - now > 1000 * h:
                 strained = strained + 1 if _at_edge_of_stability(tableau, work) else max(strained - 1, 0)
                 if strained > 15:
                     return STIFF, now, step, row
@@ -116,7 +120,7 @@ def integrate(
     return PAUSED, now, step, row
 
 
-@compiled
+@borrowing
 def _combine(out: Any, base: Any, h: float, weights: Any, stages: Any) -> None:
     """out = base + h · Σ weights · stages, in one pass. A stage without weight is not fetched from memory."""
     total, start, k = out.reshape(-1), base.reshape(-1), stages.reshape(len(stages), -1)
@@ -128,7 +132,7 @@ def _combine(out: Any, base: Any, h: float, weights: Any, stages: Any) -> None:
         total[i] = start[i] + (w0 * k0[i] + w1 * k1[i] + w2 * k2[i] + w3 * k3[i] + w4 * k4[i] + w5 * k5[i] + w6 * k6[i])
 
 
-@compiled
+@borrowing
 def _accept(work: Workspace) -> None:
     """Move on to the trial state. The floor follows a falling state, because a next wave grows from the trough."""
     for row in range(len(work.state)):
@@ -139,14 +143,14 @@ def _accept(work: Workspace) -> None:
             state[i] = trial[i]
 
 
-@compiled
+@borrowing
 def _copy(out: Any, values: Any) -> None:
     for row in range(len(out)):
         for i in range(out.shape[1]):
             out[row, i] = values[row, i]
 
 
-@compiled
+@borrowing
 def _error_size(errors: Any, before: Any, after: Any, floor: Any) -> float:
     """The 8-norm of the relative errors: never below the worst one, yet a sum that vectorises and keeps NaN."""
     total = 0.0
@@ -158,10 +162,11 @@ def _error_size(errors: Any, before: Any, after: Any, floor: Any) -> float:
     return total**0.125
 
 
-@compiled
+@borrowing
 def _at_edge_of_stability(tableau: Tableau, work: Workspace) -> bool:
     """Hairer's test: the last two stages share a time, so their difference shows h times the largest eigenvalue."""
-    _combine(work.spare, work.zeros, 1.0, tableau.weights[-1] - tableau.weights[-2], work.stages)
+    _combine(work.spare, work.zeros, 1.0, tableau.weights[-1], work.stages)
+    _combine(work.spare, work.spare, -1.0, tableau.weights[-2], work.stages)
     rise = run = 0.0
     for row in range(len(work.spare)):
         for i in range(work.spare.shape[1]):
@@ -171,7 +176,7 @@ def _at_edge_of_stability(tableau: Tableau, work: Workspace) -> bool:
     return rise > 2.5**2 * run
 
 
-@compiled
+@borrowing
 def _interpolate(
     outputs: Any, tableau: Tableau, work: Workspace, now: float, h: float, times: Any, first: int, last: int, out: Any
 ) -> None:
@@ -189,7 +194,7 @@ def _interpolate(
                     out[run, output, row, i] = max(value, 0.0)
 
 
-@compiled
+@borrowing
 def _fit_polynomial(first: int, last: int, dense: Any, work: Workspace, h: float) -> None:
     """The coefficients of the sum of the rows `first` to `last` over this step."""
     k, cells = work.stages, work.state.shape[1]

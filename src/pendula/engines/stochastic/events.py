@@ -7,9 +7,9 @@ amount. Its k-th waiting time is the same whatever the parameters, which keeps s
 import math
 from typing import Any
 
+from pendula.engines.jit import borrowing
 from pendula.engines.layout import NOWHERE
 from pendula.engines.random import subkey, uniform
-from pendula.engines.stochastic.borrowing import borrowing
 from pendula.engines.stochastic.routes import SOURCE, TALLY, TARGET
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from pendula.engines.jit import borrowing
 from pendula.engines.layout import NOWHERE
 from pendula.engines.random import subkey
-from pendula.engines.stochastic.borrowing import borrowing
 from pendula.engines.stochastic.routes import IS_TOTAL, SOURCE, TALLY, TARGET, Routes
 from pendula.engines.stochastic.sampling import draw_counts
 

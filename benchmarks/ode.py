@@ -1,0 +1,169 @@
+"""The ODE engine beside SciPy and diffrax: SEIR for a year with daily output, at equal error, on one core.
+
+Each contender gets the loosest tolerance at which every curve is within 1e-4 of its own peak.
+"""
+
+import time
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.integrate import solve_ivp
+
+import pendula
+from benchmarks.timing import against, on_one_core, print_table, seconds
+from benchmarks.workload import ALPHA, BETA, DAYS, GAMMA, SEEDS, gravity_network
+from pendula.engines.preparing import prepare
+
+ALLOWED_ERROR = 1e-4
+TOLERANCES = [factor * 10.0**-power for power in range(3, 8) for factor in (5, 3, 2, 1.4, 1, 0.7)]
+BATCH = np.linspace(0.9 * BETA, 1.1 * BETA, 256)
+TIMES = np.arange(DAYS + 1.0)
+
+Solve = Callable[[], Any]
+"""Returns [compartment, time, region], or that for each run."""
+
+
+class Problem:
+    def __init__(self, regions: int, links: int | None = None) -> None:
+        self.commuting = gravity_network(regions, links)
+        people, residence = self.commuting.regions.population, self.commuting.residence()
+        self.start = np.zeros((4, regions))
+        self.start[2, ::400] = SEEDS
+        self.seeds = dict.fromkeys(self.commuting.regions.ids[::400], SEEDS)
+        self.start[0] = people - self.start[2]
+        gather = sparse.csr_array(sparse.diags_array(1 / (residence.T @ people)) @ residence.T)
+        if links is None:
+            self.folded = (residence @ gather).toarray()
+            self.contact = self.folded.dot
+        else:
+            self.contact = lambda infectious: residence @ (gather @ infectious)
+        self.exact = self.scipy("DOP853", 1e-10, 1e-12)()
+
+    def scipy(self, method: str, tolerance: float, floor: float) -> Solve:
+        def slope(_: float, state: np.ndarray) -> np.ndarray:
+            S, E, I, _ = state.reshape(4, -1)
+            new, onsets, recoveries = BETA * S * self.contact(I), ALPHA * E, GAMMA * I
+            return np.concatenate([-new, new - onsets, onsets - recoveries, recoveries])
+
+        def solve() -> np.ndarray:
+            found = solve_ivp(slope, (0, DAYS), self.start.ravel(), method, TIMES, rtol=tolerance, atol=floor)
+            return found.y.reshape(4, -1, len(TIMES)).swapaxes(1, 2)
+
+        return solve
+
+    def pendula(self, tolerance: float, beta: Any = BETA) -> Solve:
+        def solve() -> list[np.ndarray]:
+            result = pendula.simulate(
+                "seir",
+                commuting=self.commuting,
+                days=DAYS,
+                initial={"I": self.seeds},
+                parameters={"beta": beta},
+                engine=pendula.Ode(tolerance=tolerance),
+            )
+            return [result[name].values[0] for name in "SEIR"]
+
+        return solve
+
+    def diffrax(self) -> Callable[..., Solve]:
+        """Tsit5 in single precision, with the mixing folded into one matrix."""
+        import diffrax
+        import jax
+        import jax.numpy as jnp
+
+        folded, start = jnp.asarray(self.folded, jnp.float32), jnp.asarray(self.start, jnp.float32)
+
+        def slope(_: Any, state: Any, beta: Any) -> Any:
+            S, E, I, _ = state
+            new, onsets, recoveries = beta * S * (folded @ I), ALPHA * E, GAMMA * I
+            return jnp.stack([-new, new - onsets, onsets - recoveries, recoveries])
+
+        def one(beta: Any, tolerance: Any, floor: Any) -> Any:
+            control = diffrax.PIDController(rtol=tolerance, atol=floor)
+            saved = diffrax.SaveAt(ts=jnp.asarray(TIMES, jnp.float32))
+            term = diffrax.ODETerm(slope)
+            return diffrax.diffeqsolve(
+                term, diffrax.Tsit5(), 0, DAYS, 0.1, start, beta, saveat=saved, stepsize_controller=control
+            ).ys
+
+        single, many = jax.jit(one), jax.jit(jax.vmap(one, (0, None, None)))
+
+        def solver(tolerance: float, floor: float, beta: Any = BETA) -> Solve:
+            run = many if np.ndim(beta) else single
+            return lambda: np.asarray(run(beta, tolerance, floor)).swapaxes(-3, -2)
+
+        return solver
+
+    def loosest(self, solver: Callable[[float], Solve]) -> float | None:
+        peaks = self.exact.max(axis=1, keepdims=True)
+
+        def is_accurate(tolerance: float) -> bool:
+            return (np.abs(np.asarray(solver(tolerance)()) - self.exact) / peaks).max() <= ALLOWED_ERROR
+
+        found = bisect_left(TOLERANCES, True, key=is_accurate)
+        return TOLERANCES[found] if found < len(TOLERANCES) else None
+
+    def best(self, solvers: list[Callable[..., Solve]], repeats: int) -> tuple[float, Callable[..., Solve]]:
+        """The time of the fastest of a peer's forms, and that form with its tolerance."""
+        tuned = [partial(solver, found) for solver in solvers if (found := self.loosest(solver))]
+        return min(((seconds(form(), repeats), form) for form in tuned), key=lambda pair: pair[0])
+
+
+def _scipy_forms(problem: Problem, floors: tuple[float, ...]) -> list[Callable[..., Solve]]:
+    return [partial(problem.scipy, method, floor=floor) for method in ("RK45", "DOP853") for floor in floors]
+
+
+def _rows() -> Iterator[list[object]]:
+    dense = Problem(400)
+    ours, tuned = dense.best([dense.pendula], 20)
+    in_batch = seconds(tuned(beta=BATCH), 3) / len(BATCH)
+    scipy, _ = dense.best(_scipy_forms(dense, (1e-3, 1e-6)), 10)
+    yield ["400 dense regions, one run", "SciPy", scipy, ours, against(scipy / ours, 3)]
+    yield ["The same, per run of 256", "SciPy", scipy, in_batch, against(scipy / in_batch, 5)]
+
+    solver = dense.diffrax()
+    alone, form = dense.best([partial(solver, floor=floor) for floor in (1e-3, 1e-6)], 20)
+    mapped = min(alone, seconds(form(beta=BATCH), 1) / len(BATCH))
+    yield ["400 dense regions, one run", "diffrax", alone, ours, against(alone / ours, 1)]
+    yield ["The same, per run of 256", "diffrax", mapped, in_batch, against(mapped / in_batch, 3)]
+
+    large = Problem(10_000, links=30)
+    ours, _ = large.best([large.pendula], 3)
+    scipy, _ = large.best(_scipy_forms(large, (1e-9,)), 2)
+    yield ["10,000 regions, 30 links each", "SciPy sparse", scipy, ours, against(scipy / ours, 3)]
+
+
+def _machine_use() -> Iterator[list[object]]:
+    dense = Problem(400)
+    batch = dense.pendula(dense.loosest(dense.pendula) or 1e-5, BATCH)
+    with on_one_core():
+        one = seconds(batch, 2, time.perf_counter)
+        square = np.ones((2000, 2000), np.float32)
+        rate = 2 * len(square) ** 3 / seconds(lambda: square @ square, 3)
+    useful = 2 * 400**2 * _evaluations(dense) * len(BATCH) / one
+    yield ["Share of the core's matrix-product rate", f"{useful / rate:.0%} of {rate / 1e9:.0f} GFLOP/s"]
+    yield ["Least time a run, at that rate", f"{one / len(BATCH) * useful / rate:.2g} s"]
+    with pendula.computing(workers=2):
+        yield ["Gain from a second core", f"{one / seconds(batch, 2, time.perf_counter):.2f}×"]
+
+
+def _evaluations(problem: Problem) -> int:
+    """How often a run evaluates the equations. The public API does not tell, so this asks the stepper."""
+    setup = prepare("seir", commuting=problem.commuting, days=[DAYS], initial={"I": problem.seeds})
+    stepper = pendula.Ode(tolerance=problem.loosest(problem.pendula) or 1e-5).start(setup, range(1))
+    stepper.advance(setup.conditions_at(0, range(1)), DAYS, np.empty((1, 4, 1, *setup.cells)), range(1))
+    return 6 * int(stepper.work.attempts[0])
+
+
+def main() -> None:
+    with on_one_core():
+        print_table(["ODE", "Peer", "Peer, s", "Pendula, s", "Faster by"], _rows())
+    print_table(["The batch of 256", "Measured"], _machine_use())
+
+
+if __name__ == "__main__":
+    main()
