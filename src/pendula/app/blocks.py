@@ -1,0 +1,108 @@
+"""The blocks of a report as parts of the page. All text is escaped."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from htmltools import Tag, TagList, tags
+
+from pendula.app.wording import for_the_page
+from pendula.views.pages import Block, Figure, Points, Section, Table
+
+_MOST_IN_SIGHT = 4
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One number that sums something up."""
+
+    title: str
+    number: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Gallery:
+    """Each of the `figures`, by title, once for each of the `regions`, in place of its region picker."""
+
+    figures: Mapping[str, Figure]
+    regions: Mapping[str, str]
+
+
+Part: TypeAlias = Block | Tile | Gallery | Tag
+
+
+def blocks_of(sections: Sequence[Section]) -> list[Part]:
+    return [block for section in sections for block in section.blocks]
+
+
+def html_of(parts: Sequence[Part]) -> str:
+    return TagList(*map(_tag, parts)).get_html_string()
+
+
+def _tag(part: Part) -> Tag | None:
+    match part:
+        case str():
+            return tags.p(for_the_page(part))
+        case Points():
+            return _points(part)
+        case Table():
+            return _table(part)
+        case Figure():
+            return _figure(part, part.caption)
+        case Gallery():
+            return _gallery(part)
+        case Tile():
+            return tags.div(tags.h3(part.title), tags.strong(part.number), tags.p(part.detail), class_="tile")
+    return part
+
+
+def _points(points: Points) -> Tag | None:
+    sentences = dict.fromkeys(map(for_the_page, points.sentences))
+    if not sentences:
+        return None
+    items, kind = tags.ul(*map(tags.li, sentences)), "caution" if points.caution else "points"
+    if not points.title:
+        return tags.div(items, class_=kind)
+    return tags.details(tags.summary(points.title), items, class_=kind, open=len(sentences) <= _MOST_IN_SIGHT)
+
+
+def _table(table: Table) -> Tag:
+    columns, rows = table.columns, table.rows
+    kinds = ["n" if is_numeric else None for _, is_numeric in columns]
+    head = (
+        tags.th(tags.button(text), scope="col", class_=kind) for (text, _), kind in zip(columns, kinds, strict=True)
+    )
+    regions = table.frame["region"] if "region" in table.frame else [None] * len(rows)
+    body = (
+        tags.tr(*(tags.td(cell, class_=kind) for cell, kind in zip(row, kinds, strict=True)), data_region=region)
+        for row, region in zip(rows, regions, strict=False)
+    )
+    cut = f" These are the first {len(rows):,} rows; the download has all." * (len(rows) < len(table.frame))
+    grid = tags.table(tags.thead(tags.tr(*head)), tags.tbody(*body))
+    return tags.figure(
+        tags.div(grid, class_="rows", tabindex="0", role="region", aria_label=f"Table: {table.name}"),
+        tags.figcaption(table.caption + cut),
+        data_name=table.name,
+    )
+
+
+def _figure(figure: Figure, caption: str = "", title: str = "", region: str | None = None) -> Tag:
+    saving = (tags.button(kind.upper(), data_format=kind, aria_label=f"Save as {kind}") for kind in ("svg", "png"))
+    return tags.figure(
+        tags.h3(title) if title else None,
+        tags.div(class_="plot", data_spec=json.dumps(figure.spec, separators=(",", ":")), data_only=region),
+        tags.figcaption(caption, tags.span(*saving, class_="save")),
+        data_name=figure.name if region is None else f"{figure.name}-{region}",
+    )
+
+
+def _gallery(gallery: Gallery) -> Tag:
+    figures = (
+        _figure(figure, title=f"{label}: {title}" if title else label, region=region)
+        for title, figure in gallery.figures.items()
+        for region, label in gallery.regions.items()
+    )
+    captions = " ".join(figure.caption for figure in gallery.figures.values())
+    return tags.div(tags.div(*figures, class_="gallery"), tags.p(captions, class_="hint"))

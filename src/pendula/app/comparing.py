@@ -1,0 +1,132 @@
+"""The model against the data: `compare` for a span of days, and its curves for the chosen regions."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+import pandas as pd
+import xarray as xr
+
+from pendula import InputError
+from pendula.analysis.reproduction import reproduction_number
+from pendula.app.blocks import Gallery, Part
+from pendula.app.datasets import Dataset, as_flags
+from pendula.app.jobs import Answer
+from pendula.app.models import Setting
+from pendula.engines.preparing import prepare
+from pendula.fitting.held_out import split
+from pendula.forecasting.comparison import Comparison, comparison_of
+from pendula.forecasting.network_test import NetworkTest, network_test
+from pendula.forecasting.projection import project
+from pendula.views.comparisons import scenario_curves
+from pendula.views.pages import Figure, Points, Table
+
+# The test would double the time that a slider takes, and only the download holds it.
+_UNTESTED = NetworkTest("too little data", "The test has not been run.")
+_HEADINGS = {
+    "name": "Scenario",
+    "beta": "β",
+    "rmse": "Error, fitted days",
+    "rmse_held_out": "Error, held-out days",
+    "r0": "R0",
+    "peak": "Peak, if nothing changes",
+}
+_FORMATS = {"beta": ".6f", "rmse": ",.3f", "rmse_held_out": ",.3f", "r0": ".2f"}
+_CAPTION = (
+    "Errors are RMSE; lower is better. Fixed takes your R0 and fits no β. Isolated regions never meet. Under "
+    "commuting, people spend part of the day where they work; net-flow moves them for good. Last-value is the "
+    "baseline to beat."
+)
+
+
+@dataclass(frozen=True)
+class Span:
+    """All that the fits depend on."""
+
+    dataset: Dataset
+    setting: Setting
+    r0: float
+    since: date
+    until: date
+
+    def fit(self) -> tuple[Comparison, Table]:
+        tables, setting = self.dataset.tables, self.setting
+        cases = split(self.dataset.cases, self.since, self.until)
+        result = comparison_of(
+            tables, cases, _UNTESTED, setting.model, self.r0, dict(setting.values), "squares", setting.away
+        )
+        outcomes = pd.DataFrame([self._outcome(result, name) for name in result.scenarios["name"]])
+        frame = result.scenarios.join(outcomes.reindex(columns=["r0", "peak"]))
+        return result, Table("comparison", frame, _CAPTION, _HEADINGS, _FORMATS)
+
+    def tested(self, result: Comparison) -> Comparison:
+        test = network_test(self.dataset.tables, since=self.since, until=self.until, away=self.setting.away)
+        return replace(result, network=test)
+
+    def _outcome(self, result: Comparison, name: str) -> dict[str, object]:
+        outcome: dict[str, object] = {}
+        # R0 belongs to residence time, and the net-flow drift may empty a region before the peak.
+        if (fit := result.fits.get(name)) and name != "net-flow":
+            commuting = self.dataset.tables.commuting if name == "commuting" else None
+            with suppress(InputError):
+                setup = prepare(fit.model, fit.regions, days=0, commuting=commuting, away=self.setting.away)
+                outcome["r0"] = reproduction_number(setup)[0]
+                peak = project(fit).peaks.iloc[0]
+                size = f"{peak.peak_size:,.0f} infectious on {peak.peak_date:%Y-%m-%d}"
+                others = {"later": f"after {peak.peak_date:%Y-%m-%d}", "past": "past"}
+                outcome["peak"] = others.get(peak.when, size)
+        return outcome
+
+
+@dataclass(frozen=True)
+class Compare:
+    """`fitted` remembers earlier spans, since most controls change only what is drawn."""
+
+    span: Span
+    days: int
+    regions: tuple[str, ...]
+    compartments: tuple[str, ...]
+    fitted: Callable[[Span], tuple[Comparison, Table]] = field(default=Span.fit, compare=False)
+
+    def answer(self) -> Answer[Comparison]:
+        span = self.span
+        result, table = self.fitted(span)
+        labels = {region: span.dataset.labels[region] for region in self.regions}
+        cautions = [*result.gaps, *result.warnings, *result.fits["isolated"].notes]
+        panels: dict[str, list[Part]] = {
+            "numbers": [table],
+            "curves": [self._story(result), Gallery(self._figures(result, labels), labels)],
+            "remarks": [" ".join(result.fit_findings()), Points(cautions, "Limits and assumptions", caution=True)],
+        }
+        own = [("model", span.setting.source), ("from", span.since), ("until", span.until), ("r0", span.r0)]
+        command = ["compare", *span.dataset.flags(), *as_flags(own), *span.setting.flags()]
+        return Answer(result, panels, command, span.setting.needs, span.tested)
+
+    @property
+    def _last_day(self) -> date:
+        return self.span.since + timedelta(self.days)
+
+    def _story(self, result: Comparison) -> str:
+        seen, held_out = result.cases.seen.dates, result.cases.held_out
+        fitted = f"Fitted from {seen[0]:%Y-%m-%d} to {seen[-1]:%Y-%m-%d}"
+        if self._last_day > self.span.until:
+            return f"{fitted}, where the data end, and projected to {self._last_day} as if nothing changed."
+        return f"{fitted}, and tested on the days up to {held_out.dates[-1]:%Y-%m-%d}." if held_out else f"{fitted}."
+
+    def _figures(self, result: Comparison, labels: dict[str, str]) -> dict[str, Figure]:
+        chosen, end = list(labels), result.cases.seen.dates[-1]
+        curves = result.curves(self._last_day if self._last_day > self.span.until else None).sel(region=chosen)
+        unit = str(result.fits["isolated"].curves["label"].values[0])
+        caption = "Dots are observed and lines are fitted. The fits saw nothing to the right of the dotted line."
+        figures = {"": Figure("curves", scenario_curves(curves, labels, unit, end), caption)}
+        courses = {}
+        for name, fit in result.fits.items() if self.compartments else ():
+            with suppress(InputError):  # the net-flow drift
+                days = (curves.indexes["date"][-1] - pd.Timestamp(self.span.since)).days
+                courses[name] = fit.project(days + 1).sel(region=chosen, date=slice(*curves.indexes["date"][[0, -1]]))
+        for compartment in self.compartments if courses else ():
+            people = xr.concat([each[compartment] for each in courses.values()], pd.Index(courses, name="scenario"))
+            chart = scenario_curves(people.to_dataset(name="fitted"), labels, f"People in {compartment}", end)
+            figures[compartment] = Figure(f"compartment-{compartment}", chart, "")
+        return figures

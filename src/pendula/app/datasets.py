@@ -1,0 +1,78 @@
+"""The data that a visitor works on, and the commands that read it the same way."""
+
+import shlex
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from secrets import token_hex
+
+from pendula import Cases, Regions, Tables, demo_tables
+from pendula.tables.assembling import Request
+from pendula.tables.vocabulary import counted
+from pendula.views.charts import region_labels
+
+FILES = ("cases", "regions", "commuters", "shapes", "aliases", "merge")
+
+_DEMO = Request(cases="cases.csv", regions="regions.csv", commuters="commuters.csv", shapes="shapes.geojson")
+_NEEDS_CASES = ("cases", "shapes", "counts", "start", "absent")
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """`tables`, with cases and regions, as they were read by `request`."""
+
+    tables: Tables
+    request: Request
+    _key: str = field(default_factory=lambda: token_hex(4))
+
+    @classmethod
+    def demo(cls) -> "Dataset":
+        return cls(demo_tables(), _DEMO)
+
+    @property
+    def cases(self) -> Cases:
+        return self.tables.require_cases()
+
+    @property
+    def regions(self) -> Regions:
+        return self.tables.require_regions()
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        return region_labels(self.regions)
+
+    @property
+    def title(self) -> str:
+        name = "Synthetic demo" if self.tables.synthetic else Path(str(self.request.cases)).name
+        return f"{name} · {counted(len(self.regions), 'region')}"
+
+    def id_of(self, control: str) -> str:
+        """The id of a control made for this dataset, so that values meant for an earlier one are never read."""
+        return f"{control}_{self._key}"
+
+    def largest(self, count: int) -> list[str]:
+        return [self.regions.ids[position] for position in (-self.regions.population).argsort(kind="stable")[:count]]
+
+    def flags(self, *, with_cases: bool = True) -> list[str]:
+        """Files go by their bare names, for a command run in the folder that holds them."""
+        return as_flags([pair for pair in self._settings() if with_cases or pair[0] not in _NEEDS_CASES])
+
+    def _settings(self) -> Iterator[tuple[str, object]]:
+        request, options = self.request, self.request.options
+        yield from ((role, Path(path).name) for role in FILES if (path := getattr(request, role)))
+        yield from (("sheet", sheet) for sheet in options.sheets)
+        yield from (("columns", f"{role}={name}") for role, name in options.columns.items())
+        yield from (("where", f"{name}={value}") for name, values in request.where.items() for value in values)
+        for name in ("counts", "start", "dates", "decimal", "encoding", "absent", "drop_unmatched"):
+            yield name.replace("_", "-"), getattr(options, name) or None
+
+
+def as_flags(settings: Sequence[tuple[str, object]]) -> list[str]:
+    """A setting of None is left out, and one of True is a bare flag."""
+    given = [(name, value) for name, value in settings if value is not None]
+    return [word for name, value in given for word in (f"--{name}", str(value))[: 1 if value is True else 2]]
+
+
+def command_line(arguments: Sequence[str]) -> str:
+    return shlex.join(["pendula", *arguments])

@@ -1,0 +1,66 @@
+"""The pages put together."""
+
+from pathlib import Path
+
+from altair.utils.schemapi import disable_debug_mode
+from htmltools import Tag, tags
+from shiny import App, Inputs, Outputs, Session, reactive, render, ui
+from starlette.applications import Starlette
+from starlette.responses import Response
+from starlette.routing import Mount, Route
+
+import pendula.views
+from pendula.app.guards import Guarded, headers_for
+from pendula.app.pages import data, explore, outlook, take_away, what_if
+from pendula.views.pages import chart_library
+
+_FILES = Path(__file__).parent / "www"
+_REPORT_SCRIPT = Path(pendula.views.__file__).parent / "templates" / "report.js"
+
+
+def _layout() -> Tag:
+    pages = {"Data": data, "Explore": explore, "Outlook": outlook, "What if": what_if, "Take away": take_away}
+    head = ui.head_content(
+        tags.link(rel="icon", href="icon.svg"),
+        tags.link(rel="stylesheet", href="app.css"),
+        tags.script(src="report.js", defer=True),
+        tags.script(src="vega.js", type="module"),
+        tags.script(src="app.js", type="module"),
+    )
+    return ui.page_navbar(
+        *(ui.nav_panel(name, page.layout(), value=name.lower().replace(" ", "-")) for name, page in pages.items()),
+        ui.nav_spacer(),
+        ui.nav_control(ui.output_text("in_use", inline=True)),
+        title=tags.h1(tags.img(src="icon.svg", alt=""), "Pendula"),
+        window_title="Pendula",
+        id="page",
+        lang="en",
+        header=[head, ui.busy_indicators.use(spinners=False, pulse=False, fade=False)],
+        footer=tags.div(id="working", role="status"),
+        navbar_options=ui.navbar_options(collapsible=False),
+    )
+
+
+def _server(input: Inputs, output: Outputs, session: Session) -> None:
+    dataset = data.server(input, session)
+    forecast, until = outlook.server(input, dataset)
+    explored = explore.server(input, dataset)
+    take_away.server(input, dataset, until, [forecast, what_if.server(input, dataset, until), *explored])
+
+    @render.text
+    def in_use() -> str:
+        return dataset().title
+
+    @reactive.effect
+    @reactive.event(input.go)
+    def go() -> None:
+        ui.update_navset("page", input.go())
+
+
+def build(is_private: bool) -> Guarded:
+    disable_debug_mode()  # or Altair checks each part of each figure against its schema, on every move of a slider
+    app = App(_layout(), _server, static_assets=_FILES)
+    scripts = {"/vega.js": chart_library(), "/report.js": _REPORT_SCRIPT.read_text("utf-8")}
+    routes = [Route(path, Response(text, media_type="text/javascript")) for path, text in scripts.items()]
+    page = app.ui["html"]  # type: ignore[index]
+    return Guarded(Starlette(routes=[*routes, Mount("/", app)]), is_private, headers_for(page))

@@ -1,0 +1,190 @@
+"""Work beside the page: it shows progress, can be cancelled, and leaves the last good answer standing."""
+
+import asyncio
+import logging
+import threading
+import time
+from collections.abc import Callable, Coroutine, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Generic, Protocol, TypeVar
+
+from shiny import reactive
+from shiny.session import require_active_session
+from shiny.types import SilentException
+
+from pendula import InputError, computing
+from pendula.app.blocks import Part, html_of
+from pendula.app.wording import for_the_page
+from pendula.tables.output import Content
+
+Value = TypeVar("Value", covariant=True)
+
+_PATIENCE = 1.0
+"""Seconds for which outdated work may go on, so that the figures follow a slider while it is dragged."""
+_TOO_BIG = "This machine has too little memory for that. Ask for fewer days or regions."
+_OUR_FAULT = "Pendula failed here through a fault of its own. The terminal that runs the app has the details."
+
+
+@dataclass(frozen=True, eq=False)
+class Answer(Generic[Value]):
+    """`panels` fill the page's panels of those names. `command` repeats the result, given the files it `needs`.
+
+    `completed` adds to the value what the page does not show but the command writes.
+    """
+
+    value: Value
+    panels: Mapping[str, Sequence[Part]]
+    command: Sequence[str] = ()
+    needs: Mapping[str, Content] = field(default_factory=dict)
+    completed: Callable[[Any], Value] = lambda value: value
+
+
+class Question(Protocol[Value]):
+    """All that an answer depends on. A question equal to the last one is not asked again."""
+
+    def answer(self) -> Answer[Value]: ...
+
+
+class _Stopped(Exception):
+    pass
+
+
+@dataclass(eq=False)
+class _Run:
+    question: Question[Any]
+    began: float = field(default_factory=time.monotonic)
+    is_outdated: bool = False
+    is_cancelled: bool = False
+
+
+class Job(Generic[Value]):
+    """Answers the latest of `ask`'s questions on a thread, as long as `when` is true.
+
+    An answer outlives later errors, but not a change in what it is `about`: no figure stands under other data.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        doing: str,
+        ask: Callable[[], Question[Value]],
+        *,
+        about: Callable[[], object] = lambda: None,
+        when: Callable[[], bool] = lambda: True,
+    ) -> None:
+        self._name, self._doing, self._loop = name, doing, asyncio.get_running_loop()
+        self._session = session = require_active_session(None)
+        self._asked: Question[Value] | None = None
+        self._running: _Run | None = None
+        self._waiting: _Run | None = None
+        self._subject: object = None
+        self.answer: reactive.Value[Answer[Value] | None] = reactive.Value(None)
+        self.has_settled = reactive.Value(False)
+        session.on_ended(lambda: self._drop(cancel=True))
+
+        @reactive.effect(priority=1)
+        async def follow_subject() -> None:
+            if (subject := about()) != self._subject:
+                self._subject, self._asked = subject, None
+                self._drop(cancel=True)
+                self.answer.set(None)
+                await self._tell("empty")
+
+        @reactive.effect
+        async def follow_question() -> None:
+            if not when():
+                return
+            try:
+                question = ask()
+            except SilentException:  # a control is not on the page yet
+                return
+            except InputError as error:
+                self._asked = None
+                self._drop(cancel=True)
+                await self._tell("failed", text=for_the_page(str(error)))
+                return
+            if question != self._asked:
+                await self._begin(question)
+
+        @reactive.effect
+        @reactive.event(session.input[f"{name}_cancel"])
+        async def cancel() -> None:
+            if self._running:
+                self._drop(cancel=True)
+                await self._tell("cancelled")
+
+        @reactive.effect
+        @reactive.event(session.input[f"{name}_again"])
+        async def again() -> None:
+            if self._asked:
+                await self._begin(self._asked)
+
+    def value(self) -> Value:
+        """That of the last good answer. Whatever reads it waits until there is one."""
+        if (answer := self.answer()) is None:
+            raise SilentException
+        return answer.value
+
+    async def _begin(self, question: Question[Value]) -> None:
+        self._drop(cancel=False)
+        self._asked, self._waiting = question, _Run(question)
+        self._start_next()
+        await self._tell("busy", text=self._doing)
+
+    def _drop(self, *, cancel: bool) -> None:
+        self._waiting = None
+        if self._running:
+            self._running.is_outdated = True
+            self._running.is_cancelled |= cancel
+
+    def _start_next(self) -> None:
+        if self._waiting and not self._running:
+            self._running, self._waiting = self._waiting, None
+            threading.Thread(target=self._work, args=[self._running], daemon=True).start()
+
+    def _work(self, run: _Run) -> None:
+        def progress(step: str, done: int, total: int) -> None:
+            if run.is_cancelled or (run.is_outdated and time.monotonic() - run.began > _PATIENCE):
+                raise _Stopped
+            self._on_loop(self._progress(run, step, done / total))
+
+        answer, panels, problem = None, {}, ""
+        try:
+            with computing(progress=progress):
+                found = run.question.answer()
+            answer, panels = found, {name: html_of(parts) for name, parts in found.panels.items()}
+        except (InputError, _Stopped) as error:
+            problem = for_the_page(str(error))
+        except MemoryError:
+            problem = _TOO_BIG
+        except Exception:
+            problem = _OUR_FAULT
+            if not run.is_cancelled:
+                logging.getLogger(__name__).exception("%s failed.", self._doing)
+        self._on_loop(self._finish(run, answer, panels, problem))
+
+    def _on_loop(self, step: Coroutine[Any, Any, None]) -> None:
+        with suppress(RuntimeError):  # the server has stopped
+            asyncio.run_coroutine_threadsafe(step, self._loop)
+
+    async def _progress(self, run: _Run, step: str, share: float) -> None:
+        if run is self._running and not run.is_outdated:
+            await self._tell("busy", text=step, share=share)
+
+    async def _finish(self, run: _Run, answer: Answer[Value] | None, panels: dict[str, str], problem: str) -> None:
+        async with reactive.lock():
+            self._running = None
+            self._start_next()
+            if run.is_cancelled:
+                return
+            if answer is not None:
+                await self._tell("busy" if run.is_outdated else "done", text=self._doing, panels=panels)
+                self.answer.set(answer)
+            elif not run.is_outdated:
+                await self._tell("failed", text=problem)
+            await reactive.flush()
+
+    async def _tell(self, state: str, **details: object) -> None:
+        self.has_settled.set(state not in ("empty", "busy"))
+        await self._session.send_custom_message("job", {"name": self._name, "state": state, **details})

@@ -1,0 +1,47 @@
+"""A model as the sliders have set it."""
+
+from dataclasses import dataclass
+
+from pendula import Model, Parameter, load_model
+from pendula.app.datasets import as_flags
+from pendula.data import DEFAULT_AWAY
+from pendula.model.catalog import builtin_text
+from pendula.model.toml_format import model_from_toml
+
+OWN = "model.toml"
+"""Stands for an uploaded model, among the built-in names and in commands."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`source` is a built-in name, or `OWN` with the file's `text`."""
+
+    model: Model
+    source: str
+    text: str
+    values: tuple[tuple[str, float], ...] = ()
+    away: float = DEFAULT_AWAY
+
+    @classmethod
+    def builtin(cls, name: str) -> "Setting":
+        text = builtin_text(name)  # refuses all other names, which `load_model` would take for paths
+        return cls(load_model(name), name, text)
+
+    @classmethod
+    def own(cls, text: str, file_name: str) -> "Setting":
+        return cls(model_from_toml(text, file_name, file_name.removesuffix(".toml")), OWN, text)
+
+    @property
+    def needs(self) -> dict[str, str]:
+        return {OWN: self.text} if self.source == OWN else {}
+
+    def flags(self) -> list[str]:
+        changed = [("set", f"{name}={value}") for name, value in self.values if value != self.model.defaults[name]]
+        return as_flags([*changed, ("away", None if self.away == DEFAULT_AWAY else self.away)])
+
+
+def slider_span(parameter: Parameter) -> tuple[float, float]:
+    """From 0 to a few times the default, within the bounds, which are often too wide to set a value in."""
+    value = parameter.value
+    low, high = parameter.bounds or (min(5 * value, 0), max(5 * value, 0) or 1)
+    return low, min(high, 5 * value) if value > max(low, 0) else high

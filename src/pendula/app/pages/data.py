@@ -1,0 +1,129 @@
+"""Data: drop the files, see what was understood, and settle what was not."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from htmltools import Tag, TagChild, tags
+from shiny import Inputs, Session, reactive, render, ui
+
+from pendula.app.controls import card, hint, panel, problems, sender, side_by_side, with_sidebar
+from pendula.app.datasets import FILES, Dataset
+from pendula.app.guards import UPLOAD_MEGABYTES
+from pendula.app.jobs import Answer, Job
+from pendula.app.reading import Read, Reading, common_controls, request_of, table_controls
+from pendula.app.uploads import Upload, drop_zone
+from pendula.app.wording import CONTROLS, for_the_page
+from pendula.tables.options import ROLES
+from pendula.views.overviews import cases_chart
+from pendula.views.pages import Figure
+
+_ABOUT = {
+    "cases": "By date and region",
+    "regions": "Ids and populations",
+    "commuters": "Home, workplace and people (optional)",
+    "shapes": "GeoJSON, for maps (optional)",
+    "aliases": "A table alias,id",
+    "merge": "A table id,into",
+}
+
+
+@dataclass(frozen=True)
+class Overview:
+    dataset: Dataset
+
+    def answer(self) -> Answer[None]:
+        chart = cases_chart(self.dataset.cases, self.dataset.regions)
+        return Answer(None, {"cases": [Figure("cases", chart, "All regions together, as they were read.")]})
+
+
+def layout() -> Tag:
+    zones = [drop_zone(role, CONTROLS[role], _ABOUT[role], ui.output_ui(f"{role}_reading")) for role in FILES]
+    return with_sidebar(
+        [
+            tags.h2("Your files"),
+            hint("Drop each file on its box, or click the box."),
+            *zones[:4],
+            tags.details(tags.summary("More ways to read them"), *common_controls(), *zones[4:]),
+            problems("reading"),
+            ui.output_ui("way_back"),
+            hint(
+                f"Up to {UPLOAD_MEGABYTES} MB each. Nobody else sees them; they are deleted when you close this page."
+            ),
+        ],
+        ui.output_ui("standing"),
+        problems("forecast"),
+        panel("forecast", "tiles", "tiles"),
+        side_by_side(
+            tags.div(
+                card("What was understood", panel("reading", "understood")),
+                card("Cases", problems("overview"), panel("overview", "cases")),
+                class_="content",
+            ),
+            card("Next week", panel("forecast", "next-week"), sender("See the whole outlook →", "go", "outlook")),
+        ),
+    )
+
+
+def server(input: Inputs, session: Session) -> Callable[[], Dataset]:
+    """Returns the dataset in use: the last one that could be read."""
+    uploads = {role: Upload(role) for role in FILES}
+    dataset = reactive.Value(Dataset.demo())
+
+    def id_of(table: str, what: str) -> str:
+        # Each upload has a folder and so controls of its own: a new file starts from 'automatic'.
+        path = uploads[table].path() if table in uploads else None
+        return f"{table}_{what}" + (f"_{path.parent.name}" if path else "")
+
+    def said(table: str, what: str) -> str:
+        return str(input[id_of(table, what)]() or "") if id_of(table, what) in input else ""
+
+    reading: Job[Reading] = Job(
+        "reading",
+        "Reading the files",
+        lambda: Read(request_of({role: upload.path() for role, upload in uploads.items()}, said)),
+    )
+    Job("overview", "Drawing the cases", lambda: Overview(dataset()), about=dataset)
+
+    @reactive.effect
+    @reactive.event(reading.value)
+    def adopt() -> None:
+        if (found := reading.value().dataset) and found.tables is not dataset().tables:
+            dataset.set(found)
+
+    @reactive.effect
+    @reactive.event(input.back_to_demo)
+    def back_to_demo() -> None:
+        for upload in uploads.values():
+            upload.clear()
+
+    @render.ui
+    def way_back() -> TagChild:
+        is_needed = any(upload.path() for upload in uploads.values())
+        return tags.p(sender("Remove all and go back to the demo", "back_to_demo", "yes")) if is_needed else None
+
+    @render.ui
+    def standing() -> TagChild:
+        if reading.value().dataset:
+            return None
+        return tags.p(f"Until your files can be used, the results are those of: {dataset().title}.", class_="caution")
+
+    def beneath(table: str) -> None:
+        @session.output(id=f"{table}_reading", suspend_when_hidden=False)
+        @render.ui
+        @reactive.event(reading.value)
+        def controls() -> TagChild:
+            found = reading.value()
+            if found.survey is None or uploads[table].path() is None:
+                return None
+            is_blamed = found.blamed == table
+            error = tags.p(for_the_page(str(found.survey.error)), class_="problem", role="alert") if is_blamed else None
+            if table not in ROLES:
+                return error
+            settings = table_controls(table, found.survey.choices.get(table, {}), said, partial(id_of, table))
+            summary = tags.summary("How to read it")
+            return [error, tags.details(summary, *settings, open=is_blamed, id=id_of(table, "settings"))]
+
+    for role in FILES:
+        beneath(role)
+    return dataset

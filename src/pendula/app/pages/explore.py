@@ -1,0 +1,231 @@
+"""Explore: any model with a slider for each parameter, against the data or on its own."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import lru_cache
+from secrets import token_hex
+from typing import Any
+
+import pandas as pd
+from htmltools import Tag, TagChild, tags
+from shiny import Inputs, reactive, render, req, ui
+from shiny.types import SilentException
+
+from pendula import InputError, builtin_models
+from pendula.app.comparing import Compare, Span
+from pendula.app.controls import (
+    card,
+    date_box,
+    date_in,
+    fine_step,
+    hint,
+    number,
+    panel,
+    problems,
+    region_chooser,
+    slider,
+    with_sidebar,
+)
+from pendula.app.datasets import Dataset
+from pendula.app.jobs import Job
+from pendula.app.models import OWN, Setting, slider_span
+from pendula.app.simulating import ENGINES, Simulate, Vary
+from pendula.app.uploads import Upload, drop_zone
+from pendula.data import DEFAULT_AWAY
+from pendula.fitting.blocks import frees_of
+from pendula.fitting.held_out import split
+from pendula.model.catalog import read_definition
+
+_MOST_REGIONS, _MOST_DAYS, _FEWEST_ROWS = 6, 10_000, 10
+_WHOLE, _RECENT = 200, 56
+"""Up to this many days are fitted whole; of a longer series the last weeks, since one β cannot follow many waves."""
+_VIEWS = {"data": "Against the data", "alone": "The model alone"}
+_POPULATIONS = {"closed": "One closed population", "regions": "The regions and their commuters"}
+
+
+def _only(view: str, *content: TagChild) -> Tag:
+    return ui.panel_conditional(f"input.view === '{view}'", *content)
+
+
+def _results(view: str, *content: TagChild) -> Tag:
+    return _only(view, tags.div(*content, class_="content"))
+
+
+def _with_regions(*content: TagChild) -> Tag:
+    return ui.panel_conditional("input.view === 'data' || input.population === 'regions'", *content)
+
+
+def layout() -> Tag:
+    models = {name: name.upper() for name in builtin_models()} | {OWN: "Your own model file"}
+    switch = ui.input_radio_buttons("view", tags.span("View", class_="visually-hidden"), _VIEWS, inline=True)
+    varied = tags.div(ui.output_ui("varied_control"), class_="controls toolbar")
+    return with_sidebar(
+        [
+            switch.add_class("switch"),
+            _only("data", ui.output_ui("span_controls")),
+            _only(
+                "alone",
+                slider("length", "Days", 200, (10, 1000), 1),
+                ui.input_select("population", "Population", _POPULATIONS),
+                ui.input_select("engine", "Engine", ENGINES),
+            ),
+            _with_regions(ui.output_ui("region_control")),
+            ui.input_select("model", "Model", models, selected="sir"),
+            ui.panel_conditional(
+                f"input.model === '{OWN}'", drop_zone("model", "Model file", "TOML, as in the manual")
+            ),
+            ui.output_ui("model_controls"),
+            _with_regions(
+                slider("hours", "Hours at work", 8, (0, 24), 0.5, "A commuter's, each day; 0 isolates the regions.")
+            ),
+        ],
+        _results(
+            "data",
+            problems("comparison"),
+            card("Observed and fitted", panel("comparison", "curves")),
+            card("The scenarios", panel("comparison", "numbers"), panel("comparison", "remarks")),
+        ),
+        _results(
+            "alone",
+            problems("simulation"),
+            panel("simulation", "tiles", "tiles"),
+            card("The course of an epidemic", panel("simulation", "course")),
+            card(
+                "Where it can settle: the bifurcation diagram",
+                varied,
+                problems("branches"),
+                panel("branches", "branches"),
+            ),
+        ),
+    )
+
+
+def _usual_start(dataset: Dataset) -> pd.Timestamp:
+    dates = dataset.cases.dates
+    if (dates[-1] - dates[0]).days <= _WHOLE:
+        return dates[0]
+    return min(dates[-_FEWEST_ROWS:][0], dates[dates > dates[-1] - timedelta(_RECENT)][0])
+
+
+def _span_controls(dataset: Dataset) -> list[TagChild]:
+    since = _usual_start(dataset)
+    days = (split(dataset.cases, since, None).seen.dates[-1] - since).days
+    about = "Up to the data's end it refits; beyond, it projects."
+    return [
+        slider(dataset.id_of("days"), "Days", days, (1, _most_days(dataset, since.date())), 1, about),
+        date_box(dataset.id_of("since"), "First day", since, dataset.cases.dates),
+    ]
+
+
+def _most_days(dataset: Dataset, since: date) -> int:
+    return max((dataset.cases.dates[-1].date() - since).days + 100, 200)
+
+
+def _model_controls(chosen: Setting, key: str) -> list[TagChild]:
+    model, controls = chosen.model, []
+    for position, (name, parameter) in enumerate(model.parameters.items()):
+        low, high = slider_span(parameter)
+        control = slider(
+            f"{key}_{position}", name, parameter.value, (low, high), fine_step(high - low), parameter.about
+        )
+        # Against the data, transmission is fitted and has no slider.
+        controls.append(_only("alone", control) if name == _transmission(chosen) else control)
+    return [
+        hint(model.about),
+        _only("data", ui.input_checkbox_group(f"{key}_shown", "Also draw", list(model.compartments), inline=True)),
+        _only("data", slider(f"{key}_r0", "R0, fixed curve", 1, (0, 4), 0.01)),
+        *controls,
+    ]
+
+
+def _transmission(chosen: Setting) -> str | None:
+    try:
+        return frees_of(chosen.model, None)[0].name
+    except InputError:
+        return None
+
+
+def server(input: Inputs, dataset: Callable[[], Dataset]) -> list[Job[Any]]:
+    upload, fitted = Upload("model"), lru_cache(maxsize=8)(Span.fit)
+
+    @reactive.calc
+    def chosen() -> tuple[Setting, str]:
+        """The model, and the key of its controls."""
+        key = f"model_{token_hex(4)}"
+        if input.model() != OWN:
+            return Setting.builtin(input.model()), key
+        if (path := upload.path()) is None:
+            raise InputError("Drop a model file on the box. `pendula models sir` prints one to start from.")
+        return Setting.own(read_definition(path), path.name), key
+
+    def usable() -> tuple[Setting, str]:
+        try:
+            return chosen()
+        except InputError:  # the jobs say why
+            raise SilentException from None
+
+    def setting(without: str | None = None) -> Setting:
+        base, key = chosen()
+        names = enumerate(base.model.parameters)
+        values = tuple((name, number(input[f"{key}_{k}"](), name)) for k, name in names if name != without)
+        return replace(base, values=values, away=number(input.hours(), "Hours at work", 0, 24) / 24)
+
+    def regions() -> tuple[str, ...]:
+        picked = tuple(region for region in input[dataset().id_of("regions")]() or () if region in dataset().labels)
+        if not picked:
+            raise InputError("No region is chosen. Choose at least one.")
+        return picked[:_MOST_REGIONS]
+
+    def since() -> date:
+        return date_in(input, dataset().id_of("since"), _usual_start(dataset()), dataset().cases.dates)
+
+    @render.ui
+    def span_controls() -> TagChild:
+        return _span_controls(dataset())
+
+    @reactive.effect
+    def stretch_days() -> None:
+        with suppress(InputError):
+            ui.update_numeric(dataset().id_of("days"), max=_most_days(dataset(), since()))
+
+    @render.ui
+    def region_control() -> TagChild:
+        data = dataset()
+        return region_chooser(data.id_of("regions"), "Regions", data.labels, data.largest(2), _MOST_REGIONS)
+
+    @render.ui
+    def model_controls() -> TagChild:
+        return _model_controls(*usable())
+
+    @render.ui
+    def varied_control() -> TagChild:
+        base, key = usable()
+        return ui.input_select(f"{key}_varied", "Vary", list(base.model.parameters), selected=_transmission(base))
+
+    def comparison() -> Compare:
+        (base, key), data = chosen(), dataset()
+        days = round(number(input[data.id_of("days")](), "Days", 1, _MOST_DAYS))
+        until = min(since() + timedelta(days), data.cases.dates[-1].date())
+        span = Span(data, setting(_transmission(base)), number(input[f"{key}_r0"](), "R0"), since(), until)
+        shown = tuple(name for name in base.model.compartments if name in (input[f"{key}_shown"]() or ()))
+        return Compare(span, days, regions(), shown, fitted)
+
+    def simulation() -> Simulate:
+        closed = Simulate(setting(), input.engine(), round(number(input.length(), "Days", 1, _MOST_DAYS)))
+        return replace(closed, dataset=dataset(), regions=regions()) if input.population() == "regions" else closed
+
+    def variation() -> Vary:
+        base, key = usable()
+        req(base.model.parameters)
+        return Vary(replace(setting(), away=DEFAULT_AWAY), input[f"{key}_varied"]())
+
+    def shows(view: str) -> Callable[[], bool]:
+        return lambda: input.page() == "explore" and input.view() == view
+
+    return [
+        Job("comparison", "Fitting", comparison, about=dataset, when=shows("data")),
+        Job("simulation", "Simulating", simulation, about=dataset, when=shows("alone")),
+        Job("branches", "Following the equilibria", variation, about=input.model, when=shows("alone")),
+    ]

@@ -1,0 +1,159 @@
+"""Outlook: the forecast on a map, each region's course, and how far to trust them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+
+from htmltools import Tag, TagChild, tags
+from shiny import Inputs, reactive, render, ui
+
+from pendula import forecast
+from pendula.app.blocks import Part, Tile, blocks_of
+from pendula.app.controls import card, date_box, date_in, panel, problems, region_picker, side_by_side
+from pendula.app.datasets import Dataset, as_flags
+from pendula.app.jobs import Answer, Job
+from pendula.app.wording import about
+from pendula.forecasting.backtests import recent_skill
+from pendula.forecasting.forecasts import Forecast
+from pendula.forecasting.network_test import network_test
+from pendula.views import backtests, forecasts, overviews
+from pendula.views import network_test as network_views
+from pendula.views.pages import Figure, Points, Table, readable
+
+_MAPS = {"incidence": "Cases per 100,000", "r": "R"}
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The cases up to a date; with None, all of them."""
+
+    dataset: Dataset
+    until: date | None
+
+    def flags(self) -> list[str]:
+        return [*self.dataset.flags(), *as_flags([("until", self.until)])]
+
+
+class Foresee(Origin):
+    def answer(self) -> Answer[Forecast]:
+        tables = self.dataset.tables
+        result = forecast(tables, until=self.until)
+        blocks = blocks_of(forecasts.sections(result))
+        panels: dict[str, list[Part]] = {
+            "tiles": _tiles(result),
+            "next-week": [overviews.next_week_figure(result, tables.shapes)],
+            "region": [block for block in blocks if isinstance(block, Figure)],
+            "trends": [
+                *result.headlines()[1:],
+                *(block for block in blocks if isinstance(block, Table)),
+                Points(result.notes, "Notes on the forecast", caution=True),
+            ],
+        }
+        return Answer(result, panels, ["forecast", *self.flags()])
+
+
+class Score(Origin):
+    def answer(self) -> Answer[None]:
+        result = recent_skill(self.dataset.tables.between(end=self.until))
+        return Answer(
+            None, {"skill": [result.headline(), *result.findings()[2:], *blocks_of(backtests.sections(result))]}
+        )
+
+
+class JudgeNetwork(Origin):
+    def answer(self) -> Answer[None]:
+        test = network_test(self.dataset.tables, until=self.until)
+        verdict = tags.p("Verdict: ", tags.strong(test.verdict), class_="verdict")
+        return Answer(None, {"network": [verdict, *blocks_of(network_views.sections(test))]})
+
+
+@dataclass(frozen=True)
+class DrawMap:
+    dataset: Dataset
+    forecast: Forecast
+    quantity: str
+    with_flows: bool
+
+    def answer(self) -> Answer[None]:
+        tables = self.dataset.tables
+        draw = overviews.r_figure if self.quantity == "r" else overviews.incidence_figure
+        return Answer(
+            None, {"map": [draw(self.forecast, tables.shapes, tables.commuting if self.with_flows else None)]}
+        )
+
+
+def _tiles(result: Forecast) -> list[Part]:
+    total, local = result.trends.iloc[0], result.trends.iloc[1:]["trend"]
+    low, middle, high = map(about, result.quantiles[0, 0].sel(level=[0.025, 0.5, 0.975]).values)
+    r, r_low, r_high = (readable(total[name], ".2f") for name in ("r", "r_low", "r_high"))
+    return [
+        Tile(
+            f"Week up to {result.origin:%Y-%m-%d}",
+            f"{total['cases']:,.0f}",
+            f"cases, {total['incidence']:,.0f} per 100,000",
+        ),
+        Tile("Expected next week", middle, f"95% interval {low} to {high}"),
+        Tile("Reproduction number R", r, f"95% interval {r_low} to {r_high}"),
+        Tile(
+            "Regions with rising cases",
+            f"{(local == 'rising').sum():,} of {len(local):,}",
+            f"{(local == 'falling').sum():,} falling; the others are unclear",
+        ),
+    ]
+
+
+def layout() -> Tag:
+    options = tags.div(
+        ui.input_radio_buttons("map_shows", tags.span("The map shows", class_="visually-hidden"), _MAPS, inline=True),
+        ui.input_checkbox("map_flows", "Commuter flows", True),
+        class_="options",
+    )
+    return tags.div(
+        ui.output_ui("outlook_controls", class_="controls toolbar"),
+        problems("forecast"),
+        panel("forecast", "tiles", "tiles"),
+        side_by_side(
+            card("Week by week", options, problems("map"), panel("map", "map")),
+            card(tags.span("All regions", class_="picked-name"), panel("forecast", "region")),
+        ),
+        card("Where cases are rising", panel("forecast", "trends")),
+        side_by_side(
+            card("Does commuting matter?", problems("network"), panel("network", "network")),
+            card("How far to trust the forecast", problems("skill"), panel("skill", "skill")),
+        ),
+        class_="content",
+    )
+
+
+def server(input: Inputs, dataset: Callable[[], Dataset]) -> tuple[Job[Forecast], Callable[[], date | None]]:
+    """Returns the forecast, and the last date that it may see."""
+
+    @reactive.calc
+    def until() -> date | None:
+        dates = dataset().cases.dates
+        chosen = date_in(input, dataset().id_of("until"), dates[-1], dates)
+        return chosen if chosen < dates[-1].date() else None
+
+    @render.ui
+    def outlook_controls() -> TagChild:
+        dates = dataset().cases.dates
+        return [
+            region_picker(dataset().labels),
+            date_box(dataset().id_of("until"), "Forecast from the cases up to", dates[-1], dates),
+        ]
+
+    def is_open() -> bool:
+        return input.page() == "outlook"
+
+    ahead: Job[Forecast] = Job("forecast", "Forecasting", lambda: Foresee(dataset(), until()), about=dataset)
+
+    def is_due() -> bool:
+        return is_open() and ahead.answer() is not None
+
+    def map_wanted() -> DrawMap:
+        return DrawMap(dataset(), ahead.value(), input.map_shows(), input.map_flows())
+
+    Job("map", "Drawing the map", map_wanted, about=dataset, when=is_due)
+    Job("network", "Testing the network", lambda: JudgeNetwork(dataset(), until()), about=dataset, when=is_open)
+    Job("skill", "Scoring past forecasts", lambda: Score(dataset(), until()), about=dataset, when=is_due)
+    return ahead, until

@@ -1,0 +1,138 @@
+"""Take away: the report, every table and figure, and the commands that repeat them."""
+
+import io
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from htmltools import Tag, TagChild, tags
+from shiny import Inputs, render, ui
+
+from pendula import report
+from pendula.app.blocks import Gallery
+from pendula.app.controls import card, hint, panel, problems, side_by_side
+from pendula.app.datasets import Dataset, command_line
+from pendula.app.jobs import Answer, Job
+from pendula.app.pages.outlook import Origin
+from pendula.engines.parallel import report_progress
+from pendula.reports.example import demo_files
+from pendula.results import Result
+from pendula.tables.output import Content, write_files
+from pendula.views.pages import Figure, Points, Report
+
+_TITLES = {
+    "report": "The report",
+    "forecast": "Outlook",
+    "scenarios": "What if",
+    "compare": "Explore: the model against the data",
+    "simulate": "Explore: the model alone",
+    "analyze": "Explore: its equilibria",
+}
+
+
+class Write(Origin):
+    def answer(self) -> Answer[Report]:
+        result = report(self.dataset.tables, until=self.until)
+        return Answer(result, {"findings": [Points(result.findings())]}, ["report", *self.flags()])
+
+
+@dataclass(frozen=True)
+class Pack:
+    """A zip with a folder for each answer, named after its command, and beside them what the commands need."""
+
+    dataset: Dataset
+    answers: tuple[Answer[Result], ...]
+
+    def answer(self) -> Answer[bytes]:
+        files: dict[str, Content] = demo_files() if self.dataset.tables.synthetic else {}
+        for done, each in enumerate(self.answers):
+            report_progress("Drawing the figures", done, len(self.answers))
+            result = each.completed(each.value)
+            own = {**result.files(), **_images(each), "summary.json": result.summary()}
+            files |= {f"{each.command[0]}/{name}": content for name, content in own.items()} | dict(each.needs)
+        files["commands.txt"] = "".join(f"{command_line(each.command)}\n" for each in self.answers)
+        return Answer(_zipped(files), {})
+
+
+def _images(answer: Answer[Result]) -> dict[str, Content]:
+    parts = (part for parts in answer.panels.values() for part in parts)
+    figures = (each for part in parts for each in (part.figures.values() if isinstance(part, Gallery) else [part]))
+    return {name: image for each in figures if isinstance(each, Figure) for name, image in each.images().items()}
+
+
+def _zipped(files: Mapping[str, Content]) -> bytes:
+    packed = io.BytesIO()
+    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        write_files(folder, files)
+        for name in files:
+            archive.write(Path(folder, name), name)
+    return packed.getvalue()
+
+
+def layout() -> Tag:
+    def download(job: str, label: str, about: str) -> Tag:
+        button = ui.download_button(f"download_{job}", label, class_="btn-primary")
+        return tags.div(tags.div(button, class_="when-done", data_job=job), hint(about), problems(job), class_="offer")
+
+    return side_by_side(
+        tags.div(
+            card(
+                "Download",
+                download("report", "The report", "One page that works offline, to read or to pass on."),
+                download("archive", "Tables and figures", "A zip of CSV, SVG and PNG for each result listed below."),
+            ),
+            card(
+                "Repeat it from a terminal",
+                hint("Unpack the zip beside your files, and run these there. A page adds its own once you open it."),
+                ui.output_ui("commands"),
+            ),
+            class_="content",
+        ),
+        card("What the report finds", panel("report", "findings")),
+    )
+
+
+def server(
+    input: Inputs, dataset: Callable[[], Dataset], until: Callable[[], date | None], others: list[Job[Any]]
+) -> None:
+    def is_open() -> bool:
+        return input.page() == "take-away"
+
+    written: Job[Report] = Job(
+        "report", "Writing the report", lambda: Write(dataset(), until()), about=dataset, when=is_open
+    )
+
+    def answers() -> tuple[Answer[Result], ...]:
+        return tuple(answer for job in (written, *others) if (answer := job.answer()))
+
+    packed: Job[bytes] = Job(
+        "archive",
+        "Packing the tables and figures",
+        lambda: Pack(dataset(), answers()),
+        about=dataset,
+        when=lambda: is_open() and written.has_settled(),
+    )
+
+    @render.ui
+    def commands() -> TagChild:
+        lines = {_TITLES[each.command[0]]: command_line(each.command) for each in answers()}
+        return [
+            tags.div(
+                tags.h3(title, tags.button("Copy", class_="link copy", aria_label=f"Copy the command for: {title}")),
+                tags.pre(tags.code(line)),
+                class_="command",
+            )
+            for title, line in lines.items()
+        ]
+
+    @render.download_button(filename="pendula-report.html")
+    def download_report() -> Iterator[str]:
+        yield written.value().html()
+
+    @render.download_button(filename="pendula-results.zip")
+    def download_archive() -> Iterator[bytes]:
+        yield packed.value()

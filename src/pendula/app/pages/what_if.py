@@ -1,0 +1,201 @@
+"""What if: compose measures, and set them against the forecast without any."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from itertools import count
+
+from htmltools import Tag, tags
+from shiny import Inputs, reactive, render, ui
+
+from pendula import InputError, Measure, Plan, scenarios
+from pendula.app.blocks import Part, Tile, blocks_of
+from pendula.app.controls import (
+    card,
+    hint,
+    number,
+    panel,
+    problems,
+    region_chooser,
+    region_picker,
+    sender,
+    slider,
+    with_sidebar,
+)
+from pendula.app.datasets import Dataset
+from pendula.app.jobs import Answer, Job
+from pendula.app.pages.outlook import Origin
+from pendula.app.wording import about
+from pendula.forecasting.history import TOTAL
+from pendula.forecasting.scenario_results import Scenarios
+from pendula.model.validation import ModelError
+from pendula.views import scenarios as scenario_views
+from pendula.views.pages import Figure
+
+_SCENARIOS = [f"Scenario {letter}" for letter in "ABCDEF"]
+_MOST_DAYS = 182
+_PLAN_FILE = "plan.toml"
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """`size` names the slider, which is in per cent."""
+
+    title: str
+    size: str
+    usual: float
+    most: float = 100
+    step: float = 1
+    needs_commuters: bool = False
+
+
+_KINDS = {
+    "fewer-contacts": _Kind("Fewer contacts", "Fewer by (%)", 20),
+    "home-working": _Kind("Working from home", "Of commuters (%)", 50, needs_commuters=True),
+    "close-link": _Kind("Closing links between regions", "Less travel (%)", 100, needs_commuters=True),
+    "quarantine": _Kind("Isolating cases", "Of cases (%)", 30),
+    "vaccination": _Kind("Vaccination", "People a day (%)", 0.5, most=5, step=0.05),
+}
+
+
+@dataclass(frozen=True)
+class Weigh(Origin):
+    plan: Plan
+    days: int
+
+    def answer(self) -> Answer[Scenarios]:
+        result = scenarios(self.dataset.tables, self.plan, until=self.until, days=self.days)
+        sentences, *details = blocks_of(scenario_views.sections(result))
+        panels: dict[str, list[Part]] = {
+            "tiles": [_tile(result, name) for name in result.names],
+            "course": [block for block in details if isinstance(block, Figure)],
+            "details": [result.baseline(), sentences, *(block for block in details if not isinstance(block, Figure))],
+        }
+        command = ["scenarios", *self.flags(), "--plan", _PLAN_FILE, "--days", str(self.days)]
+        return Answer(result, panels, command, {_PLAN_FILE: self.plan.to_toml()})
+
+
+def _tile(result: Scenarios, name: str) -> Tile:
+    total = result.data.sel(scenario=name, region=TOTAL)
+    averted = total["averted"].sel(quantile=[0.025, 0.5, 0.975]).values
+    sign, what = (-1, "more cases") if averted[1] <= -0.5 else (1, "cases averted")
+    low, middle, high = map(about, sorted(sign * averted))
+    share = abs(float(total["averted_share"].fillna(0).sel(quantile=0.5)))
+    return Tile(name, f"{middle} {what}", f"{share:.1%}; 95% interval {low} to {high}")
+
+
+def layout() -> Tag:
+    return with_sidebar(
+        [
+            tags.h2("Measures"),
+            hint("Measures in the same scenario act together."),
+            tags.div(id="measures"),
+            tags.div(
+                ui.input_select("measure_kind", "Another measure", {name: kind.title for name, kind in _KINDS.items()}),
+                ui.input_action_button("add_measure", "Add", class_="btn-primary"),
+                class_="control adding",
+            ),
+            slider("days_ahead", "Days ahead", 28, (7, _MOST_DAYS), 1, "From the date on the Outlook page."),
+        ],
+        problems("scenarios"),
+        panel("scenarios", "tiles", "tiles"),
+        card(
+            "With and without measures", ui.output_ui("what_if_region", class_="toolbar"), panel("scenarios", "course")
+        ),
+        card("In detail", panel("scenarios", "details")),
+    )
+
+
+def _form(key: str, name: str, scenario: str, dataset: Dataset) -> Tag:
+    kind = _KINDS[name]
+    where, linked = ("Between the regions", dataset.largest(2)) if name == "close-link" else ("In the regions", [])
+    return tags.fieldset(
+        tags.legend(kind.title, sender("Remove", "remove_measure", key, f"Remove: {kind.title}")),
+        ui.input_select(
+            f"{key}_scenario", tags.span("Scenario", class_="visually-hidden"), _SCENARIOS, selected=scenario
+        ),
+        slider(f"{key}_size", kind.size, kind.usual, (0, kind.most), kind.step),
+        slider(f"{key}_efficacy", "Efficacy (%)", 80, (0, 100), 1) if name == "vaccination" else None,
+        tags.details(
+            tags.summary("When and where"),
+            tags.div(
+                ui.input_numeric(f"{key}_since", "From day", 1, min=1),
+                ui.input_numeric(f"{key}_until", "To day", None, min=1),
+                class_="two",
+            ),
+            region_chooser(f"{key}_regions", where, dataset.labels, linked),
+            ui.input_numeric(f"{key}_above", "Only above a 7-day incidence of", None, min=0),
+            open=bool(linked),
+        ),
+        id=key,
+        class_="measure",
+    )
+
+
+def _measure(input: Inputs, key: str, name: str) -> Measure:
+    kind, regions = _KINDS[name], input[f"{key}_regions"]()
+    if name == "close-link" and len(regions or ()) < 2:
+        raise InputError("A link has two ends. Choose at least two regions.")
+    try:
+        return Measure(
+            name,
+            scenario=input[f"{key}_scenario"](),
+            share=number(input[f"{key}_size"](), kind.size, 0, 100) / 100,
+            efficacy=number(input[f"{key}_efficacy"](), "Efficacy", 0, 100) / 100 if name == "vaccination" else None,
+            since=input[f"{key}_since"](),
+            until=input[f"{key}_until"](),
+            regions=regions or None,
+            above=input[f"{key}_above"](),
+        )
+    except ModelError as error:
+        raise InputError(f"{kind.title}: {error.args[1]}") from None
+
+
+def server(input: Inputs, dataset: Callable[[], Dataset], until: Callable[[], date | None]) -> Job[Scenarios]:
+    kinds: reactive.Value[dict[str, str]] = reactive.Value({})
+    keys = (f"measure{serial}" for serial in count())
+
+    def add(name: str, scenario: str) -> None:
+        key = next(keys)
+        ui.insert_ui(_form(key, name, scenario, dataset()), "#measures")
+        kinds.set(kinds() | {key: name})
+
+    def remove(key: str) -> None:
+        ui.remove_ui(f"#{key}")
+        kinds.set({other: name for other, name in kinds().items() if other != key})
+
+    @reactive.effect(priority=1)
+    @reactive.event(dataset)
+    def start_afresh() -> None:
+        has_commuters = dataset().tables.commuting is not None
+        offered = {name: kind.title for name, kind in _KINDS.items() if has_commuters or not kind.needs_commuters}
+        ui.update_select("measure_kind", choices=offered)
+        for key in kinds():
+            remove(key)
+        for name, scenario in zip(list(offered)[:2], _SCENARIOS, strict=False):
+            add(name, scenario)
+
+    @reactive.effect
+    @reactive.event(input.add_measure)
+    def add_chosen() -> None:
+        taken = {input[name]() for key in kinds() if (name := f"{key}_scenario") in input}
+        add(input.measure_kind(), next((name for name in _SCENARIOS if name not in taken), _SCENARIOS[-1]))
+
+    @reactive.effect
+    @reactive.event(input.remove_measure)
+    def remove_chosen() -> None:
+        if input.remove_measure() in kinds():
+            remove(input.remove_measure())
+
+    @render.ui
+    def what_if_region() -> Tag:
+        return region_picker(dataset().labels)
+
+    def question() -> Weigh:
+        if not kinds():
+            raise InputError("There is no measure to weigh. Add one.")
+        measures = [_measure(input, key, name) for key, name in kinds().items()]
+        plan = Plan(sorted(measures, key=lambda measure: measure.scenario or ""))
+        return Weigh(dataset(), until(), plan, round(number(input.days_ahead(), "Days ahead", 1, _MOST_DAYS)))
+
+    return Job("scenarios", "Running the scenarios", question, about=dataset, when=lambda: input.page() == "what-if")

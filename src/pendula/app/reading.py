@@ -1,0 +1,159 @@
+"""From the uploads and the controls beneath them to tables, with a word on what was understood."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from htmltools import Tag, TagChild, tags
+from shiny import ui
+
+from pendula import InputError
+from pendula.app.blocks import Part
+from pendula.app.controls import hint
+from pendula.app.datasets import FILES, Dataset
+from pendula.app.jobs import Answer
+from pendula.app.wording import CHOICES, CONTROLS, column_control
+from pendula.tables.assembling import Request
+from pendula.tables.options import ROLES, Choice, Options
+from pendula.tables.surveys import Survey, survey
+from pendula.views.pages import Points
+
+Said = Callable[[str, str], str]
+"""What the visitor chose for a table and a setting; empty for 'automatic'."""
+
+_MOST_COLUMNS = 100
+_ENCODINGS = {
+    "utf-8": "Unicode (UTF-8)",
+    "cp1252": "Western European",
+    "cp1250": "Central European",
+    "cp1251": "Cyrillic",
+    "cp1253": "Greek",
+    "cp1254": "Turkish",
+    "cp1255": "Hebrew",
+    "cp1256": "Arabic",
+    "cp1257": "Baltic",
+    "cp932": "Japanese",
+    "gb18030": "Chinese, simplified",
+    "big5": "Chinese, traditional",
+    "cp949": "Korean",
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`dataset` is None if the files are faulty or not yet complete. `blamed` is the table that the error names."""
+
+    survey: Survey | None
+    dataset: Dataset | None
+    blamed: str | None = None
+
+
+@dataclass(frozen=True)
+class Read:
+    request: Request
+
+    def answer(self) -> Answer[Reading]:
+        if not any(getattr(self.request, role) for role in FILES):
+            return Answer(Reading(None, Dataset.demo()), {"understood": _about_the_demo()})
+        found = survey(self.request)
+        if found.contents is None:
+            return Answer(Reading(found, None, self._named_first(str(found.error))), {})
+        parts: list[Part] = [_findings(found), Points(found.contents.notes, "Repairs and assumptions", caution=True)]
+        if lacking := [CONTROLS[role] for role in ("cases", "regions") if getattr(found.contents, role) is None]:
+            wanted = tags.p(f"So far so good. Now add “{'” and “'.join(lacking)}”.", class_="next-step")
+            return Answer(Reading(found, None), {"understood": [wanted, *parts]})
+        return Answer(Reading(found, Dataset(found.contents.tables(), self.request)), {"understood": parts})
+
+    def _named_first(self, message: str) -> str:
+        names = {role: Path(path).name for role in FILES if (path := getattr(self.request, role))}
+        return min(names, key=lambda role: len(message.partition(names[role])[0]))
+
+
+def _findings(found: Survey) -> Tag:
+    lines = (tags.dd(line.strip()) if line.startswith(" ") else tags.dt(line) for line in found.findings())
+    return tags.dl(*lines, class_="understood")
+
+
+def _about_the_demo() -> list[Part]:
+    demo = Dataset.demo()
+    first, last = demo.cases.dates[[0, -1]]
+    return [
+        f"You are looking at a synthetic county: {len(demo.regions)} made-up districts, with daily cases from "
+        f"{first:%Y-%m-%d} to {last:%Y-%m-%d}. Drop your own files to see your regions instead.",
+        Points(
+            [
+                "Files can stay as they were published: CSV, Excel, ODS, Parquet or zip, long or wide.",
+                "Cases and regions are enough for a forecast. Commuters add the network, and outlines the maps.",
+                "Whatever is repaired on reading is listed here.",
+            ]
+        ),
+    ]
+
+
+def request_of(paths: Mapping[str, Path | None], said: Said) -> Request:
+    where: dict[str, list[str]] = {}
+    for line in filter(str.strip, said("cases", "where").splitlines()):
+        name, sign, value = line.partition("=")
+        if not (sign and name.strip()):
+            raise InputError(f"“{CONTROLS['where']}”: '{line}' is not column=value. Write it like sex=total.")
+        where.setdefault(name.strip(), []).append(value.strip())
+    options = Options(
+        columns={role: name for table, roles in ROLES.items() for role in roles if (name := said(table, role))},
+        sheets=[f"{table}={sheet}" for table in ROLES if (sheet := said(table, "sheet"))],
+        counts=said("cases", "counts") or None,
+        start=said("cases", "start").strip() or None,
+        absent=said("cases", "absent") or None,
+        dates=said("all", "dates") or None,
+        decimal=said("all", "decimal") or None,
+        encoding=said("all", "encoding") or None,
+        drop_unmatched=bool(said("all", "drop_unmatched")),
+    )
+    return Request(**paths, where=where, options=options)
+
+
+def table_controls(
+    table: str, choices: Mapping[str, Choice], said: Said, id_of: Callable[[str], str]
+) -> Iterator[TagChild]:
+    """One for each thing that reading the table had to settle."""
+
+    def select(what: str, label: str, options: Mapping[str, str]) -> Tag:
+        chosen, given = choices[what].chosen if what in choices else None, said(table, what)
+        automatic = f"Automatic: {options.get(chosen, chosen)}" if chosen and not given else "Automatic"
+        # A choice stays on offer when it is what stopped the reading.
+        return ui.input_select(
+            id_of(what), label, {"": automatic, given: given or automatic, **options}, selected=given
+        )
+
+    def offered(what: str) -> dict[str, str]:
+        return {name: name for name in choices[what].candidates[:_MOST_COLUMNS]} if what in choices else {}
+
+    if len(offered("sheet")) > 1:
+        yield select("sheet", CONTROLS["sheet"], offered("sheet"))
+    if table == "cases":
+        yield select("counts", CONTROLS["counts"], CHOICES["counts"])
+    yield from (
+        select(role, column_control(role), offered(role))
+        for role in ROLES[table]
+        if role in choices or said(table, role)
+    )
+    if table == "cases":
+        typed = {"update_on": "blur", "spellcheck": "false"}
+        yield ui.input_text_area(
+            id_of("where"), CONTROLS["where"], said(table, "where"), rows=1, placeholder="column=value", **typed
+        )  # type: ignore[arg-type]
+        yield hint("One condition a line; != leaves rows out. It applies when you leave the box.")
+        yield ui.input_text(
+            id_of("start"),
+            CONTROLS["start"],
+            said(table, "start"),
+            placeholder="If the file has no dates: 2022-01-01",
+            **typed,
+        )  # type: ignore[arg-type]
+        yield select("absent", CONTROLS["absent"], CHOICES["absent"])
+
+
+def common_controls() -> Iterator[Tag]:
+    """Those that hold for all the files."""
+    for what, options in {"dates": CHOICES["dates"], "decimal": CHOICES["decimal"], "encoding": _ENCODINGS}.items():
+        yield ui.input_select(f"all_{what}", CONTROLS[what], {"": "Automatic", **options})
+    yield ui.input_checkbox("all_drop_unmatched", CONTROLS["drop-unmatched"])

@@ -1,0 +1,130 @@
+"""The model alone: its course on any engine, R0 and the peak, and its equilibria."""
+
+from dataclasses import dataclass
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from pendula import InputError, analyze, ensemble, follow_branches
+from pendula.analysis.branches import Branches
+from pendula.app.blocks import Part, Tile, blocks_of
+from pendula.app.datasets import Dataset, as_flags
+from pendula.app.jobs import Answer
+from pendula.app.models import Setting, slider_span
+from pendula.engines.ensemble_result import Ensemble
+from pendula.views import branches as branch_views
+from pendula.views.pages import Figure, Points
+from pendula.views.trajectories import trajectory_figure
+
+ENGINES = {"ode": "Equations (ODE)", "stochastic": "Stochastic, 20 runs", "agents": "Agents, 5 runs"}
+
+_RUNS = {"ode": 1, "stochastic": 20, "agents": 5}
+_MOST_AGENTS = 5_000_000
+_BURNS_OUT = "In this range every epidemic burns out. To see one that stays, try a model such as SIRS."
+_PEOPLE, _SEEDS = 100_000, 10
+
+
+def _closed_population(setting: Setting) -> float:
+    return setting.model.population or _PEOPLE
+
+
+@dataclass(frozen=True)
+class Simulate:
+    """In the regions of `dataset`, from a few cases in the first of `regions`; with None, in one closed population."""
+
+    setting: Setting
+    engine: str
+    days: int
+    dataset: Dataset | None = None
+    regions: tuple[str, ...] = ()
+
+    def answer(self) -> Answer[Ensemble]:
+        model, dataset = self.setting.model, self.dataset
+        people = float(dataset.regions.population.sum()) if dataset else _closed_population(self.setting)
+        if self.engine == "agents" and people > _MOST_AGENTS:
+            raise InputError(
+                f"{people:,.0f} agents would take too long here. Choose the stochastic engine, or one population."
+            )
+        given: dict[str, Any] = {
+            "population": dataset.regions if dataset else people,
+            "commuting": dataset and dataset.tables.commuting,
+            "away": self.setting.away,
+            "parameters": dict(self.setting.values),
+        }
+        start, start_flags, opening = self._start()
+        runs = _RUNS[self.engine]
+        result = ensemble(model, days=self.days, engine=self.engine, runs=runs, initial=start, keep_runs=True, **given)
+        curves = result.totals if runs > 1 else result.totals.sel(quantile=0.5, drop=True)
+        if dataset:
+            names = [dataset.labels[region] for region in self.regions]
+            curves = result.runs.sel(region=list(self.regions)).assign_coords(region=names)  # type: ignore[union-attr]
+        figure = Figure("trajectories", trajectory_figure(curves), "Each compartment has a scale of its own.")
+        notes = Points(result.mean.attrs["notes"], "Notes", caution=True)
+        panels: dict[str, list[Part]] = {
+            "tiles": [*_threshold_tiles(self.setting, given), *_outcome_tiles(result)],
+            "course": [" ".join([opening, *result.findings()[1:-1] * (runs > 1)]), figure, notes],
+        }
+        where = dataset.flags(with_cases=False) if dataset else ["--population", f"{people:.15g}"]
+        own = as_flags([*start_flags, ("days", self.days), ("engine", self.engine), ("runs", runs)])
+        command = ["simulate", self.setting.source, *where, *own, *self.setting.flags()]
+        return Answer(result, panels, command, self.setting.needs)
+
+    def _start(self) -> tuple[dict[str, Any] | None, list[tuple[str, object]], str]:
+        """`initial`, the same as flags, and in words."""
+        model, people = self.setting.model, _closed_population(self.setting)
+        if not model.infectious or (model.initial and not self.dataset):
+            return None, [], "It starts as the model says."
+        name = model.infectious[0]
+        if self.dataset:
+            region = self.regions[0]
+            words = f"It starts with {_SEEDS} people in {name} in {self.dataset.labels[region]}."
+            return {name: {region: _SEEDS}}, [("initial", f"{name}@{region}={_SEEDS}")], words
+        seeds = min(_SEEDS, people / 100)
+        words = f"It starts with {seeds:g} of {people:,.0f} people in {name}."
+        return {name: seeds}, [("initial", f"{name}={seeds}")], words
+
+
+def _threshold_tiles(setting: Setting, given: dict[str, Any]) -> list[Tile]:
+    if not setting.model.infections:
+        return []
+    found = analyze(setting.model, **given)
+    immunity = f"herd immunity at {found.herd_immunity:.0%}" if found.r0 > 1 else "a few cases die out"
+    return [Tile("R0", f"{found.r0:.3g}" if isfinite(found.r0) else "infinite", immunity)]
+
+
+def _outcome_tiles(result: Ensemble) -> list[Tile]:
+    if "peak" not in result.outcomes:
+        return []
+    size, peak, time = (float(np.median(result.outcomes[name])) for name in ("infections", "peak", "peak_time"))
+    spec, end, unit = ",.0f" if result.people >= 100 else ".3g", float(result.mean["time"][-1]), result.model.time_unit
+    median = "; the median run" * (result.outcomes.sizes["run"] > 1)
+    return [
+        Tile("Peak", f"{unit} {time:.0f}" if time < end else f"after {unit} {end:.0f}", f"of the infectious{median}"),
+        Tile("Most infectious at once", format(peak, spec), f"{peak / result.people:.1%} of the people"),
+        Tile(
+            f"Infections by {unit} {end:.0f}", format(size, spec), f"{100 * size / result.people:,.0f} per 100 people"
+        ),
+    ]
+
+
+@dataclass(frozen=True)
+class Vary:
+    setting: Setting
+    parameter: str
+
+    def answer(self) -> Answer[Branches]:
+        model, values, people = self.setting.model, dict(self.setting.values), _closed_population(self.setting)
+        low, high = slider_span(model.parameters[self.parameter])
+        high = min(high, max(2 * model.defaults[self.parameter], 1.25 * values[self.parameter])) or high
+        result = follow_branches(model, self.parameter, (low, high), people, parameters=values)
+        figure, *_ = blocks_of(branch_views.sections(result))
+        endless = [] if result.points["infected"].any() else [_BURNS_OUT]
+        parts = [
+            " ".join([*result.findings(), *endless]),
+            figure,
+            Points(result.notes, caution=True),
+        ]
+        own = as_flags([("population", f"{people:.15g}"), ("vary", f"{self.parameter}={low}:{high}")])
+        command = ["analyze", self.setting.source, *own, *self.setting.flags()]
+        return Answer(result, {"branches": parts}, command, self.setting.needs)

@@ -1,0 +1,110 @@
+// Panels of results: their figures, drawn to fit, and the region that they all show.
+const TOTAL = "total";
+const ERRORS_ONLY = 1;
+const panels = new Map(); // each panel's latest HTML, and the views and width it was drawn with
+let picked = TOTAL;
+
+function fit(spec, width) {
+  if (spec.projection) {
+    const scale = Math.min((width - 10) / spec.width, Math.max(innerHeight - 380, 360) / spec.height);
+    Object.assign(spec, { width: spec.width * scale, height: spec.height * scale });
+  } else if (spec.facet) {
+    spec.spec.width = Math.max(width / spec.columns - 90, 120);
+  } else {
+    Object.assign(spec, { width: width - 10, autosize: { type: "fit-x" } });
+    if (width < 560) spec.config.legend.columns = 3;
+    Object.assign(spec.config.view, { continuousHeight: Math.min(Math.max(width * 0.4, 200), 300) });
+  }
+}
+
+async function draw(holder) {
+  const spec = JSON.parse(holder.dataset.spec);
+  delete holder.dataset.spec;
+  fit(spec, holder.clientWidth);
+  const picker = spec.params?.find(({ name }) => name === "region");
+  const follows = holder.closest(".tab-pane").querySelector(".picker") && picker?.bind?.options;
+  if (picker && (follows || holder.dataset.only)) {
+    picker.value = holder.dataset.only ?? (follows.includes(picked) ? picked : picker.value);
+    delete picker.bind;
+  }
+  const drawn = await vegaEmbed(holder, spec, { actions: false, logLevel: ERRORS_ONLY, renderer: "svg", mode: "vega-lite" });
+  if (!picker) drawn.view.addEventListener("click", (_, item) => item?.datum?.region && pick(item.datum.region));
+  for (const button of holder.parentElement.querySelectorAll("[data-format]")) {
+    const { format } = button.dataset;
+    button.onclick = async () => {
+      const href = await drawn.view.toImageURL(format, format === "png" ? 2 : 1);
+      const download = `${holder.parentElement.dataset.name}.${format}`;
+      Object.assign(document.createElement("a"), { href, download }).click();
+    };
+  }
+  return { ...drawn, follows };
+}
+
+// The new content is drawn unseen and then swapped in, so that nothing flickers. A hidden panel waits.
+async function refresh(panel) {
+  const state = panels.get(panel);
+  const { html } = state;
+  const width = panel.clientWidth;
+  if (state.isDrawing || !width || (html === state.shown && Math.abs(width - state.width) < 24)) return;
+  state.isDrawing = true;
+  const draft = Object.assign(document.createElement("div"), { className: "draft", innerHTML: html });
+  panel.append(draft);
+  const outcomes = await Promise.allSettled([...draft.querySelectorAll(".plot")].map(draw));
+  for (const { reason } of outcomes) if (reason) reportError(reason);
+  for (const old of state.views) old.finalize();
+  const views = outcomes.flatMap(({ value }) => value ?? []);
+  Object.assign(state, { views, shown: html, width, isDrawing: false });
+  while (panel.firstChild !== draft) panel.firstChild.remove();
+  draft.className = "shown";
+  markPicked();
+  panel.dispatchEvent(new Event("drawn", { bubbles: true }));
+  refresh(panel);
+}
+
+const resizing = new ResizeObserver((entries) => {
+  for (const { target } of entries) requestAnimationFrame(() => refresh(target));
+});
+
+export function show(panel, html) {
+  if (!panels.has(panel)) {
+    panels.set(panel, { views: [] });
+    resizing.observe(panel);
+  }
+  panels.get(panel).html = html;
+  refresh(panel);
+}
+
+export function forget(panel) {
+  panel.querySelector(".shown")?.remove();
+  if (panels.has(panel)) panels.get(panel).shown = null;
+  show(panel, "");
+  if (panel.dataset.job === "forecast") pick(TOTAL);
+}
+
+function pick(region) {
+  picked = region;
+  for (const { view, follows } of [...panels.values()].flatMap(({ views }) => views)) {
+    if (follows?.includes(region)) view.signal("region", region).runAsync();
+  }
+  markPicked();
+}
+
+function markPicked() {
+  for (const menu of document.querySelectorAll(".picker")) {
+    menu.value = picked;
+    const page = menu.closest(".tab-pane");
+    for (const name of page.querySelectorAll(".picked-name")) name.textContent = menu.selectedOptions[0]?.text ?? "";
+    for (const mark of page.querySelectorAll("tr[data-region], .mark-shape path, .mark-rect.role-mark path")) {
+      mark.classList.toggle("picked", (mark.dataset.region ?? mark.__data__?.datum?.region) === picked);
+    }
+  }
+}
+
+document.addEventListener("change", ({ target }) => target.matches(".picker") && pick(target.value));
+document.addEventListener("click", ({ target }) => {
+  if (target.matches("th button")) sortBy(target.parentElement); // the report's
+  const row = target.closest("tr[data-region]");
+  if (!row) return;
+  pick(row.dataset.region);
+  row.closest(".tab-pane").querySelector(".picked-name")?.scrollIntoView({ block: "nearest" });
+});
