@@ -15,9 +15,9 @@ from pendula.fitting.blocks import frees_of
 from pendula.fitting.fitted import Fit
 from pendula.fitting.losses import Loss
 from pendula.fitting.observing import observations_of
-from pendula.fitting.optimisers import Effort
 from pendula.fitting.posing import pose
 from pendula.fitting.problem import is_random
+from pendula.fitting.searches import Effort
 from pendula.fitting.searching import method_for, search
 from pendula.fitting.unknowns import REPORTING, Free
 from pendula.model.catalog import ModelLike, load_model

@@ -16,9 +16,9 @@ from pendula.engines.parallel import one_blas_thread
 from pendula.engines.values import Schedule, Value
 from pendula.errors import InputError, require_known
 from pendula.fitting import projecting, verdicts
-from pendula.fitting.optimisers import Search
 from pendula.fitting.problem import Problem, is_random
 from pendula.fitting.saved import FILE_NAME, SavedFit
+from pendula.fitting.searches import Search
 from pendula.fitting.uncertainty import Uncertainty, assess, plausible_points
 from pendula.fitting.verdicts import rounded
 from pendula.model import Model

@@ -49,7 +49,7 @@ class Series:
 
     def factors(self, dates: pd.DatetimeIndex) -> Floats:
         """[date, region]: from people to the values as reported."""
-        rhythm = np.ones(len(dates)) if self.weekdays is None else self.weekdays[dates.weekday]
+        rhythm = np.ones(len(dates)) if self.weekdays is None else self.weekdays[dates.day_of_week]
         return rhythm[:, None] * self.per_person
 
     @property

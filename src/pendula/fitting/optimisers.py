@@ -1,110 +1,18 @@
-"""Ways to find the point with the least loss."""
+"""The searches that need no derivatives, and all methods by name."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
 from pendula.data.values import Floats
 from pendula.engines.parallel import report_progress
+from pendula.fitting.least_squares import least_squares
 from pendula.fitting.problem import Problem, is_random
+from pendula.fitting.searches import Effort, Search, Trail
 
 _JOB = "Fitting"
-
-
-@dataclass(frozen=True, eq=False)
-class Search:
-    """`path[step, coordinate]` leads from the first point to the best, with the `losses` on the way.
-
-    A method that stops short of its goal on purpose gives the distance as `resolution`.
-    """
-
-    path: Floats
-    losses: Floats
-    converged: bool
-    resolution: float = 0.0
-
-    @property
-    def point(self) -> Floats:
-        return self.path[-1]
-
-    @property
-    def loss(self) -> float:
-        return float(self.losses[-1])
-
-
-@dataclass(frozen=True)
-class Effort:
-    """When to stop. None leaves it to the method."""
-
-    tolerance: float | None = None
-    steps: int | None = None
-
-
-class _Trail:
-    """Completes the `chosen` coordinates to points, and keeps each point that beats those before it."""
-
-    def __init__(self, problem: Problem, first: Floats, chosen: np.ndarray) -> None:
-        self.chosen, self.points, self.losses = chosen, [first], [problem.loss_at(first)]
-
-    def whole(self, coordinates: Floats) -> Floats:
-        point = self.points[-1].copy()
-        point[self.chosen] = coordinates
-        return point
-
-    def note(self, point: Floats, loss: float) -> float:
-        if loss < self.losses[-1]:
-            self.points.append(point)
-            self.losses.append(loss)
-        return loss
-
-    def search(self, converged: bool) -> Search:
-        return Search(np.array(self.points), np.array(self.losses), converged)
-
-
-def least_squares(problem: Problem, first: Floats, effort: Effort, chosen: np.ndarray | None = None) -> Search:
-    """SciPy's trust region within bounds, over the `chosen` coordinates or all.
-
-    It sees the residuals turned so that they lie along the first axis. That changes no step, and leaves it
-    a small square matrix to decompose in place of one with a row for every observation.
-    """
-    unknowns = problem.unknowns
-    chosen = np.ones(len(first), dtype=bool) if chosen is None else chosen
-    trail, scales = _Trail(problem, first, chosen), unknowns.scales(first)[chosen]
-    unit = np.sqrt(trail.losses[0])
-    if not chosen.any() or not 0 < unit < np.inf:
-        return trail.search(bool(unit < np.inf))
-
-    def residuals(coordinates: Floats) -> Floats:
-        point = trail.whole(coordinates)
-        return np.append(np.sqrt(trail.note(point, problem.loss_at(point))) / unit, np.zeros(len(scales)))
-
-    def jacobian(coordinates: Floats) -> Floats:
-        point = trail.whole(coordinates)
-        expected, rows = problem.sensitivities(point, chosen)
-        rows *= problem.loss.slopes(problem.observed, expected) / unit
-        misses = problem.loss.residuals(problem.observed, expected)
-        along = rows @ misses / (np.linalg.norm(misses) or 1) * scales
-        values, vectors = linalg.eigh(rows @ rows.T * np.outer(scales, scales) - np.outer(along, along), driver="evd")
-        return np.vstack([along, (vectors * np.sqrt(np.maximum(values, 0))).T]) / scales
-
-    tolerance = effort.tolerance or (
-        1e-3 if is_random(problem.engine) else 1e-9 if len(problem.observed) < 200 else 1e-6
-    )
-    result = optimize.least_squares(
-        residuals,
-        first[chosen],
-        jacobian,
-        bounds=(unknowns.low[chosen], unknowns.high[chosen]),
-        x_scale=scales,
-        ftol=max(tolerance, 1e-15),
-        xtol=max(tolerance, 1e-15),
-        gtol=1e-15,
-        max_nfev=(effort.steps or 200) + 1,
-    )
-    return trail.search(result.status > 0)
 
 
 def _settled(problem: Problem, point: Floats, chosen: np.ndarray) -> Search:
@@ -133,7 +41,7 @@ def dichotomy(problem: Problem, first: Floats, effort: Effort) -> Search:
 def nelder_mead(problem: Problem, first: Floats, effort: Effort) -> Search:
     unknowns, random = problem.unknowns, is_random(problem.engine)
     chosen = unknowns.asked | random
-    trail, scales = _Trail(problem, first, chosen), unknowns.scales(first)[chosen]
+    trail, scales = Trail(problem, first, chosen), unknowns.scales(first)[chosen]
     low, high, corner = (values[chosen] / scales for values in (unknowns.low, unknowns.high, first))
     sides = np.maximum(0.3 if random else 0.1, unknowns.integer[chosen] / scales)
     sides = np.minimum(sides, (high - low) / 2) * np.where(corner - low < high - corner, 1, -1)
@@ -157,7 +65,7 @@ def evolution(problem: Problem, first: Floats, effort: Effort) -> Search:
     """Differential evolution over the whole of the bounds, and from its best point a local search."""
     unknowns, random = problem.unknowns, is_random(problem.engine)
     chosen = unknowns.asked | unknowns.single
-    trail, generations = _Trail(problem, first, chosen), effort.steps or (30 if random else 100)
+    trail, generations = Trail(problem, first, chosen), effort.steps or (30 if random else 100)
     done = iter(range(generations + 2))
 
     def losses(population: Floats) -> Floats:

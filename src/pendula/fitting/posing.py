@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pendula import limits
 from pendula.data import Regions
 from pendula.data.values import Floats
 from pendula.engines.ode.engine import Ode
@@ -50,6 +51,7 @@ def pose(
         by_region = not is_random(engine) and (is_small or any(free.by_region for free in frees))
         blocks.append(resolver.block(Free(START, by_region=by_region), is_helper=True))
         has_factor = True
+    limits.UNKNOWNS.check(sum(block.first.size for block in blocks))
     targets, notes = _targets(observations, start, loss, has_factor)
     return Problem(
         setup=replace(setup, notes=(*setup.notes, *notes)),

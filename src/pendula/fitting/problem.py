@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pendula import limits
 from pendula.data.values import Floats
 from pendula.engines.ode.engine import Ode
 from pendula.engines.ode.net_flow import NetFlow
@@ -19,12 +18,6 @@ from pendula.fitting.observing import Observations
 from pendula.fitting.settings import with_setting
 from pendula.fitting.starting import Start
 from pendula.fitting.unknowns import REPORTING, START, Unknowns
-
-_SENSITIVITIES = limits.Limit(
-    300_000_000,
-    "sensitivities (unknowns × observations)",
-    "Fit a shorter span, or fewer values by region or over time.",
-)
 
 
 def is_random(engine: Engine) -> bool:
@@ -119,25 +112,11 @@ class Problem:
 
     def losses(self, points: Floats) -> Floats:
         """Infinite where the model cannot be run."""
-        return np.concatenate(list(map_parts(_losses, self, [points[batch] for batch in self.batches(len(points))])))
+        parts = [points[batch] for batch in self.batches(len(points))]
+        return np.concatenate(list(map_parts(_losses, self, parts, resumable=is_random(self.engine))))
 
     def loss_at(self, point: Floats) -> float:
         return float(self.losses(point[None])[0])
-
-    def sensitivities(self, point: Floats, chosen: np.ndarray) -> tuple[Floats, Floats]:
-        """The expected values, and as [coordinate, target] their derivatives by the `chosen` coordinates."""
-        unknowns, coordinates = self.unknowns, np.flatnonzero(chosen)
-        _SENSITIVITIES.check(len(coordinates) * len(self.observed))
-        # Only a large step stands out from the chance that shared random numbers leave.
-        steps = np.maximum(unknowns.scales(point) * (0.1 if is_random(self.engine) else 1e-6), unknowns.integer)
-        up, down = unknowns.high - point, point - unknowns.low
-        steps = np.where(up >= np.minimum(steps, down), np.minimum(steps, up), -np.minimum(steps, down))
-        nudges, batches = np.diag(steps)[coordinates], self.batches(len(coordinates) or 1, spare=1)
-        result = np.empty((len(coordinates), len(self.observed)))
-        parts = [np.vstack([point, point + nudges[batch]]) for batch in batches]
-        for batch, expected in zip(batches, map_parts(Problem.expected, self, parts), strict=True):
-            result[batch] = (expected[1:] - expected[0]) / steps[coordinates[batch], None]
-        return expected[0], result
 
 
 def _losses(problem: Problem, points: Floats) -> Floats:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pendula.data.values import Floats
-from pendula.fitting.optimisers import Effort, least_squares
+from pendula.fitting.least_squares import least_squares
 from pendula.fitting.problem import Problem
+from pendula.fitting.searches import Effort
 
 _MOST_STEPS = 16
 

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pendula.data import DEFAULT_AWAY, Cases, Tables
@@ -14,14 +13,14 @@ from pendula.engines.setup import Engine
 from pendula.engines.values import Schedule, Value
 from pendula.errors import InputError, require_known
 from pendula.fitting.fits import fit
-from pendula.fitting.fitted import Fit, root_mean_square
+from pendula.fitting.fitted import Fit
+from pendula.fitting.held_out import split
 from pendula.fitting.unknowns import REPORTING, START, Free
 from pendula.fitting.verdicts import rounded
 from pendula.model import Model
 from pendula.model.catalog import ModelLike, load_model
 from pendula.results import Result
 
-_ROWS_HELD_OUT = {"day": 14, "week": 2, "month": 1}
 _AIC_TIE = 2.0
 
 
@@ -88,7 +87,12 @@ def rank_models(
     frees = None if free is None else [Free(item) if isinstance(item, str) else item for item in free]
     for name in (*(parameters or ()), *(item.name for item in frees or ())):
         require_known(name, dict.fromkeys(own for model in loaded for own in _names(model)), "in any of these models")
-    seen, held_out = _split(tables.require_cases().between(since), until)
+    cases = split(tables.require_cases(), since, until)
+    if cases.held_out is None:
+        raise InputError(
+            f"A ranking needs later cases to hold out, and none follow {cases.seen.dates[-1]:%Y-%m-%d}. "
+            "Choose an earlier --until, or give more rows."
+        )
     repeats = Counter(model.name for model in loaded)
     fits = {
         model.name if repeats[model.name] == 1 else f"{model.name} ({position})": fit(
@@ -97,7 +101,7 @@ def rank_models(
             free=frees and [item for item in frees if item.name in _names(model)],
             loss=loss,
             since=since,
-            until=seen.dates[-1],
+            until=cases.seen.dates[-1],
             parameters={name: value for name, value in (parameters or {}).items() if name in _names(model)},
             engine=engine,
             away=away,
@@ -106,31 +110,12 @@ def rank_models(
         for position, model in enumerate(loaded, start=1)
     }
     table = pd.DataFrame(
-        [(name, each.error_on(held_out), each.rmse, each.aic) for name, each in fits.items()],
+        [(name, each.error_on(cases.held_out), each.rmse, each.aic) for name, each in fits.items()],
         columns=["model", "rmse_held_out", "rmse", "aic"],
     ).sort_values("rmse_held_out", kind="stable", ignore_index=True)
     table["aic_difference"] = table["aic"] - table["aic"].min()
-    misses = (_carried_forward(seen, len(held_out.dates)) - held_out.values)[:, tables.require_regions().population > 0]
-    return Ranking(table, fits, held_out, root_mean_square(misses))
+    return Ranking(table, fits, cases.held_out, cases.baseline_error(tables.require_regions()))
 
 
 def _names(model: Model) -> tuple[str, ...]:
     return (*model.parameters, *model.compartments, REPORTING, START)
-
-
-def _split(cases: Cases, until: DateLike | None) -> tuple[Cases, Cases]:
-    rows = _ROWS_HELD_OUT[cases.period]
-    seen = len(cases.dates) - rows if until is None else len(cases.between(None, until).dates)
-    if seen < 2 or np.isnan(cases.values[seen : seen + rows]).all():
-        raise InputError(
-            f"A ranking needs cases to fit and later ones to hold out, and these run from {cases.dates[0]:%Y-%m-%d} "
-            f"to {cases.dates[-1]:%Y-%m-%d}. Choose an --until between those dates."
-        )
-    return cases.between(None, cases.dates[seen - 1]), cases.between(cases.dates[seen], cases.dates[: seen + rows][-1])
-
-
-def _carried_forward(seen: Cases, rows: int) -> np.ndarray:
-    """Of daily new cases the last week is repeated, since one day would be a straw man."""
-    cycle = 7 if (seen.counts, seen.period) == ("new", "day") else 1
-    last = pd.DataFrame(seen.values).ffill().to_numpy()[-cycle:]
-    return last[np.arange(rows) % len(last)]

@@ -8,8 +8,11 @@ from pendula.data.values import Floats
 from pendula.engines.parallel import map_parts
 from pendula.errors import InputError, require_known
 from pendula.fitting.algebra import solve_last_rows
-from pendula.fitting.optimisers import METHODS, Effort, Optimiser, Search, least_squares
+from pendula.fitting.least_squares import least_squares
+from pendula.fitting.losses import Loss
+from pendula.fitting.optimisers import METHODS, Optimiser
 from pendula.fitting.problem import Problem, is_random
+from pendula.fitting.searches import Effort, Search
 from pendula.model.expressions import POPULATION
 
 _MOST_WITHOUT_DERIVATIVES = 40
@@ -39,18 +42,15 @@ def search(problem: Problem, method: str, effort: Effort, starts: int) -> tuple[
     if len(firsts) == 1 or is_random(problem.engine):  # here each candidate is a part, and can be resumed
         searches = [optimiser(problem, first, effort) for first in firsts]
     else:
-        searches = list(map_parts(_search_from, (problem, optimiser, effort), firsts, "Fitting from several starts"))
+        job = (problem, optimiser, effort)
+        searches = list(map_parts(_search_from, job, firsts, "Fitting from several starts", resumable=True))
     least = min(each.loss for each in searches)
     best = next(each for each in searches if each.loss <= least * (1 + 1e-6))
     if not np.isfinite(best.loss):
         problem.expected(best.point[None])
     if problem.loss.name == "negbin":
         problem, best = _with_best_size(problem, best, optimiser, effort)
-    # The trust region stays strictly inside the bounds, which would print as 4.7e-15 for 0.
-    path, near = best.path.copy(), 1e-7 * unknowns.scales(best.point)
-    for edge in (unknowns.low, unknowns.high):
-        path[-1] = np.where(np.abs(best.point - edge) < near, edge, path[-1])
-    return problem, replace(best, path=path)
+    return problem, best
 
 
 def _with_best_size(problem: Problem, best: Search, optimiser: Optimiser, effort: Effort) -> tuple[Problem, Search]:
@@ -75,9 +75,7 @@ def _search_from(job: tuple[Problem, Optimiser, Effort], first: Floats) -> Searc
 def _first_points(problem: Problem, method: str, starts: int) -> list[Floats]:
     unknowns = problem.unknowns
     points = [point for point in (_by_algebra(problem),) if point is not None]
-    points.append(
-        unknowns.first if method == "global" else _grown(problem) if unknowns.since.any() else scanned(problem)
-    )
+    points.append(unknowns.first if method == "global" else _rough(problem))
     if starts > len(points):
         from scipy.stats import qmc
 
@@ -85,6 +83,19 @@ def _first_points(problem: Problem, method: str, starts: int) -> list[Floats]:
         spread = unknowns.low + shares[:, unknowns.owners] * (unknowns.high - unknowns.low)
         points += list(np.where(unknowns.asked, spread, unknowns.first))
     return points
+
+
+def _rough(problem: Problem) -> Floats:
+    """Many values are first fitted by relative errors, in which growth is nearly linear and small counts matter."""
+    unknowns = problem.unknowns
+    if unknowns.single[unknowns.asked].all() or is_random(problem.engine):
+        return scanned(problem)
+    if problem.setup.regions.population.max() > 1:
+        problem = replace(
+            problem, loss=Loss("negbin", 1.0), targets=problem.targets & (problem.observations.values >= 0)
+        )
+    first = _grown(problem) if unknowns.since.any() else scanned(problem)
+    return least_squares(problem, first, Effort(1e-2, 20), ~unknowns.integer).point
 
 
 def scanned(problem: Problem) -> Floats:

@@ -7,9 +7,10 @@ from scipy import linalg, special
 
 from pendula.data.values import Floats
 from pendula.engines.parallel import map_parts
-from pendula.fitting.optimisers import Search
+from pendula.fitting.derivatives import derivatives
 from pendula.fitting.problem import Problem, is_random
 from pendula.fitting.profiles import Ray, follow
+from pendula.fitting.searches import Search
 
 _LEAST_NOISE = 0.01
 """Reports are never exact, so errors count as at least this share of a typical value, however good the fit."""
@@ -38,32 +39,33 @@ class Uncertainty:
 
 def assess(problem: Problem, search: Search) -> Uncertainty:
     unknowns, point = problem.unknowns, search.point
-    expected, rows = problem.sensitivities(point, np.ones(len(point), dtype=bool))
-    spread = np.sqrt(problem.loss.variance(expected))
-    rows /= spread
+    slopes = derivatives(problem, point, np.ones(len(point), dtype=bool))
+    expected, spread = slopes.expected, np.sqrt(problem.loss.variance(slopes.expected))
     misses = (problem.observed - expected) / spread
     freedom = max(len(misses) - len(point), 1)
     noise = _noise(problem, misses, spread, freedom)
-    covariance = _inverse(rows @ rows.T / noise, unknowns.high - unknowns.low)
+    covariance = _inverse(slopes.gram(1 / spread) / noise, unknowns.high - unknowns.low)
     influence, streakiness = covariance / noise, _streakiness(problem, misses)
 
-    # Each observation moves the estimate by influence · row · miss. Summed by date or by region, these moves
+    # Each observation moves the estimate by influence · slope · miss. Summed by date or by region, these moves
     # give a variance that holds even where misses are unequal or hang together.
     _, dates, regions = np.nonzero(problem.targets)
     lasting = min((1 + streakiness) / (1 - streakiness), max(len(problem.observations.dates) / 3, 1))
-    variances = [np.diag(covariance), lasting * _clustered(influence, rows, misses, dates) * len(misses) / freedom]
+    by_date = ((influence @ slopes.clustered(misses / spread, dates)) ** 2).sum(axis=1)
+    variances = [np.diag(covariance), lasting * by_date * len(misses) / freedom]
     if len(np.unique(regions)) >= _LEAST_CLUSTERS:
-        variances.append(_clustered(influence, rows, misses, regions))
+        variances.append(((influence @ slopes.clustered(misses / spread, regions)) ** 2).sum(axis=1))
     if is_random(problem.engine):
-        replicates = (problem.at_targets(problem.curves(point[None])) - expected) / spread
-        variances.append(((influence @ rows @ replicates.T) ** 2).sum(axis=1) / max(len(replicates) - 1, 1))
+        replicates = problem.at_targets(problem.curves(point[None])) - expected
+        moves = np.array([influence @ slopes.times(each / spread**2) for each in replicates])
+        variances.append((moves**2).sum(axis=0) / max(len(moves) - 1, 1))
     widening = np.max(variances, axis=0) / variances[0]
 
     quantile = float(special.stdtrit(freedom, 0.975))
     reach = quantile * np.sqrt(np.diag(covariance) * widening)
     low, high = unknowns.clip(point - reach), unknowns.clip(point + reach)
     is_smooth = not (is_random(problem.engine) or unknowns.integer.any())
-    profiled = unknowns.asked & unknowns.single & (is_smooth and rows.size <= _MOST_WORK_FOR_PROFILES)
+    profiled = unknowns.asked & unknowns.single & (is_smooth and len(point) * len(misses) <= _MOST_WORK_FOR_PROFILES)
     rays = [
         Ray(point, int(j), sign * reach[j] * covariance[j] / covariance[j, j], quantile**2 * noise * widening[j])
         for j in np.flatnonzero(profiled)
@@ -122,8 +124,3 @@ def _streakiness(problem: Problem, misses: Floats) -> float:
     grid[problem.targets] = misses
     correlation = float((grid[:, 1:] * grid[:, :-1]).sum() / (misses @ misses or 1))
     return min(correlation, 0.99) if correlation > 2 / np.sqrt(len(misses)) else 0.0
-
-
-def _clustered(influence: Floats, rows: Floats, misses: Floats, clusters: np.ndarray) -> Floats:
-    sums = [np.bincount(clusters, row * misses) for row in rows]
-    return ((influence @ np.reshape(sums, (len(rows), clusters.max() + 1))) ** 2).sum(axis=1)

@@ -7,8 +7,8 @@ import numpy as np
 from pendula.errors import InputError, listed
 from pendula.fitting import projecting
 from pendula.fitting.identifiability import doubts, vague
-from pendula.fitting.optimisers import Search
 from pendula.fitting.problem import Problem, is_random
+from pendula.fitting.searches import Search
 from pendula.fitting.searching import scanned
 from pendula.fitting.uncertainty import Uncertainty, plausible_points
 from pendula.fitting.unknowns import REPORTING, START

@@ -17,7 +17,7 @@ def weekday_effects(cases: Cases, rows: int) -> Floats | None:
     Each day's cases are set against the mean of the week around it, and an F test says whether weekdays differ.
     """
     rows = max(rows, _LEAST_ROWS)
-    values, weekdays = cases.values[-rows:], np.asarray(cases.dates.weekday)[-rows:][3:-3]
+    values, weekdays = cases.values[-rows:], np.asarray(cases.dates.day_of_week)[-rows:][3:-3]
     if len(values) < 20:
         return None
     weeks = np.lib.stride_tricks.sliding_window_view(values, 7, axis=0).mean(axis=-1)
