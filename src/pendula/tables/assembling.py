@@ -16,10 +16,11 @@ from pendula.tables.mappings import Link, as_aliases, read_links
 from pendula.tables.matching import Directory
 from pendula.tables.merging import Merger
 from pendula.tables.options import Log, Options
-from pendula.tables.region_table import is_unlabelled_matrix, read_regions, regions_on_diagonal, subtotals
+from pendula.tables.region_table import is_unlabelled_matrix, read_regions, regions_on_diagonal
 from pendula.tables.shapes import ShapeSource, read_shapes
 from pendula.tables.sources import Source
 from pendula.tables.table import Table
+from pendula.tables.totals import totals_of_population
 from pendula.tables.vocabulary import counted
 
 
@@ -71,6 +72,10 @@ def assemble(request: Request, log: Log) -> Contents:
     if "regions" in tables:
         regions, directory = read_regions(tables["regions"], wanted["regions"], aliases)
         directory = _with_merged_parts(directory, links)
+        # Offices list many former regions without a population; one or two are more likely a slip.
+        if "cases" not in tables and len(directory.unpeopled) < 3 and not options.drop_unmatched:
+            for region in directory.unpeopled:
+                directory.require_people(region, "a row")
     elif bare is not None:
         regions, directory = regions_on_diagonal(bare, aliases)
 
@@ -147,7 +152,7 @@ def _regions_in_use(regions: Regions, cases: Cases | None, directory: Directory,
             f"{listed(map(directory.show, silent), most=5)}."
         )
         regions = regions.select(region for region in regions.ids if region in observed)
-    if sums := set(subtotals(regions)):
+    if sums := totals_of_population(dict(zip(regions.ids, regions.population, strict=True))):
         shown = listed((directory.show(region) for region in regions.ids if region in sums), most=5)
         log.notes.append(f"{directory.place}: left out {counted(len(sums), 'total')} of other regions: {shown}.")
         regions = regions.select(region for region in regions.ids if region not in sums)

@@ -1,5 +1,7 @@
 """The column that dates the rows of a table."""
 
+import re
+
 import numpy as np
 
 from pendula.data.cases import Period
@@ -33,7 +35,7 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
     for wanted in (("year", "month", "day"), ("year", "week"), ("year", "month")):
         if needs_year and all(len(parts[part]) == 1 for part in wanted) and (named is None or "week" in wanted):
             columns = [parts[part][0] for part in wanted]
-            table = table.with_column("+".join(names[k] for k in columns), columns, "-")
+            table = table.with_joined("+".join(names[k] for k in columns), columns, "-")
             table.record("date", len(names))
             return table, len(names), [*about_time, len(names)]
     candidates = spelled + coded or [k for k in called if means(names[k], "date") and table.kinds[k] == Kind.TEXT]
@@ -85,4 +87,6 @@ def row_days(table: Table, column: int) -> tuple[np.ndarray, Period | None]:
             raise InputError(f"{where(k)}: '{texts[k][:60]}' is not a date. Write it like 2022-02-15 or 2022-W07.")
     if np.isnat(dates.days).all():
         raise InputError(f"{table.at(0, column)} holds no dates. Name the right column with --columns date=NAME.")
+    if all(re.search(r"[T ]2[1-3]:00(:00(\.0+)?)?(Z|\+00(:?00)?)$", text) for text in texts):
+        table.note("the times are late evening in UTC, perhaps midnight of the next day. Dates were taken as written.")
     return dates.days[positions], dates.period

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -100,8 +100,18 @@ def _region_columns(table: Table, free: Sequence[int], directory: Directory, dat
         and not mentions(table.names[k], "age", "sex", "stratum", "measure", *_MEASURES)
         and not directory.lookup(table.names[k])[0]
     ]
-    fitting = [k for k in texts if directory.coverage(table.distinct(k)[:2000])]
-    return sorted({*about, *fitting}) or (texts if dates_repeat else [])
+    fitting = [
+        k
+        for k in labelling
+        if table.kinds[k] == Kind.TEXT and directory.coverage(table.distinct(k)[:2000]) > (k not in texts)
+    ]
+    if about or fitting or not dates_repeat or len(free) > 20:
+        return sorted({*about, *fitting})
+    return texts or [k for k in labelling if _are_codes(table.distinct(k), directory)]
+
+
+def _are_codes(texts: list[str], directory: Directory) -> bool:
+    return directory.coverage(texts) == len(texts) > 1 or any(re.match(r"0\d", text) for text in texts)
 
 
 def _dates_across(table: Table, across: list[int], directory: Directory, order: Sequence[str]) -> Records:
@@ -213,7 +223,9 @@ def _value_column(table: Table, numeric: list[int], free: list[int]) -> int:
     own = [k for k in plain if not mentions(names[k], "other_measure") and not means(names[k], "population")]
     called = [k for k in own if mentions(names[k], "cases")]
     kinds = {
-        k: kind_named(names[k]) or ("cumulative" if mentions(names[k], "total", "everything") else None) for k in own
+        k: kind_named(names[k])
+        or ("cumulative" if mentions(names[k], "total", "all_strata") and len(names[k]) > 1 else None)
+        for k in own
     }
     fitting = [
         k for k in own if kinds[k] == wanted and (k in called or not called or wanted in ("incidence7", "prevalence"))
@@ -254,6 +266,9 @@ def _undated(table: Table, about_time: list[int], directory: Directory, order: S
         )
     start = np.datetime64(as_day(table.options.start).date())
     table.note(f"the table has no dates, and was taken to start on {start}.")
+    top = table.texts[table.codes[0]].tolist()
+    if not table.has_header and len(table) > 1 and _are_codes(top[1:] if len(top) > 2 else top, directory):
+        table = replace(table.take(np.arange(1, len(table))), names=tuple(top), has_header=True)
     if table.has_header:
         counters = [k for k in about_time if not mentions(table.names[k], "year", "month")][:1]
         if not counters:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from pendula.tables.matching import Directory
 from pendula.tables.merging import summed_series
 from pendula.tables.repeats import Combined, combine
 from pendula.tables.table import Table, first_rows, group_numbers
+from pendula.tables.totals import largest_few, subtotals, totals_of_series
 from pendula.tables.vocabulary import counted, mentions
 
 
@@ -81,7 +83,7 @@ def _ids(records: Records, directory: Directory) -> list[str | None]:
     sizes = np.bincount(regions, np.abs(amounts).ravel(), len(labels))
     is_present = np.bincount(regions, minlength=len(labels)) > 0
     totals = [k for k, label in enumerate(labels) if ids[k] is None and label.is_total]
-    totals += _sum_of_others(records, ids, totals, sizes, is_sure=bool(directory.spellings))
+    totals += _sums_of_others(records, ids, np.where(np.isin(np.arange(len(ids)), totals), 0, sizes), directory)
     for k in totals:
         ids[k] = None
     for k, region in enumerate(ids):
@@ -89,7 +91,7 @@ def _ids(records: Records, directory: Directory) -> list[str | None]:
             if sizes[k] and not table.options.drop_unmatched:
                 directory.require_people(region, "cases")
             ids[k] = None
-    rest = [k for k in range(len(labels)) if not ids[k] and k not in totals and is_present[k]]
+    rest = sorted({k for k in range(len(labels)) if not ids[k] and is_present[k]} - set(totals))
     strangers = [labels[k] for k in rest if ids[k] is None and sizes[k] and not labels[k].is_nowhere]
     if strangers and not table.options.drop_unmatched:
         taken = set(ids)
@@ -107,27 +109,27 @@ def _ids(records: Records, directory: Directory) -> list[str | None]:
     return [region if present else None for region, present in zip(ids, is_present, strict=True)]
 
 
-def _sum_of_others(
-    records: Records, ids: Sequence[str | None], totals: list[int], sizes: Floats, is_sure: bool
-) -> list[int]:
-    """The label, if any, whose values are the others' sum on every date, like a country's name among its regions."""
-    counted_labels = np.ones(len(ids), bool)
-    counted_labels[totals] = False
-    largest = int((sizes * counted_labels).argmax())
-    if counted_labels.sum() < 3 or (is_sure and ids[largest] is not None):
-        return []
-    shape = records.values.shape
-    days = np.broadcast_to(
-        group_numbers(records.days.ravel().view(np.int64)).reshape(records.days.shape), shape
-    ).ravel()
-    amounts = np.nan_to_num(records.values) * counted_labels[records.regions]
-    own = np.bincount(days, (amounts * (records.regions == largest)).ravel())
-    rest = np.bincount(days, amounts.ravel()) - own
-    gap = np.abs(own - rest).sum()
-    if is_sure:
-        return [largest] if own.any() and gap <= 0.05 * own.sum() else []
-    is_telling = np.count_nonzero(own) >= 3 and len(set(sizes[counted_labels])) > 2 and np.diff(own, 2).any()
-    return [largest] if is_telling and gap <= (0.02 if counted_labels.sum() > 5 else 0) * own.sum() else []
+def _sums_of_others(records: Records, ids: Sequence[str | None], sizes: Floats, directory: Directory) -> list[int]:
+    """The labels whose values add up others'. Where there are populations, only labels that lack one can be such."""
+    found = []
+    if not directory.spellings:
+        sums = subtotals({region: size for region, size in zip(ids, sizes, strict=True) if region})
+        found = [k for k, region in enumerate(ids) if region in sums]
+        sizes = np.where(np.isin(np.arange(len(ids)), found), 0, sizes)
+    largest = list(takewhile(lambda k: ids[k] is None or not directory.spellings, largest_few(sizes)))
+    if not largest:
+        return found
+    days = group_numbers(records.days.ravel().view(np.int64)).reshape(records.days.shape)
+    days = np.broadcast_to(days, records.values.shape).ravel()
+    amounts = np.nan_to_num(records.values) * (sizes > 0)[records.regions]
+    leading = np.array([np.bincount(days, (amounts * (records.regions == k)).ravel()) for k in largest])
+    if directory.spellings:
+        tolerance = 0.05
+    elif np.count_nonzero(leading[0]) < 3 or len(set(sizes[sizes > 0])) < 3 or not np.diff(leading[0], 2).any():
+        return found  # so little, or so regular, that it could add up by chance
+    else:
+        tolerance = 0.02 if np.count_nonzero(sizes) > 5 else 0
+    return found + largest[: totals_of_series(leading, np.bincount(days, amounts.ravel()), tolerance)]
 
 
 def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:

@@ -101,7 +101,9 @@ def _pairs(table: Table, directory: Directory) -> _Flows:
             for k in labelling
             if _end_named(table.names[k]) == end
             and k != table.named("commuters")
-            and not (table.kinds[k] == Kind.NUMBER and mentions(table.names[k], "commuters", "amount", "total"))
+            and not (
+                table.kinds[k] == Kind.NUMBER and mentions(table.names[k], "commuters", "amount", "total", "population")
+            )
         ]
         for end in _ENDS
     }

@@ -102,13 +102,13 @@ def _text(cell: Any) -> str:
     if cell is None or cell is pd.NaT or cell is pd.NA:
         return ""
     if isinstance(cell, float | np.floating | Decimal):
-        return _number_text(float(cell))
+        return number_text(float(cell))
     if isinstance(cell, pd.Period):
         return str(cell) if cell.freqstr.startswith("M") else str(cell.end_time.date())
     return str(cell.date() if isinstance(cell, datetime) and cell.time() == time() else cell)
 
 
-def _number_text(number: float) -> str:
+def number_text(number: float) -> str:
     if math.isnan(number):
         return ""
     text = str(int(number)) if number.is_integer() else repr(number)

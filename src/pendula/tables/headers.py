@@ -15,7 +15,7 @@ from pendula.tables.vocabulary import counted, means, mentions
 _MOST_TITLE_ROWS, _MOST_FOOTER_ROWS = 100, 500
 _LABEL_WORDS = ("date", "week", "month", "year", "id", "name", "region", "origin", "destination", "age", "sex")
 _HEADER_WORDS = (*_LABEL_WORDS, "cases", "population", "commuters", "amount")
-_PROSE = re.compile(r"^[#*©_(]|^\d\)|:$|: |://|(\S+ ){5}")
+_PROSE = re.compile(r"^[#*©_(`]|^\d\)|:$|: |://|(\S+ ){5}")
 
 
 @dataclass(frozen=True)

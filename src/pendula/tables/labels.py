@@ -78,7 +78,7 @@ def holds_codes(table: Table, column: int) -> bool:
 def finest(table: Table, columns: Sequence[int]) -> list[int]:
     """Of columns about regions, the one that tells the most apart. Codes go before names, and row numbers last."""
     sizes = {column: len(table.distinct(column)) for column in columns}
-    nearly = [column for column in columns if sizes[column] >= 0.8 * max(sizes.values())]
+    nearly = [column for column in columns if sizes[column] >= 0.7 * max(sizes.values())]
 
     def rank(k: int) -> tuple[bool, bool, int, int]:
         digits = len(table.cell(0, k)) if table.kinds[k] == Kind.NUMBER else 0

@@ -146,12 +146,15 @@ def _with_split_column(table: Table) -> Table:
 
 
 def _with_joined_columns(table: Table) -> Table:
-    """Add the columns that --columns asks for as STATE+COUNTY or YEAR+WEEK."""
+    """Add the columns that --columns asks for as STATE+COUNTY or MEN+WOMEN."""
     for role in ROLES.get(table.role, ()):
         name = table.options.columns.get(role, "")
         parts = [column for part in name.split("+") if (column := table.find(part)) is not None]
         if len(parts) == name.count("+") + 1 > 1 and name not in table.names:
-            table = table.with_column(name, parts, "-" if role == "date" else "")
+            if role in ("cases", "population", "commuters"):
+                table = table.with_sum(name, parts)
+            else:
+                table = table.with_joined(name, parts, "-" if role == "date" else "")
     return table
 
 

@@ -99,7 +99,8 @@ class Directory:
                 if len(found) > 1:
                     raise InputError(
                         f"{label.place}: {label} fits several regions of {self.place}: "
-                        f"{listed(map(self.show, found))}. Use ids, or say which is meant in a table alias,id given with --aliases."
+                        f"{listed(map(self.show, found))}. Use ids, or say which is meant "
+                        "in a table alias,id given with --aliases."
                     )
                 if region := next(iter(found), None):
                     claims[region][_transliterated(label.text)] = label, level

@@ -1,7 +1,7 @@
 """The table of regions and their populations."""
 
 import re
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -21,7 +21,7 @@ from pendula.tables.labels import (
     row_labels,
     split_codes,
 )
-from pendula.tables.matching import Directory, same_code
+from pendula.tables.matching import Directory
 from pendula.tables.repeats import combine
 from pendula.tables.table import Kind, Table, group_numbers
 from pendula.tables.vocabulary import counted, is_total, means, mentions
@@ -36,7 +36,7 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
     people_column = amount_column(table, "population", numeric)
     positions, labels = row_labels(table, id_column, name_column)
     limits.REGIONS.check(len(labels), table.place)
-    named = _codes_and_names(labels)
+    named = _codes_and_names(labels, may_split=table.names[id_column] != "id")
     is_region = np.array([bool(label.text) and not label.is_total for label in labels]) | (len(labels) == 1)
     kept = is_region[positions] & ((table.codes[:, id_column] != 0) | ((table.codes[:, id_column] != 0).mean() < 0.5))
     if not (kept & wanted).any():
@@ -47,7 +47,7 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
     unwanted = [named[k] for k in np.unique(positions[kept & ~wanted])]
     table, positions = table.take(kept & wanted), positions[kept & wanted]
 
-    keys = group_numbers(np.unique([same_code(code) for code, _ in named], return_inverse=True)[1][positions])
+    keys = group_numbers(np.unique([code for code, _ in named], return_inverse=True)[1][positions])
     used = [id_column, people_column, *([] if name_column is None else [name_column])]
     people = table.numbers([people_column], "residents")
     for row in np.flatnonzero(people < 0):
@@ -70,6 +70,8 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
         raise InputError(f"{table.at(0, people_column)} is empty. Fill it in, or give --columns population=NAME.")
     if unpeopled:
         table.note(f"left out {counted(len(unpeopled), 'region')} without a population: {listed(unpeopled)}.")
+    if (population[known] % 1 > 0).any():
+        table.note("not all populations are whole numbers. Check that they count people, not thousands.")
     if empty := [ids[k] for k in np.flatnonzero(population == 0)]:
         table.note(f"{counted(len(empty), 'region')} with a population of 0: {listed(empty)}.")
     regions = Regions(np.array(ids, object)[known], population[known], np.array(names, object)[known].tolist())
@@ -113,12 +115,14 @@ def _is_as_fine(table: Table, column: int, id_column: int) -> bool:
     return len(table.distinct(column)) > 0.5 * len(table.distinct(id_column))
 
 
-def _codes_and_names(labels: Sequence[Label]) -> list[tuple[str, str]]:
-    parts = None if any(label.name for label in labels) else split_codes([label.text for label in labels])
+def _codes_and_names(labels: Sequence[Label], *, may_split: bool) -> list[tuple[str, str]]:
+    parts = (
+        None if not may_split or any(label.name for label in labels) else split_codes([label.text for label in labels])
+    )
     if parts is None:
         return [(label.text, label.name or label.text) for label in labels]
-    endings = {name.rpartition(" ")[2] for _, name in parts}
-    if len(parts) > 1 and len(endings) == 1 and means(ending := endings.pop(), "region"):
+    [(ending, times)] = Counter(name.rpartition(" ")[2] for _, name in parts).most_common(1)
+    if times > max(1, 0.7 * len(parts)) and means(ending, "region"):
         return [(code, name.removesuffix(f" {ending}")) for code, name in parts]
     return parts
 
@@ -133,9 +137,10 @@ def amount_column(table: Table, role: str, numeric: Sequence[int]) -> int:
         and not means(names[k], "year", "date", "age", "sex", "id", "region")
         and not (counts_rows(table, k) and len(numeric) > 1)
     ]
+    plain = [k for k in plain if not mentions(names[k], "one_sex") or mentions(names[k], "all_strata")] or plain
     called = [k for k in plain if mentions(names[k], role)]
     pool = called or plain
-    totals = [k for k in pool if is_total(names[k])]
+    totals = [k for k in pool if is_total(names[k]) or mentions(names[k], "all_strata")]
     dated = {k: year[0] for k in totals or pool if (year := re.search(r"(?<!\d)(19|20)\d\d(?!\d)", names[k]))}
     estimates = [k for k in dated if dated[k] == max(dated.values())]
     latest = estimates[-1:] if all(is_year(names[k]) or all(are_dates([names[k]])) for k in estimates) else estimates
@@ -174,24 +179,3 @@ def regions_on_diagonal(table: Table, aliases: Mapping[str, str]) -> tuple[Regio
     regions = Regions([str(number + 1) for number in range(len(table))], population)
     table.note("the matrix has no labels. Its diagonal was taken as the populations of regions numbered from 1.")
     return regions, Directory(table.place, dict.fromkeys(regions.ids, ()), aliases)
-
-
-def subtotals(regions: Regions) -> list[str]:
-    """Regions that only add up others: a country beside its parts, or a code beside the codes that extend it."""
-    people = dict(zip(regions.ids, regions.population, strict=True))
-    within: dict[str, list[float]] = defaultdict(list)
-    for region, residents in people.items():
-        if parent := next((region[:k] for k in range(len(region) - 1, 0, -1) if region[:k] in people), None):
-            within[parent].append(residents)
-
-    def is_sum(whole: float, parts: Sequence[float], enough: int) -> bool:
-        # Round figures can add up by chance.
-        return (
-            whole > 0
-            and abs(sum(parts) - whole) <= 1e-4 * whole
-            and (len(parts) >= 6 or (whole % 50 > 0 and len(parts) >= enough))
-        )
-
-    sums = [region for region, parts in within.items() if is_sum(people[region], parts, 1)]
-    rest = sorted(people.keys() - set(sums), key=people.__getitem__)
-    return sums + (rest[-1:] if is_sum(people[rest[-1]], [people[region] for region in rest[:-1]], 2) else [])

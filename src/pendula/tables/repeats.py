@@ -15,7 +15,7 @@ from pendula.tables.grid import Ints, Mask
 from pendula.tables.headers import is_year
 from pendula.tables.labels import counts_rows, is_about_regions
 from pendula.tables.table import Kind, Table, first_rows, group_numbers
-from pendula.tables.vocabulary import counted, is_total, mentions
+from pendula.tables.vocabulary import counted, is_total, means, mentions
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,13 @@ class _Rows:
         elif holes.any():
             self.table.note(f"{counted(holes.sum(), 'sum')} may be too low, because a part is missing.")
         strata = group_numbers(*map(self.cells, parts)).max() + 1
-        is_patchy = len(self.rows) < 0.6 * strata * len(first) and not any(map(self.is_subdivision, parts))
-        return Combined(first, sums, bool(is_patchy and (self.values[self.rows] != 0).all()))
+        if any(map(self.is_subdivision, parts)):
+            return Combined(first, sums)
+        if len(self.rows) < 0.6 * strata * len(first) and (self.values[self.rows] != 0).all():
+            return Combined(first, sums, is_register=True)
+        if short := np.count_nonzero(np.bincount(self.keys) < np.median(np.bincount(self.keys))):
+            self.table.note(f"{counted(short, 'sum')} with fewer parts than most. A part without a row counted as 0.")
+        return Combined(first, sums)
 
     def keep_latest(self) -> None:
         """Populations and flows of several years are not parts of a whole."""
@@ -119,7 +124,7 @@ class _Rows:
         positions, texts = self.levels(column)
         if len(texts) > 5000 or self.tells_measures_apart(column):
             return
-        named = [k for k, text in enumerate(texts) if is_total(text)]
+        named = [k for k, text in enumerate(texts) if is_total(text) or means(text, "all_strata") or text == "00+"]
         whole = named[0] if len(named) == 1 else self.level_of_sums(positions, len(texts))
         if whole is not None:
             has_whole = np.bincount(self.keys, positions == whole) > 0
@@ -166,7 +171,8 @@ class _Rows:
             return False
         places = self.cells(column)
         leaders = first_rows(group_numbers(places, self.regions[self.rows]))
-        return bool((np.unique(places[leaders], return_counts=True)[1] == 1).mean() > 0.6)
+        named = places[leaders][places[leaders] != 0]
+        return not len(named) or bool((np.unique(named, return_counts=True)[1] == 1).mean() > 0.6)
 
     def parts(self) -> list[int]:
         """The columns over which the rows may be summed."""

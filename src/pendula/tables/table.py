@@ -12,10 +12,10 @@ import pandas as pd
 from pendula.data.values import Floats
 from pendula.errors import InputError, listed, suggestion
 from pendula.tables.dates import is_date
-from pendula.tables.grid import Ints, Mask, Texts
-from pendula.tables.numbers import Quantity, are_missing, are_numbers, parse_numbers
+from pendula.tables.grid import Ints, Mask, Texts, number_text
+from pendula.tables.numbers import Quantity, is_missing, is_number, parse_numbers
 from pendula.tables.options import Log, Options
-from pendula.tables.vocabulary import counted, folded
+from pendula.tables.vocabulary import counted, folded, means
 
 _SAMPLE_ROWS = 1000
 
@@ -30,12 +30,15 @@ class Kind(IntEnum):
 def kinds_of(texts: Texts, codes: Ints) -> Ints:
     """The `Kind` of each cell. A mark for a missing value counts as empty."""
     positions, distinct = pd.factorize(codes.ravel())
-    cells = texts[distinct]
-    kinds = np.select([are_missing(cells), are_numbers(cells)], [Kind.EMPTY, Kind.NUMBER], Kind.TEXT)
-    for k in np.flatnonzero(kinds == Kind.TEXT):
-        if re.search(r"\d\d", cells[k]) and is_date(cells[k]):
-            kinds[k] = Kind.DATE
-    return kinds.astype(np.int8)[positions].reshape(codes.shape)
+    return np.array([_kind(text) for text in texts[distinct]], np.int8)[positions].reshape(codes.shape)
+
+
+def _kind(text: str) -> Kind:
+    if is_missing(text):
+        return Kind.EMPTY
+    if is_number(text):
+        return Kind.NUMBER
+    return Kind.DATE if re.search(r"\d\d", text) and is_date(text) else Kind.TEXT
 
 
 def column_kinds(kinds: Ints) -> Ints:
@@ -89,6 +92,8 @@ class Table:
         kinds = column_kinds(kinds_of(self.texts, self.codes[spread(len(self), _SAMPLE_ROWS)]))
         for column in np.flatnonzero(kinds == Kind.EMPTY):
             kinds[column] = column_kinds(kinds_of(self.texts, pd.unique(self.codes[:, column])[:, None]))[0]
+            if not kinds[column] and means(self.names[column], "id", "region") and self.distinct(column):
+                kinds[column] = Kind.TEXT  # such as NA for Naples
         return kinds
 
     def columns_of(self, *kinds: Kind) -> list[int]:
@@ -121,13 +126,21 @@ class Table:
             return self
         return replace(self, codes=self.codes[rows], lines=self.lines[rows])
 
-    def with_column(self, name: str, parts: Sequence[int], separator: str) -> "Table":
+    def with_joined(self, name: str, parts: Sequence[int], separator: str) -> "Table":
         """With a last column that joins the cells of others."""
         groups = group_numbers(*(self.codes[:, part] for part in parts))
         joined = [separator.join(self.cell(row, part) for part in parts) for row in first_rows(groups)]
-        codes = np.column_stack([self.codes, (groups + len(self.texts)).astype(np.int32)])
+        return self._with_column(name, groups, joined)
+
+    def with_sum(self, name: str, parts: Sequence[int]) -> "Table":
+        """With a last column that adds up others."""
+        positions, sums = pd.factorize(self.numbers(parts, "people").sum(axis=1), use_na_sentinel=False)
+        return self._with_column(name, positions, [number_text(value) for value in sums.tolist()])
+
+    def _with_column(self, name: str, positions: Ints, cells: Sequence[str]) -> "Table":
+        codes = np.column_stack([self.codes, (positions + len(self.texts)).astype(np.int32)])
         return replace(
-            self, names=(*self.names, name), codes=codes, texts=np.append(self.texts, np.array(joined, object))
+            self, names=(*self.names, name), codes=codes, texts=np.append(self.texts, np.array(cells, object))
         )
 
     def find(self, name: str) -> int | None:
@@ -143,6 +156,8 @@ class Table:
             return None
         if (column := self.find(name)) is not None:
             return column
+        if (role, name) == ("cases", "rows"):
+            return None
         if re.fullmatch("[0-9]{1,6}", name) and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         raise InputError(f"{self.place} has no column '{name}' (--columns {role}=). {suggestion(name, self.names)}")
@@ -177,7 +192,9 @@ class Table:
             return self.at(row, columns[column])
 
         texts = self.texts[distinct]
-        values, remark = parse_numbers(texts, quantity, self.options.decimal, self.separator, self.texts, where)
+        values, remark = parse_numbers(
+            texts.tolist(), quantity, self.options.decimal, self.separator, self.texts, where
+        )
         if remark:
             self.note(remark)
         if (marks := np.isnan(values) & (texts != "")).any():

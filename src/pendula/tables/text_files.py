@@ -34,8 +34,11 @@ def encoding_of(data: bytes, given: str | None, place: str, log: Log) -> str:
         return encoding
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-    if marked or data.startswith(codecs.BOM_UTF8):
-        raise InputError(f"{place}, line {line}: the text is damaged. Save or download the file again.")
+    if marked or data.startswith(codecs.BOM_UTF8) or (not given and _is_mostly_utf8(data)):
+        raise InputError(
+            f"{place}, line {line}: the text is damaged, or is in another encoding than the rest. "
+            "Correct the line, or save the file again as UTF-8."
+        )
     encoding = given or _code_page(data)
     try:
         data.decode(encoding)
@@ -46,6 +49,12 @@ def encoding_of(data: bytes, given: str | None, place: str, log: Log) -> str:
     if not given:
         log.notes.append(f"{place}: not UTF-8, so read as {encoding}. If names look wrong, give --encoding.")
     return encoding
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data[:_SAMPLE_BYTES].decode(errors="replace")
+    damaged = text.count("\ufffd")
+    return len(re.findall(r"[^\x00-\x7f]", text)) - damaged >= max(1, damaged)
 
 
 def _code_page(data: bytes) -> str:

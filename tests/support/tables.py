@@ -1,0 +1,79 @@
+"""Small synthetic tables, and ways to write and compare them."""
+
+from itertools import count
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pendula
+
+DAYS = pd.date_range("2021-03-10", periods=6)
+VALUES = np.array([[1204, 31, 7], [980, 44, 0], [1530, 12, 9], [1111, 58, 3], [875, 20, 14], [1342, 37, 5]], float)
+IDS = ("09001", "09002", "10041")
+NAMES = ("Mühlau", "Åsele", "Saint-Véran")
+PEOPLE = (912_345, 46_243, 16_277)
+REGIONS = "id,name,population\n" + "".join(f"{i},{n},{p}\n" for i, n, p in zip(IDS, NAMES, PEOPLE, strict=True))
+FLOWS = np.array([[0, 1650, 90], [2160, 0, 17], [35, 431, 0]], float)
+
+_numbers = count()
+
+
+def lines(header, row, labels=IDS, values=VALUES, days=DAYS):
+    """A long table. `row` is formatted with the day d, its number k, the region's label r and name n, and v."""
+    rows = [
+        row.format(d=day, k=k, r=label, n=NAMES[j], v=int(values[k, j]))
+        for k, day in enumerate(days)
+        for j, label in enumerate(labels)
+    ]
+    return "\n".join([header, *rows]) + "\n"
+
+
+def pairs(header, row):
+    """The flows, from the origin o (named on) to the destination d (named dn)."""
+    cells = [(i, j, int(v)) for (i, j), v in np.ndenumerate(FLOWS) if i != j]
+    return "\n".join([header, *(row.format(o=IDS[i], on=NAMES[i], d=IDS[j], dn=NAMES[j], v=v) for i, j, v in cells)])
+
+
+LONG = lines("date,region,cases", "{d:%Y-%m-%d},{r},{v}")
+PAIRS = pairs("origin,destination,commuters", "{o},{d},{v}")
+
+
+def wide(values=VALUES, days=DAYS, ids=IDS):
+    return pd.DataFrame(values, pd.Index(days, name="date"), ids).to_csv(float_format="%g")
+
+
+@pytest.fixture
+def read(tmp_path):
+    """`read_tables` with text or bytes for its files. The regions are REGIONS unless given."""
+
+    def run(**arguments):
+        arguments.setdefault("regions", REGIONS)
+        folder = tmp_path / str(next(_numbers))
+        folder.mkdir()
+        for role in ("cases", "regions", "commuters", "shapes", "aliases", "merge"):
+            if isinstance(content := arguments.get(role), str | bytes):
+                arguments[role] = folder / f"{role}.csv"
+                arguments[role].write_bytes(content.encode() if isinstance(content, str) else content)
+        return pendula.read_tables(**arguments)
+
+    return run
+
+
+def assert_cases(tables, values=VALUES, days=DAYS, ids=IDS):
+    assert tables.cases.ids == tuple(ids)
+    assert list(tables.cases.dates) == list(days)
+    np.testing.assert_allclose(tables.cases.values, values)
+
+
+def assert_flows(tables, flows=FLOWS):
+    np.testing.assert_allclose(tables.commuting.flows.toarray(), flows)
+
+
+def noted(tables, *phrases):
+    return any(all(phrase in note for phrase in phrases) for note in tables.notes)
+
+
+def refused(*phrases):
+    """Expect an InputError whose message has all of `phrases`."""
+    return pytest.raises(pendula.InputError, check=lambda error: all(phrase in str(error) for phrase in phrases))
