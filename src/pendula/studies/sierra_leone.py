@@ -114,7 +114,7 @@ def _after_calibration(table: pd.DataFrame, control: float) -> list[str]:
     held_out, best = table[_HELD_OUT], int(table[_HELD_OUT].argmin())
     gain = 1 - held_out[best] / held_out[0]
     verdict = (
-        f"After calibration, more detail helps: '{table['level'][best]}' misses {VALIDATION} by {gain:.0%} less than one place."
+        f"After calibration, more detail helps: '{table['level'][best]}' is {gain:.0%} closer to {VALIDATION}."
         if gain >= 0.1
         else f"After calibration, more detail does not help: no level is even 10% closer to {VALIDATION}."
     )
@@ -142,8 +142,9 @@ def _densities(trials: Sequence[Trial], observed: xr.Dataset | None, stage: str)
 def _published_section(trials: Sequence[Trial], table: pd.DataFrame, observed: xr.Dataset | None, runs: int) -> Section:
     totals = {name: f"{name.title()}, day {_LAST_DAY}" for name in FLOWS}
     beside = {"level": "Level"} | {key: f"RMSE: {name}" for key, name in _ERRORS.items() if key in table}
-    beside |= {"published_rmse": "Published RMSE", "spread": "Spread", "published_spread": "Published spread"}
-    beside |= {"seconds": "Seconds", "published_seconds": "Published seconds"}
+    beside["published_rmse"] = "Published RMSE"
+    effort = {"level": "Level", "spread": "Spread", "published_spread": "Published spread"}
+    effort |= {"seconds": "Seconds", "published_seconds": "Published seconds"}
     return Section(
         "With the published parameters",
         [
@@ -161,10 +162,16 @@ def _published_section(trials: Sequence[Trial], table: pd.DataFrame, observed: x
             Table(
                 "levels",
                 table,
-                "Error, spread and run time by level. The error is that of the mean curve. Our spread is the widest "
-                f"standard deviation of the cases between runs, and our seconds are for {runs:,} runs on this machine. "
-                "The published figures rest on other counts and another computer, and may be defined otherwise.",
+                "The error of the mean curve, by level. The published errors rest on other counts.",
                 beside,
+                _FORMATS,
+            ),
+            Table(
+                "spread-and-time",
+                table[list(effort)],
+                "Our spread is the widest standard deviation of the cases between runs, and our seconds are for "
+                f"{runs:,} runs on this machine. The published ones may be defined otherwise.",
+                effort,
                 _FORMATS,
             ),
         ],
@@ -177,7 +184,7 @@ def _calibrated_section(trials: Sequence[Trial], table: pd.DataFrame, observed: 
     reports = " and ".join(f"{int(observed['deaths'].sel(district=name).count())} for {name}" for name in DAYS)
     cautions = [
         f"Deaths are the ministry's, and cases are confirmed ones from another source. Days with a report of deaths: "
-        f"{reports}. That is too few to fit the fatality, which keeps its published value.",
+        f"{reports}. The fatality is not fitted, but keeps its published value.",
         "Total counts say nothing about who infects whom, so the age factors keep their published values too. "
         "Fewer places and fewer contacts can make up for each other, so neither value is well determined.",
         "Validation gives the second district the seeds and the day 0 of the first. Where its outbreak began "

@@ -9,8 +9,9 @@ import numpy as np
 from pendula.data.values import Floats
 from pendula.engines.agents.crowd import Crowd
 from pendula.engines.agents.rules import Rules
+from pendula.engines.jit import borrowing
 from pendula.engines.random import subkey, uniform
-from pendula.engines.stochastic.borrowing import borrowing
+from pendula.errors import InputError
 from pendula.model.expressions import evaluate
 
 _DISTRIBUTIONS = ("fixed", "uniform", "gamma", "lognormal", "exponential")
@@ -54,6 +55,10 @@ def set_laws(timers: Timers, rules: Rules, values: Mapping[str, Floats], crowd: 
         assert flow.timing is not None
         for column, part in ((_CHANCE, flow.chance), (_MEAN, flow.timing.mean), (_SD, flow.timing.sd)):
             laws[:, column] = evaluate(part, values)
+        if not (laws.min() >= 0 and laws.max() < np.inf and laws[:, _MEAN].all()):
+            raise InputError(
+                f"At time {now:g} the parameters give the flow {name} no possible duration or probability. Change them."
+            )
     if not timers.size[0] or (before == timers.laws[:, :, _MEAN]).all():
         return
     times, tickets = timers.times[: timers.size[0]], timers.tickets[: timers.size[0]]
