@@ -79,7 +79,8 @@ class Comparison(Result):
         best, baseline = held_out.drop(LAST_VALUE).idxmin(), held_out[LAST_VALUE]
         return [
             f"{sentence}.",
-            f"On the later days held out, the best fit ({best}) {'beats' if held_out[best] < baseline else 'loses to'} "
+            f"On later days that it had not seen, the best fit with a constant rate ({best}) "
+            f"{'beats' if held_out[best] < baseline else 'loses to'} "
             f"carrying the last value forward: RMSE {rounded(held_out[best])} against {rounded(baseline)}.",
         ]
 

@@ -80,7 +80,7 @@ def report(
     outlook = _attempt("forecast", lambda: _outlook(known, away, seed))
     steps: list[Callable[[], _Part]] = [
         lambda: _attempt("measure of the forecast's skill", lambda: _skill(known, away, seed), after=outlook),
-        lambda: _Part(test.findings()[:1], network_views.sections(test)),
+        lambda: _Part([test.headline()], network_views.sections(test)),
         lambda: _attempt("comparison of measures", lambda: _measures(known, away, seed), after=outlook),
         lambda: _data(shown),
         lambda: _fits(comparison),
@@ -124,7 +124,7 @@ def _outlook(tables: Tables, away: float, seed: int) -> _Part:
 
 def _skill(tables: Tables, away: float, seed: int) -> _Part:
     result = recent_skill(tables, away=away, seed=seed)
-    return _Part([" ".join(result.findings())], backtests.sections(result), {"skill": result.summary()})
+    return _Part([result.headline()], backtests.sections(result), {"skill": result.summary()})
 
 
 def _measures(tables: Tables, away: float, seed: int) -> _Part:
@@ -142,5 +142,5 @@ def _data(tables: Tables) -> _Part:
 
 def _fits(comparison: Comparison) -> _Part:
     facts = comparison.summary()
-    sentences = [" ".join(comparison.fit_findings()), *(f"Warning: {each}" for each in comparison.warnings)]
+    sentences = [*comparison.fit_findings()[-1:], *(f"Warning: {each}" for each in comparison.warnings)]
     return _Part(sentences, comparisons.sections(comparison), facts, comparison.tables(), facts["notes"])
