@@ -37,21 +37,22 @@ def coverage() -> Iterator[tuple[object, ...]]:
     town = pendula.Tables(regions=pendula.Regions.single(500_000))
     three = pendula.Regions(["a", "b", "c"], [300_000, 100_000, 50_000])
     commuting = pendula.Commuting.from_pairs(three, [("b", "a", 20_000), ("c", "a", 9_000), ("a", "b", 5_000)])
-    for name, model, network, days, truth in (
-        ("SIR, one region, a whole wave", "sir", town, 90, {"beta": 0.45, "gamma": 0.25}),
-        ("SIR, one region, 25 days of growth", "sir", town, 25, {"beta": 0.35}),
+    for name, model, network, days, truth, loss in (
+        ("SIR, one region, a whole wave", "sir", town, 90, {"beta": 0.45, "gamma": 0.25}, "negbin"),
+        ("The same, by least squares", "sir", town, 90, {"beta": 0.45, "gamma": 0.25}, "squares"),
+        ("SIR, one region, 25 days of growth", "sir", town, 25, {"beta": 0.35}, "negbin"),
         (
             "SEIR, three coupled regions",
             "seir",
             pendula.Tables(regions=three, commuting=commuting),
             120,
             {"beta": 0.5, "gamma": 0.2},
+            "negbin",
         ),
     ):
         means = expected_cases(model, network, days, truth)
         fits = (
-            pendula.fit(model, observed(network, means, seed), free=list(truth), loss="negbin")
-            for seed in range(TRIALS)
+            pendula.fit(model, observed(network, means, seed), free=list(truth), loss=loss) for seed in range(TRIALS)
         )
         intervals = [each.intervals for each in fits]
         for parameter, value in truth.items():

@@ -25,6 +25,7 @@ class Series:
     """
 
     name: str
+    label: str
     is_flow: bool
     cases: Cases
     per_person: Floats
@@ -57,16 +58,6 @@ class Series:
         """Counts add up, and rates per head are averaged over people."""
         people = 1 / self.per_person
         return people / people.sum() if self.cases.counts == "incidence7" else people
-
-    @property
-    def label(self) -> str:
-        if not self.is_flow:
-            return f"People in {self.name}"
-        if self.is_running_total:
-            return f"Running total of {self.name}"
-        if self.cases.counts == "incidence7":
-            return "7-day incidence per 100,000"
-        return f"New cases a {self.cases.period}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +142,7 @@ def observations_of(
                 f"The series of {name} does not fall on the dates of the cases. Give it for each {main.period} "
                 f"from {dates[0]:%Y-%m-%d}."
             )
-    series = tuple(_series(name, name in model.flows, cases, regions, dates) for name, cases in given.items())
+    series = tuple(_series(model, name, cases, regions, dates) for name, cases in given.items())
     return Observations(series, dates, Clock(series[0].windows(dates)[0][0], model.time_unit))
 
 
@@ -165,10 +156,18 @@ def counted_by(model: Model, cases: Cases) -> str:
     return str(entered) if entered in model.infectious or not model.infectious else model.infectious[0]
 
 
-def _series(name: str, is_flow: bool, cases: Cases, regions: Regions, dates: pd.DatetimeIndex) -> Series:
+def _series(model: Model, name: str, cases: Cases, regions: Regions, dates: pd.DatetimeIndex) -> Series:
     cases, people = cases.select(regions.ids).between(None, dates[-1]), regions.population
     per_person = np.ones(len(people))
     if cases.counts == "incidence7":
         per_person = 100_000 / np.where(people > 0, people, 100_000)
     is_daily = cases.counts == "new" and cases.period == "day"
-    return Series(name, is_flow, cases, per_person, weekday_effects(cases, len(dates)) if is_daily else None)
+    weekdays = weekday_effects(cases, len(dates)) if is_daily else None
+    return Series(name, _label(model, name, cases, people.max() <= 1), name in model.flows, cases, per_person, weekdays)
+
+
+def _label(model: Model, name: str, cases: Cases, is_share: bool) -> str:
+    if name in model.compartments:
+        return f"{'Share' if is_share else 'People'} in {name}"
+    kinds = {"new": f"New cases a {cases.period}", "incidence7": "7-day incidence per 100,000"}
+    return kinds.get(cases.counts, "Cases so far") + ("" if name == model.case_flow else f" ({name})")

@@ -15,9 +15,14 @@ from pendula.fitting.searches import Effort, Search, Trail
 _JOB = "Fitting"
 
 
-def _settled(problem: Problem, point: Floats, chosen: np.ndarray) -> Search:
+def _settled(problem: Problem, point: Floats, chosen: np.ndarray, afresh: bool = False) -> Search:
     """With the best values for the coordinates that a method leaves aside."""
-    return least_squares(problem, point, Effort(), ~chosen)
+    factors = problem.unknowns.logarithmic & ~chosen
+    if afresh and factors.any():
+        # A start that suited other values can put the wave so far off that no slope leads back to it.
+        points = problem.unknowns.clip(point + np.arange(-12, 13)[:, None] * factors)
+        point = points[problem.losses(points).argmin()]
+    return least_squares(problem, point, Effort(steps=15), ~chosen)
 
 
 def dichotomy(problem: Problem, first: Floats, effort: Effort) -> Search:
@@ -28,8 +33,8 @@ def dichotomy(problem: Problem, first: Floats, effort: Effort) -> Search:
     epsilon = max(epsilon, 2.0 * problem.unknowns.integer[chosen].item())
     middles: list[Search] = []
     while True:
-        nearest = min(middles, key=lambda search: search.loss).point if middles else first
-        middles.append(_settled(problem, np.where(chosen, (low + high) / 2, nearest), chosen))
+        nearest, afresh = middles[-1].point if middles else first, len(middles) < 6
+        middles.append(_settled(problem, np.where(chosen, (low + high) / 2, nearest), chosen, afresh))
         if high - low < epsilon or len(middles) > (effort.steps or 200):
             path, losses = np.array([each.point for each in middles]), np.array([each.loss for each in middles])
             return Search(path, losses, high - low < epsilon, (high - low) / 2 * (1 + 1e-9))

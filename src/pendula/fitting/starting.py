@@ -21,7 +21,7 @@ class Start:
     """Arrays over people are [compartment, region]; age groups share them by their sizes.
 
     `level[region]` is the series `anchor` at time 0, from which the `implied` compartments follow.
-    `immune` is where the cases reported before time 0 are by then. Both are before the reporting share.
+    `earlier` is where the cases reported before time 0 are by then. Both are before the reporting share.
     """
 
     setup: Setup
@@ -30,7 +30,8 @@ class Start:
     level: Floats
     growth: float
     implied: np.ndarray
-    immune: Floats
+    earlier: Floats
+
     observed: tuple[str, ...]
     """The compartments that start from their first row."""
 
@@ -39,16 +40,26 @@ class Start:
     ) -> Floats:
         """[run, compartment, group, region]. `reporting`, `factor` and the `placed` people are [run, region]."""
         model, residents = self.setup.model, self.setup.initial[0].sum(axis=(0, 1))
-        immune = self.immune / reporting[:, None]
-        people = self.fixed + immune * _fitting_in(immune, _MOST_IMMUNE * residents)
+        people = np.tile(self.fixed, (len(reporting), 1, 1))
         if self.implied.any():
             shape = self.course(tracks).infected_per(self.anchor, self.growth) * self.implied
-            people = people + shape[:, :, None] * (self.level * factor / reporting)[:, None]
+            people += shape[:, :, None] * (self.level * factor / reporting)[:, None]
+        if self.earlier.any():
+            immune = self._immune(people, self.earlier / reporting[:, None])
+            people += immune * _fitting_in(immune, _MOST_IMMUNE * residents)
+
         for name, values in placed.items():
             people[:, model.compartments.index(name)] = values * (residents > 0)
         people *= _fitting_in(people, residents)
         people[:, model.compartments.index(model.susceptible)] = np.maximum(residents - people.sum(axis=1), 0)
         return people[:, :, None] * self.setup.age_shares[:, None]
+
+    def _immune(self, people: Floats, earlier: Floats) -> Floats:
+        """The earlier cases that are not among the infected `people`, so that nobody counts twice or is lost."""
+        immune, ill = earlier * ~self.implied[:, None], self.implied & self.earlier.any(axis=1)
+        total = immune.sum(axis=1, keepdims=True)
+        rest = np.maximum(total + (earlier - people)[:, ill].sum(axis=1, keepdims=True), 0)
+        return immune * np.divide(rest, total, out=np.zeros_like(rest), where=total > 0)
 
     def course(self, tracks: Mapping[str, Track]) -> Course:
         """In an average region."""
@@ -94,7 +105,7 @@ def start_of(setup: Setup, observations: Observations, placed: Collection[str]) 
         level=levels.flow_at_start(observations, growth, population) if main.is_flow else first.get(main.name, 0),
         growth=growth,
         implied=np.isin(names, infected) & ~np.isin(names, settled) & (not is_seeded),
-        immune=np.zeros_like(fixed),
+        earlier=np.zeros_like(fixed),
         observed=tuple(first),
     )
     if not start.implied.any():
@@ -108,7 +119,7 @@ def start_of(setup: Setup, observations: Observations, placed: Collection[str]) 
     if not main.is_flow:
         return start
     earlier, step = levels.earlier_cases(main, observations.clock)
-    past = ~np.isin(names, [*infected, *settled, model.susceptible])
+    past = ~np.isin(names, [*settled, model.susceptible])
     return replace(
-        start, immune=np.maximum(course.whereabouts(main.name, step, len(earlier)).T @ earlier, 0) * past[:, None]
+        start, earlier=np.maximum(course.whereabouts(main.name, step, len(earlier)).T @ earlier, 0) * past[:, None]
     )

@@ -13,6 +13,8 @@ from pendula.fitting.searching import scanned
 from pendula.fitting.uncertainty import Uncertainty, plausible_points
 from pendula.fitting.unknowns import REPORTING, START
 
+_WIDEN = "Widen it with --bounds if that is plausible; if not, the model does not suit."
+
 
 def rounded(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
@@ -33,7 +35,7 @@ def search_warnings(problem: Problem, search: Search, method: str) -> list[str]:
             if (stuck := (unknowns.owners == position) & (np.abs(values - edge) <= margin)).any():
                 warnings.append(
                     f"{listed(labels[stuck], most=4)} ended on the {side} bound, {bound:g}, so the data ask for a "
-                    "value beyond it. Widen it with --bounds if that is plausible; if not, the model does not suit."
+                    f"value beyond it. {'The model may not suit them.' if bound == 0 else _WIDEN}"
                 )
     if method == "dichotomy" and unknowns.asked.any() and not is_random(problem.engine):
         rival = scanned(problem)
@@ -47,7 +49,9 @@ def data_warnings(problem: Problem, search: Search, uncertainty: Uncertainty) ->
     if not unknowns.asked.any():
         return []
     if count <= len(unknowns):
-        return [f"{count} observed values cannot determine {len(unknowns)} unknowns. Fit a longer span, or free fewer."]
+        return [
+            f"There are too few observed values ({count}) to determine {len(unknowns)} unknowns. Fit a longer span."
+        ]
     warnings = doubts(unknowns, search.point, uncertainty)
     if (vague(unknowns, search.point, uncertainty) & unknowns.single).any() and problem.setup.model.infectious:
         warnings += _outcomes(problem, search, uncertainty)
@@ -83,10 +87,10 @@ def assumptions(problem: Problem, search: Search) -> list[str]:
         tuned = ", and their level is fitted" if START in roles else ""
         origin = problem.observations.clock.origin
         notes.append(f"The infected on {origin:%Y-%m-%d} are derived from the cases around that date{tuned}.")
-    if start.immune.any():
+    if start.earlier.any():
         notes.append("People reported before the span start where the model would have moved them by then.")
         reporting = problem.trial(search.point[None]).reporting[0]
-        if (full := start.immune.sum(axis=0) / reporting > setup.regions.population).any():
+        if (full := start.earlier.sum(axis=0) / reporting > setup.regions.population).any():
             notes.append(
                 f"Earlier cases add up to more than the residents of {listed(np.array(setup.regions.ids)[full])}. "
                 "Raise the reporting share, or use a model in which immunity wanes."

@@ -58,7 +58,7 @@ def run(data: Path | None, seed: int) -> Report:
             f"γ = {each.parameters['gamma']:g}": course["I"] for each, course in zip(valley, alike, strict=True)
         },
         courses={case: _course("sirs", values, start)["I"] for case, values in cases.items()},
-        not_susceptible=1 - float(_course("sirs", PUBLISHED, start)["S"].sel(time=10, method="nearest")),
+        infected=float(_course("sirs", PUBLISHED, start)["infection"].sel(time=10, method="nearest")),
         solver_errors=_solver_errors(start),
     )
 
@@ -84,7 +84,8 @@ def _fit(table: pendula.Cases, observed: str, free: list[Free], parameters: Valu
 
 def _course(model: str, values: Values, start: Values) -> xr.Dataset:
     times = np.linspace(0, MONTHS, 100 * MONTHS + 1)
-    run = pendula.simulate(model, 1, days=times, parameters={**values, **MODELS[model]}, initial=start, engine=EXACT)
+    parameters, record = {**values, **MODELS[model]}, ["I", "infection"]
+    run = pendula.simulate(model, 1, days=times, parameters=parameters, initial=start, record=record, engine=EXACT)
     return run.squeeze(drop=True)
 
 

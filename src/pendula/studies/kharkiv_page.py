@@ -29,7 +29,7 @@ def page(
     valley: pd.DataFrame,
     valley_courses: Mapping[str, xr.DataArray],
     courses: Mapping[str, xr.DataArray],
-    not_susceptible: float,
+    infected: float,
     solver_errors: pd.DataFrame,
 ) -> Report:
     month = peaks.set_index(["parameters", "model"])["peak_month"]
@@ -40,7 +40,7 @@ def page(
             ("Peak month at the published start values, SIR", "12", month["start values", "sir"]),
             ("The same with waning immunity (SIRS)", "12", month["start values", "sirs"]),
             ("The same with births and deaths", "12", month["start values", "sir-vital"]),
-            ("Share no longer susceptible in month 10, SIRS", "everyone", not_susceptible),
+            ("Share infected by month 10, SIRS", "everyone", infected),
             ("β fitted to I", "not printed", alone.parameters["beta"]),
             ("γ fitted to I", "not printed", alone.parameters["gamma"]),
             ("Sum of squares at the start values", "not printed", alone.path["loss"].iloc[0]),
@@ -53,18 +53,18 @@ def page(
         columns=["quantity", "published", "ours"],
     )
     findings = [
-        f"The last two rows give the start values β = {by_algebra['beta']:.4f} and γ = {by_algebra['gamma']:.4f} a month "
-        f"(published: 1.0926 or 1.09623, and 0.3951). The published ones put the peak in month "
+        f"The last two rows give the start values β = {by_algebra['beta']:.4f} and γ = {by_algebra['gamma']:.4f} "
+        f"a month (published: 1.0926 or 1.09623, and 0.3951). The published ones put the peak in month "
         f"{month['start values', 'sir']:.1f} (published: 12).",
-        f"Fitted to the infectious alone, the peak moves to month {month['fit to I', 'sirs']:.1f}, where the study has 13. "
-        f"With γ anywhere from {valley['gamma'].min():g} to {valley['gamma'].max():g} the fit is much the same, and the "
-        f"peak falls between months {valley['peak_month'].min():.1f} and {valley['peak_month'].max():.1f}.",
+        f"Fitted to the infectious alone, the peak moves to month {month['fit to I', 'sirs']:.1f}, where the study "
+        f"has 13. With γ anywhere from {valley['gamma'].min():g} to {valley['gamma'].max():g} the fit is much the "
+        f"same, and the peak falls between months {valley['peak_month'].min():.1f} and "
+        f"{valley['peak_month'].max():.1f}.",
         *alone.warnings[:1],
         f"With the recovered as a second series, β = {both.parameters['beta']:.3f} and γ = "
         f"{both.parameters['gamma']:.3f}, and the peak is in month {month['fit to I and R', 'sir']:.1f}. "
         + (both.warnings[0] if both.warnings else "These data determine both."),
-        f"The study has everyone infected by month 10. With its values and waning immunity, {not_susceptible:.0%} are "
-        "infectious or immune by then.",
+        f"The study has everyone infected by month 10. With its values and waning immunity, we find {infected:.0%}.",
     ]
     valley_headings = {"gamma": "γ, held", "beta": "Best β", "sum_of_squares": "Sum of squares", **_PEAKS}
     sections = [
@@ -121,8 +121,8 @@ def page(
             "The study's solver",
             [
                 "The study integrates with a “first-degree system method” that it does not define. We read it as the "
-                "exponential Euler step y + h·φ₁(hJ)·f(y). Halving its step quarters the error, as for a method of order "
-                "2. The figures above come from the adaptive solver.",
+                "exponential Euler step y + h·φ₁(hJ)·f(y). Halving its step quarters the error, as for a method of "
+                "order 2. The figures above come from the adaptive solver.",
                 Table(
                     "solver",
                     solver_errors,
@@ -138,7 +138,7 @@ def page(
         "fit_to_I_and_R": both.summary(),
         "peaks": peaks.to_dict("records"),
         "valley": valley.to_dict("records"),
-        "not_susceptible_in_month_10": not_susceptible,
+        "infected_in_month_10": infected,
         "exponential_euler": solver_errors.to_dict("records"),
     }
     return Report("Kharkiv: what four monthly rows can tell", _SOURCE, findings, sections, facts)

@@ -81,7 +81,7 @@ def path_figure(fit: Fit) -> Chart:
     if len(names) == 2:
         steps = pd.DataFrame({"x": fit.path.iloc[:, 0], "y": fit.path.iloc[:, 1]})
         x, y = (
-            axis(f"{field}:Q", title=name, scale=alt.Scale(zero=False, padding=12))
+            axis(f"{field}:Q", title=name, scale=alt.Scale(zero=False, padding=12), axis=alt.Axis(tickCount=8))
             for axis, field, name in zip((alt.X, alt.Y), "xy", names, strict=True)
         )
     else:
