@@ -1,0 +1,61 @@
+"""Time and memory at ten times the regions, days, runs and agents, on one core."""
+
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+import pendula
+from benchmarks.timing import on_one_core, print_table, seconds
+from benchmarks.workload import DAYS, SEEDS, gravity_network
+
+network = cache(gravity_network)
+
+
+def _on_network(regions: int, links: int | None = None) -> dict:
+    commuting = network(regions, links)
+    return {"commuting": commuting, "initial": {"I": dict.fromkeys(commuting.regions.ids[::400], SEEDS)}}
+
+
+WORK: dict[str, tuple[int, Callable[[int], object]]] = {
+    "ODE: regions, 30 links each": (2_000, lambda size: pendula.simulate("seir", days=DAYS, **_on_network(size, 30))),
+    "ODE: days, SEIRS, 400 regions": (DAYS, lambda size: pendula.simulate("seirs", days=size, **_on_network(400))),
+    "ODE: runs, 400 regions": (24, lambda size: pendula.simulate("seir", days=DAYS, runs=size, **_on_network(400))),
+    "Stochastic: runs, quantiles only, 40 regions": (
+        500,
+        lambda size: pendula.ensemble("seir", days=DAYS, runs=size, **_on_network(40)),
+    ),
+    "Agents: people": (
+        1_000_000,
+        lambda size: pendula.simulate("seir", size, days=200, initial={"I": size // 10_000}, engine="agents"),
+    ),
+}
+
+
+def _measured(work: Callable[[], object]) -> tuple[float, float]:
+    """CPU seconds, and the most megabytes held at once."""
+    taken = seconds(work, 1)
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return taken, peak / 1e6
+
+
+def _rows() -> Iterator[list[object]]:
+    for name, (size, work) in WORK.items():
+        (time, memory), (more_time, more_memory) = (_measured(partial(work, each)) for each in (size, 10 * size))
+        yield [
+            name,
+            f"{size:,} → {10 * size:,}",
+            f"{time:.3g} → {more_time:.3g} ({more_time / time:.1f}×)",
+            f"{memory:,.0f} → {more_memory:,.0f} ({more_memory / memory:.1f}×)",
+        ]
+
+
+def main() -> None:
+    with on_one_core():
+        print_table(["Ten times the", "Size", "Seconds", "Memory, MB"], _rows())
+
+
+if __name__ == "__main__":
+    main()
