@@ -1,6 +1,7 @@
 """The stochastic engine beside batched NumPy binomial draws: SEIR on 400 regions for a year, on one core."""
 
 import time
+import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 
@@ -46,9 +47,20 @@ def _races(commuting: pendula.Commuting) -> Iterator[list[object]]:
     people = commuting.regions.population.sum()
     for label, step, steps_a_day in (("1 day", 1.0, 1), ("½ day (the default)", None, 2)):
         works = partial(numpy_runs, commuting, steps_a_day), partial(pendula_runs, commuting, step)
-        theirs, ours = (seconds(work, repeats=2) / RUNS for work in works)
+        theirs, ours = (seconds(work, repeats=3) / RUNS for work in works)
         sizes = (f"{float(work().sum()) / RUNS / people:.3f}" for work in works)
         yield [label, theirs, ours, against(theirs / ours, 2), *sizes]
+
+
+def _growth() -> Iterator[list[object]]:
+    for regions, days, runs in ((400, DAYS, 4), (4000, DAYS, 4), (400, 10 * DAYS, 4), (400, DAYS, 40)):
+        work = partial(pendula_runs, gravity_network(regions, links=30), None, runs, days)
+        time_taken = seconds(work, repeats=1)
+        tracemalloc.start()
+        work()
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        yield [regions, days, runs, time_taken, round(peak / 1e6)]
 
 
 def main() -> None:
@@ -56,6 +68,7 @@ def main() -> None:
     with on_one_core():
         headings = ["NumPy, s a run", "Pendula, s a run", "Ratio", "Final size, NumPy", "Pendula (theory: 0.797)"]
         print_table(["Stochastic, 400 regions, step", *headings], _races(commuting))
+        print_table(["Stochastic, regions of 30 links", "Days", "Runs", "CPU s", "MB"], _growth())
     spans = []
     for workers in (1, 2):
         with pendula.computing(workers=workers):

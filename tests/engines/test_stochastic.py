@@ -81,6 +81,16 @@ def test_one_case_in_a_large_population_dies_out_with_chance_one_over_r0():
     assert pendula.ensemble("sir", 1e6, days=45, runs=4000).extinction == pytest.approx(0.5, abs=0.024)
 
 
+@pytest.mark.parametrize(
+    ("name", "ages", "commuters"), [("sir", None, 0), ("sir-vital", pendula.AgeGroups({"young": 1, "old": 2}), 0.001)]
+)
+def test_so_does_each_case_in_regions_that_hardly_meet(name, ages, commuters):
+    regions = pendula.Regions([f"r{i}" for i in range(100)], [1e5] * 100)
+    network = pendula.Commuting(regions, commuters * np.roll(np.eye(100), 1, axis=0))
+    last = simulate(name, commuting=network, days=[35], ages=ages, engine="stochastic", runs=40).I.values
+    assert (last.reshape(4000, -1).sum(axis=1) == 0).mean() == pytest.approx(0.5, abs=0.024)
+
+
 @pytest.mark.parametrize("solver", ["exact", "leaps"])
 def test_competing_exits_share_the_people_as_a_multinomial(solver):
     model = Model("exits", ["A", "B", "C"], {}, {"b": Flow("A", "B", 0.9), "c": Flow("A", "C", 0.3)})

@@ -33,7 +33,7 @@ _FEWEST_WAITING = 256
 
 
 class Cluster:
-    def __init__(self, scheduler: object) -> None:
+    def __init__(self, scheduler: Any) -> None:
         self.is_borrowed = isinstance(scheduler, Client)
         self.client: Any = scheduler if self.is_borrowed else _connect(scheduler)
         self.address, self.prefix = self.client.scheduler.address, f"pendula-{uuid.uuid4().hex}"

@@ -11,10 +11,10 @@ from pendula.model import Model
 
 def needed_for_outcomes(model: Model) -> tuple[str, ...]:
     """The compartments and flows that must be recorded."""
-    return (*_carriers(model), *model.infections)
+    return (*carriers(model), *model.infections)
 
 
-def _carriers(model: Model) -> tuple[str, ...]:
+def carriers(model: Model) -> tuple[str, ...]:
     """The compartments whose people are infectious, or can become so without being infected anew."""
     healthy = {model.susceptible, *(model.flows[name].source for name in model.infections)}
     found = {*model.infectious, *(model.infected or ())}
@@ -33,7 +33,7 @@ def outcomes_of(setup: Setup, totals: Mapping[str, Floats]) -> dict[str, Floats]
         "infections": np.sum([totals[name][:, -1] for name in model.infections], axis=0),
         "peak": infectious.max(axis=1),
         "peak_time": setup.times[infectious.argmax(axis=1)],
-        "still_infected": np.sum([totals[name][:, -1] for name in _carriers(model)], axis=0),
+        "still_infected": np.sum([totals[name][:, -1] for name in carriers(model)], axis=0),
     }
 
 

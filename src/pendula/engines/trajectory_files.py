@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from math import prod
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ def trajectory_files(data: xr.Dataset, kind: str = "csv") -> dict[str, Content]:
 
 def _tables(data: xr.Dataset) -> Iterator[pa.Table]:
     axes = [axis for axis in ("run", "quantile", "time", "region", "group") if axis in data.dims]
-    at_once = max(1, _ROWS_AT_ONCE // np.prod([data.sizes[axis] for axis in axes[1:]]))
+    at_once = max(1, _ROWS_AT_ONCE // prod(data.sizes[axis] for axis in axes[1:]))
     for first in range(0, data.sizes[axes[0]], at_once):
         part = data.isel({axes[0]: slice(first, first + at_once)}).transpose(*axes)
         positions = np.indices([part.sizes[axis] for axis in axes]).reshape(len(axes), -1)

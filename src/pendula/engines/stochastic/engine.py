@@ -5,14 +5,17 @@ from math import ceil, prod
 
 import numpy as np
 
+from pendula.data import Commuting
 from pendula.data.values import Floats
 from pendula.engines.kernel import kernel_address
 from pendula.engines.layout import initial_rows, layout_of
-from pendula.engines.mixing import make_mixer
+from pendula.engines.mixing import Mixer, make_mixer
 from pendula.engines.ode.engine import unsound_flow
 from pendula.engines.random import key_of
 from pendula.engines.setup import Conditions, Setup
 from pendula.engines.stochastic import stepping
+from pendula.engines.stochastic.amounts import Flows
+from pendula.engines.stochastic.fragile import Closeup, own_shares
 from pendula.engines.stochastic.leaps import SPARE_ROWS
 from pendula.engines.stochastic.routes import routes_of
 from pendula.errors import InputError, require_known
@@ -64,6 +67,7 @@ class _Runs:
         self.setup, equations, cells = setup, setup.equations, prod(setup.cells)
         self.layout, self.routes = layout_of(equations, setup.record), routes_of(equations, setup.record)
         kinds, transitions = len(equations.contacts), len(equations.transitions)
+        groups, regions = setup.cells
         self.runs, self.paces = [], []
         for run, expected in zip(runs, initial_rows(setup, runs).swapaxes(0, 1), strict=True):
             self.paces.append(engine._pace(_headcount(setup, expected), transitions * cells))
@@ -74,34 +78,40 @@ class _Runs:
                     state=_whole_people(expected, stream).reshape(-1, cells),
                     imported=np.zeros((kinds, cells)),
                     clocks=np.zeros((2, transitions, cells)),
+                    regional_clocks=np.zeros((regions, 2, transitions, groups)),
                     events_left=np.array([_MOST_WORK / (transitions * cells + 100)]),
                 )
             )
         self.room = stepping.Room(
             *(np.empty((rows, cells)) for rows in (self.layout.states, self.layout.rows, SPARE_ROWS))
         )
-        self.work = np.empty(cells), np.empty((kinds, cells)), np.empty((kinds, cells)), np.empty((transitions, cells))
-        self.at_home = self.commuting = self._mixer(None)
-        self.travel: tuple[object, float] | None = None
-
-    def _mixer(self, conditions: Conditions | None) -> stepping.Mixer:
-        setup, kinds = self.setup, len(self.setup.equations.contacts)
-        network, away = (None, 0.0) if conditions is None else (conditions.commuting, conditions.away)
-        anyone = np.ones((1, *setup.cells))  # each run counts its own people
-        return make_mixer(network, away, setup.age_mixing, anyone, kinds, setup.keeps_population, precise=False)
+        self.flows, self.at_home = _flows(setup, cells), _mixer(setup, None, 0.0, regions)
+        self.commuting = self.at_home
+        self.travel: tuple[Commuting | None, float] = (None, setup.away)
+        self.closeup = Closeup(
+            flows=_flows(setup, groups),
+            mixer=_mixer(setup, None, 0.0, 1),
+            state=np.empty((self.layout.rows, groups)),
+            outside=np.empty((kinds, groups)),
+            ages=np.array(setup.age_mixing),
+            own_share=np.ones(regions),
+            infected=np.empty(regions),
+        )
 
     def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
-        if (travel := (conditions.commuting, conditions.away)) != self.travel:
-            self.commuting, self.travel = self._mixer(conditions), travel
-        setup, cells = self.setup, prod(self.setup.cells)
-        constants = kernel_address(setup.equations), setup.equations.is_closed, float(conditions.since)
+        setup, cells, regions = self.setup, prod(self.setup.cells), len(self.setup.regions)
+        network, away = conditions.commuting, conditions.away
+        if (network, away) != self.travel:
+            self.commuting, self.travel = _mixer(setup, network, away, regions), (network, away)
+            self.closeup.own_share[:] = 1.0 if network is None else own_shares(network, away)
         times, outputs = np.array(setup.times[: rows.stop], dtype=float), self.layout.outputs
+        flows = self.flows._replace(since=float(conditions.since))
         for position, (run, pace) in enumerate(zip(self.runs, self.paces, strict=True)):
-            planned = conditions.parameters[:, position].copy().reshape(-1, cells)
-            slopes = planned[:0] if conditions.slopes is None else conditions.slopes[:, position].copy()
-            flows = stepping.Flows(*constants, planned, slopes.reshape(-1, cells), planned.copy(), *self.work)
+            flows.planned[:] = flows.parameters[:] = conditions.parameters[:, position].reshape(-1, cells)
+            if conditions.slopes is not None:
+                flows = flows._replace(slopes=conditions.slopes[:, position].copy().reshape(-1, cells))
             own = out[position].reshape(len(outputs), len(setup.times), cells)
-            parts = run, flows, self.routes, pace, self.at_home, self.commuting, self.room
+            parts = run, flows, self.routes, pace, self.at_home, self.commuting, self.closeup, self.room
             outcome, time = stepping.advance(*parts, float(until), times, rows.start, outputs, own)
             if outcome == stepping.TOO_MANY_EVENTS:
                 raise InputError(
@@ -110,6 +120,28 @@ class _Runs:
                 )
             if outcome != stepping.DONE:
                 raise unsound_flow(setup, outcome, flows.amounts[outcome], time)
+
+
+def _flows(setup: Setup, cells: int) -> Flows:
+    equations = setup.equations
+    parameters, kinds = len(setup.parameters), len(equations.contacts)
+    return Flows(
+        kernel=kernel_address(equations),
+        is_closed=equations.is_closed,
+        since=0.0,
+        planned=np.empty((parameters, cells)),
+        slopes=np.empty((0, cells)),
+        parameters=np.empty((parameters, cells)),
+        people=np.empty(cells),
+        met=np.empty((kinds, cells)),
+        contact=np.empty((kinds, cells)),
+        amounts=np.empty((len(equations.transitions), cells)),
+    )
+
+
+def _mixer(setup: Setup, commuting: Commuting | None, away: float, regions: int) -> Mixer:
+    anyone, kinds = np.ones((1, setup.cells[0], regions)), len(setup.equations.contacts)  # each run counts its own
+    return make_mixer(commuting, away, setup.age_mixing, anyone, kinds, setup.keeps_population, precise=False)
 
 
 def _headcount(setup: Setup, expected: Floats) -> float:

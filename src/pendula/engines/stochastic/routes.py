@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.engines.layout import NOWHERE, layout_of
+from pendula.engines.outcomes import carriers
 from pendula.model.stages import Equations
 
 SOURCE, TARGET, TALLY, IS_TOTAL, IS_INFECTION = range(5)
@@ -20,6 +21,8 @@ class Routes(NamedTuple):
     """The transitions that lead to a state visited earlier."""
     is_infectious: Any
     """[state]"""
+    infected: Any
+    """The states that carry the disease."""
 
 
 @lru_cache(maxsize=256)
@@ -34,7 +37,9 @@ def routes_of(equations: Equations, record: tuple[str, ...]) -> Routes:
     backward = np.flatnonzero([target != NOWHERE and turn[target] < turn[source] for source, target in table[:, :2]])
     order = sorted(range(len(table)), key=lambda step: (turn[table[step, SOURCE]], not table[step, IS_TOTAL]))
     infectious = {state for name in model.infectious for state in equations.states_of[name]}
-    return Routes(table, np.array(order), backward, np.array([state in infectious for state in equations.states]))
+    is_infectious = np.array([state in infectious for state in equations.states])
+    infected = [equations.states.index(state) for name in carriers(model) for state in equations.states_of[name]]
+    return Routes(table, np.array(order), backward, is_infectious, np.array(infected, dtype=np.int64))
 
 
 def _turns(states: int, links: list[tuple[int, int]], start: int) -> dict[int, int]:

@@ -25,13 +25,11 @@ def draw_counts(key: Any, trials: Any, means: Any, out: Any, spare: Any) -> None
     small = large = 0
     for i in range(len(out)):
         # Count the failures where those are fewer.
-        flipped, number = 2 * means[i] > trials[i], uniform(key, i)
-        luck[i] = 1 - number if flipped else number
-        mean[i] = trials[i] - means[i] if flipped else means[i]
-        chance[i] = mean[i] / max(trials[i], 1.0)
-        large += mean[i] >= _LARGE_MEAN
-        small += (mean[i] < _LARGE_MEAN) & (luck[i] > 1 - mean[i])  # the chance of none is at least 1 - mean
-        out[i] = 0.0
+        most, given, number = trials[i], means[i], uniform(key, i)
+        fewer, number = min(given, most - given), 1 - number if 2 * given > most else number
+        luck[i], mean[i], chance[i], out[i] = number, fewer, fewer / max(most, 1.0), 0.0
+        large += fewer >= _LARGE_MEAN
+        small += (fewer < _LARGE_MEAN) & (number > 1 - fewer)  # the chance of none is at least 1 - mean
     if small and _sum_terms(luck, mean, chance, out):
         for i in range(len(out)):
             if out[i] == _UNFINISHED:

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.data.values import Floats
-from pendula.engines.kernel import AMOUNTS, MET, evaluate
+from pendula.engines.jit import borrowing
 from pendula.engines.layout import NOWHERE
 from pendula.engines.mixing import Mixer, count_present, mix
 from pendula.engines.random import subkey
-from pendula.engines.stochastic.borrowing import borrowing
+from pendula.engines.stochastic.amounts import Flows, count_people, find_amounts
 from pendula.engines.stochastic.events import next_event
+from pendula.engines.stochastic.fragile import Closeup, redo_fragile_regions
 from pendula.engines.stochastic.leaps import add, fill, leap
 from pendula.engines.stochastic.routes import IS_INFECTION, IS_TOTAL, SOURCE, Routes
 
@@ -35,21 +36,6 @@ class Pace(NamedTuple):
     few_events: float
 
 
-class Flows(NamedTuple):
-    """What goes into the amounts, as [row, cell]. `slopes` has no rows while the parameters stand still."""
-
-    kernel: int
-    is_closed: bool
-    since: float
-    planned: Floats
-    slopes: Floats
-    parameters: Floats
-    people: Floats
-    met: Floats
-    contact: Floats
-    amounts: Floats
-
-
 class Run(NamedTuple):
     """`imported[kind, cell]` is what commuting added to the contacts in the last leap."""
 
@@ -57,6 +43,7 @@ class Run(NamedTuple):
     state: Floats
     imported: Floats
     clocks: Floats
+    regional_clocks: Floats
     events_left: Floats
 
 
@@ -74,6 +61,7 @@ def advance(
     pace: Pace,
     at_home: Mixer,
     commuting: Mixer,
+    closeup: Closeup,
     room: Room,
     until: float,
     times: Any,
@@ -85,7 +73,7 @@ def advance(
     state, imported, probe, change, amounts = run.state, run.imported, room.probe, room.change, flows.amounts
     table, states, nothing = routes.table, len(probe), imported[:0]
     now = flows.since
-    _count_people(flows.people, state[:states])
+    count_people(flows.people, state[:states])
     count_present(at_home, flows.people)
     count_present(commuting, flows.people)
     while True:
@@ -96,7 +84,7 @@ def advance(
             return DONE, now
         # The first amounts only predict the middle of the step, so the last leap's commuting will do.
         _look_ahead(probe, state, change[:0])
-        fault = _find_amounts(flows, at_home, now, probe, imported)
+        fault = find_amounts(flows, at_home, now, probe, imported)
         if fault != NOWHERE:
             return fault, now
         steps, events = _survey(table, routes.is_infectious, amounts, state, pace, change.reshape(-1))
@@ -106,7 +94,7 @@ def advance(
             fill(imported.reshape(-1), 0.0)
             left, key = length, subkey(run.key, 0)
             while left > 0:
-                fault = _find_amounts(flows, commuting, middle, state[:states], nothing)
+                fault = find_amounts(flows, commuting, middle, state[:states], nothing)
                 if fault != NOWHERE:
                     return fault, now
                 left = next_event(table, amounts, state, run.clocks, key, left)
@@ -117,42 +105,19 @@ def advance(
             key = subkey(subkey(run.key, 1), _bits(now))
             leap(routes, amounts, probe, state, length / 2, key, np.bool_(False), change, room.spare)
             _look_ahead(probe, state, change[:states])
-            fault = _find_amounts(flows, commuting, middle, probe, nothing)
+            fault = find_amounts(flows, commuting, middle, probe, nothing)
             if fault != NOWHERE:
                 return fault, now
             if not flows.is_closed:
                 count_present(at_home, flows.people)
             mix(at_home, flows.met, imported)
-            _subtract_from(flows.contact.reshape(-1), imported.reshape(-1))
             leap(routes, amounts, probe, state, length, key, np.bool_(True), change, room.spare)
+            if pace.few_events > 0:
+                clocks, key = run.regional_clocks, subkey(run.key, 2)
+                redo_fragile_regions(closeup, flows, routes, state, imported, clocks, key, middle, length, change)
+            _subtract_from(flows.contact.reshape(-1), imported.reshape(-1))
             add(state.reshape(-1), 1.0, change.reshape(-1))
         now = end
-
-
-@borrowing
-def _find_amounts(flows: Flows, mixer: Mixer, time: float, state: Any, imported: Any) -> int:
-    """Fill `flows.amounts`. Returns the first transition whose amount is negative or not finite, or NOWHERE."""
-    people, parameters, contact, amounts = flows.people, flows.parameters, flows.contact, flows.amounts
-    first, cells = np.intp(0), len(people)
-    for row in range(len(flows.slopes)):
-        for i in range(cells):
-            parameters[row, i] = flows.planned[row, i] + flows.slopes[row, i] * (time - flows.since)
-    if not flows.is_closed:
-        _count_people(people, state)
-        count_present(mixer, people)
-    evaluate(flows.kernel, np.intp(MET), time, state, people, contact, parameters, flows.met, first, cells)
-    mix(mixer, flows.met, contact)
-    for kind in range(len(imported)):
-        for i in range(cells):
-            contact[kind, i] = max(contact[kind, i] + imported[kind, i], 0.0)
-    evaluate(flows.kernel, np.intp(AMOUNTS), time, state, people, contact, parameters, amounts, first, cells)
-    for step in range(len(amounts)):
-        sound = 0
-        for i in range(cells):
-            sound += (amounts[step, i] > -1e-9) & (amounts[step, i] < 1e300)
-        if sound < cells:
-            return step
-    return NOWHERE
 
 
 @borrowing
@@ -206,13 +171,6 @@ def _look_ahead(probe: Any, state: Any, change: Any) -> None:
 
 
 @borrowing
-def _count_people(people: Any, state: Any) -> None:
-    fill(people, 0.0)
-    for row in range(len(state)):
-        add(people, 1.0, state[row])
-
-
-@borrowing
 def _write(outputs: Any, state: Any, out: Any, row: int) -> None:
     for output in range(len(outputs)):
-        _count_people(out[output, row], state[outputs[output, 0] : outputs[output, 1]])
+        count_people(out[output, row], state[outputs[output, 0] : outputs[output, 1]])
