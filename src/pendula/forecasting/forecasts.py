@@ -60,10 +60,11 @@ class Forecast(Result):
         if len(self.regions) > 1:
             local = self.trends.iloc[1:]
             rising = local[local["trend"] == "rising"].sort_values("r_low", ascending=False)
-            where = f"{len(rising):,} of {len(local):,} regions, most clearly in {listed(rising['name'].head(3))}"
-            falling = int((local["trend"] == "falling").sum())
+            where = f"{len(rising):,} of {len(local):,} regions (most clearly: {listed(rising['name'].head(3))})"
+            falling = (local["trend"] == "falling").sum()
             sentences.append(
-                f"Cases are rising in {where if len(rising) else 'no region'}, and falling in {falling or 'none'}."
+                f"Cases are rising in {where if len(rising) else 'no region'}; "
+                f"they are falling in {format(falling, ',') if falling else 'none'}."
             )
         return sentences
 

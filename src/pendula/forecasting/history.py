@@ -109,7 +109,7 @@ def _with_early_guesses(values: Floats, regions: Regions) -> Floats:
     return np.where(started, values, incidence[:, None] * regions.population)
 
 
-def _seven_day_sums(values: Floats) -> Floats:
+def _seven_day_sums(values: np.ndarray) -> Floats:
     sums = values.astype(float)
     for lag in range(1, 7):
         sums[lag:] += values[:-lag]

@@ -50,19 +50,20 @@ def weeks_of(sums: Floats) -> Floats:
 def common_predictors(history: History) -> Predictors:
     """For the growth of all regions together."""
     total = weeks_of(history.repaired).sum(axis=1, keepdims=True)
-    growth = _ratio(total, _before(total))
+    # Among few cases a week's change is mostly chance, so two weeks against the two before take its place.
+    trust, fortnight = total / (total + 5 * _FEW), total + _before(total)
+    weekly, slower = _ratio(total, _before(total)), _ratio(fortnight, _before(_before(fortnight))) / 2
+    growth = _tamed(trust * weekly + (1 - trust) * slower * fortnight / (fortnight + _FEW))
+    level = total + (1 - trust) ** 2 * (_before(total) * np.exp(growth) - total) * 0.4
     latest, earlier = (days.sum(axis=1, keepdims=True) for days in _latest_days(history))
+    # Growth, two signs that it is changing, and the height of the wave over the last months.
     rows = [
-        (_tamed(growth), (0.75, 1.3, 1.65, 1.85), 0.06),
-        (_tamed(_ratio(latest, earlier * np.exp(growth)), 0.3), (0.45, 0.75, 1.1, 1.3), 0.15),
-        (_tamed(growth - _before(growth), 0.3), (0.05, 0.15, 0.2, 0.25), 0.1),
-        (_tamed(_ratio(total, _lately(total, 12)), 1.5), (-0.025, -0.07, -0.12, -0.17), 0.015),
+        (growth, (0.75, 1.3, 1.65, 1.85), 0.06),
+        (trust * _tamed(_ratio(latest, earlier * np.exp(weekly)), 0.3), (0.45, 0.75, 1.1, 1.3), 0.15),
+        (trust * _tamed(weekly - _before(weekly), 0.3), (0.05, 0.15, 0.2, 0.25), 0.1),
+        (_tamed(_ratio(level, _lately(total, 12)), 1.5), (-0.025, -0.07, -0.12, -0.17), 0.015),
     ]
-    # A trend among few cases is mostly chance.
-    trust = total / (total + 5 * _FEW)
-    level = total + (1 - trust) ** 2 * (_lately(total, 1) - total)
-    settled = np.log((_lately(total, 3) + 0.1) / (level + 0.1))
-    return Predictors.of(level, _tamed(growth) * trust, settled, [(values * trust, *prior) for values, *prior in rows])
+    return Predictors.of(level, growth, np.log((_lately(total, 3) + 0.1) / (level + 0.1)), rows)
 
 
 def local_predictors(history: History) -> Predictors:
@@ -76,6 +77,7 @@ def local_predictors(history: History) -> Predictors:
     def scaled(cases: Floats) -> Floats:
         return _shares(cases + 1e-3 * _shares(people)) * total
 
+    # A region with few cases borrows from its earlier weeks and from its neighbours.
     usual = scaled(_lately(weeks + 0.1 * _shares(people), 1))
     guess = 0.8 * usual + 0.2 * near
     level = scaled(guess * (weeks + _FEW / 2) / (guess + _FEW / 2))
@@ -84,23 +86,29 @@ def local_predictors(history: History) -> Predictors:
     growth = _ratio(weeks, scaled(_before(weeks)))
     reported = weeks_of(history.reported)
     rows = [
+        # The region's own growth, beyond the common one
         (growth, (0, 0, 0, 0), 0.15),
         (_before(growth), (0, 0, 0, 0), 0.1),
         (_ratio(latest, earlier * common) - growth, (0.1, 0.1, 0.1, 0.1), 0.1),
+        # The pull towards the common incidence, and towards that of the commuters' regions and theirs
         (_ratio(even, level), (0.03, 0.06, 0.1, 0.14), 0.05),
         (_ratio(near, level), (0.05, 0.1, 0.12, 0.14), 0.1),
         (_ratio(wider, near), (0, 0, 0, 0), 0.1),
+        # The growth in those regions
         (_ratio(near, scaled(_before(near))), (0.2, 0.3, 0.3, 0.3), 0.2),
         (_ratio(wider, scaled(_before(wider))), (0, 0, 0, 0), 0.2),
+        # The pull towards the region's usual share, and reports that are overdue
         (_ratio(scaled(_lately(_shares(weeks), 26)), level), (0.03, 0.06, 0.09, 0.12), 0.1),
         (_ratio(weeks, np.where(reported >= 0, reported, weeks)), (0, 0, 0, 0), 0.2),
     ]
     shares = _shares(level + 1e-9 * _shares(people))
-    tamed = [(_tamed(values, 1.5), *prior) for values, *prior in rows]
     settled = _ratio(scaled(_lately(_shares(weeks), 3)), level)
-    return Predictors.of(
-        shares, _tamed(growth), settled, [(x - (x * shares).sum(axis=1, keepdims=True), *prior) for x, *prior in tamed]
-    )
+
+    def centred(values: Floats) -> Floats:
+        tamed = _tamed(values, 1.5)
+        return tamed - (tamed * shares).sum(axis=1, keepdims=True)
+
+    return Predictors.of(shares, _tamed(growth), settled, [(centred(x), belief, doubt) for x, belief, doubt in rows])
 
 
 def _ratio(cases: Floats, others: Floats) -> Floats:

@@ -75,7 +75,9 @@ def steer(course: Course, contacts: Contacts, past: Floats, paths: Floats, immun
         exposure = susceptible * contacts.met(after[-1].reshape(shape))
         rates[number] = _STEP * infections.reshape(shape) * per_head(exposure)
     scale = weekly[2:].sum(axis=1) / np.maximum(cases[: 2 * WEEKS].reshape(WEEKS, 2).sum(axis=1), _TINY)
-    return Steering(start.swapaxes(0, 1)[:, :, None], Track(np.arange(steps) * _STEP, rates[:, :, None]), scale)
+    return Steering(
+        start.swapaxes(0, 1)[:, :, None], Track(np.arange(steps, dtype=float) * _STEP, rates[:, :, None]), scale
+    )
 
 
 def _blending(steps: int, delay: float) -> Floats:

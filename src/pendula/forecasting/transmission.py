@@ -80,7 +80,7 @@ def estimate_transmission(
 def transmission_of(history: History, since: DateLike | None, generation_time: float | None) -> Transmission:
     """The renewal equation of Cori and others (2013) on the network, allowing for more noise than Poisson's."""
     weights, mean = _generation(generation_time)
-    people, cases = history.regions.population, history.repaired
+    people, cases = history.regions.population, _evened(history)
     covered = np.cumsum(np.pad(weights, (0, len(cases))))[: len(cases)]
     kept = covered >= 0.7
     if not kept.any():
@@ -121,6 +121,16 @@ def _generation(mean: float | None) -> tuple[Floats, float]:
         raise InputError(f"The generation time cannot be {mean:g}. Give 1 to {_LONGEST_GENERATION} days.")
     weights = np.diff(special.gammainc(4, (np.arange(int(4 * mean) + 1) + 0.5) * 4 / mean), prepend=0)
     return weights / weights.sum(), float(mean)
+
+
+def _evened(history: History) -> Floats:
+    """The weekly sums as if all weekdays reported alike: in a trend it matters whether the busy ones come last."""
+    weekly, daily = history.repaired, history.daily
+    if daily is None:
+        return weekly
+    fading = ((weekly[:-7] + 10) / (weekly[7:] + 10)).clip(0.25, 4) ** (1 / 7)
+    detrended = sum(daily[7 - lag : len(daily) - lag] / fading**lag for lag in range(7))
+    return np.vstack([weekly[:7], detrended / 7 * sum(fading**lag for lag in range(7))])
 
 
 def _dispersion(cases: Floats) -> Floats:

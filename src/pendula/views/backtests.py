@@ -8,7 +8,7 @@ from pendula.data import Tables
 from pendula.forecasting.backtests import REVISIONS, Backtest
 from pendula.views.charts import GREY, Chart, colours, inline
 from pendula.views.forecasts import BANDS, fan, page_of
-from pendula.views.pages import Figure, Report, Section, Table
+from pendula.views.pages import Block, Figure, Report, Section, Table
 from pendula.views.plotting import main_figure
 from pendula.views.transmission import labels_with_total
 
@@ -58,7 +58,7 @@ def sections(backtest: Backtest) -> list[Section]:
         f"forecast did better. The log scale gives small counts as much weight as large ones. {REVISIONS}"
     )
     record = f"Each week's cases, and what was forecast for it {_HORIZON_SHOWN} weeks before from the cases known then."
-    blocks = [
+    blocks: list[Block] = [
         Table("skill", _skill(backtest), caption, headings, formats),
         Figure("track-record", track_record(backtest), record),
     ]
