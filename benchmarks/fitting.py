@@ -39,7 +39,6 @@ def coverage() -> Iterator[tuple[object, ...]]:
     commuting = pendula.Commuting.from_pairs(three, [("b", "a", 20_000), ("c", "a", 9_000), ("a", "b", 5_000)])
     for name, model, network, days, truth, loss in (
         ("SIR, one region, a whole wave", "sir", town, 90, {"beta": 0.45, "gamma": 0.25}, "negbin"),
-        ("The same, by least squares", "sir", town, 90, {"beta": 0.45, "gamma": 0.25}, "squares"),
         ("SIR, one region, 25 days of growth", "sir", town, 25, {"beta": 0.35}, "negbin"),
         (
             "SEIR, three coupled regions",
@@ -49,6 +48,7 @@ def coverage() -> Iterator[tuple[object, ...]]:
             {"beta": 0.5, "gamma": 0.2},
             "negbin",
         ),
+        ("SIR, a whole wave, by least squares", "sir", town, 90, {"beta": 0.45, "gamma": 0.25}, "squares"),
     ):
         means = expected_cases(model, network, days, truth)
         fits = (

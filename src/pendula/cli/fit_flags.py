@@ -12,8 +12,8 @@ from pendula.cli.table_flags import TableFlags
 from pendula.errors import InputError, listed, require_known
 
 if TYPE_CHECKING:
-    from pendula import Cases, Model, Tables
-    from pendula.fitting.unknowns import Free
+    from pendula import Cases, Free, Model, Tables
+
 
 LossFlag = Annotated[str, typer.Option(metavar="NAME", help="squares, poisson or negbin (negative binomial).")]
 
@@ -47,7 +47,6 @@ class FreeFlags:
     def read(self, model: "Model") -> "list[Free]":
         """A name in --by-region, --over-time or --integer is free without being repeated in --free."""
         from pendula.fitting.blocks import frees_of
-        from pendula.fitting.unknowns import Free
 
         by_region, over_time, integer = _names(self.by_region), _names(self.over_time), _names(self.integer)
         if not over_time and (self.changes is not None or self.smooth):
@@ -59,7 +58,7 @@ class FreeFlags:
         for name in bounds:
             require_known(name, names, "free, so --bounds does not apply to it")
         return [
-            Free(
+            pendula.Free(
                 name,
                 bounds=bounds.get(name),
                 by_region=name in by_region,

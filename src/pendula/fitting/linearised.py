@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -26,6 +27,32 @@ def infected_compartments(model: Model) -> tuple[str, ...]:
     return tuple(name for name in model.compartments if name in after & before or name in model.infectious)
 
 
+class _Wiring(NamedTuple):
+    membership: Floats
+    """[compartment, state]"""
+    infected: np.ndarray
+    """[state]"""
+    sources: Floats
+    targets: Floats
+    """[state, transition]"""
+    fresh: np.ndarray
+    """[transition]: whether it is an infection of the susceptible."""
+
+
+@lru_cache(maxsize=64)
+def _wiring_of(equations: Equations) -> _Wiring:
+    model, states, steps = equations.model, equations.states, equations.transitions
+    membership = np.array([np.isin(states, members) for members in equations.states_of.values()], dtype=float)
+    fresh = [name for name in model.infections if model.flows[name].source == model.susceptible] or model.infections
+    return _Wiring(
+        membership=membership,
+        infected=np.isin(model.compartments, infected_compartments(model)) @ membership > 0,
+        sources=np.array([[step.source == state for step in steps] for state in states], dtype=float),
+        targets=np.array([[step.target == state for step in steps] for state in states], dtype=float),
+        fresh=np.array([step.flow in fresh for step in steps]),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Course:
     """Around `healthy[compartment]` people, for `parameters[name][run]`. Infections of S come from outside."""
@@ -35,28 +62,14 @@ class Course:
     healthy: Floats
 
     @cached_property
-    def _fresh(self) -> np.ndarray:
-        """Which transitions are infections of the susceptible."""
-        model, steps = self.equations.model, self.equations.transitions
-        flows = [name for name in model.infections if model.flows[name].source == model.susceptible]
-        return np.array([step.flow in (flows or model.infections) for step in steps])
-
-    @cached_property
-    def _membership(self) -> Floats:
-        """[compartment, state]"""
-        states = self.equations.states
-        return np.array([np.isin(states, members) for members in self.equations.states_of.values()], dtype=float)
-
-    def _ends(self, end: str) -> Floats:
-        """[state, transition]: 1 where the state is the transition's source or target."""
-        steps = self.equations.transitions
-        return np.array([[getattr(step, end) == state for step in steps] for state in self.equations.states], float)
+    def _wiring(self) -> _Wiring:
+        return _wiring_of(self.equations)
 
     @cached_property
     def _rates(self) -> Floats:
         """[run, transition, state]: the amount that one more person in the state adds."""
         states, people = self.equations.states, self.healthy.sum()
-        base = self.healthy @ (self._membership / self._membership.sum(axis=1, keepdims=True))
+        base = self.healthy @ (self._wiring.membership / self._wiring.membership.sum(axis=1, keepdims=True))
         nudge = 1e-7 * people
         trials = base[:, None] + nudge * np.eye(len(states), len(states) + 1)
         values = {name: value[:, None] for name, value in self.parameters.items()}
@@ -70,7 +83,7 @@ class Course:
     @cached_property
     def _moves(self) -> Floats:
         """[run, state, state]: the change of the first state for each person in the second."""
-        return ((self._ends("target") - self._ends("source")) * ~self._fresh) @ self._rates
+        return ((self._wiring.targets - self._wiring.sources) * ~self._wiring.fresh) @ self._rates
 
     def _shares(self, chosen: np.ndarray) -> Floats:
         """[run, transition]: how people divide over the chosen transitions."""
@@ -84,30 +97,30 @@ class Course:
         Rows are zero if the infected do not feed `name`.
         """
         model = self.equations.model
-        kept = np.isin(model.compartments, infected_compartments(model)) @ self._membership > 0
-        moves, fresh = self._moves[:, kept][:, :, kept], self._shares(self._fresh)
+        kept = self._wiring.infected
+        moves, fresh = self._moves[:, kept][:, :, kept], self._shares(self._wiring.fresh)
         # Cases cannot fall faster than people recover.
         slowest = -np.diagonal(moves, axis1=1, axis2=2).max(axis=1, initial=-1e9)
         rate = np.maximum(growth, 1e-3 - slowest / 2)[:, None, None]
-        arrivals = (fresh @ self._ends("target").T)[:, kept, None]
+        arrivals = (fresh @ self._wiring.targets.T)[:, kept, None]
         states = np.zeros((len(moves), len(kept)))
         states[:, kept] = np.maximum(np.linalg.solve(rate * np.eye(kept.sum()) - moves, arrivals)[..., 0], 0)
-        people = states @ self._membership.T
+        people = states @ self._wiring.membership.T
         if name in model.compartments:
             unit = people[:, [model.compartments.index(name)]]
         else:
-            amounts = np.where(self._fresh, fresh, (self._rates @ states[..., None])[..., 0])
+            amounts = np.where(self._wiring.fresh, fresh, (self._rates @ states[..., None])[..., 0])
             unit = amounts[:, self._of_flow(name)].sum(axis=1, keepdims=True)
         return np.divide(people, unit, out=np.zeros_like(people), where=unit > 0)
 
     def whereabouts(self, flow: str, step: float, count: int) -> Floats:
         """[age, compartment]: where those are who took `flow` ½, 1½, ... steps ago, in the first run."""
         half = linalg.expm(self._moves[0] * step / 2)
-        state, states = half @ self._ends("target") @ self._shares(self._of_flow(flow))[0], []
+        state, states = half @ self._wiring.targets @ self._shares(self._of_flow(flow))[0], []
         for _ in range(count):
             states.append(state)
             state = half @ (half @ state)
-        return np.maximum(np.reshape(states, (count, len(half))) @ self._membership.T, 0)
+        return np.maximum(np.reshape(states, (count, len(half))) @ self._wiring.membership.T, 0)
 
     def _of_flow(self, name: str) -> np.ndarray:
         return np.array([step.flow == name for step in self.equations.transitions])

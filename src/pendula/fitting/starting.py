@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -63,11 +64,17 @@ class Start:
 
     def course(self, tracks: Mapping[str, Track]) -> Course:
         """In an average region."""
-        model, runs = self.setup.model, range(max((track.values.shape[1] for track in tracks.values()), default=1))
-        healthy = self.setup.initial[0].sum(axis=1).mean(axis=1)
-        healthy[np.isin(model.compartments, infected_compartments(model))] = 0
+        runs = range(max((track.values.shape[1] for track in tracks.values()), default=1))
         values = {name: track.at(0.0, runs)[0].mean(axis=(1, 2)) for name, track in tracks.items()}
-        return Course(self.setup.equations, values, healthy if healthy.any() else np.ones(len(healthy)))
+        return Course(self.setup.equations, values, self._healthy)
+
+    @cached_property
+    def _healthy(self) -> Floats:
+        model = self.setup.model
+        healthy = self.setup.initial[0].sum(axis=1).mean(axis=1) * ~np.isin(
+            model.compartments, infected_compartments(model)
+        )
+        return healthy if healthy.any() else np.ones(len(healthy))
 
 
 def _fitting_in(people: Floats, room: Floats) -> Floats:

@@ -8,7 +8,9 @@ from pendula.data.values import Floats
 
 _LEAST_ROWS = 42
 """A shorter span borrows earlier rows."""
-_SIGNIFICANCE = 0.01
+_ENOUGH_CASES = 20
+"""Beyond this many a day, more cases hardly make a ratio surer: reports scatter more than chance alone would."""
+_SIGNIFICANCE = 0.005
 
 
 def weekday_effects(cases: Cases, rows: int) -> Floats | None:
@@ -26,9 +28,10 @@ def weekday_effects(cases: Cases, rows: int) -> Floats | None:
     seen, usual, weekdays = seen[usual > 0], usual[usual > 0], weekdays[usual > 0]
     if np.bincount(weekdays, minlength=7).min() < 2:
         return None
-    effects = np.bincount(weekdays, seen) / np.bincount(weekdays, usual)
-    between = (usual * (effects[weekdays] - seen.sum() / usual.sum()) ** 2).sum()
-    within = (usual * (seen / usual - effects[weekdays]) ** 2).sum()
+    ratios, weights = seen / usual, usual / (usual + _ENOUGH_CASES)
+    effects = np.bincount(weekdays, weights * ratios) / np.bincount(weekdays, weights)
+    between = weights @ (effects[weekdays] - np.average(ratios, weights=weights)) ** 2
+    within = weights @ (ratios - effects[weekdays]) ** 2
     freedom = len(seen) - 7
     if np.ptp(effects) < 0.02 or between / 6 <= special.fdtri(6, freedom, 1 - _SIGNIFICANCE) * within / freedom:
         return None

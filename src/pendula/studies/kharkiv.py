@@ -11,7 +11,6 @@ import xarray as xr
 import pendula
 from pendula.errors import require_known
 from pendula.fitting.fitted import Fit
-from pendula.fitting.unknowns import Free
 from pendula.studies import kharkiv_page
 from pendula.views.pages import Report
 
@@ -21,7 +20,7 @@ PUBLISHED = {"beta": 1.09623, "gamma": 0.395146}
 MODELS = {"sir": {}, "sirs": {"waning": 0.08}, "sir-vital": {"mu": 0.014085}}
 MONTHS = 24
 EXACT = pendula.Ode(tolerance=1e-11)
-BETA, GAMMA = Free("beta", bounds=(0, 20)), Free("gamma", bounds=(0.01, 20))
+BETA, GAMMA = pendula.Free("beta", bounds=(0, 20)), pendula.Free("gamma", bounds=(0.01, 20))
 
 Values = Mapping[str, float]
 
@@ -63,7 +62,7 @@ def run(data: Path | None, seed: int) -> Report:
     )
 
 
-def _fit(table: pendula.Cases, observed: str, free: list[Free], parameters: Values, initial: Values) -> Fit:
+def _fit(table: pendula.Cases, observed: str, free: list[pendula.Free], parameters: Values, initial: Values) -> Fit:
     series = {
         name: pendula.Cases(table.dates, ["all"], table.select([name]).values, "prevalence", "month")
         for name in observed

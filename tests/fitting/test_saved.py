@@ -1,0 +1,72 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.outbreaks import network, outbreak
+
+import pendula
+from pendula import Free, InputError, Parameter
+from pendula.cli.model_source import model_and_parameters
+
+PLACES = network(3)
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    beta = pendula.Schedule({0: {"0": 0.3, "1": 0.4, "2": 0.5}, 20: 0.25})
+    sir = pendula.load_model("sir")
+    model = replace(sir, parameters={**sir.parameters, "beta": Parameter(0.4, (0, np.inf))})
+    tables = outbreak("sir", {"beta": beta}, days=40, **PLACES)
+    result, folder = (
+        pendula.fit(model, tables, free=Free("beta", by_region=True, changes=20)),
+        tmp_path_factory.mktemp("fit"),
+    )
+    result.save(folder)
+    return result, folder
+
+
+def test_a_saved_fit_retraces_the_fit(saved):
+    result, loaded = saved[0], pendula.load_fit(saved[1])
+    run = pendula.simulate(
+        loaded.model,
+        loaded.regions,
+        days=40,
+        commuting=PLACES["commuting"],
+        parameters=loaded.parameters_for(loaded.regions),
+        initial=loaded.initial,
+        record=["infection"],
+    )
+    assert np.diff(run["infection"].values[0], axis=0) == pytest.approx(result.fitted.values, rel=1e-3)
+    assert loaded.model == result.model
+
+
+def test_values_follow_region_ids(saved):
+    loaded = pendula.load_fit(saved[1] / "fit.json")
+    first = loaded.parameters_for(loaded.regions.select("20"))["beta"].values[0]
+    assert first.values == pytest.approx([0.5, 0.3], rel=1e-2)
+    assert loaded.parameters_for(pendula.Regions.single(9), latest=True)["beta"] == pytest.approx(0.25, rel=1e-2)
+    with pytest.raises(InputError, match="no beta for x"):
+        loaded.parameters_for(pendula.Regions("0x", [1, 1]))
+
+
+def test_a_setting_for_one_region_leaves_the_others_as_fitted(saved):
+    _, parameters = model_and_parameters(str(saved[1]), ["beta@1=0.9", "gamma=0.3"], PLACES["regions"])
+    assert parameters["beta"].values[0].values == pytest.approx([0.3, 0.9, 0.5], rel=1e-2)
+    assert parameters["gamma"] == 0.3
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": 2}, "Upgrade Pendula"),
+        ({"kind": None}, "not a saved fit"),
+        ({"parameters": {}}, "'beta' is missing"),
+        ({"reporting": [1]}, "damaged"),
+        ({"model": 3}, "damaged"),
+    ],
+)
+def test_a_file_that_cannot_be_used_is_refused(saved, tmp_path, change, message):
+    (tmp_path / "fit.json").write_text(json.dumps(json.loads((saved[1] / "fit.json").read_text("utf-8")) | change))
+    with pytest.raises(InputError, match=message):
+        pendula.load_fit(tmp_path)
