@@ -241,3 +241,16 @@ def test_totals_at_several_levels_are_known_by_their_size(read):
 def test_a_part_without_a_row_is_noted(read):
     table = strata("sex", {"m": VALUES, "f": VALUES}).replace("2021-03-10,09002,f,31\n", "")
     assert noted(read(cases=table), "1 sum with fewer parts")
+
+
+def test_a_remark_does_not_make_two_reports_into_parts(read):
+    with refused("line 4", "line 3"):
+        read(cases="date,region,cases,remark\n2021-03-01,9001,5,\n2021-03-02,9001,6,early\n2021-03-02,9001,9,\n")
+
+
+def test_a_place_reported_by_two_offices_and_cases_known_only_by_province(read):
+    row = "{d:%F};{r};{n};Drenthe;North;{v}\n{d:%F};{r};{n};Drenthe;South;1"
+    table = lines("date;municipality_code;municipality_name;province;care_region;cases", row)
+    tables = read(cases=table + "2021-03-10;;;Drenthe;North;4\n", regions=REGIONS.replace("\n0", "\nGM"))
+    assert_cases(tables, VALUES + 1, ids=("GM9001", "GM9002", "10041"))
+    assert noted(tables, "sum to 4")

@@ -197,3 +197,29 @@ def test_columns_can_be_added_up(read):
     with refused("--columns population="):
         read(regions=table)
     assert tuple(read(regions=table, columns={"population": "men+women"}).regions.population) == PEOPLE
+
+
+def test_a_header_that_names_only_the_values(read):
+    table = regions("Bevölkerung;;;\n;;Stichtag;\n;;31.12.2020;31.12.2021", "{i};{n};{a};{p}", "__________", "© Amt")
+    found = read(regions=table).regions
+    assert (found.ids, found.names, tuple(found.population)) == (IDS, NAMES, PEOPLE)
+
+
+def test_headings_that_add_up_the_rows_below_them(read):
+    table = (
+        "Your opinion:,Good,Fair,Poor\nCode,Name,All ages,0\nK1,Land,500003,9\nE1,East,300002,6\nD1,a,93836,3\n"
+        "D2,b,206166,3\nE2,West,200001,3\nD3,c,150000,3\nD4,d,50001,3\n"
+    )
+    tables = read(regions=table)
+    assert tables.regions.ids == ("D1", "D2", "D3", "D4")
+    assert noted(tables, "3 totals")
+
+
+def test_a_population_like_a_year_is_not_a_header(read):
+    assert read(regions="A,2000\nB,1500\n").regions.ids == ("A", "B")
+
+
+def test_flows_of_namesakes_are_not_summed(read):
+    table = "home_state,home_county,work_county,n\nOhio,A,B,5\nUtah,A,B,7\nOhio,B,A,1\nUtah,B,A,2\n"
+    with refused("called alike"):
+        read(commuters=table, regions="id,population\nA,100\nB,100\n")

@@ -81,7 +81,7 @@ def row_days(table: Table, column: int) -> tuple[np.ndarray, Period | None]:
         return table.at(int((positions == k).argmax()), column)
 
     dates = parse_dates(texts, table.names[column], table.options, where)
-    for k in np.flatnonzero(np.isnat(dates.days)):
+    for k in np.flatnonzero(np.isnat(dates.days)).tolist():
         label = Label(texts[k])
         if not (label.is_total or label.is_nowhere or texts[k].upper() in ("NA", "N/A", "NAN", "NULL")):
             raise InputError(f"{where(k)}: '{texts[k][:60]}' is not a date. Write it like 2022-02-15 or 2022-W07.")

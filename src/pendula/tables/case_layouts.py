@@ -121,7 +121,7 @@ def _dates_across(table: Table, across: list[int], directory: Directory, order: 
             raise InputError(f"{table.place}: the header '{table.names[column]}' is not a date. Correct it.")
     texts = [given_name(table.names[k]) for k in across]
     dates = parse_dates(texts, "", table.options, lambda _: f"{table.place}, header")
-    for k in np.flatnonzero(np.isnat(dates.days)):
+    for k in np.flatnonzero(np.isnat(dates.days)).tolist():
         raise InputError(f"{table.place}: the header '{texts[k]}' is not a date like the others. Correct it.")
     free = sorted(set(range(len(table.names))) - set(across))
     if totals := [table.names[k] for k in free if Label(table.names[k]).is_total]:
@@ -189,6 +189,7 @@ def _columns_of_regions(table: Table, free: list[int], directory: Directory, dat
     columns = [
         k for k in columns if not (k == 0 and k not in known and names[0] == "column 1" and counts_rows(table, 0))
     ]
+    columns = [k for k in columns if k in known or not (known and mentions(names[k], "other_measure"))]
     measures = sum(mentions(names[k], *_MEASURES) for k in columns)
     if "cases" in table.options.columns or (not known and 2 * measures >= len(columns)):
         return []
@@ -199,7 +200,7 @@ def _columns_of_regions(table: Table, free: list[int], directory: Directory, dat
             f"{table.place} has no header. Add a first row that names each column, like date,region,cases."
         )
     if ignored := [names[k] for k in free if k not in columns and table.kinds[k] != Kind.EMPTY]:
-        table.note(f"the column {listed(map(repr, ignored))} does not hold cases of a region.")
+        table.note(f"left out what is not the cases of a region: {listed(map(repr, ignored))}.")
     return columns
 
 
@@ -235,11 +236,13 @@ def _value_column(table: Table, numeric: list[int], free: list[int]) -> int:
     return table.choose(
         "cases",
         [k for k in free if folded(names[k]) == "cases" and not fitting],
-        counting if wanted == "new" and flags == fitting else [],
+        counting if wanted == "new" and flags and flags == fitting else [],
         [k for k in fitting if means(names[k], "cases", "total", "amount", "new", "cumulative")],
         fitting,
+        [k for k in called if kinds[k] is None and means(names[k], "cases", "amount")],
         [k for k in called if kinds[k] is None],
         called,
+        [k for k in own if mentions(names[k], "amount") and kinds[k] is None],
         [k for k in own if mentions(names[k], "amount")],
         [k for k in free if means(names[k], "cases", "amount", "new", "cumulative")],
         own,
@@ -274,7 +277,7 @@ def _undated(table: Table, about_time: list[int], directory: Directory, order: S
         if not counters:
             return _dates_down(table, start + np.arange(len(table)), None, None, about_time, directory)
         steps = table.numbers(counters, "any")[:, 0]
-        for row in np.flatnonzero((steps % 1 != 0) | (np.abs(steps) > 100_000)):
+        for row in np.flatnonzero((steps % 1 != 0) | (np.abs(steps) > 100_000)).tolist():
             raise InputError(f"{table.at(row, counters[0])} is not the number of a day or week. Correct it.")
         days = (steps - steps.min()).astype(int) * (7 if mentions(table.names[counters[0]], "week") else 1)
         return _dates_down(table, start + days, None, counters[0], about_time, directory)

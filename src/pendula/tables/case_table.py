@@ -92,7 +92,11 @@ def _ids(records: Records, directory: Directory) -> list[str | None]:
                 directory.require_people(region, "cases")
             ids[k] = None
     rest = sorted({k for k in range(len(labels)) if not ids[k] and is_present[k]} - set(totals))
-    strangers = [labels[k] for k in rest if ids[k] is None and sizes[k] and not labels[k].is_nowhere]
+    strangers = [
+        labels[k]
+        for k in rest
+        if ids[k] is None and sizes[k] and not labels[k].is_nowhere and not labels[k].is_remainder
+    ]
     if strangers and not table.options.drop_unmatched:
         taken = set(ids)
         raise directory.refuse(
@@ -119,8 +123,8 @@ def _sums_of_others(records: Records, ids: Sequence[str | None], sizes: Floats, 
     largest = list(takewhile(lambda k: ids[k] is None or not directory.spellings, largest_few(sizes)))
     if not largest:
         return found
-    days = group_numbers(records.days.ravel().view(np.int64)).reshape(records.days.shape)
-    days = np.broadcast_to(days, records.values.shape).ravel()
+    numbered = group_numbers(records.days.ravel().view(np.int64)).reshape(records.days.shape)
+    days = np.broadcast_to(numbered, records.values.shape).ravel()
     amounts = np.nan_to_num(records.values) * (sizes > 0)[records.regions]
     leading = np.array([np.bincount(days, (amounts * (records.regions == k)).ravel()) for k in largest])
     if directory.spellings:
@@ -142,7 +146,7 @@ def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
     if records.is_line_list:
         found = Combined(first_rows(keys), np.bincount(keys)[:, None].astype(float), is_register=True)
     else:
-        by_region = np.broadcast_to(parts[:, 0], len(values)) if parts.shape[1] == 1 else None
+        by_region = [np.broadcast_to(parts[:, 0], len(values))] if parts.shape[1] == 1 else []
         found = combine(table, keys, values, records.used, " and ".join(in_rows), by_region)
     for end, names in ((days, calendar.dates.strftime("%Y-%m-%d")), (parts, ids)):
         _check_columns(table, end[0], found.values, names)

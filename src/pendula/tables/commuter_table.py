@@ -56,9 +56,10 @@ def read_commuters(table: Table, directory: Directory, regions: Regions | None) 
     if flows.values.shape[1] > 1:  # a matrix's rows are not copied once for each of their cells
         labelling = sorted(set(range(len(table.names))) - set(flows.used))
         cells = replace(table, names=tuple(table.names[k] for k in labelling), codes=table.codes[:, labelling])
-    keys = group_numbers(parts[origins], parts[destinations])
+    ends = parts[origins], parts[destinations]
     used = flows.used if cells is table else []
-    found = combine(cells.take(rows), keys, flows.values[rows, columns][:, None], used, "origin and destination")
+    values = flows.values[rows, columns][:, None]
+    found = combine(cells.take(rows), group_numbers(*ends), values, used, "origin and destination", ends)
     pairs = pd.DataFrame(
         {
             "origin": known[positions[origins[found.rows]]],
@@ -95,7 +96,7 @@ def _end_named(header: str) -> str | None:
 
 def _pairs(table: Table, directory: Directory) -> _Flows:
     labelling = [k for k in range(len(table.names)) if holds_labels(table, k) and table.kinds[k] != Kind.EMPTY]
-    speaking = {end: [] for end in _ENDS} | {
+    speaking = {
         end: [
             k
             for k in labelling
@@ -222,18 +223,15 @@ def _unlabelled(table: Table, regions: Regions) -> _Flows:
     ends = (every[:, None], every[None, :])
     by_columns = table.options.columns.get("origin") == "columns"
     table.note(f"the {'columns' if by_columns else 'rows'} of the matrix were taken as homes.")
-    return _Flows(
-        labels, *(ends[::-1] if by_columns else ends), table.numbers(every.tolist(), "people"), every.tolist()
-    )
+    origins, destinations = ends[::-1] if by_columns else ends
+    return _Flows(labels, origins, destinations, table.numbers(every.tolist(), "people"), every.tolist())
 
 
 def _ids(table: Table, flows: _Flows, directory: Directory) -> list[str | None]:
     ids = directory.match(flows.labels, table)
     amounts = np.nan_to_num(flows.values)
-    people = sum(
-        np.bincount(np.broadcast_to(end, amounts.shape).ravel(), amounts.ravel(), len(ids))
-        for end in (flows.origins, flows.destinations)
-    )
+    ends = (np.broadcast_to(end, amounts.shape).ravel() for end in (flows.origins, flows.destinations))
+    people = np.sum([np.bincount(end, amounts.ravel(), len(ids)) for end in ends], axis=0)
     known = {region for region in ids if region}
     coded = sum(bool(re.search(r"\d", region)) for region in known) > 0.7 * len(known)
     stems = {region[:k] for region in known for k in range(1, len(region))} if coded else set()

@@ -135,9 +135,11 @@ def _differenced(totals: Floats, table: Table) -> Floats:
 def _without_weekly_stretch(values: Floats, calendar: Calendar, table: Table) -> Floats:
     """Offices often went from daily to weekly reports within one file."""
     weekly = np.diff(calendar.given).astype(int) == 7
-    in_runs = np.convolve(np.convolve(weekly, np.ones(3), "valid") == 3, np.ones(3)) > 0 if len(weekly) > 2 else []
-    rows = calendar.positions(calendar.given[1:][in_runs]) if np.any(in_runs) else []
-    if table.options.absent or np.isnan(values[rows]).all() or not np.isnan(values[np.subtract(rows, 1)]).all():
+    if weekly.sum() < 3:
+        return values
+    in_runs = np.convolve(np.convolve(weekly, np.ones(3), "valid") == 3, np.ones(3)) > 0
+    rows = calendar.positions(calendar.given[1:][in_runs])
+    if table.options.absent or np.isnan(values[rows]).all() or not np.isnan(values[rows - 1]).all():
         return values
     table.note(
         f"from {calendar.dates[rows[0]]:%Y-%m-%d}, {counted(len(rows), 'date')} are a week apart. Their counts seem "

@@ -74,9 +74,9 @@ def parse_dates(texts: Sequence[str], header: str, options: Options, where: Call
         raise InputError(
             f"{where(second)}: '{texts[second]}' is a {other}, but '{texts[first]}' is a {one}. Use one kind of date."
         )
-    period = next(iter(periods), "day")
+
     days = np.array([found[0] if found else None for found in read], "datetime64[D]")
-    return Dates(days, None if period == "day" else period)
+    return Dates(days, next((period for period in periods if period != "day"), None))
 
 
 def _order(texts: Sequence[str], start: str | None, where: Callable[[int], str]) -> str:

@@ -14,7 +14,7 @@ from pendula.tables.vocabulary import counted, means, mentions
 
 _MOST_TITLE_ROWS, _MOST_FOOTER_ROWS = 100, 500
 _LABEL_WORDS = ("date", "week", "month", "year", "id", "name", "region", "origin", "destination", "age", "sex")
-_HEADER_WORDS = (*_LABEL_WORDS, "cases", "population", "commuters", "amount")
+_HEADER_WORDS = (*_LABEL_WORDS, "cases", "population", "commuters", "amount", "total", "one_sex")
 _PROSE = re.compile(r"^[#*©_(`]|^\d\)|:$|: |://|(\S+ ){5}")
 
 
@@ -50,7 +50,9 @@ def find_frame(grid: Grid, place: str, may_be_bare: bool) -> Frame:
         raise InputError(f"{place} is empty. Give a table with a header and rows of data.")
     if grid.form == "frame":
         return Frame(grid.texts[grid.codes[0]].tolist(), rows[rows > 0])
-    if may_be_bare and not any(means(cell, *_LABEL_WORDS, "alias") for cell in grid.texts[grid.codes[rows[:5]]].flat):
+    if may_be_bare and not any(
+        means(cell, *_LABEL_WORDS, "alias") for cell in grid.texts[grid.codes[rows[:5]]].ravel().tolist()
+    ):
         return Frame(None, rows)
     return _Sheet(grid, rows).frame(place)
 
@@ -83,7 +85,7 @@ class _Sheet:
         return bool((self.typed & (self.kinds_in[row] != self.kinds) & (self.kinds_in[row] != Kind.EMPTY)).any())
 
     def score(self, row: int) -> int:
-        cells = [cell for cell in self.cells(row)[:50] if cell]
+        cells = list(dict.fromkeys(cell for cell in self.cells(row) if cell))[:50]
         if _PROSE.search(cells[0]) and len(cells) < 4:
             return -1
         return sum(mentions(cell, *_HEADER_WORDS) for cell in cells) + sum(are_dates(cells))
@@ -121,17 +123,27 @@ class _Sheet:
     def header(self) -> int:
         """The first row as wide as the data, unless a later one holds no data and more of the usual names."""
         top = [int(row) for row in self.rows[:_MOST_TITLE_ROWS]]
-        wide = [row for row in top if self.wide[row]] or top
-        later = [
-            row
-            for row in wide[1:-1]
-            if all(map(is_year, self.values_in(row))) and (self.has_strangers(row) or self.values_in(row))
-        ]
+        wide = [row for row in top if self.wide[row] or self.heads_values(row)] or top
+        later = [row for row in wide[1:-1] if self.is_only_names(row)]
         best = max([wide[0], *later], key=self.score)
         after = next((row for row in wide if row > best), None)
         if self.score(best) < 0 and after is not None and self.has_strangers(after):
             return after
         return best
+
+    def heads_values(self, row: int) -> bool:
+        """Whether the row names every column of values, and leaves the labels before them without a name."""
+        texts = np.flatnonzero(self.kinds == Kind.TEXT)
+        if not len(texts) or self.grid.codes[row, : texts[-1] + 1].any():
+            return False
+        values = texts[-1] + np.flatnonzero(self.typed[texts[-1] :])
+        return len(values) > 1 and bool(self.grid.codes[row, values].all()) and self.is_only_names(row)
+
+    def is_only_names(self, row: int) -> bool:
+        values = self.values_in(row)
+        if sum(means(cell, *_LABEL_WORDS) for cell in self.cells(row)[:10]) > 1 and self.has_strangers(row):
+            return True
+        return all(map(is_year, values)) and (self.has_strangers(row) or bool(values))
 
     def is_data(self, row: int) -> bool:
         cells, values = self.cells(row), self.values_in(row)
@@ -139,7 +151,10 @@ class _Sheet:
         corner = next((cell for cell, kind in zip(cells, self.kinds, strict=True) if kind != Kind.EMPTY), "")
         if not values or self.has_strangers(row) or not corner or any(means(cell, *_LABEL_WORDS) for cell in labels):
             return False
-        return not (all(map(is_year, values)) or (all(are_dates(values)) and Kind.DATE not in self.kinds))
+        years = all(map(is_year, values)) and (
+            len(values) > 1 or any(mentions(cell, *_HEADER_WORDS) for cell in labels)
+        )
+        return not (years or (all(are_dates(values)) and Kind.DATE not in self.kinds))
 
     def subheaders(self, below: Ints) -> list[int]:
         """Rows of units or of further names. A row of data with a misspelt number has a label, and is not one."""

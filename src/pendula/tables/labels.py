@@ -17,11 +17,15 @@ _CODE_LAST = re.compile(rf"(?P<name>.*[^\W\d].*?) ?[(\[<](?P<code>{_CODE})[)\]>]
 
 @dataclass(frozen=True)
 class Label:
-    """How a table calls a region: `text` is its cell, `name` what stands beside it, `place` where it first is."""
+    """How a table calls a region: `text` is its cell, `name` what stands beside it, `place` where it first is.
+
+    `is_remainder` marks a row without a label of its own, which only names the larger area that others are in too.
+    """
 
     text: str
     name: str = ""
     place: str = ""
+    is_remainder: bool = False
 
     def __str__(self) -> str:
         return f"'{self.text}' ({self.name})" if self.name and self.name != self.text else f"'{self.text}'"
@@ -119,8 +123,11 @@ def row_labels(table: Table, column: int, beside: int | None) -> tuple[Ints, lis
     """Each row's position among the distinct labels, and those. The name stands in where a code is empty."""
     own = table.codes[:, column]
     groups = group_numbers(own if beside is None else np.where(own != 0, own, table.codes[:, beside]))
+    shared = set() if beside is None or own.all() else set(table.texts[np.unique(table.codes[own != 0, beside])])
     labels = []
     for row in first_rows(groups):
         name = "" if beside is None else table.cell(row, beside)
-        labels.append(Label(as_code(table.cell(row, column)) or name, name, table.at(row)))
+        labels.append(
+            Label(as_code(table.cell(row, column)) or name, name, table.at(row), not own[row] and name in shared)
+        )
     return groups, labels

@@ -30,7 +30,7 @@ def load_table(source: Source, role: str, options: Options, log: Log, *, may_be_
     if not len(frame.rows):
         raise InputError(f"{place} has a header but no rows of data. Give the whole table.")
     codes, names = grid.codes[frame.rows], frame.names or [""] * grid.codes.shape[1]
-    kept = [k for k, used in enumerate(codes.any(axis=0)) if used or names[k] or (may_be_bare and k < 2)]
+    kept = [k for k, used in enumerate(np.count_nonzero(codes, axis=0)) if used or names[k] or (may_be_bare and k < 2)]
     table = Table(
         place=place,
         role=role,
@@ -44,6 +44,8 @@ def load_table(source: Source, role: str, options: Options, log: Log, *, may_be_
         options=options,
         log=log,
     )
+    if frame.names is None and Kind.TEXT in table.kinds and not may_be_bare:
+        table.note(f"found no header, so line {table.lines[0]} was read as data.")
     if frame.left_out:
         table.note(f"skipped {listed(frame.left_out)}.")
     if (short := grid.lengths[frame.rows] <= kept[-1]).any():

@@ -58,7 +58,7 @@ def parse_numbers(
     """
     readings = {mark: np.array([_value(text, mark) for text in texts]) for mark in _MARKS}
     point, comma = (~np.isnan(values) for values in readings.values())
-    for k in np.flatnonzero(~point & ~comma):
+    for k in np.flatnonzero(~point & ~comma).tolist():
         if not is_missing(texts[k]):
             raise InputError(f"{where(k)}: '{texts[k][:60]}' is not a number. Correct it, or leave the cell empty.")
     remark = None
@@ -66,7 +66,9 @@ def parse_numbers(
     if decimal is None and ambiguous.any() and (point == comma).all():
         k = int(ambiguous.argmax())
         mark, other = ("point", "comma") if "." in texts[k] else ("comma", "point")
-        marked, unmarked = ([texts[k] for k in np.flatnonzero(cells)] for cells in (ambiguous, point & ~ambiguous))
+        marked, unmarked = (
+            [texts[k] for k in np.flatnonzero(cells).tolist()] for cells in (ambiguous, point & ~ambiguous)
+        )
         if (decimal := _settle(marked, unmarked, quantity, separator, others)) is None:
             raise InputError(
                 f"{where(k)}: '{texts[k]}' is ambiguous: the {mark} may mark decimals or thousands, and no other "
@@ -76,12 +78,12 @@ def parse_numbers(
         remark = f"the {mark} in numbers like {texts[k]} was read as marking {meaning}. If not, give --decimal."
     decimal = decimal or ("comma" if comma.sum() > point.sum() else "point")
     values = readings[decimal]
-    for k in np.flatnonzero((point | comma) & np.isnan(values)):
+    for k in np.flatnonzero((point | comma) & np.isnan(values)).tolist():
         raise InputError(
             f"{where(k)}: '{texts[k]}' is not a number with a decimal {decimal}, as the others are read. "
             "Write all numbers in one way."
         )
-    for k in np.flatnonzero(np.abs(values) > 1e15):
+    for k in np.flatnonzero(np.abs(values) > 1e15).tolist():
         raise InputError(f"{where(k)}: '{texts[k][:60]}' is too large to be a count. Correct it.")
     return values, remark
 

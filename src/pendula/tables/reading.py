@@ -102,7 +102,7 @@ def read_series(source: Source, options: Options | None = None) -> pd.DataFrame:
         table.note(f"left out {(~timed).sum():,} of its rows, which have no time.")
     table, times = table.take(timed), times[timed]
     groups = group_numbers(times.view(np.int64))
-    for row in np.flatnonzero(first_rows(groups)[groups] != np.arange(len(groups))):
+    for row in np.flatnonzero(first_rows(groups)[groups] != np.arange(len(groups))).tolist():
         raise InputError(f"{table.at(row, column)}: '{table.cell(row, column)}' stands twice. Give one row for each.")
     values = table.numbers(columns, "any")
     series = pd.DataFrame(

@@ -50,9 +50,9 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
     keys = group_numbers(np.unique([code for code, _ in named], return_inverse=True)[1][positions])
     used = [id_column, people_column, *([] if name_column is None else [name_column])]
     people = table.numbers([people_column], "residents")
-    for row in np.flatnonzero(people < 0):
+    for row in np.flatnonzero(people < 0).tolist():
         raise InputError(f"{table.at(row, people_column)}: {people[row, 0]:g} is negative. Give 0 or more.")
-    found = combine(table, keys, people, used, "region", keys)
+    found = combine(table, keys, people, used, "region", [keys])
     population = found.values[:, 0] * unit_of(table, people_column)
     ids, names = zip(*(named[k] for k in positions[found.rows]), strict=True)
     spellings = {
@@ -89,14 +89,13 @@ def _label_columns(table: Table) -> tuple[int, int | None, list[int]]:
     first = [k for k in labelling if not counts_rows(table, k) or len(table.names) == 2][:1]
     if not first or mentions(table.names[first[0]], "population", "year", "total") or len(table.names) < 2:
         first = []
+    unnamed = [k for k in first if texts and k < texts[0] and table.names[k].startswith("column ") and not about]
     hinted = table.find(table.options.columns.get("region", ""))
     id_column = table.choose(
         "id",
         [k for k in about if table.names[k].lower() == "id" and not (counts_rows(table, k) and about[1:])],
         [] if hinted is None or "region" not in table.options.columns else [hinted],
-        finest(table, sorted({*about, *(first if texts and not table.has_header else []), *texts[:1]}))
-        if about or texts
-        else first,
+        finest(table, sorted({*about, *unnamed, *texts[:1]})) if about or texts else first,
         quietly=True,
     )
     name_column = table.named("name")

@@ -1,7 +1,7 @@
 """Several rows about the same thing: parts to sum, totals beside their parts, copies, or a contradiction."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -31,11 +31,11 @@ class Combined:
 
 
 def combine(
-    table: Table, keys: Ints, values: Floats, used: Collection[int], what: str, regions: Ints | None = None
+    table: Table, keys: Ints, values: Floats, used: Collection[int], what: str, regions: Sequence[Ints]
 ) -> Combined:
     """One row of `values` for each of the `keys`, which number `what` (such as 'date and region') from 0.
 
-    `used` are the columns that the keys and values came from, and `regions` numbers each row's region.
+    `used` are the columns that the keys and values came from, and `regions` number the regions in each row's key.
     """
     if keys.max() + 1 == len(keys):
         return Combined(np.arange(len(keys)), values)
@@ -44,7 +44,7 @@ def combine(
 
 class _Rows:
     def __init__(
-        self, table: Table, keys: Ints, values: Floats, used: Collection[int], what: str, regions: Ints | None
+        self, table: Table, keys: Ints, values: Floats, used: Collection[int], what: str, regions: Sequence[Ints]
     ) -> None:
         self.table, self.all_keys, self.values, self.what, self.regions = table, keys, values, what, regions
         self.others = [k for k in sorted(set(range(len(table.names))) - set(used)) if not counts_rows(table, k)]
@@ -96,7 +96,7 @@ class _Rows:
             return Combined(first, sums)
         if len(self.rows) < 0.6 * strata * len(first) and (self.values[self.rows] != 0).all():
             return Combined(first, sums, is_register=True)
-        if short := np.count_nonzero(np.bincount(self.keys) < np.median(np.bincount(self.keys))):
+        if short := int((np.bincount(self.keys) < np.median(np.bincount(self.keys))).sum()):
             self.table.note(f"{counted(short, 'sum')} with fewer parts than most. A part without a row counted as 0.")
         return Combined(first, sums)
 
@@ -167,12 +167,23 @@ class _Rows:
 
     def is_subdivision(self, column: int) -> bool:
         """Whether the column's places lie within the regions, as provinces within countries."""
-        if self.regions is None or not mentions(self.table.names[column], "region", "name"):
+        if not mentions(self.table.names[column], "region", "name"):
             return False
         places = self.cells(column)
-        leaders = first_rows(group_numbers(places, self.regions[self.rows]))
-        named = places[leaders][places[leaders] != 0]
-        return not len(named) or bool((np.unique(named, return_counts=True)[1] == 1).mean() > 0.6)
+        for regions in self.regions:
+            named = places[first_rows(group_numbers(places, regions[self.rows]))]
+            times = np.unique(named[named != 0], return_counts=True)[1]
+            if not len(times) or (times == 1).mean() > 0.6:
+                return True
+        return False
+
+    def tells_namesakes_apart(self, column: int, varying: list[int]) -> bool:
+        """As the state does for counties of one name. Rows that share a second label are of one place."""
+        if not self.regions or not mentions(self.table.names[column], "region", "name") or self.is_subdivision(column):
+            return False
+        labels = [k for k in self.others if k not in varying and is_about_regions(self.table.names[k])]
+        count = len(pd.unique(self.regions[0]))
+        return len(self.regions) > 1 or not any(len(self.table.distinct(k)) > max(1, 0.7 * count) for k in labels)
 
     def parts(self) -> list[int]:
         """The columns over which the rows may be summed."""
@@ -184,10 +195,11 @@ class _Rows:
                 raise self.must_choose(column, "different things, which cannot be summed")
             if mentions(name, "age") and _overlap(texts):
                 raise self.must_choose(column, "age groups that overlap")
-            if self.regions is not None and mentions(name, "region", "name") and not self.is_subdivision(column):
-                raise self.must_choose(column, "different places that are called alike")
+            if self.tells_namesakes_apart(column, varying):
+                error = self.must_choose(column, "different places that are called alike")
+                raise InputError(f"{error} Or name a column of unique codes with --columns; A+B joins two.")
         is_rule = (np.bincount(self.keys) > 1).mean() > 0.3
-        parts = strata or [k for k in varying if self.table.kinds[k] == Kind.TEXT and is_rule]
+        parts = strata or [k for k in varying if self.table.kinds[k] == Kind.TEXT and is_rule and self.cells(k).all()]
         if parts and self.table.options.counts == "incidence7" and self.table.role == "cases":
             raise self.must_choose(parts[0], "rates, which cannot be summed")
         groups = group_numbers(self.keys, *map(self.cells, varying if strata else parts))

@@ -77,7 +77,8 @@ class Survey:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tidy tables by file name."""
-        found, files = self.require_contents(), {}
+        found = self.require_contents()
+        files: dict[str, pd.DataFrame] = {}
         if found.cases is not None:
             files |= {"cases.csv": found.cases.to_frame(), "statistics.csv": describe(found.cases)}
         if found.regions is not None:

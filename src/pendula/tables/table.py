@@ -90,7 +90,7 @@ class Table:
     @cached_property
     def kinds(self) -> Ints:
         kinds = column_kinds(kinds_of(self.texts, self.codes[spread(len(self), _SAMPLE_ROWS)]))
-        for column in np.flatnonzero(kinds == Kind.EMPTY):
+        for column in np.flatnonzero(kinds == Kind.EMPTY).tolist():
             kinds[column] = column_kinds(kinds_of(self.texts, pd.unique(self.codes[:, column])[:, None]))[0]
             if not kinds[column] and means(self.names[column], "id", "region") and self.distinct(column):
                 kinds[column] = Kind.TEXT  # such as NA for Naples

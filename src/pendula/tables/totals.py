@@ -1,5 +1,6 @@
 """Totals that no word gives away, known by their size: a country beside its regions, a state beside its districts."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -27,8 +28,20 @@ def subtotals(sizes: Mapping[str, float]) -> set[str]:
     return sums | {region for region, parts in within.items() if parts == [sizes[region]]}
 
 
+def _headings(people: Mapping[str, float]) -> set[str]:
+    """The ids that add up the rows right below them, if most rows stand under such a one."""
+    sums, running = set(), [0.0]
+    for region, size in reversed(list(people.items())):
+        start = bisect_left(running, running[-1] - size)
+        if running[start] == running[-1] - size and len(running) - start > 2 and size > 10_000 and size % 50:
+            sums.add(region)
+            del running[start + 1 :]
+        running.append(running[-1] + size)
+    return sums if len(running) - 1 <= len(people) / 2 else set()
+
+
 def totals_of_population(people: Mapping[str, float]) -> set[str]:
-    sums = subtotals(people)
+    sums = subtotals(people) or _headings(people)
     *parts, largest = sorted(people.keys() - sums, key=people.__getitem__)
     return sums | {largest} if len(parts) > 1 and _is_sum(people[largest], [people[k] for k in parts]) else sums
 
@@ -37,7 +50,7 @@ def largest_few(sizes: Floats) -> list[int]:
     return np.argsort(-sizes, kind="stable")[: np.clip(np.count_nonzero(sizes) - 2, 0, _MOST_GRAND_TOTALS)].tolist()
 
 
-def totals_of_series(leading: Floats, everything: Floats, tolerance: float) -> int:
+def totals_of_series(leading: np.ndarray, everything: np.ndarray, tolerance: float) -> int:
     """How many of the largest series `leading[k, date]` each repeat the sum of the rest, on every date."""
     for count in range(1, len(leading) + 1):
         rest = everything - leading[:count].sum(axis=0)
