@@ -72,6 +72,16 @@ def test_age_groups_are_summed_and_also_written_apart(cli, tmp_path):
     assert table(ran).I.tolist() == table(ran, "trajectories-by-age.csv").groupby("time").I.sum().tolist()
 
 
+def test_a_saved_fit_brings_its_regions_start_and_values(cli, tmp_path, network):
+    regions = pendula.Regions(["01", "b,c"], [4000, 6000])
+    truth = pendula.simulate("sir", regions, days=30, initial={"I": 20}, parameters={"beta": 0.33})
+    cases = truth.I.to_dataframe("cases").reset_index()
+    cases["date"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(cases["time"], "D")
+    cases[["date", "region", "cases"]].to_csv(tmp_path / "cases.csv", index=False)
+    fitted = cli("fit", "sir", *network[:2], "--cases", tmp_path / "cases.csv", "--counts", "prevalence")
+    assert table(cli("simulate", fitted.out, "--days", 30)).I.tolist() == pytest.approx(cases["cases"], rel=0.01)
+
+
 def test_figures_are_drawn_only_when_asked(cli):
     command = (*ONE_REGION, "--engine", "stochastic", "--runs", 5)
     assert not (cli(*command).out / "figures").exists()

@@ -99,3 +99,41 @@ def test_a_fingerprint_is_the_same_in_another_process():
     script = f"import pendula; from pendula.engines.checkpoints import fingerprint; print(fingerprint({value}))"
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert printed.strip() == fingerprint({"names": set("edcba"), "model": pendula.load_model("seifdr")})
+
+
+@pytest.mark.parametrize(
+    ("engine", "command"),
+    [
+        (pendula.Stochastic, "fit sir --engine stochastic --runs 2 --max-steps 2 --until {day[30]}"),
+        (pendula.Ode, "backtest --from {day[100]} --until {day[121]}"),
+    ],
+    ids=["calibration", "backtest"],
+)
+def test_an_interrupted_command_resumes_and_gives_the_same_files(cli, tmp_path, folder, monkeypatch, engine, command):
+    tables = pendula.demo_tables()
+    ids = tables.regions.ids[:2]
+    tables.regions.select(ids).to_frame().to_csv(tmp_path / "regions.csv", index=False)
+    tables.cases.select(ids).to_frame().to_csv(tmp_path / "cases.csv", index=False)
+    inputs = ["--cases", tmp_path / "cases.csv", "--regions", tmp_path / "regions.csv", "--workers", 1]
+    words, start = command.format(day=tables.cases.dates.strftime("%Y-%m-%d")).split(), engine.start
+
+    def attempt(most=None):
+        started = []
+
+        def counted(*arguments):
+            if len(started) == most:
+                raise KeyboardInterrupt
+            started.append(True)
+            return start(*arguments)
+
+        monkeypatch.setattr(engine, "start", counted)
+        return cli(*words, *inputs), len(started)
+
+    whole, needed = attempt()
+    assert whole.status == 0, whole.stderr
+    assert not attempt(most=needed * 2 // 3)[0].out.exists()
+    resumed, left = attempt()
+    assert "Resuming" in resumed.stderr
+    assert left < needed * 2 / 3
+    assert all(file.read_bytes() == (resumed.out / file.name).read_bytes() for file in whole.out.glob("*.csv"))
+    assert not list(folder.iterdir())

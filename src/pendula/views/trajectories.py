@@ -32,7 +32,8 @@ def trajectory_figure(result: xr.Dataset) -> Chart:
     stride = ceil(curves.sizes["time"] / np.clip(_MOST_POINTS // (len(lines) * len(compartments)), 50, 1000))
     curves, picker = curves.isel(time=slice(None, None, stride)), None
     heading: Any = str(result.attrs.get("model", "Simulation"))
-    colour: Any = colours("region", lines) if 1 < len(lines) <= len(PALETTE) else alt.value(BLUE)
+    is_coloured = 1 < len(lines) <= len(PALETTE)
+    colour: Any = colours("region", lines).legend(symbolOpacity=1) if is_coloured else alt.value(BLUE)
     if len(lines) > len(PALETTE):
         source, picker = by_region(curves, "time")
         heading = alt.ExprRef(expr=f"{json.dumps(f'{heading}: ')} + {picker.name}")
@@ -89,7 +90,7 @@ def _bands(values: xr.DataArray) -> tuple[xr.Dataset, str]:
 
 def _time_axis(attributes: Mapping[str, Any]) -> alt.X:
     unit = str(attributes.get("time_unit", "day")).rstrip("s")
-    return alt.X("time:Q", title=f"Time ({unit}s)", scale=alt.Scale(nice=False), axis=alt.Axis(tickCount=6))
+    return alt.X("time:Q", title=f"Time ({unit}s)", scale=alt.Scale(nice=False), axis=alt.Axis(tickCount=5))
 
 
 def density_figure(density: xr.DataArray, title: str) -> Chart:
@@ -98,12 +99,13 @@ def density_figure(density: xr.DataArray, title: str) -> Chart:
     times, edges = shown["time"].values, shown["people"].values
     ends = np.append(times[1:], times[-1] + (times[-1] - times[-2] if len(times) > 1 else 1))
     cells = shown.to_dataset(name="share").assign(until=("time", ends), up_to=("people", edges + edges[1]))
-    frame = cells.to_dataframe().reset_index()
+    frame = cells.to_dataframe().reset_index().query("share > 0")
     scale = alt.Scale(type="log", scheme=alt.SchemeParams(name="blues", extent=[0.05, 1.2]))
-    legend = alt.Legend(type="gradient", format="~%", values=[0.001, 0.01, 0.1, 1], orient="right", gradientLength=160)
+    marked = [share for share in (1, 0.3, 0.1, 0.03, 0.01, 0.001) if share >= 0.999 * frame["share"].min()]
+    legend = alt.Legend(format="~%", values=marked, orient="right", symbolType="square")
     shade = alt.Fill("share:Q", title="Share of runs", scale=scale, legend=legend)
     return (
-        alt.Chart(inline(frame[frame["share"] > 0]))
+        alt.Chart(inline(frame))
         .mark_rect(strokeWidth=0.5)
         .encode(
             x=_time_axis(density.attrs),
