@@ -20,7 +20,7 @@ from benchmarks.timing import against, print_table, seconds
 DAYS, BETA, LATENT, INFECTIOUS, SEEDED = 200, 0.4, 3.0, 5.0, 0.001
 MIXED = pendula.Agents()
 PLACES = pendula.Agents(structure="places", community=0.3)
-PLACES_BETA = 0.8
+PLACES_BETA = 0.56
 """High enough to infect about as many as Covasim does, since our cost grows with the infections."""
 
 
@@ -85,17 +85,17 @@ def covasim(people: int) -> float:
 
 def _beside_peers() -> Iterator[list[object]]:
     with_places = partial(ours, engine=PLACES, beta=PLACES_BETA)
-    for work, people, own, name, peer, target in (
-        ("Well mixed", 1_000_000, ours, "laser-generic", laser_generic, 15),
-        ("Well mixed", 20_000, ours, "epiworldpy", epiworldpy, 30),
-        ("Homes, schools and work", 20_000, with_places, "Covasim hybrid", covasim, 100),
+    for work, people, own, name, peer, target, repeats in (
+        ("Well mixed", 1_000_000, ours, "laser-generic", laser_generic, 15, 3),
+        ("Well mixed", 20_000, ours, "epiworldpy", epiworldpy, 30, 30),
+        ("Homes, schools and work", 20_000, with_places, "Covasim hybrid", covasim, 100, 2),
     ):
         try:
             infected = f"{own(people):.0%}, {peer(people):.0%}"
         except ImportError:
             yield [work, f"{people:,}", name, "–", "–", "–", "skipped: the peer is not installed"]
             continue
-        mine, theirs = seconds(partial(own, people), 10), seconds(partial(peer, people), 3)
+        mine, theirs = (seconds(partial(run, people), repeats) for run in (own, peer))
         yield [work, f"{people:,}", name, infected, mine, theirs, against(theirs / mine, target)]
 
 

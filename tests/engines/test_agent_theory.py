@@ -17,7 +17,7 @@ R0 = BETA * CHANCES @ PERIODS
 def test_ebola_final_size():
     size = optimize.brentq(lambda z: z - 1 + (1 - 37 / PEOPLE) * np.exp(-R0 * z), 0.1, 1)
     result = pendula.simulate("seifdr", days=[3000], engine="agents", runs=150)
-    assert size == pytest.approx(0.594036, abs=3e-3)  # which is the limit for few seeds
+    assert size == pytest.approx(0.594036, abs=1e-6)
     assert_mean(1 - result.S.values.ravel() / PEOPLE, size)
 
 

@@ -87,7 +87,7 @@ def _compared(trials: Sequence[Trial], observed: xr.Dataset | None) -> pd.DataFr
 
 def _records(table: pd.DataFrame) -> list[dict[str, object]]:
     """Without the run time, the one figure that the seed does not fix."""
-    return table.drop(columns="seconds").to_dict("records")  # type: ignore[return-value]
+    return table.drop(columns="seconds").to_dict("records")
 
 
 def _series(values: pd.Series, digits: int = 1) -> str:

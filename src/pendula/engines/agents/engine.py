@@ -75,7 +75,7 @@ class Agents:
             for name in changed.intersection(names):
                 given = getattr(self, name)
                 for value in given.values() if isinstance(given, Mapping) else [given]:
-                    if not (isinstance(value, kind) and lowest <= float(value) <= highest):  # type: ignore[arg-type]
+                    if not (isinstance(value, kind) and lowest <= float(value) <= highest):
                         raise InputError(f"{name} cannot be {value!r}. Give {wanted}.")
 
     def runs_per_part(self, setup: Setup) -> int:

@@ -78,7 +78,7 @@ class Position(NamedTuple):
 
 
 @inlined
-def _count(bounds: Any, cell: Any, compartment: Any) -> int:
+def _count(bounds: Any, cell: Any, compartment: Any) -> Any:
     return np.int64(bounds[cell, compartment + np.uint32(1)] - bounds[cell, compartment])
 
 
@@ -158,7 +158,7 @@ def run_events(
             row += 1
             stop = min(times[row], until) if row < len(times) else until
             continue
-        infector = NOBODY
+        infector: Any = NOBODY
         if by_alarm <= by_chance:
             now, patience = by_alarm, max(patience - total * (by_alarm - now), 1e-300)
             ticket = ring(alarms, alarm_times, tickets)

@@ -16,6 +16,7 @@ from pendula.model.expressions import (
     Expression,
     Name,
     Number,
+    as_text,
     call,
     contacts_in,
     names_in,
@@ -88,6 +89,13 @@ class Rules:
         return Equations(self.model, states, {}, tuple(Transition(None, None, part, None) for part in parts))
 
     @cached_property
+    def timing_parameters(self) -> list[int]:
+        """The positions of the parameters that durations and their probabilities depend on."""
+        flows = [self.model.flows[name] for name in self.timed]
+        parts = [part for flow in flows if flow.timing for part in (flow.chance, *flow.timing.arguments)]
+        return [row for row, name in enumerate(self.model.parameters) if any(name in names_in(part) for part in parts)]
+
+    @cached_property
     def has_births(self) -> bool:
         return any(action.actor is None for action in self.actions)
 
@@ -139,11 +147,11 @@ def _actions(name: str, flow: Flow, model: Model) -> Iterator[Action]:
         by_contact, rate = _split(rate, lambda part: bool(weights(part)))
         for contact, factor in by_contact.items():
             for actor, weight in weights(contact).items():
-                yield Action(name, BY_CONTACT, *names_in(actor), factor, weight)  # type: ignore[call-arg, arg-type]
+                yield Action(name, BY_CONTACT, as_text(actor), factor, weight)
     if rate is not None and name in model.infections and not contacts_in(rate):
         by_mass, rate = _split(rate, among(set(model.infectious) - {flow.source}))
         for actor, factor in by_mass.items():
-            yield Action(name, MASS_ACTION, *names_in(actor), factor)  # type: ignore[arg-type]
+            yield Action(name, MASS_ACTION, as_text(actor), factor)
     if rate is not None:
         yield Action(name, PER_PERSON, flow.source, rate)
 

@@ -37,13 +37,14 @@ class Run:
         if self.rules.timed or not is_mixed:
             self.crowd = indexed(self.crowd)
         self.town = make_town(engine, setup, self.crowd, generator) if engine.structure == "places" else None
-        self.commuting = setup.commuting
+        self.travel = setup.commuting, setup.away
+        self.parameters: Floats | None = None
         self.neighbours = np.empty(0, np.int64)
         if engine.structure == "lattice":
             self.neighbours = lattice.neighbours(len(self.crowd.order), engine.neighbourhood, engine.radius)
         self.rates, self.ledger = Rates(setup, self.rules, is_mixed), self._empty_ledger()
         self.ledger.table[:, DISTINCT] |= not is_mixed
-        self.timers, self.is_wound = make_timers(self.rules, self.crowd), False
+        self.timers = make_timers(self.rules, self.crowd)
         self.log = Log(np.zeros(1, np.int64), np.empty(0), np.empty((0, 4), np.int32))
         self.stride = 1
         self._make_room()
@@ -78,16 +79,18 @@ class Run:
             counts = np.vstack([self.crowd.counts, self.ledger.tallies.T[::-1]])
             flat[:, rows.start : rows.stop] = counts[self.ledger.outputs, None]
             return
-        if self.town and conditions.commuting is not self.commuting:
+        if self.town and conditions.commuting is not self.travel[0]:
             self.town.send_commuters(conditions.commuting)
-        self.commuting, self.position = conditions.commuting, self.position._replace(row=rows.start)
-        self._refresh(conditions, self.position.now, with_timers=True)
+        travel, self.position = (conditions.commuting, conditions.away), self.position._replace(row=rows.start)
+        if travel != self.travel or self.parameters is None or (conditions.parameters != self.parameters).any():
+            self._refresh(conditions, self.position.now)
+        self.travel = travel
         if self.rules.is_steady and conditions.slopes is None:
             self._run_to(float(until), conditions, times, flat)
         while (now := self.position.now) < until:
             end = min(now + self._step(), float(until))
             before = self.ledger.rates.copy()
-            self._refresh(conditions, (now + end) / 2, with_timers=conditions.slopes is not None)
+            self._refresh(conditions, (now + end) / 2)
             is_calm = (abs(self.ledger.rates - before) <= _CALM * before).all()
             self.stride = min(2 * self.stride, _LONGEST_STRIDE) if is_calm else 1
             self._run_to(end, conditions, times, flat)
@@ -100,20 +103,21 @@ class Run:
         pace = (self.ledger.rates * np.where(kinds == MASS_ACTION, people[:, None], kinds != TOTAL)).max(initial=0)
         return self.stride * max(0.05 / max(pace, 0.4), float(self.setup.times[-1]) / 50_000)
 
-    def _refresh(self, conditions: Conditions, time: float, with_timers: bool) -> None:
+    def _refresh(self, conditions: Conditions, time: float) -> None:
         parameters = conditions.parameters
         if conditions.slopes is not None:
             parameters = parameters + conditions.slopes * (time - conditions.since)
+        before, self.parameters = self.parameters, parameters.copy()
+        is_retimed = before is None or (before != parameters)[self.rules.timing_parameters].any()
         parameters = np.array(parameters, dtype=float, order="C").reshape(len(parameters), len(self.crowd.bounds))
         kinds, rates, chances = self.rates.at(time, parameters, conditions, self.crowd.counts)
         self.ledger.table[: len(kinds), KIND] = kinds
         self.ledger.rates[:], self.ledger.chances[:] = rates.T, chances.T
-        if self.rules.timed and with_timers:
+        if self.rules.timed and is_retimed:
             values = dict(zip(self.setup.model.parameters, parameters, strict=True))
             set_laws(self.timers, self.rules, values, self.crowd, self.position.now)
-            if not self.is_wound:
+            if before is None:
                 wind_all(self.timers, self.crowd, self.first_key)
-                self.is_wound = True
 
     def _run_to(self, until: float, conditions: Conditions, times: Floats, out: Floats) -> None:
         rosters = self.town.rosters if self.town else NO_ROSTERS
