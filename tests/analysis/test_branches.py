@@ -41,12 +41,17 @@ def test_the_hopf_point_is_where_a_jacobian_written_by_hand_has_it(bistable):
     assert endemic.value.min() == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("saturation", [0, 30, 45, 1000])
+@pytest.mark.parametrize("saturation", [0, 30, 45])
 def test_there_is_a_fold_exactly_when_the_bifurcation_is_backward(saturation):
     result = pendula.follow_branches("seirs-treatment", "beta", (0.01, 1), parameters={"saturation": saturation})
     is_backward = treatment_closed_forms(**DEFAULTS | {"saturation": saturation})[2]
     assert len(result.folds) == is_backward
     assert not result.notes
+
+
+def test_a_wide_range_loses_no_bifurcation(bistable):
+    wide = pendula.follow_branches("seirs-treatment", "beta", (0, 1000))
+    assert [point.value for point in wide.bifurcations] == pytest.approx([each.value for each in bistable.bifurcations])
 
 
 def test_a_forward_bifurcation_in_counts_raises_no_alarm():

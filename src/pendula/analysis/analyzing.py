@@ -131,7 +131,7 @@ class Analysis(Result):
             yield "No equilibrium was found: the population never stands still."
         for found in self.equilibria:
             people = (f"{name} = {count:,.{'0f' if count >= 1e5 else '6g'}}" for name, count in found.state.items())
-            stability = "stable" if found.stable else "unstable"
+            stability = "stable" if found.stable else "unstable" if _leading(found)[0] else "on the edge of stability"
             yield f"{found.kind.capitalize()} equilibrium, {stability}: {listed(people, most=12)}."
             if found.continuum:
                 yield "It is one point of a continuum of equilibria: where the population ends depends on its start."

@@ -77,7 +77,10 @@ class Branches(Result):
         return lines or [f"From {self.parameter} = {low:g} to {high:g} no equilibrium appears or changes stability."]
 
     def _lowest(self, points: xr.Dataset) -> str:
-        value, r0 = (float(column[points.r0.values.argmin()]) for column in (points.value, points.r0))
+        # Where R0 does not depend on the parameter, the place to name is the bifurcation.
+        is_ordinary = ~np.isin(points.value, [point.value for point in self.bifurcations])
+        row = np.lexsort([is_ordinary, points.r0.values.round(10)])[0]
+        value, r0 = float(points.value[row]), float(points.r0[row])
         is_end = np.isclose(value, self.span, rtol=1e-6).any()
         return f"R0 = {r0:.4g} ({self.parameter} = {value:.6g}{', where the range ends' if is_end else ''})"
 
@@ -171,7 +174,7 @@ def follow_branches(
         if point.kind
     ]
     bifurcations.sort(key=lambda point: point.value)
-    in_shares = bool(setup.regions.population[0] == 1)
+    in_shares = bool(setup.regions.population[0] == 1 and infected.max(initial=0) < 10)
     return Branches(
         setup.model, parameter, (low, high), present, in_shares, data, tuple(bifurcations), (*setup.notes, *notes)
     )

@@ -56,7 +56,7 @@ class Branch:
             if not np.array_equal(path[-1].position, first.position) or len(path) == 1:
                 behind = list(self._onwards(first._replace(tangent=-first.tangent)))
                 path = [*(point._replace(tangent=-point.tangent) for point in reversed(behind)), *path]
-            self.points = [path[0], *(point for a, b in pairwise(path) for point in (*self._bifurcation(a, b), b))]
+            self.points = [path[0], *(point for a, b in pairwise(path) for point in (*self._between(a, b), b))]
 
     def passes(self, states: Floats, value: float) -> bool:
         if not (self.points and np.array_equal(states > 0, self.filled)):
@@ -146,20 +146,24 @@ class Branch:
             position = position + step
         return None
 
-    def _bifurcation(self, before: Point, after: Point) -> Iterator[Point]:
-        """The point between two neighbours at which the branch turns or an eigenvalue crosses, by bisection."""
+    def _between(self, first: Point, last: Point, depth: int = 3) -> list[Point]:
+        """Each bifurcation between two neighbours, with an ordinary point on either side of it."""
         # Where the branch fades into another, the parameter stands still and both signs are rounding noise.
-        if before.growing == after.growing or max(abs(before.tangent[-1]), abs(after.tangent[-1])) < 1e-6:
-            return
-        turns = before.tangent[-1] * after.tangent[-1] < 0
+        if not depth or first.growing == last.growing or max(abs(first.tangent[-1]), abs(last.tangent[-1])) < 1e-6:
+            return []
+        turns = bool(first.tangent[-1] * last.tangent[-1] < 0)
+        before, after = self._narrowed(first, last, turns, 10)
+        found = max(self._narrowed(before, after, turns, 26), key=lambda point: point.growing)
+        kind = "fold" if turns else "hopf" if found.eigenvalues[max(found.growing - 1, 0)].imag else "transcritical"
+        earlier, later = self._between(first, before, depth - 1), self._between(after, last, depth - 1)
+        return [*earlier, before, found._replace(kind=kind), after, *later]
+
+    def _narrowed(self, before: Point, after: Point, turns: bool, halvings: int) -> tuple[Point, Point]:
+        """Bisection for where the branch turns, or else for where an eigenvalue crosses."""
         chord = after.position - before.position
-        for _ in range(36):
+        for _ in range(halvings):
             if (middle := self._corrected((before.position + after.position) / 2, chord)) is None:
                 break
             is_before = middle.tangent[-1] * before.tangent[-1] > 0 if turns else middle.growing == before.growing
             before, after = (middle, after) if is_before else (before, middle)
-        unstable = max(before, after, key=lambda point: point.growing)
-        if turns:
-            yield unstable._replace(kind="fold")
-        else:
-            yield unstable._replace(kind="hopf" if unstable.eigenvalues[unstable.growing - 1].imag else "transcritical")
+        return before, after

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pendula.analysis.dynamics import Dynamics, Mask
+from pendula.analysis.dynamics import Change, Dynamics, Mask
 from pendula.analysis.roles import roles_of
 from pendula.data.values import Floats
 from pendula.engines.setup import Setup
@@ -13,6 +13,8 @@ from pendula.model.expressions import evaluate
 
 _MOST_STEPS = 150
 _GONE = 1e-9
+_LONGER, _SHORTER = 7.389, 0.1013
+"""Factors on the step. They are odd, so that 1 / step is never exactly a round rate of growth."""
 
 
 class DiseaseFree(NamedTuple):
@@ -50,7 +52,7 @@ def come_to_rest(dynamics: Dynamics, start: Floats) -> tuple[Floats, Mask]:
     infections = roles_of(dynamics.equations.model).infections
     others = tuple(step for step in dynamics.equations.transitions if step.flow not in infections)
     dynamics = replace(dynamics, equations=replace(dynamics.equations, transitions=others))
-    states, step = start[:, healthy], np.ones(len(start))
+    states, step = start[:, healthy], np.full(len(start), _LONGER)
     size = states.sum(axis=1)
     for _ in range(_MOST_STEPS):
         change = dynamics.change(states, healthy)
@@ -58,6 +60,7 @@ def come_to_rest(dynamics: Dynamics, start: Floats) -> tuple[Floats, Mask]:
         total = states.sum(axis=1)
         is_sound = np.isfinite(change.jacobian).all(axis=(1, 2)) & np.isfinite(change.rate).all(axis=1)
         moving = ~settled & is_sound & ((size == 0) | ((total > _GONE * size) & (total < size / _GONE**2)))
+        moving &= ~_is_exponential(states, change)
         if not moving.any():
             break
         matrix = np.eye(states.shape[1]) / step[moving, None, None] - change.jacobian[moving]
@@ -66,7 +69,15 @@ def come_to_rest(dynamics: Dynamics, start: Floats) -> tuple[Floats, Mask]:
         negligible = 1e-15 * total[:, None]
         taken = (trial >= -negligible).all(axis=1)
         states = np.where(taken[:, None], trial * (trial > negligible), states)
-        step = np.minimum(step * np.where(taken, np.e**2, 1 / np.pi**2), 1e9)
+        step = np.minimum(step * np.where(taken, _LONGER, _SHORTER), 1e9)
     rest = np.zeros_like(start)
     rest[:, healthy] = states
     return rest, settled & ((total > _GONE * size) | (size == 0))
+
+
+def _is_exponential(states: Floats, change: Change) -> Mask:
+    """Whether all states grow or shrink at one rate that does not depend on their size, and so will for ever."""
+    total, net = states.sum(axis=1, keepdims=True), change.rate.sum(axis=1, keepdims=True)
+    is_even = np.isclose(change.rate * total, net * states, rtol=1e-12, atol=0)
+    is_linear = np.isclose(np.einsum("cij,cj->ci", change.jacobian, states), change.rate, rtol=1e-12, atol=0)
+    return np.asarray((is_even & is_linear).all(axis=1))

@@ -136,7 +136,7 @@ def _least_squares(matrices: Floats, wanted: Floats, sizes: Floats) -> Floats:
     columns = np.abs(system[..., :count]).max(axis=1) + 1e-30
     system[..., :count] /= columns[:, None]
     damping = np.broadcast_to(1e-9 * np.eye(count, count + 1), (len(system), count, count + 1))
-    triangle = np.linalg.qr(np.concatenate([system, damping], axis=1), mode="r")[:, :count]
+    triangle = np.asarray(np.linalg.qr(np.concatenate([system, damping], axis=1), mode="r"))[:, :count]
     return np.linalg.solve(triangle[..., :count], triangle[..., count:])[..., 0] * sizes / columns
 
 

@@ -30,7 +30,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "/": operator.truediv,
     "^": operator.pow,
     "neg": operator.neg,
-} | {name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")}
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+}
 _LARGER = sympy.Function("max")
 """Unlike SymPy's own, it makes no attempt to prove which argument is larger."""
 

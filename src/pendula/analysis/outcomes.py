@@ -5,6 +5,7 @@ from numpy.polynomial import polynomial
 
 from pendula.analysis.reproduction import reproduction_number
 from pendula.analysis.roles import roles_of
+from pendula.analysis.varying import runs_of
 from pendula.data.values import Floats
 from pendula.engines.ode.engine import Ode
 from pendula.engines.parallel import map_parts
@@ -25,15 +26,15 @@ def recorded_for_outcomes(model: Model) -> tuple[str, ...]:
 def outcomes_of(setup: Setup, tolerance: float = 1e-6) -> Floats:
     """As [run, outcome], for a setup with evenly spaced times that records `recorded_for_outcomes`."""
     engine = Ode(tolerance=tolerance)
-    courses = map_parts(_course, (setup, engine), parts_of(setup, engine), job="Varying parameters")
-    return np.column_stack([reproduction_number(setup), np.vstack(list(courses))])
+    return np.vstack(list(map_parts(_part, (setup, engine), parts_of(setup, engine), job="Varying parameters")))
 
 
-def _course(job: tuple[Setup, Ode], runs: range) -> Floats:
+def _part(job: tuple[Setup, Ode], runs: range) -> Floats:
     setup, engine = job
     totals = run_part(setup, engine, runs).sum(axis=(3, 4))
     is_flow = np.isin(setup.record, list(setup.model.flows))
-    return np.column_stack([*_peaks(setup.times, totals[:, ~is_flow].sum(axis=1)), totals[:, is_flow, -1].sum(axis=1)])
+    peaks = _peaks(setup.times, totals[:, ~is_flow].sum(axis=1))
+    return np.column_stack([reproduction_number(runs_of(setup, runs)), *peaks, totals[:, is_flow, -1].sum(axis=1)])
 
 
 def _peaks(times: Floats, curves: Floats) -> tuple[Floats, Floats]:

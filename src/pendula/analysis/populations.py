@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from math import prod
+from numbers import Real
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from pendula.engines.preparing import prepare
 from pendula.engines.setup import Setup
 from pendula.engines.values import Schedule, Track, Value
 from pendula.errors import InputError
+from pendula.model import Model
 from pendula.model.catalog import ModelLike, load_model
 from pendula.model.expressions import TIME, names_in
 
@@ -37,10 +39,10 @@ def prepare_analysis(
     if model.susceptible not in start:
         start = {name: people for name, people in start.items() if roles.origins.get(name) != model.susceptible}
     in_shares = False
-    if population is None and commuting is None and model.population is None:
-        given = sum(float(people) for people in start.values() if isinstance(people, int | float))
-        in_shares = model.susceptible not in start and given < 1
-        population = 1.0 if in_shares else given if model.susceptible in start else None
+    if population is None and commuting is None:
+        population = stated_population(model, start)
+        in_shares = population is None and sum(_numbers(start)) < 1
+        population = 1.0 if in_shares else population
     setup = prepare(
         model,
         population,
@@ -57,13 +59,23 @@ def prepare_analysis(
         raise InputError("There are no people to infect. Give a population above 0.")
     notes = list(setup.notes)
     if in_shares:
-        warning = " This model's results depend on its size: give --population."
-        notes.append(f"No population was given, so states are shares of 1.{'' if _scales(setup, time) else warning}")
+        meaning = "states are shares of 1" if _scales(setup, time) else "it starts at 1"
+        warning = "" if _scales(setup, time) else " Unless births set its size, that matters here: give --population."
+        notes.append(f"No population was given, so {meaning}.{warning}")
     changing = [name for name, track in setup.parameters.items() if len(track.times) > 1]
     changing += [name for name, flow in model.flows.items() if flow.amount and TIME in names_in(flow.amount)]
     if changing:
         notes.append(f"What changes over time ({', '.join(changing)}) is held as it is at time {time:g}; see --time.")
     return replace(setup, notes=tuple(notes))
+
+
+def stated_population(model: Model, start: Mapping[str, Value]) -> float | None:
+    """The model's own population, or the sum of a start that places the susceptible too."""
+    return sum(_numbers(start)) if model.population is None and model.susceptible in start else model.population
+
+
+def _numbers(start: Mapping[str, Value]) -> list[float]:
+    return [float(people) for people in start.values() if isinstance(people, Real)]
 
 
 def one_region(setup: Setup, time: float) -> Setup:

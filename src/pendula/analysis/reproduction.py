@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 from pendula.analysis.linearising import Linearised, linearise
 from pendula.analysis.perron import DENSE_UP_TO, leading
 from pendula.analysis.roles import roles_of
+from pendula.analysis.varying import runs_of
 from pendula.data.values import Floats
 from pendula.engines.setup import Setup
 
@@ -45,7 +46,7 @@ def reproduction_number(setup: Setup, time: float = 0.0) -> Floats:
     cells = prod(setup.cells)
     together = max(1, _VALUES_PER_BATCH // (cells * len(setup.equations.states)) ** 2)
     batches = (range(first, min(first + together, setup.runs)) for first in range(0, setup.runs, together))
-    return np.concatenate([spectral_radius(linearise(_runs_of(setup, runs), time)) for runs in batches])
+    return np.concatenate([spectral_radius(linearise(runs_of(setup, runs), time)) for runs in batches])
 
 
 def spectral_radius(system: Linearised, immune: Mapping[str | None, float] | None = None) -> Floats:
@@ -67,7 +68,7 @@ def growth(setup: Setup, time: float = 0.0) -> Growth:
     It is the rate r at which F·(V + r)⁻¹ has a spectral radius of 1 (Euler and Lotka). Unlike F − V, that
     matrix stays small and well behaved however many stages there are.
     """
-    system = linearise(_runs_of(setup, range(1)), time)
+    system = linearise(runs_of(setup, range(1)), time)
     exits, cases = system.moves.diagonal(), _by_population(system, len(system.entries))
 
     def discounted(rate: float) -> Linearised:
@@ -108,13 +109,3 @@ def _by_population(system: Linearised, kinds: int) -> Floats:
     """Cases in proportion to the susceptible: with the same rates everywhere, the eigenvector itself."""
     susceptible = system.dynamics.mask(roles_of(system.setup.model).susceptible)
     return np.tile(system.free.states[:, susceptible].sum(axis=1), kinds)
-
-
-def _runs_of(setup: Setup, runs: range) -> Setup:
-    if len(runs) == setup.runs:
-        return setup
-    tracks = {
-        name: replace(track, values=track.values[:, runs.start : runs.stop]) if track.values.shape[1] > 1 else track
-        for name, track in setup.parameters.items()
-    }
-    return replace(setup, parameters=tracks, initial=setup.initial_of(runs), runs=len(runs))

@@ -11,6 +11,7 @@ import xarray as xr
 
 from pendula import limits
 from pendula.analysis.outcomes import OUTCOMES, outcomes_of, recorded_for_outcomes
+from pendula.analysis.populations import stated_population
 from pendula.analysis.varying import elasticities, level_of, with_levels
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
 from pendula.data.values import Floats
@@ -100,7 +101,9 @@ def sensitivity(
     runs that many times for each parameter and twice more. The other arguments are those of `simulate`.
     """
     model = load_model(model)
-    if population is None and commuting is None and model.population is None:
+    if population is None and commuting is None:
+        population = stated_population(model, initial or model.initial)
+    if population is None and commuting is None:
         raise InputError("Peak and final size depend on how many people there are. Give --population N or --regions.")
     if not days > 0:
         raise InputError(f"A run of {days:g} days has no peak. Give --days a number above 0.")

@@ -32,6 +32,17 @@ def with_levels(setup: Setup, levels: Mapping[str, ArrayLike], time: float = 0.0
     return replace(setup, parameters=tracks, runs=runs)
 
 
+def runs_of(setup: Setup, runs: range) -> Setup:
+    """These runs as a setup of their own."""
+    if len(runs) == setup.runs:
+        return setup
+    tracks = {
+        name: replace(track, values=track.values[:, runs.start : runs.stop]) if track.values.shape[1] > 1 else track
+        for name, track in setup.parameters.items()
+    }
+    return replace(setup, parameters=tracks, initial=setup.initial_of(runs), runs=len(runs))
+
+
 def elasticities(
     setup: Setup, names: Sequence[str], outcomes: Callable[[Setup], Floats], nudge: float, time: float = 0.0
 ) -> Floats:

@@ -9,7 +9,7 @@ import pendula
 from pendula.studies.treatment_waves import COUNTS, RATES, Part, daily_rates, first_waves
 from pendula.views import analyses, sensitivities
 from pendula.views import branches as diagrams
-from pendula.views.pages import Figure, Points, Report, Section, Table
+from pendula.views.pages import Block, Figure, Points, Report, Section, Table
 from pendula.views.treatment import courses_figure
 
 SHARES = "seirs-treatment"
@@ -48,7 +48,7 @@ def _critical_beta() -> Part:
         "ours": "Ours",
     }
     gaps = (frame.ours / frame.published - 1).abs()
-    blocks = [
+    blocks: list[Block] = [
         "People recover at γ + ξ/(1 + b·I): treatment helps less as more are ill. "
         f"From the model's definition, R0 = {pendula.analyze(SHARES).formula}. The critical β makes it 1.",
         Table("critical-beta", frame, "Norway's μ is printed as 0.081; we read 0.0081.", headings, {"ours": ".6f"}),
@@ -71,7 +71,7 @@ def _bistable_case() -> Part:
         start = {**divide.state, "E": factor * divide.state["E"], "I": factor * divide.state["I"]}
         courses[name] = pendula.simulate(SHARES, days=1500, initial=start)["I"].squeeze().to_series()
     caption = "Two runs with the same parameters, which start on either side of the unstable endemic equilibrium."
-    blocks = [
+    blocks: list[Block] = [
         f"With Indonesia's rates, b = {analysis.parameters['saturation']:g} and β = {analysis.parameters['beta']:g}, "
         f"R0 is {analysis.r0:.6f}. The study reports a bifurcation; this case, which shows it, is our choice.",
         analyses.equilibria_table(analysis),
@@ -94,7 +94,7 @@ def _ranking(seed: int) -> Part:
         f"rates and real counts, {converted.ranking('r0')[0]} matters most for R0, and "
         f"{converted.ranking('peak_size')[0]} for the peak."
     )
-    blocks = [
+    blocks: list[Block] = [
         "Under mass action the birth and death rates set the size of the population, and so enter R0 as strongly as β.",
         Figure("r0-elasticities", analyses.elasticity_figure(as_published), "The model as published."),
         f"From here on the model is {COUNTS}: transmission by the share of contacts who are infectious, births per "
@@ -109,7 +109,7 @@ def _ranking(seed: int) -> Part:
 
 def _restrictions() -> Part:
     beta = pendula.load_model(COUNTS).defaults["beta"]
-    schedules = {name: {0: beta, RESTRICTED_FROM: beta * (1 - cut)} for name, cut in CONTACTS_CUT.items()}
+    schedules = {name: {0.0: beta, RESTRICTED_FROM: beta * (1 - cut)} for name, cut in CONTACTS_CUT.items()}
     beds = NEED_A_BED * _infectious({name: {"beta": pendula.Schedule(steps)} for name, steps in schedules.items()})
     frame = _peaks(beds).assign(
         cut=list(CONTACTS_CUT.values()),
@@ -119,7 +119,7 @@ def _restrictions() -> Part:
         ],
     )
     headings = {"case": "Restrictions", "cut": "Contacts cut by", "r0": "R0", "peak": "Most beds", "day": "On day"}
-    blocks = [
+    blocks: list[Block] = [
         f"Our choices: β is {beta:g} until restrictions begin on day {RESTRICTED_FROM}, and {NEED_A_BED:.0%} of the "
         "infectious need a bed.",
         Figure("beds", courses_figure(beds, f"Beds needed for {PEOPLE:,} people"), "Demand for beds by restrictions."),
@@ -134,7 +134,7 @@ def _waning() -> Part:
     infectious = _infectious({f"δ = {waning}": {"waning": waning} for waning in (0.3, 0.5)})
     frame = _peaks(infectious)
     slower, faster = frame.itertuples()
-    blocks = [
+    blocks: list[Block] = [
         "δ is the rate at which immunity is lost. It does not enter R0. Both published values mean that immunity lasts "
         "only days, so people fall ill again and again, and the curves fall only because the disease thins the "
         "population. Read them as properties of the model, not of COVID-19.",

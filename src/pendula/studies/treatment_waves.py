@@ -72,7 +72,7 @@ def first_waves(data: Path | None) -> Part:
         f"predicts the next two weeks better than a constant one in {better}. It beats last week's mean in "
         f"{(frame.held_out_varying < frame.held_out_last_week).sum()}."
     )
-    blocks = [
+    blocks: list[Block] = [
         f"Daily new confirmed cases from {SINCE} to {UNTIL} are fitted by least squares, with β constant or changing "
         "every 14 days, and the other rates as published. The study concludes that parameters must vary over time. "
         "More values always fit more closely, so the following 14 days are held out as a control.",

@@ -6,7 +6,7 @@ import pandas as pd
 from pendula.analysis.outcomes import OUTCOMES
 from pendula.analysis.sensitivity import Sensitivity
 from pendula.views.charts import BLUE, INK, ORANGE, SKY, Chart, colours, inline
-from pendula.views.pages import Figure, Section, Table
+from pendula.views.pages import Block, Figure, Section, Table
 from pendula.views.plotting import main_figure
 
 _INDICES = {"total": "with its interactions (total)", "first_order": "alone (first order)"}
@@ -66,7 +66,7 @@ def sections(result: Sensitivity) -> list[Section]:
         "Sobol indices: how much of each outcome's variance comes from each parameter when all vary at once. "
         "The black line is the 95% interval of the total."
     )
-    blocks = [
+    blocks: list[Block] = [
         Figure("sobol-indices", sobol_figure(result), sobol),
         Figure("elasticities", elasticity_figure(result), "Elasticities: the effect of one small change at a time."),
         Table(
