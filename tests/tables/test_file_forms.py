@@ -1,6 +1,7 @@
 import gzip
 import io
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -24,6 +25,7 @@ from support.tables import (
 from pendula import limits
 from pendula.limits import Limit
 
+XLS = Path(__file__).with_name("synthetic.xls")  # ROWS, with the dates stored as dates
 NAMED = lines("Datum;Kreis;Fälle", "{d:%d.%m.%Y};{n};{v}")
 FRAME = pd.DataFrame({"date": DAYS.repeat(3), "region": list(map(int, IDS)) * 6, "cases": VALUES.ravel()})
 ROWS = [list(FRAME), *([str(day.date()), region, value] for day, region, value in FRAME.to_numpy())]
@@ -88,6 +90,7 @@ FORMS = {
     "zip": lambda: zipped({"a/c.csv": LONG, "README.txt": "Read me.", "__MACOSX/._c.csv": "x"}),
     "parquet": FRAME.to_parquet,
     "xlsx": lambda: xlsx(Notes=[["About"]], Data=[["Title"], [], *([None, *row] for row in ROWS)]),
+    "xls": XLS.read_bytes,
     "ods": lambda: ods(ROWS),
     "Excel 2003": lambda: xml_2003(ROWS),
     "long frame": lambda: FRAME,
@@ -161,13 +164,14 @@ def test_stored_numbers_are_never_ambiguous(read):
         ("date,region,cases\n", ["no rows"]),
         (gzip.compress(LONG.encode())[:-9], ["cannot be unpacked"]),
         (zipped({"c.csv": LONG})[:-30], ["cannot be unpacked"]),
+        (XLS.read_bytes()[:2000], ["damaged"]),
         (FRAME.to_parquet()[:-30], ["Parquet"]),
         ("<!DOCTYPE html>\n<html><body>Not found</body></html>", ["web page"]),
         (LONG.replace("2021-03-11,09002", '2021-03-11,"09002'), ["line 6", "quotation mark"]),
         (LONG.replace("1530", "1,530"), ["line 8", "4 cells"]),
         (NAMED.encode() + b"\xe9", ["line 20", "encoding"]),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_damaged_files_are_refused(read, content, phrases):
     with refused("cases.csv", *phrases):

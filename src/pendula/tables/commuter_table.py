@@ -200,7 +200,7 @@ def _matrix(table: Table, directory: Directory) -> _Flows | None:
         )
     table.log.choose("commuters", "origin", "columns" if in_rows == "destination" else "rows", ("rows", "columns"))
     ends = (across, positions[:, None]) if in_rows == "destination" else (positions[:, None], across)
-    return _Flows(labels, *ends, table.numbers(numeric, "people"), numeric)
+    return _Flows(labels, ends[0], ends[1], table.numbers(numeric, "people"), numeric)
 
 
 def order_on_diagonal(table: Table, regions: Regions) -> list[str]:

@@ -16,7 +16,7 @@ from pendula.errors import InputError
 from pendula.tables.grid import TABLE_CELLS, Grid, grid_of_frame
 from pendula.tables.options import Log
 from pendula.tables.text_files import encoding_of, read_text
-from pendula.tables.workbooks import XML_2003, Sheets, check_extent, workbook_sheets, xml_sheets
+from pendula.tables.workbooks import XML_2003, Sheets, check_extent, workbook_sheets, xls_sheets, xml_sheets
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
@@ -75,7 +75,7 @@ def _sheets(data: bytes, place: str, encoding: str | None, log: Log, depth: int)
         except (*_DAMAGE, ValueError) as error:
             raise InputError(f"{place} cannot be unpacked ({error}). Save or download it again.") from None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return workbook_sheets(data, place)
+        return xls_sheets(data, place)
     if data.startswith(b"PAR1"):
         return {"": partial(_parquet, data, place)}
     encoding = encoding_of(data, encoding, place, log)

@@ -1,7 +1,10 @@
 """The sheets of xlsx, xls, ods and Excel 2003 XML files."""
 
 import io
+import pickle
 import re
+import subprocess
+import sys
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -15,6 +18,13 @@ Sheets: TypeAlias = dict[str, Callable[[], Grid]]
 
 XML_2003 = "urn:schemas-microsoft-com:office:spreadsheet"
 _MOST_COLUMNS = 16_384
+_READ_XLS = """
+import io, pickle, sys
+from python_calamine import CalamineWorkbook
+book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+pickle.dump(sheets, sys.stdout.buffer)
+"""
 
 
 def workbook_sheets(data: bytes, place: str) -> Sheets:
@@ -34,6 +44,14 @@ def workbook_sheets(data: bytes, place: str) -> Sheets:
     except CalamineError as error:
         raise InputError(f"{place} is not a readable workbook ({error}). Save or download it again.") from None
     return {name: partial(read, name) for name in book.sheet_names}
+
+
+def xls_sheets(data: bytes, place: str) -> Sheets:
+    """Read in a process of its own, because a damaged xls file can crash the library."""
+    child = subprocess.run([sys.executable, "-P", "-c", _READ_XLS], input=data, capture_output=True, check=False)
+    if child.returncode:
+        raise InputError(f"{place} is damaged or protected by a password. Save it again as xlsx or CSV.")
+    return {name: partial(grid_of_rows, rows, place) for name, rows in pickle.loads(child.stdout).items()}
 
 
 def check_extent(archive: zipfile.ZipFile, place: str) -> None:
