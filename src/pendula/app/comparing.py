@@ -24,6 +24,8 @@ from pendula.views.pages import Figure, Points, Table
 
 # The test would double the time that a slider takes, and only the download holds it.
 _UNTESTED = NetworkTest("too little data", "The test has not been run.")
+_LONGEST_PERIOD = 31
+"""A fit begins this many days before its first date, at most."""
 _HEADINGS = {
     "name": "Scenario",
     "beta": "β",
@@ -36,7 +38,7 @@ _FORMATS = {"beta": ".6f", "rmse": ",.3f", "rmse_held_out": ",.3f", "r0": ".2f"}
 _CAPTION = (
     "Errors are RMSE; lower is better. Fixed takes your R0 and fits no β. Isolated regions never meet. Under "
     "commuting, people spend part of the day where they work; net-flow moves them for good. Last-value is the "
-    "baseline to beat."
+    "baseline to beat. R0 counts nobody as immune."
 )
 
 
@@ -96,7 +98,7 @@ class Compare:
         cautions = [*result.gaps, *result.warnings, *result.fits["isolated"].notes]
         panels: dict[str, list[Part]] = {
             "numbers": [table],
-            "curves": [self._story(result), Gallery(self._figures(result, labels), labels)],
+            **self._figures(result, labels),
             "remarks": [" ".join(result.fit_findings()), Points(cautions, "Limits and assumptions", caution=True)],
         }
         own = [("model", span.setting.source), ("from", span.since), ("until", span.until), ("r0", span.r0)]
@@ -114,19 +116,22 @@ class Compare:
             return f"{fitted}, where the data end, and projected to {self._last_day} as if nothing changed."
         return f"{fitted}, and tested on the days up to {held_out.dates[-1]:%Y-%m-%d}." if held_out else f"{fitted}."
 
-    def _figures(self, result: Comparison, labels: dict[str, str]) -> dict[str, Figure]:
+    def _figures(self, result: Comparison, labels: dict[str, str]) -> dict[str, list[Part]]:
         chosen, end = list(labels), result.cases.seen.dates[-1]
-        curves = result.curves(self._last_day if self._last_day > self.span.until else None).sel(region=chosen)
+        curves = result.curves(self._last_day if self._last_day > self.span.until else None)
+        curves = curves.sel(region=chosen, scenario=list(result.fits))
         unit = str(result.fits["isolated"].curves["label"].values[0])
         caption = "Dots are observed and lines are fitted. The fits saw nothing to the right of the dotted line."
-        figures = {"": Figure("curves", scenario_curves(curves, labels, unit, end), caption)}
-        courses = {}
+        fitted = Gallery({"": Figure("curves", scenario_curves(curves, labels, unit, end), caption)}, labels)
+        first, last = curves.indexes["date"][[0, -1]]
+        courses, figures = {}, {}
         for name, fit in result.fits.items() if self.compartments else ():
             with suppress(InputError):  # the net-flow drift
-                days = (curves.indexes["date"][-1] - pd.Timestamp(self.span.since)).days
-                courses[name] = fit.project(days + 1).sel(region=chosen, date=slice(*curves.indexes["date"][[0, -1]]))
+                courses[name] = fit.project((last - first).days + _LONGEST_PERIOD).sel(
+                    region=chosen, date=slice(first, last)
+                )
         for compartment in self.compartments if courses else ():
             people = xr.concat([each[compartment] for each in courses.values()], pd.Index(courses, name="scenario"))
             chart = scenario_curves(people.to_dataset(name="fitted"), labels, f"People in {compartment}", end)
             figures[compartment] = Figure(f"compartment-{compartment}", chart, "")
-        return figures
+        return {"curves": [self._story(result), fitted], "compartments": [Gallery(figures, labels)] if figures else []}

@@ -8,13 +8,17 @@ from pathlib import Path
 from secrets import token_hex
 
 from pendula import Cases, Regions, Tables, demo_tables
+from pendula.reports.example import demo_files
 from pendula.tables.assembling import Request
+from pendula.tables.output import Content
 from pendula.tables.vocabulary import counted
 from pendula.views.charts import region_labels
 
 FILES = ("cases", "regions", "commuters", "shapes", "aliases", "merge")
 
-_DEMO = Request(cases="cases.csv", regions="regions.csv", commuters="commuters.csv", shapes="shapes.geojson")
+_DEMO = Request(
+    cases="demo-cases.csv", regions="demo-regions.csv", commuters="demo-commuters.csv", shapes="demo-shapes.geojson"
+)
 _NEEDS_CASES = ("cases", "shapes", "counts", "start", "absent")
 
 
@@ -46,6 +50,10 @@ class Dataset:
     def title(self) -> str:
         name = "Synthetic demo" if self.tables.synthetic else Path(str(self.request.cases)).name
         return f"{name} · {counted(len(self.regions), 'region')}"
+
+    def files(self) -> dict[str, Content]:
+        """The demo's, which no visitor has. They are named so as not to replace anyone's own."""
+        return {f"demo-{name}": content for name, content in demo_files().items()} if self.tables.synthetic else {}
 
     def id_of(self, control: str) -> str:
         """The id of a control made for this dataset, so that values meant for an earlier one are never read."""

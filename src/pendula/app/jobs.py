@@ -20,6 +20,9 @@ from pendula.tables.output import Content
 
 Value = TypeVar("Value", covariant=True)
 
+_COMPILING = logging.getLogger("pendula.compiling")
+_COMPILING.setLevel(logging.INFO)
+
 _PATIENCE = 1.0
 """Seconds for which outdated work may go on, so that the figures follow a slider while it is dragged."""
 _TOO_BIG = "This machine has too little memory for that. Ask for fewer days or regions."
@@ -149,7 +152,12 @@ class Job(Generic[Value]):
                 raise _Stopped
             self._on_loop(self._progress(run, step, done / total))
 
+        def on_compiling(record: logging.LogRecord) -> bool:
+            self._on_loop(self._progress(run, record.getMessage(), None))
+            return True
+
         answer, panels, problem = None, {}, ""
+        _COMPILING.addFilter(on_compiling)
         try:
             with computing(progress=progress):
                 found = run.question.answer()
@@ -162,13 +170,14 @@ class Job(Generic[Value]):
             problem = _OUR_FAULT
             if not run.is_cancelled:
                 logging.getLogger(__name__).exception("%s failed.", self._doing)
+        _COMPILING.removeFilter(on_compiling)
         self._on_loop(self._finish(run, answer, panels, problem))
 
     def _on_loop(self, step: Coroutine[Any, Any, None]) -> None:
         with suppress(RuntimeError):  # the server has stopped
             asyncio.run_coroutine_threadsafe(step, self._loop)
 
-    async def _progress(self, run: _Run, step: str, share: float) -> None:
+    async def _progress(self, run: _Run, step: str, share: float | None) -> None:
         if run is self._running and not run.is_outdated:
             await self._tell("busy", text=step, share=share)
 

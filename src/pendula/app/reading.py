@@ -146,7 +146,7 @@ def table_controls(
             id_of("start"),
             CONTROLS["start"],
             said(table, "start"),
-            placeholder="If the file has no dates: 2022-01-01",
+            placeholder="If the file has no dates",
             **typed,
         )  # type: ignore[arg-type]
         yield select("absent", CONTROLS["absent"], CHOICES["absent"])

@@ -50,7 +50,8 @@ def column_control(role: str) -> str:
 
 
 def for_the_page(message: str) -> str:
-    return _FLAG.sub(_control, _COLUMNS.sub(_column, _UPLOAD_FOLDER.sub("", message)))
+    message = _UPLOAD_FOLDER.sub("", message).replace("`pendula fit`", "the Explore page")
+    return _FLAG.sub(_control, _COLUMNS.sub(_column, message))
 
 
 def _column(match: re.Match[str]) -> str:

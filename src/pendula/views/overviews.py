@@ -12,7 +12,9 @@ from pendula.views.charts import BLUE, REGION, Chart, date_axis, date_tooltip, i
 from pendula.views.maps import choropleth
 from pendula.views.pages import Figure
 
-_PAST_WEEKS = 12
+_PAST_WEEKS = 6
+"""Few, since all weeks share one scale of colours and an earlier wave would wash out the present."""
+_WEEKS_OF_R = 16
 _MOST_BARS = 20
 
 
@@ -55,7 +57,7 @@ def incidence_figure(forecast: Forecast, shapes: Shapes | None, commuting: Commu
 
 
 def r_figure(forecast: Forecast, shapes: Shapes | None, commuting: Commuting | None) -> Figure:
-    r = forecast.transmission.data["r"][::-7, 1:][:_PAST_WEEKS][::-1]
+    r = forecast.transmission.data["r"][::-7, 1:][:_WEEKS_OF_R][::-1]
     weekly = r.assign_coords(date=[f"up to {day:%Y-%m-%d}" for day in r.indexes["date"]]).rename(date="week")
     caption = "Cases grow in red regions, where R is above 1, and shrink in blue ones."
     title = "R (new cases per earlier case)"

@@ -21,7 +21,7 @@ from pendula.views.pages import Figure
 _ABOUT = {
     "cases": "By date and region",
     "regions": "Ids and populations",
-    "commuters": "Home, workplace and people (optional)",
+    "commuters": "Who works where (optional)",
     "shapes": "GeoJSON, for maps (optional)",
     "aliases": "A table alias,id",
     "merge": "A table id,into",
@@ -42,7 +42,7 @@ def layout() -> Tag:
     return with_sidebar(
         [
             tags.h2("Your files"),
-            hint("Drop each file on its box, or click the box."),
+            hint("Drop a file on its box, or click it."),
             *zones[:4],
             tags.details(tags.summary("More ways to read them"), *common_controls(), *zones[4:]),
             problems("reading"),
@@ -100,7 +100,7 @@ def server(input: Inputs, session: Session) -> Callable[[], Dataset]:
     @render.ui
     def way_back() -> TagChild:
         is_needed = any(upload.path() for upload in uploads.values())
-        return tags.p(sender("Remove all and go back to the demo", "back_to_demo", "yes")) if is_needed else None
+        return tags.p(sender("Go back to the demo", "back_to_demo", "yes")) if is_needed else None
 
     @render.ui
     def standing() -> TagChild:

@@ -86,6 +86,7 @@ def layout() -> Tag:
             problems("comparison"),
             card("Observed and fitted", panel("comparison", "curves")),
             card("The scenarios", panel("comparison", "numbers"), panel("comparison", "remarks")),
+            card("Compartments", panel("comparison", "compartments")),
         ),
         _results(
             "alone",

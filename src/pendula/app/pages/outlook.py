@@ -64,7 +64,8 @@ class JudgeNetwork(Origin):
     def answer(self) -> Answer[None]:
         test = network_test(self.dataset.tables, until=self.until)
         verdict = tags.p("Verdict: ", tags.strong(test.verdict), class_="verdict")
-        return Answer(None, {"network": [verdict, *blocks_of(network_views.sections(test))]})
+        blocks = (block for block in blocks_of(network_views.sections(test)) if not isinstance(block, Table))
+        return Answer(None, {"network": [verdict, *blocks]})
 
 
 @dataclass(frozen=True)
@@ -86,18 +87,17 @@ def _tiles(result: Forecast) -> list[Part]:
     total, local = result.trends.iloc[0], result.trends.iloc[1:]["trend"]
     low, middle, high = map(about, result.quantiles[0, 0].sel(level=[0.025, 0.5, 0.975]).values)
     r, r_low, r_high = (readable(total[name], ".2f") for name in ("r", "r_low", "r_high"))
+    reported = float(result.observed[-1, 0])
+    cases, kind = (reported, "cases") if reported >= 0 else (total["cases"], "cases, estimated")
+    rate = cases * 1e5 / result.regions.population.sum()
     return [
-        Tile(
-            f"Week up to {result.origin:%Y-%m-%d}",
-            f"{total['cases']:,.0f}",
-            f"cases, {total['incidence']:,.0f} per 100,000",
-        ),
+        Tile(f"Week up to {result.origin:%Y-%m-%d}", f"{cases:,.0f}", f"{kind}, {rate:,.0f} per 100,000"),
         Tile("Expected next week", middle, f"95% interval {low} to {high}"),
         Tile("Reproduction number R", r, f"95% interval {r_low} to {r_high}"),
         Tile(
             "Regions with rising cases",
             f"{(local == 'rising').sum():,} of {len(local):,}",
-            f"{(local == 'falling').sum():,} falling; the others are unclear",
+            f"{(local == 'falling').sum():,} falling, {(local == 'unclear').sum():,} unclear",
         ),
     ]
 
@@ -113,7 +113,7 @@ def layout() -> Tag:
         problems("forecast"),
         panel("forecast", "tiles", "tiles"),
         side_by_side(
-            card("Week by week", options, problems("map"), panel("map", "map")),
+            card("Region by region", options, problems("map"), panel("map", "map")),
             card(tags.span("All regions", class_="picked-name"), panel("forecast", "region")),
         ),
         card("Where cases are rising", panel("forecast", "trends")),
@@ -121,7 +121,7 @@ def layout() -> Tag:
             card("Does commuting matter?", problems("network"), panel("network", "network")),
             card("How far to trust the forecast", problems("skill"), panel("skill", "skill")),
         ),
-        class_="content",
+        class_="content picking",
     )
 
 

@@ -19,7 +19,6 @@ from pendula.app.datasets import Dataset, command_line
 from pendula.app.jobs import Answer, Job
 from pendula.app.pages.outlook import Origin
 from pendula.engines.parallel import report_progress
-from pendula.reports.example import demo_files
 from pendula.results import Result
 from pendula.tables.output import Content, write_files
 from pendula.views.pages import Figure, Points, Report
@@ -48,7 +47,7 @@ class Pack:
     answers: tuple[Answer[Result], ...]
 
     def answer(self) -> Answer[bytes]:
-        files: dict[str, Content] = demo_files() if self.dataset.tables.synthetic else {}
+        files = self.dataset.files()
         for done, each in enumerate(self.answers):
             report_progress("Drawing the figures", done, len(self.answers))
             result = each.completed(each.value)

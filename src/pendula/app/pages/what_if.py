@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from itertools import count
+from typing import Any
 
 from htmltools import Tag, tags
 from shiny import Inputs, reactive, render, ui
@@ -27,6 +28,7 @@ from pendula.app.jobs import Answer, Job
 from pendula.app.pages.outlook import Origin
 from pendula.app.wording import about
 from pendula.forecasting.history import TOTAL
+from pendula.forecasting.measures import ON_COMMUTING
 from pendula.forecasting.scenario_results import Scenarios
 from pendula.model.validation import ModelError
 from pendula.views import scenarios as scenario_views
@@ -39,22 +41,26 @@ _PLAN_FILE = "plan.toml"
 
 @dataclass(frozen=True)
 class _Kind:
-    """`size` names the slider, which is in per cent."""
+    """`size` names the slider, which is in per cent. `further` is another: its key in a measure, name and value."""
 
     title: str
     size: str
     usual: float
     most: float = 100
     step: float = 1
-    needs_commuters: bool = False
+    further: tuple[str, str, float] | None = None
 
 
 _KINDS = {
     "fewer-contacts": _Kind("Fewer contacts", "Fewer by (%)", 20),
-    "home-working": _Kind("Working from home", "Of commuters (%)", 50, needs_commuters=True),
-    "close-link": _Kind("Closing links between regions", "Less travel (%)", 100, needs_commuters=True),
+    "home-working": _Kind(
+        "Working from home", "Of commuters (%)", 50, further=("contacts_lost", "Work contacts lost (%)", 100)
+    ),
+    "close-link": _Kind("Closing links between regions", "Less travel (%)", 100),
     "quarantine": _Kind("Isolating cases", "Of cases (%)", 30),
-    "vaccination": _Kind("Vaccination", "People a day (%)", 0.5, most=5, step=0.05),
+    "vaccination": _Kind(
+        "Vaccination", "People a day (%)", 0.5, most=5, step=0.05, further=("efficacy", "Efficacy (%)", 80)
+    ),
 }
 
 
@@ -101,7 +107,7 @@ def layout() -> Tag:
         panel("scenarios", "tiles", "tiles"),
         card(
             "With and without measures", ui.output_ui("what_if_region", class_="toolbar"), panel("scenarios", "course")
-        ),
+        ).add_class("picking"),
         card("In detail", panel("scenarios", "details")),
     )
 
@@ -115,7 +121,7 @@ def _form(key: str, name: str, scenario: str, dataset: Dataset) -> Tag:
             f"{key}_scenario", tags.span("Scenario", class_="visually-hidden"), _SCENARIOS, selected=scenario
         ),
         slider(f"{key}_size", kind.size, kind.usual, (0, kind.most), kind.step),
-        slider(f"{key}_efficacy", "Efficacy (%)", 80, (0, 100), 1) if name == "vaccination" else None,
+        slider(f"{key}_further", *kind.further[1:], (0, 100), 1) if kind.further else None,
         tags.details(
             tags.summary("When and where"),
             tags.div(
@@ -136,16 +142,18 @@ def _measure(input: Inputs, key: str, name: str) -> Measure:
     kind, regions = _KINDS[name], input[f"{key}_regions"]()
     if name == "close-link" and len(regions or ()) < 2:
         raise InputError("A link has two ends. Choose at least two regions.")
+    shares: dict[str, Any] = {"share": number(input[f"{key}_size"](), kind.size, 0, 100) / 100}
+    if kind.further:
+        shares[kind.further[0]] = number(input[f"{key}_further"](), kind.further[1], 0, 100) / 100
     try:
         return Measure(
             name,
             scenario=input[f"{key}_scenario"](),
-            share=number(input[f"{key}_size"](), kind.size, 0, 100) / 100,
-            efficacy=number(input[f"{key}_efficacy"](), "Efficacy", 0, 100) / 100 if name == "vaccination" else None,
             since=input[f"{key}_since"](),
             until=input[f"{key}_until"](),
             regions=regions or None,
             above=input[f"{key}_above"](),
+            **shares,
         )
     except ModelError as error:
         raise InputError(f"{kind.title}: {error.args[1]}") from None
@@ -168,7 +176,7 @@ def server(input: Inputs, dataset: Callable[[], Dataset], until: Callable[[], da
     @reactive.event(dataset)
     def start_afresh() -> None:
         has_commuters = dataset().tables.commuting is not None
-        offered = {name: kind.title for name, kind in _KINDS.items() if has_commuters or not kind.needs_commuters}
+        offered = {name: kind.title for name, kind in _KINDS.items() if has_commuters or name not in ON_COMMUTING}
         ui.update_select("measure_kind", choices=offered)
         for key in kinds():
             remove(key)

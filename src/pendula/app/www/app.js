@@ -19,8 +19,8 @@ function showProgress({ name, state, text, share }) {
     line = make("div", { id: `${name}-working` }, make("span"), button("Cancel", `${name}_cancel`), make("progress"));
     document.getElementById("working").append(line);
   }
-  line.firstChild.textContent = line.lastChild.ariaLabel = `${text}…`;
-  if (share === undefined) line.lastChild.removeAttribute("value");
+  line.firstChild.textContent = line.lastChild.ariaLabel = text.endsWith(".") ? text : `${text}…`;
+  if (share == null) line.lastChild.removeAttribute("value");
   else line.lastChild.value = share;
 }
 
@@ -64,16 +64,27 @@ $(document).on("change input", ".controls :input", ({ target, type }) => {
   else if (type === "input") $(box).val(track.value).trigger("change");
 });
 
+// Says so if the files cannot be taken.
+function refuses(zone, files) {
+  touched = zone.closest(".upload");
+  if (zone.nextElementSibling?.matches(".problem")) zone.nextElementSibling.remove();
+  const reason = files.length > 1 ? "Drop one file on each box." : files[0]?.size > zone.dataset.mostBytes && zone.dataset.tooLarge;
+  if (reason) zone.after(make("p", { className: "problem", role: "alert" }, reason));
+  return Boolean(reason);
+}
+
+function take(files, zone) {
+  if (!files.length || refuses(zone, files)) return;
+  const chooser = Object.assign(zone.querySelector("input"), { files });
+  chooser.dispatchEvent(new Event("change", { bubbles: true }));
+}
+
 // Before Shiny sees the file, so that a large one is never sent.
 document.addEventListener("change", (event) => {
   const zone = event.target.closest(".drop-zone");
-  if (!zone) return;
-  touched = zone.closest(".upload");
-  if (zone.nextElementSibling?.matches(".problem")) zone.nextElementSibling.remove();
-  if (event.target.files[0]?.size > zone.dataset.mostBytes) {
+  if (zone && refuses(zone, event.target.files)) {
     event.stopPropagation();
     event.target.value = "";
-    zone.after(make("p", { className: "problem", role: "alert" }, zone.dataset.tooLarge));
   }
 }, true);
 
@@ -81,8 +92,8 @@ for (const type of ["dragover", "dragleave", "drop"]) {
   document.addEventListener(type, (event) => {
     const zone = event.target.closest(".drop-zone");
     zone?.classList.toggle("aimed-at", type === "dragover");
-    // A file dropped beside its box would replace the page, and end the session.
-    if (event.target.type !== "file") event.preventDefault();
+    event.preventDefault(); // or the file would replace the page, and end the session
+    if (zone && type === "drop") take(event.dataTransfer.files, zone);
   });
 }
 
@@ -94,17 +105,20 @@ document.addEventListener("click", ({ target }) => {
   }
 });
 
-// Controls that the server draws anew keep their focus, and stay unfolded.
-$(document).on("shiny:value", ({ target }) => {
-  const focused = target.contains(document.activeElement) && document.activeElement.id;
-  const unfolded = all("details[id][open]", target).map((details) => details.id);
-  const observer = new MutationObserver(() => {
-    for (const id of unfolded) document.getElementById(id)?.setAttribute("open", "");
+// Controls that the server draws anew stay unfolded, and keep the focus and what was chosen in the meantime.
+for (const output of all(".upload > .shiny-html-output")) {
+  let focused = "";
+  $(output).on("shiny:value", () => void (focused = output.contains(document.activeElement) && document.activeElement.id));
+  new MutationObserver((changes) => {
+    const removed = changes.flatMap((change) => [...change.removedNodes]).filter((node) => node.matches?.("details"));
+    for (const old of removed.flatMap((details) => [details, ...all("select, input, textarea", details)])) {
+      const fresh = document.getElementById(old.id);
+      if (fresh && old.open) fresh.open = true;
+      if (fresh && fresh.value !== old.value) $(fresh).val(old.value).trigger("change");
+    }
     if (focused) document.getElementById(focused)?.focus();
-    observer.disconnect();
-  });
-  if (focused || unfolded.length) observer.observe(target, { childList: true });
-});
+  }).observe(output, { childList: true });
+}
 
 $(document).on("shiny:disconnected", () => {
   const again = make("button", { className: "link", onclick: () => location.reload() }, "Start again");

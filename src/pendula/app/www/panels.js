@@ -1,12 +1,11 @@
 // Panels of results: their figures, drawn to fit, and the region that they all show.
 const TOTAL = "total";
-const ERRORS_ONLY = 1;
 const panels = new Map(); // each panel's latest HTML, and the views and width it was drawn with
 let picked = TOTAL;
 
 function fit(spec, width) {
   if (spec.projection) {
-    const scale = Math.min((width - 10) / spec.width, Math.max(innerHeight - 380, 360) / spec.height);
+    const scale = Math.min((width - 10) / spec.width, Math.max(innerHeight - 330, 440) / spec.height);
     Object.assign(spec, { width: spec.width * scale, height: spec.height * scale });
   } else if (spec.facet) {
     spec.spec.width = Math.max(width / spec.columns - 90, 120);
@@ -22,12 +21,12 @@ async function draw(holder) {
   delete holder.dataset.spec;
   fit(spec, holder.clientWidth);
   const picker = spec.params?.find(({ name }) => name === "region");
-  const follows = holder.closest(".tab-pane").querySelector(".picker") && picker?.bind?.options;
+  const follows = holder.closest(".picking") && picker?.bind?.options;
   if (picker && (follows || holder.dataset.only)) {
     picker.value = holder.dataset.only ?? (follows.includes(picked) ? picked : picker.value);
     delete picker.bind;
   }
-  const drawn = await vegaEmbed(holder, spec, { actions: false, logLevel: ERRORS_ONLY, renderer: "svg", mode: "vega-lite" });
+  const drawn = await vegaEmbed(holder, spec, { actions: false, renderer: "svg", mode: "vega-lite" });
   if (!picker) drawn.view.addEventListener("click", (_, item) => item?.datum?.region && pick(item.datum.region));
   for (const button of holder.parentElement.querySelectorAll("[data-format]")) {
     const { format } = button.dataset;

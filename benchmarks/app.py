@@ -1,0 +1,84 @@
+"""How long the web app takes to redraw after a slider moves, with Germany's 400 districts, in Chromium."""
+
+import statistics
+import tempfile
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from benchmarks.timing import print_table, real_data
+
+_TARGET = 0.5
+_MOVE = """async (slider, [value, panel]) => {
+  const drawn = new Promise((resolve) => panel ? panel.addEventListener("drawn", resolve, { once: true }) : resolve());
+  const began = performance.now();
+  slider.value = value;
+  slider.dispatchEvent(new Event("input", { bubbles: true }));
+  await drawn;
+  await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
+  return (performance.now() - began) / 1000;
+}"""
+
+
+def _moves(visitor: Any, slider: Any, values: list[float], panel: str | None = None) -> list[float]:
+    """Seconds from each move to the painted figure. The first move only warms up."""
+    target = panel and visitor.page.locator(f'[data-panel="{panel}"]:visible').element_handle()
+    times = []
+    for value in values:
+        visitor.page.wait_for_function("() => !document.querySelector('#working > div, .draft')")
+        times.append(slider.evaluate(_MOVE, [value, target]))
+    return times[1:]
+
+
+def _sliders(visitor: Any, folder: Path) -> Iterator[tuple[str, list[float]]]:
+    tables = {role: folder / f"{role}.csv" for role in ("cases", "regions", "commuters")}
+    visitor.upload(**tables, shapes=folder / "shapes.geojson")
+    visitor.panel("reading", "understood").get_by_text("400 outlines").wait_for()
+    visitor.open("Outlook")
+    yield "Outlook: the map's week", _moves(visitor, visitor.panel("map", "map").get_by_role("slider"), [*range(8)])
+
+    visitor.open("Explore")
+    visitor.panel("comparison", "curves").wait_for()
+    days = visitor.slider("Days")
+    yield "Explore: days, refitting three curves", _moves(visitor, days, [*range(42, 50)], "curves")
+    yield (
+        "Explore: gamma, refitting",
+        _moves(visitor, visitor.slider("gamma"), [k / 100 for k in range(10, 18)], "curves"),
+    )
+    yield "Explore: days, projecting", _moves(visitor, days, [*range(130, 201, 10)], "curves")
+
+    visitor.page.get_by_label("The model alone").check()
+    visitor.choose("Population", "regions")
+    course = visitor.panel("simulation", "course")
+    course.get_by_text("in Berlin").wait_for()
+    beta = visitor.slider("beta")
+    yield "Explore: beta, simulating 200 days", _moves(visitor, beta, [k / 100 for k in range(41, 49)], "course")
+
+    visitor.open("What if")
+    visitor.panel("scenarios", "course").wait_for()
+    share = visitor.slider("Fewer by (%)")
+    yield "What if: a measure's size", _moves(visitor, share, [*range(21, 25)], "course")
+
+
+def main() -> None:
+    if (data := real_data()) is None:
+        return
+    if not (find_spec("shiny") and find_spec("playwright")):
+        print("\nSkipped: this needs Shiny and Playwright. After `make test`, run .venv/bin/python -m benchmarks.app")
+        return
+    from tests.support.browsing import HOW_TO_GET_CHROMIUM, Visitor, chromium, find_chromium, running_app
+
+    if not find_chromium():
+        print(f"\nSkipped: this {HOW_TO_GET_CHROMIUM}.")
+        return
+    with tempfile.TemporaryDirectory() as folder, running_app(folder) as address, chromium() as browser:
+        rows = (
+            (name, statistics.median(times), max(times), f"{statistics.median(times) / _TARGET:.1f}×")
+            for name, times in _sliders(Visitor(browser, address), data / "germany")
+        )
+        print_table(["Slider", "Median, seconds", "Slowest", f"Of the target, {_TARGET} s"], rows)
+
+
+if __name__ == "__main__":
+    main()

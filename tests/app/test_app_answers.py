@@ -1,0 +1,113 @@
+"""What the pages ask of the library, without a browser."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pendula
+from pendula.app.datasets import FILES, Dataset, command_line
+from pendula.app.models import Setting, slider_span
+from pendula.app.reading import Read, request_of
+from pendula.app.simulating import Simulate, Vary
+from pendula.app.uploads import safe_name
+from pendula.app.wording import for_the_page
+from pendula.views.overviews import cases_chart
+
+
+def read(files, **said):
+    paths = dict.fromkeys(FILES) | files
+    return Read(request_of(paths, lambda table, what: said.get(f"{table}_{what}", ""))).answer().value
+
+
+def test_the_controls_become_flags_that_read_the_same_tables(county, cli, monkeypatch):
+    files = county()
+    cases = pd.read_csv(files["cases"]).rename(columns={"cases": "it's, odd"})
+    both = pd.concat([cases.assign(sex="f", other=1), cases.assign(sex="m", other=2)])
+    both.to_csv(files["cases"], index=False)
+    dataset = read(files, cases_cases="it's, odd", cases_where="sex = f\n", all_drop_unmatched="True").dataset
+    monkeypatch.chdir(files["cases"].parent)
+    ran = cli(*shlex.split(command_line(["check", *dataset.flags()]))[1:])
+    assert pd.read_csv(ran.out / "cases.csv")["cases"].tolist() == cases["it's, odd"].tolist()
+    assert dataset.cases.values.sum() == cases["it's, odd"].sum()
+
+
+def test_an_error_goes_to_the_file_that_it_names_first(county):
+    files = county()
+    files["commuters"].write_text("origin,destination,commuters\nD01,D02,many\n")
+    assert read(files).blamed == "commuters"
+
+
+def test_cases_alone_are_understood_but_not_yet_used(county):
+    reading = read({"cases": county()["cases"]})
+    assert reading.survey.error is None
+    assert reading.dataset is None
+
+
+@pytest.mark.parametrize("in_regions", [False, True])
+def test_the_command_repeats_a_simulation(in_regions, county, cli, monkeypatch, tmp_path):
+    files = county()
+    setting = replace(Setting.builtin("seir"), values=(("beta", 0.55),), away=0.25)
+    answer = Simulate(setting, "stochastic", 30, read(files).dataset if in_regions else None, ("D02",)).answer()
+    monkeypatch.chdir(files["cases"].parent)
+    assert cli(*answer.command).summary["final"] == answer.value.summary()["final"]
+
+
+def test_the_command_repeats_a_bifurcation_diagram(cli):
+    setting = Setting.builtin("sis")
+    answer = Vary(replace(setting, values=(("beta", 0.4), ("gamma", 0.3))), "beta").answer()
+    (threshold,) = answer.value.bifurcations
+    assert threshold.value == pytest.approx(0.3)
+    assert cli(*answer.command).summary["bifurcations"][0]["value"] == threshold.value
+
+
+def test_a_model_name_is_never_taken_for_a_path(tmp_path):
+    (tmp_path / "other.toml").write_text(Setting.builtin("sir").text)
+    with pytest.raises(pendula.InputError, match="not a built-in model"):
+        Setting.builtin(str(tmp_path / "other.toml"))
+
+
+def test_every_slider_reaches_its_default():
+    builtin = (pendula.load_model(name).parameters.values() for name in pendula.builtin_models())
+    for parameter in [*(each for model in builtin for each in model), *map(pendula.Parameter, [0, -2, 1e-7])]:
+        low, high = slider_span(parameter)
+        assert low <= parameter.value <= high
+        assert low < high
+
+
+@pytest.mark.parametrize(
+    ("message", "on_the_page"),
+    [
+        (
+            "Give --counts sum7, or --counts new.",
+            "Give “Kind of count” as “7-day sum”, or “Kind of count” as “New cases”.",
+        ),
+        ("Name it with --columns date=NAME; there", "Name it with “Column: date”; there"),
+        ("give --columns origin=columns.", "give “Column: origin” as “columns”."),
+        ("by --sheet NAME: 'a'", "by “Sheet”: 'a'"),
+        ("Add --drop-unmatched to go on", "Add “Leave out regions without a population” to go on"),
+        ("Baden--Baden and --unknown stay", "Baden--Baden and --unknown stay"),
+    ],
+)
+def test_messages_name_controls(message, on_the_page):
+    assert for_the_page(message) == on_the_page
+
+
+@pytest.mark.parametrize("name", ["Fälle 2024.csv", "a/b.csv", "..", "", "ü" * 300 + ".csv"])
+def test_an_upload_keeps_a_name_that_is_one_file(name, tmp_path):
+    (tmp_path / safe_name(name)).touch()
+    assert [Path(file).parent for file in tmp_path.iterdir()] == [tmp_path]
+    assert safe_name("Fälle 2024.csv") == "Fälle 2024.csv"
+
+
+def test_incidence_is_summed_by_population():
+    cases = pendula.Cases(pd.date_range("2024-01-01", periods=2), "ab", [[10, 50], [20, np.nan]], "incidence7")
+    rows = cases_chart(cases, pendula.Regions("ab", [300, 100])).data.values
+    assert rows == '[{"date":"2024-01-01","cases":20},{"date":"2024-01-02","cases":20}]'
+
+
+def test_datasets_never_share_a_control():
+    assert Dataset.demo().id_of("days") != Dataset.demo().id_of("days")
