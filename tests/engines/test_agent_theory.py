@@ -8,6 +8,7 @@ from support.agents import assert_follows_ode, assert_mean, three_towns
 
 import pendula
 from pendula import Flow, Model
+from pendula.engines.agents.events import _exponential
 
 BETA, FATALITY, PEOPLE = 0.099, 0.855, 20_000
 CHANCES, PERIODS = np.array([FATALITY, 1 - FATALITY]), np.array([14.5, 20])
@@ -42,6 +43,11 @@ def test_ebola_counts_on_day_55():
     result = pendula.simulate("seifdr", days=[55], record=["onset", "death"], engine="agents", runs=1500)
     assert_mean(result.onset.values.ravel(), 190.5)
     assert_mean(result.death.values.ravel(), 114.9)
+
+
+def test_waits_are_minus_the_logarithm():
+    luck = np.concatenate([np.geomspace(2.0**-53, 0.9, 300), 1 - np.geomspace(2.0**-53, 0.5, 300)])
+    assert [_exponential(each) for each in luck] == pytest.approx(-np.log(luck), rel=1e-10, abs=0)
 
 
 def waiting(duration):

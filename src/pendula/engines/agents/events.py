@@ -4,7 +4,6 @@ Whatever happens at a rate (contacts included) is drawn by Gillespie's direct me
 cells' summed rates. The timers' alarms ring in between.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +27,8 @@ from pendula.engines.agents.timers import Timers, ring, wind
 from pendula.engines.agents.town import Rosters, meet
 from pendula.engines.jit import borrowing, inlined
 from pendula.engines.random import subkey, uniform
+
+_LOG_2, _ROOT_OF_HALF = float(np.log(2)), int(np.sqrt(0.5).view(np.int64))
 
 NOBODY = -1
 EVENTS_PER_CALL = 2**22
@@ -75,6 +76,16 @@ class Position(NamedTuple):
     draws: int
     patience: float
     """The next chance event comes when the summed rates, integrated over time, reach this."""
+
+
+@inlined
+def _exponential(luck: float) -> float:
+    """-log(luck) to ten digits, by its series. A call of the library's would take a fifth of an event's time."""
+    bits = np.float64(luck).view(np.int64) - _ROOT_OF_HALF
+    near_one = np.int64((bits & (2**52 - 1)) + _ROOT_OF_HALF).view(np.float64)
+    s = (1 - near_one) / (1 + near_one)
+    q = s * s
+    return 2 * s * (1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * (1 / 9 + q * (1 / 11)))))) - (bits >> 52) * _LOG_2
 
 
 @inlined
@@ -169,7 +180,7 @@ def run_events(
             where = -1 - np.int64(cell)
         else:
             draws += _DRAWS
-            now, patience = by_chance, -math.log(uniform(key, draws + _WAIT))
+            now, patience = by_chance, _exponential(uniform(key, draws + _WAIT))
             luck, node = uniform(key, draws + _CHOICE) * total, 1
             while node < len(bounds):
                 node *= 2
