@@ -38,5 +38,5 @@ $(BIN)/python:
 
 .venv-bench/has-peers: pyproject.toml benchmarks/peers.txt
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/python -m pip install --quiet --editable . --requirement benchmarks/peers.txt
+	.venv-bench/bin/python -m pip install --quiet --editable '.[app]' playwright --requirement benchmarks/peers.txt
 	touch $@

@@ -21,6 +21,7 @@ class Limit:
 
 FILE_BYTES = Limit(2**30, "bytes", "Split the file, or keep only the columns and dates that you need.")
 UNPACKED_BYTES = Limit(2 * 2**30, "unpacked bytes", "Unpack the file and keep only the part that you need.")
+TABLE_CELLS = Limit(250_000_000, "cells (rows × columns)", "Keep only the rows and columns that you need.")
 REGIONS = Limit(100_000, "regions", "Merge small regions into larger ones.")
 DATES = Limit(40_000, "dates", "Look for a mistyped year, or cut the span.")
 CASE_CELLS = Limit(200_000_000, "values (dates × regions)", "Cut the span or merge regions.")

@@ -18,14 +18,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pendula.limits import Limit
+from pendula import limits
 from pendula.tables.output import unguard
 
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Texts: TypeAlias = NDArray[np.object_]
 Mask: TypeAlias = NDArray[np.bool_]
 
-TABLE_CELLS = Limit(250_000_000, "cells (rows × columns)", "Keep only the rows and columns that you need.")
 
 _ROWS_AT_ONCE = 500
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\xad\u200b\u200e\u200f\ufeff")) | dict.fromkeys(
@@ -54,7 +53,7 @@ def grid_of_rows(rows: Iterable[Sequence[Any]], place: str, separator: str = "")
     while batch := list(islice(remaining, _ROWS_AT_ONCE)):
         lengths.append(np.fromiter(map(len, batch), np.int32))
         width = max(width, int(lengths[-1].max()))
-        TABLE_CELLS.check(((len(lengths) - 1) * _ROWS_AT_ONCE + len(batch)) * width, place)
+        limits.TABLE_CELLS.check(((len(lengths) - 1) * _ROWS_AT_ONCE + len(batch)) * width, place)
         blocks.append(np.fromiter(map(code_of.__getitem__, chain.from_iterable(batch)), np.int32))
     sizes = np.concatenate([np.zeros(0, np.int32), *lengths])
     codes = np.zeros((len(sizes), width), np.int32)
@@ -69,7 +68,7 @@ def grid_of_rows(rows: Iterable[Sequence[Any]], place: str, separator: str = "")
 
 def grid_of_frame(frame: pd.DataFrame, place: str) -> Grid:
     """The column names become the first row, and an index that holds labels the first columns."""
-    TABLE_CELLS.check(frame.size, place)
+    limits.TABLE_CELLS.check(frame.size, place)
     columns: list[tuple[Any, Any]] = list(frame.items())
     index = frame.index
     if any(index.names) or index.dtype.kind not in "iu" or set(index) == set(frame.columns):

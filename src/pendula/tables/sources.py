@@ -13,7 +13,7 @@ import pandas as pd
 
 from pendula import limits
 from pendula.errors import InputError
-from pendula.tables.grid import TABLE_CELLS, Grid, grid_of_frame
+from pendula.tables.grid import Grid, grid_of_frame
 from pendula.tables.options import Log
 from pendula.tables.text_files import encoding_of, read_text
 from pendula.tables.workbooks import XML_2003, Sheets, check_extent, workbook_sheets, xls_sheets, xml_sheets
@@ -111,7 +111,7 @@ def _parquet(data: bytes, place: str) -> Grid:
     try:
         file = parquet.ParquetFile(pa.BufferReader(data))
         about = file.metadata
-        TABLE_CELLS.check(about.num_rows * about.num_columns, place)
+        limits.TABLE_CELLS.check(about.num_rows * about.num_columns, place)
         limits.UNPACKED_BYTES.check(sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups)), place)
         frame = file.read().to_pandas()
     except InputError:

@@ -11,8 +11,9 @@ from functools import partial
 from typing import Any, TypeAlias
 from xml.etree import ElementTree
 
+from pendula import limits
 from pendula.errors import InputError
-from pendula.tables.grid import TABLE_CELLS, Grid, grid_of_rows
+from pendula.tables.grid import Grid, grid_of_rows
 
 Sheets: TypeAlias = dict[str, Callable[[], Grid]]
 
@@ -60,10 +61,10 @@ def check_extent(archive: zipfile.ZipFile, place: str) -> None:
         if name.startswith("xl/worksheets/") and name.endswith(".xml"):
             content = archive.read(name)
             rows = max(map(int, re.findall(rb'row [^>]*?\br="(\d{1,9})"', content)), default=0)
-            if rows * _MOST_COLUMNS > TABLE_CELLS.most:
+            if rows * _MOST_COLUMNS > limits.TABLE_CELLS.most:
                 far = set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', content))
                 columns = (sum((letter - 64) * 26**power for power, letter in enumerate(ref[::-1])) for ref in far)
-                TABLE_CELLS.check(rows * max(columns, default=26), place)
+                limits.TABLE_CELLS.check(rows * max(columns, default=26), place)
 
 
 def xml_sheets(text: str, place: str) -> Sheets:
