@@ -60,7 +60,7 @@ def test_the_command_writes_its_default_plan_and_runs_it_again(cli, flags):
     sums = frame.groupby(frame["region"] == "total")["averted_mean"].sum()
     assert sums[True] == pytest.approx(sums[False])
     assert "What this assumes" in (first.out / "report.html").read_text("utf-8")
-    again = cli("scenarios", *flags, "--runs", 20, "--plan", first.out / "plan-used.toml")
+    again = cli("scenarios", *flags, "--runs", 20, "--plan", first.out / "default-plan.toml")
     assert (again.out / "scenarios.csv").read_bytes() == (first.out / "scenarios.csv").read_bytes()
 
 

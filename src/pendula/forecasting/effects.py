@@ -30,13 +30,13 @@ class Course:
         window = min(window, daily.shape[1])
         running = np.pad(daily.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)])
         means = (running[:, window:] - running[:, :-window]) / window
-        highest, last = means.max(axis=1), means[:, -1]
+        highest, last = means.max(axis=1), means[:, -1].copy()
         first = (means >= highest[:, None] * (1 - 1e-9)).argmax(axis=1)
         # A second wave that is still growing may yet pass the first.
         is_rising = (last > means[:, max(means.shape[1] - 1 - window, 0)] * 1.001) & (last > highest / 2)
         is_unfinished = is_rising | (last >= highest * (1 - 1e-9))
         place = np.select([highest <= 0, is_unfinished, first == 0], [3, 2, 1], 0)
-        return cls(running[:, -1], last, highest, np.where(first == 0, 1.0, first + (window + 1) // 2), place)
+        return cls(daily.sum(axis=1), last, highest, np.where(first == 0, 1.0, first + (window + 1) // 2), place)
 
 
 def effects(daily: Floats, course: Course, baseline: Course) -> xr.Dataset:

@@ -134,9 +134,7 @@ def _checked(key: str, value: Any) -> Any:
     """`value` in the one form that measures keep, so that equal plans compare equal."""
     if key in _RANGES:
         lowest, highest, wanted = _RANGES[key]
-        if isinstance(value, bool) or not (
-            isinstance(value, Real) and lowest <= value <= highest and abs(value) < 1e300
-        ):
+        if not (_is_number(value) and lowest <= value <= highest):
             raise InputError(f"it cannot be {value!r}. Give {wanted}.")
         return int(value) if isinstance(value, Integral) else float(value)
     if key in ("regions", "groups", "compartments"):
@@ -160,10 +158,14 @@ def checked_date(value: Any) -> date:
     return as_day(value).date()
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300
+
+
 def _whole(value: Any, lowest: int, wanted: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, Real) or not lowest <= value <= 1e9 or value % 1:
+    if not (_is_number(value) and lowest <= value <= 1e9 and value % 1 == 0):
         raise InputError(f"it cannot be {value!r}. Give {wanted}, {lowest} or more.")
-    return int(float(value))
+    return int(value)
 
 
 def _names(value: Any) -> tuple[str, ...]:

@@ -78,7 +78,7 @@ class NetworkTest(Result):
         return [f"{_OPENINGS[self.verdict]} {self.reason}", *([_CAVEAT] if self.verdict == "matters" else [])]
 
     def summary(self) -> dict[str, Any]:
-        facts = {"verdict": self.verdict, "gain": self.gain, "placebo_gains": self.placebo_gains}
+        facts: dict[str, Any] = {"verdict": self.verdict, "gain": self.gain, "placebo_gains": self.placebo_gains}
         facts |= {"p_value": self.p_value, "reason": self.reason}
         if self.data is not None:
             facts |= {"log_scores": self.data["score"].to_series().to_dict(), "held_out_weeks": self.data.sizes["week"]}

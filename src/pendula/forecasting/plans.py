@@ -43,7 +43,12 @@ class _File:
         except ModelError as error:
             key = _FILE_KEYS.get(error.key, error.key) if self.name and as_in_python else error.key
             line = self._line_of(key, position)
-            place = (self.name, line and f"line {line}", position is not None and f"measure {position + 1}", key)
+            place = (
+                self.name,
+                f"line {line}" if line else "",
+                "" if position is None else f"measure {position + 1}",
+                key,
+            )
             raise InputError(f"{', '.join(filter(None, place))}: {error.args[1]}") from None
 
     def _line_of(self, key: str, position: int | None) -> int | None:

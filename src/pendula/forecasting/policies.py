@@ -107,7 +107,7 @@ class _Progress:
         unprotected = 1 - self.protected
         for switch, on in campaigns:
             measure = switch.measure
-            eligible = (switch.population @ switch.regions) * (self.setup.age_shares @ switch.groups)
+            eligible = float(switch.population @ switch.regions) * float(self.setup.age_shares @ switch.groups)
             pace = (measure.share or 0.0) if measure.doses is None else measure.doses / max(eligible, 1e-300)
             room = (1.0 if measure.coverage is None else measure.coverage) - self.vaccinated
             today = np.clip(room, 0, pace) * (on[:, None] & switch.groups[:, None])

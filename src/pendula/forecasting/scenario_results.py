@@ -1,6 +1,5 @@
 """Scenarios against no measures, as numbers, sentences and files."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,6 @@ from pendula.forecasting.history import TOTAL
 from pendula.forecasting.measures import BASELINE, ON_COMMUTING, described
 from pendula.forecasting.plans import Plan
 from pendula.results import Result
-from pendula.tables.output import Content
 
 _WITH_INTERVALS = ("cases", "averted", "averted_share", "peak_cases", "peak_day", "peak_shift")
 
@@ -44,6 +42,9 @@ class Scenarios(Result):
         texts = [described(self.plan.measures[position]) for position in self.plan.scenarios[scenario]]
         return "; ".join(texts if len(texts) <= 6 else [*texts[:5], f"and {len(texts) - 5} more measures"])
 
+    def duration(self, days: int) -> str:
+        return f"{days} {self.time_unit}{'s' * (days != 1)}"
+
     def headlines(self) -> list[str]:
         """For each scenario, in short, what it does to all regions together."""
         return [self._outcome(name, in_short=True) for name in self.names]
@@ -54,7 +55,7 @@ class Scenarios(Result):
 
     def baseline(self) -> str:
         days, cases = self.data.sizes["day"], self._of(BASELINE)["cases"]
-        span = f"in {days} {self.time_unit}s" + (f" up to {self._day(days)}" if "date" in self.data.coords else "")
+        span = f"in {self.duration(days)}" + (f" up to {self._day(days)}" if "date" in self.data.coords else "")
         return f"Without measures: {_amount(_median(cases))} cases {span}{self._interval(cases)}."
 
     def findings(self) -> list[str]:
@@ -71,13 +72,14 @@ class Scenarios(Result):
             "scenarios": totals.to_dict("records"),
             "days": self.data.sizes["day"],
             "runs": self.runs,
+            "plan": self.plan.to_toml(),
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
         }
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each scenario and region: medians, and 95% intervals as `_low` and `_high`."""
-        columns = {}
+        columns: dict[str, xr.DataArray] = {}
         for name in _WITH_INTERVALS:
             low, median, high = (self.data[name].sel(quantile=level, drop=True) for level in (0.025, 0.5, 0.975))
             columns |= {
@@ -102,9 +104,6 @@ class Scenarios(Result):
         frame = daily.to_dataframe(["scenario", "region", "day"]).reset_index()
         return {"scenarios.csv": self.to_frame(), "scenario_days.csv": frame}
 
-    def files(self) -> Mapping[str, Content]:
-        return {**self.tables(), "plan-used.toml": self.plan.to_toml()}
-
     def _of(self, scenario: str) -> xr.Dataset:
         return self.data.sel(scenario=scenario, region=TOTAL)
 
@@ -127,7 +126,7 @@ class Scenarios(Result):
         averted, share = _median(data["averted"]), abs(np.nan_to_num(_median(data["averted_share"])))
         sign, word = (-1, "more cases") if averted < 0 else (1, "cases averted")
         percent = "less than 0.1%" if 0 < share < 0.001 else f"{share:.0%}" if 0.1 <= share < 0.99 else f"{share:.1%}"
-        span = f"within {self.data.sizes['day']} {self.time_unit}s"
+        span = f"within {self.duration(self.data.sizes['day'])}"
         return f"{_amount(abs(averted))} {word} {span}{self._interval(data['averted'], sign)}, or {percent}."
 
     def _peak(self, scenario: str) -> str:
@@ -139,7 +138,7 @@ class Scenarios(Result):
                 return f"No shift of the peak can be given: with or without measures, {under}."
             return f"No shift of the peak can be given: without measures {without}; with them {under}."
         days = round(abs(shift))
-        moved = f"comes {days} {self.time_unit}{'s' * (days != 1)} {'later' if shift > 0 else 'earlier'}"
+        moved = f"comes {self.duration(days)} {'later' if shift > 0 else 'earlier'}"
         seen = f", in the {measured:.0%} of runs that show it" if measured < 0.995 else ""
         interval = self._interval(data["peak_shift"], -1 if shift < 0 and days else 1)
         return f"The peak {moved if days else 'does not move'}{interval}{seen}."

@@ -44,7 +44,9 @@ def _colours(result: Scenarios) -> alt.Color:
     return colours("scenario", [BASELINE, *result.names], palette)
 
 
-def _picked(result: Scenarios, values: xr.DataArray, levels: dict[str, float], along: str) -> tuple[alt.Chart, object]:
+def _picked(
+    result: Scenarios, values: xr.DataArray, levels: dict[str, float], along: str
+) -> tuple[Chart, alt.Parameter]:
     data = xr.Dataset({name: values.sel(quantile=level, drop=True) for name, level in levels.items()})
     shown = data if len(result.regions) > 1 else data.sel(region=[TOTAL])
     return by_region(shown, along, {TOTAL: "All regions"} | region_labels(result.regions))
@@ -77,7 +79,7 @@ def averted_figure(result: Scenarios) -> Chart:
     """Cases averted by each scenario: the median, and the 50% and 95% intervals."""
     levels = {"lowest": 0.025, "low": 0.25, "averted": 0.5, "high": 0.75, "highest": 0.975}
     chart, picker = _picked(result, result.data["averted"].sel(scenario=result.names), levels, "scenario")
-    title = f"Cases averted in {result.data.sizes['day']} {result.time_unit}s"
+    title = f"Cases averted in {result.duration(result.data.sizes['day'])}"
     chart = chart.encode(
         alt.Y("scenario:N", title=None, sort=result.names).axis(labelLimit=220), _colours(result).legend(None)
     )

@@ -68,5 +68,8 @@ def scenarios(
         away=away,
         seed=run.seed,
     )
-    hint = "Without --plan these are the default scenarios. For your own, copy and change plan-used.toml."
-    return Outcome.of(result, [*tables.notes, *[hint] * (plan is None)], {"report.html": page(result).html()})
+    notes, written = list(tables.notes), {"report.html": page(result).html()}
+    if plan is None:
+        written["default-plan.toml"] = result.plan.to_toml()
+        notes.append("These are the default scenarios. For your own, copy default-plan.toml and give it as --plan.")
+    return Outcome.of(result, notes, written)
