@@ -148,7 +148,7 @@ def _forecast_at(job: _Job, origin: pd.Timestamp) -> tuple[xr.DataArray, Floats]
     ahead = outlook(job.tables.between(end=origin), away=job.away, runs=job.runs, seed=job.seed)
     reported, repaired = weeks_of(ahead.history.reported), weeks_of(ahead.history.repaired)
     weeks = with_total(np.where(np.isnan(reported), repaired, np.maximum(reported, 0)))
-    return quantiles_of(ahead), flat_baseline(weeks, np.random.default_rng(0))
+    return quantiles_of(ahead), flat_baseline(weeks, np.random.default_rng(origin.toordinal()))
 
 
 def _origins(

@@ -115,7 +115,8 @@ def _trend_table(forecast: Forecast) -> Table:
         "trends",
         pd.concat([trends.iloc[:1], ordered]),
         "Last week's cases are corrected for gaps and late reports. Rising or falling means that R is above or "
-        "below 1 with a chance of at least 90%. The last column is the share of infections that the commuter flows "
+        "below 1 with a chance of at least 90%. That describes the last weeks; the forecast can still turn. "
+        "The last column is the share of infections that the commuter flows "
         "put down to other regions' residents.",
         {name: heading for name, (heading, _) in columns.items()},
         {name: spec for name, (_, spec) in columns.items() if spec},

@@ -51,8 +51,10 @@ def choropleth(
         format=alt.TopoDataFormat(type="topojson", feature="regions"),
     )
     shown = frames[[region in drawing.polygons for region in ids]]
-    legend = alt.Legend(gradientLength=260, titleLimit=WIDTH, format=",~r", tickCount=5)
-    colour = alt.Color("value:Q", scale=_scale(shown, centre), title=title, legend=legend)
+    scale = _scale(shown, centre)
+    ticks = alt.Undefined if centre is None else _ticks(*scale["domain"])
+    legend = alt.Legend(gradientLength=260, titleLimit=WIDTH, format=",~r", tickCount=5, values=ticks)
+    colour = alt.Color("value:Q", scale=scale, title=title, legend=legend)
     areas = (
         alt.Chart(data)
         .transform_calculate(
@@ -94,6 +96,12 @@ def _scale(values: Floats, centre: float | None) -> alt.Scale:
         return alt.Scale(domain=[centre - reach, centre, centre + reach], **diverging)
     low, high = min(float(finite.min()), 0.0), float(np.quantile(finite, 0.99, method="higher"))
     return alt.Scale(domain=[low, high if high > low else low + 1], scheme="yelloworangebrown", clamp=True)
+
+
+def _ticks(low: float, centre: float, high: float) -> list[float]:
+    """The centre, and a round value near each end."""
+    ends = [centre + float(f"{0.8 * (end - centre):.1g}") for end in (low, high)]
+    return [round(tick, 12) for tick in (max(ends[0], low), centre, min(ends[1], high))]
 
 
 def _reach(departures: Floats) -> float:
