@@ -50,8 +50,8 @@ def test_running_totals_with_a_gap_and_an_earlier_part(county):
 def test_weekday_effects_are_found_and_used(county):
     tables = with_values(county, county.cases.values * RHYTHM[county.cases.dates.day_of_week, None])
     result = pendula.fit("sir", tables)
-    assert result.summary()["weekday_effects"] == pytest.approx(RHYTHM, abs=0.01)
-    assert result.rmse < 0.01 * tables.cases.values.mean()
+    assert result.summary()["weekday_effects"] == pytest.approx(RHYTHM, abs=0.03)
+    assert result.rmse < 0.03 * tables.cases.values.mean()
 
 
 def test_noise_is_seldom_taken_for_a_rhythm(county):

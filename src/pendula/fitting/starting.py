@@ -109,7 +109,9 @@ def start_of(setup: Setup, observations: Observations, placed: Collection[str]) 
         setup=setup,
         fixed=fixed,
         anchor=main.name,
-        level=levels.flow_at_start(observations, growth, population) if main.is_flow else first.get(main.name, 0),
+        level=levels.flow_at_start(observations, growth, population)
+        if main.is_flow
+        else first.get(main.name, np.zeros(1)),
         growth=growth,
         implied=np.isin(names, infected) & ~np.isin(names, settled) & (not is_seeded),
         earlier=np.zeros_like(fixed),

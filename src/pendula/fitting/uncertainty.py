@@ -23,7 +23,8 @@ _LEAST_CLUSTERS = 10
 class Uncertainty:
     """All in coordinates. `edges[point]` lie on the way to the intervals' ends, and so fit about equally well.
 
-    `slack` is how far above the best a plausible point's loss may lie, and `quantile` is Student's t.
+    `slack` is how far above the best a drawn point's loss may lie: twice what chance explains, so that it rules out
+    only draws that have left a curved valley. `quantile` is Student's t.
     `streakiness` is the correlation between one row's miss and the next.
     """
 
@@ -86,19 +87,28 @@ def assess(problem: Problem, search: Search) -> Uncertainty:
         # One factor for all keeps the valleys' directions.
         covariance=covariance * typical,
         edges=np.vstack(edges),
-        slack=float(jointly * noise * typical),
+        slack=float(2 * jointly * noise * typical),
         quantile=quantile,
         streakiness=streakiness,
     )
 
 
 def plausible_points(problem: Problem, search: Search, uncertainty: Uncertainty, count: int) -> Floats:
-    """Draws from the quadratic form, without those that the true loss rules out."""
+    """Draws from the quadratic form, pulled in where the true loss rules them out."""
     values, vectors = linalg.eigh(uncertainty.covariance)
     normal = np.random.default_rng(problem.setup.seed).standard_normal((count // 2, len(values)))
     moves = (normal * np.sqrt(np.maximum(values, 0))) @ vectors.T * uncertainty.quantile / special.ndtri(0.975)
-    points = problem.unknowns.clip(search.point + np.vstack([moves, -moves]))
-    return np.vstack([search.point, points[problem.losses(points) <= search.loss + uncertainty.slack]])
+    unknowns, moves, kept = problem.unknowns, np.vstack([moves, -moves]), [search.point[None]]
+    # Neighbours' starts make up for each other in people, not in logarithms.
+    additive = unknowns.logarithmic & ~unknowns.single
+    for share in (1, 1 / 2, 1 / 4, 1 / 8):
+        steps = np.where(additive, np.log(np.maximum(1 + share * moves, 1e-3)), share * moves)
+        points = unknowns.clip(search.point + steps)
+        fits = problem.losses(points) <= search.loss + uncertainty.slack
+        kept.append(points[fits])
+        if not len(moves := moves[~fits]):
+            break
+    return np.vstack(kept)
 
 
 def _noise(problem: Problem, misses: Floats, spread: Floats, freedom: int) -> float:

@@ -1,6 +1,7 @@
 """Figures of a fit and of a ranking of models."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import altair as alt
 import pandas as pd
@@ -87,7 +88,7 @@ def path_figure(fit: Fit) -> Chart:
     else:
         steps = pd.DataFrame({"x": range(len(fit.path)), "y": fit.path[loss].where(fit.path[loss] > 0)})
         x = alt.X("x:Q", title="Step", axis=alt.Axis(tickCount=min(max(len(steps) - 1, 1), 10), format="d"))
-        kind = "log" if steps["y"].max() > 20 * steps["y"].min() else "linear"
+        kind: Any = "log" if steps["y"].max() > 20 * steps["y"].min() else "linear"
         y = alt.Y(
             "y:Q", title="Loss", scale=alt.Scale(type=kind, zero=False, padding=12), axis=alt.Axis(format=",.5~g")
         )
@@ -119,7 +120,7 @@ def values_figure(fit: Fit, name: str) -> Chart:
     base = alt.Chart(inline(rows[["region", "since", "value", "low", "high"]])).encode(
         date_axis("since"), detail="region:N"
     )
-    shape = "linear" if is_smooth else "step-after"
+    shape: Any = "linear" if is_smooth else "step-after"
     line = base.mark_line(color=BLUE, interpolate=shape).encode(alt.Y("value:Q", title=name), tooltip=["value:Q"])
     if rows["region"].notna().any():
         return line.encode(opacity=alt.value(0.4), tooltip=["region:N", "value:Q"])
