@@ -125,15 +125,29 @@ def _product(values: Any, transposed: Any, out: Any) -> None:
 
 
 @borrowing
+def _product_of_few(values: Any, transposed: Any, out: Any) -> None:
+    """At the start and the end of an outbreak, most regions have nobody who infects."""
+    for i in range(len(out)):
+        out[i] = 0.0
+    for j in range(len(values)):
+        if (value := values[j]) != 0:
+            for i in range(len(out)):
+                out[i] += value * transposed[j, i]
+
+
+@borrowing
 def _apply(operator: Operator, values: Any, out: Any, narrow: Any) -> None:
     """out[row] = matrix · values[row], for each row of `values`."""
     rows, regions = values.shape
     if operator.form in (SINGLE, TILED):
-        given, product = narrow[0][:rows], narrow[1][:rows]
+        given, product, filled = narrow[0][:rows], narrow[1][:rows], 0
         for row in range(rows):
             for i in range(regions):
                 given[row, i] = values[row, i] if abs(values[row, i]) > _NEGLIGIBLE else 0.0
-        if operator.form == SINGLE:
+                filled += given[row, i] != 0
+        if operator.form == SINGLE and rows == 1 and filled < regions // 4:
+            _product_of_few(given[0], operator.single, product[0])
+        elif operator.form == SINGLE:
             _product(given, operator.single, product)
         else:
             for row in range(rows):
