@@ -64,7 +64,7 @@ def command(body: Callable[..., Outcome]) -> Callable[..., None]:
         folder = run.out or Path(f"pendula-{body.__name__}")
         if any(place.exists() and not place.is_dir() for place in (folder, *folder.parents)):
             raise InputError(f"{folder} cannot be a folder, because a file is in the way. Choose another --out.")
-        with working(run, folder):
+        with working(run.workers, run.scheduler):
             outcome = body(**arguments)
             if run.out or not outcome.only_prints:
                 _save(outcome, folder, {"command": body.__name__, "arguments": context.obj, "seed": run.seed}, flags)

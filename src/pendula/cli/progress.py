@@ -3,12 +3,10 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from rich.console import Console
 from rich.progress import Progress, TaskID
 
-from pendula.cli.command import RunFlags
 from pendula.engines.parallel import computing
 
 
@@ -25,7 +23,7 @@ class _Once(logging.Handler):
 
 
 @contextmanager
-def working(run: RunFlags, folder: Path) -> Iterator[None]:
+def working(workers: int | None, scheduler: str | None) -> Iterator[None]:
     console, log = Console(stderr=True), logging.getLogger("pendula")
     bars = Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
     tasks: dict[str, TaskID] = {}
@@ -41,7 +39,7 @@ def working(run: RunFlags, folder: Path) -> Iterator[None]:
     try:
         if console.is_terminal:
             bars.start()
-        with computing(workers=run.workers, scheduler=run.scheduler, resume=True, progress=show):
+        with computing(workers=workers, scheduler=scheduler, resume=True, progress=show):
             yield
     finally:
         if console.is_terminal:
