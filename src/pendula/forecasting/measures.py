@@ -159,7 +159,8 @@ def checked_date(value: Any) -> date:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    return is_real and abs(value) < 1e300
 
 
 def _whole(value: Any, lowest: int, wanted: str) -> int:
