@@ -20,7 +20,9 @@ def vague(unknowns: Unknowns, point: Floats, uncertainty: Uncertainty) -> np.nda
 def doubts(unknowns: Unknowns, point: Floats, uncertainty: Uncertainty) -> list[str]:
     unsure, labels = vague(unknowns, point, uncertainty), np.array(unknowns.labels)
     low, high = unknowns.natural(uncertainty.low), unknowns.natural(uncertainty.high)
-    spans = np.array([f"{label} from {a:.3g} to {b:.3g}" for label, a, b in zip(labels, low, high, strict=True)])
+    spans = np.array(
+        [f"{label} from {_short(a)} to {_short(b)}" for label, a, b in zip(labels, low, high, strict=True)]
+    )
     tied, sentences = _tied(unknowns, unsure, uncertainty.covariance), []
     if len(tied):
         sentences.append(
@@ -42,6 +44,10 @@ def doubts(unknowns: Unknowns, point: Floats, uncertainty: Uncertainty) -> list[
                 f"{listed(labels[own], most=4)}. See their intervals before you use them."
             )
     return sentences
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def _and(texts: np.ndarray) -> str:
