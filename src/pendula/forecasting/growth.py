@@ -7,10 +7,10 @@ too, each time from the weeks known by then, which gives the method's own record
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import softmax
 
 from pendula.data.values import Floats
+from pendula.forecasting.fading import fading_sums, lagged_sums
 from pendula.forecasting.history import History
 from pendula.forecasting.predictors import Predictors, common_predictors, local_predictors, weeks_of
 
@@ -114,4 +114,4 @@ def _blend(variants: Floats, changes: Floats, weights: Floats, ahead: int) -> Fl
 
 def _known_by_then(terms: Floats, delay: int, half_life: float) -> Floats:
     """Fading sums over the origins that lie at least `delay` weeks back."""
-    return lfilter([0] * delay + [1], [1, -(0.5 ** (1 / half_life))], terms, axis=0)
+    return fading_sums(lagged_sums(terms, np.eye(delay + 1)[delay]), half_life)

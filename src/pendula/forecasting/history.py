@@ -9,6 +9,7 @@ from pendula.data import Cases, Regions, Tables
 from pendula.data.values import Floats
 from pendula.errors import InputError, listed
 from pendula.forecasting.contacts import Contacts, per_head
+from pendula.forecasting.fading import lagged_sums
 from pendula.forecasting.repairs import days_off, repair
 
 TOTAL = "total"
@@ -110,10 +111,7 @@ def _with_early_guesses(values: Floats, regions: Regions) -> Floats:
 
 
 def _seven_day_sums(values: np.ndarray) -> Floats:
-    sums = values.astype(float)
-    for lag in range(1, 7):
-        sums[lag:] += values[:-lag]
-    return sums
+    return lagged_sums(values, np.ones(7))
 
 
 def _between_weeks(weekly: Floats) -> Floats:

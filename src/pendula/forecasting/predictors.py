@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from pendula.data.values import Floats
 from pendula.forecasting.contacts import per_head
+from pendula.forecasting.fading import fading_means, lagged_sums
 from pendula.forecasting.history import History
 
 _FEW = 10
@@ -61,9 +61,9 @@ def common_predictors(history: History) -> Predictors:
         (growth, (0.75, 1.3, 1.65, 1.85), 0.06),
         (trust * _tamed(_ratio(latest, earlier * np.exp(weekly)), 0.3), (0.45, 0.75, 1.1, 1.3), 0.15),
         (trust * _tamed(weekly - _before(weekly), 0.3), (0.05, 0.15, 0.2, 0.25), 0.1),
-        (_tamed(_ratio(level, _lately(total, 12)), 1.5), (-0.025, -0.07, -0.12, -0.17), 0.015),
+        (_tamed(_ratio(level, fading_means(total, 12)), 1.5), (-0.025, -0.07, -0.12, -0.17), 0.015),
     ]
-    return Predictors.of(level, growth, np.log((_lately(total, 3) + 0.1) / (level + 0.1)), rows)
+    return Predictors.of(level, growth, np.log((fading_means(total, 3) + 0.1) / (level + 0.1)), rows)
 
 
 def local_predictors(history: History) -> Predictors:
@@ -78,7 +78,7 @@ def local_predictors(history: History) -> Predictors:
         return _shares(cases + 1e-3 * _shares(people)) * total
 
     # A region with few cases borrows from its earlier weeks and from its neighbours.
-    usual = scaled(_lately(weeks + 0.1 * _shares(people), 1))
+    usual = scaled(fading_means(weeks + 0.1 * _shares(people), 1))
     guess = 0.8 * usual + 0.2 * near
     level = scaled(guess * (weeks + _FEW / 2) / (guess + _FEW / 2))
     latest, earlier = _latest_days(history)
@@ -98,11 +98,11 @@ def local_predictors(history: History) -> Predictors:
         (_ratio(near, scaled(_before(near))), (0.2, 0.3, 0.3, 0.3), 0.2),
         (_ratio(wider, scaled(_before(wider))), (0, 0, 0, 0), 0.2),
         # The pull towards the region's usual share, and reports that are overdue
-        (_ratio(scaled(_lately(_shares(weeks), 26)), level), (0.03, 0.06, 0.09, 0.12), 0.1),
+        (_ratio(scaled(fading_means(_shares(weeks), 26)), level), (0.03, 0.06, 0.09, 0.12), 0.1),
         (_ratio(weeks, np.where(reported >= 0, reported, weeks)), (0, 0, 0, 0), 0.2),
     ]
     shares = _shares(level + 1e-9 * _shares(people))
-    settled = _ratio(scaled(_lately(_shares(weeks), 3)), level)
+    settled = _ratio(scaled(fading_means(_shares(weeks), 3)), level)
 
     def centred(values: Floats) -> Floats:
         tamed = _tamed(values, 1.5)
@@ -123,12 +123,6 @@ def _before(weeks: Floats) -> Floats:
     return np.concatenate([weeks[:1], weeks[:-1]])
 
 
-def _lately(weeks: Floats, half_life: float) -> Floats:
-    """The mean of each week and those before it, whose weights halve every `half_life` weeks."""
-    fading = [1, -(0.5 ** (1 / half_life))]
-    return lfilter([1], fading, weeks, axis=0) / lfilter([1], fading, np.ones((len(weeks), 1)), axis=0)
-
-
 def _shares(cases: Floats) -> Floats:
     return cases * per_head(cases.sum(axis=-1, keepdims=True))
 
@@ -138,7 +132,7 @@ def _latest_days(history: History) -> tuple[Floats, Floats]:
     if history.daily is None:
         latest = weeks_of(history.repaired)
     else:
-        latest = weeks_of(lfilter(np.ones(_LATEST_DAYS), [1], history.daily, axis=0))
+        latest = weeks_of(lagged_sums(history.daily, np.ones(_LATEST_DAYS)))
         latest[0] = weeks_of(history.repaired)[0] * _LATEST_DAYS / 7
     return latest, _before(latest)
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import special
-from scipy.signal import lfilter
 
 from pendula.data import DEFAULT_AWAY, Regions, Tables
 from pendula.data.values import DateLike, Floats, as_day
 from pendula.errors import InputError
 from pendula.forecasting.contacts import per_head
 from pendula.forecasting.course import course_of
+from pendula.forecasting.fading import fading_means, lagged_sums
 from pendula.forecasting.history import TOTAL, History, history_of, with_total
 from pendula.forecasting.outlook import MODEL, SHORTEST_HISTORY
 from pendula.model import load_model
@@ -89,7 +89,7 @@ def transmission_of(history: History, since: DateLike | None, generation_time: f
         kept &= history.dates >= as_day(since)
         if not kept.any():
             raise InputError(f"There are no cases from {as_day(since):%Y-%m-%d} on. Choose an earlier date.")
-    infectious = lfilter(weights, [1], cases, axis=0)[kept] / covered[kept, None]
+    infectious = lagged_sums(cases, weights)[kept] / covered[kept, None]
     pressure = with_total(np.where(people > 0, history.contacts.met(infectious) * people, infectious))
     share = np.clip(1 - history.contacts.own * infectious * per_head(pressure[:, 1:]), 0, 1)
     cases = with_total(cases)
@@ -137,6 +137,5 @@ def _dispersion(cases: Floats) -> Floats:
     """Variance over Poisson's, from how far recent weeks lay from the line between their neighbours."""
     now, before, first = (counts + 1 for counts in (cases[14:], cases[7:-7], cases[:-14]))
     bends = np.abs(np.log(now * first / before**2)) / np.sqrt(1 / now + 4 / before + 1 / first)
-    fading = [1, -(0.5 ** (1 / _NOISE_HALF_LIFE))]
-    usual = lfilter([1], fading, bends, axis=0) / lfilter([1], fading, np.ones((len(bends), 1)), axis=0)
+    usual = fading_means(bends, _NOISE_HALF_LIFE)
     return np.vstack([np.ones((14, cases.shape[1])), np.maximum(usual**2 * np.pi / 2, 1)])
