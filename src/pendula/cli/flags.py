@@ -16,7 +16,13 @@ ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A TOML file or a built-in name; see `pendula models`.")
 ]
 Away = Annotated[
-    float, typer.Option(metavar="SHARE", show_default="1/3", help="The share of the day a commuter spends at work.")
+    float,
+    typer.Option(
+        metavar="SHARE",
+        show_default="1/3",
+        parser=lambda text: number(str(text), "the share"),
+        help="The share of the day a commuter spends at work.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
