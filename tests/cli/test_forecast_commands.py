@@ -41,3 +41,10 @@ def test_too_short_a_history_says_what_is_needed(cli, flags):
     ran = cli("forecast", *flags, "--until", "2024-01-10")
     assert ran.status == 2
     assert "at least 3 weeks" in ran.stderr
+
+
+def test_from_and_set_reach_the_forecast(cli, flags):
+    summary = cli("forecast", *flags, "--from", "2024-03-06", "--set", "gamma=0.5").summary
+    assert summary["transmission"]["generation_time"] == pytest.approx(3 + 2, abs=0.1)
+    assert "With 5 weeks of cases" in " ".join(summary["notes"])
+    assert "cannot be set" in cli("backtest", *flags, "--set", "beta=1").stderr

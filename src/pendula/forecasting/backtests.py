@@ -1,5 +1,6 @@
 """Forecasts from past origins, scored on what came after."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +12,9 @@ from pendula import limits
 from pendula.data import DEFAULT_AWAY, Regions, Tables
 from pendula.data.values import DateLike, Floats, as_day
 from pendula.engines.parallel import map_parts
+from pendula.engines.values import Value
 from pendula.errors import InputError
-from pendula.forecasting.forecasts import quantiles_of
+from pendula.forecasting.forecasts import quantiles_of, refuse_transmission_rate
 from pendula.forecasting.growth import WEEKS
 from pendula.forecasting.history import first_origin, reported_weeks, with_total
 from pendula.forecasting.hub import LEVELS, hub_table
@@ -101,6 +103,7 @@ def backtest(
     *,
     since: DateLike | None = None,
     until: DateLike | None = None,
+    parameters: Mapping[str, Value] | None = None,
     away: float = DEFAULT_AWAY,
     seed: int = 0,
 ) -> Backtest:
@@ -108,8 +111,9 @@ def backtest(
 
     `until` is by default the last origin with four weeks to score, and `since` a year before it.
     """
+    refuse_transmission_rate(parameters)
     origins, notes = _origins(tables, since, until, _DEFAULT_ORIGINS)
-    return _backtest(_Job(tables, away, seed, None), origins, notes)
+    return _backtest(_Job(tables, parameters, away, seed, None), origins, notes)
 
 
 def recent_skill(tables: Tables, *, away: float = DEFAULT_AWAY, seed: int = 0) -> Backtest:
@@ -117,12 +121,13 @@ def recent_skill(tables: Tables, *, away: float = DEFAULT_AWAY, seed: int = 0) -
     until = tables.require_cases().dates[-1] - pd.Timedelta(weeks=1)
     origins, notes = _origins(tables, None, until, _RECENT_ORIGINS)
     runs = int(np.clip(_RECENT_PATHS // len(tables.require_regions()), 40, 400))
-    return _backtest(_Job(tables, away, seed, runs), origins, notes)
+    return _backtest(_Job(tables, None, away, seed, runs), origins, notes)
 
 
 @dataclass(frozen=True, eq=False)
 class _Job:
     tables: Tables
+    parameters: Mapping[str, Value] | None
     away: float
     seed: int
     runs: int | None
@@ -145,7 +150,9 @@ def _backtest(job: _Job, origins: pd.DatetimeIndex, notes: list[str]) -> Backtes
 
 
 def _forecast_at(job: _Job, origin: pd.Timestamp) -> tuple[xr.DataArray, Floats]:
-    ahead = outlook(job.tables.between(end=origin), away=job.away, runs=job.runs, seed=job.seed)
+    ahead = outlook(
+        job.tables.between(end=origin), parameters=job.parameters, away=job.away, runs=job.runs, seed=job.seed
+    )
     reported, repaired = weeks_of(ahead.history.reported), weeks_of(ahead.history.repaired)
     weeks = with_total(np.where(np.isnan(reported), repaired, np.maximum(reported, 0)))
     return quantiles_of(ahead), flat_baseline(weeks, np.random.default_rng(origin.toordinal()))

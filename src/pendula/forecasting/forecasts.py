@@ -1,5 +1,6 @@
 """The next four weeks, for every region and the total."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from pendula.data import DEFAULT_AWAY, Regions, Tables
 from pendula.data.values import DateLike, as_day
 from pendula.engines.ode.engine import Ode
 from pendula.engines.running import run
+from pendula.engines.values import Value
 from pendula.errors import InputError, listed
 from pendula.forecasting.contacts import per_head
 from pendula.forecasting.growth import WEEKS
@@ -94,13 +96,16 @@ class Forecast(Result):
 def forecast(
     tables: Tables,
     *,
+    since: DateLike | None = None,
     until: DateLike | None = None,
+    parameters: Mapping[str, Value] | None = None,
     generation_time: float | None = None,
     away: float = DEFAULT_AWAY,
     seed: int = 0,
 ) -> Forecast:
     """Four weeks on from the last date of the cases, or from `until`; nothing later is looked at.
 
+    Cases before `since` are left out. `parameters` are those of `seir`, except `beta`, which follows from the cases.
     `generation_time` is as in `estimate_transmission`. It changes the R reported, and not the cases expected.
     """
     cases = tables.require_cases()
@@ -109,9 +114,12 @@ def forecast(
             f"The cases end on {cases.dates[-1]:%Y-%m-%d}, before {as_day(until):%Y-%m-%d}. "
             "Add the later ones, or leave --until out."
         )
-    ahead = outlook(tables.between(end=until), away=away, seed=seed)
+    refuse_transmission_rate(parameters)
+    ahead = outlook(tables.between(since, until), parameters=parameters, away=away, seed=seed)
     history = ahead.history
-    transmission = transmission_of(history, ahead.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time)
+    transmission = transmission_of(
+        history, ahead.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time, ahead.course
+    )
     quantiles = quantiles_of(ahead, "Forecasting")
     observed = xr.DataArray(
         with_total(weeks_of(history.reported)[-_WEEKS_SHOWN:]),
@@ -122,6 +130,13 @@ def forecast(
         notes.append(f"With {weeks} weeks of cases, the trend's damping and the intervals rest mostly on defaults.")
     trends = _trends(history, quantiles, transmission)
     return Forecast(ahead.origin, quantiles, observed, trends, transmission, history.regions, tuple(notes))
+
+
+def refuse_transmission_rate(parameters: Mapping[str, Value] | None) -> None:
+    if "beta" in (parameters or {}):
+        raise InputError(
+            "A forecast takes beta from the cases, so it cannot be set. To see what a change would do, use scenarios."
+        )
 
 
 def quantiles_of(ahead: Outlook, job: str | None = None) -> xr.DataArray:

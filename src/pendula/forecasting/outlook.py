@@ -13,7 +13,7 @@ from pendula.engines.preparing import prepare
 from pendula.engines.setup import Setup
 from pendula.engines.values import Schedule, Value
 from pendula.errors import listed
-from pendula.forecasting.course import course_of
+from pendula.forecasting.course import Course, course_of
 from pendula.forecasting.growth import WEEKS, expect_growth
 from pendula.forecasting.history import History, history_of
 from pendula.forecasting.predictors import weeks_of
@@ -42,6 +42,7 @@ class Outlook:
     setup: Setup
     origin: pd.Timestamp
     transmission: str
+    course: Course
     history: History
     recent: Floats
     scale: Floats
@@ -106,6 +107,7 @@ def outlook(
         ),
         origin=origin,
         transmission=course.transmission,
+        course=course,
         history=history,
         recent=np.tile(weeks[-1] / 7, (7, 1)) if history.daily is None else history.daily[-7:],
         scale=np.interp(np.arange(days) // 7, np.arange(WEEKS), steering.scale),

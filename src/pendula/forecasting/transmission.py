@@ -12,7 +12,7 @@ from pendula.data import DEFAULT_AWAY, Regions, Tables
 from pendula.data.values import DateLike, Floats, as_day
 from pendula.errors import InputError
 from pendula.forecasting.contacts import per_head
-from pendula.forecasting.course import course_of
+from pendula.forecasting.course import Course, course_of
 from pendula.forecasting.fading import fading_means, lagged_sums
 from pendula.forecasting.history import TOTAL, History, history_of, with_total
 from pendula.forecasting.outlook import MODEL, SHORTEST_HISTORY
@@ -46,7 +46,7 @@ class Transmission(Result):
             f"R was {last['r']:.2f} (95% interval {last['r_low']:.2f} to {last['r_high']:.2f}) in the week up to "
             f"{when}, for a generation time of {self.generation_time:.3g} days."
         ]
-        if last["imported_share"] > 0:
+        if last["imported_share"] >= 0.005:
             sentences.append(
                 f"By the commuter flows, {last['imported_share']:.0%} of infections came from another region."
             )
@@ -74,12 +74,15 @@ def estimate_transmission(
     `generation_time` is the mean of a gamma distribution, in days; by default the timing is that of the
     forecast's model. Each date uses cases up to itself only, those before `since` included.
     """
-    return transmission_of(history_of(tables.between(end=until), away, SHORTEST_HISTORY), since, generation_time)
+    history, model = history_of(tables.between(end=until), away, SHORTEST_HISTORY), load_model(MODEL)
+    return transmission_of(history, since, generation_time, course_of(model, model.defaults, 1.0))
 
 
-def transmission_of(history: History, since: DateLike | None, generation_time: float | None) -> Transmission:
+def transmission_of(
+    history: History, since: DateLike | None, generation_time: float | None, course: Course
+) -> Transmission:
     """The renewal equation of Cori and others (2013) on the network, allowing for more noise than Poisson's."""
-    weights, mean = _generation(generation_time)
+    weights, mean = _generation(generation_time, course)
     people, cases = history.regions.population, _evened(history)
     covered = np.cumsum(np.pad(weights, (0, len(cases))))[: len(cases)]
     kept = covered >= 0.7
@@ -111,11 +114,10 @@ def transmission_of(history: History, since: DateLike | None, generation_time: f
     return Transmission(data, history.regions, mean, history.notes)
 
 
-def _generation(mean: float | None) -> tuple[Floats, float]:
+def _generation(mean: float | None, course: Course) -> tuple[Floats, float]:
     """The share of offspring that comes 0, 1, 2 ... days after their infector, and the mean of those days."""
     if mean is None:
-        model = load_model(MODEL)
-        weights = course_of(model, model.defaults, 1.0).generation_weights(_LONGEST_GENERATION)
+        weights = course.generation_weights(_LONGEST_GENERATION)
         return weights, round(float(weights @ np.arange(len(weights))), 1)
     if not 1 <= mean <= _LONGEST_GENERATION:
         raise InputError(f"The generation time cannot be {mean:g}. Give 1 to {_LONGEST_GENERATION} days.")

@@ -4,7 +4,7 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.flags import Away
+from pendula.cli.flags import Away, Settings, values_by_name
 from pendula.cli.table_flags import TableFlags
 
 
@@ -18,11 +18,13 @@ def backtest(
     until: Annotated[
         str | None, typer.Option(metavar="DATE", help="The last origin. Default: four weeks before the cases end.")
     ] = None,
+    settings: Settings = None,
     away: Away = 1 / 3,
 ) -> Outcome:
     """Forecast from every seventh past day, and score that against what came and against a baseline."""
     from pendula.views.backtests import page
 
     data = tables.read()
-    result = pendula.backtest(data, since=since, until=until, away=away, seed=run.seed)
+    parameters = values_by_name(settings, "--set", data.require_regions())
+    result = pendula.backtest(data, since=since, until=until, parameters=parameters, away=away, seed=run.seed)
     return Outcome.of(result, data.notes, {"report.html": page(result, data).html()})

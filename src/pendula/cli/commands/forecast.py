@@ -4,7 +4,7 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.flags import Away
+from pendula.cli.flags import Away, Settings, values_by_name
 from pendula.cli.table_flags import TableFlags
 
 
@@ -12,17 +12,22 @@ from pendula.cli.table_flags import TableFlags
 def forecast(
     tables: TableFlags,
     run: RunFlags,
+    since: Annotated[str | None, typer.Option("--from", metavar="DATE", help="Leave out earlier cases.")] = None,
     until: Annotated[
         str | None, typer.Option(metavar="DATE", help="The last day of data to use. Default: the last date.")
     ] = None,
     generation_time: Annotated[
         float | None, typer.Option(metavar="DAYS", show_default="8", help="From one infection to the next, for R(t).")
     ] = None,
+    settings: Settings = None,
     away: Away = 1 / 3,
 ) -> Outcome:
     """Forecast four weeks of cases for every region and the total, and estimate R(t)."""
     from pendula.views.forecasts import page
 
     data = tables.read()
-    result = pendula.forecast(data, until=until, generation_time=generation_time, away=away, seed=run.seed)
+    parameters = values_by_name(settings, "--set", data.require_regions())
+    result = pendula.forecast(
+        data, since=since, until=until, parameters=parameters, generation_time=generation_time, away=away, seed=run.seed
+    )
     return Outcome.of(result, data.notes, {"report.html": page(result, data).html()})
