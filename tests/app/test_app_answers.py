@@ -87,6 +87,7 @@ def test_every_slider_reaches_its_default():
         ),
         ("Name it with --columns date=NAME; there", "Name it with “Column: date”; there"),
         ("give --columns origin=columns.", "give “Column: origin” as “columns”."),
+        ("with --start, like --start 2022-01-01", "with “First date”, like 2022-01-01"),
         ("by --sheet NAME: 'a'", "by “Sheet”: 'a'"),
         ("Add --drop-unmatched to go on", "Add “Leave out regions without a population” to go on"),
         ("Baden--Baden and --unknown stay", "Baden--Baden and --unknown stay"),

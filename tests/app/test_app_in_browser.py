@@ -42,9 +42,9 @@ def test_the_demo_opens_with_results_and_its_map_can_be_used(visit):
     expect(chart).to_contain_text("2025-12-06, reported")
 
     fan = visitor.panel("forecast", "region").locator(".mark-line path").first
-    in_total, district = fan.get_attribute("d"), expected.regions.names[29]
+    in_total = fan.get_attribute("d")
     chart.locator(".mark-shape path").last.click()
-    expect(page.locator(".picked-name")).to_have_text(district)
+    expect(page.locator(".picker:visible")).to_have_value("D30")
     expect(fan).not_to_have_attribute("d", in_total)
 
     table = visitor.panel("forecast", "trends")
@@ -63,6 +63,7 @@ def test_from_upload_to_download_and_the_commands_repeat_it(visit, county, cli, 
     visitor.open("Explore")
     visitor.set("gamma", 0.25)
     expect(visitor.panel("comparison", "numbers")).to_contain_text("0.250000")
+    expect(visitor.panel("projection", "peaks").locator("strong").first).to_have_text("1.00")
     assert visitor.download(visitor.page.get_by_role("button", name="Save as svg").first).read_text().startswith("<svg")
 
     visitor.open("Take away")
@@ -86,8 +87,11 @@ def test_from_upload_to_download_and_the_commands_repeat_it(visit, county, cli, 
 
 
 def test_the_days_slider_refits_and_then_projects(visit, county):
-    visitor = with_county(visit(), county())
+    visitor = visit()
     visitor.open("Explore")
+    expect(visitor.panel("comparison", "curves")).to_contain_text("Fitted from 2025-10-12")
+    visitor.open("Data")
+    with_county(visitor, county()).open("Explore")
     curves, numbers = visitor.panel("comparison", "curves"), visitor.panel("comparison", "numbers")
     expect(curves).to_contain_text("Fitted from 2025-09-28 to 2025-11-22")
     before = numbers.inner_text()
@@ -165,6 +169,7 @@ def test_a_bad_file_is_explained_and_can_be_mended(visit, county, tmp_path):
     expect(visitor.page.locator("#cases_reading .problem")).to_have_text(re.compile(r"^empty\.csv is empty"))
     expect(visitor.in_use).to_contain_text("Synthetic demo")
     expect(visitor.panel("forecast", "tiles")).to_contain_text("of 30")
+    expect(visitor.page.get_by_text("Until your files can be used")).to_be_visible()
 
     cases = pd.read_csv(files["cases"])
     cases.assign(cases=cases.groupby("region")["cases"].cumsum()).to_csv(tmp_path / "sums.csv", index=False)
@@ -225,8 +230,7 @@ def test_a_region_named_like_a_script_stays_text(visit, county):
     expect(visitor.panel("forecast", "trends")).to_contain_text(name)
     visitor.panel("map", "map").locator(".mark-shape path").first.dispatch_event("pointermove")
     expect(page.locator("#vg-tooltip-element")).to_contain_text(name)
-    page.locator(".picker:visible").select_option("D01")
-    expect(page.locator(".picked-name")).to_have_text(name)
+    expect(page.locator(".picker:visible")).to_contain_text(name)
     visitor.open("Explore")
     expect(visitor.panel("comparison", "curves").get_by_role("heading").first).to_have_text(name)
     expect(page.locator(".selectize-input:visible")).to_contain_text(name)

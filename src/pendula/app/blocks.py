@@ -104,5 +104,5 @@ def _gallery(gallery: Gallery) -> Tag:
         for title, figure in gallery.figures.items()
         for region, label in gallery.regions.items()
     )
-    captions = " ".join(figure.caption for figure in gallery.figures.values())
+    captions = " ".join(dict.fromkeys(figure.caption for figure in gallery.figures.values()))
     return tags.div(tags.div(*figures, class_="gallery"), tags.p(captions, class_="hint"))

@@ -10,11 +10,13 @@ import xarray as xr
 
 from pendula import InputError
 from pendula.analysis.reproduction import reproduction_number
-from pendula.app.blocks import Gallery, Part
+from pendula.app.blocks import Gallery, Part, Tile
 from pendula.app.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer
 from pendula.app.models import Setting
+from pendula.app.wording import about
 from pendula.engines.preparing import prepare
+from pendula.fitting.fitted import Fit
 from pendula.fitting.held_out import split
 from pendula.forecasting.comparison import Comparison, comparison_of
 from pendula.forecasting.network_test import NetworkTest, network_test
@@ -31,10 +33,8 @@ _HEADINGS = {
     "beta": "β",
     "rmse": "Error, fitted days",
     "rmse_held_out": "Error, held-out days",
-    "r0": "R0",
-    "peak": "Peak, if nothing changes",
 }
-_FORMATS = {"beta": ".6f", "rmse": ",.3f", "rmse_held_out": ",.3f", "r0": ".2f"}
+_FORMATS = {"beta": ".6f", "rmse": ",.3f", "rmse_held_out": ",.3f"}
 _CAPTION = (
     "Errors are RMSE; lower is better. Fixed takes your R0 and fits no β. Isolated regions never meet. Under "
     "commuting, people spend part of the day where they work; net-flow moves them for good. Last-value is the "
@@ -52,33 +52,39 @@ class Span:
     since: date
     until: date
 
-    def fit(self) -> tuple[Comparison, Table]:
+    def fit(self) -> Comparison:
         tables, setting = self.dataset.tables, self.setting
-        cases = split(self.dataset.cases, self.since, self.until)
-        result = comparison_of(
-            tables, cases, _UNTESTED, setting.model, self.r0, dict(setting.values), "squares", setting.away
-        )
-        outcomes = pd.DataFrame([self._outcome(result, name) for name in result.scenarios["name"]])
-        frame = result.scenarios.join(outcomes.reindex(columns=["r0", "peak"]))
-        return result, Table("comparison", frame, _CAPTION, _HEADINGS, _FORMATS)
+        cases, values = split(self.dataset.cases, self.since, self.until), dict(setting.values)
+        return comparison_of(tables, cases, _UNTESTED, setting.model, self.r0, values, "squares", setting.away)
 
     def tested(self, result: Comparison) -> Comparison:
         test = network_test(self.dataset.tables, since=self.since, until=self.until, away=self.setting.away)
         return replace(result, network=test)
 
-    def _outcome(self, result: Comparison, name: str) -> dict[str, object]:
-        outcome: dict[str, object] = {}
+
+@dataclass(frozen=True)
+class Project:
+    """R0 and the peak of each fit. They follow the curves, which need not wait for them."""
+
+    span: Span
+    fitted: Callable[[Span], Comparison] = field(default=Span.fit, compare=False)
+
+    def answer(self) -> Answer[None]:
         # R0 belongs to residence time, and the net-flow drift may empty a region before the peak.
-        if (fit := result.fits.get(name)) and name != "net-flow":
-            commuting = self.dataset.tables.commuting if name == "commuting" else None
-            with suppress(InputError):
-                setup = prepare(fit.model, fit.regions, days=0, commuting=commuting, away=self.setting.away)
-                outcome["r0"] = reproduction_number(setup)[0]
-                peak = project(fit).peaks.iloc[0]
-                size = f"{peak.peak_size:,.0f} infectious on {peak.peak_date:%Y-%m-%d}"
-                others = {"later": f"after {peak.peak_date:%Y-%m-%d}", "past": "past"}
-                outcome["peak"] = others.get(peak.when, size)
-        return outcome
+        fits = {name: fit for name, fit in self.fitted(self.span).fits.items() if name != "net-flow"}
+        return Answer(None, {"peaks": [self._tile(name, fit) for name, fit in fits.items()]})
+
+    def _tile(self, name: str, fit: Fit) -> Tile:
+        commuting = self.span.dataset.tables.commuting if name == "commuting" else None
+        setup = prepare(fit.model, fit.regions, days=0, commuting=commuting, away=self.span.setting.away)
+        peak = project(fit).peaks.iloc[0]
+        day = f"{peak.peak_date:%Y-%m-%d}"
+        course = {
+            "ahead": f"If nothing changes, it peaks on {day} with {about(peak.peak_size)} infectious.",
+            "later": f"If nothing changes, it still grows on {day}.",
+            "past": "Its peak is past.",
+        }
+        return Tile(f"R0, {name}", f"{reproduction_number(setup)[0]:.2f}", course[peak.when])
 
 
 @dataclass(frozen=True)
@@ -89,15 +95,15 @@ class Compare:
     days: int
     regions: tuple[str, ...]
     compartments: tuple[str, ...]
-    fitted: Callable[[Span], tuple[Comparison, Table]] = field(default=Span.fit, compare=False)
+    fitted: Callable[[Span], Comparison] = field(default=Span.fit, compare=False)
 
     def answer(self) -> Answer[Comparison]:
         span = self.span
-        result, table = self.fitted(span)
+        result = self.fitted(span)
         labels = {region: span.dataset.labels[region] for region in self.regions}
         cautions = [*result.gaps, *result.warnings, *result.fits["isolated"].notes]
         panels: dict[str, list[Part]] = {
-            "numbers": [table],
+            "numbers": [Table("comparison", result.scenarios, _CAPTION, _HEADINGS, _FORMATS)],
             **self._figures(result, labels),
             "remarks": [" ".join(result.fit_findings()), Points(cautions, "Limits and assumptions", caution=True)],
         }
@@ -133,5 +139,7 @@ class Compare:
         for compartment in self.compartments if courses else ():
             people = xr.concat([each[compartment] for each in courses.values()], pd.Index(courses, name="scenario"))
             chart = scenario_curves(people.to_dataset(name="fitted"), labels, f"People in {compartment}", end)
-            figures[compartment] = Figure(f"compartment-{compartment}", chart, "")
+            figures[compartment] = Figure(
+                f"compartment-{compartment}", chart, "Each line is a scenario, in the colours above."
+            )
         return {"curves": [self._story(result), fitted], "compartments": [Gallery(figures, labels)] if figures else []}

@@ -1,16 +1,22 @@
 """The pieces that pages are laid out with."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date
 
 import pandas as pd
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, ui
+from shiny import Inputs, render, ui
+from shiny.session import require_active_session
 
 from pendula import InputError
 from pendula.forecasting.history import TOTAL
+
+
+def drawn(draw: Callable[[], TagChild], id: str | None = None) -> None:
+    """Like `render.ui`, but also while it is out of sight: Shiny does not always notice that it has come back."""
+    require_active_session(None).output(id=id, suspend_when_hidden=False)(render.ui(draw))
 
 
 def with_sidebar(controls: list[TagChild], *content: TagChild) -> Tag:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from altair.utils.schemapi import disable_debug_mode
 from htmltools import Tag, tags
-from shiny import App, Inputs, Outputs, Session, reactive, render, ui
+from shiny import App, Inputs, reactive, render, ui
 from starlette.applications import Starlette
 from starlette.responses import Response
 from starlette.routing import Mount, Route
@@ -41,8 +41,8 @@ def _layout() -> Tag:
     )
 
 
-def _server(input: Inputs, output: Outputs, session: Session) -> None:
-    dataset = data.server(input, session)
+def _server(input: Inputs) -> None:
+    dataset = data.server(input)
     forecast, until = outlook.server(input, dataset)
     explored = explore.server(input, dataset)
     take_away.server(input, dataset, until, [forecast, what_if.server(input, dataset, until), *explored])

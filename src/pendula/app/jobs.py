@@ -65,6 +65,7 @@ class Job(Generic[Value]):
     """Answers the latest of `ask`'s questions on a thread, as long as `when` is true.
 
     An answer outlives later errors, but not a change in what it is `about`: no figure stands under other data.
+    Its `state` is empty, busy, done, failed or cancelled.
     """
 
     def __init__(
@@ -83,7 +84,7 @@ class Job(Generic[Value]):
         self._waiting: _Run | None = None
         self._subject: object = None
         self.answer: reactive.Value[Answer[Value] | None] = reactive.Value(None)
-        self.has_settled = reactive.Value(False)
+        self.state = reactive.Value("empty")
         session.on_ended(lambda: self._drop(cancel=True))
 
         @reactive.effect(priority=1)
@@ -195,5 +196,5 @@ class Job(Generic[Value]):
             await reactive.flush()
 
     async def _tell(self, state: str, **details: object) -> None:
-        self.has_settled.set(state not in ("empty", "busy"))
+        self.state.set(state)
         await self._session.send_custom_message("job", {"name": self._name, "state": state, **details})

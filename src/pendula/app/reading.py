@@ -137,18 +137,14 @@ def table_controls(
         if role in choices or said(table, role)
     )
     if table == "cases":
-        typed = {"update_on": "blur", "spellcheck": "false"}
+        where, start = said(table, "where"), said(table, "start")
         yield ui.input_text_area(
-            id_of("where"), CONTROLS["where"], said(table, "where"), rows=1, placeholder="column=value", **typed
-        )  # type: ignore[arg-type]
+            id_of("where"), CONTROLS["where"], where, rows=1, placeholder="column=value", update_on="blur"
+        )
         yield hint("One condition a line; != leaves rows out. It applies when you leave the box.")
         yield ui.input_text(
-            id_of("start"),
-            CONTROLS["start"],
-            said(table, "start"),
-            placeholder="If the file has no dates",
-            **typed,
-        )  # type: ignore[arg-type]
+            id_of("start"), CONTROLS["start"], start, placeholder="If the file has none", update_on="blur"
+        )
         yield select("absent", CONTROLS["absent"], CHOICES["absent"])
 
 

@@ -1,6 +1,7 @@
 """Listening on a port, and serving the app there."""
 
 import errno
+import gc
 import socket
 from collections.abc import Callable
 from ipaddress import ip_address
@@ -45,5 +46,6 @@ def serve(listener: socket.socket, on_ready: Callable[[], object]) -> None:
         ws_ping_timeout=120,
         timeout_graceful_shutdown=3,
     )
+    gc.freeze()  # or a slider stalls whenever the collector walks through all the libraries
     on_ready()
     uvicorn.Server(config).run([listener])

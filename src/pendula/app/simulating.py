@@ -98,7 +98,7 @@ def _outcome_tiles(result: Ensemble) -> list[Tile]:
         return []
     size, peak, time = (float(np.median(result.outcomes[name])) for name in ("infections", "peak", "peak_time"))
     spec, end, unit = ",.0f" if result.people >= 100 else ".3g", float(result.mean["time"][-1]), result.model.time_unit
-    median = "; the median run" * (result.outcomes.sizes["run"] > 1)
+    median = ", median run" * (result.outcomes.sizes["run"] > 1)
     return [
         Tile("Peak", f"{unit} {time:.0f}" if time < end else f"after {unit} {end:.0f}", f"of the infectious{median}"),
         Tile("Most infectious at once", format(peak, spec), f"{peak / result.people:.1%} of the people"),
@@ -121,8 +121,8 @@ class Vary:
         figure, *_ = blocks_of(branch_views.sections(result))
         endless = [] if result.points["infected"].any() else [_BURNS_OUT]
         parts = [
-            " ".join([*result.findings(), *endless]),
             figure,
+            Points([*result.findings(), *endless]),
             Points(result.notes, caution=True),
         ]
         own = as_flags([("population", f"{people:.15g}"), ("vary", f"{self.parameter}={low}:{high}")])

@@ -2,13 +2,14 @@
 
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 
 from htmltools import Tag, TagChild, tags
-from shiny import reactive, render, ui
+from shiny import reactive, ui
 from shiny.session import require_active_session
 
-from pendula.app.controls import sender
+from pendula.app.controls import drawn, sender
 from pendula.app.guards import TOO_LARGE, UPLOAD_BYTES
 
 _UNSAFE = re.compile(r'[\x00-\x1f/\\:*?"<>|]')
@@ -54,11 +55,11 @@ class Upload:
             if session.input.remove_file() == role:
                 self.clear()
 
-        @session.output(id=f"{role}_name", suspend_when_hidden=False)
-        @render.ui
+        @partial(drawn, id=f"{role}_name")
         def name() -> TagChild:
-            path = self.path()
-            return path and [tags.span(path.name), sender("Remove", "remove_file", role, f"Remove {path.name}")]
+            if (path := self.path()) is None:
+                return None
+            return [tags.span(path.name), sender("Remove", "remove_file", role, f"Remove {path.name}")]
 
     def clear(self) -> None:
         self._keep(None)

@@ -37,6 +37,7 @@ _OTHERS = {"from": "First day", "until": "the last day"}
 _UPLOAD_FOLDER = re.compile(re.escape(tempfile.gettempdir()) + r"[/\\]fileupload-[^/\\]+[/\\][^/\\]+[/\\]")
 _COLUMNS = re.compile(r"--columns (\w+)=(NAME|\.\.\.|\w*)(?:,\w+=\.\.\.)*")
 _FLAG = re.compile(r"(?<![\w-])--([a-z-]+)(?: (\w+(?:=\w+)?))?")
+_EXAMPLE = re.compile(r"(?<=like )--[a-z-]+ ")
 _PLACEHOLDERS = ("NAME", "DATE", "FILE", "F", "COLUMN=VALUE")
 
 
@@ -50,7 +51,7 @@ def column_control(role: str) -> str:
 
 
 def for_the_page(message: str) -> str:
-    message = _UPLOAD_FOLDER.sub("", message).replace("`pendula fit`", "the Explore page")
+    message = _EXAMPLE.sub("", _UPLOAD_FOLDER.sub("", message)).replace("`pendula fit`", "the Explore page")
     return _FLAG.sub(_control, _COLUMNS.sub(_column, message))
 
 

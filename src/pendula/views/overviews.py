@@ -81,7 +81,7 @@ def _figure(
     if shapes is None or not any(region in shapes.outlines for region in regions.ids):
         shown = values if opening is None else values.isel(week=opening)
         caption = f"The {_MOST_BARS} highest regions. " * (len(regions) > _MOST_BARS)
-        return Figure(name, _ranking(shown, title, labels), f"{caption}With outlines, this is a map.")
+        return Figure(name, _ranking(shown, title, labels), f"{caption}Add the regions' outlines to see this as a map.")
     chart = choropleth(shapes, values, title, labels=labels, commuting=commuting, centre=centre)
     if opening is not None:
         chart.params[0].value = opening

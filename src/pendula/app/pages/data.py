@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, Session, reactive, render, ui
+from shiny import Inputs, reactive, ui
 
-from pendula.app.controls import card, hint, panel, problems, sender, side_by_side, with_sidebar
+from pendula.app.controls import card, drawn, hint, panel, problems, sender, side_by_side, with_sidebar
 from pendula.app.datasets import FILES, Dataset
 from pendula.app.guards import UPLOAD_MEGABYTES
 from pendula.app.jobs import Answer, Job
@@ -65,7 +65,7 @@ def layout() -> Tag:
     )
 
 
-def server(input: Inputs, session: Session) -> Callable[[], Dataset]:
+def server(input: Inputs) -> Callable[[], Dataset]:
     """Returns the dataset in use: the last one that could be read."""
     uploads = {role: Upload(role) for role in FILES}
     dataset = reactive.Value(Dataset.demo())
@@ -97,20 +97,19 @@ def server(input: Inputs, session: Session) -> Callable[[], Dataset]:
         for upload in uploads.values():
             upload.clear()
 
-    @render.ui
+    @drawn
     def way_back() -> TagChild:
         is_needed = any(upload.path() for upload in uploads.values())
         return tags.p(sender("Go back to the demo", "back_to_demo", "yes")) if is_needed else None
 
-    @render.ui
+    @drawn
     def standing() -> TagChild:
         if reading.value().dataset:
             return None
         return tags.p(f"Until your files can be used, the results are those of: {dataset().title}.", class_="caution")
 
     def beneath(table: str) -> None:
-        @session.output(id=f"{table}_reading", suspend_when_hidden=False)
-        @render.ui
+        @partial(drawn, id=f"{table}_reading")
         @reactive.event(reading.value)
         def controls() -> TagChild:
             found = reading.value()

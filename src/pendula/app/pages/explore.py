@@ -10,15 +10,16 @@ from typing import Any
 
 import pandas as pd
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, reactive, render, req, ui
+from shiny import Inputs, reactive, req, ui
 from shiny.types import SilentException
 
 from pendula import InputError, builtin_models
-from pendula.app.comparing import Compare, Span
+from pendula.app.comparing import Compare, Project, Span
 from pendula.app.controls import (
     card,
     date_box,
     date_in,
+    drawn,
     fine_step,
     hint,
     number,
@@ -42,7 +43,7 @@ _MOST_REGIONS, _MOST_DAYS, _FEWEST_ROWS = 6, 10_000, 10
 _WHOLE, _RECENT = 200, 56
 """Up to this many days are fitted whole; of a longer series the last weeks, since one β cannot follow many waves."""
 _VIEWS = {"data": "Against the data", "alone": "The model alone"}
-_POPULATIONS = {"closed": "One closed population", "regions": "The regions and their commuters"}
+_POPULATIONS = {"closed": "One closed population", "regions": "The regions, linked"}
 
 
 def _only(view: str, *content: TagChild) -> Tag:
@@ -86,6 +87,8 @@ def layout() -> Tag:
             problems("comparison"),
             card("Observed and fitted", panel("comparison", "curves")),
             card("The scenarios", panel("comparison", "numbers"), panel("comparison", "remarks")),
+            problems("projection"),
+            panel("projection", "peaks", "tiles"),
             card("Compartments", panel("comparison", "compartments")),
         ),
         _results(
@@ -182,7 +185,7 @@ def server(input: Inputs, dataset: Callable[[], Dataset]) -> list[Job[Any]]:
     def since() -> date:
         return date_in(input, dataset().id_of("since"), _usual_start(dataset()), dataset().cases.dates)
 
-    @render.ui
+    @drawn
     def span_controls() -> TagChild:
         return _span_controls(dataset())
 
@@ -191,16 +194,16 @@ def server(input: Inputs, dataset: Callable[[], Dataset]) -> list[Job[Any]]:
         with suppress(InputError):
             ui.update_numeric(dataset().id_of("days"), max=_most_days(dataset(), since()))
 
-    @render.ui
+    @drawn
     def region_control() -> TagChild:
         data = dataset()
         return region_chooser(data.id_of("regions"), "Regions", data.labels, data.largest(2), _MOST_REGIONS)
 
-    @render.ui
+    @drawn
     def model_controls() -> TagChild:
         return _model_controls(*usable())
 
-    @render.ui
+    @drawn
     def varied_control() -> TagChild:
         base, key = usable()
         return ui.input_select(f"{key}_varied", "Vary", list(base.model.parameters), selected=_transmission(base))
@@ -225,8 +228,17 @@ def server(input: Inputs, dataset: Callable[[], Dataset]) -> list[Job[Any]]:
     def shows(view: str) -> Callable[[], bool]:
         return lambda: input.page() == "explore" and input.view() == view
 
+    def projection() -> Project:
+        with reactive.isolate():  # it follows the fits, not the controls
+            return Project(comparison().span, fitted)
+
+    def is_fitted() -> bool:
+        return shows("data")() and compared.state() == "done"
+
+    compared = Job("comparison", "Fitting", comparison, about=dataset, when=shows("data"))
+    Job("projection", "Finding the peaks", projection, about=dataset, when=is_fitted)
     return [
-        Job("comparison", "Fitting", comparison, about=dataset, when=shows("data")),
+        compared,
         Job("simulation", "Simulating", simulation, about=dataset, when=shows("alone")),
         Job("branches", "Following the equilibria", variation, about=input.model, when=shows("alone")),
     ]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from datetime import date
 
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, reactive, render, ui
+from shiny import Inputs, reactive, ui
 
-from pendula import forecast
+from pendula import InputError, forecast
 from pendula.app.blocks import Part, Tile, blocks_of
-from pendula.app.controls import card, date_box, date_in, panel, problems, region_picker, side_by_side
+from pendula.app.controls import card, date_box, date_in, drawn, panel, problems, region_picker, side_by_side
 from pendula.app.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer, Job
 from pendula.app.wording import about
@@ -37,7 +37,10 @@ class Origin:
 class Foresee(Origin):
     def answer(self) -> Answer[Forecast]:
         tables = self.dataset.tables
-        result = forecast(tables, until=self.until)
+        try:
+            result = forecast(tables, until=self.until)
+        except InputError as error:  # it also stands on the Data page, where nobody asked for one
+            raise InputError(f"These cases give no forecast. {error}") from None
         blocks = blocks_of(forecasts.sections(result))
         panels: dict[str, list[Part]] = {
             "tiles": _tiles(result),
@@ -114,13 +117,17 @@ def layout() -> Tag:
         panel("forecast", "tiles", "tiles"),
         side_by_side(
             card("Region by region", options, problems("map"), panel("map", "map")),
-            card(tags.span("All regions", class_="picked-name"), panel("forecast", "region")),
+            card(
+                "The next four weeks, and R",
+                ui.output_ui("outlook_region", class_="toolbar"),
+                panel("forecast", "region"),
+            ),
         ),
         card("Where cases are rising", panel("forecast", "trends")),
         side_by_side(
             card("Does commuting matter?", problems("network"), panel("network", "network")),
             card("How far to trust the forecast", problems("skill"), panel("skill", "skill")),
-        ),
+        ).add_class("uneven"),
         class_="content picking",
     )
 
@@ -134,13 +141,14 @@ def server(input: Inputs, dataset: Callable[[], Dataset]) -> tuple[Job[Forecast]
         chosen = date_in(input, dataset().id_of("until"), dates[-1], dates)
         return chosen if chosen < dates[-1].date() else None
 
-    @render.ui
+    @drawn
     def outlook_controls() -> TagChild:
         dates = dataset().cases.dates
-        return [
-            region_picker(dataset().labels),
-            date_box(dataset().id_of("until"), "Forecast from the cases up to", dates[-1], dates),
-        ]
+        return date_box(dataset().id_of("until"), "All regions, from the cases up to", dates[-1], dates)
+
+    @drawn
+    def outlook_region() -> Tag:
+        return region_picker(dataset().labels)
 
     def is_open() -> bool:
         return input.page() == "outlook"

@@ -14,7 +14,7 @@ from shiny import Inputs, render, ui
 
 from pendula import report
 from pendula.app.blocks import Gallery
-from pendula.app.controls import card, hint, panel, problems, side_by_side
+from pendula.app.controls import card, drawn, hint, panel, problems, side_by_side
 from pendula.app.datasets import Dataset, command_line
 from pendula.app.jobs import Answer, Job
 from pendula.app.pages.outlook import Origin
@@ -113,10 +113,10 @@ def server(
         "Packing the tables and figures",
         lambda: Pack(dataset(), answers()),
         about=dataset,
-        when=lambda: is_open() and written.has_settled(),
+        when=lambda: is_open() and written.state() not in ("empty", "busy"),
     )
 
-    @render.ui
+    @drawn
     def commands() -> TagChild:
         lines = {_TITLES[each.command[0]]: command_line(each.command) for each in answers()}
         return [

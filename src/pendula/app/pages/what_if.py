@@ -7,12 +7,13 @@ from itertools import count
 from typing import Any
 
 from htmltools import Tag, tags
-from shiny import Inputs, reactive, render, ui
+from shiny import Inputs, reactive, ui
 
 from pendula import InputError, Measure, Plan, scenarios
 from pendula.app.blocks import Part, Tile, blocks_of
 from pendula.app.controls import (
     card,
+    drawn,
     hint,
     number,
     panel,
@@ -54,7 +55,7 @@ class _Kind:
 _KINDS = {
     "fewer-contacts": _Kind("Fewer contacts", "Fewer by (%)", 20),
     "home-working": _Kind(
-        "Working from home", "Of commuters (%)", 50, further=("contacts_lost", "Work contacts lost (%)", 100)
+        "Working from home", "Commuters (%)", 50, further=("contacts_lost", "Contacts lost (%)", 100)
     ),
     "close-link": _Kind("Closing links between regions", "Less travel (%)", 100),
     "quarantine": _Kind("Isolating cases", "Of cases (%)", 30),
@@ -87,14 +88,14 @@ def _tile(result: Scenarios, name: str) -> Tile:
     sign, what = (-1, "more cases") if averted[1] <= -0.5 else (1, "cases averted")
     low, middle, high = map(about, sorted(sign * averted))
     share = abs(float(total["averted_share"].fillna(0).sel(quantile=0.5)))
-    return Tile(name, f"{middle} {what}", f"{share:.1%}; 95% interval {low} to {high}")
+    return Tile(f"{name}, all regions", f"{middle} {what}", f"{share:.1%}; 95% interval {low} to {high}")
 
 
 def layout() -> Tag:
     return with_sidebar(
         [
             tags.h2("Measures"),
-            hint("Measures in the same scenario act together."),
+            hint("Those in one scenario act together."),
             tags.div(id="measures"),
             tags.div(
                 ui.input_select("measure_kind", "Another measure", {name: kind.title for name, kind in _KINDS.items()}),
@@ -126,11 +127,11 @@ def _form(key: str, name: str, scenario: str, dataset: Dataset) -> Tag:
             tags.summary("When and where"),
             tags.div(
                 ui.input_numeric(f"{key}_since", "From day", 1, min=1),
-                ui.input_numeric(f"{key}_until", "To day", None, min=1),
+                ui.input_numeric(f"{key}_until", "To day", None, min=1),  # type: ignore[arg-type]
                 class_="two",
             ),
             region_chooser(f"{key}_regions", where, dataset.labels, linked),
-            ui.input_numeric(f"{key}_above", "Only above a 7-day incidence of", None, min=0),
+            ui.input_numeric(f"{key}_above", "Only above a 7-day incidence of", None, min=0),  # type: ignore[arg-type]
             open=bool(linked),
         ),
         id=key,
@@ -195,7 +196,7 @@ def server(input: Inputs, dataset: Callable[[], Dataset], until: Callable[[], da
         if input.remove_measure() in kinds():
             remove(input.remove_measure())
 
-    @render.ui
+    @drawn
     def what_if_region() -> Tag:
         return region_picker(dataset().labels)
 

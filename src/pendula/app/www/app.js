@@ -55,7 +55,7 @@ Shiny.addCustomMessageHandler("job", (job) => {
 $(document).on("change input", ".controls :input", ({ target, type }) => {
   const slider = target.closest(".slider");
   if (target.type !== "file" && target.closest(".controls").contains(document.activeElement)) {
-    touched = slider ?? target.closest(".shiny-input-container");
+    touched = target.closest(".slider, .two") ?? target.closest(".shiny-input-container");
   }
   if (target.type === "date" && type === "change") Shiny.setInputValue(target.id, target.value);
   if (!slider) return;

@@ -5,13 +5,13 @@ let picked = TOTAL;
 
 function fit(spec, width) {
   if (spec.projection) {
-    const scale = Math.min((width - 10) / spec.width, Math.max(innerHeight - 330, 440) / spec.height);
+    const scale = Math.min((width - 10) / spec.width, Math.min(Math.max(innerHeight - 450, 420), 520) / spec.height);
     Object.assign(spec, { width: spec.width * scale, height: spec.height * scale });
   } else if (spec.facet) {
     spec.spec.width = Math.max(width / spec.columns - 90, 120);
   } else {
     Object.assign(spec, { width: width - 10, autosize: { type: "fit-x" } });
-    if (width < 560) spec.config.legend.columns = 3;
+    if (width < 560) spec.config.legend.columns = width < 440 ? 3 : 4;
     Object.assign(spec.config.view, { continuousHeight: Math.min(Math.max(width * 0.4, 200), 300) });
   }
 }
@@ -92,7 +92,6 @@ function markPicked() {
   for (const menu of document.querySelectorAll(".picker")) {
     menu.value = picked;
     const page = menu.closest(".tab-pane");
-    for (const name of page.querySelectorAll(".picked-name")) name.textContent = menu.selectedOptions[0]?.text ?? "";
     for (const mark of page.querySelectorAll("tr[data-region], .mark-shape path, .mark-rect.role-mark path")) {
       mark.classList.toggle("picked", (mark.dataset.region ?? mark.__data__?.datum?.region) === picked);
     }
@@ -105,5 +104,5 @@ document.addEventListener("click", ({ target }) => {
   const row = target.closest("tr[data-region]");
   if (!row) return;
   pick(row.dataset.region);
-  row.closest(".tab-pane").querySelector(".picked-name")?.scrollIntoView({ block: "nearest" });
+  row.closest(".tab-pane").querySelector(".picker")?.scrollIntoView({ block: "nearest" });
 });
