@@ -6,7 +6,19 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("ode", "stochastic", "agents", "scaling", "commands", "app", "fitting", "network_test")
+NAMES = (
+    "ode",
+    "stochastic",
+    "agents",
+    "scaling",
+    "commands",
+    "app",
+    "tables",
+    "analysis",
+    "fitting",
+    "network_test",
+    "forecasts",
+)
 
 
 def processor() -> str:

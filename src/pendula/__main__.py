@@ -1,3 +1,3 @@
-from pendula.cli.main import main
+from pendula.cli.main import start
 
-main()
+start()

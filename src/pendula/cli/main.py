@@ -1,5 +1,7 @@
 """The `pendula` command."""
 
+import atexit
+import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -33,6 +35,13 @@ def build() -> typer.Typer:
     for name in sorted(found, key=lambda name: _FIRST.index(name) if name in _FIRST else len(_FIRST)):
         cli.command(name)(getattr(import_module(f"{commands.__name__}.{name}"), name))
     return cli
+
+
+def start() -> None:
+    """The program's entry. Loading the libraries makes a million objects that the collector need not keep visiting."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    main()
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, ccallback, compiler, dispatcher, serialize
+from numba.core import caching, ccallback, compiler, serialize
+from numba.extending import intrinsic
 
 from pendula._version import __version__
 from pendula.files import cache_folder, read_checked, write_checked
@@ -24,6 +25,12 @@ log = logging.getLogger("pendula.compiling")
 
 # Reordering lets loops vectorise. NaN and infinity keep their meaning, since the solvers look for them.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+
+
+def written_in_llvm(definition: Callable[..., Any]) -> Any:
+    """Decorate an intrinsic. Kernels call it without its first argument, the typing context."""
+    _digest_of(definition.__code__.co_filename)
+    return intrinsic(definition)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -45,15 +52,19 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def _kernel(function: Callable[..., Any], **options: Any) -> Any:
-    kernel = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
-    if isinstance(kernel, dispatcher.Dispatcher):  # not under NUMBA_DISABLE_JIT
+    _digest_of(function.__code__.co_filename)
+    options |= {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    kernel: Any = numba.njit(**options)(function)
+    if kernel is not function:  # not under NUMBA_DISABLE_JIT
         kernel._cache = _Cache(function.__qualname__, lambda: _sources_behind(function))
     return kernel
 
 
 def compiled_callback(function: Callable[..., Any], signature: Any, source: str) -> Any:
     """A generated function with a C address, which compiled drivers call without being compiled again."""
-    callback = ccallback.CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(_OPTIONS))
+    callback: Any = ccallback.CFunc(
+        function, (signature.args, signature.return_type), locals={}, options=dict(_OPTIONS)
+    )
     callback._cache = _Cache("model", lambda: source)
     callback.compile()
     return callback
@@ -75,7 +86,11 @@ def _sources_behind(function: Callable[..., Any]) -> str:
 
 @cache
 def _digest_of(file: str) -> str:
+    """First asked on import: were the file replaced later, old code would be stored under the new file's name."""
     return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+
+
+_VERSIONS = (__version__, numba.__version__, sys.version, _digest_of(__file__))
 
 
 class _Cache(caching.NullCache):
@@ -83,9 +98,8 @@ class _Cache(caching.NullCache):
         self.name, self.source = name, source
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        versions = (__version__, numba.__version__, sys.version, codegen.magic_tuple(), _digest_of(__file__))
         # A tuple's type prints its members but not their names, and those decide what the code reads.
-        key = repr((versions, self.source(), _described(signature)))
+        key = repr((_VERSIONS, codegen.magic_tuple(), self.source(), _described(signature)))
         return cache_folder() / "compiled" / f"{self.name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -103,5 +117,5 @@ class _Cache(caching.NullCache):
 
 def _described(kind: Any) -> Any:
     if isinstance(kind, tuple | numba.types.BaseTuple):
-        return getattr(kind, "fields", None), [_described(member) for member in kind]
+        return getattr(kind, "fields", None), [_described(member) for member in getattr(kind, "types", kind)]
     return str(kind)

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from pendula.engines.jit import borrowing, compiled_callback
+from pendula.engines.jit import borrowing, compiled_callback, written_in_llvm
 from pendula.model.expressions import CONTACT, POPULATION, TIME, Call, Expression, Name, Number, names_in
 from pendula.model.stages import Equations
 
@@ -91,7 +90,7 @@ class _Writer:
         return f"{'' if node.function in _BUILT_INS else 'math.'}{node.function}({', '.join(parts)})"
 
 
-@intrinsic
+@written_in_llvm
 def _call(context: Any, address: Any, arguments: Any) -> Any:
     def emit(target: Any, builder: Any, signature: Any, values: Any) -> None:
         kinds = [target.get_value_type(kind) for kind in _SIGNATURE.args]

@@ -130,7 +130,8 @@ def _product_of_few(values: Any, transposed: Any, out: Any) -> None:
     for i in range(len(out)):
         out[i] = 0.0
     for j in range(len(values)):
-        if (value := values[j]) != 0:
+        value = values[j]
+        if value != 0:
             for i in range(len(out)):
                 out[i] += value * transposed[j, i]
 

@@ -10,10 +10,9 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from scipy import sparse
 
-from pendula.engines.jit import borrowing
+from pendula.engines.jit import borrowing, written_in_llvm
 
 HEIGHT = 8
 _MOST_PADDING = 5
@@ -46,7 +45,7 @@ def tiled(matrix: sparse.csr_array) -> Tiles | None:
     return Tiles(*indices, blocks.data.ravel())  # type: ignore[call-arg]
 
 
-@intrinsic
+@written_in_llvm
 def _sum_of_tiles(context: Any, weights: Any, columns: Any, values: Any, first: Any, last: Any) -> Any:
     """Σ weights[tile] · values[columns[tile]]. Numba has no vector type, so the loop is written in LLVM."""
 

@@ -1,8 +1,7 @@
 """Does commuting matter? One model fitted with and without it, each beside a control."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import xarray as xr
 from pendula.analysis.thresholds import critical_value
 from pendula.data import DEFAULT_AWAY, Regions, Tables
 from pendula.data.values import DateLike
-from pendula.engines.parallel import report_progress
+from pendula.engines.parallel import map_parts
 from pendula.engines.preparing import prepare
 from pendula.engines.values import Value
 from pendula.errors import InputError
@@ -27,6 +26,7 @@ from pendula.model.catalog import ModelLike, load_model
 from pendula.results import Result
 
 LAST_VALUE = "last-value"
+_ENGINES = {"commuting": "ode", "net-flow": "net-flow"}
 _NOTHING_HELD_OUT = "No cases follow the fitted span, so there is no held-out error. Choose an earlier --until."
 
 
@@ -147,42 +147,70 @@ def comparison_of(
     loss: str,
     away: float,
 ) -> Comparison:
-    regions, beta, isolated = tables.require_regions(), frees_of(model, None)[0].name, replace(tables, commuting=None)
+    """The fits of `compare`, beside a test of the network that is already done."""
     if r0 is not None and not 0 <= r0 < np.inf:
         raise InputError(f"R0 cannot be {r0:g}. Give a number of 0 or more.")
-    span = {"since": cases.seen.dates[0], "until": cases.seen.dates[-1]}
-    fitted = partial(fit, model, parameters=parameters, loss=loss, away=away, **span)
-
-    def fixed() -> Fit:
-        known = {name: value for name, value in parameters.items() if name in model.parameters}
-        value = critical_value(prepare(model, regions, days=0, parameters=known), beta, r0 or 0)
-        if value is None:
-            raise InputError(f"No value of {beta} gives {model.name} an R0 of {r0:g}.")
-        return fitted(isolated, free=(), parameters={**parameters, beta: value})
-
-    def with_commuters(engine: str) -> Fit:
-        tables.require_commuting()
-        return fitted(tables, engine=engine)
-
-    # A fault that stops the plainest fit is the user's to mend. The others only leave a gap in the table.
-    plain = fitted(isolated)
-    attempts: dict[str, Callable[[], Fit]] = {} if r0 is None else {"fixed": fixed}
-    attempts["isolated"] = lambda: plain
-    attempts |= {"commuting": partial(with_commuters, "ode"), "net-flow": partial(with_commuters, "net-flow")}
-    fits, rows = {}, []
-    for done, (name, attempt) in enumerate(attempts.items(), start=1):
-        row: dict[str, Any] = {"name": name, "reason": None if cases.held_out else _NOTHING_HELD_OUT}
-        try:
-            fits[name] = attempt()
-            row |= {"beta": fits[name].parameters[beta], "rmse": fits[name].rmse}
-            row["rmse_held_out"] = cases.held_out and fits[name].error_on(cases.held_out)
-        except InputError as error:
-            row["reason"] = str(error)
-        rows.append(row)
-        report_progress("Fitting", done, len(attempts))
-    reason = "It has no β and fits nothing." if cases.held_out else _NOTHING_HELD_OUT
-    rows.append(
-        {"name": LAST_VALUE, "rmse_held_out": cases.held_out and cases.baseline_error(regions), "reason": reason}
-    )
+    regions, question = tables.require_regions(), _Question(tables, cases, model, r0, parameters, loss, away)
+    names = [*([] if r0 is None else ["fixed"]), "isolated", *_ENGINES]
+    answers = dict(zip(names, map_parts(_answer, question, names, "Fitting"), strict=True))
+    baseline = {
+        "name": LAST_VALUE,
+        "rmse_held_out": cases.held_out and cases.baseline_error(regions),
+        "reason": "It has no β and fits nothing." if cases.held_out else _NOTHING_HELD_OUT,
+    }
+    rows = [*(row for row, _ in answers.values()), baseline]
     frame = pd.DataFrame(rows, columns=["name", "beta", "rmse", "rmse_held_out", "reason"])
+    fits = {name: fitted for name, (_, fitted) in answers.items() if fitted is not None}
     return Comparison(frame.astype({"rmse_held_out": float}), fits, test, regions, cases)
+
+
+@dataclass(frozen=True, eq=False)
+class _Question:
+    tables: Tables
+    cases: Split
+    model: Model
+    r0: float | None
+    parameters: Mapping[str, Value]
+    loss: str
+    away: float
+
+    @property
+    def beta(self) -> str:
+        return frees_of(self.model, None)[0].name
+
+    def fitted(self, scenario: str) -> Fit:
+        commuting = self.tables.require_commuting() if scenario in _ENGINES else None
+        fixed = {self.beta: self._beta_for_r0()} if scenario == "fixed" else {}
+        return fit(
+            self.model,
+            replace(self.tables, commuting=commuting),
+            free=() if fixed else None,
+            parameters={**self.parameters, **fixed},
+            since=self.cases.seen.dates[0],
+            until=self.cases.seen.dates[-1],
+            engine=_ENGINES.get(scenario, "ode"),
+            loss=self.loss,
+            away=self.away,
+        )
+
+    def _beta_for_r0(self) -> float:
+        known = {name: value for name, value in self.parameters.items() if name in self.model.parameters}
+        setup = prepare(self.model, self.tables.require_regions(), days=0, parameters=known)
+        if (value := critical_value(setup, self.beta, self.r0 or 0)) is None:
+            raise InputError(f"No value of {self.beta} gives {self.model.name} an R0 of {self.r0:g}.")
+        return value
+
+
+def _answer(question: _Question, scenario: str) -> tuple[dict[str, Any], Fit | None]:
+    held_out, fitted = question.cases.held_out, None
+    row: dict[str, Any] = {"name": scenario, "reason": None if held_out else _NOTHING_HELD_OUT}
+    try:
+        fitted = question.fitted(scenario)
+        row |= {"beta": fitted.parameters[question.beta], "rmse": fitted.rmse}
+        row["rmse_held_out"] = held_out and fitted.error_on(held_out)
+    except InputError as error:
+        # A fault that stops the plainest fit is the user's to mend. The others only leave a gap in the table.
+        if scenario == "isolated":
+            raise
+        row["reason"] = str(error)
+    return row, fitted

@@ -55,7 +55,8 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "neg": operator.neg,
     "min": np.minimum,
     "max": np.maximum,
-} | {name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")}
+    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")},
+}
 
 
 def call(function: str, *arguments: Expression) -> Call:

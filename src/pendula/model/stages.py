@@ -78,12 +78,12 @@ def equations_of(model: Model) -> Equations:
     transitions = []
     for name, flow in model.flows.items():
         departures = _along(chains[name], flow) if flow.timing else _departures(flow, states_of, sums)
-        arrivals: Mapping[str | None, Expression] = dict(entries[flow.target]) if flow.target else {None: _CERTAIN}  # type: ignore[arg-type]
+        arrivals = entries[flow.target].items() if flow.target else [(None, _CERTAIN)]
         for source, next_stage, amount in departures:
             if next_stage is not None:
                 transitions.append(Transition(source, next_stage, amount, None))
                 continue
-            for target, chance in arrivals.items():
+            for target, chance in arrivals:
                 share = amount if chance == _CERTAIN else call("*", chance, amount)
                 stops = flow.total is not None and source is not None
                 transitions.append(Transition(source, target, share, name, stops))

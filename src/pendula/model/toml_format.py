@@ -110,7 +110,7 @@ def _flow(name: str, entry: Any) -> Flow:
         if not isinstance(entry, dict):
             raise InputError('a flow is a table. Write it like { from = "I", to = "R", rate = "gamma" }.')
         _check_keys(entry, _FLOW_KEYS)
-    return Flow(**{_IN_PYTHON.get(key, key): value for key, value in entry.items()})
+    return Flow(**{str(_IN_PYTHON.get(key, key)): value for key, value in entry.items()})
 
 
 def _line_of(key: str, text: str) -> int | None:

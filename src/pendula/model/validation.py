@@ -95,7 +95,7 @@ def _check_names(model: Model) -> None:
 def _require_number(value: object, lowest: float = -math.inf) -> None:
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e308:
         raise InputError(f"{value!r} is not a finite number. Write one without quotes, like 0.25.")
-    if value < lowest:
+    if float(value) < lowest:
         raise InputError(f"{value} is too low. Give {lowest:g} or more.")
 
 

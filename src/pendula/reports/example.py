@@ -71,7 +71,7 @@ def _towns(random: np.random.Generator) -> Floats:
 def _outlines(towns: Floats) -> list[dict[str, object]]:
     # Points beyond the border close the outer districts.
     cells = Voronoi(np.vstack([towns, _spiral(len(towns) + np.arange(40.0))]))
-    outlines = []
+    outlines: list[dict[str, object]] = []
     for town, cell in zip(towns, cells.point_region, strict=False):
         corners = cells.vertices[cells.regions[cell]]
         ring = corners[np.argsort(np.arctan2(*(corners - town).T[::-1]))] / _KILOMETRES_PER_DEGREE
@@ -95,7 +95,7 @@ def _cases(commuting: Commuting, random: np.random.Generator) -> Cases:
     for week in weeks:
         # Districts drift apart and back, which gives commuters something to carry.
         local = 0.6 * local + random.normal(0, 0.2, len(regions))
-        beta[7.0 * week] = dict(zip(regions.ids, 0.2 * common[week] * np.exp(local - 0.06), strict=True))
+        beta[7.0 * int(week)] = dict(zip(regions.ids, 0.2 * common[week] * np.exp(local - 0.06), strict=True))
     infectious = dict(zip(regions.ids, regions.population * random.lognormal(-7.6, 0.7, len(regions)), strict=True))
     onsets = simulate(
         "seir",

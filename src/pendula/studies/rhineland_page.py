@@ -95,15 +95,16 @@ def _findings(rows: pd.DataFrame) -> list[str]:
     same_order = list(printed.sort_values().index) == list(rmse[printed.index].sort_values().index)
     gain = 1 - rmse / rmse["isolated"]
     from_drift = gain["net-flow"] > 0 and gain["net-flow without drift"] < gain["net-flow"] / 2
+    verdict = "The published gain comes from the drift, which acts as a second β. " if from_drift else ""
     errors = ", ".join(f"{name} {rmse[name]:.2f} (published {printed[name]:.2f})" for name in printed.index)
     sentences = [
         f"The published order of the scenarios {'reproduces' if same_order else 'does not reproduce'}. RMSE: {errors}.",
         f"Our β is {rows['beta']['isolated']:.5f} for isolated districts, against {rows['published_beta']['isolated']} "
         f"published. The study's coarser ε of 0.001 gives {rows['beta_coarse']['isolated']:.5f}; we have found no "
         "reason for the rest of the difference.",
-        f"{'The published gain comes from the drift, which acts as a second β. ' * bool(from_drift)}Against isolated "
-        f"districts, net flow changes the error by {-gain['net-flow']:+.1%} with its drift and by "
-        f"{-gain['net-flow without drift']:+.1%} without it; commuting by residence time, by {-gain['commuting']:+.1%}.",
+        f"{verdict}Against isolated districts, net flow changes the error by {-gain['net-flow']:+.1%} with its drift "
+        f"and by {-gain['net-flow without drift']:+.1%} without it; commuting by residence time, by "
+        f"{-gain['commuting']:+.1%}.",
     ]
     if "rmse_revised" in rows:
         net, isolated = rows["rmse_revised"][["net-flow", "isolated"]]

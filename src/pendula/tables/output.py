@@ -88,8 +88,10 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, np.datetime64):
         return plain(pd.Timestamp(value))
+    if isinstance(value, np.ndarray) and value.ndim:
+        return plain(list(value))
     if isinstance(value, np.ndarray | np.generic):
-        return plain(list(value) if value.ndim and value.dtype.kind == "M" else value.tolist())
+        return plain(value.item())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if value is pd.NaT or value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):

@@ -43,8 +43,12 @@ def scenario_curves(curves: xr.Dataset, labels: Mapping[str, str], title: str, e
     dashes = alt.Scale(domain=names, range=[_DASHES.get(name, [1, 0]) for name in names])
     lines = base.transform_filter("datum.scenario !== 'observed'").mark_line()
     dots = base.transform_filter("datum.scenario === 'observed'").mark_circle(size=24, opacity=0.85)
-    layers = lines.encode(alt.StrokeDash("scenario:N", scale=dashes, legend=None)), dots, _rule(end)
-    return alt.layer(*layers).add_params(picker)
+    # The dashes take a field of their own, or their hidden legend would be merged with that of the colours.
+    dashed = lines.transform_calculate(dash="datum.scenario").encode(
+        alt.StrokeDash("dash:N", scale=dashes, legend=None)
+    )
+    layers = [dashed, dots] if "observed" in curves else [dashed]
+    return alt.layer(*layers, _rule(end)).add_params(picker)
 
 
 def _rule(date: pd.Timestamp) -> Chart:
