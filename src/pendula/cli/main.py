@@ -38,7 +38,10 @@ def build() -> typer.Typer:
 
 
 def start() -> None:
-    """The program's entry. Loading the libraries makes a million objects that the collector need not keep visiting."""
+    """The program's entry: `main`, with savings of about a second each that only a process of our own may make."""
+    # xarray would load Dask's arrays wherever they are installed, and nothing here uses them.
+    sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
+    # The libraries hold a million objects, which the collector need not keep visiting.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     main()
