@@ -1,4 +1,4 @@
-"""Time and memory at ten times the regions, days, runs and agents, on one core."""
+"""Time and memory at ten times the regions, days and runs, on one core. `agents` does the same for people."""
 
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -20,13 +20,13 @@ WORK: dict[str, tuple[int, Callable[[int], object]]] = {
     "ODE: regions, 30 links each": (2_000, lambda size: pendula.simulate("seir", days=DAYS, **_on_network(size, 30))),
     "ODE: days, SEIRS, 400 regions": (DAYS, lambda size: pendula.simulate("seirs", days=size, **_on_network(400))),
     "ODE: runs, 400 regions": (24, lambda size: pendula.simulate("seir", days=DAYS, runs=size, **_on_network(400))),
-    "Stochastic: runs, quantiles only, 40 regions": (
-        500,
-        lambda size: pendula.ensemble("seir", days=DAYS, runs=size, **_on_network(40)),
+    "Stochastic: regions, 30 links each": (
+        400,
+        lambda size: pendula.simulate("seir", days=DAYS, engine="stochastic", **_on_network(size, 30)),
     ),
-    "Agents: people": (
-        1_000_000,
-        lambda size: pendula.simulate("seir", size, days=200, initial={"I": size // 10_000}, engine="agents"),
+    "Stochastic: runs, quantiles only, 40 regions": (
+        400,
+        lambda size: pendula.ensemble("seir", days=DAYS, runs=size, **_on_network(40)),
     ),
 }
 

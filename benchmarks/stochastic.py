@@ -1,7 +1,6 @@
 """The stochastic engine beside batched NumPy binomial draws: SEIR on 400 regions for a year, on one core."""
 
 import time
-import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 
@@ -38,9 +37,9 @@ def numpy_runs(commuting: pendula.Commuting, steps_a_day: int) -> np.ndarray:
     return out[-1, 3]
 
 
-def pendula_runs(commuting: pendula.Commuting, step: float | None, runs: int = RUNS, days: int = DAYS) -> np.ndarray:
+def pendula_runs(commuting: pendula.Commuting, step: float | None) -> np.ndarray:
     engine, initial = pendula.Stochastic(step=step), {"I": {"r0": SEEDS}}
-    return pendula.simulate("seir", commuting=commuting, days=days, initial=initial, engine=engine, runs=runs).R[:, -1]
+    return pendula.simulate("seir", commuting=commuting, days=DAYS, initial=initial, engine=engine, runs=RUNS).R[:, -1]
 
 
 def _races(commuting: pendula.Commuting) -> Iterator[list[object]]:
@@ -52,23 +51,11 @@ def _races(commuting: pendula.Commuting) -> Iterator[list[object]]:
         yield [label, theirs, ours, against(theirs / ours, 2), *sizes]
 
 
-def _growth() -> Iterator[list[object]]:
-    for regions, days, runs in ((400, DAYS, 4), (4000, DAYS, 4), (400, 10 * DAYS, 4), (400, DAYS, 40)):
-        work = partial(pendula_runs, gravity_network(regions, links=30), None, runs, days)
-        time_taken = seconds(work, repeats=1)
-        tracemalloc.start()
-        work()
-        _, peak = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        yield [regions, days, runs, time_taken, round(peak / 1e6)]
-
-
 def main() -> None:
     commuting = gravity_network(400)
     with on_one_core():
         headings = ["NumPy, s a run", "Pendula, s a run", "Ratio", "Final size, NumPy", "Pendula (theory: 0.797)"]
         print_table(["Stochastic, 400 regions, step", *headings], _races(commuting))
-        print_table(["Stochastic, regions of 30 links", "Days", "Runs", "CPU s", "MB"], _growth())
     spans = []
     for workers in (1, 2):
         with pendula.computing(workers=workers):

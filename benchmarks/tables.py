@@ -37,3 +37,7 @@ def rows(folder: Path) -> Iterator[tuple[object, ...]]:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         print_table(["Layout", "Regions", "Values", "Pendula, s", "pandas, s", "Time over pandas'"], rows(Path(folder)))
+
+
+if __name__ == "__main__":
+    main()

@@ -71,7 +71,7 @@ def computing(
 
 def _cluster_at(scheduler: object) -> "Cluster":
     if find_spec("distributed") is None:
-        raise InputError("A cluster needs Dask. Install it with: pip install 'pendula[cluster]'")
+        raise InputError("A cluster needs Dask. In Pendula's folder, run: pip install '.[cluster]'")
     from pendula.engines.cluster import Cluster
 
     return Cluster(scheduler)
