@@ -41,24 +41,24 @@ def _sliders(visitor: Any, folder: Path) -> Iterator[tuple[str, list[float]]]:
     visitor.open("Explore")
     visitor.panel("comparison", "curves").wait_for()
     days = visitor.slider("Days")
-    yield "Explore: days, refitting three curves", _moves(visitor, days, [*range(42, 50)], "curves")
+    yield "Explore: days, refitting three curves", _moves(visitor, days, [*range(42, 48)], "curves")
     yield (
         "Explore: gamma, refitting",
-        _moves(visitor, visitor.slider("gamma"), [k / 100 for k in range(10, 18)], "curves"),
+        _moves(visitor, visitor.slider("gamma"), [k / 100 for k in range(10, 16)], "curves"),
     )
-    yield "Explore: days, projecting", _moves(visitor, days, [*range(130, 201, 10)], "curves")
+    yield "Explore: days, projecting", _moves(visitor, days, [*range(150, 201, 10)], "curves")
 
     visitor.page.get_by_label("The model alone").check()
     visitor.choose("Population", "regions")
     course = visitor.panel("simulation", "course")
     course.get_by_text("in Berlin").wait_for()
     beta = visitor.slider("beta")
-    yield "Explore: beta, simulating 200 days", _moves(visitor, beta, [k / 100 for k in range(41, 49)], "course")
+    yield "Explore: beta, simulating 200 days", _moves(visitor, beta, [k / 100 for k in range(41, 47)], "course")
 
     visitor.open("What if")
     visitor.panel("scenarios", "course").wait_for()
     share = visitor.slider("Fewer by (%)")
-    yield "What if: a measure's size", _moves(visitor, share, [*range(21, 25)], "course")
+    yield "What if: a measure's size", _moves(visitor, share, [21, 22, 23], "course")
 
 
 def main() -> None:
