@@ -6,7 +6,6 @@ from functools import cached_property, lru_cache
 
 from pendula.model.definition import Flow, Model
 from pendula.model.expressions import (
-    POPULATION,
     Expression,
     Name,
     Number,
@@ -115,8 +114,3 @@ def _departures(
     rate = substitute(flow.per_person or call("/", flow.amount, Name(flow.source)), sums)
     for state in states_of[flow.source]:
         yield state, None, call("*", rate, Name(state))
-
-
-def with_population_summed(expression: Expression, equations: Equations) -> Expression:
-    """`expression` with N written out as the sum of all states."""
-    return substitute(expression, {POPULATION: total_of([Name(state) for state in equations.states])})
