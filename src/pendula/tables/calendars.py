@@ -33,6 +33,13 @@ def calendar_of(records: Records) -> Calendar:
     steps = np.diff(given).astype(np.int64)
     period = records.period or ("day" if records.is_line_list else _period(given, steps))
     is_new = table.options.counts in (None, "new")
+    if period == "week" and (steps % 7).any():
+        if is_new:
+            raise InputError(
+                f"{table.place}: the weeks overlap, so their counts are not new cases. Give --counts sum7 for the "
+                "cases in 7 days, or --counts incidence7 for those per 100,000."
+            )
+        period = "day"
     if period == "day" and is_new and len(steps) > 3 and np.median(steps) == 7 and not table.options.absent:
         k = int((steps % 7).astype(bool).argmax())
         raise InputError(
@@ -48,7 +55,7 @@ def calendar_of(records: Records) -> Calendar:
         dates = pd.date_range(given[0], given[-1], freq="7D" if period == "week" else "D")
     if period == "week":
         if records.period:
-            dating = "An ISO week is dated by its Sunday."
+            dating = "A week is dated by its last day, which for an ISO week is its Sunday."
         elif is_new and mentions(records.date_heading, "beginning"):
             dates, dating = dates + pd.Timedelta(days=6), "Each date was moved from its week's first day to its last."
         else:

@@ -16,7 +16,7 @@ from pendula.tables.calendars import Calendar, calendar_of
 from pendula.tables.case_layouts import Records, read_records
 from pendula.tables.counts import as_cases
 from pendula.tables.grid import Ints, Mask
-from pendula.tables.matching import Directory
+from pendula.tables.matching import Directory, larger_areas
 from pendula.tables.merging import summed_series
 from pendula.tables.repeats import Combined, combine
 from pendula.tables.table import Table, first_rows, group_numbers
@@ -36,7 +36,7 @@ def read_cases(table: Table, directory: Directory, regions: Regions | None, orde
     if not parts:
         raise InputError(f"{table.place} has no cases of a known region. Check its ids, and --columns region=NAME.")
     records = replace(records, regions=np.array(positions)[records.regions])
-    records = _kept(records, records.regions >= 0)
+    records = _without_padding(_kept(records, records.regions >= 0))
     calendar = calendar_of(records)
     limits.CASE_CELLS.check(len(calendar.dates) * len(parts), table.place)
     values = _laid_out(records, calendar, [region for region, _ in parts])
@@ -74,6 +74,20 @@ def _dated(records: Records) -> Records:
     return _kept(records, ~undated)
 
 
+def _without_padding(records: Records) -> Records:
+    """Weekly counts are sometimes given a row for every day, six of them empty or 0."""
+    options = records.table.options
+    if records.period or records.is_line_list or options.absent or options.counts not in (None, "new"):
+        return records
+    weekdays = records.days.view(np.int64) % 7
+    cases = np.abs(np.nan_to_num(records.values))
+    counting = pd.unique(np.broadcast_to(records.days.view(np.int64), cases.shape)[cases > 0])
+    if len(counting) < 4 or np.ptp(counting % 7) or not np.ptp(weekdays):
+        return records
+    records.table.note("all cases stand on one day of the week, so the days between were left out.")
+    return _kept(records, weekdays == counting[0] % 7)
+
+
 def _ids(records: Records, directory: Directory) -> list[str | None]:
     """The id for each label, or none for totals and for what is in no region."""
     table, labels = records.table, records.labels
@@ -82,7 +96,12 @@ def _ids(records: Records, directory: Directory) -> list[str | None]:
     regions = np.broadcast_to(records.regions, amounts.shape).ravel()
     sizes = np.bincount(regions, np.abs(amounts).ravel(), len(labels))
     is_present = np.bincount(regions, minlength=len(labels)) > 0
-    totals = [k for k, label in enumerate(labels) if ids[k] is None and label.is_total]
+    is_larger = larger_areas(ids)
+    totals = [
+        k
+        for k, label in enumerate(labels)
+        if ids[k] is None and (label.is_total or (is_larger(label) and not label.is_filler))
+    ]
     totals += _sums_of_others(records, ids, np.where(np.isin(np.arange(len(ids)), totals), 0, sizes), directory)
     for k in totals:
         ids[k] = None
@@ -92,16 +111,9 @@ def _ids(records: Records, directory: Directory) -> list[str | None]:
                 directory.require_people(region, "cases")
             ids[k] = None
     rest = sorted({k for k in range(len(labels)) if not ids[k] and is_present[k]} - set(totals))
-    strangers = [
-        labels[k]
-        for k in rest
-        if ids[k] is None and sizes[k] and not labels[k].is_nowhere and not labels[k].is_remainder
-    ]
-    if strangers and not table.options.drop_unmatched:
-        taken = set(ids)
-        raise directory.refuse(
-            strangers, "cases", [r for r in directory.spellings if r not in taken] or directory.spellings
-        )
+    if not table.options.drop_unmatched:
+        strangers = [labels[k] for k in rest if ids[k] is None and sizes[k] and not labels[k].is_filler]
+        directory.require_wider_area(strangers, ids, "cases")
     if totals:
         table.note(f"left out {listed(labels[k] for k in totals)}: a total is not a region.")
     if rest:
@@ -155,7 +167,8 @@ def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
     absent = np.ones(laid_out.shape, bool)
     laid_out[cells], absent[cells] = found.values, False
     options = table.options
-    if absent.any() and (options.absent == "zero" or (options.absent is None and found.is_register)):
+    omits_zeros = absent.any() and options.absent is None and (found.is_register or _omits_zeros(records))
+    if omits_zeros or (absent.any() and options.absent == "zero"):
         if options.counts == "cumulative" or mentions(records.heading, "cumulative"):
             absent &= np.logical_and.accumulate(absent)
         laid_out[absent] = 0
@@ -167,6 +180,15 @@ def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
             "If the table leaves out zeros, give --absent zero."
         )
     return laid_out
+
+
+def _omits_zeros(records: Records) -> bool:
+    """Whether a long table of new cases often says 1 or <5, and yet never 0."""
+    table, values = records.table, records.values
+    if values.shape[1] > 1 or table.options.counts not in (None, "new") or (values == 0).any():
+        return False
+    small = table.rows_where(records.used[-1], lambda text: text.startswith("<")) | (values[:, 0] == 1)
+    return bool(small.sum() >= 10)
 
 
 def _check_columns(table: Table, keys: Ints, values: Floats, names: Sequence[str]) -> None:

@@ -13,13 +13,14 @@ from pendula.errors import InputError, listed
 from pendula.tables.grid import Ints
 from pendula.tables.labels import Label, finest, holds_labels, names_beside, row_labels
 from pendula.tables.loading import given_name
-from pendula.tables.matching import Directory
+from pendula.tables.matching import Directory, larger_areas
 from pendula.tables.region_table import amount_column, is_unlabelled_matrix, unit_of
 from pendula.tables.repeats import combine
 from pendula.tables.table import Kind, Table, group_numbers
-from pendula.tables.vocabulary import counted, mentions, position_of
+from pendula.tables.vocabulary import counted, means, mentions, position_of
 
 _ENDS = ("origin", "destination")
+_OTHER_END = dict(zip(_ENDS, _ENDS[::-1], strict=True))
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class _Flows:
     destinations: Ints
     values: Floats
     used: list[int]
+    is_direction_assumed: bool = False
 
 
 def read_commuters(table: Table, directory: Directory, regions: Regions | None) -> pd.DataFrame:
@@ -68,12 +70,29 @@ def read_commuters(table: Table, directory: Directory, regions: Regions | None) 
             "row": rows[found.rows],
         }
     )
+    if flows.is_direction_assumed and regions is not None:
+        _check_direction(table, pairs, regions)
     if (home := pairs.origin == pairs.destination).any() and pairs.commuters[home].any():
         table.note(f"left out the diagonal, {counted(home.sum(), 'value')}: working where one lives is not travel.")
     pairs = pairs[~home & (pairs.commuters > 0)]
     if regions is not None:
         _check_residents(table, pairs, regions)
     return pairs.groupby(list(_ENDS), sort=False, as_index=False).commuters.sum()
+
+
+def _check_direction(table: Table, pairs: pd.DataFrame, regions: Regions) -> None:
+    """With those who work at home, workers are a like share of residents everywhere, and jobs are not."""
+    workers, jobs = (np.bincount(regions.positions(pairs[end]), pairs.commuters, len(regions)) for end in _ENDS)
+    telling = (workers > 0) & (jobs > 0) & (regions.population > 0)
+    at_home = pairs.commuters[pairs.origin == pairs.destination].sum()
+    if telling.sum() < 8 or not 0 < at_home < 0.7 * regions.population[telling].sum():
+        return
+    by_rows, by_columns = (np.log(sums[telling] / regions.population[telling]).std() for sums in (workers, jobs))
+    if by_rows > 1.5 * by_columns:
+        raise InputError(
+            f"{table.place}: the matrix does not say its direction, and its columns fit the populations better than "
+            "its rows. Give --columns origin=columns if the columns are the homes, or --columns origin=rows."
+        )
 
 
 def _check_residents(table: Table, pairs: pd.DataFrame, regions: Regions) -> None:
@@ -178,6 +197,8 @@ def _matrix(table: Table, directory: Directory) -> _Flows | None:
     if not table.has_header or (not sides and any(end in table.options.columns for end in _ENDS)):
         return None
     headers = [given_name(name) for name in table.names]
+    if (shared := re.match(r"\D*(19|20)\d\d ", headers[-1])) and headers[-2 % len(headers)].startswith(shared[0]):
+        headers = [name.removeprefix(shared[0]) for name in headers]  # as in 'Employed 2020 Oslo'
     for column in [k for k in (*range(min(3, len(headers))), len(headers) - 1) if holds_labels(table, k)]:
         rows = Directory("", dict.fromkeys(table.distinct(column), ())) if not directory.spellings else directory
         numeric = [k for k in table.columns_of(Kind.NUMBER, Kind.EMPTY) if k != column]
@@ -186,21 +207,23 @@ def _matrix(table: Table, directory: Directory) -> _Flows | None:
             break
     else:
         return None
-    numeric = [k for k in numeric if k in fitting or k > column or column == len(headers) - 1]
+    beyond = [k for k in numeric if k > column or column == len(headers) - 1]
+    numeric = sorted({*fitting, *(k for k in beyond if not means(headers[k], "year", "date", "age", "sex", "id"))})
     positions, labels = row_labels(table, column, names_beside(table, column, range(min(3, len(headers)))))
     across = np.arange(len(numeric))[None, :] + len(labels)
     labels += [Label(headers[k], "", f"{table.place}, header") for k in numeric]
     if sides:
-        in_rows = next(end if side == "rows" else _ENDS[end == "origin"] for end, side in sides.items())
+        in_rows = next(end if side == "rows" else _OTHER_END[end] for end, side in sides.items())
     else:
-        in_rows = _end_named(headers[column]) or _end_named(headers[0]) or ""
+        in_columns = _end_named(table.caption)
+        in_rows = _end_named(headers[column]) or _end_named(headers[0]) or _OTHER_END.get(in_columns or "", "")
     if not in_rows:
         table.note(
             "the matrix does not say its direction. Rows were taken as homes; if not, give --columns origin=columns."
         )
     table.log.choose("commuters", "origin", "columns" if in_rows == "destination" else "rows", ("rows", "columns"))
     ends = (across, positions[:, None]) if in_rows == "destination" else (positions[:, None], across)
-    return _Flows(labels, ends[0], ends[1], table.numbers(numeric, "people"), numeric)
+    return _Flows(labels, ends[0], ends[1], table.numbers(numeric, "people"), numeric, not in_rows)
 
 
 def order_on_diagonal(table: Table, regions: Regions) -> list[str]:
@@ -234,7 +257,7 @@ def _ids(table: Table, flows: _Flows, directory: Directory) -> list[str | None]:
     people = np.sum([np.bincount(end, amounts.ravel(), len(ids)) for end in ends], axis=0)
     known = {region for region in ids if region}
     coded = sum(bool(re.search(r"\d", region)) for region in known) > 0.7 * len(known)
-    stems = {region[:k] for region in known for k in range(1, len(region))} if coded else set()
+    is_larger = larger_areas(known)
 
     def is_foreign(label: Label) -> bool:
         return coded and (
@@ -253,16 +276,13 @@ def _ids(table: Table, flows: _Flows, directory: Directory) -> list[str | None]:
         for k, label in reversed(list(enumerate(flows.labels)))
         if ids[k] is None
         and people[k]
-        and not (label.is_total or label.is_nowhere or is_foreign(label) or mentions(label.text, "country"))
-        and label.text.rstrip("0") not in {"", *stems}
-        and label.text not in stems
+        and not (label.is_total or label.is_filler or is_foreign(label) or is_larger(label))
+        and not mentions(label.text, "country")
     }
-    unused = [region for region in directory.spellings if region not in known and region not in directory.unpeopled]
-    # Many strangers beside a full set of regions are a wider area. A few are slips, and may hide a region.
-    if strangers and not table.options.drop_unmatched and (len(strangers) < 3 or set(unused) - directory.outside):
-        raise directory.refuse(list(strangers.values())[::-1], "commuters", unused or directory.spellings)
+    if not table.options.drop_unmatched:
+        directory.require_wider_area(list(strangers.values())[::-1], known, "commuters")
     _note_dropped(table, flows, ids)
-    if unused := [region for region in unused if region not in directory.outside]:
+    if unused := directory.unused(known):
         table.note(f"no commuters at all for {counted(len(unused), 'region')}: {listed(unused, most=5)}.")
     return ids
 

@@ -33,12 +33,13 @@ _CLOCK = re.compile(
     r"(?:t|,? +|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|uhr)? ?(?:z|utc|gmt|ces?t)? ?(?:[+-][\d:]+)?$"
 )
 _WEEKDAY = re.compile(r"^[^\W\d]+\.?,? (?=\d+\D+\d+\D+\d+$|\d\d?\D{3,}\d{4}$|[^\W\d]{3,}\.? \d\d?\D+\d{4}$)")
-_WEEK = r"(?:w|wk|kw|cw|week|woche|s|v|u|vecka|semaine|semana|тиждень)"
-_YEAR_WEEK = re.compile(rf"(?P<year>\d{{4}})[-_/ ]*{_WEEK}[-_. ]*(?P<week>\d\d?)")
+_WEEK = r"(?:w|wk|kw|cw|week|woche|s|v|u|vecka|uge|uke|viikko|semaine|semana|settimana|тиждень)"
+_YEAR_WEEK = re.compile(rf"(?:[^\W\d]+ )*(?P<year>\d{{4}})[-_/, ]*{_WEEK}[-_. ]*(?P<week>\d\d?)")
 _WEEK_YEAR = re.compile(rf"{_WEEK}[-_. ]*(?P<week>\d\d?)[-_/., ]+(?P<year>\d{{4}})")
 _YEAR_AND_NUMBER = re.compile(r"(\d{4})(?:[-/._ ]|-?mm?)(\d\d?)|(\d\d?)[-/. ](\d{4})|(\d{4})(\d\d)")
-_YEAR_FIRST = re.compile(r"x?(\d{4})(?:[-/._]|\. |m)(\d\d?)(?:[-/._]|\. |d)(\d\d?)\.?|(\d{4})(\d\d)(\d\d)(?:\.0)?")
+_YEAR_FIRST = re.compile(r"x?(\d{4})(?:[-/._m年]|\. )(\d\d?)(?:[-/._d月]|\. )(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)(?:\.0)?")
 _THREE_NUMBERS = re.compile(r"x?(\d\d?)([-/._]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
+_SPAN = re.compile(r"(\d[\d./-]{5,9}) ?(?:[-–/]|to|bis|au|al) ?(\d[\d./-]{5,9})")
 _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
 _ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 
@@ -143,6 +144,11 @@ def _spelled(text: str, order: str, weekly: bool) -> tuple[date, Period] | None:
     if found := _YEAR_AND_NUMBER.fullmatch(text):
         year, number = _year_and_number(found)
         return (date.fromisocalendar(year, number, 7), "week") if weekly else (date(year, number, 1), "month")
+    if found := _SPAN.fullmatch(text):
+        for tried in (order, "mdy"):
+            first, last = (_read(end, tried, False, False) for end in found.groups())
+            if first and last and (last[0] - first[0]).days == 6:
+                return last[0], "week"
     return _with_month_name(text)
 
 

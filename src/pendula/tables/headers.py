@@ -26,6 +26,7 @@ class Frame:
     rows: Ints
     title: str = ""
     left_out: tuple[str, ...] = ()
+    caption: str = ""
 
 
 def is_year(text: str) -> bool:
@@ -118,7 +119,8 @@ class _Sheet:
             "footer row": footers,
         }
         left_out = tuple(counted(number, what) for what, number in skipped.items() if number)
-        return Frame(names, data[~repeated & ~comments], titles, left_out)
+        caption = " ".join(self.first_cell(row) for row in above[-1:] if not self.grid.codes[row, 0])
+        return Frame(names, data[~repeated & ~comments], titles, left_out, caption)
 
     def header(self) -> int:
         """The first row as wide as the data, unless a later one holds no data and more of the usual names."""
@@ -163,7 +165,11 @@ class _Sheet:
             cells = self.cells(row)
             labels = [cell for cell, kind in zip(cells, self.kinds, strict=True) if kind == Kind.TEXT]
             unlabelled = all(not re.search(r"^[^#(\[]*\w", cell) or means(cell, *_LABEL_WORDS) for cell in labels)
-            if self.values_in(row) or not unlabelled or not self.typed.any():
+            renames = self.has_strangers(row) and self.score(row) > max(1, self.filled[row] / 2)
+            has_data = self.values_in(row) and not (
+                labels and not any(labels) and all(map(is_year, filter(None, cells)))
+            )
+            if has_data or not (unlabelled or renames) or not self.typed.any():
                 break
             found.append(row)
         return found
@@ -172,10 +178,13 @@ class _Sheet:
         names = self.cells(header)
         names[0] = names[0].removeprefix("# ")
         for row in [*below, *(row for row in above[::-1] if header - row <= 2)]:
-            times, group = Counter(names), ""
+            times, group, spanning = Counter(names), "", ""
             for column, cell in enumerate(self.cells(row)):
                 group = cell or group
-                if not names[column]:
+                spanning = names[column] or spanning
+                if row > header and is_year(cell):
+                    names[column] = f"{spanning} {cell}".strip()
+                elif not names[column]:
                     names[column] = cell
                 elif times[names[column]] > 1 and row < header and not _PROSE.search(self.first_cell(row)):
                     names[column] = f"{group} {names[column]}".strip()

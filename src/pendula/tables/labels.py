@@ -7,19 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from pendula.tables.grid import Ints
+from pendula.tables.numbers import is_missing
 from pendula.tables.table import Kind, Table, first_rows, group_numbers
 from pendula.tables.vocabulary import is_total, mentions
 
-_CODE = r"[A-Z]{0,4}\d[\dA-Z]*"
+_CODE = r"(?:[A-Z]{1,4}-?)?\d[\dA-Z]*"
 _CODE_FIRST = re.compile(rf"[\[(]?(?P<code>{_CODE})[\])]?(?: ?[-–:|] ?| +|_)(?P<name>[^\W\d].*)")
 _CODE_LAST = re.compile(rf"(?P<name>.*[^\W\d].*?) ?[(\[<](?P<code>{_CODE})[)\]>]")
+_NO_CODE = re.compile(r"NC|UNK|-\d+")
 
 
 @dataclass(frozen=True)
 class Label:
     """How a table calls a region: `text` is its cell, `name` what stands beside it, `place` where it first is.
 
-    `is_remainder` marks a row without a label of its own, which only names the larger area that others are in too.
+    `is_remainder` marks a row that lacks the code which others have, or only names the larger area that they are in.
     """
 
     text: str
@@ -39,6 +41,11 @@ class Label:
         """Whether it stands for an unknown region, or for the rest of some."""
         placeholder = re.fullmatch(r"|[-–.?]+|\d+[xX]{2,}", self.text)
         return bool(placeholder) or mentions(self.text, "unknown") or mentions(self.name, "unknown")
+
+    @property
+    def is_filler(self) -> bool:
+        """Whether, if no region has this label, it says that the row is in none. NA may also be Naples."""
+        return self.is_nowhere or self.is_remainder or is_missing(self.text) or bool(_NO_CODE.fullmatch(self.text))
 
 
 def code_and_name(text: str) -> tuple[str, str] | None:
@@ -110,6 +117,7 @@ def names_beside(table: Table, column: int, candidates: Sequence[int]) -> int | 
         for other in candidates
         if other != column
         and table.kinds[other] == Kind.TEXT
+        and len(table.distinct(other)) >= min(2, size)
         and group_numbers(own[labelled], table.codes[labelled, other]).max(initial=0) < 1.1 * size
     ]
     return min(
@@ -120,14 +128,19 @@ def names_beside(table: Table, column: int, candidates: Sequence[int]) -> int | 
 
 
 def row_labels(table: Table, column: int, beside: int | None) -> tuple[Ints, list[Label]]:
-    """Each row's position among the distinct labels, and those. The name stands in where a code is empty."""
+    """Each row's position among the distinct labels, and those.
+
+    A name stands in for an empty code, unless it is a larger area's."""
     own = table.codes[:, column]
     groups = group_numbers(own if beside is None else np.where(own != 0, own, table.codes[:, beside]))
     shared = set() if beside is None or own.all() else set(table.texts[np.unique(table.codes[own != 0, beside])])
+    coded = holds_codes(table, column)
+    is_coarser = coded and 0 < 2 * len(shared) < len(table.distinct(column))
     labels = []
     for row in first_rows(groups):
         name = "" if beside is None else table.cell(row, beside)
+        is_remainder = not own[row] and (coded or name in shared)
         labels.append(
-            Label(as_code(table.cell(row, column)) or name, name, table.at(row), not own[row] and name in shared)
+            Label(as_code(table.cell(row, column)) or ("" if is_coarser else name), name, table.at(row), is_remainder)
         )
     return groups, labels

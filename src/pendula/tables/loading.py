@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -12,10 +13,11 @@ import pandas as pd
 from pendula.errors import InputError, listed, suggestion
 from pendula.tables.grid import Grid, Mask
 from pendula.tables.headers import find_frame
+from pendula.tables.labels import is_about_regions
 from pendula.tables.options import ROLES, Log, Options
 from pendula.tables.sources import Source, name_of, sheets_of
 from pendula.tables.table import Kind, Table, first_rows, group_numbers
-from pendula.tables.vocabulary import counted, folded, means
+from pendula.tables.vocabulary import counted, folded, means, mentions
 from pendula.tables.workbooks import Sheets
 
 _SHEET_WORDS = {"cases": ("cases",), "regions": ("region", "population"), "commuters": ("commuters",)}
@@ -40,6 +42,7 @@ def load_table(source: Source, role: str, options: Options, log: Log, *, may_be_
         lines=grid.lines[frame.rows],
         has_header=frame.names is not None,
         title=f"{sheet} {frame.title}".strip(),
+        caption=frame.caption,
         separator=grid.separator,
         options=options,
         log=log,
@@ -54,6 +57,7 @@ def load_table(source: Source, role: str, options: Options, log: Log, *, may_be_
             f"{table.lines[short.argmax()]}. The last cells count as missing; check that the file is whole."
         )
     table = _with_joined_columns(_with_split_column(_filled_down(table) if grid.form == "sheet" else table))
+    table = _with_whole_codes(table)
     for column_role in ROLES.get(role, ()):
         log.choose(role, column_role, None, table.names)
     return table
@@ -151,12 +155,31 @@ def _with_joined_columns(table: Table) -> Table:
     """Add the columns that --columns asks for as STATE+COUNTY or MEN+WOMEN."""
     for role in ROLES.get(table.role, ()):
         name = table.options.columns.get(role, "")
-        parts = [column for part in name.split("+") if (column := table.find(part)) is not None]
+        parts = [column for part in name.split("+") if (column := table.find_or_count(part)) is not None]
         if len(parts) == name.count("+") + 1 > 1 and name not in table.names:
             if role in ("cases", "population", "commuters"):
                 table = table.with_sum(name, parts)
             else:
                 table = table.with_joined(name, parts, "-" if role == "date" else "")
+    return table
+
+
+def _with_whole_codes(table: Table) -> Table:
+    """Join a code to the one before it where it is unique only within that, as county 001 is within its state."""
+    if table.role not in ROLES:
+        return table
+    for parts in pairwise(range(len(table.names))):
+        names = [table.names[k] for k in parts]
+        if not all(is_about_regions(table.names[k]) and table.kinds[k] == Kind.NUMBER for k in parts):
+            continue
+        inner = table.distinct(parts[1])
+        is_padded = len(set(map(len, inner))) == 1 and any(re.fullmatch(r"0\d+", code) for code in inner)
+        ends = {(mentions(name, "origin"), mentions(name, "destination")) for name in names}
+        if not is_padded or len(ends) > 1 or "+".join(names) in table.names:
+            continue
+        outer, own = table.codes[table.codes[:, parts[1]] != 0][:, parts].T
+        if group_numbers(outer, own).max() + 1 > 1.1 * max(len(inner), len(pd.unique(outer))):
+            table = table.with_joined("+".join(names), parts, "")
     return table
 
 
@@ -175,6 +198,8 @@ def rows_wanted(table: Table, where: Mapping[str, Sequence[str]]) -> Mask:
                 shown = [table.cell(row, column) for row in first_rows(positions)[:2000]]
                 raise InputError(f"{table.place}: no row has {table.names[column]}={value}. {suggestion(value, shown)}")
             chosen |= alike
+        if len(values) > 1 and not name.endswith("!"):
+            table.log.summable.add((table.role, table.names[column]))
         kept &= chosen[positions] != name.endswith("!")
     if not kept.any():
         raise InputError(f"{table.place}: no row meets all the conditions of --where. Leave one out.")

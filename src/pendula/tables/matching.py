@@ -33,6 +33,14 @@ def _proper_name(text: str) -> str:
     return without(text, "region", "cases") or text
 
 
+def larger_areas(ids: Iterable[str | None]) -> Callable[[Label], bool]:
+    """A test for codes that others extend, as 09001 does 09 and 09000."""
+    codes = [region for region in ids if region and re.search(r"\d", region)]
+    stems = {code[:k] for code in codes for k in range(1, len(code) - code.isdigit())}
+    stems |= {""} if codes else set()
+    return lambda label: label.text in stems or re.sub("0{2,}$", "", label.text) in stems
+
+
 _KEYS: tuple[Callable[[str], str], ...] = (str, same_code, _loosely, _transliterated, _proper_name)
 
 
@@ -96,6 +104,8 @@ class Directory:
         for label in labels:
             if (region := self._by_alias(label)) is None:
                 found, level = self.lookup(label.text)
+                if label.is_remainder and level == len(_KEYS) - 1:
+                    found = []  # New York City has no code because it is not New York County
                 if len(found) > 1:
                     raise InputError(
                         f"{label.place}: {label} fits several regions of {self.place}: "
@@ -157,14 +167,43 @@ class Directory:
     def show(self, region: str) -> str:
         return str(Label(region, next(iter(self.spellings.get(region, ())), "")))
 
-    def refuse(self, labels: Sequence[Label], what: str, unused: Iterable[str]) -> InputError:
+    def unused(self, ids: Iterable[str | None]) -> list[str]:
+        """The regions that should be among `ids`, and are not."""
+        accounted = {*ids, *self.outside, *self.unpeopled}
+        return [region for region in self.spellings if region not in accounted]
+
+    def require_wider_area(self, strangers: Sequence[Label], ids: Iterable[str | None], what: str) -> None:
+        """Many labels that fit no region are a wider area, unless one may be meant for a region that nothing fits.
+
+        One or two are more likely a slip. Codes that begin differently are taken to be of different states.
+        """
+        unused = self.unused(ids)
+        beginnings = {region[:2] for region in unused}
+        are_apart = len(unused) < len(self.spellings) / 20 and all(
+            text.isdigit() for text in (*unused, *(label.text for label in strangers))
+        )
+        width = max(map(len, unused), default=0)
+        doubtful = [
+            label
+            for label in strangers
+            if len(strangers) < 3 or (unused and (not are_apart or label.text.zfill(width)[:2] in beginnings))
+        ]
+        if doubtful:
+            raise self._refusal(doubtful, what, unused)
+
+    def _refusal(self, labels: Sequence[Label], what: str, unused: Sequence[str]) -> InputError:
         """The message for labels that fit no region. Suggestions come from `unused`, which nothing refers to yet."""
         from difflib import get_close_matches
 
-        known = {_loosely(text): region for region in unused for text in (region, *self.spellings[region]) if text}
+        known = {
+            _loosely(text): region
+            for region in unused or self.spellings
+            for text in (region, *self.spellings[region])
+            if text
+        }
         hints = []
         for label in labels[:3]:
-            close = get_close_matches(_loosely(label.text), known, n=2, cutoff=0.55)
+            close = get_close_matches(_loosely(label.text), known, n=2, cutoff=0.55 if unused else 0.75)
             if regions := dict.fromkeys(known[key] for key in close):
                 hints.append(f"{' or '.join(map(self.show, regions))} for {label}")
         rest = (
@@ -177,7 +216,7 @@ class Directory:
         return InputError(
             f"{labels[0].place}: {labels[0]} has {what} but is not among the regions and populations of {self.place}."
             f"{rest}{f' Did you mean {listed(hints)}?' if hints else ''}\nAdd it there, match it in a table alias,id "
-            "given with --aliases, or leave such rows out with --drop-unmatched."
+            "given with --aliases (an empty id leaves it out), or leave all such rows out with --drop-unmatched."
         )
 
     def require_people(self, region: str, what: str) -> None:

@@ -16,7 +16,7 @@ _MISSING = re.compile(
     r"|na|n/a|n\.a\.?|nan|null|none|nd|n\.d\.?|k\.a\.?|#n/a|#nv|н/д|[-–—.…*/x?]+|:(?: ?[a-z]+)?|\[[a-z]\]|[<≤] ?[0-9]+",
     re.IGNORECASE,
 )
-_FOOTNOTE = r"(?: [bdeprsu]{1,3}| ?\*+)?"
+_FOOTNOTE = r"(?: [bdeprsu]{1,3}| ?\*+| ?\([0-9]{1,2}\))?"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
 _SPELLINGS = {
     decimal: re.compile(
@@ -95,13 +95,14 @@ def _settle(
     if len({"." in text for text in marked}) > 1:
         return None
     as_decimals, as_thousands = ("point", "comma") if "." in marked[0] else ("comma", "point")
+    if quantity == "residents":
+        return as_thousands
     if any(re.search("[0-9]{4}", text) for text in unmarked):
         return as_decimals if quantity == "any" else None
     # Whoever writes 20 rather than 20.000 would write 19.62 rather than 19.620.
     padded = bool(unmarked) and any(text.endswith("0") for text in marked)
     if quantity != "any":
-        count = len(marked) + len(unmarked)
-        several = count >= 3 if quantity == "residents" else count >= 5 and bool(unmarked)
+        several = len(marked) + len(unmarked) >= 5 and bool(unmarked)
         if padded or (as_thousands == "point" if separator == "," else several):
             return as_thousands
     seen = {found[1] for text in others if (found := re.fullmatch(r"-?[0-9]+([.,])[0-9]{1,2}", text))}

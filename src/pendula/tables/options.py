@@ -48,10 +48,14 @@ class Choice:
 
 @dataclass
 class Log:
-    """`choices[table][what]`, where `what` is 'sheet', 'layout', 'counts' or a column's role."""
+    """`choices[table][what]`, where `what` is 'sheet', 'layout', 'counts' or a column's role.
+
+    `summable` are the table and name of each column of which --where chose several values.
+    """
 
     notes: list[str] = field(default_factory=list)
     choices: dict[str, dict[str, Choice]] = field(default_factory=dict)
+    summable: set[tuple[str, str]] = field(default_factory=set)
 
     def choose(self, table: str, what: str, chosen: str | None, candidates: Sequence[str] = ()) -> None:
         self.choices.setdefault(table, {})[what] = Choice(chosen, tuple(candidates))

@@ -22,7 +22,7 @@ from pendula.tables.labels import (
     split_codes,
 )
 from pendula.tables.matching import Directory
-from pendula.tables.repeats import combine
+from pendula.tables.repeats import combine, is_about_time
 from pendula.tables.table import Kind, Table, group_numbers
 from pendula.tables.vocabulary import counted, is_total, means, mentions
 
@@ -33,6 +33,9 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
         return regions_on_diagonal(table, aliases)
     id_column, name_column, others = _label_columns(table)
     numeric = [k for k in table.columns_of(Kind.NUMBER, Kind.EMPTY) if k != id_column and k not in others]
+    if "population" not in table.options.columns and (ages := _age_columns(table, numeric)):
+        table.note(f"summed {len(ages)} columns of ages, from '{table.names[ages[0]]}' to '{table.names[ages[-1]]}'.")
+        table, numeric = table.with_sum("population", ages), [len(table.names)]
     people_column = amount_column(table, "population", numeric)
     positions, labels = row_labels(table, id_column, name_column)
     limits.REGIONS.check(len(labels), table.place)
@@ -64,15 +67,21 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
         for region, name, row in zip(ids, names, found.rows, strict=True)
     }
     outside = {code: [name] for code, name in unwanted if code not in spellings}
-    known = ~np.isnan(population)
-    unpeopled = {ids[k]: table.at(found.rows[k]) for k in np.flatnonzero(~known)}
+    nowhere = np.array([not population[k] > 0 and Label(ids[k], names[k]).is_nowhere for k in range(len(ids))])
+    if nowhere.any():
+        outside |= {ids[k]: [names[k]] for k in np.flatnonzero(nowhere)}
+        table.note(
+            f"left out what is no region and has no people: {listed(names[k] for k in np.flatnonzero(nowhere))}."
+        )
+    known = ~np.isnan(population) & ~nowhere
+    unpeopled = {ids[k]: table.at(found.rows[k]) for k in np.flatnonzero(~known & ~nowhere)}
     if not known.any():
         raise InputError(f"{table.at(0, people_column)} is empty. Fill it in, or give --columns population=NAME.")
     if unpeopled:
         table.note(f"left out {counted(len(unpeopled), 'region')} without a population: {listed(unpeopled)}.")
     if (population[known] % 1 > 0).any():
         table.note("not all populations are whole numbers. Check that they count people, not thousands.")
-    if empty := [ids[k] for k in np.flatnonzero(population == 0)]:
+    if empty := [ids[k] for k in np.flatnonzero(known & (population == 0))]:
         table.note(f"{counted(len(empty), 'region')} with a population of 0: {listed(empty)}.")
     regions = Regions(np.array(ids, object)[known], population[known], np.array(names, object)[known].tolist())
     return regions, Directory(table.place, spellings | outside, aliases, frozenset(outside), unpeopled)
@@ -83,6 +92,7 @@ def _label_columns(table: Table) -> tuple[int, int | None, list[int]]:
     people = table.named("population")
     labelling = [k for k in range(len(table.names)) if k != people and holds_labels(table, k)]
     about = [k for k in labelling if is_about_regions(table.names[k]) and table.kinds[k] != Kind.EMPTY]
+    about = _without_row_ids(table, about)
     texts = [
         k for k in labelling if table.kinds[k] == Kind.TEXT and not mentions(table.names[k], "age", "sex", "measure")
     ]
@@ -108,6 +118,31 @@ def _label_columns(table: Table) -> tuple[int, int | None, list[int]]:
             name_column = None
     table.record("name", name_column)
     return id_column, name_column, [k for k in about if k != id_column and _is_as_fine(table, k, id_column)]
+
+
+def _without_row_ids(table: Table, about: list[int]) -> list[int]:
+    """Where regions have a row for each of several years, a label that never repeats is the row's."""
+    repeating = [k for k in about if len(table.distinct(k)) < len(table)]
+    if repeating in ([], about) or any(not means(table.names[k], "id") for k in about if k not in repeating):
+        return about
+    for time in (k for k in range(len(table.names)) if k not in about and is_about_time(table, k)):
+        count = len(table.distinct(time))
+        for k in repeating:
+            pairs = group_numbers(table.codes[:, k], table.codes[:, time]).max() + 1
+            if count > 1 and pairs == count * len(table.distinct(k)) > 2 * count:
+                return repeating
+    return about
+
+
+def _age_columns(table: Table, numeric: list[int]) -> list[int]:
+    """The columns of numbers, if they are nothing but ages from 0 up, each following the last."""
+    following = 0
+    for k in numeric:
+        bounds = [int(number) for number in re.findall(r"[0-9]+", table.names[k])]
+        if not bounds or bounds[0] != following or len(bounds) > 2:
+            return []
+        following = bounds[-1] + 1
+    return numeric if len(numeric) > 1 and following > 60 else []
 
 
 def _is_as_fine(table: Table, column: int, id_column: int) -> bool:
@@ -156,7 +191,9 @@ def amount_column(table: Table, role: str, numeric: Sequence[int]) -> int:
 
 
 def unit_of(table: Table, column: int) -> int:
-    if not mentions(table.names[column], "thousands"):
+    """1000 if the header says thousands, or if the title does and the numbers are not whole."""
+    has_fractions = any(re.fullmatch(r"[\d ]+[.,]\d\d?", text) for text in table.texts[table.codes[:200, column]])
+    if not mentions(f"{table.names[column]} {table.title if has_fractions else ''}", "thousands"):
         return 1
     table.note(f"'{table.names[column]}' is in thousands, and was multiplied by 1,000.")
     return 1000

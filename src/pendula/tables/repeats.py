@@ -17,6 +17,8 @@ from pendula.tables.labels import counts_rows, is_about_regions
 from pendula.tables.table import Kind, Table, first_rows, group_numbers
 from pendula.tables.vocabulary import counted, is_total, means, mentions
 
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d")
+
 
 @dataclass(frozen=True)
 class Combined:
@@ -40,6 +42,14 @@ def combine(
     if keys.max() + 1 == len(keys):
         return Combined(np.arange(len(keys)), values)
     return _Rows(table, keys, values, used, what, regions).combined()
+
+
+def is_about_time(table: Table, column: int) -> bool:
+    """Whether the cells are dates, years, or periods that name their year, such as 2021Q1."""
+    texts = table.distinct(column)
+    if table.kinds[column] == Kind.TEXT or mentions(table.names[column], "date", "year", "month"):
+        return bool(texts) and all(map(_YEAR.search, texts))
+    return table.kinds[column] == Kind.DATE or (bool(texts) and all(map(is_year, texts)))
 
 
 class _Rows:
@@ -69,7 +79,12 @@ class _Rows:
 
     def is_stratum(self, column: int) -> bool:
         name = self.table.names[column]
-        return mentions(name, "age", "sex", "stratum") or is_about_regions(name)
+        return (
+            (self.table.role, name) in self.table.log.summable
+            or mentions(name, "age", "sex", "stratum")
+            or is_about_regions(name)
+            or all(means(text, "one_sex") for text in self.levels(column)[1])
+        )
 
     def combined(self) -> Combined:
         if self.table.role != "cases":
@@ -79,7 +94,7 @@ class _Rows:
                 self.keep_totals(column)
         self.drop_copies()
         first = self.rows[first_rows(self.keys)]
-        if len(first) == len(self.rows):
+        if len(first) == len(self.rows) or self.restates_populations(first):
             return Combined(first, self.values[first])
         parts = self.parts()
         sums = pd.DataFrame(self.values[self.rows]).groupby(self.keys).sum(min_count=1).to_numpy(copy=True)
@@ -100,14 +115,27 @@ class _Rows:
             self.table.note(f"{counted(short, 'sum')} with fewer parts than most. A part without a row counted as 0.")
         return Combined(first, sums)
 
+    def restates_populations(self, first: Ints) -> bool:
+        """As a table of cases does in each of a region's rows, be they for men and women, or cases and deaths."""
+        return (
+            self.table.role == "regions"
+            and (
+                any(mentions(self.table.names[k], "cases") for k in self.others)
+                or any(map(self.tells_measures_apart, self.varying()))
+            )
+            and not any(mentions(self.table.names[k], "region", "name") for k in self.varying())
+            and np.array_equal(self.values[self.rows], self.values[first][self.keys], equal_nan=True)
+        )
+
     def keep_latest(self) -> None:
         """Populations and flows of several years are not parts of a whole."""
         for column in self.varying():
             positions, texts = self.levels(column)
-            if all(map(is_year, texts)) and not self.is_stratum(column):
-                order = np.array([int(text[:4]) for text in texts])
-            elif self.table.kinds[column] == Kind.DATE:
+            if self.table.kinds[column] == Kind.DATE:
                 order = parse_dates(texts, "", self.table.options, lambda _: self.table.place).days.astype(np.int64)
+            elif is_about_time(self.table, column) and not mentions(self.table.names[column], "age", "region", "id"):
+                stamps = [" ".join([*_YEAR.findall(text), text]) for text in texts]
+                order = np.unique(stamps, return_inverse=True)[1]
             else:
                 continue
             has_value = ~np.isnan(self.values[self.rows]).all(axis=1)
@@ -161,9 +189,19 @@ class _Rows:
         if self.is_stratum(column) or self.table.kinds[column] != Kind.TEXT:
             return False
         measures = ("other_measure", "rate", "cumulative", "population", "prevalence")
-        return mentions(self.table.names[column], "measure") or any(
-            mentions(text, *measures) for text in self.levels(column)[1][:100]
+        texts = self.levels(column)[1][:100]
+        return (
+            mentions(self.table.names[column], "measure")
+            or any(mentions(text, *measures) for text in texts)
+            or len({mentions(text, "cases") for text in texts}) > 1
         )
+
+    def counts_twice(self, column: int) -> bool:
+        """Whether each of the column's levels has the same sum, as a breakdown by age has beside one by sex."""
+        cells = group_numbers(self.keys, self.cells(column))
+        sums = pd.Series(np.bincount(cells, self.sizes[self.rows])).groupby(self.keys[first_rows(cells)])
+        telling = (sums.size() > 1) & (sums.max() > 2)
+        return bool(telling.sum() > 1 and (sums.min() == sums.max())[telling].mean() > 0.9)
 
     def is_subdivision(self, column: int) -> bool:
         """Whether the column's places lie within the regions, as provinces within countries."""
@@ -193,6 +231,8 @@ class _Rows:
             name, texts = self.table.names[column], self.levels(column)[1]
             if self.tells_measures_apart(column):
                 raise self.must_choose(column, "different things, which cannot be summed")
+            if self.table.kinds[column] == Kind.TEXT and column not in strata and self.counts_twice(column):
+                raise self.must_choose(column, "the same people, counted more than once")
             if mentions(name, "age") and _overlap(texts):
                 raise self.must_choose(column, "age groups that overlap")
             if self.tells_namesakes_apart(column, varying):

@@ -70,7 +70,10 @@ def first_rows(groups: Ints) -> Ints:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Table:
-    """`texts[codes[row, column]]` is a cell. `title` is what stood above the header, and `role` the table's use."""
+    """`texts[codes[row, column]]` is a cell. `role` is the table's use.
+
+    `title` is all that stood above the header, and `caption` what of it stood over the later columns only.
+    """
 
     place: str
     role: str
@@ -80,6 +83,7 @@ class Table:
     lines: Ints
     has_header: bool
     title: str
+    caption: str
     separator: str
     options: Options
     log: Log
@@ -127,9 +131,16 @@ class Table:
         return replace(self, codes=self.codes[rows], lines=self.lines[rows])
 
     def with_joined(self, name: str, parts: Sequence[int], separator: str) -> "Table":
-        """With a last column that joins the cells of others."""
+        """With a last column that joins the cells of others. Without a `separator`, later parts regain their zeros."""
         groups = group_numbers(*(self.codes[:, part] for part in parts))
-        joined = [separator.join(self.cell(row, part) for part in parts) for row in first_rows(groups)]
+        widths = [0, *(0 if separator else max(map(len, self.distinct(part)), default=0) for part in parts[1:])]
+        joined = [
+            separator.join(
+                cell.zfill(width) if cell.isdigit() else cell
+                for cell, width in zip(self.texts[self.codes[row, parts]], widths, strict=True)
+            )
+            for row in first_rows(groups)
+        ]
         return self._with_column(name, groups, joined)
 
     def with_sum(self, name: str, parts: Sequence[int]) -> "Table":
@@ -150,16 +161,18 @@ class Table:
         alike = [column for column, other in enumerate(self.names) if folded(other) == folded(name)]
         return alike[0] if len(alike) == 1 else None
 
+    def find_or_count(self, name: str) -> int | None:
+        """The column with this name, or else with this number from 1."""
+        column = self.find(name)
+        is_number = re.fullmatch("[0-9]{1,6}", name) and 1 <= int(name) <= len(self.names)
+        return int(name) - 1 if column is None and is_number else column
+
     def named(self, role: str) -> int | None:
         """The column that --columns gives for `role`, by name or by its number from 1."""
         if (name := self.options.columns.get(role)) is None:
             return None
-        if (column := self.find(name)) is not None:
+        if (column := self.find_or_count(name)) is not None or (role, name) == ("cases", "rows"):
             return column
-        if (role, name) == ("cases", "rows"):
-            return None
-        if re.fullmatch("[0-9]{1,6}", name) and 1 <= int(name) <= len(self.names):
-            return int(name) - 1
         raise InputError(f"{self.place} has no column '{name}' (--columns {role}=). {suggestion(name, self.names)}")
 
     def choose(self, role: str, *preferences: Sequence[int], quietly: bool = False) -> int:

@@ -66,6 +66,8 @@ def _code_page(data: bytes) -> str:
     sample = b" ".join(dict.fromkeys(words))
     foreign = sum(byte > 127 for byte in sample)
     other_alphabet = foreign > 2 * len(re.findall(rb"[A-Za-z]", sample)) and re.search(rb"[\xa1-\xff]{3}", sample)
+    if len(re.findall(rb"[\x81-\x9f]", sample)) > len(sample) / 5 and "\ufffd" not in data.decode("cp932", "replace"):
+        return "cp932"
     for encoding in ["cp1251"] if other_alphabet else ["cp1252", "cp1250"]:
         odd = re.findall(r"\ufffd|[^\W\d][£¥³¹¼¾]|[£¥³¹¼¾¿¯][^\W\d]|\w[„”†‚]\w", sample.decode(encoding, "replace"))
         if len(odd) <= foreign / 20:

@@ -1,5 +1,6 @@
 """Totals that no word gives away, known by their size: a country beside its regions, a state beside its districts."""
 
+import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -17,10 +18,13 @@ def _is_sum(whole: float, parts: Sequence[float]) -> bool:
 
 
 def subtotals(sizes: Mapping[str, float]) -> set[str]:
-    """The ids that add up the ids which extend them, as 09 does 09001 and 09002."""
+    """The ids that add up the ids which extend them, as 09 or 09000 does 09001 and 09002."""
     within: dict[str, list[float]] = defaultdict(list)
     for region, size in sizes.items():
-        if parent := next((region[:k] for k in range(len(region) - 1, 0, -1) if region[:k] in sizes), None):
+        stem = region.removesuffix("000")
+        larger = [f"{region[:-3]}000"] if stem == region else []
+        larger += [stem[:k] for k in range(len(stem) - 1, 0, -1)]
+        if parent := next((code for code in larger if code in sizes), None):
             within[parent].append(size)
     sums = {region for region, parts in within.items() if _is_sum(sizes[region], parts)}
     if all(len(within[region]) == 1 for region in sums):
@@ -40,10 +44,36 @@ def _headings(people: Mapping[str, float]) -> set[str]:
     return sums if len(running) - 1 <= len(people) / 2 else set()
 
 
+def _coarser_levels(people: Mapping[str, float]) -> set[str]:
+    """The ids of one form, such as PV20, that together have as many people as the more numerous ones of another."""
+    levels: dict[str, dict[str, float]] = defaultdict(dict)
+    for region, size in people.items():
+        if re.search(r"\d", region):
+            levels[re.sub(r"\d", "0", region)][region] = size
+    finest = list(max(levels.values(), key=len, default={}).values())
+    coarser = (level for level in levels.values() if len(level) < len(finest))
+    return {region for level in coarser if _is_sum(sum(level.values()), finest) for region in level}
+
+
+def _grand_totals(people: Mapping[str, float]) -> set[str]:
+    """The largest few, if each adds up all the rest, or all but one: a country with and without a small neighbour."""
+    ranked = sorted(people, key=people.__getitem__, reverse=True)
+    for count in range(min(_MOST_GRAND_TOTALS, len(ranked) - 2), 0, -1):
+        parts = [people[region] for region in ranked[count:]]
+        wholes = [people[region] for region in ranked[:count]]
+        if all(
+            _is_sum(whole, parts) or (len(parts) > 5 and whole % 50 and whole > 10_000 and sum(parts) - whole in parts)
+            for whole in wholes
+        ):
+            return set(ranked[:count])
+    return set()
+
+
 def totals_of_population(people: Mapping[str, float]) -> set[str]:
-    sums = subtotals(people) or _headings(people)
-    *parts, largest = sorted(people.keys() - sums, key=people.__getitem__)
-    return sums | {largest} if len(parts) > 1 and _is_sum(people[largest], [people[k] for k in parts]) else sums
+    sums: set[str] = set()
+    for find in (subtotals, _coarser_levels, _headings, _grand_totals):
+        sums |= find({region: size for region, size in people.items() if region not in sums})
+    return sums
 
 
 def largest_few(sizes: Floats) -> list[int]:
