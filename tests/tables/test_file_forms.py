@@ -24,6 +24,7 @@ from support.tables import (
 
 from pendula import limits
 from pendula.limits import Limit
+from pendula.tables.text_files import read_text
 
 XLS = Path(__file__).with_name("synthetic.xls")  # ROWS, with the dates stored as dates
 NAMED = lines("Datum;Kreis;Fälle", "{d:%d.%m.%Y};{n};{v}")
@@ -206,3 +207,16 @@ def test_a_far_cell_is_refused_before_the_sheet_is_unpacked(read):
     book.save(buffer)
     with refused("limit"):
         read(cases=buffer.getvalue())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
+@pytest.mark.parametrize(
+    "last", ["NA,,007", "NA,,007\r\n", '"a, b", c ,""\n', 'a, "b",c\n', "\na,b,c", "a,b", '"a\nb",c,d']
+)
+def test_a_large_file_has_the_cells_of_a_small_one(encoding, last):
+    head, row = "date,region,cases\r\n", f"2021-03-10,{'Mühlau ' * 150},5\r\n"
+    small, large = (read_text((head + row * n + last).encode(encoding), encoding, "") for n in (1, 1001))
+    ends = np.r_[0, 1001 : len(large.codes)]
+    assert large.texts[large.codes[ends]].tolist() == small.texts[small.codes].tolist()
+    assert (large.lines[-1], large.lengths[-1]) == (small.lines[-1] + 1000, small.lengths[-1])
+    assert large.texts[0] == ""

@@ -66,6 +66,34 @@ def grid_of_rows(rows: Iterable[Sequence[Any]], place: str, separator: str = "")
     return Grid(*_as_texts(codes, code_of), lines, sizes, "text" if separator else "sheet", separator)
 
 
+def grid_of_rectangle(data: bytes, encoding: str, separator: str, width: int, place: str) -> Grid | None:
+    """What `grid_of_rows` gives, several times faster, if each line of the text is one row of `width` cells."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    height = data.count(b"\n") + (not data.endswith(b"\n"))
+    limits.TABLE_CELLS.check(height * width, place)
+    names = [str(k) for k in range(width)]
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(data),
+            csv.ReadOptions(column_names=names, encoding=encoding.removesuffix("-sig"), use_threads=False),
+            csv.ParseOptions(delimiter=separator),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != height:
+        return None
+    chunks = [pa.array([""]), *(chunk for column in table.columns for chunk in column.chunks)]
+    cells = pa.chunked_array(chunks).dictionary_encode().combine_chunks()
+    distinct = cells.dictionary.to_pylist()
+    if any("\n" in text or '"' in text for text in distinct):
+        return None  # quotes out of place, which the slower reader knows how to take
+    codes = np.ascontiguousarray(cells.indices.to_numpy()[1:].reshape(width, height).T)
+    return Grid(*_as_texts(codes, distinct), np.arange(1, height + 1), np.full(height, width), "text", separator)
+
+
 def grid_of_frame(frame: pd.DataFrame, place: str) -> Grid:
     """The column names become the first row, and an index that holds labels the first columns."""
     limits.TABLE_CELLS.check(frame.size, place)

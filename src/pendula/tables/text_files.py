@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from pendula.errors import InputError
-from pendula.tables.grid import Grid, grid_of_rows
+from pendula.tables.grid import Grid, grid_of_rectangle, grid_of_rows
 from pendula.tables.options import Log
 
 _MARKS = (
@@ -88,6 +88,11 @@ def read_text(data: bytes, encoding: str, place: str) -> Grid:
     if re.match(r"\s*(<[!?a-zA-Z][^,;\t]*>\s*<|\[\s*\{|\{\s*\")", sample):
         raise InputError(f"{place} holds a web page, XML or JSON, not a table. Download it as CSV or as a workbook.")
     separator = _separator(sample)
+    if len(data) > _SAMPLE_BYTES and separator in _SEPARATORS:
+        width = re.sub(r'"[^"]*"', "", sample.partition("\n")[0]).count(separator) + 1
+        # Wider tables gain nothing, as each column has its own cost.
+        if width < 100 and (grid := grid_of_rectangle(data, encoding, separator, width, place)):
+            return grid
     spaced = (line.strip() for line in lines()) if separator == " " else lines()
     try:
         return grid_of_rows(
