@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.outbreaks import TOWN, outbreak, with_values
+from support.user_models import host_vector, sketch
 
 import pendula
 from pendula import Flow, Model
@@ -56,3 +59,16 @@ def test_first_values_by_algebra():
     assert solve_last_rows(sir, {"I": rows["I"]}, times, known, ["beta", "gamma"]) is None
     squared = Model("sir", sir.compartments, sir.parameters, {**sir.flows, "recovery": Flow("I", "R", "gamma^2")})
     assert solve_last_rows(squared, rows, times, known, ["beta", "gamma"]) is None
+
+
+def test_infected_vectors_are_not_taken_from_the_hosts():
+    model = replace(host_vector(), initial={"Ih": 10, "Sv": 5000})
+    tables = outbreak(model, days=60, regions=pendula.Regions.single(7000), initial=model.initial)
+    start = pendula.fit(model, tables, free=["bites"], since="2024-01-30").project(1).isel(date=0).sum()
+    assert start["Ev"] + start["Iv"] > 10
+    assert float(start["Sh"] + start["Ih"] + start["Rh"]) == pytest.approx(2000)
+
+
+def test_a_seasonal_model_says_where_its_time_begins():
+    model = sketch("S I R", "S>I: beta * (1 + cos(t / 58) / 5) * contact(I); I>R: 0.2", beta=0.3)
+    assert "t is 0 on 2024-01-09" in str(pendula.fit(model, outbreak(model, days=30), since="2024-01-10").summary())

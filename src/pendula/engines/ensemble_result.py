@@ -77,7 +77,7 @@ class Ensemble(Result):
                 outcomes, opening = outcomes.isel(run=~self._died_out), "In the other runs, new infections"
         size, peak, time = (self._spread(outcomes[name].values) for name in ("infections", "peak", "peak_time"))
         lines.append(f"{opening}: {size}.")
-        lines.append(f"Most infectious at once: {peak}, on {self.model.time_unit} {time}.")
+        lines.append(f"Infectious at the peak: {peak}, on {self.model.time_unit} {time}.")
         if (outcomes.peak_time == self.mean["time"][-1]).mean() >= 0.5:
             lines.append(f"The infectious are at their highest on {end}, the last, so the peak may be still to come.")
         return lines

@@ -11,16 +11,7 @@ from pendula.model import Model
 
 def needed_for_outcomes(model: Model) -> tuple[str, ...]:
     """The compartments and flows that must be recorded."""
-    return (*carriers(model), *model.infections)
-
-
-def carriers(model: Model) -> tuple[str, ...]:
-    """The compartments whose people are infectious, or can become so without being infected anew."""
-    healthy = {model.susceptible, *(model.flows[name].source for name in model.infections)}
-    found = {*model.infectious, *(model.infected or ())}
-    for _ in () if model.infected else model.compartments:
-        found |= {flow.source for flow in model.flows.values() if flow.source and flow.target in found} - healthy
-    return tuple(name for name in model.compartments if name in found)
+    return (*dict.fromkeys((*model.carriers, *model.infectious)), *model.infections)
 
 
 def outcomes_of(setup: Setup, totals: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -33,7 +24,7 @@ def outcomes_of(setup: Setup, totals: Mapping[str, Floats]) -> dict[str, Floats]
         "infections": np.sum([totals[name][:, -1] for name in model.infections], axis=0),
         "peak": infectious.max(axis=1),
         "peak_time": setup.times[infectious.argmax(axis=1)],
-        "still_infected": np.sum([totals[name][:, -1] for name in carriers(model)], axis=0),
+        "still_infected": np.sum([totals[name][:, -1] for name in model.carriers or model.infectious], axis=0),
     }
 
 

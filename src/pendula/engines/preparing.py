@@ -15,6 +15,7 @@ from pendula.engines.values import Labels, Schedule, Track, Value
 from pendula.errors import InputError, listed, require_known
 from pendula.model import Model
 from pendula.model.catalog import ModelLike, load_model
+from pendula.model.doubts import doubts_about
 from pendula.model.expressions import evaluate
 
 
@@ -41,7 +42,7 @@ def prepare(
         raise InputError(f"The seed cannot be {seed!r}. Give a whole number of 0 or more.")
     labels = Labels(() if ages is None else ages.names, regions)
     tracks = parameter_tracks(model, parameters or {}, labels)
-    notes: list[str] = []
+    notes = list(doubts_about(model))
     start = _initial_state(model, initial, labels, np.ones(1) if ages is None else ages.shares, notes)
     outputs = (
         model.compartments if record is None else tuple(dict.fromkeys([record] if isinstance(record, str) else record))
@@ -125,6 +126,9 @@ def _initial_state(
         notes.append(
             f"No start was given, so each region starts with one person in {seeded}. Change it with --initial."
         )
+    named = {*(given or model.initial), model.susceptible, *model.carriers}
+    if dropped := [name for name, people in model.initial.items() if people and name not in named]:
+        notes.append(f"The given start replaces the model's own, so nobody is in {listed(dropped)}. Add to --initial.")
     placed = {}
     for name, value in (given or model.initial).items():
         require_known(name, model.compartments, f"a compartment of {model.name}")

@@ -9,22 +9,8 @@ import numpy as np
 from scipy import linalg
 
 from pendula.data.values import Floats
-from pendula.model import Model
 from pendula.model.expressions import POPULATION, TIME, evaluate
 from pendula.model.stages import Equations
-
-
-def infected_compartments(model: Model) -> tuple[str, ...]:
-    """Those on the way from an infection to an infectious compartment."""
-    if model.infected is not None:
-        return model.infected
-    moves = [(flow.source, flow.target) for name, flow in model.flows.items() if name not in model.infections]
-    after = {model.flows[name].target for name in model.infections}
-    before: set[str | None] = set(model.infectious)
-    for _ in model.compartments:
-        after |= {target for source, target in moves if source is not None and source in after}
-        before |= {source for source, target in moves if target is not None and target in before}
-    return tuple(name for name in model.compartments if name in after & before or name in model.infectious)
 
 
 class _Wiring(NamedTuple):
@@ -46,7 +32,7 @@ def _wiring_of(equations: Equations) -> _Wiring:
     fresh = [name for name in model.infections if model.flows[name].source == model.susceptible] or model.infections
     return _Wiring(
         membership=membership,
-        infected=np.isin(model.compartments, infected_compartments(model)) @ membership > 0,
+        infected=np.isin(model.compartments, model.carriers) @ membership > 0,
         sources=np.array([[step.source == state for step in steps] for state in states], dtype=float),
         targets=np.array([[step.target == state for step in steps] for state in states], dtype=float),
         fresh=np.array([step.flow in fresh for step in steps]),

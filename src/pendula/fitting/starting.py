@@ -11,8 +11,9 @@ from pendula.engines.setup import Setup
 from pendula.engines.values import Track
 from pendula.errors import InputError
 from pendula.fitting import levels
-from pendula.fitting.linearised import Course, infected_compartments
+from pendula.fitting.linearised import Course
 from pendula.fitting.observing import Observations
+from pendula.model.transmission import reached
 
 _MOST_IMMUNE = 0.95
 
@@ -49,11 +50,28 @@ class Start:
             immune = self._immune(people, self.earlier / reporting[:, None])
             people += immune * _fitting_in(immune, _MOST_IMMUNE * residents)
 
+        for home, members in self._other_species.items():
+            if model.compartments[home] not in placed:
+                added = (people - self.fixed)[:, members].sum(axis=1)
+                people[:, home] = np.maximum(people[:, home] - added, 0)
         for name, values in placed.items():
             people[:, model.compartments.index(name)] = values * (residents > 0)
         people *= _fitting_in(people, residents)
         people[:, model.compartments.index(model.susceptible)] = np.maximum(residents - people.sum(axis=1), 0)
         return people[:, :, None] * self.setup.age_shares[:, None]
+
+    @cached_property
+    def _other_species(self) -> dict[int, np.ndarray]:
+        """For the susceptible of a population apart, such as vectors: the compartments that they fill."""
+        model = self.setup.model
+        moves = [(flow.source, flow.target) for flow in model.flows.values() if flow.source and flow.target]
+        taken, found = reached([model.susceptible], moves), {}
+        for name in model.infections:
+            if (source := str(model.flows[name].source)) not in taken:
+                members = reached([source], moves) - taken
+                found[model.compartments.index(source)] = np.isin(model.compartments, list(members))
+                taken |= members
+        return found
 
     def _immune(self, people: Floats, earlier: Floats) -> Floats:
         """The earlier cases that are not among the infected `people`, so that nobody counts twice or is lost."""
@@ -71,9 +89,7 @@ class Start:
     @cached_property
     def _healthy(self) -> Floats:
         model = self.setup.model
-        healthy = self.setup.initial[0].sum(axis=1).mean(axis=1) * ~np.isin(
-            model.compartments, infected_compartments(model)
-        )
+        healthy = self.setup.initial[0].sum(axis=1).mean(axis=1) * ~np.isin(model.compartments, model.carriers)
         return healthy if healthy.any() else np.ones(len(healthy))
 
 
@@ -86,7 +102,7 @@ def _fitting_in(people: Floats, room: Floats) -> Floats:
 def start_of(setup: Setup, observations: Observations, placed: Collection[str]) -> Start:
     """`placed` names the compartments that the user fills or frees. Those in `setup.initial` keep their people."""
     model, main, population = setup.model, observations.main, setup.regions.population
-    names, infected = np.array(model.compartments), infected_compartments(model)
+    names, infected = np.array(model.compartments), model.carriers
     stocks = [series for series in observations.series if not series.is_flow]
     first = {
         series.name: levels.first_values(series, observations.dates)

@@ -12,6 +12,7 @@ from pendula.fitting.searches import Search
 from pendula.fitting.searching import scanned
 from pendula.fitting.uncertainty import Uncertainty, plausible_points
 from pendula.fitting.unknowns import REPORTING, START
+from pendula.model.expressions import TIME, names_in
 
 _WIDEN = "Widen it with --bounds if that is plausible; if not, the model does not suit."
 
@@ -87,6 +88,11 @@ def assumptions(problem: Problem, search: Search) -> list[str]:
         tuned = ", and their level is fitted" if START in roles else ""
         origin = problem.observations.clock.origin
         notes.append(f"The infected on {origin:%Y-%m-%d} are derived from the cases around that date{tuned}.")
+    if any(TIME in names_in(step.amount) for step in setup.equations.transitions):
+        notes.append(
+            f"The model's t is 0 on {problem.observations.clock.origin:%Y-%m-%d}, so its seasons move with --from. "
+            "To tie them to the calendar, add a parameter to t, and set or free it."
+        )
     if start.earlier.any():
         notes.append("People reported before the span start where the model would have moved them by then.")
         reporting = problem.trial(search.point[None]).reporting[0]

@@ -12,6 +12,7 @@ from pendula.forecasting.measures import Measure
 from pendula.forecasting.plans import Plan
 from pendula.model import Flow, Model, Parameter
 from pendula.model.expressions import CONTACT, Call, Expression, Name, as_text, call, contacts_in, substitute
+from pendula.model.transmission import reached
 from pendula.model.validation import ModelError, at_key
 
 _FUNERAL = "F"
@@ -61,11 +62,10 @@ def silenced_by(measure: Measure, model: Model) -> tuple[str, ...]:
 
 def _from_detection_on(model: Model, living: list[str]) -> tuple[str, ...]:
     """Nobody can be isolated who has not been counted as a case."""
-    reached = {model.flows[str(model.case_flow)].target}
     steps = [flow for name, flow in model.flows.items() if name not in model.infections]
-    while further := {flow.target for flow in steps if flow.source in reached and flow.target} - reached:
-        reached |= further
-    return tuple(name for name in living if name in reached) or tuple(living)
+    moves = [(flow.source, flow.target) for flow in steps if flow.source and flow.target]
+    counted = reached([str(model.flows[str(model.case_flow)].target)], moves)
+    return tuple(name for name in living if name in counted) or tuple(living)
 
 
 class _Extension:

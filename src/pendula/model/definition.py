@@ -7,9 +7,12 @@ from typing import Any
 
 from pendula.errors import require_known
 from pendula.model.durations import Duration, parse_duration
-from pendula.model.expressions import Expression, Name, Number, call, contacts_in, names_in
+from pendula.model.expressions import Expression, Name, Number, call
 from pendula.model.parsing import parse
+from pendula.model.transmission import Transmission, transmission_of
 from pendula.model.validation import validate
+
+_SINGULAR = {f"{unit}s": unit for unit in ("hour", "day", "week", "month", "year")}
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,7 @@ class Model:
             "parameters": {k: v if isinstance(v, Parameter) else Parameter(v) for k, v in parameters.items()},
             "flows": dict(flows),
             "about": about,
-            "time_unit": time_unit,
+            "time_unit": _SINGULAR.get(time_unit, time_unit),
             "initial": dict(initial or {}),
             "population": population,
             "observed": observed,
@@ -131,33 +134,25 @@ class Model:
     @cached_property
     def infectious(self) -> tuple[str, ...]:
         """The compartments that drive the infection flows."""
-        drivers = set().union(*(self._drivers(self.flows[name]) for name in self.infections))
+        drivers = set().union(*self._transmission.drivers.values())
         return tuple(name for name in self.compartments if name in drivers)
 
     @cached_property
     def infections(self) -> tuple[str, ...]:
         """The flows that are new infections: those whose size depends on infected people elsewhere."""
-        return tuple(name for name, flow in self.flows.items() if self._drivers(flow))
+        return tuple(name for name in self.flows if name in self._transmission.drivers)
+
+    @cached_property
+    def carriers(self) -> tuple[str, ...]:
+        """`infected`, or else the compartments on a way from a new infection to someone who infects."""
+        return tuple(name for name in self.compartments if name in self._transmission.carriers)
+
+    @cached_property
+    def _transmission(self) -> Transmission:
+        return transmission_of(self)
 
     @cached_property
     def case_flow(self) -> str | None:
         """The flow that reported cases count: `observed`, or else the first into an infectious compartment."""
         arrivals = (name for name, flow in self.flows.items() if flow.target in self.infectious)
         return self.observed or next(arrivals, None)
-
-    def _drivers(self, flow: Flow) -> set[str]:
-        if flow.amount is None or flow.source is None or flow.target is None:
-            return set()
-        if self.infected is not None and (flow.source in self.infected or flow.target not in self.infected):
-            return set()
-        if met := contacts_in(flow.amount):
-            return set().union(*map(names_in, met)).intersection(self.compartments)
-        return _multipliers(flow.amount).intersection(self.infected or self.compartments) - {flow.source}
-
-
-def _multipliers(expression: Expression) -> set[str]:
-    """The names outside denominators: in `b * Iv / (S + I)` only Iv infects."""
-    if isinstance(expression, Number | Name):
-        return names_in(expression)
-    parts = expression.arguments[:1] if expression.function == "/" else expression.arguments
-    return set().union(*map(_multipliers, parts))

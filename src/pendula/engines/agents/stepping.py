@@ -62,11 +62,7 @@ class Run:
     def start_log(self) -> None:
         """Keep every infection from now on, after an entry for each person who is infected already."""
         model, (order, bounds, *_) = self.setup.model, self.crowd
-        infected = {
-            *model.infectious,
-            *(model.infected or ()),
-            *(model.flows[name].target for name in model.infections),
-        }
+        infected = {*model.carriers, *model.infectious}
         spans = [bounds[:, c : c + 2] for c, name in enumerate(model.compartments) if name in infected]
         people = np.concatenate([order[:0], *(order[first:last] for span in spans for first, last in span)])
         entries = np.full((len(people) + 1024, 4), NOBODY, np.int32)

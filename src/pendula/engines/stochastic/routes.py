@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.engines.layout import NOWHERE, layout_of
-from pendula.engines.outcomes import carriers
 from pendula.model.stages import Equations
 
 SOURCE, TARGET, TALLY, IS_TOTAL, IS_INFECTION = range(5)
@@ -38,7 +37,7 @@ def routes_of(equations: Equations, record: tuple[str, ...]) -> Routes:
     order = sorted(range(len(table)), key=lambda step: (turn[table[step, SOURCE]], not table[step, IS_TOTAL]))
     infectious = {state for name in model.infectious for state in equations.states_of[name]}
     is_infectious = np.array([state in infectious for state in equations.states])
-    infected = [equations.states.index(state) for name in carriers(model) for state in equations.states_of[name]]
+    infected = [equations.states.index(state) for name in model.carriers for state in equations.states_of[name]]
     return Routes(table, np.array(order), backward, is_infectious, np.array(infected, dtype=np.int64))
 
 
