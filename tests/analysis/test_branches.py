@@ -79,3 +79,15 @@ def test_a_closed_loop_is_followed_once():
     model = sketch("S I", "S>I: contact(I)^2; I>S: 0.2 + (p - 1)^2", p=1)
     result = pendula.follow_branches(model, "p", (0, 2))
     assert [fold.value for fold in result.folds] == pytest.approx([1 - 0.05**0.5, 1 + 0.05**0.5])
+
+
+def test_a_continuum_has_one_threshold_even_if_the_search_lands_on_it():
+    [threshold] = pendula.follow_branches("sir", "beta", (0.1, 0.5)).bifurcations
+    assert threshold.value == pytest.approx(0.2)
+    [rest] = pendula.analyze("sir", parameters={"beta": 0.2}).equilibria
+    assert rest.continuum and rest.state["S"] == 1
+
+
+def test_strains_that_swap_places_do_so_in_one_sentence():
+    model = sketch("S A B", "S>A: a * contact(A); S>B: b * contact(B); A>S: g; B>S: g", a=0.3, b=0.44, g=0.2)
+    assert str(pendula.follow_branches(model, "a", (0.25, 0.6))).count("a = 0.44") == 1

@@ -66,7 +66,7 @@ class Branches(Result):
 
     def findings(self) -> list[str]:
         low, high = self.span
-        lines = [self._sentence(point) for point in self.bifurcations]
+        lines = list(dict.fromkeys(map(self._sentence, self.bifurcations)))
         if self.persists_below_one:
             endemic = self._endemic_below_one
             stable, last = self._lowest(endemic.isel(point=endemic.stable.values)), self._lowest(endemic)

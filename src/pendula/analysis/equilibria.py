@@ -142,14 +142,16 @@ def _least_squares(matrices: Floats, wanted: Floats, sizes: Floats) -> Floats:
 
 def _described(dynamics: Dynamics, totals: Totals, group: list[Floats]) -> list[Rest]:
     spectra = [totals.eigenvalues(dynamics, state) for state in group]
-    singular = [k for k, values in enumerate(spectra) if (np.abs(values) <= 1e-9 * np.abs(values).max(initial=0)).any()]
+    # Measured against the whole group, since at R0 = 1 all eigenvalues of one member may vanish.
+    zero = 1e-9 * max(np.abs(values).max(initial=0) for values in spectra)
+    singular = [k for k, values in enumerate(spectra) if (np.abs(values) <= zero).any()]
     family = singular if len(singular) >= _FAMILY else []
     found = []
     for k, (state, values) in enumerate(zip(group, spectra, strict=True)):
         if k in family[1:]:
             continue
         if k in family:
-            values = np.where(np.abs(values) <= 1e-9 * np.abs(values).max(), 0, values)
+            values = np.where(np.abs(values) <= zero, 0, values)
         people = dict(zip(dynamics.equations.states_of, dynamics.by_compartment(state).tolist(), strict=True))
         stable = bool((values.real <= 0 if k in family else values.real < 0).all())
         found.append(
