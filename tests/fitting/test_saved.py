@@ -70,3 +70,16 @@ def test_a_file_that_cannot_be_used_is_refused(saved, tmp_path, change, message)
     (tmp_path / "fit.json").write_text(json.dumps(json.loads((saved[1] / "fit.json").read_text("utf-8")) | change))
     with pytest.raises(InputError, match=message):
         pendula.load_fit(tmp_path)
+
+
+def test_a_saved_fit_keeps_its_share_of_the_day_and_misses_its_commuters(cli, tmp_path):
+    tables = outbreak(days=30, initial={"I": {"0": 200}}, **PLACES)
+    pendula.fit("sir", tables, away=0.9).save(tmp_path / "fit")
+    loaded = pendula.load_fit(tmp_path / "fit")
+    network_only = replace(tables, cases=None)
+    default, same, other = (
+        pendula.scenarios(network_only, model=loaded, days=30, away=away).to_frame().cases for away in (None, 0.9, 0.1)
+    )
+    assert default.equals(same) and not default.equals(other)
+    for command in ("simulate", "analyze"):
+        assert "The fit had commuters" in cli(command, tmp_path / "fit").stdout

@@ -1,5 +1,7 @@
 """Scenarios on the forecast and on a saved fit, in Python and as a command."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,3 +91,9 @@ def test_the_command_says_what_is_missing(cli, arguments, way_out):
     ran = cli("scenarios", *arguments)
     assert ran.status == 2
     assert way_out in ran.stderr
+
+
+def test_a_model_in_months_has_its_measures_in_months():
+    monthly = replace(pendula.load_model("sir"), time_unit="month")
+    text = str(pendula.scenarios(model=monthly, population=10_000, initial={"I": 10}, days=60))
+    assert "two months later" in text and "from month 3" in text and "from day" not in text

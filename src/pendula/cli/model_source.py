@@ -3,15 +3,26 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 import pendula
-from pendula.cli.flags import values_by_name
+from pendula.cli.flags import number, values_by_name
 
 if TYPE_CHECKING:
     from pendula.data import Regions
     from pendula.fitting.saved import SavedFit
     from pendula.model import Model
+
+SavedAway = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SHARE",
+        parser=lambda text: number(str(text), "the share"),
+        help="The share of the day a commuter spends at work. Default: 1/3, or that of a saved fit.",
+    ),
+]
 
 
 def saved_fit(source: str) -> "SavedFit | None":

@@ -273,6 +273,7 @@ class Fit(Result):
             state=trial.setup.initial[0].sum(axis=1),
             reporting=trial.reporting[0],
             origin=self._problem.observations.clock.origin,
+            away=None if trial.setup.commuting is None else trial.setup.away,
         )
 
     def _axes(self, dates: pd.DatetimeIndex) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from pendula import limits
-from pendula.data import Regions
+from pendula.data import DEFAULT_AWAY, Commuting, Regions
 from pendula.data.values import Floats, as_day, frozen_floats
 from pendula.engines.values import Schedule, Track, Value
 from pendula.errors import InputError, listed
@@ -27,7 +27,10 @@ _KIND = "pendula fit"
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SavedFit:
-    """Time 0 is `origin`. `state[compartment, region]` holds the people then, and `reporting` a share a region."""
+    """Time 0 is `origin`. `state[compartment, region]` holds the people then, and `reporting` a share a region.
+
+    `away` is the share of the day that commuters spent at work, or None if the fit had no commuters.
+    """
 
     definition: Model
     regions: Regions
@@ -36,6 +39,7 @@ class SavedFit:
     state: Floats
     reporting: Floats
     origin: pd.Timestamp
+    away: float | None
 
     @cached_property
     def model(self) -> Model:
@@ -96,8 +100,24 @@ class SavedFit:
             "groups": self.groups,
             "regions": {"ids": self.regions.ids, "names": self.regions.names, "population": self.regions.population},
             "reporting": self.reporting,
+            "away": self.away,
             "initial": dict(zip(self.definition.compartments, self.state, strict=True)),
         }
+
+
+def away_for(fit: SavedFit | None, away: float | None) -> float:
+    """The share of the day at work: as given, or else as in the fit, or else the default."""
+    return next(share for share in (away, fit and fit.away, DEFAULT_AWAY) if share is not None)
+
+
+def left_behind(fit: SavedFit | None, regions: Regions, commuting: Commuting | None, has_ages: bool) -> list[str]:
+    """A note for each thing that the fit had, its file does not hold, and this run lacks."""
+    notes = []
+    if fit and fit.away is not None and len(regions) > 1 and commuting is None:
+        notes.append("The fit had commuters, but here its regions stand apart. Give --regions and --commuters again.")
+    if fit and fit.groups and not has_ages:
+        notes.append("The fit had age groups, but here all ages are alike. Give --ages again.")
+    return notes
 
 
 def _without_infinities(model: dict[str, Any]) -> dict[str, Any]:
@@ -153,6 +173,7 @@ def _from_dict(content: Mapping[str, Any]) -> SavedFit:
         state=np.array(state),
         reporting=_numbers(content["reporting"], "reporting", [[len(regions)]]),
         origin=as_day(content["origin"]),
+        away=None if content.get("away") is None else float(content["away"]),
     )
 
 

@@ -179,7 +179,7 @@ def _names(value: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(str, names)))
 
 
-def described(measure: Measure) -> str:
+def described(measure: Measure, unit: str) -> str:
     """The measure in words, without a full stop."""
     m, share = measure, _percent(measure.share)
     doses = f"{share} of the residents" if m.doses is None else f"{m.doses:,.10g} people"
@@ -189,7 +189,7 @@ def described(measure: Measure) -> str:
             "home-working": f"{share} of commuters work from home",
             "close-link": f"commuting falls by {share}",
             "fewer-contacts": f"people have {share} fewer contacts",
-            "vaccination": f"{doses} a day are vaccinated (efficacy {_percent(m.efficacy)}, "
+            "vaccination": f"{doses} a {unit} are vaccinated (efficacy {_percent(m.efficacy)}, "
             f"coverage up to {_percent(m.coverage)})",
             "quarantine": f"{share} of cases are isolated",
             "safe-burial": f"{share} of burials are safe",
@@ -204,7 +204,7 @@ def described(measure: Measure) -> str:
         parts.append(f"{'between' if m.kind == 'close-link' else 'in'} {listed(m.regions)}")
     for word, when in (("from", m.since), ("until", m.until)):
         if when is not None:
-            parts.append(f"{word} {when}" if isinstance(when, date) else f"{word} day {when}")
+            parts.append(f"{word} {when}" if isinstance(when, date) else f"{word} {unit} {when}")
     if m.above is not None:
         whose = "the overall" if m.watch == "total" else "a region's"
         lifted = m.above if m.below is None else m.below

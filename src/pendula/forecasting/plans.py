@@ -108,13 +108,14 @@ class Plan:
         return "\n[[measures]]\n".join(map(tomli_w.dumps, [top, *tables]))
 
 
-def default_plan(has_commuters: bool = True) -> Plan:
+def default_plan(has_commuters: bool = True, unit: str = "day") -> Plan:
     """Two scenarios that make sense for any disease, from the first day ahead and everywhere."""
     contacts = Measure("fewer-contacts", scenario="A fifth fewer contacts", share=0.2, since=1)
     if has_commuters:
         at_home = Measure("home-working", scenario="Half of commuters at home", share=0.5, contacts_lost=1, since=1)
         return Plan([contacts, at_home])
-    return Plan([contacts, Measure("fewer-contacts", scenario="The same, two weeks later", share=0.2, since=15)])
+    delay, since = ("two weeks", 15) if unit == "day" else (f"two {unit}s", 3)
+    return Plan([contacts, Measure("fewer-contacts", scenario=f"The same, {delay} later", share=0.2, since=since)])
 
 
 def load_plan(source: Plan | str | PathLike[str]) -> Plan:

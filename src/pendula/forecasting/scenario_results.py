@@ -39,7 +39,7 @@ class Scenarios(Result):
         return list(self.plan.scenarios)
 
     def description(self, scenario: str) -> str:
-        texts = [described(self.plan.measures[position]) for position in self.plan.scenarios[scenario]]
+        texts = [described(self.plan.measures[position], self.time_unit) for position in self.plan.scenarios[scenario]]
         return "; ".join(texts if len(texts) <= 6 else [*texts[:5], f"and {len(texts) - 5} more measures"])
 
     def duration(self, days: int) -> str:

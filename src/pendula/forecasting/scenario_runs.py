@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import DEFAULT_AWAY, AgeGroups, Regions, Tables
+from pendula.data import AgeGroups, Regions, Tables
 from pendula.data.values import DateLike
 from pendula.engines.ode.engine import Ode
 from pendula.engines.ode.net_flow import NetFlow
@@ -19,7 +19,7 @@ from pendula.engines.setup import Engine
 from pendula.engines.simulating import as_engine
 from pendula.engines.values import Schedule, Value
 from pendula.errors import InputError
-from pendula.fitting.saved import SavedFit
+from pendula.fitting.saved import SavedFit, away_for, left_behind
 from pendula.forecasting.effects import Course, effects
 from pendula.forecasting.growth import WEEKS
 from pendula.forecasting.history import TOTAL
@@ -52,7 +52,7 @@ def scenarios(
     ages: AgeGroups | None = None,
     engine: Engine | str = "ode",
     runs: int | None = None,
-    away: float = DEFAULT_AWAY,
+    away: float | None = None,
     seed: int = 0,
 ) -> Scenarios:
     """The cases that each scenario of `plan` averts, and how it moves the peak. Without a plan, two default ones.
@@ -60,15 +60,17 @@ def scenarios(
     If `tables` has cases, the scenarios act on the forecast from `until` (the last date), for 28 `days`.
     Otherwise they act on `model` for 365 days, among the regions and commuters of `tables` or in a `population`,
     with the other arguments as in `simulate`. Random engines make 200 `runs`. A saved fit
-    runs again from its own start, unless it is given `initial` values or other regions.
+    runs again from its own start, unless it is given `initial` values or other regions. `away` is 1/3,
+    or that of the fit.
     """
     if not isinstance(tables, Tables | None):
         raise InputError("Give the tables first and the plan second, or name them: scenarios(plan=..., model=...).")
     tables, engine = tables or Tables(), as_engine(engine)
-    plan = default_plan(tables.commuting is not None) if plan is None else load_plan(plan)
     if days is not None and not (isinstance(days, Real) and days >= 1 and days % 1 == 0):
         raise InputError(f"Scenarios cannot last {days} days. Give a whole number of 1 or more.")
     fit, model = (model, model.model) if isinstance(model, SavedFit) else (None, model)
+    unit = load_model(model or MODEL).time_unit
+    plan = default_plan(tables.commuting is not None, unit) if plan is None else load_plan(plan)
     if tables.cases is not None:
         others = {"population": population, "initial": initial or None, "ages": ages}
         _refuse_beside_cases(others | {"engine": None if engine == Ode() else engine})
@@ -77,7 +79,7 @@ def scenarios(
             days=int(days or 7 * WEEKS),
             model=model or MODEL,
             parameters=parameters,
-            away=away,
+            away=away_for(fit, away),
             runs=runs,
             seed=seed,
         )
@@ -97,14 +99,15 @@ def scenarios(
         regions,
         days=days or _MODEL_DAYS,
         commuting=tables.commuting,
-        away=away,
+        away=away_for(fit, away),
         ages=ages,
         parameters={**(fit.parameters_for(regions, latest=not replayed) if fit else {}), **(parameters or {})},
         initial=replayed.initial if replayed else initial,
         runs=runs,
         seed=seed,
     )
-    start = from_model(setup, engine, runs)
+    notes = left_behind(fit, regions, tables.commuting, ages is not None)
+    start = from_model(replace(setup, notes=(*setup.notes, *notes)), engine, runs)
     return _compared(dated_by_fit(start, replayed) if replayed else start, plan)
 
 

@@ -6,8 +6,8 @@ import typer
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.engine_flags import AgeFlags
-from pendula.cli.flags import Away, Initial, Population, Settings, number, pairs, values_by_name
-from pendula.cli.model_source import model_and_parameters, saved_fit
+from pendula.cli.flags import Initial, Population, Settings, number, pairs, values_by_name
+from pendula.cli.model_source import SavedAway, model_and_parameters, saved_fit
 from pendula.cli.table_flags import NetworkFlags
 from pendula.errors import InputError
 
@@ -47,13 +47,15 @@ def analyze(
     settings: Settings = None,
     population: Population = None,
     initial: Initial = None,
-    away: Away = 1 / 3,
+    away: SavedAway = None,
     time: Annotated[
         float | None,
         typer.Option(metavar="T", help="When to read what changes over time. Default: 0, or a fit's latest values."),
     ] = None,
 ) -> Outcome:
     """R0, thresholds, equilibria and their stability; on request bifurcations and sensitivity."""
+    from pendula.fitting.saved import away_for, left_behind
+
     varied, options, tables = None if vary is None else _range(vary), ranking.options(), network.read()
     if tables.regions is not None and population is not None:
         raise InputError("--regions and --population both say how many people there are. Keep one.")
@@ -62,19 +64,18 @@ def analyze(
     if saved is not None:
         if people is None:
             people, start = saved.regions, saved.initial
-        if len(saved.regions) > 1 and population is None and tables.commuting is None:
-            notes.append("A saved fit holds no commuters, so its regions stand apart. Give --regions and --commuters.")
         if time is None and any(len(track.times) > 1 for track in saved.tracks.values()):
             notes.append("Where the fit's values change over time, the latest are used. Choose others with --time.")
     regions = people if isinstance(people, pendula.Regions) else pendula.Regions.single(1)
     definition, parameters = model_and_parameters(model, settings, regions, latest=time is None)
     setting: dict[str, Any] = {
         "commuting": tables.commuting,
-        "away": away,
+        "away": away_for(saved, away),
         "ages": age_flags.read(),
         "parameters": parameters,
         "initial": values_by_name(initial, "--initial", regions) or start,
     }
+    notes += left_behind(saved, regions, tables.commuting, setting["ages"] is not None)
     analysis = pendula.analyze(definition, people, time=time or 0, **setting)
     branches = (
         None if varied is None else pendula.follow_branches(definition, *varied, people, time=time or 0, **setting)

@@ -6,8 +6,8 @@ import typer
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.engine_flags import AgeFlags, EngineFlags
-from pendula.cli.flags import Away, Initial, Population, Settings, values_by_name
-from pendula.cli.model_source import model_and_parameters, saved_fit
+from pendula.cli.flags import Initial, Population, Settings, values_by_name
+from pendula.cli.model_source import SavedAway, model_and_parameters, saved_fit
 from pendula.cli.table_flags import TableFlags
 
 
@@ -33,7 +33,7 @@ def scenarios(
     population: Population = None,
     initial: Initial = None,
     runs: Annotated[int | None, typer.Option(min=1, metavar="N", help="The runs behind the intervals.")] = None,
-    away: Away = 1 / 3,
+    away: SavedAway = None,
 ) -> Outcome:
     """What would a measure change? Cases averted and the peak's shift, on the forecast or on a model."""
     from pendula.forecasting.outlook import MODEL

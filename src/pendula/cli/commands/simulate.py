@@ -8,8 +8,8 @@ from pendula.cli.agent_flags import InfectionFlags
 from pendula.cli.changes import ChangeFlags
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.engine_flags import AgeFlags, EngineFlags
-from pendula.cli.flags import Away, Initial, ModelArgument, Population, Settings, values_by_name
-from pendula.cli.model_source import model_and_parameters, model_of, saved_fit
+from pendula.cli.flags import Initial, ModelArgument, Population, Settings, values_by_name
+from pendula.cli.model_source import SavedAway, model_and_parameters, model_of, saved_fit
 from pendula.cli.table_flags import NetworkFlags
 from pendula.errors import InputError, require_known
 
@@ -35,7 +35,7 @@ def simulate(
     settings: Settings = None,
     *,
     changes: ChangeFlags,
-    away: Away = 1 / 3,
+    away: SavedAway = None,
     age_flags: AgeFlags,
     runs: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs, each with its own luck.")] = 1,
     engine_flags: EngineFlags,
@@ -47,6 +47,7 @@ def simulate(
     from pendula.engines.ensembles import run_ensemble
     from pendula.engines.preparing import prepare, regions_for
     from pendula.engines.trajectory_files import SUFFIXES
+    from pendula.fitting.saved import away_for, left_behind
 
     require_known(output.format, SUFFIXES, "a file format")
     engine, tables, saved = engine_flags.engine_object(), network.read(), saved_fit(model)
@@ -65,7 +66,7 @@ def simulate(
         regions,
         days=days,
         commuting=tables.commuting,
-        away=away,
+        away=away_for(saved, away),
         ages=age_flags.read(),
         initial=start,
         record=[*definition.compartments, *(output.record or ())],
@@ -78,6 +79,7 @@ def simulate(
     traces = tracing.files(engine, setup)
     result = run_ensemble(setup, engine, keep_runs=not output.quantiles)
     files, notes = result.files(output.format) | traces, [*tables.notes, *setup.notes]
+    notes += left_behind(saved, regions, tables.commuting, setup.ages is not None)
     if runs > 1 and engine_flags.engine in ("ode", "net-flow"):
         notes.append(
             f"The engine {engine_flags.engine} knows no chance, so all runs are alike. Try --engine stochastic."
