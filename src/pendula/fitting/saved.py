@@ -107,7 +107,7 @@ class SavedFit:
 
 def away_for(fit: SavedFit | None, away: float | None) -> float:
     """The share of the day at work: as given, or else as in the fit, or else the default."""
-    return next(share for share in (away, fit and fit.away, DEFAULT_AWAY) if share is not None)
+    return next(share for share in (away, fit.away if fit else None, DEFAULT_AWAY) if share is not None)
 
 
 def left_behind(fit: SavedFit | None, regions: Regions, commuting: Commuting | None, has_ages: bool) -> list[str]:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from pendula import limits
 from pendula.errors import InputError, listed, require_known
@@ -93,7 +93,7 @@ def _check_names(model: Model) -> None:
 
 
 def _require_number(value: object, lowest: float = -math.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e308:
+    if isinstance(value, bool) or not isinstance(value, Real) or not -1e308 < cast(float, value) < 1e308:
         raise InputError(f"{value!r} is not a finite number. Write one without quotes, like 0.25.")
     if float(value) < lowest:
         raise InputError(f"{value} is too low. Give {lowest:g} or more.")
