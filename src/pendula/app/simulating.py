@@ -101,7 +101,7 @@ def _outcome_tiles(result: Ensemble) -> list[Tile]:
     median = ", median run" * (result.outcomes.sizes["run"] > 1)
     return [
         Tile("Peak", f"{unit} {time:.0f}" if time < end else f"after {unit} {end:.0f}", f"of the infectious{median}"),
-        Tile("Most infectious at once", format(peak, spec), f"{peak / result.people:.1%} of the people"),
+        Tile("Infectious at the peak", format(peak, spec), f"{peak / result.people:.1%} of the people"),
         Tile(
             f"Infections by {unit} {end:.0f}", format(size, spec), f"{100 * size / result.people:,.0f} per 100 people"
         ),

@@ -117,5 +117,6 @@ class _Cache(caching.NullCache):
 
 def _described(kind: Any) -> Any:
     if isinstance(kind, tuple | numba.types.BaseTuple):
-        return getattr(kind, "fields", None), [_described(member) for member in getattr(kind, "types", kind)]
+        members: Any = kind
+        return getattr(kind, "fields", None), [_described(member) for member in members]
     return str(kind)
