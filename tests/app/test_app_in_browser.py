@@ -146,7 +146,10 @@ def test_measures_can_be_composed(visit, county):
     files = county()
     visitor = with_county(visit(), files)
     visitor.open("What if")
+    # New data renew the forms, so wait for their answer, or the click may land on the demo's.
+    expect(visitor.panel("scenarios", "tiles").locator("strong")).to_have_count(2)
     visitor.page.get_by_role("button", name="Remove: Working from home").click()
+    expect(visitor.page.get_by_role("group", name="Working from home")).to_have_count(0)
     visitor.choose("Another measure", "quarantine")
     visitor.page.get_by_role("button", name="Add", exact=True).click()
     visitor.page.get_by_role("group", name="Isolating cases").get_by_label("Scenario").select_option("Scenario A")
@@ -157,7 +160,7 @@ def test_measures_can_be_composed(visit, county):
     plan = pendula.Plan([pendula.Measure("fewer-contacts", share=0.2), pendula.Measure("quarantine", share=0.3)])
     averted = pendula.scenarios(pendula.read_tables(**files), plan).data["averted"].sel(region="total", quantile=0.5)
     expect(visitor.panel("scenarios", "tiles").locator("strong")).to_have_text(
-        f"{about(averted[1].item())} cases averted"
+        [f"{about(averted[1].item())} cases averted"]
     )
 
 

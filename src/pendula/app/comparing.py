@@ -139,7 +139,5 @@ class Compare:
         for compartment in self.compartments if courses else ():
             people = xr.concat([each[compartment] for each in courses.values()], pd.Index(courses, name="scenario"))
             chart = scenario_curves(people.to_dataset(name="fitted"), labels, f"People in {compartment}", end)
-            figures[compartment] = Figure(
-                f"compartment-{compartment}", chart, "Each line is a scenario, in the colours above."
-            )
+            figures[compartment] = Figure(f"compartment-{compartment}", chart, "Each line is a scenario.")
         return {"curves": [self._story(result), fitted], "compartments": [Gallery(figures, labels)] if figures else []}

@@ -33,9 +33,7 @@ NO_TILES = Tiles(*(np.empty(0, np.uint32) for _ in range(3)), np.empty(0, np.flo
 
 def tiled(matrix: sparse.csr_array) -> Tiles | None:
     """`matrix` in single precision, or None if its rows have too little in common."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    order = reverse_cuthill_mckee(matrix)
+    order = _grouped(matrix)
     rows = sparse.csr_array(matrix[order], dtype=np.float32)
     rows.resize((len(order) + -len(order) % HEIGHT, len(order)))
     blocks = rows.tobsr((HEIGHT, 1))
@@ -43,6 +41,23 @@ def tiled(matrix: sparse.csr_array) -> Tiles | None:
         return None
     indices = (each.astype(np.uint32) for each in (order, blocks.indptr, blocks.indices))
     return Tiles(*indices, blocks.data.ravel())  # type: ignore[call-arg]
+
+
+def _grouped(matrix: sparse.csr_array) -> Any:
+    """Sweep the network, and group each free row with those of its free neighbours that share most of its links."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    links = np.split(matrix.indices, matrix.indptr[1:-1])
+    sweep, groups = reverse_cuthill_mckee(matrix), []
+    free, own = np.ones(len(links), dtype=bool), np.zeros(len(links), dtype=bool)
+    for row in sweep:
+        if free[row] and len(near := links[row][free[links[row]]]) >= HEIGHT:
+            own[links[row]] = True
+            new_columns = [len(links[other]) - 2 * np.count_nonzero(own[links[other]]) for other in near]
+            own[links[row]] = False
+            groups.append(near[np.argsort(new_columns, kind="stable")[:HEIGHT]])
+            free[groups[-1]] = False
+    return np.concatenate([*groups, sweep[free[sweep]]])
 
 
 @written_in_llvm
@@ -62,7 +77,7 @@ def _sum_of_tiles(context: Any, weights: Any, columns: Any, values: Any, first: 
             value = builder.insert_element(zeros, builder.load(builder.gep(values, [column])), lane(0))
             spread = builder.shuffle_vector(value, zeros, ir.Constant(ir.VectorType(lane, HEIGHT), None))
             product = builder.fmul(spread, builder.load(builder.gep(tiles, [loop.index]), align=4))
-            builder.store(builder.fadd(builder.load(total), product), total)
+            builder.store(builder.fadd(builder.load(total), product, flags=["reassoc", "nsz"]), total)
         sums = [builder.extract_element(builder.load(total), lane(row)) for row in range(HEIGHT)]
         return target.make_tuple(builder, signature.return_type, sums)
 

@@ -107,5 +107,5 @@ def _cases(commuting: Commuting, random: np.random.Generator) -> Cases:
         engine=Ode(solver="rk4"),
     )["onset"].values[0]
     dates = pd.date_range(_FIRST_DAY, periods=7 * _WEEKS)
-    expected = _REPORTED * np.diff(onsets, axis=0) * _WEEKDAYS[dates.weekday][:, None]
+    expected = _REPORTED * np.diff(onsets, axis=0) * _WEEKDAYS[dates.day_of_week][:, None]
     return Cases(dates, regions.ids, random.poisson(expected * random.gamma(40, 1 / 40, expected.shape)))
