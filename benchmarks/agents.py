@@ -15,7 +15,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import pendula
-from benchmarks.timing import against, print_table, seconds
+from benchmarks.timing import against, print_table, race
 
 DAYS, BETA, LATENT, INFECTIOUS, SEEDED = 200, 0.4, 3.0, 5.0, 0.001
 MIXED = pendula.Agents()
@@ -85,17 +85,17 @@ def covasim(people: int) -> float:
 
 def _beside_peers() -> Iterator[list[object]]:
     with_places = partial(ours, engine=PLACES, beta=PLACES_BETA)
-    for work, people, own, name, peer, target, repeats in (
-        ("Well mixed", 1_000_000, ours, "laser-generic", laser_generic, 15, 3),
-        ("Well mixed", 20_000, ours, "epiworldpy", epiworldpy, 30, 30),
-        ("Homes, schools and work", 20_000, with_places, "Covasim hybrid", covasim, 100, 2),
+    for work, people, own, name, peer, target, turns in (
+        ("Well mixed", 1_000_000, ours, "laser-generic", laser_generic, 15, (2, 1)),
+        ("Well mixed", 20_000, ours, "epiworldpy", epiworldpy, 30, (20, 3)),
+        ("Homes, schools and work", 20_000, with_places, "Covasim hybrid", covasim, 100, (1, 2)),
     ):
         try:
             infected = f"{own(people):.0%}, {peer(people):.0%}"
         except ImportError:
             yield [work, f"{people:,}", name, "–", "–", "–", "skipped: the peer is not installed"]
             continue
-        mine, theirs = (seconds(partial(run, people), repeats) for run in (own, peer))
+        mine, theirs = race([partial(run, people) for run in (own, peer)], *turns)
         yield [work, f"{people:,}", name, infected, mine, theirs, against(theirs / mine, target)]
 
 

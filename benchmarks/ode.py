@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import pendula
-from benchmarks.timing import against, on_one_core, print_table, seconds
+from benchmarks.timing import against, on_one_core, print_table, race, seconds
 from benchmarks.workload import ALPHA, BETA, DAYS, GAMMA, SEEDS, gravity_network
 from pendula.engines.preparing import prepare
 
@@ -107,10 +107,10 @@ class Problem:
         found = bisect_left(TOLERANCES, True, key=is_accurate)
         return TOLERANCES[found] if found < len(TOLERANCES) else None
 
-    def best(self, solvers: list[Callable[..., Solve]], repeats: int) -> tuple[float, Callable[..., Solve]]:
-        """The time of the fastest of a peer's forms, and that form with its tolerance."""
+    def best(self, solvers: list[Callable[..., Solve]], rounds: int) -> Callable[..., Solve]:
+        """The fastest of a contender's forms, with its tolerance."""
         tuned = [partial(solver, found) for solver in solvers if (found := self.loosest(solver))]
-        return min(((seconds(form(), repeats), form) for form in tuned), key=lambda pair: pair[0])
+        return tuned[int(np.argmin(race([form() for form in tuned], rounds)))]
 
 
 def _scipy_forms(problem: Problem, floors: tuple[float, ...]) -> list[Callable[..., Solve]]:
@@ -119,22 +119,28 @@ def _scipy_forms(problem: Problem, floors: tuple[float, ...]) -> list[Callable[.
 
 def _rows() -> Iterator[list[object]]:
     dense = Problem(400)
-    ours, tuned = dense.best([dense.pendula], 20)
-    in_batch = seconds(tuned(beta=BATCH), 3) / len(BATCH)
-    scipy, _ = dense.best(_scipy_forms(dense, (1e-3, 1e-6)), 10)
-    yield ["400 dense regions, one run", "SciPy", scipy, ours, against(scipy / ours, 3)]
-    yield ["The same, per run of 256", "SciPy", scipy, in_batch, against(scipy / in_batch, 5)]
-
     solver = dense.diffrax()
-    alone, form = dense.best([partial(solver, floor=floor) for floor in (1e-3, 1e-6)], 20)
-    mapped = min(alone, seconds(form(beta=BATCH), 1) / len(BATCH))
-    yield ["400 dense regions, one run", "diffrax", alone, ours, against(alone / ours, 1)]
-    yield ["The same, per run of 256", "diffrax", mapped, in_batch, against(mapped / in_batch, 3)]
+    ours, scipy, diffrax = (
+        dense.best(forms, 5)
+        for forms in (
+            [dense.pendula],
+            _scipy_forms(dense, (1e-3, 1e-6)),
+            [partial(solver, floor=floor) for floor in (1e-3, 1e-6)],
+        )
+    )
+    alone, by_scipy, by_diffrax = race([ours(), scipy(), diffrax()], rounds=30, repeats=3)
+    in_batch, mapped = (time / len(BATCH) for time in race([ours(beta=BATCH), diffrax(beta=BATCH)], rounds=2))
+    # A peer may run a batch one by one, if that is faster.
+    for peer, single, batched, targets in (
+        ("SciPy", by_scipy, by_scipy, (3, 5)),
+        ("diffrax", by_diffrax, min(by_diffrax, mapped), (1, 3)),
+    ):
+        yield ["400 dense regions, one run", peer, single, alone, against(single / alone, targets[0])]
+        yield ["The same, per run of 256", peer, batched, in_batch, against(batched / in_batch, targets[1])]
 
     large = Problem(10_000, links=30)
-    ours, _ = large.best([large.pendula], 3)
-    scipy, _ = large.best(_scipy_forms(large, (1e-9,)), 2)
-    yield ["10,000 regions, 30 links each", "SciPy sparse", scipy, ours, against(scipy / ours, 3)]
+    alone, by_scipy = race([large.best(forms, 1)() for forms in ([large.pendula], _scipy_forms(large, (1e-9,)))], 2)
+    yield ["10,000 regions, 30 links each", "SciPy sparse", by_scipy, alone, against(by_scipy / alone, 3)]
 
 
 def _machine_use() -> Iterator[list[object]]:

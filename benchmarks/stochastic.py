@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import pendula
-from benchmarks.timing import against, on_one_core, print_table, seconds
+from benchmarks.timing import against, on_one_core, print_table, race, seconds
 from benchmarks.workload import ALPHA, BETA, DAYS, GAMMA, SEEDS, gravity_network
 
 RUNS = 32
@@ -46,7 +46,7 @@ def _races(commuting: pendula.Commuting) -> Iterator[list[object]]:
     people = commuting.regions.population.sum()
     for label, step, steps_a_day in (("1 day", 1.0, 1), ("½ day (the default)", None, 2)):
         works = partial(numpy_runs, commuting, steps_a_day), partial(pendula_runs, commuting, step)
-        theirs, ours = (seconds(work, repeats=3) / RUNS for work in works)
+        theirs, ours = (time / RUNS for time in race(works, rounds=2))
         sizes = (f"{float(work().sum()) / RUNS / people:.3f}" for work in works)
         yield [label, theirs, ours, against(theirs / ours, 2), *sizes]
 

@@ -22,6 +22,12 @@ def seconds(work: Callable[[], object], repeats: int = 5, clock: Callable[[], fl
     return best
 
 
+def race(works: Sequence[Callable[[], object]], rounds: int, repeats: int = 1) -> list[float]:
+    """Each one's best time. They take turns, so that a slow spell of the machine does not fall on one alone."""
+    turns = [[seconds(work, repeats) for work in works] for _ in range(rounds)]
+    return [min(times) for times in zip(*turns, strict=True)]
+
+
 @contextmanager
 def on_one_core() -> Iterator[None]:
     """One worker and one BLAS thread. On Linux, threads that a peer starts in here share one core too."""
