@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
+from threadpoolctl import threadpool_limits
 
 import pendula
-from benchmarks.timing import against, on_one_core, print_table, race, seconds
+from benchmarks.timing import against, on_one_core, print_table, race
 from benchmarks.workload import ALPHA, BETA, DAYS, GAMMA, SEEDS, gravity_network
 from pendula.engines.preparing import prepare
 
@@ -146,15 +147,20 @@ def _rows() -> Iterator[list[object]]:
 def _machine_use() -> Iterator[list[object]]:
     dense = Problem(400)
     batch = dense.pendula(dense.loosest(dense.pendula) or 1e-5, BATCH)
-    with on_one_core():
-        one = seconds(batch, 2, time.perf_counter)
-        square = np.ones((2000, 2000), np.float32)
-        rate = 2 * len(square) ** 3 / seconds(lambda: square @ square, 3)
-    useful = 2 * 400**2 * _evaluations(dense) * len(BATCH) / one
-    yield ["Share of the core's matrix-product rate", f"{useful / rate:.0%} of {rate / 1e9:.0f} GFLOP/s"]
-    yield ["Least time a run, at that rate", f"{one / len(BATCH) * useful / rate:.2g} s"]
-    with pendula.computing(workers=2):
-        yield ["Gain from a second core", f"{one / seconds(batch, 2, time.perf_counter):.2f}×"]
+    square = np.ones((2000, 2000), np.float32)
+
+    def on(workers: int) -> None:
+        with pendula.computing(workers=workers):
+            batch()
+
+    with threadpool_limits(1):
+        works = [partial(on, 1), partial(on, 2), lambda: square @ square]
+        one, two, product = race(works, rounds=4, clock=time.perf_counter)
+    rate = 2 * len(square) ** 3 / product
+    mixing = 2 * 400**2 * _evaluations(dense) / rate
+    yield ["Share of the core's matrix-product rate", f"{mixing * len(BATCH) / one:.0%} of {rate / 1e9:.0f} GFLOP/s"]
+    yield ["The products of one run, at that rate", f"{mixing:.2g} s"]
+    yield ["Gain from a second core", f"{one / two:.2f}×"]
 
 
 def _evaluations(problem: Problem) -> int:

@@ -22,9 +22,11 @@ def seconds(work: Callable[[], object], repeats: int = 5, clock: Callable[[], fl
     return best
 
 
-def race(works: Sequence[Callable[[], object]], rounds: int, repeats: int = 1) -> list[float]:
+def race(
+    works: Sequence[Callable[[], object]], rounds: int, repeats: int = 1, clock: Callable[[], float] = time.process_time
+) -> list[float]:
     """Each one's best time. They take turns, so that a slow spell of the machine does not fall on one alone."""
-    turns = [[seconds(work, repeats) for work in works] for _ in range(rounds)]
+    turns = [[seconds(work, repeats, clock) for work in works] for _ in range(rounds)]
     return [min(times) for times in zip(*turns, strict=True)]
 
 
