@@ -43,11 +43,9 @@ def scenario_curves(curves: xr.Dataset, labels: Mapping[str, str], title: str, e
     dashes = alt.Scale(domain=names, range=[_DASHES.get(name, [1, 0]) for name in names])
     lines = base.transform_filter("datum.scenario !== 'observed'").mark_line()
     dots = base.transform_filter("datum.scenario === 'observed'").mark_circle(size=24, opacity=0.85)
-    # The dashes take a field of their own, or their hidden legend would be merged with that of the colours.
-    dashed = lines.transform_calculate(dash="datum.scenario").encode(
-        alt.StrokeDash("dash:N", scale=dashes, legend=None)
-    )
-    layers = [dashed, dots] if "observed" in curves else [dashed]
+    dash = alt.StrokeDash("scenario:N", scale=dashes, title=None)
+    # Without dots, colours and dashes share one legend, and hiding that of the dashes would hide both.
+    layers = [lines.encode(dash.legend(None)), dots] if "observed" in curves else [lines.encode(dash)]
     return alt.layer(*layers, _rule(end)).add_params(picker)
 
 
