@@ -1,6 +1,9 @@
 import ast
+import graphlib
 import subprocess
 import sys
+from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -9,46 +12,54 @@ import pendula
 
 SOURCE = Path(pendula.__file__).parent
 LAYERS = [
-    {"_version", "errors", "limits", "files"},
-    {"model"},
-    {"data"},
-    {"tables"},
-    {"results"},
-    {"engines"},
-    {"analysis"},
-    {"fitting"},
-    {"forecasting"},
-    {"views"},
-    {"reports"},
-    {"studies"},
-    {"app"},
-    {"cli"},
-    {"__init__", "__main__"},
+    *("_version", "errors", "limits", "files"),
+    *("model", "data", "io", "parallel", "engines", "analysis", "observation", "inference", "nowcasting"),
+    *("forecasting", "interventions", "spatial", "views", "reports", "__init__", "studies", "app", "cli", "__main__"),
 ]
-LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names}
+TREES = {
+    file.relative_to(SOURCE).with_suffix("").parts: ast.parse(file.read_text("utf-8")) for file in SOURCE.rglob("*.py")
+}
 
 
-def packages_imported(file):
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+@cache
+def imported_by(module):
+    """The files of Pendula that a file imports, also inside functions and for types alone."""
+    found = set()
+    for node in ast.walk(TREES[module]):
         if isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{file} has a relative import"
-            modules = [f"{node.module}.{alias.name}" for alias in node.names]
+            assert node.level == 0, f"{module} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
         else:
-            modules = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        for top, *rest in (module.split(".") for module in modules):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        for top, *path in (name.split(".") for name in names):
             if top == "pendula":
-                # The public API reaches as far down as the reports.
-                yield rest[0] if rest and rest[0] in LEVEL else "reports"
+                candidates = (path, [*path, "__init__"], path[:-1], [*path[:-1], "__init__"])
+                found.add(next(file for file in map(tuple, candidates) if file in TREES))
+    return found
+
+
+IMPORTS = [(module, other) for module in TREES for other in imported_by(module)]
 
 
 def test_a_package_imports_only_from_those_above_it():
-    upward = [
-        f"{file.relative_to(SOURCE)} imports {package}"
-        for file in SOURCE.rglob("*.py")
-        for package in packages_imported(file)
-        if LEVEL[package] > LEVEL[file.relative_to(SOURCE).parts[0].removesuffix(".py")]
+    assert not [(module, other) for module, other in IMPORTS if LAYERS.index(other[0]) > LAYERS.index(module[0])]
+
+
+def test_nothing_imports_past_an_index():
+    assert not [
+        (module, other) for module, other in IMPORTS if other[0] != module[0] and other[1:] not in ((), ("__init__",))
     ]
-    assert not upward
+
+
+def test_no_files_import_each_other_in_a_circle():
+    assert len(list(graphlib.TopologicalSorter({file: imported_by(file) for file in TREES}).static_order())) == len(
+        TREES
+    )
+
+
+def test_a_class_name_means_one_thing():
+    names = Counter(node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1 and not name.startswith("_")]
 
 
 @pytest.mark.parametrize("name", pendula.__all__)

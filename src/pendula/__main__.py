@@ -1,3 +1,3 @@
-from pendula.cli.main import start
+from pendula.cli import start
 
 start()

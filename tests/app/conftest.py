@@ -4,8 +4,8 @@ import pytest
 from support.browsing import HOW_TO_GET_CHROMIUM, Visitor, chromium, find_chromium, running_app
 
 import pendula
+from pendula.io.output import write_files
 from pendula.reports.example import demo_files
-from pendula.tables.output import write_files
 
 
 @pytest.fixture(scope="module")

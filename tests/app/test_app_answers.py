@@ -15,7 +15,7 @@ from pendula.app.reading import Read, request_of
 from pendula.app.simulating import Simulate, Vary
 from pendula.app.uploads import safe_name
 from pendula.app.wording import for_the_page
-from pendula.views.overviews import cases_chart
+from pendula.views.geography.overviews import cases_chart
 
 
 def read(files, **said):

@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 from support.tables import IDS, LONG, PAIRS, REGIONS, VALUES, lines, wide
 
-from pendula.tables.assembling import Request
-from pendula.tables.surveys import survey
+from pendula.io.assembling import Request
+from pendula.io.surveys import survey
 
 TIDY = {"cases": LONG, "regions": REGIONS, "commuters": PAIRS + "\n"}
 

@@ -6,11 +6,11 @@ from support.forecasts import tables_of, waves
 from support.reference import random_network
 
 import pendula
+from pendula.analysis.reproduction.generation_interval import infection_profile
+from pendula.data.mixing import Mixing
 from pendula.engines.running import run
-from pendula.forecasting.contacts import Contacts
-from pendula.forecasting.course import course_of
 from pendula.forecasting.forecasts import ENGINE, quantiles_of
-from pendula.forecasting.outlook import outlook
+from pendula.forecasting.outlook import outlook_of
 
 TABLES = tables_of(waves(140))
 
@@ -21,7 +21,7 @@ def weekly(ahead):
 
 
 def test_the_forecast_is_the_outlooks_simulation():
-    ahead, forecast = outlook(TABLES), pendula.forecast(TABLES)
+    ahead, forecast = outlook_of(TABLES), pendula.forecast(TABLES)
     assert (quantiles_of(ahead) == forecast.quantiles).all()
     beta = ahead.setup.parameters["beta"]
     halved = replace(ahead.setup, parameters={**ahead.setup.parameters, "beta": replace(beta, values=beta.values / 2)})
@@ -29,18 +29,20 @@ def test_the_forecast_is_the_outlooks_simulation():
 
 
 def test_a_longer_outlook_starts_alike():
-    np.testing.assert_allclose(weekly(outlook(TABLES, days=140, runs=20))[:, :4], weekly(outlook(TABLES, runs=20)))
+    np.testing.assert_allclose(
+        weekly(outlook_of(TABLES, days=140, runs=20))[:, :4], weekly(outlook_of(TABLES, runs=20))
+    )
 
 
 @pytest.mark.parametrize(("model", "margin"), [("sir", 0.03), ("seirs", 0.02), ("seifdr", 0.1)])
 def test_other_models_follow_the_same_paths(model, margin):
-    ratios = weekly(outlook(TABLES, model=model, runs=40)) / weekly(outlook(TABLES, runs=40))
+    ratios = weekly(outlook_of(TABLES, model=model, runs=40)) / weekly(outlook_of(TABLES, runs=40))
     assert np.abs(np.log(ratios)).mean() < margin
 
 
 def test_years_of_cases_leave_susceptibles():
     tables = tables_of(np.full((1000, 2), 300), people=1e5)
-    ahead = outlook(tables, runs=50)
+    ahead = outlook_of(tables, runs=50)
     np.testing.assert_allclose(ahead.setup.initial.sum(axis=1), 1e5)
     assert ahead.setup.initial[:, 0].min() > 0.5e5
     np.testing.assert_allclose(np.median(weekly(ahead), axis=0), 2100, rtol=0.05)
@@ -50,14 +52,14 @@ def test_years_of_cases_leave_susceptibles():
 def test_contacts_are_those_of_the_formula(size):
     commuting = random_network(size) if size < 10 else tables_of(np.zeros((1, size))).commuting
     people, residence = commuting.regions.population, commuting.residence(0.4).toarray()
-    cases, contacts = np.random.default_rng(0).random(size), Contacts(commuting.regions, commuting, 0.4)
+    cases, contacts = np.random.default_rng(0).random(size), Mixing(commuting.regions, commuting, 0.4)
     np.testing.assert_allclose(contacts.met(cases), residence @ (residence.T @ cases / (residence.T @ people)))
     np.testing.assert_allclose(contacts.own, np.diag(contacts.met(np.diag(people))))
 
 
 def test_the_course_of_seir_has_the_textbook_times():
     model = pendula.load_model("seir")
-    course = course_of(model, model.defaults, 1000)
+    course = infection_profile(model, model.defaults, 1000)
     assert course.transmission == "beta"
     assert course.cases_per_infection() == pytest.approx((1, 3), rel=1e-5)
     assert course.generation_weights(100) @ np.arange(100) == pytest.approx(8, rel=0.01)
@@ -65,4 +67,4 @@ def test_the_course_of_seir_has_the_textbook_times():
 
 def test_a_model_without_contacts_is_refused():
     with pytest.raises(pendula.InputError, match=r"beta \* contact\(I\)"):
-        outlook(TABLES, model="seirs-treatment")
+        outlook_of(TABLES, model="seirs-treatment")

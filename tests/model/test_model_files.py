@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from pendula import Flow, InputError, Model, Parameter, builtin_models, load_model
 from pendula.model.catalog import builtin_text
-from pendula.model.toml_format import model_from_dict, model_from_toml, model_to_dict
+from pendula.model.model_file import model_from_dict, model_from_toml, model_to_dict
 
 # Format 1, as users have stored it. It must open unchanged in every release.
 FORMAT_1 = """\

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import pendula
-from pendula.forecasting.network_test import network_test
+from pendula.spatial.permutation import network_test
 
 
 def gravity_country(random: np.random.Generator, size: int) -> pendula.Commuting:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pendula.model.toml_format import model_from_toml
+from pendula.model.model_file import model_from_toml
 
 HOST_VECTOR = """
 compartments = ["Sh", "Ih", "Rh", "Sv", "Ev", "Iv"]

@@ -11,20 +11,18 @@ import pandas as pd
 import xarray as xr
 
 from pendula.analysis.dynamics import Dynamics
-from pendula.analysis.equilibria import MOST_STATES, Equilibrium, find_equilibria, with_states
-from pendula.analysis.linearising import Linearised, linearise
 from pendula.analysis.populations import one_region, prepare_analysis
-from pendula.analysis.reproduction import contributions, growth, reproduction_number, spectral_radius
-from pendula.analysis.roles import DECLARE, roles_of
-from pendula.analysis.thresholds import critical_value, immunity_needed
+from pendula.analysis.reproduction.next_generation import Linearisation, linearise
+from pendula.analysis.reproduction.numbers import contributions, growth, reproduction_number, spectral_radius
+from pendula.analysis.reproduction.roles import DECLARE, roles_of
+from pendula.analysis.reproduction.thresholds import critical_value, immunity_needed
+from pendula.analysis.stability.equilibria import MOST_STATES, Equilibrium, find_equilibria, with_states
 from pendula.analysis.varying import elasticities, level_of
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
-from pendula.engines.setup import Setup
-from pendula.engines.values import Schedule, Value
+from pendula.engines import Schedule, Setup, Value
 from pendula.errors import listed
-from pendula.model import Model
-from pendula.model.catalog import ModelLike
-from pendula.results import Result
+from pendula.io import Result
+from pendula.model import Model, ModelLike
 
 _MOST_CRITICAL = 12
 _LARGE = 20_000
@@ -56,7 +54,7 @@ class Analysis(Result):
     @cached_property
     def formula(self) -> str | None:
         """R0 of one closed region, or None if it would be too long to read."""
-        from pendula.analysis.formula import r0_formula  # SymPy is slow to import
+        from pendula.analysis.reproduction.formula import r0_formula  # SymPy is slow to import
 
         system = linearise(self._pooled, self._time)
         return r0_formula(system, float(spectral_radius(system)[0]))
@@ -215,11 +213,11 @@ def _leading(found: Equilibrium) -> tuple[float, float]:
     return next(((value.real, value.imag) for value in found.eigenvalues), (np.nan, np.nan))
 
 
-def _people_in(system: Linearised, compartment: str) -> bool:
+def _people_in(system: Linearisation, compartment: str) -> bool:
     return bool(system.free.states[:, system.dynamics.mask([compartment])].any())
 
 
-def _herd_immunity(system: Linearised, susceptible: list[str], r0: float) -> float:
+def _herd_immunity(system: Linearisation, susceptible: list[str], r0: float) -> float:
     if r0 <= 1:
         return 0.0
     if None not in system.infections:
@@ -227,7 +225,7 @@ def _herd_immunity(system: Linearised, susceptible: list[str], r0: float) -> flo
     return immunity_needed(system, susceptible) or np.nan  # immunity does not stop infection at birth
 
 
-def _assumptions(system: Linearised, present: list[str], r0: float) -> Iterator[str]:
+def _assumptions(system: Linearisation, present: list[str], r0: float) -> Iterator[str]:
     model, roles = system.setup.model, roles_of(system.setup.model)
     if not system.free.settled.all():
         yield "Without the disease this population never settles with anyone susceptible, so R0 is that of its start."

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.model.expressions import CONTACT, Expression, Name, Number
+from pendula.model import CONTACT, Expression, Name, Number
 
 
-class Sloped(NamedTuple):
+class Dual(NamedTuple):
     """A value, and its derivative by each variable that it depends on."""
 
     value: Any
@@ -47,26 +47,26 @@ _RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
 """Each function's value, followed by its derivative by each argument."""
 
 
-def chained(function: str, *arguments: Sloped) -> Sloped:
+def chained(function: str, *arguments: Dual) -> Dual:
     value, *partials = _RULES[function](*(argument.value for argument in arguments))
     slopes: dict[Any, Any] = {}
     for partial, argument in zip(partials, arguments, strict=True):
         for variable, slope in argument.slopes.items():
             slopes[variable] = slopes[variable] + partial * slope if variable in slopes else partial * slope
-    return Sloped(value, slopes)
+    return Dual(value, slopes)
 
 
 def differentiate(
     expression: Expression,
     values: Mapping[str, Any],
     variables: Collection[str],
-    contact: Callable[[Expression], Sloped],
-) -> Sloped:
+    contact: Callable[[Expression], Dual],
+) -> Dual:
     """`expression` with its derivatives by `variables`. `contact` gives the same for `contact(argument)`."""
     if isinstance(expression, Number):
-        return Sloped(expression.value, {})
+        return Dual(expression.value, {})
     if isinstance(expression, Name):
-        return Sloped(values[expression.name], {expression.name: 1.0} if expression.name in variables else {})
+        return Dual(values[expression.name], {expression.name: 1.0} if expression.name in variables else {})
     if expression.function == CONTACT:
         return contact(expression.arguments[0])
     parts = (differentiate(part, values, variables, contact) for part in expression.arguments)

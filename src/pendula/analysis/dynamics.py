@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pendula.analysis.derivatives import Sloped, chained, differentiate
-from pendula.analysis.roles import roles_of
-from pendula.data.values import Floats
-from pendula.engines.setup import Setup
-from pendula.model.expressions import POPULATION, TIME, Expression, Name, Number, call
-from pendula.model.stages import Equations, Transition
+from pendula.analysis.derivatives import Dual, chained, differentiate
+from pendula.analysis.reproduction.roles import roles_of
+from pendula.data import Floats
+from pendula.engines import Setup
+from pendula.model import POPULATION, TIME, Equations, Expression, Name, Number, Transition, call
 
 Mask = NDArray[np.bool_]
 
@@ -77,10 +76,10 @@ class Dynamics:
         named = dict(zip(self.equations.states, columns, strict=True))
         return {**self.parameters, **named, POPULATION: columns.sum(axis=0), TIME: self.time}
 
-    def sloped(self, expression: Expression, values: Mapping[str, Any], variables: Collection[str]) -> Sloped:
-        def contact(met: Expression) -> Sloped:
+    def sloped(self, expression: Expression, values: Mapping[str, Any], variables: Collection[str]) -> Dual:
+        def contact(met: Expression) -> Dual:
             share = self.sloped(call("/", met, Name(POPULATION)), values, variables)
-            return chained("*", Sloped(self.contacts, {}), share)
+            return chained("*", Dual(self.contacts, {}), share)
 
         return differentiate(expression, values, variables, contact)
 

@@ -3,15 +3,13 @@
 import numpy as np
 from numpy.polynomial import polynomial
 
-from pendula.analysis.reproduction import reproduction_number
-from pendula.analysis.roles import roles_of
+from pendula.analysis.reproduction.numbers import reproduction_number
+from pendula.analysis.reproduction.roles import roles_of
 from pendula.analysis.varying import runs_of
-from pendula.data.values import Floats
-from pendula.engines.ode.engine import Ode
-from pendula.engines.parallel import map_parts
-from pendula.engines.running import parts_of, run_part
-from pendula.engines.setup import Setup
+from pendula.data import Floats
+from pendula.engines import Ode, Setup, parts_of, run_part
 from pendula.model import Model
+from pendula.parallel import map_parts
 
 OUTCOMES = {"r0": "R0", "peak_size": "Peak size", "peak_time": "Peak time", "final_size": "Final size"}
 """The peak is that of the infectious in all regions together. The final size counts all infections."""

@@ -8,16 +8,12 @@ from numbers import Real
 import numpy as np
 
 from pendula.analysis.dynamics import Dynamics
-from pendula.analysis.roles import roles_of
+from pendula.analysis.reproduction.roles import roles_of
 from pendula.analysis.varying import level_of
 from pendula.data import AgeGroups, Commuting, Regions
-from pendula.engines.preparing import prepare
-from pendula.engines.setup import Setup
-from pendula.engines.values import Schedule, Track, Value
+from pendula.engines import Schedule, Setup, TimeVarying, Value, prepare
 from pendula.errors import InputError
-from pendula.model import Model
-from pendula.model.catalog import ModelLike, load_model
-from pendula.model.expressions import TIME, names_in
+from pendula.model import TIME, Model, ModelLike, load_model, names_in
 
 
 def prepare_analysis(
@@ -96,7 +92,8 @@ def one_region(setup: Setup, time: float) -> Setup:
         commuting=None,
         ages=None if setup.ages is None else AgeGroups({"all": 1}, factors={"all": contacts}),
         parameters={
-            name: Track(np.zeros(1), np.full((1, 1, 1, 1), level_of(setup, name, time))) for name in setup.parameters
+            name: TimeVarying(np.zeros(1), np.full((1, 1, 1, 1), level_of(setup, name, time)))
+            for name in setup.parameters
         },
         initial=setup.initial.sum(axis=(2, 3), keepdims=True) / parts,
         notes=(*setup.notes, note),

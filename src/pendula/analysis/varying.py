@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pendula.data.values import Floats
-from pendula.engines.setup import Setup
+from pendula.data import Floats
+from pendula.engines import Setup
 from pendula.errors import require_known
 
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 from htmltools import Tag, TagList, tags
 
 from pendula.app.wording import for_the_page
-from pendula.views.pages import Block, Figure, Points, Section, Table
+from pendula.views import Block, Figure, PageTable, Points, Section
 
 _MOST_IN_SIGHT = 4
 
@@ -47,7 +47,7 @@ def _tag(part: Part) -> Tag | None:
             return tags.p(for_the_page(part))
         case Points():
             return _points(part)
-        case Table():
+        case PageTable():
             return _table(part)
         case Figure():
             return _figure(part, part.caption)
@@ -68,7 +68,7 @@ def _points(points: Points) -> Tag | None:
     return tags.details(tags.summary(points.title), items, class_=kind, open=len(sentences) <= _MOST_IN_SIGHT)
 
 
-def _table(table: Table) -> Tag:
+def _table(table: PageTable) -> Tag:
     columns, rows = table.columns, table.rows
     kinds = ["n" if is_numeric else None for _, is_numeric in columns]
     head = (

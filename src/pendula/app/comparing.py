@@ -9,20 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from pendula import InputError
-from pendula.analysis.reproduction import reproduction_number
+from pendula.analysis import reproduction_number
 from pendula.app.blocks import Gallery, Part, Tile
 from pendula.app.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer
 from pendula.app.models import Setting
 from pendula.app.wording import about
-from pendula.engines.preparing import prepare
-from pendula.fitting.fitted import Fit
-from pendula.fitting.held_out import split
-from pendula.forecasting.comparison import Comparison, comparison_of
-from pendula.forecasting.network_test import NetworkTest, network_test
-from pendula.forecasting.projection import project
-from pendula.views.comparisons import scenario_curves
-from pendula.views.pages import Figure, Points, Table
+from pendula.engines import prepare
+from pendula.inference import Fit, project, split
+from pendula.spatial import Comparison, NetworkTest, comparison_of, network_test
+from pendula.views import Figure, PageTable, Points, scenario_curves
 
 # The test would double the time that a slider takes, and only the download holds it.
 _UNTESTED = NetworkTest("too little data", "The test has not been run.")
@@ -103,7 +99,7 @@ class Compare:
         labels = {region: span.dataset.labels[region] for region in self.regions}
         cautions = [*result.gaps, *result.warnings, *result.fits["isolated"].notes]
         panels: dict[str, list[Part]] = {
-            "numbers": [Table("comparison", result.scenarios, _CAPTION, _HEADINGS, _FORMATS)],
+            "numbers": [PageTable("comparison", result.scenarios, _CAPTION, _HEADINGS, _FORMATS)],
             **self._figures(result, labels),
             "remarks": [" ".join(result.fit_findings()), Points(cautions, "Limits and assumptions", caution=True)],
         }

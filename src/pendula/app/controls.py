@@ -11,7 +11,7 @@ from shiny import Inputs, render, ui
 from shiny.session import require_active_session
 
 from pendula import InputError
-from pendula.forecasting.history import TOTAL
+from pendula.observation import TOTAL
 
 
 def drawn(draw: Callable[[], TagChild], id: str | None = None) -> None:

@@ -8,11 +8,9 @@ from pathlib import Path
 from secrets import token_hex
 
 from pendula import Cases, Regions, Tables, demo_tables
-from pendula.reports.example import demo_files
-from pendula.tables.assembling import Request
-from pendula.tables.output import Content
-from pendula.tables.vocabulary import counted
-from pendula.views.charts import region_labels
+from pendula.io import Content, Request, counted
+from pendula.reports import demo_files
+from pendula.views import region_labels
 
 FILES = ("cases", "regions", "commuters", "shapes", "aliases", "merge")
 

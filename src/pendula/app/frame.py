@@ -12,7 +12,7 @@ from starlette.routing import Mount, Route
 import pendula.views
 from pendula.app.guards import Guarded, headers_for
 from pendula.app.pages import data, explore, outlook, take_away, what_if
-from pendula.views.pages import chart_library
+from pendula.views import chart_library
 
 _FILES = Path(__file__).parent / "www"
 _REPORT_SCRIPT = Path(pendula.views.__file__).parent / "templates" / "report.js"

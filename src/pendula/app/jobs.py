@@ -16,7 +16,7 @@ from shiny.types import SilentException
 from pendula import InputError, computing
 from pendula.app.blocks import Part, html_of
 from pendula.app.wording import for_the_page
-from pendula.tables.output import Content
+from pendula.io import Content
 
 Value = TypeVar("Value", covariant=True)
 

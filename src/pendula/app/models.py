@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pendula import Model, Parameter, load_model
 from pendula.app.datasets import as_flags
 from pendula.data import DEFAULT_AWAY
-from pendula.model.catalog import builtin_text
-from pendula.model.toml_format import model_from_toml
+from pendula.model import builtin_text, model_from_toml
 
 OWN = "model.toml"
 """Stands for an uploaded model, among the built-in names and in commands."""

@@ -13,10 +13,8 @@ from pendula.app.controls import hint
 from pendula.app.datasets import FILES, Dataset
 from pendula.app.jobs import Answer
 from pendula.app.wording import CHOICES, CONTROLS, column_control
-from pendula.tables.assembling import Request
-from pendula.tables.options import ROLES, Choice, Options
-from pendula.tables.surveys import Survey, survey
-from pendula.views.pages import Points
+from pendula.io import ROLES, Choice, Options, Request, Survey, survey
+from pendula.views import Points
 
 Said = Callable[[str, str], str]
 """What the visitor chose for a table and a setting; empty for 'automatic'."""

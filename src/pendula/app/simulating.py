@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from pendula import InputError, analyze, ensemble, follow_branches
-from pendula.analysis.branches import Branches
+from pendula.analysis import Branches
 from pendula.app.blocks import Part, Tile, blocks_of
 from pendula.app.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer
 from pendula.app.models import Setting, slider_span
-from pendula.engines.ensemble_result import Ensemble
-from pendula.views import branches as branch_views
-from pendula.views.pages import Figure, Points
-from pendula.views.trajectories import trajectory_figure
+from pendula.engines import Ensemble
+from pendula.views import Figure, Points, bifurcation_sections, trajectory_figure
 
 ENGINES = {"ode": "Equations (ODE)", "stochastic": "Stochastic, 20 runs", "agents": "Agents, 5 runs"}
 
@@ -118,7 +116,7 @@ class Vary:
         low, high = slider_span(model.parameters[self.parameter])
         high = min(high, max(2 * model.defaults[self.parameter], 1.25 * values[self.parameter])) or high
         result = follow_branches(model, self.parameter, (low, high), people, parameters=values)
-        figure, *_ = blocks_of(branch_views.sections(result))
+        figure, *_ = blocks_of(bifurcation_sections(result))
         endless = [] if result.points["infected"].any() else [_BURNS_OUT]
         parts = [
             figure,

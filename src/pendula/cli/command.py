@@ -14,7 +14,7 @@ from pendula._version import __version__
 from pendula.errors import InputError
 
 if TYPE_CHECKING:
-    from pendula.results import Result
+    from pendula.io import Result
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def _inputs(flags: Mapping[str, Any]) -> Iterator[Path]:
 
 
 def _save(outcome: Outcome, folder: Path, record: Mapping[str, Any], flags: Mapping[str, Any]) -> None:
-    from pendula.tables.output import write_files
+    from pendula.io import write_files
 
     digests = {}
     for path in _inputs(flags):

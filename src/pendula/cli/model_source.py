@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import pendula
-from pendula.cli.flags import number, values_by_name
+from pendula.cli.flags.shared import number, values_by_name
 
 if TYPE_CHECKING:
     from pendula.data import Regions
-    from pendula.fitting.saved import SavedFit
+    from pendula.inference import SavedFit
     from pendula.model import Model
 
 SavedAway = Annotated[

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress, TaskID
 
-from pendula.engines.parallel import computing
+from pendula.parallel import computing
 
 
 class _Once(logging.Handler):

@@ -1,10 +1,12 @@
 """Validated, immutable values keyed by region id. No file formats."""
 
 from pendula.data.ages import AgeGroups
-from pendula.data.cases import Cases
+from pendula.data.calendar import Clock
+from pendula.data.cases import Cases, Period
 from pendula.data.commuting import DEFAULT_AWAY, Commuting
+from pendula.data.mixing import Mixing, per_head
 from pendula.data.regions import Regions
 from pendula.data.shapes import Shapes
+from pendula.data.statistics import describe
 from pendula.data.tables import Tables
-
-__all__ = ["DEFAULT_AWAY", "AgeGroups", "Cases", "Commuting", "Regions", "Shapes", "Tables"]
+from pendula.data.values import DateLike, Floats, as_day, frozen_floats

@@ -8,15 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pendula import limits
-from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
-from pendula.data.values import Floats, frozen_floats
+from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions, frozen_floats
 from pendula.engines.setup import Setup
-from pendula.engines.values import Labels, Schedule, Track, Value
+from pendula.engines.values import Labels, Schedule, TimeVarying, Value
 from pendula.errors import InputError, listed, require_known
-from pendula.model import Model
-from pendula.model.catalog import ModelLike, load_model
-from pendula.model.doubts import doubts_about
-from pendula.model.expressions import evaluate
+from pendula.model import Model, ModelLike, evaluate, lint, load_model
 
 
 def prepare(
@@ -42,7 +38,7 @@ def prepare(
         raise InputError(f"The seed cannot be {seed!r}. Give a whole number of 0 or more.")
     labels = Labels(() if ages is None else ages.names, regions)
     tracks = parameter_tracks(model, parameters or {}, labels)
-    notes = list(doubts_about(model))
+    notes = list(lint(model))
     start = _initial_state(model, initial, labels, np.ones(1) if ages is None else ages.shares, notes)
     outputs = (
         model.compartments if record is None else tuple(dict.fromkeys([record] if isinstance(record, str) else record))
@@ -81,7 +77,7 @@ def regions_for(model: Model, population: Regions | float | None, commuting: Com
     return Regions.single(people)
 
 
-def parameter_tracks(model: Model, given: Mapping[str, Value | Schedule], labels: Labels) -> dict[str, Track]:
+def parameter_tracks(model: Model, given: Mapping[str, Value | Schedule], labels: Labels) -> dict[str, TimeVarying]:
     for name in given:
         require_known(name, model.parameters, f"a parameter of {model.name}")
     tracks = {}
@@ -93,7 +89,7 @@ def parameter_tracks(model: Model, given: Mapping[str, Value | Schedule], labels
     return tracks
 
 
-def _check_timed_flows(model: Model, tracks: Mapping[str, Track]) -> None:
+def _check_timed_flows(model: Model, tracks: Mapping[str, TimeVarying]) -> None:
     timed = {name: flow for name, flow in model.flows.items() if flow.timing}
     if not timed:
         return

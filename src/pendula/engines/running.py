@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pendula import limits
-from pendula.data.values import Floats
-from pendula.engines.parallel import map_parts
+from pendula.data import Floats
 from pendula.engines.setup import Engine, Setup
+from pendula.parallel import map_parts
 
 
 def parts_of(setup: Setup, engine: Engine) -> list[range]:

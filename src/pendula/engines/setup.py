@@ -7,11 +7,9 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
-from pendula.data.values import Floats
-from pendula.engines.values import Track
-from pendula.model import Model
-from pendula.model.stages import Equations, equations_of
+from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions
+from pendula.engines.values import TimeVarying
+from pendula.model import Equations, Model, equations_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +58,7 @@ class Setup:
     commuting: Commuting | None = None
     away: float = DEFAULT_AWAY
     ages: AgeGroups | None = None
-    parameters: Mapping[str, Track]
+    parameters: Mapping[str, TimeVarying]
     initial: Floats
     times: Floats
     record: tuple[str, ...]

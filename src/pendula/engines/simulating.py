@@ -8,14 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
-from pendula.data.values import Floats
+from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions
 from pendula.engines.preparing import prepare
 from pendula.engines.running import run
 from pendula.engines.setup import Engine, Setup
 from pendula.engines.values import Schedule, Value
 from pendula.errors import require_known
-from pendula.model.catalog import ModelLike
+from pendula.model import ModelLike
 
 ENGINES = {
     "ode": ("ode.engine", "Ode"),

@@ -8,8 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from pendula.data import Regions
-from pendula.data.values import Floats, frozen_floats
+from pendula.data import Floats, Regions, frozen_floats
 from pendula.errors import InputError, require_known
 
 Value: TypeAlias = float | Sequence[float] | Floats | Mapping[str, float] | xr.DataArray
@@ -31,7 +30,7 @@ class Schedule:
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class TimeVarying:
     """`values[knot, run, group, region]`, where an axis along which nothing varies has length 1."""
 
     times: Floats
@@ -55,9 +54,9 @@ class Labels:
     groups: tuple[str, ...]
     regions: Regions
 
-    def track(self, name: str, given: Value | Schedule, default: float) -> Track:
+    def track(self, name: str, given: Value | Schedule, default: float) -> TimeVarying:
         if not isinstance(given, Schedule):
-            return Track(np.zeros(1), self.array(name, given, default)[None])
+            return TimeVarying(np.zeros(1), self.array(name, given, default)[None])
         times = frozen_floats(list(given.values), f"The times in the schedule of {name}")
         if not (len(times) and np.isfinite(times).all()):
             raise InputError(f"The schedule of {name} needs finite times, at least one, like {{0: 0.4, 30: 0.2}}.")
@@ -65,7 +64,7 @@ class Labels:
         if len({len(array) for array in arrays} - {1}) > 1:
             raise InputError(f"The schedule of {name} has lists of different lengths. Give one value a run.")
         order = np.argsort(times)
-        return Track(times[order], np.stack(np.broadcast_arrays(*arrays))[order], given.smooth)
+        return TimeVarying(times[order], np.stack(np.broadcast_arrays(*arrays))[order], given.smooth)
 
     def array(self, name: str, given: Value, default: float) -> Floats:
         """`given` as [run, group, region]."""

@@ -8,20 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import DEFAULT_AWAY, Regions, Tables
-from pendula.data.values import DateLike, as_day
-from pendula.engines.ode.engine import Ode
-from pendula.engines.running import run
-from pendula.engines.values import Value
+from pendula.data import DEFAULT_AWAY, DateLike, Regions, Tables, as_day, per_head
+from pendula.engines import Ode, Value, run
 from pendula.errors import InputError, listed
-from pendula.forecasting.contacts import per_head
-from pendula.forecasting.growth import WEEKS
-from pendula.forecasting.history import TOTAL, History, with_total
 from pendula.forecasting.hub import LEVELS, hub_table
-from pendula.forecasting.outlook import Outlook, outlook
-from pendula.forecasting.predictors import weeks_of
-from pendula.forecasting.transmission import Transmission, transmission_of
-from pendula.results import Result
+from pendula.forecasting.outlook import Outlook, outlook_of
+from pendula.forecasting.trend.features import weeks_of
+from pendula.forecasting.trend.regression import WEEKS
+from pendula.io import Result
+from pendula.nowcasting import RtEstimate, transmission_of
+from pendula.observation import TOTAL, History, with_total
 
 ENGINE = Ode(tolerance=1e-3)
 _WEEKS_SHOWN = 26
@@ -41,7 +37,7 @@ class Forecast(Result):
     quantiles: xr.DataArray
     observed: xr.DataArray
     trends: pd.DataFrame
-    transmission: Transmission
+    transmission: RtEstimate
     regions: Regions
     notes: tuple[str, ...]
 
@@ -115,7 +111,7 @@ def forecast(
             "Add the later ones, or leave --until out."
         )
     refuse_transmission_rate(parameters)
-    ahead = outlook(tables.between(since, until), parameters=parameters, away=away, seed=seed)
+    ahead = outlook_of(tables.between(since, until), parameters=parameters, away=away, seed=seed)
     history = ahead.history
     transmission = transmission_of(
         history, ahead.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time, ahead.course
@@ -148,7 +144,7 @@ def quantiles_of(ahead: Outlook, job: str | None = None) -> xr.DataArray:
     return xr.DataArray(np.moveaxis(values, 0, -1), labels | {"level": LEVELS}, name="cases")
 
 
-def _trends(history: History, quantiles: xr.DataArray, transmission: Transmission) -> pd.DataFrame:
+def _trends(history: History, quantiles: xr.DataArray, transmission: RtEstimate) -> pd.DataFrame:
     regions, cases = history.regions, with_total(history.repaired[-1])
     latest = {str(name): values[-1].values for name, values in transmission.data.items()}
     growing = latest["chance_above_1"]

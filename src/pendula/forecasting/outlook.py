@@ -7,23 +7,16 @@ import numpy as np
 import pandas as pd
 
 from pendula import limits
-from pendula.data import DEFAULT_AWAY, Tables
-from pendula.data.values import Floats
-from pendula.engines.preparing import prepare
-from pendula.engines.setup import Setup
-from pendula.engines.values import Schedule, Value
+from pendula.analysis import InfectionProfile, infection_profile
+from pendula.data import DEFAULT_AWAY, Floats, Tables
+from pendula.engines import Schedule, Setup, Value, prepare
 from pendula.errors import listed
-from pendula.forecasting.course import Course, course_of
-from pendula.forecasting.growth import WEEKS, expect_growth
-from pendula.forecasting.history import History, history_of
-from pendula.forecasting.predictors import weeks_of
-from pendula.forecasting.spread import sample_paths
-from pendula.forecasting.steering import steer
-from pendula.model.catalog import ModelLike
-
-MODEL = "seir"
-SHORTEST_HISTORY = 3
-"""In weeks."""
+from pendula.forecasting.back_calculation import steer
+from pendula.forecasting.trend.errors import sample_paths
+from pendula.forecasting.trend.features import weeks_of
+from pendula.forecasting.trend.regression import WEEKS, expect_growth
+from pendula.model import DEFAULT_MODEL, ModelLike
+from pendula.observation import SHORTEST_HISTORY, History, history_of
 
 _IMMUNITY_HALF_LIFE = 26
 _MOST_IMMUNE = 0.4
@@ -42,7 +35,7 @@ class Outlook:
     setup: Setup
     origin: pd.Timestamp
     transmission: str
-    course: Course
+    course: InfectionProfile
     history: History
     recent: Floats
     scale: Floats
@@ -61,11 +54,11 @@ class Outlook:
         return counts.swapaxes(0, 1).astype(float)
 
 
-def outlook(
+def outlook_of(
     tables: Tables,
     *,
     days: int = 7 * WEEKS,
-    model: ModelLike = MODEL,
+    model: ModelLike = DEFAULT_MODEL,
     parameters: Mapping[str, Value | Schedule] | None = None,
     away: float = DEFAULT_AWAY,
     runs: int | None = None,
@@ -80,7 +73,9 @@ def outlook(
     limits.RESULT_VALUES.check(runs * len(setup.times) * len(regions))
     history, people = history_of(tables, away, SHORTEST_HISTORY), regions.population
     typical = setup.conditions_at(0.0, range(1)).parameters[:, 0, 0] @ (people + 1e-9) / (people + 1e-9).sum()
-    course = course_of(setup.model, dict(zip(setup.model.parameters, typical, strict=True)), max(people.mean(), 1))
+    course = infection_profile(
+        setup.model, dict(zip(setup.model.parameters, typical, strict=True)), max(people.mean(), 1)
+    )
 
     origin, weeks, growth = history.dates[-1], weeks_of(history.repaired), expect_growth(history)
     paths = sample_paths(growth, runs, _random(seed, origin, 0))

@@ -1,6 +1,26 @@
 """What a disease is: compartments, parameters, flows and rate expressions."""
 
-from pendula.model.catalog import builtin_models, load_model
-from pendula.model.definition import Flow, Model, Parameter
-
-__all__ = ["Flow", "Model", "Parameter", "builtin_models", "load_model"]
+from pendula.model.catalog import DEFAULT_MODEL, ModelLike, builtin_models, builtin_text, load_model, read_definition
+from pendula.model.definition import Model
+from pendula.model.expressions import (
+    CONTACT,
+    POPULATION,
+    TIME,
+    Call,
+    Expression,
+    Name,
+    Number,
+    as_text,
+    call,
+    contacts_in,
+    evaluate,
+    names_in,
+    substitute,
+    translate,
+)
+from pendula.model.linting import lint
+from pendula.model.model_file import model_from_dict, model_from_toml, model_to_dict
+from pendula.model.roles import Links, reached
+from pendula.model.stages import Equations, Transition, equations_of
+from pendula.model.structure import Flow, Parameter
+from pendula.model.validation import ModelError, at_key

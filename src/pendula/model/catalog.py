@@ -10,9 +10,12 @@ from typing import TypeAlias
 from pendula import limits
 from pendula.errors import InputError, require_known, suggestion
 from pendula.model.definition import Model
-from pendula.model.toml_format import model_from_toml
+from pendula.model.model_file import model_from_toml
 
 ModelLike: TypeAlias = Model | str | PathLike[str]
+
+DEFAULT_MODEL = "seir"
+"""Stands behind R(t), forecasts and scenarios where no model is given."""
 
 _BUILTIN = files("pendula.model") / "builtin"
 

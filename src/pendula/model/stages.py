@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from pendula.model.definition import Flow, Model
+from pendula.model.definition import Model
 from pendula.model.expressions import (
     Expression,
     Name,
@@ -15,6 +15,7 @@ from pendula.model.expressions import (
     substitute,
     total_of,
 )
+from pendula.model.structure import Flow
 
 MOST_STAGES = 12
 """A fixed duration would need infinitely many; with 12 its standard deviation is 29% of its mean."""

@@ -1,20 +1,16 @@
 """The rules that a model must keep, each with its message."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 from pendula import limits
 from pendula.errors import InputError, listed, require_known
 from pendula.model.expressions import POPULATION, TIME, Expression, contacts_in, evaluate, names_in
 from pendula.model.parsing import NAME
-
-if TYPE_CHECKING:
-    from pendula.model.definition import Flow, Model, Parameter
+from pendula.model.structure import Flow, Parameter, Structure
 
 _RESERVED = {
     TIME: "time",
@@ -45,7 +41,7 @@ def at_key(key: str) -> Iterator[None]:
         raise ModelError(key, str(error)) from None
 
 
-def validate(model: Model) -> None:
+def validate(model: Structure) -> None:
     _check_names(model)
     for name, parameter in model.parameters.items():
         with at_key(f"parameters.{name}"):
@@ -71,7 +67,7 @@ def validate(model: Model) -> None:
             _require_number(model.population, lowest=0)
 
 
-def _check_names(model: Model) -> None:
+def _check_names(model: Structure) -> None:
     taken = dict(_RESERVED)
     for key, names, limit in (
         ("compartments", model.compartments, limits.COMPARTMENTS),
@@ -112,7 +108,7 @@ def _check_parameter(parameter: Parameter) -> None:
         raise InputError(f"the bounds {list(parameter.bounds)} leave no room. Put the lower one first.")
 
 
-def _check_ends(flow: Flow, model: Model) -> None:
+def _check_ends(flow: Flow, model: Structure) -> None:
     for end in (flow.source, flow.target):
         if end is not None:
             require_known(end, model.compartments, "a compartment")
@@ -124,7 +120,7 @@ def _check_ends(flow: Flow, model: Model) -> None:
         raise InputError("without 'from' nobody has a rate or a duration. Give a total, like \"mu * N\".")
 
 
-def _check_size(flow: Flow, model: Model) -> None:
+def _check_size(flow: Flow, model: Structure) -> None:
     if flow.timing is not None:
         _check_timing(flow, model)
     elif flow.probability is not None or flow.stages is not None:
@@ -139,7 +135,7 @@ def _check_size(flow: Flow, model: Model) -> None:
             raise InputError("contact(...) takes the people who infect. Write it like contact(I + 0.5 * A).")
 
 
-def _default_of(expression: Expression, model: Model) -> float:
+def _default_of(expression: Expression, model: Structure) -> float:
     if contacts_in(expression):
         raise InputError("a duration or a probability cannot depend on contact(...). Use a rate instead.")
     for name in sorted(names_in(expression)):
@@ -147,7 +143,7 @@ def _default_of(expression: Expression, model: Model) -> float:
     return float(evaluate(expression, model.defaults))
 
 
-def _check_timing(flow: Flow, model: Model) -> None:
+def _check_timing(flow: Flow, model: Structure) -> None:
     assert flow.timing is not None
     arguments = [_default_of(argument, model) for argument in flow.timing.arguments]
     mean, sd = _default_of(flow.timing.mean, model), _default_of(flow.timing.sd, model)
@@ -159,7 +155,7 @@ def _check_timing(flow: Flow, model: Model) -> None:
         raise InputError(f"there cannot be {flow.stages!r} stages. Give a whole number from 1 to 100.")
 
 
-def _check_branches(compartment: str, model: Model) -> None:
+def _check_branches(compartment: str, model: Structure) -> None:
     branches = {name: flow for name, flow in model.flows.items() if flow.source == compartment and flow.timing}
     chance = sum(_default_of(flow.chance, model) for flow in branches.values())
     if branches and abs(chance - 1) > 1e-9:

@@ -7,12 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import Voronoi
 
-from pendula.data import Cases, Commuting, Regions, Shapes, Tables
-from pendula.data.values import Floats
-from pendula.engines.ode.engine import Ode
-from pendula.engines.simulating import simulate
-from pendula.engines.values import Schedule
-from pendula.tables.output import Content
+from pendula.data import Cases, Commuting, Floats, Regions, Shapes, Tables
+from pendula.engines import Ode, Schedule, simulate
+from pendula.io import Content
 
 _NAMES = [
     first + last

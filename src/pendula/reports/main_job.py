@@ -8,26 +8,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import DEFAULT_AWAY, Tables
-from pendula.data.statistics import describe
-from pendula.data.values import DateLike
-from pendula.engines.parallel import report_progress
-from pendula.engines.values import Value
+from pendula.data import DEFAULT_AWAY, DateLike, Tables, describe
+from pendula.engines import Value
 from pendula.errors import InputError
-from pendula.fitting.fits import fit
-from pendula.fitting.held_out import split
-from pendula.forecasting.backtests import recent_skill
-from pendula.forecasting.comparison import Comparison, comparison_of
-from pendula.forecasting.forecasts import forecast
-from pendula.forecasting.network_test import network_test
-from pendula.forecasting.projection import project
-from pendula.forecasting.scenario_runs import scenarios
-from pendula.forecasting.weeks import weekly_totals
-from pendula.model.catalog import ModelLike, load_model
-from pendula.views import backtests, comparisons, forecasts, inputs
-from pendula.views import network_test as network_views
-from pendula.views import scenarios as scenario_views
-from pendula.views.pages import Points, Report, Section
+from pendula.forecasting import forecast, recent_skill
+from pendula.inference import fit, project, split
+from pendula.interventions import scenarios
+from pendula.model import ModelLike, load_model
+from pendula.observation import weekly_totals
+from pendula.parallel import report_progress
+from pendula.spatial import Comparison, comparison_of, network_test
+from pendula.views import (
+    Points,
+    Report,
+    Section,
+    backtest_sections,
+    comparison_sections,
+    forecast_sections,
+    input_sections,
+    permutation_sections,
+    projection_sections,
+    scenario_sections,
+)
 
 SYNTHETIC = "Synthetic data: every place and number here is made up, drawn from Pendula's own model."
 
@@ -75,12 +77,12 @@ def report(
         result = project(fit(definition, known, since=fit_since, parameters=values, loss=loss, away=away))
         frame = result.infectious.to_dataframe("infectious").reset_index()
         facts = {"projection": result.peaks.iloc[0].drop(["region", "name"]).to_dict()}
-        return _Part([result.finding()], comparisons.projection_sections(result), facts, {"projection.csv": frame})
+        return _Part([result.finding()], projection_sections(result), facts, {"projection.csv": frame})
 
     outlook = _attempt("forecast", lambda: _outlook(known, away, seed))
     steps: list[Callable[[], _Part]] = [
         lambda: _attempt("measure of the forecast's skill", lambda: _skill(known, away, seed), after=outlook),
-        lambda: _Part([test.headline()], network_views.sections(test)),
+        lambda: _Part([test.headline()], permutation_sections(test)),
         lambda: _attempt("comparison of measures", lambda: _measures(known, away, seed), after=outlook),
         lambda: _data(shown),
         lambda: _fits(comparison),
@@ -116,7 +118,7 @@ def _attempt(what: str, work: Callable[[], _Part], after: _Part | None = None) -
 
 def _outlook(tables: Tables, away: float, seed: int) -> _Part:
     result = forecast(tables, away=away, seed=seed)
-    *first, last = forecasts.sections(result, tables.shapes, tables.commuting)
+    *first, last = forecast_sections(result, tables.shapes, tables.commuting)
     last = replace(last, blocks=[*last.blocks, Points(result.notes, "Notes on the forecast", caution=True)])
     sentences = [*result.headlines(), *result.transmission.findings()[:1]]
     return _Part(sentences, [*first, last], {"forecast": result.summary()}, result.tables(), result.notes)
@@ -124,12 +126,12 @@ def _outlook(tables: Tables, away: float, seed: int) -> _Part:
 
 def _skill(tables: Tables, away: float, seed: int) -> _Part:
     result = recent_skill(tables, away=away, seed=seed)
-    return _Part([result.headline()], backtests.sections(result), {"skill": result.summary()})
+    return _Part([result.headline()], backtest_sections(result), {"skill": result.summary()})
 
 
 def _measures(tables: Tables, away: float, seed: int) -> _Part:
     result = scenarios(tables, away=away, seed=seed)
-    return _Part(result.headlines(), scenario_views.sections(result), {"measures": result.summary()})
+    return _Part(result.headlines(), scenario_sections(result), {"measures": result.summary()})
 
 
 def _data(tables: Tables) -> _Part:
@@ -137,10 +139,10 @@ def _data(tables: Tables) -> _Part:
     weeks = weekly_totals(cases, regions)
     rates = np.divide(weeks.values * 1e5, regions.population, out=weeks.values * np.nan, where=regions.population > 0)
     by_week = xr.DataArray(rates, {"date": weeks.dates, "region": list(weeks.ids)}).dropna("date", how="all")
-    return _Part(sections=inputs.sections(tables, describe(cases), by_week))
+    return _Part(sections=input_sections(tables, describe(cases), by_week))
 
 
 def _fits(comparison: Comparison) -> _Part:
     facts = comparison.summary()
     sentences = [*comparison.fit_findings()[-1:], *(f"Warning: {each}" for each in comparison.warnings)]
-    return _Part(sentences, comparisons.sections(comparison), facts, comparison.tables(), facts["notes"])
+    return _Part(sentences, comparison_sections(comparison), facts, comparison.tables(), facts["notes"])

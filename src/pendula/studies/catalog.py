@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from pendula.errors import InputError, require_known
 
 if TYPE_CHECKING:
-    from pendula.views.pages import Report
+    from pendula.views import Report
 
 STUDIES = ("rhineland", "kharkiv", "treatment", "sierra-leone")
 

@@ -10,9 +10,9 @@ import xarray as xr
 
 import pendula
 from pendula.errors import require_known
-from pendula.fitting.fitted import Fit
+from pendula.inference import Fit
 from pendula.studies import kharkiv_page
-from pendula.views.pages import Report
+from pendula.views import Report
 
 TABLE = Path(__file__).with_suffix(".csv")
 SINCE, UNTIL = "2021-07-01", "2021-10-01"

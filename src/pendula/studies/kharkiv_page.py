@@ -7,10 +7,20 @@ import pandas as pd
 import xarray as xr
 
 from pendula.data import Cases
-from pendula.fitting.fitted import Fit
-from pendula.views.charts import Chart, colours, date_axis, inline
-from pendula.views.fits import curves_figure, path_figure
-from pendula.views.pages import Figure, Points, Report, Section, Table
+from pendula.inference import Fit
+from pendula.views import (
+    Chart,
+    Figure,
+    PageTable,
+    Points,
+    Report,
+    Section,
+    colours,
+    curves_figure,
+    date_axis,
+    inline,
+    path_figure,
+)
 
 _SOURCE = (
     "O. Nikulina, V. Severyn, M. Naduieva and A. Bubnov, Modeling the development of epidemis based on information "
@@ -71,7 +81,7 @@ def page(
         Section(
             "Published figures beside ours",
             [
-                Table(
+                PageTable(
                     "comparison",
                     figures,
                     "The table's R is rounded, hence the last digits of γ.",
@@ -89,7 +99,7 @@ def page(
                 ),
                 Figure("search-path", path_figure(alone), "The search drops into a valley and then runs far along it."),
                 Points(alone.warnings, caution=True),
-                Table("valley", valley, "SIR with γ held and β fitted.", valley_headings),
+                PageTable("valley", valley, "SIR with γ held and β fitted.", valley_headings),
                 Figure("valley", _courses(valley_courses), "These fits agree on months 0 to 3 and on nothing after."),
             ],
         ),
@@ -109,7 +119,7 @@ def page(
                 Figure(
                     "peaks", _courses(courses), "SIRS, with immunity waning at 0.08 a month, for each set of values."
                 ),
-                Table(
+                PageTable(
                     "peaks",
                     peaks,
                     "Births and deaths in sir-vital are 0.014085 a month.",
@@ -123,7 +133,7 @@ def page(
                 "The study integrates with a “first-degree system method” that it does not define. We read it as the "
                 "exponential Euler step y + h·φ₁(hJ)·f(y). Halving its step quarters the error, as for a method of "
                 "order 2. The figures above come from the adaptive solver.",
-                Table(
+                PageTable(
                     "solver",
                     solver_errors,
                     "SIR at the published start values, in month 12.",

@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 import pendula
-from pendula.data.statistics import describe
-from pendula.engines.setup import Engine
-from pendula.fitting.fitted import Fit
+from pendula.data import describe
+from pendula.engines import Engine
+from pendula.inference import Fit
 from pendula.studies import rhineland_page
-from pendula.views.pages import Report
+from pendula.views import Report
 
 REGIONS = pendula.Regions(["07132", "07111"], [122_371, 101_579], ["Altenkirchen", "Koblenz"])
 COMMUTING = pendula.Commuting.from_pairs(REGIONS, [("07132", "07111", 425), ("07111", "07132", 303)])
@@ -23,7 +23,7 @@ EPSILON, TIGHT_EPSILON = 1e-3, 1e-7
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Variant:
     name: str
     engine: Engine
     commuting: pendula.Commuting | None = None
@@ -34,11 +34,11 @@ class Scenario:
 
 RK4 = pendula.Ode(solver="rk4")
 SCENARIOS = (
-    Scenario("fixed", RK4, None, 0.093, 585.49, fixed_beta=FIXED_R * GAMMA),
-    Scenario("isolated", RK4, None, 0.14987, 259.10),
-    Scenario("net-flow", pendula.NetFlow(), COMMUTING, 0.15182, 216.59),
-    Scenario("net-flow without drift", pendula.NetFlow(drift=False), COMMUTING),
-    Scenario("commuting", RK4, COMMUTING),
+    Variant("fixed", RK4, None, 0.093, 585.49, fixed_beta=FIXED_R * GAMMA),
+    Variant("isolated", RK4, None, 0.14987, 259.10),
+    Variant("net-flow", pendula.NetFlow(), COMMUTING, 0.15182, 216.59),
+    Variant("net-flow without drift", pendula.NetFlow(drift=False), COMMUTING),
+    Variant("commuting", RK4, COMMUTING),
 )
 
 
@@ -70,7 +70,7 @@ def _read(file: Path) -> pendula.Tables:
     return replace(read, regions=REGIONS, commuting=COMMUTING)
 
 
-def _fit(scenario: Scenario, tables: pendula.Tables, epsilon: float) -> Fit:
+def _fit(scenario: Variant, tables: pendula.Tables, epsilon: float) -> Fit:
     return pendula.fit(
         "sir",
         replace(tables, commuting=scenario.commuting),
@@ -84,7 +84,7 @@ def _fit(scenario: Scenario, tables: pendula.Tables, epsilon: float) -> Fit:
     )
 
 
-def _row(scenario: Scenario, tables: pendula.Tables, held_out: pendula.Cases | None) -> dict[str, object]:
+def _row(scenario: Variant, tables: pendula.Tables, held_out: pendula.Cases | None) -> dict[str, object]:
     exact, coarse = _fit(scenario, tables, TIGHT_EPSILON), _fit(scenario, tables, EPSILON)
     return {
         "name": scenario.name,

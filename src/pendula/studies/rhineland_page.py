@@ -6,10 +6,18 @@ import pandas as pd
 import xarray as xr
 
 from pendula.data import Regions
-from pendula.forecasting.comparison import LAST_VALUE, Comparison
-from pendula.views.charts import region_labels
-from pendula.views.comparisons import curves_figure, scenario_curves
-from pendula.views.pages import Block, Figure, Points, Report, Section, Table
+from pendula.spatial import LAST_VALUE, Comparison
+from pendula.views import (
+    Block,
+    Figure,
+    PageTable,
+    Points,
+    Report,
+    Section,
+    comparison_curves_figure,
+    region_labels,
+    scenario_curves,
+)
 
 _TITLE = "Rhineland: does commuting improve SIR?"
 _SOURCE = (
@@ -75,7 +83,7 @@ def with_data(
         _scenario_table(table, "Ours are the exact minima, by dichotomy on [0, 2] with ε = 0.0000001."),
         Figure(
             "fits",
-            curves_figure(comparison),
+            comparison_curves_figure(comparison),
             "Dots are the Robert Koch-Institut's figures, and lines are fitted. No fit saw what lies right of the "
             "dotted line.",
         ),
@@ -129,10 +137,10 @@ def _peak_sentence(regions: Regions, peaks: pd.DataFrame) -> str:
     return f"If nothing changes, the infectious peak on {of('isolated')}; with net flow, on {of('net-flow')}."
 
 
-def _scenario_table(table: pd.DataFrame, caption: str) -> Table:
+def _scenario_table(table: pd.DataFrame, caption: str) -> PageTable:
     shown = {name: column for name, column in _COLUMNS.items() if name in table}
     headings = {name: heading for name, (heading, _) in shown.items()}
-    return Table("scenarios", table, caption, headings, {name: spec for name, (_, spec) in shown.items() if spec})
+    return PageTable("scenarios", table, caption, headings, {name: spec for name, (_, spec) in shown.items() if spec})
 
 
 def _projection(regions: Regions, courses: xr.DataArray, peaks: pd.DataFrame) -> Section:
@@ -142,12 +150,12 @@ def _projection(regions: Regions, courses: xr.DataArray, peaks: pd.DataFrame) ->
     named = peaks.assign(name=peaks["region"].map(labels))
     blocks: list[Block] = [
         Figure("projection", chart, "An if-nothing-changes projection. The study's data end at the dotted line."),
-        Table("peaks", named, "Day 0 is 1 January 2022.", headings, {"peak_size": ",.0f"}),
+        PageTable("peaks", named, "Day 0 is 1 January 2022.", headings, {"peak_size": ",.0f"}),
     ]
     return Section("On to day 200", blocks)
 
 
-def _statistics_table(regions: Regions, statistics: pd.DataFrame) -> Table:
+def _statistics_table(regions: Regions, statistics: pd.DataFrame) -> PageTable:
     ours, labels = statistics.set_index("region"), region_labels(regions)
     rows = [
         (labels[region], name.replace("_", " "), value, ours.at[region, name])
@@ -156,4 +164,4 @@ def _statistics_table(regions: Regions, statistics: pd.DataFrame) -> Table:
     frame = pd.DataFrame(rows, columns=["district", "statistic", "published", "ours"])
     caption = "The series of 46 days, as the study describes it and as we have it."
     headings = {name: name.capitalize() for name in frame}
-    return Table("statistics", frame, caption, headings, {"published": ",.4f", "ours": ",.4f"})
+    return PageTable("statistics", frame, caption, headings, {"published": ",.4f", "ours": ",.4f"})

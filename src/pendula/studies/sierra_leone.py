@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from pendula.engines.densities import path_density
+from pendula.engines import path_density
 from pendula.studies.sierra_leone_levels import (
     AGE_SHARES,
     CALIBRATION,
@@ -16,14 +16,13 @@ from pendula.studies.sierra_leone_levels import (
     PEOPLE,
     PUBLISHED,
     VALIDATION,
-    Trial,
+    Calibration,
     calibrate,
     errors,
     read_observed,
     run_level,
 )
-from pendula.views.levels import density_panels
-from pendula.views.pages import Figure, Points, Report, Section, Table
+from pendula.views import Figure, PageTable, Points, Report, Section, density_panels
 
 _PUBLISHED_RESULTS = pd.DataFrame(
     {
@@ -74,7 +73,7 @@ def run(data: Path | None, seed: int, runs: int = 2000, replicates: int = 20, ge
     return Report("Ebola in Sierra Leone", subtitle, sentences, sections, facts)
 
 
-def _compared(trials: Sequence[Trial], observed: xr.Dataset | None) -> pd.DataFrame:
+def _compared(trials: Sequence[Calibration], observed: xr.Dataset | None) -> pd.DataFrame:
     rows = []
     for trial in trials:
         level, mean = trial.level, trial.paths.mean("run")
@@ -126,7 +125,7 @@ def _after_calibration(table: pd.DataFrame, control: float) -> list[str]:
     ]
 
 
-def _densities(trials: Sequence[Trial], observed: xr.Dataset | None, stage: str) -> list[Figure]:
+def _densities(trials: Sequence[Calibration], observed: xr.Dataset | None, stage: str) -> list[Figure]:
     figures = []
     for name in FLOWS:
         paths = {trial.level.name: trial.paths[name] for trial in trials}
@@ -139,7 +138,9 @@ def _densities(trials: Sequence[Trial], observed: xr.Dataset | None, stage: str)
     return figures
 
 
-def _published_section(trials: Sequence[Trial], table: pd.DataFrame, observed: xr.Dataset | None, runs: int) -> Section:
+def _published_section(
+    trials: Sequence[Calibration], table: pd.DataFrame, observed: xr.Dataset | None, runs: int
+) -> Section:
     totals = {name: f"{name.title()}, day {_LAST_DAY}" for name in FLOWS}
     beside = {"level": "Level"} | {key: f"RMSE: {name}" for key, name in _ERRORS.items() if key in table}
     beside["published_rmse"] = "Published RMSE"
@@ -151,7 +152,7 @@ def _published_section(trials: Sequence[Trial], table: pd.DataFrame, observed: x
             "People incubate for 8 to 12 days. Those who die are infectious for 10 days and for 4.5 more at their "
             "funeral; those who recover, for 20 days. The second level adds age groups that differ in their "
             "contacts. The third gives everyone a home, and a class or a workplace.",
-            Table(
+            PageTable(
                 "parameters",
                 table[[*_SETTINGS, *totals]],
                 "The published parameters, and the mean outcome.",
@@ -159,14 +160,14 @@ def _published_section(trials: Sequence[Trial], table: pd.DataFrame, observed: x
                 _FORMATS,
             ),
             *_densities(trials, observed, "published"),
-            Table(
+            PageTable(
                 "levels",
                 table,
                 "The error of the mean curve, by level. The published errors rest on other counts.",
                 beside,
                 _FORMATS,
             ),
-            Table(
+            PageTable(
                 "spread-and-time",
                 table[list(effort)],
                 "Our spread is the widest standard deviation of the cases between runs, and our seconds are for "
@@ -178,7 +179,9 @@ def _published_section(trials: Sequence[Trial], table: pd.DataFrame, observed: x
     )
 
 
-def _calibrated_section(trials: Sequence[Trial], table: pd.DataFrame, observed: xr.Dataset, replicates: int) -> Section:
+def _calibrated_section(
+    trials: Sequence[Calibration], table: pd.DataFrame, observed: xr.Dataset, replicates: int
+) -> Section:
     scores = {"level": "Level"} | {key: f"RMSE: {name}" for key, name in _ERRORS.items()}
     scores |= {"spread": "Spread", "seconds": "Seconds"}
     reports = " and ".join(f"{int(observed['deaths'].sel(district=name).count())} for {name}" for name in DAYS)
@@ -195,9 +198,9 @@ def _calibrated_section(trials: Sequence[Trial], table: pd.DataFrame, observed: 
         [
             f"A global search varied the contact rate, the seeds and the number of places, and judged each candidate "
             f"by the squared error of the mean of {replicates} runs, in cases and deaths. The scores use new runs.",
-            Table("calibrated-parameters", table[list(_SETTINGS)], "What the search found.", _SETTINGS, _FORMATS),
+            PageTable("calibrated-parameters", table[list(_SETTINGS)], "What the search found.", _SETTINGS, _FORMATS),
             *_densities(trials, observed, "calibrated"),
-            Table("calibrated-levels", table, "Error, spread and run time after calibration.", scores, _FORMATS),
+            PageTable("calibrated-levels", table, "Error, spread and run time after calibration.", scores, _FORMATS),
             Points(cautions, "Read with care", caution=True),
         ],
     )

@@ -56,7 +56,7 @@ PUBLISHED = (
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Calibration:
     """The runs of a level: running totals of `cases` and `deaths` over run and time, and how long they took."""
 
     level: Level
@@ -69,7 +69,7 @@ class Trial:
         return float(self.paths["cases"].std("run").max())
 
 
-def run_level(level: Level, runs: int, seed: int) -> Trial:
+def run_level(level: Level, runs: int, seed: int) -> Calibration:
     def simulated(count: int) -> xr.Dataset:
         return pendula.simulate(
             MODEL,
@@ -89,7 +89,7 @@ def run_level(level: Level, runs: int, seed: int) -> Trial:
     result = simulated(runs)
     seconds = time.perf_counter() - start
     paths = result.sum([axis for axis in result.dims if axis not in ("run", "time")])
-    return Trial(level, paths.rename({flow: name for name, flow in FLOWS.items()}), seconds)
+    return Calibration(level, paths.rename({flow: name for name, flow in FLOWS.items()}), seconds)
 
 
 def read_observed(folder: Path) -> xr.Dataset:

@@ -7,10 +7,19 @@ import pandas as pd
 
 import pendula
 from pendula.studies.treatment_waves import COUNTS, RATES, Part, daily_rates, first_waves
-from pendula.views import analyses, sensitivities
-from pendula.views import branches as diagrams
-from pendula.views.pages import Block, Figure, Points, Report, Section, Table
-from pendula.views.treatment import courses_figure
+from pendula.views import (
+    Block,
+    Figure,
+    PageTable,
+    Points,
+    Report,
+    Section,
+    bifurcation_sections,
+    courses_figure,
+    equilibria_table,
+    r0_elasticity_figure,
+    sensitivity_sections,
+)
 
 SHARES = "seirs-treatment"
 PUBLISHED_CRITICAL_BETA = {"Indonesia": 0.4285, "France": 0.3005, "Norway": 0.2035, "Spain": 0.2348, "Ukraine": 0.2255}
@@ -51,7 +60,7 @@ def _critical_beta() -> Part:
     blocks: list[Block] = [
         "People recover at γ + ξ/(1 + b·I): treatment helps less as more are ill. "
         f"From the model's definition, R0 = {pendula.analyze(SHARES).formula}. The critical β makes it 1.",
-        Table("critical-beta", frame, "Norway's μ is printed as 0.081; we read 0.0081.", headings, {"ours": ".6f"}),
+        PageTable("critical-beta", frame, "Norway's μ is printed as 0.081; we read 0.0081.", headings, {"ours": ".6f"}),
         "No parameters that the countries share can give the published column. By the formula, β·Λ/μ at the threshold "
         "must rise with μ, and in that column it falls. The study also uses yearly birth and death rates beside daily "
         "rates of disease. We keep that mixture in this section and the next, and convert the rates after that.",
@@ -74,9 +83,9 @@ def _bistable_case() -> Part:
     blocks: list[Block] = [
         f"With Indonesia's rates, b = {analysis.parameters['saturation']:g} and β = {analysis.parameters['beta']:g}, "
         f"R0 is {analysis.r0:.6f}. The study reports a bifurcation; this case, which shows it, is our choice.",
-        analyses.equilibria_table(analysis),
+        equilibria_table(analysis),
         Figure("two-fates", courses_figure(pd.DataFrame(courses), "Infectious (share of the population)"), caption),
-        *diagrams.sections(branches)[0].blocks,
+        *bifurcation_sections(branches)[0].blocks,
         Points(branches.findings()[:-1]),
     ]
     facts = {"bistable": {"r0": analysis.r0, "equilibria": analysis.summary()["equilibria"], **branches.summary()}}
@@ -96,11 +105,11 @@ def _ranking(seed: int) -> Part:
     )
     blocks: list[Block] = [
         "Under mass action the birth and death rates set the size of the population, and so enter R0 as strongly as β.",
-        Figure("r0-elasticities", analyses.elasticity_figure(as_published), "The model as published."),
+        Figure("r0-elasticities", r0_elasticity_figure(as_published), "The model as published."),
         f"From here on the model is {COUNTS}: transmission by the share of contacts who are infectious, births per "
         f"head, and saturation by the share infected. Runs have {PEOPLE:,} people, {SEEDS} of them infectious at the "
         f"start, and last {DAYS} days. The final size counts every infection, repeated ones too.",
-        *sensitivities.sections(converted)[0].blocks,
+        *sensitivity_sections(converted)[0].blocks,
         Points(converted.findings()),
     ]
     facts = {"r0_elasticities": as_published.elasticities, "sensitivity": converted.summary()["sensitivity"]}
@@ -123,7 +132,9 @@ def _restrictions() -> Part:
         f"Our choices: β is {beta:g} until restrictions begin on day {RESTRICTED_FROM}, and {NEED_A_BED:.0%} of the "
         "infectious need a bed.",
         Figure("beds", courses_figure(beds, f"Beds needed for {PEOPLE:,} people"), "Demand for beds by restrictions."),
-        Table("restrictions", frame, "R0 is that under the restrictions.", headings, {"cut": ".0%", "peak": ",.0f"}),
+        PageTable(
+            "restrictions", frame, "R0 is that under the restrictions.", headings, {"cut": ".0%", "peak": ",.0f"}
+        ),
     ]
     peaks = ", ".join(f"{row.peak:,.0f} ({row.case})" for row in frame.itertuples())
     finding = f"The most beds that {PEOPLE:,} people need, by restrictions: {peaks}."
@@ -139,7 +150,7 @@ def _waning() -> Part:
         "only days, so people fall ill again and again, and the curves fall only because the disease thins the "
         "population. Read them as properties of the model, not of COVID-19.",
         Figure("waning", courses_figure(infectious, "Infectious (people)"), "Without restrictions."),
-        Table("waning", frame, "The peak of the infectious.", {"case": "Case", "peak": "Peak", "day": "On day"}),
+        PageTable("waning", frame, "The peak of the infectious.", {"case": "Case", "peak": "Peak", "day": "On day"}),
     ]
     finding = (
         f"With {slower.case} the peak is {slower.peak:,.0f} infectious people, "

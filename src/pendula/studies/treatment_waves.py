@@ -10,8 +10,7 @@ import pandas as pd
 
 import pendula
 from pendula.errors import InputError
-from pendula.views.pages import Block, Figure, Points, Table
-from pendula.views.treatment import waves_figure
+from pendula.views import Block, Figure, PageTable, Points, waves_figure
 
 COUNTS = "seirs-treatment-counts"
 RATES = {
@@ -77,7 +76,7 @@ def first_waves(data: Path | None) -> Part:
         "every 14 days, and the other rates as published. The study concludes that parameters must vary over time. "
         "More values always fit more closely, so the following 14 days are held out as a control.",
         Figure("first-waves", waves_figure(pd.concat(curves), UNTIL), "Right of the grey line the days are held out."),
-        Table("first-waves", frame, "Errors are in cases a day.", _HEADINGS),
+        PageTable("first-waves", frame, "Errors are in cases a day.", _HEADINGS),
         Points([*tables.notes, *chain(*warnings)], "Repairs and warnings", caution=True),
         "Cases: COVID-19 Data Repository of the CSSE at Johns Hopkins University, CC BY 4.0.",
     ]

@@ -1,1 +1,26 @@
 """Results to figures and pages. Computes nothing."""
+
+from pendula.views.analysis.bifurcations import bifurcation_sections
+from pendula.views.analysis.page import analysis_page
+from pendula.views.analysis.reproduction import equilibria_table, r0_elasticity_figure
+from pendula.views.analysis.sensitivity import sensitivity_sections
+from pendula.views.analysis.treatment import courses_figure, waves_figure
+from pendula.views.charts import Chart, colours, date_axis, inline, region_labels
+from pendula.views.fits import curves_figure, fit_page, path_figure
+from pendula.views.forecasting.backtests import backtest_page, backtest_sections
+from pendula.views.forecasting.forecasts import forecast_page, forecast_sections
+from pendula.views.forecasting.scenarios import scenario_page, scenario_sections
+from pendula.views.geography.overviews import cases_chart, incidence_figure, next_week_figure, r_figure
+from pendula.views.inputs import input_sections
+from pendula.views.pages import Block, Figure, PageTable, Points, Report, Section, chart_library, readable
+from pendula.views.plotting import plot
+from pendula.views.simulation.infections import infections_figure
+from pendula.views.simulation.replicates import density_panels
+from pendula.views.simulation.trajectories import simulation_figures, trajectory_figure
+from pendula.views.spatial.comparisons import (
+    comparison_curves_figure,
+    comparison_sections,
+    projection_sections,
+    scenario_curves,
+)
+from pendula.views.spatial.permutation import permutation_sections

@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pendula.errors import InputError
-from pendula.fitting.fitted import Fit
-from pendula.fitting.ranking import Ranking
+from pendula.inference import Fit, Ranking
 from pendula.views.charts import (
     BLUE,
     GREY,
@@ -23,7 +22,7 @@ from pendula.views.charts import (
     inline,
     region_labels,
 )
-from pendula.views.pages import Block, Figure, Points, Report, Section, Table
+from pendula.views.pages import Block, Figure, PageTable, Points, Report, Section
 from pendula.views.plotting import main_figure
 
 _CURVES = {"observed": "Observed", "fitted": "Fitted", "first_guess": "First guess"}
@@ -144,7 +143,7 @@ def projection_figure(fit: Fit, days: int) -> Chart:
     )
 
 
-def sections(fit: Fit) -> list[Section]:
+def fit_sections(fit: Fit) -> list[Section]:
     curves: list[Block] = []
     for name in map(str, fit.curves["series"].values):
         if len(fit.regions) > 1:
@@ -171,7 +170,7 @@ def _values(fit: Fit) -> list[Section]:
         Figure(f"values-{name}", values_figure(fit, name), f"The fitted values of {name}, with 95% intervals.")
         for name in estimates.loc[estimates["parameter"].duplicated(), "parameter"].unique()
     ]
-    blocks.append(Table("estimates", estimates, "Low and high bound the 95% interval.", shown))
+    blocks.append(PageTable("estimates", estimates, "Low and high bound the 95% interval.", shown))
     blocks.append(Figure("search-path", path_figure(fit), f"The path of the search ({fit.method})."))
     return [Section("Fitted values", blocks)]
 
@@ -191,11 +190,11 @@ def _projection(fit: Fit) -> list[Section]:
     return [Section("If nothing changes", [Figure("projection", chart, caption)])]
 
 
-def page(fit: Fit, notes: Sequence[str] = ()) -> Report:
+def fit_page(fit: Fit, notes: Sequence[str] = ()) -> Report:
     """`notes` are the repairs made on reading."""
     assumed = [*notes, *fit.summary()["notes"]]
     closing = [Section("Repairs and assumptions", [Points(assumed)])] if assumed else []
-    return Report(f"A fit of {fit.model.name}", fit.model.about, fit.findings(), [*sections(fit), *closing])
+    return Report(f"A fit of {fit.model.name}", fit.model.about, fit.findings(), [*fit_sections(fit), *closing])
 
 
 def ranking_figure(ranking: Ranking) -> Chart:

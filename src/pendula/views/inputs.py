@@ -5,8 +5,8 @@ import xarray as xr
 
 from pendula.data import Tables
 from pendula.views.charts import region_labels
-from pendula.views.maps import choropleth
-from pendula.views.pages import Block, Figure, Points, Section, Table
+from pendula.views.geography.maps import choropleth
+from pendula.views.pages import Block, Figure, PageTable, Points, Section
 
 _KINDS = {"new": "new cases", "incidence7": "7-day incidence per 100,000", "prevalence": "people infectious"}
 _HEADINGS = {
@@ -21,7 +21,7 @@ _HEADINGS = {
 }
 
 
-def sections(tables: Tables, statistics: pd.DataFrame, weekly_rates: xr.DataArray) -> list[Section]:
+def input_sections(tables: Tables, statistics: pd.DataFrame, weekly_rates: xr.DataArray) -> list[Section]:
     """`weekly_rates[date, region]` is per 100,000 residents."""
     regions, cases = tables.require_regions(), tables.require_cases()
     kind, labels = _KINDS[cases.counts], region_labels(regions)
@@ -43,5 +43,5 @@ def sections(tables: Tables, statistics: pd.DataFrame, weekly_rates: xr.DataArra
         blocks.append(Figure("map", chart, f"{title} residents, {period} by {period}. Move the slider to go back."))
     described = statistics.assign(name=statistics["region"].map(labels), population=regions.population)
     formats = {"population": ",.0f", "count": ",d"}
-    blocks.append(Table("statistics", described, f"Each region's values: {kind}.", _HEADINGS, formats))
+    blocks.append(PageTable("statistics", described, f"Each region's values: {kind}.", _HEADINGS, formats))
     return [Section("The data and its repairs", blocks)]

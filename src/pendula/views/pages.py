@@ -10,8 +10,7 @@ import pandas as pd
 import vl_convert
 
 from pendula._version import __version__
-from pendula.results import Result
-from pendula.tables.output import Content
+from pendula.io import Content, Result
 from pendula.views.charts import Chart, styled
 
 _MOST_ROWS = 1000
@@ -37,7 +36,7 @@ class Figure:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class PageTable:
     """Saved whole as `NAME.csv`. `headings` chooses and names the columns to show; `formats` are as in `format`."""
 
     name: str
@@ -71,7 +70,7 @@ class Points:
     caution: bool = False
 
 
-Block: TypeAlias = str | Points | Table | Figure
+Block: TypeAlias = str | Points | PageTable | Figure
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ class Report(Result):
         return {"findings": list(self.sentences), **self.facts}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        shown = {f"{block.name}.csv": block.frame for block in self._blocks() if isinstance(block, Table)}
+        shown = {f"{block.name}.csv": block.frame for block in self._blocks() if isinstance(block, PageTable)}
         return {**shown, **self.further_tables}
 
     def files(self) -> dict[str, Content]:
@@ -141,7 +140,7 @@ def _templates() -> jinja2.Environment:
         loader=jinja2.PackageLoader("pendula.views"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     templates.tests |= {
-        kind.__name__: lambda block, kind=kind: isinstance(block, kind) for kind in (Points, Table, Figure)
+        kind.__name__: lambda block, kind=kind: isinstance(block, kind) for kind in (Points, PageTable, Figure)
     }
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return templates

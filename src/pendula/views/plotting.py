@@ -3,8 +3,8 @@
 import pkgutil
 from functools import singledispatch
 from importlib import import_module
+from pathlib import Path
 
-import pendula.views
 from pendula.errors import InputError
 from pendula.views.charts import Chart, styled
 
@@ -17,6 +17,6 @@ def main_figure(result: object) -> Chart:
 
 def plot(result: object) -> Chart:
     """An Altair chart of any result. It shows in a notebook, and `.save` writes SVG, PNG or HTML."""
-    for module in pkgutil.iter_modules(pendula.views.__path__):
-        import_module(f"pendula.views.{module.name}")
+    for module in pkgutil.walk_packages([str(Path(__file__).parent)], "pendula.views."):
+        import_module(module.name)
     return styled(main_figure(result))

@@ -14,9 +14,8 @@ from pendula.app.jobs import Answer, Job
 from pendula.app.reading import Read, Reading, common_controls, request_of, table_controls
 from pendula.app.uploads import Upload, drop_zone
 from pendula.app.wording import CONTROLS, for_the_page
-from pendula.tables.options import ROLES
-from pendula.views.overviews import cases_chart
-from pendula.views.pages import Figure
+from pendula.io import ROLES
+from pendula.views import Figure, cases_chart
 
 _ABOUT = {
     "cases": "By date and region",

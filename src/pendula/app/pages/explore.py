@@ -35,9 +35,8 @@ from pendula.app.models import OWN, Setting, slider_span
 from pendula.app.simulating import ENGINES, Simulate, Vary
 from pendula.app.uploads import Upload, drop_zone
 from pendula.data import DEFAULT_AWAY
-from pendula.fitting.blocks import frees_of
-from pendula.fitting.held_out import split
-from pendula.model.catalog import read_definition
+from pendula.inference import frees_of, split
+from pendula.model import read_definition
 
 _MOST_REGIONS, _MOST_DAYS, _FEWEST_ROWS = 6, 10_000, 10
 _WHOLE, _RECENT = 200, 56

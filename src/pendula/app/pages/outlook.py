@@ -13,12 +13,20 @@ from pendula.app.controls import card, date_box, date_in, drawn, panel, problems
 from pendula.app.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer, Job
 from pendula.app.wording import about
-from pendula.forecasting.backtests import recent_skill
-from pendula.forecasting.forecasts import Forecast
-from pendula.forecasting.network_test import network_test
-from pendula.views import backtests, forecasts, overviews
-from pendula.views import network_test as network_views
-from pendula.views.pages import Figure, Points, Table, readable
+from pendula.forecasting import Forecast, recent_skill
+from pendula.spatial import network_test
+from pendula.views import (
+    Figure,
+    PageTable,
+    Points,
+    backtest_sections,
+    forecast_sections,
+    incidence_figure,
+    next_week_figure,
+    permutation_sections,
+    r_figure,
+    readable,
+)
 
 _MAPS = {"incidence": "Cases per 100,000", "r": "R"}
 
@@ -41,14 +49,14 @@ class Foresee(Origin):
             result = forecast(tables, until=self.until)
         except InputError as error:  # it also stands on the Data page, where nobody asked for one
             raise InputError(f"These cases give no forecast. {error}") from None
-        blocks = blocks_of(forecasts.sections(result))
+        blocks = blocks_of(forecast_sections(result))
         panels: dict[str, list[Part]] = {
             "tiles": _tiles(result),
-            "next-week": [overviews.next_week_figure(result, tables.shapes)],
+            "next-week": [next_week_figure(result, tables.shapes)],
             "region": [block for block in blocks if isinstance(block, Figure)],
             "trends": [
                 *result.headlines()[1:],
-                *(block for block in blocks if isinstance(block, Table)),
+                *(block for block in blocks if isinstance(block, PageTable)),
                 Points(result.notes, "Notes on the forecast", caution=True),
             ],
         }
@@ -59,7 +67,7 @@ class Score(Origin):
     def answer(self) -> Answer[None]:
         result = recent_skill(self.dataset.tables.between(end=self.until))
         return Answer(
-            None, {"skill": [result.headline(), *result.findings()[2:], *blocks_of(backtests.sections(result))]}
+            None, {"skill": [result.headline(), *result.findings()[2:], *blocks_of(backtest_sections(result))]}
         )
 
 
@@ -67,7 +75,7 @@ class JudgeNetwork(Origin):
     def answer(self) -> Answer[None]:
         test = network_test(self.dataset.tables, until=self.until)
         verdict = tags.p("Verdict: ", tags.strong(test.verdict), class_="verdict")
-        blocks = (block for block in blocks_of(network_views.sections(test)) if not isinstance(block, Table))
+        blocks = (block for block in blocks_of(permutation_sections(test)) if not isinstance(block, PageTable))
         return Answer(None, {"network": [verdict, *blocks]})
 
 
@@ -80,7 +88,7 @@ class DrawMap:
 
     def answer(self) -> Answer[None]:
         tables = self.dataset.tables
-        draw = overviews.r_figure if self.quantity == "r" else overviews.incidence_figure
+        draw = r_figure if self.quantity == "r" else incidence_figure
         return Answer(
             None, {"map": [draw(self.forecast, tables.shapes, tables.commuting if self.with_flows else None)]}
         )

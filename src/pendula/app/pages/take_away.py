@@ -18,10 +18,9 @@ from pendula.app.controls import card, drawn, hint, panel, problems, side_by_sid
 from pendula.app.datasets import Dataset, command_line
 from pendula.app.jobs import Answer, Job
 from pendula.app.pages.outlook import Origin
-from pendula.engines.parallel import report_progress
-from pendula.results import Result
-from pendula.tables.output import Content, write_files
-from pendula.views.pages import Figure, Points, Report
+from pendula.io import Content, Result, write_files
+from pendula.parallel import report_progress
+from pendula.views import Figure, Points, Report
 
 _TITLES = {
     "report": "The report",

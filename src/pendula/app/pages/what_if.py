@@ -28,12 +28,10 @@ from pendula.app.datasets import Dataset
 from pendula.app.jobs import Answer, Job
 from pendula.app.pages.outlook import Origin
 from pendula.app.wording import about
-from pendula.forecasting.history import TOTAL
-from pendula.forecasting.measures import ON_COMMUTING
-from pendula.forecasting.scenario_results import Scenarios
-from pendula.model.validation import ModelError
-from pendula.views import scenarios as scenario_views
-from pendula.views.pages import Figure
+from pendula.interventions import ON_COMMUTING, Scenarios
+from pendula.model import ModelError
+from pendula.observation import TOTAL
+from pendula.views import Figure, scenario_sections
 
 _SCENARIOS = [f"Scenario {letter}" for letter in "ABCDEF"]
 _MOST_DAYS = 182
@@ -72,7 +70,7 @@ class Weigh(Origin):
 
     def answer(self) -> Answer[Scenarios]:
         result = scenarios(self.dataset.tables, self.plan, until=self.until, days=self.days)
-        sentences, *details = blocks_of(scenario_views.sections(result))
+        sentences, *details = blocks_of(scenario_sections(result))
         panels: dict[str, list[Part]] = {
             "tiles": [_tile(result, name) for name in result.names],
             "course": [block for block in details if isinstance(block, Figure)],

@@ -5,10 +5,10 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.engine_flags import AgeFlags
-from pendula.cli.flags import Initial, Population, Settings, number, pairs, values_by_name
+from pendula.cli.flags.engines import AgeFlags
+from pendula.cli.flags.shared import Initial, Population, Settings, number, pairs, values_by_name
+from pendula.cli.flags.tables import NetworkFlags
 from pendula.cli.model_source import SavedAway, model_and_parameters, saved_fit
-from pendula.cli.table_flags import NetworkFlags
 from pendula.errors import InputError
 
 
@@ -54,7 +54,7 @@ def analyze(
     ] = None,
 ) -> Outcome:
     """R0, thresholds, equilibria and their stability; on request bifurcations and sensitivity."""
-    from pendula.fitting.saved import away_for, left_behind
+    from pendula.inference import away_for, left_behind
 
     varied, options, tables = None if vary is None else _range(vary), ranking.options(), network.read()
     if tables.regions is not None and population is not None:
@@ -87,7 +87,7 @@ def analyze(
         outcome = Outcome.of(analysis, notes)  # nothing to draw, and a page takes longer than the analysis
         return replace(outcome, summary={**outcome.summary, "folds": []})
 
-    from pendula.views.analysis_page import analysis_page
+    from pendula.views import analysis_page
 
     return Outcome.of(analysis_page(analysis, branches, ranked), notes)
 

@@ -16,7 +16,7 @@ def app(
     """The web app: drop your tables in a browser, and explore them with sliders."""
     if find_spec("shiny") is None:
         raise InputError("The web app needs Shiny. In Pendula's folder run `make app`, or `pip install '.[app]'`.")
-    from pendula.app.serving import address_of, is_private, listen, serve
+    from pendula.app import address_of, is_private, listen, serve
 
     with listen(host, port) as listener:
         if not is_private(listener):

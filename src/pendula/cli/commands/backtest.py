@@ -4,8 +4,8 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.flags import Away, Settings, values_by_name
-from pendula.cli.table_flags import TableFlags
+from pendula.cli.flags.shared import Away, Settings, values_by_name
+from pendula.cli.flags.tables import TableFlags
 
 
 @command
@@ -22,9 +22,9 @@ def backtest(
     away: Away = 1 / 3,
 ) -> Outcome:
     """Forecast from every seventh past day, and score that against what came and against a baseline."""
-    from pendula.views.backtests import page
+    from pendula.views import backtest_page
 
     data = tables.read()
     parameters = values_by_name(settings, "--set", data.require_regions())
     result = pendula.backtest(data, since=since, until=until, parameters=parameters, away=away, seed=run.seed)
-    return Outcome.of(result, data.notes, {"report.html": page(result, data).html()})
+    return Outcome.of(result, data.notes, {"report.html": backtest_page(result, data).html()})

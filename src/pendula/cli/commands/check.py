@@ -1,15 +1,15 @@
 from dataclasses import replace
 
 from pendula.cli.command import Outcome, command
-from pendula.cli.flags import SpanFlags
-from pendula.cli.table_flags import TableFlags
+from pendula.cli.flags.shared import SpanFlags
+from pendula.cli.flags.tables import TableFlags
 from pendula.errors import InputError
 
 
 @command
 def check(tables: TableFlags, span: SpanFlags) -> Outcome:
     """Read your tables, say what was understood and repaired, and write them tidy."""
-    from pendula.tables.surveys import survey
+    from pendula.io import survey
 
     if not (tables.cases or tables.regions or tables.commuters or tables.shapes):
         raise InputError("There is nothing to check. Give at least one of --cases, --regions and --commuters.")

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.comparison_flags import ComparisonFlags
-from pendula.cli.table_flags import TableFlags
+from pendula.cli.flags.comparison import ComparisonFlags
+from pendula.cli.flags.tables import TableFlags
 
 
 @command

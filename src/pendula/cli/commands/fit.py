@@ -5,9 +5,9 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.engine_flags import AgeFlags, EngineFlags
-from pendula.cli.fit_flags import FreeFlags, LossFlag, SeriesFlags
-from pendula.cli.flags import Away, Initial, ModelArgument, Settings, SpanFlags, values_by_name
+from pendula.cli.flags.engines import AgeFlags, EngineFlags
+from pendula.cli.flags.fits import FreeFlags, LossFlag, SeriesFlags
+from pendula.cli.flags.shared import Away, Initial, ModelArgument, Settings, SpanFlags, values_by_name
 from pendula.cli.model_source import model_and_parameters, model_of
 
 
@@ -65,6 +65,6 @@ def fit(
     )
     if not report:
         return Outcome.of(result, tables.notes)
-    from pendula.views.fits import page
+    from pendula.views import fit_page
 
-    return Outcome.of(result, tables.notes, {"report.html": page(result, tables.notes).html()})
+    return Outcome.of(result, tables.notes, {"report.html": fit_page(result, tables.notes).html()})

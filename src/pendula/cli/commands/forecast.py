@@ -4,8 +4,8 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.flags import Away, Settings, values_by_name
-from pendula.cli.table_flags import TableFlags
+from pendula.cli.flags.shared import Away, Settings, values_by_name
+from pendula.cli.flags.tables import TableFlags
 
 
 @command
@@ -23,11 +23,11 @@ def forecast(
     away: Away = 1 / 3,
 ) -> Outcome:
     """Forecast four weeks of cases for every region and the total, and estimate R(t)."""
-    from pendula.views.forecasts import page
+    from pendula.views import forecast_page
 
     data = tables.read()
     parameters = values_by_name(settings, "--set", data.require_regions())
     result = pendula.forecast(
         data, since=since, until=until, parameters=parameters, generation_time=generation_time, away=away, seed=run.seed
     )
-    return Outcome.of(result, data.notes, {"report.html": page(result, data).html()})
+    return Outcome.of(result, data.notes, {"report.html": forecast_page(result, data).html()})

@@ -10,7 +10,7 @@ def models(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this model's file.")] = None,
 ) -> Outcome:
     """List the built-in models, or print one to copy."""
-    from pendula.model.catalog import builtin_models, builtin_text, load_model
+    from pendula.model import builtin_models, builtin_text, load_model
 
     if name is not None:
         text = builtin_text(name)

@@ -4,11 +4,11 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.engine_flags import EngineFlags
-from pendula.cli.fit_flags import FreeFlags, LossFlag, with_population
-from pendula.cli.flags import Away, Population, Settings, SpanFlags, values_by_name
+from pendula.cli.flags.engines import EngineFlags
+from pendula.cli.flags.fits import FreeFlags, LossFlag, with_population
+from pendula.cli.flags.shared import Away, Population, Settings, SpanFlags, values_by_name
+from pendula.cli.flags.tables import TableFlags
 from pendula.cli.model_source import model_of
-from pendula.cli.table_flags import TableFlags
 
 
 @command

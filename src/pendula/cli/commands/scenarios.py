@@ -5,10 +5,10 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.engine_flags import AgeFlags, EngineFlags
-from pendula.cli.flags import Initial, Population, Settings, values_by_name
+from pendula.cli.flags.engines import AgeFlags, EngineFlags
+from pendula.cli.flags.shared import Initial, Population, Settings, values_by_name
+from pendula.cli.flags.tables import TableFlags
 from pendula.cli.model_source import SavedAway, model_and_parameters, saved_fit
-from pendula.cli.table_flags import TableFlags
 
 
 @command
@@ -36,15 +36,14 @@ def scenarios(
     away: SavedAway = None,
 ) -> Outcome:
     """What would a measure change? Cases averted and the peak's shift, on the forecast or on a model."""
-    from pendula.forecasting.outlook import MODEL
-    from pendula.forecasting.scenario_runs import regions_to_run
-    from pendula.forecasting.starts import is_replay
-    from pendula.views.scenarios import page
+    from pendula.interventions import is_replay, regions_to_run
+    from pendula.model import DEFAULT_MODEL
+    from pendula.views import scenario_page
 
     measures, tables = None if plan is None else pendula.load_plan(plan), files.read()
     fit, parameters, placed = saved_fit(model) if model else None, None, None
     if model or tables.cases is not None:
-        source = model or MODEL
+        source = model or DEFAULT_MODEL
         regions = (
             tables.require_regions()
             if tables.cases
@@ -68,7 +67,7 @@ def scenarios(
         away=away,
         seed=run.seed,
     )
-    notes, written = list(tables.notes), {"report.html": page(result).html()}
+    notes, written = list(tables.notes), {"report.html": scenario_page(result).html()}
     if plan is None:
         written["default-plan.toml"] = result.plan.to_toml()
         notes.append("These are the default scenarios. For your own, copy default-plan.toml and give it as --plan.")

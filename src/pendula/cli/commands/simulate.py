@@ -4,13 +4,13 @@ from typing import Annotated
 
 import typer
 
-from pendula.cli.agent_flags import InfectionFlags
-from pendula.cli.changes import ChangeFlags
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.engine_flags import AgeFlags, EngineFlags
-from pendula.cli.flags import Initial, ModelArgument, Population, Settings, values_by_name
+from pendula.cli.flags.agents import InfectionFlags
+from pendula.cli.flags.changes import ChangeFlags
+from pendula.cli.flags.engines import AgeFlags, EngineFlags
+from pendula.cli.flags.shared import Initial, ModelArgument, Population, Settings, values_by_name
+from pendula.cli.flags.tables import NetworkFlags
 from pendula.cli.model_source import SavedAway, model_and_parameters, model_of, saved_fit
-from pendula.cli.table_flags import NetworkFlags
 from pendula.errors import InputError, require_known
 
 
@@ -44,10 +44,9 @@ def simulate(
     run: RunFlags,
 ) -> Outcome:
     """Run a model, or a saved fit, in one region or on a commuter network."""
-    from pendula.engines.ensembles import run_ensemble
-    from pendula.engines.preparing import prepare, regions_for
-    from pendula.engines.trajectory_files import SUFFIXES
-    from pendula.fitting.saved import away_for, left_behind
+    from pendula.engines import prepare, regions_for, run_ensemble
+    from pendula.inference import away_for, left_behind
+    from pendula.io import SUFFIXES
 
     require_known(output.format, SUFFIXES, "a file format")
     engine, tables, saved = engine_flags.engine_object(), network.read(), saved_fit(model)
@@ -85,7 +84,7 @@ def simulate(
             f"The engine {engine_flags.engine} knows no chance, so all runs are alike. Try --engine stochastic."
         )
     if output.figures:
-        from pendula.views.trajectories import figures
+        from pendula.views import simulation_figures
 
-        files |= {name: image for figure in figures(result) for name, image in figure.images().items()}
+        files |= {name: image for figure in simulation_figures(result) for name, image in figure.images().items()}
     return Outcome(result.findings(), {**result.summary(), "engine": engine_flags.engine}, files, notes)

@@ -5,7 +5,7 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.studies.catalog import STUDIES
+from pendula.studies import STUDIES
 
 
 @command

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula import limits
-from pendula.data.values import Floats
-from pendula.engines.jit import borrowing, inlined
-from pendula.engines.random import uniform
+from pendula.data import Floats
+from pendula.engines.kernels.jit import borrowing, inlined
+from pendula.engines.kernels.random import uniform
 
 GONE, UNBORN = 0, 1
 """Two more compartments after the model's own: for those who have left, and for those still to be born."""

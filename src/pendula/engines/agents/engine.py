@@ -1,36 +1,22 @@
-"""The agent engine: its settings, and what each contact structure cannot run."""
+"""The agent engine: its runs, and what each contact structure cannot run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from numbers import Integral, Real
-from typing import TYPE_CHECKING
-
-import numpy as np
+from dataclasses import dataclass
 
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
-from pendula.engines.agents.lattice import NEIGHBOURHOODS
+from pendula.engines.agents.infections import Infections, traced
 from pendula.engines.agents.rules import MASS_ACTION, rules_of
-from pendula.engines.agents.stepping import Run
+from pendula.engines.agents.settings import AgentSettings
+from pendula.engines.agents.stepping import AgentRun
 from pendula.engines.preparing import prepare
 from pendula.engines.setup import Setup
 from pendula.engines.values import Schedule, Value
-from pendula.errors import InputError, require_known
-from pendula.model.catalog import ModelLike
-from pendula.model.expressions import contacts_in, names_in
-
-if TYPE_CHECKING:
-    from pendula.engines.agents.infections import Infections
-
-STRUCTURES = {
-    "mixed": (),
-    "places": ("places", "home_size", "class_size", "workplace_size", "pupils", "workers", "community"),
-    "lattice": ("neighbourhood", "radius"),
-}
-"""Each contact structure, with the settings that belong to it."""
+from pendula.errors import InputError
+from pendula.model import ModelLike, contacts_in, names_in
 
 
 @dataclass(frozen=True, kw_only=True)
-class Agents:
+class Agents(AgentSettings):
     """The engine of individuals. Every event has its exact time, and durations are drawn as the model gives them.
 
     The `structure` says who meets whom:
@@ -44,44 +30,10 @@ class Agents:
     Rates that change with time or with the counts are refreshed every `step`; by default it follows the rates.
     """
 
-    structure: str = "mixed"
-    places: int | None = None
-    home_size: float = 3
-    class_size: float = 25
-    workplace_size: float = 15
-    pupils: float | Mapping[str, float] | None = None
-    workers: float | Mapping[str, float] | None = None
-    community: float = 0
-    neighbourhood: str = "moore"
-    radius: int = 1
-    step: float | None = None
-
-    def __post_init__(self) -> None:
-        require_known(self.structure, STRUCTURES, "a contact structure")
-        require_known(self.neighbourhood, NEIGHBOURHOODS, "a neighbourhood")
-        changed = {field.name for field in fields(self) if getattr(self, field.name) != field.default}
-        for structure, settings in STRUCTURES.items():
-            for name in sorted(changed.intersection(settings)) if structure != self.structure else ():
-                raise InputError(
-                    f"{name} is a setting of the structure '{structure}', not of '{self.structure}'. Choose that "
-                    "structure, or leave the setting out."
-                )
-        for names, kind, lowest, highest, wanted in (
-            (("places", "radius"), Integral, 1, np.inf, "a whole number of 1 or more"),
-            (("home_size", "class_size", "workplace_size"), Real, 1, 1e12, "a number of people, 1 or more"),
-            (("pupils", "workers", "community"), Real, 0, 1, "a share from 0 to 1"),
-            (("step",), Real, 1e-6, 1e12, "a time of 0.000001 or more"),
-        ):
-            for name in changed.intersection(names):
-                given = getattr(self, name)
-                for value in given.values() if isinstance(given, Mapping) else [given]:
-                    if not (isinstance(value, kind) and lowest <= float(value) <= highest):
-                        raise InputError(f"{name} cannot be {value!r}. Give {wanted}.")
-
     def runs_per_part(self, setup: Setup) -> int:
         return 1
 
-    def start(self, setup: Setup, runs: range) -> Run:
+    def start(self, setup: Setup, runs: range) -> AgentRun:
         if setup.model.population == 1:
             raise InputError(
                 f"{setup.model.name} is written for shares of a population of 1, but agents are whole people. Use "
@@ -89,7 +41,7 @@ class Agents:
             )
         if self.structure != "mixed" and (reason := self._obstacle(setup)):
             raise InputError(f"Agents with the structure '{self.structure}' cannot run {setup.model.name}: {reason}")
-        return Run(self, setup, runs.start)
+        return AgentRun(self, setup, runs.start)
 
     def _obstacle(self, setup: Setup) -> str | None:
         model = setup.model
@@ -126,9 +78,7 @@ class Agents:
         initial: Mapping[str, Value] | None = None,
         seed: int = 0,
         run: int = 0,
-    ) -> "Infections":
+    ) -> Infections:
         """Who infected whom, when and where, in the very run that `simulate` gives for these arguments."""
-        from pendula.engines.agents.infections import traced
-
         setting = {"commuting": commuting, "away": away, "ages": ages, "parameters": parameters, "initial": initial}
         return traced(self, prepare(model, population, days=days, seed=seed, **setting), run)  # type: ignore[arg-type]

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.data.values import Floats
+from pendula.data import Floats
 from pendula.engines.agents.crowd import Crowd, move
-from pendula.engines.agents.routes import Routes, follow
+from pendula.engines.agents.routes import ContactSampler, follow
 from pendula.engines.agents.rules import (
     ACTOR,
     BY_CONTACT,
@@ -25,8 +25,8 @@ from pendula.engines.agents.rules import (
 )
 from pendula.engines.agents.timers import Timers, ring, wind
 from pendula.engines.agents.town import Rosters, meet
-from pendula.engines.jit import borrowing, inlined
-from pendula.engines.random import subkey, uniform
+from pendula.engines.kernels.jit import borrowing, inlined
+from pendula.engines.kernels.random import subkey, uniform
 
 _LOG_2, _ROOT_OF_HALF = float(np.log(2)), int(np.sqrt(0.5).view(np.int64))
 
@@ -54,14 +54,14 @@ class Ledger(NamedTuple):
 class Meetings(NamedTuple):
     """At most one of `neighbours` and `rosters` is filled; with neither, contacts follow `routes`."""
 
-    routes: Routes
+    routes: ContactSampler
     neighbours: Any
     rosters: Rosters
     away: float
     community: float
 
 
-class Log(NamedTuple):
+class InfectionLog(NamedTuple):
     """The infections so far. Without room for any, none are kept."""
 
     size: Any
@@ -136,7 +136,7 @@ def run_events(
     ledger: Ledger,
     timers: Timers,
     meetings: Meetings,
-    log: Log,
+    log: InfectionLog,
     key: Any,
     position: Position,
     until: float,

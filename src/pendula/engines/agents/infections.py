@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,13 @@ import xarray as xr
 from pendula.engines.agents.crowd import indexed
 from pendula.engines.agents.events import NOBODY
 from pendula.engines.agents.lattice import width_for
-from pendula.engines.agents.stepping import Run
+from pendula.engines.agents.settings import AgentSettings
+from pendula.engines.agents.stepping import AgentRun
 from pendula.engines.agents.town import KINDS
 from pendula.engines.running import run_part
 from pendula.engines.setup import Setup
 from pendula.errors import InputError
-from pendula.results import Result
-
-if TYPE_CHECKING:
-    from pendula.engines.agents.engine import Agents
+from pendula.io import Result
 
 START, UNKNOWN = "start", "unknown"
 SETTINGS = (START, *KINDS, "community", "neighbour", UNKNOWN)
@@ -66,19 +64,19 @@ class Infections(Result):
 class _Logging:
     """An engine that keeps the run it started, with its log."""
 
-    def __init__(self, engine: "Agents") -> None:
+    def __init__(self, engine: Any) -> None:
         self.engine = engine
 
     def runs_per_part(self, setup: Setup) -> int:
         return 1
 
-    def start(self, setup: Setup, runs: range) -> Run:
+    def start(self, setup: Setup, runs: range) -> AgentRun:
         self.run = self.engine.start(setup, runs)
         self.run.start_log()
         return self.run
 
 
-def traced(engine: "Agents", setup: Setup, run: int) -> Infections:
+def traced(engine: AgentSettings, setup: Setup, run: int) -> Infections:
     """Run number `run` once more, and keep its infections."""
     in_batch = max(len(setup.initial), *(track.values.shape[1] for track in setup.parameters.values()), 1)
     if not isinstance(run, Integral) or run < 0 or 1 < in_batch <= run:
@@ -96,7 +94,7 @@ def traced(engine: "Agents", setup: Setup, run: int) -> Infections:
     return Infections(events, xr.DataArray(times, dims=("row", "column")), setup.model.time_unit)
 
 
-def _events(run: Run) -> pd.DataFrame:
+def _events(run: AgentRun) -> pd.DataFrame:
     setup, size = run.setup, int(run.log.size[0])
     infector, infected, flow, where = run.log.entries[:size].T
     group, home = np.divmod(indexed(run.crowd).cells[infected].astype(int), len(setup.regions))

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from pendula.data.values import Floats
-from pendula.engines import kernel
-from pendula.engines.agents.routes import Routes, make_routes
+from pendula.data import Floats
+from pendula.engines.agents.routes import ContactSampler, make_routes
 from pendula.engines.agents.rules import ACTOR, BY_CONTACT, KIND, MASS_ACTION, SOURCE, Rules
-from pendula.engines.mixing import make_mixer, mix
+from pendula.engines.kernels import rate_function as kernel
+from pendula.engines.kernels.mixing import make_mixer, mix
 from pendula.engines.setup import Conditions, Setup
 from pendula.errors import InputError
 
@@ -21,7 +21,7 @@ class Rates:
         self.setup, self.rules, self.is_mixed = setup, rules, is_mixed
         self.address = kernel.kernel_address(rules.equations)
         self.table = rules.table[: len(rules.actions)]
-        self.routes: Routes
+        self.routes: ContactSampler
         self.routed: tuple[tuple[object, float], Floats] | None = None
 
     def at(self, time: float, parameters: Floats, conditions: Conditions, counts: Floats) -> tuple[Any, Floats, Floats]:

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.data import Commuting
-from pendula.data.values import Floats
-from pendula.engines.jit import borrowing
-from pendula.engines.random import uniform
+from pendula.data import Commuting, Floats
+from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.random import uniform
 
 
-class Routes(NamedTuple):
+class ContactSampler(NamedTuple):
     """Hop h from a cell has the entries `starts[h, cell]` to `starts[h, cell + 1]` to choose from."""
 
     starts: Any
@@ -25,7 +24,7 @@ class Routes(NamedTuple):
     """The contacts of someone in each cell, for a model's rate of 1."""
 
 
-def make_routes(commuting: Commuting | None, away: float, ages: Floats, people: Floats) -> Routes:
+def make_routes(commuting: Commuting | None, away: float, ages: Floats, people: Floats) -> ContactSampler:
     """For `people[group, region]`, where `ages` is the groups' mixing matrix."""
     groups, regions = people.shape
     cells = np.arange(people.size).reshape(people.shape)
@@ -44,7 +43,7 @@ def make_routes(commuting: Commuting | None, away: float, ages: Floats, people: 
         activity = activity @ residence.T
     elif groups == 1:
         activity = np.full(regions, ages[0, 0])
-    return Routes(*_tables(hops, people.size), np.ravel(activity))
+    return ContactSampler(*_tables(hops, people.size), np.ravel(activity))
 
 
 def _tables(hops: list[tuple[Any, Any, Floats]], cells: int) -> tuple[Any, Any, Floats]:

@@ -8,20 +8,22 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pendula.engines.agents.crowd import GONE, UNBORN
-from pendula.model import Flow, Model
-from pendula.model.expressions import (
+from pendula.model import (
     CONTACT,
     TIME,
     Call,
+    Equations,
     Expression,
+    Flow,
+    Model,
     Name,
     Number,
+    Transition,
     as_text,
     call,
     contacts_in,
     names_in,
 )
-from pendula.model.stages import Equations, Transition
 
 PER_PERSON, TOTAL, MASS_ACTION, BY_CONTACT = range(4)
 """The kinds of action. In the last two the actor moves somebody else: one of the same cell, or whoever is met."""

@@ -1,22 +1,20 @@
 """One run of agents in progress."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pendula.data.values import Floats
+from pendula.data import Floats
 from pendula.engines.agents import lattice
 from pendula.engines.agents.crowd import indexed, make_crowd, whole_people, with_room_for_births
-from pendula.engines.agents.events import EVENTS_PER_CALL, NOBODY, Ledger, Log, Meetings, Position, run_events
+from pendula.engines.agents.events import EVENTS_PER_CALL, NOBODY, InfectionLog, Ledger, Meetings, Position, run_events
 from pendula.engines.agents.rates import Rates
 from pendula.engines.agents.rules import DISTINCT, KIND, MASS_ACTION, TOTAL, rules_of
+from pendula.engines.agents.settings import AgentSettings
 from pendula.engines.agents.timers import make_timers, set_laws, wind_all
 from pendula.engines.agents.town import NO_ROSTERS, make_town
 from pendula.engines.setup import Conditions, Setup
 from pendula.errors import InputError
-
-if TYPE_CHECKING:
-    from pendula.engines.agents.engine import Agents
 
 _MOST_EVENTS = 1e12
 _LONGEST_STRIDE = 8
@@ -24,8 +22,8 @@ _CALM = 0.002
 """While rates change by less than this share from one refresh to the next, refreshes grow rarer."""
 
 
-class Run:
-    def __init__(self, engine: "Agents", setup: Setup, run: int) -> None:
+class AgentRun:
+    def __init__(self, engine: AgentSettings, setup: Setup, run: int) -> None:
         model, is_mixed = setup.model, engine.structure == "mixed"
         self.engine, self.setup, self.rules = engine, setup, rules_of(model)
         generator = np.random.default_rng(setup.random_stream(run))
@@ -45,7 +43,7 @@ class Run:
         self.rates, self.ledger = Rates(setup, self.rules, is_mixed), self._empty_ledger()
         self.ledger.table[:, DISTINCT] |= not is_mixed
         self.timers = make_timers(self.rules, self.crowd)
-        self.log = Log(np.zeros(1, np.int64), np.empty(0), np.empty((0, 4), np.int32))
+        self.log = InfectionLog(np.zeros(1, np.int64), np.empty(0), np.empty((0, 4), np.int32))
         self.stride = 1
         self._make_room()
 
@@ -67,7 +65,7 @@ class Run:
         people = np.concatenate([order[:0], *(order[first:last] for span in spans for first, last in span)])
         entries = np.full((len(people) + 1024, 4), NOBODY, np.int32)
         entries[: len(people), 1] = people
-        self.log = Log(np.array([len(people)]), np.zeros(len(entries)), entries)
+        self.log = InfectionLog(np.array([len(people)]), np.zeros(len(entries)), entries)
 
     def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
         flat, times = out[0].reshape(*out.shape[1:3], len(self.crowd.bounds)), self.setup.times[: rows.stop]
@@ -143,7 +141,7 @@ class Run:
         if timers.size[0] == len(timers.times):
             self.timers = self.timers._replace(times=_longer(timers.times), tickets=_longer(timers.tickets))
         if 0 < log.size[0] == len(log.times):
-            self.log = Log(log.size, _longer(log.times), _longer(log.entries))
+            self.log = InfectionLog(log.size, _longer(log.times), _longer(log.entries))
         return not (self.crowd is crowd and self.timers is timers and self.log is log)
 
 

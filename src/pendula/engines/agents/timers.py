@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.data.values import Floats
+from pendula.data import Floats
 from pendula.engines.agents.crowd import Crowd
 from pendula.engines.agents.rules import Rules
-from pendula.engines.jit import borrowing
-from pendula.engines.random import subkey, uniform
+from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.random import subkey, uniform
 from pendula.errors import InputError
-from pendula.model.expressions import evaluate
+from pendula.model import evaluate
 
 _DISTRIBUTIONS = ("fixed", "uniform", "gamma", "lognormal", "exponential")
 _FIXED, _UNIFORM, _GAMMA, _LOGNORMAL, _EXPONENTIAL = range(5)

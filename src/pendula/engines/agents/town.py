@@ -3,20 +3,17 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.data import AgeGroups, Commuting
-from pendula.data.values import Floats
+from pendula.data import AgeGroups, Commuting, Floats
 from pendula.engines.agents.crowd import Crowd, rounded
-from pendula.engines.jit import borrowing
-from pendula.engines.random import uniform
+from pendula.engines.agents.settings import AgentSettings
+from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.random import uniform
 from pendula.engines.setup import Setup
 from pendula.errors import InputError, require_known
-
-if TYPE_CHECKING:
-    from pendula.engines.agents.engine import Agents
 
 KINDS = ("home", "class", "workplace")
 MORNING = 8 / 24
@@ -75,7 +72,7 @@ class Town:
         return (pools >= regions) + 1 * (pools >= regions + len(self.counts[1])), pools % regions
 
 
-def make_town(engine: "Agents", setup: Setup, crowd: Crowd, generator: np.random.Generator) -> Town:
+def make_town(engine: AgentSettings, setup: Setup, crowd: Crowd, generator: np.random.Generator) -> Town:
     groups, regions = setup.cells
     cells = crowd.cells.view(np.int32)
     group, home_region = np.divmod(cells, np.int32(regions))
@@ -112,7 +109,7 @@ def make_town(engine: "Agents", setup: Setup, crowd: Crowd, generator: np.random
     return Town(rosters, counts, setup.commuting, commuters, places[1, commuters], links, ranks)
 
 
-def _attendance(engine: "Agents", ages: AgeGroups | None) -> tuple[Floats, Floats]:
+def _attendance(engine: AgentSettings, ages: AgeGroups | None) -> tuple[Floats, Floats]:
     """The share of each group that goes to a class, and to a workplace."""
     names = ages.names if ages else ("everyone",)
     spans = [_years(name) for name in names]
@@ -171,7 +168,7 @@ def _choose_commuters(
     return np.concatenate(commuters), np.concatenate(links)
 
 
-def _numbers_of_places(members: list[Any], engine: "Agents") -> tuple[Any, ...]:
+def _numbers_of_places(members: list[Any], engine: AgentSettings) -> tuple[Any, ...]:
     """One place for every pool with people in it, and the others in proportion."""
     sizes = (engine.home_size, engine.class_size, engine.workplace_size)
     people = np.concatenate(members)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
-from pendula.data.values import Floats
-from pendula.engines.layout import NOWHERE, initial_rows, layout_of
+from pendula.data import Floats
+from pendula.engines.kernels.layout import NOWHERE, initial_rows, layout_of
 from pendula.engines.ode import runge_kutta
 from pendula.engines.ode.system import System, derivative, faulty_transition, lift_negatives, make_system
 from pendula.engines.ode.tableaus import CLASSICAL, TSITOURAS

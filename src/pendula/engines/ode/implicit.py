@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import integrate, linalg, sparse
 
-from pendula.data.values import Floats
+from pendula.data import Floats
 from pendula.errors import InputError
 
 Slope: TypeAlias = Callable[[float, Floats], Floats]

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pendula.data.values import Floats
-from pendula.engines.kernel import AMOUNTS, MET, evaluate, kernel_address
-from pendula.engines.layout import NOWHERE, initial_rows, layout_of
+from pendula.data import Floats
+from pendula.engines.kernels.layout import NOWHERE, initial_rows, layout_of
+from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel_address
 from pendula.engines.ode.engine import unsound_flow, write_row
 from pendula.engines.ode.system import balance, faulty_transition, lift_negatives
 from pendula.engines.setup import Conditions, Setup

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.data.values import Floats
-from pendula.engines.jit import borrowing
-from pendula.engines.layout import NOWHERE, Layout
+from pendula.data import Floats
+from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.layout import NOWHERE, Layout
 from pendula.engines.ode.system import System, derivative, faulty_transition, lift_negatives
 from pendula.engines.ode.tableaus import DEGREE, MOST_STAGES, Tableau
 

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.data.values import Floats
-from pendula.engines.jit import borrowing
-from pendula.engines.kernel import AMOUNTS, MET, evaluate, kernel_address
-from pendula.engines.layout import NOWHERE, Layout, layout_of
-from pendula.engines.mixing import Mixer, count_present, make_mixer, mix
+from pendula.data import Floats
+from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.layout import NOWHERE, Layout, layout_of
+from pendula.engines.kernels.mixing import Mixer, count_present, make_mixer, mix
+from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel_address
 from pendula.engines.setup import Conditions, Setup
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pendula.data.values import Floats
+from pendula.data import Floats
 
 MOST_STAGES = 7
 DEGREE = 4

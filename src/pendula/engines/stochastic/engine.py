@@ -5,13 +5,12 @@ from math import ceil, prod
 
 import numpy as np
 
-from pendula.data import Commuting
-from pendula.data.values import Floats
-from pendula.engines.kernel import kernel_address
-from pendula.engines.layout import initial_rows, layout_of
-from pendula.engines.mixing import Mixer, make_mixer
+from pendula.data import Commuting, Floats
+from pendula.engines.kernels.layout import initial_rows, layout_of
+from pendula.engines.kernels.mixing import Mixer, make_mixer
+from pendula.engines.kernels.random import key_of
+from pendula.engines.kernels.rate_function import kernel_address
 from pendula.engines.ode.engine import unsound_flow
-from pendula.engines.random import key_of
 from pendula.engines.setup import Conditions, Setup
 from pendula.engines.stochastic import stepping
 from pendula.engines.stochastic.amounts import Flows
@@ -73,7 +72,7 @@ class _Runs:
             self.paces.append(engine._pace(_headcount(setup, expected), transitions * cells))
             stream = setup.random_stream(run)
             self.runs.append(
-                stepping.Run(
+                stepping.StochasticRun(
                     key=key_of(stream),
                     state=_whole_people(expected, stream).reshape(-1, cells),
                     imported=np.zeros((kinds, cells)),

@@ -7,9 +7,9 @@ amount. Its k-th waiting time is the same whatever the parameters, which keeps s
 import math
 from typing import Any
 
-from pendula.engines.jit import borrowing
-from pendula.engines.layout import NOWHERE
-from pendula.engines.random import subkey, uniform
+from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.layout import NOWHERE
+from pendula.engines.kernels.random import subkey, uniform
 from pendula.engines.stochastic.routes import SOURCE, TALLY, TARGET
 
 

@@ -9,16 +9,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pendula.data import Commuting
-from pendula.data.values import Floats
-from pendula.engines.jit import borrowing
-from pendula.engines.layout import NOWHERE
-from pendula.engines.mixing import Mixer, count_present
-from pendula.engines.random import subkey
+from pendula.data import Commuting, Floats
+from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.layout import NOWHERE
+from pendula.engines.kernels.mixing import Mixer, count_present
+from pendula.engines.kernels.random import subkey
 from pendula.engines.stochastic.amounts import Flows, count_people, find_amounts
 from pendula.engines.stochastic.events import next_event
 from pendula.engines.stochastic.leaps import add, fill
-from pendula.engines.stochastic.routes import Routes
+from pendula.engines.stochastic.routes import StageOrder
 
 _FEW_INFECTED = 20
 _LITTLE_FROM_OUTSIDE = 0.02
@@ -55,7 +54,7 @@ def own_shares(commuting: Commuting, away: float) -> Floats:
 def redo_fragile_regions(
     closeup: Closeup,
     flows: Flows,
-    routes: Routes,
+    routes: StageOrder,
     state: Any,
     at_home: Any,
     clocks: Any,
@@ -98,7 +97,7 @@ def redo_fragile_regions(
 
 @borrowing
 def _by_events(
-    closeup: Closeup, routes: Routes, region: int, clocks: Any, key: Any, middle: float, left: float
+    closeup: Closeup, routes: StageOrder, region: int, clocks: Any, key: Any, middle: float, left: float
 ) -> bool:
     """Whether the step could be finished. If an amount is faulty or explodes, the leap stands."""
     flows, mixer, people = closeup.flows, closeup.mixer, closeup.state[: len(routes.is_infectious)]

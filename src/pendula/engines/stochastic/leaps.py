@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pendula.engines.jit import borrowing
-from pendula.engines.layout import NOWHERE
-from pendula.engines.random import subkey
-from pendula.engines.stochastic.routes import IS_TOTAL, SOURCE, TALLY, TARGET, Routes
+from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.layout import NOWHERE
+from pendula.engines.kernels.random import subkey
+from pendula.engines.stochastic.routes import IS_TOTAL, SOURCE, TALLY, TARGET, StageOrder
 from pendula.engines.stochastic.sampling import draw_counts
 
 SPARE_ROWS = 8
@@ -20,7 +20,7 @@ SPARE_ROWS = 8
 
 @borrowing
 def leap(
-    routes: Routes,
+    routes: StageOrder,
     amounts: Any,
     probe: Any,
     state: Any,
@@ -69,7 +69,7 @@ def leap(
 
 
 @borrowing
-def _flows_of(routes: Routes, amounts: Any, first_turn: int, outflow: Any, late: Any) -> None:
+def _flows_of(routes: StageOrder, amounts: Any, first_turn: int, outflow: Any, late: Any) -> None:
     """The amount that leaves a state by rates, and the amount that comes to it from states not yet visited."""
     state = routes.table[routes.order[first_turn], SOURCE]
     fill(outflow, 0.0)

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.engines.layout import NOWHERE, layout_of
-from pendula.model.stages import Equations
+from pendula.engines.kernels.layout import NOWHERE, layout_of
+from pendula.model import Equations
 
 SOURCE, TARGET, TALLY, IS_TOTAL, IS_INFECTION = range(5)
 
 
-class Routes(NamedTuple):
+class StageOrder(NamedTuple):
     table: Any
     """[transition, column], with the columns named above."""
     order: Any
@@ -25,7 +25,7 @@ class Routes(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def routes_of(equations: Equations, record: tuple[str, ...]) -> Routes:
+def routes_of(equations: Equations, record: tuple[str, ...]) -> StageOrder:
     layout, model = layout_of(equations, record), equations.model
     start = equations.states.index(equations.states_of[model.susceptible][0])
     turn = _turns(layout.states, list(zip(layout.sources.tolist(), layout.targets.tolist(), strict=True)), start)
@@ -38,7 +38,7 @@ def routes_of(equations: Equations, record: tuple[str, ...]) -> Routes:
     infectious = {state for name in model.infectious for state in equations.states_of[name]}
     is_infectious = np.array([state in infectious for state in equations.states])
     infected = [equations.states.index(state) for name in model.carriers for state in equations.states_of[name]]
-    return Routes(table, np.array(order), backward, is_infectious, np.array(infected, dtype=np.int64))
+    return StageOrder(table, np.array(order), backward, is_infectious, np.array(infected, dtype=np.int64))
 
 
 def _turns(states: int, links: list[tuple[int, int]], start: int) -> dict[int, int]:

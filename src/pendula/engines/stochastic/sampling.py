@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pendula.engines.jit import borrowing
-from pendula.engines.random import uniform
+from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.random import uniform
 
 _LARGE_MEAN = 8.0
 _TERMS = 18

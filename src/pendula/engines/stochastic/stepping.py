@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.data.values import Floats
-from pendula.engines.jit import borrowing
-from pendula.engines.layout import NOWHERE
-from pendula.engines.mixing import Mixer, count_present, mix
-from pendula.engines.random import subkey
+from pendula.data import Floats
+from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.layout import NOWHERE
+from pendula.engines.kernels.mixing import Mixer, count_present, mix
+from pendula.engines.kernels.random import subkey
 from pendula.engines.stochastic.amounts import Flows, count_people, find_amounts
 from pendula.engines.stochastic.events import next_event
 from pendula.engines.stochastic.fragile import Closeup, redo_fragile_regions
 from pendula.engines.stochastic.leaps import add, fill, leap
-from pendula.engines.stochastic.routes import IS_INFECTION, IS_TOTAL, SOURCE, Routes
+from pendula.engines.stochastic.routes import IS_INFECTION, IS_TOTAL, SOURCE, StageOrder
 
 DONE, TOO_MANY_EVENTS = NOWHERE, -2
 """The outcomes of `advance`, other than the number of a faulty transition."""
@@ -36,7 +36,7 @@ class Pace(NamedTuple):
     few_events: float
 
 
-class Run(NamedTuple):
+class StochasticRun(NamedTuple):
     """`imported[kind, cell]` is what commuting added to the contacts in the last leap."""
 
     key: Any
@@ -55,9 +55,9 @@ class Room(NamedTuple):
 
 @borrowing
 def advance(
-    run: Run,
+    run: StochasticRun,
     flows: Flows,
-    routes: Routes,
+    routes: StageOrder,
     pace: Pace,
     at_home: Mixer,
     commuting: Mixer,

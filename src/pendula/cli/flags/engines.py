@@ -1,0 +1,84 @@
+"""The flags that choose an engine and divide the people by age."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import pendula
+from pendula.cli.flags.agents import AgentFlags
+from pendula.errors import InputError, require_known
+
+if TYPE_CHECKING:
+    from pendula.data import AgeGroups
+    from pendula.engines import Engine
+
+_TAKES = {
+    "ode": ("solver", "tolerance", "step"),
+    "stochastic": ("solver", "step"),
+    "agents": ("step",),
+    "net-flow": (),
+}
+
+
+@dataclass(frozen=True)
+class EngineFlags:
+    engine: Annotated[str, typer.Option(metavar="NAME", help="ode, stochastic, agents or net-flow.")] = "ode"
+    solver: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="For ode: adaptive (default), stiff, rk4 or exponential-euler. For stochastic: auto (default), "
+            "exact or leaps.",
+        ),
+    ] = None
+    tolerance: Annotated[
+        float | None, typer.Option(metavar="X", help="The relative error of a step, for adaptive and stiff.")
+    ] = None
+    step: Annotated[
+        float | None,
+        typer.Option(metavar="DAYS", help="A fixed step, for rk4, exponential-euler, stochastic and agents."),
+    ] = None
+    agents: AgentFlags = AgentFlags()  # noqa: RUF009 - frozen
+
+    def engine_object(self) -> "Engine":
+        """The engine that the flags describe. A flag that it would ignore is refused."""
+        from pendula.engines import as_engine
+
+        require_known(self.engine, _TAKES, "an engine")
+        given = {name: value for name in _TAKES["ode"] if (value := getattr(self, name)) is not None}
+        for name in given:
+            if name not in _TAKES[self.engine]:
+                takers = " or ".join(engine for engine, names in _TAKES.items() if name in names)
+                raise InputError(f"The engine {self.engine} has no --{name}. Leave it out, or use --engine {takers}.")
+        if self.engine != "agents" and self.agents.given:
+            flag = next(iter(self.agents.given)).replace("_", "-")
+            raise InputError(f"The engine {self.engine} has no --{flag}. Leave it out, or use --engine agents.")
+        plain: Any = self.agents.engine_object() if self.engine == "agents" else as_engine(self.engine)
+        engine = replace(plain, **given)
+        if self.engine == "ode":
+            unused = "step" if engine.solver in ("adaptive", "stiff") else "tolerance"
+            if unused in given:
+                taker = "rk4" if unused == "step" else "adaptive"
+                raise InputError(
+                    f"The solver {engine.solver} has no --{unused}. Leave it out, or use --solver {taker}."
+                )
+        return engine
+
+
+@dataclass(frozen=True)
+class AgeFlags:
+    ages: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Age groups: their sizes and, optionally, contact factors.")
+    ] = None
+    age_contacts: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="How often each age group meets each other.")
+    ] = None
+
+    def read(self) -> "AgeGroups | None":
+        if self.ages is not None:
+            return pendula.read_ages(self.ages, self.age_contacts)
+        if self.age_contacts is not None:
+            raise InputError("--age-contacts needs the sizes of the groups too. Give their table with --ages.")
+        return None

@@ -1,0 +1,156 @@
+"""The flags that say what to fit, and to what."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import pendula
+from pendula.cli.flags.shared import Population, number, pairs
+from pendula.cli.flags.tables import TableFlags
+from pendula.errors import InputError, listed, require_known
+
+if TYPE_CHECKING:
+    from pendula import Cases, Free, Model, Tables
+
+
+LossFlag = Annotated[str, typer.Option(metavar="NAME", help="squares, poisson or negbin (negative binomial).")]
+
+
+def _names(text: str | None) -> list[str]:
+    return [name.strip() for name in (text or "").split(",") if name.strip()]
+
+
+@dataclass(frozen=True)
+class FreeFlags:
+    free: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMES",
+            help="What to fit, as in beta,gamma: parameters, compartments (their initial values), reporting, or an "
+            "engine's setting. Default: the parameter of transmission.",
+        ),
+    ] = None
+    bounds: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="Where to look for a value. Repeatable.")
+    ] = None
+    by_region: Annotated[str | None, typer.Option(metavar="NAMES", help="Fit these for each region.")] = None
+    over_time: Annotated[str | None, typer.Option(metavar="NAMES", help="Let these change over time.")] = None
+    changes: Annotated[
+        str | None,
+        typer.Option(metavar="N|DATES", help="For --over-time: every N days (default 14), or on these dates."),
+    ] = None
+    smooth: Annotated[bool, typer.Option("--smooth", help="For --over-time: straight lines instead of steps.")] = False
+    integer: Annotated[str | None, typer.Option(metavar="NAMES", help="Keep these to whole numbers.")] = None
+
+    def read(self, model: "Model") -> "list[Free]":
+        """A name in --by-region, --over-time or --integer is free without being repeated in --free."""
+        from pendula.inference import frees_of
+
+        by_region, over_time, integer = _names(self.by_region), _names(self.over_time), _names(self.integer)
+        if not over_time and (self.changes is not None or self.smooth):
+            raise InputError("--changes and --smooth need something to change. Add --over-time beta.")
+        names = list(dict.fromkeys([*_names(self.free), *by_region, *over_time, *integer]))
+        if self.free is None and not names:
+            names = [free.name for free in frees_of(model, None)]
+        bounds = {name: _range(name, text) for name, text in pairs(self.bounds, "--bounds", "beta=0:5")}
+        for name in bounds:
+            require_known(name, names, "free, so --bounds does not apply to it")
+        return [
+            pendula.Free(
+                name,
+                bounds=bounds.get(name),
+                by_region=name in by_region,
+                changes=self._changes() if name in over_time else None,
+                smooth=self.smooth and name in over_time,
+                integer=name in integer,
+            )
+            for name in names
+        ]
+
+    def _changes(self) -> float | list[str]:
+        text = self.changes or "14"
+        return _names(text) if "-" in text[1:] else number(text, "--changes")
+
+
+def _range(name: str, text: str) -> tuple[float, float]:
+    low, colon, high = text.partition(":")
+    if not colon:
+        raise InputError(f"--bounds {name}={text}: this is not a range. Write it like --bounds {name}=0:5.")
+    return number(low, f"--bounds {name}"), number(high, f"--bounds {name}")
+
+
+def with_population(tables: "Tables", population: float | None) -> "Tables":
+    """With --population, the one series of cases is that of a closed region."""
+    if population is None:
+        return tables
+    if tables.regions is not None:
+        raise InputError("Give --regions or --population, not both.")
+    ids = tables.require_cases().ids
+    if len(ids) > 1:
+        raise InputError(
+            f"--population is for one region, and the cases have the series {listed(ids)}. Give --regions; or, if "
+            "these are one population's compartments or flows, name them with --observe."
+        )
+    cases = _renamed(tables.require_cases(), ids[0])
+    return replace(tables, regions=pendula.Regions.single(population), cases=cases)
+
+
+def _renamed(cases: "Cases", column: str) -> "Cases":
+    return pendula.Cases(cases.dates, ["all"], cases.select([column]).values, cases.counts, cases.period)
+
+
+@dataclass(frozen=True)
+class SeriesFlags:
+    tables: TableFlags = TableFlags()  # noqa: RUF009 - frozen
+    population: Population = None
+    observe: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMES",
+            help="The compartment or flow that --cases counts, then that of each --series. With --population they "
+            "may instead be columns of --cases: I,R or I=ill,R=recovered.",
+        ),
+    ] = None
+    series: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A further table laid out like the cases. Repeatable.")
+    ] = None
+
+    def read(self, model: "Model") -> "tuple[Tables, dict[str, Cases]]":
+        """The tables, and the series by name if the user named them."""
+        wanted, files = [name.partition("=") for name in _names(self.observe)], self.series or []
+        if not wanted and not files:
+            return with_population(self.tables.read(), self.population), {}
+        names = [name for name, _, _ in wanted]
+        if len(set(names)) < len(names):
+            raise InputError(f"--observe {self.observe} names a series twice. Name each once.")
+        if self.population is not None and not files and self.tables.regions is None:
+            return self._columns(model, {name: column or name for name, _, column in wanted})
+        if len(names) != 1 + len(files):
+            raise InputError(
+                f"--observe needs a name for --cases and one for each --series, {1 + len(files)} in all. "
+                "Write it like --observe onset,death."
+            )
+        parts = [
+            with_population(self._read(model, name, file), self.population)
+            for name, file in zip(names, [self.tables.cases, *files], strict=True)
+        ]
+        notes = tuple(note for part in parts for note in part.notes)
+        series = {name: part.require_cases() for name, part in zip(names, parts, strict=True)}
+        return replace(parts[0], cases=None, notes=notes), series
+
+    def _columns(self, model: "Model", columns: dict[str, str]) -> "tuple[Tables, dict[str, Cases]]":
+        assert self.population is not None
+        series = {}
+        for name, column in columns.items():
+            tables = self._read(model, name, self.tables.cases)
+            ids = tables.require_cases().ids
+            if not len(ids) == len(columns) == 1:
+                require_known(column, ids, f"a column of {self.tables.cases}")
+            series[name] = _renamed(tables.require_cases(), column if column in ids else ids[0])
+        return replace(tables, regions=pendula.Regions.single(self.population), cases=None), series
+
+    def _read(self, model: "Model", name: str, file: Path | None) -> "Tables":
+        counts: Any = "prevalence" if name in model.compartments else self.tables.counts
+        return replace(self.tables, cases=file, counts=counts).read()

@@ -1,0 +1,112 @@
+"""The flags that name the input tables and settle how to read them."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pendula.cli.flags.shared import pairs
+from pendula.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pendula.data import Tables
+    from pendula.io import Request
+
+
+def _option(metavar: str, about: str) -> Any:
+    return typer.Option(metavar=metavar, help=about)
+
+
+@dataclass(frozen=True)
+class NetworkFlags:
+    """For commands that need no cases."""
+
+    regions: Annotated[Path | None, _option("FILE", "Region ids and populations.")] = None
+    commuters: Annotated[Path | None, _option("FILE", "Who lives where and works where.")] = None
+    columns: Annotated[
+        list[str] | None,
+        _option(
+            "ROLE=NAME,...",
+            "Name columns. Roles: date, region, cases; id, name, population; origin, destination, commuters.",
+        ),
+    ] = None
+    sheet: Annotated[list[str] | None, _option("NAME", "A workbook's sheet or a zip's file. Repeatable.")] = None
+    where: Annotated[
+        list[str] | None, _option("COLUMN=VALUE", "Keep these rows; with != leave them out. Repeatable.")
+    ] = None
+    aliases: Annotated[Path | None, _option("FILE", "A table alias,id of other names for regions.")] = None
+    merge: Annotated[Path | None, _option("FILE", "A table id,into of regions to add up.")] = None
+    drop_unmatched: Annotated[
+        bool, typer.Option("--drop-unmatched", help="Leave out rows of regions that have no population.")
+    ] = False
+    dates: Annotated[str | None, _option("dmy|mdy|ymd", "The order in dates like 03/04/2021.")] = None
+    decimal: Annotated[str | None, _option("point|comma", "The decimal mark in numbers like 1.234.")] = None
+    encoding: Annotated[str | None, _option("NAME", "The encoding of files that are not UTF-8, like cp1250.")] = None
+
+    def request(self) -> "Request":
+        from pendula.io import Options, Request
+
+        # A column's name may hold a comma, so only one before the next ROLE= separates.
+        named = [part for text in self.columns or () for part in re.split(r",(?=\s*\w+\s*=)", text)]
+        where: dict[str, list[str]] = {}
+        for condition in self.where or ():
+            name, sign, value = condition.partition("=")
+            if not (sign and name.strip()):
+                raise InputError(f"--where {condition}: this is not COLUMN=VALUE. Write it like --where sex=total.")
+            where.setdefault(name.strip(), []).append(value.strip())
+        options = Options(
+            columns=dict(pairs(named, "--columns", "date=Datum,cases=Anzahl")),
+            sheets=self.sheet or (),
+            dates=self.dates,
+            decimal={".": "point", ",": "comma"}.get(self.decimal or "", self.decimal),
+            encoding=self.encoding,
+            drop_unmatched=self.drop_unmatched,
+        )
+        return Request(
+            regions=self.regions,
+            commuters=self.commuters,
+            aliases=self.aliases,
+            merge=self.merge,
+            where=where,
+            options=options,
+        )
+
+    def read(self) -> "Tables":
+        from pendula.io import ReadingLog, assemble
+
+        return assemble(self.request(), ReadingLog()).tables()
+
+
+@dataclass(frozen=True)
+class _CaseFiles:
+    """A class of its own, so that help lists the files first."""
+
+    cases: Annotated[Path | None, _option("FILE", "Cases by date and region.")] = None
+    shapes: Annotated[Path | None, _option("FILE", "GeoJSON outlines, for maps.")] = None
+
+
+@dataclass(frozen=True)
+class TableFlags(NetworkFlags, _CaseFiles):
+    counts: Annotated[
+        str | None,
+        _option("KIND", "What the case values are: new (default), cumulative, incidence7, prevalence or sum7."),
+    ] = None
+    start: Annotated[str | None, _option("DATE", "The first date of a file without dates.")] = None
+    absent: Annotated[str | None, _option("missing|zero", "What a date and region without a row mean.")] = None
+
+    def request(self) -> "Request":
+        request = super().request()
+        options = replace(request.options, counts=self.counts, start=self.start, absent=self.absent)
+        return replace(request, cases=self.cases, shapes=self.shapes, options=options)
+
+    def read_series(self) -> "pd.DataFrame":
+        """--cases as several series of one place."""
+        from pendula.io import read_series
+
+        if self.cases is None:
+            raise InputError("This needs observations. Give their table with --cases.")
+        return read_series(self.cases, self.request().options)

@@ -1,0 +1,1 @@
+"""Many runs, reduced as they come."""

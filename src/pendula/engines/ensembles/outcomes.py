@@ -1,0 +1,33 @@
+"""What became of each run: its size, its peak, and whether the outbreak died out early."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pendula.data import Floats
+from pendula.engines.setup import Setup
+from pendula.model import Model
+
+
+def needed_for_outcomes(model: Model) -> tuple[str, ...]:
+    """The compartments and flows that must be recorded."""
+    return (*dict.fromkeys((*model.carriers, *model.infectious)), *model.infections)
+
+
+def outcomes_of(setup: Setup, totals: Mapping[str, Floats]) -> dict[str, Floats]:
+    """From `totals[name][run, time]` over all regions. A model without infections has none."""
+    model = setup.model
+    if not model.infections:
+        return {}
+    infectious = np.sum([totals[name] for name in model.infectious], axis=0)
+    return {
+        "infections": np.sum([totals[name][:, -1] for name in model.infections], axis=0),
+        "peak": infectious.max(axis=1),
+        "peak_time": setup.times[infectious.argmax(axis=1)],
+        "still_infected": np.sum([totals[name][:, -1] for name in model.carriers or model.infectious], axis=0),
+    }
+
+
+def minor_outbreak_limit(people: float) -> float:
+    """Outbreaks that fade stay far below N^(2/3) infections, and those that take off go far beyond."""
+    return float(np.ceil(people ** (2 / 3)))

@@ -1,0 +1,150 @@
+"""Many runs, reduced as they come."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import ceil, prod
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pendula import limits
+from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions, frozen_floats
+from pendula.engines.ensembles.densities import path_density
+from pendula.engines.ensembles.outcomes import needed_for_outcomes, outcomes_of
+from pendula.engines.ensembles.result import Ensemble
+from pendula.engines.ensembles.sketches import Sketch
+from pendula.engines.preparing import prepare
+from pendula.engines.running import parts_of, run_part
+from pendula.engines.setup import Engine, Setup
+from pendula.engines.simulating import as_dataset, as_engine
+from pendula.engines.values import Schedule, Value
+from pendula.errors import InputError
+from pendula.model import ModelLike
+from pendula.parallel import map_parts
+
+LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+
+_MOST_BLOCKS = 256
+_SKETCH_VALUES = 20_000_000
+_LEAST_CAPACITY, _MOST_CAPACITY = 128, 4096
+
+
+def ensemble(
+    model: ModelLike,
+    population: Regions | float | None = None,
+    *,
+    days: float | ArrayLike,
+    runs: int | None = None,
+    engine: Engine | str = "stochastic",
+    seed: int = 0,
+    levels: Sequence[float] = LEVELS,
+    keep_runs: bool = False,
+    commuting: Commuting | None = None,
+    away: float = DEFAULT_AWAY,
+    ages: AgeGroups | None = None,
+    initial: Mapping[str, Value] | None = None,
+    parameters: Mapping[str, Value | Schedule] | None = None,
+    record: Sequence[str] | None = None,
+) -> Ensemble:
+    """The runs of `simulate`, as quantiles at `levels`, a density of paths and the chance of dying out early.
+
+    Unless `keep_runs`, memory hardly grows with the runs; the quantiles of a large ensemble are then off by
+    up to about one percentile. `runs` is 100 unless given, or set by a list of values.
+    """
+    start = {"ages": ages, "initial": initial, "parameters": parameters, "record": record}
+    setup = prepare(model, population, days=days, runs=runs, seed=seed, commuting=commuting, away=away, **start)  # type: ignore[arg-type]
+    if runs is None and setup.runs == 1:
+        setup = replace(setup, runs=100)
+    return run_ensemble(setup, as_engine(engine), levels, keep_runs)
+
+
+def run_ensemble(setup: Setup, engine: Engine, levels: Sequence[float] = LEVELS, keep_runs: bool = False) -> Ensemble:
+    wanted = np.unique(frozen_floats(levels, "Quantile levels"))
+    if not (len(wanted) and wanted[0] >= 0 and wanted[-1] <= 1):
+        raise InputError("Quantile levels lie from 0 to 1. Give at least one, like [0.05, 0.5, 0.95].")
+    shape = (len(setup.record), len(setup.times), *setup.cells)
+    limits.RESULT_VALUES.check(prod(shape) * (setup.runs if keep_runs else min(setup.runs, _LEAST_CAPACITY)))
+    kept = np.empty((setup.runs, *shape)) if keep_runs else None
+    full = replace(setup, record=tuple(dict.fromkeys([*setup.record, *needed_for_outcomes(setup.model)])))
+    job, parts = _Job(full, engine, shape, keep_runs), parts_of(full, engine)
+    size = ceil(len(parts) / _MOST_BLOCKS)
+    blocks = [parts[first : first + size] for first in range(0, len(parts), size)]
+    whole = _Digest(job)
+    for digest in map_parts(_digest, job, blocks, "Simulating"):
+        whole.absorb(digest)
+        for runs, values in digest.kept if kept is not None else ():
+            kept[runs.start : runs.stop] = values  # type: ignore[index]
+    return _labelled(setup, whole, wanted.tolist(), kept)
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """`shape` is that of the part of a run that was asked for; `setup` may record more."""
+
+    setup: Setup
+    engine: Engine
+    shape: tuple[int, ...]
+    keeps_runs: bool
+
+
+class _Digest:
+    """Some runs, reduced. Digests are merged in the order of their runs, so the workers never matter."""
+
+    def __init__(self, job: _Job) -> None:
+        self.sum = np.zeros(job.shape)
+        self.cells, self.totals = (
+            Sketch(min(max(_SKETCH_VALUES // max(series, 1), _LEAST_CAPACITY), _MOST_CAPACITY))
+            for series in (prod(job.shape), prod(job.shape[:2]))
+        )
+        self.outcomes: list[dict[str, Floats]] = []
+        self.kept: list[tuple[range, Floats]] = []
+
+    def absorb(self, other: "_Digest") -> None:
+        self.sum += other.sum
+        self.cells.absorb(other.cells)
+        self.totals.absorb(other.totals)
+        self.outcomes += other.outcomes
+
+
+def _digest(job: _Job, parts: list[range]) -> _Digest:
+    digest, setup = _Digest(job), job.setup
+    for runs in parts:
+        values = run_part(setup, job.engine, runs)
+        totals, asked = values.sum(axis=(3, 4)), values[:, : job.shape[0]]
+        digest.sum += asked.sum(axis=0)
+        digest.totals.add(totals[:, : job.shape[0]].reshape(len(runs), -1).copy())
+        digest.outcomes.append(outcomes_of(setup, dict(zip(setup.record, totals.swapaxes(0, 1), strict=True))))
+        if job.keeps_runs:
+            digest.kept.append((runs, asked))
+        else:
+            is_large = asked[0].size * setup.runs > _SKETCH_VALUES
+            digest.cells.add(asked.astype(np.float32 if is_large else np.float64).reshape(len(runs), -1))
+    return digest
+
+
+def _labelled(setup: Setup, whole: _Digest, levels: list[float], kept: Floats | None) -> Ensemble:
+    shape = whole.sum.shape
+    mean = as_dataset(setup, whole.sum[None] / setup.runs).squeeze("run", drop=True)
+    time, names = {"time": mean["time"].values}, list(enumerate(setup.record))
+    totals = whole.totals.quantiles(levels).reshape(len(levels), *shape[:2])
+    paths = np.concatenate([block for _, block in whole.totals.weighted_blocks()]).reshape(-1, *shape[:2])
+    labelled = {name: xr.DataArray(paths[:, row], time, ("run", "time"), name, mean.attrs) for row, name in names}
+    sketched = whole.cells.quantiles(levels).reshape(len(levels), *shape) if kept is None else None
+    return Ensemble(
+        model=setup.model,
+        people=float(setup.initial[0].sum()),
+        mean=mean,
+        totals=xr.Dataset(
+            {name: (("quantile", "time"), totals[:, row]) for row, name in names},
+            {"quantile": levels, **time},
+            mean.attrs,
+        ),
+        density={name: path_density(each, whole.totals.weights()) for name, each in labelled.items()},
+        outcomes=xr.Dataset(
+            {name: ("run", np.concatenate([part[name] for part in whole.outcomes])) for name in whole.outcomes[0]},
+            {"run": np.arange(setup.runs)},
+        ),
+        runs=None if kept is None else as_dataset(setup, kept),
+        sketched=None if sketched is None else as_dataset(setup, sketched, "quantile", levels),
+    )

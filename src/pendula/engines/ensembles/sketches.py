@@ -1,0 +1,74 @@
+"""Quantiles of many series at once, without keeping every run.
+
+When `capacity` values of one weight have gathered, they are sorted and every second one goes on with twice
+the weight (Manku, Rajagopalan and Lindsay's scheme). Memory grows with the logarithm of the runs. Below
+`capacity` runs nothing is dropped, and the quantiles are NumPy's.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from pendula.data import Floats
+
+_VALUES_AT_ONCE = 2**21
+
+
+class Sketch:
+    def __init__(self, capacity: int) -> None:
+        self.capacity = capacity
+        self.levels: dict[int, list[Any]] = {}
+        """By weight, blocks of [value, series]."""
+        self.halvings: dict[int, int] = {}
+
+    def add(self, values: Any, weight: int = 1) -> None:
+        """Take in `values[run, series]`."""
+        blocks = self.levels.setdefault(weight, [])
+        blocks.append(values)
+        if (count := sum(map(len, blocks))) < self.capacity:
+            return
+        # Keeping the lower and the upper of each pair by turns lets the errors cancel.
+        self.halvings[weight] = turn = self.halvings.get(weight, weight.bit_length()) + 1
+        kept = np.empty((count // 2, values.shape[1]), values.dtype)
+        for series, chunk in _chunks(blocks):
+            kept[:, series] = np.sort(chunk[:, : 2 * len(kept)])[:, turn % 2 :: 2].T
+        self.levels[weight] = [values[-1:].copy()] if count % 2 else []
+        blocks.clear()
+        self.add(kept, 2 * weight)
+
+    def absorb(self, other: "Sketch") -> None:
+        for weight, block in other.weighted_blocks():
+            self.add(block, weight)
+
+    def weighted_blocks(self) -> list[tuple[int, Any]]:
+        return [(weight, block) for weight, blocks in self.levels.items() for block in blocks]
+
+    def weights(self) -> Floats:
+        """How many runs each value stands for, in the order of `weighted_blocks`."""
+        return np.concatenate([np.full(len(block), float(weight)) for weight, block in self.weighted_blocks()])
+
+    def quantiles(self, levels: Sequence[float]) -> Floats:
+        """[level, series]"""
+        blocks, weights = [block for _, block in self.weighted_blocks()], self.weights()
+        out = np.empty((len(levels), blocks[0].shape[1]))
+        for series, chunk in _chunks(blocks):
+            order, rows = np.argsort(chunk), np.arange(len(chunk))
+            ordered = weights[order]
+            ranks = ordered.cumsum(axis=1) - (ordered + 1) / 2
+            for position, level in enumerate(levels):
+                wanted = level * (weights.sum() - 1)
+                below = np.maximum((ranks <= wanted).sum(axis=1) - 1, 0)
+                above = np.minimum(below + 1, len(weights) - 1)
+                share = (wanted - ranks[rows, below]) / np.maximum(ranks[rows, above] - ranks[rows, below], 1)
+                low, high = chunk[rows, order[rows, below]], chunk[rows, order[rows, above]]
+                out[position, series] = low + np.clip(share, 0, 1) * (high - low)
+        return out
+
+
+def _chunks(blocks: Sequence[Any]) -> Iterator[tuple[slice, Any]]:
+    """Some of the series at a time, as [series, value]."""
+    width = max(1, _VALUES_AT_ONCE // sum(map(len, blocks)))
+    for first in range(0, blocks[0].shape[1], width):
+        series = slice(first, first + width)
+        yield series, np.ascontiguousarray(np.concatenate([block[:, series] for block in blocks]).T)

@@ -1,0 +1,134 @@
+"""The one piece of code generated for each model: its amounts, cell by cell.
+
+A cell is one age group of one region in one run. Arrays are [row, cell]. The generated text holds only
+positions and numbers, never a user's words, and models of the same shape share it.
+"""
+
+import hashlib
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from pendula.engines.kernels.jit import borrowing, compiled_callback, written_in_llvm
+from pendula.model import CONTACT, POPULATION, TIME, Call, Equations, Expression, Name, Number, names_in
+
+MET, AMOUNTS = 0, 1
+"""The kernel's parts: the argument of each contact(...), and the amount of each transition."""
+
+_POINTER = types.CPointer(types.float64)
+_SIGNATURE = types.void(types.intp, types.float64, *[_POINTER] * 5, types.intp, types.intp)
+_OPERATORS = {"+": "+", "-": "-", "*": "*", "/": "/", "^": "**"}
+_BUILT_INS = ("min", "max", "abs")
+
+
+@lru_cache(maxsize=256)
+def kernel_address(equations: Equations) -> int:
+    """The address to give to `evaluate`. It is valid in this process only."""
+    writer, amounts = _Writer(equations), [step.amount for step in equations.transitions]
+    lines = ["    if part == 0:", *writer.loops(equations.contacts), "    else:", *writer.loops(amounts)]
+    return int(_compile("\n".join(lines)).address)
+
+
+@cache
+def _compile(body: str) -> Any:
+    # Machine code is linked by name, so each body needs its own.
+    name = f"model_{hashlib.sha256(body.encode()).hexdigest()[:24]}"
+    source = f"def {name}(part, t, state, people, contact, parameters, out, cells, count):\n{body}\n"
+    namespace: dict[str, Any] = {"__name__": __name__, "math": math}
+    exec(source, namespace)  # noqa: S102 - written by _Writer from a checked tree
+    return compiled_callback(namespace[name], _SIGNATURE, source)
+
+
+class _Writer:
+    def __init__(self, equations: Equations) -> None:
+        self.contacts = {met: row for row, met in enumerate(equations.contacts)}
+        self.varying = {*equations.states, POPULATION}
+        self.names: Mapping[str, str] = {
+            TIME: "t",
+            POPULATION: "people[i]",
+            # A trial step may dip below zero, where a root or a logarithm has no value.
+            **{name: f"max(state[{row} * cells + i], 0.0)" for row, name in enumerate(equations.states)},
+            **{name: f"parameters[{row} * cells + i]" for row, name in enumerate(equations.model.parameters)},
+        }
+        self.statements: list[str] = []
+
+    def loops(self, expressions: Sequence[Expression]) -> list[str]:
+        """A loop for each row: with few arrays in it, the compiler can rule out overlap and vectorise."""
+        lines = []
+        for row, expression in enumerate(expressions):
+            self.statements = []
+            value = self.code(expression)
+            body = [*self.statements, f"out[{row} * cells + i] = {value}"]
+            lines += ["        for i in range(count):", *(f"            {line}" for line in body)]
+        return lines or ["        pass"]
+
+    def code(self, node: Expression) -> str:
+        if isinstance(node, Number):
+            return f"({float(node.value)!r})"
+        if isinstance(node, Name):
+            return self.names[node.name]
+        if node.function == CONTACT:
+            return f"contact[{self.contacts[node.arguments[0]]} * cells + i]"
+        return self.applied(node, [self.code(argument) for argument in node.arguments])
+
+    def applied(self, node: Call, parts: list[str]) -> str:
+        if node.function == "/" and names_in(node.arguments[1]) & self.varying:
+            # A share of nobody is zero, so that an empty region gives no NaN.
+            name = f"divisor_{len(self.statements)}"
+            self.statements.append(f"{name} = {parts[1]}")
+            return f"({parts[0]} / ({name} + ({name} == 0.0)) * ({name} != 0.0))"
+        if node.function in _OPERATORS:
+            return f"({parts[0]} {_OPERATORS[node.function]} {parts[1]})"
+        if node.function == "neg":
+            return f"(-{parts[0]})"
+        return f"{'' if node.function in _BUILT_INS else 'math.'}{node.function}({', '.join(parts)})"
+
+
+@written_in_llvm
+def _call(context: Any, address: Any, arguments: Any) -> Any:
+    def emit(target: Any, builder: Any, signature: Any, values: Any) -> None:
+        kinds = [target.get_value_type(kind) for kind in _SIGNATURE.args]
+        given = [builder.extract_value(values[1], position) for position in range(len(kinds))]
+        typed = [
+            builder.inttoptr(value, kind) if isinstance(kind, ir.PointerType) else value
+            for value, kind in zip(given, kinds, strict=True)
+        ]
+        builder.call(builder.inttoptr(values[0], ir.FunctionType(ir.VoidType(), kinds).as_pointer()), typed)
+
+    return types.void(address, arguments), emit
+
+
+@borrowing
+def evaluate(
+    address: int,
+    part: int,
+    time: float,
+    state: Any,
+    people: Any,
+    contact: Any,
+    parameters: Any,
+    out: Any,
+    first: int,
+    last: int,
+) -> None:
+    """Write `part` (MET or AMOUNTS) into `out` for the cells `first` to `last`. Arrays are C-ordered float64."""
+    skip = np.uintp(8 * first)
+    _call(
+        address,
+        (
+            part + 0,
+            time + 0.0,
+            state.ctypes.data + skip,
+            people.ctypes.data + skip,
+            contact.ctypes.data + skip,
+            parameters.ctypes.data + skip,
+            out.ctypes.data + skip,
+            len(people),
+            last - first,
+        ),
+    )

@@ -1,1 +1,0 @@
-"""Observation models, losses, optimisers, uncertainty and the ranking of models."""

@@ -1,0 +1,198 @@
+"""Forecasts from past origins, scored on what came after."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pendula import limits
+from pendula.data import DEFAULT_AWAY, DateLike, Floats, Regions, Tables, as_day
+from pendula.engines import Value
+from pendula.errors import InputError
+from pendula.forecasting.evaluation.scores import flat_baseline, score, summarise
+from pendula.forecasting.forecasts import quantiles_of, refuse_transmission_rate
+from pendula.forecasting.hub import LEVELS, hub_table
+from pendula.forecasting.outlook import outlook_of
+from pendula.forecasting.trend.features import weeks_of
+from pendula.forecasting.trend.regression import WEEKS
+from pendula.io import Result
+from pendula.observation import SHORTEST_HISTORY, first_origin, reported_weeks, with_total
+from pendula.parallel import map_parts
+
+REVISIONS = (
+    "A backtest sees the counts as they stand today. If they were revised since, real forecasts had less to go on."
+)
+_DEFAULT_ORIGINS, _RECENT_ORIGINS = 52, 10
+_RECENT_PATHS = 32_000
+"""Runs × regions of each forecast in `recent_skill`, which must be quick."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Result):
+    """`quantiles[origin, horizon, region, level]`, with what was `observed` and `scores`. `total` comes first."""
+
+    quantiles: xr.DataArray
+    observed: xr.DataArray
+    scores: xr.Dataset
+    regions: Regions
+    notes: tuple[str, ...]
+
+    def skill(self) -> pd.DataFrame:
+        """Mean scores by horizon, for the `regions` together and for the `total`. Below 1 beats the baseline."""
+        scopes = {"regions": slice(1, None), "total": slice(1)}
+        frames = {
+            scope: summarise(self.scores.isel(region=kept), ["origin", "region"]).to_dataframe()
+            for scope, kept in scopes.items()
+        }
+        return pd.concat(frames, names=["scope"]).reset_index()
+
+    def headline(self) -> str:
+        """The result in one sentence without jargon."""
+        local, weeks = self._local_skill(), self.quantiles.sizes["origin"]
+        if local.empty:
+            return "No forecast could be scored: no later week is complete, or no count ever changed."
+        first, last = local.iloc[0], local.iloc[-1]
+        later = f", and {_margin(last)} it {_ahead(last)}" if len(local) > 1 else ""
+        inside = np.average(local["coverage_95"], weights=local["forecasts"])
+        return (
+            f"Tried on {weeks:,} past week{'s' * (weeks > 1)}, the forecast's error was {_margin(first)} that of "
+            f"assuming no change {_ahead(first)}{later}; its 95% intervals held {inside:.0%} of the counts."
+        )
+
+    def findings(self) -> list[str]:
+        local, origins = self._local_skill(), self.quantiles.indexes["origin"]
+        if local.empty:
+            return [self.headline()]
+
+        def each(column: str, spec: str) -> str:
+            return ", ".join(format(value, spec) for value in local[column])
+
+        sentences = [
+            self.headline(),
+            f"Origins {origins[0]:%Y-%m-%d} to {origins[-1]:%Y-%m-%d}, weeks {each('horizon', 'd')}: the regions' "
+            f"weighted interval score over the flat baseline's was {each('relative_wis', '.2f')} (log scale "
+            f"{each('relative_log_wis', '.2f')}), and the 50% intervals held {each('coverage_50', '.0%')}.",
+        ]
+        if (local["relative_wis"] >= 1).any():
+            sentences.append("At some horizons the forecast did not beat the baseline here. Use it with care.")
+        return sentences
+
+    def _local_skill(self) -> pd.DataFrame:
+        return self.skill().query("scope == 'regions'").dropna(subset="relative_wis")
+
+    def summary(self) -> dict[str, Any]:
+        origins = self.quantiles.indexes["origin"]
+        span = {"count": len(origins), "first": origins[0], "last": origins[-1]}
+        return {"origins": span, "skill": self.skill().to_dict("records"), "notes": list(self.notes)}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        scores = summarise(self.scores, ["origin"]).to_dataframe(["region", "horizon"]).reset_index()
+        return {
+            "forecasts.parquet": hub_table(self.quantiles),
+            "scores.csv": scores.rename(columns={"region": "location"}).round(4),
+            "skill.csv": self.skill().round(4),
+        }
+
+
+def backtest(
+    tables: Tables,
+    *,
+    since: DateLike | None = None,
+    until: DateLike | None = None,
+    parameters: Mapping[str, Value] | None = None,
+    away: float = DEFAULT_AWAY,
+    seed: int = 0,
+) -> Backtest:
+    """`forecast` at every seventh day from `since` to `until`, each from the cases up to that day alone.
+
+    `until` is by default the last origin with four weeks to score, and `since` a year before it.
+    """
+    refuse_transmission_rate(parameters)
+    origins, notes = _origins(tables, since, until, _DEFAULT_ORIGINS)
+    return _backtest(_Job(tables, parameters, away, seed, None), origins, notes)
+
+
+def recent_skill(tables: Tables, *, away: float = DEFAULT_AWAY, seed: int = 0) -> Backtest:
+    """A quick backtest, with fewer runs, of the latest origins that have at least a week to be scored on."""
+    until = tables.require_cases().dates[-1] - pd.Timedelta(weeks=1)
+    origins, notes = _origins(tables, None, until, _RECENT_ORIGINS)
+    runs = int(np.clip(_RECENT_PATHS // len(tables.require_regions()), 40, 400))
+    return _backtest(_Job(tables, None, away, seed, runs), origins, notes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    tables: Tables
+    parameters: Mapping[str, Value] | None
+    away: float
+    seed: int
+    runs: int | None
+
+
+def _backtest(job: _Job, origins: pd.DatetimeIndex, notes: list[str]) -> Backtest:
+    cases, regions = job.tables.require_cases(), job.tables.require_regions()
+    limits.RESULT_VALUES.check(len(origins) * WEEKS * len(regions) * len(LEVELS), "Backtest")
+    weekly = pd.DataFrame(with_total(np.maximum(reported_weeks(cases, regions), 0)), cases.dates)
+    results = map_parts(_forecast_at, job, list(origins), "Backtesting", resumable=True)
+    forecasts, truths, scores = [], [], []
+    for origin, (quantiles, baseline) in zip(origins, results, strict=True):
+        forecasts.append(quantiles)
+        truths.append(weekly.reindex(origin + pd.to_timedelta(7 * quantiles["horizon"].values, "D")).to_numpy())
+        scores.append(score(quantiles.values, baseline, truths[-1]))
+    stacked = xr.concat(forecasts, pd.Index(origins, name="origin"))
+    observed = stacked.isel(level=0, drop=True).copy(data=np.array(truths))
+    scored = xr.Dataset({name: observed.copy(data=np.array([each[name] for each in scores])) for name in scores[0]})
+    return Backtest(stacked, observed, scored, regions, (*notes, REVISIONS))
+
+
+def _forecast_at(job: _Job, origin: pd.Timestamp) -> tuple[xr.DataArray, Floats]:
+    ahead = outlook_of(
+        job.tables.between(end=origin), parameters=job.parameters, away=job.away, runs=job.runs, seed=job.seed
+    )
+    reported, repaired = weeks_of(ahead.history.reported), weeks_of(ahead.history.repaired)
+    weeks = with_total(np.where(np.isnan(reported), repaired, np.maximum(reported, 0)))
+    return quantiles_of(ahead), flat_baseline(weeks, np.random.default_rng(origin.toordinal()))
+
+
+def _origins(
+    tables: Tables, since: DateLike | None, until: DateLike | None, most: int
+) -> tuple[pd.DatetimeIndex, list[str]]:
+    cases, week = tables.require_cases(), pd.Timedelta(weeks=1)
+    earliest, end = first_origin(cases, SHORTEST_HISTORY), cases.dates[-1]
+    if until is not None:
+        last = as_day(until)
+    else:
+        start = earliest if since is None else max(earliest, as_day(since))
+        last = end - WEEKS * week if start <= end - WEEKS * week else end - week
+    first = last - (most - 1) * week if since is None else as_day(since)
+    if since is not None and until is not None and first > last:
+        raise InputError(
+            f"The first origin, {first:%Y-%m-%d}, is after the last, {last:%Y-%m-%d}. Swap --from and --until."
+        )
+    asked, notes = pd.date_range(first, last, freq="7D"), []
+    if cases.period == "week" and (late := (first - end).days % 7):
+        asked -= pd.Timedelta(days=late)
+        notes.append(f"The cases are weekly, so each origin is the {end:%A} that ends the last whole week.")
+    origins = asked[(asked >= earliest) & (asked <= end)]
+    if origins.empty:
+        raise InputError(
+            f"A backtest needs {SHORTEST_HISTORY} weeks of cases before an origin, and a week after it to score. "
+            f"Here the first origin could be {earliest:%Y-%m-%d}, and the cases end on {end:%Y-%m-%d}. "
+            + ("Choose --from and --until between these dates." if earliest + week <= end else "Add more weeks.")
+        )
+    if (left_out := len(asked) - len(origins)) and (since is not None or asked[-1] > end):
+        notes.append(
+            f"{left_out:,} origins were left out: a forecast can start from {earliest:%Y-%m-%d} to {end:%Y-%m-%d}."
+        )
+    return origins, notes
+
+
+def _margin(skill: pd.Series) -> str:
+    return f"{abs(skill['relative_wis'] - 1):.0%} {'below' if skill['relative_wis'] < 1 else 'above'}"
+
+
+def _ahead(skill: pd.Series) -> str:
+    return f"{skill['horizon']} week{'s' * int(skill['horizon'] > 1)} ahead"

@@ -1,0 +1,1 @@
+"""The forecaster that continues recent trends."""

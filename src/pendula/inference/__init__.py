@@ -1,0 +1,11 @@
+"""Fitting a model to cases: the initial state, optimisers and confidence intervals."""
+
+from pendula.inference.diagnostics import rounded
+from pendula.inference.fit_file import SavedFit, away_for, left_behind, load_fit
+from pendula.inference.fitting import fit
+from pendula.inference.holdout import Split, split
+from pendula.inference.model_selection import Ranking, rank_models
+from pendula.inference.parameters.blocks import frees_of
+from pendula.inference.parameters.vector import Free
+from pendula.inference.projected_peaks import DAYS_AHEAD, Projection, project
+from pendula.inference.result import Fit

@@ -1,0 +1,112 @@
+"""What a reader must know about a fit: its warnings and its assumptions."""
+
+import calendar
+
+import numpy as np
+
+from pendula.errors import InputError, listed
+from pendula.inference.objective import Objective, is_random
+from pendula.inference.optimize.multistart import scanned
+from pendula.inference.optimize.result import Search
+from pendula.inference.parameters.vector import REPORTING, START
+from pendula.inference.projection import peaks
+from pendula.inference.uncertainty.identifiability import doubts, vague
+from pendula.inference.uncertainty.intervals import Uncertainty, plausible_points
+from pendula.model import TIME, names_in
+
+_WIDEN = "Widen it with --bounds if that is plausible; if not, the model does not suit."
+
+
+def rounded(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def search_warnings(problem: Objective, search: Search, method: str) -> list[str]:
+    unknowns, point, warnings = problem.unknowns, search.point, []
+    if not search.converged:
+        warnings.append(
+            "The search did not converge, so these are only the best values it had reached. "
+            "Allow more --max-steps, start elsewhere with --set, or free fewer values."
+        )
+    margin = np.maximum(1e-3 * np.minimum(unknowns.scales(point), unknowns.high - unknowns.low), search.resolution)
+    values, labels = np.where(unknowns.integer, np.round(point), point), np.array(unknowns.labels)
+    for position, block in enumerate(unknowns.blocks):
+        sides = zip(("lower", "upper"), block.bounds, (unknowns.low, unknowns.high), strict=True)
+        for side, bound, edge in () if block.is_helper else sides:
+            if (stuck := (unknowns.owners == position) & (np.abs(values - edge) <= margin)).any():
+                warnings.append(
+                    f"{listed(labels[stuck], most=4)} ended on the {side} bound, {bound:g}, so the data ask for a "
+                    f"value beyond it. {'The model may not suit them.' if bound == 0 else _WIDEN}"
+                )
+    if method == "dichotomy" and unknowns.asked.any() and not is_random(problem.engine):
+        rival = scanned(problem)
+        if problem.loss_at(rival) < 0.9 * search.loss and np.abs(rival - point)[unknowns.asked] > 2 * search.resolution:
+            warnings.append("Dichotomy ended in a local minimum. Narrow --bounds, or use --method least-squares.")
+    return warnings
+
+
+def data_warnings(problem: Objective, search: Search, uncertainty: Uncertainty) -> list[str]:
+    unknowns, count = problem.unknowns, len(problem.observed)
+    if not unknowns.asked.any():
+        return []
+    if count <= len(unknowns):
+        return [
+            f"There are too few observed values ({count}) to determine {len(unknowns)} unknowns. Fit a longer span."
+        ]
+    warnings = doubts(unknowns, search.point, uncertainty)
+    if (vague(unknowns, search.point, uncertainty) & unknowns.single).any() and problem.setup.model.infectious:
+        warnings += _outcomes(problem, search, uncertainty)
+    flat = np.where(problem.targets, problem.observations.values, 0).sum(axis=1, keepdims=True)
+    flat = np.broadcast_to(flat / np.maximum(problem.targets.sum(axis=1, keepdims=True), 1), problem.targets.shape)
+    if search.loss > 1.1 * (problem.loss.residuals(problem.observed, problem.at_targets(flat[None])) ** 2).sum() > 0:
+        warnings.append(
+            "The fit is worse than a level line through each region's values. Let transmission vary with "
+            "--over-time or --by-region, or fit a shorter span."
+        )
+    return warnings
+
+
+def _outcomes(problem: Objective, search: Search, uncertainty: Uncertainty) -> list[str]:
+    points = uncertainty.edges
+    if len(points) == 1:
+        points = plausible_points(problem, search, uncertainty, 6 if is_random(problem.engine) else 20)
+    try:
+        found = peaks(problem, points)
+    except InputError:  # an engine that cannot run that far
+        return []
+    latest = f"{found['date'].max():%Y-%m-%d}{' or later' if found['is_later'].any() else ''}"
+    return [
+        f"Fits that are about equally good put the peak anywhere from {found['date'].min():%Y-%m-%d} to {latest}, "
+        f"with {rounded(found['size'].min())} to {rounded(found['size'].max())} infectious at once."
+    ]
+
+
+def assumptions(problem: Objective, search: Search) -> list[str]:
+    start, main, setup = problem.start, problem.observations.main, problem.setup
+    roles, notes = {block.role for block in problem.unknowns.blocks}, list(setup.notes)
+    if main.is_flow and start.implied.any():
+        tuned = ", and their level is fitted" if START in roles else ""
+        origin = problem.observations.clock.origin
+        notes.append(f"The infected on {origin:%Y-%m-%d} are derived from the cases around that date{tuned}.")
+    if any(TIME in names_in(step.amount) for step in setup.equations.transitions):
+        notes.append(
+            f"The model's t is 0 on {problem.observations.clock.origin:%Y-%m-%d}, so its seasons move with --from. "
+            "To tie them to the calendar, add a parameter to t, and set or free it."
+        )
+    if start.earlier.any():
+        notes.append("People reported before the span start where the model would have moved them by then.")
+        reporting = problem.trial(search.point[None]).reporting[0]
+        if (full := start.earlier.sum(axis=0) / reporting > setup.regions.population).any():
+            notes.append(
+                f"Earlier cases add up to more than the residents of {listed(np.array(setup.regions.ids)[full])}. "
+                "Raise the reporting share, or use a model in which immunity wanes."
+            )
+    if main.is_flow and REPORTING not in (*roles, *setup.model.parameters) and (problem.reporting == 1).all():
+        notes.append("Every case counts as reported. If only a share is, give it as in --set reporting=0.4.")
+    if main.weekdays is not None:
+        most, least = int(main.weekdays.argmax()), int(main.weekdays.argmin())
+        notes.append(
+            f"Reports follow the week, from {main.weekdays[most]:.2f} times the mean on {calendar.day_name[most]}s "
+            f"to {main.weekdays[least]:.2f} on {calendar.day_name[least]}s, and the fit allows for that."
+        )
+    return notes

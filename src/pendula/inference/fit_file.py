@@ -1,0 +1,184 @@
+"""A fit as a file, format 1: the model, its fitted values and its starting state, without the data."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pendula import limits
+from pendula.data import DEFAULT_AWAY, Commuting, Floats, Regions, as_day, frozen_floats
+from pendula.engines import Schedule, TimeVarying, Value
+from pendula.errors import InputError, listed
+from pendula.model import Model, model_from_dict, model_to_dict
+
+FORMAT = 1
+FILE_NAME = "fit.json"
+_KIND = "pendula fit"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SavedFit:
+    """Time 0 is `origin`. `state[compartment, region]` holds the people then, and `reporting` a share a region.
+
+    `away` is the share of the day that commuters spent at work, or None if the fit had no commuters.
+    """
+
+    definition: Model
+    regions: Regions
+    groups: tuple[str, ...]
+    tracks: Mapping[str, TimeVarying]
+    state: Floats
+    reporting: Floats
+    origin: pd.Timestamp
+    away: float | None
+
+    @cached_property
+    def model(self) -> Model:
+        """With the fitted values as its defaults: the latest, and the mean over people where regions differ."""
+        values = {}
+        for name, track in self.tracks.items():
+            latest = track.values[-1, 0].mean(axis=0)
+            values[name] = float(np.average(latest, weights=self.regions.population) if len(latest) > 1 else latest[0])
+        return self.definition.with_values(values)
+
+    @property
+    def initial(self) -> dict[str, Value]:
+        """The start of the fit in its own regions, as `simulate` takes it."""
+        rows = zip(self.definition.compartments, self.state.tolist(), strict=True)
+        return {name: dict(zip(self.regions.ids, people, strict=True)) for name, people in rows}
+
+    def parameters_for(self, regions: Regions, *, latest: bool = False) -> dict[str, Value | Schedule]:
+        """As `simulate` takes them. Values that change run from `origin`; with `latest` the last ones hold throughout.
+
+        One region that the fit does not know, such as a whole population, gets the mean over people.
+        """
+        parameters: dict[str, Value | Schedule] = {}
+        for name, track in self.tracks.items():
+            values = [self._value(name, knot[0], regions) for knot in track.values]
+            is_steady = latest or len(values) == 1
+            parameters[name] = (
+                values[-1]
+                if is_steady
+                else Schedule(dict(zip(track.times.tolist(), values, strict=True)), track.smooth)
+            )
+        return parameters
+
+    def _value(self, name: str, values: Floats, regions: Regions) -> Value:
+        """From [group, region]."""
+        known = set(self.regions.ids)
+        if values.shape[1] > 1 and (strangers := [region for region in regions.ids if region not in known]):
+            if len(regions) > 1:
+                raise InputError(f"The fit has no {name} for {listed(strangers)}. Give the regions it was fitted on.")
+            values = np.average(values, axis=1, weights=self.regions.population, keepdims=True)
+        labelled = xr.DataArray(values, dims=("group", "region"))
+        if len(values) > 1:
+            labelled["group"] = list(self.groups)
+        labelled = labelled if len(values) > 1 else labelled[0]
+        if values.shape[1] > 1:
+            return labelled.isel(region=self.regions.positions(regions.ids)).assign_coords(region=list(regions.ids))
+        return labelled.isel(region=0) if len(values) > 1 else values.item()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "kind": _KIND,
+            "format": FORMAT,
+            "model": _without_infinities(model_to_dict(self.definition)),
+            "origin": f"{self.origin:%Y-%m-%d}",
+            "parameters": {
+                name: {"times": track.times, "smooth": track.smooth, "values": track.values[:, 0]}
+                for name, track in self.tracks.items()
+            },
+            "groups": self.groups,
+            "regions": {"ids": self.regions.ids, "names": self.regions.names, "population": self.regions.population},
+            "reporting": self.reporting,
+            "away": self.away,
+            "initial": dict(zip(self.definition.compartments, self.state, strict=True)),
+        }
+
+
+def away_for(fit: SavedFit | None, away: float | None) -> float:
+    """The share of the day at work: as given, or else as in the fit, or else the default."""
+    return next(share for share in (away, fit.away if fit else None, DEFAULT_AWAY) if share is not None)
+
+
+def left_behind(fit: SavedFit | None, regions: Regions, commuting: Commuting | None, has_ages: bool) -> list[str]:
+    """A note for each thing that the fit had, its file does not hold, and this run lacks."""
+    notes = []
+    if fit and fit.away is not None and len(regions) > 1 and commuting is None:
+        notes.append("The fit had commuters, but here its regions stand apart. Give --regions and --commuters again.")
+    if fit and fit.groups and not has_ages:
+        notes.append("The fit had age groups, but here all ages are alike. Give --ages again.")
+    return notes
+
+
+def _without_infinities(model: dict[str, Any]) -> dict[str, Any]:
+    """Strict JSON has no number for an open bound, so it is written as text."""
+    for parameter in model["parameters"].values():
+        if "bounds" in parameter:
+            parameter["bounds"] = [bound if np.isfinite(bound) else str(bound) for bound in parameter["bounds"]]
+    return model
+
+
+def load_fit(path: str | PathLike[str]) -> SavedFit:
+    """The fit in a `fit.json`, or in the folder that `Fit.save` or `pendula fit` wrote."""
+    file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+    try:
+        limits.FILE_BYTES.check(file.stat().st_size, str(file))
+        text = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{file} cannot be read: {error.strerror}. Give the {FILE_NAME} of a fit.") from None
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError):
+        content = None
+    if not isinstance(content, dict) or content.get("kind") != _KIND:
+        raise InputError(f"{file} is not a saved fit. Give the {FILE_NAME} that `pendula fit` writes.")
+    if content.get("format") != FORMAT:
+        raise InputError(
+            f"{file} has format {content.get('format')}, and this Pendula reads {FORMAT}. Upgrade Pendula."
+        )
+    try:
+        return _from_dict(content)
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"{file} is damaged: {cause}. Run the fit again.") from None
+
+
+def _from_dict(content: Mapping[str, Any]) -> SavedFit:
+    for parameter in content["model"]["parameters"].values():
+        if "bounds" in parameter:
+            parameter["bounds"] = [float(bound) for bound in parameter["bounds"]]
+    model, regions = model_from_dict(content["model"]), Regions(**content["regions"])
+    groups, tracks = tuple(map(str, content["groups"])), {}
+    for name in model.parameters:
+        entry = content["parameters"][name]
+        times = _numbers(entry["times"], f"the times of {name}", [range(1, limits.TIMES.most)])
+        shapes = [[len(times)], [1, len(groups)], [1, len(regions)]]
+        tracks[name] = TimeVarying(times, _numbers(entry["values"], name, shapes)[:, None], bool(entry["smooth"]))
+    state = [_numbers(content["initial"][name], name, [[len(regions)]]) for name in model.compartments]
+    return SavedFit(
+        definition=model,
+        regions=regions,
+        groups=groups,
+        tracks=tracks,
+        state=np.array(state),
+        reporting=_numbers(content["reporting"], "reporting", [[len(regions)]]),
+        origin=as_day(content["origin"]),
+        away=None if content.get("away") is None else float(content["away"]),
+    )
+
+
+def _numbers(given: Any, what: str, lengths: list[Any]) -> Floats:
+    """`lengths` holds the lengths allowed along each axis."""
+    array = frozen_floats(given, what)
+    has_shape = array.ndim == len(lengths) and all(n in each for n, each in zip(array.shape, lengths, strict=True))
+    if not (has_shape and np.isfinite(array).all()):
+        raise ValueError(f"{what} lacks numbers")
+    return array

@@ -1,0 +1,1 @@
+"""The state that the cases imply at the start of a fit."""

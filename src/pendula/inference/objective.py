@@ -1,0 +1,126 @@
+"""From a point among the unknowns to runs of the model, and from those to a loss."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pendula.data import Floats
+from pendula.engines import Engine, NetFlow, Ode, Setup, TimeVarying, run, run_part
+from pendula.errors import InputError
+from pendula.inference.initial_state.from_cases import InitialState
+from pendula.inference.parameters.engine_settings import with_setting
+from pendula.inference.parameters.vector import REPORTING, START, Unknowns
+from pendula.observation import Loss, Observations
+from pendula.parallel import map_parts
+
+
+def is_random(engine: Engine) -> bool:
+    return not isinstance(engine, Ode | NetFlow)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """Some points made ready to run. `reporting` is [point, region]."""
+
+    setup: Setup
+    engine: Engine
+    reporting: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Objective:
+    """`targets[series, date, region]` marks the values to match.
+
+    On a random engine a point stands for the mean of `setup.runs` replicates. Replicate k has the same random
+    stream at every point, so that the loss is a function of the point.
+    """
+
+    setup: Setup
+    engine: Engine
+    observations: Observations
+    targets: np.ndarray
+    start: InitialState
+    unknowns: Unknowns
+    loss: Loss
+    reporting: Floats
+
+    @cached_property
+    def _units(self) -> Floats:
+        """What one unit of the loss is, for each target: losses for counts take people, not rates."""
+        per_person = np.array([series.per_person for series in self.observations.series])[:, None]
+        return np.broadcast_to(per_person if self.loss.is_for_counts else 1.0, self.targets.shape)[self.targets]
+
+    @cached_property
+    def observed(self) -> Floats:
+        return self.observations.values[self.targets] / self._units
+
+    def through(self, rows: int) -> "Objective":
+        """The same problem on the first rows only."""
+        shorter = self.observations.through(self.observations.dates[rows - 1])
+        return replace(self, observations=shorter, targets=self.targets[:, :rows])
+
+    def trial(self, points: Floats) -> Candidates:
+        tracks, engine, placed = dict(self.setup.parameters), self.engine, {}
+        reporting, factor = np.tile(self.reporting, (len(points), 1)), np.ones((1, 1))
+        for block, values in zip(self.unknowns.blocks, self.unknowns.values(points), strict=True):
+            if block.role == "parameter":
+                tracks[block.name] = TimeVarying(block.knots, values.swapaxes(0, 1)[:, :, None], block.smooth)
+            elif block.role == "compartment":
+                placed[block.name] = values[:, 0]
+            elif block.role == REPORTING:
+                reporting[:] = values[:, 0]
+            elif block.role == START:
+                factor = values[:, 0]
+            else:
+                engine = with_setting(engine, block.name, values.item())
+        initial = self.start.state(tracks, reporting, factor, placed)
+        runs = self.setup.runs if is_random(engine) else len(points)
+        return Candidates(replace(self.setup, parameters=tracks, initial=initial, runs=runs), engine, reporting)
+
+    def outputs(self, points: Floats, times: Floats, record: tuple[str, ...]) -> tuple[Floats, Floats]:
+        """[run, output, time, region] and the reporting shares: a run a point, or the replicates of one point."""
+        trial = self.trial(points)
+        setup = replace(trial.setup, times=times, record=record)
+        values = (
+            run(setup, trial.engine) if is_random(self.engine) else run_part(setup, trial.engine, range(setup.runs))
+        )
+        return values[:, :, :, 0] if setup.ages is None else values.sum(axis=3), trial.reporting
+
+    def curves(self, points: Floats, observations: Observations | None = None) -> Floats:
+        """What would be reported, as [run, series, date, region], with runs as in `outputs`."""
+        observations = observations or self.observations
+        return observations.read(*self.outputs(points, observations.times, self.setup.record))
+
+    def at_targets(self, curves: Floats) -> Floats:
+        return curves[:, self.targets] / self._units
+
+    def expected(self, points: Floats) -> Floats:
+        """[point, target]. The points of one call share their steps, so their differences are smooth."""
+        if not is_random(self.engine):
+            return self.at_targets(self.curves(points))
+        return np.array([self.at_targets(self.curves(point[None])).mean(axis=0) for point in points])
+
+    def batches(self, count: int, spare: int = 0) -> list[slice]:
+        size = 1 if is_random(self.engine) else max(self.engine.runs_per_part(self.setup) - spare, 2)
+        return [slice(first, first + size) for first in range(0, count, size)]
+
+    def losses(self, points: Floats) -> Floats:
+        """Infinite where the model cannot be run."""
+        parts = [points[batch] for batch in self.batches(len(points))]
+        return np.concatenate(list(map_parts(_losses, self, parts, resumable=is_random(self.engine))))
+
+    def loss_at(self, point: Floats) -> float:
+        return float(self.losses(point[None])[0])
+
+
+def _losses(problem: Objective, points: Floats) -> Floats:
+    try:
+        expected = problem.expected(points)
+    except InputError:
+        if len(points) == 1:
+            return np.array([np.inf])
+        return np.concatenate([_losses(problem, point[None]) for point in points])
+    return np.nan_to_num(
+        (problem.loss.residuals(problem.observed, expected) ** 2).sum(axis=1), nan=np.inf, posinf=np.inf
+    )

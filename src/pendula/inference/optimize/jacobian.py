@@ -1,0 +1,110 @@
+"""How the expected values answer to each unknown, from few runs even where every region has its own.
+
+One run, a probe, nudges the values of many regions that hardly touch each other, and each region's answer is
+put down to the one among them that it is closest to. That is exact for isolated regions and small networks.
+On large ones a fit still finds exact data's values, since only the direction of its steps is approximate.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from pendula import limits
+from pendula.data import Commuting, Floats
+from pendula.inference.objective import Objective, is_random
+from pendula.parallel import map_parts
+
+_MOST_PROBES = 40
+"""For each value that regions have their own of."""
+
+
+@dataclass(frozen=True, eq=False)
+class Derivatives:
+    """`rows[probe, target]` is the derivative by the coordinate `causes[probe, regions[target]]`, one of `count`."""
+
+    expected: Floats
+    rows: Floats
+    causes: np.ndarray
+    regions: np.ndarray
+    count: int
+
+    @cached_property
+    def _groups(self) -> list[tuple[np.ndarray, np.ndarray | slice]]:
+        """Causes, and the targets that share them."""
+        if (self.causes == self.causes[:, :1]).all():
+            return [(self.causes[:, 0], slice(None))]
+        members = np.split(np.argsort(self.regions, kind="stable"), np.bincount(self.regions).cumsum()[:-1])
+        return list(zip(self.causes.T, members, strict=False))
+
+    def gram(self, weights: Floats) -> Floats:
+        """JᵀJ, where J[target, coordinate] holds the derivatives times `weights[target]`."""
+        product = np.zeros((self.count, self.count))
+        for causes, targets in self._groups:
+            block = self.rows[:, targets] * weights[targets]
+            product[np.ix_(causes, causes)] += block @ block.T
+        return product
+
+    def times(self, values: Floats) -> Floats:
+        """[coordinate]: the sum of the derivatives times `values[target]`."""
+        return self.clustered(values, np.zeros(len(values), dtype=int))[:, 0]
+
+    def clustered(self, values: Floats, clusters: np.ndarray) -> Floats:
+        """[coordinate, cluster]: `times` within each cluster of targets."""
+        width = clusters.max(initial=0) + 1
+        sums = np.zeros(self.count * width)
+        for row, causes in zip(self.rows, self.causes, strict=True):
+            sums += np.bincount(causes[self.regions] * width + clusters, row * values, len(sums))
+        return sums.reshape(self.count, width)
+
+
+def derivatives(problem: Objective, point: Floats, chosen: np.ndarray) -> Derivatives:
+    """By the `chosen` coordinates, which are numbered among themselves."""
+    unknowns, random = problem.unknowns, is_random(problem.engine)
+    causes = np.array(list(_probes(problem, chosen)), dtype=int).reshape(-1, len(problem.setup.regions))
+    limits.DERIVATIVES.check(len(causes) * len(problem.observed))
+    # Only a large step stands out from the chance that shared random numbers leave.
+    steps = np.maximum(unknowns.scales(point) * (0.1 if random else 1e-6), unknowns.integer)
+    up, down = unknowns.high - point, point - unknowns.low
+    steps = np.where(up >= np.minimum(steps, down), np.minimum(steps, up), -np.minimum(steps, down))
+    nudged = np.tile(point, (len(causes), 1))
+    np.put_along_axis(nudged, causes, (point + steps)[causes], axis=1)
+
+    regions, rows = np.nonzero(problem.targets)[2], np.empty((len(causes), len(problem.observed)))
+    batches = [slice(None)] if random else problem.batches(len(causes) or 1, spare=1)
+    parts = [np.vstack([point, nudged[batch]]) for batch in batches]
+    for batch, expected in zip(batches, map_parts(Objective.expected, problem, parts, resumable=random), strict=True):
+        rows[batch] = (expected[1:] - expected[0]) / steps[causes[batch]][:, regions]
+    return Derivatives(expected[0], rows, (chosen.cumsum() - 1)[causes], regions, int(chosen.sum()))
+
+
+def _probes(problem: Objective, chosen: np.ndarray) -> Iterator[np.ndarray]:
+    """For each probe, the nudged coordinate that each region answers to."""
+    setup, unknowns = problem.setup, problem.unknowns
+    for position, block in enumerate(unknowns.blocks):
+        for coordinates in np.flatnonzero(unknowns.owners == position).reshape(block.first.shape):
+            if len(coordinates) > 1 and chosen[coordinates].all():
+                yield from coordinates[_nearest(setup.commuting, len(coordinates))]
+            else:
+                yield from (np.full(len(setup.regions), each) for each in coordinates[chosen[coordinates]])
+
+
+@lru_cache(maxsize=4)
+def _nearest(commuting: Commuting | None, regions: int) -> np.ndarray:
+    """[probe, region]: among the regions that the probe nudges, the one with most sway over this one."""
+    if commuting is None or not commuting.flows.nnz:
+        return np.arange(regions)[None]
+    if regions <= _MOST_PROBES:
+        return np.tile(np.arange(regions)[:, None], regions)
+    residence = commuting.residence().toarray()
+    present = residence * commuting.regions.population[:, None]
+    meeting = residence @ (present / np.maximum(present.sum(axis=0), 1e-300)).T
+    sway = np.linalg.matrix_power(meeting, 16)  # over so many generations of infection
+    np.fill_diagonal(sway, 2.0)
+    clashes, probe_of = np.zeros((_MOST_PROBES, regions)), np.empty(regions, dtype=int)
+    for region in np.argsort(-sway.sum(axis=0), kind="stable"):
+        probe_of[region] = clashes[:, region].argmin()
+        clashes[probe_of[region]] += sway[region] + sway[:, region] + 1e-12
+    members = (np.flatnonzero(probe_of == probe) for probe in np.unique(probe_of))
+    return np.array([each[sway[:, each].argmax(axis=1)] for each in members])

@@ -1,0 +1,152 @@
+"""Where searches begin, and which of them counts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pendula.data import Floats
+from pendula.errors import InputError, require_known
+from pendula.inference.objective import Objective, is_random
+from pendula.inference.optimize.derivative_free import METHODS, Optimiser
+from pendula.inference.optimize.initial_guess import solve_last_rows
+from pendula.inference.optimize.levenberg_marquardt import least_squares
+from pendula.inference.optimize.result import Search, StoppingRule
+from pendula.model import POPULATION
+from pendula.observation import Loss
+from pendula.parallel import map_parts
+
+_MOST_WITHOUT_DERIVATIVES = 40
+
+
+def method_for(problem: Objective, method: str | None) -> str:
+    unknowns = problem.unknowns
+    if method is None:
+        method = "global" if is_random(problem.engine) or unknowns.integer.any() else "least-squares"
+    require_known(method, METHODS, "a method")
+    count = int(unknowns.asked.sum())
+    if method == "dichotomy" and count > 1:
+        raise InputError(f"Dichotomy finds one value, and {count} are free. Use --method least-squares, or free one.")
+    if method == "least-squares" and unknowns.integer.any():
+        raise InputError("Least squares cannot find whole numbers. Use --method global or nelder-mead.")
+    if method != "least-squares" and count > _MOST_WITHOUT_DERIVATIVES:
+        raise InputError(f"The method {method} cannot find {count} values. Use --method least-squares, or free fewer.")
+    return method
+
+
+def search(problem: Objective, method: str, effort: StoppingRule, starts: int) -> tuple[Objective, Search]:
+    """The best search, and the problem with the spread of counts that goes with it."""
+    unknowns = problem.unknowns
+    problem.expected(unknowns.first[None])  # a model that cannot run at all says why
+    optimiser = METHODS[method] if unknowns.asked.any() else least_squares
+    firsts = [unknowns.first] if method == "dichotomy" else _first_points(problem, method, starts)
+    if len(firsts) == 1 or is_random(problem.engine):  # here each candidate is a part, and can be resumed
+        searches = [optimiser(problem, first, effort) for first in firsts]
+    else:
+        job = (problem, optimiser, effort)
+        searches = list(map_parts(_search_from, job, firsts, "Fitting from several starts", resumable=True))
+    least = min(each.loss for each in searches)
+    best = next(each for each in searches if each.loss <= least * (1 + 1e-6))
+    if not np.isfinite(best.loss):
+        problem.expected(best.point[None])
+    if problem.loss.name == "negbin":
+        problem, best = _with_best_size(problem, best, optimiser, effort)
+    return problem, best
+
+
+def _with_best_size(
+    problem: Objective, best: Search, optimiser: Optimiser, effort: StoppingRule
+) -> tuple[Objective, Search]:
+    """The negative binomial's size and the point in turn, until the size settles."""
+    paths = [best.path]
+    for _ in range(1 if is_random(problem.engine) else 5):
+        size = problem.loss.size
+        problem = replace(problem, loss=problem.loss.tuned(problem.observed, problem.expected(best.point[None])[0]))
+        best = optimiser(problem, best.point, effort)
+        paths.append(best.path[1:])
+        if abs(np.log(problem.loss.size / size)) < 0.05:
+            break
+    path = np.vstack(paths)
+    return problem, replace(best, path=path, losses=problem.losses(path))
+
+
+def _search_from(job: tuple[Objective, Optimiser, StoppingRule], first: Floats) -> Search:
+    problem, optimiser, effort = job
+    return optimiser(problem, first, effort)
+
+
+def _first_points(problem: Objective, method: str, starts: int) -> list[Floats]:
+    unknowns = problem.unknowns
+    points = [point for point in (_by_algebra(problem),) if point is not None]
+    points.append(unknowns.first if method == "global" else _rough(problem))
+    if starts > len(points):
+        from scipy.stats import qmc
+
+        shares = qmc.LatinHypercube(len(unknowns.blocks) or 1, rng=problem.setup.seed).random(starts - len(points))
+        spread = unknowns.low + shares[:, unknowns.owners] * (unknowns.high - unknowns.low)
+        points += list(np.where(unknowns.asked, spread, unknowns.first))
+    return points
+
+
+def _rough(problem: Objective) -> Floats:
+    """Many values are first fitted by relative errors, in which growth is nearly linear and small counts matter."""
+    unknowns = problem.unknowns
+    if unknowns.single[unknowns.asked].all() or is_random(problem.engine):
+        return scanned(problem)
+    if problem.setup.regions.population.max() > 1:
+        problem = replace(
+            problem, loss=Loss("negbin", 1.0), targets=problem.targets & (problem.observations.values >= 0)
+        )
+    first = _grown(problem) if unknowns.since.any() else scanned(problem)
+    return least_squares(problem, first, StoppingRule(1e-2, 20), ~unknowns.integer).point
+
+
+def scanned(problem: Objective) -> Floats:
+    """The best of a coarse scan along the first parameter that the user gave no value for."""
+    unknowns = problem.unknowns
+    for position, block in enumerate(unknowns.blocks):
+        if block.role == "parameter" and not block.is_given:
+            low, high = block.bounds
+            values = np.concatenate([np.linspace(low, high, 11)[1:-1], block.first.mean() * np.geomspace(0.1, 4, 21)])
+            points = np.where(
+                unknowns.owners == position, values[(values > low) & (values < high), None], unknowns.first
+            )
+            points = np.vstack([unknowns.first, points])
+            return points[problem.losses(points).argmin()]
+    return unknowns.first
+
+
+def _grown(problem: Objective) -> Floats:
+    """Values over time, found on a span that grows knot by knot: an early error would swamp all that follows."""
+    unknowns, times = problem.unknowns, problem.observations.row_times
+    edges = np.append(np.unique(unknowns.since), times[-1])
+    point = None
+    for earlier, edge in zip([0, 0, *edges], edges[1:], strict=False):
+        part = problem.through(max(int(times.searchsorted(edge, side="right")), 1))
+        begun = unknowns.since < edge
+        point = scanned(part) if point is None else point
+        recent = begun & (unknowns.since >= earlier) & ~unknowns.integer
+        point = least_squares(part, point, StoppingRule(1e-3, 10), recent).point.copy()
+        for position, block in enumerate(unknowns.blocks):
+            own = np.flatnonzero(unknowns.owners == position).reshape(block.first.shape)
+            known = int(begun[own[:, 0]].sum())
+            point[own[known:]] = point[own[known - 1]]
+    assert point is not None
+    return point
+
+
+def _by_algebra(problem: Objective) -> Floats | None:
+    unknowns, observations, setup = problem.unknowns, problem.observations, problem.setup
+    wanted = [block.name for block in unknowns.blocks if block.role == "parameter" and not block.is_given]
+    if len(observations.dates) < 2 or not unknowns.single[unknowns.asked].all():
+        return None
+    times = observations.row_times[-2:]
+    rows = {
+        series.name: values[-2:] / (problem.reporting if series is observations.main else 1)
+        for series, values in zip(observations.series, observations.values, strict=True)
+        if not series.is_flow
+    }
+    known = {name: track.at(times[1], range(1))[0][0].mean(axis=0) for name, track in setup.parameters.items()}
+    solved = rows and solve_last_rows(setup.model, rows, times, known | {POPULATION: setup.regions.population}, wanted)
+    if not solved:
+        return None
+    return unknowns.clip(np.array([solved.get(*pair) for pair in zip(unknowns.labels, unknowns.first, strict=True)]))

@@ -1,0 +1,146 @@
+"""From the names that a user frees to blocks of unknowns, each with its shape, bounds and first values."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from pendula.data import Floats, as_day
+from pendula.engines import Engine, Setup
+from pendula.errors import InputError, require_known
+from pendula.inference.initial_state.levels import first_values
+from pendula.inference.objective import is_random
+from pendula.inference.parameters.engine_settings import settings_of
+from pendula.inference.parameters.vector import REPORTING, START, Block, Free, Role
+from pendula.model import Model, names_in
+from pendula.observation import Observations
+
+
+def frees_of(model: Model, free: str | Free | Sequence[str | Free] | None) -> list[Free]:
+    """By default the first parameter that an infection depends on."""
+    if free is None:
+        amounts = (model.flows[name].amount for name in model.infections)
+        used = set().union(*(names_in(amount) for amount in amounts if amount is not None))
+        free = [name for name in model.parameters if name in used][:1]
+        if not free:
+            raise InputError(f"{model.name} has no parameter of transmission. Name what to fit with --free.")
+    frees = [
+        Free(item) if isinstance(item, str) else item for item in ([free] if isinstance(free, str | Free) else free)
+    ]
+    for name, count in Counter(item.name for item in frees).items():
+        if count > 1:
+            raise InputError(f"{name} is freed twice. Name it once.")
+    return frees
+
+
+@dataclass(frozen=True, eq=False)
+class Resolver:
+    """`given` names what the user set, and is therefore where the search for it begins."""
+
+    setup: Setup
+    engine: Engine
+    observations: Observations
+    reporting: Floats
+    given: Collection[str]
+
+    def block(self, free: Free, is_helper: bool = False) -> Block:
+        role = self._role(free.name)
+        if (free.changes is not None and role != "parameter") or (free.by_region and role == "setting"):
+            raise InputError(f"{free.name} cannot vary in that way. Fit one value for it.")
+        knots, dates = self._knots(free)
+        first, bounds = self._defaults(free, role, knots)
+        if free.bounds and role in (START, REPORTING) and free.bounds[0] <= 0:
+            raise InputError(f"{free.name} must be above 0. Give a lower bound such as 0.01.")
+        if free.bounds and free.bounds[0] < 0 <= bounds[0] and role != "setting":
+            raise InputError(f"{free.name} cannot be negative. Give a lower bound of 0 or more.")
+        first = np.broadcast_to(first, (len(knots), len(self.setup.regions)))
+        is_whole = (role == "compartment" and is_random(self.engine)) or (
+            role == "setting" and settings_of(self.engine)[free.name] is int
+        )
+        low, high = free.bounds or bounds
+        if free.integer or is_whole:
+            low, high = np.ceil(low), np.floor(high)
+            if low >= high:
+                raise InputError(f"{free.name} is a whole number, and its bounds leave no choice. Widen them.")
+        return Block(
+            name=free.name,
+            role=role,
+            first=first if free.by_region else first.mean(axis=1, keepdims=True),
+            bounds=(float(low), float(high)),
+            knots=knots,
+            dates=dates,
+            regions=self.setup.regions.ids if free.by_region else (None,),
+            smooth=free.smooth,
+            integer=free.integer or is_whole,
+            is_helper=is_helper,
+            is_given=free.name in self.given,
+        )
+
+    def _role(self, name: str) -> Role:
+        model = self.setup.model
+        roles: dict[str, Role] = {REPORTING: "reporting", START: "start"}
+        roles |= dict.fromkeys(settings_of(self.engine) if is_random(self.engine) else (), "setting")
+        roles |= dict.fromkeys((other for other in model.compartments if other != model.susceptible), "compartment")
+        roles |= dict.fromkeys(model.parameters, "parameter")
+        require_known(name, reversed(roles), f"something that can be fitted in {model.name}")
+        return roles[name]
+
+    def _defaults(self, free: Free, role: Role, knots: Floats) -> tuple[Floats | float, tuple[float, float]]:
+        """The first values and the bounds."""
+        model, name = self.setup.model, free.name
+        if role == REPORTING:
+            return self.reporting if name in self.given else 0.5, (1e-3, 1.0)
+        if role == START:
+            return 1.0, (0.02, 50.0) if is_random(self.engine) else (1e-9, 1e4)
+        if role == "setting":
+            value = getattr(self.engine, name)
+            if free.bounds is None and not (isinstance(value, int | float) and value > 0):
+                raise InputError(f"{name} has no value to search around. Say where to look, as in --bounds {name}=1:9.")
+            bounds = free.bounds or (max(value / 4, settings_of(self.engine)[name] is int), 4 * value)
+            return value if isinstance(value, int | float) else sum(bounds) / 2, bounds
+        if role == "parameter":
+            first = np.array([self.setup.parameters[name].at(knot, range(1))[0][0].mean(axis=0) for knot in knots])
+            reach = 100 * float(np.abs(first).max()) or 1.0
+            low, high = model.parameters[name].bounds or (-np.inf if first.min() < 0 else 0.0, np.inf)
+            return first, (
+                low if low > -np.inf else min(high, 0) - reach,
+                high if high < np.inf else max(low, 0) + reach,
+            )
+        people, most = self.setup.initial[0, model.compartments.index(name)].sum(axis=0), self.setup.regions.population
+        for series in self.observations.series:
+            if series.name == name and name not in self.given:
+                people = first_values(series, self.observations.dates)
+        people = people if people.any() else np.minimum(10, most / 1000)
+        # Derivatives cope with any range, but a random search must not spend its candidates on absurd ones.
+        highest = min(most.max(), max(5 * people.max(), 100)) if is_random(self.engine) else most.max()
+        return people, (0.0, float(highest))
+
+    def _knots(self, free: Free) -> tuple[Floats, tuple[pd.Timestamp | None, ...]]:
+        """The times from which values hold, and their dates."""
+        if free.changes is None:
+            return np.zeros(1), (None,)
+        clock, end = self.observations.clock, self.observations.times[-1]
+        if isinstance(free.changes, Real):
+            every = float(free.changes)
+            if not max(end / len(self.observations.dates), 1 / clock.unit_days) * 0.9 <= every < end:
+                raise InputError(
+                    f"{free.name} cannot change every {every:g} {clock.unit}s in a span of {end:g}. Give a time "
+                    "longer than that between two rows and shorter than the span."
+                )
+            # A last piece of less than half the length would rest on too few rows.
+            knots = every * np.arange(max(round(end / every), 2))
+        else:
+            knots = clock.times(
+                pd.DatetimeIndex([as_day(day) for day in np.atleast_1d(np.array(free.changes, object))])
+            )
+            if ((knots <= 0) | (knots >= end)).any():
+                raise InputError(
+                    f"{free.name} can change only after {clock.origin:%Y-%m-%d} and before "
+                    f"{self.observations.dates[-1]:%Y-%m-%d}. Give dates within that span."
+                )
+        knots = np.unique([0.0, *knots])
+        days = clock.days(int(end * clock.unit_days) + 4)
+        return knots, tuple(days[clock.times(days).searchsorted(knots - 1e-9)])

@@ -1,0 +1,56 @@
+"""A fitted model run on as if nothing changed, and its peaks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pendula.data import Regions
+from pendula.inference.result import Fit
+from pendula.observation import TOTAL, with_total
+
+DAYS_AHEAD = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """`infectious[date, region]`, the total first, from day 0 of a fit whose data end on `last_seen`."""
+
+    infectious: xr.DataArray
+    last_seen: pd.Timestamp
+    regions: Regions
+
+    @property
+    def peaks(self) -> pd.DataFrame:
+        """A row a region. `when` tells a peak `ahead` from one that is `past`, or `later` than the projection."""
+        values, dates = self.infectious.values, self.infectious.indexes["date"]
+        days = values.argmax(axis=0)
+        return pd.DataFrame(
+            {
+                "region": self.infectious["region"].values,
+                "name": ["All regions", *self.regions.names],
+                "peak_day": days,
+                "peak_date": dates[days],
+                "peak_size": values.max(axis=0),
+                "when": np.select([dates[days] <= self.last_seen, days == len(dates) - 1], ["past", "later"], "ahead"),
+            }
+        )
+
+    def finding(self) -> str:
+        peak = self.peaks.iloc[0]
+        people, date = f"{float(f'{peak.peak_size:.3g}'):,.0f}", f"{peak.peak_date:%Y-%m-%d}"
+        course = {
+            "ahead": f"peaks on {date} (day {peak.peak_day}), with about {people} people infectious",
+            "past": f"stays below its high of {date}, when about {people} people were infectious",
+            "later": f"still grows on {date}, with about {people} people infectious",
+        }[peak.when]
+        return f"If nothing changes, the fitted epidemic {course}. This is a projection, not a forecast."
+
+
+def project(fit: Fit) -> Projection:
+    last_seen, first = fit.observed.indexes["date"][-1], fit.project(1).indexes["date"][0]
+    course = fit.project((last_seen - first).days + DAYS_AHEAD)
+    infectious = course[list(fit.model.infectious)].to_dataarray().sum("variable")
+    axes = {"date": course["date"].values, "region": [TOTAL, *fit.regions.ids]}
+    return Projection(xr.DataArray(with_total(infectious.values), axes), last_seen, fit.regions)

@@ -1,0 +1,52 @@
+"""Profile likelihood: move one unknown away from its best value, and refit the others as it goes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pendula.data import Floats
+from pendula.inference.objective import Objective
+from pendula.inference.optimize.levenberg_marquardt import least_squares
+from pendula.inference.optimize.result import StoppingRule
+
+_MOST_STEPS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Ray:
+    """By the quadratic form, the loss has risen by `rise` at `point + direction`."""
+
+    point: Floats
+    coordinate: int
+    direction: Floats
+    rise: float
+
+
+def follow(problem: Objective, ray: Ray) -> Floats:
+    """[point, coordinate] on the way out. The last is where the loss has risen by `ray.rise`, or on the bound."""
+    unknowns, j, best = problem.unknowns, ray.coordinate, problem.loss_at(ray.point)
+    others, sign = np.arange(len(ray.point)) != j, np.sign(ray.direction[j])
+    room = abs((unknowns.high if sign > 0 else unknowns.low)[j] - ray.point[j])
+    points, slope = [ray.point], ray.direction / abs(ray.direction[j])
+    # Each is a distance and the root of the share of the rise there, which grows about in proportion to it.
+    inner, outer = (0.0, 0.0), None
+    distance = min(abs(ray.direction[j]), unknowns.scales(ray.point)[j] / 2, room)
+    for _ in range(_MOST_STEPS):
+        if distance <= inner[0]:
+            break
+        guess = unknowns.clip(points[-1] + slope * (distance - inner[0]))
+        found = least_squares(problem, guess, StoppingRule(1e-4, 30), others)
+        height = min(np.sqrt(max(found.loss - best, 0) / ray.rise), 100)
+        if height < 1.01:
+            slope = (found.point - points[-1]) / (distance - inner[0])
+            points.append(found.point)
+            inner = (distance, height)
+            if height > 0.99:
+                break
+        else:
+            outer = (distance, height)
+        if outer is None:
+            distance = min(distance / max(height, 1 / 3), room)
+        else:
+            distance = inner[0] + (outer[0] - inner[0]) * np.clip((1 - inner[1]) / (outer[1] - inner[1]), 0.1, 0.99)
+    return np.array(points)

@@ -1,0 +1,144 @@
+"""A scenario as a `Policy`: the one way in which measures reach every engine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from pendula.data import Commuting, Floats
+from pendula.engines import Conditions, Review, Setup
+from pendula.interventions.baseline import Reporting
+from pendula.interventions.interventions import ON_COMMUTING
+from pendula.interventions.triggers import Flags, Trigger
+
+_LEFT_AFTER_A_DAY = 1e-4
+"""Protecting the very last people within a day would take an infinite rate."""
+
+
+@dataclass(frozen=True, eq=False)
+class Controller:
+    """Of all the plan's `switches`, those at the positions `chosen` move their `levers`.
+
+    Every scenario of a plan, and the one without measures, stops the engine at the same times and in the same
+    batches of runs. So they draw the same random numbers, and agree exactly until a measure acts.
+    """
+
+    switches: Sequence[Trigger]
+    levers: Sequence[tuple[str, ...]]
+    reporting: Reporting
+    chosen: Sequence[int] = ()
+
+    @property
+    def times(self) -> list[float]:
+        times: set[float] = set()
+        for switch in self.switches:
+            times.update((switch.opens, switch.closes), switch.reviews)
+            if switch.measure.kind == "vaccination":
+                times.update(range(switch.opens, switch.closes))
+        return sorted(times)
+
+    @property
+    def needs_single_runs(self) -> bool:
+        return any(switch.reviews and switch.measure.kind in ON_COMMUTING for switch in self.switches)
+
+    def start(self, setup: Setup, runs: range) -> Review:
+        return _Progress(self, setup, len(runs)).review
+
+    def updated(self, time: float, were_on: list[Flags], flow: Floats) -> list[Flags]:
+        """Where each chosen measure holds from `time` on, given `flow[run, time, group, region]` up to then."""
+        switches = [self.switches[position] for position in self.chosen]
+        is_reviewed = any(time in switch.reviews for switch in switches)
+        last_week = self.reporting.last_week(flow) if is_reviewed else None
+        return [switch.updated(time, was_on, last_week) for switch, was_on in zip(switches, were_on, strict=True)]
+
+    def days_in_force(self, flow: Floats) -> Floats:
+        """On how many days some measure held, as [run, region], with a first column for anywhere."""
+        runs, times, _, regions = flow.shape
+        on, days = [np.zeros((runs, regions), bool) for _ in self.chosen], np.zeros((runs, regions + 1))
+        for time in range(times - 1 if self.chosen else 0):
+            on = self.updated(time, on, flow[:, : time + 1])
+            some = np.any(on, axis=0)
+            days += np.column_stack([some.any(axis=1), some])
+        return days
+
+
+class _Progress:
+    """What a batch of runs remembers: which measures hold, how many are vaccinated, and who still commutes."""
+
+    def __init__(self, scenario: Controller, setup: Setup, runs: int) -> None:
+        self.scenario, self.setup = scenario, setup
+        self.switches = [scenario.switches[position] for position in scenario.chosen]
+        self.on = [np.zeros((runs, len(setup.regions)), bool) for _ in self.switches]
+        self.vaccinated = np.zeros((runs, *setup.cells))
+        self.protected, self.vaccination_rate = np.zeros_like(self.vaccinated), np.zeros_like(self.vaccinated)
+        self.travel_on: list[bytes] = []
+        self.commuting, self.contacts_kept = setup.commuting, np.ones(len(setup.regions))
+
+    def review(self, planned: Conditions, results: Floats) -> Conditions:
+        self.on = self.scenario.updated(planned.since, self.on, results[:, 0])
+        if planned.since % 1 == 0:
+            self._vaccinate()
+        self._keep_at_home()
+        values, slopes = planned.parameters.copy(), None if planned.slopes is None else planned.slopes.copy()
+        rows = {name: row for row, name in enumerate(self.setup.model.parameters)}
+        at_home = set()
+        for position, switch, on in zip(self.scenario.chosen, self.switches, self.on, strict=True):
+            measure, cells = switch.measure, on[:, None] & switch.groups[:, None]
+            for row in (rows[name] for name in self.scenario.levers[position]):
+                if measure.kind == "vaccination":
+                    values[row] = self.vaccination_rate
+                elif measure.kind == "home-working":
+                    at_home.add(row)
+                else:
+                    factor = 1 - measure.share if measure.share is not None else measure.factor or 0.0
+                    values[row] = np.where(cells, values[row] * factor + (measure.value or 0.0), values[row])
+                    if slopes is not None:
+                        slopes[row] = np.where(cells, slopes[row] * factor, slopes[row])
+        values[list(at_home)] *= self.contacts_kept
+        return replace(planned, parameters=values, slopes=slopes, commuting=self.commuting)
+
+    def _vaccinate(self) -> None:
+        """One day's doses go to residents who have had none, whether or not they are still susceptible."""
+        campaigns = [pair for pair in zip(self.switches, self.on, strict=True) if pair[0].measure.kind == "vaccination"]
+        if not campaigns:
+            return
+        unprotected = 1 - self.protected
+        for switch, on in campaigns:
+            measure = switch.measure
+            eligible = float(switch.population @ switch.regions) * float(self.setup.age_shares @ switch.groups)
+            pace = (measure.share or 0.0) if measure.doses is None else measure.doses / max(eligible, 1e-300)
+            room = (1.0 if measure.coverage is None else measure.coverage) - self.vaccinated
+            today = np.clip(room, 0, pace) * (on[:, None] & switch.groups[:, None])
+            self.vaccinated += today
+            self.protected += today * (1.0 if measure.efficacy is None else measure.efficacy)
+        left = np.divide(1 - self.protected, unprotected, out=np.ones_like(unprotected), where=unprotected > 1e-12)
+        self.vaccination_rate = np.log(1 / np.clip(left, _LEFT_AFTER_A_DAY, 1))
+
+    def _keep_at_home(self) -> None:
+        """Commuting stays the same object while nothing changes, since engines keep their mixing matrices by it."""
+        pairs = zip(self.switches, self.on, strict=True)
+        holding = [(switch, on[0]) for switch, on in pairs if switch.measure.kind in ON_COMMUTING]
+        state, usual = [on.tobytes() for _, on in holding], self.setup.commuting
+        if usual is None or state == self.travel_on:
+            return
+        self.travel_on, people = state, usual.regions.population
+        self.commuting, secluded = _reduced(usual, holding)
+        self.contacts_kept = 1 - self.setup.away * np.minimum(secluded / np.where(people > 0, people, 1), 1)
+
+
+def _reduced(commuting: Commuting, holding: Sequence[tuple[Trigger, Flags]]) -> tuple[Commuting, Floats]:
+    """The flows that are left, and how many of each region's residents meet nobody in working hours."""
+    links, secluded = commuting.flows.tocoo(), np.zeros(len(commuting.regions))
+    if not any(on.any() for _, on in holding):
+        return commuting, secluded
+    commuters = links.data.copy()
+    for switch, on in holding:
+        measure, cut = switch.measure, on[links.row] | on[links.col]
+        if measure.kind == "close-link":
+            cut &= switch.regions[links.row] & switch.regions[links.col]
+        staying = commuters * cut * (1.0 if measure.share is None else measure.share)
+        commuters -= staying
+        secluded += (measure.contacts_lost or 0.0) * np.bincount(links.row, staying, len(secluded))
+    left = sparse.coo_array((commuters, (links.row, links.col)), shape=links.shape)
+    return Commuting(commuting.regions, left), secluded

@@ -1,0 +1,80 @@
+"""What a scenario changes, run by run against the same run without measures."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pendula.data import Floats
+
+LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
+WITHIN, AT_START, BEYOND, NONE = "within", "at start", "beyond", "no cases"
+_PLACES = np.array([WITHIN, AT_START, BEYOND, NONE], dtype=object)
+
+
+@dataclass(frozen=True, eq=False)
+class CaseOutcomes:
+    """Each array is [run, region], with a first column for the total. `place` indexes `_PLACES`."""
+
+    cases: Floats
+    final_cases: Floats
+    peak_cases: Floats
+    peak_day: Floats
+    place: NDArray[np.intp]
+
+    @classmethod
+    def of(cls, daily: Floats, window: int) -> "CaseOutcomes":
+        """The peak of `daily[run, day, region]` is the middle of the `window` days with the most cases."""
+        window = min(window, daily.shape[1])
+        running = np.pad(daily.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)])
+        means = (running[:, window:] - running[:, :-window]) / window
+        highest, last = means.max(axis=1), means[:, -1].copy()
+        first = (means >= highest[:, None] * (1 - 1e-9)).argmax(axis=1)
+        # A second wave that is still growing may yet pass the first.
+        is_rising = (last > means[:, max(means.shape[1] - 1 - window, 0)] * 1.001) & (last > highest / 2)
+        is_unfinished = is_rising | (last >= highest * (1 - 1e-9))
+        place = np.select([highest <= 0, is_unfinished, first == 0], [3, 2, 1], 0)
+        return cls(daily.sum(axis=1), last, highest, np.where(first == 0, 1.0, first + (window + 1) // 2), place)
+
+
+def effects(daily: Floats, course: CaseOutcomes, baseline: CaseOutcomes) -> xr.Dataset:
+    """Quantiles over the runs. Differences are taken within each run first, so that what the two share cancels."""
+    averted = baseline.cases - course.cases
+    places = np.stack([course.place, baseline.place])
+    # A peak on the first day counts if the other one comes later: the measure ended the rise, or caused one.
+    is_measurable = (places < 2).all(axis=0) & (places == 0).any(axis=0)
+    spread = {
+        "cases": course.cases,
+        "averted": averted,
+        "averted_share": np.divide(
+            averted, baseline.cases, out=np.full_like(averted, np.nan), where=baseline.cases > 0
+        ),
+        "final_excess": course.final_cases - baseline.final_cases,
+        "peak_cases": course.peak_cases,
+        "peak_day": _if_mostly(course.place == 0, course.peak_day),
+        "peak_shift": _if_mostly(is_measurable, course.peak_day - baseline.peak_day),
+    }
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "All-NaN slice")
+        quantiles = {
+            name: (("quantile", "region"), np.nanquantile(runs, LEVELS, axis=0)) for name, runs in spread.items()
+        }
+    by_place = (course.place[..., None] == np.arange(len(_PLACES))).mean(axis=0)
+    return xr.Dataset(
+        {
+            **quantiles,
+            "daily_cases": (("quantile", "day", "region"), np.quantile(daily, LEVELS, axis=0)),
+            "averted_mean": ("region", averted.mean(axis=0)),
+            "peak": ("region", _PLACES[by_place.argmax(axis=1)]),
+            "peak_runs": ("region", by_place.max(axis=1)),
+            "peak_shift_runs": ("region", is_measurable.mean(axis=0)),
+        },
+        {"quantile": list(LEVELS), "day": np.arange(1, daily.shape[1] + 1)},
+    )
+
+
+def _if_mostly(holds: NDArray[np.bool_], values: Floats) -> Floats:
+    """A few runs with a visible peak would be the untypical ones, so nothing is said unless most have one."""
+    return np.where(holds & (holds.mean(axis=0) > 0.5), values, np.nan)

@@ -1,0 +1,216 @@
+"""One measure: what it does, when, where and on what condition."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from datetime import date
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+from pendula.data import as_day
+from pendula.errors import InputError, listed, require_known
+from pendula.model import ModelError, at_key
+
+When: TypeAlias = date | str | int
+"""A date, or the number of a day, where the first day ahead is 1."""
+
+BASELINE = "No measures"
+ON_COMMUTING = ("home-working", "close-link")
+
+_COMMON = ("kind", "scenario", "since", "until", "regions", "above", "below", "watch", "every")
+KINDS = {
+    "home-working": ("share", "contacts_lost"),
+    "close-link": ("share",),
+    "fewer-contacts": ("share", "groups"),
+    "vaccination": ("doses", "share", "efficacy", "coverage", "groups"),
+    "quarantine": ("share", "compartments", "groups"),
+    "safe-burial": ("share", "compartments", "groups"),
+    "parameter": ("parameter", "value", "factor", "groups"),
+}
+"""The keys that each kind takes beside the common ones."""
+_ONE_OF = {
+    "close-link": (),
+    "vaccination": ("doses", "share"),
+    "parameter": ("value", "factor"),
+}
+_RANGES = {
+    **dict.fromkeys(
+        ("share", "contacts_lost", "efficacy", "coverage"), (0, 1, "a share from 0 to 1, like 0.3 for 30%")
+    ),
+    **dict.fromkeys(("doses", "factor", "above", "below"), (0, math.inf, "a number of 0 or more, without quotes")),
+    "value": (-math.inf, math.inf, "a finite number, without quotes"),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Measure:
+    """A measure of one `kind`. Those with the same `scenario` act together.
+
+    - `home-working`: `share` of the commuters who live or work in `regions` stay at home, and lose
+      `contacts_lost` (0) of their contacts in working hours.
+    - `close-link`: commuting between `regions` stops, or falls by `share`.
+    - `fewer-contacts`: residents have `share` fewer contacts.
+    - `vaccination`: `doses` a day in all, or `share` of the residents a day, until `coverage` (1) of them are
+      vaccinated; `efficacy` (1) of those are protected.
+    - `quarantine`, `safe-burial`: `share` of the cases, or of the dead, infect nobody. `compartments` says where
+      they are if the model does not show it.
+    - `parameter`: `parameter` takes `value`, or is multiplied by `factor`.
+
+    It holds from `since` to `until`, both included, in `regions` and age `groups`; by default always and for all.
+    With `above` it starts only once the 7-day incidence per 100,000 is above that, and is lifted once it is
+    `below` (by default the same). The incidence is looked at `every` (1) days, in each region by itself or, with
+    `watch="total"`, in all of `regions` together.
+    """
+
+    kind: str
+    _: KW_ONLY
+    scenario: str | None = None
+    share: float | None = None
+    contacts_lost: float | None = None
+    doses: float | None = None
+    efficacy: float | None = None
+    coverage: float | None = None
+    parameter: str | None = None
+    value: float | None = None
+    factor: float | None = None
+    compartments: Sequence[str] | None = None
+    since: When | None = None
+    until: When | None = None
+    regions: Sequence[str] | None = None
+    groups: Sequence[str] | None = None
+    above: float | None = None
+    below: float | None = None
+    watch: str | None = None
+    every: int | None = None
+
+    def __post_init__(self) -> None:
+        with at_key("kind"):
+            require_known(self.kind, KINDS, "a kind of measure")
+        for key, value in self.given().items():
+            with at_key(key):
+                if key not in (*_COMMON, *KINDS[self.kind]):
+                    raise InputError(
+                        f"{self.kind} does not take it. Leave it out; its own keys are {listed(KINDS[self.kind])}."
+                    )
+                object.__setattr__(self, key, _checked(key, value))
+        self._check_size()
+        self._check_timing()
+
+    def given(self) -> dict[str, Any]:
+        return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}
+
+    def __repr__(self) -> str:
+        return f"Measure({', '.join(f'{key}={value!r}' for key, value in self.given().items())})"
+
+    def _check_size(self) -> None:
+        sizes = _ONE_OF.get(self.kind, ("share",))
+        if sizes and sum(key in self.given() for key in sizes) != 1:
+            wanted = f"either {' or '.join(sizes)}" if len(sizes) > 1 else "a share, like share = 0.3"
+            raise ModelError(sizes[0], f"the size of this measure is unclear. Give {wanted}.")
+        if self.kind == "parameter" and self.parameter is None:
+            raise ModelError("parameter", 'it is missing. Name the one to change, like parameter = "gamma".')
+        if self.kind == "close-link" and len(self.regions or ()) < 2:
+            raise ModelError(
+                "regions",
+                'a link has two ends. Name both, like regions = ["A", "B"]. To cut one region off from all '
+                "others, use home-working with share = 1.",
+            )
+
+    def _check_timing(self) -> None:
+        if self.until is not None and type(self.since) is type(self.until) and self.since > self.until:  # type: ignore[operator]
+            raise ModelError(
+                "until", f"the measure would end ({self.until}) before it starts ({self.since}). Swap them."
+            )
+        for key in ("below", "watch", "every"):
+            if self.above is None and key in self.given():
+                raise ModelError(key, "it belongs to a trigger. Add the incidence that starts it, like above = 100.")
+        if self.above is not None and self.below is not None and self.below > self.above:
+            raise ModelError(
+                "below", f"the measure would be lifted as soon as it starts. Give {self.above:g} (above) or less."
+            )
+
+
+def _checked(key: str, value: Any) -> Any:
+    """`value` in the one form that measures keep, so that equal plans compare equal."""
+    if key in _RANGES:
+        lowest, highest, wanted = _RANGES[key]
+        if not (_is_number(value) and lowest <= value <= highest):
+            raise InputError(f"it cannot be {value!r}. Give {wanted}.")
+        return int(value) if isinstance(value, Integral) else float(value)
+    if key in ("regions", "groups", "compartments"):
+        return _names(value)
+    if key in ("since", "until"):
+        return checked_date(value) if isinstance(value, str | date) else _whole(value, 0, "a date or a day's number")
+    if key == "every":
+        return _whole(value, 1, "a whole number of days")
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"it cannot be {value!r}. Give text in quotes.")
+    if key == "watch":
+        require_known(value, ("region", "total"), "something to watch")
+    if key == "scenario" and value == BASELINE:
+        raise InputError(f"every scenario is compared with '{BASELINE}'. Choose another name.")
+    return value
+
+
+def checked_date(value: Any) -> date:
+    if not isinstance(value, str | date):
+        raise InputError(f"{value!r} is not a date. Write it as year-month-day, like 2022-02-15.")
+    return as_day(value).date()
+
+
+def _is_number(value: Any) -> bool:
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    return is_real and abs(value) < 1e300
+
+
+def _whole(value: Any, lowest: int, wanted: str) -> int:
+    if not (_is_number(value) and lowest <= value <= 1e9 and value % 1 == 0):
+        raise InputError(f"it cannot be {value!r}. Give {wanted}, {lowest} or more.")
+    return int(value)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    names = list(value) if hasattr(value, "__iter__") and not isinstance(value, str | dict) else [value]
+    if not names:
+        raise InputError("the list is empty. Name at least one, or leave the key out.")
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f'{name!r} is not text. Put each name in quotes, like ["07132", "07111"].')
+    return tuple(dict.fromkeys(map(str, names)))
+
+
+def described(measure: Measure, unit: str) -> str:
+    """The measure in words, without a full stop."""
+    m, share = measure, _percent(measure.share)
+    doses = f"{share} of the residents" if m.doses is None else f"{m.doses:,.10g} people"
+    change = f"is multiplied by {m.factor:g}" if m.factor is not None else f"is set to {m.value}"
+    parts = [
+        {
+            "home-working": f"{share} of commuters work from home",
+            "close-link": f"commuting falls by {share}",
+            "fewer-contacts": f"people have {share} fewer contacts",
+            "vaccination": f"{doses} a {unit} are vaccinated (efficacy {_percent(m.efficacy)}, "
+            f"coverage up to {_percent(m.coverage)})",
+            "quarantine": f"{share} of cases are isolated",
+            "safe-burial": f"{share} of burials are safe",
+            "parameter": f"{m.parameter} {change}",
+        }[m.kind]
+    ]
+    if m.contacts_lost:
+        parts.append(f"(and lose {_percent(m.contacts_lost)} of their contacts in working hours)")
+    if m.groups:
+        parts.append(f"at ages {listed(m.groups)}")
+    if m.regions:
+        parts.append(f"{'between' if m.kind == 'close-link' else 'in'} {listed(m.regions)}")
+    for word, when in (("from", m.since), ("until", m.until)):
+        if when is not None:
+            parts.append(f"{word} {when}" if isinstance(when, date) else f"{word} {unit} {when}")
+    if m.above is not None:
+        whose = "the overall" if m.watch == "total" else "a region's"
+        lifted = m.above if m.below is None else m.below
+        parts.append(f"once {whose} 7-day incidence per 100,000 is above {m.above:g}, lifted at {lifted:g}")
+    return " ".join(parts)
+
+
+def _percent(share: float | None) -> str:
+    return f"{100 * (1 if share is None else share):.4g}%"

@@ -1,0 +1,169 @@
+"""Plans of measures, and the plan file, format 1."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import KW_ONLY, dataclass, field, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from pendula.data import DateLike
+from pendula.errors import InputError, listed, require_known
+from pendula.interventions.interventions import KINDS, Measure, checked_date
+from pendula.limits import Limit
+from pendula.model import ModelError, at_key, read_definition
+
+__all__ = ["Measure", "Plan", "default_plan", "load_plan", "plan_from_toml"]
+
+FORMAT = 1
+
+_MEASURES = Limit(2_000, "measures", "Give one measure a list of regions.")
+_SCENARIOS = Limit(50, "scenarios", "Split the plan.")
+_UNNAMED = "The plan"
+_FILE_KEYS = {each.name: "from" if each.name == "since" else each.name for each in fields(Measure)}
+_HEADER = re.compile(r"(?m)^[ \t]*\[\[[ \t]*measures[ \t]*\]\]")
+_TO_COPY = "Without --plan, `pendula scenarios` writes a plan to copy from."
+
+
+@dataclass(frozen=True)
+class _File:
+    name: str
+    text: str
+
+    @contextmanager
+    def at(self, position: int | None, as_in_python: bool = True) -> Iterator[None]:
+        """Give errors about a key their place: in the measure at `position`, or at the top."""
+        try:
+            yield
+        except ModelError as error:
+            key = _FILE_KEYS.get(error.key, error.key) if self.name and as_in_python else error.key
+            line = self._line_of(key, position)
+            place = (
+                self.name,
+                f"line {line}" if line else "",
+                "" if position is None else f"measure {position + 1}",
+                key,
+            )
+            raise InputError(f"{', '.join(filter(None, place))}: {error.args[1]}") from None
+
+    def _line_of(self, key: str, position: int | None) -> int | None:
+        bounds = [0, *(match.start() for match in _HEADER.finditer(self.text)), len(self.text)]
+        part = 0 if position is None else position + 1
+        if part >= len(bounds) - 1:
+            return None
+        pattern = re.compile(rf"""(?m)^[ \t]*\[*["']?{re.escape(key)}["']?[ \t]*[=\].]""")
+        match = pattern.search(self.text, bounds[part], bounds[part + 1])
+        if not (match or part):
+            return None
+        return self.text.count("\n", 0, match.start() if match else bounds[part]) + 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Measures to set against no measures. Each `scenario` that they name is run by itself.
+
+    Measures that name no scenario apply in all of them. `start` is the date of day 1, for runs of a model that
+    have no dates of their own.
+    """
+
+    measures: Sequence[Measure]
+    _: KW_ONLY
+    start: DateLike | None = None
+    _file: _File = field(default=_File("", ""), init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        measures = (self.measures,) if isinstance(self.measures, Measure) else tuple(self.measures)
+        object.__setattr__(self, "measures", measures)
+        with at_key("measures"):
+            if not measures or not all(isinstance(measure, Measure) for measure in measures):
+                raise InputError('give at least one, like Measure("fewer-contacts", share=0.2).')
+            _MEASURES.check(len(measures))
+            _SCENARIOS.check(len(self.scenarios))
+        if self.start is not None:
+            with at_key("start"):
+                object.__setattr__(self, "start", checked_date(self.start))
+
+    @property
+    def scenarios(self) -> dict[str, list[int]]:
+        """The positions of each scenario's measures."""
+        names = dict.fromkeys(measure.scenario for measure in self.measures if measure.scenario) or [_UNNAMED]
+        return {
+            name: [position for position, measure in enumerate(self.measures) if measure.scenario in (name, None)]
+            for name in names
+        }
+
+    def at(self, position: int | None) -> AbstractContextManager[None]:
+        """A context in which errors about a key name the file, the line and the measure at `position`."""
+        return self._file.at(position)
+
+    def to_toml(self) -> str:
+        """The text of a plan file that `load_plan` turns back into an equal plan."""
+        top = {"format": FORMAT} | ({} if self.start is None else {"start": self.start})
+        tables = ({_FILE_KEYS[key]: value for key, value in measure.given().items()} for measure in self.measures)
+        return "\n[[measures]]\n".join(map(tomli_w.dumps, [top, *tables]))
+
+
+def default_plan(has_commuters: bool = True, unit: str = "day") -> Plan:
+    """Two scenarios that make sense for any disease, from the first day ahead and everywhere."""
+    contacts = Measure("fewer-contacts", scenario="A fifth fewer contacts", share=0.2, since=1)
+    if has_commuters:
+        at_home = Measure("home-working", scenario="Half of commuters at home", share=0.5, contacts_lost=1, since=1)
+        return Plan([contacts, at_home])
+    delay, since = ("two weeks", 15) if unit == "day" else (f"two {unit}s", 3)
+    return Plan([contacts, Measure("fewer-contacts", scenario=f"The same, {delay} later", share=0.2, since=since)])
+
+
+def load_plan(source: Plan | str | PathLike[str]) -> Plan:
+    """The plan in a TOML file."""
+    return source if isinstance(source, Plan) else plan_from_toml(read_definition(Path(source)), str(source))
+
+
+def plan_from_toml(text: str, file_name: str) -> Plan:
+    try:
+        content = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{file_name} is not valid TOML: {error}. Put text and region ids in quotes, and write numbers like "
+            f"0.25 and dates like 2022-02-15. {_TO_COPY}"
+        ) from None
+    file, measures = _File(file_name, text), []
+    with file.at(None):
+        tables = _measure_tables(content)
+    for position, table in enumerate(tables):
+        with file.at(position, as_in_python=False):
+            _check_keys(table)
+        with file.at(position):
+            measures.append(Measure(**{name: table[key] for name, key in _FILE_KEYS.items() if key in table}))
+    with file.at(None):
+        plan = Plan(measures, start=content.get("start"))
+    object.__setattr__(plan, "_file", file)
+    return plan
+
+
+def _measure_tables(content: Mapping[str, Any]) -> list[dict[str, Any]]:
+    version = content.get("format", FORMAT)
+    if type(version) is not int or version != FORMAT:
+        raise ModelError("format", f"this Pendula reads format {FORMAT}, not {version!r}. Upgrade Pendula.")
+    for key in content:
+        with at_key(key):
+            if key in _FILE_KEYS.values():
+                raise InputError("this key belongs to a measure. Put it below a line [[measures]].")
+            require_known(key, ("format", "start", "measures"), "a key of a plan")
+    tables = content.get("measures")
+    if not (tables and isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
+        raise ModelError("measures", f"start each measure with a line [[measures]], in double brackets. {_TO_COPY}")
+    return tables
+
+
+def _check_keys(table: Mapping[str, Any]) -> None:
+    for key in table:
+        with at_key(key):
+            if key in ("since", "start", "to", "end"):
+                raise InputError(f"'{key}' is not a key of a measure. Its span is given by 'from' and 'until'.")
+            require_known(key, _FILE_KEYS.values(), "a key of a measure")
+    if not isinstance(table.get("kind"), str):
+        raise ModelError("kind", f"the measure needs one, in quotes. Choose from: {listed(KINDS)}.")

@@ -1,0 +1,177 @@
+"""Scenarios against no measures, as numbers, sentences and files."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pendula.data import Regions
+from pendula.interventions.impact import AT_START, BEYOND, NONE, WITHIN
+from pendula.interventions.interventions import BASELINE, ON_COMMUTING, described
+from pendula.interventions.plan import Plan
+from pendula.io import Result
+from pendula.observation import TOTAL
+
+_WITH_INTERVALS = ("cases", "averted", "averted_share", "peak_cases", "peak_day", "peak_shift")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenarios(Result):
+    """`data` lies over `scenario` (the first is no measures) and `region` (the first is `total`).
+
+    Over `quantile` too: `daily_cases` (by `day`), `cases`, `averted`, `averted_share`, `peak_cases`, `peak_day`,
+    and `peak_shift` in days, later if positive. The last two are NaN unless most runs show the peak; `peak` says
+    where it mostly lies. `final_excess` is by how much daily cases end above those without measures.
+    """
+
+    data: xr.Dataset
+    plan: Plan
+    regions: Regions
+    runs: int
+    time_unit: str
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.plan.scenarios)
+
+    def description(self, scenario: str) -> str:
+        texts = [described(self.plan.measures[position], self.time_unit) for position in self.plan.scenarios[scenario]]
+        return "; ".join(texts if len(texts) <= 6 else [*texts[:5], f"and {len(texts) - 5} more measures"])
+
+    def duration(self, days: int) -> str:
+        return f"{days} {self.time_unit}{'s' * (days != 1)}"
+
+    def headlines(self) -> list[str]:
+        """For each scenario, in short, what it does to all regions together."""
+        return [self._outcome(name, in_short=True) for name in self.names]
+
+    def outcomes(self) -> list[str]:
+        """The headlines, and why a peak's shift cannot be given where it cannot."""
+        return [self._outcome(name, in_short=False) for name in self.names]
+
+    def baseline(self) -> str:
+        days, cases = self.data.sizes["day"], self._of(BASELINE)["cases"]
+        span = f"in {self.duration(days)}" + (f" up to {self._day(days)}" if "date" in self.data.coords else "")
+        return f"Without measures: {_amount(_median(cases))} cases {span}{self._interval(cases)}."
+
+    def findings(self) -> list[str]:
+        lines = [self.baseline()]
+        for name, outcome in zip(self.names, self.outcomes(), strict=True):
+            lines += [outcome, f"  Measures: {self.description(name)}."]
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return [*lines, *warnings, "Assumptions:", *(f"  - {assumption}" for assumption in self.assumptions)]
+
+    def summary(self) -> dict[str, Any]:
+        frame = self.to_frame()
+        totals = frame[frame["region"] == TOTAL].drop(columns=["region", "name"]).rename(columns={"scenario": "name"})
+        return {
+            "scenarios": totals.to_dict("records"),
+            "days": self.data.sizes["day"],
+            "runs": self.runs,
+            "plan": self.plan.to_toml(),
+            "assumptions": list(self.assumptions),
+            "warnings": list(self.warnings),
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each scenario and region: medians, and 95% intervals as `_low` and `_high`."""
+        columns: dict[str, xr.DataArray] = {}
+        for name in _WITH_INTERVALS:
+            low, median, high = (self.data[name].sel(quantile=level, drop=True) for level in (0.025, 0.5, 0.975))
+            columns |= {
+                name: median,
+                f"{name}_low": low.where(self.runs > 1),
+                f"{name}_high": high.where(self.runs > 1),
+            }
+        columns |= {
+            name: self.data[name] for name in ("peak", "peak_runs", "peak_shift_runs", "averted_mean", "days_in_force")
+        }
+        frame = xr.Dataset(columns).to_dataframe(["region", "scenario"]).reset_index()
+        names = dict(zip(self.regions.ids, self.regions.names, strict=True)) | {TOTAL: "All regions"}
+        frame.insert(0, "scenario", frame.pop("scenario"))
+        frame.insert(2, "name", frame["region"].map(names))
+        if "date" in self.data.coords:
+            frame["peak_date"] = self.data["date"].values[0] + pd.to_timedelta(frame["peak_day"].round() - 1, unit="D")
+        return frame
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        levels = {"cases": 0.5} | ({"cases_low": 0.025, "cases_high": 0.975} if self.runs > 1 else {})
+        daily = xr.Dataset({name: self.data["daily_cases"].sel(quantile=q, drop=True) for name, q in levels.items()})
+        frame = daily.to_dataframe(["scenario", "region", "day"]).reset_index()
+        return {"scenarios.csv": self.to_frame(), "scenario_days.csv": frame}
+
+    def _of(self, scenario: str) -> xr.Dataset:
+        return self.data.sel(scenario=scenario, region=TOTAL)
+
+    def _day(self, day: float) -> str:
+        if "date" not in self.data.coords:
+            return f"{self.time_unit} {day:.0f}"
+        return f"{pd.Timestamp(self.data['date'].sel(day=round(day)).values):%Y-%m-%d}"
+
+    def _interval(self, quantiles: xr.DataArray, sign: int = 1) -> str:
+        low, high = sorted(sign * quantiles.values[[0, -1]])
+        return f" (95% interval {_amount(low)} to {_amount(high)})" if self.runs > 1 else ""
+
+    def _outcome(self, scenario: str, in_short: bool) -> str:
+        is_left_out = in_short and np.isnan(_median(self._of(scenario)["peak_shift"]))
+        sentences = [self._averted(scenario), "" if is_left_out else self._peak(scenario), self._caution(scenario)]
+        return f"{scenario}: {' '.join(filter(None, sentences))}"
+
+    def _averted(self, scenario: str) -> str:
+        data = self._of(scenario)
+        averted, share = _median(data["averted"]), abs(np.nan_to_num(_median(data["averted_share"])))
+        sign, word = (-1, "more cases") if averted < 0 else (1, "cases averted")
+        percent = "less than 0.1%" if 0 < share < 0.001 else f"{share:.0%}" if 0.1 <= share < 0.99 else f"{share:.1%}"
+        span = f"within {self.duration(self.data.sizes['day'])}"
+        return f"{_amount(abs(averted))} {word} {span}{self._interval(data['averted'], sign)}, or {percent}."
+
+    def _peak(self, scenario: str) -> str:
+        data = self._of(scenario)
+        shift, measured = _median(data["peak_shift"]), float(data["peak_shift_runs"])
+        if np.isnan(shift):
+            without, under = self._course(BASELINE), self._course(scenario)
+            if without == under:
+                return f"No shift of the peak can be given: with or without measures, {under}."
+            return f"No shift of the peak can be given: without measures {without}; with them {under}."
+        days = round(abs(shift))
+        moved = f"comes {self.duration(days)} {'later' if shift > 0 else 'earlier'}"
+        seen = f", in the {measured:.0%} of runs that show it" if measured < 0.995 else ""
+        interval = self._interval(data["peak_shift"], -1 if shift < 0 and days else 1)
+        return f"The peak {moved if days else 'does not move'}{interval}{seen}."
+
+    def _course(self, scenario: str) -> str:
+        data = self._of(scenario)
+        day, mostly = _median(data["peak_day"]), " in most runs" * (self.runs > 1)
+        if not np.isnan(day):
+            return f"cases peak around {self._day(day)}"
+        if self.runs > 1 and float(data["peak_runs"]) <= 0.5:
+            return "the runs disagree on when the peak comes"
+        return {
+            AT_START: "cases are highest at the start",
+            BEYOND: "the peak lies beyond the horizon",
+            NONE: "there are no cases",
+            WITHIN: "cases peak within the horizon",
+        }[data["peak"].item()] + mostly
+
+    def _caution(self, scenario: str) -> str:
+        data, without = self._of(scenario), self._of(BASELINE)
+        averted, kinds = _median(data["averted"]), {self.plan.measures[k].kind for k in self.plan.scenarios[scenario]}
+        if averted < 0 and kinds <= set(ON_COMMUTING):
+            return "Less travel can add cases, because it keeps them in the regions where they spread fastest."
+        if averted > 0 and _median(data["final_excess"]) > 0.01 * _median(without["peak_cases"]):
+            return "Cases end higher than without measures, so some of those averted are only postponed."
+        return ""
+
+
+def _median(quantiles: xr.DataArray) -> float:
+    return float(quantiles.sel(quantile=0.5))
+
+
+def _amount(value: float) -> str:
+    """Three significant digits, since no scenario is more exact."""
+    rounded = float(f"{value:.3g}") + 0.0
+    return f"{rounded:,.0f}" if abs(rounded) >= 10 else f"{rounded:.2g}"

@@ -1,0 +1,89 @@
+"""What to refuse, and what to tell the reader, about a plan in the simulation that it is meant for."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from pendula.engines import AXES, Labels, Setup, parameter_tracks
+from pendula.interventions.controller import Controller
+from pendula.interventions.interventions import ON_COMMUTING
+from pendula.interventions.model_extension import silenced_by
+from pendula.interventions.plan import Plan
+from pendula.interventions.triggers import Trigger
+from pendula.model import Model, ModelError, at_key
+
+_TRAVEL_ALONE = (
+    "Those who stop commuting meet as many people at home as they did at work, so infections mostly move from one "
+    "region to another. If they also meet fewer, use home-working with contacts_lost."
+)
+_FEWER_AT_HOME = (
+    "Only commuters to other regions work from home, and they lose the stated share of their contacts in working "
+    "hours. Those who work in their own region go on as before."
+)
+_ASSUMED = {
+    **dict.fromkeys(ON_COMMUTING, _TRAVEL_ALONE),
+    "fewer-contacts": "Fewer contacts lower a resident's risk of infection in proportion, at home and at work.",
+    "vaccination": "Each resident is vaccinated at most once, whether or not already immune. Those whom the vaccine "
+    "protects are protected fully, at once and for good.",
+    "quarantine": "A case in isolation infects nobody for the whole time in {}, and is still counted. If cases are "
+    "found late, give a smaller share.",
+    "safe-burial": "A safe burial infects nobody for the whole time in {}.",
+}
+
+
+def check_plan(plan: Plan, baseline: Controller, setup: Setup) -> None:
+    for position, switch in enumerate(baseline.switches):
+        with plan.at(position):
+            if switch.measure.kind in ON_COMMUTING:
+                _check_commuters(switch, setup)
+    for chosen in plan.scenarios.values():
+        changes = [position for position in chosen if plan.measures[position].kind == "parameter"]
+        for position in changes:
+            with plan.at(position), at_key("factor" if plan.measures[position].value is None else "value"):
+                _check_values(replace(baseline, chosen=changes), setup, baseline.switches[position].opens)
+
+
+def _check_commuters(switch: Trigger, setup: Setup) -> None:
+    if setup.commuting is None:
+        raise ModelError("kind", f"{switch.measure.kind} needs commuter flows. Give their table with --commuters.")
+    ends = np.flatnonzero(switch.regions)
+    if switch.measure.kind == "close-link" and not setup.commuting.flows[ends][:, ends].nnz:
+        raise ModelError("regions", "nobody commutes between them, so there is no link to close. Name others.")
+
+
+def _check_values(scenario: Controller, setup: Setup, time: int) -> None:
+    """The parameters at `time`, with every trigger pulled, must be ones that `simulate` would take."""
+    pulled = [
+        replace(switch, measure=replace(switch.measure, above=None, below=None, watch=None, every=None))
+        for switch in scenario.switches
+    ]
+    review = replace(scenario, switches=pulled).start(setup, range(1))
+    values = review(setup.conditions_at(time, range(1)), np.zeros((1, 1, 1, *setup.cells))).parameters
+    labels = Labels(("all",) if setup.ages is None else setup.ages.names, setup.regions)
+    coordinates = {"group": list(labels.groups), "region": list(setup.regions.ids)}
+    given = {
+        name: xr.DataArray(row, coordinates, AXES) for name, row in zip(setup.model.parameters, values, strict=True)
+    }
+    parameter_tracks(setup.model, given, labels)
+
+
+def assumptions_of(plan: Plan, model: Model) -> list[str]:
+    sentences = []
+    for measure in plan.measures:
+        silenced = silenced_by(measure, model) if measure.kind in ("quarantine", "safe-burial") else ()
+        assumed = _FEWER_AT_HOME if measure.contacts_lost else _ASSUMED.get(measure.kind, "")
+        sentences.append(assumed.format(" or ".join(silenced)))
+        if measure.above is not None:
+            sentences.append("A trigger sees the simulated cases without delay, and acts from the next day.")
+    sentences.append("Measures take full effect on their first day, and people behave as before once they end.")
+    return list(dict.fromkeys(filter(None, sentences)))
+
+
+def idle_measures(baseline: Controller, days: int) -> Iterator[str]:
+    for position, switch in enumerate(baseline.switches):
+        if switch.opens >= days:
+            yield f"Measure {position + 1} starts after the last simulated day. Change its dates, or give more --days."
+        elif switch.closes <= switch.opens:
+            yield f"Measure {position + 1} ends before the first simulated day. Change its dates, or --until."

@@ -1,0 +1,11 @@
+"""Files to values, with a note for every repair; results to files."""
+
+from pendula.io.assembling import Request, assemble
+from pendula.io.options import ROLES, Choice, Options, ReadingLog
+from pendula.io.output import Content, write_files
+from pendula.io.parsing.vocabulary import counted
+from pendula.io.reading import read_series, read_tables
+from pendula.io.regions.ages import read_ages
+from pendula.io.results import Result
+from pendula.io.surveys import Survey, survey
+from pendula.io.trajectories import SUFFIXES, trajectory_files

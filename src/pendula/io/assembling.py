@@ -1,0 +1,159 @@
+"""Reading the tables together, so that they speak of the same regions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+from scipy import sparse
+
+from pendula.data import Cases, Commuting, Regions, Shapes, Tables
+from pendula.errors import InputError, listed, suggestion
+from pendula.io.cases.case_table import read_cases
+from pendula.io.formats.grid import Mask
+from pendula.io.formats.sources import Source
+from pendula.io.options import Options, ReadingLog
+from pendula.io.parsing.loading import load_table, rows_wanted
+from pendula.io.parsing.table import Table
+from pendula.io.parsing.vocabulary import counted
+from pendula.io.regions.commuter_table import order_on_diagonal, read_commuters
+from pendula.io.regions.mappings import Link, as_aliases, read_links
+from pendula.io.regions.matching import Directory
+from pendula.io.regions.merging import Merger
+from pendula.io.regions.region_table import is_unlabelled_matrix, read_regions, regions_on_diagonal
+from pendula.io.regions.shapes import ShapeSource, read_shapes
+from pendula.io.regions.totals import totals_of_population
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The files to read, and what the user said about them."""
+
+    cases: Source | None = None
+    regions: Source | None = None
+    commuters: Source | None = None
+    shapes: ShapeSource | None = None
+    aliases: Source | Mapping[str, str] | None = None
+    merge: Source | Mapping[str, str] | None = None
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    options: Options = field(default_factory=Options)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Like `Tables`, but commuters are pairs, which can stand without populations."""
+
+    regions: Regions | None
+    cases: Cases | None
+    pairs: pd.DataFrame | None
+    shapes: Shapes | None
+    notes: tuple[str, ...]
+
+    def tables(self) -> Tables:
+        commuting = None
+        if self.pairs is not None:
+            if self.regions is None:
+                raise InputError("Commuters need the regions' populations. Give their table with --regions.")
+            ends = self.regions.positions(self.pairs.origin), self.regions.positions(self.pairs.destination)
+            flows = sparse.coo_array((self.pairs.commuters, ends), shape=(len(self.regions), len(self.regions)))
+            commuting = Commuting(self.regions, flows)
+        return Tables(regions=self.regions, cases=self.cases, commuting=commuting, shapes=self.shapes, notes=self.notes)
+
+
+def assemble(request: Request, log: ReadingLog) -> Contents:
+    options = request.options
+    sources = {"cases": request.cases, "regions": request.regions, "commuters": request.commuters}
+    tables = {role: load_table(source, role, options, log) for role, source in sources.items() if source is not None}
+    wanted = _wanted_rows(tables, request.where)
+    aliases = as_aliases(read_links(request.aliases, "aliases", options, log))
+    links = read_links(request.merge, "merge", options, log)
+    bare = tables["commuters"] if "commuters" in tables and is_unlabelled_matrix(tables["commuters"]) else None
+
+    regions, directory = None, Directory("", {}, aliases)
+    if "regions" in tables:
+        regions, directory = read_regions(tables["regions"], wanted["regions"], aliases)
+        directory = _with_merged_parts(directory, links)
+        # Offices list many former regions without a population; one or two are more likely a slip.
+        if "cases" not in tables and len(directory.unpeopled) < 3 and not options.drop_unmatched:
+            for region in directory.unpeopled:
+                directory.require_people(region, "a row")
+    elif bare is not None:
+        regions, directory = regions_on_diagonal(bare, aliases)
+
+    cases = None
+    if "cases" in tables:
+        order = () if regions is None else regions.ids if bare is None else order_on_diagonal(bare, regions)
+        cases = read_cases(tables["cases"].take(wanted["cases"]), directory, regions, order)
+    everywhere = regions
+    if regions is not None:
+        regions = _regions_in_use(regions, cases, directory, log)
+        cases = None if cases is None else cases.select(regions.ids)
+        directory = replace(
+            directory, outside=directory.outside | set(everywhere.ids if everywhere else ()) - set(regions.ids)
+        )
+
+    pairs = None
+    if "commuters" in tables:
+        pairs = read_commuters(tables["commuters"].take(wanted["commuters"]), directory, everywhere)
+
+    ids = list(regions.ids if regions else cases.ids if cases else ())
+    if regions is None:
+        ids = list(dict.fromkeys([*ids, *([] if pairs is None else [*pairs.origin, *pairs.destination])]))
+        directory = replace(directory, spellings=dict.fromkeys(ids, ()))
+    shapes = None if request.shapes is None else read_shapes(request.shapes, directory, ids, options, log)
+    if links and ids:
+        merger = Merger.of(links, ids, directory)
+        strays = [
+            label for label, _, _ in links if not directory.lookup(label.text)[0] and not directory.alias_of(label.text)
+        ]
+        if strays:
+            log.notes.append(
+                f"--merge names {counted(len(strays), 'region')} that the tables lack: {listed(strays, 4)}."
+            )
+        log.notes.append(f"--merge turned {counted(len(ids), 'region')} into {len(merger.new):,}.")
+        cases = None if cases is None else merger.cases(cases, regions)
+        pairs = None if pairs is None else merger.pairs(pairs)
+        shapes = None if shapes is None else merger.shapes(shapes)
+        regions = None if regions is None else merger.regions(regions)
+    return Contents(regions, cases, pairs, shapes, tuple(dict.fromkeys(log.notes)))
+
+
+def _wanted_rows(tables: Mapping[str, Table], where: Mapping[str, Sequence[str]]) -> dict[str, Mask]:
+    """A condition applies to the cases, or, if they lack its column, to the tables that have it."""
+    conditions: dict[str, dict[str, Sequence[str]]] = {role: {} for role in tables}
+    for given, values in where.items():
+        prefix, _, rest = given.partition(":")
+        among, name = ([prefix], rest) if prefix in tables and rest else (list(tables), given)
+        having = [role for role in among if tables[role].find(name.removesuffix("!")) is not None]
+        if not having:
+            known = [column for role in among for column in tables[role].names]
+            places = " or ".join(tables[role].place for role in among) or "any table"
+            raise InputError(f"--where: there is no column '{name}' in {places}. {suggestion(name, known)}")
+        for role in ["cases"] if "cases" in having else having:
+            conditions[role][name] = values
+    return {role: rows_wanted(table, conditions[role]) for role, table in tables.items()}
+
+
+def _with_merged_parts(directory: Directory, links: Sequence[Link]) -> Directory:
+    """Where the regions' table has only the whole, the names of its parts are aliases for it."""
+    parts = {
+        label.text: target
+        for label, target, share in links
+        if share == 1 and not directory.lookup(label.text)[0] and directory.lookup(target)[0]
+    }
+    return replace(directory, aliases={**parts, **directory.aliases})
+
+
+def _regions_in_use(regions: Regions, cases: Cases | None, directory: Directory, log: ReadingLog) -> Regions:
+    if cases is not None and len(cases.ids) < len(regions):
+        observed = set(cases.ids)
+        silent = [region for region in regions.ids if region not in observed]
+        log.notes.append(
+            f"{directory.place}: left out {counted(len(silent), 'region')} that the table of cases does not mention: "
+            f"{listed(map(directory.show, silent), most=5)}."
+        )
+        regions = regions.select(region for region in regions.ids if region in observed)
+    if sums := totals_of_population(dict(zip(regions.ids, regions.population, strict=True))):
+        shown = listed((directory.show(region) for region in regions.ids if region in sums), most=5)
+        log.notes.append(f"{directory.place}: left out {counted(len(sums), 'total')} of other regions: {shown}.")
+        regions = regions.select(region for region in regions.ids if region not in sums)
+    return regions

@@ -1,0 +1,92 @@
+"""The column that dates the rows of a table."""
+
+import re
+
+import numpy as np
+
+from pendula.data import Period
+from pendula.errors import InputError
+from pendula.io.parsing.dates import is_serial, parse_dates
+from pendula.io.parsing.labels import Label
+from pendula.io.parsing.table import Kind, Table
+from pendula.io.parsing.vocabulary import means, mentions
+
+
+def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
+    """The table, its column of dates if it has any, and all its columns about time.
+
+    Where year and week, or year, month and day stand apart, the table gets a column that joins them.
+    """
+    names = table.names
+    numeric = table.columns_of(Kind.NUMBER)
+    spelled = table.columns_of(Kind.DATE)
+    units = [k for k in numeric if means(names[k], "date", "week", "month", "year", "id", "reported")]
+    units = [k for k in units if mentions(names[k], "date", "week", "month", "year")]
+    called = [k for k in range(len(names)) if mentions(names[k], "date", "week", "month") and table.distinct(k)]
+    coded = [k for k in called if k in numeric and _is_coded_date(table, k)]
+    about_time = sorted({*spelled, *units, *coded})
+    if (named := table.named("date")) is not None:
+        spelled, coded = [named], []
+        about_time.append(named)
+    parts = {part: [k for k in units if mentions(names[k], part)] for part in ("year", "week", "month", "day")}
+    needs_year = (
+        named in parts["week"] and not _is_coded_date(table, named) if named is not None else not spelled + coded
+    )
+    for wanted in (("year", "month", "day"), ("year", "week"), ("year", "month")):
+        if needs_year and all(len(parts[part]) == 1 for part in wanted) and (named is None or "week" in wanted):
+            columns = [parts[part][0] for part in wanted]
+            table = table.with_joined("+".join(names[k] for k in columns), columns, "-")
+            table.record("date", len(names))
+            return table, len(names), [*about_time, len(names)]
+    candidates = spelled + coded or [k for k in called if means(names[k], "date") and table.kinds[k] == Kind.TEXT]
+    if (
+        not candidates
+        and numeric
+        and numeric[0] == 0
+        and _is_coded_date(table, 0)
+        and not mentions(names[0], "id", "region")
+    ):
+        candidates = [0] if table.has_header and not table.options.start else []
+    if not candidates:
+        return table, None, about_time
+    sizes = {k: len(table.distinct(k)) for k in candidates}
+    fine = [k for k in candidates if sizes[k] > 0.4 * max(sizes.values())]
+    column = table.choose(
+        "date",
+        [k for k in fine if names[k].lower() == "date"],
+        [k for k in fine if mentions(names[k], "reported")],
+        [k for k in fine if mentions(names[k], "ending")],
+        [k for k in fine if means(names[k], "date")],
+        fine,
+    )
+    return table, column, [*about_time, column]
+
+
+def _is_coded_date(table: Table, column: int) -> bool:
+    """Whether its numbers could be serials, timestamps, or like 20210304 and 202109."""
+    sample = [text for text in table.texts[table.codes[:20, column]] if text[:1].isdigit()]
+    return bool(sample) and all(
+        is_serial(text)
+        or (text[:2] in ("19", "20") and len(text) in (6, 7, 8))
+        or (text.isdigit() and len(text) in (10, 13))
+        for text in sample
+    )
+
+
+def row_days(table: Table, column: int) -> tuple[np.ndarray, Period | None]:
+    """Each row's day, NaT for a total or an unknown date, and the period if the dates name one."""
+    positions, texts = table.levels(column)
+
+    def where(k: int) -> str:
+        return table.at(int((positions == k).argmax()), column)
+
+    dates = parse_dates(texts, table.names[column], table.options, where)
+    for k in np.flatnonzero(np.isnat(dates.days)).tolist():
+        label = Label(texts[k])
+        if not (label.is_total or label.is_nowhere or texts[k].upper() in ("NA", "N/A", "NAN", "NULL")):
+            raise InputError(f"{where(k)}: '{texts[k][:60]}' is not a date. Write it like 2022-02-15 or 2022-W07.")
+    if np.isnat(dates.days).all():
+        raise InputError(f"{table.at(0, column)} holds no dates. Name the right column with --columns date=NAME.")
+    if all(re.search(r"[T ]2[1-3]:00(:00(\.0+)?)?(Z|\+00(:?00)?)$", text) for text in texts):
+        table.note("the times are late evening in UTC, perhaps midnight of the next day. Dates were taken as written.")
+    return dates.days[positions], dates.period

@@ -1,0 +1,175 @@
+"""What the values of a table of cases are, and what is wrong with them."""
+
+import numpy as np
+import pandas as pd
+
+from pendula.data import Cases, Floats, Regions
+from pendula.errors import InputError, listed
+from pendula.io.cases.calendars import Calendar
+from pendula.io.cases.case_layouts import Records, kind_named
+from pendula.io.formats.grid import Mask
+from pendula.io.options import COUNTS
+from pendula.io.parsing.table import Table
+from pendula.io.parsing.vocabulary import counted, mentions
+
+_CALLED = {
+    "cumulative": "cumulative counts",
+    "incidence7": "an incidence, which Pendula takes as cases in 7 days per 100,000",
+    "sum7": "sums or averages over several days, of which Pendula takes 7-day sums",
+    "prevalence": "people ill at the time",
+}
+
+
+def as_cases(values: Floats, ids: list[str], calendar: Calendar, records: Records, regions: Regions | None) -> Cases:
+    table, dates = records.table, calendar.dates
+    if np.isnan(values).all():
+        raise InputError(f"{table.place} has no values. Fill them in, or name their column with --columns cases=NAME.")
+
+    def first(cells: Mask) -> str:
+        day, region = np.unravel_index(cells.argmax(), cells.shape)
+        return f"first {ids[region]} on {dates[day]:%Y-%m-%d}"
+
+    counts = _kind(values, records)
+    if (missing := np.isnan(values)).any():
+        table.note(f"{counted(missing.sum(), 'value')} of {values.size:,} missing and left empty, {first(missing)}.")
+    if counts == "cumulative":
+        if (lapses := _lapses(values)).any():
+            table.note(
+                f"the cumulative count drops to 0 in {counted(lapses.sum(), 'value')}, {first(lapses)}. "
+                "Those were taken as missing."
+            )
+        values = _differenced(np.where(lapses, np.nan, values), table)
+    elif counts == "sum7":
+        if regions is None:
+            raise InputError("--counts sum7 needs the populations, to give an incidence. Add --regions.")
+        people = regions.population[regions.positions(ids)]
+        values = values * 100_000 / np.where(people > 0, people, np.nan)
+        table.note("the 7-day sums were divided by the populations, to give the incidence per 100,000.")
+    if (negative := values < 0).any():
+        if counts not in ("new", "cumulative"):
+            raise InputError(f"{table.place}: {counts} cannot be negative, but is, {first(negative)}. Correct it.")
+        what = "the cumulative count falls" if counts == "cumulative" else "the count is negative"
+        table.note(f"{what} in {counted(negative.sum(), 'value')}, {first(negative)}: kept as negative corrections.")
+    if counts in ("new", "cumulative") and calendar.period == "day":
+        values = _without_weekly_stretch(values, calendar, table)
+        _warn_of_weekly_reports(values, table)
+        _warn_of_last_days(values, dates, table)
+    if regions is not None and counts != "incidence7":
+        people = regions.population[regions.positions(ids)]
+        if crowded := [ids[k] for k in np.flatnonzero((values > people).any(axis=0))]:
+            table.note(f"more cases on one date than residents in {listed(crowded)}. Check the populations.")
+    if counts == "prevalence":
+        return Cases(dates, ids, values, "prevalence", calendar.period)
+    return Cases(dates, ids, values, "new" if counts in ("new", "cumulative") else "incidence7", calendar.period)
+
+
+def _kind(values: Floats, records: Records) -> str:
+    """The kind that the user gave. Without one, only values that seem to be new cases are taken as such."""
+    table, given, called = records.table, records.table.options.counts, kind_named(records.heading)
+    reported = pd.DataFrame(np.where(_lapses(values), np.nan, values)).ffill().to_numpy()
+    changes = np.diff(reported, axis=0)
+    rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
+    steady = falls <= (0.1 if rises > 50 else 0.05) * rises
+    # Sparse daily counts also 'lapse' to 0 and come back, but cumulative ones seldom do.
+    looks_cumulative = len(values) > 4 and rises > 4 and steady and _lapses(values).sum() <= 0.25 * rises
+    table.log.choose("cases", "counts", given, COUNTS)
+    if given is None and called in _CALLED:
+        raise InputError(
+            f"{table.place}: '{records.heading.strip()[:100]}' speaks of {_CALLED[called]}. "
+            f"Give --counts {called} if that is what the values are, or --counts new if they are new cases."
+        )
+    if given is None and looks_cumulative and called != "new":
+        raise InputError(
+            f"{table.place}: the values look cumulative: they rise {rises:,} times and fall {falls:,} times. "
+            "Give --counts cumulative, or --counts new if they really are new cases."
+        )
+    if given == "cumulative" and falls > 20 and falls > 0.6 * rises:
+        raise InputError(
+            f"{table.place}: the values do not look cumulative: they rise {rises:,} times and fall {falls:,} times. "
+            "Give --counts new, or name the cumulative column with --columns cases=NAME."
+        )
+    counts = given or "new"
+    if counts == "new" and looks_cumulative:
+        table.note("the values look cumulative, as they hardly ever fall, but were read as new cases.")
+    elif called and called != counts:
+        table.note(f"the values were read as {counts}, although '{records.heading.strip()[:100]}' suggests {called}.")
+    if given is None and (np.nan_to_num(values) % 1).any():
+        table.note(
+            "read as new cases, although not all are whole numbers. For a 7-day incidence give --counts incidence7."
+        )
+    if mentions(records.heading, "other_measure") and not mentions(records.heading, "cases"):
+        table.note(
+            f"'{records.heading.strip()[:100]}' was read as the cases, although it seems to count something else."
+        )
+    table.log.choose("cases", "counts", counts, COUNTS)
+    return counts
+
+
+def _lapses(totals: Floats) -> Mask:
+    """Zeros after a positive total, where the total later comes back or the table ends."""
+    known = pd.DataFrame(np.where(totals > 0, totals, np.nan))
+    before, after = known.ffill().to_numpy(), known.bfill().to_numpy()
+    return (totals == 0) & (before > 0) & ((after >= 0.9 * before) | (np.isnan(after) & (before > 5)))
+
+
+def _differenced(totals: Floats, table: Table) -> Floats:
+    """New cases. What was added during a gap cannot be put on any one date, so it stays out."""
+    if table.options.absent == "zero":
+        totals = pd.DataFrame(totals).ffill().to_numpy()
+        table.note("gaps in the cumulative counts became zeros, and what was added meanwhile counts on the next date.")
+    new = np.diff(totals, axis=0, prepend=np.nan)
+    bridged = np.diff(pd.DataFrame(totals).ffill().to_numpy(), axis=0, prepend=np.nan)
+    table.note("the cumulative counts were differenced to new cases, which leaves the first date empty.")
+    after_gap = np.isnan(new) & ~np.isnan(totals) & ~np.isnan(bridged)
+    new[after_gap & (bridged == 0)] = 0
+    if (after_gap := after_gap & (bridged != 0)).any():
+        table.note(
+            f"{counted(after_gap.sum(), 'value')} after a gap left empty, because the "
+            f"{counted(bridged[after_gap].sum(), 'case')} added meanwhile cannot be dated. "
+            "To count them on the first date after each gap, give --absent zero."
+        )
+    return new
+
+
+def _without_weekly_stretch(values: Floats, calendar: Calendar, table: Table) -> Floats:
+    """Offices often went from daily to weekly reports within one file."""
+    weekly = np.diff(calendar.given).astype(int) == 7
+    if weekly.sum() < 3:
+        return values
+    in_runs = np.convolve(np.convolve(weekly, np.ones(3), "valid") == 3, np.ones(3)) > 0
+    rows = calendar.positions(calendar.given[1:][in_runs])
+    if table.options.absent or np.isnan(values[rows]).all() or not np.isnan(values[rows - 1]).all():
+        return values
+    table.note(
+        f"from {calendar.dates[rows[0]]:%Y-%m-%d}, {counted(len(rows), 'date')} are a week apart. Their counts seem "
+        "weekly, not daily, and were left empty. To use them, give them in a file of their own."
+    )
+    values = values.copy()
+    values[rows] = np.nan
+    return values
+
+
+def _warn_of_weekly_reports(values: Floats, table: Table) -> None:
+    weeks = np.nansum(np.abs(values), axis=1)[len(values) % 7 :].reshape(-1, 7)
+    lumped = (np.count_nonzero(weeks, axis=1) == 1) & (weeks.sum(axis=1) >= 20)
+    if lumped.sum() >= 3:
+        table.note(
+            f"in {counted(lumped.sum(), 'week')} all cases stand on one day. Those counts seem weekly, not daily."
+        )
+
+
+def _warn_of_last_days(values: Floats, dates: pd.DatetimeIndex, table: Table) -> None:
+    """Compare the last days with the same weekdays a week before, allowing for the trend before them."""
+    totals = np.nansum(values, axis=1)
+    if len(totals) < 10:
+        return
+    earlier = totals[-19:-12].sum() if len(totals) >= 20 else 0
+    trend = min(1, totals[-12:-5].sum() / earlier) if earlier > 0 else 1
+    days = min(7, len(totals) - 7)
+    expected = trend * totals[::-1][7 : 7 + days]
+    low = int(np.logical_and.accumulate((expected >= 15) & (totals[::-1][:days] < expected / 2)).sum())
+    if low:
+        table.note(
+            f"the last {counted(low, 'day')} may be incomplete, with under half the cases of a week before. "
+            f"They were kept; to fit or forecast without them give --until {dates[-1 - low]:%Y-%m-%d}."
+        )

@@ -1,0 +1,143 @@
+"""The cells of a sheet, before anything is known about them.
+
+Each distinct text is stored once and cells point to it, so that it is cleaned and parsed only once.
+"""
+
+import math
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, time
+from decimal import Decimal
+from itertools import chain, count, islice
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pendula import limits
+from pendula.io.output import unguard
+
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Texts: TypeAlias = NDArray[np.object_]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+_ROWS_AT_ONCE = 500
+_INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\xad\u200b\u200e\u200f\ufeff")) | dict.fromkeys(
+    map(ord, "\xa0\u2009\u202f"), " "
+)
+_LIKE_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`texts[codes[row, column]]` is a cell, and code 0 the empty one. `lines` are the rows' numbers in the file."""
+
+    codes: Ints
+    texts: Texts
+    lines: Ints
+    lengths: Ints
+    form: Literal["text", "sheet", "frame"]
+    separator: str = ""
+
+
+def grid_of_rows(rows: Iterable[Sequence[Any]], place: str, separator: str = "") -> Grid:
+    """From rows of any length: those of a text file if it has a `separator`, otherwise those of a sheet."""
+    code_of: dict[Any, int] = defaultdict(count().__next__)
+    code_of[""]
+    blocks, lengths, width, remaining = [], [], 0, iter(rows)
+    while batch := list(islice(remaining, _ROWS_AT_ONCE)):
+        lengths.append(np.fromiter(map(len, batch), np.int32))
+        width = max(width, int(lengths[-1].max()))
+        limits.TABLE_CELLS.check(((len(lengths) - 1) * _ROWS_AT_ONCE + len(batch)) * width, place)
+        blocks.append(np.fromiter(map(code_of.__getitem__, chain.from_iterable(batch)), np.int32))
+    sizes = np.concatenate([np.zeros(0, np.int32), *lengths])
+    codes = np.zeros((len(sizes), width), np.int32)
+    codes[np.arange(width) < sizes[:, None]] = np.concatenate([np.zeros(0, np.int32), *blocks])
+    del blocks
+    lines = np.arange(1, len(sizes) + 1)
+    if separator and (breaks := np.array([cell.count("\n") for cell in code_of], np.int32)).any():
+        within = breaks[codes].sum(axis=1)
+        lines += np.cumsum(within) - within
+    return Grid(*_as_texts(codes, code_of), lines, sizes, "text" if separator else "sheet", separator)
+
+
+def grid_of_rectangle(data: bytes, encoding: str, separator: str, width: int, place: str) -> Grid | None:
+    """What `grid_of_rows` gives, several times faster, if each line of the text is one row of `width` cells."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    height = data.count(b"\n") + (not data.endswith(b"\n"))
+    limits.TABLE_CELLS.check(height * width, place)
+    names = [str(k) for k in range(width)]
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(data),
+            csv.ReadOptions(column_names=names, encoding=encoding.removesuffix("-sig"), use_threads=False),
+            csv.ParseOptions(delimiter=separator),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != height:
+        return None
+    chunks = [pa.array([""]), *(chunk for column in table.columns for chunk in column.chunks)]
+    cells = pa.chunked_array(chunks).dictionary_encode().combine_chunks()
+    distinct = cells.dictionary.to_pylist()
+    if any("\n" in text or '"' in text for text in distinct):
+        return None  # quotes out of place, which the slower reader knows how to take
+    codes = np.ascontiguousarray(cells.indices.to_numpy()[1:].reshape(width, height).T)
+    return Grid(*_as_texts(codes, distinct), np.arange(1, height + 1), np.full(height, width), "text", separator)
+
+
+def grid_of_frame(frame: pd.DataFrame, place: str) -> Grid:
+    """The column names become the first row, and an index that holds labels the first columns."""
+    limits.TABLE_CELLS.check(frame.size, place)
+    columns: list[tuple[Any, Any]] = list(frame.items())
+    index = frame.index
+    if any(index.names) or index.dtype.kind not in "iu" or set(index) == set(frame.columns):
+        levels = [(name, index.get_level_values(level)) for level, name in enumerate(index.names)]
+        columns = [(name, values) for name, values in levels if name is None or name not in frame] + columns
+    codes = np.zeros((len(frame) + 1, len(columns)), np.int32)
+    cells: list[Any] = [""]
+    for position, (name, values) in enumerate(columns):
+        try:
+            local, distinct = pd.factorize(values, use_na_sentinel=False)
+        except TypeError:
+            local, distinct = pd.factorize(values.map(str))
+        codes[0, position], codes[1:, position] = len(cells), local + len(cells) + 1
+        cells += [name[-1] if isinstance(name, tuple) else name, *distinct.tolist()]
+    return Grid(*_as_texts(codes, cells), np.arange(len(codes)), np.full(len(codes), len(columns)), "frame")
+
+
+def _as_texts(codes: Ints, cells: Iterable[Any]) -> tuple[Ints, Texts]:
+    renumbered, texts = pd.factorize(np.array([_text(cell) for cell in cells], dtype=object))
+    return renumbered.astype(np.int32)[codes], texts
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, str):
+        if not (cell.isascii() and cell.isprintable()):
+            cell = unicodedata.normalize("NFC", cell.encode(errors="replace").decode()).translate(_INVISIBLE)
+        if cell.startswith('="') and cell.endswith('"') and cell[2:-1].isalnum():
+            return cell[2:-1]  # how exports keep leading zeros from Excel
+        return unguard(cell.strip()).strip()
+    if cell is None or cell is pd.NaT or cell is pd.NA:
+        return ""
+    if isinstance(cell, float | np.floating | Decimal):
+        return number_text(float(cell))
+    if isinstance(cell, pd.Period):
+        return str(cell) if cell.freqstr.startswith("M") else str(cell.end_time.date())
+    return str(cell.date() if isinstance(cell, datetime) and cell.time() == time() else cell)
+
+
+def number_text(number: float) -> str:
+    if math.isnan(number):
+        return ""
+    text = str(int(number)) if number.is_integer() else repr(number)
+    # A fourth decimal keeps a stored 1.234 from being taken for a thousand and more.
+    return f"{text}0" if _LIKE_THOUSANDS.fullmatch(text) else text

@@ -1,0 +1,136 @@
+"""Text files: their encoding, their separator and their rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from pendula.errors import InputError
+from pendula.io.formats.grid import Grid, grid_of_rectangle, grid_of_rows
+from pendula.io.options import ReadingLog
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = "\t;|,"
+_SAMPLE_BYTES = 2**20
+
+
+def encoding_of(data: bytes, given: str | None, place: str, log: ReadingLog) -> str:
+    """An encoding in which all of `data` can be read. One that the file itself marks wins over `given`."""
+    head = data[:2000]
+    marked = [name for mark, name in _MARKS if data.startswith(mark)]
+    if not marked and head.count(0) > len(head) / 8:
+        marked = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    encoding = marked[0] if marked else "utf-8-sig"
+    try:
+        data.decode(encoding)
+        return encoding
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    if marked or data.startswith(codecs.BOM_UTF8) or (not given and _is_mostly_utf8(data)):
+        raise InputError(
+            f"{place}, line {line}: the text is damaged, or is in another encoding than the rest. "
+            "Correct the line, or save the file again as UTF-8."
+        )
+    encoding = given or _code_page(data)
+    try:
+        data.decode(encoding)
+    except (UnicodeError, LookupError):
+        raise InputError(
+            f"{place} cannot be read as {encoding}. Save it as UTF-8, or name its encoding, like --encoding cp1250."
+        ) from None
+    if not given:
+        log.notes.append(f"{place}: not UTF-8, so read as {encoding}. If names look wrong, give --encoding.")
+    return encoding
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data[:_SAMPLE_BYTES].decode(errors="replace")
+    damaged = text.count("\ufffd")
+    return len(re.findall(r"[^\x00-\x7f]", text)) - damaged >= max(1, damaged)
+
+
+def _code_page(data: bytes) -> str:
+    """The Windows code page in which the words with other letters than ASCII's look like words."""
+    start = max(0, next(re.finditer(rb"[\x80-\xff]", data)).start() - 50)
+    words = [
+        word for word in re.findall(rb"[A-Za-z\x80-\xff]+", data[start : start + _SAMPLE_BYTES]) if not word.isascii()
+    ]
+    sample = b" ".join(dict.fromkeys(words))
+    foreign = sum(byte > 127 for byte in sample)
+    other_alphabet = foreign > 2 * len(re.findall(rb"[A-Za-z]", sample)) and re.search(rb"[\xa1-\xff]{3}", sample)
+    if len(re.findall(rb"[\x81-\x9f]", sample)) > len(sample) / 5 and "\ufffd" not in data.decode("cp932", "replace"):
+        return "cp932"
+    for encoding in ["cp1251"] if other_alphabet else ["cp1252", "cp1250"]:
+        odd = re.findall(r"\ufffd|[^\W\d][£¥³¹¼¾]|[£¥³¹¼¾¿¯][^\W\d]|\w[„”†‚]\w", sample.decode(encoding, "replace"))
+        if len(odd) <= foreign / 20:
+            return encoding
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample).best()
+    return best.encoding if best else "latin-1"
+
+
+def read_text(data: bytes, encoding: str, place: str) -> Grid:
+    def lines() -> Iterator[str]:
+        return io.TextIOWrapper(io.BytesIO(data), encoding)
+
+    sample = data[:_SAMPLE_BYTES].decode(encoding, "ignore")
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", sample[:2000])) > 20 or sample.startswith("%PDF"):
+        raise InputError(f"{place} is not a table. Give a CSV file, a workbook or a Parquet file.")
+    if re.match(r"\s*(<[!?a-zA-Z][^,;\t]*>\s*<|\[\s*\{|\{\s*\")", sample):
+        raise InputError(f"{place} holds a web page, XML or JSON, not a table. Download it as CSV or as a workbook.")
+    separator = _separator(sample)
+    if len(data) > _SAMPLE_BYTES and separator in _SEPARATORS:
+        width = re.sub(r'"[^"]*"', "", sample.partition("\n")[0]).count(separator) + 1
+        # Wider tables gain nothing, as each column has its own cost.
+        if width < 100 and (grid := grid_of_rectangle(data, encoding, separator, width, place)):
+            return grid
+    spaced = (line.strip() for line in lines()) if separator == " " else lines()
+    try:
+        return grid_of_rows(
+            csv.reader(spaced, delimiter=separator, skipinitialspace=True, strict=True), place, separator
+        )
+    except csv.Error:
+        return grid_of_rows(_loosely_quoted(lines(), separator, place), place, separator)
+
+
+def _loosely_quoted(lines: Iterator[str], separator: str, place: str) -> Iterator[list[str]]:
+    """Stray quotes do no harm, unless one swallows the lines after it."""
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if reader.line_num > line:
+                break
+            yield row
+            line += 1
+        else:
+            return
+    except csv.Error:
+        pass
+    raise InputError(f'{place}, line {line}: a quotation mark (") is not closed, or a cell has no end. Correct it.')
+
+
+def _separator(sample: str) -> str:
+    """The mark that cuts the most lines into equally many cells. Commas come last, as they also mark decimals."""
+    if hint := re.match(r'"?sep=([^"\r\n])', sample, re.IGNORECASE):
+        return hint[1]
+    unquoted = re.sub(r'"[^"]*"', "q", sample)
+    lines = list(islice((line for line in re.split(r"[\r\n]+", unquoted) if line.strip()), 300))
+    agreeing = {}
+    for mark in _SEPARATORS:
+        marks = [line.count(mark) for line in lines if mark in line]
+        agreeing[mark] = (max(Counter(marks).values()) + len(marks)) / 2 if marks else 0
+    best = max(agreeing.values())
+    if best < len(lines) / 3 and sum(" " in line.strip() for line in lines) > len(lines) / 2:
+        numeric = sum(bool(re.search(r" [\d.,]+\s*$", line)) for line in lines)
+        if numeric >= len(lines) / 2:
+            return " "
+    return next(mark for mark in _SEPARATORS if agreeing[mark] >= 0.7 * best) if best else ";"

@@ -1,0 +1,61 @@
+"""What the user said about the files, and the record of what was made of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from pendula.errors import require_known
+
+ROLES = {
+    "cases": ("date", "region", "cases"),
+    "regions": ("id", "name", "population"),
+    "commuters": ("origin", "destination", "commuters"),
+}
+COUNTS = ("new", "cumulative", "incidence7", "prevalence", "sum7")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    counts: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    sheets: Sequence[str] = ()
+    start: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    absent: str | None = None
+    drop_unmatched: bool = False
+
+    def __post_init__(self) -> None:
+        for role in self.columns:
+            require_known(role, [name for names in ROLES.values() for name in names], "a role of --columns")
+        for value, known, what in (
+            (self.counts, COUNTS, "a kind of --counts"),
+            (self.dates, ("dmy", "mdy", "ymd"), "an order for --dates"),
+            (self.decimal, ("point", "comma"), "a mark for --decimal"),
+            (self.absent, ("missing", "zero"), "a meaning for --absent"),
+        ):
+            if value is not None:
+                require_known(value, known, what)
+
+
+@dataclass
+class Choice:
+    """What was taken, or None where the file did not settle it, and what else could be."""
+
+    chosen: str | None
+    candidates: Sequence[str]
+
+
+@dataclass
+class ReadingLog:
+    """`choices[table][what]`, where `what` is 'sheet', 'layout', 'counts' or a column's role.
+
+    `summable` are the table and name of each column of which --where chose several values.
+    """
+
+    notes: list[str] = field(default_factory=list)
+    choices: dict[str, dict[str, Choice]] = field(default_factory=dict)
+    summable: set[tuple[str, str]] = field(default_factory=set)
+
+    def choose(self, table: str, what: str, chosen: str | None, candidates: Sequence[str] = ()) -> None:
+        self.choices.setdefault(table, {})[what] = Choice(chosen, tuple(candidates))

@@ -1,0 +1,1 @@
+"""Grids of cells to tables of dates, numbers and labels."""

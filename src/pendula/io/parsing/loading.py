@@ -1,0 +1,212 @@
+"""From a file to the table in it: the sheet, the header, and the rows that the user wants."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import PurePosixPath
+
+import numpy as np
+import pandas as pd
+
+from pendula.errors import InputError, listed, suggestion
+from pendula.io.formats.grid import Grid, Mask
+from pendula.io.formats.sources import Source, name_of, sheets_of
+from pendula.io.formats.workbooks import Sheets
+from pendula.io.options import ROLES, Options, ReadingLog
+from pendula.io.parsing.headers import find_frame
+from pendula.io.parsing.labels import is_about_regions
+from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
+from pendula.io.parsing.vocabulary import counted, folded, means, mentions
+
+_SHEET_WORDS = {"cases": ("cases",), "regions": ("region", "population"), "commuters": ("commuters",)}
+
+
+def load_table(source: Source, role: str, options: Options, log: ReadingLog, *, may_be_bare: bool = False) -> Table:
+    """With `may_be_bare`, the table is only labels, and a first row without a usual name is not a header."""
+    place = name_of(source, role)
+    sheet, grid = _choose_sheet(sheets_of(source, place, options.encoding, log), place, role, options, log)
+    place += f", sheet '{sheet}'" if sheet else ""
+    frame = find_frame(grid, place, may_be_bare)
+    if not len(frame.rows):
+        raise InputError(f"{place} has a header but no rows of data. Give the whole table.")
+    codes, names = grid.codes[frame.rows], frame.names or [""] * grid.codes.shape[1]
+    kept = [k for k, used in enumerate(np.count_nonzero(codes, axis=0)) if used or names[k] or (may_be_bare and k < 2)]
+    table = Table(
+        place=place,
+        role=role,
+        names=_distinct_names([names[k] or f"column {k + 1}" for k in kept]),
+        codes=codes if len(kept) == len(names) else codes[:, kept],
+        texts=grid.texts,
+        lines=grid.lines[frame.rows],
+        has_header=frame.names is not None,
+        title=f"{sheet} {frame.title}".strip(),
+        caption=frame.caption,
+        separator=grid.separator,
+        options=options,
+        log=log,
+    )
+    if frame.names is None and Kind.TEXT in table.kinds and not may_be_bare:
+        table.note(f"found no header, so line {table.lines[0]} was read as data.")
+    if frame.left_out:
+        table.note(f"skipped {listed(frame.left_out)}.")
+    if (short := grid.lengths[frame.rows] <= kept[-1]).any():
+        table.note(
+            f"{counted(short.sum(), 'row')} with fewer cells than there are columns, first on line "
+            f"{table.lines[short.argmax()]}. The last cells count as missing; check that the file is whole."
+        )
+    table = _with_joined_columns(_with_split_column(_filled_down(table) if grid.form == "sheet" else table))
+    table = _with_whole_codes(table)
+    for column_role in ROLES.get(role, ()):
+        log.choose(role, column_role, None, table.names)
+    return table
+
+
+def _choose_sheet(sheets: Sheets, place: str, role: str, options: Options, log: ReadingLog) -> tuple[str, Grid]:
+    def taken(name: str, grid: Grid) -> tuple[str, Grid]:
+        if role in ROLES:
+            log.choose(role, "sheet", name or None, [sheet for sheet in sheets if sheet])
+        return (name if len(sheets) > 1 else ""), grid
+
+    if len(sheets) == 1:
+        return next(taken(name, load()) for name, load in sheets.items())
+    if role in ROLES:
+        log.choose(role, "sheet", None, list(sheets))
+    wishes = [wish.partition("=")[2] for wish in options.sheets if wish.startswith(f"{role}=")]
+    wishes = wishes or [wish for wish in options.sheets if wish.partition("=")[0] not in ROLES or "=" not in wish]
+    wanted = [name for name in sheets if name in wishes] or [
+        name for name in sheets if {folded(name), folded(PurePosixPath(name).stem)} & set(map(folded, wishes))
+    ]
+    if len(wanted) == 1:
+        return taken(wanted[0], sheets[wanted[0]]())
+    grids = {name: sheets[name]() for name in wanted or sheets}
+    tables = [name for name, grid in grids.items() if _holds_table(grid)]
+    if len(tables) > 1 and role in ROLES:
+        tables = [name for name in tables if means(PurePosixPath(name).stem, *_SHEET_WORDS[role])] or tables
+    if len(tables) == 1:
+        log.notes.append(f"{place}: read the sheet '{tables[0]}' of {len(sheets)} for the {role}.")
+        return taken(tables[0], grids[tables[0]])
+    if wishes and not wanted:
+        raise InputError(f"{place} has no sheet '{wishes[0]}'. {suggestion(wishes[0], sheets)}")
+    if not tables:
+        raise InputError(f"{place} has no sheet with a table. Give a table with a header and rows of data.")
+    names = listed([f"'{name}'" for name in tables], most=30)
+    raise InputError(f"{place} has several tables. Choose the one with the {role} by --sheet NAME: {names}.")
+
+
+def _holds_table(grid: Grid) -> bool:
+    top = grid.codes[:200]
+    rows = top[np.count_nonzero(top, axis=1) > 1]
+    return len(rows) > 1 and any(re.fullmatch(r"[\d., ]+", text) for text in grid.texts[np.unique(rows)])
+
+
+def _distinct_names(names: list[str]) -> tuple[str, ...]:
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in (re.sub(r"\s*\n\s*", " ", name) for name in names):
+        seen[name] += 1
+        numbered.append(name if seen[name] == 1 else f"{name} (#{seen[name]})")
+    return tuple(numbered)
+
+
+def given_name(name: str) -> str:
+    """A column's header as the file has it, without the number that tells equal ones apart."""
+    return re.sub(r" \(#\d+\)$", "", name)
+
+
+def _filled_down(table: Table) -> Table:
+    """Repeat labels that stand once for a block of rows, as merged cells leave them."""
+    filled = table.codes[:, :6] != 0
+    sparse = int(np.argmin([*(filled[0] & (filled.mean(axis=0) <= 0.5)), False]))
+    if not 0 < sparse < len(table.names) - 1:
+        return table
+    inner = table.codes[:, sparse]
+    within_blocks = group_numbers(np.cumsum(filled[:, :sparse].any(axis=1)), inner)
+    if within_blocks.max() + 1 < len(table) or len(pd.unique(inner)) > 0.8 * len(table):
+        return table
+    codes = table.codes.copy()
+    for column in range(sparse):
+        codes[:, column] = codes[np.maximum.accumulate(np.where(filled[:, column], np.arange(len(table)), 0)), column]
+    table.note(f"repeated the labels of {listed(table.names[:sparse])} in the empty cells below them.")
+    return replace(table, codes=codes)
+
+
+def _with_split_column(table: Table) -> Table:
+    r"""Split a first column such as `sex,age,geo\time`, which holds several labels."""
+    names = table.names[0].partition("\\")[0].split(",")
+    if "\\" not in table.names[0] or len(names) < 2:
+        return table
+    positions, texts = table.levels(0)
+    parts = [text.split(",") for text in texts]
+    if any(len(part) != len(names) for part in parts):
+        return table
+    local, cells = pd.factorize(np.array(parts, dtype=object).ravel())
+    codes = (local.reshape(len(parts), -1)[positions] + len(table.texts)).astype(np.int32)
+    return replace(
+        table,
+        names=(*names, *table.names[1:]),
+        codes=np.column_stack([codes, table.codes[:, 1:]]),
+        texts=np.append(table.texts, cells),
+    )
+
+
+def _with_joined_columns(table: Table) -> Table:
+    """Add the columns that --columns asks for as STATE+COUNTY or MEN+WOMEN."""
+    for role in ROLES.get(table.role, ()):
+        name = table.options.columns.get(role, "")
+        parts = [column for part in name.split("+") if (column := table.find_or_count(part)) is not None]
+        if len(parts) == name.count("+") + 1 > 1 and name not in table.names:
+            if role in ("cases", "population", "commuters"):
+                table = table.with_sum(name, parts)
+            else:
+                table = table.with_joined(name, parts, "-" if role == "date" else "")
+    return table
+
+
+def _with_whole_codes(table: Table) -> Table:
+    """Join a code to the one before it where it is unique only within that, as county 001 is within its state."""
+    if table.role not in ROLES:
+        return table
+    for parts in pairwise(range(len(table.names))):
+        names = [table.names[k] for k in parts]
+        if not all(is_about_regions(table.names[k]) and table.kinds[k] == Kind.NUMBER for k in parts):
+            continue
+        inner = table.distinct(parts[1])
+        is_padded = len(set(map(len, inner))) == 1 and any(re.fullmatch(r"0\d+", code) for code in inner)
+        ends = {(mentions(name, "origin"), mentions(name, "destination")) for name in names}
+        if not is_padded or len(ends) > 1 or "+".join(names) in table.names:
+            continue
+        outer, own = table.codes[table.codes[:, parts[1]] != 0][:, parts].T
+        if group_numbers(outer, own).max() + 1 > 1.1 * max(len(inner), len(pd.unique(outer))):
+            table = table.with_joined("+".join(names), parts, "")
+    return table
+
+
+def rows_wanted(table: Table, where: Mapping[str, Sequence[str]]) -> Mask:
+    """The rows that have one of the values in each column, or none of them where its name ends in '!'."""
+    kept = np.ones(len(table), bool)
+    for name, values in where.items():
+        column = table.find(name.removesuffix("!"))
+        assert column is not None
+        positions, texts = table.levels(column)
+        key = _unpadded if table.kinds[column] == Kind.NUMBER else folded
+        chosen = np.zeros(len(texts), bool)
+        for value in values:
+            alike = [text == value for text in texts] if value in texts else [key(t) == key(value) for t in texts]
+            if not any(alike):
+                shown = [table.cell(row, column) for row in first_rows(positions)[:2000]]
+                raise InputError(f"{table.place}: no row has {table.names[column]}={value}. {suggestion(value, shown)}")
+            chosen |= alike
+        if len(values) > 1 and not name.endswith("!"):
+            table.log.summable.add((table.role, table.names[column]))
+        kept &= chosen[positions] != name.endswith("!")
+    if not kept.any():
+        raise InputError(f"{table.place}: no row meets all the conditions of --where. Leave one out.")
+    if not kept.all():
+        table.note(f"--where kept {kept.sum():,} of {counted(len(table), 'row')}.")
+    return kept
+
+
+def _unpadded(text: str) -> str:
+    return text.removesuffix(".0").lstrip("0")

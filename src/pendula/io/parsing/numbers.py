@@ -1,0 +1,112 @@
+"""Numbers with a decimal point or comma, and the marks for a value that is missing."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from pendula.data import Floats
+from pendula.errors import InputError
+
+Quantity: TypeAlias = Literal["residents", "people", "any"]
+"""Residents are never fractions, and other people seldom are. That can settle what 1.234 means."""
+
+_MISSING = re.compile(
+    r"|na|n/a|n\.a\.?|nan|null|none|nd|n\.d\.?|k\.a\.?|#n/a|#nv|н/д|[-–—.…*/x?]+|:(?: ?[a-z]+)?|\[[a-z]\]|[<≤] ?[0-9]+",
+    re.IGNORECASE,
+)
+_FOOTNOTE = r"(?: [bdeprsu]{1,3}| ?\*+| ?\([0-9]{1,2}\))?"
+_MARKS = {"point": (".", ","), "comma": (",", ".")}
+_SPELLINGS = {
+    decimal: re.compile(
+        rf"([-+−]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:(?:[{other}][0-9]{{3}})+|(?:[ '’][0-9]{{3}})+))(?:[{mark}][0-9]*)?"
+        rf"|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?){_FOOTNOTE}"
+    )
+    for decimal, (mark, other) in _MARKS.items()
+}
+_TO_PYTHON = {
+    decimal: str.maketrans({mark: ".", "−": "-"} | dict.fromkeys(f"{other} '’"))
+    for decimal, (mark, other) in _MARKS.items()
+}
+
+
+def is_number(text: str) -> bool:
+    return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
+
+
+def is_missing(text: str) -> bool:
+    return bool(_MISSING.fullmatch(text))
+
+
+def _value(text: str, decimal: str) -> float:
+    found = _SPELLINGS[decimal].fullmatch(text)
+    return float(found[1].translate(_TO_PYTHON[decimal])) if found else np.nan
+
+
+def parse_numbers(
+    texts: Sequence[str],
+    quantity: Quantity,
+    decimal: str | None,
+    separator: str,
+    others: Iterable[str],
+    where: Callable[[int], str],
+) -> tuple[Floats, str | None]:
+    """The values of `texts`, all read with one decimal mark, and a sentence if that took judgement.
+
+    `others` are the rest of the file's cells, and `where(k)` is the place of text k.
+    """
+    readings = {mark: np.array([_value(text, mark) for text in texts]) for mark in _MARKS}
+    point, comma = (~np.isnan(values) for values in readings.values())
+    for k in np.flatnonzero(~point & ~comma).tolist():
+        if not is_missing(texts[k]):
+            raise InputError(f"{where(k)}: '{texts[k][:60]}' is not a number. Correct it, or leave the cell empty.")
+    remark = None
+    ambiguous = point & comma & (readings["point"] != readings["comma"])
+    if decimal is None and ambiguous.any() and (point == comma).all():
+        k = int(ambiguous.argmax())
+        mark, other = ("point", "comma") if "." in texts[k] else ("comma", "point")
+        marked, unmarked = (
+            [texts[k] for k in np.flatnonzero(cells).tolist()] for cells in (ambiguous, point & ~ambiguous)
+        )
+        if (decimal := _settle(marked, unmarked, quantity, separator, others)) is None:
+            raise InputError(
+                f"{where(k)}: '{texts[k]}' is ambiguous: the {mark} may mark decimals or thousands, and no other "
+                f"number settles it. Give --decimal {mark} for decimals, or --decimal {other} for thousands."
+            )
+        meaning = "decimals" if mark == decimal else "thousands"
+        remark = f"the {mark} in numbers like {texts[k]} was read as marking {meaning}. If not, give --decimal."
+    decimal = decimal or ("comma" if comma.sum() > point.sum() else "point")
+    values = readings[decimal]
+    for k in np.flatnonzero((point | comma) & np.isnan(values)).tolist():
+        raise InputError(
+            f"{where(k)}: '{texts[k]}' is not a number with a decimal {decimal}, as the others are read. "
+            "Write all numbers in one way."
+        )
+    for k in np.flatnonzero(np.abs(values) > 1e15).tolist():
+        raise InputError(f"{where(k)}: '{texts[k][:60]}' is too large to be a count. Correct it.")
+    return values, remark
+
+
+def _settle(
+    marked: list[str], unmarked: list[str], quantity: Quantity, separator: str, others: Iterable[str]
+) -> str | None:
+    """The decimal mark, where every number that has a mark has three digits after it."""
+    if len({"." in text for text in marked}) > 1:
+        return None
+    as_decimals, as_thousands = ("point", "comma") if "." in marked[0] else ("comma", "point")
+    if quantity == "residents":
+        return as_thousands
+    if any(re.search("[0-9]{4}", text) for text in unmarked):
+        return as_decimals if quantity == "any" else None
+    # Whoever writes 20 rather than 20.000 would write 19.62 rather than 19.620.
+    padded = bool(unmarked) and any(text.endswith("0") for text in marked)
+    if quantity != "any":
+        several = len(marked) + len(unmarked) >= 5 and bool(unmarked)
+        if padded or (as_thousands == "point" if separator == "," else several):
+            return as_thousands
+    seen = {found[1] for text in others if (found := re.fullmatch(r"-?[0-9]+([.,])[0-9]{1,2}", text))}
+    elsewhere = [decimal for decimal, (mark, _) in _MARKS.items() if mark in seen]
+    if len(elsewhere) == 1 and (quantity == "any" or elsewhere[0] == as_thousands):
+        return elsewhere[0]
+    return as_decimals if quantity == "any" and separator == "," and as_decimals == "point" and not padded else None

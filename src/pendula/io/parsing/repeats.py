@@ -1,0 +1,274 @@
+"""Several rows about the same thing: parts to sum, totals beside their parts, copies, or a contradiction."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from pendula.data import Floats
+from pendula.errors import InputError, listed
+from pendula.io.formats.grid import Ints, Mask
+from pendula.io.parsing.dates import parse_dates
+from pendula.io.parsing.headers import is_year
+from pendula.io.parsing.labels import counts_rows, is_about_regions
+from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
+from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
+
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d")
+
+
+@dataclass(frozen=True)
+class Combined:
+    """`values[k]` belongs to the key of the table's row `rows[k]`.
+
+    `is_register` marks a table that lists only the combinations of age, sex and so on that had a case.
+    """
+
+    rows: Ints
+    values: Floats
+    is_register: bool = False
+
+
+def combine(
+    table: Table, keys: Ints, values: Floats, used: Collection[int], what: str, regions: Sequence[Ints]
+) -> Combined:
+    """One row of `values` for each of the `keys`, which number `what` (such as 'date and region') from 0.
+
+    `used` are the columns that the keys and values came from, and `regions` number the regions in each row's key.
+    """
+    if keys.max() + 1 == len(keys):
+        return Combined(np.arange(len(keys)), values)
+    return _Rows(table, keys, values, used, what, regions).combined()
+
+
+def is_about_time(table: Table, column: int) -> bool:
+    """Whether the cells are dates, years, or periods that name their year, such as 2021Q1."""
+    texts = table.distinct(column)
+    if table.kinds[column] == Kind.TEXT or mentions(table.names[column], "date", "year", "month"):
+        return bool(texts) and all(map(_YEAR.search, texts))
+    return table.kinds[column] == Kind.DATE or (bool(texts) and all(map(is_year, texts)))
+
+
+class _Rows:
+    def __init__(
+        self, table: Table, keys: Ints, values: Floats, used: Collection[int], what: str, regions: Sequence[Ints]
+    ) -> None:
+        self.table, self.all_keys, self.values, self.what, self.regions = table, keys, values, what, regions
+        self.others = [k for k in sorted(set(range(len(table.names))) - set(used)) if not counts_rows(table, k)]
+        self.rows: Ints = np.arange(len(table))
+        self.keys = keys
+        self.sizes = np.nansum(values, axis=1)
+
+    def keep(self, kept: Mask) -> None:
+        self.rows = self.rows[kept]
+        self.keys = group_numbers(self.all_keys[self.rows])
+
+    def cells(self, column: int) -> Ints:
+        return self.table.codes[self.rows, column]
+
+    def levels(self, column: int) -> tuple[Ints, list[str]]:
+        positions, distinct = pd.factorize(self.cells(column))
+        return positions, self.table.texts[distinct].tolist()
+
+    def varying(self) -> list[int]:
+        leaders = self.rows[first_rows(self.keys)[self.keys]]
+        return [k for k in self.others if (self.cells(k) != self.table.codes[leaders, k]).any()]
+
+    def is_stratum(self, column: int) -> bool:
+        name = self.table.names[column]
+        return (
+            (self.table.role, name) in self.table.log.summable
+            or mentions(name, "age", "sex", "stratum")
+            or is_about_regions(name)
+            or all(means(text, "one_sex") for text in self.levels(column)[1])
+        )
+
+    def combined(self) -> Combined:
+        if self.table.role != "cases":
+            self.keep_latest()
+        for column in self.varying():
+            if self.table.kinds[column] == Kind.TEXT or self.is_stratum(column):
+                self.keep_totals(column)
+        self.drop_copies()
+        first = self.rows[first_rows(self.keys)]
+        if len(first) == len(self.rows) or self.restates_populations(first):
+            return Combined(first, self.values[first])
+        parts = self.parts()
+        sums = pd.DataFrame(self.values[self.rows]).groupby(self.keys).sum(min_count=1).to_numpy(copy=True)
+        names = listed(f"'{self.table.names[column]}'" for column in parts)
+        self.table.note(f"summed {counted(len(self.rows), 'row')} over {names}, to one for each {self.what}.")
+        holes = pd.DataFrame(np.isnan(self.values[self.rows])).groupby(self.keys).any().to_numpy() & ~np.isnan(sums)
+        if holes.any() and self.table.role == "cases":
+            sums[holes] = np.nan
+            self.table.note(f"left {counted(holes.sum(), 'sum')} empty, because a part is missing.")
+        elif holes.any():
+            self.table.note(f"{counted(holes.sum(), 'sum')} may be too low, because a part is missing.")
+        strata = group_numbers(*map(self.cells, parts)).max() + 1
+        if any(map(self.is_subdivision, parts)):
+            return Combined(first, sums)
+        if len(self.rows) < 0.6 * strata * len(first) and (self.values[self.rows] != 0).all():
+            return Combined(first, sums, is_register=True)
+        if short := int((np.bincount(self.keys) < np.median(np.bincount(self.keys))).sum()):
+            self.table.note(f"{counted(short, 'sum')} with fewer parts than most. A part without a row counted as 0.")
+        return Combined(first, sums)
+
+    def restates_populations(self, first: Ints) -> bool:
+        """As a table of cases does in each of a region's rows, be they for men and women, or cases and deaths."""
+        return (
+            self.table.role == "regions"
+            and (
+                any(mentions(self.table.names[k], "cases") for k in self.others)
+                or any(map(self.tells_measures_apart, self.varying()))
+            )
+            and not any(mentions(self.table.names[k], "region", "name") for k in self.varying())
+            and np.array_equal(self.values[self.rows], self.values[first][self.keys], equal_nan=True)
+        )
+
+    def keep_latest(self) -> None:
+        """Populations and flows of several years are not parts of a whole."""
+        for column in self.varying():
+            positions, texts = self.levels(column)
+            if self.table.kinds[column] == Kind.DATE:
+                order = parse_dates(texts, "", self.table.options, lambda _: self.table.place).days.astype(np.int64)
+            elif is_about_time(self.table, column) and not mentions(self.table.names[column], "age", "region", "id"):
+                stamps = [" ".join([*_YEAR.findall(text), text]) for text in texts]
+                order = np.unique(stamps, return_inverse=True)[1]
+            else:
+                continue
+            has_value = ~np.isnan(self.values[self.rows]).all(axis=1)
+            latest = max(np.unique(positions[has_value]), key=order.__getitem__, default=0)
+            name = self.table.names[column]
+            self.table.note(
+                f"took the rows with the latest '{name}', {texts[latest]}, and left out "
+                f"{counted((positions != latest).sum(), 'row')}. Choose others with --where '{name}=...'."
+            )
+            self.keep(positions == latest)
+
+    def keep_totals(self, column: int) -> None:
+        """Where a column has a level for the whole, such as 'all ages', its other levels repeat it."""
+        positions, texts = self.levels(column)
+        if len(texts) > 5000 or self.tells_measures_apart(column):
+            return
+        named = [k for k, text in enumerate(texts) if is_total(text) or means(text, "all_strata") or text == "00+"]
+        whole = named[0] if len(named) == 1 else self.level_of_sums(positions, len(texts))
+        if whole is not None:
+            has_whole = np.bincount(self.keys, positions == whole) > 0
+            kept = (positions == whole) | ~has_whole[self.keys]
+            self.table.note(
+                f"took the rows where '{self.table.names[column]}' is '{texts[whole]}', which is the total, "
+                f"and left out {counted((~kept).sum(), 'row')} of its parts."
+            )
+            self.keep(kept)
+
+    def level_of_sums(self, positions: Ints, count: int) -> int | None:
+        sizes = self.sizes[self.rows]
+        largest = int(np.bincount(positions, sizes).argmax())
+        own = np.bincount(self.keys, sizes * (positions == largest))
+        rest = np.bincount(self.keys, sizes) - own
+        telling = (own > 0) & (rest > 0)
+        close = np.abs(own - rest)[telling] <= 0.03 * own[telling]
+        is_sure = count > 2 and (len(close) > 2 or own.sum() > 1000) and len(close) > 0 and close.mean() > 0.7
+        return largest if is_sure and abs(own.sum() - rest.sum()) <= 0.05 * own.sum() else None
+
+    def drop_copies(self) -> None:
+        varying = self.varying()
+        content = pd.util.hash_pandas_object(pd.DataFrame(self.values[self.rows]), index=False).to_numpy()
+        if varying and (self.values[self.rows] == 1).all():
+            return  # a row for each person, and people can be alike
+        groups = group_numbers(self.keys, content, *map(self.cells, varying))
+        copies = first_rows(groups)[groups] != np.arange(len(groups))
+        if copies.any():
+            line = self.table.lines[self.rows[copies.argmax()]]
+            self.table.note(f"left out {counted(copies.sum(), 'repeated row')} (duplicates), first on line {line}.")
+            self.keep(~copies)
+
+    def tells_measures_apart(self, column: int) -> bool:
+        if self.is_stratum(column) or self.table.kinds[column] != Kind.TEXT:
+            return False
+        measures = ("other_measure", "rate", "cumulative", "population", "prevalence")
+        texts = self.levels(column)[1][:100]
+        return (
+            mentions(self.table.names[column], "measure")
+            or any(mentions(text, *measures) for text in texts)
+            or len({mentions(text, "cases") for text in texts}) > 1
+        )
+
+    def counts_twice(self, column: int) -> bool:
+        """Whether each of the column's levels has the same sum, as a breakdown by age has beside one by sex."""
+        cells = group_numbers(self.keys, self.cells(column))
+        sums = pd.Series(np.bincount(cells, self.sizes[self.rows])).groupby(self.keys[first_rows(cells)])
+        telling = (sums.size() > 1) & (sums.max() > 2)
+        return bool(telling.sum() > 1 and (sums.min() == sums.max())[telling].mean() > 0.9)
+
+    def is_subdivision(self, column: int) -> bool:
+        """Whether the column's places lie within the regions, as provinces within countries."""
+        if not mentions(self.table.names[column], "region", "name"):
+            return False
+        places = self.cells(column)
+        for regions in self.regions:
+            named = places[first_rows(group_numbers(places, regions[self.rows]))]
+            times = np.unique(named[named != 0], return_counts=True)[1]
+            if not len(times) or (times == 1).mean() > 0.6:
+                return True
+        return False
+
+    def tells_namesakes_apart(self, column: int, varying: list[int]) -> bool:
+        """As the state does for counties of one name. Rows that share a second label are of one place."""
+        if not self.regions or not mentions(self.table.names[column], "region", "name") or self.is_subdivision(column):
+            return False
+        labels = [k for k in self.others if k not in varying and is_about_regions(self.table.names[k])]
+        count = len(pd.unique(self.regions[0]))
+        return len(self.regions) > 1 or not any(len(self.table.distinct(k)) > max(1, 0.7 * count) for k in labels)
+
+    def parts(self) -> list[int]:
+        """The columns over which the rows may be summed."""
+        varying = self.varying()
+        strata = [column for column in varying if self.is_stratum(column)]
+        for column in varying:
+            name, texts = self.table.names[column], self.levels(column)[1]
+            if self.tells_measures_apart(column):
+                raise self.must_choose(column, "different things, which cannot be summed")
+            if self.table.kinds[column] == Kind.TEXT and column not in strata and self.counts_twice(column):
+                raise self.must_choose(column, "the same people, counted more than once")
+            if mentions(name, "age") and _overlap(texts):
+                raise self.must_choose(column, "age groups that overlap")
+            if self.tells_namesakes_apart(column, varying):
+                error = self.must_choose(column, "different places that are called alike")
+                raise InputError(f"{error} Or name a column of unique codes with --columns; A+B joins two.")
+        is_rule = (np.bincount(self.keys) > 1).mean() > 0.3
+        parts = strata or [k for k in varying if self.table.kinds[k] == Kind.TEXT and is_rule and self.cells(k).all()]
+        if parts and self.table.options.counts == "incidence7" and self.table.role == "cases":
+            raise self.must_choose(parts[0], "rates, which cannot be summed")
+        groups = group_numbers(self.keys, *map(self.cells, varying if strata else parts))
+        twins = first_rows(groups)[groups]
+        if (clash := twins != np.arange(len(groups))).any() and not (strata and (self.sizes == 1).all()):
+            row, twin = self.rows[clash.argmax()], self.rows[twins[clash.argmax()]]
+            differing = [k for k in varying if self.table.codes[row, k] != self.table.codes[twin, k]]
+            choice = f" or choose rows with --where '{self.table.names[differing[0]]}=...'," if differing else ""
+            cells = listed((text for text in self.table.texts[self.table.codes[row]] if text), most=5)
+            raise InputError(
+                f"{self.table.at(row)} ({cells}) repeats the {self.what} of line {self.table.lines[twin]} with other "
+                f"values. Keep one of them,{choice} or name the columns that tell them apart with --columns."
+            )
+        return parts
+
+    def must_choose(self, column: int, problem: str) -> InputError:
+        name, texts = self.table.names[column], self.levels(column)[1]
+        return InputError(
+            f"{self.table.place} has several rows for one {self.what}, and the column '{name}' shows that they are "
+            f"{problem}: {listed(texts)}. Choose with --where '{name}={texts[0]}'; repeat it to keep several."
+        )
+
+
+def _overlap(ages: list[str]) -> bool:
+    spans = []
+    for text in ages:
+        bounds = [int(number) for number in re.findall(r"[0-9]{1,3}", text)]
+        if len(bounds) == 2 and bounds[0] <= bounds[1]:
+            spans.append((bounds[0], bounds[1]))
+        elif len(bounds) == 1 and re.search(r"\+|GE", text):
+            spans.append((bounds[0], 200))
+    return any(later[0] < earlier[1] for earlier, later in pairwise(sorted(set(spans))))

@@ -1,0 +1,216 @@
+"""A sheet's rows of data under named columns."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pendula.data import Floats
+from pendula.errors import InputError, listed, suggestion
+from pendula.io.formats.grid import Ints, Mask, Texts, number_text
+from pendula.io.options import Options, ReadingLog
+from pendula.io.parsing.dates import is_date
+from pendula.io.parsing.numbers import Quantity, is_missing, is_number, parse_numbers
+from pendula.io.parsing.vocabulary import counted, folded, means
+
+_SAMPLE_ROWS = 1000
+
+
+class Kind(IntEnum):
+    EMPTY = 0
+    NUMBER = 1
+    DATE = 2
+    TEXT = 3
+
+
+def kinds_of(texts: Texts, codes: Ints) -> Ints:
+    """The `Kind` of each cell. A mark for a missing value counts as empty."""
+    positions, distinct = pd.factorize(codes.ravel())
+    return np.array([_kind(text) for text in texts[distinct]], np.int8)[positions].reshape(codes.shape)
+
+
+def _kind(text: str) -> Kind:
+    if is_missing(text):
+        return Kind.EMPTY
+    if is_number(text):
+        return Kind.NUMBER
+    return Kind.DATE if re.search(r"\d\d", text) and is_date(text) else Kind.TEXT
+
+
+def column_kinds(kinds: Ints) -> Ints:
+    """The commonest kind among each column's filled cells."""
+    votes = np.array([(kinds == kind).sum(axis=0) for kind in (Kind.NUMBER, Kind.DATE, Kind.TEXT)])
+    return np.where(votes.any(axis=0), votes.argmax(axis=0) + 1, Kind.EMPTY)
+
+
+def spread(count: int, most: int) -> Ints:
+    """At most `most` positions from all over `count`."""
+    return np.arange(count) if count <= most else np.sort(np.random.default_rng(0).choice(count, most, replace=False))
+
+
+def group_numbers(*columns: Ints) -> Ints:
+    """A number for each row, from 0 in order of appearance, that is equal where all `columns` are."""
+    groups = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        levels = pd.factorize(column)[0]
+        groups = pd.factorize(groups * (levels.max(initial=0) + 1) + levels)[0]
+    return groups
+
+
+def first_rows(groups: Ints) -> Ints:
+    """Where each of the groups 0, 1, 2, ... first stands."""
+    first = np.zeros(groups.max(initial=-1) + 1, np.intp)
+    first[groups[::-1]] = np.arange(len(groups))[::-1]
+    return first
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Table:
+    """`texts[codes[row, column]]` is a cell. `role` is the table's use.
+
+    `title` is all that stood above the header, and `caption` what of it stood over the later columns only.
+    """
+
+    place: str
+    role: str
+    names: tuple[str, ...]
+    codes: Ints
+    texts: Texts
+    lines: Ints
+    has_header: bool
+    title: str
+    caption: str
+    separator: str
+    options: Options
+    log: ReadingLog
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @cached_property
+    def kinds(self) -> Ints:
+        kinds = column_kinds(kinds_of(self.texts, self.codes[spread(len(self), _SAMPLE_ROWS)]))
+        for column in np.flatnonzero(kinds == Kind.EMPTY).tolist():
+            kinds[column] = column_kinds(kinds_of(self.texts, pd.unique(self.codes[:, column])[:, None]))[0]
+            if not kinds[column] and means(self.names[column], "id", "region") and self.distinct(column):
+                kinds[column] = Kind.TEXT  # such as NA for Naples
+        return kinds
+
+    def columns_of(self, *kinds: Kind) -> list[int]:
+        return np.flatnonzero(np.isin(self.kinds, kinds)).tolist()
+
+    def at(self, row: int, column: int | None = None) -> str:
+        place = f"{self.place}, {'line' if self.separator else 'row'} {self.lines[row]}"
+        return place if column is None else f"{place}, column '{self.names[column]}'"
+
+    def note(self, sentence: str) -> None:
+        self.log.notes.append(f"{self.place}: {sentence}")
+
+    def cell(self, row: int, column: int) -> str:
+        return str(self.texts[self.codes[row, column]])
+
+    def levels(self, column: int) -> tuple[Ints, list[str]]:
+        """The column's distinct texts in order of appearance, after each row's position among them."""
+        positions, distinct = pd.factorize(self.codes[:, column])
+        return positions, self.texts[distinct].tolist()
+
+    def distinct(self, column: int) -> list[str]:
+        return [text for text in self.texts[pd.unique(self.codes[:, column])] if text]
+
+    def rows_where(self, column: int, wanted: Callable[[str], bool]) -> Mask:
+        positions, texts = self.levels(column)
+        return np.array([wanted(text) for text in texts], bool)[positions]
+
+    def take(self, rows: Mask | Ints) -> "Table":
+        if rows.dtype == bool and rows.all():
+            return self
+        return replace(self, codes=self.codes[rows], lines=self.lines[rows])
+
+    def with_joined(self, name: str, parts: Sequence[int], separator: str) -> "Table":
+        """With a last column that joins the cells of others. Without a `separator`, later parts regain their zeros."""
+        groups = group_numbers(*(self.codes[:, part] for part in parts))
+        widths = [0, *(0 if separator else max(map(len, self.distinct(part)), default=0) for part in parts[1:])]
+        joined = [
+            separator.join(
+                cell.zfill(width) if cell.isdigit() else cell
+                for cell, width in zip(self.texts[self.codes[row, parts]], widths, strict=True)
+            )
+            for row in first_rows(groups)
+        ]
+        return self._with_column(name, groups, joined)
+
+    def with_sum(self, name: str, parts: Sequence[int]) -> "Table":
+        """With a last column that adds up others."""
+        positions, sums = pd.factorize(self.numbers(parts, "people").sum(axis=1), use_na_sentinel=False)
+        return self._with_column(name, positions, [number_text(value) for value in sums.tolist()])
+
+    def _with_column(self, name: str, positions: Ints, cells: Sequence[str]) -> "Table":
+        codes = np.column_stack([self.codes, (positions + len(self.texts)).astype(np.int32)])
+        return replace(
+            self, names=(*self.names, name), codes=codes, texts=np.append(self.texts, np.array(cells, object))
+        )
+
+    def find(self, name: str) -> int | None:
+        """The column with this name, in any case or spacing."""
+        if name in self.names:
+            return self.names.index(name)
+        alike = [column for column, other in enumerate(self.names) if folded(other) == folded(name)]
+        return alike[0] if len(alike) == 1 else None
+
+    def find_or_count(self, name: str) -> int | None:
+        """The column with this name, or else with this number from 1."""
+        column = self.find(name)
+        is_number = re.fullmatch("[0-9]{1,6}", name) and 1 <= int(name) <= len(self.names)
+        return int(name) - 1 if column is None and is_number else column
+
+    def named(self, role: str) -> int | None:
+        """The column that --columns gives for `role`, by name or by its number from 1."""
+        if (name := self.options.columns.get(role)) is None:
+            return None
+        if (column := self.find_or_count(name)) is not None or (role, name) == ("cases", "rows"):
+            return column
+        raise InputError(f"{self.place} has no column '{name}' (--columns {role}=). {suggestion(name, self.names)}")
+
+    def choose(self, role: str, *preferences: Sequence[int], quietly: bool = False) -> int:
+        """The column named for `role`, or the only one in the first of `preferences` that has any."""
+        column = self.named(role)
+        if column is None:
+            best = next((columns for columns in preferences if columns), [])
+            if len(best) != 1:
+                problem = "several columns could hold" if best else "no column seems to hold"
+                names = listed([f"'{self.names[k]}'" for k in best or range(len(self.names))], most=12)
+                way_out = f"Name it with --columns {role}=NAME" if self.role in self.log.choices else "Name it so"
+                raise InputError(f"{self.place}: {problem} the {role}. {way_out}; there are {names}.")
+            column = best[0]
+            had_rivals = len({other for columns in preferences for other in columns}) > 1
+            if had_rivals and not quietly and folded(self.names[column]) != role:
+                self.note(f"took the column '{self.names[column]}' for the {role}.")
+        self.record(role, column)
+        return column
+
+    def record(self, role: str, column: int | None) -> None:
+        if self.role in self.log.choices:
+            self.log.choose(self.role, role, None if column is None else self.names[column], self.names)
+
+    def numbers(self, columns: Sequence[int], quantity: Quantity) -> Floats:
+        """`values[row, k]` of the k-th of `columns`, NaN where a cell is empty or marked as missing."""
+        positions, distinct = pd.factorize(self.codes[:, columns].ravel())
+
+        def where(k: int) -> str:
+            row, column = divmod(int((positions == k).argmax()), len(columns))
+            return self.at(row, columns[column])
+
+        texts = self.texts[distinct]
+        values, remark = parse_numbers(
+            texts.tolist(), quantity, self.options.decimal, self.separator, self.texts, where
+        )
+        if remark:
+            self.note(remark)
+        if (marks := np.isnan(values) & (texts != "")).any():
+            shown = listed(f"'{text}'" for text in texts[marks])
+            self.note(f"{counted(marks[positions].sum(), 'cell')} with {shown} counted as missing, not as 0.")
+        return values[positions].reshape(len(self), len(columns))

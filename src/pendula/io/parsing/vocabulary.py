@@ -1,0 +1,68 @@
+"""What headers and labels mean, whatever their language, case or accents."""
+
+import re
+import tomllib
+import unicodedata
+from functools import cache, lru_cache
+from importlib.resources import files
+
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "ı": "i"})
+_CAMEL_HUMP = re.compile(r"(?<=[a-zäöü])(?=[A-ZÄÖÜ])")
+_WORD = re.compile(r"[^\W\d_]+|\d+")
+
+
+def unaccented(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN_LETTERS)
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+@lru_cache(maxsize=2**16)
+def plain_words(text: str) -> str:
+    """'AnzahlFälle_7-Tage' as 'anzahl falle 7 tage'."""
+    return " ".join(_WORD.findall(unaccented(_CAMEL_HUMP.sub(" ", text))))
+
+
+def folded(text: str) -> str:
+    """`text` without its case, accents, spaces and punctuation, unless that is all it has."""
+    return plain_words(text).replace(" ", "") or text
+
+
+@cache
+def _words() -> dict[str, str]:
+    return tomllib.loads(files("pendula.io.parsing").joinpath("words.toml").read_text("utf-8"))
+
+
+@cache
+def _pattern(meanings: tuple[str, ...]) -> re.Pattern[str]:
+    words = sorted((word for meaning in meanings for word in _words()[meaning].split()), key=len, reverse=True)
+    choices = (unaccented(word).replace("_", " ").replace("*", r"\w*") for word in words)
+    return re.compile(rf"\b(?:{'|'.join(choices)})\b")
+
+
+def mentions(text: str, *meanings: str) -> bool:
+    """Whether any word of `text` has one of the meanings in words.toml."""
+    return position_of(text, *meanings) is not None
+
+
+def position_of(text: str, *meanings: str) -> int | None:
+    found = _pattern(meanings).search(plain_words(text[:300]))
+    return found.start() if found else None
+
+
+def without(text: str, *meanings: str) -> str:
+    """The other words of `text`, folded."""
+    return _pattern(meanings).sub("", plain_words(text[:300])).replace(" ", "")
+
+
+def means(text: str, *meanings: str) -> bool:
+    """Whether `text` says nothing else."""
+    return mentions(text, *meanings) and not without(text, *meanings)
+
+
+def is_total(label: str) -> bool:
+    return mentions(label, "total") or means(label, "everything")
+
+
+def counted(number: float, noun: str, plural: str = "") -> str:
+    """'1 row' or '1,200 rows'."""
+    return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"

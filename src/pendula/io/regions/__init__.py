@@ -1,0 +1,1 @@
+"""The tables that describe regions: populations, commuters, ages and outlines."""

@@ -1,0 +1,106 @@
+"""Age groups from a table of their sizes and one of their contacts."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from pendula.data import AgeGroups
+from pendula.errors import InputError, listed, suggestion
+from pendula.io.formats.sources import Source
+from pendula.io.options import Options, ReadingLog
+from pendula.io.parsing.loading import load_table
+from pendula.io.parsing.table import Kind, Table
+from pendula.io.parsing.vocabulary import folded, is_total, mentions, position_of
+
+
+def read_ages(sizes_file: Source, contacts_file: Source | None = None) -> AgeGroups:
+    """Age groups from files or data frames.
+
+    `sizes_file` has a row for each group, with its people or its share, and perhaps a column `factor`.
+    `contacts_file` says how often a person of one group meets people of another, either in the columns
+    `person,contact,contacts`, or as a matrix whose corner says what its rows are: `person\\contact` or
+    `contact\\person`.
+    """
+    table = load_table(sizes_file, "age groups", Options(), ReadingLog())
+    names, every = table.names, range(len(table.names))
+    numeric = table.columns_of(Kind.NUMBER)
+    factor = [k for k in every if mentions(names[k], "factor")][:1]
+    called = [k for k in every if mentions(names[k], "age") and not mentions(names[k], "factor", "share", "population")]
+    group = (called or table.columns_of(Kind.TEXT, Kind.DATE) or [0])[0]
+    amounts = [k for k in numeric if k != group and k not in factor]
+    people = [k for k in amounts if mentions(names[k], "population", "amount", "total")]
+    shares = [k for k in amounts if mentions(names[k], "share")]
+    size = table.choose("population", people if len(people) == 1 else [], shares, people, amounts)
+    table = table.take(~table.rows_where(group, is_total))
+    groups = [table.cell(row, group) for row in range(len(table))]
+    for row, name in enumerate(groups):
+        if not name or name in groups[:row]:
+            raise InputError(
+                f"{table.at(row, group)}: the age group is empty or stands twice. Give each group one row."
+            )
+    sizes = _filled(table, [size], size not in shares)[:, 0]
+    return AgeGroups(
+        dict(zip(groups, sizes, strict=True)),
+        factors=dict(zip(groups, _filled(table, factor, False)[:, 0], strict=True)) if factor else None,
+        contacts=None
+        if contacts_file is None
+        else _contacts(load_table(contacts_file, "contacts", Options(), ReadingLog()), groups),
+    )
+
+
+def _filled(table: Table, columns: Sequence[int], are_people: bool) -> np.ndarray:
+    values = table.numbers(columns, "residents" if are_people else "any")
+    for row, k in np.argwhere(~(values >= 0)):
+        raise InputError(f"{table.at(row, columns[k])} is empty or negative. Give a number of 0 or more.")
+    return values
+
+
+def _key(group: str) -> tuple[int, ...] | str:
+    """Equal for '0-4', '00 to 04' and '0–4 years'."""
+    return tuple(map(int, re.findall(r"[0-9]{1,4}", group))) or folded(group)
+
+
+def _side(header: str) -> str | None:
+    found = {side: position for side in ("person", "contact") if (position := position_of(header, side)) is not None}
+    return min(found, key=found.__getitem__, default=None)
+
+
+def _contacts(table: Table, groups: Sequence[str]) -> dict[str, dict[str, float]]:
+    def group_of(text: str, place: str) -> str:
+        alike = [text] if text in groups else [group for group in groups if _key(group) == _key(text)]
+        if len(alike) != 1:
+            raise InputError(f"{place}: '{text}' is not one of the age groups. {suggestion(text, groups)}")
+        return alike[0]
+
+    keys = set(map(_key, groups))
+    across = [k for k, name in enumerate(table.names) if _key(name) in keys]
+    labelling = [k for k in range(len(table.names)) if k not in across and set(map(_key, table.distinct(k))) & keys]
+    sides = [_side(table.names[k]) for k in labelling]
+    cells = []
+    if across and sides[:1] not in ([], [None]):
+        columns = [k for k in table.columns_of(Kind.NUMBER) if k != labelling[0]]
+        for (row, k), value in np.ndenumerate(_filled(table, columns, False)):
+            ends = (table.cell(row, labelling[0]), table.names[columns[k]])
+            cells.append((row, ends if sides[0] == "person" else ends[::-1], value))
+    elif not across and {"person", "contact"} <= set(sides):
+        person, contact = labelling[sides.index("person")], labelling[sides.index("contact")]
+        amount = table.choose("contacts", [k for k in table.columns_of(Kind.NUMBER) if k not in (person, contact)])
+        for row, value in enumerate(_filled(table, [amount], False)[:, 0]):
+            cells.append((row, (table.cell(row, person), table.cell(row, contact)), value))
+    else:
+        raise InputError(
+            f"{table.place} does not say who meets whom among {listed(groups)}, and published matrices differ in that. "
+            "Label its rows and columns with the groups, and write person\\contact in its corner if each row holds "
+            "one person's contacts, or contact\\person if each column does. "
+            "Or give the columns person,contact,contacts."
+        )
+    matrix: dict[str, dict[str, float]] = {group: {} for group in groups}
+    for row, labels, value in cells:
+        one, other = (group_of(text, table.at(row)) for text in labels)
+        if other in matrix[one]:
+            raise InputError(f"{table.at(row)}: the contacts of {one} with {other} stand twice. Keep one.")
+        matrix[one][other] = value
+    for one, other in ((one, other) for one in groups for other in groups if other not in matrix[one]):
+        raise InputError(f"{table.place} lacks the contacts of {one} with {other}. Give every pair of groups.")
+    return matrix

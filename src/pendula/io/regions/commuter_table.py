@@ -1,0 +1,302 @@
+"""The table of commuters, as pairs or as a matrix."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pendula.data import Floats, Regions
+from pendula.errors import InputError, listed
+from pendula.io.formats.grid import Ints
+from pendula.io.parsing.labels import Label, finest, holds_labels, names_beside, row_labels
+from pendula.io.parsing.loading import given_name
+from pendula.io.parsing.repeats import combine
+from pendula.io.parsing.table import Kind, Table, group_numbers
+from pendula.io.parsing.vocabulary import counted, means, mentions, position_of
+from pendula.io.regions.matching import Directory, larger_areas
+from pendula.io.regions.region_table import amount_column, is_unlabelled_matrix, unit_of
+
+_ENDS = ("origin", "destination")
+_OTHER_END = dict(zip(_ENDS, _ENDS[::-1], strict=True))
+
+
+@dataclass(frozen=True)
+class _Flows:
+    """`values` with the positions in `labels` of their two ends, which broadcast against them."""
+
+    labels: list[Label]
+    origins: Ints
+    destinations: Ints
+    values: Floats
+    used: list[int]
+    is_direction_assumed: bool = False
+
+
+def read_commuters(table: Table, directory: Directory, regions: Regions | None) -> pd.DataFrame:
+    """The columns origin, destination and commuters, without the diagonal."""
+    if is_unlabelled_matrix(table) and regions is not None:
+        flows = _unlabelled(table, regions)
+    else:
+        flows = _matrix(table, directory) or _pairs(table, directory)
+    for row, _ in np.argwhere(flows.values < 0):
+        raise InputError(f"{table.at(row)}: a number of commuters is negative. Give 0 or more.")
+    ids = _ids(table, flows, directory)
+    positions, known = pd.factorize(np.array([region or None for region in ids], object))
+    origins, destinations = (np.broadcast_to(end, flows.values.shape) for end in (flows.origins, flows.destinations))
+    rows, columns = np.nonzero((positions[origins] >= 0) & (positions[destinations] >= 0) & ~np.isnan(flows.values))
+    if not len(rows):
+        raise InputError(f"{table.place} has no flow between two known regions. Check its ids, and --columns.")
+    if flows.values.shape[1] == 1 and (empty := np.isnan(flows.values).sum()):
+        table.note(f"left out {counted(empty, 'row')} without a number of commuters.")
+    # An alias may join several places, whose flows then add up rather than contradict each other.
+    parts = np.where([directory.alias_of(label.text) is None for label in flows.labels], positions, -1)
+    parts = np.where(parts < 0, len(known) + pd.factorize(pd.Series([label.text for label in flows.labels]))[0], parts)
+    origins, destinations, cells = origins[rows, columns], destinations[rows, columns], table
+    if flows.values.shape[1] > 1:  # a matrix's rows are not copied once for each of their cells
+        labelling = sorted(set(range(len(table.names))) - set(flows.used))
+        cells = replace(table, names=tuple(table.names[k] for k in labelling), codes=table.codes[:, labelling])
+    ends = parts[origins], parts[destinations]
+    used = flows.used if cells is table else []
+    values = flows.values[rows, columns][:, None]
+    found = combine(cells.take(rows), group_numbers(*ends), values, used, "origin and destination", ends)
+    pairs = pd.DataFrame(
+        {
+            "origin": known[positions[origins[found.rows]]],
+            "destination": known[positions[destinations[found.rows]]],
+            "commuters": found.values[:, 0],
+            "row": rows[found.rows],
+        }
+    )
+    if flows.is_direction_assumed and regions is not None:
+        _check_direction(table, pairs, regions)
+    if (home := pairs.origin == pairs.destination).any() and pairs.commuters[home].any():
+        table.note(f"left out the diagonal, {counted(home.sum(), 'value')}: working where one lives is not travel.")
+    pairs = pairs[~home & (pairs.commuters > 0)]
+    if regions is not None:
+        _check_residents(table, pairs, regions)
+    return pairs.groupby(list(_ENDS), sort=False, as_index=False).commuters.sum()
+
+
+def _check_direction(table: Table, pairs: pd.DataFrame, regions: Regions) -> None:
+    """With those who work at home, workers are a like share of residents everywhere, and jobs are not."""
+    workers, jobs = (np.bincount(regions.positions(pairs[end]), pairs.commuters, len(regions)) for end in _ENDS)
+    telling = (workers > 0) & (jobs > 0) & (regions.population > 0)
+    at_home = pairs.commuters[pairs.origin == pairs.destination].sum()
+    if telling.sum() < 8 or not 0 < at_home < 0.7 * regions.population[telling].sum():
+        return
+    by_rows, by_columns = (np.log(sums[telling] / regions.population[telling]).std() for sums in (workers, jobs))
+    if by_rows > 1.5 * by_columns:
+        raise InputError(
+            f"{table.place}: the matrix does not say its direction, and its columns fit the populations better than "
+            "its rows. Give --columns origin=columns if the columns are the homes, or --columns origin=rows."
+        )
+
+
+def _check_residents(table: Table, pairs: pd.DataFrame, regions: Regions) -> None:
+    residents = regions.population[regions.positions(pairs.origin)]
+    sent = pairs.groupby("origin").commuters.cumsum().to_numpy()
+    for k in np.flatnonzero(sent > residents * (1 + 1e-9)):
+        origin = pairs.origin.iloc[k]
+        raise InputError(
+            f"{table.at(pairs.row.iloc[k])}: {origin} sends {pairs.commuters[pairs.origin == origin].sum():,.0f} "
+            f"commuters but has {residents[k]:,.0f} residents.\nIf rows are workplaces, name the columns with "
+            "--columns origin=...,destination=... (for a matrix, origin=columns)."
+        )
+
+
+def _end_named(header: str) -> str | None:
+    """Whether a header speaks of homes or of workplaces; of both, the first."""
+    found = {end: position for end in _ENDS if (position := position_of(header, end)) is not None}
+    return min(found, key=found.__getitem__, default=None)
+
+
+def _pairs(table: Table, directory: Directory) -> _Flows:
+    labelling = [k for k in range(len(table.names)) if holds_labels(table, k) and table.kinds[k] != Kind.EMPTY]
+    speaking = {
+        end: [
+            k
+            for k in labelling
+            if _end_named(table.names[k]) == end
+            and k != table.named("commuters")
+            and not (
+                table.kinds[k] == Kind.NUMBER and mentions(table.names[k], "commuters", "amount", "total", "population")
+            )
+        ]
+        for end in _ENDS
+    }
+    for end, other in (_ENDS, _ENDS[::-1]):
+        if not speaking[end] and speaking[other] and table.named(end) is None:
+            speaking[end] = [
+                k for k in labelling if mentions(table.names[k], "id", "region") and k not in speaking[other]
+            ]
+            speaking[end] = speaking[end] if len(speaking[end]) == 1 else []
+    named = {end: column for end in _ENDS if (column := table.named(end)) is not None}
+    if named:
+        families = [columns for columns in speaking.values() if not set(columns) & set(named.values())]
+        speaking = {
+            end: next((columns for columns in speaking.values() if named[end] in columns), [named[end]])
+            if end in named
+            else (families[0] if len(families) == 1 else [])
+            for end in _ENDS
+        }
+    if not all(speaking.values()):
+        raise InputError(
+            f"{table.place}: the headers do not say which column is the home and which the workplace. Name them "
+            f"with --columns origin=HOME,destination=WORK; there are {listed(map(repr, table.names))}."
+        )
+    speaking = _with_codes_beside(table, speaking)
+    labels: list[Label] = []
+    ends = []
+    for end, columns in speaking.items():
+        column = table.choose(end, best_labels(table, columns, directory), quietly=True)
+        beside = names_beside(table, column, columns)
+        if end in named and len(columns) > 1 and directory.spellings and beside is None:
+            column, beside = best_labels(table, columns, directory)[0], column
+        positions, found = row_labels(table, column, None if beside == column else beside)
+        ends.append((column, positions[:, None] + len(labels)))
+        labels += found
+    if ends[0][0] == ends[1][0]:
+        raise InputError(f"{table.place}: origin and destination are the same column. Name two with --columns.")
+    used = [column for column, _ in ends]
+    labelled = {k for columns in speaking.values() for k in columns}
+    amount = amount_column(table, "commuters", [k for k in table.columns_of(Kind.NUMBER) if k not in labelled])
+    values = table.numbers([amount], "people") * unit_of(table, amount)
+    return _Flows(labels, ends[0][1], ends[1][1], values, [*used, amount])
+
+
+def _with_codes_beside(table: Table, speaking: dict[str, list[int]]) -> dict[str, list[int]]:
+    """Add columns that say only 'code', where one stands on the same side of the home's and the workplace's."""
+    taken = {column for columns in speaking.values() for column in columns}
+    for side, edge in ((1, max), (-1, min)):
+        beside = {end: edge(columns) + side for end, columns in speaking.items()}
+        if all(
+            0 <= k < len(table.names) and k not in taken and mentions(table.names[k], "id") for k in beside.values()
+        ):
+            return {end: [*columns, beside[end]] for end, columns in speaking.items()}
+    return speaking
+
+
+def best_labels(table: Table, columns: Sequence[int], directory: Directory) -> list[int]:
+    """Of columns about regions, the one that refers to the most known ones."""
+    if len(columns) < 2:
+        return list(columns)
+    covered = {k: directory.coverage(table.distinct(k)[:20_000]) for k in columns}
+    best = [k for k in columns if covered[k] >= 0.9 * max(covered.values())]
+    if max(covered.values()):  # of the columns that fit, those with the fewest strangers
+        share = {k: covered[k] / len(table.distinct(k)) for k in best}
+        best = [k for k in best if share[k] >= 0.5 * max(share.values())]
+    return finest(table, best)
+
+
+def _matrix(table: Table, directory: Directory) -> _Flows | None:
+    """The flows, if the headers repeat the labels of a column."""
+    sides = {end: side for end in _ENDS if (side := table.options.columns.get(end)) in ("rows", "columns")}
+    if not table.has_header or (not sides and any(end in table.options.columns for end in _ENDS)):
+        return None
+    headers = [given_name(name) for name in table.names]
+    if (shared := re.match(r"\D*(19|20)\d\d ", headers[-1])) and headers[-2 % len(headers)].startswith(shared[0]):
+        headers = [name.removeprefix(shared[0]) for name in headers]  # as in 'Employed 2020 Oslo'
+    for column in [k for k in (*range(min(3, len(headers))), len(headers) - 1) if holds_labels(table, k)]:
+        rows = Directory("", dict.fromkeys(table.distinct(column), ())) if not directory.spellings else directory
+        numeric = [k for k in table.columns_of(Kind.NUMBER, Kind.EMPTY) if k != column]
+        fitting = [k for k in numeric if rows.lookup(rows.alias_of(headers[k]) or headers[k])[0]]
+        if len(fitting) >= max(2, min(len(numeric), len(rows.spellings)) / 2) and rows.coverage(table.distinct(column)):
+            break
+    else:
+        return None
+    beyond = [k for k in numeric if k > column or column == len(headers) - 1]
+    numeric = sorted({*fitting, *(k for k in beyond if not means(headers[k], "year", "date", "age", "sex", "id"))})
+    positions, labels = row_labels(table, column, names_beside(table, column, range(min(3, len(headers)))))
+    across = np.arange(len(numeric))[None, :] + len(labels)
+    labels += [Label(headers[k], "", f"{table.place}, header") for k in numeric]
+    if sides:
+        in_rows = next(end if side == "rows" else _OTHER_END[end] for end, side in sides.items())
+    else:
+        in_columns = _end_named(table.caption)
+        in_rows = _end_named(headers[column]) or _end_named(headers[0]) or _OTHER_END.get(in_columns or "", "")
+    if not in_rows:
+        table.note(
+            "the matrix does not say its direction. Rows were taken as homes; if not, give --columns origin=columns."
+        )
+    table.log.choose("commuters", "origin", "columns" if in_rows == "destination" else "rows", ("rows", "columns"))
+    ends = (across, positions[:, None]) if in_rows == "destination" else (positions[:, None], across)
+    return _Flows(labels, ends[0], ends[1], table.numbers(numeric, "people"), numeric, not in_rows)
+
+
+def order_on_diagonal(table: Table, regions: Regions) -> list[str]:
+    """The region of each row of a matrix without labels, known by its population."""
+    diagonal = table.numbers(range(len(table)), "people").diagonal()
+    if np.array_equal(diagonal, regions.population):
+        return list(regions.ids)
+    by_population = dict(zip(regions.population, regions.ids, strict=True))
+    if len(by_population) < len(regions) or len(set(diagonal) & by_population.keys()) < len(diagonal):
+        raise InputError(
+            f"{table.place}: the matrix has no labels, and its diagonal is not the regions' populations. "
+            "Put the regions' ids in its first row and column."
+        )
+    return [by_population[people] for people in diagonal]
+
+
+def _unlabelled(table: Table, regions: Regions) -> _Flows:
+    labels = [Label(region) for region in order_on_diagonal(table, regions)]
+    every = np.arange(len(labels))
+    ends = (every[:, None], every[None, :])
+    by_columns = table.options.columns.get("origin") == "columns"
+    table.note(f"the {'columns' if by_columns else 'rows'} of the matrix were taken as homes.")
+    origins, destinations = ends[::-1] if by_columns else ends
+    return _Flows(labels, origins, destinations, table.numbers(every.tolist(), "people"), every.tolist())
+
+
+def _ids(table: Table, flows: _Flows, directory: Directory) -> list[str | None]:
+    ids = directory.match(flows.labels, table)
+    amounts = np.nan_to_num(flows.values)
+    ends = (np.broadcast_to(end, amounts.shape).ravel() for end in (flows.origins, flows.destinations))
+    people = np.sum([np.bincount(end, amounts.ravel(), len(ids)) for end in ends], axis=0)
+    known = {region for region in ids if region}
+    coded = sum(bool(re.search(r"\d", region)) for region in known) > 0.7 * len(known)
+    is_larger = larger_areas(known)
+
+    def is_foreign(label: Label) -> bool:
+        return coded and (
+            bool(re.fullmatch(r"[A-Z]{1,3}", label.text)) or mentions(f"{label.text} {label.name}", "country")
+        )
+
+    for k, label in enumerate(flows.labels):
+        if not directory.spellings and is_foreign(label) and not re.search(r"\d", label.text):
+            ids[k] = None
+        elif (region := ids[k]) in directory.unpeopled and region:
+            if people[k] and not table.options.drop_unmatched:
+                directory.require_people(region, "commuters")
+            ids[k] = ""
+    strangers = {
+        label.text: label
+        for k, label in reversed(list(enumerate(flows.labels)))
+        if ids[k] is None
+        and people[k]
+        and not (label.is_total or label.is_filler or is_foreign(label) or is_larger(label))
+        and not mentions(label.text, "country")
+    }
+    if not table.options.drop_unmatched:
+        directory.require_wider_area(list(strangers.values())[::-1], known, "commuters")
+    _note_dropped(table, flows, ids)
+    if unused := directory.unused(known):
+        table.note(f"no commuters at all for {counted(len(unused), 'region')}: {listed(unused, most=5)}.")
+    return ids
+
+
+def _note_dropped(table: Table, flows: _Flows, ids: Sequence[str | None]) -> None:
+    dropped = np.array([not region for region in ids])
+    totals = dropped & np.array([label.is_total for label in flows.labels])
+    in_totals = totals[flows.origins] | totals[flows.destinations]
+    outside = (dropped[flows.origins] | dropped[flows.destinations]) & ~in_totals
+    what = "row" if flows.values.shape[1] == 1 else "cell"
+    for cells, labels, reason in (
+        (in_totals, totals, "of totals"),
+        (outside, dropped & ~totals, "outside the regions"),
+    ):
+        if cells.any():
+            shown = listed(dict.fromkeys(str(flows.labels[k]) for k in np.flatnonzero(labels)), most=4)
+            people = counted(np.nansum(flows.values[cells]), "commuter")
+            table.note(f"left out {counted(cells.sum(), what)} {reason}, with {people}: {shown}.")

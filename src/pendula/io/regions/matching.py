@@ -1,0 +1,227 @@
+"""Which region a label means. A label that fits two is never guessed."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from pendula.errors import InputError, listed, suggestion
+from pendula.io.parsing.labels import Label, as_code, code_and_name, split_codes
+from pendula.io.parsing.table import Table
+from pendula.io.parsing.vocabulary import counted, folded, without
+
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
+
+
+def same_code(text: str) -> str:
+    """Equal for 09001, 9001 and 9001.0, and in any letter case."""
+    code = as_code(text)
+    return code.lstrip("0") or "0" if re.fullmatch("[0-9]+", code) else " ".join(code.casefold().split())
+
+
+def _loosely(text: str) -> str:
+    return folded(text) if re.search(r"[^\W\d]", text) else same_code(text)
+
+
+def _transliterated(text: str) -> str:
+    return _loosely(text.lower().translate(_UMLAUTS))
+
+
+def _proper_name(text: str) -> str:
+    """'Kiel' for 'SK Kiel' and 'Kiel, Stadt'."""
+    return without(text, "region", "cases") or text
+
+
+def larger_areas(ids: Iterable[str | None]) -> Callable[[Label], bool]:
+    """A test for codes that others extend, as 09001 does 09 and 09000."""
+    codes = [region for region in ids if region and re.search(r"\d", region)]
+    stems = {code[:k] for code in codes for k in range(1, len(code) - code.isdigit())}
+    stems |= {""} if codes else set()
+    return lambda label: label.text in stems or re.sub("0{2,}$", "", label.text) in stems
+
+
+_KEYS: tuple[Callable[[str], str], ...] = (str, same_code, _loosely, _transliterated, _proper_name)
+
+
+@dataclass(frozen=True)
+class Directory:
+    """The regions that the other tables must refer to.
+
+    `spellings` are their ids, names and other labels. `outside` holds the ids that --where left out, and `unpeopled`
+    the place of those without a population. An alias for '' leaves its rows out.
+    """
+
+    place: str
+    spellings: Mapping[str, Sequence[str]]
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    outside: frozenset[str] = frozenset()
+    unpeopled: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def _indexes(self) -> dict[tuple[int, bool], dict[str, list[str]]]:
+        return {}
+
+    @cached_property
+    def _aliases(self) -> dict[str, str]:
+        return {_loosely(alias): target for alias, target in self.aliases.items()}
+
+    def alias_of(self, text: str) -> str | None:
+        return self.aliases.get(text, self._aliases.get(_loosely(text))) if self.aliases else None
+
+    def _fitting(self, text: str, level: int, by_id: bool) -> list[str]:
+        if (level, by_id) not in self._indexes:
+            index = defaultdict(list)
+            for region, others in self.spellings.items():
+                for key in {_KEYS[level](spelling) for spelling in ([region] if by_id else others) if spelling}:
+                    index[key].append(region)
+            self._indexes[level, by_id] = index
+        return self._indexes[level, by_id].get(_KEYS[level](text), [])
+
+    def lookup(self, text: str) -> tuple[list[str], int]:
+        """The regions that fit `text` under the strictest comparison that any does, and that comparison's rank."""
+        parts = code_and_name(text)
+        for level in range(len(_KEYS)):
+            if found := self._fitting(text, level, True) or self._fitting(text, level, False):
+                return found, level
+            if parts and level == 1 and (found := self._fitting(parts[0], level, True)):
+                return found, level
+        # Where the regions have codes too, a name must not overrule a code that differs.
+        has_codes = any(character.isdigit() for character in next(iter(self.spellings), ""))
+        return self.lookup(parts[1]) if parts and not has_codes else ([], 0)
+
+    def coverage(self, texts: Iterable[str]) -> int:
+        """How many regions these texts refer to."""
+        found = (self.lookup(self.alias_of(text) or text)[0] for text in texts)
+        return len({regions[0] for regions in found if len(regions) == 1})
+
+    def match(self, labels: Sequence[Label], table: Table) -> list[str | None]:
+        """The id for each label: '' where it is to be left out, None where no region fits."""
+        if not self.spellings:
+            return self._own_ids(labels)
+        ids: list[str | None] = []
+        claims: dict[str, dict[str, tuple[Label, int]]] = defaultdict(dict)
+        for label in labels:
+            if (region := self._by_alias(label)) is None:
+                found, level = self.lookup(label.text)
+                if label.is_remainder and level == len(_KEYS) - 1:
+                    found = []  # New York City has no code because it is not New York County
+                if len(found) > 1:
+                    raise InputError(
+                        f"{label.place}: {label} fits several regions of {self.place}: "
+                        f"{listed(map(self.show, found))}. Use ids, or say which is meant "
+                        "in a table alias,id given with --aliases."
+                    )
+                if region := next(iter(found), None):
+                    claims[region][_transliterated(label.text)] = label, level
+            ids.append("" if region in self.outside else region)
+        self._review(claims, table)
+        return ids
+
+    def _by_alias(self, label: Label) -> str | None:
+        target = self.alias_of(label.text)
+        if target is None and label.name and not self.lookup(label.text)[0]:
+            target = self.alias_of(label.name)
+        if not target:
+            return target
+        found, _ = self.lookup(target)
+        if len(found) != 1:
+            raise InputError(
+                f"The alias '{label.text}' stands for '{target}', which is not an id in {self.place}. "
+                f"{suggestion(target, self.spellings)}"
+            )
+        return found[0]
+
+    def _review(self, claims: Mapping[str, Mapping[str, tuple[Label, int]]], table: Table) -> None:
+        inexact = []
+        for region, rivals in claims.items():
+            if len(rivals) > 1 and any(level == len(_KEYS) - 1 for _, level in rivals.values()):
+                (one, _), (other, _), *_ = rivals.values()
+                raise InputError(
+                    f"{other.place}: {one} and {other} both resemble {self.show(region)} of {self.place}. "
+                    "Say what each is in a table alias,id given with --aliases."
+                )
+            inexact += [
+                f"'{label.text}' to {self.show(region)}"
+                for label, level in rivals.values()
+                if level and (code_and_name(label.text) or [""])[0] != region
+            ]
+        if inexact:
+            table.note(
+                f"matched {counted(len(inexact), 'region')} despite leading zeros, case, accents or words like "
+                f"'county': {listed(inexact, most=4)}."
+            )
+
+    def _own_ids(self, labels: Sequence[Label]) -> list[str | None]:
+        """Without a table of regions, the labels are the ids, in their fullest spelling."""
+        texts = [label.text for label in labels]
+        codes = [code for code, _ in parts] if (parts := split_codes(texts)) else texts
+        fullest = {same_code(code): code for code in sorted(codes, key=lambda code: (len(code), not code.isupper()))}
+        ids: list[str | None] = []
+        for label, code in zip(labels, codes, strict=True):
+            alias = self.alias_of(label.text)
+            is_region = not (label.is_total or label.is_nowhere) or (len(labels) == 1 and bool(code))
+            ids.append(alias if alias is not None else fullest[same_code(code)] if is_region else None)
+        return ids
+
+    def show(self, region: str) -> str:
+        return str(Label(region, next(iter(self.spellings.get(region, ())), "")))
+
+    def unused(self, ids: Iterable[str | None]) -> list[str]:
+        """The regions that should be among `ids`, and are not."""
+        accounted = {*ids, *self.outside, *self.unpeopled}
+        return [region for region in self.spellings if region not in accounted]
+
+    def require_wider_area(self, strangers: Sequence[Label], ids: Iterable[str | None], what: str) -> None:
+        """Many labels that fit no region are a wider area, unless one may be meant for a region that nothing fits.
+
+        One or two are more likely a slip. Codes that begin differently are taken to be of different states.
+        """
+        unused = self.unused(ids)
+        beginnings = {region[:2] for region in unused}
+        are_apart = len(unused) < len(self.spellings) / 20 and all(
+            text.isdigit() for text in (*unused, *(label.text for label in strangers))
+        )
+        width = max(map(len, unused), default=0)
+        doubtful = [
+            label
+            for label in strangers
+            if len(strangers) < 3 or (unused and (not are_apart or label.text.zfill(width)[:2] in beginnings))
+        ]
+        if doubtful:
+            raise self._refusal(doubtful, what, unused)
+
+    def _refusal(self, labels: Sequence[Label], what: str, unused: Sequence[str]) -> InputError:
+        """The message for labels that fit no region. Suggestions come from `unused`, which nothing refers to yet."""
+        from difflib import get_close_matches
+
+        known = {
+            _loosely(text): region
+            for region in unused or self.spellings
+            for text in (region, *self.spellings[region])
+            if text
+        }
+        hints = []
+        for label in labels[:3]:
+            close = get_close_matches(_loosely(label.text), known, n=2, cutoff=0.55 if unused else 0.75)
+            if regions := dict.fromkeys(known[key] for key in close):
+                hints.append(f"{' or '.join(map(self.show, regions))} for {label}")
+        rest = (
+            f" Nor are {listed(labels[1:], most=5)}."
+            if len(labels) > 2
+            else f" Nor is {labels[1]}."
+            if labels[1:]
+            else ""
+        )
+        return InputError(
+            f"{labels[0].place}: {labels[0]} has {what} but is not among the regions and populations of {self.place}."
+            f"{rest}{f' Did you mean {listed(hints)}?' if hints else ''}\nAdd it there, match it in a table alias,id "
+            "given with --aliases (an empty id leaves it out), or leave all such rows out with --drop-unmatched."
+        )
+
+    def require_people(self, region: str, what: str) -> None:
+        if region in self.unpeopled:
+            raise InputError(
+                f"{self.unpeopled[region]}: {self.show(region)} has {what} but no population. "
+                "Fill it in, or leave the region out with --drop-unmatched."
+            )

@@ -1,0 +1,217 @@
+"""The table of regions and their populations."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pendula import limits
+from pendula.data import Regions
+from pendula.errors import InputError, listed
+from pendula.io.formats.grid import Mask
+from pendula.io.parsing.headers import are_dates, is_year
+from pendula.io.parsing.labels import (
+    Label,
+    counts_rows,
+    finest,
+    holds_labels,
+    is_about_regions,
+    names_beside,
+    row_labels,
+    split_codes,
+)
+from pendula.io.parsing.repeats import combine, is_about_time
+from pendula.io.parsing.table import Kind, Table, group_numbers
+from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
+from pendula.io.regions.matching import Directory
+
+
+def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tuple[Regions, Directory]:
+    """The `wanted` rows as regions, and what is needed to match the other tables' labels to them."""
+    if is_unlabelled_matrix(table):
+        return regions_on_diagonal(table, aliases)
+    id_column, name_column, others = _label_columns(table)
+    numeric = [k for k in table.columns_of(Kind.NUMBER, Kind.EMPTY) if k != id_column and k not in others]
+    if "population" not in table.options.columns and (ages := _age_columns(table, numeric)):
+        table.note(f"summed {len(ages)} columns of ages, from '{table.names[ages[0]]}' to '{table.names[ages[-1]]}'.")
+        table, numeric = table.with_sum("population", ages), [len(table.names)]
+    people_column = amount_column(table, "population", numeric)
+    positions, labels = row_labels(table, id_column, name_column)
+    limits.REGIONS.check(len(labels), table.place)
+    named = _codes_and_names(labels, may_split=table.names[id_column] != "id")
+    is_region = np.array([bool(label.text) and not label.is_total for label in labels]) | (len(labels) == 1)
+    kept = is_region[positions] & ((table.codes[:, id_column] != 0) | ((table.codes[:, id_column] != 0).mean() < 0.5))
+    if not (kept & wanted).any():
+        raise InputError(f"{table.place} names no region in '{table.names[id_column]}'. Give --columns id=NAME.")
+    if (dropped := wanted & ~kept).any():
+        shown = listed((labels[k] for k in np.unique(positions[dropped])), most=4)
+        table.note(f"left out {counted(dropped.sum(), 'row')} of totals or without an id: {shown}.")
+    unwanted = [named[k] for k in np.unique(positions[kept & ~wanted])]
+    table, positions = table.take(kept & wanted), positions[kept & wanted]
+
+    keys = group_numbers(np.unique([code for code, _ in named], return_inverse=True)[1][positions])
+    used = [id_column, people_column, *([] if name_column is None else [name_column])]
+    people = table.numbers([people_column], "residents")
+    for row in np.flatnonzero(people < 0).tolist():
+        raise InputError(f"{table.at(row, people_column)}: {people[row, 0]:g} is negative. Give 0 or more.")
+    found = combine(table, keys, people, used, "region", [keys])
+    population = found.values[:, 0] * unit_of(table, people_column)
+    ids, names = zip(*(named[k] for k in positions[found.rows]), strict=True)
+    spellings = {
+        region: [
+            name,
+            labels[positions[row]].text,
+            *(table.cell(row, k) for k in others if table.kinds[k] == Kind.TEXT),
+        ]
+        for region, name, row in zip(ids, names, found.rows, strict=True)
+    }
+    outside = {code: [name] for code, name in unwanted if code not in spellings}
+    nowhere = np.array([not population[k] > 0 and Label(ids[k], names[k]).is_nowhere for k in range(len(ids))])
+    if nowhere.any():
+        outside |= {ids[k]: [names[k]] for k in np.flatnonzero(nowhere)}
+        table.note(
+            f"left out what is no region and has no people: {listed(names[k] for k in np.flatnonzero(nowhere))}."
+        )
+    known = ~np.isnan(population) & ~nowhere
+    unpeopled = {ids[k]: table.at(found.rows[k]) for k in np.flatnonzero(~known & ~nowhere)}
+    if not known.any():
+        raise InputError(f"{table.at(0, people_column)} is empty. Fill it in, or give --columns population=NAME.")
+    if unpeopled:
+        table.note(f"left out {counted(len(unpeopled), 'region')} without a population: {listed(unpeopled)}.")
+    if (population[known] % 1 > 0).any():
+        table.note("not all populations are whole numbers. Check that they count people, not thousands.")
+    if empty := [ids[k] for k in np.flatnonzero(known & (population == 0))]:
+        table.note(f"{counted(len(empty), 'region')} with a population of 0: {listed(empty)}.")
+    regions = Regions(np.array(ids, object)[known], population[known], np.array(names, object)[known].tolist())
+    return regions, Directory(table.place, spellings | outside, aliases, frozenset(outside), unpeopled)
+
+
+def _label_columns(table: Table) -> tuple[int, int | None, list[int]]:
+    """The columns of the id and of the name, and the others that label each region by itself."""
+    people = table.named("population")
+    labelling = [k for k in range(len(table.names)) if k != people and holds_labels(table, k)]
+    about = [k for k in labelling if is_about_regions(table.names[k]) and table.kinds[k] != Kind.EMPTY]
+    about = _without_row_ids(table, about)
+    texts = [
+        k for k in labelling if table.kinds[k] == Kind.TEXT and not mentions(table.names[k], "age", "sex", "measure")
+    ]
+    first = [k for k in labelling if not counts_rows(table, k) or len(table.names) == 2][:1]
+    if not first or mentions(table.names[first[0]], "population", "year", "total") or len(table.names) < 2:
+        first = []
+    unnamed = [k for k in first if texts and k < texts[0] and table.names[k].startswith("column ") and not about]
+    hinted = table.find(table.options.columns.get("region", ""))
+    id_column = table.choose(
+        "id",
+        [k for k in about if table.names[k].lower() == "id" and not (counts_rows(table, k) and about[1:])],
+        [] if hinted is None or "region" not in table.options.columns else [hinted],
+        finest(table, sorted({*about, *unnamed, *texts[:1]})) if about or texts else first,
+        quietly=True,
+    )
+    name_column = table.named("name")
+    if name_column is None:
+        unexplained = [k for k in texts if len(table.distinct(k)) > 1 and abs(k - id_column) == 1]
+        name_column = names_beside(table, id_column, about)
+        if name_column is None or not _is_as_fine(table, name_column, id_column):
+            name_column = names_beside(table, id_column, unexplained)
+        if name_column is not None and not _is_as_fine(table, name_column, id_column):
+            name_column = None
+    table.record("name", name_column)
+    return id_column, name_column, [k for k in about if k != id_column and _is_as_fine(table, k, id_column)]
+
+
+def _without_row_ids(table: Table, about: list[int]) -> list[int]:
+    """Where regions have a row for each of several years, a label that never repeats is the row's."""
+    repeating = [k for k in about if len(table.distinct(k)) < len(table)]
+    if repeating in ([], about) or any(not means(table.names[k], "id") for k in about if k not in repeating):
+        return about
+    for time in (k for k in range(len(table.names)) if k not in about and is_about_time(table, k)):
+        count = len(table.distinct(time))
+        for k in repeating:
+            pairs = group_numbers(table.codes[:, k], table.codes[:, time]).max() + 1
+            if count > 1 and pairs == count * len(table.distinct(k)) > 2 * count:
+                return repeating
+    return about
+
+
+def _age_columns(table: Table, numeric: list[int]) -> list[int]:
+    """The columns of numbers, if they are nothing but ages from 0 up, each following the last."""
+    following = 0
+    for k in numeric:
+        bounds = [int(number) for number in re.findall(r"[0-9]+", table.names[k])]
+        if not bounds or bounds[0] != following or len(bounds) > 2:
+            return []
+        following = bounds[-1] + 1
+    return numeric if len(numeric) > 1 and following > 60 else []
+
+
+def _is_as_fine(table: Table, column: int, id_column: int) -> bool:
+    return len(table.distinct(column)) > 0.5 * len(table.distinct(id_column))
+
+
+def _codes_and_names(labels: Sequence[Label], *, may_split: bool) -> list[tuple[str, str]]:
+    parts = (
+        None if not may_split or any(label.name for label in labels) else split_codes([label.text for label in labels])
+    )
+    if parts is None:
+        return [(label.text, label.name or label.text) for label in labels]
+    [(ending, times)] = Counter(name.rpartition(" ")[2] for _, name in parts).most_common(1)
+    if times > max(1, 0.7 * len(parts)) and means(ending, "region"):
+        return [(code, name.removesuffix(f" {ending}")) for code, name in parts]
+    return parts
+
+
+def amount_column(table: Table, role: str, numeric: Sequence[int]) -> int:
+    """The column with the population or the commuters: of several, the total and the latest."""
+    names = table.names
+    plain = [
+        k
+        for k in numeric
+        if not mentions(names[k], "coordinate", "rate", "other_measure", "cases", "share")
+        and not means(names[k], "year", "date", "age", "sex", "id", "region")
+        and not (counts_rows(table, k) and len(numeric) > 1)
+    ]
+    plain = [k for k in plain if not mentions(names[k], "one_sex") or mentions(names[k], "all_strata")] or plain
+    called = [k for k in plain if mentions(names[k], role)]
+    pool = called or plain
+    totals = [k for k in pool if is_total(names[k]) or mentions(names[k], "all_strata")]
+    dated = {k: year[0] for k in totals or pool if (year := re.search(r"(?<!\d)(19|20)\d\d(?!\d)", names[k]))}
+    estimates = [k for k in dated if dated[k] == max(dated.values())]
+    latest = estimates[-1:] if all(is_year(names[k]) or all(are_dates([names[k]])) for k in estimates) else estimates
+    return table.choose(
+        role,
+        [k for k in called if means(names[k], role) and not dated][:1] if len(called) == 1 or not totals else [],
+        latest if len(latest) == 1 else [],
+        totals,
+        called,
+        [k for k in plain if mentions(names[k], "amount")],
+        [k for k in plain if table.kinds[k] == Kind.NUMBER],
+        [k for k, name in enumerate(names) if means(name, role)],
+    )
+
+
+def unit_of(table: Table, column: int) -> int:
+    """1000 if the header says thousands, or if the title does and the numbers are not whole."""
+    has_fractions = any(re.fullmatch(r"[\d ]+[.,]\d\d?", text) for text in table.texts[table.codes[:200, column]])
+    if not mentions(f"{table.names[column]} {table.title if has_fractions else ''}", "thousands"):
+        return 1
+    table.note(f"'{table.names[column]}' is in thousands, and was multiplied by 1,000.")
+    return 1000
+
+
+def is_unlabelled_matrix(table: Table) -> bool:
+    """Whether the table is a bare square of numbers with the populations on its diagonal."""
+    if table.has_header or len(table) != len(table.names) or (table.kinds != Kind.NUMBER).any():
+        return False
+    cells = table.texts[table.codes]
+    digits = np.vectorize(len)(cells)
+    return not any(re.match(r"0\d", text) for text in cells[:, 0]) and bool(
+        (digits.diagonal() >= digits.max(axis=1)).all()
+    )
+
+
+def regions_on_diagonal(table: Table, aliases: Mapping[str, str]) -> tuple[Regions, Directory]:
+    population = table.numbers(range(len(table)), "people").diagonal()
+    regions = Regions([str(number + 1) for number in range(len(table))], population)
+    table.note("the matrix has no labels. Its diagonal was taken as the populations of regions numbered from 1.")
+    return regions, Directory(table.place, dict.fromkeys(regions.ids, ()), aliases)

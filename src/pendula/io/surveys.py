@@ -1,0 +1,96 @@
+"""What was made of the files, also when reading them failed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from pendula.data import describe
+from pendula.errors import InputError
+from pendula.io.assembling import Contents, Request, assemble
+from pendula.io.options import Choice, ReadingLog
+from pendula.io.parsing.vocabulary import counted
+
+_VALUES = {"new": "new cases", "incidence7": "7-day incidence per 100,000", "prevalence": "prevalence"}
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Either `contents` or an `error`, and the choices made up to there, from which a front can offer controls.
+
+    `choices[table][what]` is for the tables cases, regions, commuters and shapes. `what` is 'sheet', 'layout',
+    'counts' or the role of a column.
+    """
+
+    contents: Contents | None
+    error: InputError | None
+    choices: Mapping[str, Mapping[str, Choice]]
+
+    def require_contents(self) -> Contents:
+        if self.contents is None:
+            raise self.error or InputError("Nothing was read.")
+        return self.contents
+
+    def findings(self) -> list[str]:
+        found, lines = self.require_contents(), []
+        if (cases := found.cases) is not None:
+            total = f", {pd.DataFrame(cases.values).sum().sum():,.0f} in all" if cases.counts == "new" else ""
+            lines += self._lines(
+                "cases",
+                f"{_VALUES[cases.counts]} in {counted(len(cases.ids), 'region')}, "
+                f"{counted(len(cases.dates), cases.period)} from {cases.dates[0]:%Y-%m-%d} to "
+                f"{cases.dates[-1]:%Y-%m-%d}{total}",
+            )
+        if (regions := found.regions) is not None:
+            lines += self._lines("regions", f"{len(regions):,} with {counted(regions.population.sum(), 'resident')}")
+        if (pairs := found.pairs) is not None:
+            people = counted(pairs.commuters.sum(), "person", "people")
+            lines += self._lines("commuters", f"{people} on {counted(len(pairs), 'link')}")
+        if found.shapes is not None:
+            lines += self._lines("shapes", counted(len(found.shapes.outlines), "outline"))
+        return lines
+
+    def _lines(self, table: str, about: str) -> list[str]:
+        chosen = self._chosen().get(table, {})
+        columns = ", ".join(f"{what} = {name}" for what, name in chosen.items() if what not in ("layout", "counts"))
+        reading = "; ".join(filter(None, [chosen.get("layout"), columns]))
+        return [f"{table.capitalize()}: {about}.", *([f"  Read as: {reading}."] if reading else [])]
+
+    def _chosen(self) -> dict[str, dict[str, str]]:
+        return {
+            table: {what: choice.chosen for what, choice in choices.items() if choice.chosen is not None}
+            for table, choices in self.choices.items()
+        }
+
+    def summary(self) -> dict[str, Any]:
+        found = self.require_contents()
+        summary: dict[str, Any] = {"understood": self._chosen(), "notes": found.notes}
+        if (cases := found.cases) is not None:
+            span = {"from": cases.dates[0], "until": cases.dates[-1]}
+            summary["cases"] = {"counts": cases.counts, "period": cases.period, "regions": len(cases.ids), **span}
+        if found.regions is not None:
+            summary["regions"] = {"count": len(found.regions), "population": found.regions.population.sum()}
+        if found.pairs is not None:
+            summary["commuters"] = {"links": len(found.pairs), "people": found.pairs.commuters.sum()}
+        return summary
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tidy tables by file name."""
+        found = self.require_contents()
+        files: dict[str, pd.DataFrame] = {}
+        if found.cases is not None:
+            files |= {"cases.csv": found.cases.to_frame(), "statistics.csv": describe(found.cases)}
+        if found.regions is not None:
+            files["regions.csv"] = found.regions.to_frame()
+        if found.pairs is not None:
+            files["commuters.csv"] = found.pairs
+        return files
+
+
+def survey(request: Request) -> Survey:
+    log = ReadingLog()
+    try:
+        return Survey(assemble(request, log), None, log.choices)
+    except InputError as error:
+        return Survey(None, error, log.choices)

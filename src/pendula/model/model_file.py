@@ -1,0 +1,125 @@
+"""The model file, format 1. Saved results embed the same structure."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from pendula.errors import InputError, require_known
+from pendula.model.definition import Model
+from pendula.model.structure import Flow, Parameter
+from pendula.model.validation import ModelError, at_key
+
+FORMAT = 1
+
+_NUMBER = (int, float)
+_FORMULA = (str, int, float)
+_MODEL_KEYS: dict[str, Any] = {
+    "format": int,
+    "name": str,
+    "about": str,
+    "time_unit": str,
+    "compartments": list,
+    "infected": list,
+    "observed": str,
+    "population": _NUMBER,
+    "initial": dict,
+    "parameters": dict,
+    "flows": dict,
+}
+_PARAMETER_KEYS: dict[str, Any] = {"value": _NUMBER, "bounds": list, "about": str}
+_FLOW_KEYS: dict[str, Any] = {
+    "from": str,
+    "to": str,
+    "rate": _FORMULA,
+    "total": _FORMULA,
+    "duration": str,
+    "probability": _FORMULA,
+    "stages": int,
+}
+_IN_PYTHON = {"from": "source", "to": "target"}
+_EXAMPLES = {
+    int: "a whole number",
+    str: "text in quotes",
+    list: "a list in [ ]",
+    dict: "a table",
+    _NUMBER: "a number without quotes",
+    _FORMULA: "an expression in quotes",
+}
+
+
+def model_from_toml(text: str, file_name: str, default_name: str) -> Model:
+    try:
+        return model_from_dict({"name": default_name} | tomllib.loads(text))
+    except ModelError as error:
+        line = _line_of(error.key, text)
+        raise InputError(f"{file_name}{f', line {line}' if line else ''}, {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{file_name} is not valid TOML: {error}. `pendula models seir` prints a model to copy."
+        ) from None
+
+
+def model_from_dict(content: Mapping[str, Any]) -> Model:
+    version = content.get("format", FORMAT)
+    if version != FORMAT:
+        raise ModelError("format", f"this Pendula reads format {FORMAT}, not {version!r}. Upgrade Pendula.")
+    for key, value in content.items():
+        with at_key(key):
+            _check_keys({key: value}, _MODEL_KEYS)
+    given = {"compartments": [], **{key: value for key, value in content.items() if key != "format"}}
+    given["parameters"] = {name: _parameter(name, item) for name, item in given.get("parameters", {}).items()}
+    given["flows"] = {name: _flow(name, item) for name, item in given.get("flows", {}).items()}
+    return Model(**given)
+
+
+def model_to_dict(model: Model) -> dict[str, Any]:
+    """What `model_from_dict` turns back into an equal model."""
+    in_file = {python: key for key, python in _IN_PYTHON.items()}
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Model | Flow | Parameter):
+            items = ((field.name, getattr(value, field.name)) for field in fields(value))
+            return {in_file.get(key, key): plain(item) for key, item in items if item is not None}
+        if isinstance(value, Mapping):
+            return {key: plain(item) for key, item in value.items()}
+        return list(value) if isinstance(value, tuple) else value
+
+    return {"format": FORMAT, **plain(model)}
+
+
+def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
+    for key, value in table.items():
+        require_known(key, kinds, "a key here")
+        if isinstance(value, bool) or not isinstance(value, kinds[key]):
+            raise InputError(f"'{key}' cannot be {value!r}. Give {_EXAMPLES[kinds[key]]}.")
+
+
+def _parameter(name: str, entry: Any) -> Parameter:
+    table = entry if isinstance(entry, dict) else {"value": entry}
+    with at_key(f"parameters.{name}"):
+        _check_keys(table, _PARAMETER_KEYS)
+        if "value" not in table:
+            raise InputError("it has no value. Add one, like value = 0.2.")
+    bounds = tuple(table["bounds"]) if "bounds" in table else None
+    return Parameter(table["value"], bounds, table.get("about", ""))
+
+
+def _flow(name: str, entry: Any) -> Flow:
+    with at_key(f"flows.{name}"):
+        if not isinstance(entry, dict):
+            raise InputError('a flow is a table. Write it like { from = "I", to = "R", rate = "gamma" }.')
+        _check_keys(entry, _FLOW_KEYS)
+    return Flow(**{str(_IN_PYTHON.get(key, key)): value for key, value in entry.items()})
+
+
+def _line_of(key: str, text: str) -> int | None:
+    """tomllib keeps no positions, so look for each part of the key after the one before."""
+    position = 0
+    for part in key.split(".", 1):
+        pattern = rf"""(?m)(?:^[ \t]*\[?|[.{{,][ \t]*)["']?({re.escape(part)})["']?[ \t]*[=\].]"""
+        if not (match := re.compile(pattern).search(text, position)):
+            return None
+        position = match.end(1)
+    return text.count("\n", 0, position) + 1

@@ -1,0 +1,81 @@
+"""The parts of a model, as written down."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+
+from pendula.model.durations import Duration, parse_duration
+from pendula.model.expressions import Expression, Name, Number, call
+from pendula.model.parsing import parse
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A default value, and the range in which a fit looks for a better one."""
+
+    value: float
+    bounds: tuple[float, float] | None = None
+    about: str = ""
+
+
+@dataclass(frozen=True)
+class Flow:
+    """People moving from `source` to `target`. Births have no source, and deaths no target.
+
+    Give one of `rate` (per person in the source), `total` (people per unit of time, while any are left) or
+    `duration` (such as `"gamma(5, 2)"`). Timed flows out of one compartment are branches, each taken with
+    its `probability`. `stages` sets how many stages stand in for a duration outside the agent engine.
+    """
+
+    source: str | None = None
+    target: str | None = None
+    rate: str | float | None = None
+    _: KW_ONLY
+    total: str | float | None = None
+    duration: str | None = None
+    probability: str | float | None = None
+    stages: int | None = None
+
+    @cached_property
+    def per_person(self) -> Expression | None:
+        return None if self.rate is None else parse(str(self.rate))
+
+    @cached_property
+    def amount(self) -> Expression | None:
+        """People per unit of time, or None for a timed flow."""
+        if self.per_person is not None:
+            return call("*", self.per_person, Name(str(self.source)))
+        return None if self.total is None else parse(str(self.total))
+
+    @cached_property
+    def timing(self) -> Duration | None:
+        return None if self.duration is None else parse_duration(str(self.duration))
+
+    @cached_property
+    def chance(self) -> Expression:
+        return Number(1.0) if self.probability is None else parse(str(self.probability))
+
+
+@dataclass(frozen=True, init=False)
+class Structure:
+    """What a `Model` is given, before it is checked and its roles are derived."""
+
+    name: str
+    compartments: tuple[str, ...]
+    parameters: Mapping[str, Parameter]
+    flows: Mapping[str, Flow]
+    about: str
+    time_unit: str
+    initial: Mapping[str, float]
+    population: float | None
+    observed: str | None
+    infected: tuple[str, ...] | None
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        return {name: float(parameter.value) for name, parameter in self.parameters.items()}
+
+    @cached_property
+    def susceptible(self) -> str:
+        """Where everyone starts who is not placed elsewhere: S, or else the first compartment."""
+        return "S" if "S" in self.compartments else self.compartments[0]

@@ -1,0 +1,139 @@
+"""Transmission over time: R(t), and the share of infections that come from other regions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from pendula.analysis import InfectionProfile, infection_profile
+from pendula.data import DEFAULT_AWAY, DateLike, Floats, Regions, Tables, as_day, per_head
+from pendula.errors import InputError
+from pendula.io import Result
+from pendula.model import DEFAULT_MODEL, load_model
+from pendula.observation import SHORTEST_HISTORY, TOTAL, History, fading_means, history_of, lagged_sums, with_total
+
+_BELIEF = 3
+"""A region's R starts from that of the total, with the weight of this many cases."""
+_NOISE_HALF_LIFE = 28
+_LONGEST_GENERATION = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RtEstimate(Result):
+    """`data[date, region]` holds `r` with its 95% interval `r_low`, `r_high`, `chance_above_1` and `imported_share`.
+
+    The first region is `total`. A date stands for the cases reported in the seven days up to it.
+    """
+
+    data: xr.Dataset
+    regions: Regions
+    generation_time: float
+    notes: tuple[str, ...]
+
+    def findings(self) -> list[str]:
+        last = self.data.isel(date=-1, region=0)
+        when = f"{pd.Timestamp(last['date'].item()):%Y-%m-%d}"
+        if np.isnan(last["r"]):
+            return [f"There were too few cases in the weeks up to {when} to tell R."]
+        sentences = [
+            f"R was {last['r']:.2f} (95% interval {last['r_low']:.2f} to {last['r_high']:.2f}) in the week up to "
+            f"{when}, for a generation time of {self.generation_time:.3g} days."
+        ]
+        if last["imported_share"] >= 0.005:
+            sentences.append(
+                f"By the commuter flows, {last['imported_share']:.0%} of infections came from another region."
+            )
+        return sentences
+
+    def summary(self) -> dict[str, Any]:
+        last = self.data.isel(date=-1, region=0)
+        figures = {str(name): float(value) for name, value in last.items()}
+        return figures | {"generation_time": self.generation_time, "notes": list(self.notes)}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"transmission.csv": self.data.round(4).to_dataframe(["date", "region"]).reset_index()}
+
+
+def estimate_transmission(
+    tables: Tables,
+    *,
+    since: DateLike | None = None,
+    until: DateLike | None = None,
+    generation_time: float | None = None,
+    away: float = DEFAULT_AWAY,
+) -> RtEstimate:
+    """R(t) for each region and the total: a week's cases over the earlier cases that its residents met.
+
+    `generation_time` is the mean of a gamma distribution, in days; by default the timing is that of the
+    forecast's model. Each date uses cases up to itself only, those before `since` included.
+    """
+    history, model = history_of(tables.between(end=until), away, SHORTEST_HISTORY), load_model(DEFAULT_MODEL)
+    return transmission_of(history, since, generation_time, infection_profile(model, model.defaults, 1.0))
+
+
+def transmission_of(
+    history: History, since: DateLike | None, generation_time: float | None, course: InfectionProfile
+) -> RtEstimate:
+    """The renewal equation of Cori and others (2013) on the network, allowing for more noise than Poisson's."""
+    weights, mean = _generation(generation_time, course)
+    people, cases = history.regions.population, _evened(history)
+    covered = np.cumsum(np.pad(weights, (0, len(cases))))[: len(cases)]
+    kept = covered >= 0.7
+    if not kept.any():
+        raise InputError(f"A generation time of {mean:g} days needs a longer history. Add earlier cases.")
+    if since is not None:
+        kept &= history.dates >= as_day(since)
+        if not kept.any():
+            raise InputError(f"There are no cases from {as_day(since):%Y-%m-%d} on. Choose an earlier date.")
+    infectious = lagged_sums(cases, weights)[kept] / covered[kept, None]
+    pressure = with_total(np.where(people > 0, history.contacts.met(infectious) * people, infectious))
+    share = np.clip(1 - history.contacts.own * infectious * per_head(pressure[:, 1:]), 0, 1)
+    cases = with_total(cases)
+    noise, cases = _dispersion(cases)[kept], cases[kept]
+
+    shape, rate = cases / noise, pressure / noise
+    common = (shape[:, :1] + 1) / (rate[:, :1] + 1)
+    shape, rate = shape + _BELIEF, rate + _BELIEF / common
+    imported = np.column_stack([(share * cases[:, 1:]).sum(axis=1) * per_head(cases[:, 0]), share])
+    levels = {"r": 0.5, "r_low": 0.025, "r_high": 0.975}
+    columns = {name: special.gammaincinv(shape, level) / rate for name, level in levels.items()}
+    columns["chance_above_1"] = special.gammaincc(shape, rate)
+    columns["imported_share"] = imported.round(9)
+    unknown = (pressure < 1e-3) | (pressure[:, :1] < 1)
+    data = xr.Dataset(
+        {name: (("date", "region"), np.where(unknown, np.nan, values)) for name, values in columns.items()},
+        {"date": history.dates[kept], "region": np.array([TOTAL, *history.regions.ids], dtype=object)},
+    )
+    return RtEstimate(data, history.regions, mean, history.notes)
+
+
+def _generation(mean: float | None, course: InfectionProfile) -> tuple[Floats, float]:
+    """The share of offspring that comes 0, 1, 2 ... days after their infector, and the mean of those days."""
+    if mean is None:
+        weights = course.generation_weights(_LONGEST_GENERATION)
+        return weights, round(float(weights @ np.arange(len(weights))), 1)
+    if not 1 <= mean <= _LONGEST_GENERATION:
+        raise InputError(f"The generation time cannot be {mean:g}. Give 1 to {_LONGEST_GENERATION} days.")
+    weights = np.diff(special.gammainc(4, (np.arange(int(4 * mean) + 1) + 0.5) * 4 / mean), prepend=0)
+    return weights / weights.sum(), float(mean)
+
+
+def _evened(history: History) -> Floats:
+    """The weekly sums as if all weekdays reported alike: in a trend it matters whether the busy ones come last."""
+    weekly, daily = history.repaired, history.daily
+    if daily is None:
+        return weekly
+    fading = ((weekly[:-7] + 10) / (weekly[7:] + 10)).clip(0.25, 4) ** (1 / 7)
+    detrended = sum(daily[7 - lag : len(daily) - lag] / fading**lag for lag in range(7))
+    return np.vstack([weekly[:7], detrended / 7 * sum(fading**lag for lag in range(7))])
+
+
+def _dispersion(cases: Floats) -> Floats:
+    """Variance over Poisson's, from how far recent weeks lay from the line between their neighbours."""
+    now, before, first = (counts + 1 for counts in (cases[14:], cases[7:-7], cases[:-14]))
+    bends = np.abs(np.log(now * first / before**2)) / np.sqrt(1 / now + 4 / before + 1 / first)
+    usual = fading_means(bends, _NOISE_HALF_LIFE)
+    return np.vstack([np.ones((14, cases.shape[1])), np.maximum(usual**2 * np.pi / 2, 1)])

@@ -1,0 +1,175 @@
+"""Spreading independent parts of a job over workers. All parallel work goes through `map_parts`."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+from pendula.errors import InputError
+from pendula.parallel.checkpoints import Checkpoints
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from pendula.parallel.cluster import Cluster
+
+Shared = TypeVar("Shared")
+Part = TypeVar("Part")
+Result = TypeVar("Result")
+
+Progress: TypeAlias = Callable[[str, int, int], None]
+"""Called with the job's name, the parts done and their number. It may raise to cancel the job."""
+
+
+@dataclass(frozen=True)
+class _Resources:
+    workers: int | None = None
+    progress: Progress | None = None
+    cluster: "Cluster | None" = None
+    checkpoints: Checkpoints | None = None
+
+
+_RESOURCES: ContextVar[_Resources] = ContextVar("resources", default=_Resources())  # noqa: B039 - frozen
+
+
+@contextmanager
+def computing(
+    *,
+    workers: int | None = None,
+    scheduler: "str | Client | None" = None,
+    resume: bool = False,
+    progress: Progress | None = None,
+) -> Iterator[None]:
+    """Say how the work inside this block is done. It never changes a result.
+
+    `workers` is the number of threads, by default all cores. `scheduler`, the address of a Dask scheduler or
+    a Dask client, sends the work to a cluster instead. With `resume`, backtests and calibrations keep their
+    finished parts until the block ends well, and go on from them if it is run again after an interruption.
+    `progress(job, done, total)` is called as work goes on, and may raise to cancel it.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"There cannot be {workers} workers. Give 1 or more.")
+    outer = _RESOURCES.get()
+    checkpoints = Checkpoints() if resume and not outer.checkpoints else None
+    with ExitStack() as stack:
+        cluster = outer.cluster if scheduler is None else stack.enter_context(closing(_cluster_at(scheduler)))
+        inner = _Resources(
+            workers or outer.workers, progress or outer.progress, cluster, checkpoints or outer.checkpoints
+        )
+        stack.callback(_RESOURCES.reset, _RESOURCES.set(inner))
+        yield
+    if checkpoints:
+        checkpoints.clear()
+
+
+def _cluster_at(scheduler: object) -> "Cluster":
+    if find_spec("distributed") is None:
+        raise InputError("A cluster needs Dask. In Pendula's folder, run: pip install '.[cluster]'")
+    from pendula.parallel.cluster import Cluster
+
+    return Cluster(scheduler)
+
+
+def report_progress(job: str, done: int, total: int) -> None:
+    if progress := _RESOURCES.get().progress:
+        progress(job, done, total)
+
+
+def map_parts(
+    function: Callable[[Shared, Part], Result],
+    shared: Shared,
+    parts: Sequence[Part],
+    job: str | None = None,
+    *,
+    resumable: bool = False,
+) -> Iterator[Result]:
+    """`function(shared, part)` for each part, in order. Progress is reported if the job has a name.
+
+    Only a few results wait at a time, so that the caller can reduce them as they come. Work started inside
+    a part stays on its worker. The function, `shared`, the parts and the results must survive pickling.
+    The results of a `resumable` job are kept as checkpoints, so they must follow from the arguments alone.
+    """
+    checkpoints, compute = _RESOURCES.get().checkpoints, partial(_computed, function, shared)
+    with one_blas_thread():
+        results = (
+            checkpoints.results((function, shared), parts, compute) if resumable and checkpoints else compute(parts)
+        )
+        with closing(results):
+            for done, result in enumerate(results, start=1):
+                if job and len(parts) > 1:
+                    report_progress(job, done, len(parts))
+                yield result
+
+
+def _computed(
+    function: Callable[[Shared, Part], Result], shared: Shared, parts: Sequence[Part]
+) -> Generator[Result, None, None]:
+    resources, work = _RESOURCES.get(), partial(_alone, function, shared)
+    if len(parts) == 1:  # it may have parts of its own to spread
+        yield function(shared, parts[0])
+    elif len(parts) and resources.cluster:
+        yield from resources.cluster.map(work, parts)
+    elif (workers := min(resources.workers or _cores(), len(parts))) > 1:
+        yield from _on_threads(work, parts, workers)
+    else:
+        yield from map(work, parts)
+
+
+def _alone(function: Callable[[Shared, Part], Result], shared: Shared, part: Part) -> Result:
+    token = _RESOURCES.set(_Resources(workers=1))
+    try:
+        with one_blas_thread():
+            return function(shared, part)
+    finally:
+        _RESOURCES.reset(token)
+
+
+def _on_threads(work: Callable[[Part], Result], parts: Sequence[Part], workers: int) -> Iterator[Result]:
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="pendula")
+    waiting: deque[Future[Result]] = deque()
+    try:
+        for part in parts:
+            waiting.append(pool.submit(work, part))
+            if len(waiting) > 2 * workers:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401 - loads the BLAS that compiled code calls, so that it is found
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+_BLAS_LOCK = threading.Lock()
+_BLAS_LIMITS: list[Any] = []
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS threads would compete with ours, and round differently on machines with other numbers of cores."""
+    with _BLAS_LOCK:
+        _BLAS_LIMITS.append(_BLAS_LIMITS[0] if _BLAS_LIMITS else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _BLAS_LOCK:
+            limit = _BLAS_LIMITS.pop()
+            if not _BLAS_LIMITS:
+                limit.restore_original_limits()

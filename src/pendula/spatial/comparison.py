@@ -1,0 +1,209 @@
+"""Does commuting matter? One model fitted with and without it, each beside a control."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pendula.analysis import critical_value
+from pendula.data import DEFAULT_AWAY, DateLike, Regions, Tables
+from pendula.engines import Value, prepare
+from pendula.errors import InputError
+from pendula.inference import Fit, Split, fit, frees_of, rounded, split
+from pendula.io import Result
+from pendula.model import Model, ModelLike, load_model
+from pendula.parallel import map_parts
+from pendula.spatial.permutation import NetworkTest, network_test
+
+LAST_VALUE = "last-value"
+_ENGINES = {"commuting": "ode", "net-flow": "net-flow"}
+_NOTHING_HELD_OUT = "No cases follow the fitted span, so there is no held-out error. Choose an earlier --until."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
+    """`scenarios` has a row each: `name`, `beta`, `rmse`, `rmse_held_out`, and the `reason` for what is missing.
+
+    `beta` is the value of the model's parameter of transmission. `fits` holds the scenarios that could be
+    fitted, and `network` the test against relabelled networks.
+    """
+
+    scenarios: pd.DataFrame
+    fits: Mapping[str, Fit]
+    network: NetworkTest
+    regions: Regions
+    cases: Split
+
+    def curves(self, until: DateLike | None = None) -> xr.Dataset:
+        """`observed[date, region]` and `fitted[scenario, date, region]`, by default through the days held out."""
+        known = [each for each in (self.cases.seen, self.cases.held_out) if each is not None]
+        observed = [xr.DataArray(each.values, {"date": each.dates, "region": list(each.ids)}) for each in known]
+        predicted = {}
+        for name, each in self.fits.items():
+            try:
+                predicted[name] = each.predict(until or known[-1].dates[-1])
+            except InputError:  # the net-flow drift ends the curve with the data
+                predicted[name] = each.fitted
+        if self.cases.held_out is not None:
+            predicted[LAST_VALUE] = observed[-1].copy(data=self.cases.carried_forward())
+        fitted = xr.concat(
+            list(predicted.values()), pd.Index(list(predicted), dtype=object, name="scenario"), join="outer"
+        )
+        curves = xr.merge([{"observed": xr.concat(observed, "date")}, {"fitted": fitted}], join="outer")
+        return curves.sel(region=list(self.regions.ids))
+
+    def fit_findings(self) -> list[str]:
+        """What the fits with a constant β show."""
+        rows, seen = self.scenarios.set_index("name"), self.cases.seen.dates
+        rmse, model = rows["rmse"], self.fits["isolated"].model.name.upper()
+        sentence = (
+            f"With one constant transmission rate, {model} misses the values from {seen[0]:%Y-%m-%d} to "
+            f"{seen[-1]:%Y-%m-%d} by {rounded(rmse['isolated'])} (RMSE)"
+        )
+        if "commuting" in self.fits:
+            change = rmse["commuting"] / rmse["isolated"] - 1 if rmse["isolated"] else 0.0
+            sentence += f" without commuting and by {rounded(rmse['commuting'])} with it ({change:+.1%})"
+        held_out = rows["rmse_held_out"].dropna()
+        if LAST_VALUE not in held_out or len(held_out) == 1:
+            return [f"{sentence}."]
+        best, baseline = held_out.drop(LAST_VALUE).idxmin(), held_out[LAST_VALUE]
+        return [
+            f"{sentence}.",
+            f"On later days that it had not seen, the best fit with a constant rate ({best}) "
+            f"{'beats' if held_out[best] < baseline else 'loses to'} "
+            f"carrying the last value forward: RMSE {rounded(held_out[best])} against {rounded(baseline)}.",
+        ]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [f"{name}: {warning}" for name, each in self.fits.items() for warning in each.search_warnings]
+
+    @property
+    def gaps(self) -> list[str]:
+        """Why figures are missing from `scenarios`."""
+        lacking = self.scenarios[self.scenarios["rmse_held_out"].isna()].groupby("reason", sort=False)["name"]
+        return [f"{', '.join(names)}: {reason}" for reason, names in lacking]
+
+    def findings(self) -> list[str]:
+        return [*self.network.findings(), *self.fit_findings(), *(f"Warning: {each}" for each in self.warnings)]
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "scenarios": self.scenarios.to_dict("records"),
+            "network": self.network.summary(),
+            "fitted_span": list(self.cases.seen.dates[[0, -1]]),
+            "held_out_span": self.cases.held_out and list(self.cases.held_out.dates[[0, -1]]),
+            "warnings": self.warnings,
+            "notes": self.fits["isolated"].notes,
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        curves = self.curves()
+        wide = curves["fitted"].to_dataset("scenario").assign(observed=curves["observed"])
+        frame = wide.to_dataframe(["date", "region"]).reset_index()
+        return {"comparison.csv": self.scenarios, "curves.csv": frame, **self.network.tables()}
+
+
+def compare(
+    tables: Tables,
+    *,
+    model: ModelLike = "sir",
+    since: DateLike | None = None,
+    until: DateLike | None = None,
+    r0: float | None = None,
+    parameters: Mapping[str, Value] | None = None,
+    loss: str = "squares",
+    away: float = DEFAULT_AWAY,
+    seed: int = 0,
+) -> Comparison:
+    """Fit one β to the cases from `since` to `until` in each scenario, and test the network against placebos.
+
+    The scenarios are `isolated` regions, `commuting` by residence time, the published `net-flow` model, and
+    with `r0`, a β that is `fixed` to give that R0. Up to 14 days after `until`, by default the last 14, are
+    held out; there each stands beside carrying the `last-value` forward.
+    """
+    test = network_test(tables, since=since, until=until, away=away, seed=seed)
+    cases = split(tables.require_cases(), since, until)
+    return comparison_of(tables, cases, test, load_model(model), r0, dict(parameters or {}), loss, away)
+
+
+def comparison_of(
+    tables: Tables,
+    cases: Split,
+    test: NetworkTest,
+    model: Model,
+    r0: float | None,
+    parameters: Mapping[str, Value],
+    loss: str,
+    away: float,
+) -> Comparison:
+    """The fits of `compare`, beside a test of the network that is already done."""
+    if r0 is not None and not 0 <= r0 < np.inf:
+        raise InputError(f"R0 cannot be {r0:g}. Give a number of 0 or more.")
+    regions, question = tables.require_regions(), _Question(tables, cases, model, r0, parameters, loss, away)
+    names = [*([] if r0 is None else ["fixed"]), "isolated", *_ENGINES]
+    answers = dict(zip(names, map_parts(_answer, question, names, "Fitting"), strict=True))
+    baseline = {
+        "name": LAST_VALUE,
+        "rmse_held_out": cases.held_out and cases.baseline_error(regions),
+        "reason": "It has no β and fits nothing." if cases.held_out else _NOTHING_HELD_OUT,
+    }
+    rows = [*(row for row, _ in answers.values()), baseline]
+    frame = pd.DataFrame(rows, columns=["name", "beta", "rmse", "rmse_held_out", "reason"])
+    fits = {name: fitted for name, (_, fitted) in answers.items() if fitted is not None}
+    return Comparison(frame.astype({"rmse_held_out": float}), fits, test, regions, cases)
+
+
+@dataclass(frozen=True, eq=False)
+class _Question:
+    tables: Tables
+    cases: Split
+    model: Model
+    r0: float | None
+    parameters: Mapping[str, Value]
+    loss: str
+    away: float
+
+    @property
+    def beta(self) -> str:
+        return frees_of(self.model, None)[0].name
+
+    def fitted(self, scenario: str) -> Fit:
+        commuting = self.tables.require_commuting() if scenario in _ENGINES else None
+        fixed = {self.beta: self._beta_for_r0()} if scenario == "fixed" else {}
+        return fit(
+            self.model,
+            replace(self.tables, commuting=commuting),
+            free=() if fixed else None,
+            parameters={**self.parameters, **fixed},
+            since=self.cases.seen.dates[0],
+            until=self.cases.seen.dates[-1],
+            engine=_ENGINES.get(scenario, "ode"),
+            loss=self.loss,
+            away=self.away,
+        )
+
+    def _beta_for_r0(self) -> float:
+        known = {name: value for name, value in self.parameters.items() if name in self.model.parameters}
+        setup = prepare(self.model, self.tables.require_regions(), days=0, parameters=known)
+        if (value := critical_value(setup, self.beta, self.r0 or 0)) is None:
+            raise InputError(f"No value of {self.beta} gives {self.model.name} an R0 of {self.r0:g}.")
+        return value
+
+
+def _answer(question: _Question, scenario: str) -> tuple[dict[str, Any], Fit | None]:
+    held_out, fitted = question.cases.held_out, None
+    row: dict[str, Any] = {"name": scenario, "reason": None if held_out else _NOTHING_HELD_OUT}
+    try:
+        fitted = question.fitted(scenario)
+        row |= {"beta": fitted.parameters[question.beta], "rmse": fitted.rmse}
+        row["rmse_held_out"] = held_out and fitted.error_on(held_out)
+    except InputError as error:
+        # A fault that stops the plainest fit is the user's to mend. The others only leave a gap in the table.
+        if scenario == "isolated":
+            raise
+        row["reason"] = str(error)
+    return row, fitted

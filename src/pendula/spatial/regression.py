@@ -1,0 +1,162 @@
+"""Predicting how a week's cases divide among regions, with and without a network.
+
+A region's expected share is a weighted sum of a few guesses, and its count is negative binomial around that
+share of the week's total. Weights fitted on every other week are scored on the weeks between, and the reverse.
+A split into an early and a late half would fit a wave's rise and score its fall, which hides the network.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import optimize, sparse, special
+
+from pendula.data import Cases, Floats
+
+_MEMORY = 0.6
+"""The weight that a region's earlier weeks keep from one week to the next."""
+_PRIOR_CASES = 5.0
+"""A count of about this size says as much about a region as the mean of all regions does."""
+_FLOOR = 0.05
+"""Expected cases that every region has, so that a first case is not impossible."""
+
+
+@dataclass(frozen=True, eq=False)
+class SharesProblem:
+    """`counts[week, region]` is to be predicted where `known`, from `last` week's cases and `earlier` ones.
+
+    The weeks at the positions `parity`, `parity` + 2 and so on are held out.
+    """
+
+    dates: pd.DatetimeIndex
+    counts: Floats
+    known: NDArray[np.bool_]
+    last: Floats
+    earlier: Floats
+    population: Floats
+    parity: int = 0
+
+    @classmethod
+    def of(cls, weeks: Cases, population: Floats) -> "SharesProblem":
+        seen, cases = np.isfinite(weeks.values), np.maximum(np.nan_to_num(weeks.values), 0)
+        # A region that did not report passes on the mean incidence, which favours no network.
+        mean = cases.sum(axis=1) / np.maximum(seen @ population, 1e-300)
+        filled = np.where(seen, cases, mean[:, None] * population)
+        earlier = filled / np.maximum(filled.sum(axis=1, keepdims=True), 1e-300)
+        for week in range(1, len(earlier)):
+            earlier[week] += _MEMORY * earlier[week - 1]
+        known = seen[1:] & seen[:-1]
+        counts = cases[1:] * known
+        kept = (known.sum(axis=1) > 1) & (counts.sum(axis=1) > 0) & ((cases[:-1] * known).sum(axis=1) > 0)
+        return cls(weeks.dates[1:][kept], counts[kept], known[kept], filled[:-1][kept], earlier[:-1][kept], population)
+
+    @property
+    def training(self) -> slice:
+        return slice(1 - self.parity, None, 2)
+
+    @property
+    def held_out(self) -> slice:
+        return slice(self.parity, None, 2)
+
+    def folds(self) -> list["SharesProblem"]:
+        return [replace(self, parity=parity) for parity in (0, 1)]
+
+    def scores_without_network(self) -> tuple[float, float]:
+        """The held-out weeks' log score from a region's own cases alone, and with uniform mixing."""
+        own = self._guesses[:2]
+        return self._score(own, *self._fitted(own)), self._score(self._guesses, *self._uniform_fit)
+
+    def score_with(self, residence: sparse.csr_array) -> float:
+        """The held-out weeks' log score when the incidence among those met from other regions is one more guess."""
+        guesses = np.concatenate([self._guesses, self._as_expected(self._met(residence) * self.population)[None]])
+        weights, size = self._uniform_fit
+        weights = self._weights(guesses, np.append(weights, 0), size)
+        return self._score(guesses, weights, self._size(guesses, weights))
+
+    def _met(self, residence: sparse.csr_array) -> Floats:
+        """The incidence among the other regions' residents whom each region meets.
+
+        How many it meets is left out on purpose. Small regions have more commuters and noisier counts, so
+        that would pull them towards the mean, and gain without any spread along the links.
+        """
+        per_present = sparse.diags_array(1 / np.maximum(residence.T @ self.population, 1e-300))
+        at_home = (residence**2 @ per_present).sum(axis=1)
+        residents = np.vstack([self.population, self.last]).T
+        met = (residence @ (per_present @ (residence.T @ residents)) - at_home[:, None] * residents).T
+        is_linked = met[0] > 1e-9
+        return np.where(is_linked, np.maximum(met[1:], 0) / np.where(is_linked, met[0], 1), self._mean_incidence)
+
+    @cached_property
+    def _mean_incidence(self) -> Floats:
+        return self.last.sum(axis=1, keepdims=True) / self.population.sum()
+
+    @cached_property
+    def _guesses(self) -> Floats:
+        """A region's last week; its earlier weeks; the mean; and its last week drawn to the mean if it is small."""
+        even = self._mean_incidence * self.population
+        steadied = even * (self.last + _PRIOR_CASES) / (even + _PRIOR_CASES)
+        return np.array([self._as_expected(guess) for guess in (self.last, self.earlier, even, steadied)])
+
+    def _as_expected(self, guess: Floats) -> Floats:
+        guess = guess * self.known
+        return guess / np.maximum(guess.sum(axis=1, keepdims=True), 1e-300) * self.counts.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def _uniform_fit(self) -> tuple[Floats, float]:
+        return self._fitted(self._guesses)
+
+    def _fitted(self, guesses: Floats) -> tuple[Floats, float]:
+        """The weights and the negative binomial's size, each fitted in turn given the other."""
+        weights, size = np.full(len(guesses), 1 / len(guesses)), 10.0
+        for _ in range(4):
+            weights = self._weights(guesses, weights, size)
+            size = self._size(guesses, weights)
+        return weights, size
+
+    def _size(self, guesses: Floats, weights: Floats) -> float:
+        known = self.known[self.training]
+        counts, mean = self.counts[self.training][known], weights @ guesses[:, self.training][:, known] + _FLOOR
+        distinct, repeats = np.unique(counts, return_counts=True)
+
+        def loss(log_size: float) -> float:
+            size = np.exp(log_size)
+            return -(repeats @ _constant(distinct, size) + _kernel(counts, mean, size).sum())
+
+        return float(np.exp(optimize.minimize_scalar(loss, bounds=(-4, 10), options={"xatol": 1e-4}).x))
+
+    def _weights(self, guesses: Floats, start: Floats, size: float) -> Floats:
+        """Fisher scoring: least squares weighted by 1 / variance, with no weight below 0."""
+        known = self.known[self.training]
+        design, counts, weights = guesses[:, self.training][:, known], self.counts[self.training][known], start
+
+        def likelihood(weights: Floats) -> float:
+            return _kernel(counts, weights @ design + _FLOOR, size).sum()
+
+        best = likelihood(weights)
+        for _ in range(50):
+            mean = weights @ design + _FLOOR
+            weighted = design / (mean + mean**2 / size)
+            information = weighted @ design.T
+            root = np.linalg.cholesky(information + 1e-10 * information.trace() * np.eye(len(design)))
+            step = optimize.nnls(root.T, np.linalg.solve(root, weighted @ (counts - _FLOOR)))[0] - weights
+            while (reached := likelihood(weights + step)) < best and np.abs(step).max() > 1e-6:
+                step /= 2
+            weights, best = weights + step, reached
+            if np.abs(step).max() < 1e-3:
+                break
+        return weights
+
+    def _score(self, guesses: Floats, weights: Floats, size: float) -> float:
+        counts, mean = self.counts[self.held_out], np.tensordot(weights, guesses[:, self.held_out], 1) + _FLOOR
+        return float((_constant(counts, size) + _kernel(counts, mean, size))[self.known[self.held_out]].sum())
+
+
+def _constant(counts: Floats, size: float) -> Floats:
+    return special.gammaln(counts + size) - special.gammaln(size) - special.gammaln(counts + 1)
+
+
+def _kernel(counts: Floats, mean: Floats, size: float) -> Floats:
+    """The part of the negative binomial's log probability that depends on its mean."""
+    return counts * np.log(mean / size) - (counts + size) * np.log1p(mean / size)

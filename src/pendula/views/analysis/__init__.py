@@ -1,0 +1,1 @@
+"""Figures of R0, equilibria and sensitivity."""

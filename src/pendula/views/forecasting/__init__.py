@@ -1,0 +1,1 @@
+"""Figures of R(t), forecasts, backtests and scenarios."""

@@ -1,0 +1,78 @@
+"""A backtest as figures and as a section of a report."""
+
+import altair as alt
+import pandas as pd
+import xarray as xr
+
+from pendula.data import Tables
+from pendula.forecasting import REVISIONS, Backtest
+from pendula.views.charts import GREY, Chart, colours, inline
+from pendula.views.forecasting.forecasts import BANDS, fan, page_of
+from pendula.views.forecasting.rt import labels_with_total
+from pendula.views.pages import Block, Figure, PageTable, Report, Section
+from pendula.views.plotting import main_figure
+
+_SCOPES = {"regions": "Each region", "total": "The total"}
+_HORIZON_SHOWN = 2
+
+
+@main_figure.register
+def skill_chart(backtest: Backtest) -> Chart:
+    """The error over the baseline's, by horizon."""
+    skill = _skill(backtest)
+    lines = (
+        alt.Chart(inline(skill[["scope", "horizon", "relative_wis"]]))
+        .mark_line(point=True)
+        .encode(
+            alt.X("horizon:O", title="Weeks ahead", axis=alt.Axis(labelAngle=0)),
+            alt.Y("relative_wis:Q", title="Error over the baseline's (WIS)"),
+            colours("scope", list(skill["scope"].unique())),
+            tooltip=[alt.Tooltip("relative_wis:Q", title="Error over the baseline's", format=".2f")],
+        )
+    )
+    one = alt.Chart(inline(pd.DataFrame({"one": [1]}))).mark_rule(color=GREY, strokeDash=[4, 3]).encode(y="one:Q")
+    return alt.layer(lines, one).properties(width=360, height=220)
+
+
+def track_record(backtest: Backtest, horizon: int = _HORIZON_SHOWN) -> Chart:
+    """What was forecast `horizon` weeks before each date and what came, for the picked region."""
+    bands = {name: backtest.quantiles.sel(level=level, drop=True) for name, level in BANDS.items()}
+    data = xr.Dataset({"reported": backtest.observed.round(), **bands}).sel(horizon=horizon, drop=True)
+    data = data.rename(origin="date").assign_coords(date=data.indexes["origin"].values + pd.Timedelta(weeks=horizon))
+    return fan(data, labels_with_total(backtest.regions))
+
+
+def backtest_sections(backtest: Backtest) -> list[Section]:
+    headings = {
+        "scope": "Forecasts of",
+        "horizon": "Weeks ahead",
+        "relative_wis": "Error over baseline",
+        "relative_log_wis": "The same, log scale",
+        "coverage_50": "In the 50% interval",
+        "coverage_95": "In the 95% interval",
+        "forecasts": "Scored",
+    }
+    formats = {name: ".2f" if "wis" in name else ".0%" for name in headings if "_" in name} | {"forecasts": ","}
+    caption = (
+        "The error is the weighted interval score, and the baseline carries the last week forward. Below 1, the "
+        f"forecast did better. The log scale gives small counts as much weight as large ones. {REVISIONS}"
+    )
+    record = f"Each week's cases, and what was forecast for it {_HORIZON_SHOWN} weeks before from the cases known then."
+    blocks: list[Block] = [
+        PageTable("skill", _skill(backtest), caption, headings, formats),
+        Figure("track-record", track_record(backtest), record),
+    ]
+    return [Section("How far to trust the forecast", blocks)]
+
+
+def backtest_page(backtest: Backtest, tables: Tables) -> Report:
+    chart = Figure("skill", skill_chart(backtest), "Below the dashed line, the forecast beat the baseline.")
+    parts = [*backtest_sections(backtest), Section("Skill by horizon", [chart])]
+    notes = [note for note in (*tables.notes, *backtest.notes) if note != REVISIONS]
+    return page_of(backtest, "Backtest", "Past forecasts against what came", parts, notes)
+
+
+def _skill(backtest: Backtest) -> pd.DataFrame:
+    skill = backtest.skill()
+    shown = skill if len(backtest.regions) > 1 else skill[skill["scope"] == "total"]
+    return shown.assign(scope=shown["scope"].map(_SCOPES))

@@ -1,0 +1,125 @@
+"""A forecast as figures and as sections of a report."""
+
+from collections.abc import Sequence
+
+import altair as alt
+import pandas as pd
+import xarray as xr
+
+from pendula.data import Commuting, Shapes, Tables
+from pendula.forecasting import Forecast
+from pendula.io import Result
+from pendula.views.charts import BLUE, INK, Chart, by_region, colours, date_axis, date_tooltip, region_labels
+from pendula.views.forecasting.rt import labels_with_total, r_chart
+from pendula.views.geography.maps import choropleth
+from pendula.views.pages import Block, Figure, PageTable, Points, Report, Section
+from pendula.views.plotting import main_figure
+
+BANDS = {"low95": 0.025, "low50": 0.25, "median": 0.5, "high50": 0.75, "high95": 0.975}
+_LAYERS = {"Reported": INK, "Forecast (median)": BLUE, "50% interval": "#8fc1de", "95% interval": "#d6e8f3"}
+_WEEKS_SHOWN = 16
+
+
+def fan(data: xr.Dataset, labels: dict[str, str]) -> Chart:
+    """`data[date, region]` holds `reported` and the `BANDS`, each missing where it has no value."""
+    base, picker = by_region(data, "date", labels)
+    legend = colours("layer", list(_LAYERS), list(_LAYERS.values()))
+
+    def layer(name: str, field: str) -> alt.Chart:
+        height = alt.Y(f"{field}:Q", title="Cases in the week up to the date", axis=alt.Axis(format=",~f"))
+        return base.transform_calculate(layer=f"'{name}'").encode(date_axis(), height, legend)
+
+    reported, median, narrow, wide = _LAYERS
+    titles = {"reported": "Reported", "median": "Median", "low95": "95% from", "high95": "95% to"}
+    tooltip = [date_tooltip(), *(alt.Tooltip(f"{field}:Q", title=title, format=",") for field, title in titles.items())]
+    return alt.layer(
+        layer(wide, "low95").mark_area().encode(y2="high95:Q"),
+        layer(narrow, "low50").mark_area().encode(y2="high50:Q"),
+        layer(median, "median").mark_line(),
+        layer(median, "median").mark_circle(size=25, opacity=1).encode(tooltip=tooltip),
+        layer(reported, "reported").mark_line(strokeWidth=1),
+        layer(reported, "reported").mark_circle(size=25, opacity=1).encode(tooltip=tooltip[:2]),
+    ).add_params(picker)
+
+
+@main_figure.register
+def fan_chart(forecast: Forecast) -> Chart:
+    """The last weeks and the next four, for the picked region."""
+    observed = forecast.observed[-_WEEKS_SHOWN:].round()
+    dates = forecast.origin + pd.to_timedelta(7 * forecast.quantiles["horizon"].values, "D")
+    ahead = forecast.quantiles.rename(horizon="date").assign_coords(date=dates)
+    bands = {name: xr.concat([observed[-1:], ahead.sel(level=at, drop=True)], "date") for name, at in BANDS.items()}
+    data = xr.merge([{"reported": observed}, bands], join="outer", compat="no_conflicts")
+    return fan(data, labels_with_total(forecast.regions))
+
+
+def trend_map(forecast: Forecast, shapes: Shapes, commuting: Commuting | None = None) -> Chart:
+    """Each region's latest R."""
+    latest, labels = forecast.transmission.data["r"][-1, 1:], region_labels(forecast.regions)
+    return choropleth(shapes, latest, "R (above 1: rising)", labels=labels, commuting=commuting, centre=1)
+
+
+def forecast_sections(
+    forecast: Forecast, shapes: Shapes | None = None, commuting: Commuting | None = None
+) -> list[Section]:
+    """Where cases are rising, and each region's next four weeks with its R."""
+    weeks: list[Block] = [
+        Figure(
+            "forecast",
+            fan_chart(forecast),
+            "Weekly cases, and where they should lie in half of all forecasts (dark) and in 19 of 20 (light). "
+            "The forecast continues recent trends: it cannot foresee new measures, variants or changes in testing.",
+        ),
+        Figure(
+            "transmission",
+            r_chart(forecast.transmission),
+            "R with its 95% interval: the cases of the week up to each date, per earlier case that residents met at "
+            f"home or at work, for a generation time of {forecast.transmission.generation_time:.3g} days. Above 1 the "
+            "epidemic grows. The infections took place a week or two before these reports.",
+        ),
+    ]
+    rising: list[Block] = [_trend_table(forecast)]
+    if shapes is not None and any(region in shapes.outlines for region in forecast.regions.ids):
+        caption = "In red regions each case lately led to more than one new case, and in blue ones to fewer."
+        caption += " Lines are the largest commuter flows." * (commuting is not None)
+        rising.insert(
+            0, Figure("trend-map", trend_map(forecast, shapes, commuting), f"{caption} Click a region to pick it.")
+        )
+    return [Section("Where cases are rising", rising), Section("The next four weeks", weeks)]
+
+
+def forecast_page(forecast: Forecast, tables: Tables) -> Report:
+    subtitle = f"From cases up to {forecast.origin:%Y-%m-%d}"
+    parts = forecast_sections(forecast, tables.shapes, tables.commuting)
+    return page_of(forecast, "Forecast", subtitle, parts, [*tables.notes, *forecast.notes])
+
+
+def page_of(result: Result, title: str, subtitle: str, parts: Sequence[Section], notes: Sequence[str]) -> Report:
+    ending = [Section("Notes", [Points(list(dict.fromkeys(notes)), caution=True)])] if notes else []
+    return Report(title, subtitle, result.findings(), [*parts, *ending])
+
+
+def _trend_table(forecast: Forecast) -> PageTable:
+    trends = forecast.trends.assign(name=forecast.trends["region"].map(labels_with_total(forecast.regions)))
+    ordered = trends.iloc[1:].sort_values(["chance_above_1", "r_low"], ascending=False)
+    columns = {
+        "name": ("Region", ""),
+        "trend": ("Trend", ""),
+        "cases": ("Last week", ",.0f"),
+        "incidence": ("Per 100,000", ",.0f"),
+        "expected_next_week": ("Next week", ",.0f"),
+        "r": ("R", ".2f"),
+        "r_low": ("95% from", ".2f"),
+        "r_high": ("to", ".2f"),
+        "imported_share": ("From elsewhere", ".0%"),
+    }
+    return PageTable(
+        "trends",
+        pd.concat([trends.iloc[:1], ordered]),
+        "Last week's cases are corrected for gaps and late reports. Rising or falling means that R is above or "
+        "below 1 with a chance of at least 90%. That describes the last weeks; the forecast can still turn. "
+        "The last column is the share of infections that the commuter flows "
+        "put down to other regions' residents.",
+        {name: heading for name, (heading, _) in columns.items()},
+        {name: spec for name, (_, spec) in columns.items() if spec},
+    )

@@ -1,0 +1,148 @@
+"""Any value of the regions as a map."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import altair as alt
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from pendula.data import Commuting, Floats, Shapes
+from pendula.views.charts import BLUE, INK, RED, REGION, WIDTH, Chart, inline
+from pendula.views.geography.outlines import Drawing, draw
+
+_TALLEST = 560
+_MOST_FLOWS = 120
+_MOST_FRAMES = 120
+_NO_VALUE = "#cccccc"
+
+
+def choropleth(
+    shapes: Shapes,
+    values: xr.DataArray,
+    title: str,
+    *,
+    labels: Mapping[str, str] | None = None,
+    commuting: Commuting | None = None,
+    centre: float | None = None,
+) -> Chart:
+    """Colour each region by `values`; a second dimension, of dates or times, becomes a slider.
+
+    `title` names the value and its unit. Colours diverge from `centre`, if given, and `commuting` adds the
+    largest flows as lines. Regions without a value are grey, and those without an outline are left out.
+    """
+    ids = [str(region) for region in values[REGION].values]
+    drawing, labels = draw(shapes, ids), labels or {}
+    along = next((str(dimension) for dimension in values.dims if dimension != REGION), None)
+    if along and values.sizes[along] > _MOST_FRAMES:
+        stride = -(-values.sizes[along] // _MOST_FRAMES)
+        values = values.isel({along: slice((values.sizes[along] - 1) % stride, None, stride)})
+    frames = values.transpose(REGION, ...).values.astype(float).reshape(len(ids), -1)
+    properties = {
+        region: {REGION: region, "name": labels.get(region, region), "frames": [_rounded(value) for value in row]}
+        for region, row in zip(ids, frames.tolist(), strict=True)
+    }
+    data = alt.InlineData(
+        values=json.dumps(drawing.topology(properties), separators=(",", ":")),
+        format=alt.TopoDataFormat(type="topojson", feature="regions"),
+    )
+    shown = frames[[region in drawing.polygons for region in ids]]
+    scale = _scale(shown, centre)
+    ticks = alt.Undefined if centre is None else _ticks(*scale["domain"])
+    legend = alt.Legend(gradientLength=260, titleLimit=WIDTH, format=",~r", tickCount=5, values=ticks)
+    colour = alt.Color("value:Q", scale=scale, title=title, legend=legend)
+    areas = (
+        alt.Chart(data)
+        .transform_calculate(
+            region="datum.properties.region",
+            name="datum.properties.name",
+            value=f"datum.properties.frames[{'frame' if along else 0}]",
+        )
+        .mark_geoshape(stroke="#999999", strokeWidth=0.3, cursor="pointer", invalid=None)
+        .encode(
+            color=alt.when("!isValid(datum.value)").then(alt.value(_NO_VALUE)).otherwise(colour),
+            tooltip=[alt.Tooltip("name:N", title="Region"), alt.Tooltip("value:Q", title=title, format=",~r")],
+        )
+    )
+    width, height = drawing.size * min(WIDTH / drawing.size[0], _TALLEST / drawing.size[1])
+    chart = (
+        alt.layer(areas, *_flows(drawing, commuting, labels))
+        .project(type="identity", reflectY=True)
+        .properties(width=max(round(width), 40), height=max(round(height), 40))
+    )
+    return _with_slider(chart, values[along]) if along else chart
+
+
+def _rounded(value: float) -> float | None:
+    if not np.isfinite(value):
+        return None
+    short = float(f"{value:.3g}")
+    return int(short) if short.is_integer() else short
+
+
+def _scale(values: Floats, centre: float | None) -> alt.Scale:
+    """One scale for all frames, which a few extreme values do not wash out."""
+    finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    if centre is not None:
+        diverging: dict[str, Any] = {"range": [BLUE, "#f7f7f7", RED], "interpolate": "lab", "clamp": True}
+        if centre > 0 and finite.min() > 0:  # ratios: half is as far from the centre as double
+            factor = np.exp(_reach(np.log(finite / centre)))
+            return alt.Scale(type="log", domain=[centre / factor, centre, centre * factor], **diverging)
+        reach = _reach(finite - centre)
+        return alt.Scale(domain=[centre - reach, centre, centre + reach], **diverging)
+    low, high = min(float(finite.min()), 0.0), float(np.quantile(finite, 0.99, method="higher"))
+    return alt.Scale(domain=[low, high if high > low else low + 1], scheme="yelloworangebrown", clamp=True)
+
+
+def _ticks(low: float, centre: float, high: float) -> list[float]:
+    """The centre, and a round value near each end."""
+    ends = [centre + float(f"{0.8 * (end - centre):.1g}") for end in (low, high)]
+    return [round(tick, 12) for tick in (max(ends[0], low), centre, min(ends[1], high))]
+
+
+def _reach(departures: Floats) -> float:
+    return max(float(np.quantile(np.abs(departures), 0.98, method="higher")), 1e-9) if departures.any() else 1.0
+
+
+def _flows(drawing: Drawing, commuting: Commuting | None, labels: Mapping[str, str]) -> list[Chart]:
+    if commuting is None:
+        return []
+    ids = commuting.regions.ids
+    links = sparse.triu(commuting.flows + commuting.flows.T, format="coo")
+    outlined = np.array([region in drawing.polygons for region in ids])
+    candidates = np.flatnonzero(outlined[links.row] & outlined[links.col])
+    rows: list[tuple[Any, ...]] = []
+    for link in candidates[np.argsort(-links.data[candidates], kind="stable")[:_MOST_FLOWS]]:
+        one, other = ids[links.row[link]], ids[links.col[link]]
+        between = f"{labels.get(one, one)} and {labels.get(other, other)}"
+        rows.append((one, between, links.data[link], *drawing.centre(one), *drawing.centre(other)))
+    if not rows:
+        return []
+    frame = pd.DataFrame(rows, columns=[REGION, "between", "commuters", "x", "y", "x2", "y2"])
+    title = "Commuters, both ways"
+    widths = alt.Scale(domain=[0, float(frame["commuters"].max())], range=[0.3, 4])
+    legend = alt.Legend(values=[float(f"{frame['commuters'].max() * share:.1g}") for share in (0.2, 0.8)], format=",~f")
+    lines = alt.Chart(inline(frame)).mark_rule(color=INK, opacity=0.55, strokeCap="round")
+    return [
+        lines.encode(
+            longitude="x:Q",
+            latitude="y:Q",
+            longitude2="x2:Q",
+            latitude2="y2:Q",
+            strokeWidth=alt.StrokeWidth("commuters:Q", scale=widths, title=title, legend=legend),
+            tooltip=[alt.Tooltip("between:N", title="Between"), alt.Tooltip("commuters:Q", title=title, format=",")],
+        )
+    ]
+
+
+def _with_slider(chart: Chart, steps: xr.DataArray) -> Chart:
+    name = str(steps.name).capitalize()
+    is_dates = steps.dtype.kind == "M"
+    captions = [f"{pd.Timestamp(step):%Y-%m-%d}" if is_dates else f"{name} {step}" for step in steps.values]
+    last = len(captions) - 1
+    slider = alt.param(name="frame", value=last, bind=alt.binding_range(min=0, max=last, step=1, name=f"{name} "))
+    caption = alt.Title(alt.ExprRef(f"{json.dumps(captions)}[frame]"))
+    return chart.add_params(slider).properties(title=caption)

@@ -1,0 +1,139 @@
+"""The scenarios of a comparison, and a fit's projection, as figures and sections."""
+
+from collections.abc import Mapping
+
+import altair as alt
+import pandas as pd
+import xarray as xr
+
+from pendula.inference import DAYS_AHEAD, Projection
+from pendula.spatial import LAST_VALUE, Comparison
+from pendula.views.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PINK,
+    RED,
+    Chart,
+    by_region,
+    colours,
+    date_axis,
+    date_tooltip,
+    inline,
+    region_labels,
+)
+from pendula.views.forecasting.rt import labels_with_total
+from pendula.views.pages import Block, Figure, PageTable, Points, Section
+from pendula.views.plotting import main_figure
+
+SCENARIO_COLOURS = {
+    "fixed": PINK,
+    "isolated": ORANGE,
+    "commuting": BLUE,
+    "net-flow": GREEN,
+    "net-flow without drift": RED,
+    LAST_VALUE: GREY,
+}
+# Curves often coincide, and must show through one another.
+_DASHES = {"commuting": [7, 5], "net-flow": [10, 3, 2, 3], "net-flow without drift": [2, 4]}
+
+
+def scenario_curves(curves: xr.Dataset, labels: Mapping[str, str], title: str, end: pd.Timestamp) -> Chart:
+    """Lines of `fitted[scenario, date, region]`, and dots of `observed` if there are any. The fits saw up to `end`."""
+    names = [str(name) for name in curves["scenario"].values]
+    values = curves["fitted"]
+    if "observed" in curves:
+        values = xr.concat([values, curves["observed"].expand_dims(scenario=["observed"])], "scenario")
+    legend = [str(name) for name in values["scenario"].values]
+    base, picker = by_region(values.to_dataset(name="value"), "date", labels)
+    base = base.encode(
+        date_axis(),
+        alt.Y("value:Q", title=title),
+        colours("scenario", legend, [SCENARIO_COLOURS.get(name, INK) for name in legend]),
+        tooltip=["scenario:N", date_tooltip(), alt.Tooltip("value:Q", title=title, format=",.4~r")],
+    )
+    dashes = alt.Scale(domain=names, range=[_DASHES.get(name, [1, 0]) for name in names])
+    lines = base.transform_filter("datum.scenario !== 'observed'").mark_line()
+    dots = base.transform_filter("datum.scenario === 'observed'").mark_circle(size=24, opacity=0.85)
+    dash = alt.StrokeDash("scenario:N", scale=dashes, title=None)
+    # Without dots, colours and dashes share one legend, and hiding that of the dashes would hide both.
+    layers = [lines.encode(dash.legend(None)), dots] if "observed" in curves else [lines.encode(dash)]
+    return alt.layer(*layers, _rule(end)).add_params(picker)
+
+
+def _rule(date: pd.Timestamp) -> Chart:
+    rule = alt.Chart(inline(pd.DataFrame({"date": [date]}))).mark_rule(color=GREY, strokeDash=[3, 3])
+    return rule.encode(date_axis())
+
+
+@main_figure.register
+def comparison_curves_figure(comparison: Comparison) -> Chart:
+    regions = comparison.regions
+    largest_first = [regions.ids[position] for position in (-regions.population).argsort(kind="stable")]
+    unit = str(comparison.fits["isolated"].curves["label"].values[0])
+    curves = comparison.curves().sel(region=largest_first)
+    return scenario_curves(curves, region_labels(regions), unit, comparison.cases.seen.dates[-1])
+
+
+def comparison_sections(comparison: Comparison) -> list[Section]:
+    cautions = [*comparison.gaps, *comparison.warnings]
+    blocks: list[Block] = [
+        " ".join(comparison.fit_findings()),
+        "A difference between these errors is no test of commuting: any coupling pulls regions towards their mean, "
+        "which can help or harm a fit. Only the test against relabelled networks tells.",
+        Figure(
+            "fits",
+            comparison_curves_figure(comparison),
+            "Dots are observed and lines are fitted. What lies to the right of the dotted line was held out.",
+        ),
+        PageTable(
+            "comparison",
+            comparison.scenarios,
+            "RMSE is the typical miss, in the unit of the figure above; lower is better. Isolated regions never meet. "
+            "Under commuting, people spend part of the day where they work. Net-flow is a published model that moves "
+            "commuters for good. Last-value repeats the last row, or of daily cases the last week.",
+            {"name": "Scenario", "beta": "β", "rmse": "RMSE, fitted days", "rmse_held_out": "RMSE, held-out days"},
+            {"beta": ".4f"},
+        ),
+        Points([*cautions, *comparison.fits["isolated"].notes], "Limits and assumptions", caution=True),
+    ]
+    return [Section("Fits with and without commuting", blocks)]
+
+
+def projection_sections(projection: Projection) -> list[Section]:
+    base, picker = by_region(
+        projection.infectious.to_dataset(name="people"), "date", labels_with_total(projection.regions)
+    )
+    line = base.mark_line(color=BLUE).encode(
+        date_axis(),
+        alt.Y("people:Q", title="People infectious"),
+        tooltip=[date_tooltip(), alt.Tooltip("people:Q", title="People infectious", format=",.0f")],
+    )
+    warning = (
+        f"An if-nothing-changes projection: it keeps the fitted transmission rate for {DAYS_AHEAD} more days. People "
+        "and governments do react, so real waves turn sooner. To plan the coming weeks, use a forecast."
+    )
+    blocks: list[Block] = [
+        Points([warning], caution=True),
+        Figure(
+            "projection",
+            alt.layer(line, _rule(projection.last_seen)).add_params(picker),
+            "The data end at the dotted line.",
+        ),
+        PageTable(
+            "peaks",
+            projection.peaks,
+            "Days count from the start of the fit. A peak is past, ahead, or later than the projection reaches.",
+            {
+                "name": "Region",
+                "peak_day": "Peak day",
+                "peak_date": "Date",
+                "peak_size": "People infectious",
+                "when": "It is",
+            },
+            {"peak_size": ",.0f", "peak_day": "d"},
+        ),
+    ]
+    return [Section(f"If nothing changes: {DAYS_AHEAD} days on", blocks)]
