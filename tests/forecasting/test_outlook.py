@@ -52,7 +52,7 @@ def test_years_of_cases_leave_susceptibles():
 def test_contacts_are_those_of_the_formula(size):
     commuting = random_network(size) if size < 10 else tables_of(np.zeros((1, size))).commuting
     people, residence = commuting.regions.population, commuting.residence(0.4).toarray()
-    cases, contacts = np.random.default_rng(0).random(size), Mixing(commuting.regions, commuting, 0.4)
+    cases, contacts = np.random.default_rng(0).random(size), Mixing.of(people, commuting, 0.4)
     np.testing.assert_allclose(contacts.met(cases), residence @ (residence.T @ cases / (residence.T @ people)))
     np.testing.assert_allclose(contacts.own, np.diag(contacts.met(np.diag(people))))
 

@@ -1,49 +1,74 @@
-"""Whom residents meet, for arrays of cases. It is the `contact(...)` of the engines with populations at rest."""
+"""Metapopulation mixing by residence time (Bichara and others, 2015), in NumPy.
+
+With P[i, j] the share of their time that residents of i spend in j, they meet the people x at the prevalence
+P · ((Pᵀ · x) / (Pᵀ · N)). This is the `contact(x)` that the engines compile, for populations at rest.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pendula.data.commuting import Commuting
-from pendula.data.regions import Regions
 from pendula.data.values import Floats
 
 _DENSE_ADVANTAGE = 16
+"""About how many entries of a dense matrix BLAS multiplies in the time of one stored sparse entry."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mixing:
-    regions: Regions
-    commuting: Commuting | None
-    away: float
+    """Among `people[..., region]`, where `residence` is P, or None for isolated regions."""
 
-    def met(self, cases: Floats) -> Floats:
-        """The share of `cases[..., region]` among the people whom a resident of each region meets."""
-        rows = cases.reshape(-1, len(self.regions))
-        for matrix in self._trips:
-            rows = rows @ matrix
-        return (rows if self._trips else rows * per_head(self.regions.population)).reshape(cases.shape)
+    people: Floats
+    residence: sparse.csr_array | None = None
+
+    @classmethod
+    def of(cls, people: Floats, commuting: Commuting | None, away: float) -> "Mixing":
+        return cls(people, None if commuting is None else commuting.residence(away))
+
+    def met(self, residents: Floats) -> Floats:
+        """The share of `residents[..., region]` among the people whom a resident of each region meets."""
+        if residents.size > len(self.people) ** 2 and self._folded is not None:
+            return _times(residents, self._folded)
+        return self.at_home(self.present(residents) * self.per_present)
+
+    def present(self, residents: Floats) -> Floats:
+        """Pᵀ · x: how many of them are in each region, on average over the day."""
+        return _times(residents, self.residence)
+
+    def at_home(self, prevalence: Floats) -> Floats:
+        """P · y: the mean of `prevalence[..., region]` over the places where each region's residents are."""
+        return _times(prevalence, None if self.residence is None else self.residence.T)
+
+    @cached_property
+    def per_present(self) -> Floats:
+        return per_head(self.present(self.people))
 
     @cached_property
     def own(self) -> Floats:
         """The share of a resident's contacts that are with residents of the same region."""
-        people = self.regions.population
-        if self.commuting is None:
-            return np.ones(len(people))
-        residence = self.commuting.residence(self.away)
-        return residence**2 @ per_head(people @ residence) * people
+        if self.residence is None:
+            return np.ones(self.people.shape)
+        return _times(self.per_present, (self.residence**2).T) * self.people
 
     @cached_property
-    def _trips(self) -> tuple[Any, ...]:
-        if self.commuting is None:
-            return ()
-        residence = self.commuting.residence(self.away)
-        outward = residence.multiply(per_head(self.regions.population @ residence)).tocsr()
-        if len(self.regions) ** 2 > _DENSE_ADVANTAGE * residence.nnz:
-            return outward, residence.T
-        return (outward.toarray() @ residence.toarray().T,)
+    def _folded(self) -> Floats | None:
+        """Both trips as one dense matrix, where that is quicker."""
+        if (
+            self.residence is None
+            or self.people.ndim > 1
+            or len(self.people) ** 2 > _DENSE_ADVANTAGE * self.residence.nnz
+        ):
+            return None
+        dense = self.residence.toarray()
+        return (dense * self.per_present) @ dense.T
+
+
+def _times(values: Floats, matrix: Any) -> Floats:
+    return values if matrix is None else (values.reshape(-1, values.shape[-1]) @ matrix).reshape(values.shape)
 
 
 def per_head(people: Floats) -> Floats:

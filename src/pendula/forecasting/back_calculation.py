@@ -40,7 +40,7 @@ def steer(
     A region's rate is its new infections over its susceptibles and the infectious whom they meet, at home and
     at work. After the given weeks it no longer makes up for the loss of susceptibles, so that waves can end.
     """
-    model, people = course.model, contacts.regions.population
+    model, people = course.model, contacts.people
     states_of = equations_of(model).states_of
     member = np.array([[state in own for state in equations_of(model).states] for own in states_of.values()], float)
     home = model.compartments.index(model.susceptible)

@@ -59,7 +59,9 @@ def history_of(tables: Tables, away: float, weeks: int) -> History:
     latest = cases.values[cases.dates > dates[-1] - pd.Timedelta(weeks=2)]
     if silent := [regions.ids[k] for k in np.flatnonzero(np.isnan(latest).all(axis=0))]:
         notes.append(f"Nothing was reported in the last two weeks for {listed(silent)}, whose figures are guesses.")
-    return History(dates, regions, reported, repaired, daily, Mixing(regions, tables.commuting, away), tuple(notes))
+    return History(
+        dates, regions, reported, repaired, daily, Mixing.of(regions.population, tables.commuting, away), tuple(notes)
+    )
 
 
 def first_origin(cases: Cases, weeks: int) -> pd.Timestamp:

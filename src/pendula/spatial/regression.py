@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize, sparse, special
 
-from pendula.data import Cases, Floats
+from pendula.data import Cases, Floats, Mixing, per_head
 
 _MEMORY = 0.6
 """The weight that a region's earlier weeks keep from one week to the next."""
@@ -81,10 +81,8 @@ class SharesProblem:
         How many it meets is left out on purpose. Small regions have more commuters and noisier counts, so
         that would pull them towards the mean, and gain without any spread along the links.
         """
-        per_present = sparse.diags_array(1 / np.maximum(residence.T @ self.population, 1e-300))
-        at_home = (residence**2 @ per_present).sum(axis=1)
-        residents = np.vstack([self.population, self.last]).T
-        met = (residence @ (per_present @ (residence.T @ residents)) - at_home[:, None] * residents).T
+        mixing, residents = Mixing(self.population, residence), np.vstack([self.population, self.last])
+        met = mixing.met(residents) - mixing.own * per_head(self.population) * residents
         is_linked = met[0] > 1e-9
         return np.where(is_linked, np.maximum(met[1:], 0) / np.where(is_linked, met[0], 1), self._mean_incidence)
 

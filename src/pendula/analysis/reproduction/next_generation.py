@@ -17,7 +17,7 @@ from pendula.analysis.derivatives import Dual, differentiate
 from pendula.analysis.dynamics import Dynamics, amount_of
 from pendula.analysis.reproduction.disease_free import DiseaseFree, disease_free
 from pendula.analysis.reproduction.roles import roles_of
-from pendula.data import Floats
+from pendula.data import Floats, Mixing
 from pendula.engines import Setup
 from pendula.errors import InputError
 from pendula.model import POPULATION, Expression, Transition
@@ -161,24 +161,15 @@ class _Rare:
 
 def _mixing(setup: Setup, people: Floats) -> LinearOperator:
     """From the infectious residents of each cell to the share of them that each cell meets."""
-    groups, regions = setup.cells
-    residence = None if setup.commuting is None else setup.commuting.residence(setup.away)
-    to_work = None if residence is None else residence.T
-
-    def carried(matrix: Any, values: Floats) -> Floats:
-        by_region = values.reshape(setup.runs * groups, regions, -1).swapaxes(0, 1)
-        moved = by_region if matrix is None else matrix @ by_region.reshape(regions, -1)
-        return moved.reshape(by_region.shape).swapaxes(0, 1).reshape(setup.runs, groups, regions, -1)
-
-    present = carried(to_work, people)
-    per_head = np.divide(1, present, out=np.zeros_like(present), where=present > 0)
+    shape = (setup.runs, *setup.cells)
+    mixing = Mixing.of(people.reshape(shape), setup.commuting, setup.away)
 
     def forwards(values: Floats) -> Floats:
-        met = np.einsum("gh,rhik->rgik", setup.age_mixing, per_head * carried(to_work, values))
-        return carried(residence, met).reshape(values.shape)
+        prevalence = mixing.present(values.T.reshape(-1, *shape)) * mixing.per_present
+        return mixing.at_home(setup.age_mixing @ prevalence).reshape(values.T.shape).T
 
     def backwards(values: Floats) -> Floats:
-        met = per_head * np.einsum("hg,rhik->rgik", setup.age_mixing, carried(to_work, values))
-        return carried(residence, met).reshape(values.shape)
+        met = setup.age_mixing.T @ mixing.present(values.T.reshape(-1, *shape))
+        return mixing.at_home(met * mixing.per_present).reshape(values.T.shape).T
 
     return LinearOperator((len(people), len(people)), forwards, backwards, forwards, dtype=float)

@@ -7,9 +7,7 @@ In a leap, a case who recovers early has still infected for the whole step, so t
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
-from pendula.data import Commuting, Floats
+from pendula.data import Commuting, Floats, Mixing
 from pendula.engines.kernels.jit import borrowing
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.mixing import Mixer, count_present
@@ -43,9 +41,7 @@ _OWN_SHARES: WeakKeyDictionary[Commuting, tuple[float, Floats]] = WeakKeyDiction
 def own_shares(commuting: Commuting, away: float) -> Floats:
     if (known := _OWN_SHARES.get(commuting)) and known[0] == away:
         return known[1]
-    residence, people = commuting.residence(away), commuting.regions.population
-    present = residence.T @ people
-    shares = people * (residence.power(2) @ np.divide(1, present, out=np.zeros_like(present), where=present > 0))
+    shares = Mixing.of(commuting.regions.population, commuting, away).own
     _OWN_SHARES[commuting] = away, shares
     return shares
 

@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from pendula import limits
-from pendula.data import Commuting, Floats
+from pendula.data import DEFAULT_AWAY, Commuting, Floats, Mixing
 from pendula.inference.objective import Objective, is_random
 from pendula.parallel import map_parts
 
@@ -97,9 +97,8 @@ def _nearest(commuting: Commuting | None, regions: int) -> np.ndarray:
         return np.arange(regions)[None]
     if regions <= _MOST_PROBES:
         return np.tile(np.arange(regions)[:, None], regions)
-    residence = commuting.residence().toarray()
-    present = residence * commuting.regions.population[:, None]
-    meeting = residence @ (present / np.maximum(present.sum(axis=0), 1e-300)).T
+    people = commuting.regions.population
+    meeting = Mixing.of(people, commuting, DEFAULT_AWAY).met(np.diag(people)).T
     sway = np.linalg.matrix_power(meeting, 16)  # over so many generations of infection
     np.fill_diagonal(sway, 2.0)
     clashes, probe_of = np.zeros((_MOST_PROBES, regions)), np.empty(regions, dtype=int)
