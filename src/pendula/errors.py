@@ -1,11 +1,62 @@
 """The one error that bad input raises, and the wording that its messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import TypeAlias
 
 
 class InputError(ValueError):
-    """Something the user gave cannot be used. The message has the place, the cause and the way out."""
+    """Something the user gave cannot be used. The message has the place, the cause and the way out.
+
+    `argument` is the keyword of the argument that would settle it, if there is one.
+    """
+
+    def __init__(self, *args: object, argument: str | None = None) -> None:
+        super().__init__(*args)
+        self.argument = argument
+
+
+@dataclass(frozen=True)
+class Argument:
+    """An argument by its Python keyword, perhaps with a value, to name in an error or a note.
+
+    It prints as the front in use words it: a keyword, a flag or a control. So print it when the message is made,
+    never into a constant.
+    """
+
+    name: str
+    value: object = None
+
+    def __str__(self) -> str:
+        return WORDING.get()(self)
+
+
+Wording: TypeAlias = Callable[[Argument], str]
+
+
+def as_keyword(argument: Argument) -> str:
+    def literal(value: object) -> str:
+        if isinstance(value, Mapping):
+            return "{" + ", ".join(f"{literal(key)}: {literal(item)}" for key, item in value.items()) + "}"
+        return "..." if value is ... else f'"{value}"' if isinstance(value, str) else str(value)
+
+    return f"`{argument.name}`" if argument.value is None else f"`{argument.name}={literal(argument.value)}`"
+
+
+WORDING: ContextVar[Wording] = ContextVar("wording", default=as_keyword)
+
+
+@contextmanager
+def worded(wording: Wording) -> Iterator[None]:
+    """A front says how the messages made inside this block name arguments."""
+    token = WORDING.set(wording)
+    try:
+        yield
+    finally:
+        WORDING.reset(token)
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

@@ -11,7 +11,8 @@ import typer
 
 from pendula._version import __version__
 from pendula.cli import commands
-from pendula.errors import InputError
+from pendula.cli.wording import as_flag
+from pendula.errors import InputError, worded
 
 _FIRST = ("demo", "report", "app", "check", "forecast", "backtest", "compare", "scenarios", "simulate", "fit")
 
@@ -53,7 +54,8 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        build()(arguments, prog_name="pendula", obj=arguments)
+        with worded(as_flag):
+            build()(arguments, prog_name="pendula", obj=arguments)
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)

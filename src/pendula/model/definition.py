@@ -79,6 +79,11 @@ class Model(Structure):
         return tuple(name for name in self.compartments if name in self._transmission.carriers)
 
     @cached_property
+    def people(self) -> tuple[str, ...]:
+        """The compartments that add up to N. Others hold no people, such as water or a queue of reports."""
+        return self.compartments
+
+    @cached_property
     def _transmission(self) -> Roles:
         return transmission_of(self)
 

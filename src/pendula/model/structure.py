@@ -79,3 +79,8 @@ class Structure:
     def susceptible(self) -> str:
         """Where everyone starts who is not placed elsewhere: S, or else the first compartment."""
         return "S" if "S" in self.compartments else self.compartments[0]
+
+
+def summands(name: str) -> tuple[str, ...]:
+    """The flows in a name such as "imports + onset", which may stand wherever a flow is recorded or observed."""
+    return tuple(part.strip() for part in name.split("+"))
