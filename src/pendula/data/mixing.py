@@ -31,7 +31,7 @@ class Mixing:
 
     def met(self, residents: Floats) -> Floats:
         """The share of `residents[..., region]` among the people whom a resident of each region meets."""
-        if residents.size > len(self.people) ** 2 and self._folded is not None:
+        if self._folded is not None:
             return _times(residents, self._folded)
         return self.at_home(self.present(residents) * self.per_present)
 

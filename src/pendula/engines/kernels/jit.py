@@ -56,7 +56,7 @@ def _kernel(function: Callable[..., Any], **options: Any) -> Any:
     options |= {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
     kernel: Any = numba.njit(**options)(function)
     if kernel is not function:  # not under NUMBA_DISABLE_JIT
-        kernel._cache = _Cache(function.__qualname__, lambda: _sources_behind(function))
+        kernel._cache = _Cache(function.__qualname__, lambda: function.__module__ + _sources_behind(function))
     return kernel
 
 
@@ -65,7 +65,7 @@ def compiled_callback(function: Callable[..., Any], signature: Any, source: str)
     callback: Any = ccallback.CFunc(
         function, (signature.args, signature.return_type), locals={}, options=dict(_OPTIONS)
     )
-    callback._cache = _Cache("model", lambda: source)
+    callback._cache = _Cache("model", lambda: function.__module__ + source)
     callback.compile()
     return callback
 
