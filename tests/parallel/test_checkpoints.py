@@ -96,7 +96,7 @@ def test_a_fingerprint_follows_the_content_and_not_what_was_cached():
 
 def test_a_fingerprint_is_the_same_in_another_process():
     value = "{'names': {'a', 'b', 'c', 'd', 'e'}, 'model': pendula.load_model('seifdr')}"
-    script = f"import pendula; from pendula.engines.checkpoints import fingerprint; print(fingerprint({value}))"
+    script = f"import pendula; from pendula.parallel.checkpoints import fingerprint; print(fingerprint({value}))"
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert printed.strip() == fingerprint({"names": set("edcba"), "model": pendula.load_model("seifdr")})
 

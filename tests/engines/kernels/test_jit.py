@@ -8,7 +8,7 @@ SCRIPT = """
 import logging, sys
 import numpy as np
 from pendula import Flow, Model
-from pendula.engines.kernel import AMOUNTS, evaluate, kernel_address
+from pendula.engines.kernels.rate_function import AMOUNTS, evaluate, kernel_address
 from pendula.model.stages import equations_of
 
 logging.basicConfig(level=logging.INFO)
