@@ -6,6 +6,7 @@ import pytest
 from support.outbreaks import network, noisy, outbreak, with_values
 
 import pendula
+from pendula.observation import observations_of
 from pendula.observation.day_of_week import weekday_effects
 
 RHYTHM = np.array([0.5, 1.3, 1.3, 1.2, 1.1, 1.6, 0.0])
@@ -70,3 +71,31 @@ def test_gaps_corrections_empty_and_spared_regions(loss):
     assert not result.fitted.sel(region=["c", "d"]).values.any()
     assert any("Nobody lives in c" in note for note in result.notes)
     assert any("negative values" in note for note in result.notes) == (loss == "negbin")
+
+
+def two_routes(*compartments):
+    flows = {
+        "infection": pendula.Flow("S", "E", "beta * contact(I + A)"),
+        "onset": pendula.Flow("E", "I", "0.2"),
+        "silent": pendula.Flow("E", "A", "0.1"),
+        "recovery": pendula.Flow("I", "R", "0.2"),
+        "clearance": pendula.Flow("A", "R", "0.2"),
+    }
+    return pendula.Model(name="two", compartments=compartments, parameters={"beta": 0.4}, flows=flows)
+
+
+def test_a_sum_of_flows_is_a_series(county):
+    model, tables = two_routes(*"SEIAR"), replace(county, cases=None)
+    observations = observations_of(model, tables, {"onset + silent": county.cases}, None, None)
+    totals = np.broadcast_to(3.0 * observations.times[:, None], (1, 1, len(observations.times), 3))
+    assert (observations.read(totals, np.full((1, 3), 0.5)) == 1.5).all()
+    with pytest.raises(pendula.InputError, match="only flows can be summed"):
+        observations_of(model, tables, {"onset + I": county.cases}, None, None)
+
+
+@pytest.mark.parametrize("compartments", ["SEIAR", "SEAIR"])
+def test_a_prevalence_counts_where_the_cases_go_or_else_is_asked_about(county, compartments):
+    model, tables = two_routes(*compartments), with_values(county, county.cases.values, "prevalence")
+    assert observations_of(replace(model, observed="onset"), tables, {}, None, None).main.name == "I"
+    with pytest.raises(pendula.InputError, match="could count"):
+        observations_of(replace(model, observed="infection"), tables, {}, None, None)

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from support.placebos import alarm_rate, one_wave, simulated, with_relabelled_commuters
 
 import pendula
-from pendula.observation.weeks import weekly_totals
+from pendula.observation import weekly_totals
 from pendula.spatial.permutation import PLACEBOS, network_test
 from pendula.spatial.regression import SharesProblem
 from pendula.views.pages import Report

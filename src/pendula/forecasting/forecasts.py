@@ -13,11 +13,10 @@ from pendula.engines import Ode, Value, run
 from pendula.errors import InputError, listed
 from pendula.forecasting.hub import LEVELS, hub_table
 from pendula.forecasting.outlook import Outlook, outlook_of
-from pendula.forecasting.trend.features import weeks_of
 from pendula.forecasting.trend.regression import WEEKS
 from pendula.io import Result
 from pendula.nowcasting import RtEstimate, transmission_of
-from pendula.observation import TOTAL, History, with_total
+from pendula.observation import TOTAL, History, weeks_of, with_total
 
 ENGINE = Ode(tolerance=1e-3)
 _WEEKS_SHOWN = 26
@@ -119,7 +118,7 @@ def forecast(
     quantiles = quantiles_of(ahead, "Forecasting")
     observed = xr.DataArray(
         with_total(weeks_of(history.reported)[-_WEEKS_SHOWN:]),
-        {"date": history.dates[::-7][::-1][-_WEEKS_SHOWN:], "region": transmission.data["region"]},
+        {"date": weeks_of(history.dates)[-_WEEKS_SHOWN:], "region": transmission.data["region"]},
     )
     notes = list(ahead.setup.notes)
     if (weeks := len(weeks_of(history.repaired))) < _WEEKS_TO_LEARN:

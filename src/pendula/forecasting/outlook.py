@@ -13,10 +13,9 @@ from pendula.engines import Schedule, Setup, Value, prepare
 from pendula.errors import listed
 from pendula.forecasting.back_calculation import steer
 from pendula.forecasting.trend.errors import sample_paths
-from pendula.forecasting.trend.features import weeks_of
 from pendula.forecasting.trend.regression import WEEKS, expect_growth
 from pendula.model import DEFAULT_MODEL, ModelLike
-from pendula.observation import SHORTEST_HISTORY, History, history_of
+from pendula.observation import SHORTEST_HISTORY, History, history_of, reported_cases, weeks_of
 
 _IMMUNITY_HALF_LIFE = 26
 _MOST_IMMUNE = 0.4
@@ -43,7 +42,7 @@ class Outlook:
 
     def daily_cases(self, flow: Floats) -> Floats:
         """Expected cases `[run, day, region]` from the recorded case flow, `[run, time, region]`."""
-        return np.maximum(np.diff(flow, axis=1), 0) * self.scale[: flow.shape[1] - 1, None]
+        return reported_cases(flow, self.scale[: flow.shape[1] - 1, None])
 
     def weekly_counts(self, flow: Floats) -> Floats:
         """Cases as they might be counted, `[run, week, region]`."""

@@ -9,6 +9,7 @@ from pendula import limits
 from pendula.data import Floats
 from pendula.errors import InputError
 from pendula.inference.objective import Objective
+from pendula.observation import reported_cases
 from pendula.parallel import map_parts
 
 REPORTED = "reported"
@@ -44,9 +45,9 @@ def _daily(job: _Job, points: Floats) -> Floats:
     record = tuple(name if name in model.compartments else str(model.case_flow) for name in job.names)
     values, reporting = problem.outputs(points, problem.observations.clock.times(job.dates), record)
     for position, name in enumerate(record):
-        if name in model.flows:
-            new = np.diff(values[:, position], axis=1, prepend=np.nan)
-            values[:, position] = np.maximum(new, 0) * reporting[:, None]
+        if name not in model.compartments:
+            values[:, position, 1:] = reported_cases(values[:, position], reporting[:, None])
+            values[:, position, 0] = np.nan
     return values
 
 

@@ -11,6 +11,7 @@ from pendula.engines import Engine, Ode, Setup
 from pendula.errors import InputError
 from pendula.forecasting import ENGINE, Outlook
 from pendula.inference import SavedFit
+from pendula.observation import reported_cases
 
 _RANDOM_RUNS = 200
 
@@ -24,7 +25,7 @@ class Reporting:
 
     def cases(self, flow: Floats, since: int = 0) -> Floats:
         """Cases [run, day, region] after time `since`, from the running total `flow[run, time, group, region]`."""
-        return np.maximum(np.diff(flow[:, since:].sum(axis=2), axis=1), 0) * self.scale[since : flow.shape[1] - 1]
+        return reported_cases(flow[:, since:].sum(axis=2), self.scale[since : flow.shape[1] - 1])
 
     def last_week(self, flow: Floats) -> Floats:
         """The cases [run, region] in the seven days up to the last time of `flow`."""

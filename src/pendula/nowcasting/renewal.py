@@ -13,7 +13,7 @@ from pendula.data import DEFAULT_AWAY, DateLike, Floats, Regions, Tables, as_day
 from pendula.errors import InputError
 from pendula.io import Result
 from pendula.model import DEFAULT_MODEL, load_model
-from pendula.observation import SHORTEST_HISTORY, TOTAL, History, fading_means, history_of, lagged_sums, with_total
+from pendula.observation import SHORTEST_HISTORY, TOTAL, History, ewma, history_of, lagged_sums, with_total
 
 _BELIEF = 3
 """A region's R starts from that of the total, with the weight of this many cases."""
@@ -135,5 +135,5 @@ def _dispersion(cases: Floats) -> Floats:
     """Variance over Poisson's, from how far recent weeks lay from the line between their neighbours."""
     now, before, first = (counts + 1 for counts in (cases[14:], cases[7:-7], cases[:-14]))
     bends = np.abs(np.log(now * first / before**2)) / np.sqrt(1 / now + 4 / before + 1 / first)
-    usual = fading_means(bends, _NOISE_HALF_LIFE)
+    usual = ewma(bends, _NOISE_HALF_LIFE)
     return np.vstack([np.ones((14, cases.shape[1])), np.maximum(usual**2 * np.pi / 2, 1)])

@@ -1,126 +1,52 @@
-"""Observed cases as seven-day sums, which no weekday effect disturbs."""
+"""Counts of any kind as weekly sums, which no day-of-week effect disturbs, and as totals over regions."""
 
-from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from pendula.data import Cases, Floats, Mixing, Regions, Tables, per_head
-from pendula.errors import InputError, listed
-from pendula.observation.anomalies import days_off, repair
+from pendula.data import Cases, Floats, Regions
+from pendula.observation.day_of_week import days_off
 from pendula.observation.smoothing import lagged_sums
-
-SHORTEST_HISTORY = 3
-"""In weeks."""
 
 TOTAL = "total"
 """The name of all regions together."""
 
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """Cases in the seven days up to each date, `[date, region]`: as `reported` (NaN if unknown), and `repaired`.
-
-    `daily` holds the repaired counts of the same dates, where the source has daily counts.
-    """
-
-    dates: pd.DatetimeIndex
-    regions: Regions
-    reported: Floats
-    repaired: Floats
-    daily: Floats | None
-    contacts: Mixing
-    notes: tuple[str, ...]
+_Rows = TypeVar("_Rows", np.ndarray, pd.DatetimeIndex)
 
 
-def history_of(tables: Tables, away: float, weeks: int) -> History:
-    """Refuses tables with fewer than `weeks` weeks of cases."""
-    cases, regions = tables.require_cases(), tables.require_regions()
-    if (enough := first_origin(cases, weeks)) > cases.dates[-1]:
-        raise InputError(
-            f"This needs at least {weeks} weeks ({7 * weeks} days) of cases, but up to {cases.dates[-1]:%Y-%m-%d} "
-            f"there are {7 * weeks - (enough - cases.dates[-1]).days} days. Add earlier cases, or use cases up to "
-            f"{enough:%Y-%m-%d} or later."
-        )
-    cases = cases.between(_first_report(cases))
-    reported = reported_weeks(cases, regions)
-    if _is_daily(cases):
-        mended = repair(_with_early_guesses(cases.values, regions), 7)
-        dates, reported, repaired = cases.dates[6:], reported[6:], _seven_day_sums(mended.values)[6:]
-    else:
-        mended = repair(_with_early_guesses(reported, regions), 1)
-        dates, repaired = pd.date_range(cases.dates[0], cases.dates[-1], name="date"), mended.values
-        if cases.period == "week":
-            reported, repaired = _between_weeks(reported), _between_weeks(repaired)
-    daily = mended.values[6:] if _is_daily(cases) else None
-    notes = []
-    if counts := [f"{count:,} {cause}" for cause, count in mended.causes.items() if count]:
-        notes.append(f"To find the trend, some values were replaced by what was to be expected: {', '.join(counts)}.")
-    latest = cases.values[cases.dates > dates[-1] - pd.Timedelta(weeks=2)]
-    if silent := [regions.ids[k] for k in np.flatnonzero(np.isnan(latest).all(axis=0))]:
-        notes.append(f"Nothing was reported in the last two weeks for {listed(silent)}, whose figures are guesses.")
-    return History(
-        dates, regions, reported, repaired, daily, Mixing.of(regions.population, tables.commuting, away), tuple(notes)
-    )
-
-
-def first_origin(cases: Cases, weeks: int) -> pd.Timestamp:
-    """The date by which there are `weeks` weeks of cases. Refuses cases from which no forecast can be made."""
-    if cases.period == "month" or cases.counts == "prevalence":
-        given = "monthly" if cases.period == "month" else "of people infectious at a time (prevalence)"
-        raise InputError(
-            f"R(t) and forecasts need new cases by day or by week, but these counts are {given}. "
-            "Give such cases, or use `pendula fit` on these."
-        )
-    if TOTAL in cases.ids:
-        raise InputError(f"A region has the id '{TOTAL}', which stands for the sum of all. Leave it out or rename it.")
-    return _first_report(cases) + pd.Timedelta(days=7 * weeks - (1 if _is_daily(cases) else 7))
+def seven_day_sums(daily: Floats) -> Floats:
+    """Up to each date. A week is NaN unless it is whole, but for regular days off."""
+    sums = lagged_sums(np.where(days_off(daily), 0, daily), np.ones(7))
+    sums[:6] = np.nan
+    return sums
 
 
 def reported_weeks(cases: Cases, regions: Regions) -> Floats:
-    """Reported cases in the seven days up to each of the dates. A week with a gap in it is NaN."""
+    """People in the seven days up to each of the dates. Weekly and monthly counts stay as they are.
+
+    A 7-day incidence becomes the cases behind it, and a prevalence its mean over the week.
+    """
     if cases.counts == "incidence7":
-        return cases.values * regions.population / 1e5
-    if cases.period == "week":
+        return cases.values * regions.select(cases.ids).population / 100_000
+    if cases.period != "day":
         return cases.values
-    gaps = np.isnan(cases.values)
-    sums = _seven_day_sums(np.where(gaps, 0, cases.values))
-    sums[_seven_day_sums(gaps & ~days_off(cases.values)) > 0] = np.nan
-    sums[:6] = np.nan
-    return sums
+    return seven_day_sums(cases.values) / (7 if cases.counts == "prevalence" else 1)
+
+
+def weeks_of(daily: _Rows) -> _Rows:
+    """The rows of the last date and of every seventh day before it."""
+    return daily[(len(daily) - 1) % 7 :: 7]
+
+
+def weekly_totals(cases: Cases, regions: Regions) -> Cases:
+    """`reported_weeks` without overlap: daily rows become the weeks that end on the last date."""
+    values, counts = reported_weeks(cases, regions), "new" if cases.counts == "incidence7" else cases.counts
+    if cases.period != "day":
+        return Cases(cases.dates, cases.ids, values, counts, cases.period)
+    return Cases(weeks_of(cases.dates), cases.ids, weeks_of(values), counts, "week")
 
 
 def with_total(values: Floats) -> Floats:
     """`values[..., region]` with their sum as a first region."""
     return np.concatenate([values.sum(axis=-1, keepdims=True), values], axis=-1)
-
-
-def _is_daily(cases: Cases) -> bool:
-    return cases.period == "day" and cases.counts == "new"
-
-
-def _first_report(cases: Cases) -> pd.Timestamp:
-    reporting = cases.dates[~np.isnan(cases.values).all(axis=1)]
-    if reporting.empty:
-        raise InputError(f"All case values up to {cases.dates[-1]:%Y-%m-%d} are missing. Choose a later date.")
-    return reporting[0]
-
-
-def _with_early_guesses(values: Floats, regions: Regions) -> Floats:
-    """Until its first report, a region is taken to have had the incidence of the others."""
-    started, known = np.logical_or.accumulate(~np.isnan(values)), values >= 0
-    incidence = np.where(known, values, 0).sum(axis=1) * per_head(known @ regions.population)
-    return np.where(started, values, incidence[:, None] * regions.population)
-
-
-def _seven_day_sums(values: np.ndarray) -> Floats:
-    return lagged_sums(values, np.ones(7))
-
-
-def _between_weeks(weekly: Floats) -> Floats:
-    """A row for each day, with steady growth from one week's sum to the next."""
-    logs = np.log1p(np.maximum(weekly, 0))
-    daily = np.expm1(logs[:-1, None] + np.diff(logs, axis=0)[:, None] * np.arange(7)[:, None] / 7)
-    daily = np.vstack([daily.reshape(-1, weekly.shape[1]), weekly[-1:]])
-    daily[::7] = weekly
-    return daily

@@ -6,9 +6,9 @@ Each value is judged by earlier ones alone, so past weeks look as they did when 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pendula.data import Floats
+from pendula.observation.day_of_week import days_off
 
 _MEMORY = 0.7
 """The weight that a weekday's usual share keeps from one week to the next."""
@@ -75,13 +75,6 @@ def repair(reports: Floats, cycle: int) -> Repaired:
         "that looked like dumps of backlog": capped,
     }
     return Repaired(values, {cause: int(found.sum()) for cause, found in causes.items()})
-
-
-def days_off(daily: Floats) -> NDArray[np.bool_]:
-    """Blanks on a weekday that is blank week after week, while others are not. Their cases stand on other days."""
-    blank = np.vstack([np.ones((21, daily.shape[1]), bool), np.isnan(daily)])
-    earlier = [blank[21 - lag : len(blank) - lag] for lag in range(22)]
-    return np.all(earlier[::7], axis=0) & ~np.all(earlier[1:7], axis=0)
 
 
 class _Pattern:

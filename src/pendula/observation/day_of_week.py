@@ -4,12 +4,22 @@ import numpy as np
 from scipy import special
 
 from pendula.data import Cases, Floats
+from pendula.observation.smoothing import lagged_sums
 
 _LEAST_ROWS = 42
 """A shorter span borrows earlier rows."""
 _ENOUGH_CASES = 20
 """Beyond this many a day, more cases hardly make a ratio surer: reports scatter more than chance alone would."""
 _SIGNIFICANCE = 0.005
+
+
+def days_off(daily: Floats) -> np.ndarray:
+    """Blanks on a weekday that is blank three weeks running, while others are not. Their cases stand on other days."""
+    blank = np.isnan(daily)
+    blank &= lagged_sums(blank, np.ones(7)) < 7
+    weekly = np.arange(15) % 7 == 0
+    third = lagged_sums(blank, weekly * 1.0) == 3
+    return lagged_sums(third[::-1], weekly * 1.0)[::-1] > 0
 
 
 def weekday_effects(cases: Cases, rows: int) -> Floats | None:

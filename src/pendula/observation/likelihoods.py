@@ -1,12 +1,17 @@
-"""How far expected values lie from observed ones. Each loss is a sum of squared residuals, its deviance."""
+"""Gaussian, Poisson and negative binomial likelihoods, each as a sum of squared deviance residuals.
+
+A residual is ±√(2 · (log P(y | mean y) − log P(y | mean μ))), so least squares on them is maximum likelihood
+(McCullagh and Nelder 1989, "Generalized Linear Models"). For `squares` it is μ − y.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from pendula.data import Floats
 from pendula.errors import require_known
+from pendula.observation.negative_binomial import NegativeBinomial
 
 LOSSES = ("squares", "poisson", "negbin")
 
@@ -33,7 +38,7 @@ class Loss:
         if not self.is_for_counts:
             return np.ones_like(expected)
         mean = _mean(expected)
-        return mean + mean**2 / self.size if self.name == "negbin" else mean
+        return NegativeBinomial(self.size).variance(mean) if self.name == "negbin" else mean
 
     def residuals(self, observed: Floats, expected: Floats) -> Floats:
         if not self.is_for_counts:
@@ -55,22 +60,14 @@ class Loss:
         if not self.is_for_counts:
             variance = max(float(np.mean((observed - expected) ** 2)), np.finfo(float).tiny)
             return -len(observed) / 2 * float(np.log(2 * np.pi * variance) + 1)
-        mean, size = _mean(expected), self.size
-        if self.name == "poisson":
-            terms = observed * np.log(mean) - mean
-        else:
-            terms = special.gammaln(observed + size) - special.gammaln(size) - size * np.log1p(mean / size)
-            terms += observed * np.log(mean / (mean + size))
-        return float(np.sum(terms - special.gammaln(observed + 1)))
+        mean = _mean(expected)
+        if self.name == "negbin":
+            return float(NegativeBinomial(self.size).log_probability(observed, mean).sum())
+        return float(np.sum(observed * np.log(mean) - mean - special.gammaln(observed + 1)))
 
     def tuned(self, observed: Floats, expected: Floats) -> "Loss":
         """The same loss with the most likely `size`."""
-        best = optimize.minimize_scalar(
-            lambda log_size: -Loss(self.name, np.exp(log_size)).log_likelihood(observed, expected),
-            bounds=np.log([1e-2, 1e6]),
-            options={"xatol": 1e-3},
-        )
-        return Loss(self.name, float(np.exp(best.x)))
+        return Loss(self.name, NegativeBinomial.fitted(observed, _mean(expected)).size)
 
 
 def _mean(expected: Floats) -> Floats:

@@ -1,4 +1,7 @@
-"""What the data are in a model's terms: a compartment on a date, or a flow over a period."""
+"""The observation model: a compartment on a date, or a flow over a period, as it is expected to be reported.
+
+With F the running total of a flow, a period's cases are (F(close) − F(open)) · ascertainment · day-of-week effect.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Cases, Clock, DateLike, Floats, Regions, Tables
-from pendula.errors import InputError, require_known
-from pendula.model import Model
+from pendula.errors import Argument, InputError, listed, require_known
+from pendula.model import Model, summands
 from pendula.observation.day_of_week import weekday_effects
 
 _FREQUENCIES = {"day": "D", "week": "7D", "month": "MS"}
@@ -111,13 +114,22 @@ class Observations:
         """From `outputs[run, series, time, region]` to what would be reported, as [run, series, date, region]."""
         expected = np.empty((len(outputs), len(self.series), len(self.dates), outputs.shape[-1]))
         for position, (series, (rows, factors, before)) in enumerate(zip(self.series, self._readings, strict=True)):
-            people = outputs[:, position, rows[1]]
-            if series.is_flow:
-                people -= outputs[:, position, rows[0]]
-            if position == 0:
-                people *= reporting[:, None, :]
+            output, ascertainment = outputs[:, position], reporting[:, None] if position == 0 else 1.0
+            people = (
+                reported_cases(output, ascertainment, *rows) if series.is_flow else output[:, rows[1]] * ascertainment
+            )
             expected[:, position] = people * factors + before
         return expected
+
+
+def reported_cases(
+    flow: Floats,
+    ascertainment: Floats | float,
+    opens: np.ndarray | slice = slice(-1),
+    closes: np.ndarray | slice = slice(1, None),
+) -> Floats:
+    """[run, period, region] from the running total `flow[run, time, region]`; by default from each time to the next."""
+    return np.maximum(flow[:, closes] - flow[:, opens], 0) * ascertainment
 
 
 def observations_of(
@@ -126,13 +138,17 @@ def observations_of(
     regions, given = tables.require_regions(), dict(further)
     if tables.cases is not None or not given:
         name = counted_by(model, tables.require_cases())
-        if name in given:
+        if any(_are_same(name, other) for other in given):
             raise InputError(f"The cases are already a series of {name}. Give that series only once.")
         given = {name: tables.require_cases(), **given}
     main = next(iter(given.values()))
     dates = main.between(since, until).dates
     for name, cases in given.items():
-        require_known(name, [*model.compartments, *model.flows], f"a compartment or a flow of {model.name}")
+        if len(parts := summands(name)) == 1:
+            require_known(name, [*model.compartments, *model.flows], f"a compartment or a flow of {model.name}")
+        else:
+            for part in parts:
+                require_known(part, model.flows, f"a flow of {model.name}, and only flows can be summed")
         if name in model.compartments and cases.counts != "prevalence":
             raise InputError(f"{name} is a compartment, so its series must be a prevalence. For new cases name a flow.")
         if cases.period != main.period or not cases.dates.isin(dates).any():
@@ -145,13 +161,25 @@ def observations_of(
 
 
 def counted_by(model: Model, cases: Cases) -> str:
-    """The flow that new cases count, or for a prevalence the infectious compartment."""
+    """The flow that new cases count, or for a prevalence the infectious compartment that the cases enter."""
     if model.case_flow is None:
         raise InputError(f'{model.name} does not show which flow the cases count. Add observed = "FLOW" to its file.')
     if cases.counts != "prevalence":
         return model.case_flow
-    entered = model.flows[model.case_flow].target
-    return str(entered) if entered in model.infectious or not model.infectious else model.infectious[0]
+    entered = {model.flows[name].target for name in summands(model.case_flow)}
+    infectious = [name for name in model.infectious if name in model.people] or model.compartments
+    candidates = [name for name in infectious if name in entered] or infectious
+    if len(candidates) > 1:
+        raise InputError(
+            f"The cases are a prevalence, which in {model.name} could count {listed(candidates)}. "
+            f"Name the compartment: give them as {Argument('series')} instead of as cases.",
+            argument="series",
+        )
+    return candidates[0]
+
+
+def _are_same(name: str, other: str) -> bool:
+    return set(summands(name)) == set(summands(other))
 
 
 def _series(model: Model, name: str, cases: Cases, regions: Regions, dates: pd.DatetimeIndex) -> Series:
@@ -161,11 +189,13 @@ def _series(model: Model, name: str, cases: Cases, regions: Regions, dates: pd.D
         per_person = 100_000 / np.where(people > 0, people, 100_000)
     is_daily = cases.counts == "new" and cases.period == "day"
     weekdays = weekday_effects(cases, len(dates)) if is_daily else None
-    return Series(name, _label(model, name, cases, people.max() <= 1), name in model.flows, cases, per_person, weekdays)
+    return Series(
+        name, _label(model, name, cases, people.max() <= 1), name not in model.compartments, cases, per_person, weekdays
+    )
 
 
 def _label(model: Model, name: str, cases: Cases, is_share: bool) -> str:
     if name in model.compartments:
         return f"{'Share' if is_share else 'People'} in {name}"
     kinds = {"new": f"New cases a {cases.period}", "incidence7": "7-day incidence per 100,000"}
-    return kinds.get(cases.counts, "Cases so far") + ("" if name == model.case_flow else f" ({name})")
+    return kinds.get(cases.counts, "Cases so far") + ("" if _are_same(name, model.case_flow or "") else f" ({name})")

@@ -1,21 +1,25 @@
-"""Sums and means along time, the first axis, in which each row sees only itself and earlier ones."""
+"""One-sided linear filters along time, the first axis: each row sees only itself and earlier ones.
+
+The exponentially weighted sum is s[t] = x[t] + 2^(−1 / half-life) · s[t − 1], and the exponentially weighted
+moving average (EWMA) divides it by the sum of the weights.
+"""
 
 import numpy as np
 
 from pendula.data import Floats
 
 
-def fading_sums(values: Floats, half_life: float) -> Floats:
+def exponential_sums(values: Floats, half_life: float) -> Floats:
     """A row's weight halves every `half_life` rows."""
-    sums, kept = values.astype(float), 0.5 ** (1 / half_life)
+    sums, decay = values.astype(float), 0.5 ** (1 / half_life)
     for row in range(1, len(sums)):
-        sums[row] += kept * sums[row - 1]
+        sums[row] += decay * sums[row - 1]
     return sums
 
 
-def fading_means(values: Floats, half_life: float) -> Floats:
+def ewma(values: Floats, half_life: float) -> Floats:
     """For `values[time, series]`."""
-    return fading_sums(values, half_life) / fading_sums(np.ones((len(values), 1)), half_life)
+    return exponential_sums(values, half_life) / exponential_sums(np.ones((len(values), 1)), half_life)
 
 
 def lagged_sums(values: np.ndarray, weights: Floats) -> Floats:

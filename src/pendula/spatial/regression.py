@@ -11,9 +11,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import optimize, sparse, special
+from scipy import optimize, sparse
 
 from pendula.data import Cases, Floats, Mixing, per_head
+from pendula.observation import NegativeBinomial
 
 _MEMORY = 0.6
 """The weight that a region's earlier weeks keep from one week to the next."""
@@ -71,9 +72,9 @@ class SharesProblem:
     def score_with(self, residence: sparse.csr_array) -> float:
         """The held-out weeks' log score when the incidence among those met from other regions is one more guess."""
         guesses = np.concatenate([self._guesses, self._as_expected(self._met(residence) * self.population)[None]])
-        weights, size = self._uniform_fit
-        weights = self._weights(guesses, np.append(weights, 0), size)
-        return self._score(guesses, weights, self._size(guesses, weights))
+        weights, noise = self._uniform_fit
+        weights = self._weights(guesses, np.append(weights, 0), noise)
+        return self._score(guesses, weights, self._noise(guesses, weights))
 
     def _met(self, residence: sparse.csr_array) -> Floats:
         """The incidence among the other regions' residents whom each region meets.
@@ -102,40 +103,34 @@ class SharesProblem:
         return guess / np.maximum(guess.sum(axis=1, keepdims=True), 1e-300) * self.counts.sum(axis=1, keepdims=True)
 
     @cached_property
-    def _uniform_fit(self) -> tuple[Floats, float]:
+    def _uniform_fit(self) -> tuple[Floats, NegativeBinomial]:
         return self._fitted(self._guesses)
 
-    def _fitted(self, guesses: Floats) -> tuple[Floats, float]:
+    def _fitted(self, guesses: Floats) -> tuple[Floats, NegativeBinomial]:
         """The weights and the negative binomial's size, each fitted in turn given the other."""
-        weights, size = np.full(len(guesses), 1 / len(guesses)), 10.0
+        weights, noise = np.full(len(guesses), 1 / len(guesses)), NegativeBinomial(10.0)
         for _ in range(4):
-            weights = self._weights(guesses, weights, size)
-            size = self._size(guesses, weights)
-        return weights, size
+            weights = self._weights(guesses, weights, noise)
+            noise = self._noise(guesses, weights)
+        return weights, noise
 
-    def _size(self, guesses: Floats, weights: Floats) -> float:
+    def _noise(self, guesses: Floats, weights: Floats) -> NegativeBinomial:
         known = self.known[self.training]
         counts, mean = self.counts[self.training][known], weights @ guesses[:, self.training][:, known] + _FLOOR
-        distinct, repeats = np.unique(counts, return_counts=True)
+        return NegativeBinomial.fitted(counts, mean)
 
-        def loss(log_size: float) -> float:
-            size = np.exp(log_size)
-            return -(repeats @ _constant(distinct, size) + _kernel(counts, mean, size).sum())
-
-        return float(np.exp(optimize.minimize_scalar(loss, bounds=(-4, 10), options={"xatol": 1e-4}).x))
-
-    def _weights(self, guesses: Floats, start: Floats, size: float) -> Floats:
+    def _weights(self, guesses: Floats, start: Floats, noise: NegativeBinomial) -> Floats:
         """Fisher scoring: least squares weighted by 1 / variance, with no weight below 0."""
         known = self.known[self.training]
         design, counts, weights = guesses[:, self.training][:, known], self.counts[self.training][known], start
 
         def likelihood(weights: Floats) -> float:
-            return _kernel(counts, weights @ design + _FLOOR, size).sum()
+            return noise.log_kernel(counts, weights @ design + _FLOOR).sum()
 
         best = likelihood(weights)
         for _ in range(50):
             mean = weights @ design + _FLOOR
-            weighted = design / (mean + mean**2 / size)
+            weighted = design / noise.variance(mean)
             information = weighted @ design.T
             root = np.linalg.cholesky(information + 1e-10 * information.trace() * np.eye(len(design)))
             step = optimize.nnls(root.T, np.linalg.solve(root, weighted @ (counts - _FLOOR)))[0] - weights
@@ -146,15 +141,6 @@ class SharesProblem:
                 break
         return weights
 
-    def _score(self, guesses: Floats, weights: Floats, size: float) -> float:
+    def _score(self, guesses: Floats, weights: Floats, noise: NegativeBinomial) -> float:
         counts, mean = self.counts[self.held_out], np.tensordot(weights, guesses[:, self.held_out], 1) + _FLOOR
-        return float((_constant(counts, size) + _kernel(counts, mean, size))[self.known[self.held_out]].sum())
-
-
-def _constant(counts: Floats, size: float) -> Floats:
-    return special.gammaln(counts + size) - special.gammaln(size) - special.gammaln(counts + 1)
-
-
-def _kernel(counts: Floats, mean: Floats, size: float) -> Floats:
-    """The part of the negative binomial's log probability that depends on its mean."""
-    return counts * np.log(mean / size) - (counts + size) * np.log1p(mean / size)
+        return float(noise.log_probability(counts, mean)[self.known[self.held_out]].sum())

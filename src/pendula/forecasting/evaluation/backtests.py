@@ -16,10 +16,9 @@ from pendula.forecasting.evaluation.scores import flat_baseline, score, summaris
 from pendula.forecasting.forecasts import quantiles_of, refuse_transmission_rate
 from pendula.forecasting.hub import LEVELS, hub_table
 from pendula.forecasting.outlook import outlook_of
-from pendula.forecasting.trend.features import weeks_of
 from pendula.forecasting.trend.regression import WEEKS
 from pendula.io import Result
-from pendula.observation import SHORTEST_HISTORY, first_origin, reported_weeks, with_total
+from pendula.observation import SHORTEST_HISTORY, first_origin, reported_weeks, weeks_of, with_total
 from pendula.parallel import map_parts
 
 REVISIONS = (

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pendula.data import Floats, per_head
-from pendula.observation import History, fading_means, lagged_sums
+from pendula.observation import History, ewma, lagged_sums, weeks_of
 
 _FEW = 10
 """Added to counts before comparing them, so that a change among few cases means little."""
@@ -40,11 +40,6 @@ class Predictors:
         return cls(level, trend, settled, np.stack(values, axis=-1), np.array(beliefs).T, np.array(doubts))
 
 
-def weeks_of(sums: Floats) -> Floats:
-    """The rows of the last date and of every seventh day before it."""
-    return sums[(len(sums) - 1) % 7 :: 7]
-
-
 def common_predictors(history: History) -> Predictors:
     """For the growth of all regions together."""
     total = weeks_of(history.repaired).sum(axis=1, keepdims=True)
@@ -59,9 +54,9 @@ def common_predictors(history: History) -> Predictors:
         (growth, (0.75, 1.3, 1.65, 1.85), 0.06),
         (trust * _tamed(_ratio(latest, earlier * np.exp(weekly)), 0.3), (0.45, 0.75, 1.1, 1.3), 0.15),
         (trust * _tamed(weekly - _before(weekly), 0.3), (0.05, 0.15, 0.2, 0.25), 0.1),
-        (_tamed(_ratio(level, fading_means(total, 12)), 1.5), (-0.025, -0.07, -0.12, -0.17), 0.015),
+        (_tamed(_ratio(level, ewma(total, 12)), 1.5), (-0.025, -0.07, -0.12, -0.17), 0.015),
     ]
-    return Predictors.of(level, growth, np.log((fading_means(total, 3) + 0.1) / (level + 0.1)), rows)
+    return Predictors.of(level, growth, np.log((ewma(total, 3) + 0.1) / (level + 0.1)), rows)
 
 
 def local_predictors(history: History) -> Predictors:
@@ -76,7 +71,7 @@ def local_predictors(history: History) -> Predictors:
         return _shares(cases + 1e-3 * _shares(people)) * total
 
     # A region with few cases borrows from its earlier weeks and from its neighbours.
-    usual = scaled(fading_means(weeks + 0.1 * _shares(people), 1))
+    usual = scaled(ewma(weeks + 0.1 * _shares(people), 1))
     guess = 0.8 * usual + 0.2 * near
     level = scaled(guess * (weeks + _FEW / 2) / (guess + _FEW / 2))
     latest, earlier = _latest_days(history)
@@ -96,11 +91,11 @@ def local_predictors(history: History) -> Predictors:
         (_ratio(near, scaled(_before(near))), (0.2, 0.3, 0.3, 0.3), 0.2),
         (_ratio(wider, scaled(_before(wider))), (0, 0, 0, 0), 0.2),
         # The pull towards the region's usual share, and reports that are overdue
-        (_ratio(scaled(fading_means(_shares(weeks), 26)), level), (0.03, 0.06, 0.09, 0.12), 0.1),
+        (_ratio(scaled(ewma(_shares(weeks), 26)), level), (0.03, 0.06, 0.09, 0.12), 0.1),
         (_ratio(weeks, np.where(reported >= 0, reported, weeks)), (0, 0, 0, 0), 0.2),
     ]
     shares = _shares(level + 1e-9 * _shares(people))
-    settled = _ratio(scaled(fading_means(_shares(weeks), 3)), level)
+    settled = _ratio(scaled(ewma(_shares(weeks), 3)), level)
 
     def centred(values: Floats) -> Floats:
         tamed = _tamed(values, 1.5)

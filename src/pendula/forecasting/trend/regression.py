@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import softmax
 
 from pendula.data import Floats
-from pendula.forecasting.trend.features import Predictors, common_predictors, local_predictors, weeks_of
-from pendula.observation import History, fading_sums, lagged_sums
+from pendula.forecasting.trend.features import Predictors, common_predictors, local_predictors
+from pendula.observation import History, exponential_sums, lagged_sums, weeks_of
 
 WEEKS = 4
 OFFSET = 1.0
@@ -113,4 +113,4 @@ def _blend(variants: Floats, changes: Floats, weights: Floats, ahead: int) -> Fl
 
 def _known_by_then(terms: Floats, delay: int, half_life: float) -> Floats:
     """Fading sums over the origins that lie at least `delay` weeks back."""
-    return fading_sums(lagged_sums(terms, np.eye(delay + 1)[delay]), half_life)
+    return exponential_sums(lagged_sums(terms, np.eye(delay + 1)[delay]), half_life)
