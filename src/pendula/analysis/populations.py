@@ -95,7 +95,7 @@ def one_region(setup: Setup, time: float) -> Setup:
             name: TimeVarying(np.zeros(1), np.full((1, 1, 1, 1), level_of(setup, name, time)))
             for name in setup.parameters
         },
-        initial=setup.initial.sum(axis=(2, 3), keepdims=True) / parts,
+        state=replace(setup.state, people=setup.state.people.sum(axis=(2, 3), keepdims=True) / parts),
         notes=(*setup.notes, note),
     )
 

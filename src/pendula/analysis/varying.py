@@ -40,7 +40,7 @@ def runs_of(setup: Setup, runs: range) -> Setup:
         name: replace(track, values=track.values[:, runs.start : runs.stop]) if track.values.shape[1] > 1 else track
         for name, track in setup.parameters.items()
     }
-    return replace(setup, parameters=tracks, initial=setup.initial_of(runs), runs=len(runs))
+    return replace(setup, parameters=tracks, state=setup.state.of_runs(runs), runs=len(runs))
 
 
 def elasticities(

@@ -16,12 +16,14 @@ from .preparing import regions_for as regions_for
 from .running import parts_of as parts_of
 from .running import run as run
 from .running import run_part as run_part
+from .running import run_with_state as run_with_state
 from .setup import Conditions as Conditions
 from .setup import Engine as Engine
 from .setup import Review as Review
 from .setup import Setup as Setup
 from .simulating import as_engine as as_engine
 from .simulating import simulate as simulate
+from .state import State as State
 from .stochastic.engine import Stochastic as Stochastic
 from .values import AXES as AXES
 from .values import Labels as Labels

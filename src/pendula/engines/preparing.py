@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pendula import limits
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions, frozen_floats
 from pendula.engines.setup import Setup
+from pendula.engines.state import State
 from pendula.engines.values import Labels, Schedule, TimeVarying, Value
 from pendula.errors import InputError, listed, require_known
 from pendula.model import Model, ModelLike, evaluate, lint, load_model
@@ -24,7 +25,7 @@ def prepare(
     away: float = DEFAULT_AWAY,
     ages: AgeGroups | None = None,
     parameters: Mapping[str, Value | Schedule] | None = None,
-    initial: Mapping[str, Value] | None = None,
+    initial: Mapping[str, Value] | State | None = None,
     record: Sequence[str] | None = None,
     runs: int | None = None,
     seed: int = 0,
@@ -39,7 +40,12 @@ def prepare(
     labels = Labels(() if ages is None else ages.names, regions)
     tracks = parameter_tracks(model, parameters or {}, labels)
     notes = list(lint(model))
-    start = _initial_state(model, initial, labels, np.ones(1) if ages is None else ages.shares, notes)
+    shares = np.ones(1) if ages is None else ages.shares
+    if isinstance(initial, State):
+        _check_state(initial, model, (len(shares), len(regions)))
+    else:
+        people = _initial_state(model, initial, labels, shares, notes)
+        initial = State(time=0.0, people=people, stages=model.compartments)
     outputs = (
         model.compartments if record is None else tuple(dict.fromkeys([record] if isinstance(record, str) else record))
     )
@@ -54,11 +60,11 @@ def prepare(
         away=away,
         ages=ages,
         parameters=tracks,
-        initial=start,
-        times=_times(days),
+        state=initial,
+        times=_times(days, initial.time),
         record=outputs,
         runs=_count_runs(
-            runs, {name: track.values.shape[1] for name, track in tracks.items()} | {"initial": len(start)}
+            runs, {name: track.values.shape[1] for name, track in tracks.items()} | {"initial": len(initial.people)}
         ),
         seed=int(seed),
         notes=tuple(notes),
@@ -109,6 +115,19 @@ def _check_timed_flows(model: Model, tracks: Mapping[str, TimeVarying]) -> None:
                 raise InputError(f"With these parameters {name} takes no time: {flow.duration}. Change them.")
 
 
+def _check_state(state: State, model: Model, cells: tuple[int, int]) -> None:
+    for stage in state.stages:
+        require_known(stage.partition(".")[0], model.compartments, f"a compartment of {model.name}")
+    if state.people.shape[1:] != (len(state.stages), *cells) or not (
+        0 <= state.people.min() <= state.people.max() < np.inf
+    ):
+        raise InputError(
+            f"The state must hold 0 or more people for {cells[0]} age groups in {cells[1]:,} regions, but its "
+            f"stages, groups and regions are {state.people.shape[1:]}. Give the ages and regions that it came from.",
+            argument="initial",
+        )
+
+
 def _initial_state(
     model: Model, given: Mapping[str, Value] | None, labels: Labels, shares: Floats, notes: list[str]
 ) -> Floats:
@@ -156,15 +175,19 @@ def _initial_state(
     return state
 
 
-def _times(days: float | ArrayLike) -> Floats:
+def _times(days: float | ArrayLike, start: float) -> Floats:
     if isinstance(days, Real):
         if not 0 <= float(days) < np.inf:
             raise InputError(f"A simulation cannot last {days} days. Give a number of 0 or more.")
         limits.TIMES.check(float(days))
-        return np.unique(np.append(np.arange(int(float(days)) + 1.0), float(days)))
+        return start + np.unique(np.append(np.arange(int(float(days)) + 1.0), float(days)))
     times = frozen_floats(days, "Times")
-    if times.ndim != 1 or not len(times) or not (times[0] >= 0 and (np.diff(times) > 0).all() and times[-1] < np.inf):
-        raise InputError("Give the times as a rising list that starts at 0 or later.")
+    if (
+        times.ndim != 1
+        or not len(times)
+        or not (times[0] >= start and (np.diff(times) > 0).all() and times[-1] < np.inf)
+    ):
+        raise InputError(f"Give the times as a rising list that starts at {start:g} or later.")
     limits.TIMES.check(len(times))
     return times.copy()
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from pendula import limits
 from pendula.data import Floats
-from pendula.engines.setup import Engine, Setup
+from pendula.engines.setup import Engine, Setup, Stepper
+from pendula.engines.state import State, joined
 from pendula.parallel import map_parts
 
 
@@ -20,27 +21,45 @@ def parts_of(setup: Setup, engine: Engine) -> list[range]:
 def run_part(setup: Setup, engine: Engine, runs: range, out: Floats | None = None) -> Floats:
     """The results of these runs alone, as [run, output, time, group, region]."""
     out = _room_for(setup, len(runs)) if out is None else out
+    _advanced(setup, engine, runs, out)
+    return out
+
+
+def _advanced(setup: Setup, engine: Engine, runs: range, out: Floats) -> Stepper:
     stepper = engine.start(setup, runs)
     review = setup.policy.start(setup, runs) if setup.policy else None
-    since, written = 0.0, int(setup.times[0] == 0)
-    stepper.advance(setup.conditions_at(0.0, runs), 0.0, out, range(written))
-    for until in _changes(setup):
+    since, end = float(setup.state.time), float(setup.times[-1])
+    written = int(setup.times[0] == since)
+    stepper.advance(setup.conditions_at(since, runs), since, out, range(written))
+    for until in [time for time in sorted({*setup.changes, end}) if since < time <= end]:
         conditions = setup.conditions_at(since, runs)
         if review:
             conditions = review(conditions, out[:, :, :written])
         reached = int(setup.times.searchsorted(until, side="right"))
         stepper.advance(conditions, until, out, range(written, reached))
         since, written = until, reached
-    return out
+    return stepper
 
 
 def run(setup: Setup, engine: Engine, job: str | None = None) -> Floats:
     """The results of all runs, as [run, output, time, group, region]."""
-    out, parts = _room_for(setup, setup.runs), parts_of(setup, engine)
-    for runs, values in zip(parts, map_parts(_fill, _Job(setup, engine, out), parts, job), strict=True):
+    return _in_parts(setup, engine, job, keeps_state=False)[0]
+
+
+def run_with_state(setup: Setup, engine: Engine, job: str | None = None) -> tuple[Floats, State]:
+    """As `run`, and the state at the last of the times."""
+    out, states = _in_parts(setup, engine, job, keeps_state=True)
+    return out, joined(states)
+
+
+def _in_parts(setup: Setup, engine: Engine, job: str | None, keeps_state: bool) -> tuple[Floats, list[State]]:
+    out, parts, states = _room_for(setup, setup.runs), parts_of(setup, engine), []
+    results = map_parts(_fill, _Job(setup, engine, keeps_state, out), parts, job)
+    for runs, (values, state) in zip(parts, results, strict=True):
         if not np.may_share_memory(values, out):
             out[runs.start : runs.stop] = values
-    return out
+        states += [state] if state else []
+    return out, states
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,24 +68,20 @@ class _Job:
 
     setup: Setup
     engine: Engine
+    keeps_state: bool
     out: Floats | None = None
 
     def __reduce__(self) -> Any:
-        return _Job, (self.setup, self.engine)
+        return _Job, (self.setup, self.engine, self.keeps_state)
 
 
-def _fill(job: _Job, runs: range) -> Floats:
-    return run_part(job.setup, job.engine, runs, None if job.out is None else job.out[runs.start : runs.stop])
+def _fill(job: _Job, runs: range) -> tuple[Floats, State | None]:
+    out = _room_for(job.setup, len(runs)) if job.out is None else job.out[runs.start : runs.stop]
+    stepper = _advanced(job.setup, job.engine, runs, out)
+    return out, stepper.state() if job.keeps_state else None
 
 
 def _room_for(setup: Setup, runs: int) -> Floats:
     shape = (runs, len(setup.record), len(setup.times), *setup.cells)
     limits.RESULT_VALUES.check(prod(shape))
     return np.empty(shape)
-
-
-def _changes(setup: Setup) -> list[float]:
-    end = float(setup.times[-1])
-    knots = {float(time) for track in setup.parameters.values() if len(track.times) > 1 for time in track.times}
-    knots.update(map(float, setup.policy.times if setup.policy else ()))
-    return sorted(time for time in knots | {end} if 0 < time <= end)

@@ -1,15 +1,17 @@
 """One simulation, fully resolved, and what an engine must offer to run it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions
-from pendula.engines.values import TimeVarying
-from pendula.model import Equations, Model, equations_of
+from pendula.engines.state import State
+from pendula.engines.values import TimeVarying, at_knots
+from pendula.model import Equations, Model, equations_of, stage_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,9 @@ class Conditions:
     commuting: Commuting | None
     away: float
 
+    def at(self, time: float) -> Floats:
+        return self.parameters if self.slopes is None else self.parameters + self.slopes * (time - self.since)
+
 
 Review: TypeAlias = Callable[[Conditions, Floats], Conditions]
 """From the planned conditions and the results so far, `[run, output, time, group, region]`, to the actual ones."""
@@ -36,7 +41,7 @@ class Policy(Protocol):
 
     @property
     def times(self) -> Sequence[float]:
-        """When it must be asked. It is also asked at time 0 and wherever a parameter's schedule has a knot."""
+        """When it must be asked. It is also asked at the start and wherever a parameter's schedule has a knot."""
 
     @property
     def needs_single_runs(self) -> bool:
@@ -49,8 +54,8 @@ class Policy(Protocol):
 class Setup:
     """Built by `prepare`. Loops that call an engine many times change one with `dataclasses.replace`.
 
-    `initial[run, compartment, group, region]` has one run if all start alike. `record` names compartments,
-    and flows, which are counted up from time 0. `times` rise from 0 or later.
+    `state` is the start, in any stages: `people_of` has it in those of `equations`. `record` names compartments,
+    and flows or sums of flows, which are counted up from the start. `times` rise from the state's time or later.
     """
 
     model: Model
@@ -59,7 +64,7 @@ class Setup:
     away: float = DEFAULT_AWAY
     ages: AgeGroups | None = None
     parameters: Mapping[str, TimeVarying]
-    initial: Floats
+    state: State
     times: Floats
     record: tuple[str, ...]
     runs: int = 1
@@ -69,7 +74,41 @@ class Setup:
 
     @cached_property
     def equations(self) -> Equations:
-        return equations_of(self.model)
+        """With the Erlang stages that the parameters call for, in every run and cell and at every time."""
+        return equations_of(self.model, self.stage_counts)
+
+    @cached_property
+    def stage_counts(self) -> dict[str, list[int]]:
+        """For each timed flow, the numbers of stages that it takes somewhere, in rising order."""
+        counts = {}
+        for name, flow in self.model.flows.items():
+            if flow.timing:
+                used = {key: self.parameters[key] for key in flow.timing.parameters}
+                found = np.unique(stage_count(flow, at_knots(used))).tolist()
+                is_gliding = any(values.smooth and len(values.times) > 1 for values in used.values())
+                counts[name] = list(range(found[0], found[-1] + 1)) if is_gliding else found
+        return counts
+
+    def with_fixed_stages(self, counts: Mapping[str, int] | None = None) -> "Setup":
+        """The same, but its model states the stages of each timed flow: `counts`, or else the middle one in use.
+
+        A fit needs that for an objective without jumps: fix them, search, and ask the unfixed setup with the fitted
+        parameters for its `stage_counts` again. The model that comes with it replays the same stages when saved.
+        """
+        chosen = {name: found[len(found) // 2] for name, found in self.stage_counts.items()} | dict(counts or {})
+        flows = {name: replace(flow, stages=chosen.get(name)) for name, flow in self.model.flows.items()}
+        return replace(self, model=replace(self.model, flows=flows))
+
+    @cached_property
+    def initial(self) -> Floats:
+        """The start as [run, compartment, group, region], with one run if all start alike."""
+        return self.state.by_compartment(self.model.compartments)
+
+    @cached_property
+    def changes(self) -> list[float]:
+        """When the conditions may change, even beyond the last of `times`."""
+        knots = {float(time) for values in self.parameters.values() if len(values.times) > 1 for time in values.times}
+        return sorted(knots.union(map(float, self.policy.times if self.policy else ())))
 
     @property
     def age_mixing(self) -> Floats:
@@ -94,6 +133,11 @@ class Setup:
         chosen = self.initial if len(self.initial) == 1 else self.initial[runs.start : runs.stop]
         return np.broadcast_to(chosen, (len(runs), *self.initial.shape[1:]))
 
+    def people_of(self, runs: range) -> Floats:
+        """The start as [run, stage, group, region], in the stages of `equations`."""
+        values = {name: each.at(self.state.time, runs)[0] for name, each in self.parameters.items()}
+        return self.state.of_runs(runs).in_stages(self.equations, values)
+
     def conditions_at(self, time: float, runs: range) -> Conditions:
         values, slopes = np.empty((len(self.parameters), len(runs), *self.cells)), None
         for row, name in enumerate(self.model.parameters):
@@ -103,9 +147,9 @@ class Setup:
                 slopes[row] = slope
         return Conditions(time, values, slopes, self.commuting, self.away)
 
-    def random_stream(self, run: int) -> np.random.SeedSequence:
-        """Run k's own stream: the same alone, in any batch and on any worker."""
-        return np.random.SeedSequence(self.seed, spawn_key=(run,))
+    def random_stream(self, key: int) -> np.random.SeedSequence:
+        """The stream of the run with this key: the same alone, in any batch and on any worker."""
+        return np.random.SeedSequence(self.seed, spawn_key=(key,))
 
 
 class Stepper(Protocol):
@@ -115,11 +159,23 @@ class Stepper(Protocol):
         """Go on from `conditions.since` to `until`, and fill `out[run, output, row, group, region]` for `rows`.
 
         The rows are those whose times lie after `since` and up to `until`. The first call has `since` and
-        `until` both 0, and its rows are those at time 0, if any.
+        `until` both at the start, and its rows are those at that time, if any.
         """
+
+    def state(self) -> State:
+        """Where the runs stand. An engine that starts from it goes on as this one would."""
+
+
+class Reorderable(Stepper, Protocol):
+    def reorder(self, indices: ArrayLike) -> None:
+        """Go on with the runs that `State.select` gives, as many as before. Their counts of flows go with them."""
 
 
 class Engine(Protocol):
+    @property
+    def is_random(self) -> bool:
+        """Whether runs with the same start and parameters differ by chance."""
+
     def runs_per_part(self, setup: Setup) -> int:
         """How many runs to start together. It must not depend on the workers, or results would."""
 

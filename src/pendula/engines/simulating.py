@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions
 from pendula.engines.preparing import prepare
-from pendula.engines.running import run
+from pendula.engines.running import run, run_with_state
 from pendula.engines.setup import Engine, Setup
+from pendula.engines.state import State
 from pendula.engines.values import Schedule, Value
 from pendula.errors import require_known
 from pendula.model import ModelLike
@@ -42,11 +43,12 @@ def simulate(
     away: float = DEFAULT_AWAY,
     ages: AgeGroups | None = None,
     parameters: Mapping[str, Value | Schedule] | None = None,
-    initial: Mapping[str, Value] | None = None,
+    initial: Mapping[str, Value] | State | None = None,
     record: Sequence[str] | None = None,
     engine: Engine | str = "ode",
     runs: int | None = None,
     seed: int = 0,
+    keep_state: bool = False,
 ) -> xr.Dataset:
     """Run a model. The result has a variable for each compartment, over `run`, `time`, `region` (and `group`).
 
@@ -55,8 +57,11 @@ def simulate(
 
     A parameter or an initial value is a number, a mapping from region ids, a list with one value a run (a
     batch, spread over all cores), or an array labelled with any of `run`, `group` and `region`. A parameter
-    may also be a `Schedule`. `record` chooses the compartments to keep, and may name flows, which are
-    counted up from time 0.
+    may also be a `Schedule`. `record` chooses the compartments to keep, and may name flows or sums of
+    flows such as "a + b", which are counted up from the start.
+
+    With `keep_state`, `result.attrs["state"]` is the state at the end. Given as `initial`, it goes on for `days`
+    more: with the same other arguments, as if it had never stopped.
     """
     setup = prepare(
         model,
@@ -71,7 +76,10 @@ def simulate(
         runs=runs,
         seed=seed,
     )
-    return as_dataset(setup, run(setup, as_engine(engine), job="Simulating"))
+    if not keep_state:
+        return as_dataset(setup, run(setup, as_engine(engine), job="Simulating"))
+    values, state = run_with_state(setup, as_engine(engine), job="Simulating")
+    return as_dataset(setup, values).assign_attrs(state=state)
 
 
 def as_dataset(setup: Setup, values: Floats, axis: str = "run", labels: ArrayLike | None = None) -> xr.Dataset:

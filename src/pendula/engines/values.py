@@ -47,6 +47,15 @@ class TimeVarying:
         return values[knot] + slope * (time - self.times[knot]), slope
 
 
+def at_knots(parameters: Mapping[str, TimeVarying]) -> dict[str, Floats]:
+    """The values as [time, run, group, region], at every time at which any of them has a knot."""
+    times = sorted(set().union(*(each.times for each in parameters.values())))
+    return {
+        name: np.stack([each.at(time, range(each.values.shape[1]))[0] for time in times])
+        for name, each in parameters.items()
+    }
+
+
 @dataclass(frozen=True)
 class Labels:
     """The labels along the group and region axes."""

@@ -9,7 +9,7 @@ import pandas as pd
 from pendula import limits
 from pendula.analysis import InfectionProfile, infection_profile
 from pendula.data import DEFAULT_AWAY, Floats, Tables
-from pendula.engines import Schedule, Setup, Value, prepare
+from pendula.engines import Schedule, Setup, State, Value, prepare
 from pendula.errors import listed
 from pendula.forecasting.back_calculation import steer
 from pendula.forecasting.trend.errors import sample_paths
@@ -95,7 +95,7 @@ def outlook_of(
         setup=replace(
             setup,
             parameters={**setup.parameters, course.transmission: steering.rates},
-            initial=steering.initial,
+            state=State(time=0.0, people=steering.initial, stages=setup.model.compartments),
             record=(setup.model.case_flow,),
             notes=tuple(notes),
         ),

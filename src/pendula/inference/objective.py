@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines import Engine, NetFlow, Ode, Setup, TimeVarying, run, run_part
+from pendula.engines import Engine, NetFlow, Ode, Setup, State, TimeVarying, run, run_part
 from pendula.errors import InputError
 from pendula.inference.initial_state.from_cases import InitialState
 from pendula.inference.parameters.engine_settings import with_setting
@@ -75,8 +75,9 @@ class Objective:
             else:
                 engine = with_setting(engine, block.name, values.item())
         initial = self.start.state(tracks, reporting, factor, placed)
+        state = State(time=0.0, people=initial, stages=self.setup.model.compartments)
         runs = self.setup.runs if is_random(engine) else len(points)
-        return Candidates(replace(self.setup, parameters=tracks, initial=initial, runs=runs), engine, reporting)
+        return Candidates(replace(self.setup, parameters=tracks, state=state, runs=runs), engine, reporting)
 
     def outputs(self, points: Floats, times: Floats, record: tuple[str, ...]) -> tuple[Floats, Floats]:
         """[run, output, time, region] and the reporting shares: a run a point, or the replicates of one point."""

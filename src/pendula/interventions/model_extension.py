@@ -45,10 +45,7 @@ def with_levers(setup: Setup, plan: Plan) -> ExtendedModel:
             moved.append(extension.levers_of(measure))
     model = extension.model()
     added = {name: TimeVarying(np.zeros(1), np.full((1, 1, 1, 1), value)) for name, value in extension.resting.items()}
-    room = [(0, 0), (0, len(model.compartments) - len(setup.model.compartments)), (0, 0), (0, 0)]
-    extended = replace(
-        setup, model=model, parameters={**setup.parameters, **added}, initial=np.pad(setup.initial, room)
-    )
+    extended = replace(setup, model=model, parameters={**setup.parameters, **added})
     return ExtendedModel(extended, moved)
 
 

@@ -21,6 +21,6 @@ from pendula.model.expressions import (
 from pendula.model.linting import lint
 from pendula.model.model_file import model_from_dict, model_from_toml, model_to_dict
 from pendula.model.roles import Links, reached
-from pendula.model.stages import Equations, Transition, equations_of
+from pendula.model.stages import Equations, Transition, chains_in, equations_of, stage_count
 from pendula.model.structure import Flow, Parameter, summands
 from pendula.model.validation import ModelError, at_key

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pendula.errors import InputError
-from pendula.model.expressions import ARITY, Call, Expression, Number, call, walk
+from pendula.model.expressions import ARITY, Call, Expression, Number, call, names_in, walk
 from pendula.model.parsing import parse
 
 ARGUMENTS = {
@@ -21,6 +21,10 @@ class Duration:
 
     distribution: str
     arguments: tuple[Expression, ...]
+
+    @property
+    def parameters(self) -> set[str]:
+        return set().union(*map(names_in, self.arguments))
 
     @property
     def mean(self) -> Expression:

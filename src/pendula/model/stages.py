@@ -1,8 +1,16 @@
-"""A model in the form that equations need: every flow an amount, every duration a chain of stages."""
+"""A model in the form that equations need: every flow an amount, every duration a chain of Erlang stages.
 
-from collections.abc import Iterator, Mapping
+The linear chain trick: k stages, each left at the rate k / mean, give a gamma distributed stay with
+sd = mean / √k, so k = (mean / sd)² rounded (Lloyd 2001, Theoretical Population Biology 60, 59-71).
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
 
 from pendula.model.definition import Model
 from pendula.model.expressions import (
@@ -62,17 +70,38 @@ class Equations:
         return all(step.source and step.target for step in self.transitions)
 
 
+def stage_count(flow: Flow, values: Mapping[str, Any]) -> Any:
+    """The stages that a timed flow states, or else those that match its sd at `values`, which may be arrays."""
+    assert flow.timing is not None
+    mean, sd = evaluate(flow.timing.mean, values), evaluate(flow.timing.sd, values)
+    with np.errstate(all="ignore"):
+        return flow.stages or np.fmin(np.divide(mean, sd) ** 2, MOST_STAGES).round().clip(1).astype(int)
+
+
+def chains_in(states: Sequence[str]) -> list[tuple[str, ...]]:
+    """Stages are named COMPARTMENT.FLOW.NUMBER, since users' names hold no dot. Any other state stands alone."""
+    return [tuple(chain) for _, chain in groupby(states, lambda state: state.rsplit(".", 1)[0])]
+
+
+def equations_of(model: Model, counts: Mapping[str, Sequence[int]] | None = None) -> Equations:
+    """`counts` lists, in rising order, each timed flow's numbers of stages; by default that at the default values.
+
+    A flow with several has a chain for each, and a newcomer takes the one that matches the parameters just then.
+    """
+    timed = {name: flow for name, flow in model.flows.items() if flow.timing}
+    counts = counts or {name: [int(stage_count(flow, model.defaults))] for name, flow in timed.items()}
+    return _equations(model, tuple((name, tuple(counts[name])) for name in timed))
+
+
 @lru_cache(maxsize=256)
-def equations_of(model: Model) -> Equations:
-    chains = {name: _chain(name, flow, model) for name, flow in model.flows.items() if flow.timing}
+def _equations(model: Model, counts: tuple[tuple[str, tuple[int, ...]], ...]) -> Equations:
+    chains = {name: _chains(name, model.flows[name], lengths) for name, lengths in counts}
     states_of: dict[str, tuple[str, ...]] = {}
     entries: dict[str, dict[str, Expression]] = {}
     for compartment in model.compartments:
-        branches = [name for name in chains if model.flows[name].source == compartment]
-        states_of[compartment] = tuple(state for name in branches for state in chains[name]) or (compartment,)
-        entries[compartment] = {chains[name][0]: model.flows[name].chance for name in branches} or {
-            compartment: _CERTAIN
-        }
+        branches = [pair for name in chains if model.flows[name].source == compartment for pair in chains[name].items()]
+        states_of[compartment] = tuple(state for chain, _ in branches for state in chain) or (compartment,)
+        entries[compartment] = {chain[0]: chance for chain, chance in branches} or {compartment: _CERTAIN}
     sums = {name: total_of([Name(state) for state in states]) for name, states in states_of.items()}
 
     transitions = []
@@ -90,19 +119,28 @@ def equations_of(model: Model) -> Equations:
     return Equations(model, states_of, entries, tuple(transitions))
 
 
-def _chain(name: str, flow: Flow, model: Model) -> tuple[str, ...]:
-    """As many stages as match the duration's spread at the default values. Users' names hold no dot."""
+def _chains(name: str, flow: Flow, lengths: tuple[int, ...]) -> dict[tuple[str, ...], Expression]:
+    """Each chain of a timed flow, with the chance that a newcomer to the compartment takes it."""
     assert flow.timing is not None
-    mean, sd = (float(evaluate(part, model.defaults)) for part in (flow.timing.mean, flow.timing.sd))
-    matching = MOST_STAGES if sd * MOST_STAGES**0.5 <= mean else max(1, round((mean / sd) ** 2))
-    return tuple(f"{flow.source}.{name}.{stage + 1}" for stage in range(flow.stages or matching))
+    if len(lengths) == 1:
+        return {tuple(f"{flow.source}.{name}.{stage + 1}" for stage in range(lengths[0])): flow.chance}
+    at_least: list[Expression] = [_CERTAIN]
+    for shorter, longer in pairwise(lengths):
+        # A step from 0 to 1 where (mean / sd)² passes the middle of two lengths.
+        excess = call("-", flow.timing.mean, call("*", Number(((shorter + longer) / 2) ** 0.5), flow.timing.sd))
+        at_least.append(call("max", Number(0.0), call("min", _CERTAIN, call("*", Number(1e12), excess))))
+    return {
+        tuple(f"{flow.source}.{name}.{length}.{k + 1}" for k in range(length)): call("*", flow.chance, call("-", *pair))
+        for length, pair in zip(lengths, pairwise([*at_least, Number(0.0)]), strict=True)
+    }
 
 
-def _along(chain: tuple[str, ...], flow: Flow) -> Iterator[tuple[str | None, str | None, Expression]]:
+def _along(chains: Iterable[tuple[str, ...]], flow: Flow) -> Iterator[tuple[str | None, str | None, Expression]]:
     assert flow.timing is not None
-    rate = call("/", Number(float(len(chain))), flow.timing.mean)
-    for state, following in zip(chain, (*chain[1:], None), strict=True):
-        yield state, following, call("*", rate, Name(state))
+    for chain in chains:
+        rate = call("/", Number(float(len(chain))), flow.timing.mean)
+        for state, following in zip(chain, (*chain[1:], None), strict=True):
+            yield state, following, call("*", rate, Name(state))
 
 
 def _departures(

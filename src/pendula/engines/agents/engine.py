@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
 from pendula.engines.agents.infections import Infections, traced
@@ -29,6 +30,8 @@ class Agents(AgentSettings):
 
     Rates that change with time or with the counts are refreshed every `step`; by default it follows the rates.
     """
+
+    is_random: ClassVar[bool] = True
 
     def runs_per_part(self, setup: Setup) -> int:
         return 1

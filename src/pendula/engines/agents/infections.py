@@ -64,6 +64,8 @@ class Infections(Result):
 class _Logging:
     """An engine that keeps the run it started, with its log."""
 
+    is_random = True
+
     def __init__(self, engine: Any) -> None:
         self.engine = engine
 

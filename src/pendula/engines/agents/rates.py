@@ -1,10 +1,10 @@
 """The rate of each action in each cell, from the model's expressions."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from pendula.data import Floats
+from pendula.data import Commuting, Floats
 from pendula.engines.agents.routes import ContactSampler, make_routes
 from pendula.engines.agents.rules import ACTOR, BY_CONTACT, KIND, MASS_ACTION, SOURCE, Rules
 from pendula.engines.kernels import rate_function as kernel
@@ -15,6 +15,15 @@ from pendula.errors import InputError
 _DRIFT = 0.005
 """The routes of contacts are worked out again when births and deaths have changed a cell by this share."""
 
+Travel: TypeAlias = tuple[Commuting | None, float]
+
+
+def is_same_travel(one: Travel, other: Travel) -> bool:
+    """By content, since a run that goes on from a state may get its commuters anew."""
+    if one[0] is None or other[0] is None or one[0] is other[0]:
+        return one == other
+    return one[1] == other[1] and not (one[0].flows != other[0].flows).nnz
+
 
 class Rates:
     def __init__(self, setup: Setup, rules: Rules, is_mixed: bool) -> None:
@@ -22,7 +31,7 @@ class Rates:
         self.address = kernel.kernel_address(rules.equations)
         self.table = rules.table[: len(rules.actions)]
         self.routes: ContactSampler
-        self.routed: tuple[tuple[object, float], Floats] | None = None
+        self.routed: tuple[Travel, Floats] | None = None
 
     def at(self, time: float, parameters: Floats, conditions: Conditions, counts: Floats) -> tuple[Any, Floats, Floats]:
         """Each action's kind, and `Ledger.rates` and `Ledger.chances` as [action, cell]."""
@@ -48,7 +57,11 @@ class Rates:
 
     def _route(self, conditions: Conditions, people: Floats) -> None:
         travel = conditions.commuting, conditions.away
-        if self.routed and self.routed[0] == travel and (abs(people - self.routed[1]) <= _DRIFT * people).all():
+        if (
+            self.routed
+            and is_same_travel(self.routed[0], travel)
+            and (abs(people - self.routed[1]) <= _DRIFT * people).all()
+        ):
             return
         self.routes = make_routes(*travel, self.setup.age_mixing, people.reshape(self.setup.cells))
         self.routed = travel, people

@@ -1,5 +1,7 @@
 """One run of agents in progress."""
 
+from bisect import bisect_right
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -8,28 +10,71 @@ from pendula.data import Floats
 from pendula.engines.agents import lattice
 from pendula.engines.agents.crowd import indexed, make_crowd, whole_people, with_room_for_births
 from pendula.engines.agents.events import EVENTS_PER_CALL, NOBODY, InfectionLog, Ledger, Meetings, Position, run_events
-from pendula.engines.agents.rates import Rates
+from pendula.engines.agents.rates import Rates, is_same_travel
 from pendula.engines.agents.rules import DISTINCT, KIND, MASS_ACTION, TOTAL, rules_of
 from pendula.engines.agents.settings import AgentSettings
-from pendula.engines.agents.timers import make_timers, set_laws, wind_all
+from pendula.engines.agents.timers import make_timers, people_by_stage, set_laws, wind_by_stage
 from pendula.engines.agents.town import NO_ROSTERS, make_town
+from pendula.engines.kernels.layout import state_of
 from pendula.engines.setup import Conditions, Setup
+from pendula.engines.state import State, draws_before
 from pendula.errors import InputError
 
 _MOST_EVENTS = 1e12
 _LONGEST_STRIDE = 8
 _CALM = 0.002
 """While rates change by less than this share from one refresh to the next, refreshes grow rarer."""
+_REMEMBERED = (
+    "key",
+    "position",
+    "crowd",
+    "town",
+    "neighbours",
+    "ledger",
+    "timers",
+    "travel",
+    "parameters",
+    "stride",
+    "hold",
+)
 
 
 class AgentRun:
+    ledger: Ledger
+
     def __init__(self, engine: AgentSettings, setup: Setup, run: int) -> None:
         model, is_mixed = setup.model, engine.structure == "mixed"
         self.engine, self.setup, self.rules = engine, setup, rules_of(model)
-        generator = np.random.default_rng(setup.random_stream(run))
+        self.start, self.rates = setup.state.of_runs([run]), Rates(setup, self.rules, is_mixed)
+        self.owner = engine, model.compartments, tuple(model.parameters), tuple(model.flows.items())
+        self.log = InfectionLog(np.zeros(1, np.int64), np.empty(0), np.empty((0, 4), np.int32))
+        generator = np.random.default_rng(setup.random_stream(self.start.key_of(0)))
         self.key, self.first_key = generator.integers(2**64, size=2, dtype=np.uint64)
-        self.position = Position(0.0, 0, 0, generator.exponential())
-        initial = setup.initial_of(range(run, run + 1))[0]
+        self.position = Position(float(self.start.time), 0, draws_before(self.start.time), generator.exponential())
+        if memory := self.start.recalled(self.owner, 0):
+            self._resume(*deepcopy(memory))
+        else:
+            self._populate(generator)
+        self.counted_before = self.ledger.tallies.copy()
+
+    def _resume(self, remembered: dict[str, Any], routing: tuple[Any, Any]) -> None:
+        if remembered["key"] != self.key:  # a copy has the same people and timers, but luck of its own
+            del remembered["key"], remembered["position"]
+        vars(self).update(remembered)
+        self.rates.routes, self.rates.routed = routing
+        self.ledger = self.ledger._replace(outputs=self._empty_ledger().outputs)
+
+    def state(self) -> State:
+        if self.parameters is None:  # nothing has happened yet
+            return self.start
+        now, stages = self.position.now, self.setup.equations.states
+        people = people_by_stage(self.timers, self.rules, self.crowd, stages, now)
+        memory = {name: getattr(self, name) for name in _REMEMBERED}, (self.rates.routes, self.rates.routed)
+        return state_of(self.setup, now, people, self.start.keys or ()).remembering(self.owner, [deepcopy(memory)])
+
+    def _populate(self, generator: np.random.Generator) -> None:
+        engine, setup, model, is_mixed = self.engine, self.setup, self.setup.model, self.rates.is_mixed
+        initial = self.start.by_compartment(model.compartments)[0]
         people = whole_people(initial, model.compartments.index(model.susceptible), generator)
         self.crowd = make_crowd(people, None if is_mixed else generator)
         if self.rules.timed or not is_mixed:
@@ -40,11 +85,10 @@ class AgentRun:
         self.neighbours = np.empty(0, np.int64)
         if engine.structure == "lattice":
             self.neighbours = lattice.neighbours(len(self.crowd.order), engine.neighbourhood, engine.radius)
-        self.rates, self.ledger = Rates(setup, self.rules, is_mixed), self._empty_ledger()
+        self.ledger = self._empty_ledger()
         self.ledger.table[:, DISTINCT] |= not is_mixed
         self.timers = make_timers(self.rules, self.crowd)
-        self.log = InfectionLog(np.zeros(1, np.int64), np.empty(0), np.empty((0, 4), np.int32))
-        self.stride = 1
+        self.stride, self.hold = 1, (self.position.now, self.position.now)
         self._make_room()
 
     def _empty_ledger(self) -> Ledger:
@@ -72,22 +116,34 @@ class AgentRun:
         if until == conditions.since:
             counts = np.vstack([self.crowd.counts, self.ledger.tallies.T[::-1]])
             flat[:, rows.start : rows.stop] = counts[self.ledger.outputs, None]
-            return
-        if self.town and conditions.commuting is not self.travel[0]:
+        else:
+            self.position = self.position._replace(row=rows.start)
+            self._go_on(conditions, float(until), times, flat)
+        earlier = np.vstack([0 * self.crowd.counts, self.counted_before.T[::-1]])
+        flat[:, rows.start : rows.stop] -= earlier[self.ledger.outputs, None]
+
+    def _go_on(self, conditions: Conditions, until: float, times: Floats, out: Floats) -> None:
+        """Rates that vary are held for a while, at their values in the middle of it. A mere stop ends no hold."""
+        now, travel, changes = self.position.now, (conditions.commuting, conditions.away), self.setup.changes
+        if self.town and not is_same_travel((conditions.commuting, self.travel[1]), self.travel):
             self.town.send_commuters(conditions.commuting)
-        travel, self.position = (conditions.commuting, conditions.away), self.position._replace(row=rows.start)
-        if travel != self.travel or self.parameters is None or (conditions.parameters != self.parameters).any():
-            self._refresh(conditions, self.position.now)
+        wanted = conditions.at(sum(self.hold) / 2 if now < self.hold[1] else now)
+        is_same = self.parameters is not None and np.allclose(wanted, self.parameters, rtol=1e-12, atol=0)
+        if not (is_same and is_same_travel(travel, self.travel)):
+            self._refresh(conditions, now)
+            self.hold = now, now
         self.travel = travel
         if self.rules.is_steady and conditions.slopes is None:
-            self._run_to(float(until), conditions, times, flat)
+            self._run_to(until, conditions, times, out)
         while (now := self.position.now) < until:
-            end = min(now + self._step(), float(until))
-            before = self.ledger.rates.copy()
-            self._refresh(conditions, (now + end) / 2)
-            is_calm = (abs(self.ledger.rates - before) <= _CALM * before).all()
-            self.stride = min(2 * self.stride, _LONGEST_STRIDE) if is_calm else 1
-            self._run_to(end, conditions, times, flat)
+            if now >= self.hold[1]:
+                following = bisect_right(changes, now)
+                self.hold = now, min([now + self._step(), *changes[following : following + 1]])
+                before = self.ledger.rates.copy()
+                self._refresh(conditions, sum(self.hold) / 2)
+                is_calm = (abs(self.ledger.rates - before) <= _CALM * before).all()
+                self.stride = min(2 * self.stride, _LONGEST_STRIDE) if is_calm else 1
+            self._run_to(min(self.hold[1], until), conditions, times, out)
 
     def _step(self) -> float:
         """How long rates that vary are held: about a twentieth of the shortest wait for a person's next event."""
@@ -95,12 +151,10 @@ class AgentRun:
             return self.engine.step
         kinds, people = self.ledger.table[: len(self.rules.actions), KIND], self.crowd.counts.sum(axis=0)
         pace = (self.ledger.rates * np.where(kinds == MASS_ACTION, people[:, None], kinds != TOTAL)).max(initial=0)
-        return self.stride * max(0.05 / max(pace, 0.4), float(self.setup.times[-1]) / 50_000)
+        return self.stride * max(0.05 / max(pace, 0.4), max(self.position.now, 1) / 50_000)
 
     def _refresh(self, conditions: Conditions, time: float) -> None:
-        parameters = conditions.parameters
-        if conditions.slopes is not None:
-            parameters = parameters + conditions.slopes * (time - conditions.since)
+        parameters = conditions.at(time)
         before, self.parameters = self.parameters, parameters.copy()
         is_retimed = before is None or (before != parameters)[self.rules.timing_parameters].any()
         parameters = np.array(parameters, dtype=float, order="C").reshape(len(parameters), len(self.crowd.bounds))
@@ -111,7 +165,7 @@ class AgentRun:
             values = dict(zip(self.setup.model.parameters, parameters, strict=True))
             set_laws(self.timers, self.rules, values, self.crowd, self.position.now)
             if before is None:
-                wind_all(self.timers, self.crowd, self.first_key)
+                wind_by_stage(self.timers, self.rules, self.crowd, self.start, self.first_key)
 
     def _run_to(self, until: float, conditions: Conditions, times: Floats, out: Floats) -> None:
         rosters = self.town.rosters if self.town else NO_ROSTERS

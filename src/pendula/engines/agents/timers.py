@@ -1,7 +1,7 @@
 """Timed flows: each person's branch and duration are drawn on arrival, and wait in a heap."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,9 @@ from pendula.engines.agents.crowd import Crowd
 from pendula.engines.agents.rules import Rules
 from pendula.engines.kernels.jit import borrowing
 from pendula.engines.kernels.random import subkey, uniform
+from pendula.engines.state import State
 from pendula.errors import InputError
-from pendula.model import evaluate
+from pendula.model import chains_in, evaluate
 
 _DISTRIBUTIONS = ("fixed", "uniform", "gamma", "lognormal", "exponential")
 _FIXED, _UNIFORM, _GAMMA, _LOGNORMAL, _EXPONENTIAL = range(5)
@@ -61,25 +62,71 @@ def set_laws(timers: Timers, rules: Rules, values: Mapping[str, Floats], crowd: 
             )
     if not timers.size[0] or (before == timers.laws[:, :, _MEAN]).all():
         return
-    times, tickets = timers.times[: timers.size[0]], timers.tickets[: timers.size[0]]
-    counting = timers.due[tickets >> 32] == times
-    times, tickets = times[counting], tickets[counting]
-    people, flows = np.divmod(tickets, 2**32)
+    times, people, flows = _alarms(timers)
     times = now + (times - now) * (timers.laws[:, :, _MEAN] / before)[flows, crowd.cells[people]]
     timers.due[people], timers.size[0] = times, len(times)
     in_turn = times.argsort(kind="stable")  # a sorted array is a heap
-    timers.times[: len(times)], timers.tickets[: len(times)] = times[in_turn], tickets[in_turn]
+    timers.times[: len(times)], timers.tickets[: len(times)] = times[in_turn], ((people << 32) + flows)[in_turn]
+
+
+def wind_by_stage(timers: Timers, rules: Rules, crowd: Crowd, start: State, key: Any) -> None:
+    """Start the clocks of the people of a state's one run.
+
+    With the share f of their stages ahead, they wait for f times the mean, with f times the variance. For a
+    gamma distribution that is just what the Erlang stages give.
+    """
+    compartments, people = rules.model.compartments, start.people[0].reshape(len(start.stages), -1)
+    totals = start.by_compartment(compartments)[0].reshape(len(compartments), -1)
+    counts, passed, edges = crowd.counts, np.zeros_like(totals), crowd.bounds.T.copy()
+    offsets = np.random.default_rng(key).random(totals.shape)
+    shares = dict(zip(start.stages, people, strict=True))
+    for chain in chains_in(start.stages):
+        name, *flow = chain[0].split(".")[:2]
+        c = compartments.index(name)
+        for position, stage in enumerate(chain):
+            passed[c] += shares[stage]
+            share = np.divide(passed[c], totals[c], out=np.ones_like(totals[c]), where=totals[c] > 0)
+            bounds, laws, ahead = crowd.bounds.copy(), timers.laws.copy(), 1 - position / len(chain)
+            bounds[:, : c + 1] = edges[c, :, None]
+            edges[c] = crowd.bounds[:, c] + np.minimum(share * counts[c] + offsets[c], counts[c])
+            bounds[:, c + 1 :] = edges[c, :, None]
+            laws *= 1, ahead, ahead**0.5
+            if flow and flow[0] in rules.timed:
+                laws[:, :, _CHANCE] = np.equal(rules.timed, flow[0])[:, None]
+            _wind_all(timers._replace(laws=laws), crowd._replace(bounds=bounds), float(start.time), key)
+
+
+def people_by_stage(timers: Timers, rules: Rules, crowd: Crowd, stages: Sequence[str], now: float) -> Floats:
+    """[stage, cell]. Who waits for a timed flow is in the stage whose mean time left is nearest to their own."""
+    compartments, people = rules.model.compartments, np.zeros((len(stages), len(crowd.bounds)))
+    times, persons, flows = _alarms(timers)
+    chains = {tuple(chain[0].split(".")[:2]): chain for chain in chains_in(stages)}
+    for (name, *flow), chain in chains.items():
+        if not flow:
+            people[stages.index(name)] = crowd.counts[compartments.index(name)]
+            continue
+        position = rules.timed.index(flow[0])
+        cells, left = crowd.cells[persons[flows == position]], times[flows == position] - now
+        ahead = np.clip(np.rint(left / timers.laws[position, cells, _MEAN] * len(chain)), 1, len(chain))
+        np.add.at(people, (stages.index(chain[-1]) + 1 - ahead.astype(int), cells), 1)
+    return people
+
+
+def _alarms(timers: Timers) -> tuple[Floats, Any, Any]:
+    """The time, the person and the flow of each alarm that still counts."""
+    times, tickets = timers.times[: timers.size[0]], timers.tickets[: timers.size[0]]
+    counting = timers.due[tickets >> 32] == times
+    return times[counting], *np.divmod(tickets[counting], 2**32)
 
 
 @borrowing
-def wind_all(timers: Timers, crowd: Crowd, key: Any) -> None:
-    """Start the clocks of all who are in a timed compartment at time 0."""
+def _wind_all(timers: Timers, crowd: Crowd, now: float, key: Any) -> None:
     bounds = crowd.bounds
     for c in range(bounds.shape[1] - 1):
         if timers.branches[c] < timers.branches[c + 1]:
             for cell in range(len(bounds)):
                 for slot in range(bounds[cell, c], bounds[cell, c + 1]):
-                    wind(timers, crowd.order[slot], np.uint32(cell), np.uint32(c), 0.0, subkey(key, slot))
+                    wind(timers, crowd.order[slot], np.uint32(cell), np.uint32(c), now, subkey(key, slot))
 
 
 @borrowing

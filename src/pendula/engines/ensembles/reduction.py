@@ -18,6 +18,7 @@ from pendula.engines.preparing import prepare
 from pendula.engines.running import parts_of, run_part
 from pendula.engines.setup import Engine, Setup
 from pendula.engines.simulating import as_dataset, as_engine
+from pendula.engines.state import State
 from pendula.engines.values import Schedule, Value
 from pendula.errors import InputError
 from pendula.model import ModelLike
@@ -43,7 +44,7 @@ def ensemble(
     commuting: Commuting | None = None,
     away: float = DEFAULT_AWAY,
     ages: AgeGroups | None = None,
-    initial: Mapping[str, Value] | None = None,
+    initial: Mapping[str, Value] | State | None = None,
     parameters: Mapping[str, Value | Schedule] | None = None,
     record: Sequence[str] | None = None,
 ) -> Ensemble:

@@ -1,5 +1,6 @@
 """A model's equations as index arrays, for the engines that count people by state."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from pendula.data import Floats
 from pendula.engines.setup import Setup
-from pendula.model import Equations, evaluate
+from pendula.engines.state import State
+from pendula.model import Equations
 
 NOWHERE = -1
 
@@ -46,11 +48,15 @@ def layout_of(equations: Equations, record: tuple[str, ...]) -> Layout:
 
 
 def initial_rows(setup: Setup, runs: range) -> Floats:
-    """[row, run, group, region] at time 0: everyone at the first stage of their branch, in expected numbers."""
-    equations, initial = setup.equations, setup.initial_of(runs)
-    rows = np.zeros((layout_of(equations, setup.record).rows, len(runs), *setup.cells))
-    values = {name: track.at(0.0, runs)[0] for name, track in setup.parameters.items()}
-    for position, compartment in enumerate(setup.model.compartments):
-        for state, chance in equations.entries[compartment].items():
-            rows[equations.states.index(state)] = initial[:, position] * evaluate(chance, values)
+    """[row, run, group, region] at the start, in expected numbers."""
+    layout = layout_of(setup.equations, setup.record)
+    rows = np.zeros((layout.rows, len(runs), *setup.cells))
+    rows[: layout.states] = setup.people_of(runs).swapaxes(0, 1)
     return rows
+
+
+def state_of(setup: Setup, time: float, rows: Floats, keys: Sequence[int]) -> State:
+    """From `rows[row, cell]`, whose cells go run by run."""
+    stages = setup.equations.states
+    people = rows[: len(stages)].reshape(len(stages), len(keys), *setup.cells).swapaxes(0, 1)
+    return State(time=float(time), people=people.copy(), stages=stages, keys=tuple(keys))

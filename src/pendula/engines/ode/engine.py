@@ -3,16 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import prod
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, ClassVar, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pendula.data import Floats
-from pendula.engines.kernels.layout import NOWHERE, initial_rows, layout_of
+from pendula.engines.kernels.layout import NOWHERE, initial_rows, layout_of, state_of
 from pendula.engines.ode import runge_kutta
 from pendula.engines.ode.system import System, derivative, faulty_transition, lift_negatives, make_system
 from pendula.engines.ode.tableaus import CLASSICAL, TSITOURAS
 from pendula.engines.setup import Conditions, Setup
+from pendula.engines.state import State
 from pendula.errors import InputError, require_known
 
 if TYPE_CHECKING:
@@ -37,6 +39,7 @@ class Ode:
     solver: str = "adaptive"
     tolerance: float = 2e-5
     step: float = 1.0
+    is_random: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         require_known(self.solver, SOLVERS, "a solver")
@@ -59,23 +62,41 @@ class Ode:
 
 class Integration:
     def __init__(self, engine: Ode, setup: Setup, runs: range) -> None:
-        self.engine, self.setup, self.solver = engine, setup, engine.solver
-        self.layout = layout_of(setup.equations, setup.record)
-        rows = initial_rows(setup, runs)
-        self.people = rows.sum(axis=0)
-        self.state = rows.reshape(len(rows), -1)
-        self.work = runge_kutta.make_workspace(self.state, self.layout)
+        self.engine, self.setup, self.layout = engine, setup, layout_of(setup.equations, setup.record)
+        self.owner = engine, setup.equations.states
+        self._start(setup.state.of_runs(runs), initial_rows(setup, runs))
+
+    def _start(self, start: State, rows: Floats) -> None:
+        self.time, self.keys, self.solver = start.time, start.keys or (), self.engine.solver
+        self.people = rows[: self.layout.states].sum(axis=0)
+        self.rows = rows.reshape(len(rows), -1)
+        self.work = runge_kutta.make_workspace(self.rows, self.layout)
         self.first_floor = self.work.floor.copy()
-        self.step = 0.1 if self.solver == "adaptive" else float(engine.step)
+        self.step = 0.1 if self.solver == "adaptive" else float(self.engine.step)
         self.system: System | None = None
         self.travel: tuple[object, float] | None = None
+        for run in range(len(start.memory)):
+            if memory := start.recalled(self.owner, run):
+                self.solver, self.step, self._floors()[run] = memory
+
+    def _floors(self) -> Floats:
+        """[run, state, cell]. A run that stops in a trough needs its low floor for the next wave."""
+        return self.work.floor[: self.layout.states].reshape(self.layout.states, len(self.keys), -1).swapaxes(0, 1)
+
+    def state(self) -> State:
+        memory = [(self.solver, self.step, floor) for floor in self._floors().copy()]
+        return state_of(self.setup, self.time, self.rows, self.keys).remembering(self.owner, memory)
+
+    def reorder(self, indices: ArrayLike) -> None:
+        rows = self.rows.reshape(len(self.rows), *self.people.shape).take(np.ravel(indices), axis=1)
+        self._start(self.state().select(indices), rows)
 
     def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
         flat = out.reshape(*out.shape[:3], prod(out.shape[3:]))
-        now, row = float(conditions.since), rows.start
+        now, row, self.time = float(conditions.since), rows.start, until
         if until == now:
             for row in rows:
-                write_row(self.layout.outputs, self.state, flat[:, :, row])
+                write_row(self.layout.outputs, self.rows, flat[:, :, row])
             return
         travel = (conditions.commuting, conditions.away)
         reuse = self.system if travel == self.travel else None
@@ -101,32 +122,32 @@ class Integration:
         return now, row
 
     def _implicitly(self, system: System, now: float, until: float, out: Floats, row: int) -> None:
-        times, shape = self.setup.times, self.state.shape
+        times, shape = self.setup.times, self.rows.shape
         for reached, values, within in self._jacobian_steps(system, now, until):
             while row < len(times) and times[row] <= reached:
                 write_row(self.layout.outputs, within(times[row]).reshape(shape), out[:, :, row])
                 row += 1
-            now, self.state[:] = reached, values.reshape(shape)
+            now, self.rows[:] = reached, values.reshape(shape)
             self._require_sound_flows(system, now)
         if now < until:
             self._refuse(system, now)
-        lift_negatives(self.layout, self.state)
+        lift_negatives(self.layout, self.rows)
 
     def _jacobian_steps(self, system: System, now: float, until: float) -> Iterator["Step"]:
         from pendula.engines.ode import implicit  # SciPy's solvers are slow to import
 
         def slope(time: float, values: Floats) -> Floats:
-            change = np.empty_like(self.state)
+            change = np.empty_like(self.rows)
             derivative(system, float(time), np.ascontiguousarray(values).reshape(change.shape), change)
             return change.ravel()
 
         self._require_sound_flows(system, now)
         if self.solver == "stiff":
-            return implicit.stiff_steps(slope, self.state, now, until, self.engine.tolerance, self.work.deepest)
-        return implicit.exponential_steps(slope, self.state, now, until, self.step)
+            return implicit.stiff_steps(slope, self.rows, now, until, self.engine.tolerance, self.work.deepest)
+        return implicit.exponential_steps(slope, self.rows, now, until, self.step)
 
     def _require_sound_flows(self, system: System, now: float) -> None:
-        derivative(system, float(now), self.state, self.work.spare)
+        derivative(system, float(now), self.rows, self.work.spare)
         if faulty_transition(self.layout, system.amounts, self.work.slack) != NOWHERE:
             self._refuse(system, now)
 

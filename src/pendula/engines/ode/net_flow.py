@@ -6,16 +6,18 @@ because the published results rest on it.
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
 
 from pendula.data import Floats
-from pendula.engines.kernels.layout import NOWHERE, initial_rows, layout_of
+from pendula.engines.kernels.layout import NOWHERE, initial_rows, layout_of, state_of
 from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel_address
 from pendula.engines.ode.engine import unsound_flow, write_row
 from pendula.engines.ode.system import balance, faulty_transition, lift_negatives
 from pendula.engines.setup import Conditions, Setup
+from pendula.engines.state import State
 from pendula.errors import InputError
 
 
@@ -24,6 +26,7 @@ class NetFlow:
     """The published net-flow model, by classical RK4 with steps of one day. It suits small, balanced networks."""
 
     drift: bool = True
+    is_random: ClassVar[bool] = False
 
     def runs_per_part(self, setup: Setup) -> int:
         return 64
@@ -31,7 +34,7 @@ class NetFlow:
     def start(self, setup: Setup, runs: range) -> "_Days":
         if setup.ages is not None:
             raise InputError("The net-flow model has no age groups. Use the engine 'ode'.")
-        if (setup.times % 1).any():
+        if (setup.times % 1).any() or setup.state.time % 1:
             raise InputError("The net-flow model takes steps of one day. Ask for whole days, or use the engine 'ode'.")
         return _Days(setup, runs, self.drift)
 
@@ -42,16 +45,23 @@ class _Days:
         self.setup, self.drift = setup, drift
         self.layout, self.kernel = layout_of(equations, setup.record), kernel_address(equations)
         rows = initial_rows(setup, runs)
-        self.state, self.people = rows.reshape(len(rows), -1), rows.sum(axis=0).reshape(-1, regions)
+        self.rows, self.people = rows.reshape(len(rows), -1), rows.sum(axis=0).reshape(-1, regions)
         travelling = (state for name in setup.model.infectious for state in equations.states_of[name])
         self.travellers = [equations.states.index(state) for state in travelling]
         self.met = np.empty((len(equations.contacts), self.people.size))
         self.amounts = np.empty((len(equations.transitions), self.people.size))
+        self.time, self.keys = setup.state.time, [setup.state.key_of(run) for run in runs]
+        for position, run in enumerate(runs):
+            if (drifted := setup.state.recalled(NetFlow, run)) is not None:
+                self.people[position] = drifted
+
+    def state(self) -> State:
+        return state_of(self.setup, self.time, self.rows, self.keys).remembering(NetFlow, list(self.people.copy()))
 
     def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
         if until % 1:
             raise InputError("The net-flow model takes steps of one day. Change parameters on whole days only.")
-        regions = len(self.setup.regions)
+        regions, self.time = len(self.setup.regions), until
         flows = sparse.csr_array((regions, regions)) if conditions.commuting is None else conditions.commuting.flows
         exchange = flows.T - sparse.diags_array(flows.sum(axis=1))
         self.exchange = exchange.toarray() if regions < 200 else sparse.csr_array(exchange)
@@ -63,7 +73,7 @@ class _Days:
                 self.people += gain
                 self._step(conditions, day - 1.0)
             if day in row_of:
-                write_row(self.layout.outputs, self.state, out[:, :, row_of[day], 0])
+                write_row(self.layout.outputs, self.rows, out[:, :, row_of[day], 0])
 
     def _require_people(self, gain: Floats, now: float) -> None:
         days_left = np.divide(self.people.min(axis=0), -gain, out=np.full(len(gain), np.inf), where=gain < 0)
@@ -79,24 +89,21 @@ class _Days:
             )
 
     def _step(self, conditions: Conditions, now: float) -> None:
-        k1 = self._slope(conditions, now, self.state)
+        k1 = self._slope(conditions, now, self.rows)
         if (step := faulty_transition(self.layout, self.amounts, 1e-9 * self.people.ravel())) != NOWHERE:
             raise unsound_flow(self.setup, step, self.amounts[step], now)
-        k2 = self._slope(conditions, now + 0.5, self.state + k1 / 2)
-        k3 = self._slope(conditions, now + 0.5, self.state + k2 / 2)
-        k4 = self._slope(conditions, now + 1, self.state + k3)
-        self.state += (k1 + 2 * k2 + 2 * k3 + k4) / 6
-        lift_negatives(self.layout, self.state)
+        k2 = self._slope(conditions, now + 0.5, self.rows + k1 / 2)
+        k3 = self._slope(conditions, now + 0.5, self.rows + k2 / 2)
+        k4 = self._slope(conditions, now + 1, self.rows + k3)
+        self.rows += (k1 + 2 * k2 + 2 * k3 + k4) / 6
+        lift_negatives(self.layout, self.rows)
 
     def _slope(self, conditions: Conditions, time: float, state: Floats) -> Floats:
         people, present = self.people.ravel(), state.copy()
         per_head = np.divide(1, people, out=np.zeros_like(people), where=people > 0)
         for row in self.travellers:
             present[row] += (self.exchange @ (state[row] * per_head).reshape(self.people.shape).T).T.ravel()
-        parameters = conditions.parameters
-        if conditions.slopes is not None:
-            parameters = parameters + conditions.slopes * (time - conditions.since)
-        parameters = np.ascontiguousarray(parameters).reshape(len(parameters), len(people))
+        parameters = np.ascontiguousarray(conditions.at(time)).reshape(len(conditions.parameters), len(people))
         evaluate(self.kernel, MET, time, present, people, self.met, parameters, self.met, 0, len(people))
         contact = self.met * per_head
         evaluate(self.kernel, AMOUNTS, time, present, people, contact, parameters, self.amounts, 0, len(people))

@@ -1,17 +1,21 @@
 """The stochastic engine: its settings, and its runs from one change of conditions to the next."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from math import ceil, prod
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pendula.data import Commuting, Floats
-from pendula.engines.kernels.layout import initial_rows, layout_of
+from pendula.engines.kernels.layout import initial_rows, layout_of, state_of
 from pendula.engines.kernels.mixing import Mixer, make_mixer
 from pendula.engines.kernels.random import key_of
 from pendula.engines.kernels.rate_function import kernel_address
 from pendula.engines.ode.engine import unsound_flow
 from pendula.engines.setup import Conditions, Setup
+from pendula.engines.state import State, draws_before
 from pendula.engines.stochastic import stepping
 from pendula.engines.stochastic.amounts import Flows
 from pendula.engines.stochastic.fragile import Closeup, own_shares
@@ -40,6 +44,7 @@ class Stochastic:
 
     solver: str = "auto"
     step: float | None = None
+    is_random: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         require_known(self.solver, SOLVERS, "a solver of the stochastic engine")
@@ -65,31 +70,19 @@ class _Runs:
     def __init__(self, engine: Stochastic, setup: Setup, runs: range) -> None:
         self.setup, equations, cells = setup, setup.equations, prod(setup.cells)
         self.layout, self.routes = layout_of(equations, setup.record), routes_of(equations, setup.record)
-        kinds, transitions = len(equations.contacts), len(equations.transitions)
-        groups, regions = setup.cells
-        self.runs, self.paces = [], []
-        for run, expected in zip(runs, initial_rows(setup, runs).swapaxes(0, 1), strict=True):
-            self.paces.append(engine._pace(_headcount(setup, expected), transitions * cells))
-            stream = setup.random_stream(run)
-            self.runs.append(
-                stepping.StochasticRun(
-                    key=key_of(stream),
-                    state=_whole_people(expected, stream).reshape(-1, cells),
-                    imported=np.zeros((kinds, cells)),
-                    clocks=np.zeros((2, transitions, cells)),
-                    regional_clocks=np.zeros((regions, 2, transitions, groups)),
-                    events_left=np.array([_MOST_WORK / (transitions * cells + 100)]),
-                )
-            )
+        kinds, (groups, regions) = len(equations.contacts), setup.cells
+        self.engine, self.is_steady = engine, setup.keeps_population
+        self.owner = engine, equations.transitions, setup.regions.population.tobytes(), setup.age_shares.tobytes()
+        self._start(setup.state.of_runs(runs), initial_rows(setup, runs).swapaxes(0, 1))
         self.room = stepping.Room(
             *(np.empty((rows, cells)) for rows in (self.layout.states, self.layout.rows, SPARE_ROWS))
         )
-        self.flows, self.at_home = _flows(setup, cells), _mixer(setup, None, 0.0, regions)
+        self.flows, self.at_home = _flows(setup, cells), self._mixer(None, 0.0, regions)
         self.commuting = self.at_home
         self.travel: tuple[Commuting | None, float] = (None, setup.away)
         self.closeup = Closeup(
             flows=_flows(setup, groups),
-            mixer=_mixer(setup, None, 0.0, 1),
+            mixer=self._mixer(None, 0.0, 1),
             state=np.empty((self.layout.rows, groups)),
             outside=np.empty((kinds, groups)),
             ages=np.array(setup.age_mixing),
@@ -97,11 +90,52 @@ class _Runs:
             infected=np.empty(regions),
         )
 
+    def _start(self, start: State, rows: Floats) -> None:
+        """From `rows[run, row, group, region]`, with the keys and the memory of `start`."""
+        setup, (groups, regions), cells = self.setup, self.setup.cells, prod(self.setup.cells)
+        kinds, transitions = len(setup.equations.contacts), len(setup.equations.transitions)
+        self.time, self.keys = start.time, start.keys or ()
+        self.runs: list[stepping.StochasticRun] = []
+        self.paces: list[stepping.Pace] = []
+        for position, expected in enumerate(rows):
+            stream = setup.random_stream(self.keys[position])
+            pace = self.engine._pace(_headcount(setup, expected[: self.layout.states]), transitions * cells)
+            run = stepping.StochasticRun(
+                key=key_of(stream),
+                state=_whole_people(expected, stream).reshape(-1, cells),
+                imported=np.zeros((kinds, cells)),
+                clocks=np.zeros((2, transitions, cells)),
+                regional_clocks=np.zeros((regions, 2, transitions, groups)),
+                events_left=np.array([_MOST_WORK / (transitions * cells + 100)]),
+            )
+            run.clocks[1] = run.regional_clocks[:, 1] = draws_before(start.time)
+            if memory := start.recalled(self.owner, position):
+                before, pace, self.is_steady = memory
+                run.imported[:] = before.imported
+                if before.key == run.key:  # a copy draws its own waiting times, which have no memory
+                    run.clocks[:], run.regional_clocks[:] = before.clocks, before.regional_clocks
+            self.runs.append(run)
+            self.paces.append(pace)
+
+    def state(self) -> State:
+        memory = [(deepcopy(run), pace, self.is_steady) for run, pace in zip(self.runs, self.paces, strict=True)]
+        rows = np.hstack([run.state for run in self.runs])
+        return state_of(self.setup, self.time, rows, self.keys).remembering(self.owner, memory)
+
+    def reorder(self, indices: ArrayLike) -> None:
+        rows = np.array([self.runs[position].state for position in np.ravel(indices)])
+        self._start(self.state().select(indices), rows.reshape(*rows.shape[:2], *self.setup.cells))
+
+    def _mixer(self, commuting: Commuting | None, away: float, regions: int) -> Mixer:
+        setup, anyone = self.setup, np.ones((1, self.setup.cells[0], regions))  # each run counts its own
+        kinds = len(setup.equations.contacts)
+        return make_mixer(commuting, away, setup.age_mixing, anyone, kinds, self.is_steady, precise=False)
+
     def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
         setup, cells, regions = self.setup, prod(self.setup.cells), len(self.setup.regions)
-        network, away = conditions.commuting, conditions.away
+        network, away, self.time = conditions.commuting, conditions.away, until
         if (network, away) != self.travel:
-            self.commuting, self.travel = _mixer(setup, network, away, regions), (network, away)
+            self.commuting, self.travel = self._mixer(network, away, regions), (network, away)
             self.closeup.own_share[:] = 1.0 if network is None else own_shares(network, away)
         times, outputs = np.array(setup.times[: rows.stop], dtype=float), self.layout.outputs
         flows = self.flows._replace(since=float(conditions.since))
@@ -136,11 +170,6 @@ def _flows(setup: Setup, cells: int) -> Flows:
         contact=np.empty((kinds, cells)),
         amounts=np.empty((len(equations.transitions), cells)),
     )
-
-
-def _mixer(setup: Setup, commuting: Commuting | None, away: float, regions: int) -> Mixer:
-    anyone, kinds = np.ones((1, setup.cells[0], regions)), len(setup.equations.contacts)  # each run counts its own
-    return make_mixer(commuting, away, setup.age_mixing, anyone, kinds, setup.keeps_population, precise=False)
 
 
 def _headcount(setup: Setup, expected: Floats) -> float:
