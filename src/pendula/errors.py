@@ -24,17 +24,27 @@ class Argument:
     """An argument by its Python keyword, perhaps with a value, to name in an error or a note.
 
     It prints as the front in use words it: a keyword, a flag or a control. So print it when the message is made,
-    never into a constant.
+    never into a constant. A value of `...` is for the user to fill in. `python` is how a caller writes it, where
+    that takes more than the keyword and this value.
     """
 
     name: str
     value: object = None
+    python: str | None = None
 
     def __str__(self) -> str:
         return WORDING.get()(self)
 
 
 Wording: TypeAlias = Callable[[Argument], str]
+
+_OWNERS = {
+    "read_tables": "cases regions commuters shapes counts columns sheet start where aliases merge dates decimal "
+    "encoding absent drop_unmatched",
+    "Free": "bounds by_region changes",
+    "fit": "free method steps",
+}
+"""Keywords that messages name although the user may have called something else."""
 
 
 def as_keyword(argument: Argument) -> str:
@@ -43,7 +53,13 @@ def as_keyword(argument: Argument) -> str:
             return "{" + ", ".join(f"{literal(key)}: {literal(item)}" for key, item in value.items()) + "}"
         return "..." if value is ... else f'"{value}"' if isinstance(value, str) else str(value)
 
-    return f"`{argument.name}`" if argument.value is None else f"`{argument.name}={literal(argument.value)}`"
+    name, value = argument.name, argument.value
+    if argument.python:
+        return f"`{argument.python}`"
+    for owner, keywords in _OWNERS.items():
+        if name in keywords.split():
+            return f"`{owner}({name}={literal(... if value is None else value)})`"
+    return f"`{name}`" if value is None else f"`{name}={literal(value)}`"
 
 
 WORDING: ContextVar[Wording] = ContextVar("wording", default=as_keyword)

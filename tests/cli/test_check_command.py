@@ -71,6 +71,6 @@ def test_formulas_and_markup_stay_text_and_read_back(check, cli):
 def test_a_failed_reading_still_tells_what_could_be_chosen():
     found = survey(Request(cases=pd.DataFrame({"date": ["2021-03-10"], "region": ["a"], "x": [1], "y": [2]})))
     choices = found.choices["cases"]
-    assert "--columns cases=" in str(found.error)
+    assert found.error.argument == "columns"
     assert (choices["date"].chosen, choices["cases"].chosen) == ("date", None)
     assert choices["cases"].candidates == ("date", "region", "x", "y")

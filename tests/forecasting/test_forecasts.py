@@ -91,7 +91,7 @@ def test_rising_and_falling_regions_are_told_apart():
         (tables_of(CASES, counts="prevalence"), None, "need new cases"),
         (tables_of(CASES, period="month"), None, "monthly"),
         (tables_of(CASES * np.nan), None, "are missing"),
-        (replace(tables_of(CASES), regions=None), None, "--regions"),
+        (replace(tables_of(CASES), regions=None), None, "regions="),
     ],
 )
 def test_what_cannot_be_forecast_is_refused(tables, until, message):

@@ -46,7 +46,7 @@ def test_a_trigger_sees_the_observed_week_before_the_forecast(tables):
 
 
 def test_the_forecast_takes_no_other_start(tables):
-    with pytest.raises(InputError, match="no --engine"):
+    with pytest.raises(InputError, match="no `engine`"):
         pendula.scenarios(tables, engine="stochastic")
     with pytest.raises(InputError, match="its own dates"):
         pendula.scenarios(tables, Plan([Measure("quarantine", share=0.5)], start="1999-01-01"), runs=4)

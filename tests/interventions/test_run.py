@@ -254,10 +254,10 @@ def test_differences_are_taken_within_each_run():
     [
         ('kind = "quarantine"\nregions = ["r7"]', "line 4, measure 1, regions: 'r7' is not a region's id or name"),
         ('kind = "quarantine"\nfrom = 2024-01-01', "line 4, measure 1, from: this run has no dates"),
-        ('kind = "quarantine"\ngroups = ["old"]', "--ages"),
+        ('kind = "quarantine"\ngroups = ["old"]', "`ages`"),
         ('kind = "quarantine"\ncompartments = ["R"]', "'R' is not an infectious compartment"),
         ('kind = "safe-burial"', "such as seifdr"),
-        ('kind = "home-working"', "--commuters"),
+        ('kind = "home-working"', "commuters="),
     ],
 )
 def test_a_plan_that_does_not_fit_the_run_is_refused_at_its_line(lines, message):

@@ -49,7 +49,7 @@ def test_what_cannot_be_computed_has_a_reason(tables):
     rows = rows_of(pendula.compare(replace(tables, commuting=one_way)))
     assert np.isnan(rows["beta"]["net-flow"])
     assert "would empty it on day 4" in rows["reason"]["net-flow"]
-    assert "--commuters" in rows_of(pendula.compare(replace(tables, commuting=None)))["reason"]["commuting"]
+    assert "commuters=" in rows_of(pendula.compare(replace(tables, commuting=None)))["reason"]["commuting"]
     rows = rows_of(pendula.compare(tables, until=DATES[-1]))
     assert rows["rmse_held_out"].isna().all()
-    assert rows["reason"].str.contains("earlier --until").all()
+    assert rows["reason"].str.contains("earlier `until`").all()

@@ -109,7 +109,7 @@ def test_too_little_data_says_what_is_needed(linked):
         (with_values(linked, linked.cases.values[:4]), "at least 5 whole weeks"),
         (with_values(linked, linked.cases.values[:3], period="day"), "at least 5 whole weeks"),
         (with_values(linked, few_cases), "at least 200 cases"),
-        (replace(linked, commuting=None), "--commuters"),
+        (replace(linked, commuting=None), "commuters="),
     ):
         result = network_test(tables)
         assert (result.verdict, result.gain, result.placebo_gains) == ("too little data", None, [])

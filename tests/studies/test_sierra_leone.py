@@ -20,7 +20,7 @@ def test_without_data_it_runs_the_published_levels():
     levels = report.summary()["levels"]
     assert [level["places"] for level in levels] == [1, 1, 801]
     assert levels[0]["cases"] == pytest.approx(190.5, rel=0.08)
-    assert "--data" in str(report) and "Published spread" in report.html()
+    assert "`data`" in str(report) and "Published spread" in report.html()
 
 
 def test_errors_count_only_each_district_s_own_days(tmp_path):

@@ -20,7 +20,7 @@ from pendula.analysis.stability.equilibria import MOST_STATES, Equilibrium, find
 from pendula.analysis.varying import elasticities, level_of
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
 from pendula.engines import Schedule, Setup, Value
-from pendula.errors import listed
+from pendula.errors import Argument, listed
 from pendula.io import Result
 from pendula.model import Model, ModelLike
 
@@ -230,7 +230,7 @@ def _assumptions(system: Linearisation, present: list[str], r0: float) -> Iterat
     if not system.free.settled.all():
         yield "Without the disease this population never settles with anyone susceptible, so R0 is that of its start."
     if r0 == 0 and (empty := [name for name in roles.susceptible if name not in present]):
-        yield f"Nobody is in {listed(empty)}. To put people there, give --initial {empty[0]}=PEOPLE."
+        yield f"Nobody is in {listed(empty)}. To put people there, give {Argument('initial', {empty[0]: ...})}."
     if system.imported:
         yield f"{listed(dict.fromkeys(system.imported))} brings in cases while nobody is infected. R0 leaves these out."
     if system.steep:

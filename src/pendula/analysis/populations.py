@@ -12,7 +12,7 @@ from pendula.analysis.reproduction.roles import roles_of
 from pendula.analysis.varying import level_of
 from pendula.data import AgeGroups, Commuting, Regions
 from pendula.engines import Schedule, Setup, TimeVarying, Value, prepare
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.model import TIME, Model, ModelLike, load_model, names_in
 
 
@@ -56,12 +56,18 @@ def prepare_analysis(
     notes = list(setup.notes)
     if in_shares:
         meaning = "states are shares of 1" if _scales(setup, time) else "it starts at 1"
-        warning = "" if _scales(setup, time) else " Unless births set its size, that matters here: give --population."
+        warning = (
+            ""
+            if _scales(setup, time)
+            else f" Unless births set its size, that matters here: give {Argument('population')}."
+        )
         notes.append(f"No population was given, so {meaning}.{warning}")
     changing = [name for name, track in setup.parameters.items() if len(track.times) > 1]
     changing += [name for name, flow in model.flows.items() if flow.amount and TIME in names_in(flow.amount)]
     if changing:
-        notes.append(f"What changes over time ({', '.join(changing)}) is held as it is at time {time:g}; see --time.")
+        notes.append(
+            f"What changes over time ({', '.join(changing)}) is held as it is at time {time:g}; see {Argument('time')}."
+        )
     return replace(setup, notes=tuple(notes))
 
 

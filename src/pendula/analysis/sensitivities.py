@@ -15,7 +15,7 @@ from pendula.analysis.populations import stated_population
 from pendula.analysis.varying import elasticities, level_of, with_levels
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions
 from pendula.engines import Schedule, Setup, Value, prepare
-from pendula.errors import InputError, listed, require_known
+from pendula.errors import Argument, InputError, listed, require_known
 from pendula.io import Result
 from pendula.model import Model, ModelLike, load_model
 
@@ -54,7 +54,8 @@ class Sensitivity(Result):
             if (indices.total_margin > _TOO_WIDE).any():
                 lines.append(
                     f"{opening} cannot be ranked: its Sobol indices are uncertain by more than {_TOO_WIDE}, as when a "
-                    "few runs cross R0 = 1 and dwarf the rest. Raise --samples or lower --spread."
+                    f"few runs cross R0 = 1 and dwarf the rest. Raise {Argument('samples')} or lower "
+                    f"{Argument('spread')}."
                 )
                 continue
             elasticity = float(indices.elasticity.sel(parameter=first))
@@ -100,9 +101,15 @@ def sensitivity(
     if population is None and commuting is None:
         population = stated_population(model, initial or model.initial)
     if population is None and commuting is None:
-        raise InputError("Peak and final size depend on how many people there are. Give --population N or --regions.")
+        raise InputError(
+            f"Peak and final size depend on how many people there are. Give {Argument('population', ...)} or "
+            f"{Argument('regions', python='population=tables.regions')}.",
+            argument="population",
+        )
     if not days > 0:
-        raise InputError(f"A run of {days:g} days has no peak. Give --days a number above 0.")
+        raise InputError(
+            f"A run of {days:g} days has no peak. Give {Argument('days')} a number above 0.", argument="days"
+        )
     setup = prepare(
         model,
         population,
@@ -127,7 +134,9 @@ def sensitivity(
     )
     notes = list(setup.notes)
     if baseline["peak_time"] == days:
-        notes.append(f"The infectious still rise after {days:g} {model.time_unit}s. For the real peak, raise --days.")
+        notes.append(
+            f"The infectious still rise after {days:g} {model.time_unit}s. For the real peak, raise {Argument('days')}."
+        )
     if baseline["peak_time"] == 0:
         notes.append("The infectious fall from the start, so the peak is the start itself.")
     return Sensitivity(model, baseline, ranges, data, tuple(notes))
@@ -171,7 +180,9 @@ def _sobol(setup: Setup, ranges: Ranges, samples: int) -> dict[str, Floats]:
     try:
         outcomes = outcomes_of(with_levels(setup, dict(zip(ranges, drawn.T, strict=True))))
     except InputError as error:
-        raise InputError(f"Within the ranges: {error} Give the parameter 'bounds', or lower --spread.") from None
+        raise InputError(
+            f"Within the ranges: {error} Give the parameter 'bounds', or lower {Argument('spread')}.", argument="spread"
+        ) from None
     keys = {"first_order": "S1", "first_order_margin": "S1_conf", "total": "ST", "total_margin": "ST_conf"}
     indices = {name: np.full((len(OUTCOMES), len(ranges)), np.nan) for name in keys}
     for row, values in enumerate(outcomes.T):

@@ -15,7 +15,8 @@ from shiny.types import SilentException
 
 from pendula import InputError, computing
 from pendula.app.blocks import Part, html_of
-from pendula.app.wording import for_the_page
+from pendula.app.wording import as_control, for_the_page
+from pendula.errors import worded
 from pendula.io import Content
 
 Value = TypeVar("Value", covariant=True)
@@ -160,7 +161,7 @@ class Job(Generic[Value]):
         answer, panels, problem = None, {}, ""
         _COMPILING.addFilter(on_compiling)
         try:
-            with computing(progress=progress):
+            with worded(as_control), computing(progress=progress):
                 found = run.question.answer()
             answer, panels = found, {name: html_of(parts) for name, parts in found.panels.items()}
         except (InputError, _Stopped) as error:

@@ -150,4 +150,4 @@ def common_controls() -> Iterator[Tag]:
     """Those that hold for all the files."""
     for what, options in {"dates": CHOICES["dates"], "decimal": CHOICES["decimal"], "encoding": _ENCODINGS}.items():
         yield ui.input_select(f"all_{what}", CONTROLS[what], {"": "Automatic", **options})
-    yield ui.input_checkbox("all_drop_unmatched", CONTROLS["drop-unmatched"])
+    yield ui.input_checkbox("all_drop_unmatched", CONTROLS["drop_unmatched"])

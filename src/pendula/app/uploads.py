@@ -45,7 +45,7 @@ class Upload:
         def receive() -> None:
             file = session.input[f"{role}_file"]()[0]
             # A browser can set any input, so only a file that Shiny has stored for this session counts.
-            stored, folder = Path(file["datapath"]).resolve(), Path(session._file_upload_manager._basedir).resolve()  # type: ignore[attr-defined]
+            stored, folder = Path(file[("datapath")]).resolve(), Path(session._file_upload_manager._basedir).resolve()  # type: ignore[attr-defined]
             if stored.parent.parent == folder and stored.is_file():
                 self._keep(stored.rename(stored.with_name(safe_name(file["name"]))))
 

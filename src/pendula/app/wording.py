@@ -1,7 +1,10 @@
-"""The library's messages name flags. On the page they name the controls that stand for them."""
+"""The library's arguments as the controls that stand for them."""
 
 import re
 import tempfile
+from collections.abc import Mapping
+
+from pendula.errors import Argument, as_keyword
 
 CONTROLS = {
     "cases": "Cases",
@@ -18,7 +21,7 @@ CONTROLS = {
     "decimal": "Decimal mark",
     "encoding": "Encoding",
     "absent": "A missing row means",
-    "drop-unmatched": "Leave out regions without a population",
+    "drop_unmatched": "Leave out regions without a population",
 }
 CHOICES = {
     "counts": {
@@ -33,12 +36,7 @@ CHOICES = {
     "absent": {"missing": "Not known", "zero": "No cases"},
 }
 
-_OTHERS = {"from": "First day", "until": "the last day"}
-_UPLOAD_FOLDER = re.compile(re.escape(tempfile.gettempdir()) + r"[/\\]fileupload-[^/\\]+[/\\][^/\\]+[/\\]")
-_COLUMNS = re.compile(r"--columns (\w+)=(NAME|\.\.\.|\w*)(?:,\w+=\.\.\.)*")
-_FLAG = re.compile(r"(?<![\w-])--([a-z-]+)(?: (\w+(?:=\w+)?))?")
-_EXAMPLE = re.compile(r"(?<=like )--[a-z-]+ ")
-_PLACEHOLDERS = ("NAME", "DATE", "FILE", "F", "COLUMN=VALUE")
+_OTHERS = {"since": "“First day”", "until": "the last day"}
 
 
 def about(cases: float) -> str:
@@ -50,21 +48,25 @@ def column_control(role: str) -> str:
     return f"Column: {role}"
 
 
+def as_control(argument: Argument) -> str:
+    """What has no control can be set in Python only."""
+    name, value = argument.name, argument.value
+    if name == "columns":
+        roles = value.items() if isinstance(value, Mapping) else [("…", None)]
+        return " and ".join(_set_to(f"“{column_control(role)}”", column) for role, column in roles)
+    if name not in CONTROLS | _OTHERS:
+        return f"{as_keyword(argument)} (in Python)"
+    if isinstance(value, Mapping):
+        value = ", ".join(f"{key}={'…' if item is ... else item}" for key, item in value.items())
+    return _set_to(_OTHERS.get(name) or f"“{CONTROLS[name]}”", CHOICES.get(name, {}).get(str(value), value))
+
+
+def _set_to(control: str, value: object) -> str:
+    return control if value in (None, ..., True, "") else f"{control} as “{value}”"
+
+
 def for_the_page(message: str) -> str:
-    message = _EXAMPLE.sub("", _UPLOAD_FOLDER.sub("", message)).replace("`pendula fit`", "the Explore page")
-    return _FLAG.sub(_control, _COLUMNS.sub(_column, message))
+    return _UPLOAD_FOLDER.sub("", message)
 
 
-def _column(match: re.Match[str]) -> str:
-    role, name = match.groups()
-    return f"“{column_control(role)}”" + ("" if name in ("NAME", "...", "") else f" as “{name}”")
-
-
-def _control(match: re.Match[str]) -> str:
-    flag, word = match.groups()
-    if (control := (CONTROLS | _OTHERS).get(flag)) is None:
-        return match[0]
-    if word in CHOICES.get(flag, ()):
-        return f"“{control}” as “{CHOICES[flag][word]}”"
-    name = f"“{control}”" if control[0].isupper() else control
-    return name if word is None or word in _PLACEHOLDERS else f"{name} {word}"
+_UPLOAD_FOLDER = re.compile(re.escape(tempfile.gettempdir()) + r"[/\\]fileupload-[^/\\]+[/\\][^/\\]+[/\\]")

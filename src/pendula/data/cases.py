@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pendula import limits
 from pendula.data.values import DateLike, Floats, as_day, frozen_floats, unique_labels
-from pendula.errors import InputError, listed, require_known
+from pendula.errors import Argument, InputError, listed, require_known
 
 Counts: TypeAlias = Literal["new", "incidence7", "prevalence"]
 Period: TypeAlias = Literal["day", "week", "month"]
@@ -75,7 +75,8 @@ class Cases:
         if not kept.any():
             raise InputError(
                 f"There are no cases from {first:%Y-%m-%d} until {last:%Y-%m-%d}. "
-                f"Choose --from and --until within {self._span}, the earlier one first."
+                f"Choose {Argument('since')} and {Argument('until')} within {self._span}, the earlier one first.",
+                argument="since",
             )
         return Cases(self.dates[kept], self.ids, self.values[kept], self.counts, self.period)
 

@@ -7,7 +7,7 @@ from pendula.data.commuting import Commuting
 from pendula.data.regions import Regions
 from pendula.data.shapes import Shapes
 from pendula.data.values import DateLike
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,17 +36,21 @@ class Tables:
 
     def require_regions(self) -> Regions:
         if self.regions is None:
-            raise InputError("This needs the regions' populations. Give their table with --regions.")
+            raise InputError(
+                f"This needs the regions' populations. Give their table with {Argument('regions')}.", argument="regions"
+            )
         return self.regions
 
     def require_cases(self) -> Cases:
         if self.cases is None:
-            raise InputError("This needs observed cases. Give their table with --cases.")
+            raise InputError(f"This needs observed cases. Give their table with {Argument('cases')}.", argument="cases")
         return self.cases
 
     def require_commuting(self) -> Commuting:
         if self.commuting is None:
-            raise InputError("This needs commuter flows. Give their table with --commuters.")
+            raise InputError(
+                f"This needs commuter flows. Give their table with {Argument('commuters')}.", argument="commuters"
+            )
         return self.commuting
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> "Tables":

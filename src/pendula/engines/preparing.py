@@ -12,7 +12,7 @@ from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions, fr
 from pendula.engines.setup import Setup
 from pendula.engines.state import State
 from pendula.engines.values import Labels, Schedule, TimeVarying, Value
-from pendula.errors import InputError, listed, require_known
+from pendula.errors import Argument, InputError, listed, require_known
 from pendula.model import Model, ModelLike, evaluate, lint, load_model
 
 
@@ -76,10 +76,18 @@ def regions_for(model: Model, population: Regions | float | None, commuting: Com
         return population
     if commuting is not None:
         if population is not None:
-            raise InputError("Commuters travel between regions. Give --regions instead of --population.")
+            raise InputError(
+                f"Commuters travel between regions. Give {Argument('regions', python='population=tables.regions')} "
+                f"instead of {Argument('population')}.",
+                argument="population",
+            )
         return commuting.regions
     if (people := model.population if population is None else population) is None:
-        raise InputError("How many people are there? Give --population N, or a table with --regions.")
+        raise InputError(
+            f"How many people are there? Give {Argument('population', ...)}, or a table with "
+            f"{Argument('regions', python='population=tables.regions')}.",
+            argument="population",
+        )
     return Regions.single(people)
 
 
@@ -139,11 +147,15 @@ def _initial_state(
             seeded: dict(zip(regions.ids, np.where(regions.population > 1, 1, regions.population / 100), strict=True))
         }
         notes.append(
-            f"No start was given, so each region starts with one person in {seeded}. Change it with --initial."
+            f"No start was given, so each region starts with one person in {seeded}. Change it with "
+            f"{Argument('initial')}."
         )
     named = {*(given or model.initial), model.susceptible, *model.carriers}
     if dropped := [name for name, people in model.initial.items() if people and name not in named]:
-        notes.append(f"The given start replaces the model's own, so nobody is in {listed(dropped)}. Add to --initial.")
+        notes.append(
+            f"The given start replaces the model's own, so nobody is in {listed(dropped)}. Add to "
+            f"{Argument('initial')}."
+        )
     placed = {}
     for name, value in (given or model.initial).items():
         require_known(name, model.compartments, f"a compartment of {model.name}")
@@ -168,8 +180,9 @@ def _initial_state(
     for run, group, region in np.argwhere(rest < -1e-9 * residents):
         raise InputError(
             f"Region {regions.ids[region]} would start with {state[run, :, group, region].sum():,g} people outside "
-            f"{model.susceptible}, but has only {residents[group, region]:,g}. Lower --initial, or name regions "
-            "as in I@REGION=10."
+            f"{model.susceptible}, but has only {residents[group, region]:,g}. Lower {Argument('initial')}, or name "
+            f"regions as in {Argument('initial', {'I': {'REGION': 10}})}.",
+            argument="initial",
         )
     state[:, model.compartments.index(model.susceptible)] = np.maximum(rest, 0)
     return state

@@ -10,7 +10,7 @@ import xarray as xr
 
 from pendula.data import DEFAULT_AWAY, DateLike, Regions, Tables, as_day, per_head
 from pendula.engines import Ode, Value, run
-from pendula.errors import InputError, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.forecasting.hub import LEVELS, hub_table
 from pendula.forecasting.outlook import Outlook, outlook_of
 from pendula.forecasting.trend.regression import WEEKS
@@ -107,7 +107,8 @@ def forecast(
     if until is not None and (as_day(until) - cases.dates[-1]).days >= (1 if cases.period == "day" else 7):
         raise InputError(
             f"The cases end on {cases.dates[-1]:%Y-%m-%d}, before {as_day(until):%Y-%m-%d}. "
-            "Add the later ones, or leave --until out."
+            f"Add the later ones, or leave {Argument('until')} out.",
+            argument="until",
         )
     refuse_transmission_rate(parameters)
     ahead = outlook_of(tables.between(since, until), parameters=parameters, away=away, seed=seed)

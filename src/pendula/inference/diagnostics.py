@@ -4,7 +4,7 @@ import calendar
 
 import numpy as np
 
-from pendula.errors import InputError, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.inference.objective import Objective, is_random
 from pendula.inference.optimize.multistart import scanned
 from pendula.inference.optimize.result import Search
@@ -14,7 +14,7 @@ from pendula.inference.uncertainty.identifiability import doubts, vague
 from pendula.inference.uncertainty.intervals import Uncertainty, plausible_points
 from pendula.model import TIME, names_in
 
-_WIDEN = "Widen it with --bounds if that is plausible; if not, the model does not suit."
+_WIDEN = "Widen it with {} if that is plausible; if not, the model does not suit."
 
 
 def rounded(value: float) -> str:
@@ -26,7 +26,7 @@ def search_warnings(problem: Objective, search: Search, method: str) -> list[str
     if not search.converged:
         warnings.append(
             "The search did not converge, so these are only the best values it had reached. "
-            "Allow more --max-steps, start elsewhere with --set, or free fewer values."
+            f"Allow more {Argument('steps')}, start elsewhere with {Argument('parameters')}, or free fewer values."
         )
     margin = np.maximum(1e-3 * np.minimum(unknowns.scales(point), unknowns.high - unknowns.low), search.resolution)
     values, labels = np.where(unknowns.integer, np.round(point), point), np.array(unknowns.labels)
@@ -36,12 +36,16 @@ def search_warnings(problem: Objective, search: Search, method: str) -> list[str
             if (stuck := (unknowns.owners == position) & (np.abs(values - edge) <= margin)).any():
                 warnings.append(
                     f"{listed(labels[stuck], most=4)} ended on the {side} bound, {bound:g}, so the data ask for a "
-                    f"value beyond it. {'The model may not suit them.' if bound == 0 else _WIDEN}"
+                    "value beyond it. "
+                    f"{'The model may not suit them.' if bound == 0 else _WIDEN.format(Argument('bounds'))}"
                 )
     if method == "dichotomy" and unknowns.asked.any() and not is_random(problem.engine):
         rival = scanned(problem)
         if problem.loss_at(rival) < 0.9 * search.loss and np.abs(rival - point)[unknowns.asked] > 2 * search.resolution:
-            warnings.append("Dichotomy ended in a local minimum. Narrow --bounds, or use --method least-squares.")
+            warnings.append(
+                f"Dichotomy ended in a local minimum. Narrow {Argument('bounds')}, or use "
+                f"{Argument('method', 'least-squares')}."
+            )
     return warnings
 
 
@@ -61,7 +65,7 @@ def data_warnings(problem: Objective, search: Search, uncertainty: Uncertainty) 
     if search.loss > 1.1 * (problem.loss.residuals(problem.observed, problem.at_targets(flat[None])) ** 2).sum() > 0:
         warnings.append(
             "The fit is worse than a level line through each region's values. Let transmission vary with "
-            "--over-time or --by-region, or fit a shorter span."
+            f"{Argument('changes')} or {Argument('by_region', True)}, or fit a shorter span."
         )
     return warnings
 
@@ -90,8 +94,8 @@ def assumptions(problem: Objective, search: Search) -> list[str]:
         notes.append(f"The infected on {origin:%Y-%m-%d} are derived from the cases around that date{tuned}.")
     if any(TIME in names_in(step.amount) for step in setup.equations.transitions):
         notes.append(
-            f"The model's t is 0 on {problem.observations.clock.origin:%Y-%m-%d}, so its seasons move with --from. "
-            "To tie them to the calendar, add a parameter to t, and set or free it."
+            f"The model's t is 0 on {problem.observations.clock.origin:%Y-%m-%d}, so its seasons move with "
+            f"{Argument('since')}. To tie them to the calendar, add a parameter to t, and set or free it."
         )
     if start.earlier.any():
         notes.append("People reported before the span start where the model would have moved them by then.")
@@ -102,7 +106,10 @@ def assumptions(problem: Objective, search: Search) -> list[str]:
                 "Raise the reporting share, or use a model in which immunity wanes."
             )
     if main.is_flow and REPORTING not in (*roles, *setup.model.parameters) and (problem.reporting == 1).all():
-        notes.append("Every case counts as reported. If only a share is, give it as in --set reporting=0.4.")
+        notes.append(
+            "Every case counts as reported. If only a share is, give it as in "
+            f"{Argument('parameters', {'reporting': 0.4})}."
+        )
     if main.weekdays is not None:
         most, least = int(main.weekdays.argmax()), int(main.weekdays.argmin())
         notes.append(

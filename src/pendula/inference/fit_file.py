@@ -15,7 +15,7 @@ import xarray as xr
 from pendula import limits
 from pendula.data import DEFAULT_AWAY, Commuting, Floats, Regions, as_day, frozen_floats
 from pendula.engines import Schedule, TimeVarying, Value
-from pendula.errors import InputError, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.model import Model, model_from_dict, model_to_dict
 
 FORMAT = 1
@@ -112,9 +112,12 @@ def left_behind(fit: SavedFit | None, regions: Regions, commuting: Commuting | N
     """A note for each thing that the fit had, its file does not hold, and this run lacks."""
     notes = []
     if fit and fit.away is not None and len(regions) > 1 and commuting is None:
-        notes.append("The fit had commuters, but here its regions stand apart. Give --regions and --commuters again.")
+        notes.append(
+            f"The fit had commuters, but here its regions stand apart. Give {Argument('regions')} and "
+            f"{Argument('commuters')} again."
+        )
     if fit and fit.groups and not has_ages:
-        notes.append("The fit had age groups, but here all ages are alike. Give --ages again.")
+        notes.append(f"The fit had age groups, but here all ages are alike. Give {Argument('ages')} again.")
     return notes
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pendula.data import DEFAULT_AWAY, Cases, DateLike, Tables
 from pendula.engines import Engine, Schedule, Value
-from pendula.errors import InputError, require_known
+from pendula.errors import Argument, InputError, require_known
 from pendula.inference.diagnostics import rounded
 from pendula.inference.fitting import fit
 from pendula.inference.holdout import split
@@ -88,7 +88,8 @@ def rank_models(
     if cases.held_out is None:
         raise InputError(
             f"A ranking needs later cases to hold out, and none follow {cases.seen.dates[-1]:%Y-%m-%d}. "
-            "Choose an earlier --until, or give more rows."
+            f"Choose an earlier {Argument('until')}, or give more rows.",
+            argument="until",
         )
     repeats = Counter(model.name for model in loaded)
     fits = {

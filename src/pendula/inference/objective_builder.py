@@ -8,7 +8,7 @@ import numpy as np
 from pendula import limits
 from pendula.data import Floats, Regions
 from pendula.engines import Engine, Labels, Ode, Schedule, Setup, Value
-from pendula.errors import InputError, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.inference.initial_state.from_cases import InitialState, start_of
 from pendula.inference.objective import Objective, is_random
 from pendula.inference.parameters.blocks import Resolver
@@ -32,7 +32,10 @@ def pose(
     """`given` holds the parameters and initial values that the user set."""
     model, regions, names = setup.model, setup.regions, [free.name for free in frees]
     if loss.is_for_counts and regions.population.max() <= 1:
-        raise InputError(f"The loss {loss.name} is for counts, and these are shares. Use --loss squares.")
+        raise InputError(
+            f"The loss {loss.name} is for counts, and these are shares. Use {Argument('loss', 'squares')}.",
+            argument="loss",
+        )
     shares = _reporting_shares(reporting, regions)
     resolver = Resolver(setup, engine, observations, shares, given)
     blocks = [resolver.block(free) for free in frees]
@@ -92,7 +95,14 @@ def _targets(
         targets &= ~corrections
     span = f"from {observations.dates[0]:%Y-%m-%d} until {observations.dates[-1]:%Y-%m-%d}"
     if not targets[0].any():
-        raise InputError(f"There are no values to fit {span}. Choose a longer span with --from and --until.")
+        raise InputError(
+            f"There are no values to fit {span}. Choose a longer span with {Argument('since')} and "
+            f"{Argument('until')}.",
+            argument="since",
+        )
     if not (values[:, :, regions.population > 0] > 0).any():
-        raise InputError(f"There is not one case {span}. Choose another span with --from and --until.")
+        raise InputError(
+            f"There is not one case {span}. Choose another span with {Argument('since')} and {Argument('until')}.",
+            argument="since",
+        )
     return targets, notes

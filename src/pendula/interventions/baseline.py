@@ -8,7 +8,7 @@ import pandas as pd
 
 from pendula.data import Floats, Regions
 from pendula.engines import Engine, Ode, Setup
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.forecasting import ENGINE, Outlook
 from pendula.inference import SavedFit
 from pendula.observation import reported_cases
@@ -69,10 +69,14 @@ def from_model(setup: Setup, engine: Engine, runs: int | None) -> Baseline:
     assumptions = (
         f"The epidemic follows {model.name}, with its parameters taken as known. Cases count '{model.case_flow}'.",
         *setup.notes,
-        *["Without --commuters the regions are isolated."] * (setup.commuting is None and len(setup.regions) > 1),
+        *[f"Without {Argument('commuters')} the regions are isolated."]
+        * (setup.commuting is None and len(setup.regions) > 1),
         f"The intervals show only {' and '.join(sources)}, over {setup.runs:,} runs."
         if setup.runs > 1
-        else "One run gives no intervals. For those, use --engine stochastic with many --runs.",
+        else (
+            "One run gives no intervals. For those, use "
+            f"{Argument('engine', 'stochastic')} with many {Argument('runs')}."
+        ),
     )
     reporting = Reporting(np.ones((len(setup.times), 1)), np.zeros((7, len(setup.regions))))
     return Baseline(replace(setup, record=(model.case_flow,)), engine, reporting, assumptions)

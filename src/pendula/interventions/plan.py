@@ -12,7 +12,7 @@ from typing import Any
 import tomli_w
 
 from pendula.data import DateLike
-from pendula.errors import InputError, listed, require_known
+from pendula.errors import Argument, InputError, listed, require_known
 from pendula.interventions.interventions import KINDS, Measure, checked_date
 from pendula.limits import Limit
 from pendula.model import ModelError, at_key, read_definition
@@ -26,7 +26,7 @@ _SCENARIOS = Limit(50, "scenarios", "Split the plan.")
 _UNNAMED = "The plan"
 _FILE_KEYS = {each.name: "from" if each.name == "since" else each.name for each in fields(Measure)}
 _HEADER = re.compile(r"(?m)^[ \t]*\[\[[ \t]*measures[ \t]*\]\]")
-_TO_COPY = "Without --plan, `pendula scenarios` writes a plan to copy from."
+_TO_COPY = "Without {}, `pendula scenarios` writes a plan to copy from."
 
 
 @dataclass(frozen=True)
@@ -128,7 +128,8 @@ def plan_from_toml(text: str, file_name: str) -> Plan:
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{file_name} is not valid TOML: {error}. Put text and region ids in quotes, and write numbers like "
-            f"0.25 and dates like 2022-02-15. {_TO_COPY}"
+            f"0.25 and dates like 2022-02-15. {_TO_COPY.format(Argument('plan'))}",
+            argument="plan",
         ) from None
     file, measures = _File(file_name, text), []
     with file.at(None):
@@ -155,7 +156,10 @@ def _measure_tables(content: Mapping[str, Any]) -> list[dict[str, Any]]:
             require_known(key, ("format", "start", "measures"), "a key of a plan")
     tables = content.get("measures")
     if not (tables and isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
-        raise ModelError("measures", f"start each measure with a line [[measures]], in double brackets. {_TO_COPY}")
+        raise ModelError(
+            "measures",
+            f"start each measure with a line [[measures]], in double brackets. {_TO_COPY.format(Argument('plan'))}",
+        )
     return tables
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from pendula.data import AgeGroups, DateLike, Regions, Tables
 from pendula.engines import Engine, NetFlow, Ode, Schedule, Value, as_engine, prepare, regions_for, run
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.forecasting import WEEKS, outlook_of
 from pendula.inference import SavedFit, away_for, left_behind
 from pendula.interventions.baseline import Baseline, dated_by_fit, from_model, from_outlook, is_replay
@@ -75,13 +75,22 @@ def scenarios(
         )
         return _compared(from_outlook(ahead), plan)
     if model is None:
-        raise InputError("Scenarios start from observed cases or from a model. Give --cases and --regions, or --model.")
+        raise InputError(
+            f"Scenarios start from observed cases or from a model. Give {Argument('cases')} and "
+            f"{Argument('regions')}, or {Argument('model')}.",
+            argument="cases",
+        )
     if until is not None:
         raise InputError(
-            "--until is the last date of the cases to use. Give --cases too, or set the length with --days."
+            f"{Argument('until')} is the last date of the cases to use. Give {Argument('cases')} too, or set the "
+            f"length with {Argument('days')}.",
+            argument="until",
         )
     if isinstance(engine, NetFlow):
-        raise InputError("The net-flow engine runs only the plain sir model, without measures. Use --engine ode.")
+        raise InputError(
+            f"The net-flow engine runs only the plain sir model, without measures. Use {Argument('engine', 'ode')}.",
+            argument="engine",
+        )
     regions = regions_to_run(fit or load_model(model), tables, population)
     replayed = fit if fit and is_replay(fit, regions, initial) else None
     setup = prepare(
@@ -103,7 +112,10 @@ def scenarios(
 
 def regions_to_run(model: Model | SavedFit, tables: Tables, population: Regions | float | None) -> Regions:
     if population is not None and tables.regions is not None:
-        raise InputError("--population is one closed region. Give either that or --regions.")
+        raise InputError(
+            f"{Argument('population')} is one closed region. Give either that or {Argument('regions')}.",
+            argument="population",
+        )
     if isinstance(model, SavedFit):
         return regions_to_run(
             model.model, tables, model.regions if population is tables.regions is None else population
@@ -115,8 +127,9 @@ def _refuse_beside_cases(options: Mapping[str, object]) -> None:
     for name, value in options.items():
         if value is not None:
             raise InputError(
-                f"With --cases the scenarios start from the forecast, which takes no --{name}. Leave that out, or "
-                "leave out --cases and give a --model."
+                f"With {Argument('cases')} the scenarios start from the forecast, which takes no {Argument(name)}. "
+                f"Leave that out, or leave out {Argument('cases')} and give a {Argument('model')}.",
+                argument="cases",
             )
 
 

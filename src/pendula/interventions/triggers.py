@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pendula.data import Floats, Regions
 from pendula.engines import Setup
-from pendula.errors import InputError, require_known, suggestion
+from pendula.errors import Argument, InputError, require_known, suggestion
 from pendula.interventions.interventions import Measure, When
 from pendula.model import ModelError, at_key
 
@@ -103,7 +103,9 @@ def _chosen_groups(measure: Measure, setup: Setup) -> Flags:
     if measure.groups is None:
         return np.ones(setup.cells[0], bool)
     if setup.ages is None:
-        raise InputError("this run has no age groups. Leave the key out, or run a model with --ages.")
+        raise InputError(
+            f"this run has no age groups. Leave the key out, or run a model with {Argument('ages')}.", argument="ages"
+        )
     for name in measure.groups:
         require_known(name, setup.ages.names, "an age group")
     return np.isin(setup.ages.names, measure.groups)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pendula.engines import AXES, Labels, Setup, parameter_tracks
+from pendula.errors import Argument
 from pendula.interventions.controller import Controller
 from pendula.interventions.interventions import ON_COMMUTING
 from pendula.interventions.model_extension import silenced_by
@@ -47,7 +48,9 @@ def check_plan(plan: Plan, baseline: Controller, setup: Setup) -> None:
 
 def _check_commuters(switch: Trigger, setup: Setup) -> None:
     if setup.commuting is None:
-        raise ModelError("kind", f"{switch.measure.kind} needs commuter flows. Give their table with --commuters.")
+        raise ModelError(
+            "kind", f"{switch.measure.kind} needs commuter flows. Give their table with {Argument('commuters')}."
+        )
     ends = np.flatnonzero(switch.regions)
     if switch.measure.kind == "close-link" and not setup.commuting.flows[ends][:, ends].nnz:
         raise ModelError("regions", "nobody commutes between them, so there is no link to close. Name others.")
@@ -84,6 +87,11 @@ def assumptions_of(plan: Plan, model: Model) -> list[str]:
 def idle_measures(baseline: Controller, days: int) -> Iterator[str]:
     for position, switch in enumerate(baseline.switches):
         if switch.opens >= days:
-            yield f"Measure {position + 1} starts after the last simulated day. Change its dates, or give more --days."
+            yield (
+                f"Measure {position + 1} starts after the last simulated day. Change its "
+                f"dates, or give more {Argument('days')}."
+            )
         elif switch.closes <= switch.opens:
-            yield f"Measure {position + 1} ends before the first simulated day. Change its dates, or --until."
+            yield (
+                f"Measure {position + 1} ends before the first simulated day. Change its dates, or {Argument('until')}."
+            )

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from pendula.data import Cases, Commuting, Regions, Shapes, Tables
-from pendula.errors import InputError, listed, suggestion
+from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.cases.case_table import read_cases
 from pendula.io.formats.grid import Mask
 from pendula.io.formats.sources import Source
@@ -52,7 +52,10 @@ class Contents:
         commuting = None
         if self.pairs is not None:
             if self.regions is None:
-                raise InputError("Commuters need the regions' populations. Give their table with --regions.")
+                raise InputError(
+                    f"Commuters need the regions' populations. Give their table with {Argument('regions')}.",
+                    argument="regions",
+                )
             ends = self.regions.positions(self.pairs.origin), self.regions.positions(self.pairs.destination)
             flows = sparse.coo_array((self.pairs.commuters, ends), shape=(len(self.regions), len(self.regions)))
             commuting = Commuting(self.regions, flows)
@@ -107,9 +110,9 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
         ]
         if strays:
             log.notes.append(
-                f"--merge names {counted(len(strays), 'region')} that the tables lack: {listed(strays, 4)}."
+                f"{Argument('merge')} names {counted(len(strays), 'region')} that the tables lack: {listed(strays, 4)}."
             )
-        log.notes.append(f"--merge turned {counted(len(ids), 'region')} into {len(merger.new):,}.")
+        log.notes.append(f"{Argument('merge')} turned {counted(len(ids), 'region')} into {len(merger.new):,}.")
         cases = None if cases is None else merger.cases(cases, regions)
         pairs = None if pairs is None else merger.pairs(pairs)
         shapes = None if shapes is None else merger.shapes(shapes)
@@ -127,7 +130,10 @@ def _wanted_rows(tables: Mapping[str, Table], where: Mapping[str, Sequence[str]]
         if not having:
             known = [column for role in among for column in tables[role].names]
             places = " or ".join(tables[role].place for role in among) or "any table"
-            raise InputError(f"--where: there is no column '{name}' in {places}. {suggestion(name, known)}")
+            raise InputError(
+                f"{Argument('where')}: there is no column '{name}' in {places}. {suggestion(name, known)}",
+                argument="where",
+            )
         for role in ["cases"] if "cases" in having else having:
             conditions[role][name] = values
     return {role: rows_wanted(table, conditions[role]) for role, table in tables.items()}

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from pendula.errors import require_known
+from pendula.errors import Argument, require_known
 
 ROLES = {
     "cases": ("date", "region", "cases"),
@@ -27,12 +27,14 @@ class Options:
 
     def __post_init__(self) -> None:
         for role in self.columns:
-            require_known(role, [name for names in ROLES.values() for name in names], "a role of --columns")
+            require_known(
+                role, [name for names in ROLES.values() for name in names], f"a role of {Argument('columns')}"
+            )
         for value, known, what in (
-            (self.counts, COUNTS, "a kind of --counts"),
-            (self.dates, ("dmy", "mdy", "ymd"), "an order for --dates"),
-            (self.decimal, ("point", "comma"), "a mark for --decimal"),
-            (self.absent, ("missing", "zero"), "a meaning for --absent"),
+            (self.counts, COUNTS, f"a kind of {Argument('counts')}"),
+            (self.dates, ("dmy", "mdy", "ymd"), f"an order for {Argument('dates')}"),
+            (self.decimal, ("point", "comma"), f"a mark for {Argument('decimal')}"),
+            (self.absent, ("missing", "zero"), f"a meaning for {Argument('absent')}"),
         ):
             if value is not None:
                 require_known(value, known, what)
@@ -50,7 +52,7 @@ class Choice:
 class ReadingLog:
     """`choices[table][what]`, where `what` is 'sheet', 'layout', 'counts' or a column's role.
 
-    `summable` are the table and name of each column of which --where chose several values.
+    `summable` are the table and name of each column of which `where` chose several values.
     """
 
     notes: list[str] = field(default_factory=list)

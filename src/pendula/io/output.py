@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 
 Content: TypeAlias = pd.DataFrame | Mapping[str, Any] | str | bytes | Callable[[Path], object]
 """A table (CSV, or Parquet by the file's name), JSON, text, bytes, or a function that writes the file."""
@@ -30,7 +30,10 @@ def write_files(folder: str | PathLike[str], files: Mapping[str, Content]) -> No
         folder.mkdir(parents=True, exist_ok=True)
         for name in files:
             if (folder / name).is_dir():
-                raise InputError(f"{folder / name} is a folder, where a file must go. Choose another --out.")
+                raise InputError(
+                    f"{folder / name} is a folder, where a file must go. Choose another {Argument('folder')}.",
+                    argument="folder",
+                )
         drafts = Path(tempfile.mkdtemp(prefix=".pendula-unfinished-", dir=folder))
         try:
             for name, content in files.items():
@@ -42,7 +45,10 @@ def write_files(folder: str | PathLike[str], files: Mapping[str, Content]) -> No
         finally:
             shutil.rmtree(drafts, ignore_errors=True)
     except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror or error}. Choose another --out.") from None
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror or error}. Choose another {Argument('folder')}.",
+            argument="folder",
+        ) from None
 
 
 def _write(path: Path, content: Content, suffix: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import xarray as xr
 
-from pendula.errors import InputError, require_known
+from pendula.errors import Argument, InputError, require_known
 from pendula.io.output import Content, guard
 
 SUFFIXES = {"csv": "csv", "parquet": "parquet", "netcdf": "nc"}
@@ -67,5 +67,6 @@ def _write_parquet(data: xr.Dataset, path: Path) -> None:
 
 def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     if any(data[name].nbytes > _NETCDF_VARIABLE_BYTES for name in data):
-        raise InputError("This result is too large for NetCDF 3, at 2 GB a variable. Use --format parquet.")
+        way_out = Argument("kind", "parquet")
+        raise InputError(f"This result is too large for NetCDF 3, at 2 GB a variable. Use {way_out}.", argument="kind")
     data.assign_attrs(notes="\n".join(data.attrs.get("notes", ()))).to_netcdf(path, engine="scipy")

@@ -22,7 +22,7 @@ from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 
 from pendula._version import __version__
 from pendula.data import Commuting
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 
 log = logging.getLogger("pendula.computing")
 
@@ -117,7 +117,8 @@ def _connect(address: object) -> Client:
     except OSError:
         raise InputError(
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler` and give the address that it "
-            "prints, or leave out --scheduler to compute on this machine."
+            f"prints, or leave out {Argument('scheduler')} to compute on this machine.",
+            argument="scheduler",
         ) from None
     except (ValueError, TypeError) as error:
         raise InputError(f"'{address}' is not a scheduler's address: {error}. Write it like tcp://HOST:8786.") from None

@@ -11,7 +11,7 @@ import xarray as xr
 from pendula.analysis import critical_value
 from pendula.data import DEFAULT_AWAY, DateLike, Regions, Tables
 from pendula.engines import Value, prepare
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.inference import Fit, Split, fit, frees_of, rounded, split
 from pendula.io import Result
 from pendula.model import Model, ModelLike, load_model
@@ -20,7 +20,7 @@ from pendula.spatial.permutation import NetworkTest, network_test
 
 LAST_VALUE = "last-value"
 _ENGINES = {"commuting": "ode", "net-flow": "net-flow"}
-_NOTHING_HELD_OUT = "No cases follow the fitted span, so there is no held-out error. Choose an earlier --until."
+_NOTHING_HELD_OUT = "No cases follow the fitted span, so there is no held-out error. Choose an earlier {}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,7 +149,7 @@ def comparison_of(
     baseline = {
         "name": LAST_VALUE,
         "rmse_held_out": cases.held_out and cases.baseline_error(regions),
-        "reason": "It has no β and fits nothing." if cases.held_out else _NOTHING_HELD_OUT,
+        "reason": "It has no β and fits nothing." if cases.held_out else _NOTHING_HELD_OUT.format(Argument("until")),
     }
     rows = [*(row for row, _ in answers.values()), baseline]
     frame = pd.DataFrame(rows, columns=["name", "beta", "rmse", "rmse_held_out", "reason"])
@@ -196,7 +196,10 @@ class _Question:
 
 def _answer(question: _Question, scenario: str) -> tuple[dict[str, Any], Fit | None]:
     held_out, fitted = question.cases.held_out, None
-    row: dict[str, Any] = {"name": scenario, "reason": None if held_out else _NOTHING_HELD_OUT}
+    row: dict[str, Any] = {
+        "name": scenario,
+        "reason": None if held_out else _NOTHING_HELD_OUT.format(Argument("until")),
+    }
     try:
         fitted = question.fitted(scenario)
         row |= {"beta": fitted.parameters[question.beta], "rmse": fitted.rmse}

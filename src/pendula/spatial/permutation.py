@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import sparse
 
 from pendula.data import DEFAULT_AWAY, DateLike, Floats, Tables
+from pendula.errors import Argument
 from pendula.io import Result
 from pendula.observation import weekly_totals
 from pendula.parallel import map_parts
@@ -107,7 +108,9 @@ def network_test(
     """
     regions, cases, commuting = tables.require_regions(), tables.between(since, until).require_cases(), tables.commuting
     if commuting is None or not commuting.flows.nnz or away == 0:
-        return NetworkTest("too little data", "The test needs commuters who spend time in other regions (--commuters).")
+        return NetworkTest(
+            "too little data", f"The test needs commuters who spend time in other regions ({Argument('commuters')})."
+        )
     weeks = weekly_totals(cases, regions)
     if len(regions) >= _FEWEST_REGIONS and len(weeks.dates) <= _FEWEST_WEEKS:
         return NetworkTest("too little data", _too_short(weeks.period))

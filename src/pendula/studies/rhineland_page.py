@@ -6,6 +6,7 @@ import pandas as pd
 import xarray as xr
 
 from pendula.data import Regions
+from pendula.errors import Argument
 from pendula.spatial import LAST_VALUE, Comparison
 from pendula.views import (
     Block,
@@ -62,8 +63,8 @@ def projections_only(regions: Regions, published: pd.DataFrame, courses: xr.Data
     sentences = [
         "These are the study's 200-day projections from its published inputs and β. Nothing was fitted.",
         _peak_sentence(regions, peaks),
-        "To repeat the fits, give --data a folder with incidence.csv: a date column, and columns 07132 and 07111 "
-        "with the districts' 7-day incidence from 1 January 2022.",
+        f"To repeat the fits, give {Argument('data')} a folder with incidence.csv: a date column, and columns 07132 "
+        "and 07111 with the districts' 7-day incidence from 1 January 2022.",
     ]
     table = _scenario_table(published, "The study's fitted values and errors.")
     sections = [_projection(regions, courses, peaks), Section("The study", [table, Points(_METHOD)])]

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pendula.engines import path_density
+from pendula.errors import Argument
 from pendula.studies.sierra_leone_levels import (
     AGE_SHARES,
     CALIBRATION,
@@ -58,7 +59,9 @@ def run(data: Path | None, seed: int, runs: int = 2000, replicates: int = 20, ge
     sentences, sections = _as_published(table, runs), [_published_section(trials, table, observed, runs)]
     facts = {"runs": runs, "levels": _records(table)}
     if observed is None:
-        sentences.append("Give --data a folder with confirmed.csv and ministry.csv to calibrate and validate them.")
+        sentences.append(
+            f"Give {Argument('data')} a folder with confirmed.csv and ministry.csv to calibrate and validate them."
+        )
     else:
         # Another seed, so that the scores do not profit from the luck that the search was tuned to.
         trials = [

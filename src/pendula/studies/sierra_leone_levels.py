@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 import pendula
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 
 MODEL, PEOPLE = "seifdr", 20_000
 DAY_0 = pd.Timestamp("2014-05-23")
@@ -96,8 +96,9 @@ def read_observed(folder: Path) -> xr.Dataset:
     """Running totals of `cases` and `deaths` over time and district; NaN in gaps and after a district's last day."""
     if not (folder / _FILES["cases"]).is_file():
         raise InputError(
-            f"{folder} has no {_FILES['cases']}. Give --data a folder with that table (date, district, "
-            f"cumulative_cases), and for deaths also {_FILES['deaths']} (date, district, cumulative_deaths)."
+            f"{folder} has no {_FILES['cases']}. Give {Argument('data')} a folder with that table (date, district, "
+            f"cumulative_cases), and for deaths also {_FILES['deaths']} (date, district, cumulative_deaths).",
+            argument="data",
         )
     times, observed = np.arange(max(DAYS.values()) + 1), xr.Dataset()
     for name, file in _FILES.items():

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import pendula
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.views import Block, Figure, PageTable, Points, waves_figure
 
 COUNTS = "seirs-treatment-counts"
@@ -54,9 +54,11 @@ def daily_rates(country: str) -> dict[str, float]:
 
 
 def first_waves(data: Path | None) -> Part:
-    needed = f"Give --data a folder with Johns Hopkins University's {CASES_FILE}, and {POPULATIONS_FILE}."
+    needed = f"Give {Argument('data')} a folder with Johns Hopkins University's {CASES_FILE}, and {POPULATIONS_FILE}."
     if data is None:
-        return Part(_TITLE, "The first waves were not fitted, since no --data was given.", [needed], {"fits": []})
+        return Part(
+            _TITLE, f"The first waves were not fitted, since no {Argument('data')} was given.", [needed], {"fits": []}
+        )
     for name in (CASES_FILE, POPULATIONS_FILE):
         if not (data / name).is_file():
             raise InputError(f"{data} has no {name}. {needed}")

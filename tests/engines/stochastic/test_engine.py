@@ -180,5 +180,5 @@ def test_what_the_engine_cannot_run_is_refused(monkeypatch):
     with pytest.raises(InputError, match="steps of 7"):
         Stochastic(step=7)
     monkeypatch.setattr(engine_module, "_MOST_WORK", 1e6)
-    with pytest.raises(InputError, match="--solver leaps"):
+    with pytest.raises(InputError, match='solver="leaps"'):
         simulate("sir", 1e6, days=100, initial={"I": 100}, engine=Stochastic(solver="exact"))

@@ -16,7 +16,7 @@ from pendula.analysis.stability.equilibria import MOST_STATES, find_equilibria, 
 from pendula.analysis.varying import level_of, with_levels
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
 from pendula.engines import Schedule, Setup, Value
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.io import Result
 from pendula.model import Model, ModelLike
 
@@ -180,7 +180,10 @@ def follow_branches(
 
 def _checked_span(setup: Setup, name: str, span: tuple[float, float], time: float) -> tuple[float, float]:
     if len(span) != 2 or not np.isfinite(span).all() or span[0] == span[1]:
-        raise InputError(f"The range of {name} needs two different, finite ends. Write it like --vary {name}=0.1:0.3.")
+        example = Argument("span", {name: (0.1, 0.3)}, python="span=(0.1, 0.3)")
+        raise InputError(
+            f"The range of {name} needs two different, finite ends. Write it like {example}.", argument="span"
+        )
     if (states := len(setup.equations.states)) > MOST_STATES:
         raise InputError(
             f"{setup.model.name} has {states} compartments and stages, and branches are followed for {MOST_STATES} at "

@@ -21,7 +21,7 @@ from pendula.engines.stochastic.amounts import Flows
 from pendula.engines.stochastic.fragile import Closeup, own_shares
 from pendula.engines.stochastic.leaps import SPARE_ROWS
 from pendula.engines.stochastic.routes import routes_of
-from pendula.errors import InputError, require_known
+from pendula.errors import Argument, InputError, require_known
 
 SOLVERS = ("auto", "exact", "leaps")
 
@@ -147,9 +147,11 @@ class _Runs:
             parts = run, flows, self.routes, pace, self.at_home, self.commuting, self.closeup, self.room
             outcome, time = stepping.advance(*parts, float(until), times, rows.start, outputs, own)
             if outcome == stepping.TOO_MANY_EVENTS:
+                leaps = Argument("solver", "leaps", python='engine=Stochastic(solver="leaps")')
                 raise InputError(
                     f"By time {time:g}, {setup.model.name} has had too many events to take them one by one. "
-                    "Use --solver leaps."
+                    f"Use {leaps}.",
+                    argument="solver",
                 )
             if outcome != stepping.DONE:
                 raise unsound_flow(setup, outcome, flows.amounts[outcome], time)
@@ -179,7 +181,8 @@ def _headcount(setup: Setup, expected: Floats) -> float:
     if people < 2 and (setup.initial % 1).any():
         raise InputError(
             f"The stochastic engine moves whole people, but {setup.model.name} starts with shares of a population "
-            f"of {people:g}. Use a model for counts with --population N, or the engine 'ode'."
+            f"of {people:g}. Use a model for counts with {Argument('population', ...)}, or the engine 'ode'.",
+            argument="population",
         )
     return people
 

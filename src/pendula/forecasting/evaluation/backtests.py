@@ -11,7 +11,7 @@ import xarray as xr
 from pendula import limits
 from pendula.data import DEFAULT_AWAY, DateLike, Floats, Regions, Tables, as_day
 from pendula.engines import Value
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.forecasting.evaluation.scores import flat_baseline, score, summarise
 from pendula.forecasting.forecasts import quantiles_of, refuse_transmission_rate
 from pendula.forecasting.hub import LEVELS, hub_table
@@ -169,7 +169,9 @@ def _origins(
     first = last - (most - 1) * week if since is None else as_day(since)
     if since is not None and until is not None and first > last:
         raise InputError(
-            f"The first origin, {first:%Y-%m-%d}, is after the last, {last:%Y-%m-%d}. Swap --from and --until."
+            f"The first origin, {first:%Y-%m-%d}, is after the last, {last:%Y-%m-%d}. Swap {Argument('since')} and "
+            f"{Argument('until')}.",
+            argument="since",
         )
     asked, notes = pd.date_range(first, last, freq="7D"), []
     if cases.period == "week" and (late := (first - end).days % 7):
@@ -180,7 +182,12 @@ def _origins(
         raise InputError(
             f"A backtest needs {SHORTEST_HISTORY} weeks of cases before an origin, and a week after it to score. "
             f"Here the first origin could be {earliest:%Y-%m-%d}, and the cases end on {end:%Y-%m-%d}. "
-            + ("Choose --from and --until between these dates." if earliest + week <= end else "Add more weeks.")
+            + (
+                f"Choose {Argument('since')} and {Argument('until')} between these dates."
+                if earliest + week <= end
+                else "Add more weeks."
+            ),
+            argument="since",
         )
     if (left_out := len(asked) - len(origins)) and (since is not None or asked[-1] > end):
         notes.append(

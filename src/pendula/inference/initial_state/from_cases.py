@@ -9,7 +9,7 @@ import numpy as np
 from pendula.analysis import StageDistribution
 from pendula.data import Floats
 from pendula.engines import Setup, TimeVarying
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.inference.initial_state import levels
 from pendula.model import reached
 from pendula.observation import Observations
@@ -115,7 +115,8 @@ def start_of(setup: Setup, observations: Observations, placed: Collection[str]) 
         for region in np.flatnonzero((people > population) & (population > 0)):
             raise InputError(
                 f"Region {setup.regions.ids[region]} would start with {people[region]:,g} people in {name}, but has "
-                f"only {population[region]:,g}. Check --counts and the populations."
+                f"only {population[region]:,g}. Check {Argument('counts')} and the populations.",
+                argument="counts",
             )
         fixed[names == name] = 0 if name == main.name and name in infected else people
     growth = levels.growth_at_start(observations)
@@ -137,8 +138,9 @@ def start_of(setup: Setup, observations: Observations, placed: Collection[str]) 
     course = start.course(setup.parameters)
     if not course.infected_per(main.name, growth).any():
         raise InputError(
-            f"The number infected at the start cannot be told from {main.name}. Give it, as in --initial "
-            f"{infected[0]}=10, or fit it by adding {infected[0]} to --free."
+            f"The number infected at the start cannot be told from {main.name}. Give it, as in "
+            f"{Argument('initial', {infected[0]: 10})}, or fit it by adding {infected[0]} to {Argument('free')}.",
+            argument="initial",
         )
     if not main.is_flow:
         return start

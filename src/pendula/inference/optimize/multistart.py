@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pendula.data import Floats
-from pendula.errors import InputError, require_known
+from pendula.errors import Argument, InputError, require_known
 from pendula.inference.objective import Objective, is_random
 from pendula.inference.optimize.derivative_free import METHODS, Optimiser
 from pendula.inference.optimize.initial_guess import solve_last_rows
@@ -25,11 +25,21 @@ def method_for(problem: Objective, method: str | None) -> str:
     require_known(method, METHODS, "a method")
     count = int(unknowns.asked.sum())
     if method == "dichotomy" and count > 1:
-        raise InputError(f"Dichotomy finds one value, and {count} are free. Use --method least-squares, or free one.")
+        raise InputError(
+            f"Dichotomy finds one value, and {count} are free. Use {Argument('method', 'least-squares')}, or free one.",
+            argument="method",
+        )
     if method == "least-squares" and unknowns.integer.any():
-        raise InputError("Least squares cannot find whole numbers. Use --method global or nelder-mead.")
+        raise InputError(
+            f"Least squares cannot find whole numbers. Use {Argument('method', 'global')} or nelder-mead.",
+            argument="method",
+        )
     if method != "least-squares" and count > _MOST_WITHOUT_DERIVATIVES:
-        raise InputError(f"The method {method} cannot find {count} values. Use --method least-squares, or free fewer.")
+        raise InputError(
+            f"The method {method} cannot find {count} values. Use {Argument('method', 'least-squares')}, or free "
+            "fewer.",
+            argument="method",
+        )
     return method
 
 

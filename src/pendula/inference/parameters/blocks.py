@@ -10,7 +10,7 @@ import pandas as pd
 
 from pendula.data import Floats, as_day
 from pendula.engines import Engine, Setup
-from pendula.errors import InputError, require_known
+from pendula.errors import Argument, InputError, require_known
 from pendula.inference.initial_state.levels import first_values
 from pendula.inference.objective import is_random
 from pendula.inference.parameters.engine_settings import settings_of
@@ -26,7 +26,10 @@ def frees_of(model: Model, free: str | Free | Sequence[str | Free] | None) -> li
         used = set().union(*(names_in(amount) for amount in amounts if amount is not None))
         free = [name for name in model.parameters if name in used][:1]
         if not free:
-            raise InputError(f"{model.name} has no parameter of transmission. Name what to fit with --free.")
+            raise InputError(
+                f"{model.name} has no parameter of transmission. Name what to fit with {Argument('free')}.",
+                argument="free",
+            )
     frees = [
         Free(item) if isinstance(item, str) else item for item in ([free] if isinstance(free, str | Free) else free)
     ]
@@ -98,7 +101,10 @@ class Resolver:
         if role == "setting":
             value = getattr(self.engine, name)
             if free.bounds is None and not (isinstance(value, int | float) and value > 0):
-                raise InputError(f"{name} has no value to search around. Say where to look, as in --bounds {name}=1:9.")
+                example = Argument("bounds", {name: (1, 9)}, python=f'Free("{name}", bounds=(1, 9))')
+            raise InputError(
+                f"{name} has no value to search around. Say where to look, as in {example}.", argument="bounds"
+            )
             bounds = free.bounds or (max(value / 4, settings_of(self.engine)[name] is int), 4 * value)
             return value if isinstance(value, int | float) else sum(bounds) / 2, bounds
         if role == "parameter":

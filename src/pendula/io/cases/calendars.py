@@ -7,7 +7,7 @@ import pandas as pd
 
 from pendula import limits
 from pendula.data import Period
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.io.cases.case_layouts import Records
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.vocabulary import mentions
@@ -36,15 +36,19 @@ def calendar_of(records: Records) -> Calendar:
     if period == "week" and (steps % 7).any():
         if is_new:
             raise InputError(
-                f"{table.place}: the weeks overlap, so their counts are not new cases. Give --counts sum7 for the "
-                "cases in 7 days, or --counts incidence7 for those per 100,000."
+                f"{table.place}: the weeks overlap, so their counts are not new cases. Give "
+                f"{Argument('counts', 'sum7')} for the cases in 7 days, or {Argument('counts', 'incidence7')} for "
+                "those per 100,000.",
+                argument="counts",
             )
         period = "day"
     if period == "day" and is_new and len(steps) > 3 and np.median(steps) == 7 and not table.options.absent:
         k = int((steps % 7).astype(bool).argmax())
         raise InputError(
             f"{table.place}: the dates are mostly a week apart, but {given[k + 1]} follows {given[k]}. "
-            "Date every week by the same weekday, or give --absent missing if the counts are of single days."
+            f"Date every week by the same weekday, or give {Argument('absent', 'missing')} if the counts are of "
+            "single days.",
+            argument="absent",
         )
     _refuse_outlier(records, given, steps)
     if period == "month":

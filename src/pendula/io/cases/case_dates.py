@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from pendula.data import Period
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.io.parsing.dates import is_serial, parse_dates
 from pendula.io.parsing.labels import Label
 from pendula.io.parsing.table import Kind, Table
@@ -86,7 +86,10 @@ def row_days(table: Table, column: int) -> tuple[np.ndarray, Period | None]:
         if not (label.is_total or label.is_nowhere or texts[k].upper() in ("NA", "N/A", "NAN", "NULL")):
             raise InputError(f"{where(k)}: '{texts[k][:60]}' is not a date. Write it like 2022-02-15 or 2022-W07.")
     if np.isnat(dates.days).all():
-        raise InputError(f"{table.at(0, column)} holds no dates. Name the right column with --columns date=NAME.")
+        raise InputError(
+            f"{table.at(0, column)} holds no dates. Name the right column with {Argument('columns', {'date': ...})}.",
+            argument="columns",
+        )
     if all(re.search(r"[T ]2[1-3]:00(:00(\.0+)?)?(Z|\+00(:?00)?)$", text) for text in texts):
         table.note("the times are late evening in UTC, perhaps midnight of the next day. Dates were taken as written.")
     return dates.days[positions], dates.period

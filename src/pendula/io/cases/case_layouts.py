@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pendula.data import Floats, Period, as_day
-from pendula.errors import InputError, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.case_dates import row_days, with_date_column
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.dates import parse_dates
@@ -66,7 +66,8 @@ def _only_region(directory: Directory, table: Table) -> Label:
     if len(directory.spellings) > 1:
         raise InputError(
             f"{table.place}: no column seems to hold the regions of {directory.place}. "
-            f"Name it with --columns region=NAME; there are {listed(map(repr, table.names))}."
+            f"Name it with {Argument('columns', {'region': ...})}; there are {listed(map(repr, table.names))}.",
+            argument="columns",
         )
     return Label(next(iter(directory.spellings), "all"))
 
@@ -263,8 +264,10 @@ def _labels_by_position(table: Table, count: int, order: Sequence[str]) -> list[
 def _undated(table: Table, about_time: list[int], directory: Directory, order: Sequence[str]) -> Records:
     if table.options.start is None:
         raise InputError(
-            f"{table.place} has no dates. Give the first with --start, like --start 2022-01-01, or name their column "
-            f"with --columns date=NAME; there are {listed(map(repr, table.names))}."
+            f"{table.place} has no dates. Give the first with {Argument('start')}, like "
+            f"{Argument('start', '2022-01-01')}, or name their column with {Argument('columns', {'date': ...})}; "
+            f"there are {listed(map(repr, table.names))}.",
+            argument="start",
         )
     start = np.datetime64(as_day(table.options.start).date())
     table.note(f"the table has no dates, and was taken to start on {start}.")

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pendula import limits
 from pendula.data import Cases, Floats, Regions
-from pendula.errors import InputError, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.calendars import Calendar, calendar_of
 from pendula.io.cases.case_layouts import Records, read_records
 from pendula.io.cases.counts import as_cases
@@ -33,7 +33,10 @@ def read_cases(table: Table, directory: Directory, regions: Regions | None, orde
     parts: dict[tuple[str, str], int] = {}
     positions = [parts.setdefault((i, a), len(parts)) if i else -1 for i, a in zip(ids, aliased, strict=True)]
     if not parts:
-        raise InputError(f"{table.place} has no cases of a known region. Check its ids, and --columns region=NAME.")
+        raise InputError(
+            f"{table.place} has no cases of a known region. Check its ids, and {Argument('columns', {'region': ...})}.",
+            argument="columns",
+        )
     records = replace(records, regions=np.array(positions)[records.regions])
     records = _without_padding(_kept(records, records.regions >= 0))
     calendar = calendar_of(records)
@@ -42,7 +45,11 @@ def read_cases(table: Table, directory: Directory, regions: Regions | None, orde
     columns, found = pd.factorize(np.array([region for region, _ in parts], object))
     if len(found) < len(parts):
         if table.options.counts == "incidence7":
-            raise InputError(f"{table.place}: --aliases joins regions, but their rates cannot be summed. Use --merge.")
+            raise InputError(
+                f"{table.place}: {Argument('aliases')} joins regions, but their rates cannot be summed. Use "
+                f"{Argument('merge')}.",
+                argument="merge",
+            )
         table.note(f"summed {counted(len(parts), 'series', 'series')} to {len(found):,}, as the aliases join them.")
         values = summed_series(values, sparse.csr_array((np.ones(len(parts)), (np.arange(len(parts)), columns))))
     return as_cases(values, found.tolist(), calendar, records, regions)
@@ -171,12 +178,16 @@ def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
         if options.counts == "cumulative" or mentions(records.heading, "cumulative"):
             absent &= np.logical_and.accumulate(absent)
         laid_out[absent] = 0
-        reason = "" if options.absent else " The table lists only what had a case; if not, give --absent missing."
+        reason = (
+            ""
+            if options.absent
+            else f" The table lists only what had a case; if not, give {Argument('absent', 'missing')}."
+        )
         table.note(f"{counted(absent.sum(), 'value')} without a row counted as 0.{reason}")
     elif absent.any() and options.counts in (None, "new"):
         table.note(
             f"{counted(absent.sum(), 'value')} without a row counted as missing, not as 0. "
-            "If the table leaves out zeros, give --absent zero."
+            f"If the table leaves out zeros, give {Argument('absent', 'zero')}."
         )
     return laid_out
 

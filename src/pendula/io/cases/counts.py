@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Cases, Floats, Regions
-from pendula.errors import InputError, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.calendars import Calendar
 from pendula.io.cases.case_layouts import Records, kind_named
 from pendula.io.formats.grid import Mask
@@ -23,7 +23,11 @@ _CALLED = {
 def as_cases(values: Floats, ids: list[str], calendar: Calendar, records: Records, regions: Regions | None) -> Cases:
     table, dates = records.table, calendar.dates
     if np.isnan(values).all():
-        raise InputError(f"{table.place} has no values. Fill them in, or name their column with --columns cases=NAME.")
+        raise InputError(
+            f"{table.place} has no values. Fill them in, or name their column with "
+            f"{Argument('columns', {'cases': ...})}.",
+            argument="columns",
+        )
 
     def first(cells: Mask) -> str:
         day, region = np.unravel_index(cells.argmax(), cells.shape)
@@ -41,7 +45,10 @@ def as_cases(values: Floats, ids: list[str], calendar: Calendar, records: Record
         values = _differenced(np.where(lapses, np.nan, values), table)
     elif counts == "sum7":
         if regions is None:
-            raise InputError("--counts sum7 needs the populations, to give an incidence. Add --regions.")
+            raise InputError(
+                f"{Argument('counts', 'sum7')} needs the populations, to give an incidence. Add {Argument('regions')}.",
+                argument="regions",
+            )
         people = regions.population[regions.positions(ids)]
         values = values * 100_000 / np.where(people > 0, people, np.nan)
         table.note("the 7-day sums were divided by the populations, to give the incidence per 100,000.")
@@ -76,17 +83,22 @@ def _kind(values: Floats, records: Records) -> str:
     if given is None and called in _CALLED:
         raise InputError(
             f"{table.place}: '{records.heading.strip()[:100]}' speaks of {_CALLED[called]}. "
-            f"Give --counts {called} if that is what the values are, or --counts new if they are new cases."
+            f"Give {Argument('counts', called)} if that is what the values are, or {Argument('counts', 'new')} if "
+            "they are new cases.",
+            argument="counts",
         )
     if given is None and looks_cumulative and called != "new":
         raise InputError(
             f"{table.place}: the values look cumulative: they rise {rises:,} times and fall {falls:,} times. "
-            "Give --counts cumulative, or --counts new if they really are new cases."
+            f"Give {Argument('counts', 'cumulative')}, or {Argument('counts', 'new')} if they really are new cases.",
+            argument="counts",
         )
     if given == "cumulative" and falls > 20 and falls > 0.6 * rises:
         raise InputError(
             f"{table.place}: the values do not look cumulative: they rise {rises:,} times and fall {falls:,} times. "
-            "Give --counts new, or name the cumulative column with --columns cases=NAME."
+            f"Give {Argument('counts', 'new')}, or name the cumulative column with "
+            f"{Argument('columns', {'cases': ...})}.",
+            argument="counts",
         )
     counts = given or "new"
     if counts == "new" and looks_cumulative:
@@ -95,7 +107,8 @@ def _kind(values: Floats, records: Records) -> str:
         table.note(f"the values were read as {counts}, although '{records.heading.strip()[:100]}' suggests {called}.")
     if given is None and (np.nan_to_num(values) % 1).any():
         table.note(
-            "read as new cases, although not all are whole numbers. For a 7-day incidence give --counts incidence7."
+            "read as new cases, although not all are whole numbers. For a 7-day incidence give "
+            f"{Argument('counts', 'incidence7')}."
         )
     if mentions(records.heading, "other_measure") and not mentions(records.heading, "cases"):
         table.note(
@@ -126,7 +139,7 @@ def _differenced(totals: Floats, table: Table) -> Floats:
         table.note(
             f"{counted(after_gap.sum(), 'value')} after a gap left empty, because the "
             f"{counted(bridged[after_gap].sum(), 'case')} added meanwhile cannot be dated. "
-            "To count them on the first date after each gap, give --absent zero."
+            f"To count them on the first date after each gap, give {Argument('absent', 'zero')}."
         )
     return new
 
@@ -171,5 +184,5 @@ def _warn_of_last_days(values: Floats, dates: pd.DatetimeIndex, table: Table) ->
     if low:
         table.note(
             f"the last {counted(low, 'day')} may be incomplete, with under half the cases of a week before. "
-            f"They were kept; to fit or forecast without them give --until {dates[-1 - low]:%Y-%m-%d}."
+            f"They were kept; to fit or forecast without them give {Argument('until', str(dates[-1 - low].date()))}."
         )

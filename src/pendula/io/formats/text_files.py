@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.io.formats.grid import Grid, grid_of_rectangle, grid_of_rows
 from pendula.io.options import ReadingLog
 
@@ -44,10 +44,14 @@ def encoding_of(data: bytes, given: str | None, place: str, log: ReadingLog) -> 
         data.decode(encoding)
     except (UnicodeError, LookupError):
         raise InputError(
-            f"{place} cannot be read as {encoding}. Save it as UTF-8, or name its encoding, like --encoding cp1250."
+            f"{place} cannot be read as {encoding}. Save it as UTF-8, or name its encoding, like "
+            f"{Argument('encoding', 'cp1250')}.",
+            argument="encoding",
         ) from None
     if not given:
-        log.notes.append(f"{place}: not UTF-8, so read as {encoding}. If names look wrong, give --encoding.")
+        log.notes.append(
+            f"{place}: not UTF-8, so read as {encoding}. If names look wrong, give {Argument('encoding')}."
+        )
     return encoding
 
 

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from pendula.data import Period, as_day
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.io.options import Options
 from pendula.io.parsing.vocabulary import mentions, unaccented
 
@@ -101,7 +101,8 @@ def _order(texts: Sequence[str], start: str | None, where: Callable[[int], str])
     raise InputError(
         f"{where(k)}: the date '{texts[k]}' is ambiguous: it may be "
         f"{' or '.join(_ORDERS[order] for order in fitting)}, and no other date settles it. "
-        f"Give {' or '.join(f'--dates {order}' for order in fitting)}."
+        f"Give {' or '.join(str(Argument('dates', order)) for order in fitting)}.",
+        argument="dates",
     )
 
 

@@ -10,7 +10,7 @@ from pathlib import PurePosixPath
 import numpy as np
 import pandas as pd
 
-from pendula.errors import InputError, listed, suggestion
+from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.formats.grid import Grid, Mask
 from pendula.io.formats.sources import Source, name_of, sheets_of
 from pendula.io.formats.workbooks import Sheets
@@ -92,7 +92,10 @@ def _choose_sheet(sheets: Sheets, place: str, role: str, options: Options, log: 
     if not tables:
         raise InputError(f"{place} has no sheet with a table. Give a table with a header and rows of data.")
     names = listed([f"'{name}'" for name in tables], most=30)
-    raise InputError(f"{place} has several tables. Choose the one with the {role} by --sheet NAME: {names}.")
+    raise InputError(
+        f"{place} has several tables. Choose the one with the {role} by {Argument('sheet', ...)}: {names}.",
+        argument="sheet",
+    )
 
 
 def _holds_table(grid: Grid) -> bool:
@@ -152,7 +155,7 @@ def _with_split_column(table: Table) -> Table:
 
 
 def _with_joined_columns(table: Table) -> Table:
-    """Add the columns that --columns asks for as STATE+COUNTY or MEN+WOMEN."""
+    """Add the columns that the user asks for as STATE+COUNTY or MEN+WOMEN."""
     for role in ROLES.get(table.role, ()):
         name = table.options.columns.get(role, "")
         parts = [column for part in name.split("+") if (column := table.find_or_count(part)) is not None]
@@ -202,9 +205,11 @@ def rows_wanted(table: Table, where: Mapping[str, Sequence[str]]) -> Mask:
             table.log.summable.add((table.role, table.names[column]))
         kept &= chosen[positions] != name.endswith("!")
     if not kept.any():
-        raise InputError(f"{table.place}: no row meets all the conditions of --where. Leave one out.")
+        raise InputError(
+            f"{table.place}: no row meets all the conditions of {Argument('where')}. Leave one out.", argument="where"
+        )
     if not kept.all():
-        table.note(f"--where kept {kept.sum():,} of {counted(len(table), 'row')}.")
+        table.note(f"{Argument('where')} kept {kept.sum():,} of {counted(len(table), 'row')}.")
     return kept
 
 

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from pendula.data import Floats
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 
 Quantity: TypeAlias = Literal["residents", "people", "any"]
 """Residents are never fractions, and other people seldom are. That can settle what 1.234 means."""
@@ -72,10 +72,14 @@ def parse_numbers(
         if (decimal := _settle(marked, unmarked, quantity, separator, others)) is None:
             raise InputError(
                 f"{where(k)}: '{texts[k]}' is ambiguous: the {mark} may mark decimals or thousands, and no other "
-                f"number settles it. Give --decimal {mark} for decimals, or --decimal {other} for thousands."
+                f"number settles it. Give {Argument('decimal', mark)} for decimals, or {Argument('decimal', other)} "
+                "for thousands.",
+                argument="decimal",
             )
         meaning = "decimals" if mark == decimal else "thousands"
-        remark = f"the {mark} in numbers like {texts[k]} was read as marking {meaning}. If not, give --decimal."
+        remark = (
+            f"the {mark} in numbers like {texts[k]} was read as marking {meaning}. If not, give {Argument('decimal')}."
+        )
     decimal = decimal or ("comma" if comma.sum() > point.sum() else "point")
     values = readings[decimal]
     for k in np.flatnonzero((point | comma) & np.isnan(values)).tolist():

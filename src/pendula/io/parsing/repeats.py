@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Floats
-from pendula.errors import InputError, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.parsing.dates import parse_dates
 from pendula.io.parsing.headers import is_year
@@ -143,7 +143,7 @@ class _Rows:
             name = self.table.names[column]
             self.table.note(
                 f"took the rows with the latest '{name}', {texts[latest]}, and left out "
-                f"{counted((positions != latest).sum(), 'row')}. Choose others with --where '{name}=...'."
+                f"{counted((positions != latest).sum(), 'row')}. Choose others with {Argument('where', {name: ...})}."
             )
             self.keep(positions == latest)
 
@@ -237,7 +237,10 @@ class _Rows:
                 raise self.must_choose(column, "age groups that overlap")
             if self.tells_namesakes_apart(column, varying):
                 error = self.must_choose(column, "different places that are called alike")
-                raise InputError(f"{error} Or name a column of unique codes with --columns; A+B joins two.")
+                raise InputError(
+                    f"{error} Or name a column of unique codes with {Argument('columns')}; A+B joins two.",
+                    argument="columns",
+                )
         is_rule = (np.bincount(self.keys) > 1).mean() > 0.3
         parts = strata or [k for k in varying if self.table.kinds[k] == Kind.TEXT and is_rule and self.cells(k).all()]
         if parts and self.table.options.counts == "incidence7" and self.table.role == "cases":
@@ -247,11 +250,15 @@ class _Rows:
         if (clash := twins != np.arange(len(groups))).any() and not (strata and (self.sizes == 1).all()):
             row, twin = self.rows[clash.argmax()], self.rows[twins[clash.argmax()]]
             differing = [k for k in varying if self.table.codes[row, k] != self.table.codes[twin, k]]
-            choice = f" or choose rows with --where '{self.table.names[differing[0]]}=...'," if differing else ""
+            choice = (
+                f" or choose rows with {Argument('where', {self.table.names[differing[0]]: ...})}," if differing else ""
+            )
             cells = listed((text for text in self.table.texts[self.table.codes[row]] if text), most=5)
             raise InputError(
                 f"{self.table.at(row)} ({cells}) repeats the {self.what} of line {self.table.lines[twin]} with other "
-                f"values. Keep one of them,{choice} or name the columns that tell them apart with --columns."
+                f"values. Keep one of them,{choice} or name the columns that tell them apart with "
+                f"{Argument('columns')}.",
+                argument="columns",
             )
         return parts
 
@@ -259,7 +266,9 @@ class _Rows:
         name, texts = self.table.names[column], self.levels(column)[1]
         return InputError(
             f"{self.table.place} has several rows for one {self.what}, and the column '{name}' shows that they are "
-            f"{problem}: {listed(texts)}. Choose with --where '{name}={texts[0]}'; repeat it to keep several."
+            f"{problem}: {listed(texts)}. Choose with {Argument('where', {name: texts[0]})}; repeat it to keep "
+            "several.",
+            argument="where",
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Floats
-from pendula.errors import InputError, listed, suggestion
+from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.formats.grid import Ints, Mask, Texts, number_text
 from pendula.io.options import Options, ReadingLog
 from pendula.io.parsing.dates import is_date
@@ -168,12 +168,15 @@ class Table:
         return int(name) - 1 if column is None and is_number else column
 
     def named(self, role: str) -> int | None:
-        """The column that --columns gives for `role`, by name or by its number from 1."""
+        """The column that the user named for `role`, by name or by its number from 1."""
         if (name := self.options.columns.get(role)) is None:
             return None
         if (column := self.find_or_count(name)) is not None or (role, name) == ("cases", "rows"):
             return column
-        raise InputError(f"{self.place} has no column '{name}' (--columns {role}=). {suggestion(name, self.names)}")
+        raise InputError(
+            f"{self.place} has no column '{name}' ({Argument('columns', {role: ''})}). {suggestion(name, self.names)}",
+            argument="columns",
+        )
 
     def choose(self, role: str, *preferences: Sequence[int], quietly: bool = False) -> int:
         """The column named for `role`, or the only one in the first of `preferences` that has any."""
@@ -183,8 +186,14 @@ class Table:
             if len(best) != 1:
                 problem = "several columns could hold" if best else "no column seems to hold"
                 names = listed([f"'{self.names[k]}'" for k in best or range(len(self.names))], most=12)
-                way_out = f"Name it with --columns {role}=NAME" if self.role in self.log.choices else "Name it so"
-                raise InputError(f"{self.place}: {problem} the {role}. {way_out}; there are {names}.")
+                way_out = (
+                    f"Name it with {Argument('columns', {role: ...})}"
+                    if self.role in self.log.choices
+                    else "Name it so"
+                )
+                raise InputError(
+                    f"{self.place}: {problem} the {role}. {way_out}; there are {names}.", argument="columns"
+                )
             column = best[0]
             had_rivals = len({other for columns in preferences for other in columns}) > 1
             if had_rivals and not quietly and folded(self.names[column]) != role:

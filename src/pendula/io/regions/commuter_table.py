@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Floats, Regions
-from pendula.errors import InputError, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.labels import Label, finest, holds_labels, names_beside, row_labels
 from pendula.io.parsing.loading import given_name
@@ -47,7 +47,10 @@ def read_commuters(table: Table, directory: Directory, regions: Regions | None) 
     origins, destinations = (np.broadcast_to(end, flows.values.shape) for end in (flows.origins, flows.destinations))
     rows, columns = np.nonzero((positions[origins] >= 0) & (positions[destinations] >= 0) & ~np.isnan(flows.values))
     if not len(rows):
-        raise InputError(f"{table.place} has no flow between two known regions. Check its ids, and --columns.")
+        raise InputError(
+            f"{table.place} has no flow between two known regions. Check its ids, and {Argument('columns')}.",
+            argument="columns",
+        )
     if flows.values.shape[1] == 1 and (empty := np.isnan(flows.values).sum()):
         table.note(f"left out {counted(empty, 'row')} without a number of commuters.")
     # An alias may join several places, whose flows then add up rather than contradict each other.
@@ -90,7 +93,9 @@ def _check_direction(table: Table, pairs: pd.DataFrame, regions: Regions) -> Non
     if by_rows > 1.5 * by_columns:
         raise InputError(
             f"{table.place}: the matrix does not say its direction, and its columns fit the populations better than "
-            "its rows. Give --columns origin=columns if the columns are the homes, or --columns origin=rows."
+            f"its rows. Give {Argument('columns', {'origin': 'columns'})} if the columns are the homes, or "
+            f"{Argument('columns', {'origin': 'rows'})}.",
+            argument="columns",
         )
 
 
@@ -102,7 +107,8 @@ def _check_residents(table: Table, pairs: pd.DataFrame, regions: Regions) -> Non
         raise InputError(
             f"{table.at(pairs.row.iloc[k])}: {origin} sends {pairs.commuters[pairs.origin == origin].sum():,.0f} "
             f"commuters but has {residents[k]:,.0f} residents.\nIf rows are workplaces, name the columns with "
-            "--columns origin=...,destination=... (for a matrix, origin=columns)."
+            f"{Argument('columns', {'origin': ..., 'destination': ...})} (for a matrix, origin=columns).",
+            argument="columns",
         )
 
 
@@ -144,7 +150,9 @@ def _pairs(table: Table, directory: Directory) -> _Flows:
     if not all(speaking.values()):
         raise InputError(
             f"{table.place}: the headers do not say which column is the home and which the workplace. Name them "
-            f"with --columns origin=HOME,destination=WORK; there are {listed(map(repr, table.names))}."
+            f"with {Argument('columns', {'origin': 'HOME', 'destination': 'WORK'})}; there are "
+            f"{listed(map(repr, table.names))}.",
+            argument="columns",
         )
     speaking = _with_codes_beside(table, speaking)
     labels: list[Label] = []
@@ -158,7 +166,10 @@ def _pairs(table: Table, directory: Directory) -> _Flows:
         ends.append((column, positions[:, None] + len(labels)))
         labels += found
     if ends[0][0] == ends[1][0]:
-        raise InputError(f"{table.place}: origin and destination are the same column. Name two with --columns.")
+        raise InputError(
+            f"{table.place}: origin and destination are the same column. Name two with {Argument('columns')}.",
+            argument="columns",
+        )
     used = [column for column, _ in ends]
     labelled = {k for columns in speaking.values() for k in columns}
     amount = amount_column(table, "commuters", [k for k in table.columns_of(Kind.NUMBER) if k not in labelled])
@@ -218,7 +229,8 @@ def _matrix(table: Table, directory: Directory) -> _Flows | None:
         in_rows = _end_named(headers[column]) or _end_named(headers[0]) or _OTHER_END.get(in_columns or "", "")
     if not in_rows:
         table.note(
-            "the matrix does not say its direction. Rows were taken as homes; if not, give --columns origin=columns."
+            "the matrix does not say its direction. Rows were taken as homes; if not, give "
+            f"{Argument('columns', {'origin': 'columns'})}."
         )
     table.log.choose("commuters", "origin", "columns" if in_rows == "destination" else "rows", ("rows", "columns"))
     ends = (across, positions[:, None]) if in_rows == "destination" else (positions[:, None], across)

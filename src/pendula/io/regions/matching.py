@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from pendula.errors import InputError, listed, suggestion
+from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.parsing.labels import Label, as_code, code_and_name, split_codes
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted, folded, without
@@ -48,7 +48,7 @@ _KEYS: tuple[Callable[[str], str], ...] = (str, same_code, _loosely, _transliter
 class Directory:
     """The regions that the other tables must refer to.
 
-    `spellings` are their ids, names and other labels. `outside` holds the ids that --where left out, and `unpeopled`
+    `spellings` are their ids, names and other labels. `outside` holds the ids that `where` left out, and `unpeopled`
     the place of those without a population. An alias for '' leaves its rows out.
     """
 
@@ -110,7 +110,8 @@ class Directory:
                     raise InputError(
                         f"{label.place}: {label} fits several regions of {self.place}: "
                         f"{listed(map(self.show, found))}. Use ids, or say which is meant "
-                        "in a table alias,id given with --aliases."
+                        f"in a table alias,id given with {Argument('aliases')}.",
+                        argument="aliases",
                     )
                 if region := next(iter(found), None):
                     claims[region][_transliterated(label.text)] = label, level
@@ -139,7 +140,8 @@ class Directory:
                 (one, _), (other, _), *_ = rivals.values()
                 raise InputError(
                     f"{other.place}: {one} and {other} both resemble {self.show(region)} of {self.place}. "
-                    "Say what each is in a table alias,id given with --aliases."
+                    f"Say what each is in a table alias,id given with {Argument('aliases')}.",
+                    argument="aliases",
                 )
             inexact += [
                 f"'{label.text}' to {self.show(region)}"
@@ -216,12 +218,15 @@ class Directory:
         return InputError(
             f"{labels[0].place}: {labels[0]} has {what} but is not among the regions and populations of {self.place}."
             f"{rest}{f' Did you mean {listed(hints)}?' if hints else ''}\nAdd it there, match it in a table alias,id "
-            "given with --aliases (an empty id leaves it out), or leave all such rows out with --drop-unmatched."
+            f"given with {Argument('aliases')} (an empty id leaves it out), or leave all such rows out with "
+            f"{Argument('drop_unmatched', True)}.",
+            argument="aliases",
         )
 
     def require_people(self, region: str, what: str) -> None:
         if region in self.unpeopled:
             raise InputError(
                 f"{self.unpeopled[region]}: {self.show(region)} has {what} but no population. "
-                "Fill it in, or leave the region out with --drop-unmatched."
+                f"Fill it in, or leave the region out with {Argument('drop_unmatched', True)}.",
+                argument="drop_unmatched",
             )

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from pendula.data import Cases, Floats, Regions, Shapes
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.io.regions.mappings import Link
 from pendula.io.regions.matching import Directory
 
@@ -51,8 +51,9 @@ class Merger:
         for region, parts in targets.items():
             if abs(sum(parts.values()) - 1) > 0.005:
                 raise InputError(
-                    f"The table for --merge gives out {sum(parts.values()):.0%} of {region}. "
-                    "To split a region, add a column 'share' whose values sum to 1."
+                    f"The table for {Argument('merge')} gives out {sum(parts.values()):.0%} of {region}. "
+                    "To split a region, add a column 'share' whose values sum to 1.",
+                    argument="merge",
                 )
         cells = [
             (k, target, share / sum(targets[region].values()) if region in targets else 1)
@@ -72,7 +73,10 @@ class Merger:
         shares = self.shares[rows]
         if cases.counts == "incidence7":
             if regions is None:
-                raise InputError("Merging an incidence needs the populations. Give their table with --regions.")
+                raise InputError(
+                    f"Merging an incidence needs the populations. Give their table with {Argument('regions')}.",
+                    argument="regions",
+                )
             people = sparse.diags_array(regions.population[rows]) @ shares
             shares = sparse.csr_array(people @ sparse.diags_array(1 / np.maximum(people.sum(axis=0), 1e-300)))
         kept = np.unique(self.shares[rows].indices)

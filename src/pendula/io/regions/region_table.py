@@ -8,7 +8,7 @@ import numpy as np
 
 from pendula import limits
 from pendula.data import Regions
-from pendula.errors import InputError, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.io.formats.grid import Mask
 from pendula.io.parsing.headers import are_dates, is_year
 from pendula.io.parsing.labels import (
@@ -43,7 +43,10 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
     is_region = np.array([bool(label.text) and not label.is_total for label in labels]) | (len(labels) == 1)
     kept = is_region[positions] & ((table.codes[:, id_column] != 0) | ((table.codes[:, id_column] != 0).mean() < 0.5))
     if not (kept & wanted).any():
-        raise InputError(f"{table.place} names no region in '{table.names[id_column]}'. Give --columns id=NAME.")
+        raise InputError(
+            f"{table.place} names no region in '{table.names[id_column]}'. Give {Argument('columns', {'id': ...})}.",
+            argument="columns",
+        )
     if (dropped := wanted & ~kept).any():
         shown = listed((labels[k] for k in np.unique(positions[dropped])), most=4)
         table.note(f"left out {counted(dropped.sum(), 'row')} of totals or without an id: {shown}.")
@@ -76,7 +79,10 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
     known = ~np.isnan(population) & ~nowhere
     unpeopled = {ids[k]: table.at(found.rows[k]) for k in np.flatnonzero(~known & ~nowhere)}
     if not known.any():
-        raise InputError(f"{table.at(0, people_column)} is empty. Fill it in, or give --columns population=NAME.")
+        raise InputError(
+            f"{table.at(0, people_column)} is empty. Fill it in, or give {Argument('columns', {'population': ...})}.",
+            argument="columns",
+        )
     if unpeopled:
         table.note(f"left out {counted(len(unpeopled), 'region')} without a population: {listed(unpeopled)}.")
     if (population[known] % 1 > 0).any():

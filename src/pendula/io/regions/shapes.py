@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pendula.data import Shapes
-from pendula.errors import InputError, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.io.formats.sources import file_content
 from pendula.io.formats.text_files import encoding_of
 from pendula.io.options import Options, ReadingLog
@@ -41,7 +41,9 @@ def read_shapes(source: ShapeSource, directory: Directory, ids: list[str], optio
         example = listed(f"{name}={text}" for name, text in labels[0].items()) or "none"
         raise InputError(
             f"{place}: no property of the features holds the regions' ids or names, such as {listed(ids, most=3)}. "
-            f"The first feature has: {example}. Add such a property, or give a table alias,id with --aliases."
+            f"The first feature has: {example}. Add such a property, or give a table alias,id with "
+            f"{Argument('aliases')}.",
+            argument="aliases",
         )
     log.choose("shapes", "id", key, keys)
     polygons: dict[str, list[Any]] = defaultdict(list)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pendula.data import Floats, Shapes
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 
 _GRID = 640
 """Points snap to this many steps along the longer side, which thins them and keeps shared borders shared."""
@@ -54,7 +54,10 @@ def draw(shapes: Shapes, ids: Iterable[str]) -> Drawing:
     given = {region: _polygons(shapes.outlines[region]) for region in ids if region in shapes.outlines}
     given = {region: polygons for region, polygons in given.items() if polygons}
     if not given:
-        raise InputError("None of the regions has an outline. Give --shapes whose features carry the regions' ids.")
+        raise InputError(
+            f"None of the regions has an outline. Give {Argument('shapes')} whose features carry the regions' ids.",
+            argument="shapes",
+        )
     points = np.concatenate([polygon[0] for polygons in given.values() for polygon in polygons])
     in_degrees = bool((np.abs(points) <= (360, 90)).all())
     crosses_date_line = in_degrees and np.ptp(points[:, 0] % 360) < np.ptp(points[:, 0]) - 1
