@@ -14,9 +14,6 @@ from pendula.app.guards import UPLOAD_BYTES
 from pendula.app.wording import about
 from pendula.model.catalog import builtin_text
 
-# A browser and a server race in ways that a test cannot always wait out.
-pytestmark = pytest.mark.flaky(reruns=2)
-
 SHOWN = {"beta": ".6f", "rmse": ",.3f", "rmse_held_out": ",.3f"}
 
 

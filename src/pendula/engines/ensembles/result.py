@@ -45,7 +45,7 @@ class Ensemble(Result):
 
         None where people come in fractions, as in the ODE engine, whose outbreaks never end.
         """
-        if "infections" not in self.outcomes or (self.outcomes[["peak", "still_infected"]].to_array() % 1).any():
+        if "infections" not in self.outcomes or (self.outcomes[["peak", "still_infected"]].to_dataarray() % 1).any():
             return None
         return float(self._died_out.mean())
 
