@@ -1,4 +1,6 @@
 import hashlib
+import json
+from pathlib import Path
 
 import pytest
 
@@ -41,6 +43,64 @@ def test_results_never_replace_an_input(cli, tmp_path):
     assert regions.read_text() == "id;population\na;100\n"
 
 
-def test_a_file_is_no_folder_for_results(cli, tmp_path):
+@pytest.mark.parametrize("out", ["file/results", "x" * 300, "new/" + "x" * 300], ids=["a file", "long", "long, deeper"])
+def test_a_folder_that_cannot_be_written_is_found_before_the_work(out, cli, tmp_path):
     (tmp_path / "file").touch()
-    assert "Choose another --out" in cli("models", out=tmp_path / "file" / "results").stderr
+    ran = cli("simulate", "no-such-model", out=tmp_path / out)
+    assert ran.status == 2 and "Choose another --out" in ran.stderr
+    assert [file.name for file in tmp_path.iterdir()] == ["file"]
+
+
+@pytest.fixture
+def checked(cli, tmp_path):
+    """A folder that `check` wrote from regions and commuters, and the flags that give the regions alone."""
+    (tmp_path / "people.csv").write_text("id,population\na,100\nb,200\n")
+    (tmp_path / "flows.csv").write_text("origin,destination,commuters\na,b,10\n")
+    fewer = ["--regions", tmp_path / "people.csv"]
+    return cli("check", *fewer, "--commuters", tmp_path / "flows.csv").out, fewer
+
+
+def test_a_second_run_removes_what_it_no_longer_writes(cli, checked):
+    out, fewer = checked
+    (out / "mine.csv").write_text("my own")
+    assert "were removed: commuters.csv" in cli("check", *fewer, out=out).stdout
+    assert {file.name for file in out.iterdir()} == {"regions.csv", "summary.json", "mine.csv"}
+
+
+def test_an_edited_file_stays_and_is_named(cli, checked):
+    out, fewer = checked
+    (out / "commuters.csv").write_text("edited")
+    assert "edited: commuters.csv" in cli("check", *fewer, out=out).stdout
+    assert (out / "commuters.csv").read_text() == "edited"
+
+
+def test_the_files_of_another_command_stay(cli, checked):
+    out, _ = checked
+    assert cli("models", out=out).status == 0 and (out / "commuters.csv").exists()
+
+
+@pytest.mark.parametrize("name", ["../kept", "{outside}/kept", "link/kept", "fit.json", "pendula.toml", "mine.toml"])
+def test_an_old_summary_cannot_have_other_files_removed(name, cli, tmp_path):
+    out, name, text = tmp_path / "out", name.format(outside=tmp_path), cli("models", "sir").stdout
+    out.mkdir()
+    (out / "link").symlink_to(tmp_path)
+    for each in (name, "mine.toml", "stale.csv"):
+        (out / each).write_text(text)
+    outputs = dict.fromkeys([name, "stale.csv"], hashlib.sha256(text.encode()).hexdigest())
+    (out / "summary.json").write_text(json.dumps({"command": "simulate", "outputs": outputs}))
+    assert cli("simulate", out / "mine.toml", "--population", 100, "--days", 2, out=out).status == 0
+    assert (out / name).exists() and not (out / "stale.csv").exists()
+
+
+@pytest.mark.parametrize("text", ["{", "[]", '{"command": "models"}', '{"command": "models", "outputs": 3}'])
+def test_a_damaged_summary_is_replaced(text, cli, tmp_path):
+    (tmp_path / "summary.json").write_text(text)
+    assert cli("models", out=tmp_path).summary["command"] == "models"
+
+
+@pytest.mark.parametrize(("command", "key"), [("simulate", "final"), ("analyze", "r0")])
+def test_commuters_are_matched_to_the_regions_of_a_saved_fit(command, key, cli):
+    release = Path(__file__).parents[1] / "released" / "c68320d"
+    arguments = [command, release / "fit", "--commuters", release / "commuters.csv"]
+    alone, with_regions = cli(*arguments).summary, cli(*arguments, "--regions", release / "regions.csv").summary
+    assert alone[key] == pytest.approx(with_regions[key]) and alone[key] != cli(*arguments[:2]).summary[key]

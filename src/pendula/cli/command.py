@@ -1,6 +1,5 @@
 """What all commands share: groups of flags, `--out`, the use of workers, and `summary.json`."""
 
-import hashlib
 import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,9 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-
-from pendula._version import __version__
-from pendula.errors import InputError
 
 if TYPE_CHECKING:
     from pendula.io import Result
@@ -25,8 +21,6 @@ class Outcome:
     summary: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
-    only_prints: bool = False
-    """The printed text is the result, fit for redirecting; files are written only if `--out` is given."""
 
     @classmethod
     def of(cls, result: "Result", notes: Sequence[str] = (), files: Mapping[str, Any] | None = None) -> "Outcome":
@@ -47,10 +41,11 @@ class RunFlags:
     ] = None
 
 
-def command(body: Callable[..., Outcome]) -> Callable[..., None]:
+def command(body: Callable[..., Outcome], *, only_prints: bool = False) -> Callable[..., None]:
     """Make a command of `body`. An argument whose type is a dataclass stands for all of its fields, as flags.
 
-    Every command gets `RunFlags`; to read them, `body` takes an argument `run`.
+    Every command gets `RunFlags`; to read them, `body` takes an argument `run`. With `only_prints` the printed text
+    is the result, fit for redirecting, and files are written only if `--out` is given.
     """
     wanted = inspect.signature(body).parameters
     own = [parameter for parameter in wanted.values() if parameter.name != "run"]
@@ -58,17 +53,20 @@ def command(body: Callable[..., Outcome]) -> Callable[..., None]:
 
     def run_command(context: typer.Context, **flags: Any) -> None:
         from pendula.cli.progress import working
+        from pendula.io import check_writable
 
         run = _gathered(shared, flags)
         arguments = {name: _gathered(parameter, flags) for name, parameter in wanted.items()}
         folder = run.out or Path(f"pendula-{body.__name__}")
-        if any(place.exists() and not place.is_dir() for place in (folder, *folder.parents)):
-            raise InputError(f"{folder} cannot be a folder, because a file is in the way. Choose another --out.")
+        record = {"command": body.__name__, "arguments": context.obj, "seed": run.seed}
+        if saves := run.out or not only_prints:
+            check_writable(folder)
         with working(run.workers, run.scheduler):
             outcome = body(**arguments)
-            if run.out or not outcome.only_prints:
-                _save(outcome, folder, {"command": body.__name__, "arguments": context.obj, "seed": run.seed}, flags)
-        _show(outcome, folder)
+            tidied = _save(outcome, folder, record, list(_inputs(flags))) if saves else []
+        _show(outcome.lines, outcome.notes if only_prints else [*outcome.notes, *tidied])
+        if not only_prints:
+            print(_ending(outcome, folder))
 
     context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
     flags = {flag.name: flag for parameter in [context, *own, shared] for flag in _flags(parameter)}
@@ -107,34 +105,25 @@ def _inputs(flags: Mapping[str, Any]) -> Iterator[Path]:
                 yield from filter(Path.is_file, sorted(path.iterdir()) if is_data_folder else [path])
 
 
-def _save(outcome: Outcome, folder: Path, record: Mapping[str, Any], flags: Mapping[str, Any]) -> None:
-    from pendula.io import write_files
+def _save(outcome: Outcome, folder: Path, record: Mapping[str, Any], inputs: Sequence[Path]) -> list[str]:
+    from pendula.io import digest, save_results
 
-    digests = {}
-    for path in _inputs(flags):
-        with path.open("rb") as file:
-            digests[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
-        if any((folder / name).exists() and (folder / name).samefile(path) for name in outcome.files):
-            raise InputError(f"The results would replace the input {path}. Choose another --out.")
-    summary = {"format": 1, "version": __version__, **record, "inputs": digests, **outcome.summary}
-    write_files(folder, {**outcome.files, "summary.json": summary | {"notes": list(dict.fromkeys(outcome.notes))}})
+    digests, notes = {str(path): digest(path) for path in inputs}, list(dict.fromkeys(outcome.notes))
+    return save_results(folder, outcome.files, {**record, "inputs": digests, **outcome.summary, "notes": notes}, inputs)
 
 
-def _show(outcome: Outcome, folder: Path) -> None:
+def _ending(outcome: Outcome, folder: Path) -> str:
+    names = [*(name for name in outcome.files if "/" not in name), "summary.json"]
+    return f"Open {folder / 'report.html'}" if "report.html" in names else f"Wrote {', '.join(names)} to {folder}"
+
+
+def _show(lines: Sequence[str], notes: Sequence[str]) -> None:
     import shutil
     import textwrap
 
-    names = [name for name in outcome.files if "/" not in name]
-    ending = (
-        f"Open {folder / 'report.html'}"
-        if "report.html" in names
-        else f"Wrote {', '.join([*names, 'summary.json'])} to {folder}"
-    )
     width = min(shutil.get_terminal_size().columns, 110)
-    for line in [*outcome.lines, *(f"Note: {note}" for note in dict.fromkeys(outcome.notes))]:
+    for line in [*lines, *(f"Note: {note}" for note in dict.fromkeys(notes))]:
         # Names come from users' files, and control characters in them could steer the terminal.
         text = "".join(character if character.isprintable() or character == "\n" else " " for character in line)
         wraps = sys.stdout.isatty() and "\n" not in text
         print(textwrap.fill(text, width, subsequent_indent="  ") if wraps else text)
-    if not outcome.only_prints:
-        print(ending)

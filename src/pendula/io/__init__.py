@@ -1,8 +1,9 @@
 """Files to values, with a note for every repair; results to files."""
 
 from pendula.io.assembling import Request, assemble
+from pendula.io.folders import digest, save_results
 from pendula.io.options import ROLES, Choice, Options, ReadingLog
-from pendula.io.output import Content, write_files
+from pendula.io.output import Content, check_writable, write_files
 from pendula.io.parsing.vocabulary import counted
 from pendula.io.reading import read_series, read_tables
 from pendula.io.regions.ages import read_ages

@@ -2,11 +2,14 @@
 
 import json
 import math
+import os
 import re
 import shutil
-import tempfile
-from collections.abc import Callable, Mapping
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from datetime import date
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -23,32 +26,75 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _PLAIN_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
 
 
-def write_files(folder: str | PathLike[str], files: Mapping[str, Content]) -> None:
-    """Write every file aside first, and only then move them into `folder`, so a failure replaces nothing."""
+def check_writable(folder: Path) -> None:
+    """Try out `folder` before the work, and leave no trace."""
+    with _explained(folder):
+        wanted = folder.absolute()
+        nearest = next((place for place in (wanted, *wanted.parents) if os.path.lexists(place)), wanted)
+        with _scratch_in(nearest) as scratch:
+            for name in wanted.relative_to(nearest).parts:  # the system may refuse a name
+                (scratch / name).mkdir(exist_ok=True)
+
+
+def write_files(folder: str | PathLike[str], files: Mapping[str, Content], stale: Sequence[str] = ()) -> None:
+    """Write every file aside, then remove the `stale` ones and move the new into `folder`. A failure undoes all."""
     folder = Path(folder)
-    try:
+    with _explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        for name in files:
-            if (folder / name).is_dir():
-                raise InputError(
-                    f"{folder / name} is a folder, where a file must go. Choose another {Argument('folder')}.",
-                    argument="folder",
-                )
-        drafts = Path(tempfile.mkdtemp(prefix=".pendula-unfinished-", dir=folder))
-        try:
+        with _scratch_in(folder) as scratch:
             for name, content in files.items():
-                (drafts / name).parent.mkdir(parents=True, exist_ok=True)
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                _write(drafts / f"{name}.part", content, Path(name).suffix)
-            for name in files:
-                (drafts / f"{name}.part").replace(folder / name)
-        finally:
-            shutil.rmtree(drafts, ignore_errors=True)
+                draft_of(scratch, name).parent.mkdir(parents=True, exist_ok=True)
+                _write(draft_of(scratch, name), content, Path(name).suffix)
+            with ExitStack() as undo:
+                for number, name in enumerate([*stale, *files]):
+                    draft = draft_of(scratch, name) if name in files else None
+                    _replace(folder / name, draft, scratch / f"{number}.old", undo)
+                undo.pop_all()
+
+
+def draft_of(scratch: Path, name: str) -> Path:
+    return scratch / f"{name}.part"
+
+
+def _replace(file: Path, draft: Path | None, backup: Path, undo: ExitStack) -> None:
+    """The old file is copied aside, not moved, so that even a killed run leaves a whole file under each name."""
+    if file.is_dir():
+        raise _refusal(f"{file} is a folder, where a file must go. Choose")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        if existed := os.path.lexists(file):
+            shutil.copy2(file, backup, follow_symlinks=False)
+        if draft:
+            draft.replace(file)
+        else:
+            file.unlink()
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror or error}. Choose another {Argument('folder')}.",
-            argument="folder",
-        ) from None
+        cause = f"Cannot replace {file}: {error.strerror or error}. Nothing was changed."
+        raise _refusal(f"{cause} If it is open in another program, close it; or choose") from None
+    undo.callback(partial(backup.replace, file) if existed else file.unlink)
+
+
+@contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    # Not by `tempfile`: on Windows, files would take its owner-only rights with them.
+    scratch = folder / f".pendula-unfinished-{uuid.uuid4().hex[:8]}"
+    scratch.mkdir()
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise _refusal(f"Cannot write to {folder}: {error.strerror or error}. Choose") from None
+
+
+def _refusal(opening: str) -> InputError:
+    return InputError(f"{opening} another {Argument('folder')}.", argument="folder")
 
 
 def _write(path: Path, content: Content, suffix: str) -> None:
@@ -58,11 +104,15 @@ def _write(path: Path, content: Content, suffix: str) -> None:
         else:
             _for_csv(content).to_csv(path, index=False, lineterminator="\n", date_format="%Y-%m-%d")
     elif isinstance(content, Mapping):
-        path.write_text(json.dumps(plain(content), indent=2, ensure_ascii=False) + "\n", "utf-8", "backslashreplace")
+        write_json(path, content)
     elif isinstance(content, str | bytes):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     else:
         content(path)
+
+
+def write_json(path: Path, content: Mapping[str, Any]) -> None:
+    path.write_text(json.dumps(plain(content), indent=2, ensure_ascii=False) + "\n", "utf-8", "backslashreplace")
 
 
 def _for_csv(frame: pd.DataFrame) -> pd.DataFrame:

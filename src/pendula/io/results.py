@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pendula.io.output import Content, write_files
+from pendula.io.folders import save_results
+from pendula.io.output import Content
 
 
 class Result(ABC):
@@ -30,7 +32,7 @@ class Result(ABC):
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write its files and `summary.json` into `folder`."""
-        write_files(folder, {**self.files(), "summary.json": self.summary()})
+        save_results(Path(folder), self.files(), self.summary())
 
     def __str__(self) -> str:
         return "\n".join(self.findings())

@@ -1,5 +1,6 @@
 """Trajectories as CSV, Parquet or NetCDF, written a run at a time so that no second copy fills the memory."""
 
+import unicodedata
 from collections.abc import Iterator
 from functools import partial
 from math import prod
@@ -69,4 +70,6 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     if any(data[name].nbytes > _NETCDF_VARIABLE_BYTES for name in data):
         way_out = Argument("kind", "parquet")
         raise InputError(f"This result is too large for NetCDF 3, at 2 GB a variable. Use {way_out}.", argument="kind")
+    # NetCDF's names are UTF-8 in composed form, but SciPy writes each character as one Latin-1 byte.
+    data = data.rename({name: unicodedata.normalize("NFC", str(name)).encode().decode("latin-1") for name in data})
     data.assign_attrs(notes="\n".join(data.attrs.get("notes", ()))).to_netcdf(path, engine="scipy")

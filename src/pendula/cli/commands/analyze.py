@@ -56,14 +56,15 @@ def analyze(
     """R0, thresholds, equilibria and their stability; on request bifurcations and sensitivity."""
     from pendula.inference import away_for, left_behind
 
-    varied, options, tables = None if vary is None else _range(vary), ranking.options(), network.read()
+    varied, options, saved = None if vary is None else _range(vary), ranking.options(), saved_fit(model)
+    tables = network.read(saved.regions if saved and population is None else None)
     if tables.regions is not None and population is not None:
         raise InputError("--regions and --population both say how many people there are. Keep one.")
-    people, saved, notes = tables.regions or population, saved_fit(model), list(tables.notes)
+    people, notes = tables.regions or population, list(tables.notes)
     start = {}
     if saved is not None:
-        if people is None:
-            people, start = saved.regions, saved.initial
+        if network.regions is None and population is None:
+            people, start = tables.regions or saved.regions, saved.initial
         if time is None and any(len(track.times) > 1 for track in saved.tracks.values()):
             notes.append("Where the fit's values change over time, the latest are used. Choose others with --time.")
     regions = people if isinstance(people, pendula.Regions) else pendula.Regions.single(1)

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -5,7 +6,7 @@ import typer
 from pendula.cli.command import Outcome, command
 
 
-@command
+@partial(command, only_prints=True)
 def models(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this model's file.")] = None,
 ) -> Outcome:
@@ -14,7 +15,7 @@ def models(
 
     if name is not None:
         text = builtin_text(name)
-        return Outcome([text.rstrip()], {"models": [name]}, {f"{name}.toml": text}, only_prints=True)
+        return Outcome([text.rstrip()], {"models": [name]}, {f"{name}.toml": text})
     lines = [f"{each:24}{load_model(each).about}" for each in builtin_models()]
     lines += ["", "To start your own from one of these: pendula models seir > my-model.toml"]
-    return Outcome(["\n".join(lines)], {"models": builtin_models()}, only_prints=True)
+    return Outcome(["\n".join(lines)], {"models": builtin_models()})

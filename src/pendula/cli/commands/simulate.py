@@ -49,7 +49,8 @@ def simulate(
     from pendula.io import SUFFIXES
 
     require_known(output.format, SUFFIXES, "a file format")
-    engine, tables, saved = engine_flags.engine_object(), network.read(), saved_fit(model)
+    engine, saved = engine_flags.engine_object(), saved_fit(model)
+    tables = network.read(saved.regions if saved and population is None else None)
     if tables.regions is not None and population is not None:
         raise InputError("--population is for one closed region, but the tables name regions. Leave one out.")
     retraced = saved if tables.regions is None and population is None else None

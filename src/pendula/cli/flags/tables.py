@@ -13,7 +13,7 @@ from pendula.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pendula.data import Tables
+    from pendula.data import Regions, Tables
     from pendula.io import Request
 
 
@@ -75,10 +75,14 @@ class NetworkFlags:
             options=options,
         )
 
-    def read(self) -> "Tables":
+    def read(self, fitted: "Regions | None" = None) -> "Tables":
+        """Commuters that come without a table of regions are matched to those of a saved fit."""
         from pendula.io import ReadingLog, assemble
 
-        return assemble(self.request(), ReadingLog()).tables()
+        request = self.request()
+        if fitted is not None and self.commuters and not self.regions:
+            request = replace(request, regions=fitted.to_frame())
+        return assemble(request, ReadingLog()).tables()
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,58 @@
+"""A folder of results: its `summary.json`, and the files that an earlier run of the same command left there."""
+
+import hashlib
+import json
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pendula._version import __version__
+from pendula.errors import Argument, InputError, listed
+from pendula.io.output import Content, draft_of, write_files, write_json
+
+_SUMMARY = "summary.json"
+_NEVER_STALE = ("fit.json", "pendula.toml")
+
+
+def save_results(
+    folder: Path, files: Mapping[str, Content], summary: Mapping[str, Any], inputs: Collection[Path] = ()
+) -> list[str]:
+    """Write `files` and the summary, all or none. Returns what there is to say about the files of an earlier run."""
+
+    def is_input(name: str) -> bool:
+        return (folder / name).exists() and any(map((folder / name).samefile, inputs))
+
+    def write_summary(draft: Path) -> None:
+        outputs = {name: digest(draft_of(draft.parent, name)) for name in files}
+        write_json(draft, {"format": 1, "version": __version__, **summary, "outputs": outputs})
+
+    for name in filter(is_input, [*files, _SUMMARY]):
+        raise InputError(
+            f"The results would replace the input {folder / name}. Choose another {Argument('folder')}.",
+            argument="folder",
+        )
+    earlier = _earlier_outputs(folder, summary["command"]) if "command" in summary else {}
+    left = [name for name in earlier if name not in files and not is_input(name)]
+    stale = [name for name in left if earlier[name]]
+    write_files(folder, {**files, _SUMMARY: write_summary}, stale)
+    fates = {"were removed": stale, "stay, as they were edited": [name for name in left if name not in stale]}
+    return [f"Files of an earlier run {fate}: {listed(names)}." for fate, names in fates.items() if names]
+
+
+def _earlier_outputs(folder: Path, command: str) -> dict[str, bool]:
+    """Whether each is still as it was written. A summary may be damaged, or name files that are not ours."""
+    found = {}
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError):
+        summary = json.loads((folder / _SUMMARY).read_bytes())
+        for name, written in summary["outputs"].items() if summary["command"] == command else ():
+            file = folder.resolve() / name
+            is_inside = file.resolve() == file and file.is_relative_to(folder.resolve())
+            if is_inside and file.is_file() and file.name.lower() not in _NEVER_STALE:
+                found[name] = digest(file) == written
+    return found
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
