@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 import pendula
 from pendula.app.guards import UPLOAD_BYTES
-from pendula.app.wording import about
+from pendula.data import about
 from pendula.model.catalog import builtin_text
 
 SHOWN = {"beta": ".6f", "rmse": ",.3f", "rmse_held_out": ",.3f"}

@@ -14,7 +14,7 @@ from pendula.app.blocks import Gallery, Part, Tile
 from pendula.app.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer
 from pendula.app.models import Setting
-from pendula.app.wording import about
+from pendula.data import about
 from pendula.engines import prepare
 from pendula.inference import Fit, project, split
 from pendula.spatial import Comparison, NetworkTest, comparison_of, network_test

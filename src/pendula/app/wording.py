@@ -39,11 +39,6 @@ CHOICES = {
 _OTHERS = {"since": "“First day”", "until": "the last day"}
 
 
-def about(cases: float) -> str:
-    """To three digits, as the sentences beside it have it."""
-    return f"{float(f'{cases:.3g}'):z,.0f}"
-
-
 def column_control(role: str) -> str:
     return f"Column: {role}"
 

@@ -9,4 +9,4 @@ from pendula.data.regions import Regions
 from pendula.data.shapes import Shapes
 from pendula.data.statistics import describe
 from pendula.data.tables import Tables
-from pendula.data.values import DateLike, Floats, as_day, frozen_floats
+from pendula.data.values import DateLike, Floats, about, as_day, frozen_floats, three_digits

@@ -40,3 +40,13 @@ def as_day(value: DateLike) -> pd.Timestamp:
         return pd.Timestamp(date.fromisoformat(value.strip()) if isinstance(value, str) else value).normalize()
     except (TypeError, ValueError):
         raise InputError(f"'{value}' is not a date. Write it as year-month-day, like 2022-02-15.") from None
+
+
+def three_digits(value: float) -> float:
+    """No forecast or scenario is more exact."""
+    return float(f"{value:.3g}") + 0.0
+
+
+def about(count: float) -> str:
+    """A number of people or cases, for a sentence."""
+    return f"{three_digits(count):z,.0f}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import DEFAULT_AWAY, DateLike, Regions, Tables, as_day, per_head
+from pendula.data import DEFAULT_AWAY, DateLike, Regions, Tables, about, as_day, per_head
 from pendula.engines import Ode, Value, run
 from pendula.errors import Argument, InputError, listed
 from pendula.forecasting.hub import LEVELS, hub_table
@@ -45,11 +45,11 @@ class Forecast(Result):
         total = self.quantiles.isel(region=0)
 
         def expected(horizon: int) -> str:
-            low, middle, high = map(_about, total.sel(horizon=horizon, level=[0.025, 0.5, 0.975]).values)
+            low, middle, high = map(about, total.sel(horizon=horizon, level=[0.025, 0.5, 0.975]).values)
             return f"{middle} (95% interval {low} to {high})"
 
         reported = float(self.observed[-1, 0])
-        last = f"{reported:,.0f}" if reported >= 0 else f"about {_about(self.trends['cases'].iloc[0])}"
+        last = f"{reported:,.0f}" if reported >= 0 else f"about {about(self.trends['cases'].iloc[0])}"
         sentences = [
             f"The week up to {self.origin:%Y-%m-%d} had {last} cases. Expect {expected(1)} next week, "
             f"and {expected(WEEKS)} in week {WEEKS}."
@@ -157,7 +157,3 @@ def _trends(history: History, quantiles: xr.DataArray, transmission: RtEstimate)
         "expected_next_week": quantiles.sel(horizon=1, level=0.5).values,
     }
     return pd.DataFrame(columns | latest).round(3)
-
-
-def _about(cases: float) -> str:
-    return f"{float(f'{cases:.3g}'):,.0f}"

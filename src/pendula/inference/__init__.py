@@ -7,5 +7,6 @@ from pendula.inference.holdout import Split, split
 from pendula.inference.model_selection import Ranking, rank_models
 from pendula.inference.parameters.blocks import frees_of
 from pendula.inference.parameters.vector import Free
-from pendula.inference.projected_peaks import DAYS_AHEAD, Projection, project
+from pendula.inference.projected_peaks import Projection, project
+from pendula.inference.projection import DAYS_AHEAD
 from pendula.inference.result import Fit

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import Regions
+from pendula.data import Regions, about
+from pendula.inference.projection import DAYS_AHEAD
 from pendula.inference.result import Fit
 from pendula.observation import TOTAL, with_total
-
-DAYS_AHEAD = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +38,7 @@ class Projection:
 
     def finding(self) -> str:
         peak = self.peaks.iloc[0]
-        people, date = f"{float(f'{peak.peak_size:.3g}'):,.0f}", f"{peak.peak_date:%Y-%m-%d}"
+        people, date = about(peak.peak_size), f"{peak.peak_date:%Y-%m-%d}"
         course = {
             "ahead": f"peaks on {date} (day {peak.peak_day}), with about {people} people infectious",
             "past": f"stays below its high of {date}, when about {people} people were infectious",

@@ -13,6 +13,7 @@ from pendula.observation import reported_cases
 from pendula.parallel import map_parts
 
 REPORTED = "reported"
+DAYS_AHEAD = 200
 
 
 def days_of(problem: Objective, days: int) -> pd.DatetimeIndex:

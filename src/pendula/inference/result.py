@@ -17,7 +17,7 @@ from pendula.inference.diagnostics import assumptions, data_warnings, rounded, s
 from pendula.inference.fit_file import FILE_NAME, SavedFit
 from pendula.inference.objective import Objective, is_random
 from pendula.inference.optimize.result import Search
-from pendula.inference.projection import REPORTED, daily, days_of, quantities
+from pendula.inference.projection import DAYS_AHEAD, REPORTED, daily, days_of, quantities
 from pendula.inference.uncertainty.intervals import Uncertainty, assess, plausible_points
 from pendula.io import Content, Result
 from pendula.model import Model
@@ -194,6 +194,12 @@ class Fit(Result):
             values[f"{prefix}low"] = np.minimum(low, outer.min(axis=0))
             values[f"{prefix}high"] = np.maximum(high, outer.max(axis=0))
         return self._by_day(dates, values)
+
+    @cached_property
+    def infectious_band(self) -> xr.Dataset:
+        """The `band` of the first infectious compartment, over the fitted span and `DAYS_AHEAD` more days."""
+        first, last = self.curves.indexes["date"][[0, -1]]
+        return self.band((last - first).days + DAYS_AHEAD, of=self.model.infectious[0])
 
     def findings(self) -> list[str]:
         dates, regions = self._problem.observations.dates, len(self.regions)

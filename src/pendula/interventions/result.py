@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import Regions
+from pendula.data import Regions, three_digits
 from pendula.interventions.impact import AT_START, BEYOND, NONE, WITHIN
 from pendula.interventions.interventions import BASELINE, ON_COMMUTING, described
 from pendula.interventions.plan import Plan
@@ -172,6 +172,5 @@ def _median(quantiles: xr.DataArray) -> float:
 
 
 def _amount(value: float) -> str:
-    """Three significant digits, since no scenario is more exact."""
-    rounded = float(f"{value:.3g}") + 0.0
+    rounded = three_digits(value)
     return f"{rounded:,.0f}" if abs(rounded) >= 10 else f"{rounded:.2g}"

@@ -1,4 +1,8 @@
-"""What all figures share: colours, compact data, date axes and the region picker."""
+"""What all figures share: colours, compact data, date axes and the region picker.
+
+Vega draws nothing if a name like `constructor` is a key of a stack or stands in an expression. So bars over users'
+names have `stack=None`, and such names are ordered by the data or a scale's domain, never by a `sort` list.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -93,6 +97,8 @@ def by_region(data: xr.Dataset, along: str, labels: Mapping[str, str] | None = N
     options = [ids[0], *sorted(ids[1:], key=lambda region: labels.get(region, region).casefold())]
     menu = alt.binding_select(options=options, labels=[labels.get(i, i) for i in options], name="Region ")
     picker = alt.param(name=REGION, value=ids[0], bind=menu if len(ids) > 1 else alt.Undefined)
+    if is_named := data[along].dtype.kind in "OUT":
+        data = data.assign(names=data[along])
     keys = [str(dimension) for dimension in data.dims if dimension != along]
     arrays = {str(name): data[name].broadcast_like(data).transpose(*keys, along).values for name in data}
     coordinates = {key: _compact(data[key].values) for key in keys}
@@ -104,7 +110,7 @@ def by_region(data: xr.Dataset, along: str, labels: Mapping[str, str] | None = N
     chart = (
         alt.Chart(as_data(rows))
         .transform_filter(f"datum.{REGION} === {REGION}")
-        .transform_calculate(**{along: json.dumps(_compact(data[along].values))})
+        .transform_calculate(**{along: "datum.names" if is_named else json.dumps(_compact(data[along].values))})
         .transform_flatten([along, *arrays])
     )
     if data[along].dtype.kind == "M":

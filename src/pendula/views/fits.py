@@ -26,7 +26,6 @@ from pendula.views.pages import Block, Figure, PageTable, Points, Report, Sectio
 from pendula.views.plotting import main_figure
 
 _CURVES = {"observed": "Observed", "fitted": "Fitted", "first_guess": "First guess"}
-_DAYS_AHEAD = 200
 _MOST_NAMED_REGIONS = 40
 
 
@@ -129,11 +128,10 @@ def values_figure(fit: Fit, name: str) -> Chart:
     )
 
 
-def projection_figure(fit: Fit, days: int) -> Chart:
-    """The infectious in all regions, with their band, for `days` from the start of the fit."""
+def projection_figure(fit: Fit) -> Chart:
+    """The infectious in all regions, with their band."""
     name = fit.model.infectious[0]
-    band = fit.band(days, of=name)
-    frame = band[["total", "total_low", "total_high"]].to_dataframe().reset_index()
+    frame = fit.infectious_band[["total", "total_low", "total_high"]].to_dataframe().reset_index()
     base, y = alt.Chart(inline(frame)).encode(x=date_axis()), alt.Y("total_low:Q", title=f"People in {name}")
     end = alt.Chart(inline(pd.DataFrame({"date": fit.curves["date"].values[-1:]}))).encode(x=date_axis())
     return alt.layer(
@@ -178,9 +176,8 @@ def _values(fit: Fit) -> list[Section]:
 def _projection(fit: Fit) -> list[Section]:
     if not fit.model.infectious:
         return []
-    dates = fit.curves.indexes["date"]
     try:
-        chart = projection_figure(fit, (dates[-1] - dates[0]).days + _DAYS_AHEAD)
+        chart = projection_figure(fit)
     except InputError as error:
         return [Section("If nothing changes", [f"There is no projection. {error}"])]
     caption = (
@@ -204,7 +201,7 @@ def ranking_figure(ranking: Ranking) -> Chart:
         alt.Chart(inline(pd.concat([rows, baseline])))
         .mark_bar()
         .encode(
-            x=alt.X("rmse_held_out:Q", title="Error on the cases held out (RMSE)"),
+            x=alt.X("rmse_held_out:Q", title="Error on the cases held out (RMSE)", stack=None),
             y=alt.Y("model:N", sort="x", title=None),
             color=colours("kind", ["Model", "Baseline"], [BLUE, GREY]),
         )

@@ -12,7 +12,7 @@ from pendula.app.blocks import Part, Tile, blocks_of
 from pendula.app.controls import card, date_box, date_in, drawn, panel, problems, region_picker, side_by_side
 from pendula.app.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer, Job
-from pendula.app.wording import about
+from pendula.data import about
 from pendula.forecasting import Forecast, recent_skill
 from pendula.spatial import network_test
 from pendula.views import (

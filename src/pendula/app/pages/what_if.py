@@ -27,7 +27,7 @@ from pendula.app.controls import (
 from pendula.app.datasets import Dataset
 from pendula.app.jobs import Answer, Job
 from pendula.app.pages.outlook import Origin
-from pendula.app.wording import about
+from pendula.data import about
 from pendula.interventions import ON_COMMUTING, Scenarios
 from pendula.model import ModelError
 from pendula.observation import TOTAL

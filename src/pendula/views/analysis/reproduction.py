@@ -25,8 +25,8 @@ def r0_elasticity_figure(analysis: Analysis) -> Chart:
         alt.Chart(inline(frame), height=alt.Step(22))
         .mark_bar()
         .encode(
-            alt.X("elasticity:Q", title="Change in R0 when the parameter rises by 1% (%)"),
-            alt.Y("parameter:N", sort=list(frame.parameter), title=None),
+            alt.X("elasticity:Q", title="Change in R0 when the parameter rises by 1% (%)", stack=None),
+            alt.Y("parameter:N", sort=None, title=None),
             color=alt.when("datum.elasticity > 0").then(alt.value(ORANGE)).otherwise(alt.value(BLUE)),
             tooltip=["parameter:N", "elasticity:Q"],
         )
@@ -40,8 +40,8 @@ def contributions_figure(analysis: Analysis, axis: str = "region") -> Chart:
         shares = shares.nlargest(_MOST_BARS, "share_of_r0").rename(index=region_labels(analysis.regions))
     frame = shares.rename(columns=_SHARES).rename_axis("name").reset_index().melt("name", var_name="what")
     base = alt.Chart(inline(frame), height=alt.Step(22)).encode(
-        alt.X("value:Q", title="Share of the total", axis=alt.Axis(format="%")),
-        alt.Y("name:N", sort=list(shares.index), title=None),
+        alt.X("value:Q", title="Share of the total", stack=None, axis=alt.Axis(format="%")),
+        alt.Y("name:N", scale=alt.Scale(domain=list(shares.index)), title=None),
         colours("what", list(_SHARES.values()), [BLUE, INK]),
         tooltip=["name:N", "what:N", alt.Tooltip("value:Q", format=".2%")],
     )

@@ -50,7 +50,7 @@ def elasticity_figure(result: Sensitivity) -> Chart:
         alt.Chart()
         .mark_bar()
         .encode(
-            alt.X("elasticity:Q", title="Change for 1% more (%)", axis=alt.Axis(tickCount=3)),
+            alt.X("elasticity:Q", title="Change for 1% more (%)", stack=None, axis=alt.Axis(tickCount=3)),
             alt.Y("parameter:N", scale=alt.Scale(domain=result.ranking("r0")), title=None),
             color=alt.when("datum.elasticity > 0").then(alt.value(ORANGE)).otherwise(alt.value(BLUE)),
             tooltip=["parameter:N", "elasticity:Q"],

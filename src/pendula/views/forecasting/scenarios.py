@@ -80,7 +80,7 @@ def averted_figure(result: Scenarios) -> Chart:
     chart, picker = _picked(result, result.data["averted"].sel(scenario=result.names), levels, "scenario")
     title = f"Cases averted in {result.duration(result.data.sizes['day'])}"
     chart = chart.encode(
-        alt.Y("scenario:N", title=None, sort=result.names).axis(labelLimit=220), _colours(result).legend(None)
+        alt.Y("scenario:N", title=None).scale(domain=result.names).axis(labelLimit=220), _colours(result).legend(None)
     )
     layers = [
         chart.mark_rule(size=size).encode(alt.X(f"{low}:Q", title=title).axis(tickCount=5), alt.X2(f"{high}:Q"))

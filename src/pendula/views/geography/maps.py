@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from pendula.data import Commuting, Floats, Shapes
+from pendula.data import Commuting, Floats, Shapes, three_digits
 from pendula.views.charts import BLUE, INK, RED, REGION, WIDTH, Chart, inline
 from pendula.views.geography.outlines import Drawing, draw
 
@@ -79,7 +79,7 @@ def choropleth(
 def _rounded(value: float) -> float | None:
     if not np.isfinite(value):
         return None
-    short = float(f"{value:.3g}")
+    short = three_digits(value)
     return int(short) if short.is_integer() else short
 
 

@@ -94,7 +94,7 @@ def _ranking(values: xr.DataArray, title: str, labels: dict[str, str]) -> Chart:
     return (
         bars.mark_bar(color=BLUE, cursor="pointer")
         .encode(
-            alt.X("value:Q", title=title, axis=alt.Axis(tickCount=6)),
+            alt.X("value:Q", title=title, stack=None, axis=alt.Axis(tickCount=6)),
             alt.Y("name:N", title=None, sort=None),
             tooltip=[alt.Tooltip("name:N", title="Region"), alt.Tooltip("value:Q", title=title, format=",.3~r")],
         )

@@ -47,7 +47,9 @@ def trajectory_figure(result: xr.Dataset) -> Chart:
     columns = min(len(compartments), 2 if len(compartments) == 4 else 3)
     panel = alt.layer(*layers).properties(width=WIDTH // columns - 20, height=HEIGHT if columns == 1 else 170)
     header = alt.Header(labelFontWeight="bold")
-    facet = alt.Facet("compartment:N", sort=compartments, title=None, header=header)
+    marked = json.dumps([f"#{name}" for name in compartments])  # no bare name may stand in an expression
+    source = source.transform_calculate(order=f"indexof({marked}, '#' + datum.compartment)")
+    facet = alt.Facet("compartment:N", sort=alt.EncodingSortField("order", op="min"), title=None, header=header)
     chart = panel.facet(facet, data=source.data, transform=source.transform, columns=columns)
     title = alt.Title(heading, subtitle=note)
     chart = chart.resolve_scale(y="independent").resolve_axis(x="independent").properties(title=title)
