@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 from support.forecasts import tables_of, waves
 
 import pendula
@@ -63,3 +64,16 @@ def test_germanys_r_follows_the_official_nowcast(real_data):
     ours = pendula.estimate_transmission(tables, generation_time=4).data["r"].sel(region="total").to_series()
     theirs = pd.read_csv(folder / "r_nowcast.csv", index_col="date", parse_dates=True)["r"]["2020-04-15":"2022-12-01"]
     assert max(theirs.corr(ours.shift(-delay)) for delay in range(10)) >= 0.9
+
+
+@pytest.mark.parametrize("generation_time", [4, 2.6])
+@pytest.mark.parametrize("r", [0.35, 0.6, 3])
+@pytest.mark.parametrize("days", [14, 28])
+def test_a_fast_fall_or_rise_is_no_reporting_anomaly(generation_time, r, days):
+    weights = np.diff(stats.gamma.cdf(np.r_[0, np.arange(1, 20) + 0.5], 4, scale=generation_time / 4))
+    cases = [3e5 if r < 1 else 100] * 40
+    for _ in range(days):
+        cases.append(r * np.dot(cases[:-20:-1], weights))
+    result = pendula.estimate_transmission(tables_of(np.round(cases), people=1e9), generation_time=generation_time)
+    assert result.summary()["r"] == pytest.approx(r, rel=0.02)
+    assert not result.notes

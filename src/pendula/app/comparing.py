@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 import pandas as pd
@@ -17,11 +17,9 @@ from pendula.app.models import Setting
 from pendula.data import about
 from pendula.engines import prepare
 from pendula.inference import Fit, project, split
-from pendula.spatial import Comparison, NetworkTest, comparison_of, network_test
+from pendula.spatial import Comparison, FitComparison, compare_fits, network_test
 from pendula.views import Figure, PageTable, Points, scenario_curves
 
-# The test would double the time that a slider takes, and only the download holds it.
-_UNTESTED = NetworkTest("too little data", "The test has not been run.")
 _LONGEST_PERIOD = 31
 """A fit begins this many days before its first date, at most."""
 _HEADINGS = {
@@ -48,14 +46,14 @@ class Span:
     since: date
     until: date
 
-    def fit(self) -> Comparison:
-        tables, setting = self.dataset.tables, self.setting
-        cases, values = split(self.dataset.cases, self.since, self.until), dict(setting.values)
-        return comparison_of(tables, cases, _UNTESTED, setting.model, self.r0, values, "squares", setting.away)
+    def fit(self) -> FitComparison:
+        setting, cases = self.setting, split(self.dataset.tables, self.since, self.until)
+        return compare_fits(cases, setting.model, self.r0, dict(setting.values), "squares", setting.away)
 
-    def tested(self, result: Comparison) -> Comparison:
+    def tested(self, result: FitComparison) -> Comparison:
+        """The test would double the time that a slider takes, and only the download holds it."""
         test = network_test(self.dataset.tables, since=self.since, until=self.until, away=self.setting.away)
-        return replace(result, network=test)
+        return result.beside(test)
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ class Project:
     """R0 and the peak of each fit. They follow the curves, which need not wait for them."""
 
     span: Span
-    fitted: Callable[[Span], Comparison] = field(default=Span.fit, compare=False)
+    fitted: Callable[[Span], FitComparison] = field(default=Span.fit, compare=False)
 
     def answer(self) -> Answer[None]:
         # R0 belongs to residence time, and the net-flow drift may empty a region before the peak.
@@ -91,13 +89,13 @@ class Compare:
     days: int
     regions: tuple[str, ...]
     compartments: tuple[str, ...]
-    fitted: Callable[[Span], Comparison] = field(default=Span.fit, compare=False)
+    fitted: Callable[[Span], FitComparison] = field(default=Span.fit, compare=False)
 
-    def answer(self) -> Answer[Comparison]:
+    def answer(self) -> Answer[FitComparison]:
         span = self.span
         result = self.fitted(span)
         labels = {region: span.dataset.labels[region] for region in self.regions}
-        cautions = [*result.gaps, *result.warnings, *result.fits["isolated"].notes]
+        cautions = [*result.gaps, *result.warnings, *result.notes]
         panels: dict[str, list[Part]] = {
             "numbers": [PageTable("comparison", result.scenarios, _CAPTION, _HEADINGS, _FORMATS)],
             **self._figures(result, labels),
@@ -111,14 +109,14 @@ class Compare:
     def _last_day(self) -> date:
         return self.span.since + timedelta(self.days)
 
-    def _story(self, result: Comparison) -> str:
+    def _story(self, result: FitComparison) -> str:
         seen, held_out = result.cases.seen.dates, result.cases.held_out
         fitted = f"Fitted from {seen[0]:%Y-%m-%d} to {seen[-1]:%Y-%m-%d}"
         if self._last_day > self.span.until:
             return f"{fitted}, where the data end, and projected to {self._last_day} as if nothing changed."
         return f"{fitted}, and tested on the days up to {held_out.dates[-1]:%Y-%m-%d}." if held_out else f"{fitted}."
 
-    def _figures(self, result: Comparison, labels: dict[str, str]) -> dict[str, list[Part]]:
+    def _figures(self, result: FitComparison, labels: dict[str, str]) -> dict[str, list[Part]]:
         chosen, end = list(labels), result.cases.seen.dates[-1]
         curves = result.curves(self._last_day if self._last_day > self.span.until else None)
         curves = curves.sel(region=chosen, scenario=list(result.fits))

@@ -110,6 +110,7 @@ def assumptions(problem: Objective, search: Search) -> list[str]:
             "Every case counts as reported. If only a share is, give it as in "
             f"{Argument('parameters', {'reporting': 0.4})}."
         )
+    notes += [note for series in problem.observations.series for note in series.screened.notes]
     if main.weekdays is not None:
         most, least = int(main.weekdays.argmax()), int(main.weekdays.argmin())
         notes.append(

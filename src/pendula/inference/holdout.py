@@ -1,12 +1,14 @@
 """The cases that a fit must not see, and the baseline that it has to beat on them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from pendula.data import Cases, DateLike, Floats, Regions
+from pendula.data import Cases, DateLike, Floats, Tables
 from pendula.inference.result import root_mean_square
+from pendula.observation import Screened, screen
 
 _ROWS_HELD_OUT = {"day": 14, "week": 2, "month": 1}
 _FEWEST_ROWS_SEEN = 3
@@ -18,6 +20,21 @@ class Split:
 
     seen: Cases
     held_out: Cases | None
+    tables: Tables
+
+    @cached_property
+    def scored(self) -> Cases:
+        """The cases held out, less their reporting anomalies."""
+        assert self.held_out is not None
+        return self.screened_through(self.held_out).trusted.between(self.held_out.dates[0])
+
+    @property
+    def notes(self) -> list[str]:
+        count = 0 if self.held_out is None else (np.isnan(self.scored.values) & ~np.isnan(self.held_out.values)).sum()
+        return [f"Reporting anomalies among the cases held out are not scored: {count:,}."] if count else []
+
+    def screened_through(self, last: Cases) -> Screened:
+        return screen(self.tables.require_cases().between(None, last.dates[-1]), self.tables.require_regions())
 
     def carried_forward(self) -> Floats:
         """The last known values, on the dates held out. Of daily new cases the last week is repeated.
@@ -26,19 +43,24 @@ class Split:
         """
         assert self.held_out is not None
         cycle = 7 if (self.seen.counts, self.seen.period) == ("new", "day") else 1
-        last = pd.DataFrame(self.seen.values).ffill().to_numpy()[-cycle:]
+        last = (
+            pd.DataFrame(self.screened_through(self.seen).repaired.between(self.seen.dates[0]).values)
+            .ffill()
+            .to_numpy()[-cycle:]
+        )
         return last[np.arange(len(self.held_out.dates)) % len(last)]
 
-    def baseline_error(self, regions: Regions) -> float:
-        assert self.held_out is not None
-        return root_mean_square((self.carried_forward() - self.held_out.values)[:, regions.population > 0])
+    def baseline_error(self) -> float:
+        inhabited = self.tables.require_regions().population > 0
+        return root_mean_square((self.carried_forward() - self.scored.values)[:, inhabited])
 
 
-def split(cases: Cases, since: DateLike | None, until: DateLike | None) -> Split:
+def split(tables: Tables, since: DateLike | None, until: DateLike | None) -> Split:
     """Hold out up to two weeks after `until`, by default the last two; of monthly data, one month."""
+    cases = tables.require_cases()
     seen, rows = cases.between(since, until), _ROWS_HELD_OUT[cases.period]
     if until is None and len(seen.dates) >= rows + _FEWEST_ROWS_SEEN:
         seen = seen.between(None, seen.dates[-rows - 1])
     later = cases.dates[cases.dates > seen.dates[-1]][:rows]
     held_out = cases.between(later[0], later[-1]) if len(later) else None
-    return Split(seen, None if held_out is None or np.isnan(held_out.values).all() else held_out)
+    return Split(seen, None if held_out is None or np.isnan(held_out.values).all() else held_out, tables)

@@ -29,6 +29,7 @@ class Ranking(Result):
     fits: Mapping[str, Fit]
     held_out: Cases
     baseline: float
+    notes: tuple[str, ...] = ()
 
     def findings(self) -> list[str]:
         best, dates = self.table.iloc[0], self.held_out.dates
@@ -54,7 +55,7 @@ class Ranking(Result):
 
     def summary(self) -> dict[str, Any]:
         rows = [row | {"parameters": self.fits[row["model"]].parameters} for row in self.table.to_dict("records")]
-        return {"models": rows, "rmse_last_value": self.baseline, "warnings": self.warnings}
+        return {"models": rows, "rmse_last_value": self.baseline, "warnings": self.warnings, "notes": list(self.notes)}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"ranking.csv": self.table}
@@ -84,7 +85,7 @@ def rank_models(
     frees = None if free is None else [Free(item) if isinstance(item, str) else item for item in free]
     for name in (*(parameters or ()), *(item.name for item in frees or ())):
         require_known(name, dict.fromkeys(own for model in loaded for own in _names(model)), "in any of these models")
-    cases = split(tables.require_cases(), since, until)
+    cases = split(tables, since, until)
     if cases.held_out is None:
         raise InputError(
             f"A ranking needs later cases to hold out, and none follow {cases.seen.dates[-1]:%Y-%m-%d}. "
@@ -108,11 +109,12 @@ def rank_models(
         for position, model in enumerate(loaded, start=1)
     }
     table = pd.DataFrame(
-        [(name, each.error_on(cases.held_out), each.rmse, each.aic) for name, each in fits.items()],
+        [(name, each.error_on(cases.scored), each.rmse, each.aic) for name, each in fits.items()],
         columns=["model", "rmse_held_out", "rmse", "aic"],
     ).sort_values("rmse_held_out", kind="stable", ignore_index=True)
     table["aic_difference"] = table["aic"] - table["aic"].min()
-    return Ranking(table, fits, cases.held_out, cases.baseline_error(tables.require_regions()))
+    notes = (*cases.screened_through(cases.seen).notes, *cases.notes)
+    return Ranking(table, fits, cases.held_out, cases.baseline_error(), notes)
 
 
 def _names(model: Model) -> tuple[str, ...]:

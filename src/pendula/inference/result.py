@@ -96,7 +96,7 @@ class Fit(Result):
         observations = self._problem.observations
         first, fitted = (self._problem.curves(point[None]).mean(axis=0) for point in self._search.path[[0, -1]])
         axes = {"series": [series.name for series in observations.series], **self._axes(observations.dates)}
-        values = {"observed": observations.values, "fitted": fitted, "first_guess": first}
+        values = {"observed": observations.reported, "fitted": fitted, "first_guess": first}
         labels = {"label": ("series", [series.label for series in observations.series])}
         return xr.Dataset({name: (tuple(axes), each) for name, each in values.items()}, axes | labels)
 

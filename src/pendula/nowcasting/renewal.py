@@ -13,7 +13,16 @@ from pendula.data import DEFAULT_AWAY, DateLike, Floats, Regions, Tables, as_day
 from pendula.errors import InputError
 from pendula.io import Result
 from pendula.model import DEFAULT_MODEL, load_model
-from pendula.observation import SHORTEST_HISTORY, TOTAL, History, ewma, history_of, lagged_sums, with_total
+from pendula.observation import (
+    SHORTEST_HISTORY,
+    TOTAL,
+    History,
+    ewma,
+    history_of,
+    lagged_sums,
+    weekday_adjusted,
+    with_total,
+)
 
 _BELIEF = 3
 """A region's R starts from that of the total, with the weight of this many cases."""
@@ -79,7 +88,9 @@ def transmission_of(
 ) -> RtEstimate:
     """The renewal equation of Cori and others (2013) on the network, allowing for more noise than Poisson's."""
     weights, mean = _generation(generation_time, course)
-    people, cases = history.regions.population, _evened(history)
+    people, cases = history.regions.population, history.repaired
+    if history.daily is not None:
+        cases = weekday_adjusted(cases, history.daily)
     covered = np.cumsum(np.pad(weights, (0, len(cases))))[: len(cases)]
     kept = covered >= 0.7
     if not kept.any():
@@ -94,9 +105,8 @@ def transmission_of(
     cases = with_total(cases)
     noise, cases = _dispersion(cases)[kept], cases[kept]
 
-    shape, rate = cases / noise, pressure / noise
-    common = (shape[:, :1] + 1) / (rate[:, :1] + 1)
-    shape, rate = shape + _BELIEF, rate + _BELIEF / common
+    common = (cases[:, :1] + 1) / (pressure[:, :1] + 1)
+    shape, rate = cases / noise + _BELIEF, pressure / noise + _BELIEF / common
     imported = np.column_stack([(share * cases[:, 1:]).sum(axis=1) * per_head(cases[:, 0]), share])
     levels = {"r": 0.5, "r_low": 0.025, "r_high": 0.975}
     columns = {name: special.gammaincinv(shape, level) / rate for name, level in levels.items()}
@@ -121,19 +131,12 @@ def _generation(mean: float | None, course: InfectionProfile) -> tuple[Floats, f
     return weights / weights.sum(), float(mean)
 
 
-def _evened(history: History) -> Floats:
-    """The weekly sums as if all weekdays reported alike: in a trend it matters whether the busy ones come last."""
-    weekly, daily = history.repaired, history.daily
-    if daily is None:
-        return weekly
-    fading = ((weekly[:-7] + 10) / (weekly[7:] + 10)).clip(0.25, 4) ** (1 / 7)
-    detrended = sum(daily[7 - lag : len(daily) - lag] / fading**lag for lag in range(7))
-    return np.vstack([weekly[:7], detrended / 7 * sum(fading**lag for lag in range(7))])
-
-
 def _dispersion(cases: Floats) -> Floats:
     """Variance over Poisson's, from how far recent weeks lay from the line between their neighbours."""
     now, before, first = (counts + 1 for counts in (cases[14:], cases[7:-7], cases[:-14]))
     bends = np.abs(np.log(now * first / before**2)) / np.sqrt(1 / now + 4 / before + 1 / first)
+    # A turn of the epidemic bends the line for two weeks and is no noise, so bends are winsorised by earlier ones.
+    for row in range(20, len(bends)):
+        bends[row] = np.minimum(bends[row], 4 * bends[max(row - 70, 0) : row - 13].mean(axis=0).clip(1))
     usual = ewma(bends, _NOISE_HALF_LIFE)
     return np.vstack([np.ones((14, cases.shape[1])), np.maximum(usual**2 * np.pi / 2, 1)])

@@ -1,6 +1,10 @@
-"""The weekly rhythm of reporting."""
+"""Day-of-week effects, by the ratio to a moving average, as in classical multiplicative decomposition.
+
+A weekday's effect is Σ cases / Σ baseline over its dates, where the baseline is the level of the week around or before.
+"""
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from pendula.data import Cases, Floats
@@ -11,6 +15,29 @@ _LEAST_ROWS = 42
 _ENOUGH_CASES = 20
 """Beyond this many a day, more cases hardly make a ratio surer: reports scatter more than chance alone would."""
 _SIGNIFICANCE = 0.005
+_MEMORY = 0.7
+"""The weight that earlier weeks keep each week. This and the next were set by trial on German COVID-19 cases."""
+_OWN_PATTERN_FROM = 100
+"""With about this many recent cases a region's own weekday pattern counts as much as the common one."""
+
+
+class WeekdayEffects:
+    """The running estimate, each region's shrunk towards the common one. `prior` cases are spread evenly."""
+
+    def __init__(self, cycle: int, regions: int, prior: float = 1.0) -> None:
+        self.cycle, self.prior = cycle, prior
+        self.cases, self.baseline = np.zeros((2, cycle, regions))
+        self.ratios = np.full((cycle, regions), 1 / cycle)
+
+    def share(self, day: int) -> Floats:
+        """Of a week's cases, by region."""
+        return self.ratios[day % self.cycle] / self.ratios.sum(axis=0)
+
+    def learn(self, day: int, cases: Floats, baseline: Floats) -> None:
+        row = day % self.cycle
+        self.cases[row], self.baseline[row] = _MEMORY * self.cases[row] + cases, _MEMORY * self.baseline[row] + baseline
+        common = (self.cases[row].sum() + self.prior / self.cycle) / (self.baseline[row].sum() + self.prior)
+        self.ratios[row] = (self.cases[row] + _OWN_PATTERN_FROM * common) / (self.baseline[row] + _OWN_PATTERN_FROM)
 
 
 def days_off(daily: Floats) -> np.ndarray:
@@ -25,24 +52,38 @@ def days_off(daily: Floats) -> np.ndarray:
 def weekday_effects(cases: Cases, rows: int) -> Floats | None:
     """A factor for Monday to Sunday, with mean 1, from the last `rows` days; None if the data show no rhythm.
 
-    Each day's cases are set against the mean of the week around it, and an F test says whether weekdays differ.
+    An F test says whether the weekdays differ. If they do, one that is always blank is a day off, with factor 0.
     """
     rows = max(rows, _LEAST_ROWS)
-    values, weekdays = cases.values[-rows:], np.asarray(cases.dates.day_of_week)[-rows:][3:-3]
+    values, weekdays = cases.values[-rows:], np.asarray(cases.dates.day_of_week)[-rows:]
     if len(values) < 20:
         return None
-    weeks = np.lib.stride_tricks.sliding_window_view(values, 7, axis=0).mean(axis=-1)
-    usual = np.nansum(weeks, axis=1)
-    seen = np.where(np.isnan(weeks), 0, values[3:-3]).sum(axis=1)
-    seen, usual, weekdays = seen[usual > 0], usual[usual > 0], weekdays[usual > 0]
-    if np.bincount(weekdays, minlength=7).min() < 2:
-        return None
-    ratios, weights = seen / usual, usual / (usual + _ENOUGH_CASES)
-    effects = np.bincount(weekdays, weights * ratios) / np.bincount(weekdays, weights)
-    between = weights @ (effects[weekdays] - np.average(ratios, weights=weights)) ** 2
-    within = weights @ (ratios - effects[weekdays]) ** 2
-    freedom = len(seen) - 7
-    if np.ptp(effects) < 0.02 or between / 6 <= special.fdtri(6, freedom, 1 - _SIGNIFICANCE) * within / freedom:
+    effects, reporting = np.ones(7), np.unique(weekdays[~np.isnan(values).all(axis=1)])
+    # In a trend the rhythm and the blanks bend the moving average, so it is taken again of the adjusted cases.
+    for _ in range(3):
+        adjusted = pd.DataFrame(values / np.where(effects > 0.05, effects, np.nan)[weekdays, None])
+        level = adjusted.interpolate(limit=3, limit_area="inside").rolling(7, center=True).mean().to_numpy()
+        seen, usual = (np.where(np.isnan(level + values), 0, each).sum(axis=1) for each in (values, level))
+        days, seen, usual = weekdays[usual > 0], seen[usual > 0], usual[usual > 0]
+        if len(reporting) < 2 or np.bincount(days, minlength=7)[reporting].min() < 2:
+            return None
+        ratios, weights, estimate = seen / usual, usual / (usual + _ENOUGH_CASES), WeekdayEffects(7, 1, prior=0)
+        estimate.ratios[:] = 0
+        for day in reporting:
+            estimate.learn(day, weights @ (ratios * (days == day)), weights @ (days == day))
+        effects = estimate.ratios[:, 0]
+    between = weights @ (effects[days] - np.average(ratios, weights=weights)) ** 2
+    within = weights @ (ratios - effects[days]) ** 2
+    groups, freedom = len(reporting) - 1, len(days) - len(reporting)
+    critical = special.fdtri(groups, freedom, 1 - _SIGNIFICANCE)
+    if np.ptp(effects[reporting]) < 0.02 or between / groups <= critical * within / freedom:
         return None
     effects = np.maximum(effects, 0)
     return effects / effects.mean()
+
+
+def weekday_adjusted(weekly: Floats, daily: Floats) -> Floats:
+    """Seven-day sums as if all weekdays reported alike: in a trend it matters whether the busy ones come last."""
+    decay = ((weekly[:-7] + 10) / (weekly[7:] + 10)).clip(0.25, 4) ** (1 / 7)
+    detrended = sum(daily[7 - lag : len(daily) - lag] / decay**lag for lag in range(7))
+    return np.vstack([weekly[:7], detrended / 7 * sum(decay**lag for lag in range(7))])

@@ -4,7 +4,7 @@ With F the running total of a flow, a period's cases are (F(close) − F(open)) 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,13 +14,14 @@ from pendula.data import Cases, Clock, DateLike, Floats, Regions, Tables
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.model import Model, summands
 from pendula.observation.day_of_week import weekday_effects
+from pendula.observation.screening import Screened, screen
 
 _FREQUENCIES = {"day": "D", "week": "7D", "month": "MS"}
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """The observations of one compartment or flow. `cases` ends with the fit's span, but may begin before it.
+    """The observations of one compartment or flow. They end with the fit's span, but may begin before it.
 
     A flow given as `prevalence` is a running total. `per_person[region]` is what one person adds to a value.
     """
@@ -28,9 +29,18 @@ class Series:
     name: str
     label: str
     is_flow: bool
-    cases: Cases
+    screened: Screened
     per_person: Floats
     weekdays: Floats | None = None
+
+    @cached_property
+    def cases(self) -> Cases:
+        """With anomalies repaired, and 0 on days off, so that sums over days are right."""
+        cases = self.screened.repaired
+        if self.weekdays is None:
+            return cases
+        is_off = np.isnan(cases.values) & (self.weekdays[cases.dates.day_of_week, None] == 0)
+        return replace(cases, values=np.where(is_off, 0, cases.values))
 
     @property
     def is_running_total(self) -> bool:
@@ -47,7 +57,8 @@ class Series:
         return dates - pd.Timedelta(days=1), dates
 
     def on(self, dates: pd.DatetimeIndex) -> Floats:
-        return pd.DataFrame(self.cases.values, self.cases.dates).reindex(dates).to_numpy()
+        """The values to fit, which are NaN for anomalies."""
+        return _on(self.screened.trusted, dates)
 
     def factors(self, dates: pd.DatetimeIndex) -> Floats:
         """[date, region]: from people to the values as reported."""
@@ -75,8 +86,12 @@ class Observations:
 
     @cached_property
     def values(self) -> Floats:
-        """[series, date, region]"""
+        """[series, date, region], without anomalies."""
         return np.stack([series.on(self.dates) for series in self.series])
+
+    @property
+    def reported(self) -> Floats:
+        return np.stack([_on(series.screened.reported, self.dates) for series in self.series])
 
     def through(self, last: pd.Timestamp) -> "Observations":
         """The same series on dates that run on, or stop, at `last`."""
@@ -133,8 +148,14 @@ def reported_cases(
 
 
 def observations_of(
-    model: Model, tables: Tables, further: Mapping[str, Cases], since: DateLike | None, until: DateLike | None
+    model: Model,
+    tables: Tables,
+    further: Mapping[str, Cases],
+    since: DateLike | None,
+    until: DateLike | None,
+    screens: bool = True,
 ) -> Observations:
+    """Without `screens`, counts are used as given, anomalies and all."""
     regions, given = tables.require_regions(), dict(further)
     if tables.cases is not None or not given:
         name = counted_by(model, tables.require_cases())
@@ -156,7 +177,7 @@ def observations_of(
                 f"The series of {name} does not fall on the dates of the cases. Give it for each {main.period} "
                 f"from {dates[0]:%Y-%m-%d}."
             )
-    series = tuple(_series(model, name, cases, regions, dates) for name, cases in given.items())
+    series = tuple(_series(model, name, cases, regions, dates, screens) for name, cases in given.items())
     return Observations(series, dates, Clock(series[0].windows(dates)[0][0], model.time_unit))
 
 
@@ -178,19 +199,29 @@ def counted_by(model: Model, cases: Cases) -> str:
     return candidates[0]
 
 
+def _on(cases: Cases, dates: pd.DatetimeIndex) -> Floats:
+    return pd.DataFrame(cases.values, cases.dates).reindex(dates).to_numpy()
+
+
 def _are_same(name: str, other: str) -> bool:
     return set(summands(name)) == set(summands(other))
 
 
-def _series(model: Model, name: str, cases: Cases, regions: Regions, dates: pd.DatetimeIndex) -> Series:
+def _series(model: Model, name: str, cases: Cases, regions: Regions, dates: pd.DatetimeIndex, screens: bool) -> Series:
     cases, people = cases.select(regions.ids).between(None, dates[-1]), regions.population
     per_person = np.ones(len(people))
     if cases.counts == "incidence7":
         per_person = 100_000 / np.where(people > 0, people, 100_000)
     is_daily = cases.counts == "new" and cases.period == "day"
-    weekdays = weekday_effects(cases, len(dates)) if is_daily else None
+    screened = screen(cases, regions) if screens else Screened(cases, cases, cases)
+    weekdays = weekday_effects(screened.trusted, len(dates)) if is_daily else None
     return Series(
-        name, _label(model, name, cases, people.max() <= 1), name not in model.compartments, cases, per_person, weekdays
+        name,
+        _label(model, name, cases, people.max() <= 1),
+        name not in model.compartments,
+        screened,
+        per_person,
+        weekdays,
     )
 
 

@@ -17,7 +17,7 @@ from pendula.interventions import scenarios
 from pendula.model import ModelLike, load_model
 from pendula.observation import weekly_totals
 from pendula.parallel import report_progress
-from pendula.spatial import Comparison, comparison_of, network_test
+from pendula.spatial import Comparison, compare_fits, network_test
 from pendula.views import (
     Points,
     Report,
@@ -71,7 +71,7 @@ def report(
     known = tables.between(None, dates[-1])
     fit_since = dates[0] if since is not None else dates[-_RECENT_ROWS[cases.period] :][0]
     test = network_test(shown, away=away, seed=seed)
-    comparison = comparison_of(tables, split(cases, fit_since, until), test, definition, r0, values, loss, away)
+    comparison = compare_fits(split(tables, fit_since, until), definition, r0, values, loss, away).beside(test)
 
     def projection() -> _Part:
         result = project(fit(definition, known, since=fit_since, parameters=values, loss=loss, away=away))

@@ -24,16 +24,14 @@ _NOTHING_HELD_OUT = "No cases follow the fitted span, so there is no held-out er
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Result):
+class FitComparison:
     """`scenarios` has a row each: `name`, `beta`, `rmse`, `rmse_held_out`, and the `reason` for what is missing.
 
-    `beta` is the value of the model's parameter of transmission. `fits` holds the scenarios that could be
-    fitted, and `network` the test against relabelled networks.
+    `beta` is the value of the model's parameter of transmission. `fits` holds the scenarios that could be fitted.
     """
 
     scenarios: pd.DataFrame
     fits: Mapping[str, Fit]
-    network: NetworkTest
     regions: Regions
     cases: Split
 
@@ -87,6 +85,20 @@ class Comparison(Result):
         lacking = self.scenarios[self.scenarios["rmse_held_out"].isna()].groupby("reason", sort=False)["name"]
         return [f"{', '.join(names)}: {reason}" for reason, names in lacking]
 
+    @property
+    def notes(self) -> list[str]:
+        return [*self.fits["isolated"].notes, *self.cases.notes]
+
+    def beside(self, test: NetworkTest) -> "Comparison":
+        return Comparison(self.scenarios, self.fits, self.regions, self.cases, test)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(FitComparison, Result):
+    """The fitted `scenarios` and their `fits`, and in `network` the permutation test against relabelled networks."""
+
+    network: NetworkTest
+
     def findings(self) -> list[str]:
         return [*self.network.findings(), *self.fit_findings(), *(f"Warning: {each}" for each in self.warnings)]
 
@@ -97,7 +109,7 @@ class Comparison(Result):
             "fitted_span": list(self.cases.seen.dates[[0, -1]]),
             "held_out_span": self.cases.held_out and list(self.cases.held_out.dates[[0, -1]]),
             "warnings": self.warnings,
-            "notes": self.fits["isolated"].notes,
+            "notes": self.notes,
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -126,40 +138,31 @@ def compare(
     held out; there each stands beside carrying the `last-value` forward.
     """
     test = network_test(tables, since=since, until=until, away=away, seed=seed)
-    cases = split(tables.require_cases(), since, until)
-    return comparison_of(tables, cases, test, load_model(model), r0, dict(parameters or {}), loss, away)
+    return compare_fits(split(tables, since, until), load_model(model), r0, parameters or {}, loss, away).beside(test)
 
 
-def comparison_of(
-    tables: Tables,
-    cases: Split,
-    test: NetworkTest,
-    model: Model,
-    r0: float | None,
-    parameters: Mapping[str, Value],
-    loss: str,
-    away: float,
-) -> Comparison:
-    """The fits of `compare`, beside a test of the network that is already done."""
+def compare_fits(
+    cases: Split, model: Model, r0: float | None, parameters: Mapping[str, Value], loss: str, away: float
+) -> FitComparison:
+    """`compare` without the permutation test."""
     if r0 is not None and not 0 <= r0 < np.inf:
         raise InputError(f"R0 cannot be {r0:g}. Give a number of 0 or more.")
-    regions, question = tables.require_regions(), _Question(tables, cases, model, r0, parameters, loss, away)
+    regions, question = cases.tables.require_regions(), _Question(cases, model, r0, parameters, loss, away)
     names = [*([] if r0 is None else ["fixed"]), "isolated", *_ENGINES]
     answers = dict(zip(names, map_parts(_answer, question, names, "Fitting"), strict=True))
     baseline = {
         "name": LAST_VALUE,
-        "rmse_held_out": cases.held_out and cases.baseline_error(regions),
+        "rmse_held_out": cases.held_out and cases.baseline_error(),
         "reason": "It has no β and fits nothing." if cases.held_out else _NOTHING_HELD_OUT.format(Argument("until")),
     }
     rows = [*(row for row, _ in answers.values()), baseline]
     frame = pd.DataFrame(rows, columns=["name", "beta", "rmse", "rmse_held_out", "reason"])
     fits = {name: fitted for name, (_, fitted) in answers.items() if fitted is not None}
-    return Comparison(frame.astype({"rmse_held_out": float}), fits, test, regions, cases)
+    return FitComparison(frame.astype({"rmse_held_out": float}), fits, regions, cases)
 
 
 @dataclass(frozen=True, eq=False)
 class _Question:
-    tables: Tables
     cases: Split
     model: Model
     r0: float | None
@@ -172,11 +175,11 @@ class _Question:
         return frees_of(self.model, None)[0].name
 
     def fitted(self, scenario: str) -> Fit:
-        commuting = self.tables.require_commuting() if scenario in _ENGINES else None
+        commuting = self.cases.tables.require_commuting() if scenario in _ENGINES else None
         fixed = {self.beta: self._beta_for_r0()} if scenario == "fixed" else {}
         return fit(
             self.model,
-            replace(self.tables, commuting=commuting),
+            replace(self.cases.tables, commuting=commuting),
             free=() if fixed else None,
             parameters={**self.parameters, **fixed},
             since=self.cases.seen.dates[0],
@@ -188,7 +191,7 @@ class _Question:
 
     def _beta_for_r0(self) -> float:
         known = {name: value for name, value in self.parameters.items() if name in self.model.parameters}
-        setup = prepare(self.model, self.tables.require_regions(), days=0, parameters=known)
+        setup = prepare(self.model, self.cases.tables.require_regions(), days=0, parameters=known)
         if (value := critical_value(setup, self.beta, self.r0 or 0)) is None:
             raise InputError(f"No value of {self.beta} gives {self.model.name} an R0 of {self.r0:g}.")
         return value
@@ -203,7 +206,7 @@ def _answer(question: _Question, scenario: str) -> tuple[dict[str, Any], Fit | N
     try:
         fitted = question.fitted(scenario)
         row |= {"beta": fitted.parameters[question.beta], "rmse": fitted.rmse}
-        row["rmse_held_out"] = held_out and fitted.error_on(held_out)
+        row["rmse_held_out"] = held_out and fitted.error_on(question.cases.scored)
     except InputError as error:
         # A fault that stops the plainest fit is the user's to mend. The others only leave a gap in the table.
         if scenario == "isolated":

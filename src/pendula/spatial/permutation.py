@@ -11,7 +11,7 @@ from scipy import sparse
 from pendula.data import DEFAULT_AWAY, DateLike, Floats, Tables
 from pendula.errors import Argument
 from pendula.io import Result
-from pendula.observation import weekly_totals
+from pendula.observation import screen, weekly_totals
 from pendula.parallel import map_parts
 from pendula.spatial.regression import SharesProblem
 
@@ -111,7 +111,7 @@ def network_test(
         return NetworkTest(
             "too little data", f"The test needs commuters who spend time in other regions ({Argument('commuters')})."
         )
-    weeks = weekly_totals(cases, regions)
+    weeks = weekly_totals(screen(cases, regions).repaired, regions)
     if len(regions) >= _FEWEST_REGIONS and len(weeks.dates) <= _FEWEST_WEEKS:
         return NetworkTest("too little data", _too_short(weeks.period))
     has_cases = (weeks.values > 0).any(axis=0) & (regions.population > 0)

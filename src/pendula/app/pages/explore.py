@@ -114,7 +114,7 @@ def _usual_start(dataset: Dataset) -> pd.Timestamp:
 
 def _span_controls(dataset: Dataset) -> list[TagChild]:
     since = _usual_start(dataset)
-    days = (split(dataset.cases, since, None).seen.dates[-1] - since).days
+    days = (split(dataset.tables, since, None).seen.dates[-1] - since).days
     about = "Up to the data's end it refits; beyond, it projects."
     return [
         slider(dataset.id_of("days"), "Days", days, (1, _most_days(dataset, since.date())), 1, about),

@@ -116,7 +116,8 @@ def _trend_table(forecast: Forecast) -> PageTable:
     return PageTable(
         "trends",
         pd.concat([trends.iloc[:1], ordered]),
-        "Last week's cases are corrected for gaps and late reports. Rising or falling means that R is above or "
+        "In last week's cases, gaps and anomalies are replaced by expected values. Recent days that are still "
+        "incomplete are not corrected. Rising or falling means that R is above or "
         "below 1 with a chance of at least 90%. That describes the last weeks; the forecast can still turn. "
         "The last column is the share of infections that the commuter flows "
         "put down to other regions' residents.",

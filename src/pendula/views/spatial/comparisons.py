@@ -97,7 +97,7 @@ def comparison_sections(comparison: Comparison) -> list[Section]:
             {"name": "Scenario", "beta": "β", "rmse": "RMSE, fitted days", "rmse_held_out": "RMSE, held-out days"},
             {"beta": ".4f"},
         ),
-        Points([*cautions, *comparison.fits["isolated"].notes], "Limits and assumptions", caution=True),
+        Points([*cautions, *comparison.notes], "Limits and assumptions", caution=True),
     ]
     return [Section("Fits with and without commuting", blocks)]
 

@@ -1,0 +1,61 @@
+"""The reporting anomalies that a fit leaves out: those that `repair` finds, if they lie far beyond the series' noise.
+
+The noise is negative binomial around the one-step predictions, with the size that fits the ordinary values best.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from pendula.data import Cases, Floats, Regions
+from pendula.observation.anomalies import repair
+from pendula.observation.likelihoods import Loss
+
+_LEAST_RESIDUAL = 4.5
+"""A deviance residual that chance exceeds about once in 150,000 values."""
+_MOST_VALUES = 20_000
+"""The latest of which tell the noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """The anomalous values are replaced in `repaired`, and NaN in `trusted`. All others are as `reported`."""
+
+    reported: Cases
+    repaired: Cases
+    trusted: Cases
+    notes: tuple[str, ...] = ()
+
+
+def screen(cases: Cases, regions: Regions) -> Screened:
+    """Prevalences and monthly counts pass as they are."""
+    if cases.counts == "prevalence" or cases.period == "month":
+        return Screened(cases, cases, cases)
+    per_value = regions.select(cases.ids).population.clip(1e-9) / 100_000 if cases.counts == "incidence7" else 1.0
+    replacements = _replacements(cases.values * per_value, 7 if (cases.counts, cases.period) == ("new", "day") else 1)
+    replaced = ~np.isnan(replacements)
+    repaired, trusted = (np.where(replaced, each, cases.values) for each in (replacements / per_value, np.nan))
+    if not (count := (replaced & ~np.isnan(cases.values)).sum()):
+        return Screened(cases, cases, cases)
+    row, column = np.unravel_index(np.nanargmax(np.abs(repaired - cases.values)), repaired.shape)
+    note = (
+        f"Reporting anomalies, such as negative values, skipped days and backlog, are left out: {count:,} up to "
+        f"{cases.dates[-1]:%Y-%m-%d}. The largest is {cases.values[row, column]:,g} in {cases.ids[column]} on "
+        f"{cases.dates[row]:%Y-%m-%d}."
+    )
+    return Screened(cases, replace(cases, values=repaired), replace(cases, values=trusted), (note,))
+
+
+def _replacements(reports: Floats, cycle: int) -> Floats:
+    """NaN where a value stays."""
+    found = repair(reports, cycle)
+    expected, ordinary = found.expected + 1, found.values == reports
+    changed = ~ordinary & ~(np.isnan(reports) & (found.values == 0))
+    ordinary[: min(3 * cycle, len(reports) // 2)] = False
+    noise = Loss("negbin").tuned(reports[ordinary][-_MOST_VALUES:], expected[ordinary][-_MOST_VALUES:])
+    # A negative value counts as one that lies as far above the expected.
+    residuals = noise.residuals(np.where(reports < 0, 2 * expected - reports, reports), expected)
+    gross = changed & (np.abs(residuals) > _LEAST_RESIDUAL)
+    # A gap and its backlog go together, though only one of them may stand out.
+    return np.where(ndimage.binary_propagation(gross, np.ones((3, 1)), changed), found.values, np.nan)
