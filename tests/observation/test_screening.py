@@ -48,7 +48,7 @@ def test_screening_sees_nothing_after_the_fit_and_can_be_left_out(county):
     lone, lasting = slipped(county, {40: 1e5}), slipped(county, dict.fromkeys(range(40, 91), 1e5))
     assert np.isnan(values(lone)).sum() == 1
     np.testing.assert_array_equal(values(lone), values(lasting))
-    assert not np.isnan(values(lone, screens=False)).any()
+    assert not np.isnan(values(lone, screening=False)).any()
 
 
 @pytest.mark.parametrize("slips", [{-30: -1e5, -26: 1e5}, {-17: -1e5, -9: 1e5}])

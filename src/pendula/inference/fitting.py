@@ -38,6 +38,7 @@ def fit(
     starts: int = 1,
     replicates: int = 20,
     seed: int = 0,
+    screening: bool = True,
 ) -> Fit:
     """Find the values with which a model comes closest to the cases from `since` to `until`.
 
@@ -49,14 +50,14 @@ def fit(
     `method` is `least-squares` (the default), `nelder-mead`, `dichotomy` or `global` (the default for random
     engines and whole numbers). It stops at `tolerance`, which is dichotomy's ε, or gives up after `steps`.
     `starts` searches begin at different points. `loss` is `squares`, `poisson` or `negbin`. A random engine is
-    judged by the mean of `replicates` runs.
+    judged by the mean of `replicates` runs. With `screening`, gross reporting anomalies are left out.
     """
     model, engine, values = load_model(model), as_engine(engine), dict(parameters or {})
     for name, number in {"tolerance": tolerance, "steps": steps, "starts": starts, "replicates": replicates}.items():
         if number is not None and not 0 < number < float("inf"):
             raise InputError(f"{name} cannot be {number}. Give a number above 0.")
     reporting = 1.0 if REPORTING in model.parameters else values.pop(REPORTING, 1.0)
-    observations = observations_of(model, tables, series or {}, since, until)
+    observations = observations_of(model, tables, series or {}, since, until, screening)
     setup = prepare(
         model,
         tables.require_regions(),

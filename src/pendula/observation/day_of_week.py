@@ -59,8 +59,8 @@ def weekday_effects(cases: Cases, rows: int) -> Floats | None:
     if len(values) < 20:
         return None
     effects, reporting = np.ones(7), np.unique(weekdays[~np.isnan(values).all(axis=1)])
-    # In a trend the rhythm and the blanks bend the moving average, so it is taken again of the adjusted cases.
-    for _ in range(3):
+    # A blank weekday is bridged by its neighbours, which takes their effects, so then the estimate is iterated.
+    for _ in range(1 if len(reporting) == 7 else 3):
         adjusted = pd.DataFrame(values / np.where(effects > 0.05, effects, np.nan)[weekdays, None])
         level = adjusted.interpolate(limit=3, limit_area="inside").rolling(7, center=True).mean().to_numpy()
         seen, usual = (np.where(np.isnan(level + values), 0, each).sum(axis=1) for each in (values, level))

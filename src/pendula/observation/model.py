@@ -153,9 +153,9 @@ def observations_of(
     further: Mapping[str, Cases],
     since: DateLike | None,
     until: DateLike | None,
-    screens: bool = True,
+    screening: bool = True,
 ) -> Observations:
-    """Without `screens`, counts are used as given, anomalies and all."""
+    """Without `screening`, counts are used as given, anomalies and all."""
     regions, given = tables.require_regions(), dict(further)
     if tables.cases is not None or not given:
         name = counted_by(model, tables.require_cases())
@@ -177,7 +177,7 @@ def observations_of(
                 f"The series of {name} does not fall on the dates of the cases. Give it for each {main.period} "
                 f"from {dates[0]:%Y-%m-%d}."
             )
-    series = tuple(_series(model, name, cases, regions, dates, screens) for name, cases in given.items())
+    series = tuple(_series(model, name, cases, regions, dates, screening) for name, cases in given.items())
     return Observations(series, dates, Clock(series[0].windows(dates)[0][0], model.time_unit))
 
 
@@ -207,13 +207,15 @@ def _are_same(name: str, other: str) -> bool:
     return set(summands(name)) == set(summands(other))
 
 
-def _series(model: Model, name: str, cases: Cases, regions: Regions, dates: pd.DatetimeIndex, screens: bool) -> Series:
+def _series(
+    model: Model, name: str, cases: Cases, regions: Regions, dates: pd.DatetimeIndex, screening: bool
+) -> Series:
     cases, people = cases.select(regions.ids).between(None, dates[-1]), regions.population
     per_person = np.ones(len(people))
     if cases.counts == "incidence7":
         per_person = 100_000 / np.where(people > 0, people, 100_000)
     is_daily = cases.counts == "new" and cases.period == "day"
-    screened = screen(cases, regions) if screens else Screened(cases, cases, cases)
+    screened = screen(cases, regions) if screening else Screened(cases, cases, cases)
     weekdays = weekday_effects(screened.trusted, len(dates)) if is_daily else None
     return Series(
         name,

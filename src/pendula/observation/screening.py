@@ -50,12 +50,12 @@ def screen(cases: Cases, regions: Regions) -> Screened:
 def _replacements(reports: Floats, cycle: int) -> Floats:
     """NaN where a value stays."""
     found = repair(reports, cycle)
-    expected, ordinary = found.expected + 1, found.values == reports
+    expected, usual, ordinary = found.expected + 1, found.values + 1, found.values == reports
     changed = ~ordinary & ~(np.isnan(reports) & (found.values == 0))
     ordinary[: min(3 * cycle, len(reports) // 2)] = False
     noise = Loss("negbin").tuned(reports[ordinary][-_MOST_VALUES:], expected[ordinary][-_MOST_VALUES:])
-    # A negative value counts as one that lies as far above the expected.
-    residuals = noise.residuals(np.where(reports < 0, 2 * expected - reports, reports), expected)
+    # A negative value counts as one that lies as far above its repair.
+    residuals = noise.residuals(np.where(reports < 0, 2 * usual - reports, reports), usual)
     gross = changed & (np.abs(residuals) > _LEAST_RESIDUAL)
     # A gap and its backlog go together, though only one of them may stand out.
     return np.where(ndimage.binary_propagation(gross, np.ones((3, 1)), changed), found.values, np.nan)

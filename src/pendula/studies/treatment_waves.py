@@ -90,7 +90,9 @@ def _fit_country(tables: pendula.Tables, country: str) -> tuple[dict[str, Any], 
     cases = tables.require_cases().select([country])
     own = pendula.Tables(regions=tables.require_regions().select([country]), cases=cases)
     fits = {
-        name: pendula.fit(COUNTS, own, free=free, since=SINCE, until=UNTIL, parameters=daily_rates(country))
+        name: pendula.fit(
+            COUNTS, own, free=free, since=SINCE, until=UNTIL, parameters=daily_rates(country), screening=False
+        )
         for name, free in _BETAS.items()
     }
     later, last_week = cases.between(*HELD_OUT), np.nanmean(cases.between(end=UNTIL).values[-7:])
