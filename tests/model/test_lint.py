@@ -20,7 +20,7 @@ def notes_on(model, **options):
         ("S I R", "S>I: beta * contact(I) / N; I>R: gamma", "a share already"),
         ("S I R", "S>I= beta * I / N; I>R: gamma", "does not grow with S"),
         ("S I R", "S>I: beta * contact(I); I>R: 0.2", "uses gamma"),
-        ("I X R", "X>I: beta * contact(I); I>R: gamma", "List the healthy first"),
+        ("S I Q", "S>I: beta * contact(I); I>S: gamma; >Q= I", 'not_people = ["Q"]'),
     ],
 )
 def test_a_likely_slip_gets_a_note(compartments, flows, said):

@@ -103,7 +103,11 @@ def generated(seed, *, time=False, structure=True, r0=None):
     r0 = r0 or float(random.choice([random.uniform(0.4, 0.9), random.uniform(1.15, 3.5)], p=[0.3, 0.7]))
     order = random.permutation(list(flows)).tolist()
     model = Model(
-        f"synthetic-{seed}", names, {"beta": r0 / sum(routes.values())}, {name: flows[name] for name in order}
+        f"synthetic-{seed}",
+        names,
+        {"beta": r0 / sum(routes.values())},
+        {name: flows[name] for name in order},
+        roles={"not_people": ["W"]} if "reservoir" in has else None,
     )
     initial = {"I": {regions.ids[0]: 20.0, **dict.fromkeys(regions.ids[1:], 5.0)}}
     infected, reservoirs = (tuple(name for name in names if name in kind) for kind in ("EIACW", "W"))

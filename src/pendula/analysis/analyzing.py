@@ -14,7 +14,6 @@ from pendula.analysis.dynamics import Dynamics
 from pendula.analysis.populations import one_region, prepare_analysis
 from pendula.analysis.reproduction.next_generation import Linearisation, linearise
 from pendula.analysis.reproduction.numbers import contributions, growth, reproduction_number, spectral_radius
-from pendula.analysis.reproduction.roles import DECLARE, roles_of
 from pendula.analysis.reproduction.thresholds import critical_value, immunity_needed
 from pendula.analysis.stability.equilibria import MOST_STATES, Equilibrium, find_equilibria, with_states
 from pendula.analysis.varying import elasticities, level_of
@@ -22,7 +21,7 @@ from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
 from pendula.engines import Schedule, Setup, Value
 from pendula.errors import Argument, listed
 from pendula.io import Result
-from pendula.model import Model, ModelLike
+from pendula.model import DECLARE_INFECTED, Model, ModelLike
 
 _MOST_CRITICAL = 12
 _LARGE = 20_000
@@ -140,7 +139,7 @@ class Analysis(Result):
         return {
             "model": self.model.name,
             "parameters": self.parameters,
-            "infected": roles_of(self.model).infected,
+            "infected": self.model.roles.infected,
             "r0": self.r0,
             "r0_formula": self.formula,
             "growth_rate": self.growth_rate,
@@ -184,7 +183,7 @@ def analyze(
     )
     system, pooled = linearise(setup, time), one_region(setup, time)
     r0 = float(spectral_radius(system)[0])
-    present = [name for name in roles_of(setup.model).susceptible if _people_in(system, name)]
+    present = [name for name in setup.model.roles.susceptible if _people_in(system, name)]
     coordinates = {"region": np.array(setup.regions.ids, dtype=object)}
     if setup.ages is not None:
         coordinates["group"] = np.array(setup.ages.names, dtype=object)
@@ -226,7 +225,7 @@ def _herd_immunity(system: Linearisation, susceptible: list[str], r0: float) -> 
 
 
 def _assumptions(system: Linearisation, present: list[str], r0: float) -> Iterator[str]:
-    model, roles = system.setup.model, roles_of(system.setup.model)
+    model, roles = system.setup.model, system.setup.model.roles
     if not system.free.settled.all():
         yield "Without the disease this population never settles with anyone susceptible, so R0 is that of its start."
     if r0 == 0 and (empty := [name for name in roles.susceptible if name not in present]):
@@ -236,6 +235,6 @@ def _assumptions(system: Linearisation, present: list[str], r0: float) -> Iterat
     if system.steep:
         yield f"{system.steep[0]} rises faster than any multiple of the infected while they are few."
     elif np.isinf(r0):
-        yield f"Some who are counted as infected ({listed(roles.infected)}) stay so for ever. Is that meant? {DECLARE}"
+        yield f"Some of the infected ({listed(roles.infected)}) stay so for ever. Is that meant? {DECLARE_INFECTED}"
     if len(system.setup.equations.states) > len(model.compartments):
         yield "The growth rate and eigenvalues are those of the equations, in which stages stand in for durations."

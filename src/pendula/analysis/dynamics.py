@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pendula.analysis.derivatives import Dual, chained, differentiate
-from pendula.analysis.reproduction.roles import roles_of
 from pendula.data import Floats
 from pendula.engines import Setup
 from pendula.model import POPULATION, TIME, Equations, Expression, Name, Number, Transition, call
@@ -63,7 +62,11 @@ class Dynamics:
 
     @cached_property
     def infected(self) -> Mask:
-        return self.mask(roles_of(self.equations.model).infected)
+        return self.mask(self.equations.model.roles.infected)
+
+    @cached_property
+    def people(self) -> Mask:
+        return self.mask(self.equations.model.people)
 
     def by_compartment(self, states: Floats) -> Floats:
         """`states[..., state]` with the stages of each compartment added up."""
@@ -74,7 +77,7 @@ class Dynamics:
         """What each name in an expression stands for at `states[case, state]`."""
         columns = states[0] if len(states) == 1 else states.T  # numbers are quicker than short arrays
         named = dict(zip(self.equations.states, columns, strict=True))
-        return {**self.parameters, **named, POPULATION: columns.sum(axis=0), TIME: self.time}
+        return {**self.parameters, **named, POPULATION: columns[self.people].sum(axis=0), TIME: self.time}
 
     def sloped(self, expression: Expression, values: Mapping[str, Any], variables: Collection[str]) -> Dual:
         def contact(met: Expression) -> Dual:
@@ -92,7 +95,7 @@ class Dynamics:
         whole[:, kept] = states
         rows: dict[Any, int] = {name: row for row, name in enumerate(np.array(self.equations.states)[kept].tolist())}
         columns: dict[str, Any] = rows | {name: len(rows) + k for k, name in enumerate(varied)}
-        columns[POPULATION] = slice(len(rows))
+        columns[POPULATION] = np.flatnonzero(self.people[kept])
         rate, turnover = np.zeros((2, len(rows), len(states)))
         jacobian = np.zeros((len(rows), len(rows) + len(varied) if slopes else 0, len(states)))
         values = self.values(whole)

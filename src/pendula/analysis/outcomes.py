@@ -4,7 +4,6 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from pendula.analysis.reproduction.numbers import reproduction_number
-from pendula.analysis.reproduction.roles import roles_of
 from pendula.analysis.varying import runs_of
 from pendula.data import Floats
 from pendula.engines import Ode, Setup, parts_of, run_part
@@ -16,9 +15,9 @@ OUTCOMES = {"r0": "R0", "peak_size": "Peak size", "peak_time": "Peak time", "fin
 
 
 def recorded_for_outcomes(model: Model) -> tuple[str, ...]:
-    roles = roles_of(model)
-    infectious = [name for name in roles.infected if name in model.infectious and roles.origins[name]]
-    return (*(infectious or [name for name in roles.infected if roles.origins[name]]), *roles.infections)
+    roles = model.roles
+    among_people = (name for name in roles.incidence if model.flows[name].target not in roles.vectors)
+    return (*(roles.spreaders or roles.infectious), *among_people)
 
 
 def outcomes_of(setup: Setup, tolerance: float = 1e-6) -> Floats:

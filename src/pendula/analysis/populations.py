@@ -8,7 +8,6 @@ from numbers import Real
 import numpy as np
 
 from pendula.analysis.dynamics import Dynamics
-from pendula.analysis.reproduction.roles import roles_of
 from pendula.analysis.varying import level_of
 from pendula.data import AgeGroups, Commuting, Regions
 from pendula.engines import Schedule, Setup, TimeVarying, Value, prepare
@@ -31,9 +30,10 @@ def prepare_analysis(
     model = load_model(model)
     if not np.isfinite(time):
         raise InputError(f"The time cannot be {time}. Give a finite number, such as 0.")
-    roles, start = roles_of(model), dict(initial or model.initial)
-    if model.susceptible not in start:
-        start = {name: people for name, people in start.items() if roles.origins.get(name) != model.susceptible}
+    roles, start = model.roles, dict(initial or model.initial)
+    roles.require_infections()
+    if rest := roles.rest(start):
+        start = {name: people for name, people in start.items() if roles.origins.get(name) != (rest,)}
     in_shares = False
     if population is None and commuting is None:
         population = stated_population(model, start)
@@ -73,7 +73,9 @@ def prepare_analysis(
 
 def stated_population(model: Model, start: Mapping[str, Value]) -> float | None:
     """The model's own population, or the sum of a start that places the susceptible too."""
-    return sum(_numbers(start)) if model.population is None and model.susceptible in start else model.population
+    return (
+        sum(_numbers(start)) if model.population is None and set(model.roles.starts) <= set(start) else model.population
+    )
 
 
 def _numbers(start: Mapping[str, Value]) -> list[float]:

@@ -142,13 +142,11 @@ def _initial_state(
     regions = labels.regions
     residents = shares[:, None] * regions.population
     if not given and not model.initial and model.infectious:
-        seeded = model.infectious[0]
-        given = {
-            seeded: dict(zip(regions.ids, np.where(regions.population > 1, 1, regions.population / 100), strict=True))
-        }
+        one = dict(zip(regions.ids, np.where(regions.population > 1, 1, regions.population / 100), strict=True))
+        given = dict.fromkeys(model.roles.first_infectious or model.infectious, one)
         notes.append(
-            f"No start was given, so each region starts with one person in {seeded}. Change it with "
-            f"{Argument('initial')}."
+            f"No start was given, so each region starts with one person in {' and one in '.join(given)}. "
+            f"Change it with {Argument('initial')}."
         )
     named = {*(given or model.initial), model.susceptible, *model.carriers}
     if dropped := [name for name, people in model.initial.items() if people and name not in named]:
@@ -172,7 +170,8 @@ def _initial_state(
     for name, people in placed.items():
         state[:, model.compartments.index(name)] = people
     rest = residents - state.sum(axis=1)
-    if model.susceptible in placed:
+    home = model.roles.rest(placed) if (rest > 1e-9 * residents).any() else model.susceptible
+    if home is None or home in placed:
         if (differing := np.abs(rest.sum(axis=1)).max(axis=0) > 1e-6 * regions.population).any():
             ids = listed(np.array(regions.ids)[differing])
             notes.append(f"The initial values name {model.susceptible}, so their sum replaces the population of {ids}.")
@@ -180,11 +179,11 @@ def _initial_state(
     for run, group, region in np.argwhere(rest < -1e-9 * residents):
         raise InputError(
             f"Region {regions.ids[region]} would start with {state[run, :, group, region].sum():,g} people outside "
-            f"{model.susceptible}, but has only {residents[group, region]:,g}. Lower {Argument('initial')}, or name "
+            f"{home}, but has only {residents[group, region]:,g}. Lower {Argument('initial')}, or name "
             f"regions as in {Argument('initial', {'I': {'REGION': 10}})}.",
             argument="initial",
         )
-    state[:, model.compartments.index(model.susceptible)] = np.maximum(rest, 0)
+    state[:, model.compartments.index(home)] = np.maximum(rest, 0)
     return state
 
 

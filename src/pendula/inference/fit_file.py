@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -16,7 +16,7 @@ from pendula import limits
 from pendula.data import DEFAULT_AWAY, Commuting, Floats, Regions, as_day, frozen_floats
 from pendula.engines import Schedule, TimeVarying, Value
 from pendula.errors import Argument, InputError, listed
-from pendula.model import Model, model_from_dict, model_to_dict
+from pendula.model import Model, model_from_dict, model_to_dict, with_former_cases
 
 FORMAT = 1
 FILE_NAME = "fit.json"
@@ -86,10 +86,13 @@ class SavedFit:
         return labelled.isel(region=0) if len(values) > 1 else values.item()
 
     def to_dict(self) -> dict[str, Any]:
+        model = self.definition
+        if with_former_cases(model) is not model:
+            model = replace(model, observed=model.case_flow)
         return {
             "kind": _KIND,
             "format": FORMAT,
-            "model": _without_infinities(model_to_dict(self.definition)),
+            "model": _without_infinities(model_to_dict(model)),
             "origin": f"{self.origin:%Y-%m-%d}",
             "parameters": {
                 name: {"times": track.times, "smooth": track.smooth, "values": track.values[:, 0]}
@@ -158,7 +161,7 @@ def _from_dict(content: Mapping[str, Any]) -> SavedFit:
     for parameter in content["model"]["parameters"].values():
         if "bounds" in parameter:
             parameter["bounds"] = [float(bound) for bound in parameter["bounds"]]
-    model, regions = model_from_dict(content["model"]), Regions(**content["regions"])
+    model, regions = with_former_cases(model_from_dict(content["model"])), Regions(**content["regions"])
     groups, tracks = tuple(map(str, content["groups"])), {}
     for name in model.parameters:
         entry = content["parameters"][name]

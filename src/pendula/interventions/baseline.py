@@ -11,6 +11,7 @@ from pendula.engines import Engine, Ode, Setup
 from pendula.errors import Argument, InputError
 from pendula.forecasting import ENGINE, Outlook
 from pendula.inference import SavedFit
+from pendula.model import notes_on_cases
 from pendula.observation import reported_cases
 
 _RANDOM_RUNS = 200
@@ -68,6 +69,7 @@ def from_model(setup: Setup, engine: Engine, runs: int | None) -> Baseline:
     sources = ["chance"] * is_random + ["the values given for each run"] * varies
     assumptions = (
         f"The epidemic follows {model.name}, with its parameters taken as known. Cases count '{model.case_flow}'.",
+        *notes_on_cases(model),
         *setup.notes,
         *[f"Without {Argument('commuters')} the regions are isolated."]
         * (setup.commuting is None and len(setup.regions) > 1),

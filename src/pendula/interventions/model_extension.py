@@ -72,7 +72,7 @@ def _from_detection_on(model: Model, living: list[str]) -> tuple[str, ...]:
     """Nobody can be isolated who has not been counted as a case."""
     steps = [flow for name, flow in model.flows.items() if name not in model.infections]
     moves = [(flow.source, flow.target) for flow in steps if flow.source and flow.target]
-    counted = reached([str(model.flows[str(model.case_flow)].target)], moves)
+    counted = reached((str(model.flows[name].target) for name in model.roles.cases), moves)
     return tuple(name for name in living if name in counted) or tuple(living)
 
 

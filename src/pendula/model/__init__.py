@@ -18,9 +18,9 @@ from pendula.model.expressions import (
     substitute,
     translate,
 )
-from pendula.model.linting import lint
-from pendula.model.model_file import model_from_dict, model_from_toml, model_to_dict
-from pendula.model.roles import Links, reached
+from pendula.model.linting import lint, notes_on_cases
+from pendula.model.model_file import model_from_dict, model_from_toml, model_to_dict, with_former_cases
+from pendula.model.roles import DECLARE_INFECTED, reached
 from pendula.model.stages import Equations, Transition, chains_in, equations_of, stage_count
 from pendula.model.structure import Flow, Parameter, summands
 from pendula.model.validation import ModelError, at_key

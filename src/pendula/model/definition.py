@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from pendula.errors import require_known
-from pendula.model.roles import Roles, transmission_of
-from pendula.model.structure import Flow, Parameter, Structure
+from pendula.model.roles import Roles
+from pendula.model.structure import Flow, FrozenDict, Parameter, Structure
 from pendula.model.validation import validate
 
 _SINGULAR = {f"{unit}s": unit for unit in ("hour", "day", "week", "month", "year")}
@@ -17,9 +17,12 @@ _SINGULAR = {f"{unit}s": unit for unit in ("hour", "day", "week", "month", "year
 class Model(Structure):
     """Compartments, parameters and the flows between them; every engine and analysis starts from this.
 
-    `initial` and `population` are defaults for a simulation. `observed` names the flow that reported cases
-    count, and `infected` the compartments that carry the disease, where the flows alone do not show it.
+    `initial` and `population` are defaults for a simulation. `observed` names the flow, or the sum of flows, that
+    reported cases count, and `infected` the compartments that carry the disease, where the flows do not show it.
+    `roles` declares other roles, as the `[roles]` table of a file does, like `{"not_people": ["W"]}`.
     """
+
+    roles: Roles
 
     def __init__(
         self,
@@ -34,22 +37,26 @@ class Model(Structure):
         population: float | None = None,
         observed: str | None = None,
         infected: Sequence[str] | None = None,
+        roles: Mapping[str, Any] | Roles | None = None,
     ) -> None:
         fields: dict[str, Any] = {
             "name": name,
             "compartments": tuple(compartments),
-            "parameters": {k: v if isinstance(v, Parameter) else Parameter(v) for k, v in parameters.items()},
-            "flows": dict(flows),
+            "parameters": FrozenDict(
+                {k: v if isinstance(v, Parameter) else Parameter(v) for k, v in parameters.items()}
+            ),
+            "flows": FrozenDict(flows),
             "about": about,
             "time_unit": _SINGULAR.get(time_unit, time_unit),
-            "initial": dict(initial or {}),
+            "initial": FrozenDict(initial or {}),
             "population": population,
             "observed": observed,
             "infected": None if infected is None else tuple(infected),
         }
         for key, value in fields.items():
             object.__setattr__(self, key, value)
-        validate(self)
+        object.__setattr__(self, "roles", Roles(self, roles.declared if isinstance(roles, Roles) else roles or {}))
+        validate(self, self.roles.declared)
 
     def __hash__(self) -> int:
         # With the order in it, caches tell apart models that list the same things differently.
@@ -63,32 +70,31 @@ class Model(Structure):
         return replace(self, parameters={**self.parameters, **changed})
 
     @cached_property
+    def susceptible(self) -> str:
+        """Where everyone starts who is not placed elsewhere. If there are several such, `roles.rest` picks or asks."""
+        return min(self.roles.starts, key=self.initial.__contains__)
+
+    @property
     def infectious(self) -> tuple[str, ...]:
         """The compartments that drive the infection flows."""
-        drivers = set().union(*self._transmission.drivers.values())
-        return tuple(name for name in self.compartments if name in drivers)
+        return self.roles.infectious
 
-    @cached_property
+    @property
     def infections(self) -> tuple[str, ...]:
         """The flows that are new infections: those whose size depends on infected people elsewhere."""
-        return tuple(name for name in self.flows if name in self._transmission.drivers)
+        return tuple(self.roles.drivers)
 
-    @cached_property
+    @property
     def carriers(self) -> tuple[str, ...]:
         """`infected`, or else the compartments on a way from a new infection to someone who infects."""
-        return tuple(name for name in self.compartments if name in self._transmission.carriers)
+        return self.roles.infected
 
-    @cached_property
+    @property
     def people(self) -> tuple[str, ...]:
         """The compartments that add up to N. Others hold no people, such as water or a queue of reports."""
-        return self.compartments
+        return self.roles.people
 
-    @cached_property
-    def _transmission(self) -> Roles:
-        return transmission_of(self)
-
-    @cached_property
+    @property
     def case_flow(self) -> str | None:
-        """The flow that reported cases count: `observed`, or else the first into an infectious compartment."""
-        arrivals = (name for name, flow in self.flows.items() if flow.target in self.infectious)
-        return self.observed or next(arrivals, None)
+        """What reported cases count: a flow, or a sum of flows such as "imports + onset"."""
+        return " + ".join(self.roles.cases) or None

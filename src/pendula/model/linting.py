@@ -1,11 +1,11 @@
 """What is allowed in a model, but more often a slip than meant."""
 
+import json
 from collections.abc import Iterator
 
 from pendula.errors import listed
 from pendula.model.definition import Model
 from pendula.model.expressions import POPULATION, Call, Expression, Name, contacts_in, names_in
-from pendula.model.structure import Flow
 
 
 def lint(model: Model) -> Iterator[str]:
@@ -20,11 +20,18 @@ def lint(model: Model) -> Iterator[str]:
                 )
             if Name(POPULATION) in below and any(map(contacts_in, above)) and counts.isdisjoint(above):
                 yield f"The rate of {name} divides contact(...) by N, but that is a share already. Is that meant?"
-        elif name in model.infections and flow.source not in _names(flow):
+        elif name in model.infections and flow.source not in flow.names:
             yield f"The total of {name} does not grow with {flow.source}. If per person, write 'rate' for 'total'."
-    if model.susceptible in model.infectious and "S" not in model.compartments:
-        yield f"Everyone starts in {model.susceptible}, the first compartment, which infects. List the healthy first."
-    used = set().union(*map(_names, model.flows.values()))
+    roles = model.roles
+    uses_size = any(POPULATION in flow.names or roles.met_in(name) for name, flow in model.flows.items())
+    for key, found in (("not_people", roles.detached), ("vectors", roles.vectors)):
+        if uses_size and key not in roles.declared and (counted := [name for name in found if name in model.people]):
+            yield (
+                f"N and contact(...) count {listed(counted)} as people, though nobody moves there from "
+                f"{model.susceptible}. To leave that out, add {key} = {json.dumps(counted, ensure_ascii=False)} under "
+                f"[roles] in the model's file; to keep it, {key} = []."
+            )
+    used = set().union(*(flow.names for flow in model.flows.values()))
     if idle := [name for name in model.parameters if name not in used]:
         yield f"No flow of {model.name} uses {listed(idle)}. Values given there change nothing."
 
@@ -38,6 +45,11 @@ def _factors(expression: Expression) -> tuple[list[Expression], list[Expression]
     return above + more_above, below + more_below
 
 
-def _names(flow: Flow) -> set[str]:
-    parts = [flow.chance, *(flow.timing.arguments if flow.timing else ()), *([flow.amount] if flow.amount else [])]
-    return set().union(*map(names_in, parts))
+def notes_on_cases(model: Model) -> list[str]:
+    """For results that count cases."""
+    if model.observed or len(model.roles.cases) < 2:
+        return []
+    return [
+        f"Cases count every flow into the infectious compartments: {model.case_flow}. If only some are reported, such "
+        'as those with symptoms, name them in the model\'s file: observed = "FLOW".'
+    ]

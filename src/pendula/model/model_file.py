@@ -1,9 +1,9 @@
-"""The model file, format 1. Saved results embed the same structure."""
+"""The model file, formats 1 and 2. Saved results embed the same structure."""
 
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from pendula.errors import InputError, require_known
@@ -11,7 +11,8 @@ from pendula.model.definition import Model
 from pendula.model.structure import Flow, Parameter
 from pendula.model.validation import ModelError, at_key
 
-FORMAT = 1
+FORMAT = 2
+"""It adds the `[roles]` table."""
 
 _NUMBER = (int, float)
 _FORMULA = (str, int, float)
@@ -27,6 +28,7 @@ _MODEL_KEYS: dict[str, Any] = {
     "initial": dict,
     "parameters": dict,
     "flows": dict,
+    "roles": dict,
 }
 _PARAMETER_KEYS: dict[str, Any] = {"value": _NUMBER, "bounds": list, "about": str}
 _FLOW_KEYS: dict[str, Any] = {
@@ -63,8 +65,10 @@ def model_from_toml(text: str, file_name: str, default_name: str) -> Model:
 
 def model_from_dict(content: Mapping[str, Any]) -> Model:
     version = content.get("format", FORMAT)
-    if version != FORMAT:
-        raise ModelError("format", f"this Pendula reads format {FORMAT}, not {version!r}. Upgrade Pendula.")
+    if version not in range(1, FORMAT + 1):
+        raise ModelError("format", f"this Pendula reads formats 1 to {FORMAT}, not {version!r}. Upgrade Pendula.")
+    if version == 1 and "roles" in content:
+        raise ModelError("format", "format 1 has no [roles]. Write format = 2.")
     for key, value in content.items():
         with at_key(key):
             _check_keys({key: value}, _MODEL_KEYS)
@@ -86,7 +90,21 @@ def model_to_dict(model: Model) -> dict[str, Any]:
             return {key: plain(item) for key, item in value.items()}
         return list(value) if isinstance(value, tuple) else value
 
-    return {"format": FORMAT, **plain(model)}
+    content = plain(model) | {"roles": plain(model.roles.declared)}
+    if not content["roles"]:
+        del content["roles"]
+    return {"format": FORMAT if "roles" in content or "+" in (model.observed or "") else 1, **content}
+
+
+def with_former_cases(model: Model) -> Model:
+    """Counting cases as saved fits of format 1 do: by the first flow into those whom an infection's rate names.
+
+    Where a rate has `contact(...)`, only the names inside it count.
+    """
+    roles = model.roles
+    infectious = set().union(*(by & roles.met_in(name) or by for name, by in roles.drivers.items()))
+    first = next((name for name, flow in model.flows.items() if flow.target in infectious), None)
+    return model if model.observed or first == model.case_flow else replace(model, observed=first)
 
 
 def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:

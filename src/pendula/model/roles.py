@@ -1,44 +1,26 @@
-"""Who infects, by which flows, and who carries the disease, as a model's flows show it."""
+"""The roles of compartments and flows: as a model declares them, or else as its flows show them.
 
-from collections.abc import Iterable
-from typing import NamedTuple
+The infected are those on a way from a new infection to someone who infects, as in van den Driessche and Watmough
+(2002, Mathematical Biosciences 180, 29-48). Tuples follow the model's order, but the order decides no role.
+"""
 
-from pendula.model.expressions import POPULATION, TIME, Expression, Name, Number, contacts_in, evaluate, names_in
-from pendula.model.structure import Flow, Structure
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+from pendula.errors import Argument, InputError, listed
+from pendula.model.expressions import POPULATION, Call, Expression, Name, Number, contacts_in, names_in, walk
+from pendula.model.incidence import drivers_of, goes_on_without, is_scaled_by, multipliers
+from pendula.model.structure import FrozenDict, Structure, summands
 
 Links = list[tuple[str, str]]
+Drivers = dict[str, set[str]]
 
-
-class Roles(NamedTuple):
-    """`drivers` maps each flow that is a new infection to the compartments that raise it."""
-
-    drivers: dict[str, set[str]]
-    carriers: set[str]
-
-
-def transmission_of(model: Structure) -> Roles:
-    suspects = {name: found for name, flow in model.flows.items() if (found := _suspects(model, flow))}
-    drivers = {name: found for name in suspects if (found := _raising(model, model.flows[name], suspects[name]))}
-    if model.infected is not None:
-        return Roles(suspects | drivers, set(model.infected))
-    can_be_infected = {model.flows[name].source for name in suspects}
-    while True:
-        links = [
-            (source, flow.target)
-            for name, flow in model.flows.items()
-            if flow.target and flow.target != model.susceptible and name not in drivers
-            for source in _feeders(model, flow, can_be_infected)
-        ]
-        infectious = set().union(*drivers.values()) - {model.susceptible}
-        upstream = reached(infectious, [(end, start) for start, end in links])
-        # A flow that responds to the disease without spreading it, such as vaccination, leads elsewhere.
-        kept = {name: found for name, found in drivers.items() if model.flows[name].target in upstream}
-        if len(kept) == len(drivers):
-            break
-        drivers = kept
-    carriers = upstream & reached((str(model.flows[name].target) for name in kept), links)
-    # Where no chain of infections closes, as when all cases come from animals, the rates alone must tell.
-    return Roles(kept or suspects, carriers)
+DECLARE_INFECTED = (
+    'Name the compartments that carry the disease at the top of the model\'s file, like infected = ["E", "I"].'
+)
+_CUSTOMARY = "S"
+"""Model files may leave the start to this name, where the flows offer no single answer."""
 
 
 def reached(starts: Iterable[str], links: Links) -> set[str]:
@@ -48,44 +30,275 @@ def reached(starts: Iterable[str], links: Links) -> set[str]:
     return found
 
 
-def _suspects(model: Structure, flow: Flow) -> set[str]:
-    """The compartments that seem to infect by this flow, from the form of its rate."""
-    if flow.amount is None or flow.source is None or flow.target is None:
-        return set()
-    if model.infected is not None and (flow.source in model.infected or flow.target not in model.infected):
-        return set()
-    if met := contacts_in(flow.amount):
-        return set().union(*map(names_in, met)).intersection(model.compartments)
-    return _multipliers(flow.amount).intersection(model.infected or model.compartments) - {flow.source}
+def _backwards(links: Links) -> Links:
+    return [(end, start) for start, end in links]
 
 
-def _multipliers(expression: Expression) -> set[str]:
-    """The names outside denominators: in `b * Iv / (S + I)` only Iv infects."""
-    if isinstance(expression, Number | Name):
-        return names_in(expression)
-    parts = expression.arguments[:1] if expression.function == "/" else expression.arguments
-    return set().union(*map(_multipliers, parts))
+class Roles:
+    """`declared` is the model's `[roles]` table. The rest is worked out when it is first needed."""
 
+    def __init__(self, model: Structure, declared: Mapping[str, Any]) -> None:
+        self._model, self._flows = model, model.flows
+        self.declared: Mapping[str, Any] = FrozenDict(
+            {key: tuple(value) if isinstance(value, list) else value for key, value in declared.items()}
+        )
 
-def _raising(model: Structure, flow: Flow, suspects: set[str]) -> set[str]:
-    """Those that really raise the flow: the dead do not in `beta * I * exp(-fear * D)`."""
-    assert flow.amount is not None
-    suspects = suspects - {flow.source}
-    typical = {parameter: value if value not in (0, 1) else 0.37 for parameter, value in model.defaults.items()}
-    state = {compartment: 1e-12 if compartment in suspects else 0.1 for compartment in model.compartments}
-    values = typical | state | {POPULATION: 1.0, TIME: 0.37}
-    without = evaluate(flow.amount, values)
-    return {
-        suspect
-        for suspect in suspects
-        if any(evaluate(flow.amount, values | {suspect: people}) > 2 * without for people in (1e-3, 1e3))
-    }
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Roles) and self.declared == other.declared
 
+    def __hash__(self) -> int:
+        return hash(frozenset(self.declared.items()))
 
-def _feeders(model: Structure, flow: Flow, can_be_infected: set[str | None]) -> set[str]:
-    """A flow's source, or else who sheds into its target. Births of people who can be infected link nothing."""
-    if flow.source:
-        return {flow.source}
-    if flow.amount is None or flow.target in can_be_infected:
-        return set()
-    return names_in(flow.amount).intersection(model.compartments)
+    def __repr__(self) -> str:
+        return repr(self.declared)
+
+    @cached_property
+    def people(self) -> tuple[str, ...]:
+        """The compartments that add up to N. Only a declaration takes one out."""
+        others = {*self.declared.get("not_people", ()), *self.declared.get("vectors", ())}
+        return self._ordered(set(self._model.compartments) - others)
+
+    @cached_property
+    def infected(self) -> tuple[str, ...]:
+        """With the reservoirs and vectors that hand the disease on."""
+        return self._ordered(self._chain[1])
+
+    @property
+    def drivers(self) -> Drivers:
+        """For each flow of infection, the compartments that raise it."""
+        return self._chain[0]
+
+    @cached_property
+    def infectious(self) -> tuple[str, ...]:
+        return self._ordered(set().union(*self.drivers.values()))
+
+    @cached_property
+    def susceptible(self) -> tuple[str, ...]:
+        """Every class of the uninfected that can be infected, of any species."""
+        return self._ordered({self._flows[name].source for name in self.drivers} - set(self.infected))
+
+    @cached_property
+    def incidence(self) -> tuple[str, ...]:
+        """The flows by which the uninfected become infected: infections, imports and infected births."""
+        hosts = set(self.infected) - set(self.reservoirs)
+        entering = (name for name, flow in self._flows.items() if flow.target in hosts)
+        return tuple(name for name in entering if self._flows[name].source not in self.infected)
+
+    @cached_property
+    def imports(self) -> tuple[str, ...]:
+        """The flows of `incidence` that, at least in part, go on while nobody is infected."""
+        return tuple(name for name in self.incidence if goes_on_without(self._model, self._flows[name], self.infected))
+
+    @cached_property
+    def detached(self) -> tuple[str, ...]:
+        """Filled from nowhere, and never by anyone who can be infected: water, a queue of reports, a tally."""
+        filled = self._kin(str(flow.target) for flow in self._flows.values() if not flow.source)
+        return self._ordered(filled - self._kin(self.susceptible) if self.drivers else ())
+
+    @cached_property
+    def reservoirs(self) -> tuple[str, ...]:
+        return self._ordered(set(self.infected) - self._kin(self.susceptible))
+
+    @cached_property
+    def vectors(self) -> tuple[str, ...]:
+        """As declared, or else a species that only others infect, and that stays infectious for life as they do not."""
+        if "vectors" in self.declared:
+            return self._ordered(self.declared["vectors"])
+        recovering = self._kin(start for start, _ in self._moves if start in self.infectious)
+        found: set[str] = set()
+        for kin in (self._kin([name]) for name in self.susceptible if name not in recovering):
+            infecting = set().union(*(by for name, by in self.drivers.items() if self._flows[name].source in kin))
+            found |= kin if infecting <= recovering else set()
+        return self._ordered(found)
+
+    @cached_property
+    def spreaders(self) -> tuple[str, ...]:
+        """The people who pass the disease on, themselves or by shedding into a reservoir."""
+        found = {*self.infectious, *(start for start, end in self._shedding if end in self.reservoirs)}
+        return self._ordered(found.intersection(self.infected, self.people) - {*self.reservoirs, *self.vectors})
+
+    @cached_property
+    def first_infectious(self) -> tuple[str, ...]:
+        """The `spreaders` that someone newly infected can reach before any other."""
+        latent = [move for move in self._moves if move[0] in self.infected and move[0] not in self.spreaders]
+        entered = reached((str(self._flows[name].target) for name in self.incidence), latent)
+        return self._ordered(entered.intersection(self.spreaders))
+
+    @cached_property
+    def cases(self) -> tuple[str, ...]:
+        """`observed`, or else every flow into the `spreaders` from outside them, but for later stages of one case."""
+        if self._model.observed:
+            return summands(self._model.observed)
+        if not self.spreaders:
+            return tuple(name for name in self.drivers if self._flows[name].source in self.people)
+        arrivals = (name for name, flow in self._flows.items() if flow.target in self.first_infectious)
+        return tuple(name for name in arrivals if self._flows[name].source not in self.spreaders)
+
+    @cached_property
+    def scaling(self) -> tuple[str, ...]:
+        """The parameters that scale all infections."""
+        return tuple(name for name, count in self._scaled.items() if count == len(self.drivers))
+
+    @cached_property
+    def transmission(self) -> str | None:
+        """As declared, or else one of `scaling`."""
+        return self.declared.get("transmission") or next(iter(self.scaling), None)
+
+    @cached_property
+    def fitted_by_default(self) -> str | None:
+        """`transmission`, or else a parameter of the infections, above all one that scales some of them."""
+        return self.transmission or max(self._scaled, key=lambda name: self._scaled[name] > 0, default=None)
+
+    @cached_property
+    def starts(self) -> tuple[str, ...]:
+        """Where those may start who are not placed elsewhere. Several, if the flows treat them alike."""
+        if "susceptible" in self.declared:
+            return (self.declared["susceptible"],)
+        found = self._naive(self.drivers).intersection(self.people) - set(self.vectors)
+        if _CUSTOMARY in (found or self.people):
+            return (_CUSTOMARY,)
+        return self._ordered(found or set(self.people) - {end for _, end in self._moves} or self.people)
+
+    def rest(self, placed: Collection[str]) -> str | None:
+        """Where the rest start beside the `placed` compartments, or None if these are everyone."""
+        left = [name for name in self.starts if name not in placed]
+        if len(left) > 1:
+            raise InputError(
+                f"The flows of {self._model.name} do not show whether people start in {' or '.join(left[:8])}. Place "
+                f'all but one with {Argument("initial")}, or add susceptible = "{left[0]}" under [roles] in its file.',
+                argument="initial",
+            )
+        return left[0] if left else None
+
+    @cached_property
+    def origins(self) -> dict[str, tuple[str, ...]]:
+        """For each compartment that the disease fills, those where its people were before; none for a reservoir."""
+        healthy, naive = {*self.susceptible, *self.starts}, self._naive(self.drivers)
+        filled = reached(self.infected, [move for move in self._moves if move[1] not in healthy])
+        back = _backwards([move for move in self._moves if move[1] in filled])
+        before = {name: reached([name], back) - filled for name in self._ordered(filled)}
+        return {name: self._ordered(found & naive or found) for name, found in before.items()}
+
+    def require_infections(self) -> None:
+        """Refuse a model in which the infected cannot be told from the others."""
+        model = self._model.name
+        if not (self.drivers and self.incidence):
+            raise InputError(
+                f"No flow of {model} is a new infection, so it has no R0. An infection leads into the infected "
+                f'compartments at a rate that grows with them, like "beta * contact(I)". {DECLARE_INFECTED}'
+            )
+        for name in self.incidence:
+            if (source := self._flows[name].source) not in (None, *self.susceptible, *self.starts):
+                raise InputError(
+                    f"In {model}, people in {source} become infected by the flow {name} without meeting anyone, "
+                    f"so {source} seems to carry the disease. {DECLARE_INFECTED}"
+                )
+        importing = {self._flows[name].source for name in self.imports}
+        for source in self._ordered(importing & reached(self.infected, self._moves)):
+            if self._model.infected is None and (others := self._kin([source]).intersection(self.starts) - importing):
+                raise InputError(
+                    f"In {model}, people in {source} fall ill without meeting anyone, unlike those in "
+                    f"{listed(self._ordered(others))}. That may be a relapse or an import. {DECLARE_INFECTED}"
+                )
+
+    @cached_property
+    def _chain(self) -> tuple[Drivers, set[str]]:
+        """The infections and the infected, which depend on each other: flows are dropped until the two agree."""
+        model, flows = self._model, self._flows
+        moving = {name: flow for name, flow in flows.items() if flow.source and flow.target}
+        drivers = driven = {name: found for name, flow in moving.items() if (found := drivers_of(model, flow))}
+        if model.infected is not None:
+            infected = set(model.infected)
+            entering = [name for name, flow in moving.items() if flow.target in infected]
+            drivers = {name: found for name in entering if (found := driven.get(name, set()) & infected)}
+            # The infected may be written as N - S.
+            return drivers or {name: infected for name in entering if POPULATION in self._flows[name].names}, infected
+        partly = {name for name in driven if goes_on_without(model, flows[name], driven[name])}
+        while True:
+            naive, healthy = self._naive(drivers), self._healthy(drivers)
+            links = [
+                (str(f.source), str(f.target)) for name, f in moving.items() if name in partly or name not in drivers
+            ]
+            links += [link for link in self._shedding if link[1] not in healthy]
+            links = [link for link in links if naive.isdisjoint(link)]
+            downstream = reached((str(flows[name].target) for name in drivers), links) - naive
+            upstream = reached(downstream & set().union(*drivers.values()), _backwards(links))
+            kept = {name: found for name, found in drivers.items() if found & downstream}
+            if kept == drivers:
+                # A flow that responds to the disease without spreading it, such as vaccination, leads elsewhere.
+                kept = {name: found for name, found in drivers.items() if flows[name].target in upstream}
+            if kept == drivers:
+                break
+            drivers = kept
+        infected = upstream & downstream
+        drivers = {name: found & (infected | self.met_in(name)) for name, found in drivers.items()}
+        # Where no chain of infections closes, as when all cases come from animals, the rates alone must tell.
+        return drivers or driven, infected
+
+    def met_in(self, flow: str) -> set[str]:
+        """The names inside the flow's `contact(...)`."""
+        return set().union(*map(names_in, contacts_in(self._amount(flow))))
+
+    def _healthy(self, drivers: Drivers) -> set[str]:
+        """The sources of these flows, but for those that infect or that an infection has just filled."""
+        sources = {str(self._flows[name].source) for name in drivers}
+        harmless = sources - set(self._model.infected or set().union(*drivers.values()))
+        return harmless - {self._flows[name].target for name in drivers} or harmless or sources
+
+    def _naive(self, drivers: Drivers) -> set[str]:
+        """The fully susceptible of each population.
+
+        A class that flows fill is protected, as the vaccinated are, if it is infected like another with a factor more.
+        Of those left, births decide.
+        """
+        factors: dict[str, set[Expression]] = {name: set() for name in self._healthy(drivers)}
+        counts = {Name(name) for name in (*self._model.compartments, POPULATION)}
+        for name in drivers:
+            leaves = {node for node in walk(self._amount(name)) if not isinstance(node, Call)}
+            factors.get(str(self._flows[name].source), set()).update(leaves - counts)
+        filled = {flow.target for flow in self._flows.values()}
+        born = [str(flow.target) for flow in self._flows.values() if not flow.source]
+        born_into = reached(born, [move for move in self._moves if move[0] not in factors])
+        naive: set[str] = set()
+        for kin in {frozenset(self._kin([name]).intersection(factors)) for name in factors}:
+            bare = {name for name in kin if name not in filled or not any(factors[k] < factors[name] for k in kin)}
+            bare = {name for name in kin if name == self.declared.get("susceptible")} or bare & born_into or bare
+            naive |= bare & {_CUSTOMARY} or bare
+        return naive
+
+    @cached_property
+    def _scaled(self) -> dict[str, int]:
+        """How many infections each of their parameters scales. Last come those that other flows use too."""
+        model, elsewhere = self._model, set().union(*(f.names for k, f in self._flows.items() if k not in self.drivers))
+        used = set().union(*(self._flows[name].names for name in self.drivers))
+        return {
+            parameter: sum(
+                parameter in self._flows[name].names and is_scaled_by(model, self._flows[name], by, parameter)
+                for name, by in self.drivers.items()
+            )
+            for parameter in sorted(filter(used.__contains__, model.parameters), key=elsewhere.__contains__)
+        }
+
+    @cached_property
+    def _moves(self) -> Links:
+        return [(flow.source, flow.target) for flow in self._flows.values() if flow.source and flow.target]
+
+    @cached_property
+    def _shedding(self) -> Links:
+        """From each compartment to those that it fills without moving there, as by shedding or by birth."""
+        return [
+            (name, str(flow.target))
+            for key, flow in self._flows.items()
+            if not flow.source
+            for name in multipliers(self._amount(key)).intersection(self._model.compartments)
+        ]
+
+    def _kin(self, compartments: Iterable[str]) -> set[str]:
+        """All that moves link with these: one population."""
+        return reached(compartments, self._moves + _backwards(self._moves))
+
+    def _amount(self, flow: str) -> Expression:
+        return self._flows[flow].amount or Number(0)
+
+    def _ordered(self, compartments: Collection[str | None]) -> tuple[str, ...]:
+        return tuple(name for name in self._model.compartments if name in compartments)

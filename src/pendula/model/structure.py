@@ -3,10 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from typing import Any, NoReturn
 
 from pendula.model.durations import Duration, parse_duration
-from pendula.model.expressions import Expression, Name, Number, call
+from pendula.model.expressions import Expression, Name, Number, call, names_in
 from pendula.model.parsing import parse
+
+
+class FrozenDict(dict[str, Any]):
+    """Unlike a mapping proxy, it can be pickled and copied."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("A model cannot be changed. Make another, with Model.with_values or dataclasses.replace.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenDict, (dict(self),)
 
 
 @dataclass(frozen=True)
@@ -16,6 +29,10 @@ class Parameter:
     value: float
     bounds: tuple[float, float] | None = None
     about: str = ""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.bounds, list):
+            object.__setattr__(self, "bounds", tuple(self.bounds))
 
 
 @dataclass(frozen=True)
@@ -55,6 +72,12 @@ class Flow:
     def chance(self) -> Expression:
         return Number(1.0) if self.probability is None else parse(str(self.probability))
 
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """All that its size depends on."""
+        parts = [self.chance, *(self.timing.arguments if self.timing else ()), self.amount or Number(0)]
+        return frozenset().union(*map(names_in, parts))
+
 
 @dataclass(frozen=True, init=False)
 class Structure:
@@ -74,11 +97,6 @@ class Structure:
     @property
     def defaults(self) -> dict[str, float]:
         return {name: float(parameter.value) for name, parameter in self.parameters.items()}
-
-    @cached_property
-    def susceptible(self) -> str:
-        """Where everyone starts who is not placed elsewhere: S, or else the first compartment."""
-        return "S" if "S" in self.compartments else self.compartments[0]
 
 
 def summands(name: str) -> tuple[str, ...]:

@@ -1,16 +1,16 @@
 """The rules that a model must keep, each with its message."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Real
-from typing import cast
+from typing import Any, cast
 
 from pendula import limits
 from pendula.errors import InputError, listed, require_known
 from pendula.model.expressions import POPULATION, TIME, Expression, contacts_in, evaluate, names_in
 from pendula.model.parsing import NAME
-from pendula.model.structure import Flow, Parameter, Structure
+from pendula.model.structure import Flow, Parameter, Structure, summands
 
 _RESERVED = {
     TIME: "time",
@@ -18,6 +18,8 @@ _RESERVED = {
     "pi": "3.14159",
     **dict.fromkeys(("run", "time", "region", "group", "quantile"), "a column of the results"),
 }
+_SINGLE_ROLES = ("susceptible", "transmission")
+_LISTED_ROLES = ("not_people", "vectors", "isolated", "dead")
 
 
 class ModelError(InputError):
@@ -41,7 +43,7 @@ def at_key(key: str) -> Iterator[None]:
         raise ModelError(key, str(error)) from None
 
 
-def validate(model: Structure) -> None:
+def validate(model: Structure, roles: Mapping[str, Any]) -> None:
     _check_names(model)
     for name, parameter in model.parameters.items():
         with at_key(f"parameters.{name}"):
@@ -61,10 +63,31 @@ def validate(model: Structure) -> None:
             require_known(name, model.compartments, "a compartment")
     if model.observed is not None:
         with at_key("observed"):
-            require_known(model.observed, model.flows, "a flow")
+            for name in (parts := summands(model.observed)):
+                require_known(name, model.flows, "a flow")
+                if parts.count(name) > 1:
+                    raise InputError(f"{name} would count twice. Name it once.")
+    _check_roles(model, roles)
     if model.population is not None:
         with at_key("population"):
             _require_number(model.population, lowest=0)
+
+
+def _check_roles(model: Structure, roles: Mapping[str, Any]) -> None:
+    for key, value in roles.items():
+        with at_key(f"roles.{key}"):
+            require_known(key, (*_SINGLE_ROLES, *_LISTED_ROLES), "a role")
+            if not isinstance(value, str if key in _SINGLE_ROLES else tuple):
+                form = "one name in quotes" if key in _SINGLE_ROLES else 'a list of compartments, like ["W"]'
+                raise InputError(f"it cannot be {value!r}. Give {form}.")
+            for name in [value] if isinstance(value, str) else value:
+                if key == "transmission":
+                    require_known(name, model.parameters, "a parameter")
+                else:
+                    require_known(name, model.compartments, "a compartment")
+    others = {*roles.get("not_people", ()), *roles.get("vectors", ())}
+    if roles.get("susceptible") in others or others.issuperset(model.compartments):
+        raise ModelError("roles", "people have nowhere to start. Leave their compartments out of the other roles.")
 
 
 def _check_names(model: Structure) -> None:

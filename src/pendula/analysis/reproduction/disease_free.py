@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pendula.analysis.dynamics import Change, Dynamics, Mask
-from pendula.analysis.reproduction.roles import roles_of
 from pendula.data import Floats
 from pendula.engines import Setup
 from pendula.model import evaluate
@@ -26,13 +25,13 @@ class DiseaseFree(NamedTuple):
 
 def before_disease(setup: Setup, dynamics: Dynamics) -> Floats:
     """The start as [cell, state], with the infected and the recovered put back where they came from."""
-    equations, origins = setup.equations, roles_of(setup.model).origins
+    equations, origins = setup.equations, setup.model.roles.origins
     people = np.moveaxis(setup.initial_of(range(setup.runs)), 1, 0).reshape(len(setup.model.compartments), -1)
     states = np.zeros((people.shape[1], len(equations.states)))
     for compartment, count in zip(setup.model.compartments, people, strict=True):
-        if (home := origins.get(compartment, compartment)) is not None:
+        for home in (homes := origins.get(compartment, (compartment,))):
             for state, chance in equations.entries[home].items():
-                states[:, equations.states.index(state)] += count * evaluate(chance, dynamics.parameters)
+                states[:, equations.states.index(state)] += count / len(homes) * evaluate(chance, dynamics.parameters)
     return states
 
 
@@ -40,7 +39,7 @@ def disease_free(setup: Setup, dynamics: Dynamics) -> DiseaseFree:
     """Where each cell comes to rest without the disease, unless it never does or nobody stays susceptible."""
     start = before_disease(setup, dynamics)
     rest, settled = come_to_rest(dynamics, start)
-    susceptible = dynamics.mask(roles_of(setup.model).susceptible)
+    susceptible = dynamics.mask(setup.model.roles.susceptible)
     settled &= rest[:, susceptible].sum(axis=1) >= 1e3 * _GONE * start[:, susceptible].sum(axis=1)
     return DiseaseFree(np.where(settled[:, None], rest, start), settled)
 
@@ -49,7 +48,7 @@ def come_to_rest(dynamics: Dynamics, start: Floats) -> tuple[Floats, Mask]:
     """Implicit Euler steps that lengthen until they are Newton's. They keep every conserved total."""
     healthy = ~dynamics.infected
     # Cases brought in from outside would drain the susceptible.
-    infections = roles_of(dynamics.equations.model).infections
+    infections = dynamics.equations.model.roles.incidence
     others = tuple(step for step in dynamics.equations.transitions if step.flow not in infections)
     dynamics = replace(dynamics, equations=replace(dynamics.equations, transitions=others))
     states, step = start[:, healthy], np.full(len(start), _LONGER)

@@ -16,7 +16,6 @@ from scipy.sparse.csgraph import connected_components
 
 from pendula.analysis.derivatives import Dual, chained
 from pendula.analysis.reproduction.next_generation import TRACE, Linearisation
-from pendula.analysis.reproduction.roles import roles_of
 from pendula.analysis.stability.conservation import conserved_totals
 from pendula.model import CONTACT, POPULATION, Expression, translate
 
@@ -62,17 +61,18 @@ def r0_formula(system: Linearisation, r0: float) -> str | None:
 class _Symbols:
     def __init__(self, system: Linearisation) -> None:
         self.system, self.dynamics, self.state = system, system.dynamics, system.free.states[0]
-        self.equations, self.infections = system.setup.equations, roles_of(system.setup.model).infections
+        self.equations, self.infections = system.setup.equations, system.setup.model.roles.incidence
         self.values = self.dynamics.values((self.state + TRACE * self.state.sum() * self.dynamics.infected)[None])
         states = np.array([sympy.Symbol(name) for name in self.equations.states])
         self.infected, self.filled = list(states[self.dynamics.infected]), list(states[self.state > 0])
+        self.people = list(states[(self.state > 0) & self.dynamics.people])
         self.empty = dict.fromkeys(states[self.state == 0], sympy.S.Zero)
 
     def of(self, expression: Expression) -> Any:
         """Each part carries its value along, which picks the side of min, max and abs that holds."""
 
         def named(name: str) -> tuple[Any, float]:
-            return sympy.Add(*self.filled) if name == POPULATION else sympy.Symbol(name), self.values[name]
+            return sympy.Add(*self.people) if name == POPULATION else sympy.Symbol(name), self.values[name]
 
         def apply(function: str, parts: list[tuple[Any, float]]) -> tuple[Any, float]:
             if function == CONTACT:
@@ -112,7 +112,7 @@ class _Symbols:
         if not formula.has(*self.filled):
             return formula
         if not self.system.free.settled[0]:
-            return formula.xreplace({self.filled[0]: sympy.Symbol(POPULATION)}) if len(self.filled) == 1 else formula
+            return formula.xreplace({self.people[0]: sympy.Symbol(POPULATION)}) if len(self.people) == 1 else formula
         balance = dict.fromkeys(self.filled, sympy.S.Zero)
         for step in self.equations.transitions:
             for end, sign in ((step.source, -1), (step.target, 1)):
@@ -121,8 +121,8 @@ class _Symbols:
         totals = conserved_totals(self.dynamics, self.state, self.state > 0)
         for weights, replaced in zip(totals.weights, totals.replaced, strict=True):
             state = self.filled[replaced]
-            if (weights == 1).all():
-                balance[state] = sympy.Add(*self.filled) - sympy.Symbol(POPULATION)
+            if (weights == self.dynamics.people[self.state > 0]).all():
+                balance[state] = sympy.Add(*self.people) - sympy.Symbol(POPULATION)
             else:  # one of several populations, such as hosts and vectors: its size stays in the formula
                 balance[state] = state - sympy.Dummy(state.name)
         rows = {

@@ -16,7 +16,6 @@ from scipy.sparse.linalg import LinearOperator, SuperLU, aslinearoperator, splu
 from pendula.analysis.derivatives import Dual, differentiate
 from pendula.analysis.dynamics import Dynamics, amount_of
 from pendula.analysis.reproduction.disease_free import DiseaseFree, disease_free
-from pendula.analysis.reproduction.roles import roles_of
 from pendula.data import Floats, Mixing
 from pendula.engines import Setup
 from pendula.errors import InputError
@@ -70,10 +69,11 @@ class Linearisation:
 
 
 def linearise(setup: Setup, time: float = 0.0) -> Linearisation:
+    setup.model.roles.require_infections()
     dynamics = Dynamics.of(setup, time)
     free = disease_free(setup, dynamics)
     rare, less_rare = (_Rare(setup, dynamics, free.states, trace) for trace in (TRACE, TRACE**0.5))
-    new = roles_of(setup.model).infections
+    new = setup.model.roles.incidence
     moves: Entries = []
     slopes: dict[str | None, dict[Expression | None, Entries]] = {}
     imported, steep = [], []
@@ -110,7 +110,8 @@ class _Rare:
         infected = np.array(setup.equations.states)[dynamics.infected].tolist()
         self.rows: dict[Any, int] = {name: row for row, name in enumerate(infected)}
         self.variables = {*infected, POPULATION}
-        people = states.sum(axis=1)
+        self.in_population = np.flatnonzero(dynamics.people[dynamics.infected]).tolist()
+        people = states[:, dynamics.people].sum(axis=1)
         self.values = dynamics.values(states + trace * np.where(people > 0, people, 1)[:, None] * dynamics.infected)
         self.mixing = _mixing(setup, people)
 
@@ -136,7 +137,7 @@ class _Rare:
     def entries(self, row: int, slopes: Mapping[str, Any]) -> Iterator[tuple[int, int, Any]]:
         for variable, slope in slopes.items():
             if np.any(np.abs(slope) > TRACE**0.5):
-                for column in self.rows.values() if variable == POPULATION else [self.rows[variable]]:
+                for column in self.in_population if variable == POPULATION else [self.rows[variable]]:
                     yield row, column, slope
 
     def matrix(self, entries: Entries, rows: int | None = None, columns: int | None = None) -> sparse.csc_array:

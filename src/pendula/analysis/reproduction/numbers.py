@@ -12,7 +12,6 @@ from scipy.optimize import brentq
 
 from pendula.analysis.reproduction.next_generation import Linearisation, linearise
 from pendula.analysis.reproduction.perron import DENSE_UP_TO, leading
-from pendula.analysis.reproduction.roles import roles_of
 from pendula.analysis.varying import runs_of
 from pendula.data import Floats
 from pendula.engines import Setup
@@ -107,5 +106,5 @@ def contributions(system: Linearisation) -> Contributions:
 
 def _by_population(system: Linearisation, kinds: int) -> Floats:
     """Cases in proportion to the susceptible: with the same rates everywhere, the eigenvector itself."""
-    susceptible = system.dynamics.mask(roles_of(system.setup.model).susceptible)
+    susceptible = system.dynamics.mask(system.setup.model.roles.susceptible)
     return np.tile(system.free.states[:, susceptible].sum(axis=1), kinds)

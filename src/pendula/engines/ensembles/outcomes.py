@@ -11,7 +11,11 @@ from pendula.model import Model
 
 def needed_for_outcomes(model: Model) -> tuple[str, ...]:
     """The compartments and flows that must be recorded."""
-    return (*dict.fromkeys((*model.carriers, *model.infectious)), *model.infections)
+    return (*dict.fromkeys((*model.carriers, *model.infectious)), *_infections(model))
+
+
+def _infections(model: Model) -> tuple[str, ...]:
+    return tuple(dict.fromkeys((*model.infections, *model.roles.imports)))
 
 
 def outcomes_of(setup: Setup, totals: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -21,7 +25,7 @@ def outcomes_of(setup: Setup, totals: Mapping[str, Floats]) -> dict[str, Floats]
         return {}
     infectious = np.sum([totals[name] for name in model.infectious], axis=0)
     return {
-        "infections": np.sum([totals[name][:, -1] for name in model.infections], axis=0),
+        "infections": np.sum([totals[name][:, -1] for name in _infections(model)], axis=0),
         "peak": infectious.max(axis=1),
         "peak_time": setup.times[infectious.argmax(axis=1)],
         "still_infected": np.sum([totals[name][:, -1] for name in model.carriers or model.infectious], axis=0),

@@ -15,16 +15,14 @@ from pendula.inference.initial_state.levels import first_values
 from pendula.inference.objective import is_random
 from pendula.inference.parameters.engine_settings import settings_of
 from pendula.inference.parameters.vector import REPORTING, START, Block, Free, Role
-from pendula.model import Model, names_in
+from pendula.model import Model
 from pendula.observation import Observations
 
 
 def frees_of(model: Model, free: str | Free | Sequence[str | Free] | None) -> list[Free]:
-    """By default the first parameter that an infection depends on."""
+    """By default the parameter of transmission."""
     if free is None:
-        amounts = (model.flows[name].amount for name in model.infections)
-        used = set().union(*(names_in(amount) for amount in amounts if amount is not None))
-        free = [name for name in model.parameters if name in used][:1]
+        free = model.roles.fitted_by_default
         if not free:
             raise InputError(
                 f"{model.name} has no parameter of transmission. Name what to fit with {Argument('free')}.",
