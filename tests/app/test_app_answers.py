@@ -14,7 +14,8 @@ from pendula.app.models import Setting, slider_span
 from pendula.app.reading import Read, request_of
 from pendula.app.simulating import Simulate, Vary
 from pendula.app.uploads import safe_name
-from pendula.app.wording import for_the_page
+from pendula.app.wording import as_control
+from pendula.errors import Argument
 from pendula.views.geography.overviews import cases_chart
 
 
@@ -79,22 +80,30 @@ def test_every_slider_reaches_its_default():
 
 
 @pytest.mark.parametrize(
-    ("message", "on_the_page"),
+    ("argument", "on_the_page"),
     [
-        (
-            "Give --counts sum7, or --counts new.",
-            "Give “Kind of count” as “7-day sum”, or “Kind of count” as “New cases”.",
-        ),
-        ("Name it with --columns date=NAME; there", "Name it with “Column: date”; there"),
-        ("give --columns origin=columns.", "give “Column: origin” as “columns”."),
-        ("with --start, like --start 2022-01-01", "with “First date”, like 2022-01-01"),
-        ("by --sheet NAME: 'a'", "by “Sheet”: 'a'"),
-        ("Add --drop-unmatched to go on", "Add “Leave out regions without a population” to go on"),
-        ("Baden--Baden and --unknown stay", "Baden--Baden and --unknown stay"),
+        (Argument("counts", "sum7"), "“Kind of count” as “7-day sum”"),
+        (Argument("columns", {"date": ...}), "“Column: date”"),
+        (Argument("columns", {"origin": "columns"}), "“Column: origin” as “columns”"),
+        (Argument("where", {"sex": "f"}), "“Keep only rows” as “sex=f”"),
+        (Argument("sheet", ...), "“Sheet”"),
+        (Argument("drop_unmatched", True), "“Leave out regions without a population”"),
+        (Argument("steps"), "`fit(steps=...)` (in Python)"),
     ],
 )
-def test_messages_name_controls(message, on_the_page):
-    assert for_the_page(message) == on_the_page
+def test_messages_name_controls(argument, on_the_page):
+    assert as_control(argument) == on_the_page
+
+
+@pytest.mark.parametrize("word", ["my cases.csv", "it's", "a,b", "sex!=f", "a&b|c", "rate (%)", "@x", "-0.5", "Fälle"])
+def test_commands_use_the_quotes_that_all_shells_share(word):
+    assert command_line(["check", "--where", word, "a.csv"]) == f'pendula check --where "{word}" a.csv'
+
+
+@pytest.mark.parametrize("word", ['say "no"', "$HOME", "%PATH%", "a`b", "end\\", "no!"])
+def test_a_command_that_cannot_suit_all_shells_says_so(word):
+    line = command_line(["check", word])
+    assert line.endswith("for sh only") and shlex.split(line, comments=True) == ["pendula", "check", word]
 
 
 @pytest.mark.parametrize("name", ["Fälle 2024.csv", "a/b.csv", "..", "", "ü" * 300 + ".csv"])

@@ -21,10 +21,6 @@ def with_county(visitor, files):
     visitor.upload(**files)
     expect(visitor.panel("reading", "understood")).to_contain_text("Shapes: 4 outlines")
     expect(visitor.in_use).to_have_text("cases.csv · 4 regions")
-    # Each new file renews the measures' forms a moment later, and would undo what was set in the old ones.
-    visitor.open("What if")
-    expect(visitor.panel("scenarios", "tiles").locator("strong")).to_have_count(2)
-    visitor.open("Data")
     return visitor
 
 
@@ -166,6 +162,27 @@ def test_measures_can_be_composed(visit, county):
     )
 
 
+def test_measures_outlast_new_data(visit, county):
+    files, visitor = county(), visit()
+    visitor.open("What if")
+    visitor.set("Fewer by (%)", 35)
+    form = visitor.page.get_by_role("group", name="Fewer contacts").first
+    form.get_by_text("When and where").click()
+    form.locator(".selectize-input").click()
+    form.locator('.option[data-value="D01"]').click()
+    visitor.open("Data")
+    visitor.upload(cases=files["cases"], regions=files["regions"])
+    expect(visitor.in_use).to_have_text("cases.csv · 4 regions")
+    visitor.open("What if")
+    details = visitor.panel("scenarios", "details")
+    expect(details).to_contain_text(re.compile("35% fewer contacts[^.]*(Firstham|D01)"))
+    expect(form.locator(".selectize-input")).to_contain_text("Firstham")
+    expect(visitor.page.locator("#left_out")).to_contain_text("Working from home")
+    visitor.upload(commuters=files["commuters"])
+    expect(visitor.panel("scenarios", "tiles").locator("strong")).to_have_count(2)
+    expect(details).to_contain_text(re.compile("35% fewer contacts[^.]*(Firstham|D01)"))
+
+
 def test_a_bad_file_is_explained_and_can_be_mended(visit, county, tmp_path):
     files, visitor = county(), visit()
     (tmp_path / "empty.csv").write_text("\n")
@@ -180,6 +197,7 @@ def test_a_bad_file_is_explained_and_can_be_mended(visit, county, tmp_path):
     cases.assign(cases=cases.groupby("region")["cases"].cumsum()).to_csv(tmp_path / "sums.csv", index=False)
     visitor.upload(cases=tmp_path / "sums.csv")
     expect(visitor.problem).to_contain_text("“Kind of count” as “Cumulative cases”")
+    expect(visitor.page.locator("[data-wanted-by]:visible label")).to_have_text(["Kind of count"])
     visitor.choose("Kind of count", "cumulative")
     expect(visitor.in_use).to_have_text("sums.csv · 4 regions")
     expect(visitor.panel("forecast", "tiles")).to_contain_text(f"{cases['cases'].tail(4 * 7).sum():,}")
@@ -199,6 +217,7 @@ def test_a_doubtful_sheet_and_column_are_settled_by_controls(visit, county, tmp_
     expect(visitor.problem).to_contain_text("“Sheet”")
     visitor.choose("Sheet", "autumn")
     expect(visitor.problem).to_contain_text("“Column: cases”")
+    expect(visitor.page.locator("[data-wanted-by]:visible label")).to_have_text(["Column: cases"])
     visitor.choose("Column: cases", "south")
     expect(visitor.panel("reading", "understood")).to_contain_text(f"{3 * cases['north'].sum():,} in all")
 

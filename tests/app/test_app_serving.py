@@ -6,7 +6,6 @@ from hashlib import sha256
 import pytest
 from starlette.responses import PlainTextResponse
 
-from pendula.app import serving
 from pendula.app.guards import UPLOAD_BYTES, Guarded, headers_for
 from pendula.cli.commands import app as command
 from pendula.cli.main import main
@@ -33,22 +32,22 @@ def test_without_shiny_it_says_how_to_get_it(capsys, monkeypatch):
 
 
 def test_it_listens_on_this_machine_and_warns_of_anything_else(capsys, monkeypatch):
-    monkeypatch.setattr(serving, "serve", lambda listener, on_ready: on_ready())
+    monkeypatch.setattr("pendula.app.serve", lambda listener, on_ready, allowed: on_ready())
     _, output, message = run(capsys, "--port", 0)
     assert "http://127.0.0.1:" in output
     assert not message
-    monkeypatch.setattr(serving, "is_private", lambda listener: False)
+    monkeypatch.setattr("pendula.app.is_private", lambda listener: False)
     assert "no login" in run(capsys, "--port", 0)[2]
 
 
-def first_reply(headers, kind="http", is_private=True):
+def first_reply(headers, kind="http", is_private=True, allowed=()):
     sent = []
 
     async def send(message):
         sent.append(message)
 
     pairs = [(name.encode(), str(value).encode()) for name, value in ({"host": "127.0.0.1:8000"} | headers).items()]
-    app = Guarded(PlainTextResponse("the app"), is_private, headers_for("<script>own()</script>"))
+    app = Guarded(PlainTextResponse("the app"), is_private, headers_for("<script>own()</script>"), allowed)
     asyncio.run(app({"type": kind, "headers": pairs}, None, send))
     return sent[0]
 
@@ -73,6 +72,30 @@ def test_what_is_let_through(headers, status):
 def test_a_shared_app_answers_to_any_name_but_no_other_page():
     assert first_reply({"host": "office.example"}, is_private=False)["status"] == 200
     assert first_reply({"origin": "http://elsewhere.example"}, "websocket", False)["type"] == "websocket.close"
+
+
+@pytest.mark.parametrize("allowed", ["Office.example", "https://office.example:8443/"])
+@pytest.mark.parametrize(
+    ("host", "origin", "status"),
+    [
+        ("office.example", "https://office.example", 200),
+        ("office.example", "https://office.example:8443", 200),
+        ("127.0.0.1:8000", "https://office.example", 200),
+        ("office.example", "https://elsewhere.example", 403),
+        ("office.example", "null", 403),
+        ("elsewhere.example", "https://elsewhere.example", 403),
+    ],
+)
+def test_a_proxy_may_pass_on_or_replace_an_allowed_host(allowed, host, origin, status):
+    assert first_reply({"host": host, "origin": origin}, allowed=[allowed])["status"] == status
+    assert first_reply({"host": host, "origin": origin})["status"] == 403
+
+
+def test_the_flag_names_the_allowed_hosts(capsys, monkeypatch):
+    monkeypatch.setattr("pendula.app.serve", lambda listener, on_ready, allowed: print(*allowed))
+    assert (
+        run(capsys, "--port", 0, "--allow-host", "a.example", "--allow-host", "b.example")[1] == "a.example b.example\n"
+    )
 
 
 def test_the_browser_is_held_to_the_app_and_its_own_scripts():

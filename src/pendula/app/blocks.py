@@ -7,7 +7,6 @@ from typing import TypeAlias
 
 from htmltools import Tag, TagList, tags
 
-from pendula.app.wording import for_the_page
 from pendula.views import Block, Figure, PageTable, Points, Section
 
 _MOST_IN_SIGHT = 4
@@ -44,7 +43,7 @@ def html_of(parts: Sequence[Part]) -> str:
 def _tag(part: Part) -> Tag | None:
     match part:
         case str():
-            return tags.p(for_the_page(part))
+            return tags.p(part)
         case Points():
             return _points(part)
         case PageTable():
@@ -59,7 +58,7 @@ def _tag(part: Part) -> Tag | None:
 
 
 def _points(points: Points) -> Tag | None:
-    sentences = dict.fromkeys(map(for_the_page, points.sentences))
+    sentences = dict.fromkeys(points.sentences)
     if not sentences:
         return None
     items, kind = tags.ul(*map(tags.li, sentences)), "caution" if points.caution else "points"

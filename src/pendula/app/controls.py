@@ -41,6 +41,12 @@ def problems(job: str) -> Tag:
     return tags.div(class_="problems", data_job=job, role="alert")
 
 
+def standing_for(argument: str, control: Tag) -> Tag:
+    """The page points at `control` while an error names this argument of the library."""
+    control.attrs["data-argument"] = argument
+    return control
+
+
 def hint(text: TagChild) -> Tag:
     return tags.p(text, class_="hint")
 
@@ -81,17 +87,17 @@ def fine_step(size: float) -> float:
 
 def region_chooser(id: str, label: str, labels: Mapping[str, str], chosen: list[str], most: int | None = None) -> Tag:
     options = {"maxItems": most, "placeholder": "Type a name" if most else "Everywhere", "closeAfterSelect": True}
-    by_name = {region: labels[region] for region in chosen} | _by_name(labels)
-    return ui.input_selectize(id, label, by_name, selected=chosen, multiple=True, options=options)  # type: ignore[arg-type]
+    choices = {region: labels[region] for region in chosen} | by_name(labels)
+    return ui.input_selectize(id, label, choices, selected=chosen, multiple=True, options=options)  # type: ignore[arg-type]
 
 
 def region_picker(labels: Mapping[str, str]) -> Tag:
     """Picks the region that the page's figures show, without asking the server."""
-    options = (tags.option(name, value=region) for region, name in ({TOTAL: "All regions"} | _by_name(labels)).items())
+    options = (tags.option(name, value=region) for region, name in ({TOTAL: "All regions"} | by_name(labels)).items())
     return tags.label("Region", tags.select(*options, class_="form-select picker"))
 
 
-def _by_name(labels: Mapping[str, str]) -> dict[str, str]:
+def by_name(labels: Mapping[str, str]) -> dict[str, str]:
     return dict(sorted(labels.items(), key=lambda item: item[1].casefold()))
 
 

@@ -1,5 +1,6 @@
 """The data that a visitor works on, and the commands that read it the same way."""
 
+import re
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -18,6 +19,9 @@ _DEMO = Request(
     cases="demo-cases.csv", regions="demo-regions.csv", commuters="demo-commuters.csv", shapes="demo-shapes.geojson"
 )
 _NEEDS_CASES = ("cases", "shapes", "counts", "start", "absent")
+_BARE = re.compile(r"--[a-z][a-z0-9-]*|\w[\w./:=+-]*", re.ASCII)
+_READ_BY_A_SHELL = re.compile(r'["“”„`\n]|\$[^\s)]|!(?![= ])|%\w+%|\\(\\|$)')
+"""What one of the three would act on even between double quotes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,4 +85,7 @@ def as_flags(settings: Sequence[tuple[str, object]]) -> list[str]:
 
 
 def command_line(arguments: Sequence[str]) -> str:
-    return shlex.join(["pendula", *arguments])
+    """Double quotes are the only ones that sh, PowerShell and cmd.exe share. A line that needs more says so."""
+    if any(map(_READ_BY_A_SHELL.search, arguments)):
+        return f"{shlex.join(['pendula', *arguments])}  # quoted for sh only"
+    return " ".join(word if _BARE.fullmatch(word) else f'"{word}"' for word in ["pendula", *arguments])

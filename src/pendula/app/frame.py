@@ -1,5 +1,6 @@
 """The pages put together."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from altair.utils.schemapi import disable_debug_mode
@@ -9,13 +10,11 @@ from starlette.applications import Starlette
 from starlette.responses import Response
 from starlette.routing import Mount, Route
 
-import pendula.views
 from pendula.app.guards import Guarded, headers_for
 from pendula.app.pages import data, explore, outlook, take_away, what_if
-from pendula.views import chart_library
+from pendula.views import chart_library, report_script
 
 _FILES = Path(__file__).parent / "www"
-_REPORT_SCRIPT = Path(pendula.views.__file__).parent / "templates" / "report.js"
 
 
 def _layout() -> Tag:
@@ -57,10 +56,10 @@ def _server(input: Inputs) -> None:
         ui.update_navset("page", input.go())
 
 
-def build(is_private: bool) -> Guarded:
+def build(is_private: bool, allowed_hosts: Sequence[str] = ()) -> Guarded:
     disable_debug_mode()  # or Altair checks each part of each figure against its schema, on every move of a slider
     app = App(_layout(), _server, static_assets=_FILES)
-    scripts = {"/vega.js": chart_library(), "/report.js": _REPORT_SCRIPT.read_text("utf-8")}
+    scripts = {"/vega.js": chart_library(), "/report.js": report_script()}
     routes = [Route(path, Response(text, media_type="text/javascript")) for path, text in scripts.items()]
     page = app.ui["html"]  # type: ignore[index]
-    return Guarded(Starlette(routes=[*routes, Mount("/", app)]), is_private, headers_for(page))
+    return Guarded(Starlette(routes=[*routes, Mount("/", app)]), is_private, headers_for(page), allowed_hosts)

@@ -2,7 +2,7 @@
 
 import re
 from base64 import b64encode
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
 from ipaddress import ip_address
@@ -15,6 +15,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 UPLOAD_MEGABYTES = 200
 UPLOAD_BYTES = UPLOAD_MEGABYTES * 10**6
 TOO_LARGE = f"The app takes files of up to {UPLOAD_MEGABYTES} MB. Zip this one, or use the command line."
+_BEHIND_A_PROXY = "Behind a proxy, start it with --allow-host and the name that visitors type."
 
 
 def headers_for(page: str) -> dict[str, str]:
@@ -31,11 +32,12 @@ def headers_for(page: str) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Guarded:
-    """`is_private` says that the app listens on this machine only."""
+    """`is_private` says that the app listens on this machine only. A proxy offers it under `allowed_hosts`."""
 
     app: ASGIApp
     is_private: bool
     headers: Mapping[str, str]
+    allowed_hosts: Sequence[str] = ()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -52,12 +54,13 @@ class Guarded:
             await refusal(scope, receive, send_with_headers)
 
     def _refusal(self, headers: Headers) -> PlainTextResponse | None:
-        host = headers.get("host", "")
+        host, allowed = headers.get("host", ""), set(map(_host_name, self.allowed_hosts)) - {""}
+        origin = headers.get("origin", f"//{host}").partition("//")[2]
         # Another site's page can open a socket to this port, or point its own name at this machine.
-        if headers.get("origin", f"//{host}").partition("//")[2] != host:
-            return PlainTextResponse("The app answers only its own page.", 403)
-        if self.is_private and not _is_local(host):
-            return PlainTextResponse("Open the app at the address that `pendula app` printed.", 403)
+        if origin != host and _host_name(origin) not in allowed:
+            return PlainTextResponse(f"The app answers only its own page. {_BEHIND_A_PROXY}", 403)
+        if self.is_private and not _is_local(_host_name(host)) and _host_name(host) not in allowed:
+            return PlainTextResponse(f"Open the app at the address that `pendula app` printed. {_BEHIND_A_PROXY}", 403)
         if "transfer-encoding" in headers:
             return PlainTextResponse("An upload must state its size.", 411)
         if int(headers.get("content-length", 0)) > UPLOAD_BYTES:
@@ -65,9 +68,16 @@ class Guarded:
         return None
 
 
-def _is_local(host: str) -> bool:
+def _host_name(address: str) -> str:
+    """Without scheme, port and path; empty if there is none."""
     try:
-        name = urlsplit(f"//{host}").hostname or ""
+        return urlsplit(address if "//" in address else f"//{address}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _is_local(name: str) -> bool:
+    try:
         return name == "localhost" or ip_address(name).is_loopback
     except ValueError:
         return False

@@ -15,7 +15,7 @@ from shiny.types import SilentException
 
 from pendula import InputError, computing
 from pendula.app.blocks import Part, html_of
-from pendula.app.wording import as_control, for_the_page
+from pendula.app.wording import as_control
 from pendula.errors import worded
 from pendula.io import Content
 
@@ -34,7 +34,8 @@ _OUR_FAULT = "Pendula failed here through a fault of its own. The terminal that 
 class Answer(Generic[Value]):
     """`panels` fill the page's panels of those names. `command` repeats the result, given the files it `needs`.
 
-    `completed` adds to the value what the page does not show but the command writes.
+    `completed` adds to the value what the page does not show but the command writes. `argument` is that of an error
+    which the page shows by itself.
     """
 
     value: Value
@@ -42,6 +43,7 @@ class Answer(Generic[Value]):
     command: Sequence[str] = ()
     needs: Mapping[str, Content] = field(default_factory=dict)
     completed: Callable[[Any], Value] = lambda value: value
+    argument: str | None = None
 
 
 class Question(Protocol[Value]):
@@ -107,7 +109,7 @@ class Job(Generic[Value]):
             except InputError as error:
                 self._asked = None
                 self._drop(cancel=True)
-                await self._tell("failed", text=for_the_page(str(error)))
+                await self._tell("failed", text=str(error), argument=error.argument)
                 return
             if question != self._asked:
                 await self._begin(question)
@@ -158,18 +160,20 @@ class Job(Generic[Value]):
             self._on_loop(self._progress(run, record.getMessage(), None))
             return True
 
-        answer, panels, problem = None, {}, ""
+        answer, panels, problem = None, {}, InputError()
         _COMPILING.addFilter(on_compiling)
         try:
             with worded(as_control), computing(progress=progress):
                 found = run.question.answer()
-            answer, panels = found, {name: html_of(parts) for name, parts in found.panels.items()}
-        except (InputError, _Stopped) as error:
-            problem = for_the_page(str(error))
+                answer, panels = found, {name: html_of(parts) for name, parts in found.panels.items()}
+        except InputError as error:
+            problem = error
+        except _Stopped:
+            pass
         except MemoryError:
-            problem = _TOO_BIG
+            problem = InputError(_TOO_BIG)
         except Exception:
-            problem = _OUR_FAULT
+            problem = InputError(_OUR_FAULT)
             if not run.is_cancelled:
                 logging.getLogger(__name__).exception("%s failed.", self._doing)
         _COMPILING.removeFilter(on_compiling)
@@ -183,17 +187,21 @@ class Job(Generic[Value]):
         if run is self._running and not run.is_outdated:
             await self._tell("busy", text=step, share=share)
 
-    async def _finish(self, run: _Run, answer: Answer[Value] | None, panels: dict[str, str], problem: str) -> None:
+    async def _finish(
+        self, run: _Run, answer: Answer[Value] | None, panels: dict[str, str], problem: InputError
+    ) -> None:
         async with reactive.lock():
             self._running = None
             self._start_next()
             if run.is_cancelled:
                 return
             if answer is not None:
-                await self._tell("busy" if run.is_outdated else "done", text=self._doing, panels=panels)
                 self.answer.set(answer)
+                await reactive.flush()  # renew the controls that follow from it before the page says that it is done
+                state = "busy" if run.is_outdated else "done"
+                await self._tell(state, text=self._doing, panels=panels, argument=answer.argument)
             elif not run.is_outdated:
-                await self._tell("failed", text=problem)
+                await self._tell("failed", text=str(problem), argument=problem.argument)
             await reactive.flush()
 
     async def _tell(self, state: str, **details: object) -> None:

@@ -9,9 +9,10 @@ from shiny import ui
 
 from pendula import InputError
 from pendula.app.blocks import Part
-from pendula.app.controls import hint
+from pendula.app.controls import hint, standing_for
 from pendula.app.datasets import FILES, Dataset
 from pendula.app.jobs import Answer
+from pendula.app.uploads import without_folders
 from pendula.app.wording import CHOICES, CONTROLS, column_control
 from pendula.io import ROLES, Choice, Options, Request, Survey, survey
 from pendula.views import Points
@@ -39,11 +40,12 @@ _ENCODINGS = {
 
 @dataclass(frozen=True)
 class Reading:
-    """`dataset` is None if the files are faulty or not yet complete. `blamed` is the table that the error names."""
+    """`dataset` is None if the files are faulty or not yet complete. `blamed` is the first table in `problem`."""
 
     survey: Survey | None
     dataset: Dataset | None
     blamed: str | None = None
+    problem: str = ""
 
 
 @dataclass(frozen=True)
@@ -51,20 +53,19 @@ class Read:
     request: Request
 
     def answer(self) -> Answer[Reading]:
-        if not any(getattr(self.request, role) for role in FILES):
+        paths = {role: Path(path) for role in FILES if (path := getattr(self.request, role))}
+        if not paths:
             return Answer(Reading(None, Dataset.demo()), {"understood": _about_the_demo()})
         found = survey(self.request)
         if found.contents is None:
-            return Answer(Reading(found, None, self._named_first(str(found.error))), {})
+            problem = without_folders(str(found.error), paths.values())
+            blamed = min(paths, key=lambda role: len(problem.partition(paths[role].name)[0]))
+            return Answer(Reading(found, None, blamed, problem), {}, argument=getattr(found.error, "argument", None))
         parts: list[Part] = [_findings(found), Points(found.contents.notes, "Repairs and assumptions", caution=True)]
         if lacking := [CONTROLS[role] for role in ("cases", "regions") if getattr(found.contents, role) is None]:
             wanted = tags.p(f"So far so good. Now add “{'” and “'.join(lacking)}”.", class_="next-step")
             return Answer(Reading(found, None), {"understood": [wanted, *parts]})
         return Answer(Reading(found, Dataset(found.contents.tables(), self.request)), {"understood": parts})
-
-    def _named_first(self, message: str) -> str:
-        names = {role: Path(path).name for role in FILES if (path := getattr(self.request, role))}
-        return min(names, key=lambda role: len(message.partition(names[role])[0]))
 
 
 def _findings(found: Survey) -> Tag:
@@ -93,7 +94,9 @@ def request_of(paths: Mapping[str, Path | None], said: Said) -> Request:
     for line in filter(str.strip, said("cases", "where").splitlines()):
         name, sign, value = line.partition("=")
         if not (sign and name.strip()):
-            raise InputError(f"“{CONTROLS['where']}”: '{line}' is not column=value. Write it like sex=total.")
+            raise InputError(
+                f"“{CONTROLS['where']}”: '{line}' is not column=value. Write it like sex=total.", argument="where"
+            )
         where.setdefault(name.strip(), []).append(value.strip())
     options = Options(
         columns={role: name for table, roles in ROLES.items() for role in roles if (name := said(table, role))},
@@ -118,9 +121,10 @@ def table_controls(
         chosen, given = choices[what].chosen if what in choices else None, said(table, what)
         automatic = f"Automatic: {options.get(chosen, chosen)}" if chosen and not given else "Automatic"
         # A choice stays on offer when it is what stopped the reading.
-        return ui.input_select(
+        menu = ui.input_select(
             id_of(what), label, {"": automatic, given: given or automatic, **options}, selected=given
         )
+        return standing_for(what if what not in ROLES[table] else "" if chosen and not given else "columns", menu)
 
     def offered(what: str) -> dict[str, str]:
         return {name: name for name in choices[what].candidates[:_MOST_COLUMNS]} if what in choices else {}
@@ -136,18 +140,20 @@ def table_controls(
     )
     if table == "cases":
         where, start = said(table, "where"), said(table, "start")
-        yield ui.input_text_area(
+        box = ui.input_text_area(
             id_of("where"), CONTROLS["where"], where, rows=1, placeholder="column=value", update_on="blur"
         )
+        yield standing_for("where", box)
         yield hint("One condition a line; != leaves rows out. It applies when you leave the box.")
-        yield ui.input_text(
+        box = ui.input_text(
             id_of("start"), CONTROLS["start"], start, placeholder="If the file has none", update_on="blur"
         )
+        yield standing_for("start", box)
         yield select("absent", CONTROLS["absent"], CHOICES["absent"])
 
 
 def common_controls() -> Iterator[Tag]:
     """Those that hold for all the files."""
     for what, options in {"dates": CHOICES["dates"], "decimal": CHOICES["decimal"], "encoding": _ENCODINGS}.items():
-        yield ui.input_select(f"all_{what}", CONTROLS[what], {"": "Automatic", **options})
-    yield ui.input_checkbox("all_drop_unmatched", CONTROLS["drop_unmatched"])
+        yield standing_for(what, ui.input_select(f"all_{what}", CONTROLS[what], {"": "Automatic", **options}))
+    yield standing_for("drop_unmatched", ui.input_checkbox("all_drop_unmatched", CONTROLS["drop_unmatched"]))

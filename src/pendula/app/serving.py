@@ -3,12 +3,13 @@
 import errno
 import gc
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from ipaddress import ip_address
 
 import uvicorn
 
-from pendula.errors import InputError
+from pendula.app.wording import as_control
+from pendula.errors import InputError, worded
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -35,12 +36,12 @@ def address_of(listener: socket.socket) -> str:
     return f"http://{host}:{port}/"
 
 
-def serve(listener: socket.socket, on_ready: Callable[[], object]) -> None:
+def serve(listener: socket.socket, on_ready: Callable[[], object], allowed_hosts: Sequence[str] = ()) -> None:
     """Until the process is interrupted."""
     from pendula.app.frame import build  # takes seconds, so a taken port is reported before it
 
     config = uvicorn.Config(
-        build(is_private(listener)),
+        build(is_private(listener), allowed_hosts),
         log_level="warning",
         # A tab in the background, or a server busy compiling, must not cost a visitor the session.
         ws_ping_timeout=120,
@@ -48,4 +49,5 @@ def serve(listener: socket.socket, on_ready: Callable[[], object]) -> None:
     )
     gc.freeze()  # or a slider stalls whenever the collector walks through all the libraries
     on_ready()
-    uvicorn.Server(config).run([listener])
+    with worded(as_control):
+        uvicorn.Server(config).run([listener])

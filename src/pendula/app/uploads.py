@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
@@ -30,7 +31,7 @@ def drop_zone(role: str, title: str, about: str, *further: TagChild) -> Tag:
         data_most_bytes=UPLOAD_BYTES,
         data_too_large=TOO_LARGE,
     )
-    return tags.div(zone, *further, class_="control upload")
+    return tags.div(zone, *further, class_="control upload", data_argument=role)
 
 
 class Upload:
@@ -45,7 +46,7 @@ class Upload:
         def receive() -> None:
             file = session.input[f"{role}_file"]()[0]
             # A browser can set any input, so only a file that Shiny has stored for this session counts.
-            stored, folder = Path(file[("datapath")]).resolve(), Path(session._file_upload_manager._basedir).resolve()  # type: ignore[attr-defined]
+            stored, folder = Path(file["datapath"]).resolve(), Path(session._file_upload_manager._basedir).resolve()  # type: ignore[attr-defined]
             if stored.parent.parent == folder and stored.is_file():
                 self._keep(stored.rename(stored.with_name(safe_name(file["name"]))))
 
@@ -68,6 +69,13 @@ class Upload:
         if earlier := self.path():
             shutil.rmtree(earlier.parent, ignore_errors=True)
         self.path.set(path)
+
+
+def without_folders(message: str, uploads: Iterable[Path]) -> str:
+    """A visitor knows her files by their names alone."""
+    for path in uploads:
+        message = message.replace(str(path), path.name)
+    return message
 
 
 def safe_name(name: str) -> str:

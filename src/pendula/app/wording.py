@@ -1,7 +1,5 @@
 """The library's arguments as the controls that stand for them."""
 
-import re
-import tempfile
 from collections.abc import Mapping
 
 from pendula.errors import Argument, as_keyword
@@ -58,10 +56,3 @@ def as_control(argument: Argument) -> str:
 
 def _set_to(control: str, value: object) -> str:
     return control if value in (None, ..., True, "") else f"{control} as “{value}”"
-
-
-def for_the_page(message: str) -> str:
-    return _UPLOAD_FOLDER.sub("", message)
-
-
-_UPLOAD_FOLDER = re.compile(re.escape(tempfile.gettempdir()) + r"[/\\]fileupload-[^/\\]+[/\\][^/\\]+[/\\]")

@@ -67,7 +67,7 @@ def first_origin(cases: Cases, weeks: int) -> pd.Timestamp:
         given = "monthly" if cases.period == "month" else "of people infectious at a time (prevalence)"
         raise InputError(
             f"R(t) and forecasts need new cases by day or by week, but these counts are {given}. "
-            "Give such cases, or use `pendula fit` on these."
+            "Give such cases, or fit a model to these."
         )
     if TOTAL in cases.ids:
         raise InputError(f"A region has the id '{TOTAL}', which stands for the sum of all. Leave it out or rename it.")

@@ -12,7 +12,17 @@ from pendula.views.forecasting.forecasts import forecast_page, forecast_sections
 from pendula.views.forecasting.scenarios import scenario_page, scenario_sections
 from pendula.views.geography.overviews import cases_chart, incidence_figure, next_week_figure, r_figure
 from pendula.views.inputs import input_sections
-from pendula.views.pages import Block, Figure, PageTable, Points, Report, Section, chart_library, readable
+from pendula.views.pages import (
+    Block,
+    Figure,
+    PageTable,
+    Points,
+    Report,
+    Section,
+    chart_library,
+    readable,
+    report_script,
+)
 from pendula.views.plotting import plot
 from pendula.views.simulation.infections import infections_figure
 from pendula.views.simulation.replicates import density_panels

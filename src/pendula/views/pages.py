@@ -134,6 +134,10 @@ def chart_library() -> str:
     return vl_convert.javascript_bundle(vl_version=_VEGA_LITE)  # type: ignore[call-arg]
 
 
+def report_script() -> str:
+    return _templates().get_template("report.js").render()
+
+
 @cache
 def _templates() -> jinja2.Environment:
     templates = jinja2.Environment(

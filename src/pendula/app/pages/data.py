@@ -13,7 +13,7 @@ from pendula.app.guards import UPLOAD_MEGABYTES
 from pendula.app.jobs import Answer, Job
 from pendula.app.reading import Read, Reading, common_controls, request_of, table_controls
 from pendula.app.uploads import Upload, drop_zone
-from pendula.app.wording import CONTROLS, for_the_page
+from pendula.app.wording import CONTROLS
 from pendula.io import ROLES
 from pendula.views import Figure, cases_chart
 
@@ -115,7 +115,7 @@ def server(input: Inputs) -> Callable[[], Dataset]:
             if found.survey is None or uploads[table].path() is None:
                 return None
             is_blamed = found.blamed == table
-            error = tags.p(for_the_page(str(found.survey.error)), class_="problem", role="alert") if is_blamed else None
+            error = tags.p(found.problem, class_="problem", role="alert") if is_blamed else None
             if table not in ROLES:
                 return error
             settings = table_controls(table, found.survey.choices.get(table, {}), said, partial(id_of, table))

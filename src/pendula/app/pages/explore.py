@@ -27,13 +27,14 @@ from pendula.app.controls import (
     problems,
     region_chooser,
     slider,
+    standing_for,
     with_sidebar,
 )
 from pendula.app.datasets import Dataset
 from pendula.app.jobs import Job
 from pendula.app.models import OWN, Setting, slider_span
 from pendula.app.simulating import ENGINES, Simulate, Vary
-from pendula.app.uploads import Upload, drop_zone
+from pendula.app.uploads import Upload, drop_zone, without_folders
 from pendula.data import DEFAULT_AWAY
 from pendula.inference import frees_of, split
 from pendula.model import read_definition
@@ -118,7 +119,7 @@ def _span_controls(dataset: Dataset) -> list[TagChild]:
     about = "Up to the data's end it refits; beyond, it projects."
     return [
         slider(dataset.id_of("days"), "Days", days, (1, _most_days(dataset, since.date())), 1, about),
-        date_box(dataset.id_of("since"), "First day", since, dataset.cases.dates),
+        standing_for("since", date_box(dataset.id_of("since"), "First day", since, dataset.cases.dates)),
     ]
 
 
@@ -161,7 +162,10 @@ def server(input: Inputs, dataset: Callable[[], Dataset]) -> list[Job[Any]]:
             return Setting.builtin(input.model()), key
         if (path := upload.path()) is None:
             raise InputError("Drop a model file on the box. `pendula models sir` prints one to start from.")
-        return Setting.own(read_definition(path), path.name), key
+        try:
+            return Setting.own(read_definition(path), path.name), key
+        except InputError as error:
+            raise InputError(without_folders(str(error), [path])) from None
 
     def usable() -> tuple[Setting, str]:
         try:

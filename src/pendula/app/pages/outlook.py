@@ -48,7 +48,7 @@ class Foresee(Origin):
         try:
             result = forecast(tables, until=self.until)
         except InputError as error:  # it also stands on the Data page, where nobody asked for one
-            raise InputError(f"These cases give no forecast. {error}") from None
+            raise InputError(f"These cases give no forecast. {error}", argument=error.argument) from None
         blocks = blocks_of(forecast_sections(result))
         panels: dict[str, list[Part]] = {
             "tiles": _tiles(result),

@@ -3,7 +3,7 @@
 import io
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -18,7 +18,7 @@ from pendula.app.controls import card, drawn, hint, panel, problems, side_by_sid
 from pendula.app.datasets import Dataset, command_line
 from pendula.app.jobs import Answer, Job
 from pendula.app.pages.outlook import Origin
-from pendula.io import Content, Result, write_files
+from pendula.io import Content, Result, save_results, write_files
 from pendula.parallel import report_progress
 from pendula.views import Figure, Points, Report
 
@@ -46,29 +46,27 @@ class Pack:
     answers: tuple[Answer[Result], ...]
 
     def answer(self) -> Answer[bytes]:
-        files = self.dataset.files()
+        packed = io.BytesIO()
+        with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+            self._write(Path(folder))
+            for file in filter(Path.is_file, sorted(Path(folder).rglob("*"))):
+                archive.write(file, file.relative_to(folder))
+        return Answer(packed.getvalue(), {})
+
+    def _write(self, folder: Path) -> None:
         for done, each in enumerate(self.answers):
             report_progress("Drawing the figures", done, len(self.answers))
             result = each.completed(each.value)
-            own = {**result.files(), **_images(each), "summary.json": result.summary()}
-            files |= {f"{each.command[0]}/{name}": content for name, content in own.items()} | dict(each.needs)
-        files["commands.txt"] = "".join(f"{command_line(each.command)}\n" for each in self.answers)
-        return Answer(_zipped(files), {})
+            save_results(folder / each.command[0], {**result.files(), **_images(each)}, result.summary())
+            write_files(folder, each.needs)
+        commands = "".join(f"{command_line(each.command)}\n" for each in self.answers)
+        write_files(folder, {**self.dataset.files(), "commands.txt": commands})
 
 
 def _images(answer: Answer[Result]) -> dict[str, Content]:
     parts = (part for parts in answer.panels.values() for part in parts)
     figures = (each for part in parts for each in (part.figures.values() if isinstance(part, Gallery) else [part]))
     return {name: image for each in figures if isinstance(each, Figure) for name, image in each.images().items()}
-
-
-def _zipped(files: Mapping[str, Content]) -> bytes:
-    packed = io.BytesIO()
-    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        write_files(folder, files)
-        for name in files:
-            archive.write(Path(folder, name), name)
-    return packed.getvalue()
 
 
 def layout() -> Tag:

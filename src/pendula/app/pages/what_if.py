@@ -6,12 +6,13 @@ from datetime import date
 from itertools import count
 from typing import Any
 
-from htmltools import Tag, tags
+from htmltools import Tag, TagChild, tags
 from shiny import Inputs, reactive, ui
 
 from pendula import InputError, Measure, Plan, scenarios
 from pendula.app.blocks import Part, Tile, blocks_of
 from pendula.app.controls import (
+    by_name,
     card,
     drawn,
     hint,
@@ -28,6 +29,7 @@ from pendula.app.datasets import Dataset
 from pendula.app.jobs import Answer, Job
 from pendula.app.pages.outlook import Origin
 from pendula.data import about
+from pendula.errors import listed
 from pendula.interventions import ON_COMMUTING, Scenarios
 from pendula.model import ModelError
 from pendula.observation import TOTAL
@@ -94,6 +96,7 @@ def layout() -> Tag:
         [
             tags.h2("Measures"),
             hint("Those in one scenario act together."),
+            ui.output_ui("left_out"),
             tags.div(id="measures"),
             tags.div(
                 ui.input_select("measure_kind", "Another measure", {name: kind.title for name, kind in _KINDS.items()}),
@@ -171,16 +174,27 @@ def server(input: Inputs, dataset: Callable[[], Dataset], until: Callable[[], da
         ui.remove_ui(f"#{key}")
         kinds.set({other: name for other, name in kinds().items() if other != key})
 
-    @reactive.effect(priority=1)
-    @reactive.event(dataset)
-    def start_afresh() -> None:
-        has_commuters = dataset().tables.commuting is not None
-        offered = {name: kind.title for name, kind in _KINDS.items() if has_commuters or name not in ON_COMMUTING}
-        ui.update_select("measure_kind", choices=offered)
-        for key in kinds():
-            remove(key)
-        for name, scenario in zip(list(offered)[:2], _SCENARIOS, strict=False):
+    with reactive.isolate():
+        for name, scenario in zip(list(_KINDS)[:2], _SCENARIOS, strict=False):
             add(name, scenario)
+
+    @reactive.effect
+    @reactive.event(dataset, ignore_init=True)
+    def offer_regions() -> None:
+        for control in (f"{key}_regions" for key in kinds()):
+            # A region that the new data lack stays chosen: without it, the measure might hold everywhere.
+            chosen = list(input[control]() or () if control in input else ())
+            choices = {region: region for region in chosen} | by_name(dataset().labels)
+            ui.update_selectize(control, choices=choices, selected=chosen)
+
+    def usable() -> dict[str, str]:
+        has_commuters = dataset().tables.commuting is not None
+        return {key: name for key, name in kinds().items() if has_commuters or name not in ON_COMMUTING}
+
+    @drawn
+    def left_out() -> TagChild:
+        titles = dict.fromkeys(_KINDS[name].title for key, name in kinds().items() if key not in usable())
+        return tags.p(f"Left out until you add commuters: {listed(titles)}.", class_="caution") if titles else None
 
     @reactive.effect
     @reactive.event(input.add_measure)
@@ -199,9 +213,9 @@ def server(input: Inputs, dataset: Callable[[], Dataset], until: Callable[[], da
         return region_picker(dataset().labels)
 
     def question() -> Weigh:
-        if not kinds():
+        if not usable():
             raise InputError("There is no measure to weigh. Add one.")
-        measures = [_measure(input, key, name) for key, name in kinds().items()]
+        measures = [_measure(input, key, name) for key, name in usable().items()]
         plan = Plan(sorted(measures, key=lambda measure: measure.scenario or ""))
         return Weigh(dataset(), until(), plan, round(number(input.days_ahead(), "Days ahead", 1, _MOST_DAYS)))
 

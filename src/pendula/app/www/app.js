@@ -38,7 +38,19 @@ function showProblem({ name, state, text }) {
   }
 }
 
+// Marks and unfolds the controls that would settle an error. Of those that each file has, only the faulty file's.
+function pointAt({ name, argument }) {
+  for (const old of all(`[data-wanted-by="${name}"]`)) delete old.dataset.wantedBy;
+  for (const control of argument ? all(`[data-argument="${argument}"]`) : []) {
+    const file = control.parentElement.closest(".upload");
+    if (file && !file.querySelector(".problem") && all(`.upload [data-argument="${argument}"]`).length > 1) continue;
+    control.dataset.wantedBy = name;
+    control.closest("details")?.setAttribute("open", "");
+  }
+}
+
 Shiny.addCustomMessageHandler("job", (job) => {
+  pointAt(job);
   showProgress(job);
   showProblem(job);
   if (job.state === "empty") touched = null;

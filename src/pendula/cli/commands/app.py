@@ -12,6 +12,9 @@ def app(
     host: Annotated[
         str, typer.Option(metavar="ADDRESS", help="Where to listen. Any other lets people in without a login.")
     ] = "127.0.0.1",
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Behind a proxy: the name that visitors type. Repeatable.")
+    ] = None,
 ) -> None:
     """The web app: drop your tables in a browser, and explore them with sliders."""
     if find_spec("shiny") is None:
@@ -25,4 +28,5 @@ def app(
                 "machine's processors. Leave out --host to keep it to yourself.",
                 file=sys.stderr,
             )
-        serve(listener, lambda: print(f"Open {address_of(listener)} in a browser. Ctrl+C stops the app.", flush=True))
+        greeting = f"Open {address_of(listener)} in a browser. Ctrl+C stops the app."
+        serve(listener, lambda: print(greeting, flush=True), allow_host or ())
