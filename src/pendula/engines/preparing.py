@@ -38,7 +38,7 @@ def prepare(
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed cannot be {seed!r}. Give a whole number of 0 or more.")
     labels = Labels(() if ages is None else ages.names, regions)
-    tracks = parameter_tracks(model, parameters or {}, labels)
+    by_name = parameter_tracks(model, parameters or {}, labels)
     notes = list(lint(model))
     shares = np.ones(1) if ages is None else ages.shares
     if isinstance(initial, State):
@@ -59,12 +59,12 @@ def prepare(
         commuting=None if commuting is None else commuting.for_regions(regions),
         away=away,
         ages=ages,
-        parameters=tracks,
+        parameters=by_name,
         state=initial,
         times=_times(days, initial.time),
         record=outputs,
         runs=_count_runs(
-            runs, {name: track.values.shape[1] for name, track in tracks.items()} | {"initial": len(initial.people)}
+            runs, {name: each.values.shape[1] for name, each in by_name.items()} | {"initial": len(initial.people)}
         ),
         seed=int(seed),
         notes=tuple(notes),
@@ -94,22 +94,22 @@ def regions_for(model: Model, population: Regions | float | None, commuting: Com
 def parameter_tracks(model: Model, given: Mapping[str, Value | Schedule], labels: Labels) -> dict[str, TimeVarying]:
     for name in given:
         require_known(name, model.parameters, f"a parameter of {model.name}")
-    tracks = {}
+    by_name = {}
     for name, parameter in model.parameters.items():
-        tracks[name] = labels.track(name, given.get(name, parameter.value), parameter.value)
-        if parameter.bounds and (lowest := tracks[name].values.min()) < 0 <= parameter.bounds[0]:
+        by_name[name] = labels.time_varying(name, given.get(name, parameter.value), parameter.value)
+        if parameter.bounds and (lowest := by_name[name].values.min()) < 0 <= parameter.bounds[0]:
             raise InputError(f"{name} cannot be negative, but is {lowest:g}. Give a value of 0 or more.")
-    _check_timed_flows(model, tracks)
-    return tracks
+    _check_timed_flows(model, by_name)
+    return by_name
 
 
-def _check_timed_flows(model: Model, tracks: Mapping[str, TimeVarying]) -> None:
+def _check_timed_flows(model: Model, by_name: Mapping[str, TimeVarying]) -> None:
     timed = {name: flow for name, flow in model.flows.items() if flow.timing}
     if not timed:
         return
-    runs = range(_count_runs(None, {name: track.values.shape[1] for name, track in tracks.items()}))
-    for time in {0.0}.union(*(track.times for track in tracks.values())):
-        values = {name: track.at(time, runs)[0] for name, track in tracks.items()}
+    runs = range(_count_runs(None, {name: each.values.shape[1] for name, each in by_name.items()}))
+    for time in {0.0}.union(*(each.times for each in by_name.values())):
+        values = {name: each.at(time, runs)[0] for name, each in by_name.items()}
         for name, flow in timed.items():
             assert flow.timing is not None
             chance = evaluate(flow.chance, values)

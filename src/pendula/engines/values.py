@@ -63,7 +63,7 @@ class Labels:
     groups: tuple[str, ...]
     regions: Regions
 
-    def track(self, name: str, given: Value | Schedule, default: float) -> TimeVarying:
+    def time_varying(self, name: str, given: Value | Schedule, default: float) -> TimeVarying:
         if not isinstance(given, Schedule):
             return TimeVarying(np.zeros(1), self.array(name, given, default)[None])
         times = frozen_floats(list(given.values), f"The times in the schedule of {name}")

@@ -25,7 +25,7 @@ from pendula.engines.agents.rules import (
 )
 from pendula.engines.agents.timers import Timers, ring, wind
 from pendula.engines.agents.town import Rosters, meet
-from pendula.engines.kernels.jit import borrowing, inlined
+from pendula.engines.kernels.jit import njit_inline, njit_no_refcount
 from pendula.engines.kernels.random import subkey, uniform
 
 _LOG_2, _ROOT_OF_HALF = float(np.log(2)), int(np.sqrt(0.5).view(np.int64))
@@ -78,7 +78,7 @@ class Position(NamedTuple):
     """The next chance event comes when the summed rates, integrated over time, reach this."""
 
 
-@inlined
+@njit_inline
 def _exponential(luck: float) -> float:
     """-log(luck) to ten digits, by its series. A call of the library's would take a fifth of an event's time."""
     bits = np.float64(luck).view(np.int64) - _ROOT_OF_HALF
@@ -88,18 +88,18 @@ def _exponential(luck: float) -> float:
     return 2 * s * (1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * (1 / 9 + q * (1 / 11)))))) - (bits >> 52) * _LOG_2
 
 
-@inlined
+@njit_inline
 def _count(bounds: Any, cell: Any, compartment: Any) -> Any:
     return np.int64(bounds[cell, compartment + np.uint32(1)] - bounds[cell, compartment])
 
 
-@inlined
+@njit_inline
 def _pick(bounds: Any, cell: Any, compartment: Any, luck: float) -> Any:
     """A slot of the compartment; with `luck` 0 its last, from which a person moves on without a swap."""
     return np.uint32(bounds[cell, compartment + np.uint32(1)] - 1 - int(luck * _count(bounds, cell, compartment)))
 
 
-@inlined
+@njit_inline
 def _weigh(table: Any, rates: Any, sums: Any, tree: Any, bounds: Any, cell: Any) -> float:
     """Bring the sums up to date after a change in `cell`, and return that of all cells."""
     total = 0.0
@@ -120,7 +120,7 @@ def _weigh(table: Any, rates: Any, sums: Any, tree: Any, bounds: Any, cell: Any)
     return total
 
 
-@borrowing
+@njit_no_refcount
 def _write(outputs: Any, bounds: Any, tallies: Any, out: Any, row: int) -> None:
     for output, source in enumerate(outputs):
         for cell in range(len(bounds)):
@@ -130,7 +130,7 @@ def _write(outputs: Any, bounds: Any, tallies: Any, out: Any, row: int) -> None:
             )
 
 
-@borrowing
+@njit_no_refcount
 def run_events(
     crowd: Crowd,
     ledger: Ledger,

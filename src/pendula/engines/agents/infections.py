@@ -80,7 +80,7 @@ class _Logging:
 
 def traced(engine: AgentSettings, setup: Setup, run: int) -> Infections:
     """Run number `run` once more, and keep its infections."""
-    in_batch = max(len(setup.initial), *(track.values.shape[1] for track in setup.parameters.values()), 1)
+    in_batch = max(len(setup.initial), *(each.values.shape[1] for each in setup.parameters.values()), 1)
     if not isinstance(run, Integral) or run < 0 or 1 < in_batch <= run:
         raise InputError(f"There is no run {run!r}. Runs count from 0.")
     logging = _Logging(engine)

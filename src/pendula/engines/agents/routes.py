@@ -1,4 +1,4 @@
-"""Contacts among people who mix freely: the law of `engines.mixing`, seen from the one who infects.
+"""Contacts among people who mix freely: the law of `kernels.mixing`, seen from the one who infects.
 
 A contact takes up to three random hops from cell to cell: to the region where the infector is just then,
 to the age group met there, and to the region where the person met lives.
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.data import Commuting, Floats
-from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.random import uniform
 
 
@@ -58,7 +58,7 @@ def _tables(hops: list[tuple[Any, Any, Floats]], cells: int) -> tuple[Any, Any, 
     return starts, np.concatenate(ends), np.concatenate(chances).cumsum()
 
 
-@borrowing
+@njit_no_refcount
 def follow(starts: Any, ends: Any, thresholds: Any, cell: Any, key: Any) -> tuple[Any, Any]:
     """The cell of the person met, and a cell of the region where they met."""
     where = cell

@@ -9,7 +9,7 @@ import numpy as np
 from pendula.data import Floats
 from pendula.engines.agents.crowd import Crowd
 from pendula.engines.agents.rules import Rules
-from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.random import subkey, uniform
 from pendula.engines.state import State
 from pendula.errors import InputError
@@ -119,7 +119,7 @@ def _alarms(timers: Timers) -> tuple[Floats, Any, Any]:
     return times[counting], *np.divmod(tickets[counting], 2**32)
 
 
-@borrowing
+@njit_no_refcount
 def _wind_all(timers: Timers, crowd: Crowd, now: float, key: Any) -> None:
     bounds = crowd.bounds
     for c in range(bounds.shape[1] - 1):
@@ -129,7 +129,7 @@ def _wind_all(timers: Timers, crowd: Crowd, now: float, key: Any) -> None:
                     wind(timers, crowd.order[slot], np.uint32(cell), np.uint32(c), now, subkey(key, slot))
 
 
-@borrowing
+@njit_no_refcount
 def wind(timers: Timers, person: Any, cell: Any, compartment: Any, now: float, key: Any) -> None:
     """Start the clock of one who has just arrived, and cancel any earlier one."""
     size, times, tickets, due, branches, distributions, laws = timers
@@ -151,7 +151,7 @@ def wind(timers: Timers, person: Any, cell: Any, compartment: Any, now: float, k
     due[person] = time
 
 
-@borrowing
+@njit_no_refcount
 def ring(size: Any, times: Any, tickets: Any) -> int:
     """Take the earliest alarm off the heap, and return its ticket."""
     earliest, last, hole = tickets[0], size[0] - 1, 0
@@ -167,7 +167,7 @@ def ring(size: Any, times: Any, tickets: Any) -> int:
     return earliest
 
 
-@borrowing
+@njit_no_refcount
 def _duration(distribution: int, mean: float, sd: float, key: Any) -> float:
     if distribution == _FIXED or sd == 0:
         return mean
@@ -189,6 +189,6 @@ def _duration(distribution: int, mean: float, sd: float, key: Any) -> float:
         position += 3
 
 
-@borrowing
+@njit_no_refcount
 def _normal(key: Any, position: int) -> float:
     return math.sqrt(-2 * math.log(uniform(key, position))) * math.cos(2 * math.pi * uniform(key, position + 1))

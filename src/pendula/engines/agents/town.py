@@ -10,7 +10,7 @@ import numpy as np
 from pendula.data import AgeGroups, Commuting, Floats
 from pendula.engines.agents.crowd import Crowd, rounded
 from pendula.engines.agents.settings import AgentSettings
-from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.random import uniform
 from pendula.engines.setup import Setup
 from pendula.errors import InputError, require_known
@@ -182,14 +182,14 @@ def _numbers_of_places(members: list[Any], engine: AgentSettings) -> tuple[Any, 
     return tuple(np.split(counts, np.cumsum([len(pool) for pool in members[:-1]])))
 
 
-@borrowing
+@njit_no_refcount
 def _count(pools: Any, counts: Any) -> None:
     for pool in pools:
         if pool != _NONE:
             counts[pool] += 1
 
 
-@borrowing
+@njit_no_refcount
 def _deal(pools: Any, counts: Any, firsts: Any, seen: Any, places: Any, key: int) -> None:
     """Give each place of a pool one person, and spread the others at random."""
     for person, pool in enumerate(pools):
@@ -199,7 +199,7 @@ def _deal(pools: Any, counts: Any, firsts: Any, seen: Any, places: Any, key: int
             seen[pool] += 1
 
 
-@borrowing
+@njit_no_refcount
 def _list_members(places: Any, starts: Any, members: Any) -> None:
     for place in range(len(starts)):
         starts[place] = 0
@@ -212,7 +212,7 @@ def _list_members(places: Any, starts: Any, members: Any) -> None:
         members[starts[place]] = person
 
 
-@borrowing
+@njit_no_refcount
 def meet(rosters: Rosters, person: Any, now: float, away: float, luck: float) -> tuple[Any, Any]:
     """Somebody else in the place where `person` is now, or `person` if alone; and the place."""
     places, starts, members = rosters

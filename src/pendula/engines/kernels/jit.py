@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba import extending
 from numba.core import caching, ccallback, compiler, serialize
-from numba.extending import intrinsic
 
 from pendula._version import __version__
 from pendula.files import cache_folder, read_checked, write_checked
@@ -27,27 +27,27 @@ log = logging.getLogger("pendula.compiling")
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 
 
-def written_in_llvm(definition: Callable[..., Any]) -> Any:
+def intrinsic(definition: Callable[..., Any]) -> Any:
     """Decorate an intrinsic. Kernels call it without its first argument, the typing context."""
     _digest_of(definition.__code__.co_filename)
-    return intrinsic(definition)
+    return extending.intrinsic(definition)
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def njit(function: Callable[..., Any]) -> Any:
     """Decorate a kernel: compiled at first use, cached, and free of the GIL so that threads run side by side."""
     return _kernel(function, _nrt=True)
 
 
-def borrowing(function: Callable[..., Any]) -> Any:
-    """Like `compiled`, for a function that neither makes nor returns an array.
+def njit_no_refcount(function: Callable[..., Any]) -> Any:
+    """Like `njit`, for a function that neither makes nor returns an array.
 
     Numba then counts no references, which would take most of the time of a step in a small model.
     """
     return _kernel(function, _nrt=False)
 
 
-def inlined(function: Callable[..., Any]) -> Any:
-    """Like `borrowing`, for a small function in a hot loop: a call would copy every field of its arguments."""
+def njit_inline(function: Callable[..., Any]) -> Any:
+    """Like `njit_no_refcount`, for a small function in a hot loop: a call would copy every field of its arguments."""
     return _kernel(function, _nrt=False, forceinline=True)
 
 
@@ -60,7 +60,7 @@ def _kernel(function: Callable[..., Any], **options: Any) -> Any:
     return kernel
 
 
-def compiled_callback(function: Callable[..., Any], signature: Any, source: str) -> Any:
+def cfunc(function: Callable[..., Any], signature: Any, source: str) -> Any:
     """A generated function with a C address, which compiled drivers call without being compiled again."""
     callback: Any = ccallback.CFunc(
         function, (signature.args, signature.return_type), locals={}, options=dict(_OPTIONS)

@@ -1,4 +1,7 @@
-"""Who meets whom: contact = Ages · P · ((Pᵀ · x) / (Pᵀ · N)), with P the residence-time matrix."""
+"""The force of infection in a metapopulation with residence times (the Lagrangian approach).
+
+contact = Ages · P · ((Pᵀ · x) / (Pᵀ · N)), where P[i, j] is the share of their time that residents of i spend in j.
+"""
 
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -7,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pendula.data import Commuting, Floats
-from pendula.engines.kernels.jit import borrowing, compiled
+from pendula.engines.kernels.jit import njit, njit_no_refcount
 from pendula.engines.kernels.tiles import NO_TILES, Tiles, multiply, tiled
 
 _DENSE_ADVANTAGE = 8
@@ -115,7 +118,7 @@ def make_mixer(
     return mixer
 
 
-@compiled
+@njit
 def _product(values: Any, transposed: Any, out: Any) -> None:
     if len(values) == 1:
         np.dot(values[0], transposed, out[0])
@@ -123,7 +126,7 @@ def _product(values: Any, transposed: Any, out: Any) -> None:
         np.dot(values, transposed, out)
 
 
-@borrowing
+@njit_no_refcount
 def _product_of_few(values: Any, transposed: Any, out: Any) -> None:
     """At the start and the end of an outbreak, most regions have nobody who infects."""
     for i in range(len(out)):
@@ -135,7 +138,7 @@ def _product_of_few(values: Any, transposed: Any, out: Any) -> None:
                 out[i] += value * transposed[j, i]
 
 
-@borrowing
+@njit_no_refcount
 def _apply(operator: Operator, values: Any, out: Any, narrow: Any) -> None:
     """out[row] = matrix · values[row], for each row of `values`."""
     rows, regions = values.shape
@@ -171,7 +174,7 @@ def _apply(operator: Operator, values: Any, out: Any, narrow: Any) -> None:
                 out[row, i] = values[row, i]
 
 
-@borrowing
+@njit_no_refcount
 def count_present(mixer: Mixer, people: Any) -> None:
     """Bring the denominators up to date with `people[cell]`."""
     per_head = mixer.per_head
@@ -181,7 +184,7 @@ def count_present(mixer: Mixer, people: Any) -> None:
         flat[cell] = 1.0 / flat[cell] if flat[cell] > 0 else 0.0
 
 
-@borrowing
+@njit_no_refcount
 def mix(mixer: Mixer, met: Any, contact: Any) -> None:
     """Turn `met[kind, cell]`, the residents who infect, into `contact[kind, cell]`, the share of them met."""
     kinds, cells = met.shape
@@ -202,7 +205,7 @@ def mix(mixer: Mixer, met: Any, contact: Any) -> None:
     _apply(mixer.scatter, mixer.spare if groups > 1 else mixer.present, contact.reshape(shape), mixer.narrow)
 
 
-@borrowing
+@njit_no_refcount
 def _mix_ages(ages: Any, shares: Any, out: Any) -> None:
     groups, regions = len(ages), shares.shape[1]
     for row in range(len(shares)):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pendula.engines.kernels.jit import compiled
+from pendula.engines.kernels.jit import njit
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
@@ -17,7 +17,7 @@ def key_of(stream: np.random.SeedSequence) -> np.uint64:
     return stream.generate_state(1, np.uint64)[0]
 
 
-@compiled
+@njit
 def subkey(key: Any, position: Any) -> Any:
     """64 random bits, which may serve as a key in turn."""
     bits = np.uint64(key) + (np.uint64(position) + np.uint64(1)) * _STRIDE
@@ -26,7 +26,7 @@ def subkey(key: Any, position: Any) -> Any:
     return bits ^ (bits >> np.uint64(31))
 
 
-@compiled
+@njit
 def uniform(key: Any, position: Any) -> float:
     """A number strictly between 0 and 1."""
     odd = (subkey(key, position) >> np.uint64(11)) | np.uint64(1)

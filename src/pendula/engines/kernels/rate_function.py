@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from pendula.engines.kernels.jit import borrowing, compiled_callback, written_in_llvm
+from pendula.engines.kernels.jit import cfunc, intrinsic, njit_no_refcount
 from pendula.model import CONTACT, POPULATION, TIME, Call, Equations, Expression, Name, Number, names_in
 
 MET, AMOUNTS = 0, 1
@@ -41,7 +41,7 @@ def _compile(body: str) -> Any:
     source = f"def {name}(part, t, state, people, contact, parameters, out, cells, count):\n{body}\n"
     namespace: dict[str, Any] = {"__name__": __name__, "math": math}
     exec(source, namespace)  # noqa: S102 - written by _Writer from a checked tree
-    return compiled_callback(namespace[name], _SIGNATURE, source)
+    return cfunc(namespace[name], _SIGNATURE, source)
 
 
 class _Writer:
@@ -89,7 +89,7 @@ class _Writer:
         return f"{'' if node.function in _BUILT_INS else 'math.'}{node.function}({', '.join(parts)})"
 
 
-@written_in_llvm
+@intrinsic
 def _call(context: Any, address: Any, arguments: Any) -> Any:
     def emit(target: Any, builder: Any, signature: Any, values: Any) -> None:
         kinds = [target.get_value_type(kind) for kind in _SIGNATURE.args]
@@ -103,7 +103,7 @@ def _call(context: Any, address: Any, arguments: Any) -> Any:
     return types.void(address, arguments), emit
 
 
-@borrowing
+@njit_no_refcount
 def evaluate(
     address: int,
     part: int,

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from scipy import sparse
 
-from pendula.engines.kernels.jit import borrowing, written_in_llvm
+from pendula.engines.kernels.jit import intrinsic, njit_no_refcount
 
 HEIGHT = 8
 _MOST_PADDING = 5
@@ -60,7 +60,7 @@ def _grouped(matrix: sparse.csr_array) -> Any:
     return np.concatenate([*groups, sweep[free[sweep]]])
 
 
-@written_in_llvm
+@intrinsic
 def _sum_of_tiles(context: Any, weights: Any, columns: Any, values: Any, first: Any, last: Any) -> Any:
     """Σ weights[tile] · values[columns[tile]]. Numba has no vector type, so the loop is written in LLVM."""
 
@@ -84,7 +84,7 @@ def _sum_of_tiles(context: Any, weights: Any, columns: Any, values: Any, first: 
     return types.UniTuple(types.float32, HEIGHT)(weights, columns, values, types.int64, types.int64), emit
 
 
-@borrowing
+@njit_no_refcount
 def multiply(tiles: Tiles, values: Any, out: Any) -> None:
     """out = matrix · values, for vectors in single precision."""
     for group in range(len(tiles.starts) - 1):

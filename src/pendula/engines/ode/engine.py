@@ -136,15 +136,15 @@ class Integration:
     def _jacobian_steps(self, system: System, now: float, until: float) -> Iterator["Step"]:
         from pendula.engines.ode import implicit  # SciPy's solvers are slow to import
 
-        def slope(time: float, values: Floats) -> Floats:
+        def rhs(time: float, values: Floats) -> Floats:
             change = np.empty_like(self.rows)
             derivative(system, float(time), np.ascontiguousarray(values).reshape(change.shape), change)
             return change.ravel()
 
         self._require_sound_flows(system, now)
         if self.solver == "stiff":
-            return implicit.stiff_steps(slope, self.rows, now, until, self.engine.tolerance, self.work.deepest)
-        return implicit.exponential_steps(slope, self.rows, now, until, self.step)
+            return implicit.stiff_steps(rhs, self.rows, now, until, self.engine.tolerance, self.work.deepest)
+        return implicit.exponential_steps(rhs, self.rows, now, until, self.step)
 
     def _require_sound_flows(self, system: System, now: float) -> None:
         derivative(system, float(now), self.rows, self.work.spare)

@@ -1,4 +1,7 @@
-"""Solvers that use the Jacobian: SciPy's for stiff models, and the exponential Euler step."""
+"""Solvers that use the Jacobian: SciPy's Radau IIA of order 5 for stiff models, and exponential Rosenbrock-Euler.
+
+See Hochbruck and Ostermann (2010), Exponential integrators, Acta Numerica 19, 209-286.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
@@ -9,7 +12,7 @@ from scipy import integrate, linalg, sparse
 from pendula.data import Floats
 from pendula.errors import InputError
 
-Slope: TypeAlias = Callable[[float, Floats], Floats]
+RightHandSide: TypeAlias = Callable[[float, Floats], Floats]
 Step: TypeAlias = tuple[float, Floats, Callable[[float], Floats]]
 """The time reached, the state there, and the state at any time within the step."""
 
@@ -17,7 +20,7 @@ _LARGEST_DENSE = 2000
 
 
 def stiff_steps(
-    slope: Slope, state: Floats, now: float, until: float, tolerance: float, floor: Floats
+    rhs: RightHandSide, state: Floats, now: float, until: float, tolerance: float, floor: Floats
 ) -> Iterator[Step]:
     """Radau steps for `state[row, cell]`.
 
@@ -30,18 +33,18 @@ def stiff_steps(
     sizes = np.maximum(state.sum(axis=0), floor.max(axis=0))
 
     def jacobian(time: float, values: Floats) -> Any:
-        # Nudging a row in all cells at once gives a column of every cell's block.
+        # Perturbing a row in all cells at once gives a column of every cell's block.
         point, blocks = np.maximum(values, 0).reshape(rows, cells), np.empty((rows, rows, cells))
-        start = slope(time, point)
+        start = rhs(time, point)
         for row in range(rows):
-            moved, nudge = point.copy(), 1e-7 * np.maximum(point[row], 1e-9 * sizes)
-            moved[row] += nudge
-            blocks[row] = (slope(time, moved) - start).reshape(rows, cells) / nudge
+            moved, delta = point.copy(), 1e-7 * np.maximum(point[row], 1e-9 * sizes)
+            moved[row] += delta
+            blocks[row] = (rhs(time, moved) - start).reshape(rows, cells) / delta
         matrix = sparse.csc_array((blocks.ravel(), entries), shape=(state.size, state.size))
         return matrix if state.size > 100 else matrix.toarray()
 
     limits = {"rtol": max(tolerance, 1e-13), "atol": tolerance * floor.ravel()}
-    solver = integrate.Radau(slope, now, state.ravel().copy(), until, jac=jacobian, **limits)
+    solver = integrate.Radau(rhs, now, state.ravel().copy(), until, jac=jacobian, **limits)
     while solver.status == "running":
         solver.step()
         if solver.status == "failed":
@@ -49,7 +52,7 @@ def stiff_steps(
         yield solver.t, solver.y, solver.dense_output()
 
 
-def exponential_steps(slope: Slope, state: Floats, now: float, until: float, step: float) -> Iterator[Step]:
+def exponential_steps(rhs: RightHandSide, state: Floats, now: float, until: float, step: float) -> Iterator[Step]:
     """y + h · φ₁(hJ) · f(y), with J refreshed at every step: of order 2, and exact for linear equations."""
     if state.size > _LARGEST_DENSE:
         raise InputError(
@@ -59,21 +62,21 @@ def exponential_steps(slope: Slope, state: Floats, now: float, until: float, ste
     values = state.ravel().copy()
     while now < until:
         reached = until if now + step * (1 + 1e-9) >= until else now + step
-        within = _linearised(slope, now, values)
+        within = _linearised(rhs, now, values)
         now, values = reached, np.maximum(within(reached), 0)
         yield now, values, within
 
 
-def _linearised(slope: Slope, now: float, values: Floats) -> Callable[[float], Floats]:
+def _linearised(rhs: RightHandSide, now: float, values: Floats) -> Callable[[float], Floats]:
     # Time is one more variable. With f as a last column, a single matrix exponential gives h·φ₁(hJ)·f.
     point, size = np.append(values, now), len(values)
-    start = slope(now, values)
+    start = rhs(now, values)
     matrix = np.zeros((size + 2, size + 2))
     matrix[:size, -1], matrix[size, -1] = start, 1
     for column in range(size + 1):
-        nudge = np.zeros(size + 1)
-        nudge[column] = 1e-6 * (max(values[column], 1e-3 * values.max(), 1e-200) if column < size else 1)
+        delta = np.zeros(size + 1)
+        delta[column] = 1e-6 * (max(values[column], 1e-3 * values.max(), 1e-200) if column < size else 1)
         # One-sided, because the model is not defined below zero.
-        near, far = (slope(moved[-1], moved[:-1]) for moved in (point + nudge, point + 2 * nudge))
-        matrix[:size, column] = (4 * near - far - 3 * start) / (2 * nudge[column])
+        near, far = (rhs(moved[-1], moved[:-1]) for moved in (point + delta, point + 2 * delta))
+        matrix[:size, column] = (4 * near - far - 3 * start) / (2 * delta[column])
     return lambda time: values + linalg.expm((time - now) * matrix)[:size, -1]

@@ -89,16 +89,16 @@ class _Days:
             )
 
     def _step(self, conditions: Conditions, now: float) -> None:
-        k1 = self._slope(conditions, now, self.rows)
+        k1 = self._derivative(conditions, now, self.rows)
         if (step := faulty_transition(self.layout, self.amounts, 1e-9 * self.people.ravel())) != NOWHERE:
             raise unsound_flow(self.setup, step, self.amounts[step], now)
-        k2 = self._slope(conditions, now + 0.5, self.rows + k1 / 2)
-        k3 = self._slope(conditions, now + 0.5, self.rows + k2 / 2)
-        k4 = self._slope(conditions, now + 1, self.rows + k3)
+        k2 = self._derivative(conditions, now + 0.5, self.rows + k1 / 2)
+        k3 = self._derivative(conditions, now + 0.5, self.rows + k2 / 2)
+        k4 = self._derivative(conditions, now + 1, self.rows + k3)
         self.rows += (k1 + 2 * k2 + 2 * k3 + k4) / 6
         lift_negatives(self.layout, self.rows)
 
-    def _slope(self, conditions: Conditions, time: float, state: Floats) -> Floats:
+    def _derivative(self, conditions: Conditions, time: float, state: Floats) -> Floats:
         people, present = self.people.ravel(), state.copy()
         per_head = np.divide(1, people, out=np.zeros_like(people), where=people > 0)
         for row in self.travellers:

@@ -1,5 +1,6 @@
-"""The compiled driver for explicit methods, with fixed or adaptive steps and dense output.
+"""Explicit Runge-Kutta methods, with fixed or adaptive steps and dense output.
 
+The next step is h · 0.9 · error^(-1/5) (Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, II.4).
 All runs of a batch take the same steps, so that mixing is one matrix product and differences between runs
 are smooth in the parameters.
 """
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE, Layout
 from pendula.engines.ode.system import System, derivative, faulty_transition, lift_negatives
 from pendula.engines.ode.tableaus import DEGREE, MOST_STAGES, Tableau
@@ -58,7 +59,7 @@ def make_workspace(state: Floats, layout: Layout) -> Workspace:
     )
 
 
-@borrowing
+@njit_no_refcount
 def integrate(
     system: System,
     tableau: Tableau,
@@ -120,7 +121,7 @@ def integrate(
     return PAUSED, now, step, row
 
 
-@borrowing
+@njit_no_refcount
 def _combine(out: Any, base: Any, h: float, weights: Any, stages: Any) -> None:
     """out = base + h · Σ weights · stages, in one pass. A stage without weight is not fetched from memory."""
     total, start, k = out.reshape(-1), base.reshape(-1), stages.reshape(len(stages), -1)
@@ -132,7 +133,7 @@ def _combine(out: Any, base: Any, h: float, weights: Any, stages: Any) -> None:
         total[i] = start[i] + (w0 * k0[i] + w1 * k1[i] + w2 * k2[i] + w3 * k3[i] + w4 * k4[i] + w5 * k5[i] + w6 * k6[i])
 
 
-@borrowing
+@njit_no_refcount
 def _accept(work: Workspace) -> None:
     """Move on to the trial state. The floor follows a falling state, because a next wave grows from the trough."""
     for row in range(len(work.state)):
@@ -143,14 +144,14 @@ def _accept(work: Workspace) -> None:
             state[i] = trial[i]
 
 
-@borrowing
+@njit_no_refcount
 def _copy(out: Any, values: Any) -> None:
     for row in range(len(out)):
         for i in range(out.shape[1]):
             out[row, i] = values[row, i]
 
 
-@borrowing
+@njit_no_refcount
 def _error_size(errors: Any, before: Any, after: Any, floor: Any) -> float:
     """The 8-norm of the relative errors: never below the worst one, yet a sum that vectorises and keeps NaN."""
     total = 0.0
@@ -162,7 +163,7 @@ def _error_size(errors: Any, before: Any, after: Any, floor: Any) -> float:
     return total**0.125
 
 
-@borrowing
+@njit_no_refcount
 def _at_edge_of_stability(tableau: Tableau, work: Workspace) -> bool:
     """Hairer's test: the last two stages share a time, so their difference shows h times the largest eigenvalue."""
     _combine(work.spare, work.zeros, 1.0, tableau.weights[-1], work.stages)
@@ -176,7 +177,7 @@ def _at_edge_of_stability(tableau: Tableau, work: Workspace) -> bool:
     return rise > 2.5**2 * run
 
 
-@borrowing
+@njit_no_refcount
 def _interpolate(
     outputs: Any, tableau: Tableau, work: Workspace, now: float, h: float, times: Any, first: int, last: int, out: Any
 ) -> None:
@@ -194,7 +195,7 @@ def _interpolate(
                     out[run, output, row, i] = max(value, 0.0)
 
 
-@borrowing
+@njit_no_refcount
 def _fit_polynomial(first: int, last: int, dense: Any, work: Workspace, h: float) -> None:
     """The coefficients of the sum of the rows `first` to `last` over this step."""
     k, cells = work.stages, work.state.shape[1]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE, Layout, layout_of
 from pendula.engines.kernels.mixing import Mixer, count_present, make_mixer, mix
 from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel_address
@@ -64,7 +64,7 @@ def make_system(
     )
 
 
-@borrowing
+@njit_no_refcount
 def derivative(system: System, time: float, state: Any, out: Any) -> None:
     """out[row, cell] = d state / dt. The transitions' amounts are left in `system.amounts`."""
     people, parameters, cells = system.people, system.parameters, len(system.people)
@@ -85,7 +85,7 @@ def derivative(system: System, time: float, state: Any, out: Any) -> None:
     balance(system.layout, state, system.amounts, out)
 
 
-@borrowing
+@njit_no_refcount
 def balance(layout: Layout, state: Any, amounts: Any, out: Any) -> None:
     """Inflows minus outflows for each row. A total out of an empty state gets only what flows in."""
     _clear(out.reshape(-1))
@@ -111,19 +111,19 @@ def balance(layout: Layout, state: Any, amounts: Any, out: Any) -> None:
                     out[tally, i] -= excess
 
 
-@borrowing
+@njit_no_refcount
 def _clear(values: Any) -> None:
     for i in range(len(values)):
         values[i] = 0.0
 
 
-@borrowing
+@njit_no_refcount
 def _add(total: Any, sign: float, values: Any) -> None:
     for i in range(len(total)):
         total[i] += sign * values[i]
 
 
-@borrowing
+@njit_no_refcount
 def lift_negatives(layout: Layout, state: Any) -> bool:
     """Undo an overshoot below zero by taking people back from where they went. Says whether there was one."""
     found = False
@@ -150,7 +150,7 @@ def lift_negatives(layout: Layout, state: Any) -> bool:
     return found
 
 
-@borrowing
+@njit_no_refcount
 def faulty_transition(layout: Layout, amounts: Any, slack: Any) -> int:
     """The first transition whose amount is not finite or runs backwards, or NOWHERE."""
     for step in range(len(amounts)):

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.mixing import Mixer, count_present, mix
 from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate
-from pendula.engines.stochastic.leaps import add, fill
+from pendula.engines.stochastic.tau_leaping import add, fill
 
 
 class Flows(NamedTuple):
@@ -27,7 +27,7 @@ class Flows(NamedTuple):
     amounts: Floats
 
 
-@borrowing
+@njit_no_refcount
 def find_amounts(flows: Flows, mixer: Mixer, time: float, state: Any, imported: Any) -> int:
     """Fill `flows.amounts`. Returns the first transition whose amount is negative or not finite, or NOWHERE."""
     people, parameters, contact, amounts = flows.people, flows.parameters, flows.contact, flows.amounts
@@ -53,7 +53,7 @@ def find_amounts(flows: Flows, mixer: Mixer, time: float, state: Any, imported: 
     return NOWHERE
 
 
-@borrowing
+@njit_no_refcount
 def count_people(people: Any, state: Any) -> None:
     fill(people, 0.0)
     for row in range(len(state)):

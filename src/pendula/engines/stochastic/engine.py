@@ -19,7 +19,7 @@ from pendula.engines.state import State, draws_before
 from pendula.engines.stochastic import stepping
 from pendula.engines.stochastic.amounts import Flows
 from pendula.engines.stochastic.fragile import Closeup, own_shares
-from pendula.engines.stochastic.leaps import SPARE_ROWS
+from pendula.engines.stochastic.tau_leaping import SPARE_ROWS
 from pendula.engines.stochastic.routes import routes_of
 from pendula.errors import Argument, InputError, require_known
 
@@ -37,7 +37,7 @@ _VALUES_PER_PART = 4_000
 class Stochastic:
     """The engine that moves whole people at random.
 
-    `exact` takes one event at a time (Gillespie's process) and `leaps` takes binomial steps. `auto` is exact
+    `exact` takes one event at a time (Gillespie's process) and `leaps` is binomial tau-leaping. `auto` is exact
     for small populations and while events are few, and leaps otherwise. Steps are half a day, and shorter
     while the rates call for it; `step` fixes their length instead.
     """

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from pendula.data import Commuting, Floats, Mixing
-from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.mixing import Mixer, count_present
 from pendula.engines.kernels.random import subkey
 from pendula.engines.stochastic.amounts import Flows, count_people, find_amounts
-from pendula.engines.stochastic.events import next_event
-from pendula.engines.stochastic.leaps import add, fill
+from pendula.engines.stochastic.next_reaction import next_event
 from pendula.engines.stochastic.routes import StageOrder
+from pendula.engines.stochastic.tau_leaping import add, fill
 
 _FEW_INFECTED = 20
 _LITTLE_FROM_OUTSIDE = 0.02
@@ -46,7 +46,7 @@ def own_shares(commuting: Commuting, away: float) -> Floats:
     return shares
 
 
-@borrowing
+@njit_no_refcount
 def redo_fragile_regions(
     closeup: Closeup,
     flows: Flows,
@@ -91,7 +91,7 @@ def redo_fragile_regions(
                     change[row, cell] = closeup.state[row, group] - state[row, cell]
 
 
-@borrowing
+@njit_no_refcount
 def _by_events(
     closeup: Closeup, routes: StageOrder, region: int, clocks: Any, key: Any, middle: float, left: float
 ) -> bool:
@@ -110,7 +110,7 @@ def _by_events(
     return left <= 0
 
 
-@borrowing
+@njit_no_refcount
 def _take(whole: Any, region: int, part: Any) -> None:
     rows, groups = part.shape
     for row in range(rows):

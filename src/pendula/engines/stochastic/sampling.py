@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.random import uniform
 
 _LARGE_MEAN = 8.0
@@ -18,7 +18,7 @@ _TERMS = 18
 _UNFINISHED = -1.0
 
 
-@borrowing
+@njit_no_refcount
 def draw_counts(key: Any, trials: Any, means: Any, out: Any, spare: Any) -> None:
     """Binomial counts with these means; Poisson where `trials` is infinite. `spare` has three rows."""
     luck, mean, chance = spare[0], spare[1], spare[2]
@@ -41,7 +41,7 @@ def draw_counts(key: Any, trials: Any, means: Any, out: Any, spare: Any) -> None
         out[i] = trials[i] - count if 2 * means[i] > trials[i] else count
 
 
-@borrowing
+@njit_no_refcount
 def _sum_terms(luck: Any, means: Any, chances: Any, out: Any) -> int:
     """Exact inversion for small means. Returns the number of cells left unfinished."""
     unfinished = 0
@@ -61,7 +61,7 @@ def _sum_terms(luck: Any, means: Any, chances: Any, out: Any) -> int:
     return unfinished
 
 
-@borrowing
+@njit_no_refcount
 def _search(luck: float, mean: float, chance: float) -> float:
     term, count = _chance_of_none(mean, chance), 0.0
     while luck > term > 1e-17:
@@ -71,7 +71,7 @@ def _search(luck: float, mean: float, chance: float) -> float:
     return count
 
 
-@borrowing
+@njit_no_refcount
 def _expand(luck: Any, means: Any, chances: Any, out: Any) -> None:
     """The Cornish-Fisher expansion of the quantile for large means, to the term in 1 / variance."""
     for i in range(len(out)):
@@ -86,7 +86,7 @@ def _expand(luck: Any, means: Any, chances: Any, out: Any) -> None:
         out[i] = count if means[i] >= _LARGE_MEAN else out[i]
 
 
-@borrowing
+@njit_no_refcount
 def _chance_of_none(mean: float, chance: float) -> float:
     """(1 - chance) ^ (mean / chance), for a chance up to 1/2 and a small mean."""
     scale = 1 / (2 - chance)
@@ -97,14 +97,14 @@ def _chance_of_none(mean: float, chance: float) -> float:
     return root
 
 
-@borrowing
+@njit_no_refcount
 def _atanh_ratio(s: float) -> float:
     """atanh(s) / s, for s up to 1/3."""
     q = s * s
     return 1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * (1 / 9 + q * (1 / 11 + q * (1 / 13 + q * (1 / 15)))))))
 
 
-@borrowing
+@njit_no_refcount
 def _log(x: float) -> float:
     bits = np.float64(x).view(np.int64)
     mantissa = np.int64((bits & (2**52 - 1)) | (1023 << 52)).view(np.float64)
@@ -112,7 +112,7 @@ def _log(x: float) -> float:
     return ((bits >> 52) - 1023) * 0.6931471805599453 + 2 * s * _atanh_ratio(s)
 
 
-@borrowing
+@njit_no_refcount
 def _normal_quantile(u: float) -> float:
     """By Peter Acklam's rational approximation."""
     centre, outer = u - 0.5, min(u, 1 - u)

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.mixing import Mixer, count_present, mix
 from pendula.engines.kernels.random import subkey
 from pendula.engines.stochastic.amounts import Flows, count_people, find_amounts
-from pendula.engines.stochastic.events import next_event
 from pendula.engines.stochastic.fragile import Closeup, redo_fragile_regions
-from pendula.engines.stochastic.leaps import add, fill, leap
+from pendula.engines.stochastic.next_reaction import next_event
 from pendula.engines.stochastic.routes import IS_INFECTION, IS_TOTAL, SOURCE, StageOrder
+from pendula.engines.stochastic.tau_leaping import add, fill, tau_leap
 
 DONE, TOO_MANY_EVENTS = NOWHERE, -2
 """The outcomes of `advance`, other than the number of a faulty transition."""
@@ -48,12 +48,12 @@ class StochasticRun(NamedTuple):
 
 
 class Room(NamedTuple):
-    probe: Floats
+    midpoint: Floats
     change: Floats
     spare: Floats
 
 
-@borrowing
+@njit_no_refcount
 def advance(
     run: StochasticRun,
     flows: Flows,
@@ -70,8 +70,8 @@ def advance(
     out: Any,
 ) -> tuple[int, float]:
     """Go on to `until`, filling `out[output, row, cell]` from `row` on. Returns the outcome and the time."""
-    state, imported, probe, change, amounts = run.state, run.imported, room.probe, room.change, flows.amounts
-    table, states, nothing = routes.table, len(probe), imported[:0]
+    state, imported, midpoint, change, amounts = run.state, run.imported, room.midpoint, room.change, flows.amounts
+    table, states, nothing = routes.table, len(midpoint), imported[:0]
     now = flows.since
     count_people(flows.people, state[:states])
     count_present(at_home, flows.people)
@@ -83,8 +83,8 @@ def advance(
         if now >= until:
             return DONE, now
         # The first amounts only predict the middle of the step, so the last leap's commuting will do.
-        _look_ahead(probe, state, change[:0])
-        fault = find_amounts(flows, at_home, now, probe, imported)
+        _look_ahead(midpoint, state, change[:0])
+        fault = find_amounts(flows, at_home, now, midpoint, imported)
         if fault != NOWHERE:
             return fault, now
         steps, events = _survey(table, routes.is_infectious, amounts, state, pace, change.reshape(-1))
@@ -103,15 +103,15 @@ def advance(
                     return TOO_MANY_EVENTS, now
         else:
             key = subkey(subkey(run.key, 1), _bits(now))
-            leap(routes, amounts, probe, state, length / 2, key, np.bool_(False), change, room.spare)
-            _look_ahead(probe, state, change[:states])
-            fault = find_amounts(flows, commuting, middle, probe, nothing)
+            tau_leap(routes, amounts, midpoint, state, length / 2, key, np.bool_(False), change, room.spare)
+            _look_ahead(midpoint, state, change[:states])
+            fault = find_amounts(flows, commuting, middle, midpoint, nothing)
             if fault != NOWHERE:
                 return fault, now
             if not flows.is_closed:
                 count_present(at_home, flows.people)
             mix(at_home, flows.met, imported)
-            leap(routes, amounts, probe, state, length, key, np.bool_(True), change, room.spare)
+            tau_leap(routes, amounts, midpoint, state, length, key, np.bool_(True), change, room.spare)
             if pace.few_events > 0:
                 clocks, key = run.regional_clocks, subkey(run.key, 2)
                 redo_fragile_regions(closeup, flows, routes, state, imported, clocks, key, middle, length, change)
@@ -120,7 +120,7 @@ def advance(
         now = end
 
 
-@borrowing
+@njit_no_refcount
 def _survey(table: Any, is_infectious: Any, amounts: Any, state: Any, pace: Pace, sizes: Any) -> tuple[float, float]:
     """The steps that a unit of time needs now, and the events expected in it."""
     infectious = infections = events = needed = 0.0
@@ -144,12 +144,12 @@ def _survey(table: Any, is_infectious: Any, amounts: Any, state: Any, pace: Pace
     return steps, events
 
 
-@borrowing
+@njit_no_refcount
 def _bits(time: float) -> Any:
     return np.float64(time).view(np.int64)
 
 
-@borrowing
+@njit_no_refcount
 def _sum(values: Any) -> float:
     total = 0.0
     for i in range(len(values)):
@@ -157,20 +157,20 @@ def _sum(values: Any) -> float:
     return total
 
 
-@borrowing
+@njit_no_refcount
 def _subtract_from(whole: Any, part: Any) -> None:
     for i in range(len(part)):
         part[i] = whole[i] - part[i]
 
 
-@borrowing
-def _look_ahead(probe: Any, state: Any, change: Any) -> None:
-    for row in range(len(probe)):
-        for i in range(probe.shape[1]):
-            probe[row, i] = max(state[row, i] + (change[row, i] if len(change) else 0.0), _TRACE)
+@njit_no_refcount
+def _look_ahead(midpoint: Any, state: Any, change: Any) -> None:
+    for row in range(len(midpoint)):
+        for i in range(midpoint.shape[1]):
+            midpoint[row, i] = max(state[row, i] + (change[row, i] if len(change) else 0.0), _TRACE)
 
 
-@borrowing
+@njit_no_refcount
 def _write(outputs: Any, state: Any, out: Any, row: int) -> None:
     for output in range(len(outputs)):
         count_people(out[output, row], state[outputs[output, 0] : outputs[output, 1]])

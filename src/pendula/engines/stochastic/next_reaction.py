@@ -1,4 +1,4 @@
-"""Single events, by the next reaction method.
+"""Single events, by the modified next reaction method (Anderson 2007, Journal of Chemical Physics 127, 214107).
 
 Each transition in each cell is a Poisson process on a clock of its own, which runs at the speed of its
 amount. Its k-th waiting time is the same whatever the parameters, which keeps simulations coupled.
@@ -7,13 +7,13 @@ amount. Its k-th waiting time is the same whatever the parameters, which keeps s
 import math
 from typing import Any
 
-from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.random import subkey, uniform
 from pendula.engines.stochastic.routes import SOURCE, TALLY, TARGET
 
 
-@borrowing
+@njit_no_refcount
 def next_event(table: Any, amounts: Any, state: Any, clocks: Any, key: Any, left: float) -> float:
     """Let the next event happen if it is due within the time `left`. Returns the time left after that, or 0.
 

@@ -1,4 +1,6 @@
-"""One leap: everyone's moves over a step, given the amounts.
+"""Binomial tau-leaping with rates at the estimated midpoint: everyone's moves over one step.
+
+After Gillespie (2001), Journal of Chemical Physics 115, 1716-1733.
 
 With x = rate × step, a person who is in a state at the start leaves it with chance 1 - exp(-x), and one who
 arrives during the step with chance 1 - (1 - exp(-x)) / x. Without the second chance, every stay would be
@@ -9,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pendula.engines.kernels.jit import borrowing
+from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.random import subkey
 from pendula.engines.stochastic.routes import IS_TOTAL, SOURCE, TALLY, TARGET, StageOrder
@@ -18,11 +20,11 @@ from pendula.engines.stochastic.sampling import draw_counts
 SPARE_ROWS = 8
 
 
-@borrowing
-def leap(
+@njit_no_refcount
+def tau_leap(
     routes: StageOrder,
     amounts: Any,
-    probe: Any,
+    midpoint: Any,
     state: Any,
     length: float,
     key: Any,
@@ -32,7 +34,7 @@ def leap(
 ) -> None:
     """Write into `change[row, cell]` the moves from `state`: drawn ones, or else the expected ones.
 
-    `amounts[transition, cell]` are those at `probe[state, cell]`, which is nowhere zero.
+    `amounts[transition, cell]` are those at `midpoint[state, cell]`, which is nowhere zero.
     """
     trials, means, moved, outflow, late = spare[0], spare[1], spare[2], spare[3], spare[4]
     table, order, cells, room, visited = routes.table, routes.order, len(moved), spare[5:], np.intp(NOWHERE)
@@ -53,7 +55,7 @@ def leap(
         if source != visited:
             visited = source
             _flows_of(routes, amounts, turn, outflow, late)
-            _leaving(state[source], change[source], probe[source], outflow, late, length, trials, means)
+            _leaving(state[source], change[source], midpoint[source], outflow, late, length, trials, means)
             _settle(subkey(key, 2 * step + 1), by_chance, trials, means, moved, room)
             for i in range(cells):
                 trials[i] = moved[i]
@@ -68,7 +70,7 @@ def leap(
         _move(table[step], moved, change)
 
 
-@borrowing
+@njit_no_refcount
 def _flows_of(routes: StageOrder, amounts: Any, first_turn: int, outflow: Any, late: Any) -> None:
     """The amount that leaves a state by rates, and the amount that comes to it from states not yet visited."""
     state = routes.table[routes.order[first_turn], SOURCE]
@@ -83,12 +85,12 @@ def _flows_of(routes: StageOrder, amounts: Any, first_turn: int, outflow: Any, l
             add(late, 1.0, amounts[step])
 
 
-@borrowing
+@njit_no_refcount
 def _leaving(
-    people: Any, arrived: Any, probe: Any, outflow: Any, late: Any, length: float, trials: Any, means: Any
+    people: Any, arrived: Any, midpoint: Any, outflow: Any, late: Any, length: float, trials: Any, means: Any
 ) -> None:
     for i in range(len(people)):
-        x = min(length * outflow[i] / probe[i], 1e3)
+        x = min(length * outflow[i] / midpoint[i], 1e3)
         # exp(x) = 1 + x (1 + x tail). Cut short, the series still gives every stay its exact mean.
         tail = 1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))
         whole = 1 + x * tail
@@ -97,7 +99,7 @@ def _leaving(
         means[i] = min(max(expected, 0.0), trials[i])
 
 
-@borrowing
+@njit_no_refcount
 def _settle(key: Any, by_chance: bool, trials: Any, means: Any, out: Any, room: Any) -> None:
     if by_chance:
         draw_counts(key, trials, means, out, room)
@@ -106,20 +108,20 @@ def _settle(key: Any, by_chance: bool, trials: Any, means: Any, out: Any, room: 
             out[i] = means[i]
 
 
-@borrowing
+@njit_no_refcount
 def _move(route: Any, people: Any, change: Any) -> None:
     for column in (SOURCE, TARGET, TALLY):
         if route[column] != NOWHERE:
             add(change[route[column]], -1.0 if column == SOURCE else 1.0, people)
 
 
-@borrowing
+@njit_no_refcount
 def fill(values: Any, value: float) -> None:
     for i in range(len(values)):
         values[i] = value
 
 
-@borrowing
+@njit_no_refcount
 def add(total: Any, sign: float, values: Any) -> None:
     for i in range(len(total)):
         total[i] += sign * values[i]
