@@ -39,7 +39,7 @@ def shrunk(setting, people):
 @every_model(3)
 @pytest.mark.parametrize("engine", [Ode(), Stochastic(), Agents()], ids=["ode", "stochastic", "agents"])
 def test_a_run_that_is_stopped_and_continued_equals_one_that_is_not(seed, engine):
-    case = generated(seed, time=seed % 2 == 0 and engine.is_random, r0=2.0)
+    case = generated(seed, time=seed % 2 == 0, r0=2.0)
     setting = shrunk(case.setting, 1500) if engine == Agents() else case.setting
     rtol = 0 if engine.is_random else 1e-3
     assert_goes_on(case.model, engine, 11 + seed % 40, 75, case.initial, rtol, runs=2, **setting)
@@ -68,7 +68,7 @@ def test_a_run_that_stops_in_a_deep_trough_finds_the_next_wave():
 @every_model(2)
 @pytest.mark.parametrize("engine", [Ode(), Stochastic()], ids=["ode", "stochastic"])
 def test_reordering_runs_commutes_with_going_on(seed, engine):
-    case, order = generated(seed, time=seed % 2 == 0 and engine.is_random, r0=2.0), [2, 0, 1]
+    case, order = generated(seed, time=seed % 2 == 0, r0=2.0), [2, 0, 1]
     record = [*case.model.compartments, *case.model.flows]
     setup = prepare(case.model, days=40, initial={"I": [3, 20, 70]}, record=record, **case.setting)
 

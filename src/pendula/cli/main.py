@@ -2,7 +2,9 @@
 
 import atexit
 import gc
+import os
 import pkgutil
+import signal
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -15,6 +17,7 @@ from pendula.cli.wording import as_flag
 from pendula.errors import InputError, worded
 
 _FIRST = ("demo", "report", "app", "check", "forecast", "backtest", "compare", "scenarios", "simulate", "fit")
+_INTERRUPTED, _TERMINATED = 128 + signal.SIGINT, 128 + signal.SIGTERM
 
 
 def _print_version(wanted: bool) -> None:
@@ -45,7 +48,15 @@ def start() -> None:
     # The libraries hold a million objects, which the collector need not keep visiting.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    main()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
+    try:
+        main()
+    except (SystemExit, KeyboardInterrupt) as stop:
+        if (status := getattr(stop, "code", _INTERRUPTED)) not in (_INTERRUPTED, _TERMINATED):
+            raise
+        # All is tidied up by now, but Python would still wait for a thread that is compiling.
+        sys.stdout.flush()
+        os._exit(status)
 
 
 def main(arguments: list[str] | None = None) -> None:

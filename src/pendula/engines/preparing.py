@@ -13,7 +13,7 @@ from pendula.engines.setup import Setup
 from pendula.engines.state import State
 from pendula.engines.values import Labels, Schedule, TimeVarying, Value
 from pendula.errors import Argument, InputError, listed, require_known
-from pendula.model import Model, ModelLike, evaluate, lint, load_model
+from pendula.model import Model, ModelLike, evaluate, lint, load_model, summands
 
 
 def prepare(
@@ -49,7 +49,7 @@ def prepare(
     outputs = (
         model.compartments if record is None else tuple(dict.fromkeys([record] if isinstance(record, str) else record))
     )
-    for name in outputs:
+    for name in (part for output in outputs for part in summands(output)):
         require_known(name, [*model.compartments, *model.flows], f"a compartment or a flow of {model.name}")
     if model.population == 1 and regions.population.max() > 10:
         notes.append(f"{model.name} is written for shares of a population of 1, not for counts: {model.about}")
@@ -169,7 +169,8 @@ def _initial_state(
     )
     for name, people in placed.items():
         state[:, model.compartments.index(name)] = people
-    rest = residents - state.sum(axis=1)
+    people = state[:, [name in model.people for name in model.compartments]].sum(axis=1)
+    rest = residents - people
     home = model.roles.rest(placed) if (rest > 1e-9 * residents).any() else model.susceptible
     if home is None or home in placed:
         if (differing := np.abs(rest.sum(axis=1)).max(axis=0) > 1e-6 * regions.population).any():
@@ -178,7 +179,7 @@ def _initial_state(
         return state
     for run, group, region in np.argwhere(rest < -1e-9 * residents):
         raise InputError(
-            f"Region {regions.ids[region]} would start with {state[run, :, group, region].sum():,g} people outside "
+            f"Region {regions.ids[region]} would start with {people[run, group, region]:,g} people outside "
             f"{home}, but has only {residents[group, region]:,g}. Lower {Argument('initial')}, or name "
             f"regions as in {Argument('initial', {'I': {'REGION': 10}})}.",
             argument="initial",

@@ -105,6 +105,11 @@ class Setup:
         return self.state.by_compartment(self.model.compartments)
 
     @cached_property
+    def residents(self) -> Floats:
+        """N at the start, as [run, group, region]."""
+        return self.initial[:, [name in self.model.people for name in self.model.compartments]].sum(axis=1)
+
+    @cached_property
     def changes(self) -> list[float]:
         """When the conditions may change, even beyond the last of `times`."""
         knots = {float(time) for values in self.parameters.values() if len(values.times) > 1 for time in values.times}
@@ -127,7 +132,7 @@ class Setup:
     def keeps_population(self) -> bool:
         """Whether every cell holds its share of the region's residents throughout."""
         expected = self.age_shares[:, None] * self.regions.population
-        return self.equations.is_closed and bool((np.abs(self.initial.sum(axis=1) - expected) <= 1e-9 * expected).all())
+        return self.equations.is_closed and bool((np.abs(self.residents - expected) <= 1e-9 * expected).all())
 
     def initial_of(self, runs: range) -> Floats:
         chosen = self.initial if len(self.initial) == 1 else self.initial[runs.start : runs.stop]

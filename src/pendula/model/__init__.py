@@ -16,6 +16,7 @@ from pendula.model.expressions import (
     evaluate,
     names_in,
     substitute,
+    total_of,
     translate,
 )
 from pendula.model.linting import lint, notes_on_cases

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from pendula import limits
 from pendula.model.definition import Model
 from pendula.model.expressions import (
     Expression,
@@ -60,14 +61,20 @@ class Equations:
         return tuple(state for states in self.states_of.values() for state in states)
 
     @cached_property
+    def people(self) -> tuple[str, ...]:
+        """The states that add up to N."""
+        return tuple(state for name in self.model.people for state in self.states_of[name])
+
+    @cached_property
     def contacts(self) -> tuple[Expression, ...]:
         """The distinct arguments of `contact(...)`."""
         return tuple(dict.fromkeys(met for step in self.transitions for met in contacts_in(step.amount)))
 
     @cached_property
     def is_closed(self) -> bool:
-        """Whether nobody is born or leaves, so that N never changes."""
-        return all(step.source and step.target for step in self.transitions)
+        """Whether nobody joins or leaves the people, so that N never changes."""
+        people = set(self.people)
+        return all((step.source in people) == (step.target in people) for step in self.transitions)
 
 
 def stage_count(flow: Flow, values: Mapping[str, Any]) -> Any:
@@ -95,6 +102,7 @@ def equations_of(model: Model, counts: Mapping[str, Sequence[int]] | None = None
 
 @lru_cache(maxsize=256)
 def _equations(model: Model, counts: tuple[tuple[str, tuple[int, ...]], ...]) -> Equations:
+    limits.STAGES.check(sum(sum(lengths) for _, lengths in counts), model.name)
     chains = {name: _chains(name, model.flows[name], lengths) for name, lengths in counts}
     states_of: dict[str, tuple[str, ...]] = {}
     entries: dict[str, dict[str, Expression]] = {}

@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from functools import cache, partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from pendula.errors import InputError
+from pendula.errors import WORDING, InputError, Wording, worded
 from pendula.parallel.checkpoints import Checkpoints
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ class _Resources:
 
 
 _RESOURCES: ContextVar[_Resources] = ContextVar("resources", default=_Resources())  # noqa: B039 - frozen
+_CANCELLED: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)
 
 
 @contextmanager
@@ -82,6 +83,12 @@ def report_progress(job: str, done: int, total: int) -> None:
         progress(job, done, total)
 
 
+def check_cancelled() -> None:
+    """End this part if nobody waits for it any more. Long work calls this a few times a second."""
+    if (cancelled := _CANCELLED.get()) and cancelled.is_set():
+        raise CancelledError
+
+
 def map_parts(
     function: Callable[[Shared, Part], Result],
     shared: Shared,
@@ -111,7 +118,7 @@ def map_parts(
 def _computed(
     function: Callable[[Shared, Part], Result], shared: Shared, parts: Sequence[Part]
 ) -> Generator[Result, None, None]:
-    resources, work = _RESOURCES.get(), partial(_alone, function, shared)
+    resources, work = _RESOURCES.get(), partial(_alone, WORDING.get(), function, shared)
     if len(parts) == 1:  # it may have parts of its own to spread
         yield function(shared, parts[0])
     elif len(parts) and resources.cluster:
@@ -122,17 +129,19 @@ def _computed(
         yield from map(work, parts)
 
 
-def _alone(function: Callable[[Shared, Part], Result], shared: Shared, part: Part) -> Result:
+def _alone(wording: Wording, function: Callable[[Shared, Part], Result], shared: Shared, part: Part) -> Result:
     token = _RESOURCES.set(_Resources(workers=1))
     try:
-        with one_blas_thread():
+        check_cancelled()
+        with one_blas_thread(), worded(wording):
             return function(shared, part)
     finally:
         _RESOURCES.reset(token)
 
 
 def _on_threads(work: Callable[[Part], Result], parts: Sequence[Part], workers: int) -> Iterator[Result]:
-    pool = ThreadPoolExecutor(workers, thread_name_prefix="pendula")
+    cancelled = threading.Event()
+    pool = ThreadPoolExecutor(workers, "pendula", initializer=_CANCELLED.set, initargs=(cancelled,))
     waiting: deque[Future[Result]] = deque()
     try:
         for part in parts:
@@ -142,7 +151,9 @@ def _on_threads(work: Callable[[Part], Result], parts: Sequence[Part], workers: 
         while waiting:
             yield waiting.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        # The threads end at their next check. One that is compiling cannot, so none is waited for.
+        cancelled.set()
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _cores() -> int:

@@ -52,6 +52,8 @@ class Agents(AgentSettings):
             return f"a lattice is one region, and there are {len(setup.regions):,}. Use 'places' or 'mixed'."
         if self.structure == "places" and model.time_unit.rstrip("s") != "day":
             return f"their schedule repeats every day, but its time unit is '{model.time_unit}'. Use rates a day."
+        if (setup.initial.sum(axis=1) > setup.residents * (1 + 1e-12)).any():
+            return "it starts with something in a compartment that holds no people, which has no place. Use 'mixed'."
         for action in rules_of(model).actions:
             if action.actor is None:
                 return f"the flow {action.flow} brings new people, who would have no place of their own. Use 'mixed'."

@@ -31,7 +31,7 @@ from pendula.engines.kernels.random import subkey, uniform
 _LOG_2, _ROOT_OF_HALF = float(np.log(2)), int(np.sqrt(0.5).view(np.int64))
 
 NOBODY = -1
-EVENTS_PER_CALL = 2**22
+EVENTS_PER_CALL = 2**20
 _WAIT, _CHOICE, _OTHER, _ACCEPT, _ACTOR, _ROUTE, _DRAWS = range(7)
 """Each event has its own positions in the random stream, so runs with other parameters share much of their luck."""
 
@@ -48,7 +48,7 @@ class Ledger(NamedTuple):
     tallies: Floats
     """[cell, flow]."""
     outputs: Any
-    """For each recorded name: its compartment, or -1 - its flow."""
+    """For each recorded name: the rows that add up to it. The compartments come first, then the flows."""
 
 
 class Meetings(NamedTuple):
@@ -59,6 +59,8 @@ class Meetings(NamedTuple):
     rosters: Rosters
     away: float
     community: float
+    people: int
+    """How many of the compartments hold people. They come first, and only they can be met."""
 
 
 class InfectionLog(NamedTuple):
@@ -122,12 +124,16 @@ def _weigh(table: Any, rates: Any, sums: Any, tree: Any, bounds: Any, cell: Any)
 
 @njit_no_refcount
 def _write(outputs: Any, bounds: Any, tallies: Any, out: Any, row: int) -> None:
-    for output, source in enumerate(outputs):
+    compartments = bounds.shape[1] - 3
+    for output in range(len(outputs)):
         for cell in range(len(bounds)):
-            counted = source < 0
-            out[output, row, cell] = (
-                tallies[cell, -1 - source] if counted else bounds[cell, source + 1] - bounds[cell, source]
-            )
+            total = 0.0
+            for source in outputs[output]:
+                if source >= compartments:
+                    total += tallies[cell, source - compartments]
+                elif source >= 0:
+                    total += bounds[cell, source + 1] - bounds[cell, source]
+            out[output, row, cell] = total
 
 
 @njit_no_refcount
@@ -149,7 +155,7 @@ def run_events(
     """
     order, bounds, slots, cells = crowd
     table, rates, chances, sums, tree, tallies, outputs = ledger
-    routes, neighbours, rosters, away, community = meetings
+    routes, neighbours, rosters, away, community, people = meetings
     now, row, draws, patience = position
     alarms, alarm_times, tickets, due = timers.size, timers.times, timers.tickets, timers.due
     actions, unborn, has_places = rates.shape[1], bounds.shape[1] - 2, rosters.places.shape[1] > 0
@@ -215,7 +221,7 @@ def run_events(
                         cell, met = follow(routes.starts, routes.ends, routes.thresholds, cell, route)
                         where = -1 - np.int64(met)
                     first = bounds[cell, 0]
-                    slot = np.uint32(first + int(luck * (bounds[cell, unborn - 1] - first)))
+                    slot = np.uint32(first + int(luck * (bounds[cell, people] - first)))
                 if not bounds[cell, source] <= slot < bounds[cell, source + 1]:
                     continue
                 if chances[cell, action] < 1 and uniform(key, draws + _ACCEPT) >= chances[cell, action]:

@@ -22,6 +22,7 @@ from pendula.model import (
     as_text,
     call,
     contacts_in,
+    equations_of,
     names_in,
 )
 
@@ -105,7 +106,7 @@ class Rules:
     def is_steady(self) -> bool:
         """Whether all rates stand still while the parameters do."""
         moving = {TIME, *self.model.compartments}
-        return all(flow.source and flow.target for flow in self.model.flows.values()) and all(
+        return equations_of(self.model).is_closed and all(
             moving.isdisjoint(names_in(step.amount)) for step in self.equations.transitions
         )
 

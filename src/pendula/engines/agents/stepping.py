@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,12 @@ from pendula.engines.agents.rules import DISTINCT, KIND, MASS_ACTION, TOTAL, rul
 from pendula.engines.agents.settings import AgentSettings
 from pendula.engines.agents.timers import make_timers, people_by_stage, set_laws, wind_by_stage
 from pendula.engines.agents.town import NO_ROSTERS, make_town
-from pendula.engines.kernels.layout import state_of
+from pendula.engines.breakpoints import breakpoints
+from pendula.engines.kernels.layout import output_rows, write_row
 from pendula.engines.setup import Conditions, Setup
 from pendula.engines.state import State, draws_before
 from pendula.errors import InputError
+from pendula.parallel import check_cancelled
 
 _MOST_EVENTS = 1e12
 _LONGEST_STRIDE = 8
@@ -44,6 +47,10 @@ class AgentRun:
 
     def __init__(self, engine: AgentSettings, setup: Setup, run: int) -> None:
         model, is_mixed = setup.model, engine.structure == "mixed"
+        self.stages, others = setup.equations.states, [name for name in model.compartments if name not in model.people]
+        if model.compartments != (*model.people, *others):
+            model = replace(model, compartments=(*model.people, *others))
+            setup = replace(setup, model=model)
         self.engine, self.setup, self.rules = engine, setup, rules_of(model)
         self.start, self.rates = setup.state.of_runs([run]), Rates(setup, self.rules, is_mixed)
         self.owner = engine, model.compartments, tuple(model.parameters), tuple(model.flows.items())
@@ -67,10 +74,13 @@ class AgentRun:
     def state(self) -> State:
         if self.parameters is None:  # nothing has happened yet
             return self.start
-        now, stages = self.position.now, self.setup.equations.states
-        people = people_by_stage(self.timers, self.rules, self.crowd, stages, now)
+        now, people = (
+            self.position.now,
+            people_by_stage(self.timers, self.rules, self.crowd, self.stages, self.position.now),
+        )
         memory = {name: getattr(self, name) for name in _REMEMBERED}, (self.rates.routes, self.rates.routed)
-        return state_of(self.setup, now, people, self.start.keys or ()).remembering(self.owner, [deepcopy(memory)])
+        state = replace(self.start, time=now, people=people.reshape(1, -1, *self.setup.cells), stages=self.stages)
+        return state.remembering(self.owner, [deepcopy(memory)])
 
     def _populate(self, generator: np.random.Generator) -> None:
         engine, setup, model, is_mixed = self.engine, self.setup, self.setup.model, self.rates.is_mixed
@@ -93,13 +103,12 @@ class AgentRun:
 
     def _empty_ledger(self) -> Ledger:
         model, cells = self.setup.model, len(self.crowd.bounds)
-        outputs = [
-            model.compartments.index(name) if name in model.compartments else -1 - list(model.flows).index(name)
-            for name in self.setup.record
-        ]
+        outputs = output_rows(
+            self.setup.record, {name: [row] for row, name in enumerate([*model.compartments, *model.flows])}
+        )
         rates, chances, sums = np.zeros((3, cells, len(self.rules.actions)))
         tree, tallies = np.zeros(2 * cells), np.zeros((cells, len(model.flows)))
-        return Ledger(self.rules.table.copy(), rates, chances, sums, tree, tallies, np.array(outputs, np.int64))
+        return Ledger(self.rules.table.copy(), rates, chances, sums, tree, tallies, outputs)
 
     def start_log(self) -> None:
         """Keep every infection from now on, after an entry for each person who is infected already."""
@@ -113,14 +122,15 @@ class AgentRun:
 
     def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
         flat, times = out[0].reshape(*out.shape[1:3], len(self.crowd.bounds)), self.setup.times[: rows.stop]
-        if until == conditions.since:
-            counts = np.vstack([self.crowd.counts, self.ledger.tallies.T[::-1]])
-            flat[:, rows.start : rows.stop] = counts[self.ledger.outputs, None]
-        else:
+        if until > conditions.since:
             self.position = self.position._replace(row=rows.start)
             self._go_on(conditions, float(until), times, flat)
-        earlier = np.vstack([0 * self.crowd.counts, self.counted_before.T[::-1]])
-        flat[:, rows.start : rows.stop] -= earlier[self.ledger.outputs, None]
+        elif rows:
+            write_row(self.ledger.outputs, np.vstack([self.crowd.counts, self.ledger.tallies.T]), flat[None, :, 0])
+        if self.counted_before.any():  # the tallies go on from a state's, since they place the random draws
+            earlier = np.empty_like(flat[None, :, 0])
+            write_row(self.ledger.outputs, np.vstack([0 * self.crowd.counts, self.counted_before.T]), earlier)
+            flat[:, rows.start : rows.stop] -= earlier[0, :, None]
 
     def _go_on(self, conditions: Conditions, until: float, times: Floats, out: Floats) -> None:
         """Rates that vary are held for a while, at their values in the middle of it. A mere stop ends no hold."""
@@ -135,10 +145,11 @@ class AgentRun:
         self.travel = travel
         if self.rules.is_steady and conditions.slopes is None:
             self._run_to(until, conditions, times, out)
+        stops = breakpoints(self.setup.model, conditions, until)
         while (now := self.position.now) < until:
             if now >= self.hold[1]:
-                following = bisect_right(changes, now)
-                self.hold = now, min([now + self._step(), *changes[following : following + 1]])
+                following, stop = bisect_right(changes, now), float(stops[stops.searchsorted(now, side="right")])
+                self.hold = now, min([now + self._step(), stop, *changes[following : following + 1]])
                 before = self.ledger.rates.copy()
                 self._refresh(conditions, sum(self.hold) / 2)
                 is_calm = (abs(self.ledger.rates - before) <= _CALM * before).all()
@@ -169,9 +180,10 @@ class AgentRun:
 
     def _run_to(self, until: float, conditions: Conditions, times: Floats, out: Floats) -> None:
         rosters = self.town.rosters if self.town else NO_ROSTERS
-        shares = float(conditions.away), float(self.engine.community)
+        shares = float(conditions.away), float(self.engine.community), len(self.setup.model.people)
         meetings = Meetings(self.rates.routes, self.neighbours, rosters, *shares)
         while True:
+            check_cancelled()
             before = self.position
             self.position, is_there = run_events(
                 self.crowd, self.ledger, self.timers, meetings, self.log, self.key, self.position, until, times, out

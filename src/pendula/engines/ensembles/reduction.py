@@ -134,7 +134,7 @@ def _labelled(setup: Setup, whole: _Digest, levels: list[float], kept: Floats | 
     sketched = whole.cells.quantiles(levels).reshape(len(levels), *shape) if kept is None else None
     return Ensemble(
         model=setup.model,
-        people=float(setup.initial[0].sum()),
+        people=float(setup.residents[0].sum()),
         mean=mean,
         totals=xr.Dataset(
             {name: (("quantile", "time"), totals[:, row]) for row, name in names},

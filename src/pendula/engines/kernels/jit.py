@@ -2,6 +2,7 @@
 
 Numba's own cache does not notice a change in a function's callees, cannot hold generated code, and trusts
 damaged files. This one names each entry by the hash of all that went into it, and checks it on loading.
+It leans on private names of Numba. Where one is gone or an entry does not load, the code is compiled afresh.
 """
 
 import hashlib
@@ -9,14 +10,12 @@ import logging
 import pickle
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba import extending
-from numba.core import caching, ccallback, compiler, serialize
 
 from pendula._version import __version__
 from pendula.files import cache_folder, read_checked, write_checked
@@ -48,12 +47,14 @@ def njit_no_refcount(function: Callable[..., Any]) -> Any:
 
 def njit_inline(function: Callable[..., Any]) -> Any:
     """Like `njit_no_refcount`, for a small function in a hot loop: a call would copy every field of its arguments."""
-    return _kernel(function, _nrt=False, forceinline=True)
+    return _kernel(function, forceinline=True, _nrt=False)
 
 
 def _kernel(function: Callable[..., Any], **options: Any) -> Any:
     _digest_of(function.__code__.co_filename)
     options |= {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    if not hasattr(getattr(numba.core.cpu, "CPUTargetOptions", None), "_nrt"):
+        del options["_nrt"]
     kernel: Any = numba.njit(**options)(function)
     if kernel is not function:  # not under NUMBA_DISABLE_JIT
         kernel._cache = _Cache(function.__qualname__, lambda: function.__module__ + _sources_behind(function))
@@ -62,9 +63,12 @@ def _kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 def cfunc(function: Callable[..., Any], signature: Any, source: str) -> Any:
     """A generated function with a C address, which compiled drivers call without being compiled again."""
-    callback: Any = ccallback.CFunc(
-        function, (signature.args, signature.return_type), locals={}, options=dict(_OPTIONS)
-    )
+    try:
+        from numba.core.ccallback import CFunc
+
+        callback: Any = CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS))
+    except (ImportError, TypeError):
+        return numba.cfunc(signature, **_OPTIONS)(function)
     callback._cache = _Cache("model", lambda: function.__module__ + source)
     callback.compile()
     return callback
@@ -93,7 +97,9 @@ def _digest_of(file: str) -> str:
 _VERSIONS = (__version__, numba.__version__, sys.version, _digest_of(__file__))
 
 
-class _Cache(caching.NullCache):
+class _Cache:
+    cache_path = None
+
     def __init__(self, name: str, source: Callable[[], str]) -> None:
         self.name, self.source = name, source
 
@@ -103,16 +109,21 @@ class _Cache(caching.NullCache):
         return cache_folder() / "compiled" / f"{self.name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
-        if (content := read_checked(self._path(sig, target_context.codegen()))) is None:
-            log.info("Compiling for this machine. This happens once; later runs start at once.")
-            return None
-        return compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
+        try:
+            target_context.refresh()
+            if (content := read_checked(self._path(sig, target_context.codegen()))) is not None:
+                return numba.core.compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
+        except Exception:
+            log.debug("A cached kernel did not load.", exc_info=True)
+        log.info("Compiling for this machine. This happens once; later runs start at once.")
+        return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
-        if not cres.library.has_dynamic_globals:
-            with suppress(OSError):  # without a writable cache, every run compiles
-                write_checked(self._path(sig, cres.codegen), serialize.dumps(cres._reduce()))
+        try:
+            if not cres.library.has_dynamic_globals:
+                write_checked(self._path(sig, cres.codegen), numba.core.serialize.dumps(cres._reduce()))
+        except Exception:
+            log.debug("A kernel could not be cached, so every run compiles it.", exc_info=True)
 
 
 def _described(kind: Any) -> Any:

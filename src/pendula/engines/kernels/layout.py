@@ -1,6 +1,6 @@
 """A model's equations as index arrays, for the engines that count people by state."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from pendula.data import Floats
 from pendula.engines.setup import Setup
 from pendula.engines.state import State
-from pendula.model import Equations
+from pendula.model import Equations, summands
 
 NOWHERE = -1
 
@@ -24,17 +24,19 @@ class Layout(NamedTuple):
     tallies: Any
     """For each transition: the rows that it takes from, adds to and is counted in, or NOWHERE."""
     stops_when_empty: Any
+    people: Any
+    """The rows that add up to N."""
     outputs: Any
-    """For each recorded name: the first of the rows that add up to it, and the one after the last."""
+    """For each recorded name: the rows that add up to it, filled up with NOWHERE."""
 
 
 @lru_cache(maxsize=256)
 def layout_of(equations: Equations, record: tuple[str, ...]) -> Layout:
-    tallied = [name for name in record if name not in equations.states_of]
+    tallied = dict.fromkeys(part for name in record for part in summands(name) if part not in equations.states_of)
     row_of: dict[str | None, int] = {name: row for row, name in enumerate(equations.states)}
     tally_of: dict[str | None, int] = {name: len(row_of) + row for row, name in enumerate(tallied)}
-    spans = {name: (row, row + 1) for name, row in tally_of.items()}
-    spans |= {name: (row_of[states[0]], row_of[states[-1]] + 1) for name, states in equations.states_of.items()}
+    rows = {name: [tally_of[name]] for name in tallied}
+    rows |= {name: [row_of[state] for state in states] for name, states in equations.states_of.items()}
     steps = equations.transitions
     return Layout(
         states=len(row_of),
@@ -43,8 +45,24 @@ def layout_of(equations: Equations, record: tuple[str, ...]) -> Layout:
         targets=np.array([row_of.get(step.target, NOWHERE) for step in steps]),
         tallies=np.array([tally_of.get(step.flow, NOWHERE) for step in steps]),
         stops_when_empty=np.array([step.stops_when_empty for step in steps]),
-        outputs=np.array([spans[name] for name in record], dtype=np.int64).reshape(-1, 2),
+        people=np.array([row_of[state] for state in equations.people], dtype=np.int64),
+        outputs=output_rows(record, rows),
     )
+
+
+def output_rows(record: Sequence[str], rows: Mapping[str, list[int]]) -> Any:
+    """`Layout.outputs`, given the rows of each compartment and flow."""
+    lists = [[row for part in summands(name) for row in rows[part]] for name in record]
+    outputs = np.full((len(lists), max(map(len, lists), default=0)), NOWHERE, np.int64)
+    for output, each in zip(outputs, lists, strict=True):
+        output[: len(each)] = each
+    return outputs
+
+
+def write_row(outputs: Any, state: Floats, out: Floats) -> None:
+    """Sum `state[row, cell]` into `out[run, output, cell of the run]`."""
+    for output, rows in enumerate(outputs):
+        out[:, output] = np.maximum(state[rows[rows != NOWHERE]].sum(axis=0), 0).reshape(len(out), -1)
 
 
 def initial_rows(setup: Setup, runs: range) -> Floats:

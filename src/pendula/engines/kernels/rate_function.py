@@ -8,6 +8,7 @@ import hashlib
 import math
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from llvmlite import ir
 from numba import types
 
 from pendula.engines.kernels.jit import cfunc, intrinsic, njit_no_refcount
-from pendula.model import CONTACT, POPULATION, TIME, Call, Equations, Expression, Name, Number, names_in
+from pendula.model import CONTACT, POPULATION, TIME, Call, Equations, Expression, Name, Number, names_in, total_of
 
 MET, AMOUNTS = 0, 1
 """The kernel's parts: the argument of each contact(...), and the amount of each transition."""
@@ -24,6 +25,8 @@ _POINTER = types.CPointer(types.float64)
 _SIGNATURE = types.void(types.intp, types.float64, *[_POINTER] * 5, types.intp, types.intp)
 _OPERATORS = {"+": "+", "-": "-", "*": "*", "/": "/", "^": "**"}
 _BUILT_INS = ("min", "max", "abs")
+_MANY_STATES = 100
+"""Beyond this, sums over stages are written as loops, which run a little slower but compile much faster."""
 
 
 @lru_cache(maxsize=256)
@@ -56,22 +59,52 @@ class _Writer:
             **{name: f"parameters[{row} * cells + i]" for row, name in enumerate(equations.model.parameters)},
         }
         self.statements: list[str] = []
+        self.rows = {Name(name): row for row, name in enumerate(equations.states)}
+        long = [stages for stages in equations.states_of.values() if len(stages) > 2 and len(self.rows) > _MANY_STATES]
+        self.sums = {total_of([*map(Name, stages)]): (self.rows[Name(stages[0])], len(stages)) for stages in long}
 
     def loops(self, expressions: Sequence[Expression]) -> list[str]:
-        """A loop for each row: with few arrays in it, the compiler can rule out overlap and vectorise."""
+        """A loop for each row: with few arrays in it, the compiler can rule out overlap and vectorise.
+
+        Rows that apply one rate to successive stages share their text, so long chains compile as fast as short ones.
+        """
         lines = []
-        for row, expression in enumerate(expressions):
+        for (_, offset), alike in groupby(enumerate(expressions), lambda pair: self.pattern(*pair)):
+            (first, expression), *others = alike
             self.statements = []
-            value = self.code(expression)
-            body = [*self.statements, f"out[{row} * cells + i] = {value}"]
-            lines += ["        for i in range(count):", *(f"            {line}" for line in body)]
+            if others:
+                assert isinstance(expression, Call)
+                value = f"{self.code(expression.arguments[0])} * max(state[(row + {offset}) * cells + i], 0.0)"
+            else:
+                value = self.code(expression)
+            body = [*self.statements, f"out[{'row' if others else first} * cells + i] = {value}"]
+            loop = ["for i in range(count):", *(f"    {line}" for line in body)]
+            if others:
+                loop = [f"for row in range({first}, {first + len(others) + 1}):", *(f"    {line}" for line in loop)]
+            lines += [f"        {line}" for line in loop]
         return lines or ["        pass"]
+
+    def pattern(self, row: int, node: Expression) -> tuple[object, int]:
+        """For rate × state: the rate, and how far the state's row is from this one."""
+        if (
+            isinstance(node, Call)
+            and node.function == "*"
+            and isinstance(state := node.arguments[1], Name)
+            and state in self.rows
+        ):
+            return node.arguments[0], self.rows[state] - row
+        return row, 0
 
     def code(self, node: Expression) -> str:
         if isinstance(node, Number):
             return f"({float(node.value)!r})"
         if isinstance(node, Name):
             return self.names[node.name]
+        if self.sums and node in self.sums:
+            name, (first, length) = f"sum_{len(self.statements)}", self.sums[node]
+            self.statements += [f"{name} = 0.0", f"for k in range({first}, {first + length}):"]
+            self.statements += [f"    {name} += max(state[k * cells + i], 0.0)"]
+            return name
         if node.function == CONTACT:
             return f"contact[{self.contacts[node.arguments[0]]} * cells + i]"
         return self.applied(node, [self.code(argument) for argument in node.arguments])

@@ -9,13 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pendula.data import Floats
-from pendula.engines.kernels.layout import NOWHERE, initial_rows, layout_of, state_of
+from pendula.engines.breakpoints import NO_BREAKPOINTS, breakpoints
+from pendula.engines.kernels.amounts import make_flows, under, unsound_flow
+from pendula.engines.kernels.layout import NOWHERE, initial_rows, layout_of, state_of, write_row
+from pendula.engines.kernels.mixing import make_mixer
 from pendula.engines.ode import runge_kutta
-from pendula.engines.ode.system import System, derivative, faulty_transition, lift_negatives, make_system
+from pendula.engines.ode.system import System, derivative, faulty_transition, lift_negatives
 from pendula.engines.ode.tableaus import CLASSICAL, TSITOURAS
 from pendula.engines.setup import Conditions, Setup
 from pendula.engines.state import State
 from pendula.errors import InputError, require_known
+from pendula.parallel import check_cancelled
 
 if TYPE_CHECKING:
     from pendula.engines.ode.implicit import Step
@@ -26,6 +30,8 @@ _VALUES_PER_PART = 40_000
 """Enough runs for a fast matrix product, yet few enough for the stages to stay in cache."""
 _SMALL_PRODUCT = 1_000_000
 """Up to this many multiplications, OpenBLAS skips copying the matrix, which costs a narrow batch half its time."""
+_WORK_PER_CALL = 50_000_000
+"""Values computed in one call of compiled code, which hears no Ctrl-C: a few tenths of a second."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +39,8 @@ class Ode:
     """The deterministic engine.
 
     `adaptive` (Tsitouras 5(4)) and `stiff` (Radau) keep each step's relative error within `tolerance`;
-    `adaptive` hands over to `stiff` when it meets stiffness. `rk4` and `exponential-euler` take steps of `step`.
+    `adaptive` hands over to `stiff` when it meets stiffness. Both stop wherever t switches a rate or pulses it.
+    `rk4` and `exponential-euler` take steps of `step`.
     """
 
     solver: str = "adaptive"
@@ -68,12 +75,13 @@ class Integration:
 
     def _start(self, start: State, rows: Floats) -> None:
         self.time, self.keys, self.solver = start.time, start.keys or (), self.engine.solver
-        self.people = rows[: self.layout.states].sum(axis=0)
+        self.people = rows[self.layout.people].sum(axis=0)
         self.rows = rows.reshape(len(rows), -1)
         self.work = runge_kutta.make_workspace(self.rows, self.layout)
         self.first_floor = self.work.floor.copy()
         self.step = 0.1 if self.solver == "adaptive" else float(self.engine.step)
-        self.system: System | None = None
+        self.flows = make_flows(self.setup, self.people.size)
+        self.flows.people[:] = self.people.ravel()
         self.travel: tuple[object, float] | None = None
         for run in range(len(start.memory)):
             if memory := start.recalled(self.owner, run):
@@ -98,19 +106,36 @@ class Integration:
             for row in rows:
                 write_row(self.layout.outputs, self.rows, flat[:, :, row])
             return
-        travel = (conditions.commuting, conditions.away)
-        reuse = self.system if travel == self.travel else None
-        precise = self.solver != "adaptive" or self.engine.tolerance < 1e-6
-        self.system, self.travel = make_system(self.setup, conditions, self.people, precise, reuse), travel
-        while now < until and self.solver in ("adaptive", "rk4"):
-            now, row = self._explicitly(self.system, now, until, flat, row)
-        if now < until:
-            self._implicitly(self.system, now, until, flat, row)
+        setup, travel = self.setup, (conditions.commuting, conditions.away)
+        if travel != self.travel:
+            precise, kinds = self.solver != "adaptive" or self.engine.tolerance < 1e-6, len(self.flows.met)
+            self.mixer = make_mixer(*travel, setup.age_mixing, self.people, kinds, setup.keeps_population, precise)
+            self.travel = travel
+        system = System(under(self.flows, conditions), self.layout, self.mixer, np.empty(2))
+        stops = breakpoints(setup.model, conditions, until) if self.solver in ("adaptive", "stiff") else NO_BREAKPOINTS
+        while now < until:
+            check_cancelled()
+            solve = self._explicitly if self.solver in ("adaptive", "rk4") else self._implicitly
+            now, row = solve(system, now, float(until), stops, flat, row)
 
-    def _explicitly(self, system: System, now: float, until: float, out: Floats, row: int) -> tuple[float, int]:
+    def _explicitly(
+        self, system: System, now: float, until: float, stops: Floats, out: Floats, row: int
+    ) -> tuple[float, int]:
         tableau, tolerance = (TSITOURAS, self.engine.tolerance) if self.solver == "adaptive" else (CLASSICAL, 0.0)
+        steps = 1 + _WORK_PER_CALL // (7 * self.rows.size + self.people.size * min(len(self.setup.regions), 500) + 500)
         status, now, self.step, row = runge_kutta.integrate(
-            system, tableau, self.work, now, float(until), self.step, float(tolerance), self.setup.times, row, out
+            system,
+            tableau,
+            self.work,
+            now,
+            until,
+            self.step,
+            float(tolerance),
+            stops,
+            steps,
+            self.setup.times,
+            row,
+            out,
         )
         if status == runge_kutta.STIFF:
             self.solver = "stiff"
@@ -121,9 +146,15 @@ class Integration:
             self._refuse(system, now)
         return now, row
 
-    def _implicitly(self, system: System, now: float, until: float, out: Floats, row: int) -> None:
-        times, shape = self.setup.times, self.rows.shape
+    def _implicitly(
+        self, system: System, now: float, until: float, stops: Floats, out: Floats, row: int
+    ) -> tuple[float, int]:
+        """Up to the next of `stops`."""
+        following = stops.searchsorted(now, side="right")
+        system.window[:] = stops[following - 1 : following + 1]
+        times, shape, until = self.setup.times, self.rows.shape, min(until, float(stops[following]))
         for reached, values, within in self._jacobian_steps(system, now, until):
+            check_cancelled()
             while row < len(times) and times[row] <= reached:
                 write_row(self.layout.outputs, within(times[row]).reshape(shape), out[:, :, row])
                 row += 1
@@ -132,6 +163,7 @@ class Integration:
         if now < until:
             self._refuse(system, now)
         lift_negatives(self.layout, self.rows)
+        return float(now), row
 
     def _jacobian_steps(self, system: System, now: float, until: float) -> Iterator["Step"]:
         from pendula.engines.ode import implicit  # SciPy's solvers are slow to import
@@ -148,32 +180,15 @@ class Integration:
 
     def _require_sound_flows(self, system: System, now: float) -> None:
         derivative(system, float(now), self.rows, self.work.spare)
-        if faulty_transition(self.layout, system.amounts, self.work.slack) != NOWHERE:
+        if faulty_transition(self.layout, system.flows.amounts, self.work.slack) != NOWHERE:
             self._refuse(system, now)
 
     def _refuse(self, system: System, now: float) -> NoReturn:
-        step = faulty_transition(self.layout, system.amounts, self.work.slack)
+        step = faulty_transition(self.layout, system.flows.amounts, self.work.slack)
         fixed = ", or take a smaller step" if self.solver in ("rk4", "exponential-euler") else ""
         if step == NOWHERE:
             raise InputError(
                 f"{self.setup.model.name} cannot be solved beyond time {now:g}: its values grow without bound or "
                 f"jump. Check the rates and the parameters{fixed}."
             )
-        raise unsound_flow(self.setup, step, system.amounts[step], now, fixed)
-
-
-def unsound_flow(setup: Setup, step: int, amounts: Floats, time: float, advice: str = "") -> InputError:
-    """The error for a transition whose `amounts[cell]` are negative or not finite."""
-    cell = int(np.where(np.isfinite(amounts), amounts, -np.inf).argmin())
-    transition = setup.equations.transitions[step]
-    return InputError(
-        f"The flow {transition.flow or transition.source} of {setup.model.name} is {amounts[cell]:g} at time "
-        f"{time:g} in region {setup.regions.ids[cell % len(setup.regions)]}, but must be a finite number of 0 or "
-        f"more. Check its expression and the parameters{advice}."
-    )
-
-
-def write_row(outputs: np.ndarray, state: Floats, out: Floats) -> None:
-    """Sum `state[row, cell]` into `out[run, output, cell of the run]`."""
-    for output, (first, last) in enumerate(outputs):
-        out[:, output] = np.maximum(state[first:last].sum(axis=0), 0).reshape(len(out), -1)
+        raise unsound_flow(self.setup, step, system.flows.amounts[step], now, fixed)

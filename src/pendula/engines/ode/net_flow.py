@@ -12,13 +12,14 @@ import numpy as np
 from scipy import sparse
 
 from pendula.data import Floats
-from pendula.engines.kernels.layout import NOWHERE, initial_rows, layout_of, state_of
+from pendula.engines.kernels.amounts import unsound_flow
+from pendula.engines.kernels.layout import NOWHERE, initial_rows, layout_of, state_of, write_row
 from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel_address
-from pendula.engines.ode.engine import unsound_flow, write_row
 from pendula.engines.ode.system import balance, faulty_transition, lift_negatives
 from pendula.engines.setup import Conditions, Setup
 from pendula.engines.state import State
 from pendula.errors import InputError
+from pendula.parallel import check_cancelled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +46,7 @@ class _Days:
         self.setup, self.drift = setup, drift
         self.layout, self.kernel = layout_of(equations, setup.record), kernel_address(equations)
         rows = initial_rows(setup, runs)
-        self.rows, self.people = rows.reshape(len(rows), -1), rows.sum(axis=0).reshape(-1, regions)
+        self.rows, self.people = rows.reshape(len(rows), -1), rows[self.layout.people].sum(axis=0).reshape(-1, regions)
         travelling = (state for name in setup.model.infectious for state in equations.states_of[name])
         self.travellers = [equations.states.index(state) for state in travelling]
         self.met = np.empty((len(equations.contacts), self.people.size))
@@ -69,6 +70,7 @@ class _Days:
         self._require_people(gain, conditions.since)
         row_of = {self.setup.times[row]: row for row in rows}
         for day in range(int(conditions.since), int(until) + 1):
+            check_cancelled()
             if day > conditions.since:
                 self.people += gain
                 self._step(conditions, day - 1.0)

@@ -17,9 +17,6 @@ from pendula.engines.ode.tableaus import DEGREE, MOST_STAGES, Tableau
 
 DONE, FAULTY_FLOW, STIFF, STUCK, PAUSED = range(5)
 
-_STEPS_PER_CALL = 20_000
-"""The driver hands back this often, so that Ctrl-C is heard."""
-
 
 class Workspace(NamedTuple):
     """`floor[row, cell]` is the size below which errors count in absolute terms; it may sink to `deepest`."""
@@ -35,13 +32,13 @@ class Workspace(NamedTuple):
     zeros: Floats
     polynomial: Floats
     attempts: Any
-    """One number: the steps tried so far."""
+    """The steps tried so far, and how many of the latest were at the edge of stability."""
 
 
 def make_workspace(state: Floats, layout: Layout) -> Workspace:
     # An error in a few early cases shifts the whole epidemic, so errors are relative down to tiny numbers.
     # A state that a total can empty hits zero at full speed, where only an absolute error can be met.
-    people = state.sum(axis=0)
+    people = state[layout.people].sum(axis=0)
     people[people == 0] = 1
     emptied = np.zeros((layout.rows, 1), dtype=bool)
     emptied[layout.sources[layout.stops_when_empty]] = True
@@ -55,7 +52,7 @@ def make_workspace(state: Floats, layout: Layout) -> Workspace:
         spare=np.empty_like(state),
         zeros=np.zeros_like(state),
         polynomial=np.empty((DEGREE + 1, state.shape[1])),
-        attempts=np.zeros(1, np.int64),
+        attempts=np.zeros(2, np.int64),
     )
 
 
@@ -68,25 +65,33 @@ def integrate(
     until: float,
     step: float,
     tolerance: float,
+    stops: Any,
+    most_steps: int,
     times: Any,
     row: int,
     out: Any,
 ) -> tuple[int, float, float, int]:
     """Advance `work.state`, filling `out[run, output, row, cell]`. A tolerance of 0 keeps the step fixed.
 
+    No step crosses any of `stops`, which rise from -inf to inf.
     Returns the status, the time reached, the next step and the next row.
     """
     state, trial, stages, last = work.state, work.trial, work.stages, len(tableau.nodes) - 1
-    derivative(system, now, state, stages[0])
-    if faulty_transition(system.layout, system.amounts, work.slack) != NOWHERE:
-        return FAULTY_FLOW, now, step, row
-    strained = 0
-    for _ in range(_STEPS_PER_CALL):
+    following, is_new = 0, True
+    for _ in range(most_steps):
         if now >= until:
             return DONE, now, step, row
+        while stops[following] <= now:
+            following, is_new = following + 1, True
+        if is_new:
+            system.window[0], system.window[1], is_new = stops[following - 1], stops[following], False
+            derivative(system, now, state, stages[0])
+            if faulty_transition(system.layout, system.flows.amounts, work.slack) != NOWHERE:
+                return FAULTY_FLOW, now, step, row
         work.attempts[0] += 1
-        is_final = now + step * (1 + 1e-9) >= until
-        h = until - now if is_final else step
+        end = min(until, stops[following])
+        is_final = now + step * (1 + 1e-9) >= end
+        h = end - now if is_final else step
         for stage in range(1, last + 1):
             _combine(trial, state, h, tableau.weights[stage], stages)
             derivative(system, now + h * tableau.nodes[stage], trial, stages[stage])
@@ -101,12 +106,12 @@ def integrate(
             grown = h * min(5.0, 0.9 * max(error, 1e-10) ** -0.2)
             step = max(step, grown) if is_final else grown
             if work.attempts[0] > 100 and until - now > 1000 * h:
-                strained = strained + 1 if _at_edge_of_stability(tableau, work) else max(strained - 1, 0)
-                if strained > 15:
+                work.attempts[1] = max(work.attempts[1] + (1 if _at_edge_of_stability(tableau, work) else -1), 0)
+                if work.attempts[1] > 15:
                     return STIFF, now, step, row
-        if faulty_transition(system.layout, system.amounts, work.slack) != NOWHERE:
+        if faulty_transition(system.layout, system.flows.amounts, work.slack) != NOWHERE:
             return FAULTY_FLOW, now + h, step, row
-        reached = until if is_final else now + h
+        reached = end if is_final else now + h
         first = row
         while row < len(times) and times[row] <= reached:
             row += 1
@@ -114,10 +119,8 @@ def integrate(
             _interpolate(system.layout.outputs, tableau, work, now, h, times, first, row, out)
         now = reached
         _accept(work)
-        if lift_negatives(system.layout, state):
-            derivative(system, now, state, stages[0])
-        else:
-            _copy(stages[0], stages[last])
+        is_new = lift_negatives(system.layout, state)
+        _copy(stages[0], stages[last])
     return PAUSED, now, step, row
 
 
@@ -183,7 +186,7 @@ def _interpolate(
 ) -> None:
     runs, cells, polynomial = out.shape[0], out.shape[3], work.polynomial
     for output in range(len(outputs)):
-        _fit_polynomial(outputs[output, 0], outputs[output, 1], tableau.dense, work, h)
+        _fit_polynomial(outputs[output], tableau.dense, work, h)
         for run in range(runs):
             span = slice(run * cells, (run + 1) * cells)
             p0, p1, p2 = polynomial[0][span], polynomial[1][span], polynomial[2][span]
@@ -196,11 +199,13 @@ def _interpolate(
 
 
 @njit_no_refcount
-def _fit_polynomial(first: int, last: int, dense: Any, work: Workspace, h: float) -> None:
-    """The coefficients of the sum of the rows `first` to `last` over this step."""
+def _fit_polynomial(rows: Any, dense: Any, work: Workspace, h: float) -> None:
+    """The coefficients of the sum of these rows over this step."""
     k, cells = work.stages, work.state.shape[1]
-    for row in range(first, last):
-        constant, kept = work.polynomial[0], row > first
+    for position, row in enumerate(rows):
+        if row == NOWHERE:
+            break
+        constant, kept = work.polynomial[0], position > 0
         for i in range(cells):
             constant[i] = work.state[row, i] + (constant[i] if kept else 0.0)
         for power in range(DEGREE):

@@ -5,98 +5,42 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.data import Floats
+from pendula.engines.breakpoints import MARGIN
+from pendula.engines.kernels.amounts import Flows, add, fill, find_amounts
 from pendula.engines.kernels.jit import njit_no_refcount
-from pendula.engines.kernels.layout import NOWHERE, Layout, layout_of
-from pendula.engines.kernels.mixing import Mixer, count_present, make_mixer, mix
-from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel_address
-from pendula.engines.setup import Conditions, Setup
+from pendula.engines.kernels.layout import NOWHERE, Layout
+from pendula.engines.kernels.mixing import Mixer
 
 
 class System(NamedTuple):
-    """Arrays are [row, cell]. `slopes` has no rows while the parameters stand still."""
+    """`window` holds the breakpoints before and after the present step."""
 
-    kernel: int
+    flows: Flows
     layout: Layout
     mixer: Mixer
-    is_closed: bool
-    since: float
-    planned: Floats
-    slopes: Floats
-    parameters: Floats
-    people: Floats
-    met: Floats
-    contact: Floats
-    amounts: Floats
-
-
-def make_system(
-    setup: Setup, conditions: Conditions, people: Floats, precise: bool, reuse: System | None = None
-) -> System:
-    """For `people[run, group, region]`. Give the last system as `reuse` if commuting has not changed."""
-    equations, cells = setup.equations, people.size
-    planned = np.ascontiguousarray(conditions.parameters).reshape(len(conditions.parameters), cells)
-    slopes = (
-        np.empty((0, cells))
-        if conditions.slopes is None
-        else np.ascontiguousarray(conditions.slopes).reshape(-1, cells)
-    )
-    moment: dict[str, Any] = {
-        "since": float(conditions.since),
-        "planned": planned,
-        "slopes": slopes,
-        "parameters": planned.copy() if len(slopes) else planned,
-    }
-    if reuse is not None:
-        return reuse._replace(**moment)
-    kinds = len(equations.contacts)
-    return System(
-        kernel=kernel_address(equations),
-        layout=layout_of(equations, setup.record),
-        mixer=make_mixer(
-            conditions.commuting, conditions.away, setup.age_mixing, people, kinds, setup.keeps_population, precise
-        ),
-        is_closed=equations.is_closed,
-        people=people.ravel().copy(),
-        met=np.empty((kinds, cells)),
-        contact=np.empty((kinds, cells)),
-        amounts=np.empty((len(equations.transitions), cells)),
-        **moment,
-    )
+    window: Floats
 
 
 @njit_no_refcount
 def derivative(system: System, time: float, state: Any, out: Any) -> None:
-    """out[row, cell] = d state / dt. The transitions' amounts are left in `system.amounts`."""
-    people, parameters, cells = system.people, system.parameters, len(system.people)
-    for row in range(len(system.slopes)):
-        for i in range(cells):
-            parameters[row, i] = system.planned[row, i] + system.slopes[row, i] * (time - system.since)
-    if not system.is_closed:
-        _clear(people)
-        for row in range(system.layout.states):
-            _add(people, 1.0, state[row])
-        count_present(system.mixer, people)
-    first = np.intp(0)
-    evaluate(system.kernel, np.intp(MET), time, state, people, system.contact, parameters, system.met, first, cells)
-    mix(system.mixer, system.met, system.contact)
-    evaluate(
-        system.kernel, np.intp(AMOUNTS), time, state, people, system.contact, parameters, system.amounts, first, cells
-    )
-    balance(system.layout, state, system.amounts, out)
+    """out[row, cell] = d state / dt. The transitions' amounts are left in `system.flows.amounts`."""
+    time = min(max(time, system.window[0] + MARGIN), system.window[1] - MARGIN)
+    find_amounts(system.flows, system.mixer, time, state, state[:0])
+    balance(system.layout, state, system.flows.amounts, out)
 
 
 @njit_no_refcount
 def balance(layout: Layout, state: Any, amounts: Any, out: Any) -> None:
     """Inflows minus outflows for each row. A total out of an empty state gets only what flows in."""
-    _clear(out.reshape(-1))
+    fill(out.reshape(-1), 0.0)
     for step in range(len(amounts)):
         source, target, tally = layout.sources[step], layout.targets[step], layout.tallies[step]
         if source != NOWHERE:
-            _add(out[source], -1.0, amounts[step])
+            add(out[source], -1.0, amounts[step])
         if target != NOWHERE:
-            _add(out[target], 1.0, amounts[step])
+            add(out[target], 1.0, amounts[step])
         if tally != NOWHERE:
-            _add(out[tally], 1.0, amounts[step])
+            add(out[tally], 1.0, amounts[step])
     for step in range(len(amounts)):
         if not layout.stops_when_empty[step]:
             continue
@@ -109,18 +53,6 @@ def balance(layout: Layout, state: Any, amounts: Any, out: Any) -> None:
                     out[target, i] -= excess
                 if tally != NOWHERE:
                     out[tally, i] -= excess
-
-
-@njit_no_refcount
-def _clear(values: Any) -> None:
-    for i in range(len(values)):
-        values[i] = 0.0
-
-
-@njit_no_refcount
-def _add(total: Any, sign: float, values: Any) -> None:
-    for i in range(len(total)):
-        total[i] += sign * values[i]
 
 
 @njit_no_refcount

@@ -9,19 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pendula.data import Commuting, Floats
+from pendula.engines.breakpoints import breakpoints
+from pendula.engines.kernels.amounts import make_flows, under, unsound_flow
 from pendula.engines.kernels.layout import initial_rows, layout_of, state_of
 from pendula.engines.kernels.mixing import Mixer, make_mixer
 from pendula.engines.kernels.random import key_of
-from pendula.engines.kernels.rate_function import kernel_address
-from pendula.engines.ode.engine import unsound_flow
 from pendula.engines.setup import Conditions, Setup
 from pendula.engines.state import State, draws_before
 from pendula.engines.stochastic import stepping
-from pendula.engines.stochastic.amounts import Flows
 from pendula.engines.stochastic.fragile import Closeup, own_shares
-from pendula.engines.stochastic.tau_leaping import SPARE_ROWS
 from pendula.engines.stochastic.routes import routes_of
+from pendula.engines.stochastic.tau_leaping import SPARE_ROWS
 from pendula.errors import Argument, InputError, require_known
+from pendula.parallel import check_cancelled
 
 SOLVERS = ("auto", "exact", "leaps")
 
@@ -77,11 +77,11 @@ class _Runs:
         self.room = stepping.Room(
             *(np.empty((rows, cells)) for rows in (self.layout.states, self.layout.rows, SPARE_ROWS))
         )
-        self.flows, self.at_home = _flows(setup, cells), self._mixer(None, 0.0, regions)
+        self.flows, self.at_home = make_flows(setup, cells), self._mixer(None, 0.0, regions)
         self.commuting = self.at_home
         self.travel: tuple[Commuting | None, float] = (None, setup.away)
         self.closeup = Closeup(
-            flows=_flows(setup, groups),
+            flows=make_flows(setup, groups),
             mixer=self._mixer(None, 0.0, 1),
             state=np.empty((self.layout.rows, groups)),
             outside=np.empty((kinds, groups)),
@@ -99,7 +99,7 @@ class _Runs:
         self.paces: list[stepping.Pace] = []
         for position, expected in enumerate(rows):
             stream = setup.random_stream(self.keys[position])
-            pace = self.engine._pace(_headcount(setup, expected[: self.layout.states]), transitions * cells)
+            pace = self.engine._pace(_headcount(setup, expected[self.layout.people]), transitions * cells)
             run = stepping.StochasticRun(
                 key=key_of(stream),
                 state=_whole_people(expected, stream).reshape(-1, cells),
@@ -138,14 +138,15 @@ class _Runs:
             self.commuting, self.travel = self._mixer(network, away, regions), (network, away)
             self.closeup.own_share[:] = 1.0 if network is None else own_shares(network, away)
         times, outputs = np.array(setup.times[: rows.stop], dtype=float), self.layout.outputs
-        flows = self.flows._replace(since=float(conditions.since))
         for position, (run, pace) in enumerate(zip(self.runs, self.paces, strict=True)):
-            flows.planned[:] = flows.parameters[:] = conditions.parameters[:, position].reshape(-1, cells)
-            if conditions.slopes is not None:
-                flows = flows._replace(slopes=conditions.slopes[:, position].copy().reshape(-1, cells))
-            own = out[position].reshape(len(outputs), len(setup.times), cells)
+            alone, own = slice(position, position + 1), out[position].reshape(len(outputs), len(setup.times), cells)
+            flows, stops = under(self.flows, conditions, alone), breakpoints(setup.model, conditions, until, alone)
             parts = run, flows, self.routes, pace, self.at_home, self.commuting, self.closeup, self.room
-            outcome, time = stepping.advance(*parts, float(until), times, rows.start, outputs, own)
+            outcome, progress = stepping.PAUSED, (flows.since, flows.since, 0.0, rows.start)
+            while outcome == stepping.PAUSED:
+                check_cancelled()
+                outcome, progress = stepping.advance(*parts, float(until), stops, times, progress, outputs, own)
+            time = progress[0]
             if outcome == stepping.TOO_MANY_EVENTS:
                 leaps = Argument("solver", "leaps", python='engine=Stochastic(solver="leaps")')
                 raise InputError(
@@ -155,23 +156,6 @@ class _Runs:
                 )
             if outcome != stepping.DONE:
                 raise unsound_flow(setup, outcome, flows.amounts[outcome], time)
-
-
-def _flows(setup: Setup, cells: int) -> Flows:
-    equations = setup.equations
-    parameters, kinds = len(setup.parameters), len(equations.contacts)
-    return Flows(
-        kernel=kernel_address(equations),
-        is_closed=equations.is_closed,
-        since=0.0,
-        planned=np.empty((parameters, cells)),
-        slopes=np.empty((0, cells)),
-        parameters=np.empty((parameters, cells)),
-        people=np.empty(cells),
-        met=np.empty((kinds, cells)),
-        contact=np.empty((kinds, cells)),
-        amounts=np.empty((len(equations.transitions), cells)),
-    )
 
 
 def _headcount(setup: Setup, expected: Floats) -> float:

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from pendula.data import Commuting, Floats, Mixing
+from pendula.engines.kernels.amounts import Flows, add, add_rows, fill
 from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.mixing import Mixer, count_present
 from pendula.engines.kernels.random import subkey
-from pendula.engines.stochastic.amounts import Flows, count_people, find_amounts
-from pendula.engines.stochastic.next_reaction import next_event
+from pendula.engines.stochastic.next_reaction import find_propensities, next_event
 from pendula.engines.stochastic.routes import StageOrder
-from pendula.engines.stochastic.tau_leaping import add, fill
 
 _FEW_INFECTED = 20
 _LITTLE_FROM_OUTSIDE = 0.02
@@ -99,10 +98,10 @@ def _by_events(
     flows, mixer, people = closeup.flows, closeup.mixer, closeup.state[: len(routes.is_infectious)]
     fill(mixer.ages.reshape(-1), 0.0)
     add(mixer.ages.reshape(-1), closeup.own_share[region], closeup.ages.reshape(-1))
-    count_people(flows.people, people)
+    add_rows(flows.people, people, flows.people_rows)
     count_present(mixer, flows.people)
     for _ in range(2 * _MOST_EVENTS):
-        if find_amounts(flows, mixer, middle, people, closeup.outside) != NOWHERE:
+        if find_propensities(flows, mixer, middle, people, closeup.outside) != NOWHERE:
             break
         left = next_event(routes.table, flows.amounts, closeup.state, clocks, key, left)
         if left <= 0:

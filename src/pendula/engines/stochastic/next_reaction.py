@@ -7,10 +7,26 @@ amount. Its k-th waiting time is the same whatever the parameters, which keeps s
 import math
 from typing import Any
 
+from pendula.engines.kernels.amounts import Flows, find_amounts
 from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
+from pendula.engines.kernels.mixing import Mixer
 from pendula.engines.kernels.random import subkey, uniform
 from pendula.engines.stochastic.routes import SOURCE, TALLY, TARGET
+
+
+@njit_no_refcount
+def find_propensities(flows: Flows, mixer: Mixer, time: float, state: Any, imported: Any) -> int:
+    """As `find_amounts`. Returns the first transition whose amount is negative or not finite, or NOWHERE."""
+    find_amounts(flows, mixer, time, state, imported)
+    amounts = flows.amounts
+    for step in range(len(amounts)):
+        sound = 0
+        for i in range(amounts.shape[1]):
+            sound += (amounts[step, i] > -1e-9) & (amounts[step, i] < 1e300)
+        if sound < amounts.shape[1]:
+            return step
+    return NOWHERE
 
 
 @njit_no_refcount

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pendula.engines.kernels.amounts import add, fill
 from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.random import subkey
@@ -113,15 +114,3 @@ def _move(route: Any, people: Any, change: Any) -> None:
     for column in (SOURCE, TARGET, TALLY):
         if route[column] != NOWHERE:
             add(change[route[column]], -1.0 if column == SOURCE else 1.0, people)
-
-
-@njit_no_refcount
-def fill(values: Any, value: float) -> None:
-    for i in range(len(values)):
-        values[i] = value
-
-
-@njit_no_refcount
-def add(total: Any, sign: float, values: Any) -> None:
-    for i in range(len(total)):
-        total[i] += sign * values[i]

@@ -1,0 +1,105 @@
+"""The amount of each transition in each cell, for the ODE and the stochastic engine."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pendula.data import Floats
+from pendula.engines.kernels.jit import njit_no_refcount
+from pendula.engines.kernels.layout import NOWHERE, layout_of
+from pendula.engines.kernels.mixing import Mixer, count_present, mix
+from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel_address
+from pendula.engines.setup import Conditions, Setup
+from pendula.errors import InputError
+
+
+class Flows(NamedTuple):
+    """What goes into the amounts, as [row, cell]. `slopes` has no rows while the parameters stand still."""
+
+    kernel: int
+    is_closed: bool
+    people_rows: Any
+    since: float
+    planned: Floats
+    slopes: Floats
+    parameters: Floats
+    people: Floats
+    met: Floats
+    contact: Floats
+    amounts: Floats
+
+
+def make_flows(setup: Setup, cells: int) -> Flows:
+    """Room for these cells. The parameters come with `under`, and a closed model's people with `add_rows`."""
+    equations = setup.equations
+    parameters, kinds = len(setup.parameters), len(equations.contacts)
+    return Flows(
+        kernel=kernel_address(equations),
+        is_closed=equations.is_closed,
+        people_rows=layout_of(equations, setup.record).people,
+        since=0.0,
+        planned=np.empty((parameters, cells)),
+        slopes=np.empty((0, cells)),
+        parameters=np.empty((parameters, cells)),
+        people=np.empty(cells),
+        met=np.empty((kinds, cells)),
+        contact=np.empty((kinds, cells)),
+        amounts=np.empty((len(equations.transitions), cells)),
+    )
+
+
+def under(flows: Flows, conditions: Conditions, runs: slice = slice(None)) -> Flows:
+    """The same room, with the parameters of these runs."""
+    flows.planned[:] = flows.parameters[:] = conditions.parameters[:, runs].reshape(flows.planned.shape)
+    slopes = flows.slopes[:0] if conditions.slopes is None else conditions.slopes[:, runs].copy()
+    return flows._replace(since=float(conditions.since), slopes=slopes.reshape(len(slopes), len(flows.people)))
+
+
+def unsound_flow(setup: Setup, step: int, amounts: Floats, time: float, advice: str = "") -> InputError:
+    """The error for a transition whose `amounts[cell]` are negative or not finite."""
+    cell = int(np.where(np.isfinite(amounts), amounts, -np.inf).argmin())
+    transition = setup.equations.transitions[step]
+    return InputError(
+        f"The flow {transition.flow or transition.source} of {setup.model.name} is {amounts[cell]:g} at time "
+        f"{time:g} in region {setup.regions.ids[cell % len(setup.regions)]}, but must be a finite number of 0 or "
+        f"more. Check its expression and the parameters{advice}."
+    )
+
+
+@njit_no_refcount
+def find_amounts(flows: Flows, mixer: Mixer, time: float, state: Any, imported: Any) -> None:
+    """Fill `flows.amounts`. `imported[kind, cell]` is added to the contacts, unless it has no rows."""
+    people, parameters, contact, amounts = flows.people, flows.parameters, flows.contact, flows.amounts
+    first, cells = np.intp(0), len(people)
+    for row in range(len(flows.slopes)):
+        for i in range(cells):
+            parameters[row, i] = flows.planned[row, i] + flows.slopes[row, i] * (time - flows.since)
+    if not flows.is_closed:
+        add_rows(people, state, flows.people_rows)
+        count_present(mixer, people)
+    evaluate(flows.kernel, np.intp(MET), time, state, people, contact, parameters, flows.met, first, cells)
+    mix(mixer, flows.met, contact)
+    for kind in range(len(imported)):
+        for i in range(cells):
+            contact[kind, i] = max(contact[kind, i] + imported[kind, i], 0.0)
+    evaluate(flows.kernel, np.intp(AMOUNTS), time, state, people, contact, parameters, amounts, first, cells)
+
+
+@njit_no_refcount
+def add_rows(total: Any, state: Any, rows: Any) -> None:
+    fill(total, 0.0)
+    for row in rows:
+        if row != NOWHERE:
+            add(total, 1.0, state[row])
+
+
+@njit_no_refcount
+def fill(values: Any, value: float) -> None:
+    for i in range(len(values)):
+        values[i] = value
+
+
+@njit_no_refcount
+def add(total: Any, sign: float, values: Any) -> None:
+    for i in range(len(total)):
+        total[i] += sign * values[i]
