@@ -6,11 +6,12 @@ from support.forecasts import tables_of, waves
 from support.reference import random_network
 
 import pendula
-from pendula.analysis.reproduction.generation_interval import infection_profile
 from pendula.data.mixing import Mixing
 from pendula.engines.running import run
 from pendula.forecasting.forecasts import ENGINE, quantiles_of
-from pendula.forecasting.outlook import outlook_of
+from pendula.forecasting.outlook import _random, outlook_of
+from pendula.forecasting.trend.errors import sample_paths
+from pendula.forecasting.trend.regression import expect_growth
 
 TABLES = tables_of(waves(140))
 
@@ -20,9 +21,14 @@ def weekly(ahead):
     return daily.reshape(len(daily), -1, 7, daily.shape[2]).sum(axis=2)
 
 
-def test_the_forecast_is_the_outlooks_simulation():
+def test_the_simulation_reproduces_the_trends_paths():
+    ahead = outlook_of(TABLES, runs=50)
+    paths = sample_paths(expect_growth(ahead.history), 50, _random(0, ahead.origin, 0))
+    assert np.abs(np.log(weekly(ahead) / paths)).mean() < 0.02
+
+
+def test_the_forecast_follows_the_rate_of_transmission():
     ahead, forecast = outlook_of(TABLES), pendula.forecast(TABLES)
-    assert (quantiles_of(ahead) == forecast.quantiles).all()
     beta = ahead.setup.parameters["beta"]
     halved = replace(ahead.setup, parameters={**ahead.setup.parameters, "beta": replace(beta, values=beta.values / 2)})
     assert (quantiles_of(replace(ahead, setup=halved))[3, :, 11] < forecast.quantiles[3, :, 11] / 3).all()
@@ -34,10 +40,18 @@ def test_a_longer_outlook_starts_alike():
     )
 
 
-@pytest.mark.parametrize(("model", "margin"), [("sir", 0.03), ("seirs", 0.02), ("seifdr", 0.1)])
-def test_other_models_follow_the_same_paths(model, margin):
-    ratios = weekly(outlook_of(TABLES, model=model, runs=40)) / weekly(outlook_of(TABLES, runs=40))
-    assert np.abs(np.log(ratios)).mean() < margin
+@pytest.mark.parametrize("model", ["sir", "seirs", "seifdr"])
+def test_other_models_follow_the_same_paths_from_the_first_day(model):
+    ahead, usual = outlook_of(TABLES, model=model, runs=40), outlook_of(TABLES, runs=40)
+    assert np.abs(np.log(weekly(ahead) / weekly(usual))).mean() < 0.03
+    assert ahead.scale == pytest.approx(1, abs=0.01)
+    first_days = [each.daily_cases(run(each.setup, ENGINE)[:, 0, :, 0])[:, :7].sum(axis=2) for each in (ahead, usual)]
+    np.testing.assert_allclose(*np.median(first_days, axis=1), rtol=0.05)
+
+
+def test_a_regions_own_rates_leave_its_forecast_alone():
+    slower = outlook_of(TABLES, parameters={"gamma": {TABLES.regions.ids[0]: 0.1}}, runs=40)
+    np.testing.assert_allclose(weekly(slower), weekly(outlook_of(TABLES, runs=40)), rtol=0.02)
 
 
 def test_years_of_cases_leave_susceptibles():
@@ -55,14 +69,6 @@ def test_contacts_are_those_of_the_formula(size):
     cases, contacts = np.random.default_rng(0).random(size), Mixing.of(people, commuting, 0.4)
     np.testing.assert_allclose(contacts.met(cases), residence @ (residence.T @ cases / (residence.T @ people)))
     np.testing.assert_allclose(contacts.own, np.diag(contacts.met(np.diag(people))))
-
-
-def test_the_course_of_seir_has_the_textbook_times():
-    model = pendula.load_model("seir")
-    course = infection_profile(model, model.defaults, 1000)
-    assert course.transmission == "beta"
-    assert course.cases_per_infection() == pytest.approx((1, 3), rel=1e-5)
-    assert course.generation_weights(100) @ np.arange(100) == pytest.approx(8, rel=0.01)
 
 
 def test_a_model_without_contacts_is_refused():

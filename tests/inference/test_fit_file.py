@@ -6,7 +6,7 @@ import pytest
 from support.outbreaks import network, outbreak
 
 import pendula
-from pendula import Free, InputError, Parameter
+from pendula import Flow, Free, InputError, Parameter
 from pendula.cli.model_source import model_and_parameters
 
 PLACES = network(3)
@@ -59,10 +59,11 @@ def test_a_setting_for_one_region_leaves_the_others_as_fitted(saved):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 2}, "Upgrade Pendula"),
+        ({"format": 3}, "Upgrade Pendula"),
         ({"kind": None}, "not a saved fit"),
         ({"parameters": {}}, "'beta' is missing"),
         ({"reporting": [1]}, "damaged"),
+        ({"state": {"S": [[1, 2, 3]]}}, "stages of its state"),
         ({"model": 3}, "damaged"),
     ],
 )
@@ -83,3 +84,39 @@ def test_a_saved_fit_keeps_its_share_of_the_day_and_misses_its_commuters(cli, tm
     assert default.equals(same) and not default.equals(other)
     for command in ("simulate", "analyze"):
         assert "The fit had commuters" in cli(command, tmp_path / "fit").stdout
+
+
+def stay(days):
+    flows = {"infection": Flow("S", "I", "0.3 * contact(I)"), "recovery": Flow("I", "R", duration="gamma(d, 4)")}
+    return pendula.Model("stay", "SIR", {"d": days}, flows)
+
+
+def test_a_fitted_duration_takes_the_stages_that_it_calls_for_and_replays_them(tmp_path):
+    tables = outbreak(stay(8.0), days=70)
+    result = pendula.fit(stay(4.0), tables, free="d", since="2024-01-20")
+    assert result.parameters["d"] == pytest.approx(8, rel=0.01)
+    result.save(tmp_path)
+    loaded = pendula.load_fit(tmp_path)
+    replay = pendula.simulate(loaded.model, loaded.regions, days=50, initial=loaded.initial)
+    assert replay["I"].values[0] == pytest.approx(result.project(50)["I"].values, rel=1e-3)
+
+
+def test_a_fit_of_format_1_keeps_the_stages_with_which_it_was_made(tmp_path):
+    pendula.fit(stay(4.0), outbreak(stay(4.0), days=20), free="d").save(tmp_path)
+    content = json.loads((tmp_path / "fit.json").read_text("utf-8")) | {"format": 1}
+    content["parameters"]["d"]["values"] = [[[8.0]]]
+    del content["state"], content["model"]["flows"]["recovery"]["stages"]
+    (tmp_path / "fit.json").write_text(json.dumps(content))
+    assert pendula.load_fit(tmp_path).model.flows["recovery"].stages == 1
+
+
+def test_the_start_of_a_fit_can_be_reordered_and_edited():
+    tables = outbreak(stay(8.0), days=40, **PLACES)
+    result = pendula.fit(stay(8.0), tables, free="d", since="2024-01-20")
+    whole = pendula.simulate(result.model, result.regions, days=9, initial=result.initial)
+    turned = pendula.simulate(result.model, result.regions.select("201"), days=9, initial=result.initial)
+    assert turned["I"].sel(region=list("012")).values == pytest.approx(whole["I"].values, rel=1e-6)
+    doubled = result.initial
+    doubled["I"]["0"] *= 2
+    start = pendula.simulate(result.model, result.regions, days=0, initial=doubled)["I"].values.ravel()
+    assert start == pytest.approx(whole["I"].values[0, 0] * [2, 1, 1])

@@ -178,3 +178,21 @@ def test_what_cannot_be_fitted_is_refused(wave, arguments, message):
 def test_a_span_without_cases_is_refused(wave):
     with pytest.raises(InputError, match="not one case"):
         pendula.fit("sir", with_values(wave, 0 * wave.cases.values))
+
+
+def test_a_schedule_by_dates_stays_where_it_is_whatever_the_first_date():
+    flows = {
+        "infection": pendula.Flow("S", "I", "0.4 * (1 - effect * closed) * contact(I)"),
+        "recovery": pendula.Flow("I", "R", 0.2),
+    }
+    model = pendula.Model("closure", "SIR", {"effect": 0.2, "closed": 0}, flows)
+    tables = outbreak(model, {"effect": 0.5, "closed": pendula.Schedule({0: 0, 30: 1, 45: 0})})
+    closed = pendula.Schedule({"2024-01-01": 0, "2024-01-31": 1, "2024-02-15": 0})
+    for since in ("2024-01-01", "2024-01-15"):
+        result = pendula.fit(model, tables, free="effect", parameters={"closed": closed}, since=since)
+        assert result.parameters["effect"] == pytest.approx(0.5, rel=0.005)
+        assert "schedule" not in str(result.notes)
+    by_numbers = pendula.fit(model, tables, free="effect", parameters={"closed": pendula.Schedule({0: 0, 30: 1})})
+    assert "schedule of closed counts from the end of 2023-12-31" in str(by_numbers.notes)
+    with pytest.raises(pendula.InputError, match="has dates, but this run has none"):
+        pendula.simulate(model, 1000, days=5, parameters={"closed": closed})

@@ -2,9 +2,8 @@
 
 from pendula.analysis.analyzing import Analysis, analyze
 from pendula.analysis.outcomes import OUTCOMES
-from pendula.analysis.reproduction.generation_interval import InfectionProfile, infection_profile
 from pendula.analysis.reproduction.numbers import reproduction_number
-from pendula.analysis.reproduction.stage_distribution import StageDistribution
+from pendula.analysis.reproduction.progression import CASES, INFECTIOUSNESS, Progression, progression_of
 from pendula.analysis.reproduction.thresholds import critical_value
 from pendula.analysis.sensitivities import Sensitivity, sensitivity
 from pendula.analysis.stability.bifurcations import Branches, follow_branches

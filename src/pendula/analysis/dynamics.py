@@ -58,7 +58,7 @@ class Dynamics:
         return replace(self, parameters={**self.parameters, name: value})
 
     def mask(self, compartments: Collection[str]) -> Mask:
-        return np.array([name in compartments for name, states in self.equations.states_of.items() for _ in states])
+        return self.equations.mask(compartments)
 
     @cached_property
     def infected(self) -> Mask:

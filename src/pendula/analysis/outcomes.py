@@ -6,7 +6,7 @@ from numpy.polynomial import polynomial
 from pendula.analysis.reproduction.numbers import reproduction_number
 from pendula.analysis.varying import runs_of
 from pendula.data import Floats
-from pendula.engines import Ode, Setup, parts_of, run_part
+from pendula.engines import Engine, Setup, parts_of, run_part
 from pendula.model import Model
 from pendula.parallel import map_parts
 
@@ -22,11 +22,13 @@ def recorded_for_outcomes(model: Model) -> tuple[str, ...]:
 
 def outcomes_of(setup: Setup, tolerance: float = 1e-6) -> Floats:
     """As [run, outcome], for a setup with evenly spaced times that records `recorded_for_outcomes`."""
+    from pendula.engines import Ode  # loads Numba, which R0 alone does not need
+
     engine = Ode(tolerance=tolerance)
     return np.vstack(list(map_parts(_part, (setup, engine), parts_of(setup, engine), job="Varying parameters")))
 
 
-def _part(job: tuple[Setup, Ode], runs: range) -> Floats:
+def _part(job: tuple[Setup, Engine], runs: range) -> Floats:
     setup, engine = job
     totals = run_part(setup, engine, runs).sum(axis=(3, 4))
     is_flow = np.isin(setup.record, list(setup.model.flows))

@@ -28,5 +28,7 @@ from .stochastic.engine import Stochastic as Stochastic
 from .values import AXES as AXES
 from .values import Labels as Labels
 from .values import Schedule as Schedule
+from .values import Staged as Staged
 from .values import TimeVarying as TimeVarying
 from .values import Value as Value
+from .values import on_calendar as on_calendar

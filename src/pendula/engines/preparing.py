@@ -11,7 +11,7 @@ from pendula import limits
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions, frozen_floats
 from pendula.engines.setup import Setup
 from pendula.engines.state import State
-from pendula.engines.values import Labels, Schedule, TimeVarying, Value
+from pendula.engines.values import Labels, Schedule, Staged, TimeVarying, Value
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.model import Model, ModelLike, evaluate, lint, load_model, summands
 
@@ -44,8 +44,7 @@ def prepare(
     if isinstance(initial, State):
         _check_state(initial, model, (len(shares), len(regions)))
     else:
-        people = _initial_state(model, initial, labels, shares, notes)
-        initial = State(time=0.0, people=people, stages=model.compartments)
+        initial = _staged(model, _initial_state(model, initial, labels, shares, notes), initial or {}, labels)
     outputs = (
         model.compartments if record is None else tuple(dict.fromkeys([record] if isinstance(record, str) else record))
     )
@@ -121,6 +120,18 @@ def _check_timed_flows(model: Model, by_name: Mapping[str, TimeVarying]) -> None
                 )
             if not np.all((evaluate(flow.timing.mean, values) > 0) & (evaluate(flow.timing.sd, values) >= 0)):
                 raise InputError(f"With these parameters {name} takes no time: {flow.duration}. Change them.")
+
+
+def _staged(model: Model, people: Floats, given: Mapping[str, Value], labels: Labels) -> State:
+    """Everyone has just arrived in their compartment, unless a fit says how far they have come."""
+    stages: list[str] = []
+    blocks = []
+    for position, name in enumerate(model.compartments):
+        value = given.get(name)
+        is_staged = isinstance(value, Staged) and value.stages[0].partition(".")[0] == name
+        stages += value.stages if is_staged else [name]  # type: ignore[union-attr]
+        blocks.append(value.divided(people[:, position], labels) if is_staged else people[:, [position]])  # type: ignore[union-attr]
+    return State(time=0.0, people=np.concatenate(blocks, axis=1), stages=tuple(stages))
 
 
 def _check_state(state: State, model: Model, cells: tuple[int, int]) -> None:

@@ -1,20 +1,24 @@
 """Values that may vary by run, age group, region and time, and their translation into arrays."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from pendula.data import Floats, Regions, frozen_floats
+from pendula.data import Clock, Floats, Regions, as_day, frozen_floats
 from pendula.errors import InputError, require_known
 
 Value: TypeAlias = float | Sequence[float] | Floats | Mapping[str, float] | xr.DataArray
 """A number; a list with one number a run; a mapping from region ids; or an array labelled with any of
 `run`, `group` and `region`. Regions and groups that are left out keep the default."""
 
+_ISO_DATE = re.compile(r"\s*\d{4}-\d")
 AXES = ("run", "group", "region")
 
 
@@ -22,11 +26,45 @@ AXES = ("run", "group", "region")
 class Schedule:
     """A parameter over time: each value holds from its time on, or with `smooth` moves straight to the next.
 
-    The first value also holds before its time, and the last one after it.
+    The first value also holds before its time, and the last one after it. Where there are dated cases, as in a fit,
+    the times may be dates: a value then holds from the beginning of its day.
     """
 
-    values: Mapping[float, Value]
+    values: Mapping[Any, Value]
     smooth: bool = False
+
+    @property
+    def is_dated(self) -> bool:
+        return any(isinstance(key, date | np.datetime64) or _ISO_DATE.match(str(key)) for key in self.values)
+
+
+def on_calendar(parameters: Mapping[str, Value | Schedule], clock: Clock) -> dict[str, Value | Schedule]:
+    """The same parameters, with the dates in their schedules as times."""
+    timed = dict(parameters)
+    for name, given in parameters.items():
+        if isinstance(given, Schedule) and given.is_dated:
+            days = pd.DatetimeIndex([as_day(day if not isinstance(day, Real) else str(day)) for day in given.values])
+            times = clock.times(days - pd.Timedelta(days=1)).tolist()
+            timed[name] = Schedule(dict(zip(times, given.values.values(), strict=True)), given.smooth)
+    return timed
+
+
+class Staged(dict[str, float]):
+    """One compartment's people by region id, as `initial` takes them, who remember how far they have come.
+
+    `people[stage, group, region]` says how they divide over its `stages` and the age `groups`.
+    """
+
+    def __init__(self, people: Floats, stages: Sequence[str], groups: Sequence[str], ids: Sequence[str]) -> None:
+        super().__init__(zip(ids, people.sum(axis=(0, 1)).tolist(), strict=True))
+        self.people, self.stages, self.groups, self.ids = people, tuple(stages), tuple(groups), tuple(ids)
+
+    def divided(self, people: Floats, labels: "Labels") -> Floats:
+        """`people[run, group, region]` as [run, stage, group, region]."""
+        known = self.people[..., pd.Index(self.ids).get_indexer(pd.Index(labels.regions.ids))] + 1e-300
+        axes = (1, 2) if labels.groups == self.groups else (1,)
+        known = known if labels.groups == self.groups else known.sum(axis=1, keepdims=True)
+        return people[:, None].sum(axis=axes, keepdims=True) * (known / known[None].sum(axis=axes, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +104,10 @@ class Labels:
     def time_varying(self, name: str, given: Value | Schedule, default: float) -> TimeVarying:
         if not isinstance(given, Schedule):
             return TimeVarying(np.zeros(1), self.array(name, given, default)[None])
+        if given.is_dated:
+            raise InputError(
+                f"The schedule of {name} has dates, but this run has none. Count its times from the start."
+            )
         times = frozen_floats(list(given.values), f"The times in the schedule of {name}")
         if not (len(times) and np.isfinite(times).all()):
             raise InputError(f"The schedule of {name} needs finite times, at least one, like {{0: 0.4, 30: 0.2}}.")

@@ -1,88 +1,123 @@
-"""The starting state and the transmission rates under which a model has given weekly cases."""
+"""Back-calculating the state and the transmission rates β(t) under which a model has given weekly cases.
+
+The state is the one that the cases imply. From there, the infections j that give the cases are found, and a region's
+rate is β = j / (S · contact(I)), as in Pollicott, Wang and Weiss (2012).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pendula.analysis import InfectionProfile
+from pendula.analysis import CASES, INFECTIOUSNESS, Progression
 from pendula.data import Floats, Mixing, per_head
-from pendula.engines import TimeVarying
+from pendula.engines import Setup, State, TimeVarying
+from pendula.errors import InputError
 from pendula.forecasting.trend.regression import WEEKS
-from pendula.model import equations_of, evaluate
+from pendula.inference import ImpliedState, as_state, by_region, completed, healthy_of
+from pendula.model import contacts_in
+
+IMMUNITY_HALF_LIFE, MOST_IMMUNE = 26, 0.4
+"""In weeks, and as a share. A series may span years, which would use up the susceptible of a model without waning."""
 
 _STEP = 3.5
 """The days for which a transmission rate holds."""
-_PAST_STEPS = 10
+_STEPS = 2 * WEEKS
 _PERSISTENCE = 0.6
 """The share of a week's growth that lasts into the next, after the weeks of the forecast."""
 _MOST_INFECTED = 0.4
-"""The share of susceptibles who can be infected at once, or fall ill in one week."""
+"""The share of the susceptible who can fall ill in one week."""
 _TINY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Steering:
-    """`initial` and `rates` are as a `Setup` takes them. `scale[week]` is the cases wanted over those to come.
+class BackCalculation:
+    """`scale[week]`, near 1, is the cases wanted over those that `state` and `rates` give."""
 
-    The scale is near 1 unless the model has timed flows, in which everyone starts at the first stage.
-    """
-
-    initial: Floats
+    state: State
     rates: TimeVarying
     scale: Floats
+    progression: Progression
 
 
-def steer(
-    course: InfectionProfile, contacts: Mixing, past: Floats, paths: Floats, immune: Floats, days: int
-) -> Steering:
-    """Continue the last two weeks, `past[week, region]`, along `paths[run, week, region]` for `days` days.
+def back_calculated(setup: Setup, mixing: Mixing, past: Floats, paths: Floats, days: int) -> BackCalculation:
+    """Continue the weekly cases `past[week, region]` along `paths[run, week, region]` for `days` days.
 
-    A region's rate is its new infections over its susceptibles and the infectious whom they meet, at home and
-    at work. After the given weeks it no longer makes up for the loss of susceptibles, so that waves can end.
+    After the given weeks the rate no longer makes up for the loss of susceptibles, so that waves can end.
     """
-    model, people = course.model, contacts.people
-    states_of = equations_of(model).states_of
-    member = np.array([[state in own for state in equations_of(model).states] for own in states_of.values()], float)
-    home = model.compartments.index(model.susceptible)
-    shape, steps = (len(paths), len(people)), max(int(np.ceil(days / _STEP)), 2 * WEEKS)
-    share, delay = course.cases_per_infection()
-    room = _MOST_INFECTED * share * np.maximum(people - immune, 0)
-    weekly = np.concatenate([np.broadcast_to(past[:, None], (2, *shape)), paths.swapaxes(0, 1)])
-    weekly = np.maximum(np.minimum(weekly, room), _TINY).reshape(len(weekly), -1)
-    step, blend = course.step(_STEP), _blending(steps, delay)
-    nodes = _nodes(np.log(weekly / (7 * share)), weekly[2:], blend, _cases_from(step, _PAST_STEPS + 2 * WEEKS))
+    central = np.exp(np.log(np.maximum(paths, _TINY)).mean(axis=0))
+    implied = ImpliedState(
+        setup=setup,
+        healthy=(healthy := healthy_of(setup)),
+        observed=str(setup.model.case_flow),
+        cases=np.vstack([past, central]),
+        middles=7 * np.arange(-len(past), WEEKS, dtype=float) + 3.5,
+        width=7,
+        half_life=7 * IMMUNITY_HALF_LIFE,
+    )
+    progression = _checked(implied)
+    share, delay = (each[0, 0] for each in progression.moments(CASES))
+    carry, early, late = progression.over(_STEP)
+    step = np.concatenate([carry, (early + late) @ progression.shares[..., None]], axis=-1)
 
-    states = np.zeros((len(step) - 2, weekly.shape[1]))
-    for row in blend[:_PAST_STEPS]:
-        states = step[:-2] @ np.vstack([states, np.exp(row @ nodes)])
-    start = (member @ (states * course.infected[:, None])).reshape(-1, *shape)
-    start *= np.minimum(1, room / share * per_head(start.sum(axis=0)))
-    if recovered := _recovered(course, member):
-        start[model.compartments.index(recovered)] = immune
-    start[home] = people - start.sum(axis=0)
+    def advanced(people: Floats, infections: Floats) -> Floats:
+        return by_region(step, np.concatenate([people, infections[..., None]], axis=-1))
 
-    states = _first_stages(course) @ start.reshape(len(start), -1)
-    rates, cases = np.empty((steps, *shape)), np.empty(steps)
-    susceptible = start[home]
-    for number, row in enumerate(blend[_PAST_STEPS:]):
-        infections, left = np.exp(row @ nodes), member[home] @ states
-        if number < 2 * WEEKS:
+    susceptibility = progression.susceptibility[..., None, :] @ np.eye(progression.stages)[progression.classes]
+
+    def susceptible(people: Floats) -> Floats:
+        return (by_region(susceptibility, healthy) + by_region(susceptibility, people))[..., 0]
+
+    def start(factor: Floats | float) -> Floats:
+        people = healthy + departures * np.where(progression.infected, factor, 1)
+        return completed(setup.equations, people, healthy, most_immune=MOST_IMMUNE) - healthy
+
+    def weekly_cases(people: Floats, infections: Floats) -> Floats:
+        """[run, 1, region, week] from `infections[run, 1, region, step]`."""
+        cases = []
+        for number in range(_STEPS):
+            after = advanced(people, infections[..., number])
+            people = after[..., :CASES]
+            cases.append(after[..., CASES])
+        return np.stack(cases, axis=-1).reshape(*people.shape[:-1], WEEKS, 2).sum(axis=-1)
+
+    departures = implied.departures(progression, np.ones((1, 1)))
+    room = (_MOST_INFECTED * share * susceptible(start(1.0)))[..., None]
+    weekly = np.concatenate([np.broadcast_to(past[-2:], (len(paths), *past[-2:].shape)), paths], axis=1)
+    weekly = np.maximum(np.minimum(weekly.swapaxes(1, 2)[:, None], room), _TINY)
+    blend = _blending(max(int(np.ceil(days / _STEP)), _STEPS), float(np.median(delay)))
+
+    # The cases are linear in the infected at the start, and in each step's infections.
+    nobody = np.zeros((_STEPS, *departures.shape[1:]))
+    from_start = weekly_cases(departures * progression.infected, np.zeros((*departures.shape[:-1], _STEPS)))
+    units = np.broadcast_to(np.eye(_STEPS)[:, None, None], (*nobody.shape[:-1], _STEPS))
+    from_steps = np.moveaxis(weekly_cases(nobody, units), 0, -1)[:, : step.shape[2]]
+    # A node is the logarithm of the daily infections behind a week's cases. The start rises and falls with week 1's.
+    nodes, usual = np.log(weekly / (7 * share[:, None])), np.log(central[0] / (7 * share))[:, None]
+    for _ in range(3):
+        cases = np.exp(nodes[..., 2:3] - usual) * from_start + by_region(from_steps, np.exp(nodes @ blend[:_STEPS].T))
+        # Each week's infections also show in the next week's cases, hence a little more than the plain ratio.
+        nodes[..., 2:] += 1.2 * np.clip(np.log(weekly[..., 2:] / np.maximum(cases, _TINY)), -0.5, 0.5)
+
+    people = start(np.exp(nodes[..., 2:3] - usual))
+    state, rates, cases = as_state(setup.equations, healthy + people), [], np.empty(len(blend))
+    for number, row in enumerate(blend):
+        infections, left = np.exp(nodes @ row), susceptible(people)
+        if number < _STEPS:
             infections = np.minimum(infections, np.maximum(left, 0) / (4 * _STEP))
-        after = step @ np.vstack([states, infections])
-        states, cases[number] = after[:-2], after[-2].sum()
-        if number < 2 * WEEKS:
-            susceptible = ((left + member[home] @ states) / 2).reshape(shape)
-        exposure = susceptible * contacts.met(after[-1].reshape(shape))
-        rates[number] = _STEP * infections.reshape(shape) * per_head(exposure)
-    scale = weekly[2:].sum(axis=1) / np.maximum(cases[: 2 * WEEKS].reshape(WEEKS, 2).sum(axis=1), _TINY)
-    return Steering(
-        start.swapaxes(0, 1)[:, :, None], TimeVarying(np.arange(steps, dtype=float) * _STEP, rates[:, :, None]), scale
+        after = advanced(people, infections)
+        people, cases[number] = after[..., :CASES], after[..., CASES].sum()
+        if number < _STEPS:
+            at_risk = (left + susceptible(people)) / 2
+        rates.append(_STEP * infections * per_head(at_risk * mixing.met(after[..., INFECTIOUSNESS])))
+    scale = weekly[..., 2:].sum(axis=(0, 1, 2)) / np.maximum(cases[:_STEPS].reshape(WEEKS, 2).sum(axis=1), _TINY)
+    return BackCalculation(
+        state, TimeVarying(np.arange(len(blend), dtype=float) * _STEP, np.array(rates)), scale, progression
     )
 
 
 def _blending(steps: int, delay: float) -> Floats:
     """[step, week]: how the logarithm of a step's infections follows from those of the two past and four next weeks."""
-    weeks = ((np.arange(-_PAST_STEPS, steps) + 0.5) * _STEP + delay + 10.5) / 7
+    weeks = ((np.arange(steps) + 0.5) * _STEP + delay + 10.5) / 7
     known = np.arange(WEEKS + 2)
     blend = np.stack([np.interp(weeks, known, unit) for unit in np.eye(len(known))], axis=1)
     beyond = np.maximum(weeks - known[-1], 0)
@@ -91,37 +126,20 @@ def _blending(steps: int, delay: float) -> Floats:
     return blend
 
 
-def _cases_from(step: Floats, steps: int) -> Floats:
-    """[week, step]: the cases in each of the next weeks from one infection a day during a step."""
-    states, cases = np.zeros((len(step) - 2, steps)), np.empty((steps, steps))
-    for number, infections in enumerate(np.eye(steps)):
-        after = step @ np.vstack([states, infections])
-        states, cases[number] = after[:-2], after[-2]
-    return cases[_PAST_STEPS:].reshape(WEEKS, 2, steps).sum(axis=1)
-
-
-def _nodes(guess: Floats, wanted: Floats, blend: Floats, cases_from: Floats) -> Floats:
-    """Each week's infections also show in the next week's cases; correct the guess for that."""
-    nodes = guess.copy()
-    for _ in range(3):
-        cases = cases_from @ np.exp(blend[: cases_from.shape[1]] @ nodes)
-        nodes[2:] += 1.2 * np.clip(np.log(wanted / np.maximum(cases, _TINY)), -0.5, 0.5)
-    return nodes
-
-
-def _recovered(course: InfectionProfile, member: Floats) -> str | None:
-    """The compartment, other than the susceptibles', to which most of the infected go on."""
-    model = course.model
-    arrivals = member @ (course.moves[:, course.infected].sum(axis=1) * ~course.infected)
-    arrivals[model.compartments.index(model.susceptible)] = 0
-    return model.compartments[int(arrivals.argmax())] if arrivals.max() > 1e-5 else None
-
-
-def _first_stages(course: InfectionProfile) -> Floats:
-    """[state, compartment]: where the engines put those who start in a compartment."""
-    equations = equations_of(course.model)
-    chances = [
-        [float(evaluate(entries[state], course.values)) if state in entries else 0.0 for state in equations.states]
-        for entries in equations.entries.values()
-    ]
-    return np.array(chances).T
+def _checked(implied: ImpliedState) -> Progression:
+    model = implied.setup.model
+    amounts = [model.flows[name].amount for name in model.infections]
+    if model.time_unit != "day":
+        raise InputError(f"Forecasts count days, but the time unit of {model.name} is {model.time_unit}. Convert it.")
+    if not (model.roles.transmission and any(amount is not None and contacts_in(amount) for amount in amounts)):
+        raise InputError(
+            f"{model.name} cannot follow the forecast, which needs infections that come through contact(...) and one "
+            "parameter that scales them all. Write their rates as in beta * contact(I), or use seir."
+        )
+    for total, delay in map(implied.first_progression.moments, (CASES, INFECTIOUSNESS)):
+        if not ((total > 0) & (delay < 1e6)).all():
+            raise InputError(
+                f"{model.name} cannot follow the forecast: with these parameters an infection never ends, infects "
+                f"nobody or is never counted by {model.case_flow}. Check the parameters, or use seir."
+            )
+    return implied.first_progression

@@ -114,7 +114,7 @@ def forecast(
     ahead = outlook_of(tables.between(since, until), parameters=parameters, away=away, seed=seed)
     history = ahead.history
     transmission = transmission_of(
-        history, ahead.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time, ahead.course
+        history, ahead.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time, ahead.progression
     )
     quantiles = quantiles_of(ahead, "Forecasting")
     observed = xr.DataArray(

@@ -7,18 +7,17 @@ import numpy as np
 import pandas as pd
 
 from pendula import limits
-from pendula.analysis import InfectionProfile, infection_profile
-from pendula.data import DEFAULT_AWAY, Floats, Tables
-from pendula.engines import Schedule, Setup, State, Value, prepare
+from pendula.analysis import Progression
+from pendula.data import DEFAULT_AWAY, Clock, Floats, Tables
+from pendula.engines import Schedule, Setup, Value, on_calendar, prepare
 from pendula.errors import listed
-from pendula.forecasting.back_calculation import steer
+from pendula.forecasting.back_calculation import IMMUNITY_HALF_LIFE, MOST_IMMUNE, back_calculated
 from pendula.forecasting.trend.errors import sample_paths
 from pendula.forecasting.trend.regression import WEEKS, expect_growth
-from pendula.model import DEFAULT_MODEL, ModelLike
+from pendula.model import DEFAULT_MODEL, ModelLike, load_model
 from pendula.observation import SHORTEST_HISTORY, History, history_of, reported_cases, weeks_of
+from pendula.parallel import one_blas_thread
 
-_IMMUNITY_HALF_LIFE = 26
-_MOST_IMMUNE = 0.4
 _RUNS, _FEWEST_RUNS, _MOST_RUNS = 100_000, 100, 1000
 """Runs × regions, within these bounds on the runs."""
 
@@ -34,7 +33,7 @@ class Outlook:
     setup: Setup
     origin: pd.Timestamp
     transmission: str
-    course: InfectionProfile
+    progression: Progression
     history: History
     recent: Floats
     scale: Floats
@@ -66,23 +65,27 @@ def outlook_of(
     """Continue the cases from their last date. The transmission rate follows from them, whatever `parameters` say."""
     regions = tables.require_regions()
     runs = int(np.clip(_RUNS // len(regions), _FEWEST_RUNS, _MOST_RUNS)) if runs is None else runs
+    history, people = history_of(tables, away, SHORTEST_HISTORY), regions.population
+    model, origin, weeks = load_model(model), history.dates[-1], weeks_of(history.repaired)
     setup = prepare(
-        model, regions, days=days, commuting=tables.commuting, away=away, parameters=parameters, runs=runs, seed=seed
+        model,
+        regions,
+        days=days,
+        commuting=tables.commuting,
+        away=away,
+        parameters=on_calendar(parameters or {}, Clock(origin, "day")),
+        initial=dict.fromkeys(model.carriers, 0.0),
+        runs=runs,
+        seed=seed,
     )
     limits.RESULT_VALUES.check(runs * len(setup.times) * len(regions))
-    history, people = history_of(tables, away, SHORTEST_HISTORY), regions.population
-    typical = setup.conditions_at(0.0, range(1)).parameters[:, 0, 0] @ (people + 1e-9) / (people + 1e-9).sum()
-    course = infection_profile(
-        setup.model, dict(zip(setup.model.parameters, typical, strict=True)), max(people.mean(), 1)
-    )
-
-    origin, weeks, growth = history.dates[-1], weeks_of(history.repaired), expect_growth(history)
-    paths = sample_paths(growth, runs, _random(seed, origin, 0))
-    past = growth.shares[-1, 0] * np.maximum(weeks[-2:].sum(axis=1, keepdims=True), 0.1)
-    fading = 0.5 ** (np.arange(len(weeks))[::-1] / _IMMUNITY_HALF_LIFE)
-    steering = steer(
-        course, history.contacts, past, paths, np.minimum(fading[:-1] @ weeks[:-1], _MOST_IMMUNE * people), days
-    )
+    trend = expect_growth(history)
+    paths = sample_paths(trend, runs, _random(seed, origin, 0))
+    # The trend's shares are steadier than a small region's own last weeks.
+    latest = trend.shares[-1, 0] * np.maximum(weeks[-2:].sum(axis=1, keepdims=True), 0.1)
+    with one_blas_thread():
+        found = back_calculated(setup, history.contacts, np.vstack([weeks[:-2], latest]), paths, days)
+    transmission = str(model.roles.transmission)
 
     notes = list(history.notes)
     if crowded := [regions.ids[k] for k in np.flatnonzero(weeks[-1] > 0.1 * people + 0.5)]:
@@ -94,23 +97,23 @@ def outlook_of(
     return Outlook(
         setup=replace(
             setup,
-            parameters={**setup.parameters, course.transmission: steering.rates},
-            state=State(time=0.0, people=steering.initial, stages=setup.model.compartments),
+            parameters={**setup.parameters, transmission: found.rates},
+            state=found.state,
             record=(setup.model.case_flow,),
             notes=tuple(notes),
         ),
         origin=origin,
-        transmission=course.transmission,
-        course=course,
+        transmission=transmission,
+        progression=found.progression,
         history=history,
         recent=np.tile(weeks[-1] / 7, (7, 1)) if history.daily is None else history.daily[-7:],
-        scale=np.interp(np.arange(days) // 7, np.arange(WEEKS), steering.scale),
+        scale=np.interp(np.arange(days) // 7, np.arange(WEEKS), found.scale),
         assumptions=(
-            f"The model is {setup.model.name}. In each run, {course.transmission} follows one possible continuation of "
+            f"The model is {setup.model.name}. In each run, {transmission} follows one possible continuation of "
             "the recent trend in each region, so measures that already act are in it.",
             "Skill is known for four weeks only. After them growth fades, and cases fall as susceptibles run short.",
-            "Only reported cases are modelled. They are immune at the start, fading by half in half a year, and "
-            f"never more than {_MOST_IMMUNE:.0%} of a region.",
+            f"Only reported cases are modelled. They start immune, fading by half in {IMMUNITY_HALF_LIFE} weeks, "
+            f"and never more than {MOST_IMMUNE:.0%} of a region.",
         ),
     )
 

@@ -4,6 +4,9 @@ from pendula.inference.diagnostics import rounded
 from pendula.inference.fit_file import SavedFit, away_for, left_behind, load_fit
 from pendula.inference.fitting import fit
 from pendula.inference.holdout import Split, split
+from pendula.inference.initial_state.deconvolution import by_region
+from pendula.inference.initial_state.from_cases import healthy_of
+from pendula.inference.initial_state.implied import ImpliedState, as_state, completed
 from pendula.inference.model_selection import Ranking, rank_models
 from pendula.inference.parameters.blocks import frees_of
 from pendula.inference.parameters.vector import Free

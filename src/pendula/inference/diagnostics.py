@@ -16,6 +16,9 @@ from pendula.model import TIME, names_in
 
 _WIDEN = "Widen it with {} if that is plausible; if not, the model does not suit."
 
+_MANY_INFECTED = 0.005
+"""With this share infected at once, about as many must have recovered."""
+
 
 def rounded(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
@@ -88,7 +91,7 @@ def _outcomes(problem: Objective, search: Search, uncertainty: Uncertainty) -> l
 def assumptions(problem: Objective, search: Search) -> list[str]:
     start, main, setup = problem.start, problem.observations.main, problem.setup
     roles, notes = {block.role for block in problem.unknowns.blocks}, list(setup.notes)
-    if main.is_flow and start.implied.any():
+    if main.is_flow and start.implied:
         tuned = ", and their level is fitted" if START in roles else ""
         origin = problem.observations.clock.origin
         notes.append(f"The infected on {origin:%Y-%m-%d} are derived from the cases around that date{tuned}.")
@@ -97,14 +100,13 @@ def assumptions(problem: Objective, search: Search) -> list[str]:
             f"The model's t is 0 on {problem.observations.clock.origin:%Y-%m-%d}, so its seasons move with "
             f"{Argument('since')}. To tie them to the calendar, add a parameter to t, and set or free it."
         )
-    if start.earlier.any():
-        notes.append("People reported before the span start where the model would have moved them by then.")
-        reporting = problem.trial(search.point[None]).reporting[0]
-        if (full := start.earlier.sum(axis=0) / reporting > setup.regions.population).any():
-            notes.append(
-                f"Earlier cases add up to more than the residents of {listed(np.array(setup.regions.ids)[full])}. "
-                "Raise the reporting share, or use a model in which immunity wanes."
-            )
+    notes += _about_earlier_cases(problem, search)
+    if problem.unknowns.asked.any() and not is_random(problem.engine) and setup.regions.population.max() > 1:
+        notes.append(
+            "The intervals allow for noise in the reports, but not for chance in who infects whom and when. In an "
+            "outbreak that began with few people they are therefore too narrow. A fit with "
+            f"{Argument('engine', 'stochastic')} includes that chance."
+        )
     if main.is_flow and REPORTING not in (*roles, *setup.model.parameters) and (problem.reporting == 1).all():
         notes.append(
             "Every case counts as reported. If only a share is, give it as in "
@@ -118,3 +120,26 @@ def assumptions(problem: Objective, search: Search) -> list[str]:
             f"to {main.weekdays[least]:.2f} on {calendar.day_name[least]}s, and the fit allows for that."
         )
     return notes
+
+
+def _about_earlier_cases(problem: Objective, search: Search) -> list[str]:
+    start, observations, regions = problem.start, problem.observations, problem.setup.regions
+    cases, candidate = observations.main.cases, problem.trial(search.point[None])
+    has_earlier = bool((cases.values[cases.dates < observations.dates[0]] > 0).any())
+    if not start.implied:
+        unused = f"Earlier cases make nobody immune, since the start is given. Add the immune to {Argument('initial')}."
+        return [unused] * (has_earlier and bool(start.settled))
+    notes = ["Everyone infected before the span, reported or not, starts where the model would have moved them."]
+    values = {name: each.at(0.0, range(1))[0] for name, each in candidate.setup.parameters.items()}
+    lost = -start.departures(values, candidate.reporting)[0][..., start.implied.first_progression.classes]
+    if (full := lost.sum(axis=(0, 2)) > regions.population).any():
+        notes.append(
+            f"Earlier infections add up to more than the residents of {listed(np.array(regions.ids)[full])}. "
+            "Raise the reporting share, or use a model in which immunity wanes."
+        )
+    if not has_earlier and lost.sum() > _MANY_INFECTED * regions.population.sum():
+        return [
+            "The cases begin in the middle of an epidemic, and nobody is taken to be immune by then. Add the earlier "
+            f"cases, or give the immune in {Argument('initial')}."
+        ]
+    return notes * has_earlier

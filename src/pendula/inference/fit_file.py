@@ -1,4 +1,7 @@
-"""A fit as a file, format 1: the model, its fitted values and its starting state, without the data."""
+"""A fit as a file, format 2: the model, its fitted values and its starting state, without the data.
+
+Format 1 had no `state`, only the people in each compartment, who had all just arrived there.
+"""
 
 import json
 from collections.abc import Mapping
@@ -14,18 +17,18 @@ import xarray as xr
 
 from pendula import limits
 from pendula.data import DEFAULT_AWAY, Commuting, Floats, Regions, as_day, frozen_floats
-from pendula.engines import Schedule, TimeVarying, Value
+from pendula.engines import Schedule, Staged, State, TimeVarying, Value
 from pendula.errors import Argument, InputError, listed
-from pendula.model import Model, model_from_dict, model_to_dict, with_former_cases
+from pendula.model import Model, model_from_dict, model_to_dict, stage_count, with_former_cases
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "fit.json"
 _KIND = "pendula fit"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SavedFit:
-    """Time 0 is `origin`. `state[compartment, region]` holds the people then, and `reporting` a share a region.
+    """Time 0 is `origin`. `state` holds the people then, and `reporting` a share a region.
 
     `away` is the share of the day that commuters spent at work, or None if the fit had no commuters.
     """
@@ -34,7 +37,7 @@ class SavedFit:
     regions: Regions
     groups: tuple[str, ...]
     tracks: Mapping[str, TimeVarying]
-    state: Floats
+    state: State
     reporting: Floats
     origin: pd.Timestamp
     away: float | None
@@ -51,8 +54,12 @@ class SavedFit:
     @property
     def initial(self) -> dict[str, Value]:
         """The start of the fit in its own regions, as `simulate` takes it."""
-        rows = zip(self.definition.compartments, self.state.tolist(), strict=True)
-        return {name: dict(zip(self.regions.ids, people, strict=True)) for name, people in rows}
+        stages, people = np.array(self.state.stages), self.state.people[0]
+        groups, owners = self.groups if people.shape[1] > 1 else (), np.strings.partition(stages, ".")[0]
+        return {
+            name: Staged(people[owners == name], stages[owners == name].tolist(), groups, self.regions.ids)
+            for name in self.definition.compartments
+        }
 
     def parameters_for(self, regions: Regions, *, latest: bool = False) -> dict[str, Value | Schedule]:
         """As `simulate` takes them. Values that change run from `origin`; with `latest` the last ones hold throughout.
@@ -86,9 +93,7 @@ class SavedFit:
         return labelled.isel(region=0) if len(values) > 1 else values.item()
 
     def to_dict(self) -> dict[str, Any]:
-        model = self.definition
-        if with_former_cases(model) is not model:
-            model = replace(model, observed=model.case_flow)
+        model, compartments = self.definition, self.definition.compartments
         return {
             "kind": _KIND,
             "format": FORMAT,
@@ -102,7 +107,8 @@ class SavedFit:
             "regions": {"ids": self.regions.ids, "names": self.regions.names, "population": self.regions.population},
             "reporting": self.reporting,
             "away": self.away,
-            "initial": dict(zip(self.definition.compartments, self.state, strict=True)),
+            "initial": dict(zip(compartments, self.state.by_compartment(compartments)[0].sum(axis=1), strict=True)),
+            "state": dict(zip(self.state.stages, self.state.people[0], strict=True)),
         }
 
 
@@ -146,9 +152,9 @@ def load_fit(path: str | PathLike[str]) -> SavedFit:
         content = None
     if not isinstance(content, dict) or content.get("kind") != _KIND:
         raise InputError(f"{file} is not a saved fit. Give the {FILE_NAME} that `pendula fit` writes.")
-    if content.get("format") != FORMAT:
+    if content.get("format") not in (1, FORMAT):
         raise InputError(
-            f"{file} has format {content.get('format')}, and this Pendula reads {FORMAT}. Upgrade Pendula."
+            f"{file} has format {content.get('format')}, and this Pendula reads up to {FORMAT}. Upgrade Pendula."
         )
     try:
         return _from_dict(content)
@@ -161,24 +167,37 @@ def _from_dict(content: Mapping[str, Any]) -> SavedFit:
     for parameter in content["model"]["parameters"].values():
         if "bounds" in parameter:
             parameter["bounds"] = [float(bound) for bound in parameter["bounds"]]
-    model, regions = with_former_cases(model_from_dict(content["model"])), Regions(**content["regions"])
+    model, regions = model_from_dict(content["model"]), Regions(**content["regions"])
     groups, tracks = tuple(map(str, content["groups"])), {}
     for name in model.parameters:
         entry = content["parameters"][name]
         times = _numbers(entry["times"], f"the times of {name}", [range(1, limits.TIMES.most)])
         shapes = [[len(times)], [1, len(groups)], [1, len(regions)]]
         tracks[name] = TimeVarying(times, _numbers(entry["values"], name, shapes)[:, None], bool(entry["smooth"]))
-    state = [_numbers(content["initial"][name], name, [[len(regions)]]) for name in model.compartments]
+    if content["format"] == 1:
+        model, stored = _as_format_1_ran(model), {name: [content["initial"][name]] for name in model.compartments}
+    else:
+        stored = content["state"]
+    if {stage.partition(".")[0] for stage in stored} != set(model.compartments):
+        raise ValueError("the stages of its state are not those of its compartments")
+    people = [_numbers(each, stage, [[1, len(groups)], [len(regions)]]) for stage, each in stored.items()]
     return SavedFit(
         definition=model,
         regions=regions,
         groups=groups,
         tracks=tracks,
-        state=np.array(state),
+        state=State(time=0.0, people=np.array([people]), stages=tuple(stored)),
         reporting=_numbers(content["reporting"], "reporting", [[len(regions)]]),
         origin=as_day(content["origin"]),
         away=None if content.get("away") is None else float(content["away"]),
     )
+
+
+def _as_format_1_ran(model: Model) -> Model:
+    """Those fits kept the stages of the model's default values, whatever was set or fitted, and counted one flow."""
+    model = with_former_cases(model)
+    stages = {name: int(stage_count(flow, model.defaults)) for name, flow in model.flows.items() if flow.timing}
+    return replace(model, flows={name: replace(flow, stages=stages.get(name)) for name, flow in model.flows.items()})
 
 
 def _numbers(given: Any, what: str, lengths: list[Any]) -> Floats:

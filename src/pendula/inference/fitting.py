@@ -1,21 +1,22 @@
 """The public way to fit a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from pendula.data import DEFAULT_AWAY, AgeGroups, Cases, DateLike, Tables
-from pendula.engines import Engine, Schedule, Value, as_engine, prepare
-from pendula.errors import InputError
-from pendula.inference.objective import is_random
+from pendula.data import DEFAULT_AWAY, AgeGroups, Cases, Clock, DateLike, Tables
+from pendula.engines import Engine, Schedule, Setup, Value, as_engine, on_calendar, prepare
+from pendula.errors import Argument, InputError
 from pendula.inference.objective_builder import pose
 from pendula.inference.optimize.multistart import method_for, search
 from pendula.inference.optimize.result import StoppingRule
 from pendula.inference.parameters.blocks import frees_of
 from pendula.inference.parameters.vector import REPORTING, Free
 from pendula.inference.result import Fit
-from pendula.model import ModelLike, load_model
+from pendula.model import Model, ModelLike, load_model
 from pendula.observation import Loss, observations_of
 from pendula.parallel import one_blas_thread
+
+_MOST_REFITS = 5
 
 
 def fit(
@@ -65,23 +66,51 @@ def fit(
         commuting=tables.commuting,
         away=away,
         ages=ages,
-        parameters=values,
+        parameters=on_calendar(values, observations.clock),
         initial=initial or model.initial or dict.fromkeys(model.infectious, 0.0),
         record=[each.name for each in observations.series],
         seed=seed,
     )
     if setup.runs > 1:
         raise InputError("A fit takes one value for each parameter, not a list of them. Fit once for each.")
-    problem = pose(
-        replace(setup, runs=replicates if is_random(engine) else 1),
-        engine,
-        observations,
-        frees_of(model, free),
-        Loss(loss),
-        reporting,
-        {**(parameters or {}), **(initial or {})},
-        may_add_helper=not (is_random(engine) and method == "dichotomy"),
+    setup = replace(
+        setup, runs=replicates if engine.is_random else 1, notes=(*setup.notes, *_undated(values, observations.clock))
     )
-    method = method_for(problem, method)
+    frees, given = frees_of(model, free), {**(parameters or {}), **(initial or {})}
+    may_add_helper = not (engine.is_random and method == "dichotomy")
+
+    def fitted(setup: Setup) -> Fit:
+        objective = pose(setup, engine, observations, frees, Loss(loss), reporting, given, may_add_helper)
+        chosen = method_for(objective, method)
+        return Fit(*search(objective, chosen, StoppingRule(tolerance, steps), starts), chosen)
+
     with one_blas_thread():
-        return Fit(*search(problem, method, StoppingRule(tolerance, steps), starts), method)
+        return fitted(setup) if engine.is_random else _with_best_stages(fitted, setup, {each.name for each in frees})
+
+
+def _with_best_stages(fitted: Callable[[Setup], Fit], setup: Setup, free: set[str]) -> Fit:
+    """The number of Erlang stages jumps with a duration's mean and sd, which a search by derivatives cannot follow.
+
+    So a fit holds it fixed, and is repeated with the number that its result calls for. The best of these counts.
+    """
+    timed = [name for name, flow in setup.model.flows.items() if flow.timing and flow.timing.parameters & free]
+    fits: dict[Model, Fit] = {}
+    latest = setup
+    while len(fits) < _MOST_REFITS:
+        flows = {**setup.model.flows, **{name: latest.with_fixed_stages().model.flows[name] for name in timed}}
+        if (model := replace(setup.model, flows=flows) if timed else setup.model) in fits:
+            break
+        fits[model] = result = fitted(replace(setup, model=model))
+        if not timed:
+            return result
+        latest = replace(setup, parameters=result._saved.tracks)
+    return min(fits.values(), key=lambda each: each.aic)
+
+
+def _undated(parameters: Mapping[str, Value | Schedule], clock: Clock) -> list[str]:
+    return [
+        f"The schedule of {name} counts from the end of {clock.origin:%Y-%m-%d}, the fit's time 0, which moves with "
+        f"{Argument('since')}. To tie it to the calendar, give dates as its times."
+        for name, given in parameters.items()
+        if isinstance(given, Schedule) and not given.is_dated and len(given.values) > 1
+    ]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines import Engine, NetFlow, Ode, Setup, State, TimeVarying, run, run_part
+from pendula.engines import Engine, NetFlow, Ode, Setup, TimeVarying, run, run_part
 from pendula.errors import InputError
 from pendula.inference.initial_state.from_cases import InitialState
 from pendula.inference.parameters.engine_settings import with_setting
@@ -74,8 +74,7 @@ class Objective:
                 factor = values[:, 0]
             else:
                 engine = with_setting(engine, block.name, values.item())
-        initial = self.start.state(tracks, reporting, factor, placed)
-        state = State(time=0.0, people=initial, stages=self.setup.model.compartments)
+        state = self.start.state(tracks, reporting, factor, placed)
         runs = self.setup.runs if is_random(engine) else len(points)
         return Candidates(replace(self.setup, parameters=tracks, state=state, runs=runs), engine, reporting)
 

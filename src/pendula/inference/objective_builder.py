@@ -9,7 +9,7 @@ from pendula import limits
 from pendula.data import Floats, Regions
 from pendula.engines import Engine, Labels, Ode, Schedule, Setup, Value
 from pendula.errors import Argument, InputError, listed
-from pendula.inference.initial_state.from_cases import InitialState, start_of
+from pendula.inference.initial_state.from_cases import InitialState, initial_state
 from pendula.inference.objective import Objective, is_random
 from pendula.inference.parameters.blocks import Resolver
 from pendula.inference.parameters.vector import REPORTING, START, Free, Unknowns
@@ -30,7 +30,7 @@ def pose(
     may_add_helper: bool,
 ) -> Objective:
     """`given` holds the parameters and initial values that the user set."""
-    model, regions, names = setup.model, setup.regions, [free.name for free in frees]
+    regions, names = setup.regions, [free.name for free in frees]
     if loss.is_for_counts and regions.population.max() <= 1:
         raise InputError(
             f"The loss {loss.name} is for counts, and these are shares. Use {Argument('loss', 'squares')}.",
@@ -39,13 +39,13 @@ def pose(
     shares = _reporting_shares(reporting, regions)
     resolver = Resolver(setup, engine, observations, shares, given)
     blocks = [resolver.block(free) for free in frees]
-    start = start_of(setup, observations, [name for name in model.compartments if name in (*given, *names)])
+    start = initial_state(setup, observations, given, names)
     has_factor = any(block.role == START for block in blocks)
-    if has_factor and not start.implied.any():
+    if has_factor and not start.implied:
         raise InputError("start scales the infected that the data imply, but here they are given. Fit those instead.")
     # Least squares on a prevalence takes the first row as exact. Otherwise it is as noisy as any other.
     is_noisy = observations.main.is_flow or loss.is_for_counts
-    if may_add_helper and is_noisy and start.implied.any() and not has_factor:
+    if may_add_helper and is_noisy and start.implied and not has_factor:
         is_small = 1 < len(regions) <= _OWN_STARTS_UP_TO
         by_region = not is_random(engine) and (is_small or any(free.by_region for free in frees))
         blocks.append(resolver.block(Free(START, by_region=by_region), is_helper=True))

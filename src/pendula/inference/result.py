@@ -274,7 +274,7 @@ class Fit(Result):
             regions=self.regions,
             groups=trial.setup.ages.names if trial.setup.ages else (),
             tracks=trial.setup.parameters,
-            state=trial.setup.initial[0].sum(axis=1),
+            state=trial.setup.state,
             reporting=trial.reporting[0],
             origin=self._problem.observations.clock.origin,
             away=None if trial.setup.commuting is None else trial.setup.away,

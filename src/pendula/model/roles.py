@@ -171,6 +171,17 @@ class Roles:
         return left[0] if left else None
 
     @cached_property
+    def populations(self) -> list[tuple[str, ...]]:
+        """The compartments of each group that can be infected and that nobody joins from another, such as a species."""
+        return list(dict.fromkeys(self._ordered(self._kin([name])) for name in (*self.starts, *self.susceptible)))
+
+    @cached_property
+    def host_infections(self) -> tuple[str, ...]:
+        """The infections of the susceptible, other than vectors."""
+        hosts = set(self.susceptible) - set(self.vectors)
+        return tuple(name for name in self.drivers if self._flows[name].source in hosts)
+
+    @cached_property
     def origins(self) -> dict[str, tuple[str, ...]]:
         """For each compartment that the disease fills, those where its people were before; none for a reservoir."""
         healthy, naive = {*self.susceptible, *self.starts}, self._naive(self.drivers)

@@ -4,7 +4,7 @@ The linear chain trick: k stages, each left at the rate k / mean, give a gamma d
 sd = mean / √k, so k = (mean / sd)² rounded (Lloyd 2001, Theoretical Population Biology 60, 59-71).
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import groupby, pairwise
@@ -59,6 +59,10 @@ class Equations:
     @cached_property
     def states(self) -> tuple[str, ...]:
         return tuple(state for states in self.states_of.values() for state in states)
+
+    def mask(self, compartments: Collection[str]) -> np.ndarray:
+        """For each state, whether it belongs to one of `compartments`."""
+        return np.array([name in compartments for name, states in self.states_of.items() for _ in states])
 
     @cached_property
     def people(self) -> tuple[str, ...]:

@@ -8,11 +8,11 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from pendula.analysis import InfectionProfile, infection_profile
+from pendula.analysis import Progression, progression_of
 from pendula.data import DEFAULT_AWAY, DateLike, Floats, Regions, Tables, as_day, per_head
 from pendula.errors import InputError
 from pendula.io import Result
-from pendula.model import DEFAULT_MODEL, load_model
+from pendula.model import DEFAULT_MODEL, equations_of, load_model
 from pendula.observation import (
     SHORTEST_HISTORY,
     TOTAL,
@@ -80,14 +80,14 @@ def estimate_transmission(
     forecast's model. Each date uses cases up to itself only, those before `since` included.
     """
     history, model = history_of(tables.between(end=until), away, SHORTEST_HISTORY), load_model(DEFAULT_MODEL)
-    return transmission_of(history, since, generation_time, infection_profile(model, model.defaults, 1.0))
+    return transmission_of(history, since, generation_time, progression_of(equations_of(model), model.defaults))
 
 
 def transmission_of(
-    history: History, since: DateLike | None, generation_time: float | None, course: InfectionProfile
+    history: History, since: DateLike | None, generation_time: float | None, progression: Progression
 ) -> RtEstimate:
     """The renewal equation of Cori and others (2013) on the network, allowing for more noise than Poisson's."""
-    weights, mean = _generation(generation_time, course)
+    weights, mean = _generation(generation_time, progression)
     people, cases = history.regions.population, history.repaired
     if history.daily is not None:
         cases = weekday_adjusted(cases, history.daily)
@@ -120,10 +120,10 @@ def transmission_of(
     return RtEstimate(data, history.regions, mean, history.notes)
 
 
-def _generation(mean: float | None, course: InfectionProfile) -> tuple[Floats, float]:
+def _generation(mean: float | None, progression: Progression) -> tuple[Floats, float]:
     """The share of offspring that comes 0, 1, 2 ... days after their infector, and the mean of those days."""
     if mean is None:
-        weights = course.generation_weights(_LONGEST_GENERATION)
+        weights = progression.generation_interval(_LONGEST_GENERATION)
         return weights, round(float(weights @ np.arange(len(weights))), 1)
     if not 1 <= mean <= _LONGEST_GENERATION:
         raise InputError(f"The generation time cannot be {mean:g}. Give 1 to {_LONGEST_GENERATION} days.")

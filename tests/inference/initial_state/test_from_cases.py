@@ -1,7 +1,9 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.integrate import solve_ivp
 from support.outbreaks import TOWN, outbreak, with_values
 from support.user_models import host_vector, sketch
 
@@ -32,17 +34,20 @@ def test_the_state_in_mid_epidemic_is_recovered(model, beta):
     tables = outbreak(model, {"beta": beta}, days=130, initial=initial)
     result = pendula.fit(model, tables, since="2024-02-10")
     truth = pendula.simulate(model, TOWN, days=[40], parameters={"beta": beta}, initial=initial).squeeze()
-    assert result.parameters["beta"] == pytest.approx(beta, rel=0.02)
-    assert result.initial["S"]["all"] == pytest.approx(truth["S"].item(), rel=0.01)
-    assert result.initial["I"]["all"] == pytest.approx(truth["I"].item(), rel=0.2)
+    assert result.parameters["beta"] == pytest.approx(beta, rel=0.005)
+    assert result.initial["S"]["all"] == pytest.approx(truth["S"].item(), rel=0.002)
+    assert result.initial["I"]["all"] == pytest.approx(truth["I"].item(), rel=0.03)
 
 
 def test_a_prevalence_starts_from_its_first_row():
     tables = outbreak("sir", counts="prevalence")
     result, first = pendula.fit("sir", tables, since="2024-01-11"), tables.cases.values[10, 0]
+    recovered = pendula.simulate("sir", TOWN, days=[10], initial={"I": 20})["R"].item()
     assert {name: people["all"] for name, people in result.initial.items()} == pytest.approx(
-        {"S": 1e5 - first, "I": first, "R": 0}
+        {"S": 1e5 - first - recovered, "I": first, "R": recovered}, rel=0.02
     )
+    assert result.initial["I"]["all"] == pytest.approx(first)
+    assert pendula.fit("sir", tables).initial["R"]["all"] == 0
 
 
 def test_more_infectious_than_residents_is_refused():
@@ -72,3 +77,69 @@ def test_infected_vectors_are_not_taken_from_the_hosts():
 def test_a_seasonal_model_says_where_its_time_begins():
     model = sketch("S I R", "S>I: beta * (1 + cos(t / 58) / 5) * contact(I); I>R: 0.2", beta=0.3)
     assert "t is 0 on 2024-01-09" in str(pendula.fit(model, outbreak(model, days=30), since="2024-01-10").summary())
+
+
+HOSPITAL = sketch(
+    "S E I H R D",
+    "S>E: beta * contact(I); E>I: 1 / 3; I>H: ihr * 0.2; I>R: (1 - ihr) * 0.2; H>D: hfr / 10; H>R: (1 - hfr) / 10",
+    beta=0.3,
+    ihr=0.03,
+    hfr=0.1,
+)
+MILLION = pendula.Tables(regions=pendula.Regions.single(1e6))
+
+
+@pytest.fixture(scope="module")
+def hospital_series():
+    """Whole daily onsets, admissions and deaths at beta = 0.45, ihr = 0.03 and hfr = 0.2, by SciPy alone."""
+
+    def derivative(_, people):
+        S, E, I, H = people[:4]
+        new = 0.45 * S * I / 1e6
+        return [-new, new - E / 3, E / 3 - 0.2 * I, 0.006 * I - H / 10, E / 3, 0.006 * I, 0.02 * H]
+
+    totals = solve_ivp(derivative, (0, 160), [1e6 - 60, 30, 30, 0, 0, 0, 0], t_eval=range(161), rtol=1e-9).y[4:]
+    dates, names = pd.date_range("2020-01-01", periods=160), np.array(list(HOSPITAL.flows))[[1, 2, 4]].tolist()
+    return {
+        name: pendula.Cases(dates, ["all"], np.diff(total).round()[:, None])
+        for name, total in zip(names, totals, strict=True)
+    }
+
+
+@pytest.mark.parametrize("since", ["2020-01-01", "2020-02-20", "2020-03-15", "2020-04-10"])
+def test_those_who_were_never_admitted_are_immune_too(hospital_series, since):
+    admissions = dict([list(hospital_series.items())[1]])
+    result = pendula.fit(HOSPITAL, MILLION, series=admissions, since=since, loss="poisson")
+    assert result.parameters["beta"] == pytest.approx(0.45, rel=0.005)
+
+
+@pytest.mark.parametrize("guess", [0.01, 0.1])
+def test_the_start_follows_the_candidate_and_not_the_first_guess(hospital_series, guess):
+    options = {"free": ["beta", "ihr", "hfr"], "parameters": {"ihr": guess}, "loss": "poisson"}
+    result = pendula.fit(HOSPITAL, MILLION, series=hospital_series, since="2020-03-26", **options)
+    assert result.parameters == pytest.approx({"beta": 0.45, "ihr": 0.03, "hfr": 0.2}, rel=0.005)
+
+
+def test_timed_flows_start_in_all_their_stages():
+    tables = outbreak("seifdr", days=300, initial={"E": 37})
+    result = pendula.fit("seifdr", tables, since="2024-06-01", parameters={"beta": 0.15})
+    assert result.parameters["beta"] == pytest.approx(0.099, rel=0.002)
+    assert result.fitted.values[:14] == pytest.approx(result.observed.values[:14], rel=0.01)
+
+
+def test_a_queue_of_reports_is_filled_by_the_infections():
+    flows = {
+        "infection": Flow("S", "I", "beta * contact(I)"),
+        "recovery": Flow("I", "R", 0.2),
+        "queue": Flow(None, "Q", total="beta * contact(I) * S"),
+        "report": Flow("Q", None, duration="gamma(10, 5)"),
+    }
+    model = Model("late", "SIRQ", {"beta": 0.3}, flows, observed="report", roles={"not_people": ["Q"]})
+    result = pendula.fit(model, outbreak(model, {"beta": 0.4}, days=100), since="2024-02-08")
+    assert result.parameters["beta"] == pytest.approx(0.4, rel=0.01)
+
+
+def test_a_start_that_cannot_know_the_immune_says_so():
+    tables = outbreak("seir", days=120)
+    assert "middle of an epidemic" in str(pendula.fit("seir", tables.between("2024-03-01")).notes)
+    assert "make nobody immune" in str(pendula.fit("seir", tables, since="2024-03-01", initial={"I": 900}).notes)

@@ -26,12 +26,26 @@ def test_the_interval_of_a_poisson_rate_is_the_likelihood_ratio_interval():
         assert rise == pytest.approx(stats.t(9).ppf(0.975) ** 2, rel=0.03)
 
 
-def test_intervals_cover_the_truth_without_being_wide():
-    tables = outbreak("sir", {"beta": 0.35}, days=28)
-    fits = [pendula.fit("sir", noisy(tables, seed), loss="negbin") for seed in range(30)]
+def test_intervals_are_as_wide_as_the_fisher_information_says():
+    """An 85% interval is 27% narrower, which this shows far more surely than counting hits could."""
+
+    def means(beta, seeds):
+        return outbreak("sir", {"beta": beta}, days=40, initial={"I": seeds}).cases.values.ravel()
+
+    tables, mean = outbreak("sir", {"beta": 0.35}, days=40), means(0.35, 20)
+    derivatives = np.array([(means(0.3501, 20) - mean) / 1e-4, (means(0.35, 20.01) - mean) / 0.01])
+    error = np.linalg.inv(derivatives / (mean + mean**2 / 10) @ derivatives.T)[0, 0] ** 0.5
+    fits = [pendula.fit("sir", noisy(tables, seed), loss="negbin") for seed in range(20)]
     low, high = np.array([each.intervals["beta"] for each in fits]).T
-    assert ((low < 0.35) & (high > 0.35)).sum() >= 25
-    assert np.mean(high - low) < 1.6 * 2 * 1.96 * np.std([each.parameters["beta"] for each in fits])
+    assert 0.92 < np.mean(high - low) / (2 * 1.96 * error) < 1.25
+    assert 0.7 < np.sqrt(np.mean(((low + high) / 2 - 0.35) ** 2)) / error < 1.3
+
+
+def test_an_interval_says_what_it_leaves_out_and_whether_it_was_widened(wave):
+    result = pendula.fit("sir", noisy(wave), parameters={"gamma": 0.2})
+    assert "not for chance in who infects whom" in str(result.notes)
+    assert 'engine="stochastic"' in str(result.notes)
+    assert result.summary()["interval_method"] == "profile likelihood, widened by a robust variance"
 
 
 def test_early_growth_fixes_only_a_difference(wave):

@@ -1,4 +1,4 @@
-"""The infected states while the disease is rare: x' = (F − V)·x.
+"""The next-generation matrix F·V⁻¹. While the disease is rare, the infected follow x' = (F − V)·x.
 
 F holds the new infections and V all other moves (van den Driessche and Watmough, 2002). A vector runs over
 [infected state, run, group, region]. Nothing is ever dense in the regions.
@@ -13,16 +13,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, SuperLU, aslinearoperator, splu
 
-from pendula.analysis.derivatives import Dual, differentiate
+from pendula.analysis.derivatives import Dual
 from pendula.analysis.dynamics import Dynamics, amount_of
 from pendula.analysis.reproduction.disease_free import DiseaseFree, disease_free
+from pendula.analysis.reproduction.linearisation import NEGLIGIBLE, TRACE, NearDiseaseFree
 from pendula.data import Floats, Mixing
 from pendula.engines import Setup
-from pendula.errors import InputError
 from pendula.model import POPULATION, Expression, Transition
-
-TRACE = 1e-100
-"""The infected share at which slopes are taken. At exactly 0, min, max and abs would have none."""
 
 Entries = list[tuple[int, int, Any]]
 """Row, column and the value in each cell."""
@@ -72,7 +69,7 @@ def linearise(setup: Setup, time: float = 0.0) -> Linearisation:
     setup.model.roles.require_infections()
     dynamics = Dynamics.of(setup, time)
     free = disease_free(setup, dynamics)
-    rare, less_rare = (_Rare(setup, dynamics, free.states, trace) for trace in (TRACE, TRACE**0.5))
+    rare, less_rare = (_Coupled(setup, dynamics, free.states, trace) for trace in (TRACE, NEGLIGIBLE))
     new = setup.model.roles.incidence
     moves: Entries = []
     slopes: dict[str | None, dict[Expression | None, Entries]] = {}
@@ -80,7 +77,7 @@ def linearise(setup: Setup, time: float = 0.0) -> Linearisation:
     entries = sorted({rare.rows[step.target] for step in setup.equations.transitions if step.flow in new})
     for step in setup.equations.transitions:
         if step.flow in new:
-            amount, other = rare.amount(step, mixed=True), less_rare.amount(step, mixed=True)
+            amount, other = rare.mixed(step), less_rare.mixed(step)
             if is_imported := np.any((amount.value > 0) & (amount.value > 0.999 * other.value)):
                 imported.append(str(step.flow))
             row, parts = entries.index(rare.rows[step.target]), slopes.setdefault(step.source, {None: []})
@@ -94,7 +91,7 @@ def linearise(setup: Setup, time: float = 0.0) -> Linearisation:
                 elif not (is_imported and variable == POPULATION):
                     parts[None] += rare.entries(row, {variable: slope})
         elif step.source in rare.rows or step.target in rare.rows:
-            amount = rare.amount(step, mixed=False)
+            amount = rare.amount(step, amount_of(step))
             for end, sign in ((step.source, 1), (step.target, -1)):
                 if end in rare.rows:
                     moves += rare.entries(rare.rows[end], {name: sign * s for name, s in amount.slopes.items()})
@@ -102,33 +99,19 @@ def linearise(setup: Setup, time: float = 0.0) -> Linearisation:
     return Linearisation(setup, dynamics, free, infections, rare.matrix(moves), entries, imported, steep)
 
 
-class _Rare:
-    """The flows with a trace of the disease in every cell."""
+class _Coupled(NearDiseaseFree):
+    """The linearisation of all cells together, as sparse matrices and operators over the infected."""
 
     def __init__(self, setup: Setup, dynamics: Dynamics, states: Floats, trace: float) -> None:
-        self.setup, self.dynamics, self.cells = setup, dynamics, len(states)
         infected = np.array(setup.equations.states)[dynamics.infected].tolist()
+        super().__init__(dynamics, states, {*infected, POPULATION}, trace)
         self.rows: dict[Any, int] = {name: row for row, name in enumerate(infected)}
-        self.variables = {*infected, POPULATION}
         self.in_population = np.flatnonzero(dynamics.people[dynamics.infected]).tolist()
-        people = states[:, dynamics.people].sum(axis=1)
-        self.values = dynamics.values(states + trace * np.where(people > 0, people, 1)[:, None] * dynamics.infected)
-        self.mixing = _mixing(setup, people)
+        self.cells, self.mixing = len(states), _mixing(setup, states[:, dynamics.people].sum(axis=1))
 
-    def amount(self, step: Transition, mixed: bool) -> Dual:
-        """If `mixed`, each contact(...) is a variable of its own, which reaches into other cells."""
-        with np.errstate(all="ignore"):
-            if mixed:
-                amount = differentiate(step.amount, self.values, self.variables, self._contact)
-            else:
-                amount = self.dynamics.sloped(amount_of(step), self.values, self.variables)
-        is_finite = all(np.isfinite(part).all() for part in (amount.value, *amount.slopes.values()))
-        if not is_finite or (step.source and np.any(amount.value < 0)):
-            raise InputError(
-                f"The flow {step.flow or step.source} of {self.setup.model.name} is negative or not a number while "
-                "few are infected. Check its expression and the parameters."
-            )
-        return amount
+    def mixed(self, step: Transition) -> Dual:
+        """Each contact(...) is a variable of its own, which reaches into other cells."""
+        return self.amount(step, step.amount, self._contact)
 
     def _contact(self, met: Expression) -> Dual:
         people = self.dynamics.sloped(met, self.values, ()).value
@@ -136,7 +119,7 @@ class _Rare:
 
     def entries(self, row: int, slopes: Mapping[str, Any]) -> Iterator[tuple[int, int, Any]]:
         for variable, slope in slopes.items():
-            if np.any(np.abs(slope) > TRACE**0.5):
+            if np.any(np.abs(slope) > NEGLIGIBLE):
                 for column in self.in_population if variable == POPULATION else [self.rows[variable]]:
                     yield row, column, slope
 

@@ -1,151 +1,209 @@
-"""The state in which a fitted model starts: as given, as observed, or as the cases around the start imply."""
+"""The state in which a fitted model starts: as given, as observed, or as the cases imply for each candidate."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
+import pandas as pd
 
-from pendula.analysis import StageDistribution
-from pendula.data import Floats
-from pendula.engines import Setup, TimeVarying
+from pendula.analysis import CASES
+from pendula.data import Floats, per_head
+from pendula.engines import Setup, State, TimeVarying
 from pendula.errors import Argument, InputError
-from pendula.inference.initial_state import levels
-from pendula.model import reached
-from pendula.observation import Observations
-
-_MOST_IMMUNE = 0.95
+from pendula.inference.initial_state.implied import ImpliedState, as_state, completed
+from pendula.model import names_in
+from pendula.observation import Observations, Series
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class InitialState:
-    """Arrays over people are [compartment, region]; age groups share them by their sizes.
+    """`given[compartment, group, region]` holds the people whom the cases do not decide.
 
-    `level[region]` is the series `anchor` at time 0, from which the `implied` compartments follow.
-    `earlier` is where the cases reported before time 0 are by then. Both are before the reporting share.
+    The `settled` compartments keep those, and the `observed` ones, among them, have their first row. If the main series
+    is a compartment, its first row is `anchor[region]`.
     """
 
     setup: Setup
-    fixed: Floats
-    anchor: str
-    level: Floats
-    growth: float
-    implied: np.ndarray
-    earlier: Floats
-
+    given: Floats
+    settled: tuple[str, ...]
     observed: tuple[str, ...]
-    """The compartments that start from their first row."""
+    implied: ImpliedState | None
+    anchor: Floats | None
 
     def state(
-        self, tracks: Mapping[str, TimeVarying], reporting: Floats, factor: Floats, placed: Mapping[str, Floats]
-    ) -> Floats:
-        """[run, compartment, group, region]. `reporting`, `factor` and the `placed` people are [run, region]."""
-        model, residents = self.setup.model, self.setup.initial[0].sum(axis=(0, 1))
-        people = np.tile(self.fixed, (len(reporting), 1, 1))
-        if self.implied.any():
-            shape = self.course(tracks).infected_per(self.anchor, self.growth) * self.implied
-            people += shape[:, :, None] * (self.level * factor / reporting)[:, None]
-        if self.earlier.any():
-            immune = self._immune(people, self.earlier / reporting[:, None])
-            people += immune * _fitting_in(immune, _MOST_IMMUNE * residents)
+        self, parameters: Mapping[str, TimeVarying], reporting: Floats, factor: Floats, placed: Mapping[str, Floats]
+    ) -> State:
+        """`reporting`, the `factor` on the infected, and the `placed` people are [run, region]."""
+        model, equations, runs = self.setup.model, self.setup.equations, range(len(reporting))
+        values = {name: each.at(0.0, runs)[0] for name, each in parameters.items()}
+        given = np.tile(self.given, (len(runs), 1, 1, 1))
+        for name, count in placed.items():
+            given[:, model.compartments.index(name)] = (
+                count[:, None] * self.setup.age_shares[:, None] * self._is_peopled
+            )
+        people = _in_stages(self.setup, given, values)
+        if self.implied:
+            added = self.departures(values, reporting)
+            scale = factor[:, None, :, None]
+            if self.anchor is not None:
+                anchored = equations.mask([self.implied.observed])
+                scale = scale * (self.anchor / reporting)[:, None, :, None] * per_head(_total(added, anchored))
+            added = added * np.where(self._is_scaled, scale, 1)
+            for own in (equations.mask([name]) for name in self.observed if name in self.settled):
+                shaped = np.maximum(added[..., own], 0) + 1e-100 * people[..., own]
+                people[..., own] = shaped * _total(people, own) * per_head(_total(shaped, slice(None)))
+            people += added * ~equations.mask(self.settled)
+        return as_state(equations, completed(equations, people, healthy_of(self.setup), self.settled))
 
-        for home, members in self._other_species.items():
-            if model.compartments[home] not in placed:
-                added = (people - self.fixed)[:, members].sum(axis=1)
-                people[:, home] = np.maximum(people[:, home] - added, 0)
-        for name, values in placed.items():
-            people[:, model.compartments.index(name)] = values * (residents > 0)
-        people *= _fitting_in(people, residents)
-        people[:, model.compartments.index(model.susceptible)] = np.maximum(residents - people.sum(axis=1), 0)
-        return people[:, :, None] * self.setup.age_shares[:, None]
-
-    @cached_property
-    def _other_species(self) -> dict[int, np.ndarray]:
-        """For the susceptible of a population apart, such as vectors: the compartments that they fill."""
-        model = self.setup.model
-        moves = [(flow.source, flow.target) for flow in model.flows.values() if flow.source and flow.target]
-        taken, found = reached([model.susceptible], moves), {}
-        for name in model.infections:
-            if (source := str(model.flows[name].source)) not in taken:
-                members = reached([source], moves) - taken
-                found[model.compartments.index(source)] = np.isin(model.compartments, list(members))
-                taken |= members
-        return found
-
-    def _immune(self, people: Floats, earlier: Floats) -> Floats:
-        """The earlier cases that are not among the infected `people`, so that nobody counts twice or is lost."""
-        immune, ill = earlier * ~self.implied[:, None], self.implied & self.earlier.any(axis=1)
-        total = immune.sum(axis=1, keepdims=True)
-        rest = np.maximum(total + (earlier - people)[:, ill].sum(axis=1, keepdims=True), 0)
-        return immune * np.divide(rest, total, out=np.zeros_like(rest), where=total > 0)
-
-    def course(self, tracks: Mapping[str, TimeVarying]) -> StageDistribution:
-        """In an average region."""
-        runs = range(max((track.values.shape[1] for track in tracks.values()), default=1))
-        values = {name: track.at(0.0, runs)[0].mean(axis=(1, 2)) for name, track in tracks.items()}
-        return StageDistribution(self.setup.equations, values, self._healthy)
+    def departures(self, values: Mapping[str, Floats], reporting: Floats) -> Floats:
+        """As `ImpliedState.departures`, worked out once for all the runs that have the same natural history."""
+        values = {name: np.ones((1, 1, 1)) if name in self._idle else value for name, value in values.items()}
+        columns = [np.broadcast_to(each, (len(reporting), *each.shape[1:])) for each in (*values.values(), reporting)]
+        rows, which = np.unique(
+            np.hstack([each.reshape(len(each), -1) for each in columns]), axis=0, return_inverse=True
+        )
+        shapes = tuple(each.shape[1:] for each in columns)
+        # Each region with parameters of its own has matrices of its own, which take much room.
+        size = max(256 // max(each.shape[2] for each in (np.ones((1, 1, 1)), *values.values())), 1)
+        parts = (rows[first : first + size].tobytes() for first in range(0, len(rows), size))
+        return np.concatenate([_departures(self.implied, tuple(values), shapes, part) for part in parts])[which]
 
     @cached_property
-    def _healthy(self) -> Floats:
-        model = self.setup.model
-        healthy = self.setup.initial[0].sum(axis=1).mean(axis=1) * ~np.isin(model.compartments, model.carriers)
-        return healthy if healthy.any() else np.ones(len(healthy))
+    def _idle(self) -> set[str]:
+        """The parameter of transmission, if it acts on nothing but the infections: then it leaves the start alone."""
+        roles, steps = self.setup.model.roles, self.setup.equations.transitions
+        others = (names_in(step.amount) for step in steps if step.flow not in roles.host_infections)
+        return {roles.transmission or ""}.difference(*others)
+
+    @cached_property
+    def _is_scaled(self) -> np.ndarray:
+        assert self.implied
+        return self.setup.equations.mask([*self.setup.model.carriers, self.implied.observed])
+
+    @cached_property
+    def _is_peopled(self) -> np.ndarray:
+        return self.setup.regions.population > 0
 
 
-def _fitting_in(people: Floats, room: Floats) -> Floats:
-    """The factor, at most 1, with which `people[run, compartment, region]` fit into `room[region]`."""
-    total = people.sum(axis=1, keepdims=True)
-    return np.divide(room, total, out=np.ones_like(total), where=total > room)
+@lru_cache(maxsize=4)
+def _departures(
+    implied: ImpliedState, names: tuple[str, ...], shapes: tuple[tuple[int, ...], ...], rows: bytes
+) -> Floats:
+    ends = np.cumsum([np.prod(shape) for shape in shapes])
+    columns = np.split(np.frombuffer(rows).reshape(-1, ends[-1]), ends[:-1], axis=1)
+    *values, reporting = (each.reshape(-1, *shape) for each, shape in zip(columns, shapes, strict=True))
+    return implied.departures(implied.progression(dict(zip(names, values, strict=True))), reporting)
 
 
-def start_of(setup: Setup, observations: Observations, placed: Collection[str]) -> InitialState:
-    """`placed` names the compartments that the user fills or frees. Those in `setup.initial` keep their people."""
+def _total(people: Floats, stages: np.ndarray | slice) -> Floats:
+    return people[..., stages].sum(axis=(1, 3), keepdims=True)
+
+
+def _in_stages(setup: Setup, people: Floats, values: Mapping[str, Floats]) -> Floats:
+    """From [run, compartment, group, region] to [run, group, region, stage], everyone having just arrived."""
+    state = State(time=0.0, people=people, stages=setup.model.compartments)
+    return np.moveaxis(state.in_stages(setup.equations, values), 1, -1).copy()
+
+
+@lru_cache(maxsize=4)
+def healthy_of(setup: Setup) -> Floats:
+    """[group, region, stage]: the start of `setup`, with the infected put back among the susceptible."""
+    people = np.moveaxis(setup.people_of(range(1)), 1, -1)
+    return completed(setup.equations, people * ~setup.equations.mask(setup.model.carriers), people[0], most_immune=1)[0]
+
+
+def initial_state(
+    setup: Setup, observations: Observations, given: Collection[str], free: Collection[str]
+) -> InitialState:
+    """The user has placed people in the `given` compartments, as `setup` has them, and fits those that are `free`."""
     model, main, population = setup.model, observations.main, setup.regions.population
-    names, infected = np.array(model.compartments), model.carriers
-    stocks = [series for series in observations.series if not series.is_flow]
+    placed = [name for name in model.compartments if name in (*given, *free)]
     first = {
-        series.name: levels.first_values(series, observations.dates)
-        for series in stocks
-        if series.name not in (*placed, model.susceptible)
+        series.name: first_values(series, observations.dates)
+        for series in observations.series
+        if not series.is_flow and series.name not in (*placed, model.susceptible)
     }
-    is_seeded = any(name in infected for name in placed) and main.name not in first
-    fixed = setup.initial[0].sum(axis=1) * (np.isin(names, list(placed)) | ~np.isin(names, infected))[:, None]
-    fixed[names == model.susceptible] = 0
-    for name, people in first.items():
-        for region in np.flatnonzero((people > population) & (population > 0)):
+    people = (
+        setup.initial[0]
+        * np.array([name in placed or name not in model.carriers for name in model.compartments])[:, None, None]
+    )
+    for name, count in first.items():
+        for region in np.flatnonzero((count > population) & (population > 0) & (name in model.people)):
             raise InputError(
-                f"Region {setup.regions.ids[region]} would start with {people[region]:,g} people in {name}, but has "
+                f"Region {setup.regions.ids[region]} would start with {count[region]:,g} people in {name}, but has "
                 f"only {population[region]:,g}. Check {Argument('counts')} and the populations.",
                 argument="counts",
             )
-        fixed[names == name] = 0 if name == main.name and name in infected else people
-    growth = levels.growth_at_start(observations)
-    settled = [*placed, *(name for name in first if name != main.name)]
-    start = InitialState(
+        people[model.compartments.index(name)] = setup.age_shares[:, None] * count
+    settled = [
+        name
+        for name in (*placed, *first)
+        if name in free or name in first or name not in (*model.roles.susceptible, *model.roles.starts)
+    ]
+    is_seeded = any(name in model.carriers for name in placed) and main.name not in first
+    implied = None
+    if not is_seeded and set(model.carriers) - (set(settled) - {main.name}):
+        implied = _implied(setup, observations)
+        if main.name in first:
+            settled.remove(main.name)
+            people[model.compartments.index(main.name)] = 0
+    return InitialState(
         setup=setup,
-        fixed=fixed,
-        anchor=main.name,
-        level=levels.flow_at_start(observations, growth, population)
-        if main.is_flow
-        else first.get(main.name, np.zeros(1)),
-        growth=growth,
-        implied=np.isin(names, infected) & ~np.isin(names, settled) & (not is_seeded),
-        earlier=np.zeros_like(fixed),
+        given=people,
+        settled=tuple(settled),
         observed=tuple(first),
+        implied=implied,
+        anchor=first.get(main.name),
     )
-    if not start.implied.any():
-        return start
-    course = start.course(setup.parameters)
-    if not course.infected_per(main.name, growth).any():
+
+
+def _implied(setup: Setup, observations: Observations) -> ImpliedState:
+    model, main = setup.model, observations.main
+    cases, middles, width = _windows(main, observations)
+    names = tuple(series.name for series in observations.series)
+    implied = ImpliedState(
+        setup=setup,
+        healthy=healthy_of(setup),
+        observed=main.name,
+        cases=cases,
+        middles=middles,
+        width=width,
+        series=names,
+    )
+    # The test is on the flows, not on a first guess of 0. A compartment that nobody leaves shows no timing.
+    typical = {name: np.full((1, 1, 1), value or 0.37) for name, value in model.defaults.items()}
+    count, delay = implied.progression(typical).moments(CASES)
+    if not (count > 0 and delay < 1e8):
+        seeded = model.carriers[0]
         raise InputError(
             f"The number infected at the start cannot be told from {main.name}. Give it, as in "
-            f"{Argument('initial', {infected[0]: 10})}, or fit it by adding {infected[0]} to {Argument('free')}.",
+            f"{Argument('initial', {seeded: 10})}, or fit it by adding {seeded} to {Argument('free')}.",
             argument="initial",
         )
-    if not main.is_flow:
-        return start
-    earlier, step = levels.earlier_cases(main, observations.clock)
-    past = ~np.isin(names, [*settled, model.susceptible])
-    return replace(
-        start, earlier=np.maximum(course.whereabouts(main.name, step, len(earlier)).T @ earlier, 0) * past[:, None]
-    )
+    return implied
+
+
+def _windows(series: Series, observations: Observations) -> tuple[Floats, Floats, float]:
+    """As `ImpliedState` takes them. Single days are summed over weeks, in which the rhythm of reporting cancels."""
+    dates, clock = series.cases.dates, observations.clock
+    opens, closes = map(clock.times, series.windows(dates))
+    spacing = {"day": 1, "week": 7, "month": 365.25 / 12}[series.cases.period] / clock.unit_days
+    width = spacing * (7 if series.cases.period == "day" else 1)
+    people = series.cases.values / series.per_person
+    people = np.diff(people, axis=0, prepend=np.nan) if series.is_running_total else people
+    rates, middles = people / ((closes - opens)[:, None] if series.is_flow else 1), (opens + closes) / 2
+    if series.cases.period == "day" and series.cases.counts != "incidence7":
+        rhythm = np.ones(len(dates)) if series.weekdays is None else series.weekdays[dates.day_of_week]
+        days = min(7, len(dates))
+        seen, usual = (
+            np.lib.stride_tricks.sliding_window_view(each, days, axis=0).sum(axis=-1)
+            for each in (np.nan_to_num(rates), np.isfinite(rates) * rhythm[:, None])
+        )
+        rates, middles = seen / np.where(usual > 0, usual, np.nan), np.convolve(middles, np.ones(days) / days, "valid")
+    return rates * width, middles, width
+
+
+def first_values(series: Series, dates: pd.DatetimeIndex) -> Floats:
+    """[region]: a compartment's first row, or where that is missing the next value."""
+    return np.maximum(np.nan_to_num(pd.DataFrame(series.on(dates)).bfill().to_numpy()[0]), 0)

@@ -11,7 +11,7 @@ import pandas as pd
 from pendula.data import Floats, as_day
 from pendula.engines import Engine, Setup
 from pendula.errors import Argument, InputError, require_known
-from pendula.inference.initial_state.levels import first_values
+from pendula.inference.initial_state.from_cases import first_values
 from pendula.inference.objective import is_random
 from pendula.inference.parameters.engine_settings import settings_of
 from pendula.inference.parameters.vector import REPORTING, START, Block, Free, Role

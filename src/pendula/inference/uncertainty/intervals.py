@@ -81,7 +81,8 @@ def assess(problem: Objective, search: Search) -> Uncertainty:
     typical = np.mean(widening[unknowns.asked]) if unknowns.asked.any() else 1.0
     jointly = len(point) * special.fdtri(len(point), freedom, 0.99) if len(point) else 0
     return Uncertainty(
-        method="profile likelihood" if rays else "quadratic approximation",
+        method=("profile likelihood" if rays else "quadratic approximation")
+        + (", widened by a robust variance" if typical > 1.05 else ""),
         low=np.where(unknowns.integer, np.floor(low), low),
         high=np.where(unknowns.integer, np.ceil(high), high),
         # One factor for all keeps the valleys' directions.

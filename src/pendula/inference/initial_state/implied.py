@@ -1,0 +1,156 @@
+"""The state that a series of cases implies, for fits and forecasts alike.
+
+The infections behind the cases are back-calculated, and the model's own flows carry each of them on to time 0. So every
+stage is filled, and those who were never counted are immune too, whichever flow or compartment is observed.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pendula.analysis import CASES, INFECTIOUSNESS, Progression, progression_of
+from pendula.data import Floats, per_head
+from pendula.engines import Setup, State
+from pendula.inference.initial_state.deconvolution import back_calculate, by_region
+from pendula.model import Equations, summands
+
+_FEWEST_STEPS, _MOST_STEPS = 12, 48
+"""How far the grid reaches before the first case, and after time 0. Between these it is four mean delays."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ImpliedState:
+    """`cases[row, region]` count `observed` in windows of `width` around the times `middles`; NaN is unknown.
+
+    A compartment's count is the time that people spent in it. `healthy[group, region, stage]` are the people had
+    there been no disease. What happened before the first row is unknown, so nobody has recovered by then, and only
+    the stages that lead to an infection or to one of the `series` are filled. Without waning in the model, immunity
+    may be given a `half_life`.
+    """
+
+    setup: Setup
+    healthy: Floats
+    observed: str
+    cases: Floats
+    middles: Floats
+    width: float
+    series: tuple[str, ...] = ()
+    half_life: float = np.inf
+
+    def progression(self, parameters: Mapping[str, Floats]) -> Progression:
+        """For `parameters[name][run, group, region]`, among the people of an average group and region."""
+        return progression_of(self.setup.equations, parameters, self.healthy.mean(axis=(0, 1)), self.observed)
+
+    def departures(self, progression: Progression, reporting: Floats) -> Floats:
+        """[run, group, region, stage]: what the epidemic has added to each stage by time 0.
+
+        `reporting[run, region]` is the share of cases that is reported. In each step the infections divide among age
+        groups and susceptible classes by their force of infection and by who is left.
+        """
+        times = self._grid[0]
+        stages, (carry, early, late) = progression.stages, progression.over(self.width / 2)
+        infections = self._infections(progression, carry, early, late) / reporting[..., None]
+        infections *= ((np.nansum(self.cases, axis=0) > 0) | np.isnan(self.cases).all(axis=0))[:, None]
+        carry, early, late = (each[..., :stages, :] for each in (carry, early, late))
+        carry = carry * np.where(progression.infected, 1, 0.5 ** (self.width / 2 / self.half_life))[:, None]
+        force = self._by_age[:, None, None] * progression.susceptibility
+        begin = int(np.abs(times - min(self.middles[0] - self.width / 2, 0)).argmin())
+        people = np.zeros((len(infections), *self.healthy.shape))
+        for now in range(1, int((times <= 0).sum())):
+            at_risk = force * np.maximum((self.healthy + people)[..., progression.classes], 1e-100)
+            shares = at_risk * per_head(at_risk.sum(axis=(1, 3), keepdims=True))
+            before, after = (shares * infections[:, None, :, each, None] for each in (now - 1, now))
+            people = by_region(carry, people) + by_region(early, before) + by_region(late, after)
+            if now == begin:
+                people *= progression.upstream_of(progression.infected | self._watched)
+                people[..., progression.classes] -= shares * (people @ self._is_host)[..., None]
+        return people
+
+    @cached_property
+    def first_progression(self) -> Progression:
+        """At the parameters of `setup`."""
+        return self.progression({name: each.at(0.0, range(1))[0] for name, each in self.setup.parameters.items()})
+
+    def _infections(self, progression: Progression, carry: Floats, early: Floats, late: Floats) -> Floats:
+        """[run, region, time], from the cases in each step after infections that rise for a step and fall for one."""
+        shares, (times, cases) = progression.shares[..., None], self._grid
+        responses = [late @ shares]
+        responses.append(carry @ responses[0][..., :CASES, :] + early @ shares)
+        while len(responses) < len(times):
+            responses.append(carry @ responses[-1][..., :CASES, :])
+        by_group = np.stack([each[..., CASES, 0] for each in responses], axis=-1)
+        weights = self._by_age * self.setup.age_shares if by_group.shape[1] > 1 else np.ones(1)
+        in_step = np.maximum(np.average(by_group, axis=1, weights=weights), 0)
+        kernel = in_step + np.pad(in_step, [(0, 0), (0, 0), (1, 0)])[..., :-1]
+        delay = np.maximum(kernel @ np.arange(len(times)) * per_head(kernel.sum(axis=-1)) - 1, 0)
+        # In a population of 1 the cases are shares, which have no unit.
+        one_case = 1.0 if self.setup.regions.population.max() > 1 else 1e-4 * np.nanmax(cases) or 1e-9
+        return back_calculate(kernel, delay, cases, one_case)
+
+    @cached_property
+    def _grid(self) -> tuple[Floats, Floats]:
+        """Times half a window apart, and the `cases[region, time]` where a row is near."""
+        step, population = self.width / 2, self.setup.regions.population
+        delay = max(self.first_progression.moments(row)[1].max() for row in (CASES, INFECTIOUSNESS))
+        reach = int(np.clip(4 * delay / step, _FEWEST_STEPS, _MOST_STEPS))
+        times = step * np.arange(min(np.floor(self.middles[0] / step), 0) - reach, reach + 1)
+        cases = np.array([np.interp(times, self.middles, column) for column in np.maximum(self.cases, 0).T])
+        is_near = np.abs(times[:-1, None] - self.middles).min(axis=1) <= step / 4
+        is_near[np.abs(times[:-1] - self.middles[0]).argmin()] |= not is_near.any()
+        cases[:, ~np.append(is_near, False)] = np.nan
+        # A region without any value has the others' cases per head.
+        per_person = np.nansum(cases, axis=0) / np.where(is_known := population @ np.isfinite(cases), is_known, np.nan)
+        return times, np.where(np.isnan(cases).all(axis=1, keepdims=True), population[:, None] * per_person, cases)
+
+    @cached_property
+    def _by_age(self) -> Floats:
+        """The force of infection on each age group, up to a factor: the leading eigenvector of their mixing."""
+        values, vectors = np.linalg.eig(self.setup.age_mixing)
+        return np.abs(vectors[:, values.real.argmax()].real) + 1e-12
+
+    @cached_property
+    def _watched(self) -> np.ndarray:
+        flows, names = (
+            self.setup.model.flows,
+            [part for name in (self.observed, *self.series) for part in summands(name)],
+        )
+        sources = [str(flows[name].source) if name in flows else name for name in names]
+        return self.setup.equations.mask(sources) & ~np.isin(
+            np.arange(self.healthy.shape[-1]), self.first_progression.classes
+        )
+
+    @cached_property
+    def _is_host(self) -> Floats:
+        roles = self.setup.model.roles
+        return 1.0 * self.setup.equations.mask({name for each in roles.populations for name in each} - {*roles.vectors})
+
+
+def completed(
+    equations: Equations, people: Floats, healthy: Floats, settled: Collection[str] = (), most_immune: float = 0.9999
+) -> Floats:
+    """`people[run, group, region, stage]`, with the susceptible of each species making up its `healthy` numbers.
+
+    At most the share `most_immune` is past infection. The `settled` compartments give way only if they must.
+    """
+    roles, people = equations.model.roles, np.maximum(people, 0)
+    is_free = ~equations.mask([*settled, *roles.infected])
+    for members in map(equations.mask, roles.populations):
+        rest = members & is_free & equations.mask([*roles.susceptible, *roles.starts])
+        if not rest.any():
+            continue
+        residents = healthy[..., members].sum(axis=-1, keepdims=True)
+        for kept, most in ((members & is_free & ~rest, most_immune), (members & ~rest, 1)):
+            people[..., kept] *= np.minimum(
+                1, most * residents * per_head(people[..., kept].sum(axis=-1, keepdims=True))
+            )
+        left = np.maximum(residents - people[..., members & ~rest].sum(axis=-1, keepdims=True), 0)
+        weights = people[..., rest] + 1e-12 * healthy[..., rest] + 1e-100
+        people[..., rest] = left * weights / weights.sum(axis=-1, keepdims=True)
+    return people
+
+
+def as_state(equations: Equations, people: Floats) -> State:
+    """From [run, group, region, stage], at time 0."""
+    return State(time=0.0, people=np.ascontiguousarray(np.moveaxis(people, -1, 1)), stages=equations.states)
