@@ -8,8 +8,8 @@ from support.placebos import alarm_rate, one_wave, simulated, with_relabelled_co
 
 import pendula
 from pendula.observation import weekly_totals
-from pendula.spatial.permutation import PLACEBOS, network_test
-from pendula.spatial.regression import SharesProblem
+from pendula.spatial.permutation import PERMUTATIONS, network_test
+from pendula.spatial.regression import ShareRegression
 from pendula.views.pages import Report
 from pendula.views.spatial.permutation import permutation_sections
 
@@ -33,7 +33,7 @@ def with_values(tables, values, counts="new", period="week"):
 def test_spread_along_the_links_is_found(found):
     summary = found.summary()
     assert summary["verdict"] == "matters"
-    assert len(summary["placebo_gains"]) == PLACEBOS >= 19
+    assert len(summary["placebo_gains"]) == PERMUTATIONS >= 19
     assert summary["gain"] > max(summary["placebo_gains"])
     assert summary["p_value"] == 1 / 40
     assert "nearness" in str(found)
@@ -127,7 +127,7 @@ def test_neither_workers_nor_cases_after_the_span_change_the_result(linked):
 
 
 def test_the_scores_are_those_of_a_general_optimiser_on_scipys_distribution(linked):
-    problem = SharesProblem.of(linked.cases, linked.regions.population)
+    problem = ShareRegression.of(linked.cases, linked.regions.population)
 
     def log_score(x, weeks):
         mean, size = np.tensordot(x[1:], problem._guesses[:, weeks], 1) + 0.05, np.exp(x[0])
@@ -139,7 +139,7 @@ def test_the_scores_are_those_of_a_general_optimiser_on_scipys_distribution(link
 
 def test_the_page_shows_the_real_network_among_its_placebos(linked, found):
     assert "Relabelled networks" in Report("", "", [], permutation_sections(found)).html()
-    assert len(found.tables()["network_test.csv"]) == 3 + PLACEBOS
+    assert len(found.tables()["network_test.csv"]) == 3 + PERMUTATIONS
     assert len(permutation_sections(network_test(replace(linked, commuting=None)))[0].blocks) == 1
 
 

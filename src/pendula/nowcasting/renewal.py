@@ -1,4 +1,9 @@
-"""Transmission over time: R(t), and the share of infections that come from other regions."""
+"""The effective reproduction number R(t) by the renewal equation (Cori and others 2013), in a metapopulation.
+
+A week's cases I have the mean R · Λ. The total infectiousness Λ is the sum of the earlier cases that a region's
+residents met, weighted by the generation interval. With quasi-Poisson overdispersion φ and a gamma prior of shape a
+and mean m, the posterior of R is Gamma(a + I/φ, rate a/m + Λ/φ).
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -24,9 +29,9 @@ from pendula.observation import (
     with_total,
 )
 
-_BELIEF = 3
-"""A region's R starts from that of the total, with the weight of this many cases."""
-_NOISE_HALF_LIFE = 28
+_PRIOR_SHAPE = 3
+"""A region's prior has the total's R as its mean, and the weight of this many cases."""
+_DISPERSION_HALF_LIFE = 28
 _LONGEST_GENERATION = 60
 
 
@@ -77,7 +82,7 @@ def estimate_transmission(
     """R(t) for each region and the total: a week's cases over the earlier cases that its residents met.
 
     `generation_time` is the mean of a gamma distribution, in days; by default the timing is that of the
-    forecast's model. Each date uses cases up to itself only, those before `since` included.
+    forecast's model. Cases before `since` are used, and none after `until`.
     """
     history, model = history_of(tables.between(end=until), away, SHORTEST_HISTORY), load_model(DEFAULT_MODEL)
     return transmission_of(history, since, generation_time, progression_of(equations_of(model), model.defaults))
@@ -100,19 +105,19 @@ def transmission_of(
         if not kept.any():
             raise InputError(f"There are no cases from {as_day(since):%Y-%m-%d} on. Choose an earlier date.")
     infectious = lagged_sums(cases, weights)[kept] / covered[kept, None]
-    pressure = with_total(np.where(people > 0, history.contacts.met(infectious) * people, infectious))
-    share = np.clip(1 - history.contacts.own * infectious * per_head(pressure[:, 1:]), 0, 1)
+    infectiousness = with_total(np.where(people > 0, history.contacts.met(infectious) * people, infectious))
+    share = np.clip(1 - history.contacts.own * infectious * per_head(infectiousness[:, 1:]), 0, 1)
     cases = with_total(cases)
-    noise, cases = _dispersion(cases)[kept], cases[kept]
+    dispersion, cases = _dispersion(cases)[kept], cases[kept]
 
-    common = (cases[:, :1] + 1) / (pressure[:, :1] + 1)
-    shape, rate = cases / noise + _BELIEF, pressure / noise + _BELIEF / common
+    prior_mean = (cases[:, :1] + 1) / (infectiousness[:, :1] + 1)
+    shape, rate = cases / dispersion + _PRIOR_SHAPE, infectiousness / dispersion + _PRIOR_SHAPE / prior_mean
     imported = np.column_stack([(share * cases[:, 1:]).sum(axis=1) * per_head(cases[:, 0]), share])
-    levels = {"r": 0.5, "r_low": 0.025, "r_high": 0.975}
-    columns = {name: special.gammaincinv(shape, level) / rate for name, level in levels.items()}
+    quantiles = {"r": 0.5, "r_low": 0.025, "r_high": 0.975}
+    columns = {name: special.gammaincinv(shape, q) / rate for name, q in quantiles.items()}
     columns["chance_above_1"] = special.gammaincc(shape, rate)
     columns["imported_share"] = imported.round(9)
-    unknown = (pressure < 1e-3) | (pressure[:, :1] < 1)
+    unknown = (infectiousness < 1e-3) | (infectiousness[:, :1] < 1)
     data = xr.Dataset(
         {name: (("date", "region"), np.where(unknown, np.nan, values)) for name, values in columns.items()},
         {"date": history.dates[kept], "region": np.array([TOTAL, *history.regions.ids], dtype=object)},
@@ -134,9 +139,9 @@ def _generation(mean: float | None, progression: Progression) -> tuple[Floats, f
 def _dispersion(cases: Floats) -> Floats:
     """Variance over Poisson's, from how far recent weeks lay from the line between their neighbours."""
     now, before, first = (counts + 1 for counts in (cases[14:], cases[7:-7], cases[:-14]))
-    bends = np.abs(np.log(now * first / before**2)) / np.sqrt(1 / now + 4 / before + 1 / first)
-    # A turn of the epidemic bends the line for two weeks and is no noise, so bends are winsorised by earlier ones.
-    for row in range(20, len(bends)):
-        bends[row] = np.minimum(bends[row], 4 * bends[max(row - 70, 0) : row - 13].mean(axis=0).clip(1))
-    usual = ewma(bends, _NOISE_HALF_LIFE)
+    residuals = np.abs(np.log(now * first / before**2)) / np.sqrt(1 / now + 4 / before + 1 / first)
+    # A turn of the epidemic lasts two weeks in these second differences and is no noise, so they are winsorised.
+    for row in range(20, len(residuals)):
+        residuals[row] = np.minimum(residuals[row], 4 * residuals[max(row - 70, 0) : row - 13].mean(axis=0).clip(1))
+    usual = ewma(residuals, _DISPERSION_HALF_LIFE)
     return np.vstack([np.ones((14, cases.shape[1])), np.maximum(usual**2 * np.pi / 2, 1)])

@@ -2,7 +2,7 @@
 
 Outlier detection against a one-step prediction: a day's expected count is last week's sum · the weekday's share ·
 √(weekly growth). An outlier must be abrupt and passing, since a gradual or lasting change is the epidemic's own.
-The rules are heuristics. Their thresholds were set by trial on German COVID-19 cases and synthetic series.
+The rules are heuristics. Their thresholds were chosen by trial on German COVID-19 cases and synthetic series.
 """
 
 from dataclasses import dataclass
@@ -54,36 +54,38 @@ def repair(reports: Floats, cycle: int) -> Repaired:
     weekdays, totals, holiday = WeekdayEffects(cycle, reports.shape[1]), counted.sum(axis=1), 0.0
     for now in range(cycle, len(reports)):
         week, recent = slice(now - cycle, now), slice(max(now - _LONGEST_GAP, 0), now)
-        report, level, is_settled = counted[now], presumed[week].sum(axis=0), now >= 2 * cycle
-        expected = expectations[now] = level * weekdays.share(now) * (_growth(totals, now) if cycle > 1 else 1)
+        report, last_week, is_settled = counted[now], presumed[week].sum(axis=0), now >= 2 * cycle
+        expected = expectations[now] = last_week * weekdays.share(now) * (_growth(totals, now) if cycle > 1 else 1)
 
         skipped = given[now] & (expected >= _CLEARLY) & (report < _SKIPPED_BELOW * expected) & is_settled
         if skipped.any():
             skipped &= ~_is_real_fall(presumed[:now], usable[now:], expected, filled[now - 1], cycle)
         absent = ~given[now] | skipped
-        mended = np.where(absent, expected * _common_factor(report, expected, ~absent), report).clip(report)
-        totals[now] = mended.sum()
+        repaired = np.where(absent, expected * _common_factor(report, expected, ~absent), report).clip(report)
+        totals[now] = repaired.sum()
         holiday = _shortfall(totals, now, holiday > 0) if cycle > 1 else 0.0
         held_back, filled[now] = holiday * expected / max(expected.sum(), 1e-9), absent | (holiday > 0)
-        owed[now] = mended + held_back - report
+        owed[now] = repaired + held_back - report
 
         paid = np.where(filled[now], 0, _backlog_paid(report, expected, owed[recent].sum(axis=0)))
         late = owed[recent] * paid
         counted[recent] += late
-        mended = (mended - late.sum(axis=0)).clip(0)
+        repaired = (repaired - late.sum(axis=0)).clip(0)
         values[recent] = np.where(late > 0, np.maximum(values[recent], counted[recent]), values[recent])
         owed[recent] *= np.where(filled[now] | (paid > 0), (1 - paid).clip(0), 0.5 ** (1 / _BACKLOG_HALF_LIFE))
 
-        if is_settled and (dumps := mended > 3 * expected + level + 5 * _CLEARLY).any():
+        if is_settled and (dumps := repaired > 3 * expected + last_week + 5 * _CLEARLY).any():
             capped[now] = dumps & ~_is_real_rise(presumed[:now], usable[now:], expected, cycle)
             # On the last day it may yet prove to be an outbreak.
-            mended = np.where(capped[now], 1.5 * expected + _CLEARLY if now == len(reports) - 1 else expected, mended)
-        values[now], presumed[now] = mended + _HOLIDAY_MADE_UP * held_back, mended + held_back
+            repaired = np.where(
+                capped[now], 1.5 * expected + _CLEARLY if now == len(reports) - 1 else expected, repaired
+            )
+        values[now], presumed[now] = repaired + _HOLIDAY_MADE_UP * held_back, repaired + held_back
         totals[now] = presumed[now].sum()
         # A weekday that is anomalous twice running, outside one long gap, shows a new habit.
         is_habit = (presumed[now - cycle] != usable[now - cycle]) & ~filled[week].all(axis=0) & ~capped[now]
-        taught = np.where(is_habit, report, presumed[now]).clip(max=2 * level)
-        weekdays.learn(now, given[now] * taught, given[now] * level)
+        pattern = np.where(is_habit, report, presumed[now]).clip(max=2 * last_week)
+        weekdays.learn(now, given[now] * pattern, given[now] * last_week)
     causes = {
         "missing": np.isnan(reports) & filled,
         "negative": reports < 0,

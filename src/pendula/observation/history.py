@@ -42,16 +42,16 @@ def history_of(tables: Tables, away: float, weeks: int) -> History:
     cases = cases.between(_first_report(cases))
     reported = reported_weeks(cases, regions)
     if _is_daily(cases):
-        mended = repair(_with_early_guesses(cases.values, regions), 7)
-        dates, reported, repaired = cases.dates[6:], reported[6:], seven_day_sums(mended.values)[6:]
+        found = repair(_with_imputed_start(cases.values, regions), 7)
+        dates, reported, repaired = cases.dates[6:], reported[6:], seven_day_sums(found.values)[6:]
     else:
-        mended = repair(_with_early_guesses(reported, regions), 1)
-        dates, repaired = pd.date_range(cases.dates[0], cases.dates[-1], name="date"), mended.values
+        found = repair(_with_imputed_start(reported, regions), 1)
+        dates, repaired = pd.date_range(cases.dates[0], cases.dates[-1], name="date"), found.values
         if cases.period == "week":
             reported, repaired = _between_weeks(reported), _between_weeks(repaired)
-    daily = mended.values[6:] if _is_daily(cases) else None
+    daily = found.values[6:] if _is_daily(cases) else None
     notes = []
-    if counts := [f"{count:,} {cause}" for cause, count in mended.causes.items() if count]:
+    if counts := [f"{count:,} {cause}" for cause, count in found.causes.items() if count]:
         notes.append(f"To find the trend, some values were replaced by what was to be expected: {', '.join(counts)}.")
     latest = cases.values[cases.dates > dates[-1] - pd.Timedelta(weeks=2)]
     if silent := [regions.ids[k] for k in np.flatnonzero(np.isnan(latest).all(axis=0))]:
@@ -85,7 +85,7 @@ def _first_report(cases: Cases) -> pd.Timestamp:
     return reporting[0]
 
 
-def _with_early_guesses(values: Floats, regions: Regions) -> Floats:
+def _with_imputed_start(values: Floats, regions: Regions) -> Floats:
     """Until its first report, a region is taken to have had the incidence of the others."""
     started, known = np.logical_or.accumulate(~np.isnan(values)), values >= 0
     incidence = np.where(known, values, 0).sum(axis=1) * per_head(known @ regions.population)

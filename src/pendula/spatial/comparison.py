@@ -131,7 +131,7 @@ def compare(
     away: float = DEFAULT_AWAY,
     seed: int = 0,
 ) -> Comparison:
-    """Fit one β to the cases from `since` to `until` in each scenario, and test the network against placebos.
+    """Fit one β to the cases from `since` to `until` in each scenario, and test the network by permutation.
 
     The scenarios are `isolated` regions, `commuting` by residence time, the published `net-flow` model, and
     with `r0`, a β that is `fixed` to give that R0. Up to 14 days after `until`, by default the last 14, are
@@ -147,22 +147,22 @@ def compare_fits(
     """`compare` without the permutation test."""
     if r0 is not None and not 0 <= r0 < np.inf:
         raise InputError(f"R0 cannot be {r0:g}. Give a number of 0 or more.")
-    regions, question = cases.tables.require_regions(), _Question(cases, model, r0, parameters, loss, away)
+    regions, job = cases.tables.require_regions(), _FitJob(cases, model, r0, parameters, loss, away)
     names = [*([] if r0 is None else ["fixed"]), "isolated", *_ENGINES]
-    answers = dict(zip(names, map_parts(_answer, question, names, "Fitting"), strict=True))
+    outcomes = dict(zip(names, map_parts(_fit_scenario, job, names, "Fitting"), strict=True))
     baseline = {
         "name": LAST_VALUE,
         "rmse_held_out": cases.held_out and cases.baseline_error(),
         "reason": "It has no β and fits nothing." if cases.held_out else _NOTHING_HELD_OUT.format(Argument("until")),
     }
-    rows = [*(row for row, _ in answers.values()), baseline]
+    rows = [*(row for row, _ in outcomes.values()), baseline]
     frame = pd.DataFrame(rows, columns=["name", "beta", "rmse", "rmse_held_out", "reason"])
-    fits = {name: fitted for name, (_, fitted) in answers.items() if fitted is not None}
+    fits = {name: fitted for name, (_, fitted) in outcomes.items() if fitted is not None}
     return FitComparison(frame.astype({"rmse_held_out": float}), fits, regions, cases)
 
 
 @dataclass(frozen=True, eq=False)
-class _Question:
+class _FitJob:
     cases: Split
     model: Model
     r0: float | None
@@ -197,16 +197,16 @@ class _Question:
         return value
 
 
-def _answer(question: _Question, scenario: str) -> tuple[dict[str, Any], Fit | None]:
-    held_out, fitted = question.cases.held_out, None
+def _fit_scenario(job: _FitJob, scenario: str) -> tuple[dict[str, Any], Fit | None]:
+    held_out, fitted = job.cases.held_out, None
     row: dict[str, Any] = {
         "name": scenario,
         "reason": None if held_out else _NOTHING_HELD_OUT.format(Argument("until")),
     }
     try:
-        fitted = question.fitted(scenario)
-        row |= {"beta": fitted.parameters[question.beta], "rmse": fitted.rmse}
-        row["rmse_held_out"] = held_out and fitted.error_on(question.cases.scored)
+        fitted = job.fitted(scenario)
+        row |= {"beta": fitted.parameters[job.beta], "rmse": fitted.rmse}
+        row["rmse_held_out"] = held_out and fitted.error_on(job.cases.scored)
     except InputError as error:
         # A fault that stops the plainest fit is the user's to mend. The others only leave a gap in the table.
         if scenario == "isolated":

@@ -1,4 +1,8 @@
-"""Does commuting matter? The real network against no network, uniform mixing and relabelled networks."""
+"""Does commuting matter? A Monte Carlo permutation test of the network, stratified by the regions' populations.
+
+The statistic is the gain in held-out log score over uniform mixing. Among n networks with permuted labels,
+p = (1 + those that gain as much) / (1 + n) (Phipson and Smyth 2010). Results call those networks placebos.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
@@ -13,11 +17,11 @@ from pendula.errors import Argument
 from pendula.io import Result
 from pendula.observation import screen, weekly_totals
 from pendula.parallel import map_parts
-from pendula.spatial.regression import SharesProblem
+from pendula.spatial.regression import ShareRegression
 
 Verdict: TypeAlias = Literal["matters", "no evidence", "too little data"]
 
-PLACEBOS = 39
+PERMUTATIONS = 39
 """A network that has nothing to do with the cases beats all of them once in 40 times."""
 _FEWEST_REGIONS = 5
 """Four regions can be relabelled in only 23 ways."""
@@ -58,13 +62,13 @@ class NetworkTest(Result):
     @property
     def p_value(self) -> float | None:
         """The share of all networks, the real one included, that do at least as well as the real one."""
-        return None if self.gain is None else (1 + _rivals(self.gain, self.placebo_gains)) / (1 + PLACEBOS)
+        return None if self.gain is None else (1 + _exceedances(self.gain, self.placebo_gains)) / (1 + PERMUTATIONS)
 
     def headline(self) -> str:
         """The verdict in plain words."""
         if self.verdict == "matters":
             return (
-                f"{_OPENINGS[self.verdict]} It predicted where cases would turn up better than each of {PLACEBOS} "
+                f"{_OPENINGS[self.verdict]} It predicted where cases would turn up better than each of {PERMUTATIONS} "
                 "shuffled networks, though mere nearness could do the same."
             )
         if self.verdict == "no evidence":
@@ -88,8 +92,8 @@ class NetworkTest(Result):
         if self.data is None:
             return {}
         scores = self.data["score"].to_series()
-        placebos = {f"relabelled {k + 1}": scores["uniform"] + gain for k, gain in enumerate(self.placebo_gains)}
-        frame = pd.Series(scores.to_dict() | placebos).rename_axis("mixing").reset_index(name="log_score")
+        permuted = {f"relabelled {k + 1}": scores["uniform"] + gain for k, gain in enumerate(self.placebo_gains)}
+        frame = pd.Series(scores.to_dict() | permuted).rename_axis("mixing").reset_index(name="log_score")
         return {"network_test.csv": frame.assign(gain=frame["log_score"] - scores["uniform"])}
 
 
@@ -122,69 +126,71 @@ def network_test(
             f"Relabelled networks need at least {_FEWEST_REGIONS} regions with cases to compare; there are {len(ids)}.",
         )
     reporting = regions.select(ids)
-    problem = SharesProblem.of(weeks.select(ids), reporting.population)
-    if shortfall := _shortfall(problem, weeks.period):
+    regression = ShareRegression.of(weeks.select(ids), reporting.population)
+    if shortfall := _shortfall(regression, weeks.period):
         return NetworkTest("too little data", shortfall)
-    return _judged(_scored(problem, commuting.for_regions(reporting).residence(away), seed), problem, weeks.period)
+    return _judged(
+        _scored(regression, commuting.for_regions(reporting).residence(away), seed), regression, weeks.period
+    )
 
 
 def _too_short(period: str) -> str:
     return f"The test needs at least {_FEWEST_WEEKS + 1} whole {period}s in a row with cases."
 
 
-def _shortfall(problem: SharesProblem, period: str) -> str | None:
-    if len(problem.dates) < _FEWEST_WEEKS:
+def _shortfall(regression: ShareRegression, period: str) -> str | None:
+    if len(regression.dates) < _FEWEST_WEEKS:
         return _too_short(period)
-    if (cases := problem.counts.sum()) < _FEWEST_CASES:
+    if (cases := regression.counts.sum()) < _FEWEST_CASES:
         return f"The test needs at least {_FEWEST_CASES} cases to predict; there are {cases:,.0f}."
     return None
 
 
-def _scored(problem: SharesProblem, residence: sparse.csr_array, seed: int) -> xr.Dataset:
-    orders = _orders(problem.population, np.random.default_rng(seed))
-    folds = problem.folds()
+def _scored(regression: ShareRegression, residence: sparse.csr_array, seed: int) -> xr.Dataset:
+    orders = _permutations(regression.population, np.random.default_rng(seed))
+    folds = regression.folds()
     alone, uniform = np.sum([fold.scores_without_network() for fold in folds], axis=0)
-    real, *placebos = map_parts(_score_relabelled, (folds, residence), orders, "Testing the network")
-    counts = int(problem.known.sum())
+    real, *permuted = map_parts(_score_permuted, (folds, residence), orders, "Testing the network")
+    counts = int(regression.known.sum())
     return xr.Dataset(
         {
             "score": ("mixing", np.array([alone, uniform, real]) / counts),
-            "placebo_gain": ("placebo", (np.array(placebos) - uniform) / counts),
+            "placebo_gain": ("placebo", (np.array(permuted) - uniform) / counts),
         },
-        {"mixing": ["none", "uniform", "commuting"], "week": problem.dates.values},
+        {"mixing": ["none", "uniform", "commuting"], "week": regression.dates.values},
     )
 
 
-def _orders(population: Floats, random: np.random.Generator) -> list[tuple[int, ...]]:
+def _permutations(population: Floats, random: np.random.Generator) -> list[tuple[int, ...]]:
     """The real order, and then distinct ones in which regions trade places only with others of similar size.
 
-    Linked regions are often alike in size, and size may shape the cases by itself. The placebos share that.
+    Linked regions are often alike in size, and size may shape the cases by itself. The permutations share that.
     """
     size = len(population)
-    classes = np.array_split(np.argsort(population, kind="stable"), min(size // _FEWEST_REGIONS, int(size**0.5)))
+    strata = np.array_split(np.argsort(population, kind="stable"), min(size // _FEWEST_REGIONS, int(size**0.5)))
     order, orders = np.arange(size), {tuple(range(size)): None}
-    while len(orders) <= PLACEBOS:
-        for members in classes:
+    while len(orders) <= PERMUTATIONS:
+        for members in strata:
             order[members] = random.permutation(members)
         orders[tuple(order.tolist())] = None
     return list(orders)
 
 
-def _score_relabelled(shared: tuple[list[SharesProblem], sparse.csr_array], order: tuple[int, ...]) -> float:
+def _score_permuted(shared: tuple[list[ShareRegression], sparse.csr_array], order: tuple[int, ...]) -> float:
     """Shares of residents move with the labels, not counts, so that no region sends more people than it has."""
     folds, residence = shared
     relabelled = residence[list(order)][:, list(order)]
     return sum(fold.score_with(relabelled) for fold in folds)
 
 
-def _rivals(gain: float, placebo_gains: list[float]) -> int:
-    # A network that relabelling leaves as it is ties with its placebos, up to rounding.
-    return sum(placebo >= gain - 1e-6 for placebo in placebo_gains)
+def _exceedances(gain: float, null_gains: list[float]) -> int:
+    # A network that relabelling leaves as it is ties with its permutations, up to rounding.
+    return sum(each >= gain - 1e-6 for each in null_gains)
 
 
-def _judged(data: xr.Dataset, problem: SharesProblem, period: str) -> NetworkTest:
+def _judged(data: xr.Dataset, regression: ShareRegression, period: str) -> NetworkTest:
     gain = float(data["score"].sel(mixing="commuting") - data["score"].sel(mixing="uniform"))
-    placebos, counts = data["placebo_gain"].values.tolist(), problem.known.sum()
+    null_gains, counts = data["placebo_gain"].values.tolist(), regression.known.sum()
     over_none = float(data["score"].sel(mixing="commuting") - data["score"].sel(mixing="none"))
     span = f"On {data.sizes['week']} held-out {period}s"
     if min(gain, over_none) * counts < _LEAST_EVIDENCE:
@@ -192,6 +198,10 @@ def _judged(data: xr.Dataset, problem: SharesProblem, period: str) -> NetworkTes
             "no evidence", f"{span} the network did not predict clearly better than a model without it.", data
         )
     result = f"{span} the network improved the log score of each count by {gain:.2g} over uniform mixing"
-    if rivals := _rivals(gain, placebos):
-        return NetworkTest("no evidence", f"{result}, but {rivals} of {PLACEBOS} relabelled ones did as well.", data)
-    return NetworkTest("matters", f"{result}; the best of {PLACEBOS} relabelled ones, by {max(placebos):.2g}.", data)
+    if exceedances := _exceedances(gain, null_gains):
+        return NetworkTest(
+            "no evidence", f"{result}, but {exceedances} of {PERMUTATIONS} relabelled ones did as well.", data
+        )
+    return NetworkTest(
+        "matters", f"{result}; the best of {PERMUTATIONS} relabelled ones, by {max(null_gains):.2g}.", data
+    )

@@ -1,8 +1,9 @@
-"""Predicting how a week's cases divide among regions, with and without a network.
+"""Negative binomial regression of each region's share of a week's cases, with and without a network.
 
-A region's expected share is a weighted sum of a few guesses, and its count is negative binomial around that
-share of the week's total. Weights fitted on every other week are scored on the weeks between, and the reverse.
-A split into an early and a late half would fit a wave's rise and score its fall, which hides the network.
+The mean is μ = the week's total · Σ w · predictor, with w ≥ 0. As in the endemic-epidemic model (Held, Höhle and
+Hofmann 2005) there are autoregressive, endemic and neighbourhood terms. Two-fold cross-validation takes alternate
+weeks, since an early and a late half would fit a wave's rise and score its fall, which hides the network.
+The constants were chosen during development, and no script derives them.
 """
 
 from dataclasses import dataclass, replace
@@ -14,10 +15,10 @@ from numpy.typing import NDArray
 from scipy import optimize, sparse
 
 from pendula.data import Cases, Floats, Mixing, per_head
-from pendula.observation import NegativeBinomial
+from pendula.observation import NegativeBinomial, exponential_sums
 
-_MEMORY = 0.6
-"""The weight that a region's earlier weeks keep from one week to the next."""
+_HALF_LIFE = np.log(0.5) / np.log(0.6)
+"""A region's earlier weeks keep 0.6 of their weight from one week to the next."""
 _PRIOR_CASES = 5.0
 """A count of about this size says as much about a region as the mean of all regions does."""
 _FLOOR = 0.05
@@ -25,7 +26,7 @@ _FLOOR = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class SharesProblem:
+class ShareRegression:
     """`counts[week, region]` is to be predicted where `known`, from `last` week's cases and `earlier` ones.
 
     The weeks at the positions `parity`, `parity` + 2 and so on are held out.
@@ -40,14 +41,12 @@ class SharesProblem:
     parity: int = 0
 
     @classmethod
-    def of(cls, weeks: Cases, population: Floats) -> "SharesProblem":
+    def of(cls, weeks: Cases, population: Floats) -> "ShareRegression":
         seen, cases = np.isfinite(weeks.values), np.maximum(np.nan_to_num(weeks.values), 0)
         # A region that did not report passes on the mean incidence, which favours no network.
         mean = cases.sum(axis=1) / np.maximum(seen @ population, 1e-300)
         filled = np.where(seen, cases, mean[:, None] * population)
-        earlier = filled / np.maximum(filled.sum(axis=1, keepdims=True), 1e-300)
-        for week in range(1, len(earlier)):
-            earlier[week] += _MEMORY * earlier[week - 1]
+        earlier = exponential_sums(filled / np.maximum(filled.sum(axis=1, keepdims=True), 1e-300), _HALF_LIFE)
         known = seen[1:] & seen[:-1]
         counts = cases[1:] * known
         kept = (known.sum(axis=1) > 1) & (counts.sum(axis=1) > 0) & ((cases[:-1] * known).sum(axis=1) > 0)
@@ -61,20 +60,20 @@ class SharesProblem:
     def held_out(self) -> slice:
         return slice(self.parity, None, 2)
 
-    def folds(self) -> list["SharesProblem"]:
+    def folds(self) -> list["ShareRegression"]:
         return [replace(self, parity=parity) for parity in (0, 1)]
 
     def scores_without_network(self) -> tuple[float, float]:
         """The held-out weeks' log score from a region's own cases alone, and with uniform mixing."""
-        own = self._guesses[:2]
-        return self._score(own, *self._fitted(own)), self._score(self._guesses, *self._uniform_fit)
+        own = self._predictors[:2]
+        return self._score(own, *self._fitted(own)), self._score(self._predictors, *self._uniform_fit)
 
     def score_with(self, residence: sparse.csr_array) -> float:
-        """The held-out weeks' log score when the incidence among those met from other regions is one more guess."""
-        guesses = np.concatenate([self._guesses, self._as_expected(self._met(residence) * self.population)[None]])
+        """The held-out weeks' log score when the incidence among those met from other regions is one more predictor."""
+        predictors = np.concatenate([self._predictors, self._as_expected(self._met(residence) * self.population)[None]])
         weights, noise = self._uniform_fit
-        weights = self._weights(guesses, np.append(weights, 0), noise)
-        return self._score(guesses, weights, self._noise(guesses, weights))
+        weights = self._weights(predictors, np.append(weights, 0), noise)
+        return self._score(predictors, weights, self._noise(predictors, weights))
 
     def _met(self, residence: sparse.csr_array) -> Floats:
         """The incidence among the other regions' residents whom each region meets.
@@ -92,55 +91,59 @@ class SharesProblem:
         return self.last.sum(axis=1, keepdims=True) / self.population.sum()
 
     @cached_property
-    def _guesses(self) -> Floats:
+    def _predictors(self) -> Floats:
         """A region's last week; its earlier weeks; the mean; and its last week drawn to the mean if it is small."""
         even = self._mean_incidence * self.population
-        steadied = even * (self.last + _PRIOR_CASES) / (even + _PRIOR_CASES)
-        return np.array([self._as_expected(guess) for guess in (self.last, self.earlier, even, steadied)])
+        shrunk = even * (self.last + _PRIOR_CASES) / (even + _PRIOR_CASES)
+        return np.array([self._as_expected(predictor) for predictor in (self.last, self.earlier, even, shrunk)])
 
-    def _as_expected(self, guess: Floats) -> Floats:
-        guess = guess * self.known
-        return guess / np.maximum(guess.sum(axis=1, keepdims=True), 1e-300) * self.counts.sum(axis=1, keepdims=True)
+    def _as_expected(self, predictor: Floats) -> Floats:
+        predictor = predictor * self.known
+        return (
+            predictor
+            / np.maximum(predictor.sum(axis=1, keepdims=True), 1e-300)
+            * self.counts.sum(axis=1, keepdims=True)
+        )
 
     @cached_property
     def _uniform_fit(self) -> tuple[Floats, NegativeBinomial]:
-        return self._fitted(self._guesses)
+        return self._fitted(self._predictors)
 
-    def _fitted(self, guesses: Floats) -> tuple[Floats, NegativeBinomial]:
+    def _fitted(self, predictors: Floats) -> tuple[Floats, NegativeBinomial]:
         """The weights and the negative binomial's size, each fitted in turn given the other."""
-        weights, noise = np.full(len(guesses), 1 / len(guesses)), NegativeBinomial(10.0)
+        weights, noise = np.full(len(predictors), 1 / len(predictors)), NegativeBinomial(10.0)
         for _ in range(4):
-            weights = self._weights(guesses, weights, noise)
-            noise = self._noise(guesses, weights)
+            weights = self._weights(predictors, weights, noise)
+            noise = self._noise(predictors, weights)
         return weights, noise
 
-    def _noise(self, guesses: Floats, weights: Floats) -> NegativeBinomial:
+    def _noise(self, predictors: Floats, weights: Floats) -> NegativeBinomial:
         known = self.known[self.training]
-        counts, mean = self.counts[self.training][known], weights @ guesses[:, self.training][:, known] + _FLOOR
+        counts, mean = self.counts[self.training][known], weights @ predictors[:, self.training][:, known] + _FLOOR
         return NegativeBinomial.fitted(counts, mean)
 
-    def _weights(self, guesses: Floats, start: Floats, noise: NegativeBinomial) -> Floats:
+    def _weights(self, predictors: Floats, start: Floats, noise: NegativeBinomial) -> Floats:
         """Fisher scoring: least squares weighted by 1 / variance, with no weight below 0."""
         known = self.known[self.training]
-        design, counts, weights = guesses[:, self.training][:, known], self.counts[self.training][known], start
+        design, counts, weights = predictors[:, self.training][:, known], self.counts[self.training][known], start
 
-        def likelihood(weights: Floats) -> float:
+        def log_likelihood(weights: Floats) -> float:
             return noise.log_kernel(counts, weights @ design + _FLOOR).sum()
 
-        best = likelihood(weights)
+        best = log_likelihood(weights)
         for _ in range(50):
             mean = weights @ design + _FLOOR
             weighted = design / noise.variance(mean)
             information = weighted @ design.T
             root = np.linalg.cholesky(information + 1e-10 * information.trace() * np.eye(len(design)))
             step = optimize.nnls(root.T, np.linalg.solve(root, weighted @ (counts - _FLOOR)))[0] - weights
-            while (reached := likelihood(weights + step)) < best and np.abs(step).max() > 1e-6:
+            while (reached := log_likelihood(weights + step)) < best and np.abs(step).max() > 1e-6:
                 step /= 2
             weights, best = weights + step, reached
             if np.abs(step).max() < 1e-3:
                 break
         return weights
 
-    def _score(self, guesses: Floats, weights: Floats, noise: NegativeBinomial) -> float:
-        counts, mean = self.counts[self.held_out], np.tensordot(weights, guesses[:, self.held_out], 1) + _FLOOR
+    def _score(self, predictors: Floats, weights: Floats, noise: NegativeBinomial) -> float:
+        counts, mean = self.counts[self.held_out], np.tensordot(weights, predictors[:, self.held_out], 1) + _FLOOR
         return float(noise.log_probability(counts, mean)[self.known[self.held_out]].sum())

@@ -1,4 +1,4 @@
-"""Forecasts from past origins, scored on what came after."""
+"""Rolling-origin evaluation: forecasts from past origins, scored on what came after."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

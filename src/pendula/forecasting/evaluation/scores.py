@@ -1,4 +1,4 @@
-"""How good forecasts were, and the baseline that they must beat."""
+"""The weighted interval score (Bracher and others 2021), the coverage of prediction intervals, and the baseline."""
 
 import numpy as np
 import xarray as xr
@@ -12,8 +12,8 @@ _WALKS = 500
 
 def weighted_interval_score(quantiles: Floats, truth: Floats) -> Floats:
     """The mean over the levels τ, on the last axis, of 2 · max(τ · (truth − q), (1 − τ) · (q − truth))."""
-    miss = truth[..., None] - quantiles
-    return 2 * np.maximum(LEVELS * miss, (LEVELS - 1) * miss).mean(axis=-1)
+    error = truth[..., None] - quantiles
+    return 2 * np.maximum(LEVELS * error, (LEVELS - 1) * error).mean(axis=-1)
 
 
 def flat_baseline(weeks: Floats, rng: np.random.Generator) -> Floats:
@@ -24,8 +24,8 @@ def flat_baseline(weeks: Floats, rng: np.random.Generator) -> Floats:
     changes = np.diff(weeks, axis=0).T
     picks, signs = rng.integers(changes.shape[1], size=(WEEKS, _WALKS)), rng.choice([-1, 1], (WEEKS, _WALKS))
     distances = np.sort(np.abs((changes[:, picks] * signs).cumsum(axis=1)), axis=-1)
-    spread = np.sign(LEVELS - 0.5) * distances[..., (np.abs(2 * LEVELS - 1) * _WALKS).astype(int)]
-    return np.maximum(weeks[-1, :, None] + spread.swapaxes(0, 1), 0)
+    offsets = np.sign(LEVELS - 0.5) * distances[..., (np.abs(2 * LEVELS - 1) * _WALKS).astype(int)]
+    return np.maximum(weeks[-1, :, None] + offsets.swapaxes(0, 1), 0)
 
 
 def score(quantiles: Floats, baseline: Floats, truth: Floats) -> dict[str, Floats]:
