@@ -1,4 +1,4 @@
-"""The forecasts' skill on real data, with the weeks used in development apart from the untouched ones."""
+"""The forecasts' skill on real data, with the weeks used in development apart from those held out."""
 
 import time
 from collections.abc import Iterator
@@ -14,10 +14,10 @@ from benchmarks.timing import print_table, real_data
 
 GERMANY = {
     "development": ("2021-03-06", "2022-02-26"),
-    "untouched": ("2022-03-05", "2023-02-25"),
+    "held out": ("2022-03-05", "2023-02-25"),
     "all": ("2021-03-06", "2023-02-25"),
 }
-SWEDEN = {"untouched": ("2020-10-03", "2022-01-29")}
+SWEDEN = {"held out": ("2020-10-03", "2022-01-29")}
 
 
 def weeks(values: xr.DataArray) -> str:

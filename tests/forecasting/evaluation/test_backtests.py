@@ -70,3 +70,12 @@ def test_recent_skill_takes_what_a_short_history_allows():
 def test_origins_in_the_wrong_order_are_refused():
     with pytest.raises(pendula.InputError, match="Swap"):
         pendula.backtest(tables_of(CASES), since="2024-04-01", until="2024-03-01")
+
+
+def test_the_skill_on_real_data_holds(real_data):
+    # Sweden's spring of 2021 has a peak, a fast fall and Easter. The frozen method scored 0.75, 0.74, 0.73 and 0.73.
+    files = {name: real_data / "sweden" / f"{name}.csv" for name in ("cases", "regions", "commuters")}
+    result = pendula.backtest(pendula.read_tables(**files), since="2021-03-06", until="2021-05-22")
+    skill = result.skill().query("scope == 'regions'")
+    assert (skill["relative_wis"] < [0.77, 0.76, 0.75, 0.75]).all()
+    assert (skill["coverage_95"] > 0.8).all()
