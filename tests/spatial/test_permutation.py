@@ -130,7 +130,7 @@ def test_the_scores_are_those_of_a_general_optimiser_on_scipys_distribution(link
     problem = ShareRegression.of(linked.cases, linked.regions.population)
 
     def log_score(x, weeks):
-        mean, size = np.tensordot(x[1:], problem._guesses[:, weeks], 1) + 0.05, np.exp(x[0])
+        mean, size = np.tensordot(x[1:], problem._predictors[:, weeks], 1) + 0.05, np.exp(x[0])
         return stats.nbinom.logpmf(problem.counts[weeks], size, size / (size + mean)).sum()
 
     best = optimize.minimize(lambda x: -log_score(x, problem.training), [2, *[0.25] * 4], bounds=[(0, 10)] * 5).x
