@@ -10,7 +10,7 @@ from pendula.inference.optimize.multistart import scanned
 from pendula.inference.optimize.result import Search
 from pendula.inference.parameters.vector import REPORTING, START
 from pendula.inference.projection import peaks
-from pendula.inference.uncertainty.identifiability import doubts, vague
+from pendula.inference.uncertainty.identifiability import identifiability_warnings, vague
 from pendula.inference.uncertainty.intervals import Uncertainty, plausible_points
 from pendula.model import TIME, names_in
 
@@ -24,8 +24,8 @@ def rounded(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
-def search_warnings(problem: Objective, search: Search, method: str) -> list[str]:
-    unknowns, point, warnings = problem.unknowns, search.point, []
+def search_warnings(objective: Objective, search: Search, method: str) -> list[str]:
+    unknowns, point, warnings = objective.unknowns, search.point, []
     if not search.converged:
         warnings.append(
             "The search did not converge, so these are only the best values it had reached. "
@@ -42,9 +42,12 @@ def search_warnings(problem: Objective, search: Search, method: str) -> list[str
                     "value beyond it. "
                     f"{'The model may not suit them.' if bound == 0 else _WIDEN.format(Argument('bounds'))}"
                 )
-    if method == "dichotomy" and unknowns.asked.any() and not is_random(problem.engine):
-        rival = scanned(problem)
-        if problem.loss_at(rival) < 0.9 * search.loss and np.abs(rival - point)[unknowns.asked] > 2 * search.resolution:
+    if method == "dichotomy" and unknowns.asked.any() and not is_random(objective.engine):
+        rival = scanned(objective)
+        if (
+            objective.loss_at(rival) < 0.9 * search.loss
+            and np.abs(rival - point)[unknowns.asked] > 2 * search.resolution
+        ):
             warnings.append(
                 f"Dichotomy ended in a local minimum. Narrow {Argument('bounds')}, or use "
                 f"{Argument('method', 'least-squares')}."
@@ -52,20 +55,24 @@ def search_warnings(problem: Objective, search: Search, method: str) -> list[str
     return warnings
 
 
-def data_warnings(problem: Objective, search: Search, uncertainty: Uncertainty) -> list[str]:
-    unknowns, count = problem.unknowns, len(problem.observed)
+def data_warnings(objective: Objective, search: Search, uncertainty: Uncertainty) -> list[str]:
+    unknowns, count = objective.unknowns, len(objective.observed)
     if not unknowns.asked.any():
         return []
     if count <= len(unknowns):
         return [
             f"There are too few observed values ({count}) to determine {len(unknowns)} unknowns. Fit a longer span."
         ]
-    warnings = doubts(unknowns, search.point, uncertainty)
-    if (vague(unknowns, search.point, uncertainty) & unknowns.single).any() and problem.setup.model.infectious:
-        warnings += _outcomes(problem, search, uncertainty)
-    flat = np.where(problem.targets, problem.observations.values, 0).sum(axis=1, keepdims=True)
-    flat = np.broadcast_to(flat / np.maximum(problem.targets.sum(axis=1, keepdims=True), 1), problem.targets.shape)
-    if search.loss > 1.1 * (problem.loss.residuals(problem.observed, problem.at_targets(flat[None])) ** 2).sum() > 0:
+    warnings = identifiability_warnings(unknowns, search.point, uncertainty)
+    if (vague(unknowns, search.point, uncertainty) & unknowns.single).any() and objective.setup.model.infectious:
+        warnings += _outcomes(objective, search, uncertainty)
+    flat = np.where(objective.targets, objective.observations.values, 0).sum(axis=1, keepdims=True)
+    flat = np.broadcast_to(flat / np.maximum(objective.targets.sum(axis=1, keepdims=True), 1), objective.targets.shape)
+    if (
+        search.loss
+        > 1.1 * (objective.loss.residuals(objective.observed, objective.at_targets(flat[None])) ** 2).sum()
+        > 0
+    ):
         warnings.append(
             "The fit is worse than a level line through each region's values. Let transmission vary with "
             f"{Argument('changes')} or {Argument('by_region', True)}, or fit a shorter span."
@@ -73,12 +80,12 @@ def data_warnings(problem: Objective, search: Search, uncertainty: Uncertainty) 
     return warnings
 
 
-def _outcomes(problem: Objective, search: Search, uncertainty: Uncertainty) -> list[str]:
+def _outcomes(objective: Objective, search: Search, uncertainty: Uncertainty) -> list[str]:
     points = uncertainty.edges
     if len(points) == 1:
-        points = plausible_points(problem, search, uncertainty, 6 if is_random(problem.engine) else 20)
+        points = plausible_points(objective, search, uncertainty, 6 if is_random(objective.engine) else 20)
     try:
-        found = peaks(problem, points)
+        found = peaks(objective, points)
     except InputError:  # an engine that cannot run that far
         return []
     latest = f"{found['date'].max():%Y-%m-%d}{' or later' if found['is_later'].any() else ''}"
@@ -88,31 +95,31 @@ def _outcomes(problem: Objective, search: Search, uncertainty: Uncertainty) -> l
     ]
 
 
-def assumptions(problem: Objective, search: Search) -> list[str]:
-    start, main, setup = problem.start, problem.observations.main, problem.setup
-    roles, notes = {block.role for block in problem.unknowns.blocks}, list(setup.notes)
+def assumptions(objective: Objective, search: Search) -> list[str]:
+    start, main, setup = objective.start, objective.observations.main, objective.setup
+    roles, notes = {block.role for block in objective.unknowns.blocks}, list(setup.notes)
     if main.is_flow and start.implied:
         tuned = ", and their level is fitted" if START in roles else ""
-        origin = problem.observations.clock.origin
+        origin = objective.observations.clock.origin
         notes.append(f"The infected on {origin:%Y-%m-%d} are derived from the cases around that date{tuned}.")
     if any(TIME in names_in(step.amount) for step in setup.equations.transitions):
         notes.append(
-            f"The model's t is 0 on {problem.observations.clock.origin:%Y-%m-%d}, so its seasons move with "
+            f"The model's t is 0 on {objective.observations.clock.origin:%Y-%m-%d}, so its seasons move with "
             f"{Argument('since')}. To tie them to the calendar, add a parameter to t, and set or free it."
         )
-    notes += _about_earlier_cases(problem, search)
-    if problem.unknowns.asked.any() and not is_random(problem.engine) and setup.regions.population.max() > 1:
+    notes += _about_earlier_cases(objective, search)
+    if objective.unknowns.asked.any() and not is_random(objective.engine) and setup.regions.population.max() > 1:
         notes.append(
             "The intervals allow for noise in the reports, but not for chance in who infects whom and when. In an "
             "outbreak that began with few people they are therefore too narrow. A fit with "
             f"{Argument('engine', 'stochastic')} includes that chance."
         )
-    if main.is_flow and REPORTING not in (*roles, *setup.model.parameters) and (problem.reporting == 1).all():
+    if main.is_flow and REPORTING not in (*roles, *setup.model.parameters) and (objective.reporting == 1).all():
         notes.append(
             "Every case counts as reported. If only a share is, give it as in "
             f"{Argument('parameters', {'reporting': 0.4})}."
         )
-    notes += [note for series in problem.observations.series for note in series.screened.notes]
+    notes += [note for series in objective.observations.series for note in series.screened.notes]
     if main.weekdays is not None:
         most, least = int(main.weekdays.argmax()), int(main.weekdays.argmin())
         notes.append(
@@ -122,9 +129,9 @@ def assumptions(problem: Objective, search: Search) -> list[str]:
     return notes
 
 
-def _about_earlier_cases(problem: Objective, search: Search) -> list[str]:
-    start, observations, regions = problem.start, problem.observations, problem.setup.regions
-    cases, candidate = observations.main.cases, problem.trial(search.point[None])
+def _about_earlier_cases(objective: Objective, search: Search) -> list[str]:
+    start, observations, regions = objective.start, objective.observations, objective.setup.regions
+    cases, candidate = observations.main.cases, objective.candidates(search.point[None])
     has_earlier = bool((cases.values[cases.dates < observations.dates[0]] > 0).any())
     if not start.implied:
         unused = f"Earlier cases make nobody immune, since the start is given. Add the immune to {Argument('initial')}."

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pendula.data import DEFAULT_AWAY, AgeGroups, Cases, Clock, DateLike, Tables
 from pendula.engines import Engine, Schedule, Setup, Value, as_engine, on_calendar, prepare
 from pendula.errors import Argument, InputError
-from pendula.inference.objective_builder import pose
+from pendula.inference.objective_builder import objective_of
 from pendula.inference.optimize.multistart import method_for, search
 from pendula.inference.optimize.result import StoppingRule
 from pendula.inference.parameters.blocks import frees_of
@@ -80,7 +80,7 @@ def fit(
     may_add_helper = not (engine.is_random and method == "dichotomy")
 
     def fitted(setup: Setup) -> Fit:
-        objective = pose(setup, engine, observations, frees, Loss(loss), reporting, given, may_add_helper)
+        objective = objective_of(setup, engine, observations, frees, Loss(loss), reporting, given, may_add_helper)
         chosen = method_for(objective, method)
         return Fit(*search(objective, chosen, StoppingRule(tolerance, steps), starts), chosen)
 

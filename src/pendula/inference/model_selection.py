@@ -1,4 +1,4 @@
-"""Several models on the same data: which predicts best what it has not seen?"""
+"""Model selection by held-out error, beside AIC = 2k − 2·log L (Akaike, 1974)."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""From a point among the unknowns to runs of the model, and from those to a loss."""
+"""The objective function: from a point among the unknowns to runs of the model, and from those to a deviance."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -56,11 +56,11 @@ class Objective:
         return self.observations.values[self.targets] / self._units
 
     def through(self, rows: int) -> "Objective":
-        """The same problem on the first rows only."""
+        """The same objective on the first rows only."""
         shorter = self.observations.through(self.observations.dates[rows - 1])
         return replace(self, observations=shorter, targets=self.targets[:, :rows])
 
-    def trial(self, points: Floats) -> Candidates:
+    def candidates(self, points: Floats) -> Candidates:
         tracks, engine, placed = dict(self.setup.parameters), self.engine, {}
         reporting, factor = np.tile(self.reporting, (len(points), 1)), np.ones((1, 1))
         for block, values in zip(self.unknowns.blocks, self.unknowns.values(points), strict=True):
@@ -80,12 +80,14 @@ class Objective:
 
     def outputs(self, points: Floats, times: Floats, record: tuple[str, ...]) -> tuple[Floats, Floats]:
         """[run, output, time, region] and the reporting shares: a run a point, or the replicates of one point."""
-        trial = self.trial(points)
-        setup = replace(trial.setup, times=times, record=record)
+        candidates = self.candidates(points)
+        setup = replace(candidates.setup, times=times, record=record)
         values = (
-            run(setup, trial.engine) if is_random(self.engine) else run_part(setup, trial.engine, range(setup.runs))
+            run(setup, candidates.engine)
+            if is_random(self.engine)
+            else run_part(setup, candidates.engine, range(setup.runs))
         )
-        return values[:, :, :, 0] if setup.ages is None else values.sum(axis=3), trial.reporting
+        return values[:, :, :, 0] if setup.ages is None else values.sum(axis=3), candidates.reporting
 
     def curves(self, points: Floats, observations: Observations | None = None) -> Floats:
         """What would be reported, as [run, series, date, region], with runs as in `outputs`."""
@@ -114,13 +116,13 @@ class Objective:
         return float(self.losses(point[None])[0])
 
 
-def _losses(problem: Objective, points: Floats) -> Floats:
+def _losses(objective: Objective, points: Floats) -> Floats:
     try:
-        expected = problem.expected(points)
+        expected = objective.expected(points)
     except InputError:
         if len(points) == 1:
             return np.array([np.inf])
-        return np.concatenate([_losses(problem, point[None]) for point in points])
+        return np.concatenate([_losses(objective, point[None]) for point in points])
     return np.nan_to_num(
-        (problem.loss.residuals(problem.observed, expected) ** 2).sum(axis=1), nan=np.inf, posinf=np.inf
+        (objective.loss.residuals(objective.observed, expected) ** 2).sum(axis=1), nan=np.inf, posinf=np.inf
     )

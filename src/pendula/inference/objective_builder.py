@@ -19,7 +19,7 @@ _OWN_STARTS_UP_TO = 40
 """Among more regions the errors of single starts average out, and one factor serves all."""
 
 
-def pose(
+def objective_of(
     setup: Setup,
     engine: Engine,
     observations: Observations,

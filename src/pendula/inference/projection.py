@@ -16,35 +16,35 @@ REPORTED = "reported"
 DAYS_AHEAD = 200
 
 
-def days_of(problem: Objective, days: int) -> pd.DatetimeIndex:
+def days_of(objective: Objective, days: int) -> pd.DatetimeIndex:
     if not 1 <= days < np.inf:
         raise InputError(f"A projection cannot last {days} days. Give 1 or more.")
     limits.DATES.check(days)
-    return problem.observations.clock.days(int(days))
+    return objective.observations.clock.days(int(days))
 
 
-def quantities(problem: Objective) -> tuple[str, ...]:
-    model = problem.setup.model
+def quantities(objective: Objective) -> tuple[str, ...]:
+    model = objective.setup.model
     return (*model.compartments, *([REPORTED] if model.case_flow and REPORTED not in model.compartments else []))
 
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    problem: Objective
+    objective: Objective
     dates: pd.DatetimeIndex
     names: tuple[str, ...]
 
 
-def daily(problem: Objective, points: Floats, dates: pd.DatetimeIndex, names: tuple[str, ...]) -> Floats:
+def daily(objective: Objective, points: Floats, dates: pd.DatetimeIndex, names: tuple[str, ...]) -> Floats:
     """[run, name, date, region], for compartments and for the cases reported each day."""
-    parts = [points[batch] for batch in problem.batches(len(points))]
-    return np.concatenate(list(map_parts(_daily, _Job(problem, dates, names), parts)))
+    parts = [points[batch] for batch in objective.batches(len(points))]
+    return np.concatenate(list(map_parts(_daily, _Job(objective, dates, names), parts)))
 
 
 def _daily(job: _Job, points: Floats) -> Floats:
-    problem, model = job.problem, job.problem.setup.model
+    objective, model = job.objective, job.objective.setup.model
     record = tuple(name if name in model.compartments else str(model.case_flow) for name in job.names)
-    values, reporting = problem.outputs(points, problem.observations.clock.times(job.dates), record)
+    values, reporting = objective.outputs(points, objective.observations.clock.times(job.dates), record)
     for position, name in enumerate(record):
         if name not in model.compartments:
             values[:, position, 1:] = reported_cases(values[:, position], reporting[:, None])
@@ -52,12 +52,15 @@ def _daily(job: _Job, points: Floats) -> Floats:
     return values
 
 
-def peaks(problem: Objective, points: Floats) -> pd.DataFrame:
+def peaks(objective: Objective, points: Floats) -> pd.DataFrame:
     """For each run, the date and size of the peak of the infectious, and whether it `is_later` than was looked."""
-    observations, infectious = problem.observations, problem.setup.model.infectious
-    dates = days_of(problem, min(max(365, 6 * (observations.dates[-1] - observations.clock.origin).days), 1500))
+    observations, infectious = objective.observations, objective.setup.model.infectious
+    dates = days_of(objective, min(max(365, 6 * (observations.dates[-1] - observations.clock.origin).days), 1500))
     totals = np.concatenate(
-        [daily(problem, points[batch], dates, infectious).sum(axis=(1, 3)) for batch in problem.batches(len(points))]
+        [
+            daily(objective, points[batch], dates, infectious).sum(axis=(1, 3))
+            for batch in objective.batches(len(points))
+        ]
     )
     days = totals.argmax(axis=1)
     return pd.DataFrame({"date": dates[days], "size": totals.max(axis=1), "is_later": days == len(dates) - 1})

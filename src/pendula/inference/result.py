@@ -34,7 +34,7 @@ class Fit(Result):
     A value for one region is labelled like `beta@07111`, and one from a date on like `beta@2022-01-15`.
     """
 
-    _problem: Objective
+    _objective: Objective
     _search: Search
     method: str
 
@@ -45,7 +45,7 @@ class Fit(Result):
 
     @property
     def regions(self) -> Regions:
-        return self._problem.setup.regions
+        return self._objective.setup.regions
 
     @property
     def initial(self) -> dict[str, Value]:
@@ -60,18 +60,18 @@ class Fit(Result):
     def parameters(self) -> dict[str, float]:
         """What was fitted, and the fixed parameters that are the same everywhere."""
         fixed = {name: track.values.item() for name, track in self._saved.tracks.items() if track.values.size == 1}
-        return fixed | self._problem.unknowns.named(self._search.point)
+        return fixed | self._objective.unknowns.named(self._search.point)
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """95% intervals of what was fitted."""
-        low, high = map(self._problem.unknowns.named, (self._uncertainty.low, self._uncertainty.high))
+        low, high = map(self._objective.unknowns.named, (self._uncertainty.low, self._uncertainty.high))
         return {label: (low[label], high[label]) for label in low}
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """A row for each fitted value: `parameter`, `region`, `since`, `value`, `low`, `high` and `first_guess`."""
-        unknowns, (low, high) = self._problem.unknowns, np.reshape(list(self.intervals.values()), (-1, 2)).T
+        unknowns, (low, high) = self._objective.unknowns, np.reshape(list(self.intervals.values()), (-1, 2)).T
         rows = [
             (block.name, region, day)
             for block in unknowns.blocks
@@ -86,15 +86,15 @@ class Fit(Result):
     @cached_property
     def path(self) -> pd.DataFrame:
         """The steps of the search, with a column for each fitted value and the `loss`."""
-        return pd.DataFrame([self._problem.unknowns.named(point) for point in self._search.path]).assign(
+        return pd.DataFrame([self._objective.unknowns.named(point) for point in self._search.path]).assign(
             loss=self._search.losses
         )
 
     @cached_property
     def curves(self) -> xr.Dataset:
         """`observed`, `fitted` and the curves of the `first_guess`, over `series`, `date` and `region`."""
-        observations = self._problem.observations
-        first, fitted = (self._problem.curves(point[None]).mean(axis=0) for point in self._search.path[[0, -1]])
+        observations = self._objective.observations
+        first, fitted = (self._objective.curves(point[None]).mean(axis=0) for point in self._search.path[[0, -1]])
         axes = {"series": [series.name for series in observations.series], **self._axes(observations.dates)}
         values = {"observed": observations.reported, "fitted": fitted, "first_guess": first}
         labels = {"label": ("series", [series.label for series in observations.series])}
@@ -103,7 +103,7 @@ class Fit(Result):
     @cached_property
     def totals(self) -> xr.Dataset:
         """`curves` for all the regions that have a value on each date."""
-        observations = self._problem.observations
+        observations = self._objective.observations
         weights = xr.DataArray([series.shares_in_total for series in observations.series], dims=("series", "region"))
         return (self.curves * weights).where(self.curves["observed"].notnull()).sum("region", min_count=1)
 
@@ -129,39 +129,39 @@ class Fit(Result):
     @cached_property
     def aic(self) -> float:
         """Akaike's criterion. It compares fits to the same data; lower is better."""
-        problem = self._problem
-        weekdays = sum(6 for series in problem.observations.series if series.weekdays is not None)
-        count = len(problem.unknowns) + weekdays + (problem.loss.name != "poisson")
-        expected = problem.at_targets(self.curves["fitted"].values[None])[0]
-        return 2 * count - 2 * problem.loss.log_likelihood(problem.observed, expected)
+        objective = self._objective
+        weekdays = sum(6 for series in objective.observations.series if series.weekdays is not None)
+        count = len(objective.unknowns) + weekdays + (objective.loss.name != "poisson")
+        expected = objective.at_targets(self.curves["fitted"].values[None])[0]
+        return 2 * count - 2 * objective.loss.log_likelihood(objective.observed, expected)
 
     @cached_property
     def search_warnings(self) -> list[str]:
         """The warnings that need no intervals: no convergence, or an end on a bound."""
-        return search_warnings(self._problem, self._search, self.method)
+        return search_warnings(self._objective, self._search, self.method)
 
     @cached_property
     def warnings(self) -> list[str]:
-        return self.search_warnings + data_warnings(self._problem, self._search, self._uncertainty)
+        return self.search_warnings + data_warnings(self._objective, self._search, self._uncertainty)
 
     @cached_property
     def notes(self) -> list[str]:
         """What the fit assumes."""
-        return assumptions(self._problem, self._search)
+        return assumptions(self._objective, self._search)
 
     def predict(self, until: DateLike) -> xr.DataArray:
         """The main series from the first fitted date on to `until`, if nothing changes."""
-        first, last = self._problem.observations.dates[0], as_day(until)
+        first, last = self._objective.observations.dates[0], as_day(until)
         if last < first:
             raise InputError(f"The fit begins on {first:%Y-%m-%d}, after {last:%Y-%m-%d}. Give a later date.")
         limits.DATES.check((last - first).days)
-        observations = self._problem.observations.through(last)
-        curves = self._problem.curves(self._search.point[None], observations)
+        observations = self._objective.observations.through(last)
+        curves = self._objective.curves(self._search.point[None], observations)
         return xr.DataArray(curves[:, 0].mean(axis=0), self._axes(observations.dates))
 
     def error_on(self, cases: Cases) -> float:
         """The RMSE against other cases of the same kind, such as those held out. NaN if all are missing."""
-        own = self._problem.observations.main.cases
+        own = self._objective.observations.main.cases
         if (cases.counts, cases.period) != (own.counts, own.period):
             raise InputError(f"The fit is to {own.counts} values for each {own.period}. Give cases of that kind.")
         predicted = self.predict(cases.dates[-1]).reindex(date=cases.dates).values
@@ -169,8 +169,8 @@ class Fit(Result):
 
     def project(self, days: int = 200) -> xr.Dataset:
         """Each compartment and the cases `reported` each day, from time 0 of the fit, if nothing changes."""
-        dates, names = days_of(self._problem, days), quantities(self._problem)
-        values = daily(self._problem, self._search.point[None], dates, names).mean(axis=0)
+        dates, names = days_of(self._objective, days), quantities(self._objective)
+        values = daily(self._objective, self._search.point[None], dates, names).mean(axis=0)
         return self._by_day(dates, dict(zip(names, values, strict=True)))
 
     def band(self, days: int = 200, *, of: str = REPORTED) -> xr.Dataset:
@@ -181,13 +181,13 @@ class Fit(Result):
         The band shows the doubt about the
         fitted values, and a random engine's chance, but no doubt about the model.
         """
-        problem, edges = self._problem, self._uncertainty.edges
-        require_known(of, quantities(problem), "a variable of the projection")
-        dates = days_of(problem, days)
-        count = 10 if is_random(problem.engine) else int(np.clip(_BAND_VALUES / days / len(self.regions), 20, 400))
-        points = plausible_points(problem, self._search, self._uncertainty, count)
-        runs, ends = (daily(problem, each, dates, (of,))[:, 0] for each in (points, edges))
-        ends = ends.mean(axis=0, keepdims=True) if is_random(problem.engine) else ends
+        objective, edges = self._objective, self._uncertainty.edges
+        require_known(of, quantities(objective), "a variable of the projection")
+        dates = days_of(objective, days)
+        count = 10 if is_random(objective.engine) else int(np.clip(_BAND_VALUES / days / len(self.regions), 20, 400))
+        points = plausible_points(objective, self._search, self._uncertainty, count)
+        runs, ends = (daily(objective, each, dates, (of,))[:, 0] for each in (points, edges))
+        ends = ends.mean(axis=0, keepdims=True) if is_random(objective.engine) else ends
         values = {"total": ends[0].sum(axis=1)}
         for prefix, drawn, outer in (("", runs, ends), ("total_", runs.sum(axis=2), ends.sum(axis=2))):
             low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
@@ -202,13 +202,13 @@ class Fit(Result):
         return self.band((last - first).days + DAYS_AHEAD, of=self.model.infectious[0])
 
     def findings(self) -> list[str]:
-        dates, regions = self._problem.observations.dates, len(self.regions)
+        dates, regions = self._objective.observations.dates, len(self.regions)
         lines = [
             f"Fitted {self.model.name} to {regions:,} region{'s' * (regions > 1)} from {dates[0]:%Y-%m-%d} "
             f"until {dates[-1]:%Y-%m-%d}. The typical miss (RMSE) is {rounded(self.rmse)}, "
             f"where the values average {rounded(float(self.observed.mean()))}."
         ]
-        for block in self._problem.unknowns.blocks:
+        for block in self._objective.unknowns.blocks:
             if block.is_helper:
                 continue
             values = [self.parameters[label] for label in block.labels]
@@ -222,11 +222,11 @@ class Fit(Result):
         return lines + [f"Warning: {warning}" for warning in self.warnings]
 
     def summary(self) -> dict[str, Any]:
-        problem = self._problem
+        objective = self._objective
         notes = list(self.notes)
-        if self._uncertainty.streakiness > 0.5 and self.intervals:
+        if self._uncertainty.autocorrelation > 0.5 and self.intervals:
             notes.append(
-                "The misses run in streaks, so the intervals are widened. They still assume the model is right."
+                "The errors are autocorrelated, so the intervals are widened. They still assume the model is right."
             )
         return {
             "model": self.model.name,
@@ -237,11 +237,11 @@ class Fit(Result):
             "method": self.method,
             "converged": self._search.converged,
             "interval_method": self._uncertainty.method,
-            "loss": {"name": problem.loss.name, "value": self.loss},
-            "dispersion": problem.loss.size if problem.loss.name == "negbin" else None,
+            "loss": {"name": objective.loss.name, "value": self.loss},
+            "dispersion": objective.loss.size if objective.loss.name == "negbin" else None,
             "aic": self.aic,
             "rmse_by_series": self._errors,
-            "weekday_effects": problem.observations.main.weekdays,
+            "weekday_effects": objective.observations.main.weekdays,
             "notes": notes,
         }
 
@@ -255,29 +255,29 @@ class Fit(Result):
 
     @cached_property
     def _errors(self) -> dict[str, float]:
-        misses = np.where(self._problem.targets, self.curves["fitted"] - self.curves["observed"], np.nan)
+        residuals = np.where(self._objective.targets, self.curves["fitted"] - self.curves["observed"], np.nan)
         return {
             series.name: root_mean_square(each)
-            for series, each in zip(self._problem.observations.series, misses, strict=True)
+            for series, each in zip(self._objective.observations.series, residuals, strict=True)
         }
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
         with one_blas_thread():
-            return assess(self._problem, self._search)
+            return assess(self._objective, self._search)
 
     @cached_property
     def _saved(self) -> SavedFit:
-        trial = self._problem.trial(self._search.point[None])
+        candidates = self._objective.candidates(self._search.point[None])
         return SavedFit(
-            definition=trial.setup.model,
+            definition=candidates.setup.model,
             regions=self.regions,
-            groups=trial.setup.ages.names if trial.setup.ages else (),
-            tracks=trial.setup.parameters,
-            state=trial.setup.state,
-            reporting=trial.reporting[0],
-            origin=self._problem.observations.clock.origin,
-            away=None if trial.setup.commuting is None else trial.setup.away,
+            groups=candidates.setup.ages.names if candidates.setup.ages else (),
+            tracks=candidates.setup.parameters,
+            state=candidates.setup.state,
+            reporting=candidates.reporting[0],
+            origin=self._objective.observations.clock.origin,
+            away=None if candidates.setup.commuting is None else candidates.setup.away,
         )
 
     def _axes(self, dates: pd.DatetimeIndex) -> dict[str, Any]:
@@ -288,7 +288,7 @@ class Fit(Result):
         return xr.Dataset(variables, self._axes(dates) | {"day": ("date", np.arange(len(dates)))})
 
 
-def root_mean_square(misses: Floats) -> float:
+def root_mean_square(residuals: Floats) -> float:
     """Of those that are known."""
-    known = misses[~np.isnan(misses)]
+    known = residuals[~np.isnan(residuals)]
     return float(np.sqrt(np.mean(known**2))) if known.size else np.nan

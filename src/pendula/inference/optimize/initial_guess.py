@@ -23,7 +23,7 @@ def solve_last_rows(
     last = {name: values[1] for name, values in rows.items()}
     state = {**known, **last, **dict.fromkeys(missing, known[POPULATION] - sum(last.values())), TIME: times[1]}
 
-    def slopes(parameters: Floats) -> Floats:
+    def derivatives(parameters: Floats) -> Floats:
         values = state | dict(zip(wanted, parameters, strict=True))
         change = {name: np.zeros_like(people) for name, people in last.items()}
         for flow in model.flows.values():
@@ -34,10 +34,12 @@ def solve_last_rows(
         return np.concatenate(list(change.values()))
 
     seen = np.concatenate([values[1] - values[0] for values in rows.values()]) / (times[1] - times[0])
-    constant = slopes(np.zeros(len(wanted)))
-    columns = np.array([slopes(unit) - constant for unit in np.eye(len(wanted))]).T
+    constant = derivatives(np.zeros(len(wanted)))
+    columns = np.array([derivatives(unit) - constant for unit in np.eye(len(wanted))]).T
     usable = np.isfinite(columns.sum(axis=1) + seen)
     solution, _, rank, _ = np.linalg.lstsq(columns[usable], (seen - constant)[usable])
-    if rank < len(wanted) or not np.allclose(slopes(solution)[usable], (constant + columns @ solution)[usable], atol=0):
+    if rank < len(wanted) or not np.allclose(
+        derivatives(solution)[usable], (constant + columns @ solution)[usable], atol=0
+    ):
         return None
     return dict(zip(wanted, map(float, solution), strict=True))

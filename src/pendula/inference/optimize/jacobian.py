@@ -1,6 +1,6 @@
-"""How the expected values answer to each unknown, from few runs even where every region has its own.
+"""The Jacobian by forward differences, (f(x + h) − f(x)) / h, with column colouring (Curtis, Powell and Reid, 1974).
 
-One run, a probe, nudges the values of many regions that hardly touch each other, and each region's answer is
+One run perturbs the values of all regions of one colour, which hardly touch each other, and each region's answer is
 put down to the one among them that it is closest to. That is exact for isolated regions and small networks.
 On large ones a fit still finds exact data's values, since only the direction of its steps is approximate.
 """
@@ -16,13 +16,13 @@ from pendula.data import DEFAULT_AWAY, Commuting, Floats, Mixing
 from pendula.inference.objective import Objective, is_random
 from pendula.parallel import map_parts
 
-_MOST_PROBES = 40
+_MOST_COLOURS = 40
 """For each value that regions have their own of."""
 
 
 @dataclass(frozen=True, eq=False)
-class Derivatives:
-    """`rows[probe, target]` is the derivative by the coordinate `causes[probe, regions[target]]`, one of `count`."""
+class Jacobian:
+    """`rows[colour, target]` is the derivative by the coordinate `causes[colour, regions[target]]`, one of `count`."""
 
     expected: Floats
     rows: Floats
@@ -59,29 +59,29 @@ class Derivatives:
         return sums.reshape(self.count, width)
 
 
-def derivatives(problem: Objective, point: Floats, chosen: np.ndarray) -> Derivatives:
+def jacobian_at(objective: Objective, point: Floats, chosen: np.ndarray) -> Jacobian:
     """By the `chosen` coordinates, which are numbered among themselves."""
-    unknowns, random = problem.unknowns, is_random(problem.engine)
-    causes = np.array(list(_probes(problem, chosen)), dtype=int).reshape(-1, len(problem.setup.regions))
-    limits.DERIVATIVES.check(len(causes) * len(problem.observed))
+    unknowns, random = objective.unknowns, is_random(objective.engine)
+    causes = np.array(list(_colours(objective, chosen)), dtype=int).reshape(-1, len(objective.setup.regions))
+    limits.DERIVATIVES.check(len(causes) * len(objective.observed))
     # Only a large step stands out from the chance that shared random numbers leave.
     steps = np.maximum(unknowns.scales(point) * (0.1 if random else 1e-6), unknowns.integer)
     up, down = unknowns.high - point, point - unknowns.low
     steps = np.where(up >= np.minimum(steps, down), np.minimum(steps, up), -np.minimum(steps, down))
-    nudged = np.tile(point, (len(causes), 1))
-    np.put_along_axis(nudged, causes, (point + steps)[causes], axis=1)
+    perturbed = np.tile(point, (len(causes), 1))
+    np.put_along_axis(perturbed, causes, (point + steps)[causes], axis=1)
 
-    regions, rows = np.nonzero(problem.targets)[2], np.empty((len(causes), len(problem.observed)))
-    batches = [slice(None)] if random else problem.batches(len(causes) or 1, spare=1)
-    parts = [np.vstack([point, nudged[batch]]) for batch in batches]
-    for batch, expected in zip(batches, map_parts(Objective.expected, problem, parts, resumable=random), strict=True):
+    regions, rows = np.nonzero(objective.targets)[2], np.empty((len(causes), len(objective.observed)))
+    batches = [slice(None)] if random else objective.batches(len(causes) or 1, spare=1)
+    parts = [np.vstack([point, perturbed[batch]]) for batch in batches]
+    for batch, expected in zip(batches, map_parts(Objective.expected, objective, parts, resumable=random), strict=True):
         rows[batch] = (expected[1:] - expected[0]) / steps[causes[batch]][:, regions]
-    return Derivatives(expected[0], rows, (chosen.cumsum() - 1)[causes], regions, int(chosen.sum()))
+    return Jacobian(expected[0], rows, (chosen.cumsum() - 1)[causes], regions, int(chosen.sum()))
 
 
-def _probes(problem: Objective, chosen: np.ndarray) -> Iterator[np.ndarray]:
-    """For each probe, the nudged coordinate that each region answers to."""
-    setup, unknowns = problem.setup, problem.unknowns
+def _colours(objective: Objective, chosen: np.ndarray) -> Iterator[np.ndarray]:
+    """For each colour, the perturbed coordinate that each region answers to."""
+    setup, unknowns = objective.setup, objective.unknowns
     for position, block in enumerate(unknowns.blocks):
         for coordinates in np.flatnonzero(unknowns.owners == position).reshape(block.first.shape):
             if len(coordinates) > 1 and chosen[coordinates].all():
@@ -92,18 +92,18 @@ def _probes(problem: Objective, chosen: np.ndarray) -> Iterator[np.ndarray]:
 
 @lru_cache(maxsize=4)
 def _nearest(commuting: Commuting | None, regions: int) -> np.ndarray:
-    """[probe, region]: among the regions that the probe nudges, the one with most sway over this one."""
+    """[colour, region]: among the regions of that colour, the one with most influence on this one."""
     if commuting is None or not commuting.flows.nnz:
         return np.arange(regions)[None]
-    if regions <= _MOST_PROBES:
+    if regions <= _MOST_COLOURS:
         return np.tile(np.arange(regions)[:, None], regions)
     people = commuting.regions.population
     meeting = Mixing.of(people, commuting, DEFAULT_AWAY).met(np.diag(people)).T
-    sway = np.linalg.matrix_power(meeting, 16)  # over so many generations of infection
-    np.fill_diagonal(sway, 2.0)
-    clashes, probe_of = np.zeros((_MOST_PROBES, regions)), np.empty(regions, dtype=int)
-    for region in np.argsort(-sway.sum(axis=0), kind="stable"):
-        probe_of[region] = clashes[:, region].argmin()
-        clashes[probe_of[region]] += sway[region] + sway[:, region] + 1e-12
-    members = (np.flatnonzero(probe_of == probe) for probe in np.unique(probe_of))
-    return np.array([each[sway[:, each].argmax(axis=1)] for each in members])
+    influence = np.linalg.matrix_power(meeting, 16)  # over so many generations of infection
+    np.fill_diagonal(influence, 2.0)
+    clashes, colour_of = np.zeros((_MOST_COLOURS, regions)), np.empty(regions, dtype=int)
+    for region in np.argsort(-influence.sum(axis=0), kind="stable"):
+        colour_of[region] = clashes[:, region].argmin()
+        clashes[colour_of[region]] += influence[region] + influence[:, region] + 1e-12
+    members = (np.flatnonzero(colour_of == colour) for colour in np.unique(colour_of))
+    return np.array([each[influence[:, each].argmax(axis=1)] for each in members])

@@ -1,4 +1,4 @@
-"""Where searches begin, and which of them counts."""
+"""Multi-start optimisation: where searches begin, and which of them counts."""
 
 from dataclasses import replace
 
@@ -18,10 +18,10 @@ from pendula.parallel import map_parts
 _MOST_WITHOUT_DERIVATIVES = 40
 
 
-def method_for(problem: Objective, method: str | None) -> str:
-    unknowns = problem.unknowns
+def method_for(objective: Objective, method: str | None) -> str:
+    unknowns = objective.unknowns
     if method is None:
-        method = "global" if is_random(problem.engine) or unknowns.integer.any() else "least-squares"
+        method = "global" if is_random(objective.engine) or unknowns.integer.any() else "least-squares"
     require_known(method, METHODS, "a method")
     count = int(unknowns.asked.sum())
     if method == "dichotomy" and count > 1:
@@ -43,76 +43,78 @@ def method_for(problem: Objective, method: str | None) -> str:
     return method
 
 
-def search(problem: Objective, method: str, effort: StoppingRule, starts: int) -> tuple[Objective, Search]:
-    """The best search, and the problem with the spread of counts that goes with it."""
-    unknowns = problem.unknowns
-    problem.expected(unknowns.first[None])  # a model that cannot run at all says why
+def search(objective: Objective, method: str, stopping: StoppingRule, starts: int) -> tuple[Objective, Search]:
+    """The best search, and the objective with the overdispersion that goes with it."""
+    unknowns = objective.unknowns
+    objective.expected(unknowns.first[None])  # a model that cannot run at all says why
     optimiser = METHODS[method] if unknowns.asked.any() else least_squares
-    firsts = [unknowns.first] if method == "dichotomy" else _first_points(problem, method, starts)
-    if len(firsts) == 1 or is_random(problem.engine):  # here each candidate is a part, and can be resumed
-        searches = [optimiser(problem, first, effort) for first in firsts]
+    firsts = [unknowns.first] if method == "dichotomy" else _first_points(objective, method, starts)
+    if len(firsts) == 1 or is_random(objective.engine):  # here each candidate is a part, and can be resumed
+        searches = [optimiser(objective, first, stopping) for first in firsts]
     else:
-        job = (problem, optimiser, effort)
+        job = (objective, optimiser, stopping)
         searches = list(map_parts(_search_from, job, firsts, "Fitting from several starts", resumable=True))
     least = min(each.loss for each in searches)
     best = next(each for each in searches if each.loss <= least * (1 + 1e-6))
     if not np.isfinite(best.loss):
-        problem.expected(best.point[None])
-    if problem.loss.name == "negbin":
-        problem, best = _with_best_size(problem, best, optimiser, effort)
-    return problem, best
+        objective.expected(best.point[None])
+    if objective.loss.name == "negbin":
+        objective, best = _with_best_size(objective, best, optimiser, stopping)
+    return objective, best
 
 
 def _with_best_size(
-    problem: Objective, best: Search, optimiser: Optimiser, effort: StoppingRule
+    objective: Objective, best: Search, optimiser: Optimiser, stopping: StoppingRule
 ) -> tuple[Objective, Search]:
     """The negative binomial's size and the point in turn, until the size settles."""
     paths = [best.path]
-    for _ in range(1 if is_random(problem.engine) else 5):
-        size = problem.loss.size
-        problem = replace(problem, loss=problem.loss.tuned(problem.observed, problem.expected(best.point[None])[0]))
-        best = optimiser(problem, best.point, effort)
+    for _ in range(1 if is_random(objective.engine) else 5):
+        size = objective.loss.size
+        objective = replace(
+            objective, loss=objective.loss.tuned(objective.observed, objective.expected(best.point[None])[0])
+        )
+        best = optimiser(objective, best.point, stopping)
         paths.append(best.path[1:])
-        if abs(np.log(problem.loss.size / size)) < 0.05:
+        if abs(np.log(objective.loss.size / size)) < 0.05:
             break
     path = np.vstack(paths)
-    return problem, replace(best, path=path, losses=problem.losses(path))
+    return objective, replace(best, path=path, losses=objective.losses(path))
 
 
 def _search_from(job: tuple[Objective, Optimiser, StoppingRule], first: Floats) -> Search:
-    problem, optimiser, effort = job
-    return optimiser(problem, first, effort)
+    objective, optimiser, stopping = job
+    return optimiser(objective, first, stopping)
 
 
-def _first_points(problem: Objective, method: str, starts: int) -> list[Floats]:
-    unknowns = problem.unknowns
-    points = [point for point in (_by_algebra(problem),) if point is not None]
-    points.append(unknowns.first if method == "global" else _rough(problem))
+def _first_points(objective: Objective, method: str, starts: int) -> list[Floats]:
+    unknowns = objective.unknowns
+    points = [point for point in (_by_algebra(objective),) if point is not None]
+    points.append(unknowns.first if method == "global" else _rough(objective))
     if starts > len(points):
         from scipy.stats import qmc
 
-        shares = qmc.LatinHypercube(len(unknowns.blocks) or 1, rng=problem.setup.seed).random(starts - len(points))
+        shares = qmc.LatinHypercube(len(unknowns.blocks) or 1, rng=objective.setup.seed).random(starts - len(points))
         spread = unknowns.low + shares[:, unknowns.owners] * (unknowns.high - unknowns.low)
         points += list(np.where(unknowns.asked, spread, unknowns.first))
     return points
 
 
-def _rough(problem: Objective) -> Floats:
+def _rough(objective: Objective) -> Floats:
     """Many values are first fitted by relative errors, in which growth is nearly linear and small counts matter."""
-    unknowns = problem.unknowns
-    if unknowns.single[unknowns.asked].all() or is_random(problem.engine):
-        return scanned(problem)
-    if problem.setup.regions.population.max() > 1:
-        problem = replace(
-            problem, loss=Loss("negbin", 1.0), targets=problem.targets & (problem.observations.values >= 0)
+    unknowns = objective.unknowns
+    if unknowns.single[unknowns.asked].all() or is_random(objective.engine):
+        return scanned(objective)
+    if objective.setup.regions.population.max() > 1:
+        objective = replace(
+            objective, loss=Loss("negbin", 1.0), targets=objective.targets & (objective.observations.values >= 0)
         )
-    first = _grown(problem) if unknowns.since.any() else scanned(problem)
-    return least_squares(problem, first, StoppingRule(1e-2, 20), ~unknowns.integer).point
+    first = _grown(objective) if unknowns.since.any() else scanned(objective)
+    return least_squares(objective, first, StoppingRule(1e-2, 20), ~unknowns.integer).point
 
 
-def scanned(problem: Objective) -> Floats:
+def scanned(objective: Objective) -> Floats:
     """The best of a coarse scan along the first parameter that the user gave no value for."""
-    unknowns = problem.unknowns
+    unknowns = objective.unknowns
     for position, block in enumerate(unknowns.blocks):
         if block.role == "parameter" and not block.is_given:
             low, high = block.bounds
@@ -121,17 +123,17 @@ def scanned(problem: Objective) -> Floats:
                 unknowns.owners == position, values[(values > low) & (values < high), None], unknowns.first
             )
             points = np.vstack([unknowns.first, points])
-            return points[problem.losses(points).argmin()]
+            return points[objective.losses(points).argmin()]
     return unknowns.first
 
 
-def _grown(problem: Objective) -> Floats:
+def _grown(objective: Objective) -> Floats:
     """Values over time, found on a span that grows knot by knot: an early error would swamp all that follows."""
-    unknowns, times = problem.unknowns, problem.observations.row_times
+    unknowns, times = objective.unknowns, objective.observations.row_times
     edges = np.append(np.unique(unknowns.since), times[-1])
     point = None
     for earlier, edge in zip([0, 0, *edges], edges[1:], strict=False):
-        part = problem.through(max(int(times.searchsorted(edge, side="right")), 1))
+        part = objective.through(max(int(times.searchsorted(edge, side="right")), 1))
         begun = unknowns.since < edge
         point = scanned(part) if point is None else point
         recent = begun & (unknowns.since >= earlier) & ~unknowns.integer
@@ -144,14 +146,14 @@ def _grown(problem: Objective) -> Floats:
     return point
 
 
-def _by_algebra(problem: Objective) -> Floats | None:
-    unknowns, observations, setup = problem.unknowns, problem.observations, problem.setup
+def _by_algebra(objective: Objective) -> Floats | None:
+    unknowns, observations, setup = objective.unknowns, objective.observations, objective.setup
     wanted = [block.name for block in unknowns.blocks if block.role == "parameter" and not block.is_given]
     if len(observations.dates) < 2 or not unknowns.single[unknowns.asked].all():
         return None
     times = observations.row_times[-2:]
     rows = {
-        series.name: values[-2:] / (problem.reporting if series is observations.main else 1)
+        series.name: values[-2:] / (objective.reporting if series is observations.main else 1)
         for series, values in zip(observations.series, observations.values, strict=True)
         if not series.is_flow
     }

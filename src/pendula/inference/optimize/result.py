@@ -40,8 +40,8 @@ class StoppingRule:
 class Trace:
     """Completes the `chosen` coordinates to points, and keeps each point that beats those before it."""
 
-    def __init__(self, problem: Objective, first: Floats, chosen: np.ndarray) -> None:
-        self.chosen, self.points, self.losses = chosen, [first], [problem.loss_at(first)]
+    def __init__(self, objective: Objective, first: Floats, chosen: np.ndarray) -> None:
+        self.chosen, self.points, self.losses = chosen, [first], [objective.loss_at(first)]
 
     def whole(self, coordinates: Floats) -> Floats:
         point = self.points[-1].copy()

@@ -1,4 +1,7 @@
-"""What the data cannot tell, in plain words."""
+"""Practical identifiability (Raue and others, 2009): what the data cannot tell, in plain words.
+
+Unknowns are tied where their variance inflation factor, the diagonal of the inverse correlation matrix, is large.
+"""
 
 import numpy as np
 
@@ -17,7 +20,7 @@ def vague(unknowns: Unknowns, point: Floats, uncertainty: Uncertainty) -> np.nda
     return unknowns.asked & (uncertainty.high - uncertainty.low > widest)
 
 
-def doubts(unknowns: Unknowns, point: Floats, uncertainty: Uncertainty) -> list[str]:
+def identifiability_warnings(unknowns: Unknowns, point: Floats, uncertainty: Uncertainty) -> list[str]:
     unsure, labels = vague(unknowns, point, uncertainty), np.array(unknowns.labels)
     low, high = unknowns.natural(uncertainty.low), unknowns.natural(uncertainty.high)
     spans = np.array(
@@ -57,8 +60,8 @@ def _and(texts: np.ndarray) -> str:
 def _tied(unknowns: Unknowns, unsure: np.ndarray, covariance: Floats) -> np.ndarray:
     """The single unknowns that are vague because they make up for one another, and their partners."""
     singles = np.flatnonzero(unknowns.asked & unknowns.single)
-    spread = np.sqrt(np.diag(covariance)[singles])
-    correlation = covariance[np.ix_(singles, singles)] / np.outer(spread, spread)
+    sd = np.sqrt(np.diag(covariance)[singles])
+    correlation = covariance[np.ix_(singles, singles)] / np.outer(sd, sd)
     entangled = np.diag(np.linalg.inv(correlation + 1e-12 * np.eye(len(singles)))) > _TIED
     lost = entangled & unsure[singles]
     tied = singles[entangled & (np.abs(correlation[lost]) > 0.8).any(axis=0)]

@@ -1,4 +1,9 @@
-"""How closely the data fix each unknown: 95% intervals, and other points that fit about as well."""
+"""95% confidence intervals, and other points that fit about as well.
+
+The Wald variance σ²(JᵀWJ)⁻¹ is inflated to the largest of: the sandwich variance clustered by date (Liang and Zeger,
+1986), times (1 + ρ) / (1 − ρ) for the residuals' lag-1 autocorrelation ρ; that clustered by region; and, on a random
+engine, the variance between replicates. A profile likelihood's threshold is inflated alike.
+"""
 
 from dataclasses import dataclass
 
@@ -7,9 +12,9 @@ from scipy import linalg, special
 
 from pendula.data import Floats
 from pendula.inference.objective import Objective, is_random
-from pendula.inference.optimize.jacobian import derivatives
+from pendula.inference.optimize.jacobian import jacobian_at
 from pendula.inference.optimize.result import Search
-from pendula.inference.uncertainty.profile_likelihood import Ray, follow
+from pendula.inference.uncertainty.profile_likelihood import ProfileRay, follow
 from pendula.parallel import map_parts
 
 _LEAST_NOISE = 0.01
@@ -25,7 +30,7 @@ class Uncertainty:
 
     `slack` is how far above the best a drawn point's loss may lie: twice what chance explains, so that it rules out
     only draws that have left a curved valley. `quantile` is Student's t.
-    `streakiness` is the correlation between one row's miss and the next.
+    `autocorrelation` is that of the residuals at lag 1.
     """
 
     method: str
@@ -35,50 +40,52 @@ class Uncertainty:
     edges: Floats
     slack: float
     quantile: float
-    streakiness: float
+    autocorrelation: float
 
 
-def assess(problem: Objective, search: Search) -> Uncertainty:
-    unknowns, point = problem.unknowns, search.point
-    slopes = derivatives(problem, point, np.ones(len(point), dtype=bool))
-    expected, spread = slopes.expected, np.sqrt(problem.loss.variance(slopes.expected))
-    misses = (problem.observed - expected) / spread
-    freedom = max(len(misses) - len(point), 1)
-    noise = _noise(problem, misses, spread, freedom)
-    covariance = _inverse(slopes.gram(1 / spread) / noise, unknowns.high - unknowns.low)
-    influence, streakiness = covariance / noise, _streakiness(problem, misses)
+def assess(objective: Objective, search: Search) -> Uncertainty:
+    unknowns, point = objective.unknowns, search.point
+    jacobian = jacobian_at(objective, point, np.ones(len(point), dtype=bool))
+    expected, sd = jacobian.expected, np.sqrt(objective.loss.variance(jacobian.expected))
+    residuals = (objective.observed - expected) / sd
+    freedom = max(len(residuals) - len(point), 1)
+    noise = _noise(objective, residuals, sd, freedom)
+    covariance = _inverse(jacobian.gram(1 / sd) / noise, unknowns.high - unknowns.low)
+    influence, autocorrelation = covariance / noise, _autocorrelation(objective, residuals)
 
-    # Each observation moves the estimate by influence · slope · miss. Summed by date or by region, these moves
-    # give a variance that holds even where misses are unequal or hang together.
-    _, dates, regions = np.nonzero(problem.targets)
-    lasting = min((1 + streakiness) / (1 - streakiness), max(len(problem.observations.dates) / 3, 1))
-    by_date = ((influence @ slopes.clustered(misses / spread, dates)) ** 2).sum(axis=1)
-    variances = [np.diag(covariance), lasting * by_date * len(misses) / freedom]
+    # Each observation moves the estimate by influence · derivative · residual. Summed by date or by region, these moves
+    # give a variance that holds even where residuals are unequal or hang together.
+    _, dates, regions = np.nonzero(objective.targets)
+    ar1_inflation = min((1 + autocorrelation) / (1 - autocorrelation), max(len(objective.observations.dates) / 3, 1))
+    by_date = ((influence @ jacobian.clustered(residuals / sd, dates)) ** 2).sum(axis=1)
+    variances = [np.diag(covariance), ar1_inflation * by_date * len(residuals) / freedom]
     if len(np.unique(regions)) >= _LEAST_CLUSTERS:
-        variances.append(((influence @ slopes.clustered(misses / spread, regions)) ** 2).sum(axis=1))
-    if is_random(problem.engine):
-        replicates = problem.at_targets(problem.curves(point[None])) - expected
-        moves = np.array([influence @ slopes.times(each / spread**2) for each in replicates])
+        variances.append(((influence @ jacobian.clustered(residuals / sd, regions)) ** 2).sum(axis=1))
+    if is_random(objective.engine):
+        replicates = objective.at_targets(objective.curves(point[None])) - expected
+        moves = np.array([influence @ jacobian.times(each / sd**2) for each in replicates])
         variances.append((moves**2).sum(axis=0) / max(len(moves) - 1, 1))
-    widening = np.max(variances, axis=0) / variances[0]
+    inflation = np.max(variances, axis=0) / variances[0]
 
     quantile = float(special.stdtrit(freedom, 0.975))
-    reach = quantile * np.sqrt(np.diag(covariance) * widening)
+    reach = quantile * np.sqrt(np.diag(covariance) * inflation)
     low, high = unknowns.clip(point - reach), unknowns.clip(point + reach)
-    is_smooth = not (is_random(problem.engine) or unknowns.integer.any())
-    profiled = unknowns.asked & unknowns.single & (is_smooth and len(point) * len(misses) <= _MOST_WORK_FOR_PROFILES)
+    is_smooth = not (is_random(objective.engine) or unknowns.integer.any())
+    profiled = unknowns.asked & unknowns.single & (is_smooth and len(point) * len(residuals) <= _MOST_WORK_FOR_PROFILES)
     rays = [
-        Ray(point, int(j), sign * reach[j] * covariance[j] / covariance[j, j], quantile**2 * noise * widening[j])
+        ProfileRay(
+            point, int(j), sign * reach[j] * covariance[j] / covariance[j, j], quantile**2 * noise * inflation[j]
+        )
         for j in np.flatnonzero(profiled)
         for sign in (-1, 1)
     ]
     edges = [point[None]]
-    for ray, points in zip(rays, map_parts(follow, problem, rays, "Finding intervals"), strict=True):
+    for ray, points in zip(rays, map_parts(follow, objective, rays, "Finding intervals"), strict=True):
         (low if ray.direction[ray.coordinate] < 0 else high)[ray.coordinate] = points[-1, ray.coordinate]
         edges.append(points)
-    if len(misses) <= len(point):
+    if len(residuals) <= len(point):
         low, high = unknowns.low, unknowns.high
-    typical = np.mean(widening[unknowns.asked]) if unknowns.asked.any() else 1.0
+    typical = np.mean(inflation[unknowns.asked]) if unknowns.asked.any() else 1.0
     jointly = len(point) * special.fdtri(len(point), freedom, 0.99) if len(point) else 0
     return Uncertainty(
         method=("profile likelihood" if rays else "quadratic approximation")
@@ -90,35 +97,35 @@ def assess(problem: Objective, search: Search) -> Uncertainty:
         edges=np.vstack(edges),
         slack=float(2 * jointly * noise * typical),
         quantile=quantile,
-        streakiness=streakiness,
+        autocorrelation=autocorrelation,
     )
 
 
-def plausible_points(problem: Objective, search: Search, uncertainty: Uncertainty, count: int) -> Floats:
+def plausible_points(objective: Objective, search: Search, uncertainty: Uncertainty, count: int) -> Floats:
     """Draws from the quadratic form, pulled in where the true loss rules them out."""
     values, vectors = linalg.eigh(uncertainty.covariance)
-    normal = np.random.default_rng(problem.setup.seed).standard_normal((count // 2, len(values)))
+    normal = np.random.default_rng(objective.setup.seed).standard_normal((count // 2, len(values)))
     moves = (normal * np.sqrt(np.maximum(values, 0))) @ vectors.T * uncertainty.quantile / special.ndtri(0.975)
-    unknowns, moves, kept = problem.unknowns, np.vstack([moves, -moves]), [search.point[None]]
+    unknowns, moves, kept = objective.unknowns, np.vstack([moves, -moves]), [search.point[None]]
     # Neighbours' starts make up for each other in people, not in logarithms.
     additive = unknowns.logarithmic & ~unknowns.single
     for share in (1, 1 / 2, 1 / 4, 1 / 8):
         steps = np.where(additive, np.log(np.maximum(1 + share * moves, 1e-3)), share * moves)
         points = unknowns.clip(search.point + steps)
-        fits = problem.losses(points) <= search.loss + uncertainty.slack
+        fits = objective.losses(points) <= search.loss + uncertainty.slack
         kept.append(points[fits])
         if not len(moves := moves[~fits]):
             break
     return np.vstack(kept)
 
 
-def _noise(problem: Objective, misses: Floats, spread: Floats, freedom: int) -> float:
+def _noise(objective: Objective, residuals: Floats, sd: Floats, freedom: int) -> float:
     """The loss that one observation adds by chance."""
-    if problem.loss.name == "negbin":
-        return len(misses) / freedom
-    if problem.loss.name == "poisson":
-        return max(float(((misses * np.minimum(spread, 1)) ** 2).sum()) / freedom, 1.0)
-    return max(float(misses @ misses) / freedom, _LEAST_NOISE**2 * float(np.mean(problem.observed**2)), 1e-300)
+    if objective.loss.name == "negbin":
+        return len(residuals) / freedom
+    if objective.loss.name == "poisson":
+        return max(float(((residuals * np.minimum(sd, 1)) ** 2).sum()) / freedom, 1.0)
+    return max(float(residuals @ residuals) / freedom, _LEAST_NOISE**2 * float(np.mean(objective.observed**2)), 1e-300)
 
 
 def _inverse(information: Floats, ranges: Floats) -> Floats:
@@ -129,9 +136,9 @@ def _inverse(information: Floats, ranges: Floats) -> Floats:
     return (vectors / np.maximum(values, 1e-14)) @ vectors.T / np.outer(sizes, sizes)
 
 
-def _streakiness(problem: Objective, misses: Floats) -> float:
+def _autocorrelation(objective: Objective, residuals: Floats) -> float:
     """Zero unless it is more than chance explains."""
-    grid = np.zeros(problem.targets.shape)
-    grid[problem.targets] = misses
-    correlation = float((grid[:, 1:] * grid[:, :-1]).sum() / (misses @ misses or 1))
-    return min(correlation, 0.99) if correlation > 2 / np.sqrt(len(misses)) else 0.0
+    grid = np.zeros(objective.targets.shape)
+    grid[objective.targets] = residuals
+    correlation = float((grid[:, 1:] * grid[:, :-1]).sum() / (residuals @ residuals or 1))
+    return min(correlation, 0.99) if correlation > 2 / np.sqrt(len(residuals)) else 0.0

@@ -1,4 +1,7 @@
-"""Profile likelihood: move one unknown away from its best value, and refit the others as it goes."""
+"""Profile likelihood (Venzon and Moolgavkar, 1988): move one unknown, and refit the others as it goes.
+
+An interval ends where the deviance has risen by t² · σ².
+"""
 
 from dataclasses import dataclass
 
@@ -13,7 +16,7 @@ _MOST_STEPS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Ray:
+class ProfileRay:
     """By the quadratic form, the loss has risen by `rise` at `point + direction`."""
 
     point: Floats
@@ -22,9 +25,9 @@ class Ray:
     rise: float
 
 
-def follow(problem: Objective, ray: Ray) -> Floats:
+def follow(objective: Objective, ray: ProfileRay) -> Floats:
     """[point, coordinate] on the way out. The last is where the loss has risen by `ray.rise`, or on the bound."""
-    unknowns, j, best = problem.unknowns, ray.coordinate, problem.loss_at(ray.point)
+    unknowns, j, best = objective.unknowns, ray.coordinate, objective.loss_at(ray.point)
     others, sign = np.arange(len(ray.point)) != j, np.sign(ray.direction[j])
     room = abs((unknowns.high if sign > 0 else unknowns.low)[j] - ray.point[j])
     points, slope = [ray.point], ray.direction / abs(ray.direction[j])
@@ -35,7 +38,7 @@ def follow(problem: Objective, ray: Ray) -> Floats:
         if distance <= inner[0]:
             break
         guess = unknowns.clip(points[-1] + slope * (distance - inner[0]))
-        found = least_squares(problem, guess, StoppingRule(1e-4, 30), others)
+        found = least_squares(objective, guess, StoppingRule(1e-4, 30), others)
         height = min(np.sqrt(max(found.loss - best, 0) / ray.rise), 100)
         if height < 1.01:
             slope = (found.point - points[-1]) / (distance - inner[0])
