@@ -23,6 +23,7 @@ _STEEPEST = 1.4
 _CLEARLY = 10
 """No report is called too low unless this many cases were expected: chance then gives none once in 22,000."""
 _LONGEST_GAP = 14
+"""The rows after which a backlog is no longer moved back."""
 _BACKLOG_HALF_LIFE = 4
 """In ordinary reports, each of which makes it less likely that the backlog is still to come."""
 _EARLY_SPIKE = {7: 5, 1: 50}
@@ -77,9 +78,8 @@ def repair(reports: Floats, cycle: int) -> Repaired:
         if is_settled and (dumps := repaired > 3 * expected + last_week + 5 * _CLEARLY).any():
             capped[now] = dumps & ~_is_real_rise(presumed[:now], usable[now:], expected, cycle)
             # On the last day it may yet prove to be an outbreak.
-            repaired = np.where(
-                capped[now], 1.5 * expected + _CLEARLY if now == len(reports) - 1 else expected, repaired
-            )
+            cap = 1.5 * expected + _CLEARLY if now == len(reports) - 1 else expected
+            repaired = np.where(capped[now], cap, repaired)
         values[now], presumed[now] = repaired + _HOLIDAY_MADE_UP * held_back, repaired + held_back
         totals[now] = presumed[now].sum()
         # A weekday that is anomalous twice running, outside one long gap, shows a new habit.
