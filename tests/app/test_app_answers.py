@@ -12,7 +12,7 @@ import pendula
 from pendula.app.datasets import FILES, Dataset, command_line
 from pendula.app.models import Setting, slider_span
 from pendula.app.reading import Read, request_of
-from pendula.app.simulating import Simulate, Vary
+from pendula.app.simulating import FollowBranches, Simulate
 from pendula.app.uploads import safe_name
 from pendula.app.wording import as_control
 from pendula.errors import Argument
@@ -59,7 +59,7 @@ def test_the_command_repeats_a_simulation(in_regions, county, cli, monkeypatch, 
 
 def test_the_command_repeats_a_bifurcation_diagram(cli):
     setting = Setting.builtin("sis")
-    answer = Vary(replace(setting, values=(("beta", 0.4), ("gamma", 0.3))), "beta").answer()
+    answer = FollowBranches(replace(setting, values=(("beta", 0.4), ("gamma", 0.3))), "beta").answer()
     (threshold,) = answer.value.bifurcations
     assert threshold.value == pytest.approx(0.3)
     assert cli(*answer.command).summary["bifurcations"][0]["value"] == threshold.value

@@ -10,7 +10,7 @@ import xarray as xr
 import pendula
 from pendula.views import Figure, next_week_figure, trajectory_figure
 from pendula.views.analysis.reproduction import contributions_figure
-from pendula.views.forecasting.scenarios import averted_figure, course_figure
+from pendula.views.forecasting.scenarios import averted_figure, daily_cases_figure
 
 NAMES = ["toString", "constructor", "__proto__"]
 
@@ -38,7 +38,7 @@ def test_contributions_to_r0_list_them(tables):
 def test_scenarios_may_bear_them_too(tables):
     plan = pendula.Plan([pendula.Measure("fewer-contacts", scenario=name, share=0.2) for name in NAMES])
     result = pendula.scenarios(tables, plan, days=7)
-    for figure in (averted_figure, course_figure):
+    for figure in (averted_figure, daily_cases_figure):
         assert [text for text in labels(figure(result)) if text in NAMES] == NAMES
 
 

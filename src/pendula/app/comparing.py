@@ -124,14 +124,16 @@ class Compare:
         caption = "Dots are observed and lines are fitted. The fits saw nothing to the right of the dotted line."
         fitted = Gallery({"": Figure("curves", scenario_curves(curves, labels, unit, end), caption)}, labels)
         first, last = curves.indexes["date"][[0, -1]]
-        courses, figures = {}, {}
+        projections, figures = {}, {}
         for name, fit in result.fits.items() if self.compartments else ():
             with suppress(InputError):  # the net-flow drift
-                courses[name] = fit.project((last - first).days + _LONGEST_PERIOD).sel(
+                projections[name] = fit.project((last - first).days + _LONGEST_PERIOD).sel(
                     region=chosen, date=slice(first, last)
                 )
-        for compartment in self.compartments if courses else ():
-            people = xr.concat([each[compartment] for each in courses.values()], pd.Index(courses, name="scenario"))
+        for compartment in self.compartments if projections else ():
+            people = xr.concat(
+                [each[compartment] for each in projections.values()], pd.Index(projections, name="scenario")
+            )
             chart = scenario_curves(people.to_dataset(name="fitted"), labels, f"People in {compartment}", end)
             figures[compartment] = Figure(f"compartment-{compartment}", chart, "Each line is a scenario.")
         return {"curves": [self._story(result), fitted], "compartments": [Gallery(figures, labels)] if figures else []}

@@ -107,7 +107,7 @@ def _outcome_tiles(result: Ensemble) -> list[Tile]:
 
 
 @dataclass(frozen=True)
-class Vary:
+class FollowBranches:
     setting: Setting
     parameter: str
 

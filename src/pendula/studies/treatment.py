@@ -15,8 +15,8 @@ from pendula.views import (
     Report,
     Section,
     bifurcation_sections,
-    courses_figure,
     equilibria_table,
+    prevalence_figure,
     r0_elasticity_figure,
     sensitivity_sections,
 )
@@ -84,7 +84,7 @@ def _bistable_case() -> Part:
         f"With Indonesia's rates, b = {analysis.parameters['saturation']:g} and β = {analysis.parameters['beta']:g}, "
         f"R0 is {analysis.r0:.6f}. The study reports a bifurcation; this case, which shows it, is our choice.",
         equilibria_table(analysis),
-        Figure("two-fates", courses_figure(pd.DataFrame(courses), "Infectious (share of the population)"), caption),
+        Figure("two-fates", prevalence_figure(pd.DataFrame(courses), "Infectious (share of the population)"), caption),
         *bifurcation_sections(branches)[0].blocks,
         Points(branches.findings()[:-1]),
     ]
@@ -131,7 +131,9 @@ def _restrictions() -> Part:
     blocks: list[Block] = [
         f"Our choices: β is {beta:g} until restrictions begin on day {RESTRICTED_FROM}, and {NEED_A_BED:.0%} of the "
         "infectious need a bed.",
-        Figure("beds", courses_figure(beds, f"Beds needed for {PEOPLE:,} people"), "Demand for beds by restrictions."),
+        Figure(
+            "beds", prevalence_figure(beds, f"Beds needed for {PEOPLE:,} people"), "Demand for beds by restrictions."
+        ),
         PageTable(
             "restrictions", frame, "R0 is that under the restrictions.", headings, {"cut": ".0%", "peak": ",.0f"}
         ),
@@ -149,7 +151,7 @@ def _waning() -> Part:
         "δ is the rate at which immunity is lost. It does not enter R0. Both published values mean that immunity lasts "
         "only days, so people fall ill again and again, and the curves fall only because the disease thins the "
         "population. Read them as properties of the model, not of COVID-19.",
-        Figure("waning", courses_figure(infectious, "Infectious (people)"), "Without restrictions."),
+        Figure("waning", prevalence_figure(infectious, "Infectious (people)"), "Without restrictions."),
         PageTable("waning", frame, "The peak of the infectious.", {"case": "Case", "peak": "Peak", "day": "On day"}),
     ]
     finding = (

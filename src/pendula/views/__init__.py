@@ -4,7 +4,7 @@ from pendula.views.analysis.bifurcations import bifurcation_sections
 from pendula.views.analysis.page import analysis_page
 from pendula.views.analysis.reproduction import equilibria_table, r0_elasticity_figure
 from pendula.views.analysis.sensitivity import sensitivity_sections
-from pendula.views.analysis.treatment import courses_figure, waves_figure
+from pendula.views.analysis.treatment import prevalence_figure, waves_figure
 from pendula.views.charts import Chart, colours, date_axis, inline, region_labels
 from pendula.views.fits import curves_figure, fit_page, path_figure
 from pendula.views.forecasting.backtests import backtest_page, backtest_sections

@@ -33,7 +33,7 @@ from pendula.app.controls import (
 from pendula.app.datasets import Dataset
 from pendula.app.jobs import Job
 from pendula.app.models import OWN, Setting, slider_span
-from pendula.app.simulating import ENGINES, Simulate, Vary
+from pendula.app.simulating import ENGINES, FollowBranches, Simulate
 from pendula.app.uploads import Upload, drop_zone, without_folders
 from pendula.data import DEFAULT_AWAY
 from pendula.inference import frees_of, split
@@ -223,10 +223,10 @@ def server(input: Inputs, dataset: Callable[[], Dataset]) -> list[Job[Any]]:
         closed = Simulate(setting(), input.engine(), round(number(input.length(), "Days", 1, _MOST_DAYS)))
         return replace(closed, dataset=dataset(), regions=regions()) if input.population() == "regions" else closed
 
-    def variation() -> Vary:
+    def variation() -> FollowBranches:
         base, key = usable()
         req(base.model.parameters)
-        return Vary(replace(setting(), away=DEFAULT_AWAY), input[f"{key}_varied"]())
+        return FollowBranches(replace(setting(), away=DEFAULT_AWAY), input[f"{key}_varied"]())
 
     def shows(view: str) -> Callable[[], bool]:
         return lambda: input.page() == "explore" and input.view() == view

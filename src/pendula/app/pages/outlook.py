@@ -42,7 +42,7 @@ class Origin:
         return [*self.dataset.flags(), *as_flags([("until", self.until)])]
 
 
-class Foresee(Origin):
+class MakeForecast(Origin):
     def answer(self) -> Answer[Forecast]:
         tables = self.dataset.tables
         try:
@@ -63,7 +63,7 @@ class Foresee(Origin):
         return Answer(result, panels, ["forecast", *self.flags()])
 
 
-class Score(Origin):
+class RunBacktest(Origin):
     def answer(self) -> Answer[None]:
         result = recent_skill(self.dataset.tables.between(end=self.until))
         return Answer(
@@ -71,7 +71,7 @@ class Score(Origin):
         )
 
 
-class JudgeNetwork(Origin):
+class RunPermutationTest(Origin):
     def answer(self) -> Answer[None]:
         test = network_test(self.dataset.tables, until=self.until)
         verdict = tags.p("Verdict: ", tags.strong(test.verdict), class_="verdict")
@@ -161,7 +161,7 @@ def server(input: Inputs, dataset: Callable[[], Dataset]) -> tuple[Job[Forecast]
     def is_open() -> bool:
         return input.page() == "outlook"
 
-    ahead: Job[Forecast] = Job("forecast", "Forecasting", lambda: Foresee(dataset(), until()), about=dataset)
+    ahead: Job[Forecast] = Job("forecast", "Forecasting", lambda: MakeForecast(dataset(), until()), about=dataset)
 
     def is_due() -> bool:
         return is_open() and ahead.answer() is not None
@@ -170,6 +170,6 @@ def server(input: Inputs, dataset: Callable[[], Dataset]) -> tuple[Job[Forecast]
         return DrawMap(dataset(), ahead.value(), input.map_shows(), input.map_flows())
 
     Job("map", "Drawing the map", map_wanted, about=dataset, when=is_due)
-    Job("network", "Testing the network", lambda: JudgeNetwork(dataset(), until()), about=dataset, when=is_open)
-    Job("skill", "Scoring past forecasts", lambda: Score(dataset(), until()), about=dataset, when=is_due)
+    Job("network", "Testing the network", lambda: RunPermutationTest(dataset(), until()), about=dataset, when=is_open)
+    Job("skill", "Scoring past forecasts", lambda: RunBacktest(dataset(), until()), about=dataset, when=is_due)
     return ahead, until

@@ -66,7 +66,7 @@ _KINDS = {
 
 
 @dataclass(frozen=True)
-class Weigh(Origin):
+class RunScenarios(Origin):
     plan: Plan
     days: int
 
@@ -212,11 +212,11 @@ def server(input: Inputs, dataset: Callable[[], Dataset], until: Callable[[], da
     def what_if_region() -> Tag:
         return region_picker(dataset().labels)
 
-    def question() -> Weigh:
+    def question() -> RunScenarios:
         if not usable():
             raise InputError("There is no measure to weigh. Add one.")
         measures = [_measure(input, key, name) for key, name in usable().items()]
         plan = Plan(sorted(measures, key=lambda measure: measure.scenario or ""))
-        return Weigh(dataset(), until(), plan, round(number(input.days_ahead(), "Days ahead", 1, _MOST_DAYS)))
+        return RunScenarios(dataset(), until(), plan, round(number(input.days_ahead(), "Days ahead", 1, _MOST_DAYS)))
 
     return Job("scenarios", "Running the scenarios", question, about=dataset, when=lambda: input.page() == "what-if")

@@ -8,7 +8,7 @@ from pendula.views.charts import BLUE, GREY, ORANGE, Chart, colours, date_axis, 
 _FITS = {"observed": GREY, "constant β": ORANGE, "varying β": BLUE}
 
 
-def courses_figure(courses: pd.DataFrame, title: str) -> Chart:
+def prevalence_figure(courses: pd.DataFrame, title: str) -> Chart:
     """A line for each column of a frame indexed by day."""
     long = courses.rename_axis("day").reset_index().melt("day", var_name="case")
     return (

@@ -52,7 +52,7 @@ def _picked(
 
 
 @main_figure.register
-def course_figure(result: Scenarios) -> Chart:
+def daily_cases_figure(result: Scenarios) -> Chart:
     """Cases a day under each scenario, with the middle half of the runs as a band."""
     cases, unit = result.data["daily_cases"], result.time_unit
     levels = {"cases": 0.5} | ({"low": 0.25, "high": 0.75} if result.runs > 1 else {})
@@ -110,7 +110,7 @@ def _details(result: Scenarios) -> list[Block]:
     return [
         Figure(
             "scenarios",
-            course_figure(result),
+            daily_cases_figure(result),
             "Cases under each scenario; the dashed line is the course without measures."
             + " Lines are medians, and bands hold half of the runs." * has_intervals,
         ),
