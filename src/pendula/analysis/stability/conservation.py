@@ -22,6 +22,14 @@ class Totals:
     def independent(self) -> Mask:
         return ~np.isin(np.arange(self.weights.shape[1]), self.replaced)
 
+    def replacing(self, sizes: Floats) -> "Totals":
+        """The same totals, standing in for the largest states. A small one, found as a difference, would be noise."""
+        if not len(self.weights):
+            return self
+        replaced = linalg.qr(self.weights * sizes, mode="r", pivoting=True)[1][: len(self.weights)]
+        weights = np.linalg.solve(self.weights[:, replaced], self.weights)
+        return Totals(np.where(np.abs(weights - weights.round()) < 1e-8, weights.round(), weights), replaced)
+
     def eigenvalues(self, dynamics: Dynamics, state: Floats) -> NDArray[np.complex128]:
         """The leading one first, without the zero that each total would add."""
         jacobian = dynamics.change((state + TRACE * state.sum())[None]).jacobian[0][self.independent]
@@ -54,10 +62,6 @@ def conserved_totals(
     scale[scale == 0] = 1
     _, sizes, directions = np.linalg.svd(rates * weight / scale, full_matrices=False)
     basis = directions[sizes < 1e-11]
-    if not len(basis):
-        return Totals(basis, np.empty(0, np.intp))
     basis = np.linalg.qr((basis * (np.abs(basis) > 1e-12) / scale).T)[0].T
     preference = state[kept] / state.sum() + np.where(dynamics.infected[kept], 1e-4, 1e-2)
-    replaced = linalg.qr(basis * preference, mode="r", pivoting=True)[1][: len(basis)]
-    weights = np.linalg.solve(basis[:, replaced], basis)
-    return Totals(np.where(np.abs(weights - weights.round()) < 1e-8, weights.round(), weights), replaced)
+    return Totals(basis, np.empty(0, np.intp)).replacing(preference)

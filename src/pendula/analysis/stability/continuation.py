@@ -1,4 +1,7 @@
-"""Following one branch of equilibria by pseudo-arclength continuation.
+"""Following one branch of equilibria by pseudo-arclength continuation (Keller 1977).
+
+A step along the tangent τ is corrected by Newton's method on f(x, p) = 0 within a plane across τ. At a fold
+the parameter's part of τ changes its sign.
 
 The unknowns are the parameter and the logarithms of the states that are not empty. So the path keeps its
 accuracy at any size, never jumps to a branch with fewer states filled, and nears such a branch only in the limit.
@@ -119,7 +122,7 @@ class Branch:
 
     def _corrected(self, guess: Floats, normal: Floats) -> Point | None:
         """The equilibrium in the plane through `guess`, with its tangent on the side of `normal`."""
-        position, rows = guess, self.totals.independent
+        position, rows = guess, self.totals.replacing(np.exp(guess[:-1] * self.unit)).independent
         for _ in range(12):
             value = self.low + (self.high - self.low) * position[-1] / _SPAN
             people, dynamics = np.exp(position[:-1] * self.unit), self.dynamics.with_value(self.name, value)
@@ -141,7 +144,7 @@ class Branch:
             if np.abs(step).max() < 1e-10 or np.abs(residual / scale[:, 0]).max() < 1e-15:
                 states = np.zeros(len(self.filled))
                 states[self.filled] = people
-                eigenvalues = self.all_totals.eigenvalues(dynamics, states)
+                eigenvalues = self.all_totals.replacing(states + _VANISHED * self.size).eigenvalues(dynamics, states)
                 return Point(position, tangent / np.linalg.norm(tangent), value, states, eigenvalues)
             position = position + step
         return None
@@ -151,7 +154,7 @@ class Branch:
         # Where the branch fades into another, the parameter stands still and both signs are rounding noise.
         if not depth or first.growing == last.growing or max(abs(first.tangent[-1]), abs(last.tangent[-1])) < 1e-6:
             return []
-        turns = bool(first.tangent[-1] * last.tangent[-1] < 0)
+        turns = bool(first.tangent[-1] * last.tangent[-1] < 0 and (first.growing - last.growing) % 2)
         before, after = self._narrowed(first, last, turns, 10)
         found = max(self._narrowed(before, after, turns, 26), key=lambda point: point.growing)
         kind = "fold" if turns else "hopf" if found.eigenvalues[max(found.growing - 1, 0)].imag else "transcritical"
@@ -159,11 +162,11 @@ class Branch:
         return [*earlier, before, found._replace(kind=kind), after, *later]
 
     def _narrowed(self, before: Point, after: Point, turns: bool, halvings: int) -> tuple[Point, Point]:
-        """Bisection for where the branch turns, or else for where an eigenvalue crosses."""
+        """Bisection for where an eigenvalue crosses: a real one, if the branch turns. At a kink tangents mislead."""
         chord = after.position - before.position
         for _ in range(halvings):
             if (middle := self._corrected((before.position + after.position) / 2, chord)) is None:
                 break
-            is_before = middle.tangent[-1] * before.tangent[-1] > 0 if turns else middle.growing == before.growing
+            is_before = (middle.growing - before.growing) % 2 == 0 if turns else middle.growing == before.growing
             before, after = (middle, after) if is_before else (before, middle)
         return before, after
