@@ -32,6 +32,10 @@ def prepare_analysis(
         raise InputError(f"The time cannot be {time}. Give a finite number, such as 0.")
     roles, start = model.roles, dict(initial or model.initial)
     roles.require_infections()
+    births = [flow for flow in model.flows.values() if not flow.source and flow.names.isdisjoint(model.compartments)]
+    if {*roles.starts} - {*start} <= {flow.target for flow in births}:
+        # Births set the size of each class, wherever the people start.
+        start |= dict.fromkeys([name for name in roles.starts if name not in start][1:], 0)
     if rest := roles.rest(start):
         start = {name: people for name, people in start.items() if roles.origins.get(name) != (rest,)}
     in_shares = False

@@ -1,7 +1,6 @@
 """What a MODEL argument stands for: a built-in model, a model file or a saved fit."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -44,17 +43,4 @@ def model_and_parameters(
     saved, given = saved_fit(source), values_by_name(settings, "--set", regions)
     if saved is None:
         return pendula.load_model(source), given
-    fitted = saved.parameters_for(regions, latest=latest)
-    return saved.model, fitted | {name: _over(fitted.get(name), value, regions) for name, value in given.items()}
-
-
-def _over(fitted: Any, given: Any, regions: "Regions") -> Any:
-    """Values that are given for some regions leave the others as fitted."""
-    import xarray as xr
-
-    if fitted is None or not isinstance(given, Mapping):
-        return given
-    if isinstance(fitted, pendula.Schedule):
-        return replace(fitted, values={time: _over(value, given, regions) for time, value in fitted.values.items()})
-    changes = xr.DataArray([given.get(region, float("nan")) for region in regions.ids], {"region": list(regions.ids)})
-    return xr.where(changes.notnull(), changes, fitted)
+    return saved.model, saved.parameters_under(given, regions, latest=latest)

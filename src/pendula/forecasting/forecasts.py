@@ -15,6 +15,7 @@ from pendula.forecasting.hub import LEVELS, hub_table
 from pendula.forecasting.outlook import Outlook, outlook_of
 from pendula.forecasting.trend.regression import WEEKS
 from pendula.io import Result
+from pendula.model import DEFAULT_MODEL, ModelLike, load_model
 from pendula.nowcasting import RtEstimate, transmission_of
 from pendula.observation import TOTAL, History, weeks_of, with_total
 
@@ -128,10 +129,13 @@ def forecast(
     return Forecast(ahead.origin, quantiles, observed, trends, transmission, history.regions, tuple(notes))
 
 
-def refuse_transmission_rate(parameters: Mapping[str, Value] | None) -> None:
-    if "beta" in (parameters or {}):
+def refuse_transmission_rate(parameters: Mapping[str, object] | None, model: ModelLike = DEFAULT_MODEL) -> None:
+    roles = load_model(model).roles
+    for name in sorted({*roles.scaling, roles.transmission}.intersection(parameters or ()), key=str):
         raise InputError(
-            "A forecast takes beta from the cases, so it cannot be set. To see what a change would do, use scenarios."
+            f"A forecast takes {name} from the cases, so it cannot be set. To see what a change would do, give "
+            f'scenarios a plan with a measure of kind = "parameter".',
+            argument="parameters",
         )
 
 

@@ -77,6 +77,13 @@ class SavedFit:
             )
         return parameters
 
+    def parameters_under(
+        self, given: Mapping[str, Value | Schedule], regions: Regions, *, latest: bool = False
+    ) -> dict[str, Value | Schedule]:
+        """`parameters_for`, with the `given` values in their place."""
+        fitted = self.parameters_for(regions, latest=latest)
+        return fitted | {name: _over(fitted.get(name), value, regions) for name, value in given.items()}
+
     def _value(self, name: str, values: Floats, regions: Regions) -> Value:
         """From [group, region]."""
         known = set(self.regions.ids)
@@ -110,6 +117,16 @@ class SavedFit:
             "initial": dict(zip(compartments, self.state.by_compartment(compartments)[0].sum(axis=1), strict=True)),
             "state": dict(zip(self.state.stages, self.state.people[0], strict=True)),
         }
+
+
+def _over(fitted: Any, given: Any, regions: Regions) -> Any:
+    """Values that are given for some regions leave the others as fitted."""
+    if fitted is None or not isinstance(given, Mapping):
+        return given
+    if isinstance(fitted, Schedule):
+        return replace(fitted, values={time: _over(value, given, regions) for time, value in fitted.values.items()})
+    changes = xr.DataArray([given.get(region, float("nan")) for region in regions.ids], {"region": list(regions.ids)})
+    return xr.where(changes.notnull(), changes, fitted)
 
 
 def away_for(fit: SavedFit | None, away: float | None) -> float:

@@ -10,24 +10,21 @@ from pendula.errors import listed, require_known
 from pendula.interventions.interventions import Measure
 from pendula.interventions.plan import Plan
 from pendula.model import (
-    CONTACT,
     Call,
     Expression,
     Flow,
     Model,
     ModelError,
     Name,
+    Number,
     Parameter,
     as_text,
     at_key,
     call,
     contacts_in,
-    reached,
+    goes_on_without,
     substitute,
 )
-
-_FUNERAL = "F"
-"""The customary name for the infectious dead, as S is for the susceptible."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,43 +46,38 @@ def with_levers(setup: Setup, plan: Plan) -> ExtendedModel:
     return ExtendedModel(extended, moved)
 
 
-def silenced_by(measure: Measure, model: Model) -> tuple[str, ...]:
+def isolated_by(measure: Measure, model: Model) -> tuple[str, ...]:
     """The compartments whose people a quarantine or safe burial keeps from infecting."""
+    roles = model.roles
+    infectious = tuple(dict.fromkeys((*roles.spreaders, *roles.infectious)))
     if measure.compartments:
         with at_key("compartments"):
             for name in measure.compartments:
-                require_known(name, model.infectious, f"an infectious compartment of {model.name}")
+                require_known(name, infectious, f"an infectious compartment of {model.name}")
         return tuple(measure.compartments)
-    living = [name for name in model.infectious if name != _FUNERAL]
-    if measure.kind == "quarantine" and living:
-        return _from_detection_on(model, living)
-    if measure.kind == "safe-burial" and _FUNERAL in model.infectious:
-        return (_FUNERAL,)
-    raise ModelError(
-        "compartments",
-        f"{model.name} does not show whom {measure.kind} would act on. Name them from its infectious compartments "
-        f"({listed(model.infectious)}), or use a model with funerals, such as seifdr.",
-    )
-
-
-def _from_detection_on(model: Model, living: list[str]) -> tuple[str, ...]:
-    """Nobody can be isolated who has not been counted as a case."""
-    steps = [flow for name, flow in model.flows.items() if name not in model.infections]
-    moves = [(flow.source, flow.target) for flow in steps if flow.source and flow.target]
-    counted = reached((str(model.flows[name].target) for name in model.roles.cases), moves)
-    return tuple(name for name in living if name in counted) or tuple(living)
+    key, found = ("isolated", roles.isolated) if measure.kind == "quarantine" else ("dead", roles.buried)
+    if not found:
+        raise ModelError(
+            "compartments",
+            f"{model.name} does not show whom {measure.kind} would act on. Name them here, from {listed(infectious)}, "
+            f"or as '{key}' under [roles] in the model's file"
+            + (", or use a model with funerals, such as seifdr." if key == "dead" else "."),
+        )
+    return found
 
 
 class _Extension:
     def __init__(self, model: Model) -> None:
         self.base = model
         self.resting: dict[str, float] = {}
+        self.taken = {*model.compartments, *model.parameters, *model.flows}
         self.contacts, self.vaccination = self._unused("contacts_kept"), self._unused("vaccination_rate")
         self.at_large: dict[str, str] = {}
 
     def _unused(self, name: str) -> str:
-        while name in (*self.base.compartments, *self.base.parameters, *self.base.flows):
+        while name in self.taken:
             name += "_"
+        self.taken.add(name)
         return name
 
     def levers_of(self, measure: Measure) -> tuple[str, ...]:
@@ -102,48 +94,73 @@ class _Extension:
             if measure.kind in ("fewer-contacts", "home-working"):
                 levers = {self.contacts: 1.0}
             else:
-                shares = {name: self._unused(f"at_large_{name}") for name in silenced_by(measure, self.base)}
-                self.at_large |= shares
-                levers = dict.fromkeys(shares.values(), 1.0)
+                isolated = isolated_by(measure, self.base)
+                self.at_large |= {k: self._unused(f"at_large_{k}") for k in isolated if k not in self.at_large}
+                levers = {self.at_large[name]: 1.0 for name in isolated}
         self.resting |= levers
         return tuple(levers)
 
     def model(self) -> Model:
-        base = self.base
-        flows = {name: self._damped(flow) if name in base.infections else flow for name, flow in base.flows.items()}
-        compartments = base.compartments
+        base, roles = self.base, self.base.roles
+        flows, compartments = {name: self._damped(name) for name in base.flows}, base.compartments
         if self.vaccination in self.resting:
-            compartments += (self._unused("V"),)
-            flows |= self._vaccination_flows(compartments[-1])
+            classes = [name for name in roles.susceptible if name not in roles.vectors] or roles.starts
+            protected = {name: self._unused("V") for name in classes}
+            compartments, flows = (*compartments, *protected.values()), self._with_vaccination(flows, protected)
         parameters = {**base.parameters, **{name: Parameter(value) for name, value in self.resting.items()}}
         return replace(base, compartments=compartments, parameters=parameters, flows=flows, observed=base.case_flow)
 
-    def _damped(self, flow: Flow) -> Flow:
-        size = flow.per_person or flow.amount
-        assert size is not None
-        weighted = {name: call("*", Name(share), Name(name)) for name, share in self.at_large.items()}
+    def _damped(self, name: str) -> Flow:
+        """Measures act on infections and on shedding, but not on imports."""
+        flow, roles = self.base.flows[name], self.base.roles
+        size, drivers = flow.per_person or flow.amount, roles.drivers.get(name) or roles.mirrors.get(name)
+        if size is None or not (drivers or (flow.target in roles.reservoirs and not flow.source)):
+            return flow
+        weighted = {key: call("*", Name(share), Name(key)) for key, share in self.at_large.items()}
         weighted.pop(str(flow.source), None)
-        size = _among_infectors(size, weighted, bool(contacts_in(size)))
-        if self.contacts in self.resting:
-            size = call("*", Name(self.contacts), size)
-        return replace(flow, rate=as_text(size)) if flow.per_person else replace(flow, total=as_text(size))
+        damped = _among_infectors(size, weighted)
+        if drivers and self.contacts in self.resting:
+            damped = call("*", Name(self.contacts), damped)
+            if goes_on_without(self.base, flow, drivers):
+                imports = _among_infectors(size, {key: call("*", Number(0.0), Name(key)) for key in drivers})
+                damped = call("+", damped, call("*", call("-", Number(1.0), Name(self.contacts)), imports))
+        return _resized(flow, damped)
 
-    def _vaccination_flows(self, protected: str) -> dict[str, Flow]:
-        """The protected die of other causes as the susceptible do."""
-        susceptible = self.base.susceptible
-        flows = {self._unused("protection"): Flow(susceptible, protected, self.vaccination)}
-        for name, flow in self.base.flows.items():
-            if flow.source == susceptible and flow.target is None and flow.amount is not None:
-                total = None if flow.per_person else as_text(substitute(flow.amount, {susceptible: Name(protected)}))
-                flows[self._unused(f"protected_{name}")] = replace(flow, source=protected, total=total)
-        return flows
+    def _with_vaccination(self, flows: dict[str, Flow], protected: Mapping[str, str]) -> dict[str, Flow]:
+        """The protected still count in written-out sums of people, give birth, and die of other causes."""
+        both = {name: call("+", Name(name), Name(other)) for name, other in protected.items()}
+        extended = {self._unused("protection"): Flow(*ends, self.vaccination) for ends in protected.items()}
+        for name, flow in flows.items():
+            if size := flow.per_person or flow.amount:
+                is_birth = not flow.source and flow.target not in self.base.roles.detached
+                size = substitute(size, both) if is_birth else _in_denominators(size, both)
+                flows[name] = _resized(flow, size)
+                if (source := flow.source) and source in protected and flow.target is None:
+                    size = size if flow.per_person else substitute(size, {source: Name(protected[source])})
+                    extended[self._unused(f"protected_{name}")] = _resized(
+                        replace(flow, source=protected[source]), size
+                    )
+        return flows | extended
 
 
-def _among_infectors(node: Expression, weighted: Mapping[str, Expression], in_contacts: bool) -> Expression:
-    """Substitute inside `contact(...)`, or in a mass-action rate outside its denominators."""
+def _resized(flow: Flow, size: Expression) -> Flow:
+    return replace(flow, rate=as_text(size)) if flow.per_person else replace(flow, total=as_text(size))
+
+
+def _among_infectors(node: Expression, weighted: Mapping[str, Expression]) -> Expression:
+    """Substitute, but neither in denominators nor in the factors beside a `contact(...)`."""
     if not isinstance(node, Call):
-        return node if in_contacts else substitute(node, weighted)
-    in_contacts = in_contacts and node.function != CONTACT
-    changed = node.arguments[:1] if node.function == "/" else node.arguments
-    parts = [_among_infectors(part, weighted, in_contacts) for part in changed]
-    return call(node.function, *parts, *node.arguments[len(changed) :])
+        return substitute(node, weighted)
+    parts = list(node.arguments)
+    for position, part in enumerate(parts[:1] if node.function == "/" else parts):
+        if node.function != "*" or contacts_in(part) or not contacts_in(node):
+            parts[position] = _among_infectors(part, weighted)
+    return call(node.function, *parts)
+
+
+def _in_denominators(node: Expression, sums: Mapping[str, Expression]) -> Expression:
+    if not isinstance(node, Call):
+        return node
+    if node.function == "/":
+        return call("/", _in_denominators(node.arguments[0], sums), substitute(node.arguments[1], sums))
+    return call(node.function, *(_in_denominators(part, sums) for part in node.arguments))

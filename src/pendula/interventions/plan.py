@@ -15,7 +15,7 @@ from pendula.data import DateLike
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.interventions.interventions import KINDS, Measure, checked_date
 from pendula.limits import Limit
-from pendula.model import ModelError, at_key, read_definition
+from pendula.model import ModelError, at_key, line_of, read_definition
 
 __all__ = ["Measure", "Plan", "default_plan", "load_plan", "plan_from_toml"]
 
@@ -55,11 +55,8 @@ class _File:
         part = 0 if position is None else position + 1
         if part >= len(bounds) - 1:
             return None
-        pattern = re.compile(rf"""(?m)^[ \t]*\[*["']?{re.escape(key)}["']?[ \t]*[=\].]""")
-        match = pattern.search(self.text, bounds[part], bounds[part + 1])
-        if not (match or part):
-            return None
-        return self.text.count("\n", 0, match.start() if match else bounds[part]) + 1
+        header = self.text.count("\n", 0, bounds[part]) + 1 if part else None
+        return line_of([key], self.text, bounds[part], bounds[part + 1]) or header
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import xarray as xr
 from pendula.data import AgeGroups, DateLike, Regions, Tables
 from pendula.engines import Engine, NetFlow, Ode, Schedule, Value, as_engine, prepare, regions_for, run
 from pendula.errors import Argument, InputError
-from pendula.forecasting import WEEKS, outlook_of
+from pendula.forecasting import WEEKS, outlook_of, refuse_transmission_rate
 from pendula.inference import SavedFit, away_for, left_behind
 from pendula.interventions.baseline import Baseline, dated_by_fit, from_model, from_outlook, is_replay
 from pendula.interventions.controller import Controller
@@ -59,16 +59,17 @@ def scenarios(
     if days is not None and not (isinstance(days, Real) and days >= 1 and days % 1 == 0):
         raise InputError(f"Scenarios cannot last {days} days. Give a whole number of 1 or more.")
     fit, model = (model, model.model) if isinstance(model, SavedFit) else (None, model)
-    unit = load_model(model or DEFAULT_MODEL).time_unit
-    plan = default_plan(tables.commuting is not None, unit) if plan is None else load_plan(plan)
+    definition, given = load_model(model or DEFAULT_MODEL), parameters or {}
+    plan = default_plan(tables.commuting is not None, definition.time_unit) if plan is None else load_plan(plan)
     if tables.cases is not None:
         others = {"population": population, "initial": initial or None, "ages": ages}
         _refuse_beside_cases(others | {"engine": None if engine == Ode() else engine})
+        refuse_transmission_rate(given, definition)
         ahead = outlook_of(
             tables.between(end=until),
             days=int(days or 7 * WEEKS),
-            model=model or DEFAULT_MODEL,
-            parameters=parameters,
+            model=definition,
+            parameters=fit.parameters_under(given, tables.require_regions(), latest=True) if fit else given,
             away=away_for(fit, away),
             runs=runs,
             seed=seed,
@@ -91,16 +92,16 @@ def scenarios(
             f"The net-flow engine runs only the plain sir model, without measures. Use {Argument('engine', 'ode')}.",
             argument="engine",
         )
-    regions = regions_to_run(fit or load_model(model), tables, population)
+    regions = _regions_to_run(fit or definition, tables, population)
     replayed = fit if fit and is_replay(fit, regions, initial) else None
     setup = prepare(
-        model,
+        definition,
         regions,
         days=days or _MODEL_DAYS,
         commuting=tables.commuting,
         away=away_for(fit, away),
         ages=ages,
-        parameters={**(fit.parameters_for(regions, latest=not replayed) if fit else {}), **(parameters or {})},
+        parameters=fit.parameters_under(given, regions, latest=not replayed) if fit else given,
         initial=replayed.initial if replayed else initial,
         runs=runs,
         seed=seed,
@@ -110,14 +111,14 @@ def scenarios(
     return _compared(dated_by_fit(start, replayed) if replayed else start, plan)
 
 
-def regions_to_run(model: Model | SavedFit, tables: Tables, population: Regions | float | None) -> Regions:
+def _regions_to_run(model: Model | SavedFit, tables: Tables, population: Regions | float | None) -> Regions:
     if population is not None and tables.regions is not None:
         raise InputError(
             f"{Argument('population')} is one closed region. Give either that or {Argument('regions')}.",
             argument="population",
         )
     if isinstance(model, SavedFit):
-        return regions_to_run(
+        return _regions_to_run(
             model.model, tables, model.regions if population is tables.regions is None else population
         )
     return regions_for(model, tables.regions or population, tables.commuting)

@@ -10,7 +10,7 @@ from pendula.engines import AXES, Labels, Setup, parameter_tracks
 from pendula.errors import Argument
 from pendula.interventions.controller import Controller
 from pendula.interventions.interventions import ON_COMMUTING
-from pendula.interventions.model_extension import silenced_by
+from pendula.interventions.model_extension import isolated_by
 from pendula.interventions.plan import Plan
 from pendula.interventions.triggers import Trigger
 from pendula.model import Model, ModelError, at_key
@@ -75,9 +75,9 @@ def _check_values(scenario: Controller, setup: Setup, time: int) -> None:
 def assumptions_of(plan: Plan, model: Model) -> list[str]:
     sentences = []
     for measure in plan.measures:
-        silenced = silenced_by(measure, model) if measure.kind in ("quarantine", "safe-burial") else ()
+        isolated = isolated_by(measure, model) if measure.kind in ("quarantine", "safe-burial") else ()
         assumed = _FEWER_AT_HOME if measure.contacts_lost else _ASSUMED.get(measure.kind, "")
-        sentences.append(assumed.format(" or ".join(silenced)))
+        sentences.append(assumed.format(" or ".join(isolated)))
         if measure.above is not None:
             sentences.append("A trigger sees the simulated cases without delay, and acts from the next day.")
     sentences.append("Measures take full effect on their first day, and people behave as before once they end.")

@@ -1,6 +1,14 @@
 """What a disease is: compartments, parameters, flows and rate expressions."""
 
-from pendula.model.catalog import DEFAULT_MODEL, ModelLike, builtin_models, builtin_text, load_model, read_definition
+from pendula.model.catalog import (
+    DEFAULT_MODEL,
+    ModelLike,
+    builtin_models,
+    builtin_text,
+    load_model,
+    read_definition,
+    with_former_cases,
+)
 from pendula.model.definition import Model
 from pendula.model.expressions import (
     CONTACT,
@@ -19,8 +27,9 @@ from pendula.model.expressions import (
     total_of,
     translate,
 )
+from pendula.model.incidence import goes_on_without
 from pendula.model.linting import lint, notes_on_cases
-from pendula.model.model_file import model_from_dict, model_from_toml, model_to_dict, with_former_cases
+from pendula.model.model_file import line_of, model_from_dict, model_from_toml, model_to_dict
 from pendula.model.roles import DECLARE_INFECTED, reached
 from pendula.model.stages import Equations, Transition, chains_in, equations_of, stage_count
 from pendula.model.structure import Flow, Parameter, summands

@@ -1,6 +1,7 @@
 """Finding a model: by its built-in name or in a file."""
 
 import codecs
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from os import PathLike
@@ -41,7 +42,26 @@ def load_model(source: ModelLike) -> Model:
         raise InputError(
             f"'{source}' is neither a model file nor a built-in model. {suggestion(path.stem, builtin_models())}"
         )
-    return model_from_toml(read_definition(path), str(path), path.stem)
+    return _with_builtin_roles(model_from_toml(read_definition(path), str(path), path.stem))
+
+
+def with_former_cases(model: Model) -> Model:
+    """Counting cases as saved fits of format 1 do: by the first flow into those whom an infection's rate names.
+
+    Where a rate has `contact(...)`, only the names inside it count.
+    """
+    model = _with_builtin_roles(model)
+    roles = model.roles
+    infectious = set().union(*(by & roles.met_in(name) or by for name, by in roles.drivers.items()))
+    first = next((name for name, flow in model.flows.items() if flow.target in infectious), None)
+    return model if model.observed or first == model.case_flow else replace(model, observed=first)
+
+
+def _with_builtin_roles(model: Model) -> Model:
+    """Format 1 could declare no roles, so a copy of a built-in model has those of its original."""
+    originals = (each for name in builtin_models() if (each := _builtin(name)) and each.roles.declared)
+    same = (each for each in originals if each.flows == model.flows and not model.roles.declared)
+    return next((replace(model, roles=each.roles) for each in same), model)
 
 
 def read_definition(path: Path) -> str:

@@ -2,8 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
-from dataclasses import fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 from pendula.errors import InputError, require_known
@@ -55,7 +55,7 @@ def model_from_toml(text: str, file_name: str, default_name: str) -> Model:
     try:
         return model_from_dict({"name": default_name} | tomllib.loads(text))
     except ModelError as error:
-        line = _line_of(error.key, text)
+        line = line_of(error.key.split(".", 1), text)
         raise InputError(f"{file_name}{f', line {line}' if line else ''}, {error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(
@@ -96,17 +96,6 @@ def model_to_dict(model: Model) -> dict[str, Any]:
     return {"format": FORMAT if "roles" in content or "+" in (model.observed or "") else 1, **content}
 
 
-def with_former_cases(model: Model) -> Model:
-    """Counting cases as saved fits of format 1 do: by the first flow into those whom an infection's rate names.
-
-    Where a rate has `contact(...)`, only the names inside it count.
-    """
-    roles = model.roles
-    infectious = set().union(*(by & roles.met_in(name) or by for name, by in roles.drivers.items()))
-    first = next((name for name, flow in model.flows.items() if flow.target in infectious), None)
-    return model if model.observed or first == model.case_flow else replace(model, observed=first)
-
-
 def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
     for key, value in table.items():
         require_known(key, kinds, "a key here")
@@ -132,12 +121,11 @@ def _flow(name: str, entry: Any) -> Flow:
     return Flow(**{str(_IN_PYTHON.get(key, key)): value for key, value in entry.items()})
 
 
-def _line_of(key: str, text: str) -> int | None:
-    """tomllib keeps no positions, so look for each part of the key after the one before."""
-    position = 0
-    for part in key.split(".", 1):
-        pattern = rf"""(?m)(?:^[ \t]*\[?|[.{{,][ \t]*)["']?({re.escape(part)})["']?[ \t]*[=\].]"""
-        if not (match := re.compile(pattern).search(text, position)):
+def line_of(keys: Sequence[str], text: str, start: int = 0, end: int | None = None) -> int | None:
+    """The line of a key in TOML. tomllib keeps no positions, so look for each of its parts after the one before."""
+    for key in keys:
+        pattern = rf"""(?m)(?:^[ \t]*\[*|[.{{,][ \t]*)["']?({re.escape(key)})["']?[ \t]*[=\].]"""
+        if not (match := re.compile(pattern).search(text, start, end or len(text))):
             return None
-        position = match.end(1)
-    return text.count("\n", 0, position) + 1
+        start = match.end(1)
+    return text.count("\n", 0, start) + 1

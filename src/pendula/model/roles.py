@@ -135,9 +135,34 @@ class Roles:
         return tuple(name for name in arrivals if self._flows[name].source not in self.spreaders)
 
     @cached_property
+    def mirrors(self) -> Drivers:
+        """Like `drivers`, for flows that repeat an infection to fill a queue of reports or a tally."""
+        feeds = (name for name, flow in self._flows.items() if not flow.source and flow.target in self.detached)
+        found = {name: drivers_of(self._model, self._flows[name]) for name in feeds}
+        return {
+            name: by.intersection(self.infectious) for name, by in found.items() if by.intersection(self.susceptible)
+        }
+
+    @cached_property
+    def buried(self) -> tuple[str, ...]:
+        """Whom safe burial reaches. No flow shows who is dead."""
+        return self._ordered(set(self.declared.get("dead", ())).intersection(self.spreaders))
+
+    @cached_property
+    def isolated(self) -> tuple[str, ...]:
+        """Whom quarantine reaches: the living, once they are cases. Nobody, if some may be dead or never found."""
+        living = set(self.spreaders) - set(self.buried)
+        entered = {str(self._flows[name].target) for name in self.cases}
+        found = living & reached(entered, [move for move in self._moves if move[0] in self.infected]) or living
+        is_plain = len(found) == 1 or ("dead" in self.declared and (self._model.observed or len(entered) == 1))
+        return self._ordered(self.declared.get("isolated", found if is_plain else ()))
+
+    @cached_property
     def scaling(self) -> tuple[str, ...]:
-        """The parameters that scale all infections."""
-        return tuple(name for name, count in self._scaled.items() if count == len(self.drivers))
+        """The parameters that scale all infections; if some do nothing else, only those."""
+        found = [name for name, count in self._scaled.items() if count == len(self.drivers)]
+        others = [flow for name, flow in self._flows.items() if name not in self.drivers | self.mirrors]
+        return tuple([name for name in found if not any(name in flow.names for flow in others)] or found)
 
     @cached_property
     def transmission(self) -> str | None:
@@ -279,16 +304,12 @@ class Roles:
 
     @cached_property
     def _scaled(self) -> dict[str, int]:
-        """How many infections each of their parameters scales. Last come those that other flows use too."""
-        model, elsewhere = self._model, set().union(*(f.names for k, f in self._flows.items() if k not in self.drivers))
-        used = set().union(*(self._flows[name].names for name in self.drivers))
-        return {
-            parameter: sum(
-                parameter in self._flows[name].names and is_scaled_by(model, self._flows[name], by, parameter)
-                for name, by in self.drivers.items()
-            )
-            for parameter in sorted(filter(used.__contains__, model.parameters), key=elsewhere.__contains__)
-        }
+        """How many infections each of their parameters scales."""
+        scaled: dict[str, int] = {}
+        for parameter in self._model.parameters:
+            if using := [(self._flows[k], by) for k, by in self.drivers.items() if parameter in self._flows[k].names]:
+                scaled[parameter] = sum(is_scaled_by(self._model, flow, by, parameter) for flow, by in using)
+        return scaled
 
     @cached_property
     def _moves(self) -> Links:

@@ -147,7 +147,7 @@ def follow_branches(
     values = np.clip([point.value for point in points], low, high)
     states = np.reshape([point.states for point in points], (len(points), len(dynamics.infected)))
     r0 = reproduction_number(with_levels(setup, {parameter: values}, time), time) if points else values
-    infected, people = states[:, dynamics.infected].sum(axis=1), dynamics.by_compartment(states)
+    infected, people = states[:, dynamics.infected & dynamics.people].sum(axis=1), dynamics.by_compartment(states)
     # A bifurcation is neither stable nor unstable. It is counted with the stable side, if it has one.
     stable = [
         not (points[k - 1].growing and points[k + 1].growing) if point.kind else not point.growing

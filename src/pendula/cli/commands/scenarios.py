@@ -8,7 +8,7 @@ from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
 from pendula.cli.flags.shared import Initial, Population, Settings, values_by_name
 from pendula.cli.flags.tables import TableFlags
-from pendula.cli.model_source import SavedAway, model_and_parameters, saved_fit
+from pendula.cli.model_source import SavedAway, saved_fit
 
 
 @command
@@ -36,22 +36,11 @@ def scenarios(
     away: SavedAway = None,
 ) -> Outcome:
     """What would a measure change? Cases averted and the peak's shift, on the forecast or on a model."""
-    from pendula.interventions import is_replay, regions_to_run
-    from pendula.model import DEFAULT_MODEL
     from pendula.views import scenario_page
 
     measures, tables = None if plan is None else pendula.load_plan(plan), files.read()
-    fit, parameters, placed = saved_fit(model) if model else None, None, None
-    if model or tables.cases is not None:
-        source = model or DEFAULT_MODEL
-        regions = (
-            tables.require_regions()
-            if tables.cases
-            else regions_to_run(fit or pendula.load_model(source), tables, population)
-        )
-        placed = values_by_name(initial, "--initial", regions)
-        is_new = bool(tables.cases or not (fit and is_replay(fit, regions, placed)))
-        _, parameters = model_and_parameters(source, settings, regions, latest=is_new)
+    fit = saved_fit(model) if model else None
+    regions = tables.regions or (fit.regions if fit and population is None else pendula.Regions.single(1))
     result = pendula.scenarios(
         tables,
         measures,
@@ -59,8 +48,8 @@ def scenarios(
         population=population,
         days=days,
         until=until,
-        parameters=parameters,
-        initial=placed,
+        parameters=values_by_name(settings, "--set", regions),
+        initial=values_by_name(initial, "--initial", regions),
         ages=ages.read(),
         engine=engine.engine_object(),
         runs=runs,
