@@ -5,6 +5,8 @@ import xarray as xr
 from support.reference import random_network
 
 import pendula
+from pendula.cli.wording import as_flag
+from pendula.errors import Argument, worded
 from pendula.parallel.parts import map_parts
 
 pytest.importorskip("distributed")
@@ -118,3 +120,8 @@ def test_an_unreachable_scheduler_is_a_clear_error(cli, monkeypatch):
 
 def test_an_empty_address_is_refused_rather_than_taken_for_a_default(cli):
     assert "is not a scheduler" in cli("simulate", "sir", "--population", 100, "--scheduler", "").stderr
+
+
+def test_workers_word_arguments_as_the_front_does(client):
+    with pendula.computing(scheduler=client), worded(as_flag):
+        assert list(map_parts(str.format, "{}", [Argument("seed"), Argument("runs")])) == ["--seed", "--runs"]

@@ -1,11 +1,10 @@
 """Four numbers that sum up each run of a batch."""
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from pendula.analysis.reproduction.numbers import reproduction_number
 from pendula.analysis.varying import runs_of
-from pendula.data import Floats
+from pendula.data import Floats, interpolated_peak
 from pendula.engines import Engine, Setup, parts_of, run_part
 from pendula.model import Model
 from pendula.parallel import map_parts
@@ -32,21 +31,5 @@ def _part(job: tuple[Setup, Engine], runs: range) -> Floats:
     setup, engine = job
     totals = run_part(setup, engine, runs).sum(axis=(3, 4))
     is_flow = np.isin(setup.record, list(setup.model.flows))
-    peaks = _peaks(setup.times, totals[:, ~is_flow].sum(axis=1))
+    peaks = interpolated_peak(setup.times, totals[:, ~is_flow].sum(axis=1))
     return np.column_stack([reproduction_number(runs_of(setup, runs)), *peaks, totals[:, is_flow, -1].sum(axis=1)])
-
-
-def _peaks(times: Floats, curves: Floats) -> tuple[Floats, Floats]:
-    """Height and time of each maximum, between the rows too, so that both change smoothly with the parameters."""
-    highest = curves.argmax(axis=1)
-    middle, offsets = np.clip(highest, 2, len(times) - 3), np.arange(-2, 3)
-    around = np.take_along_axis(curves, middle[:, None] + offsets, axis=1)
-    quartic = polynomial.polyfit(offsets, around.T, 4)
-    slope, bend = polynomial.polyder(quartic), polynomial.polyder(quartic, 2)
-    nearest = offset = (highest - middle).astype(float)
-    for _ in range(6):
-        rise, curvature = (polynomial.polyval(offset, part, tensor=False) for part in (slope, bend))
-        step = np.divide(rise, curvature, out=np.zeros_like(rise), where=curvature < 0)
-        offset = np.clip(offset - step, np.maximum(nearest - 1, -2), np.minimum(nearest + 1, 2))
-    moments = np.interp(middle + offset, np.arange(len(times)), times)
-    return polynomial.polyval(offset, quartic, tensor=False), moments

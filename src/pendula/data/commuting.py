@@ -10,12 +10,19 @@ from scipy import sparse
 
 from pendula.data.regions import Regions
 from pendula.data.values import frozen_floats
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 
 DEFAULT_AWAY = 1 / 3
 """The share of the day that a commuter spends at work."""
 
 _ROUNDING = 1 + 1e-9
+
+
+def check_away(away: float) -> None:
+    if not 0 <= away <= 1:
+        raise InputError(
+            f"{Argument('away')} is {away:g}, but it is a share of the day. Give a number from 0 to 1.", argument="away"
+        )
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -72,8 +79,7 @@ class Commuting:
 
     def residence(self, away: float = DEFAULT_AWAY) -> sparse.csr_array:
         """P[i, j]: the share of their time that residents of i spend in j. Rows sum to 1."""
-        if not 0 <= away <= 1:
-            raise InputError(f"away is {away:g}, but it is a share of the day. Give a number from 0 to 1.")
+        check_away(away)
         abroad = away * self.shares()
         return sparse.csr_array(abroad + sparse.diags_array(np.maximum(1 - abroad.sum(axis=1), 0)))
 

@@ -1,6 +1,7 @@
 """From what a user says to a checked `Setup`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 
 import numpy as np
@@ -8,10 +9,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pendula import limits
-from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions, frozen_floats
+from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions, check_away, frozen_floats
+from pendula.engines.notes import totals_for_each_group, unmatched_spreads
 from pendula.engines.setup import Setup
 from pendula.engines.state import State
-from pendula.engines.values import Labels, Schedule, Staged, TimeVarying, Value
+from pendula.engines.values import Labels, Schedule, Staged, TimeVarying, Value, at_knots
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.model import Model, ModelLike, evaluate, lint, load_model, summands
 
@@ -33,8 +35,7 @@ def prepare(
     """The arguments are those of `simulate`."""
     model = load_model(model)
     regions = regions_for(model, population, commuting)
-    if not 0 <= away <= 1:
-        raise InputError(f"away is {away:g}, but it is a share of the day. Give a number from 0 to 1.")
+    check_away(away)
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed cannot be {seed!r}. Give a whole number of 0 or more.")
     labels = Labels(() if ages is None else ages.names, regions)
@@ -52,7 +53,7 @@ def prepare(
         require_known(name, [*model.compartments, *model.flows], f"a compartment or a flow of {model.name}")
     if model.population == 1 and regions.population.max() > 10:
         notes.append(f"{model.name} is written for shares of a population of 1, not for counts: {model.about}")
-    return Setup(
+    setup = Setup(
         model=model,
         regions=regions,
         commuting=None if commuting is None else commuting.for_regions(regions),
@@ -66,8 +67,8 @@ def prepare(
             runs, {name: each.values.shape[1] for name, each in by_name.items()} | {"initial": len(initial.people)}
         ),
         seed=int(seed),
-        notes=tuple(notes),
     )
+    return replace(setup, notes=(*notes, *unmatched_spreads(setup), *totals_for_each_group(setup)))
 
 
 def regions_for(model: Model, population: Regions | float | None, commuting: Commuting | None) -> Regions:
@@ -106,20 +107,19 @@ def _check_timed_flows(model: Model, by_name: Mapping[str, TimeVarying]) -> None
     timed = {name: flow for name, flow in model.flows.items() if flow.timing}
     if not timed:
         return
-    runs = range(_count_runs(None, {name: each.values.shape[1] for name, each in by_name.items()}))
-    for time in {0.0}.union(*(each.times for each in by_name.values())):
-        values = {name: each.at(time, runs)[0] for name, each in by_name.items()}
-        for name, flow in timed.items():
-            assert flow.timing is not None
-            chance = evaluate(flow.chance, values)
-            whole = sum(evaluate(other.chance, values) for other in timed.values() if other.source == flow.source)
-            if not np.all((chance >= 0) & (chance <= 1) & (np.abs(whole - 1) < 1e-9)):
-                raise InputError(
-                    f"With these parameters, the probabilities of the ways out of {flow.source} (see {name}) do "
-                    "not lie between 0 and 1 and add up to 1. Change the parameters."
-                )
-            if not np.all((evaluate(flow.timing.mean, values) > 0) & (evaluate(flow.timing.sd, values) >= 0)):
-                raise InputError(f"With these parameters {name} takes no time: {flow.duration}. Change them.")
+    _count_runs(None, {name: each.values.shape[1] for name, each in by_name.items()})
+    values = at_knots({key: by_name[key] for flow in timed.values() for key in flow.names})
+    for name, flow in timed.items():
+        assert flow.timing is not None
+        chance = evaluate(flow.chance, values)
+        whole = sum(evaluate(other.chance, values) for other in timed.values() if other.source == flow.source)
+        if not np.all((chance >= 0) & (chance <= 1) & (np.abs(whole - 1) < 1e-9)):
+            raise InputError(
+                f"With these parameters, the probabilities of the ways out of {flow.source} (see {name}) do "
+                "not lie between 0 and 1 and add up to 1. Change the parameters."
+            )
+        if not np.all((evaluate(flow.timing.mean, values) > 0) & (evaluate(flow.timing.sd, values) >= 0)):
+            raise InputError(f"With these parameters {name} takes no time: {flow.duration}. Change them.")
 
 
 def _staged(model: Model, people: Floats, given: Mapping[str, Value], labels: Labels) -> State:

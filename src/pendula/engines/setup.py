@@ -123,6 +123,15 @@ class Setup:
     def age_shares(self) -> Floats:
         return np.ones(1) if self.ages is None else self.ages.shares
 
+    @cached_property
+    def age_split(self) -> Floats:
+        """[parameter, 1, group, 1]: each group's share of what the model has `split_by_age`, and otherwise 1."""
+        factors = np.ones((len(self.parameters), 1, len(self.age_shares), 1))
+        for name in self.model.roles.declared.get("split_by_age", ()):
+            if self.parameters[name].values.shape[2] == 1:
+                factors[list(self.model.parameters).index(name), 0, :, 0] = self.age_shares
+        return factors
+
     @property
     def cells(self) -> tuple[int, int]:
         """The numbers of groups and regions."""
@@ -150,7 +159,8 @@ class Setup:
             if slope is not None:
                 slopes = np.zeros_like(values) if slopes is None else slopes
                 slopes[row] = slope
-        return Conditions(time, values, slopes, self.commuting, self.away)
+        slopes = None if slopes is None else slopes * self.age_split
+        return Conditions(time, values * self.age_split, slopes, self.commuting, self.away)
 
     def random_stream(self, key: int) -> np.random.SeedSequence:
         """The stream of the run with this key: the same alone, in any batch and on any worker."""

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import Regions, about
+from pendula.data import Regions, about, peak_of
 from pendula.inference.projection import DAYS_AHEAD
 from pendula.inference.result import Fit
 from pendula.observation import TOTAL, with_total
@@ -23,15 +23,14 @@ class Projection:
     @property
     def peaks(self) -> pd.DataFrame:
         """A row a region. `when` tells a peak `ahead` from one that is `past`, or `later` than the projection."""
-        values, dates = self.infectious.values, self.infectious.indexes["date"]
-        days = values.argmax(axis=0)
+        dates, (sizes, days) = self.infectious.indexes["date"], peak_of(self.infectious.values, axis=0)
         return pd.DataFrame(
             {
                 "region": self.infectious["region"].values,
                 "name": ["All regions", *self.regions.names],
                 "peak_day": days,
                 "peak_date": dates[days],
-                "peak_size": values.max(axis=0),
+                "peak_size": sizes,
                 "when": np.select([dates[days] <= self.last_seen, days == len(dates) - 1], ["past", "later"], "ahead"),
             }
         )

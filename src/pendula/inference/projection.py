@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pendula import limits
-from pendula.data import Floats
+from pendula.data import Floats, peak_of
 from pendula.errors import InputError
 from pendula.inference.objective import Objective
 from pendula.observation import reported_cases
@@ -62,5 +62,5 @@ def peaks(objective: Objective, points: Floats) -> pd.DataFrame:
             for batch in objective.batches(len(points))
         ]
     )
-    days = totals.argmax(axis=1)
-    return pd.DataFrame({"date": dates[days], "size": totals.max(axis=1), "is_later": days == len(dates) - 1})
+    sizes, days = peak_of(totals)
+    return pd.DataFrame({"date": dates[days], "size": sizes, "is_later": days == len(dates) - 1})

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Floats, Regions
-from pendula.engines import Engine, Ode, Setup
+from pendula.engines import Engine, Setup
 from pendula.errors import Argument, InputError
 from pendula.forecasting import ENGINE, Outlook
 from pendula.inference import SavedFit
@@ -58,7 +58,7 @@ def from_outlook(outlook: Outlook) -> Baseline:
 
 
 def from_model(setup: Setup, engine: Engine, runs: int | None) -> Baseline:
-    model, is_random = setup.model, not isinstance(engine, Ode)
+    model, is_random = setup.model, engine.is_random
     if model.case_flow is None:
         raise InputError(f'{model.name} does not show which flow counts cases. Name it in its file: observed = "FLOW".')
     if is_random and runs is None and setup.runs == 1:

@@ -92,7 +92,8 @@ class _Progress:
                     at_home.add(row)
                 else:
                     factor = 1 - measure.share if measure.share is not None else measure.factor or 0.0
-                    values[row] = np.where(cells, values[row] * factor + (measure.value or 0.0), values[row])
+                    given = (measure.value or 0.0) * self.setup.age_split[row]
+                    values[row] = np.where(cells, values[row] * factor + given, values[row])
                     if slopes is not None:
                         slopes[row] = np.where(cells, slopes[row] * factor, slopes[row])
         values[list(at_home)] *= self.contacts_kept

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pendula.data import Floats
+from pendula.data import Floats, peak_of
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 WITHIN, AT_START, BEYOND, NONE = "within", "at start", "beyond", "no cases"
@@ -30,8 +30,7 @@ class CaseOutcomes:
         window = min(window, daily.shape[1])
         running = np.pad(daily.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)])
         means = (running[:, window:] - running[:, :-window]) / window
-        highest, last = means.max(axis=1), means[:, -1].copy()
-        first = (means >= highest[:, None] * (1 - 1e-9)).argmax(axis=1)
+        (highest, first), last = peak_of(means, axis=1), means[:, -1].copy()
         # A second wave that is still growing may yet pass the first.
         is_rising = (last > means[:, max(means.shape[1] - 1 - window, 0)] * 1.001) & (last > highest / 2)
         is_unfinished = is_rising | (last >= highest * (1 - 1e-9))

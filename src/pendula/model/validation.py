@@ -19,7 +19,7 @@ _RESERVED = {
     **dict.fromkeys(("run", "time", "region", "group", "quantile"), "a column of the results"),
 }
 _SINGLE_ROLES = ("susceptible", "transmission")
-_LISTED_ROLES = ("not_people", "vectors", "isolated", "dead")
+_LISTED_ROLES = ("not_people", "vectors", "isolated", "dead", "split_by_age")
 
 
 class ModelError(InputError):
@@ -78,10 +78,10 @@ def _check_roles(model: Structure, roles: Mapping[str, Any]) -> None:
         with at_key(f"roles.{key}"):
             require_known(key, (*_SINGLE_ROLES, *_LISTED_ROLES), "a role")
             if not isinstance(value, str if key in _SINGLE_ROLES else tuple):
-                form = "one name in quotes" if key in _SINGLE_ROLES else 'a list of compartments, like ["W"]'
+                form = "one name in quotes" if key in _SINGLE_ROLES else 'a list of names, like ["W"]'
                 raise InputError(f"it cannot be {value!r}. Give {form}.")
             for name in [value] if isinstance(value, str) else value:
-                if key == "transmission":
+                if key in ("transmission", "split_by_age"):
                     require_known(name, model.parameters, "a parameter")
                 else:
                     require_known(name, model.compartments, "a compartment")

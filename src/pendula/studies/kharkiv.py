@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 import pendula
+from pendula.data import interpolated_peak
 from pendula.errors import require_known
 from pendula.inference import Fit
 from pendula.studies import kharkiv_page
@@ -89,12 +90,8 @@ def _course(model: str, values: Values, start: Values) -> xr.Dataset:
 
 
 def _peak(course: xr.Dataset) -> dict[str, float]:
-    """The top of a parabola through the highest three points."""
-    top = int(np.clip(course["I"].values.argmax(), 1, course.sizes["time"] - 2))
-    near = course["I"][top - 1 : top + 2]
-    parabola = np.polynomial.Polynomial.fit(near["time"].values, near.values, 2)
-    month = float(np.clip(parabola.deriv().roots()[0], 0, MONTHS))
-    return {"peak_month": month, "peak_share": float(parabola(month))}
+    share, month = interpolated_peak(course["time"].values, course["I"].values[None])
+    return {"peak_month": month.item(), "peak_share": share.item()}
 
 
 def _solver_errors(start: Values) -> pd.DataFrame:

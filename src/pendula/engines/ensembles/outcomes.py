@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pendula.data import Floats
+from pendula.data import Floats, peak_of
 from pendula.engines.setup import Setup
 from pendula.model import Model
 
@@ -23,11 +23,11 @@ def outcomes_of(setup: Setup, totals: Mapping[str, Floats]) -> dict[str, Floats]
     model = setup.model
     if not model.infections:
         return {}
-    infectious = np.sum([totals[name] for name in model.infectious], axis=0)
+    size, row = peak_of(np.sum([totals[name] for name in model.infectious], axis=0))
     return {
         "infections": np.sum([totals[name][:, -1] for name in _infections(model)], axis=0),
-        "peak": infectious.max(axis=1),
-        "peak_time": setup.times[infectious.argmax(axis=1)],
+        "peak": size,
+        "peak_time": setup.times[row],
         "still_infected": np.sum([totals[name][:, -1] for name in model.carriers or model.infectious], axis=0),
     }
 
