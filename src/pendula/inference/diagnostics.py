@@ -5,7 +5,7 @@ import calendar
 import numpy as np
 
 from pendula.errors import Argument, InputError, listed
-from pendula.inference.objective import Objective, is_random
+from pendula.inference.objective import Objective
 from pendula.inference.optimize.multistart import scanned
 from pendula.inference.optimize.result import Search
 from pendula.inference.parameters.vector import REPORTING, START
@@ -42,7 +42,7 @@ def search_warnings(objective: Objective, search: Search, method: str) -> list[s
                     "value beyond it. "
                     f"{'The model may not suit them.' if bound == 0 else _WIDEN.format(Argument('bounds'))}"
                 )
-    if method == "dichotomy" and unknowns.asked.any() and not is_random(objective.engine):
+    if method == "dichotomy" and unknowns.asked.any() and not objective.engine.is_random:
         rival = scanned(objective)
         if (
             objective.loss_at(rival) < 0.9 * search.loss
@@ -83,7 +83,7 @@ def data_warnings(objective: Objective, search: Search, uncertainty: Uncertainty
 def _outcomes(objective: Objective, search: Search, uncertainty: Uncertainty) -> list[str]:
     points = uncertainty.edges
     if len(points) == 1:
-        points = plausible_points(objective, search, uncertainty, 6 if is_random(objective.engine) else 20)
+        points = plausible_points(objective, search, uncertainty, 6 if objective.engine.is_random else 20)
     try:
         found = peaks(objective, points)
     except InputError:  # an engine that cannot run that far
@@ -108,7 +108,7 @@ def assumptions(objective: Objective, search: Search) -> list[str]:
             f"{Argument('since')}. To tie them to the calendar, add a parameter to t, and set or free it."
         )
     notes += _about_earlier_cases(objective, search)
-    if objective.unknowns.asked.any() and not is_random(objective.engine) and setup.regions.population.max() > 1:
+    if objective.unknowns.asked.any() and not objective.engine.is_random and setup.regions.population.max() > 1:
         notes.append(
             "The intervals allow for noise in the reports, but not for chance in who infects whom and when. In an "
             "outbreak that began with few people they are therefore too narrow. A fit with "

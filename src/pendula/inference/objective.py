@@ -6,17 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines import Engine, NetFlow, Ode, Setup, TimeVarying, run, run_part
+from pendula.engines import Engine, Setup, TimeVarying, run, run_part
 from pendula.errors import InputError
 from pendula.inference.initial_state.from_cases import InitialState
 from pendula.inference.parameters.engine_settings import with_setting
 from pendula.inference.parameters.vector import REPORTING, START, Unknowns
 from pendula.observation import Loss, Observations
 from pendula.parallel import map_parts
-
-
-def is_random(engine: Engine) -> bool:
-    return not isinstance(engine, Ode | NetFlow)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +71,7 @@ class Objective:
             else:
                 engine = with_setting(engine, block.name, values.item())
         state = self.start.state(tracks, reporting, factor, placed)
-        runs = self.setup.runs if is_random(engine) else len(points)
+        runs = self.setup.runs if engine.is_random else len(points)
         return Candidates(replace(self.setup, parameters=tracks, state=state, runs=runs), engine, reporting)
 
     def outputs(self, points: Floats, times: Floats, record: tuple[str, ...]) -> tuple[Floats, Floats]:
@@ -84,7 +80,7 @@ class Objective:
         setup = replace(candidates.setup, times=times, record=record)
         values = (
             run(setup, candidates.engine)
-            if is_random(self.engine)
+            if self.engine.is_random
             else run_part(setup, candidates.engine, range(setup.runs))
         )
         return values[:, :, :, 0] if setup.ages is None else values.sum(axis=3), candidates.reporting
@@ -99,18 +95,18 @@ class Objective:
 
     def expected(self, points: Floats) -> Floats:
         """[point, target]. The points of one call share their steps, so their differences are smooth."""
-        if not is_random(self.engine):
+        if not self.engine.is_random:
             return self.at_targets(self.curves(points))
         return np.array([self.at_targets(self.curves(point[None])).mean(axis=0) for point in points])
 
     def batches(self, count: int, spare: int = 0) -> list[slice]:
-        size = 1 if is_random(self.engine) else max(self.engine.runs_per_part(self.setup) - spare, 2)
+        size = 1 if self.engine.is_random else max(self.engine.runs_per_part(self.setup) - spare, 2)
         return [slice(first, first + size) for first in range(0, count, size)]
 
     def losses(self, points: Floats) -> Floats:
         """Infinite where the model cannot be run."""
         parts = [points[batch] for batch in self.batches(len(points))]
-        return np.concatenate(list(map_parts(_losses, self, parts, resumable=is_random(self.engine))))
+        return np.concatenate(list(map_parts(_losses, self, parts, resumable=self.engine.is_random)))
 
     def loss_at(self, point: Floats) -> float:
         return float(self.losses(point[None])[0])

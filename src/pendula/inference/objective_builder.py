@@ -10,7 +10,7 @@ from pendula.data import Floats, Regions
 from pendula.engines import Engine, Labels, Ode, Schedule, Setup, Value
 from pendula.errors import Argument, InputError, listed
 from pendula.inference.initial_state.from_cases import InitialState, initial_state
-from pendula.inference.objective import Objective, is_random
+from pendula.inference.objective import Objective
 from pendula.inference.parameters.blocks import Resolver
 from pendula.inference.parameters.vector import REPORTING, START, Free, Unknowns
 from pendula.observation import Loss, Observations
@@ -47,7 +47,7 @@ def objective_of(
     is_noisy = observations.main.is_flow or loss.is_for_counts
     if may_add_helper and is_noisy and start.implied and not has_factor:
         is_small = 1 < len(regions) <= _OWN_STARTS_UP_TO
-        by_region = not is_random(engine) and (is_small or any(free.by_region for free in frees))
+        by_region = not engine.is_random and (is_small or any(free.by_region for free in frees))
         blocks.append(resolver.block(Free(START, by_region=by_region), is_helper=True))
         has_factor = True
     limits.UNKNOWNS.check(sum(block.first.size for block in blocks))

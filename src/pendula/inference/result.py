@@ -15,7 +15,7 @@ from pendula.engines import Schedule, Value
 from pendula.errors import InputError, require_known
 from pendula.inference.diagnostics import assumptions, data_warnings, rounded, search_warnings
 from pendula.inference.fit_file import FILE_NAME, SavedFit
-from pendula.inference.objective import Objective, is_random
+from pendula.inference.objective import Objective
 from pendula.inference.optimize.result import Search
 from pendula.inference.projection import DAYS_AHEAD, REPORTED, daily, days_of, quantities
 from pendula.inference.uncertainty.intervals import Uncertainty, assess, plausible_points
@@ -184,10 +184,10 @@ class Fit(Result):
         objective, edges = self._objective, self._uncertainty.edges
         require_known(of, quantities(objective), "a variable of the projection")
         dates = days_of(objective, days)
-        count = 10 if is_random(objective.engine) else int(np.clip(_BAND_VALUES / days / len(self.regions), 20, 400))
+        count = 10 if objective.engine.is_random else int(np.clip(_BAND_VALUES / days / len(self.regions), 20, 400))
         points = plausible_points(objective, self._search, self._uncertainty, count)
         runs, ends = (daily(objective, each, dates, (of,))[:, 0] for each in (points, edges))
-        ends = ends.mean(axis=0, keepdims=True) if is_random(objective.engine) else ends
+        ends = ends.mean(axis=0, keepdims=True) if objective.engine.is_random else ends
         values = {"total": ends[0].sum(axis=1)}
         for prefix, drawn, outer in (("", runs, ends), ("total_", runs.sum(axis=2), ends.sum(axis=2))):
             low, high = np.quantile(drawn, [0.025, 0.975], axis=0)

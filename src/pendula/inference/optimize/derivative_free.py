@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from pendula.data import Floats
-from pendula.inference.objective import Objective, is_random
+from pendula.inference.objective import Objective
 from pendula.inference.optimize.levenberg_marquardt import least_squares
 from pendula.inference.optimize.result import Search, StoppingRule, Trace
 from pendula.parallel import report_progress
@@ -32,7 +32,7 @@ def dichotomy(objective: Objective, first: Floats, stopping: StoppingRule) -> Se
     """Compare the loss at (a + b ∓ δ) / 2 and keep the better side until b − a < ε, where δ = ε / 2."""
     chosen = objective.unknowns.asked
     low, high = objective.unknowns.low[chosen].item(), objective.unknowns.high[chosen].item()
-    epsilon = stopping.tolerance or (high - low) * (0.01 if is_random(objective.engine) else 1e-7)
+    epsilon = stopping.tolerance or (high - low) * (0.01 if objective.engine.is_random else 1e-7)
     epsilon = max(epsilon, 2.0 * objective.unknowns.integer[chosen].item())
     middles: list[Search] = []
     while True:
@@ -47,7 +47,7 @@ def dichotomy(objective: Objective, first: Floats, stopping: StoppingRule) -> Se
 
 
 def nelder_mead(objective: Objective, first: Floats, stopping: StoppingRule) -> Search:
-    unknowns, random = objective.unknowns, is_random(objective.engine)
+    unknowns, random = objective.unknowns, objective.engine.is_random
     chosen = unknowns.asked | random
     trace, scales = Trace(objective, first, chosen), unknowns.scales(first)[chosen]
     low, high, corner = (values[chosen] / scales for values in (unknowns.low, unknowns.high, first))
@@ -71,7 +71,7 @@ def nelder_mead(objective: Objective, first: Floats, stopping: StoppingRule) -> 
 
 def evolution(objective: Objective, first: Floats, stopping: StoppingRule) -> Search:
     """Differential evolution over the whole of the bounds, and from its best point a local search."""
-    unknowns, random = objective.unknowns, is_random(objective.engine)
+    unknowns, random = objective.unknowns, objective.engine.is_random
     chosen = unknowns.asked | unknowns.single
     trace, generations = Trace(objective, first, chosen), stopping.steps or (30 if random else 100)
     done = iter(range(generations + 2))

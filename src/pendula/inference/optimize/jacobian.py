@@ -13,7 +13,7 @@ import numpy as np
 
 from pendula import limits
 from pendula.data import DEFAULT_AWAY, Commuting, Floats, Mixing
-from pendula.inference.objective import Objective, is_random
+from pendula.inference.objective import Objective
 from pendula.parallel import map_parts
 
 _MOST_COLOURS = 40
@@ -61,7 +61,7 @@ class Jacobian:
 
 def jacobian_at(objective: Objective, point: Floats, chosen: np.ndarray) -> Jacobian:
     """By the `chosen` coordinates, which are numbered among themselves."""
-    unknowns, random = objective.unknowns, is_random(objective.engine)
+    unknowns, random = objective.unknowns, objective.engine.is_random
     causes = np.array(list(_colours(objective, chosen)), dtype=int).reshape(-1, len(objective.setup.regions))
     limits.DERIVATIVES.check(len(causes) * len(objective.observed))
     # Only a large step stands out from the chance that shared random numbers leave.

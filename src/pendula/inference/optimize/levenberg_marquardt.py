@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from pendula.data import Floats
-from pendula.inference.objective import Objective, is_random
+from pendula.inference.objective import Objective
 from pendula.inference.optimize.jacobian import jacobian_at
 from pendula.inference.optimize.result import Search, StoppingRule, Trace
 
@@ -50,7 +50,7 @@ def least_squares(
 
 def _usual_tolerance(objective: Objective) -> float:
     """With many observations, about a thousandth of what each unknown gains by fitting noise."""
-    if is_random(objective.engine):
+    if objective.engine.is_random:
         return 1e-3
     count = len(objective.observed)
     return 1e-12 if count < 200 else 1e-3 * len(objective.unknowns) / count

@@ -6,7 +6,7 @@ import numpy as np
 
 from pendula.data import Floats
 from pendula.errors import Argument, InputError, require_known
-from pendula.inference.objective import Objective, is_random
+from pendula.inference.objective import Objective
 from pendula.inference.optimize.derivative_free import METHODS, Optimiser
 from pendula.inference.optimize.initial_guess import solve_last_rows
 from pendula.inference.optimize.levenberg_marquardt import least_squares
@@ -21,7 +21,7 @@ _MOST_WITHOUT_DERIVATIVES = 40
 def method_for(objective: Objective, method: str | None) -> str:
     unknowns = objective.unknowns
     if method is None:
-        method = "global" if is_random(objective.engine) or unknowns.integer.any() else "least-squares"
+        method = "global" if objective.engine.is_random or unknowns.integer.any() else "least-squares"
     require_known(method, METHODS, "a method")
     count = int(unknowns.asked.sum())
     if method == "dichotomy" and count > 1:
@@ -49,7 +49,7 @@ def search(objective: Objective, method: str, stopping: StoppingRule, starts: in
     objective.expected(unknowns.first[None])  # a model that cannot run at all says why
     optimiser = METHODS[method] if unknowns.asked.any() else least_squares
     firsts = [unknowns.first] if method == "dichotomy" else _first_points(objective, method, starts)
-    if len(firsts) == 1 or is_random(objective.engine):  # here each candidate is a part, and can be resumed
+    if len(firsts) == 1 or objective.engine.is_random:  # here each candidate is a part, and can be resumed
         searches = [optimiser(objective, first, stopping) for first in firsts]
     else:
         job = (objective, optimiser, stopping)
@@ -68,7 +68,7 @@ def _with_best_size(
 ) -> tuple[Objective, Search]:
     """The negative binomial's size and the point in turn, until the size settles."""
     paths = [best.path]
-    for _ in range(1 if is_random(objective.engine) else 5):
+    for _ in range(1 if objective.engine.is_random else 5):
         size = objective.loss.size
         objective = replace(
             objective, loss=objective.loss.tuned(objective.observed, objective.expected(best.point[None])[0])
@@ -102,7 +102,7 @@ def _first_points(objective: Objective, method: str, starts: int) -> list[Floats
 def _rough(objective: Objective) -> Floats:
     """Many values are first fitted by relative errors, in which growth is nearly linear and small counts matter."""
     unknowns = objective.unknowns
-    if unknowns.single[unknowns.asked].all() or is_random(objective.engine):
+    if unknowns.single[unknowns.asked].all() or objective.engine.is_random:
         return scanned(objective)
     if objective.setup.regions.population.max() > 1:
         objective = replace(

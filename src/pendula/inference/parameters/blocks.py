@@ -12,7 +12,6 @@ from pendula.data import Floats, as_day
 from pendula.engines import Engine, Setup
 from pendula.errors import Argument, InputError, require_known
 from pendula.inference.initial_state.from_cases import first_values
-from pendula.inference.objective import is_random
 from pendula.inference.parameters.engine_settings import settings_of
 from pendula.inference.parameters.vector import REPORTING, START, Block, Free, Role
 from pendula.model import Model
@@ -58,7 +57,7 @@ class Resolver:
         if free.bounds and free.bounds[0] < 0 <= bounds[0] and role != "setting":
             raise InputError(f"{free.name} cannot be negative. Give a lower bound of 0 or more.")
         first = np.broadcast_to(first, (len(knots), len(self.setup.regions)))
-        is_whole = (role == "compartment" and is_random(self.engine)) or (
+        is_whole = (role == "compartment" and self.engine.is_random) or (
             role == "setting" and settings_of(self.engine)[free.name] is int
         )
         low, high = free.bounds or bounds
@@ -83,7 +82,7 @@ class Resolver:
     def _role(self, name: str) -> Role:
         model = self.setup.model
         roles: dict[str, Role] = {REPORTING: "reporting", START: "start"}
-        roles |= dict.fromkeys(settings_of(self.engine) if is_random(self.engine) else (), "setting")
+        roles |= dict.fromkeys(settings_of(self.engine) if self.engine.is_random else (), "setting")
         roles |= dict.fromkeys((other for other in model.compartments if other != model.susceptible), "compartment")
         roles |= dict.fromkeys(model.parameters, "parameter")
         require_known(name, reversed(roles), f"something that can be fitted in {model.name}")
@@ -95,7 +94,7 @@ class Resolver:
         if role == REPORTING:
             return self.reporting if name in self.given else 0.5, (1e-3, 1.0)
         if role == START:
-            return 1.0, (0.02, 50.0) if is_random(self.engine) else (1e-9, 1e4)
+            return 1.0, (0.02, 50.0) if self.engine.is_random else (1e-9, 1e4)
         if role == "setting":
             value = getattr(self.engine, name)
             if free.bounds is None and not (isinstance(value, int | float) and value > 0):
@@ -119,7 +118,7 @@ class Resolver:
                 people = first_values(series, self.observations.dates)
         people = people if people.any() else np.minimum(10, most / 1000)
         # Derivatives cope with any range, but a random search must not spend its candidates on absurd ones.
-        highest = min(most.max(), max(5 * people.max(), 100)) if is_random(self.engine) else most.max()
+        highest = min(most.max(), max(5 * people.max(), 100)) if self.engine.is_random else most.max()
         return people, (0.0, float(highest))
 
     def _knots(self, free: Free) -> tuple[Floats, tuple[pd.Timestamp | None, ...]]:

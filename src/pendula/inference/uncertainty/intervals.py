@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, special
 
 from pendula.data import Floats
-from pendula.inference.objective import Objective, is_random
+from pendula.inference.objective import Objective
 from pendula.inference.optimize.jacobian import jacobian_at
 from pendula.inference.optimize.result import Search
 from pendula.inference.uncertainty.profile_likelihood import ProfileRay, follow
@@ -61,7 +61,7 @@ def assess(objective: Objective, search: Search) -> Uncertainty:
     variances = [np.diag(covariance), ar1_inflation * by_date * len(residuals) / freedom]
     if len(np.unique(regions)) >= _LEAST_CLUSTERS:
         variances.append(((influence @ jacobian.clustered(residuals / sd, regions)) ** 2).sum(axis=1))
-    if is_random(objective.engine):
+    if objective.engine.is_random:
         replicates = objective.at_targets(objective.curves(point[None])) - expected
         moves = np.array([influence @ jacobian.times(each / sd**2) for each in replicates])
         variances.append((moves**2).sum(axis=0) / max(len(moves) - 1, 1))
@@ -70,7 +70,7 @@ def assess(objective: Objective, search: Search) -> Uncertainty:
     quantile = float(special.stdtrit(freedom, 0.975))
     reach = quantile * np.sqrt(np.diag(covariance) * inflation)
     low, high = unknowns.clip(point - reach), unknowns.clip(point + reach)
-    is_smooth = not (is_random(objective.engine) or unknowns.integer.any())
+    is_smooth = not (objective.engine.is_random or unknowns.integer.any())
     profiled = unknowns.asked & unknowns.single & (is_smooth and len(point) * len(residuals) <= _MOST_WORK_FOR_PROFILES)
     rays = [
         ProfileRay(
