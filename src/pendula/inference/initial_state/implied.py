@@ -56,7 +56,8 @@ class ImpliedState:
         carry, early, late = (each[..., :stages, :] for each in (carry, early, late))
         carry = carry * np.where(progression.infected, 1, 0.5 ** (self.width / 2 / self.half_life))[:, None]
         force = self._by_age[:, None, None] * progression.susceptibility
-        begin = int(np.abs(times - min(self.middles[0] - self.width / 2, 0)).argmin())
+        first_known = self.middles[np.isfinite(self.cases).any(axis=1).argmax()]
+        begin = int(np.abs(times - min(first_known - self.width / 2, 0)).argmin())
         people = np.zeros((len(infections), *self.healthy.shape))
         for now in range(1, int((times <= 0).sum())):
             at_risk = force * np.maximum((self.healthy + people)[..., progression.classes], 1e-100)

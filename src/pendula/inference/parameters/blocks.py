@@ -99,9 +99,9 @@ class Resolver:
             value = getattr(self.engine, name)
             if free.bounds is None and not (isinstance(value, int | float) and value > 0):
                 example = Argument("bounds", {name: (1, 9)}, python=f'Free("{name}", bounds=(1, 9))')
-            raise InputError(
-                f"{name} has no value to search around. Say where to look, as in {example}.", argument="bounds"
-            )
+                raise InputError(
+                    f"{name} has no value to search around. Say where to look, as in {example}.", argument="bounds"
+                )
             bounds = free.bounds or (max(value / 4, settings_of(self.engine)[name] is int), 4 * value)
             return value if isinstance(value, int | float) else sum(bounds) / 2, bounds
         if role == "parameter":
