@@ -25,7 +25,7 @@ def test_likelihoods_and_deviances_agree_with_scipy(count, mean, size):
 def test_slopes_are_the_residuals_derivatives(name, count, mean):
     loss, y = Loss(name), np.array([float(count)])
     above, below = (loss.residuals(y, np.array([mean * factor])) for factor in (1.01, 0.99))
-    assert loss.slopes(y, np.array([mean])) == pytest.approx((above - below) / (0.02 * mean), rel=1e-2)
+    assert loss.residual_derivatives(y, np.array([mean])) == pytest.approx((above - below) / (0.02 * mean), rel=1e-2)
 
 
 def test_the_size_is_estimated():

@@ -16,7 +16,7 @@ from pendula.forecasting.outlook import Outlook, outlook_of
 from pendula.forecasting.trend.regression import WEEKS
 from pendula.io import Result
 from pendula.model import DEFAULT_MODEL, ModelLike, load_model
-from pendula.nowcasting import RtEstimate, transmission_of
+from pendula.nowcasting import RtEstimate, estimate_rt
 from pendula.observation import TOTAL, History, weeks_of, with_total
 
 ENGINE = Ode(tolerance=1e-3)
@@ -114,7 +114,7 @@ def forecast(
     refuse_transmission_rate(parameters)
     ahead = outlook_of(tables.between(since, until), parameters=parameters, away=away, seed=seed)
     history = ahead.history
-    transmission = transmission_of(
+    transmission = estimate_rt(
         history, ahead.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time, ahead.progression
     )
     quantiles = quantiles_of(ahead, "Forecasting")

@@ -84,7 +84,7 @@ def outlook_of(
     # The trend's shares are steadier than a small region's own last weeks.
     latest = trend.shares[-1, 0] * np.maximum(weeks[-2:].sum(axis=1, keepdims=True), 0.1)
     with one_blas_thread():
-        found = back_calculated(setup, history.contacts, np.vstack([weeks[:-2], latest]), paths, days)
+        found = back_calculated(setup, history.mixing, np.vstack([weeks[:-2], latest]), paths, days)
     transmission = str(model.roles.transmission)
 
     notes = list(history.notes)

@@ -85,10 +85,10 @@ def estimate_transmission(
     forecast's model. Cases before `since` are used, and none after `until`.
     """
     history, model = history_of(tables.between(end=until), away, SHORTEST_HISTORY), load_model(DEFAULT_MODEL)
-    return transmission_of(history, since, generation_time, progression_of(equations_of(model), model.defaults))
+    return estimate_rt(history, since, generation_time, progression_of(equations_of(model), model.defaults))
 
 
-def transmission_of(
+def estimate_rt(
     history: History, since: DateLike | None, generation_time: float | None, progression: Progression
 ) -> RtEstimate:
     """The renewal equation of Cori and others (2013) on the network, allowing for more noise than Poisson's."""
@@ -105,8 +105,8 @@ def transmission_of(
         if not kept.any():
             raise InputError(f"There are no cases from {as_day(since):%Y-%m-%d} on. Choose an earlier date.")
     infectious = lagged_sums(cases, weights)[kept] / covered[kept, None]
-    infectiousness = with_total(np.where(people > 0, history.contacts.met(infectious) * people, infectious))
-    share = np.clip(1 - history.contacts.own * infectious * per_head(infectiousness[:, 1:]), 0, 1)
+    infectiousness = with_total(np.where(people > 0, history.mixing.met(infectious) * people, infectious))
+    share = np.clip(1 - history.mixing.own * infectious * per_head(infectiousness[:, 1:]), 0, 1)
     cases = with_total(cases)
     dispersion, cases = _dispersion(cases)[kept], cases[kept]
 

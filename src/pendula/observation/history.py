@@ -26,7 +26,7 @@ class History:
     reported: Floats
     repaired: Floats
     daily: Floats | None
-    contacts: Mixing
+    mixing: Mixing
     notes: tuple[str, ...]
 
 

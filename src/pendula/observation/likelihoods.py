@@ -49,7 +49,7 @@ class Loss:
             excess = (observed + self.size) * np.log1p(excess / (mean + self.size))
         return np.sign(mean - observed) * np.sqrt(2 * np.maximum(special.xlogy(observed, observed / mean) - excess, 0))
 
-    def slopes(self, observed: Floats, expected: Floats) -> Floats:
+    def residual_derivatives(self, observed: Floats, expected: Floats) -> Floats:
         """The derivative of each residual by its expected value."""
         variance, residuals = self.variance(expected), self.residuals(observed, expected)
         gap = (_mean(expected) if self.is_for_counts else expected) - observed

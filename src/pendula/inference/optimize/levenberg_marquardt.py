@@ -28,7 +28,7 @@ def least_squares(
     for _ in range(stopping.steps or 200):
         point, before = trace.points[-1], trace.losses[-1]
         jacobian = jacobian_at(objective, point, chosen)
-        weights = loss.slopes(objective.observed, jacobian.expected)
+        weights = loss.residual_derivatives(objective.observed, jacobian.expected)
         gram = jacobian.gram(weights)
         gradient = jacobian.times(weights * loss.residuals(objective.observed, jacobian.expected))
         scales = unknowns.scales(point)[chosen]
