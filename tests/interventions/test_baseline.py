@@ -1,10 +1,12 @@
 """Scenarios on the forecast and on a saved fit, in Python and as a command."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from support.user_models import sketch
 
 import pendula
 from pendula import InputError, Measure, Plan
@@ -97,3 +99,21 @@ def test_a_model_in_months_has_its_measures_in_months():
     monthly = replace(pendula.load_model("sir"), time_unit="month")
     text = str(pendula.scenarios(model=monthly, population=10_000, initial={"I": 10}, days=60))
     assert "two months later" in text and "from month 3" in text and "from day" not in text
+
+
+def test_the_transmission_rate_comes_from_the_cases_whatever_its_name(tables):
+    model = sketch("S I R", "S>I: contacts * risk * contact(I); I>R: beta", contacts=4, risk=0.1, beta=0.2)
+    for source, name in (("seir", "beta"), (model, "contacts"), (model, "risk")):
+        with pytest.raises(InputError, match=f"takes {name} from the cases"):
+            pendula.scenarios(tables, model=source, parameters={name: 1.9})
+
+
+def test_on_cases_a_saved_fit_gives_its_values_under_those_that_are_set(tables):
+    fit, ids = pendula.load_fit(Path(__file__).parents[1] / "released/c68320d/fit"), tables.regions.ids
+    name = next(name for name in fit.model.parameters if name != fit.model.roles.transmission)
+    values = dict.fromkeys(ids, fit.model.defaults[name]) | {ids[0]: 0.5}
+    ours, expected = (
+        pendula.scenarios(tables, model=model, parameters={name: given}, runs=4, days=7).to_frame()
+        for model, given in ((fit, {ids[0]: 0.5}), (fit.model, values))
+    )
+    pd.testing.assert_frame_equal(ours, expected)

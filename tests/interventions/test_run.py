@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import brentq
 from support.reference import dop853, random_network
+from support.user_models import sketch
 
 import pendula
 from pendula import InputError, Measure, Plan, Schedule, Tables
@@ -281,3 +282,41 @@ def test_impossible_parameters_are_refused(change, message):
 
 def test_a_measure_outside_the_horizon_gets_a_warning():
     assert "starts after the last" in str(on_sir(Measure("quarantine", share=0.5, since=151)))
+
+
+def test_imports_count_as_cases_and_go_on_under_fewer_contacts():
+    model = sketch("S I R", "S>I= 0.5; S>I: 0.1 * contact(I); I>R: 0.2")
+    result = on_sir(Measure("fewer-contacts", share=0.5), model=model, initial={"I": 0}, days=365)
+    assert (total(result, "cases", 0), total(result, "cases")) == pytest.approx((359, 242), abs=0.5)
+    assert "every flow into the infectious compartments: flow0 + flow1" in " ".join(result.assumptions)
+
+
+@pytest.mark.parametrize(
+    ("flows", "header", "measure", "r0"),
+    [
+        ("S>I: 0.2 * contact(I) + 0.04 * X / N; >X= I; X>: 0.2", "", Measure("quarantine", share=0.25), 1.5),
+        (
+            "S>I: 0.4 * contact(I); >X= 0.4 * contact(I) * S; X>: 0.5",
+            'observed = "flow2"',
+            Measure("fewer-contacts", share=0.25),
+            1.5,
+        ),
+    ],
+    ids=["shedding", "a queue of reports"],
+)
+def test_measures_reach_side_compartments(flows, header, measure, r0):
+    model = sketch("S I R X", f"{flows}; I>R: 0.2", f'{header}\n[roles]\nnot_people = ["X"]')
+    assert total(on_sir(measure, model=model, days=600), "cases") / 1e5 == pytest.approx(final_size(r0), abs=1e-3)
+
+
+def test_the_vaccinated_stay_in_a_written_out_population_and_clash_with_no_name():
+    model = sketch("S I V", "S>I: protection * I / (S + I + V); I>V: V_", protection=0.4, V_=0.2)
+    campaign = Measure("vaccination", share=0.01, coverage=0.3)
+    assert_same(daily(on_sir(campaign, model=model)), daily(on_sir(campaign)))
+
+
+@pytest.mark.parametrize("kind", ["quarantine", "safe-burial"])
+@pytest.mark.parametrize("flows", ["S>I: contact(I + F); I>F: 1; F>: 1", "S>F: contact(I + F); S>I: contact(I + F)"])
+def test_the_plan_is_asked_where_only_a_name_or_an_order_could_tell(kind, flows):
+    with pytest.raises(InputError, match=r"measure 1, compartments: .* under \[roles\]"):
+        on_sir(Measure(kind, share=0.5), model=sketch("S I F", flows))

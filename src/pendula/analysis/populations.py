@@ -12,7 +12,7 @@ from pendula.analysis.varying import level_of
 from pendula.data import AgeGroups, Commuting, Regions
 from pendula.engines import Schedule, Setup, TimeVarying, Value, prepare
 from pendula.errors import Argument, InputError
-from pendula.model import TIME, Model, ModelLike, load_model, names_in
+from pendula.model import CUSTOMARY_START, TIME, Model, ModelLike, load_model, names_in
 
 
 def prepare_analysis(
@@ -77,9 +77,9 @@ def prepare_analysis(
 
 def stated_population(model: Model, start: Mapping[str, Value]) -> float | None:
     """The model's own population, or the sum of a start that places the susceptible too."""
-    return (
-        sum(_numbers(start)) if model.population is None and set(model.roles.starts) <= set(start) else model.population
-    )
+    starts = set(model.roles.starts)
+    is_whole = starts.issubset(start) or CUSTOMARY_START in starts.intersection(start)
+    return sum(_numbers(start)) if model.population is None and is_whole else model.population
 
 
 def _numbers(start: Mapping[str, Value]) -> list[float]:

@@ -195,6 +195,8 @@ def _initial_state(
             f"regions as in {Argument('initial', {'I': {'REGION': 10}})}.",
             argument="initial",
         )
+    if len(model.roles.starts) > 1:
+        notes.append(f"Of {listed(model.roles.starts)}, those who are not placed elsewhere start in {home}.")
     state[:, model.compartments.index(home)] = np.maximum(rest, 0)
     return state
 

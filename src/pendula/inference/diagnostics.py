@@ -12,7 +12,7 @@ from pendula.inference.parameters.vector import REPORTING, START
 from pendula.inference.projection import peaks
 from pendula.inference.uncertainty.identifiability import identifiability_warnings, vague
 from pendula.inference.uncertainty.intervals import Uncertainty, plausible_points
-from pendula.model import TIME, names_in
+from pendula.model import TIME, names_in, notes_on_cases
 
 _WIDEN = "Widen it with {} if that is plausible; if not, the model does not suit."
 
@@ -98,6 +98,8 @@ def _outcomes(objective: Objective, search: Search, uncertainty: Uncertainty) ->
 def assumptions(objective: Objective, search: Search) -> list[str]:
     start, main, setup = objective.start, objective.observations.main, objective.setup
     roles, notes = {block.role for block in objective.unknowns.blocks}, list(setup.notes)
+    if main.name == setup.model.case_flow:
+        notes += notes_on_cases(setup.model)
     if main.is_flow and start.implied:
         tuned = ", and their level is fitted" if START in roles else ""
         origin = objective.observations.clock.origin

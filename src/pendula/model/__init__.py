@@ -30,7 +30,7 @@ from pendula.model.expressions import (
 from pendula.model.incidence import goes_on_without
 from pendula.model.linting import lint, notes_on_cases
 from pendula.model.model_file import line_of, model_from_dict, model_from_toml, model_to_dict
-from pendula.model.roles import DECLARE_INFECTED, reached
+from pendula.model.roles import CUSTOMARY_START, DECLARE_INFECTED, reached
 from pendula.model.stages import Equations, Transition, chains_in, equations_of, stage_count
 from pendula.model.structure import Flow, Parameter, summands
 from pendula.model.validation import ModelError, at_key

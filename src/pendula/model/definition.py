@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from pendula.errors import require_known
-from pendula.model.roles import Roles
+from pendula.model.roles import CUSTOMARY_START, Roles
 from pendula.model.structure import Flow, FrozenDict, Parameter, Structure
 from pendula.model.validation import validate
 
@@ -72,7 +72,7 @@ class Model(Structure):
     @cached_property
     def susceptible(self) -> str:
         """Where everyone starts who is not placed elsewhere. If there are several such, `roles.rest` picks or asks."""
-        return min(self.roles.starts, key=self.initial.__contains__)
+        return min(self.roles.starts, key=lambda name: (name != CUSTOMARY_START, name in self.initial))
 
     @property
     def infectious(self) -> tuple[str, ...]:

@@ -19,7 +19,7 @@ Drivers = dict[str, set[str]]
 DECLARE_INFECTED = (
     'Name the compartments that carry the disease at the top of the model\'s file, like infected = ["E", "I"].'
 )
-_CUSTOMARY = "S"
+CUSTOMARY_START = "S"
 """Model files may leave the start to this name, where the flows offer no single answer."""
 
 
@@ -105,6 +105,7 @@ class Roles:
         if "vectors" in self.declared:
             return self._ordered(self.declared["vectors"])
         recovering = self._kin(start for start, _ in self._moves if start in self.infectious)
+        recovering &= self._kin(self.susceptible)
         found: set[str] = set()
         for kin in (self._kin([name]) for name in self.susceptible if name not in recovering):
             infecting = set().union(*(by for name, by in self.drivers.items() if self._flows[name].source in kin))
@@ -180,13 +181,15 @@ class Roles:
         if "susceptible" in self.declared:
             return (self.declared["susceptible"],)
         found = self._naive(self.drivers).intersection(self.people) - set(self.vectors)
-        if _CUSTOMARY in (found or self.people):
-            return (_CUSTOMARY,)
+        if not found and CUSTOMARY_START in self.people:
+            return (CUSTOMARY_START,)
         return self._ordered(found or set(self.people) - {end for _, end in self._moves} or self.people)
 
     def rest(self, placed: Collection[str]) -> str | None:
         """Where the rest start beside the `placed` compartments, or None if these are everyone."""
         left = [name for name in self.starts if name not in placed]
+        if CUSTOMARY_START in left:
+            return CUSTOMARY_START
         if len(left) > 1:
             raise InputError(
                 f"The flows of {self._model.name} do not show whether people start in {' or '.join(left[:8])}. Place "
@@ -298,8 +301,7 @@ class Roles:
         naive: set[str] = set()
         for kin in {frozenset(self._kin([name]).intersection(factors)) for name in factors}:
             bare = {name for name in kin if name not in filled or not any(factors[k] < factors[name] for k in kin)}
-            bare = {name for name in kin if name == self.declared.get("susceptible")} or bare & born_into or bare
-            naive |= bare & {_CUSTOMARY} or bare
+            naive |= {name for name in kin if name == self.declared.get("susceptible")} or bare & born_into or bare
         return naive
 
     @cached_property

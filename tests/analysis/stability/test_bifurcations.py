@@ -91,3 +91,23 @@ def test_a_continuum_has_one_threshold_even_if_the_search_lands_on_it():
 def test_strains_that_swap_places_do_so_in_one_sentence():
     model = sketch("S A B", "S>A: a * contact(A); S>B: b * contact(B); A>S: g; B>S: g", a=0.3, b=0.44, g=0.2)
     assert str(pendula.follow_branches(model, "a", (0.25, 0.6))).count("a = 0.44") == 1
+
+
+def kinds_and_values(branches):
+    return [(point.kind, pytest.approx(point.value, rel=1e-5)) for point in branches.bifurcations]
+
+
+def test_a_backward_branch_has_no_second_fold_where_it_fades_out():
+    flows = "S>I: b * contact(I); V>I: 0.1 * b * contact(I); S>V: 0.3; V>S: 0.01; I>S: 0.1"
+    model = sketch("S V I", f">S= 0.01 * N; {flows}; S>: 0.01; V>: 0.01; I>: 0.01", b=0.6)
+    force = np.linspace(1e-4, 0.2, 2000)
+    vaccinated = 0.3 / (0.1 * force + 0.02)
+    infected = force * (1 + 0.1 * vaccinated) / 0.11
+    fold = (force * (1 + vaccinated + infected) / infected).min()
+    assert kinds_and_values(pendula.follow_branches(model, "b", (0.3, 1))) == [("fold", fold), ("transcritical", 0.704)]
+
+
+def test_a_branch_that_turns_at_a_kink_has_one_fold_there():
+    # Treatment is full at I = 10, where S = 0.6 / b and 10 - 0.01 * S = 6.
+    model = sketch("S I R", ">S= 10; S>I: b * I; I>R= min(0.5 * I, 5); S>: 0.01; I>: 0.1; R>: 0.01", b=0.001)
+    assert kinds_and_values(pendula.follow_branches(model, "b", (0.0013, 0.003), 1000))[:-1] == [("fold", 0.0015)]
