@@ -1,8 +1,8 @@
 """A model as data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
 from typing import Any
 
 from pendula.errors import require_known
@@ -39,7 +39,7 @@ class Model(Structure):
         infected: Sequence[str] | None = None,
         roles: Mapping[str, Any] | Roles | None = None,
     ) -> None:
-        fields: dict[str, Any] = {
+        given: dict[str, Any] = {
             "name": name,
             "compartments": tuple(compartments),
             "parameters": FrozenDict(
@@ -53,7 +53,7 @@ class Model(Structure):
             "observed": observed,
             "infected": None if infected is None else tuple(infected),
         }
-        for key, value in fields.items():
+        for key, value in given.items():
             object.__setattr__(self, key, value)
         object.__setattr__(self, "roles", Roles(self, roles.declared if isinstance(roles, Roles) else roles or {}))
         validate(self, self.roles.declared)
@@ -61,6 +61,11 @@ class Model(Structure):
     def __hash__(self) -> int:
         # With the order in it, caches tell apart models that list the same things differently.
         return hash((self.name, self.compartments, tuple(self.defaults.items()), tuple(self.flows.items())))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The roles refer back to the model, and a checkpoint's fingerprint cannot follow a circle.
+        given = {field.name: getattr(self, field.name) for field in fields(self)} | {"roles": self.roles.declared}
+        return partial(Model, **given), ()
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
         """The same model with other default values."""
