@@ -30,6 +30,18 @@ def test_two_weeks_of_arrivals_start_an_outbreak(engine):
     assert result["R"][0, -1, 0] == pytest.approx(79_705, abs=2)
 
 
+@SOLVERS
+def test_a_yearly_campaign_comes_every_year(engine):
+    flows = {"campaign": Flow("S", "R", "0.05 * max(0, cos(2 * pi * (t - 180) / 365) - 0.993) / 0.007")}
+    flows |= {"birth": Flow(None, "S", total="mu * N"), **{f"death_{c}": Flow(c, None, "mu") for c in "SIR"}}
+    model = Model("annual", "SIR", {"beta": 0.5, "gamma": 0.1, "mu": 3.9139e-5}, SIR | flows)
+    adaptive, fine = (
+        pendula.simulate(model, 1e6, days=3650, initial={"I": 10}, engine=each)["S"]
+        for each in (engine, Ode(solver="rk4", step=0.05))
+    )
+    np.testing.assert_allclose(adaptive, fine, rtol=1e-3)
+
+
 def dose(rate):
     return Model("dose", ["S", "V"], {"when": 1500.3}, {"campaign": Flow("S", "V", rate)})
 

@@ -20,7 +20,7 @@ MARGIN = 2.0**-30
 """Rates are taken this far inside a step that ends at a breakpoint: at a jump itself they may have no value."""
 NO_BREAKPOINTS = np.array([-np.inf, np.inf])
 
-_SPAN, _SAMPLES = 1024, 512
+_SPAN, _SAMPLES = 1024, 256
 """Time is searched in fixed spans, so that the breakpoints do not depend on where a run is stopped."""
 _BEND = 0.004
 """Between breakpoints a term is straight to within this share of its range: a midpoint rule errs by less."""
@@ -33,15 +33,17 @@ _Function: TypeAlias = Callable[[Any, Floats], Floats]
 
 def breakpoints(model: Model, conditions: Conditions, until: float, runs: slice = slice(None)) -> Floats:
     """Rising from -inf to inf, and complete at least from `conditions.since` to `until`."""
-    found, spans = [], range(int(conditions.since // _SPAN), int(until // _SPAN) + 1)
-    for term, rows in _terms(model):
+    if not (terms := _terms(model)):
+        return NO_BREAKPOINTS
+    found, spans = [NO_BREAKPOINTS], range(int(conditions.since // _SPAN), int(until // _SPAN) + 1)
+    for term, rows in terms:
         values = conditions.parameters[list(rows), runs]
         slopes = 0 * values if conditions.slopes is None else conditions.slopes[list(rows), runs]
         lines = np.stack([values - slopes * conditions.since, slopes]).reshape(2 * len(rows), -1 if rows else 1)
         cases = lines[:, :1] if (lines == lines[:, :1]).all() else np.unique(lines, axis=1)
         names = tuple(list(model.parameters)[row] for row in rows)
         found += [_within(term, names, cases.tobytes(), span * _SPAN) for span in spans]
-    return np.unique(np.concatenate([NO_BREAKPOINTS, *found])) if found else NO_BREAKPOINTS
+    return np.unique(np.concatenate(found))
 
 
 @lru_cache(maxsize=256)
@@ -93,7 +95,9 @@ def _within(term: Expression | None, names: tuple[str, ...], cases: bytes, start
 
     def function(node: Expression) -> _Function:
         return lambda case, time: evaluate(
-            node, {TIME: time} | {name: a[case] + b[case] * time for name, a, b in zip(names, *lines, strict=True)}
+            node,
+            {TIME: time}
+            | {name: a[case] + (b[case] * time if b.any() else 0) for name, a, b in zip(names, *lines, strict=True)},
         )
 
     # A point is time · 1j + case: complex numbers sort by case, then by time.
@@ -105,13 +109,19 @@ def _within(term: Expression | None, names: tuple[str, ...], cases: bytes, start
                 samples = _through_each_turn(samples, function(node.arguments[0]))
             if sign := _switch(node, function):
                 roots = _roots(samples, sign)
-                samples, turns = np.union1d(samples, roots), np.append(turns, roots)
+                samples, turns = _merged(samples, roots), np.append(turns, roots)
                 kinks = np.append(kinks, roots if node.function in ("abs", "min", "max", "/") else [])
-        points = _straightened(np.union1d(kinks, turns), function(term))
+        points = _straightened(_merged(kinks, turns), function(term))
     # Any time nearby serves for a smooth bend, and round ones are shared by the cases.
     gaps = np.abs(np.diff(points.imag, prepend=np.inf, append=np.inf))
     unit = 2 ** np.floor(np.log2(np.maximum(np.minimum(gaps[:-1], gaps[1:]), MARGIN)))
-    return np.union1d(kinks.imag, np.round(points.imag / unit) * unit)
+    return _merged(kinks.imag, np.round(points.imag / unit) * unit)
+
+
+def _merged(some: Any, more: Any) -> Any:
+    """As `np.union1d`, but quick for arrays that are sorted already."""
+    both = np.sort(np.append(some, more), kind="stable")
+    return both[np.append(True, both[1:] != both[:-1])]
 
 
 def _inside_out(node: Expression) -> Iterator[Call]:
@@ -138,14 +148,14 @@ def _switch(node: Call, function: Callable[[Expression], _Function]) -> _Functio
 
 
 def _roots(points: Any, function: _Function) -> Any:
-    """Where the sign changes between neighbours, narrowed 64-fold in each round."""
+    """Where the sign changes between neighbours, narrowed 8-fold in each round."""
     case, time = points.real.astype(int), points.imag
     is_above = function(case, time) > 0
     at = np.flatnonzero((is_above[:-1] != is_above[1:]) & (case[:-1] == case[1:]))
     low, width = time[at], time[at + 1] - time[at]
-    for _ in range(6 if len(at) else 0):
-        width = width / 64
-        tried = function(case[at, None], low[:, None] + width[:, None] * np.arange(1, 64)) > 0
+    for _ in range(13 if len(at) else 0):
+        width = width / 8
+        tried = function(case[at, None], low[:, None] + width[:, None] * np.arange(1, 8)) > 0
         low = low + width * np.logical_and.accumulate(tried == is_above[at, None], axis=1).sum(axis=1)
     return case[at] + 1j * np.round(low * 2**32) / 2**32
 
@@ -159,7 +169,7 @@ def _through_each_turn(points: Any, angle: _Function) -> Any:
     passed = np.append(0, np.minimum(moved, _MOST_SAMPLES).cumsum())
     wanted = np.arange(0, passed[-1], max(1, passed[-1] / _MOST_SAMPLES))
     cases = case[passed.searchsorted(wanted, side="right") - 1]
-    return np.union1d(points, cases + 1j * np.interp(wanted, passed, points.imag))
+    return _merged(points, cases + 1j * np.interp(wanted, passed, points.imag))
 
 
 def _straightened(points: Any, function: _Function) -> Any:
@@ -175,5 +185,5 @@ def _straightened(points: Any, function: _Function) -> Any:
         bends = np.abs(values[2:] - values[0] - shares * (values[1] - values[0])).max(axis=0)
         if not (bent := bends > _BEND * ranges[case] + 1e-9 * np.abs(values[2])).any():
             break
-        points = np.union1d(points, (case + 0.5j * (low + high))[bent])
+        points = _merged(points, (case + 0.5j * (low + high))[bent])
     return points

@@ -68,7 +68,8 @@ def prepare(
         ),
         seed=int(seed),
     )
-    return replace(setup, notes=(*notes, *unmatched_spreads(setup), *totals_for_each_group(setup)))
+    notes += [*unmatched_spreads(setup), *totals_for_each_group(setup)]
+    return replace(setup, notes=tuple(notes)) if notes else setup
 
 
 def regions_for(model: Model, population: Regions | float | None, commuting: Commuting | None) -> Regions:

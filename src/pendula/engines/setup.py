@@ -159,8 +159,9 @@ class Setup:
             if slope is not None:
                 slopes = np.zeros_like(values) if slopes is None else slopes
                 slopes[row] = slope
-        slopes = None if slopes is None else slopes * self.age_split
-        return Conditions(time, values * self.age_split, slopes, self.commuting, self.away)
+        if self.ages is not None:
+            values, slopes = values * self.age_split, None if slopes is None else slopes * self.age_split
+        return Conditions(time, values, slopes, self.commuting, self.away)
 
     def random_stream(self, key: int) -> np.random.SeedSequence:
         """The stream of the run with this key: the same alone, in any batch and on any worker."""

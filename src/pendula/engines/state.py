@@ -71,6 +71,8 @@ class State:
 
     def by_compartment(self, compartments: Sequence[str]) -> Floats:
         """[run, compartment, group, region]."""
+        if self.stages == compartments:
+            return self.people
         people = np.zeros((len(self.people), len(compartments), *self.people.shape[2:]))
         for row, stage in enumerate(self.stages):
             people[:, compartments.index(stage.partition(".")[0])] += self.people[:, row]

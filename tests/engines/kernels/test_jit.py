@@ -2,7 +2,11 @@ import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+from pendula.engines.kernels import jit
+from pendula.files import write_checked
 
 SCRIPT = """
 import logging, sys
@@ -49,3 +53,23 @@ def test_a_model_compiles_once_and_a_damaged_cache_heals(start, tmp_path):
 def test_it_runs_without_a_writable_cache(start, tmp_path):
     (tmp_path / "file").touch()
     assert result(start(2, cache=tmp_path / "file" / "cache")) == (6, True)
+
+
+def doubled(value):
+    return 2 * value
+
+
+def test_an_intact_entry_that_does_not_load_is_compiled_afresh(tmp_path, monkeypatch):
+    monkeypatch.setenv("PENDULA_CACHE", str(tmp_path))
+    assert jit.njit(doubled)(2) == 4
+    (entry,) = (tmp_path / "compiled").iterdir()
+    write_checked(entry, b"cmodule_of_another_version\nname\n.")
+    assert jit.njit(doubled)(3) == 6
+    assert b"another_version" not in entry.read_bytes()
+
+
+def test_it_runs_without_a_cache_if_numba_drops_a_private_name(tmp_path, monkeypatch):
+    monkeypatch.setenv("PENDULA_CACHE", str(tmp_path))
+    monkeypatch.delattr(numba.core.compiler.CompileResult, "_reduce")
+    assert jit.njit_no_refcount(doubled)(2) == 4
+    assert not list(tmp_path.rglob("doubled*"))

@@ -84,6 +84,8 @@ def wind_by_stage(timers: Timers, rules: Rules, crowd: Crowd, start: State, key:
         name, *flow = chain[0].split(".")[:2]
         c = compartments.index(name)
         for position, stage in enumerate(chain):
+            if not shares[stage].any():
+                continue
             passed[c] += shares[stage]
             share = np.divide(passed[c], totals[c], out=np.ones_like(totals[c]), where=totals[c] > 0)
             bounds, laws, ahead = crowd.bounds.copy(), timers.laws.copy(), 1 - position / len(chain)

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pendula.data import Commuting, Floats
-from pendula.engines.breakpoints import breakpoints
+from pendula.engines.breakpoints import NO_BREAKPOINTS, breakpoints
 from pendula.engines.kernels.amounts import make_flows, under, unsound_flow
-from pendula.engines.kernels.layout import initial_rows, layout_of, state_of
+from pendula.engines.kernels.layout import initial_rows, layout_of, state_of, write_row
 from pendula.engines.kernels.mixing import Mixer, make_mixer
 from pendula.engines.kernels.random import key_of
 from pendula.engines.setup import Conditions, Setup
@@ -134,13 +134,21 @@ class _Runs:
     def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
         setup, cells, regions = self.setup, prod(self.setup.cells), len(self.setup.regions)
         network, away, self.time = conditions.commuting, conditions.away, until
+        if until == conditions.since:
+            for row in rows:
+                whole = out.reshape(*out.shape[:3], cells)[:, :, row]
+                write_row(self.layout.outputs, np.hstack([run.state for run in self.runs]), whole)
+            return
         if (network, away) != self.travel:
             self.commuting, self.travel = self._mixer(network, away, regions), (network, away)
             self.closeup.own_share[:] = 1.0 if network is None else own_shares(network, away)
         times, outputs = np.array(setup.times[: rows.stop], dtype=float), self.layout.outputs
+        stops = breakpoints(setup.model, conditions, until, slice(1))
         for position, (run, pace) in enumerate(zip(self.runs, self.paces, strict=True)):
             alone, own = slice(position, position + 1), out[position].reshape(len(outputs), len(setup.times), cells)
-            flows, stops = under(self.flows, conditions, alone), breakpoints(setup.model, conditions, until, alone)
+            if position and len(stops) > len(NO_BREAKPOINTS):
+                stops = breakpoints(setup.model, conditions, until, alone)
+            flows = under(self.flows, conditions, alone)
             parts = run, flows, self.routes, pace, self.at_home, self.commuting, self.closeup, self.room
             outcome, progress = stepping.PAUSED, (flows.since, flows.since, 0.0, rows.start)
             while outcome == stepping.PAUSED:
