@@ -55,6 +55,16 @@ def test_people_shed_into_a_reservoir_that_infects(engine):
     assert result["R"].max() / 2e4 == pytest.approx(0.7996, abs=0.025)
 
 
+@ENGINES
+def test_vectors_catch_it_from_people_and_hand_it_back(engine):
+    """R0 is 0.01 × 5 days × 2 vectors a person × 4 × 5 days = 2; so few vectors carry it that it nearly is SIR."""
+    flows = {"bite": Flow("S", "I", "4 * contact(Y)"), "recovery": RECOVERY}
+    flows |= {"feed": Flow("X", "Y", "0.01 * contact(I)"), "turnover": Flow("Y", "X", 0.2)}
+    model = Model("vectors", "XYSIR", {}, flows, roles={"vectors": ["X", "Y"]})
+    result = pendula.simulate(model, 1e5, days=300, initial={"I": 500, "X": 2e5}, engine=engine)
+    assert result["R"].max() / 1e5 == pytest.approx(0.7996, abs=0.025)
+
+
 STAY = Model(
     "stay",
     "SIR",
@@ -102,6 +112,12 @@ def test_fixed_stages_stay_whatever_the_parameters():
 @pytest.mark.parametrize(("sd", "given"), [(0.5, "1.73"), (12, "6")])
 def test_an_sd_that_no_stages_match_gets_a_note(sd, given):
     assert f"stages have {given}." in prepare(STAY, 1, days=1, initial={"I": 0}, parameters={"sd": sd}).notes[0]
+
+
+def test_a_scenario_says_that_a_measure_leaves_the_stages_as_they_are():
+    plan = pendula.Plan([Measure("parameter", parameter="sd", value=6)])
+    result = pendula.scenarios(plan=plan, model=STAY, population=1e5, days=20, initial={"I": 100})
+    assert any("keeps its share of the mean" in sentence for sentence in result.assumptions)
 
 
 def chain(flows):

@@ -78,6 +78,11 @@ def assumptions_of(plan: Plan, model: Model) -> list[str]:
         isolated = isolated_by(measure, model) if measure.kind in ("quarantine", "safe-burial") else ()
         assumed = _FEWER_AT_HOME if measure.contacts_lost else _ASSUMED.get(measure.kind, "")
         sentences.append(assumed.format(" or ".join(isolated)))
+        if any(flow.timing and measure.parameter in flow.timing.parameters for flow in model.flows.values()):
+            sentences.append(
+                f"Outside the agent engine, a change of {measure.parameter} moves the mean of a duration only: its sd "
+                "keeps its share of the mean."
+            )
         if measure.above is not None:
             sentences.append("A trigger sees the simulated cases without delay, and acts from the next day.")
     sentences.append("Measures take full effect on their first day, and people behave as before once they end.")

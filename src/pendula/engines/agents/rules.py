@@ -146,7 +146,7 @@ def _actions(name: str, flow: Flow, model: Model) -> Iterator[Action]:
         terms, rest = _split(part.arguments[0], among(model.compartments))
         return terms if rest is None else {}
 
-    if rate is not None:
+    if rate is not None and flow.source in model.people:  # only people are met; vectors are infected at a rate
         by_contact, rate = _split(rate, lambda part: bool(weights(part)))
         for contact, factor in by_contact.items():
             for actor, weight in weights(contact).items():

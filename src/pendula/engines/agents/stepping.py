@@ -48,12 +48,12 @@ class AgentRun:
     def __init__(self, engine: AgentSettings, setup: Setup, run: int) -> None:
         model, is_mixed = setup.model, engine.structure == "mixed"
         self.stages, others = setup.equations.states, [name for name in model.compartments if name not in model.people]
-        if model.compartments != (*model.people, *others):
+        if model.compartments != (*model.people, *others):  # those who can be met must stand together
             model = replace(model, compartments=(*model.people, *others))
             setup = replace(setup, model=model)
         self.engine, self.setup, self.rules = engine, setup, rules_of(model)
         self.start, self.rates = setup.state.of_runs([run]), Rates(setup, self.rules, is_mixed)
-        self.owner = engine, model.compartments, tuple(model.parameters), tuple(model.flows.items())
+        self.owner = engine, model.compartments, tuple(model.parameters), model.flows, setup.age_mixing.tobytes()
         self.log = InfectionLog(np.zeros(1, np.int64), np.empty(0), np.empty((0, 4), np.int32))
         generator = np.random.default_rng(setup.random_stream(self.start.key_of(0)))
         self.key, self.first_key = generator.integers(2**64, size=2, dtype=np.uint64)
@@ -74,10 +74,8 @@ class AgentRun:
     def state(self) -> State:
         if self.parameters is None:  # nothing has happened yet
             return self.start
-        now, people = (
-            self.position.now,
-            people_by_stage(self.timers, self.rules, self.crowd, self.stages, self.position.now),
-        )
+        now = self.position.now
+        people = people_by_stage(self.timers, self.rules, self.crowd, self.stages, now)
         memory = {name: getattr(self, name) for name in _REMEMBERED}, (self.rates.routes, self.rates.routed)
         state = replace(self.start, time=now, people=people.reshape(1, -1, *self.setup.cells), stages=self.stages)
         return state.remembering(self.owner, [deepcopy(memory)])
