@@ -10,9 +10,9 @@ from .ensembles.reduction import run_ensemble as run_ensemble
 from .ensembles.result import Ensemble as Ensemble
 from .ode.engine import Ode as Ode
 from .ode.net_flow import NetFlow as NetFlow
-from .preparing import parameter_tracks as parameter_tracks
 from .preparing import prepare as prepare
 from .preparing import regions_for as regions_for
+from .preparing import resolve_parameters as resolve_parameters
 from .running import parts_of as parts_of
 from .running import run as run
 from .running import run_part as run_part

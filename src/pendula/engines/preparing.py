@@ -39,7 +39,7 @@ def prepare(
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed cannot be {seed!r}. Give a whole number of 0 or more.")
     labels = Labels(() if ages is None else ages.names, regions)
-    by_name = parameter_tracks(model, parameters or {}, labels)
+    by_name = resolve_parameters(model, parameters or {}, labels)
     notes = list(lint(model))
     shares = np.ones(1) if ages is None else ages.shares
     if isinstance(initial, State):
@@ -92,7 +92,7 @@ def regions_for(model: Model, population: Regions | float | None, commuting: Com
     return Regions.single(people)
 
 
-def parameter_tracks(model: Model, given: Mapping[str, Value | Schedule], labels: Labels) -> dict[str, TimeVarying]:
+def resolve_parameters(model: Model, given: Mapping[str, Value | Schedule], labels: Labels) -> dict[str, TimeVarying]:
     for name in given:
         require_known(name, model.parameters, f"a parameter of {model.name}")
     by_name = {}

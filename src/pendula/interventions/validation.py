@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from pendula.engines import AXES, Labels, Setup, parameter_tracks
+from pendula.engines import AXES, Labels, Setup, resolve_parameters
 from pendula.errors import Argument
 from pendula.interventions.controller import Controller
 from pendula.interventions.interventions import ON_COMMUTING
@@ -69,7 +69,7 @@ def _check_values(scenario: Controller, setup: Setup, time: int) -> None:
     given = {
         name: xr.DataArray(row, coordinates, AXES) for name, row in zip(setup.model.parameters, values, strict=True)
     }
-    parameter_tracks(setup.model, given, labels)
+    resolve_parameters(setup.model, given, labels)
 
 
 def assumptions_of(plan: Plan, model: Model) -> list[str]:
