@@ -1,4 +1,7 @@
-"""Exact derivatives of rate expressions, for numbers or arrays, by the chain rule."""
+"""Exact derivatives of rate expressions, for numbers or arrays, by the chain rule.
+
+This is forward-mode automatic differentiation with dual numbers: f(a + b·ε) = f(a) + f'(a)·b·ε.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
@@ -51,8 +54,8 @@ def chained(function: str, *arguments: Dual) -> Dual:
     value, *partials = _RULES[function](*(argument.value for argument in arguments))
     slopes: dict[Any, Any] = {}
     for partial, argument in zip(partials, arguments, strict=True):
-        for variable, slope in argument.slopes.items():
-            slopes[variable] = slopes[variable] + partial * slope if variable in slopes else partial * slope
+        for variable, derivative in argument.slopes.items():
+            slopes[variable] = slopes[variable] + partial * derivative if variable in slopes else partial * derivative
     return Dual(value, slopes)
 
 

@@ -48,8 +48,8 @@ class Dynamics:
     def of(cls, setup: Setup, time: float) -> "Dynamics":
         """The cases are the cells, in the order [run, group, region], each cut off from the others."""
         parameters = {}
-        for name, track in setup.parameters.items():
-            value = track.at(time, range(setup.runs))[0]
+        for name, varying in setup.parameters.items():
+            value = varying.at(time, range(setup.runs))[0]
             spread = np.broadcast_to(value, (setup.runs, *setup.cells))
             parameters[name] = value.ravel()[0] if value.size == 1 else spread.ravel()
         return cls(setup.equations, parameters, time, float(np.linalg.eigvals(setup.age_mixing).real.max()))
@@ -108,8 +108,8 @@ class Dynamics:
                 for row, sign in ends:
                     rate[row] += sign * amount.value
                     turnover[row] += abs(amount.value)
-                    for variable, slope in amount.slopes.items():
-                        jacobian[row, columns[variable]] += sign * slope
+                    for variable, derivative in amount.slopes.items():
+                        jacobian[row, columns[variable]] += sign * derivative
         return Change(rate.T, turnover.T, jacobian.transpose(2, 0, 1))
 
 

@@ -66,7 +66,7 @@ def prepare_analysis(
             else f" Unless births set its size, that matters here: give {Argument('population')}."
         )
         notes.append(f"No population was given, so {meaning}.{warning}")
-    changing = [name for name, track in setup.parameters.items() if len(track.times) > 1]
+    changing = [name for name, varying in setup.parameters.items() if len(varying.times) > 1]
     changing += [name for name, flow in model.flows.items() if flow.amount and TIME in names_in(flow.amount)]
     if changing:
         notes.append(

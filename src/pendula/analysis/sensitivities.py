@@ -1,4 +1,8 @@
-"""Which parameters matter for R0 and for the course of an epidemic."""
+"""Which parameters matter for R0 and for the course of an epidemic.
+
+Locally by elasticities, ∂ ln y / ∂ ln p; globally by Sobol's variance-based indices, Var(E[y | p]) / Var(y)
+(Sobol 2001, Mathematics and Computers in Simulation 55, 271-280).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

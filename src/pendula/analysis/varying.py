@@ -23,24 +23,24 @@ def level_of(setup: Setup, name: str, time: float = 0.0) -> float:
 
 def with_levels(setup: Setup, levels: Mapping[str, ArrayLike], time: float = 0.0) -> Setup:
     """A run for each of the `levels`. Differences by region, group and time keep their proportions."""
-    tracks, runs = dict(setup.parameters), 1
+    parameters, runs = dict(setup.parameters), 1
     for name, given in levels.items():
-        level, track = level_of(setup, name, time), tracks[name]
+        level, each = level_of(setup, name, time), parameters[name]
         wanted = np.reshape(given, (1, -1, 1, 1)).astype(float)
-        tracks[name] = replace(track, values=track.values / level * wanted if level else track.values + wanted)
+        parameters[name] = replace(each, values=each.values / level * wanted if level else each.values + wanted)
         runs = max(runs, wanted.size)
-    return replace(setup, parameters=tracks, runs=runs)
+    return replace(setup, parameters=parameters, runs=runs)
 
 
 def runs_of(setup: Setup, runs: range) -> Setup:
     """These runs as a setup of their own."""
     if len(runs) == setup.runs:
         return setup
-    tracks = {
-        name: replace(track, values=track.values[:, runs.start : runs.stop]) if track.values.shape[1] > 1 else track
-        for name, track in setup.parameters.items()
+    parameters = {
+        name: replace(each, values=each.values[:, runs.start : runs.stop]) if each.values.shape[1] > 1 else each
+        for name, each in setup.parameters.items()
     }
-    return replace(setup, parameters=tracks, state=setup.state.of_runs(runs), runs=len(runs))
+    return replace(setup, parameters=parameters, state=setup.state.of_runs(runs), runs=len(runs))
 
 
 def elasticities(

@@ -63,7 +63,7 @@ def from_model(setup: Setup, engine: Engine, runs: int | None) -> Baseline:
         raise InputError(f'{model.name} does not show which flow counts cases. Name it in its file: observed = "FLOW".')
     if is_random and runs is None and setup.runs == 1:
         setup = replace(setup, runs=_RANDOM_RUNS)
-    varies = any(track.values.shape[1] > 1 for track in setup.parameters.values()) or len(setup.initial) > 1
+    varies = any(parameter.values.shape[1] > 1 for parameter in setup.parameters.values()) or len(setup.initial) > 1
     if not (is_random or varies):
         setup = replace(setup, runs=1)
     sources = ["chance"] * is_random + ["the values given for each run"] * varies

@@ -18,39 +18,39 @@ _LEFT_AFTER_A_DAY = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Controller:
-    """Of all the plan's `switches`, those at the positions `chosen` move their `levers`.
+    """Of all the plan's `triggers`, those at the positions `chosen` move their `controls`.
 
     Every scenario of a plan, and the one without measures, stops the engine at the same times and in the same
     batches of runs. So they draw the same random numbers, and agree exactly until a measure acts.
     """
 
-    switches: Sequence[Trigger]
-    levers: Sequence[tuple[str, ...]]
+    triggers: Sequence[Trigger]
+    controls: Sequence[tuple[str, ...]]
     reporting: Reporting
     chosen: Sequence[int] = ()
 
     @property
     def times(self) -> list[float]:
         times: set[float] = set()
-        for switch in self.switches:
-            times.update((switch.opens, switch.closes), switch.reviews)
-            if switch.measure.kind == "vaccination":
-                times.update(range(switch.opens, switch.closes))
+        for trigger in self.triggers:
+            times.update((trigger.opens, trigger.closes), trigger.reviews)
+            if trigger.measure.kind == "vaccination":
+                times.update(range(trigger.opens, trigger.closes))
         return sorted(times)
 
     @property
     def needs_single_runs(self) -> bool:
-        return any(switch.reviews and switch.measure.kind in ON_COMMUTING for switch in self.switches)
+        return any(trigger.reviews and trigger.measure.kind in ON_COMMUTING for trigger in self.triggers)
 
     def start(self, setup: Setup, runs: range) -> Review:
         return _Progress(self, setup, len(runs)).review
 
     def updated(self, time: float, were_on: list[Flags], flow: Floats) -> list[Flags]:
         """Where each chosen measure holds from `time` on, given `flow[run, time, group, region]` up to then."""
-        switches = [self.switches[position] for position in self.chosen]
-        is_reviewed = any(time in switch.reviews for switch in switches)
+        triggers = [self.triggers[position] for position in self.chosen]
+        is_reviewed = any(time in trigger.reviews for trigger in triggers)
         last_week = self.reporting.last_week(flow) if is_reviewed else None
-        return [switch.updated(time, was_on, last_week) for switch, was_on in zip(switches, were_on, strict=True)]
+        return [trigger.updated(time, was_on, last_week) for trigger, was_on in zip(triggers, were_on, strict=True)]
 
     def days_in_force(self, flow: Floats) -> Floats:
         """On how many days some measure held, as [run, region], with a first column for anywhere."""
@@ -68,8 +68,8 @@ class _Progress:
 
     def __init__(self, scenario: Controller, setup: Setup, runs: int) -> None:
         self.scenario, self.setup = scenario, setup
-        self.switches = [scenario.switches[position] for position in scenario.chosen]
-        self.on = [np.zeros((runs, len(setup.regions)), bool) for _ in self.switches]
+        self.triggers = [scenario.triggers[position] for position in scenario.chosen]
+        self.on = [np.zeros((runs, len(setup.regions)), bool) for _ in self.triggers]
         self.vaccinated = np.zeros((runs, *setup.cells))
         self.protected, self.vaccination_rate = np.zeros_like(self.vaccinated), np.zeros_like(self.vaccinated)
         self.travel_on: list[bytes] = []
@@ -83,9 +83,9 @@ class _Progress:
         values, slopes = planned.parameters.copy(), None if planned.slopes is None else planned.slopes.copy()
         rows = {name: row for row, name in enumerate(self.setup.model.parameters)}
         at_home = set()
-        for position, switch, on in zip(self.scenario.chosen, self.switches, self.on, strict=True):
-            measure, cells = switch.measure, on[:, None] & switch.groups[:, None]
-            for row in (rows[name] for name in self.scenario.levers[position]):
+        for position, trigger, on in zip(self.scenario.chosen, self.triggers, self.on, strict=True):
+            measure, cells = trigger.measure, on[:, None] & trigger.groups[:, None]
+            for row in (rows[name] for name in self.scenario.controls[position]):
                 if measure.kind == "vaccination":
                     values[row] = self.vaccination_rate
                 elif measure.kind == "home-working":
@@ -101,16 +101,16 @@ class _Progress:
 
     def _vaccinate(self) -> None:
         """One day's doses go to residents who have had none, whether or not they are still susceptible."""
-        campaigns = [pair for pair in zip(self.switches, self.on, strict=True) if pair[0].measure.kind == "vaccination"]
+        campaigns = [pair for pair in zip(self.triggers, self.on, strict=True) if pair[0].measure.kind == "vaccination"]
         if not campaigns:
             return
         unprotected = 1 - self.protected
-        for switch, on in campaigns:
-            measure = switch.measure
-            eligible = float(switch.population @ switch.regions) * float(self.setup.age_shares @ switch.groups)
+        for trigger, on in campaigns:
+            measure = trigger.measure
+            eligible = float(trigger.population @ trigger.regions) * float(self.setup.age_shares @ trigger.groups)
             pace = (measure.share or 0.0) if measure.doses is None else measure.doses / max(eligible, 1e-300)
             room = (1.0 if measure.coverage is None else measure.coverage) - self.vaccinated
-            today = np.clip(room, 0, pace) * (on[:, None] & switch.groups[:, None])
+            today = np.clip(room, 0, pace) * (on[:, None] & trigger.groups[:, None])
             self.vaccinated += today
             self.protected += today * (1.0 if measure.efficacy is None else measure.efficacy)
         left = np.divide(1 - self.protected, unprotected, out=np.ones_like(unprotected), where=unprotected > 1e-12)
@@ -118,8 +118,8 @@ class _Progress:
 
     def _keep_at_home(self) -> None:
         """Commuting stays the same object while nothing changes, since engines keep their mixing matrices by it."""
-        pairs = zip(self.switches, self.on, strict=True)
-        holding = [(switch, on[0]) for switch, on in pairs if switch.measure.kind in ON_COMMUTING]
+        pairs = zip(self.triggers, self.on, strict=True)
+        holding = [(trigger, on[0]) for trigger, on in pairs if trigger.measure.kind in ON_COMMUTING]
         state, usual = [on.tobytes() for _, on in holding], self.setup.commuting
         if usual is None or state == self.travel_on:
             return
@@ -134,10 +134,10 @@ def _reduced(commuting: Commuting, holding: Sequence[tuple[Trigger, Flags]]) -> 
     if not any(on.any() for _, on in holding):
         return commuting, secluded
     commuters = links.data.copy()
-    for switch, on in holding:
-        measure, cut = switch.measure, on[links.row] | on[links.col]
+    for trigger, on in holding:
+        measure, cut = trigger.measure, on[links.row] | on[links.col]
         if measure.kind == "close-link":
-            cut &= switch.regions[links.row] & switch.regions[links.col]
+            cut &= trigger.regions[links.row] & trigger.regions[links.col]
         staying = commuters * cut * (1.0 if measure.share is None else measure.share)
         commuters -= staying
         secluded += (measure.contacts_lost or 0.0) * np.bincount(links.row, staying, len(secluded))

@@ -38,29 +38,29 @@ class CaseOutcomes:
         return cls(daily.sum(axis=1), last, highest, np.where(first == 0, 1.0, first + (window + 1) // 2), place)
 
 
-def effects(daily: Floats, course: CaseOutcomes, baseline: CaseOutcomes) -> xr.Dataset:
+def effects(daily: Floats, outcomes: CaseOutcomes, baseline: CaseOutcomes) -> xr.Dataset:
     """Quantiles over the runs. Differences are taken within each run first, so that what the two share cancels."""
-    averted = baseline.cases - course.cases
-    places = np.stack([course.place, baseline.place])
+    averted = baseline.cases - outcomes.cases
+    places = np.stack([outcomes.place, baseline.place])
     # A peak on the first day counts if the other one comes later: the measure ended the rise, or caused one.
     is_measurable = (places < 2).all(axis=0) & (places == 0).any(axis=0)
     spread = {
-        "cases": course.cases,
+        "cases": outcomes.cases,
         "averted": averted,
         "averted_share": np.divide(
             averted, baseline.cases, out=np.full_like(averted, np.nan), where=baseline.cases > 0
         ),
-        "final_excess": course.final_cases - baseline.final_cases,
-        "peak_cases": course.peak_cases,
-        "peak_day": _if_mostly(course.place == 0, course.peak_day),
-        "peak_shift": _if_mostly(is_measurable, course.peak_day - baseline.peak_day),
+        "final_excess": outcomes.final_cases - baseline.final_cases,
+        "peak_cases": outcomes.peak_cases,
+        "peak_day": _if_mostly(outcomes.place == 0, outcomes.peak_day),
+        "peak_shift": _if_mostly(is_measurable, outcomes.peak_day - baseline.peak_day),
     }
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "All-NaN slice")
         quantiles = {
             name: (("quantile", "region"), np.nanquantile(runs, LEVELS, axis=0)) for name, runs in spread.items()
         }
-    by_place = (course.place[..., None] == np.arange(len(_PLACES))).mean(axis=0)
+    by_place = (outcomes.place[..., None] == np.arange(len(_PLACES))).mean(axis=0)
     return xr.Dataset(
         {
             **quantiles,

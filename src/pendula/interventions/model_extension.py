@@ -35,11 +35,11 @@ class ExtendedModel:
     moved: list[tuple[str, ...]]
 
 
-def with_levers(setup: Setup, plan: Plan) -> ExtendedModel:
+def extended_for(setup: Setup, plan: Plan) -> ExtendedModel:
     extension, moved = _Extension(setup.model), []
     for position, measure in enumerate(plan.measures):
         with plan.at(position):
-            moved.append(extension.levers_of(measure))
+            moved.append(extension.parameters_of(measure))
     model = extension.model()
     added = {name: TimeVarying(np.zeros(1), np.full((1, 1, 1, 1), value)) for name, value in extension.resting.items()}
     extended = replace(setup, model=model, parameters={**setup.parameters, **added})
@@ -80,25 +80,25 @@ class _Extension:
         self.taken.add(name)
         return name
 
-    def levers_of(self, measure: Measure) -> tuple[str, ...]:
+    def parameters_of(self, measure: Measure) -> tuple[str, ...]:
         if measure.parameter is not None:
             with at_key("parameter"):
                 require_known(measure.parameter, self.base.parameters, f"a parameter of {self.base.name}")
             return (measure.parameter,)
-        levers: dict[str, float] = {}
+        controls: dict[str, float] = {}
         if measure.kind == "vaccination":
-            levers = {self.vaccination: 0.0}
+            controls = {self.vaccination: 0.0}
         elif measure.kind in ("fewer-contacts", "quarantine", "safe-burial") or measure.contacts_lost:
             if not self.base.infections:
                 raise ModelError("kind", f"{self.base.name} has no flow of infection to reduce. Change a parameter.")
             if measure.kind in ("fewer-contacts", "home-working"):
-                levers = {self.contacts: 1.0}
+                controls = {self.contacts: 1.0}
             else:
                 isolated = isolated_by(measure, self.base)
                 self.at_large |= {k: self._unused(f"at_large_{k}") for k in isolated if k not in self.at_large}
-                levers = {self.at_large[name]: 1.0 for name in isolated}
-        self.resting |= levers
-        return tuple(levers)
+                controls = {self.at_large[name]: 1.0 for name in isolated}
+        self.resting |= controls
+        return tuple(controls)
 
     def model(self) -> Model:
         base, roles = self.base, self.base.roles

@@ -18,7 +18,7 @@ from pendula.interventions.baseline import Baseline, dated_by_fit, from_model, f
 from pendula.interventions.controller import Controller
 from pendula.interventions.impact import CaseOutcomes, effects
 from pendula.interventions.interventions import BASELINE
-from pendula.interventions.model_extension import with_levers
+from pendula.interventions.model_extension import extended_for
 from pendula.interventions.plan import Plan, default_plan, load_plan
 from pendula.interventions.result import Scenarios
 from pendula.interventions.triggers import Trigger
@@ -135,18 +135,18 @@ def _refuse_beside_cases(options: Mapping[str, object]) -> None:
 
 
 def _compared(start: Baseline, plan: Plan) -> Scenarios:
-    setup, days, switches = start.setup, int(start.setup.times[-1]), []
+    setup, days, triggers = start.setup, int(start.setup.times[-1]), []
     if TOTAL in setup.regions.ids:
         raise InputError(f"'{TOTAL}' stands for all regions together in the results. Give that region another id.")
     with plan.at(None):
         origin = _origin(start, plan)
     for position, measure in enumerate(plan.measures):
         with plan.at(position):
-            switches.append(Trigger.of(measure, setup, origin))
-    levers = with_levers(setup, plan)
-    baseline = Controller(switches, levers.moved, start.reporting)
-    check_plan(plan, baseline, levers.setup)
-    arms = _effects_of_each(replace(start, setup=levers.setup), baseline, plan)
+            triggers.append(Trigger.of(measure, setup, origin))
+    extended = extended_for(setup, plan)
+    baseline = Controller(triggers, extended.moved, start.reporting)
+    check_plan(plan, baseline, extended.setup)
+    arms = _effects_of_each(replace(start, setup=extended.setup), baseline, plan)
     data = xr.concat(list(arms), "scenario").assign_coords(
         scenario=np.array([BASELINE, *plan.scenarios], dtype=object),
         region=np.array([TOTAL, *setup.regions.ids], dtype=object),
@@ -182,8 +182,8 @@ def _effects_of_each(start: Baseline, baseline: Controller, plan: Plan) -> Itera
         flow = run(replace(start.setup, policy=scenario), start.engine, f"Simulating: {name}")[:, 0]
         daily = start.reporting.cases(flow)
         daily = np.concatenate([daily.sum(axis=2, keepdims=True), daily], axis=2)
-        course = CaseOutcomes.of(daily, window)
-        without = without or course
-        yield effects(daily, course, without).assign(
+        outcomes = CaseOutcomes.of(daily, window)
+        without = without or outcomes
+        yield effects(daily, outcomes, without).assign(
             days_in_force=("region", scenario.days_in_force(flow).mean(axis=0))
         )

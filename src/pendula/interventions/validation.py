@@ -35,34 +35,34 @@ _ASSUMED = {
 
 
 def check_plan(plan: Plan, baseline: Controller, setup: Setup) -> None:
-    for position, switch in enumerate(baseline.switches):
+    for position, trigger in enumerate(baseline.triggers):
         with plan.at(position):
-            if switch.measure.kind in ON_COMMUTING:
-                _check_commuters(switch, setup)
+            if trigger.measure.kind in ON_COMMUTING:
+                _check_commuters(trigger, setup)
     for chosen in plan.scenarios.values():
         changes = [position for position in chosen if plan.measures[position].kind == "parameter"]
         for position in changes:
             with plan.at(position), at_key("factor" if plan.measures[position].value is None else "value"):
-                _check_values(replace(baseline, chosen=changes), setup, baseline.switches[position].opens)
+                _check_values(replace(baseline, chosen=changes), setup, baseline.triggers[position].opens)
 
 
-def _check_commuters(switch: Trigger, setup: Setup) -> None:
+def _check_commuters(trigger: Trigger, setup: Setup) -> None:
     if setup.commuting is None:
         raise ModelError(
-            "kind", f"{switch.measure.kind} needs commuter flows. Give their table with {Argument('commuters')}."
+            "kind", f"{trigger.measure.kind} needs commuter flows. Give their table with {Argument('commuters')}."
         )
-    ends = np.flatnonzero(switch.regions)
-    if switch.measure.kind == "close-link" and not setup.commuting.flows[ends][:, ends].nnz:
+    ends = np.flatnonzero(trigger.regions)
+    if trigger.measure.kind == "close-link" and not setup.commuting.flows[ends][:, ends].nnz:
         raise ModelError("regions", "nobody commutes between them, so there is no link to close. Name others.")
 
 
 def _check_values(scenario: Controller, setup: Setup, time: int) -> None:
     """The parameters at `time`, with every trigger pulled, must be ones that `simulate` would take."""
     pulled = [
-        replace(switch, measure=replace(switch.measure, above=None, below=None, watch=None, every=None))
-        for switch in scenario.switches
+        replace(trigger, measure=replace(trigger.measure, above=None, below=None, watch=None, every=None))
+        for trigger in scenario.triggers
     ]
-    review = replace(scenario, switches=pulled).start(setup, range(1))
+    review = replace(scenario, triggers=pulled).start(setup, range(1))
     values = review(setup.conditions_at(time, range(1)), np.zeros((1, 1, 1, *setup.cells))).parameters
     labels = Labels(("all",) if setup.ages is None else setup.ages.names, setup.regions)
     coordinates = {"group": list(labels.groups), "region": list(setup.regions.ids)}
@@ -90,13 +90,13 @@ def assumptions_of(plan: Plan, model: Model) -> list[str]:
 
 
 def idle_measures(baseline: Controller, days: int) -> Iterator[str]:
-    for position, switch in enumerate(baseline.switches):
-        if switch.opens >= days:
+    for position, trigger in enumerate(baseline.triggers):
+        if trigger.opens >= days:
             yield (
                 f"Measure {position + 1} starts after the last simulated day. Change its "
                 f"dates, or give more {Argument('days')}."
             )
-        elif switch.closes <= switch.opens:
+        elif trigger.closes <= trigger.opens:
             yield (
                 f"Measure {position + 1} ends before the first simulated day. Change its dates, or {Argument('until')}."
             )

@@ -100,11 +100,14 @@ class _Symbols:
                 continue
             amount = self.of(step.amount)
             for state in filter(amount.has, self.infected):
-                slope = _bounded(amount.diff(state).xreplace(self.empty))
+                derivative = _bounded(amount.diff(state).xreplace(self.empty))
                 for row, sign in rows:
-                    row[state] = row.get(state, 0) + sign * slope
+                    row[state] = row.get(state, 0) + sign * derivative
         stays = [_solve(moves, {entry: sympy.S.One}) for entry in new]
-        entries = [[sum(slope * stay[state] for state, slope in row.items()) for stay in stays] for row in new.values()]
+        entries = [
+            [sum(derivative * stay[state] for state, derivative in row.items()) for stay in stays]
+            for row in new.values()
+        ]
         return sympy.Matrix(entries).applyfunc(_tidy)
 
     def at_rest(self, formula: Any) -> Any:

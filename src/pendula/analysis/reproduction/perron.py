@@ -1,4 +1,4 @@
-"""The leading eigenvalue of a matrix with no negative entry, and its vector."""
+"""The Perron root: the leading eigenvalue of a matrix with no negative entry, and its vector."""
 
 import numpy as np
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs

@@ -1,4 +1,4 @@
-"""How the equilibria move, appear and change their stability as one parameter varies."""
+"""Bifurcation analysis: how equilibria move, appear and change their stability as one parameter varies."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass

@@ -1,4 +1,4 @@
-"""Sums that the flows never change, and stability once these are set aside."""
+"""Conservation laws: sums w·x with w·f(x) = 0 at every x, and stability once these are set aside."""
 
 from dataclasses import dataclass
 

@@ -126,11 +126,11 @@ class Branch:
         for _ in range(12):
             value = self.low + (self.high - self.low) * position[-1] / _SPAN
             people, dynamics = np.exp(position[:-1] * self.unit), self.dynamics.with_value(self.name, value)
-            rate, _, slopes = (part[0] for part in dynamics.change(people[None], self.filled, (self.name,)))
-            slopes = slopes * np.append(people * self.unit, (self.high - self.low) / _SPAN)
-            slopes[:, :-1] -= np.diag(rate * self.unit)
+            rate, _, jacobian = (part[0] for part in dynamics.change(people[None], self.filled, (self.name,)))
+            jacobian = jacobian * np.append(people * self.unit, (self.high - self.low) / _SPAN)
+            jacobian[:, :-1] -= np.diag(rate * self.unit)
             by_totals = np.pad(self.totals.weights * people * self.unit, ((0, 0), (0, 1)))
-            matrix = np.vstack([slopes[rows], by_totals, normal])
+            matrix = np.vstack([jacobian[rows], by_totals, normal])
             residual = np.concatenate([rate[rows], self.totals.weights @ people - self.amounts, [0]])
             scale = np.abs(matrix).max(axis=1, keepdims=True)
             if not (np.isfinite(scale).all() and scale.all()):

@@ -1,4 +1,8 @@
-"""The states in which one closed population stands still."""
+"""The states in which one closed population stands still.
+
+Multi-start Newton's method on f(x) = 0, with the disease-free root deflated. An equilibrium is locally stable if
+every eigenvalue of the Jacobian has a negative real part.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
