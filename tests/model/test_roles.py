@@ -20,6 +20,8 @@ WATER = "S>I: beta * W; I>R: gamma; >W= shed * I; W>: decay"
     [
         (pendula.load_model("mseir"), "I", "E I"),
         (pendula.load_model("seifdr"), "I F", "E I F"),
+        (sketch("S I R", "S>I: contact(I); I>R: 0.1; I>R: R / N"), "I", "I"),
+        (sketch("S I", "S>I: contact(I); I>S: 0.1 + S / N"), "I", "I"),
         (host_vector(), "Ih Iv", "Ih Ev Iv"),
         (sketch("S I R W", WATER, beta=1e-4, gamma=0.2, shed=1, decay=1), "W", "I W"),
         (sketch("S I D", "S>I: beta * I / N * exp(-D); I>D: gamma", beta=0.4, gamma=0.2), "I", "I"),

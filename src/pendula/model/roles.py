@@ -245,7 +245,7 @@ class Roles:
         """The infections and the infected, which depend on each other: flows are dropped until the two agree."""
         model, flows = self._model, self._flows
         moving = {name: flow for name, flow in flows.items() if flow.source and flow.target}
-        drivers = driven = {name: found for name, flow in moving.items() if (found := drivers_of(model, flow))}
+        driven = {name: found for name, flow in moving.items() if (found := drivers_of(model, flow))}
         if model.infected is not None:
             infected = set(model.infected)
             entering = [name for name, flow in moving.items() if flow.target in infected]
@@ -253,6 +253,11 @@ class Roles:
             # The infected may be written as N - S.
             return drivers or {name: infected for name in entering if POPULATION in self._flows[name].names}, infected
         partly = {name for name in driven if goes_on_without(model, flows[name], driven[name])}
+        raising = set().union(*driven.values())
+        fresh = {name: found for name, found in driven.items() if flows[name].source not in raising}
+        # A flow out of the infectious is a superinfection, unless it is a recovery that others merely hasten.
+        strains = set().union(*fresh.values()) or raising
+        drivers = {k: found for k, found in driven.items() if k in fresh or (k not in partly and found & strains)}
         while True:
             naive, healthy = self._naive(drivers), self._healthy(drivers)
             links = [
