@@ -151,3 +151,12 @@ def test_a_wrong_role_is_named_with_its_line(line, message):
 def test_saved_fits_of_format_1_keep_their_flow():
     assert with_former_cases(TEXTBOOK["SEIAR"].model).case_flow == "flow1"
     assert with_former_cases(sketch("S I R W", WATER, beta=1, gamma=1, shed=1, decay=1)).case_flow == "flow2"
+
+
+@pytest.mark.parametrize("name", ["cholera, SIWR", "vectors and direct contact"])
+def test_the_peak_of_the_infectious_counts_neither_water_nor_vectors(name):
+    (model, _, initial), exact = TEXTBOOK[name], pendula.Ode(tolerance=1e-9)
+    peak = pendula.ensemble(model, 1000, days=60, initial=initial, engine=exact, runs=1).outcomes.peak.item()
+    assert peak == pytest.approx(
+        pendula.simulate(model, 1000, days=60, initial=initial, engine=exact)["I"].values.max()
+    )

@@ -16,7 +16,7 @@ OUTCOMES = {"r0": "R0", "peak_size": "Peak size", "peak_time": "Peak time", "fin
 def recorded_for_outcomes(model: Model) -> tuple[str, ...]:
     roles = model.roles
     among_people = (name for name in roles.incidence if model.flows[name].target not in roles.vectors)
-    return (*(roles.spreaders or roles.infectious), *among_people)
+    return (*roles.prevalent, *among_people)
 
 
 def outcomes_of(setup: Setup, tolerance: float = 1e-6) -> Floats:

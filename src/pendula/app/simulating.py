@@ -71,9 +71,9 @@ class Simulate:
     def _start(self) -> tuple[dict[str, Any] | None, list[tuple[str, object]], str]:
         """`initial`, the same as flags, and in words."""
         model, people = self.setting.model, _closed_population(self.setting)
-        if not model.infectious or (model.initial and not self.dataset):
+        if not model.roles.prevalent or (model.initial and not self.dataset):
             return None, [], "It starts as the model says."
-        name = model.infectious[0]
+        name = model.roles.prevalent[0]
         if self.dataset:
             region = self.regions[0]
             words = f"It starts with {_SEEDS} people in {name} in {self.dataset.labels[region]}."

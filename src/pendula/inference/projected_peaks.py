@@ -49,6 +49,6 @@ class Projection:
 def project(fit: Fit) -> Projection:
     last_seen, first = fit.observed.indexes["date"][-1], fit.project(1).indexes["date"][0]
     course = fit.project((last_seen - first).days + DAYS_AHEAD)
-    infectious = course[list(fit.model.infectious)].to_dataarray().sum("variable")
+    infectious = course[list(fit.model.roles.prevalent)].to_dataarray().sum("variable")
     axes = {"date": course["date"].values, "region": [TOTAL, *fit.regions.ids]}
     return Projection(xr.DataArray(with_total(infectious.values), axes), last_seen, fit.regions)

@@ -54,7 +54,7 @@ def _daily(job: _Job, points: Floats) -> Floats:
 
 def peaks(objective: Objective, points: Floats) -> pd.DataFrame:
     """For each run, the date and size of the peak of the infectious, and whether it `is_later` than was looked."""
-    observations, infectious = objective.observations, objective.setup.model.infectious
+    observations, infectious = objective.observations, objective.setup.model.roles.prevalent
     dates = days_of(objective, min(max(365, 6 * (observations.dates[-1] - observations.clock.origin).days), 1500))
     totals = np.concatenate(
         [

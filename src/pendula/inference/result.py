@@ -199,7 +199,7 @@ class Fit(Result):
     def infectious_band(self) -> xr.Dataset:
         """The `band` of the first infectious compartment, over the fitted span and `DAYS_AHEAD` more days."""
         first, last = self.curves.indexes["date"][[0, -1]]
-        return self.band((last - first).days + DAYS_AHEAD, of=self.model.infectious[0])
+        return self.band((last - first).days + DAYS_AHEAD, of=self.model.roles.prevalent[0])
 
     def findings(self) -> list[str]:
         dates, regions = self._objective.observations.dates, len(self.regions)

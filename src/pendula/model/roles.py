@@ -118,6 +118,11 @@ class Roles:
         found = {*self.infectious, *(start for start, end in self._shedding if end in self.reservoirs)}
         return self._ordered(found.intersection(self.infected, self.people) - {*self.reservoirs, *self.vectors})
 
+    @property
+    def prevalent(self) -> tuple[str, ...]:
+        """Whom results count as the infectious: neither water nor vectors, if there are others."""
+        return self.spreaders or self.infectious
+
     @cached_property
     def first_infectious(self) -> tuple[str, ...]:
         """The `spreaders` that someone newly infected can reach before any other."""

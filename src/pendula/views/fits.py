@@ -130,7 +130,7 @@ def values_figure(fit: Fit, name: str) -> Chart:
 
 def projection_figure(fit: Fit) -> Chart:
     """The infectious in all regions, with their band."""
-    name = fit.model.infectious[0]
+    name = fit.model.roles.prevalent[0]
     frame = fit.infectious_band[["total", "total_low", "total_high"]].to_dataframe().reset_index()
     base, y = alt.Chart(inline(frame)).encode(x=date_axis()), alt.Y("total_low:Q", title=f"People in {name}")
     end = alt.Chart(inline(pd.DataFrame({"date": fit.curves["date"].values[-1:]}))).encode(x=date_axis())
@@ -174,7 +174,7 @@ def _values(fit: Fit) -> list[Section]:
 
 
 def _projection(fit: Fit) -> list[Section]:
-    if not fit.model.infectious:
+    if not fit.model.roles.prevalent:
         return []
     try:
         chart = projection_figure(fit)

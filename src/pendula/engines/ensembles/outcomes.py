@@ -15,7 +15,8 @@ def needed_for_outcomes(model: Model) -> tuple[str, ...]:
 
 
 def _infections(model: Model) -> tuple[str, ...]:
-    return tuple(dict.fromkeys((*model.infections, *model.roles.imports)))
+    flows = dict.fromkeys((*model.infections, *model.roles.imports))
+    return tuple(name for name in flows if model.flows[name].target not in model.roles.vectors)
 
 
 def outcomes_of(setup: Setup, totals: Mapping[str, Floats]) -> dict[str, Floats]:
@@ -23,7 +24,7 @@ def outcomes_of(setup: Setup, totals: Mapping[str, Floats]) -> dict[str, Floats]
     model = setup.model
     if not model.infections:
         return {}
-    size, row = peak_of(np.sum([totals[name] for name in model.infectious], axis=0))
+    size, row = peak_of(np.sum([totals[name] for name in model.roles.prevalent], axis=0))
     return {
         "infections": np.sum([totals[name][:, -1] for name in _infections(model)], axis=0),
         "peak": size,
