@@ -64,7 +64,8 @@ class Model(Structure):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The roles refer back to the model, and a checkpoint's fingerprint cannot follow a circle.
-        given = {field.name: getattr(self, field.name) for field in fields(self)} | {"roles": self.roles.declared}
+        given: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        given["roles"] = self.roles.declared
         return partial(Model, **given), ()
 
     def with_values(self, values: Mapping[str, float]) -> "Model":
