@@ -160,3 +160,20 @@ def test_the_peak_of_the_infectious_counts_neither_water_nor_vectors(name):
     assert peak == pytest.approx(
         pendula.simulate(model, 1000, days=60, initial=initial, engine=exact)["I"].values.max()
     )
+
+
+def test_vectors_whose_dead_return_as_susceptibles_show_by_the_bites():
+    flows = "H>J: b * Y / (H + J); J>H: 0.1; X>Y: b * J / ({}); Y>X: 0.1"
+    malaria, two_sexes = (sketch("X Y H J", flows.format(hosts), b=0.3) for hosts in ("H + J", "X + Y"))
+    assert malaria.roles.vectors == ("X", "Y")
+    assert len(malaria.roles.cases) == 1
+    assert two_sexes.roles.vectors == ()
+
+
+def test_a_copy_of_a_built_in_model_in_format_1_keeps_its_doses_for_each_age_group(tmp_path):
+    text = builtin_text("sir-vaccination").replace("format = 2", "format = 1").partition("[roles]")[0]
+    (tmp_path / "copy.toml").write_text(text, "utf-8")
+    options = {"days": 10, "initial": {"I": 0}, "ages": pendula.AgeGroups({"young": 1, "old": 1})}
+    result = pendula.simulate(tmp_path / "copy.toml", 1e5, **options)
+    assert result["R"].isel(time=-1).sum() == pytest.approx(2000)
+    assert "split_by_age" in str(result.attrs["notes"])

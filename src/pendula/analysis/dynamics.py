@@ -48,8 +48,9 @@ class Dynamics:
     def of(cls, setup: Setup, time: float) -> "Dynamics":
         """The cases are the cells, in the order [run, group, region], each cut off from the others."""
         parameters = {}
-        for name, varying in setup.parameters.items():
-            value = varying.at(time, range(setup.runs))[0]
+        for name, split in zip(setup.model.parameters, setup.age_split, strict=True):
+            value = setup.parameters[name].at(time, range(setup.runs))[0]
+            value = value if (split == 1).all() else value * split
             spread = np.broadcast_to(value, (setup.runs, *setup.cells))
             parameters[name] = value.ravel()[0] if value.size == 1 else spread.ravel()
         return cls(setup.equations, parameters, time, float(np.linalg.eigvals(setup.age_mixing).real.max()))

@@ -138,10 +138,7 @@ def left_behind(fit: SavedFit | None, regions: Regions, commuting: Commuting | N
     """A note for each thing that the fit had, its file does not hold, and this run lacks."""
     notes = []
     if fit and fit.away is not None and len(regions) > 1 and commuting is None:
-        notes.append(
-            f"The fit had commuters, but here its regions stand apart. Give {Argument('regions')} and "
-            f"{Argument('commuters')} again."
-        )
+        notes.append(f"The fit had commuters, but here its regions stand apart. Give {Argument('commuters')} again.")
     if fit and fit.groups and not has_ages:
         notes.append(f"The fit had age groups, but here all ages are alike. Give {Argument('ages')} again.")
     return notes

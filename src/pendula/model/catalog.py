@@ -58,10 +58,10 @@ def with_former_cases(model: Model) -> Model:
 
 
 def _with_builtin_roles(model: Model) -> Model:
-    """Format 1 could declare no roles, so a copy of a built-in model has those of its original."""
-    originals = (each for name in builtin_models() if (each := _builtin(name)) and each.roles.declared)
+    """Format 1 could not declare who is dead, so a copy of a built-in model takes that from its original."""
+    originals = (each for name in builtin_models() if (each := _builtin(name)) and "dead" in each.roles.declared)
     same = (each for each in originals if each.flows == model.flows and not model.roles.declared)
-    return next((replace(model, roles=each.roles) for each in same), model)
+    return next((replace(model, roles={"dead": each.roles.declared["dead"]}) for each in same), model)  # type: ignore[arg-type]
 
 
 def read_definition(path: Path) -> str:

@@ -17,6 +17,7 @@ from pendula.model.expressions import (
     call,
     evaluate,
     names_in,
+    walk,
 )
 from pendula.model.structure import Flow, Structure
 
@@ -30,6 +31,11 @@ def multipliers(expression: Expression) -> set[str]:
         return names_in(expression)
     parts = expression.arguments[:1] if expression.function == "/" else expression.arguments
     return set().union(*map(multipliers, parts))
+
+
+def divisors(expression: Expression) -> set[str]:
+    quotients = (node for node in walk(expression) if isinstance(node, Call) and node.function == "/")
+    return set().union(*(names_in(node.arguments[1]) for node in quotients))
 
 
 def drivers_of(model: Structure, flow: Flow) -> set[str]:

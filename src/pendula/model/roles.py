@@ -10,7 +10,7 @@ from typing import Any
 
 from pendula.errors import Argument, InputError, listed
 from pendula.model.expressions import POPULATION, Call, Expression, Name, Number, contacts_in, names_in, walk
-from pendula.model.incidence import drivers_of, goes_on_without, is_scaled_by, multipliers
+from pendula.model.incidence import divisors, drivers_of, goes_on_without, is_scaled_by, multipliers
 from pendula.model.structure import FrozenDict, Structure, summands
 
 Links = list[tuple[str, str]]
@@ -101,10 +101,17 @@ class Roles:
 
     @cached_property
     def vectors(self) -> tuple[str, ...]:
-        """As declared, or else a species that only others infect, and that stays infectious for life as they do not."""
+        """As declared, or else a species that only others infect, and that stays infectious for life as they do not.
+
+        Where its dead return as susceptibles, it shows by the bites: all infections are divided by the hosts' numbers.
+        """
         if "vectors" in self.declared:
             return self._ordered(self.declared["vectors"])
         recovering = self._kin(start for start, _ in self._moves if start in self.infectious)
+        bitten = [
+            self._kin(divisors(self._amount(name)).intersection(self._model.compartments)) for name in self.drivers
+        ]
+        recovering &= bitten[0] if bitten and all(each and each == bitten[0] for each in bitten) else recovering
         recovering &= self._kin(self.susceptible)
         found: set[str] = set()
         for kin in (self._kin([name]) for name in self.susceptible if name not in recovering):

@@ -23,8 +23,6 @@ HOST_VECTOR = Model(
     },
     initial={"Sv": 50_000, "I": 5},
     infected=["I", "Iv"],
-    observed="infection",
-    roles={"vectors": ["Sv", "Iv"]},
 )
 
 
