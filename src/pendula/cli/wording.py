@@ -1,5 +1,6 @@
 """The library's arguments as flags."""
 
+import re
 from collections.abc import Mapping
 
 from pendula.errors import Argument
@@ -28,6 +29,8 @@ def as_flag(argument: Argument) -> str:
     if any(isinstance(item, Mapping) for item in value.values()):
         value = {f"{name}@{region}": each for name, item in value.items() for region, each in item.items()}
     pairs = ",".join(f"{key}={_typed(item, blank if len(value) == 1 else '...')}" for key, item in value.items())
+    if argument.name == "columns" and re.search(r"[^\w=,.+/@:-]", pairs):
+        return f'{flag} "{pairs}"'
     return f"{flag} '{pairs}'" if argument.name == "where" else f"{flag} {pairs}"
 
 

@@ -5,6 +5,7 @@ from pendula.io.folders import digest, save_results
 from pendula.io.options import ROLES, Choice, Options, ReadingLog
 from pendula.io.output import Content, check_writable, write_files
 from pendula.io.parsing.vocabulary import counted
+from pendula.io.questions import Candidate, Question
 from pendula.io.reading import read_series, read_tables
 from pendula.io.regions.ages import read_ages
 from pendula.io.results import Result

@@ -24,6 +24,7 @@ def read_tables(
     commuters: Source | None = None,
     shapes: ShapeSource | None = None,
     counts: Literal["new", "cumulative", "incidence7", "prevalence", "sum7"] | None = None,
+    layout: Literal["long", "wide", "line-list"] | None = None,
     columns: Mapping[str, str] | None = None,
     sheet: str | Sequence[str] | None = None,
     start: DateLike | None = None,
@@ -42,6 +43,8 @@ def read_tables(
     of these settles it:
 
     - `counts`: what the case values are. By default new cases, unless they look like something else.
+    - `layout`: whether the cases have a row for each date and region, a column for each region or date, or a row
+      for each case.
     - `columns`: a column's name for each role, like `{"date": "Meldedatum"}`. The roles are date, region, cases;
       id, name, population; origin, destination, commuters.
     - `sheet`: the sheet of a workbook, or the file in a zip archive; several for several workbooks.
@@ -55,6 +58,7 @@ def read_tables(
     """
     options = Options(
         counts=counts,
+        layout=layout,
         columns={role: str(name) for role, name in (columns or {}).items()},
         sheets=_texts(sheet),
         start=None if start is None else f"{as_day(start):%Y-%m-%d}",

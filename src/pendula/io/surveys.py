@@ -1,7 +1,7 @@
 """What was made of the files, also when reading them failed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -20,12 +20,15 @@ class Survey:
     """Either `contents` or an `error`, and the choices made up to there, from which a front can offer controls.
 
     `choices[table][what]` is for the tables cases, regions, commuters and shapes. `what` is 'sheet', 'layout',
-    'counts' or the role of a column.
+    'counts' or the role of a column. `arguments` are the same choices as keywords of `read_tables`, and
+    `headers[table]` the names of the file's columns.
     """
 
     contents: Contents | None
     error: InputError | None
     choices: Mapping[str, Mapping[str, Choice]]
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    headers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def require_contents(self) -> Contents:
         if self.contents is None:
@@ -91,6 +94,6 @@ class Survey:
 def survey(request: Request) -> Survey:
     log = ReadingLog()
     try:
-        return Survey(assemble(request, log), None, log.choices)
+        return Survey(assemble(request, log), None, log.choices, log.arguments(), log.headers)
     except InputError as error:
-        return Survey(None, error, log.choices)
+        return Survey(None, error, log.choices, log.arguments(), log.headers)

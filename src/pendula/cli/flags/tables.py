@@ -99,12 +99,15 @@ class TableFlags(NetworkFlags, _CaseFiles):
         str | None,
         _option("KIND", "What the case values are: new (default), cumulative, incidence7, prevalence or sum7."),
     ] = None
+    layout: Annotated[
+        str | None, _option("long|wide|line-list", "The cases' form. Wide has a column for each region or date.")
+    ] = None
     start: Annotated[str | None, _option("DATE", "The first date of a file without dates.")] = None
     absent: Annotated[str | None, _option("missing|zero", "What a date and region without a row mean.")] = None
 
     def request(self) -> "Request":
         request = super().request()
-        options = replace(request.options, counts=self.counts, start=self.start, absent=self.absent)
+        options = replace(request.options, counts=self.counts, layout=self.layout, start=self.start, absent=self.absent)
         return replace(request, cases=self.cases, shapes=self.shapes, options=options)
 
     def read_series(self) -> "pd.DataFrame":

@@ -54,8 +54,9 @@ def read_records(table: Table, directory: Directory, order: Sequence[str]) -> Re
     return _dates_down(table, days, period, date_column, about_time, directory)
 
 
-def _laid_out(table: Table, layout: str) -> None:
-    table.log.choose("cases", "layout", layout)
+def _laid_out(table: Table, layout: str, in_words: str) -> None:
+    table.log.settled["layout"] = layout
+    table.log.choose("cases", "layout", in_words)
 
 
 def _numbers(table: Table, columns: Sequence[int]) -> Floats:
@@ -115,7 +116,7 @@ def _are_codes(texts: list[str], directory: Directory) -> bool:
 
 
 def _dates_across(table: Table, across: list[int], directory: Directory, order: Sequence[str]) -> Records:
-    _laid_out(table, "a row for each region and a column for each date")
+    _laid_out(table, "wide", "a row for each region and a column for each date")
     for column in range(across[0], across[-1]):
         if column not in across and re.search(r"\d[-/.]\d", table.names[column]):
             raise InputError(f"{table.place}: the header '{table.names[column]}' is not a date. Correct it.")
@@ -152,18 +153,21 @@ def _dates_down(
     others = [k for k in free if k not in candidates]
     numeric = [k for k in others if table.kinds[k] == Kind.NUMBER]
     if candidates:
-        _laid_out(table, "a row for each date and region")
+        _laid_out(table, "long", "a row for each date and region")
         regions, labels, region_columns = _regions_in_rows(table, candidates, directory)
         used += region_columns
     elif columns := _columns_of_regions(table, others, directory, dates_repeat):
-        _laid_out(table, "a row for each date and a column for each region")
+        _laid_out(table, "wide", "a row for each date and a column for each region")
         labels = [Label(given_name(table.names[k]), "", f"{table.place}, header") for k in columns]
         values, regions = _numbers(table, columns), np.arange(len(columns))[None, :]
         return Records(table, values, days[:, None], regions, labels, used + columns, period, table.title, date_heading)
     else:
-        _laid_out(table, "a row for each date, of one region")
+        _laid_out(table, "long", "a row for each date, of one region")
         regions, labels = np.zeros((len(table), 1), np.intp), [_only_region(directory, table)]
-    if table.options.columns.get("cases") == "rows" and table.find("rows") is None:
+    if table.options.layout == "line-list" or (
+        table.options.columns.get("cases") == "rows" and table.find("rows") is None
+    ):
+        _laid_out(table, "line-list", "a row for each case")
         table.note(f"counted each of {counted(len(table), 'row')} as one case.")
         ones = np.ones((len(table), 1))
         return Records(table, ones, days[:, None], regions, labels, used, period, "", date_heading, is_line_list=True)
@@ -283,7 +287,7 @@ def _undated(table: Table, about_time: list[int], directory: Directory, order: S
             raise InputError(f"{table.at(row, counters[0])} is not the number of a day or week. Correct it.")
         days = (steps - steps.min()).astype(int) * (7 if mentions(table.names[counters[0]], "week") else 1)
         return _dates_down(table, start + days, None, counters[0], about_time, directory)
-    _laid_out(table, "a series of days for each region, without a header")
+    _laid_out(table, "wide", "a series of days for each region, without a header")
     columns = list(range(len(table.names)))
     is_labelled = table.kinds[0] == Kind.TEXT or (
         len(table.cell(0, 0)) > 1 and len(columns) > 1 and directory.coverage(table.distinct(0)) == len(table)

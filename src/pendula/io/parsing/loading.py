@@ -56,6 +56,7 @@ def load_table(source: Source, role: str, options: Options, log: ReadingLog, *, 
             f"{counted(short.sum(), 'row')} with fewer cells than there are columns, first on line "
             f"{table.lines[short.argmax()]}. The last cells count as missing; check that the file is whole."
         )
+    log.headers[role] = table.names
     table = _with_joined_columns(_with_split_column(_filled_down(table) if grid.form == "sheet" else table))
     table = _with_whole_codes(table)
     for column_role in ROLES.get(role, ()):

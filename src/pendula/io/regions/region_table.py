@@ -35,8 +35,11 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
     numeric = [k for k in table.columns_of(Kind.NUMBER, Kind.EMPTY) if k != id_column and k not in others]
     if "population" not in table.options.columns and (ages := _age_columns(table, numeric)):
         table.note(f"summed {len(ages)} columns of ages, from '{table.names[ages[0]]}' to '{table.names[ages[-1]]}'.")
-        table, numeric = table.with_sum("population", ages), [len(table.names)]
-    people_column = amount_column(table, "population", numeric)
+        people_column = len(table.names)
+        table = table.with_sum("+".join(str(k + 1) for k in ages), ages)
+        table.record("population", people_column)
+    else:
+        people_column = amount_column(table, "population", numeric)
     positions, labels = row_labels(table, id_column, name_column)
     limits.REGIONS.check(len(labels), table.place)
     named = _codes_and_names(labels, may_split=table.names[id_column] != "id")

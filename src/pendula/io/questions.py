@@ -1,0 +1,46 @@
+"""What a file does not settle, put to the user as a choice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pendula.errors import Argument, InputError, listed
+
+_MOST_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One answer. Its `arguments` are keywords of `read_tables`, to be added to those already given.
+
+    `sample` holds a few of its cells, and `total` what its values add up to, where that is known.
+    """
+
+    label: str
+    arguments: tuple[Argument, ...]
+    sample: tuple[str, ...] = ()
+    total: float | None = None
+
+    def __str__(self) -> str:
+        facts = [f"{listed(text[:40] for text in self.sample)}, ..."] if self.sample else []
+        facts += [] if self.total is None else [f"{self.total:,.0f} in all"]
+        about = f" ({'; '.join(facts)})" if facts else ""
+        return f"{self.label}{about}: {' '.join(map(str, self.arguments))}"
+
+
+class Question(InputError):
+    """Several readings of a file are possible. The likeliest of the `candidates` comes first.
+
+    `problem` names the place and the cause, `table` is the file's role, and `otherwise` is a way out that is no
+    candidate.
+    """
+
+    def __init__(
+        self, problem: str, candidates: Sequence[Candidate] = (), *, table: str = "cases", otherwise: str = ""
+    ) -> None:
+        lines = [f"{problem} Choose one:" if candidates else problem]
+        lines += [f"  {candidate}" for candidate in candidates[:_MOST_SHOWN]]
+        if rest := candidates[_MOST_SHOWN:]:
+            lines.append(f"  or likewise {listed(candidate.label for candidate in rest)}")
+        argument = candidates[0].arguments[0].name if candidates else None
+        super().__init__("\n".join(filter(None, [*lines, otherwise])), argument=argument)
+        self.problem, self.candidates, self.table, self.otherwise = problem, tuple(candidates), table, otherwise
