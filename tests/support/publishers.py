@@ -26,7 +26,9 @@ class Published:
     @property
     def regions(self):
         people = PEOPLE if len(self.ids) > 1 else [PEOPLE.sum()]
-        return "id,name,population\n" + "".join(f"{i},{n},{p}\n" for i, n, p in zip(self.ids, NAMES, people, strict=False))
+        return "id,name,population\n" + "".join(
+            f"{i},{n},{p}\n" for i, n, p in zip(self.ids, NAMES, people, strict=False)
+        )
 
     def is_read_in(self, cases):
         """Without a table of regions, ids, names or their order may differ; the series may not."""
@@ -49,7 +51,9 @@ def rows(row, members=range(5), days=DAYS, joined=False):
         series |= {"a": new // 3, "b": new - new // 3, "e": new + random.integers(0, 4, len(new))}
         series["f"] = series["e"].cumsum()
         about = {"i": CODES[k], "n": NAMES[k], "s": STATES[k], "j": CODES[k][:2], "p": people}
-        found += [row.format(d=day, **about, **{name: each[t] for name, each in series.items()}) for t, day in enumerate(days)]
+        found += [
+            row.format(d=day, **about, **{name: each[t] for name, each in series.items()}) for t, day in enumerate(days)
+        ]
     return "\n".join(found) + "\n"
 
 
@@ -65,7 +69,9 @@ def people(row):
 
 def across(header, prefix, *blocks, day="{:%Y-%m-%d}"):
     table = np.column_stack(blocks)
-    return header + "\n" + "".join(f"{day.format(d)}{prefix},{','.join(map(str, table[t]))}\n" for t, d in enumerate(DAYS))
+    return (
+        header + "\n" + "".join(f"{day.format(d)}{prefix},{','.join(map(str, table[t]))}\n" for t, d in enumerate(DAYS))
+    )
 
 
 def each(pattern):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pendula
+from pendula.io import Question
 
 DAYS = pd.date_range("2021-03-10", periods=6)
 VALUES = np.array([[1204, 31, 7], [980, 44, 0], [1530, 12, 9], [1111, 58, 3], [875, 20, 14], [1342, 37, 5]], float)
@@ -77,3 +78,46 @@ def noted(tables, *phrases):
 def refused(*phrases):
     """Expect an InputError whose message has all of `phrases`."""
     return pytest.raises(pendula.InputError, check=lambda error: all(phrase in str(error) for phrase in phrases))
+
+
+def answered(choose, **arguments):
+    """The tables, after each question got the candidate that `choose` picks, and the questions."""
+    questions = []
+    while len(questions) < 8:
+        try:
+            return pendula.read_tables(**arguments), questions
+        except Question as question:
+            questions.append(question)
+            for argument in choose(question).arguments:
+                arguments[argument.name] = _added(arguments.get(argument.name), argument)
+    raise AssertionError(f"The questions go on: {questions[-1]}")
+
+
+def _added(before, argument):
+    if argument.name == "where":
+        before = {name: np.atleast_1d(values).tolist() for name, values in (before or {}).items()}
+        return before | {name: [*before.get(name, ()), value] for name, value in argument.value.items()}
+    return (before or {}) | argument.value if argument.name == "columns" else argument.value
+
+
+def first_advice(question):
+    return question.candidates[0]
+
+
+def knowing(answers):
+    """A user who picks the first candidate that says only what is in `answers`."""
+
+    def is_true(argument):
+        known = answers.get(argument.name)
+        return (
+            argument.value.items() <= (known or {}).items()
+            if isinstance(argument.value, dict)
+            else argument.value == known
+        )
+
+    def choose(question):
+        fitting = [candidate for candidate in question.candidates if all(map(is_true, candidate.arguments))]
+        assert fitting, f"No candidate is true: {question}"
+        return fitting[0]
+
+    return choose

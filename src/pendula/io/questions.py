@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pendula.errors import Argument, InputError, listed
 
-_MOST_SHOWN = 12
+MOST_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,18 @@ class Question(InputError):
     """
 
     def __init__(
-        self, problem: str, candidates: Sequence[Candidate] = (), *, table: str = "cases", otherwise: str = ""
+        self,
+        problem: str,
+        candidates: Sequence[Candidate] = (),
+        *,
+        table: str = "cases",
+        otherwise: str = "",
+        argument: str | None = None,
     ) -> None:
         lines = [f"{problem} Choose one:" if candidates else problem]
-        lines += [f"  {candidate}" for candidate in candidates[:_MOST_SHOWN]]
-        if rest := candidates[_MOST_SHOWN:]:
+        lines += [f"  {candidate}" for candidate in candidates[:MOST_SHOWN]]
+        if rest := candidates[MOST_SHOWN:]:
             lines.append(f"  or likewise {listed(candidate.label for candidate in rest)}")
-        argument = candidates[0].arguments[0].name if candidates else None
+        argument = candidates[0].arguments[0].name if candidates else argument
         super().__init__("\n".join(filter(None, [*lines, otherwise])), argument=argument)
         self.problem, self.candidates, self.table, self.otherwise = problem, tuple(candidates), table, otherwise

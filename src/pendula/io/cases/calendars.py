@@ -11,6 +11,7 @@ from pendula.errors import Argument, InputError
 from pendula.io.cases.case_layouts import Records
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.vocabulary import mentions
+from pendula.io.questions import Candidate, Question
 
 
 @dataclass(frozen=True)
@@ -31,18 +32,23 @@ def calendar_of(records: Records) -> Calendar:
     table = records.table
     given = np.sort(pd.unique(records.days.ravel().view(np.int64))).view("datetime64[D]")
     steps = np.diff(given).astype(np.int64)
-    period = records.period or ("day" if records.is_line_list else _period(given, steps))
+    _refuse_outlier(records, given, steps)
+    # A few cases may fall a week apart by chance.
+    is_scattered = records.is_line_list and len(given) < 5
+    period = records.period or ("day" if is_scattered else _period(given, steps))
     is_new = table.options.counts in (None, "new")
     if period == "week" and (steps % 7).any():
         if is_new:
-            raise InputError(
-                f"{table.place}: the weeks overlap, so their counts are not new cases. Give "
-                f"{Argument('counts', 'sum7')} for the cases in 7 days, or {Argument('counts', 'incidence7')} for "
-                "those per 100,000.",
-                argument="counts",
+            raise Question(
+                f"{table.place}: the weeks overlap, so their counts are not new cases.",
+                [
+                    Candidate("cases in 7 days", (Argument("counts", "sum7"),)),
+                    Candidate("cases in 7 days per 100,000", (Argument("counts", "incidence7"),)),
+                ],
             )
         period = "day"
-    if period == "day" and is_new and len(steps) > 3 and np.median(steps) == 7 and not table.options.absent:
+    is_open = is_new and not (table.options.absent or records.is_line_list)
+    if period == "day" and is_open and len(steps) > 3 and np.median(steps) == 7:
         k = int((steps % 7).astype(bool).argmax())
         raise InputError(
             f"{table.place}: the dates are mostly a week apart, but {given[k + 1]} follows {given[k]}. "
@@ -50,7 +56,6 @@ def calendar_of(records: Records) -> Calendar:
             "single days.",
             argument="absent",
         )
-    _refuse_outlier(records, given, steps)
     if period == "month":
         dates = pd.date_range(given[0].astype("datetime64[M]"), given[-1], freq="MS")
         table.note("the values are monthly, not daily. A month is dated by its first day.")
@@ -78,12 +83,47 @@ def _period(given: np.ndarray, steps: Ints) -> Period:
 
 
 def _refuse_outlier(records: Records, given: np.ndarray, steps: Ints) -> None:
-    """A first or last date that is far from all the others has most likely a mistyped year."""
-    for end in (0, -1) if len(steps) > 2 else ():
+    """A first or last date that is far from all the others is most likely mistyped."""
+    table = records.table
+    if len(steps) < 3 or (len(records.days) > 1 and records.used and table.is_summable(records.used[0])):
+        return
+    for end in (0, -1):
         if steps[end] > max(300, steps.sum() - steps[end]) and not records.is_line_list:
-            row = int((records.days == given[end]).any(axis=1).argmax())
-            place = records.table.at(row) if len(records.days) > 1 else f"{records.table.place}, header"
-            raise InputError(
-                f"{place}: {given[end]} is {steps[end]:,} days from the nearest other date. "
-                "Correct its year, or leave it out."
-            )
+            raise _stray(records, given[[end]], steps[end])
+    for count in (1, 2, 3):
+        gap, before = steps[-count], steps[:-count]
+        if len(before) >= 5 and gap >= 4 * before.max() and _stands_out(records, given, count, gap):
+            raise _stray(records, given[-count:], gap)
+
+
+def _stands_out(records: Records, given: np.ndarray, count: int, gap: int) -> bool:
+    """Whether the last `count` dates are more than a pause in reporting, or a late case, explains."""
+    if len(records.days) == 1:
+        return count == 1 and gap > 28
+    is_late = records.days[:, 0] >= given[-count]
+    if records.values.shape[1] > 1 or not records.regions.any():
+        is_among_others = not (is_late[0] or is_late[-1])
+        return is_among_others or (count == 1 and gap > (60 if records.is_line_list else 28))
+    rows = np.bincount(np.searchsorted(given, records.days[:, 0]))
+    if (rows[:-count] == np.median(rows)).mean() > 0.6 and np.median(rows) > 1 and not records.is_line_list:
+        return bool(rows[-count:].max() <= np.median(rows) / 2 or (count == 1 and gap > 28))
+    return gap > 60 and is_late.sum() <= 3
+
+
+def _stray(records: Records, days: np.ndarray, gap: int) -> InputError:
+    table = records.table
+    problem = f"{days[0]} is {gap:,} days from the nearest {'other' if len(days) == 1 else 'earlier'} date."
+    if len(records.days) == 1 or not records.used:
+        return InputError(f"{table.place}, header: {problem} Correct its year, or leave it out.")
+    row, column = int((records.days[:, 0] == days[0]).argmax()), records.used[0]
+    name = table.names[column]
+    texts = dict.fromkeys(table.texts[table.codes[np.isin(records.days[:, 0], days), column]])
+    joined = () if name in table.log.headers.get(table.role, (name,)) else (Argument("columns", {"date": name}),)
+    return Question(
+        f"{table.at(row)}: {problem}",
+        [
+            Candidate("leave it out", (*joined, *(Argument("where", {f"{name}!": text}) for text in texts))),
+            Candidate("it is right", (*joined, Argument("where", {name: "*"}))),
+        ],
+        otherwise="Or correct it in the file.",
+    )

@@ -29,6 +29,11 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
         spelled, coded = [named], []
         about_time.append(named)
     parts = {part: [k for k in units if mentions(names[k], part)] for part in ("year", "week", "month", "day")}
+    parts["year"] = [k for k in parts["year"] if len(table.cell(0, k)) > 3 or not parts["year"][1:]]
+    if not parts["day"] and parts["month"]:
+        parts["day"] = [
+            k for k in units if means(names[k], "date") and all(len(text) < 3 for text in table.distinct(k))
+        ]
     needs_year = (
         named in parts["week"] and not _is_coded_date(table, named) if named is not None else not spelled + coded
     )

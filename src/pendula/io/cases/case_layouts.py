@@ -2,31 +2,45 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from pendula.data import Floats, Period, as_day
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.case_dates import row_days, with_date_column
+from pendula.io.cases.evidence import are_fractions
+from pendula.io.cases.periods import rows_of_one_length
+from pendula.io.cases.value_column import kind_named, names_no_subject, plainly_names_cases, value_column
+from pendula.io.cases.wide_columns import MEASURES, are_abbreviations, are_no_counts, is_calendar, region_columns
 from pendula.io.formats.grid import Ints
+from pendula.io.options import ReadingLog
 from pendula.io.parsing.dates import parse_dates
 from pendula.io.parsing.headers import are_dates
-from pendula.io.parsing.labels import Label, counts_rows, holds_labels, is_about_regions, names_beside, row_labels
+from pendula.io.parsing.labels import (
+    Label,
+    holds_labels,
+    is_about_regions,
+    names_beside,
+    names_diseases,
+    row_labels,
+)
 from pendula.io.parsing.loading import given_name
-from pendula.io.parsing.table import Kind, Table
-from pendula.io.parsing.vocabulary import counted, folded, means, mentions
+from pendula.io.parsing.table import Kind, Table, group_numbers
+from pendula.io.parsing.vocabulary import counted, means, mentions
+from pendula.io.questions import Question
 from pendula.io.regions.commuter_table import best_labels
 from pendula.io.regions.matching import Directory
-
-_MEASURES = ("cases", "other_measure", "new", "cumulative", "rate", "rolling", "prevalence", "amount", "population")
 
 
 @dataclass(frozen=True)
 class Records:
     """The values of a table's rows. `days` and `regions` (positions in `labels`) broadcast against them.
 
-    `heading` is what the file calls the values, `date_heading` what it calls the dates.
+    `heading` is what the file calls the values, `date_heading` what it calls the dates. `omits_zeros` is set where a
+    running total shows what a date without a row means.
     """
 
     table: Table
@@ -39,15 +53,16 @@ class Records:
     heading: str = ""
     date_heading: str = ""
     is_line_list: bool = False
+    omits_zeros: bool | None = None
 
 
 def read_records(table: Table, directory: Directory, order: Sequence[str]) -> Records:
     """`order` is the region of each row, should the table have neither header nor labels."""
     across = [k for k, is_date in enumerate(are_dates([given_name(name) for name in table.names])) if is_date]
     has_own_dates = "date" in table.options.columns or Kind.DATE in table.kinds[:3]
-    if across and (len(across) > 2 or not has_own_dates):
+    if across and table.options.layout in (None, "wide") and (len(across) > 2 or not has_own_dates):
         return _dates_across(table, across, directory, order)
-    table, date_column, about_time = with_date_column(table)
+    table, date_column, about_time = with_date_column(table.take(rows_of_one_length(table)))
     if date_column is None:
         return _undated(table, about_time, directory, order)
     days, period = row_days(table, date_column)
@@ -98,7 +113,9 @@ def _region_columns(table: Table, free: Sequence[int], directory: Directory, dat
         k
         for k in labelling
         if table.kinds[k] == Kind.TEXT
-        and not mentions(table.names[k], "age", "sex", "stratum", "measure", *_MEASURES)
+        and not mentions(table.names[k], "age", "sex", "stratum", "measure", "disease", *MEASURES)
+        and not means(table.names[k], "amount")
+        and not names_diseases(table.texts[table.codes[:200, k]])
         and not directory.lookup(table.names[k])[0]
     ]
     fitting = [
@@ -133,7 +150,16 @@ def _dates_across(table: Table, across: list[int], directory: Directory, order: 
     else:
         regions, labels, used = np.arange(len(table))[:, None], _labels_by_position(table, len(table), order), []
     values = _numbers(table, across)
-    return Records(table, values, dates.days[None, :], regions, labels, [*used, *across], dates.period, table.title)
+    return Records(
+        table,
+        values,
+        dates.days[None, :],
+        regions,
+        labels,
+        [*used, *across],
+        dates.period,
+        _heading(table, "", free, values),
+    )
 
 
 def _dates_down(
@@ -146,112 +172,133 @@ def _dates_down(
 ) -> Records:
     free = sorted(set(range(len(table.names))) - set(about_time))
     dated = days[~np.isnat(days)]
-    dates_repeat = len(np.unique(dated)) < 0.7 * len(dated)
-    candidates = _region_columns(table, free, directory, dates_repeat)
+    dates_repeat = len(pd.unique(dated.view(np.int64))) < 0.7 * len(dated)
+    candidates = [] if table.options.layout == "wide" else _region_columns(table, free, directory, dates_repeat)
+    candidates = _borne_out(table, candidates, free, directory, dates_repeat)
     used = [] if date_column is None else [date_column]
     date_heading = "".join(table.names[k] for k in used)
     others = [k for k in free if k not in candidates]
-    numeric = [k for k in others if table.kinds[k] == Kind.NUMBER]
     if candidates:
         _laid_out(table, "long", "a row for each date and region")
-        regions, labels, region_columns = _regions_in_rows(table, candidates, directory)
-        used += region_columns
-    elif columns := _columns_of_regions(table, others, directory, dates_repeat):
-        _laid_out(table, "wide", "a row for each date and a column for each region")
-        labels = [Label(given_name(table.names[k]), "", f"{table.place}, header") for k in columns]
-        values, regions = _numbers(table, columns), np.arange(len(columns))[None, :]
-        return Records(table, values, days[:, None], regions, labels, used + columns, period, table.title, date_heading)
+        _require_one_level(table, candidates, directory)
+        regions, labels, labelling = _regions_in_rows(table, candidates, directory)
+        used += labelling
+    elif columns := region_columns(
+        table, sorted(others + _misnamed(table, about_time, used, days)), directory, dates_repeat
+    ):
+        return replace(_wide(table, columns, others, days, used, directory), period=period, date_heading=date_heading)
     else:
         _laid_out(table, "long", "a row for each date, of one region")
         regions, labels = np.zeros((len(table), 1), np.intp), [_only_region(directory, table)]
-    if table.options.layout == "line-list" or (
-        table.options.columns.get("cases") == "rows" and table.find("rows") is None
-    ):
+    counts_each = table.options.columns.get("cases") == "rows" and table.find("rows") is None
+    if counts_each or table.options.layout == "line-list":
         _laid_out(table, "line-list", "a row for each case")
-        table.note(f"counted each of {counted(len(table), 'row')} as one case.")
         ones = np.ones((len(table), 1))
         return Records(table, ones, days[:, None], regions, labels, used, period, "", date_heading, is_line_list=True)
-    column = _value_column(table, numeric, others)
-    heading = table.names[column]
-    heading += f" {table.title}" if not mentions(heading, "new") else ""
-    values = _numbers(table, [column])
-    return Records(table, values, days[:, None], regions, labels, [*used, column], period, heading, date_heading)
-
-
-def _columns_of_regions(table: Table, free: list[int], directory: Directory, dates_repeat: bool) -> list[int]:
-    """The columns of a wide table, or none if the headers name measures."""
-    names = table.names
-    known = {k for k in free if directory.coverage([given_name(names[k])])}
-    columns = [
-        k
-        for k in free
-        if k in known
-        or (table.kinds[k] == Kind.NUMBER and not (dates_repeat and means(names[k], "age", "sex")))
-        or (table.kinds[k] == Kind.EMPTY and not directory.spellings and not names[k].startswith("column "))
-        or (table.kinds[k] == Kind.TEXT and any(text.isdigit() for text in table.distinct(k)) and not dates_repeat)
-    ]
-    columns = [
-        k for k in columns if not (k == 0 and k not in known and names[0] == "column 1" and counts_rows(table, 0))
-    ]
-    columns = [k for k in columns if k in known or not (known and mentions(names[k], "other_measure"))]
-    measures = sum(mentions(names[k], *_MEASURES) for k in columns)
-    if "cases" in table.options.columns or (not known and 2 * measures >= len(columns)):
-        return []
-    if not table.has_header and len(columns) == 1:
-        return []
-    if not table.has_header:
-        raise InputError(
-            f"{table.place} has no header. Add a first row that names each column, like date,region,cases."
-        )
-    if ignored := [names[k] for k in free if k not in columns and table.kinds[k] != Kind.EMPTY]:
-        table.note(f"left out what is not the cases of a region: {listed(map(repr, ignored))}.")
-    return columns
-
-
-def kind_named(heading: str) -> str | None:
-    """The kind of count that a header or title speaks of."""
-    if mentions(heading, "rate"):
-        return "incidence7"
-    if mentions(heading, "rolling"):
-        return "sum7"
-    return next((kind for kind in ("cumulative", "prevalence", "new") if mentions(heading, kind)), None)
-
-
-def _value_column(table: Table, numeric: list[int], free: list[int]) -> int:
-    names, wanted = table.names, table.options.counts or "new"
-    plain = [
-        k
-        for k in numeric
-        if not mentions(names[k], "coordinate", "id", "age", "sex") or mentions(names[k], "cases", "amount", "rate")
-    ]
-    plain = [k for k in plain if not (counts_rows(table, k) and names[k] == "column 1")]
-    own = [k for k in plain if not mentions(names[k], "other_measure") and not means(names[k], "population")]
-    called = [k for k in own if mentions(names[k], "cases")]
-    kinds = {
-        k: kind_named(names[k])
-        or ("cumulative" if mentions(names[k], "total", "all_strata") and len(names[k]) > 1 else None)
-        for k in own
-    }
-    fitting = [
-        k for k in own if kinds[k] == wanted and (k in called or not called or wanted in ("incidence7", "prevalence"))
-    ]
-    counting = [k for k in called if kinds[k] is None and mentions(names[k], "amount")]
-    flags = [k for k in fitting if set(table.distinct(k)) <= {"-9", "-1", "0", "1"}]
-    return table.choose(
-        "cases",
-        [k for k in free if folded(names[k]) == "cases" and not fitting],
-        counting if wanted == "new" and flags and flags == fitting else [],
-        [k for k in fitting if means(names[k], "cases", "total", "amount", "new", "cumulative")],
-        fitting,
-        [k for k in called if kinds[k] is None and means(names[k], "cases", "amount")],
-        [k for k in called if kinds[k] is None],
-        called,
-        [k for k in own if mentions(names[k], "amount") and kinds[k] is None],
-        [k for k in own if mentions(names[k], "amount")],
-        [k for k in free if means(names[k], "cases", "amount", "new", "cumulative")],
-        own,
-        plain,
+    found = value_column(table, others, days, regions[:, 0])
+    values = _numbers(table, [found.column])
+    heading = _heading(table, table.names[found.column], others, values)
+    used.append(found.column)
+    return Records(
+        table,
+        values,
+        days[:, None],
+        regions,
+        labels,
+        used,
+        period,
+        heading,
+        date_heading,
+        omits_zeros=found.omits_zeros,
     )
+
+
+def _borne_out(
+    table: Table, candidates: list[int], free: list[int], directory: Directory, dates_repeat: bool
+) -> list[int]:
+    """Of the columns whose headers suggest regions, those that are neither ids of rows nor a region's counts."""
+    if "region" in table.options.columns or not candidates:
+        return candidates
+    names = table.names
+    rest = [k for k in free if k not in candidates and table.kinds[k] == Kind.NUMBER]
+    has_values = "cases" in table.options.columns or table.options.layout is not None
+    has_values = has_values or any(
+        plainly_names_cases(names[k]) or names_no_subject(names[k]) for k in rest if len(names[k]) > 2
+    )
+    may_be_wide = not has_values and (not dates_repeat or are_abbreviations(table, free))
+    headed = directory.coverage(names[k] for k in rest) if len(rest) > 1 else 0
+
+    def holds_regions(k: int) -> bool:
+        texts = table.distinct(k)
+        is_row_id = len(texts) >= max(10, 0.9 * np.count_nonzero(table.codes[:, k])) and not mentions(
+            names[k], "region"
+        )
+        are_counts = may_be_wide and rest and table.kinds[k] == Kind.NUMBER and (len(texts) > 1 or texts == ["0"])
+        if are_counts and not any(re.match(r"0\d", text) for text in texts):
+            return not headed and directory.coverage(texts) == len(texts)
+        return not (is_row_id or headed > 1) or directory.coverage(texts[:200]) > min(200, len(texts)) / 2
+
+    return [k for k in candidates if holds_regions(k)]
+
+
+def _require_one_level(table: Table, candidates: list[int], directory: Directory) -> None:
+    """A list of people often places each in several ways, as by postcode and by district."""
+    if table.options.layout == "line-list" and "region" not in table.options.columns and not directory.spellings:
+        [best] = best_labels(table, candidates, directory)
+        size = len(table.distinct(best))
+        crossing = [k for k in candidates if group_numbers(table.codes[:, best], table.codes[:, k]).max() >= 1.1 * size]
+        if crossing:
+            ranked = sorted(candidates, key=lambda k: -len(table.distinct(k)))
+            raise Question(
+                f"{table.place}: several columns could hold the region.", [table.candidate("region", k) for k in ranked]
+            )
+
+
+def _misnamed(table: Table, about_time: list[int], used: list[int], days: np.ndarray) -> list[int]:
+    """The columns that are called like a unit of time, as AR is like the Danish for year, but hold counts."""
+    parts = {name for k in used for name in (table.names[k], *table.names[k].split("+"))}
+    quiet, found = replace(table, log=ReadingLog()), []
+    for k in about_time:
+        if table.kinds[k] == Kind.NUMBER and table.names[k] not in parts:
+            with suppress(InputError):
+                found += [] if is_calendar(quiet.numbers([k], "people")[:, 0], days) else [k]
+    return found
+
+
+def _wide(
+    table: Table, regions: dict[int, str], free: list[int], days: np.ndarray, used: list[int], directory: Directory
+) -> Records:
+    _laid_out(table, "wide", "a row for each date and a column for each region")
+    columns = list(regions)
+    values = _numbers(table, columns)
+    odd = (
+        np.flatnonzero(are_no_counts(values, days)).tolist()
+        if table.options.counts in (None, "new", "cumulative")
+        else []
+    )
+    if odd := [j for j in odd if not directory.coverage([regions[columns[j]]])]:
+        values, columns = np.delete(values, odd, axis=1), np.delete(columns, odd).tolist()
+    if ignored := [table.names[k] for k in sorted(set(free) - set(columns)) if table.kinds[k] != Kind.EMPTY]:
+        table.note(f"left out what is not the cases of a region: {listed(map(repr, ignored))}.")
+    labels = [Label(regions[k], "", f"{table.place}, header") for k in columns]
+    header = table.names[columns[0]] if regions[columns[0]] != given_name(table.names[columns[0]]) else ""
+    heading = _heading(table, header, free, values)
+    return Records(
+        table, values, days[:, None], np.arange(len(columns))[None, :], labels, used + columns, None, heading
+    )
+
+
+def _heading(table: Table, header: str, free: Sequence[int], values: Floats) -> str:
+    """What says of which kind the values are: their header, a column that names the one measure, or the title."""
+    if kind_named(header):
+        return header
+    if plainly_names_cases(header):
+        is_other_rate = kind_named(table.title) == "incidence7" and not are_fractions(values).any()
+        return table.title if kind_named(table.title) and not is_other_rate else header
+    for k in (k for k in free if table.kinds[k] == Kind.TEXT and mentions(table.names[k], "measure")):
+        if kind_named(table.cell(0, k)) in ("incidence7", "sum7", "cumulative") and len(table.distinct(k)) == 1:
+            return table.cell(0, k)
+    return table.title if kind_named(table.title) or not header else header
 
 
 def _labels_by_position(table: Table, count: int, order: Sequence[str]) -> list[Label]:

@@ -1,6 +1,8 @@
 """From the rows of a table of cases to a value for each date and region."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 
@@ -15,19 +17,41 @@ from pendula.io.cases.calendars import Calendar, calendar_of
 from pendula.io.cases.case_layouts import Records, read_records
 from pendula.io.cases.counts import as_cases
 from pendula.io.formats.grid import Ints, Mask
-from pendula.io.parsing.repeats import Combined, combine
-from pendula.io.parsing.table import Table, first_rows, group_numbers
+from pendula.io.parsing.loading import with_answer
+from pendula.io.parsing.repeats import Combined, combine, people_once
+from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import counted, mentions
+from pendula.io.questions import MOST_SHOWN, Question
 from pendula.io.regions.matching import Directory, larger_areas
 from pendula.io.regions.merging import summed_series
+from pendula.io.regions.series_totals import totals_among
 from pendula.io.regions.totals import largest_few, subtotals, totals_of_series
+
+_MOST_CELLS_TRIED = 20_000_000
 
 
 def read_cases(table: Table, directory: Directory, regions: Regions | None, order: Sequence[str]) -> Cases:
+    """A question that arises gets the total of each answer, from reading the table with it."""
+    try:
+        return _read(table, directory, regions, order)
+    except Question as question:
+        candidates = list(question.candidates)
+        for k, candidate in enumerate(candidates[: min(MOST_SHOWN, _MOST_CELLS_TRIED // table.codes.size)]):
+            with suppress(InputError):
+                if (answered := with_answer(table, candidate.arguments)) is not None:
+                    cases = _read(answered, directory, regions, order)
+                    total = float(np.nansum(cases.values)) if cases.counts == "new" else None
+                    candidates[k] = replace(candidate, total=total)
+        raise Question(
+            question.problem, candidates, table=question.table, otherwise=question.otherwise, argument=question.argument
+        ) from None
+
+
+def _read(table: Table, directory: Directory, regions: Regions | None, order: Sequence[str]) -> Cases:
     records = _dated(read_records(table, directory, order))
     table, labels = records.table, records.labels
     limits.REGIONS.check(len(labels), table.place)
-    ids = _ids(records, directory)
+    ids = _ids(records, directory, regions)
     # An alias may join several places, whose cases then add up rather than contradict each other.
     aliased = [label.text if directory.alias_of(label.text) else "" for label in labels]
     parts: dict[tuple[str, str], int] = {}
@@ -94,7 +118,7 @@ def _without_padding(records: Records) -> Records:
     return _kept(records, weekdays == counting[0] % 7)
 
 
-def _ids(records: Records, directory: Directory) -> list[str | None]:
+def _ids(records: Records, directory: Directory, populated: Regions | None) -> list[str | None]:
     """The id for each label, or none for totals and for what is in no region."""
     table, labels = records.table, records.labels
     ids = directory.match(labels, table)
@@ -108,7 +132,8 @@ def _ids(records: Records, directory: Directory) -> list[str | None]:
         for k, label in enumerate(labels)
         if ids[k] is None and (label.is_total or (is_larger(label) and not label.is_filler))
     ]
-    totals += _sums_of_others(records, ids, np.where(np.isin(np.arange(len(ids)), totals), 0, sizes), directory)
+    series = _series(records)
+    totals += _sums_of_others(records, series, ids, totals, populated)
     for k in totals:
         ids[k] = None
     for k, region in enumerate(ids):
@@ -123,35 +148,82 @@ def _ids(records: Records, directory: Directory) -> list[str | None]:
     if totals:
         table.note(f"left out {listed(labels[k] for k in totals)}: a total is not a region.")
     if rest:
+        amount = "values that sum to"
+        if table.options.counts == "cumulative":
+            reported = pd.DataFrame(np.where(series > 0, series, np.nan)).ffill().to_numpy()
+            amount, sizes = "running totals that grow by", np.nan_to_num(reported[-1]) - series[0]
         table.note(
-            f"left out {counted(len(rest), 'series', 'series')} in none of the regions, with values that sum to "
+            f"left out {counted(len(rest), 'series', 'series')} in none of the regions, with {amount} "
             f"{sizes[rest].sum():,.0f} ({sizes[rest].sum() / max(1, sizes.sum() - sizes[totals].sum()):.1%} of all): "
             f"{listed((labels[k] for k in rest), most=5)}."
         )
     return [region if present else None for region, present in zip(ids, is_present, strict=True)]
 
 
-def _sums_of_others(records: Records, ids: Sequence[str | None], sizes: Floats, directory: Directory) -> list[int]:
-    """The labels whose values add up others'. Where there are populations, only labels that lack one can be such."""
+def _series(records: Records) -> Floats:
+    """`series[date, label]`, with all rows added up and 0 for what is missing."""
+    numbers, days = pd.factorize(records.days.ravel().view(np.int64), sort=True)
+    count = len(records.labels)
+    limits.CASE_CELLS.check(len(days) * count, records.table.place)
+    cells = numbers.reshape(records.days.shape) * count + records.regions
+    cells = np.broadcast_to(cells, records.values.shape).ravel()
+    sums = np.bincount(cells, np.nan_to_num(records.values).ravel(), len(days) * count)
+    return np.asarray(sums, float).reshape(-1, count)
+
+
+def _sums_of_others(
+    records: Records, series: Floats, ids: Sequence[str | None], named: list[int], regions: Regions | None
+) -> list[int]:
+    """The labels whose values add up others', apart from the `named` totals."""
+    sizes = np.abs(series).sum(axis=0)
+    sizes[named] = 0
     found = []
-    if not directory.spellings:
+    if regions is None:
         sums = subtotals({region: size for region, size in zip(ids, sizes, strict=True) if region})
         found = [k for k, region in enumerate(ids) if region in sums]
-        sizes = np.where(np.isin(np.arange(len(ids)), found), 0, sizes)
-    largest = list(takewhile(lambda k: ids[k] is None or not directory.spellings, largest_few(sizes)))
+        sizes[found] = 0
+    if records.table.options.counts != "incidence7" and not records.is_line_list:
+        found += _nested_sums(records, series * (sizes > 0), ids, regions)
+        sizes[found] = 0
+    # A grand total may also hold a few cases of no region. With populations, it is one of the labels without any.
+    largest = list(takewhile(lambda k: ids[k] is None or regions is None, largest_few(sizes)))
     if not largest:
         return found
-    numbered = group_numbers(records.days.ravel().view(np.int64)).reshape(records.days.shape)
-    days = np.broadcast_to(numbered, records.values.shape).ravel()
-    amounts = np.nan_to_num(records.values) * (sizes > 0)[records.regions]
-    leading = np.array([np.bincount(days, (amounts * (records.regions == k)).ravel()) for k in largest])
-    if directory.spellings:
+    leading = series[:, largest].T
+    if regions is not None:
         tolerance = 0.05
     elif np.count_nonzero(leading[0]) < 3 or len(set(sizes[sizes > 0])) < 3 or not np.diff(leading[0], 2).any():
         return found  # so little, or so regular, that it could add up by chance
     else:
         tolerance = 0.02 if np.count_nonzero(sizes) > 5 else 0
-    return found + largest[: totals_of_series(leading, np.bincount(days, amounts.ravel()), tolerance)]
+    return found + largest[: totals_of_series(leading, series @ (sizes > 0), tolerance)]
+
+
+def _nested_sums(records: Records, series: Floats, ids: Sequence[str | None], regions: Regions | None) -> list[int]:
+    table, labels = records.table, records.labels
+    people = {} if regions is None else dict(zip(regions.ids, regions.population, strict=True))
+
+    def may_be(whole: int, parts: Ints, of_all: bool) -> bool:
+        """A region gives way only to other regions, and only if it has as many residents as they."""
+        own, within = ids[whole], [region for k in parts if (region := ids[k])]
+        if not own:
+            return True
+        if not within or own in within or any(not ids[k] and not labels[k].is_filler for k in parts):
+            return False
+        return (
+            regions is None
+            or not of_all
+            or 0.9 <= people.get(own, 0) / max(1, sum(people.get(k, 0) for k in within)) <= 1.5
+        )
+
+    levels = [pd.factorize(np.array([re.sub(r"\d", "0", label.text) for label in labels], object))[0]]
+    if records.regions.shape == (len(table), 1):
+        rows = np.zeros(len(labels), np.intp)
+        rows[records.regions[:, 0]] = np.arange(len(table))
+        levels += [table.codes[rows, k] for k in table.columns_of(Kind.TEXT) if k not in records.used]
+    if table.options.counts == "cumulative":
+        series = np.diff(series, axis=0, prepend=0)
+    return totals_among(series, [level for level in levels if 1 < len(np.unique(level)) <= 8], may_be)
 
 
 def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
@@ -162,7 +234,9 @@ def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
     in_rows = in_rows or {what: end for what, end in (("date", days), ("region", parts)) if end.shape[1] == 1}
     keys = group_numbers(*(np.broadcast_to(end[:, 0], len(values)) for end in in_rows.values()))
     if records.is_line_list:
-        found = Combined(first_rows(keys), np.bincount(keys)[:, None].astype(float), is_register=True)
+        counts = np.bincount(keys, people_once(table, records.used))
+        table.note(f"counted each of {counted(counts.sum(), 'row')} as one case.")
+        found = Combined(first_rows(keys), counts.astype(float)[:, None], is_register=True)
     else:
         by_region = [np.broadcast_to(parts[:, 0], len(values))] if parts.shape[1] == 1 else []
         found = combine(table, keys, values, records.used, " and ".join(in_rows), by_region)
@@ -173,7 +247,7 @@ def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
     absent = np.ones(laid_out.shape, bool)
     laid_out[cells], absent[cells] = found.values, False
     options = table.options
-    omits_zeros = absent.any() and options.absent is None and (found.is_register or _omits_zeros(records))
+    omits_zeros = absent.any() and options.absent is None and _omits_zeros(records, found)
     if omits_zeros or (absent.any() and options.absent == "zero"):
         if options.counts == "cumulative" or mentions(records.heading, "cumulative"):
             absent &= np.logical_and.accumulate(absent)
@@ -192,10 +266,14 @@ def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
     return laid_out
 
 
-def _omits_zeros(records: Records) -> bool:
-    """Whether a long table of new cases often says 1 or <5, and yet never 0."""
+def _omits_zeros(records: Records, found: Combined) -> bool:
+    """Whether a running total shows it, or the table often says 1 or <5, and yet never 0 before its last date."""
     table, values = records.table, records.values
-    if values.shape[1] > 1 or table.options.counts not in (None, "new") or (values == 0).any():
+    if found.is_register or records.omits_zeros is not None:
+        return found.is_register or bool(records.omits_zeros)
+    if values.shape[1] > 1 or table.options.counts not in (None, "new"):
+        return False
+    if ((values == 0) & (records.days < records.days.max())).any():
         return False
     small = table.rows_where(records.used[-1], lambda text: text.startswith("<")) | (values[:, 0] == 1)
     return bool(small.sum() >= 10)

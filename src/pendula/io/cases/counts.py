@@ -6,16 +6,26 @@ import pandas as pd
 from pendula.data import Cases, Floats, Regions
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.calendars import Calendar
-from pendula.io.cases.case_layouts import Records, kind_named
+from pendula.io.cases.case_layouts import Records
+from pendula.io.cases.evidence import are_fractions
+from pendula.io.cases.value_column import kind_named, plainly_names_cases
 from pendula.io.formats.grid import Mask
 from pendula.io.options import COUNTS
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted, mentions
+from pendula.io.questions import Candidate, Question
 
 _CALLED = {
     "cumulative": "cumulative counts",
     "incidence7": "an incidence, which Pendula takes as cases in 7 days per 100,000",
     "sum7": "sums or averages over several days, of which Pendula takes 7-day sums",
+    "prevalence": "people ill at the time",
+}
+_ANSWERS = {
+    "new": "new cases",
+    "cumulative": "running totals",
+    "incidence7": "cases in 7 days per 100,000",
+    "sum7": "cases in 7 days",
     "prevalence": "people ill at the time",
 }
 
@@ -33,6 +43,8 @@ def as_cases(values: Floats, ids: list[str], calendar: Calendar, records: Record
         day, region = np.unravel_index(cells.argmax(), cells.shape)
         return f"first {ids[region]} on {dates[day]:%Y-%m-%d}"
 
+    if regions is not None:
+        _require_plausible(values, regions.population[regions.positions(ids)], records)
     counts = _kind(values, records)
     if (missing := np.isnan(values)).any():
         table.note(f"{counted(missing.sum(), 'value')} of {values.size:,} missing and left empty, {first(missing)}.")
@@ -70,6 +82,31 @@ def as_cases(values: Floats, ids: list[str], calendar: Calendar, records: Record
     return Cases(dates, ids, values, "new" if counts in ("new", "cumulative") else "incidence7", calendar.period)
 
 
+def _which_kind(table: Table, problem: str, *kinds: str) -> Question:
+    return Question(
+        f"{table.place}: {problem}", [Candidate(_ANSWERS[kind], (Argument("counts", kind),)) for kind in kinds]
+    )
+
+
+def _require_plausible(values: Floats, people: Floats, records: Records) -> None:
+    """More cases than residents on one date in most regions, or within a year under a header that is not plain."""
+    table = records.table
+    if table.options.counts or kind_named(records.heading) not in (None, "new") or not people.any():
+        return
+    years = max(1, np.ptp(records.days).astype(int) / 365)
+    is_unsure = (
+        len(records.used) <= 3 and "cases" not in table.options.columns and not plainly_names_cases(records.heading)
+    )
+    is_unsure &= records.values.shape[1] == 1 and not records.is_line_list
+    too_many = (np.nansum(values, axis=0) / years > people) if is_unsure else (values > people).any(axis=0)
+    if np.compress(people > 0, too_many).mean() > 0.5 and (np.diff(values, axis=0) < 0).any():
+        raise Question(
+            f"{table.place}: most regions would have more cases than residents.",
+            [Candidate(_ANSWERS[kind], (Argument("counts", kind),)) for kind in ("incidence7", "new")],
+            otherwise=f"Or name another column with {Argument('columns', {'cases': ...})}, or check the populations.",
+        )
+
+
 def _kind(values: Floats, records: Records) -> str:
     """The kind that the user gave. Without one, only values that seem to be new cases are taken as such."""
     table, given, called = records.table, records.table.options.counts, kind_named(records.heading)
@@ -81,18 +118,12 @@ def _kind(values: Floats, records: Records) -> str:
     looks_cumulative = len(values) > 4 and rises > 4 and steady and _lapses(values).sum() <= 0.25 * rises
     table.log.choose("cases", "counts", given, COUNTS)
     if given is None and called in _CALLED:
-        raise InputError(
-            f"{table.place}: '{records.heading.strip()[:100]}' speaks of {_CALLED[called]}. "
-            f"Give {Argument('counts', called)} if that is what the values are, or {Argument('counts', 'new')} if "
-            "they are new cases.",
-            argument="counts",
-        )
+        raise _which_kind(table, f"'{records.heading.strip()[:100]}' speaks of {_CALLED[called]}.", called, "new")
     if given is None and looks_cumulative and called != "new":
-        raise InputError(
-            f"{table.place}: the values look cumulative: they rise {rises:,} times and fall {falls:,} times. "
-            f"Give {Argument('counts', 'cumulative')}, or {Argument('counts', 'new')} if they really are new cases.",
-            argument="counts",
-        )
+        problem = f"the values look cumulative: they rise {rises:,} times and fall {falls:,} times."
+        raise _which_kind(table, problem, "cumulative", "new")
+    if given is None and _seem_rates(values, records):
+        raise _which_kind(table, "many values have decimals, as a rate has.", "incidence7", "new")
     if given == "cumulative" and falls > 20 and falls > 0.6 * rises:
         raise InputError(
             f"{table.place}: the values do not look cumulative: they rise {rises:,} times and fall {falls:,} times. "
@@ -116,6 +147,13 @@ def _kind(values: Floats, records: Records) -> str:
         )
     table.log.choose("cases", "counts", counts, COUNTS)
     return counts
+
+
+def _seem_rates(values: Floats, records: Records) -> bool:
+    """Offices round their rates. A wide table of unrounded fractions is more likely the output of a model."""
+    if plainly_names_cases(records.heading) or not are_fractions(values.ravel()):
+        return False
+    return records.values.shape[1] == 1 or np.allclose(values, values.round(2), rtol=0, equal_nan=True)
 
 
 def _lapses(totals: Floats) -> Mask:

@@ -1,7 +1,7 @@
 """Columns that say which region a row is about."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.numbers import is_missing
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
-from pendula.io.parsing.vocabulary import is_total, mentions
+from pendula.io.parsing.vocabulary import is_total, mentions, words_for
 
 _CODE = r"(?:[A-Z]{1,4}-?)?\d[\dA-Z]*"
 _CODE_FIRST = re.compile(rf"[\[(]?(?P<code>{_CODE})[\])]?(?: ?[-–:|] ?| +|_)(?P<name>[^\W\d].*)")
@@ -69,7 +69,12 @@ def as_code(text: str) -> str:
 
 def is_about_regions(header: str) -> bool:
     measured = ("cases", "other_measure", "population", "rate", "coordinate", "age", "sex", "measure", "amount")
-    return mentions(header, "region", "id", "name") and not mentions(header, *measured, "week", "year")
+    return mentions(header, "region", "id", "name") and not mentions(header, *measured, "week", "year", "disease")
+
+
+def names_diseases(texts: Iterable[str]) -> bool:
+    """Whether the texts speak of several diseases, as 'Flu' and 'RSV' do, and 'Flu A' and 'Flu B' do not."""
+    return len({words for text in set(texts) if (words := words_for(text, "disease_name"))}) > 1
 
 
 def holds_labels(table: Table, column: int) -> bool:

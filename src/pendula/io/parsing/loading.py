@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -179,12 +180,20 @@ def _with_whole_codes(table: Table) -> Table:
         inner = table.distinct(parts[1])
         is_padded = len(set(map(len, inner))) == 1 and any(re.fullmatch(r"0\d+", code) for code in inner)
         ends = {(mentions(name, "origin"), mentions(name, "destination")) for name in names}
-        if not is_padded or len(ends) > 1 or "+".join(names) in table.names:
+        if not (is_padded or _only_both_tell_apart(table, parts)) or len(ends) > 1 or "+".join(names) in table.names:
             continue
         outer, own = table.codes[table.codes[:, parts[1]] != 0][:, parts].T
         if group_numbers(outer, own).max() + 1 > 1.1 * max(len(inner), len(pd.unique(outer))):
             table = table.with_joined("+".join(names), parts, "")
     return table
+
+
+def _only_both_tell_apart(table: Table, parts: tuple[int, int]) -> bool:
+    if table.role != "regions" or not all(mentions(table.names[k], "region") for k in parts):
+        return False
+    labels = [k for k, name in enumerate(table.names) if is_about_regions(name)]
+    is_unique = group_numbers(*(table.codes[:, k] for k in parts)).max() + 1 == len(table)
+    return is_unique and all(len(table.distinct(k)) < len(table) for k in labels)
 
 
 def rows_wanted(table: Table, where: Mapping[str, Sequence[str]]) -> Mask:
@@ -196,13 +205,15 @@ def rows_wanted(table: Table, where: Mapping[str, Sequence[str]]) -> Mask:
         positions, texts = table.levels(column)
         key = _unpadded if table.kinds[column] == Kind.NUMBER else folded
         chosen = np.zeros(len(texts), bool)
-        for value in values:
+        keeps_all = "*" in values and "*" not in texts
+        chosen |= keeps_all
+        for value in () if keeps_all else values:
             alike = [text == value for text in texts] if value in texts else [key(t) == key(value) for t in texts]
             if not any(alike):
                 shown = [table.cell(row, column) for row in first_rows(positions)[:2000]]
                 raise InputError(f"{table.place}: no row has {table.names[column]}={value}. {suggestion(value, shown)}")
             chosen |= alike
-        if len(values) > 1 and not name.endswith("!"):
+        if (keeps_all or len(values) > 1) and not name.endswith("!"):
             table.log.summable.add((table.role, table.names[column]))
         kept &= chosen[positions] != name.endswith("!")
     if not kept.any():
@@ -212,6 +223,23 @@ def rows_wanted(table: Table, where: Mapping[str, Sequence[str]]) -> Mask:
     if not kept.all():
         table.note(f"{Argument('where')} kept {kept.sum():,} of {counted(len(table), 'row')}.")
     return kept
+
+
+def with_answer(table: Table, arguments: Sequence[Argument]) -> Table | None:
+    """The table as it would be had the user given these too, with a log of its own. None if it must be loaded anew."""
+    table = replace(table, log=ReadingLog(summable=set(table.log.summable), choices={table.role: {}}))
+    for argument in arguments:
+        given: Any = argument.value
+        if argument.name == "where" and all(table.find(name.removesuffix("!")) is not None for name in given):
+            table = table.take(rows_wanted(table, {name: [value] for name, value in given.items()}))
+        elif argument.name == "columns":
+            options = replace(table.options, columns={**table.options.columns, **given})
+            table = _with_joined_columns(replace(table, options=options))
+        elif argument.name in ("counts", "layout", "absent"):
+            table = replace(table, options=replace(table.options, **{argument.name: given}))
+        else:
+            return None
+    return table
 
 
 def _unpadded(text: str) -> str:

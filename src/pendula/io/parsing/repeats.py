@@ -13,10 +13,13 @@ from pendula.errors import Argument, InputError, listed
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.parsing.dates import parse_dates
 from pendula.io.parsing.headers import is_year
-from pendula.io.parsing.labels import counts_rows, is_about_regions
+from pendula.io.parsing.labels import counts_rows, is_about_regions, names_diseases
+from pendula.io.parsing.numbers import is_missing
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
+from pendula.io.questions import MOST_SHOWN, Candidate, Question
 
+_AGES = re.compile(r"\d ?(?:[-–+_]|to|bis)|[<>] ?\d")
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d")
 
 
@@ -42,6 +45,29 @@ def combine(
     if keys.max() + 1 == len(keys):
         return Combined(np.arange(len(keys)), values)
     return _Rows(table, keys, values, used, what, regions).combined()
+
+
+def people_once(table: Table, used: Collection[int]) -> Mask:
+    """The rows of a list of cases that count: of one disease, and without copies where an id shows them to be such."""
+    rows = _Rows(table, np.zeros(len(table), np.intp), np.ones((len(table), 1)), used, "", ())
+    for column in rows.varying():
+        if rows.tells_diseases_apart(column):
+            raise rows.must_choose(column, "different diseases")
+        texts = table.distinct(column)
+        if len(texts) < 10 and not table.is_summable(column) and any(mentions(text, "no_case") for text in texts):
+            raise rows.must_choose(column, "not all cases", may_add=True)
+    has_ids = any(
+        mentions(name, "id") and not mentions(name, "region") and len(table.distinct(k)) > max(10, 0.8 * len(table))
+        for k, name in enumerate(table.names)
+    )
+    if not has_ids:
+        return np.ones(len(table), bool)
+    groups = group_numbers(*table.codes.T)
+    once = first_rows(groups)[groups] == np.arange(len(table))
+    if not once.all():
+        line = table.lines[once.argmin()]
+        table.note(f"left out {counted((~once).sum(), 'repeated row')} (duplicates), first on line {line}.")
+    return once
 
 
 def is_about_time(table: Table, column: int) -> bool:
@@ -79,16 +105,41 @@ class _Rows:
 
     def is_stratum(self, column: int) -> bool:
         name = self.table.names[column]
+        if self.table.is_summable(column):
+            return True
+        if self.tells_diseases_apart(column):
+            return False
         return (
-            (self.table.role, name) in self.table.log.summable
-            or mentions(name, "age", "sex", "stratum")
+            mentions(name, "age", "sex")
+            or (
+                mentions(name, "stratum")
+                and (self.table.kinds[column] == Kind.TEXT or self.table.role != "cases" or means(name, "stratum"))
+            )
             or is_about_regions(name)
             or all(means(text, "one_sex") for text in self.levels(column)[1])
         )
 
+    def tells_diseases_apart(self, column: int) -> bool:
+        table = self.table
+        if table.role != "cases" or table.is_summable(column) or table.kinds[column] == Kind.DATE:
+            return False
+        if table.kinds[column] == Kind.NUMBER:
+            return mentions(table.names[column], "disease") and mentions(table.names[column], "id")
+        if mentions(table.names[column], "region"):
+            return False
+        is_called = means(table.names[column], "disease", "name", "id") and mentions(table.names[column], "disease")
+        return is_called or names_diseases(self.levels(column)[1][:100])
+
     def combined(self) -> Combined:
         if self.table.role != "cases":
             self.keep_latest()
+        for column in filter(self.tells_diseases_apart, self.varying()):
+            positions, texts = self.levels(column)
+            whole = self.level_of_sums(positions, len(texts))
+            if names_diseases(texts) or whole is None or not _is_whole(texts[whole]):
+                raise self.must_choose(
+                    column, "different diseases, which are not summed", may_add=not names_diseases(texts)
+                )
         for column in self.varying():
             if self.table.kinds[column] == Kind.TEXT or self.is_stratum(column):
                 self.keep_totals(column)
@@ -152,16 +203,30 @@ class _Rows:
         positions, texts = self.levels(column)
         if len(texts) > 5000 or self.tells_measures_apart(column):
             return
-        named = [k for k, text in enumerate(texts) if is_total(text) or means(text, "all_strata") or text == "00+"]
+        named = [k for k, text in enumerate(texts) if _is_whole(text)]
         whole = named[0] if len(named) == 1 else self.level_of_sums(positions, len(texts))
         if whole is not None:
             has_whole = np.bincount(self.keys, positions == whole) > 0
             kept = (positions == whole) | ~has_whole[self.keys]
+            if (
+                self.table.role == "cases"
+                and not self.is_stratum(column)
+                and self.level_of_sums(positions, len(texts)) != whole
+            ):
+                self.require_one_subject(column, kept)
             self.table.note(
                 f"took the rows where '{self.table.names[column]}' is '{texts[whole]}', which is the total, "
                 f"and left out {counted((~kept).sum(), 'row')} of its parts."
             )
             self.keep(kept)
+
+    def require_one_subject(self, column: int, kept: Mask) -> None:
+        """Rows called total that are not the sum of the rest may be the total of only one of several things."""
+        for other in self.varying():
+            if other != column and self.table.kinds[other] == Kind.TEXT and not self.is_stratum(other):
+                left = self.table.texts[np.unique(self.cells(other)[kept])]
+                if len(left) < len(self.levels(other)[1]) and not any(_is_whole(text) or not text for text in left):
+                    raise self.must_choose(other, "different things, of which only some have a total")
 
     def level_of_sums(self, positions: Ints, count: int) -> int | None:
         sizes = self.sizes[self.rows]
@@ -176,10 +241,17 @@ class _Rows:
     def drop_copies(self) -> None:
         varying = self.varying()
         content = pd.util.hash_pandas_object(pd.DataFrame(self.values[self.rows]), index=False).to_numpy()
-        if varying and (self.values[self.rows] == 1).all():
+        are_ones = (self.values[self.rows] == 1).all()
+        if varying and are_ones:
             return  # a row for each person, and people can be alike
         groups = group_numbers(self.keys, content, *map(self.cells, varying))
         copies = first_rows(groups)[groups] != np.arange(len(groups))
+        if copies.any() and are_ones and self.table.role == "cases" and self.values.shape[1] == 1:
+            raise Question(
+                f"{self.table.place}: every row counts 1, and some rows are alike.",
+                [Candidate("each row is one case", (Argument("layout", "line-list"),))],
+                otherwise="If they are duplicates, remove them.",
+            )
         if copies.any():
             line = self.table.lines[self.rows[copies.argmax()]]
             self.table.note(f"left out {counted(copies.sum(), 'repeated row')} (duplicates), first on line {line}.")
@@ -236,12 +308,15 @@ class _Rows:
             if mentions(name, "age") and _overlap(texts):
                 raise self.must_choose(column, "age groups that overlap")
             if self.tells_namesakes_apart(column, varying):
-                error = self.must_choose(column, "different places that are called alike")
-                raise InputError(
-                    f"{error} Or name a column of unique codes with {Argument('columns')}; A+B joins two.",
-                    argument="columns",
+                raise self.must_choose(
+                    column,
+                    "different places that are called alike",
+                    otherwise=f"Or name a column of unique codes with {Argument('columns')}; A+B joins two.",
                 )
         is_rule = (np.bincount(self.keys) > 1).mean() > 0.3
+        if self.table.role == "cases":
+            self.require_parts(varying, strata, is_rule)
+            strata = [k for k in strata if is_rule or not self.is_row_id(k) or len(strata) > 1]
         parts = strata or [k for k in varying if self.table.kinds[k] == Kind.TEXT and is_rule and self.cells(k).all()]
         if parts and self.table.options.counts == "incidence7" and self.table.role == "cases":
             raise self.must_choose(parts[0], "rates, which cannot be summed")
@@ -262,14 +337,82 @@ class _Rows:
             )
         return parts
 
-    def must_choose(self, column: int, problem: str) -> InputError:
-        name, texts = self.table.names[column], self.levels(column)[1]
-        return InputError(
-            f"{self.table.place} has several rows for one {self.what}, and the column '{name}' shows that they are "
-            f"{problem}: {listed(texts)}. Choose with {Argument('where', {name: texts[0]})}; repeat it to keep "
-            "several.",
-            argument="where",
+    def is_row_id(self, column: int) -> bool:
+        return len(self.levels(column)[1]) > max(5, 0.9 * len(self.rows))
+
+    def holds_parts(self, column: int) -> bool:
+        """Whether its cells show it: they are places within the regions, sexes, or numbered like ages and wards."""
+        table, texts = self.table, self.levels(column)[1][:200]
+        if table.is_summable(column) or mentions(table.names[column], "age", "sex", "stratum", "region"):
+            return table.kinds[column] != Kind.DATE and self.is_stratum(column)
+        named = [text for text in texts if not (is_missing(text) or mentions(text, "unknown"))]
+        if table.kinds[column] == Kind.TEXT:
+            numbered = [re.sub(r"[\d\W]", "", text) for text in named if re.search(r"\d", text)]
+            is_numbered = len(numbered) == len(named) and (
+                len(set(numbered)) == 1 or sum(map(bool, map(_AGES.search, named))) > 1
+            )
+            if is_numbered or all(means(text, "one_sex") or text.upper() in ("M", "F", "W", "U") for text in named):
+                return True
+        elif not is_about_regions(table.names[column]):
+            return False
+        for regions in self.regions:
+            pairs = group_numbers(self.cells(column), regions[self.rows]).max() + 1
+            if len(pd.unique(regions[self.rows])) > 1 and pairs < 1.3 * len(self.levels(column)[1]):
+                return True
+        return False
+
+    def require_parts(self, varying: list[int], strata: list[int], is_rule: bool) -> None:
+        """Ask about any column that tells rows apart, unless it is shown to divide one whole."""
+        table = self.table
+        dividing = [k for k in varying if not self.is_row_id(k)]
+        parts = [k for k in dividing if self.holds_parts(k)]
+        groups = group_numbers(self.keys, *map(self.cells, parts))
+        sizes = np.bincount(groups)
+        if sizes.max() == 1:
+            return
+        are_people = (self.sizes[self.rows] == 1).all()
+        unexplained = [k for k in dividing if k not in parts]
+        for column in sorted(unexplained, key=lambda k: table.kinds[k] == Kind.NUMBER):
+            cells, count = self.cells(column), len(self.levels(column)[1])
+            within = np.bincount(groups[first_rows(group_numbers(groups, cells))])
+            if within.max() == 1 or are_people:
+                continue
+            if table.kinds[column] == Kind.DATE or is_about_time(table, column):
+                if not strata or mentions(table.names[column], "revised") or self.restates(groups):
+                    raise self.must_choose(column, "of different dates, so that one may replace another", may_add=True)
+            elif table.kinds[column] == Kind.TEXT:
+                if (is_rule and cells.all()) or strata:
+                    raise self.must_choose(column, "perhaps not parts of one whole", may_add=True)
+            elif count <= 12 and (within == count).mean() > 0.8 and (within == sizes).all():
+                raise self.must_choose(column, "perhaps not parts of one whole", may_add=True)
+
+    def restates(self, groups: Ints) -> bool:
+        """Whether a group's rows are alike in size, as successive reports of one count are and its parts are not."""
+        sizes = pd.Series(self.sizes[self.rows]).groupby(groups)
+        telling = (sizes.size() > 1) & (sizes.max() > 4)
+        return bool(telling.sum() > 1 and (sizes.median() > 0.7 * sizes.max())[telling].mean() > 0.8)
+
+    def must_choose(self, column: int, problem: str, *, may_add: bool = False, otherwise: str = "") -> Question:
+        table, texts = self.table, self.levels(column)[1]
+        if table.kinds[column] == Kind.DATE:
+            days = parse_dates(texts, "", table.options, lambda _: table.place).days
+            texts = [texts[k] for k in np.argsort(-days.astype(np.int64), kind="stable")]
+        others = ("other_measure", "rate", "cumulative", "population", "prevalence", "rolling", "no_case")
+        texts = sorted(texts[:1000], key=lambda text: (mentions(text, *others), not mentions(text, "cases"), not text))
+        candidates = [table.rows_with(column, text) for text in texts]
+        if may_add:
+            candidates.insert(min(len(texts), MOST_SHOWN - 1), table.rows_with(column, "*", "all, added up"))
+        rows = f"has several rows for one {self.what}" if self.what else "has a row for each case"
+        return Question(
+            f"{table.place} {rows}, and the column '{table.names[column]}' shows that they are {problem}.",
+            candidates,
+            table=table.role,
+            otherwise=otherwise or f"Repeat {Argument('where')} to keep several.",
         )
+
+
+def _is_whole(text: str) -> bool:
+    return is_total(text) or means(text, "all_strata") or text == "00+"
 
 
 def _overlap(ages: list[str]) -> bool:

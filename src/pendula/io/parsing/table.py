@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -16,6 +17,7 @@ from pendula.io.options import Options, ReadingLog
 from pendula.io.parsing.dates import is_date
 from pendula.io.parsing.numbers import Quantity, is_missing, is_number, parse_numbers
 from pendula.io.parsing.vocabulary import counted, folded, means
+from pendula.io.questions import Candidate, Question
 
 _SAMPLE_ROWS = 1000
 
@@ -185,12 +187,12 @@ class Table:
             best = next((columns for columns in preferences if columns), [])
             if len(best) != 1:
                 problem = "several columns could hold" if best else "no column seems to hold"
+                has_flag = self.role in self.log.choices
+                if best and has_flag:
+                    candidates = [self.candidate(role, k) for k in best]
+                    raise Question(f"{self.place}: {problem} the {role}.", candidates, table=self.role)
                 names = listed([f"'{self.names[k]}'" for k in best or range(len(self.names))], most=12)
-                way_out = (
-                    f"Name it with {Argument('columns', {role: ...})}"
-                    if self.role in self.log.choices
-                    else "Name it so"
-                )
+                way_out = f"Name it with {Argument('columns', {role: ...})}" if has_flag else "Name it so"
                 raise InputError(
                     f"{self.place}: {problem} the {role}. {way_out}; there are {names}.", argument="columns"
                 )
@@ -200,6 +202,23 @@ class Table:
                 self.note(f"took the column '{self.names[column]}' for the {role}.")
         self.record(role, column)
         return column
+
+    def candidate(self, role: str, column: int) -> Candidate:
+        """The answer that gives this column the role."""
+        name, total = self.names[column], None
+        if role in ("cases", "population", "commuters"):
+            with suppress(InputError):
+                total = float(np.nansum(replace(self, log=ReadingLog()).numbers([column], "people")))
+        return Candidate(f"'{name}'", (Argument("columns", {role: name}),), tuple(self.distinct(column)[:3]), total)
+
+    def rows_with(self, column: int, text: str, label: str = "") -> Candidate:
+        """The answer that keeps the rows with this text, or with '*' all."""
+        name = self.names[column] if self.role == "cases" else f"{self.role}:{self.names[column]}"
+        return Candidate(label or f"'{text}'", (Argument("where", {name: text}),))
+
+    def is_summable(self, column: int) -> bool:
+        """Whether the user chose to keep several of the column's values."""
+        return (self.role, self.names[column]) in self.log.summable
 
     def record(self, role: str, column: int | None) -> None:
         if self.role in self.log.choices:

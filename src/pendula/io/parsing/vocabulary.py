@@ -49,6 +49,10 @@ def position_of(text: str, *meanings: str) -> int | None:
     return found.start() if found else None
 
 
+def words_for(text: str, meaning: str) -> frozenset[str]:
+    return frozenset(_pattern((meaning,)).findall(plain_words(text[:300])))
+
+
 def without(text: str, *meanings: str) -> str:
     """The other words of `text`, folded."""
     return _pattern(meanings).sub("", plain_words(text[:300])).replace(" ", "")

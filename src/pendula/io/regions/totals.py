@@ -1,15 +1,17 @@
 """Totals that no word gives away, known by their size: a country beside its regions, a state beside its districts."""
 
+import math
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from pendula.data import Floats
 
 _MOST_GRAND_TOTALS = 3
+_MOST_SEARCHED = 16
 
 
 def _is_sum(whole: float, parts: Sequence[float]) -> bool:
@@ -32,16 +34,51 @@ def subtotals(sizes: Mapping[str, float]) -> set[str]:
     return sums | {region for region, parts in within.items() if parts == [sizes[region]]}
 
 
+def _unit(sizes: Iterable[float]) -> int:
+    """What the sizes are rounded to."""
+    return max(1, math.gcd(*(int(size) for size in sizes)))
+
+
 def _headings(people: Mapping[str, float]) -> set[str]:
-    """The ids that add up the rows right below them, if most rows stand under such a one."""
-    sums, running = set(), [0.0]
+    """The ids that add up the rows right below them, if most rows stand under such a one.
+
+    Round numbers add up by chance about once in as many tries as they have units, so they need several such sums.
+    """
+    unit = _unit(people.values())
+    sums, running = {}, [0.0]
     for region, size in reversed(list(people.items())):
         start = bisect_left(running, running[-1] - size)
-        if running[start] == running[-1] - size and len(running) - start > 2 and size > 10_000 and size % 50:
-            sums.add(region)
+        is_fine = (size > 10_000 and size % 50) or size >= 100 * unit
+        if running[start] == running[-1] - size and len(running) - start > 2 and is_fine:
+            sums[region] = size
             del running[start + 1 :]
         running.append(running[-1] + size)
-    return sums if len(running) - 1 <= len(people) / 2 else set()
+    is_sure = (
+        any(size > 10_000 and size % 50 for size in sums.values())
+        or sum(math.log10(size / unit) for size in sums.values()) > 5
+    )
+    return set(sums) if is_sure and len(running) - 1 <= len(people) / 2 else set()
+
+
+def _footings(people: Mapping[str, float]) -> set[str]:
+    return _headings(dict(reversed(list(people.items()))))
+
+
+def _sums_of_any(people: Mapping[str, float]) -> set[str]:
+    """In a short table, the ids that add up some of the others, if chance would give so many once in 10,000 tables."""
+    if len(people) > _MOST_SEARCHED:
+        return set()
+    unit, reachable, chances = _unit(people.values()), np.zeros(1), {}
+    singles: set[float] = set()
+    for region in sorted(people, key=people.__getitem__):
+        size = people[region]
+        if size > 0 and size not in singles and (reachable == size).any():
+            chances[region] = (np.abs(reachable - size) <= 0.2 * size).sum() / (0.4 * size / unit)
+        else:
+            reachable = np.union1d(reachable, reachable + size)
+            singles.add(size)
+    chance = math.prod(chances.values()) * math.comb(max(0, len(people) - 2), len(chances))
+    return set(chances) if len(chances) > 1 and chance < 1e-4 else set()
 
 
 def _coarser_levels(people: Mapping[str, float]) -> set[str]:
@@ -71,9 +108,9 @@ def _grand_totals(people: Mapping[str, float]) -> set[str]:
 
 def totals_of_population(people: Mapping[str, float]) -> set[str]:
     sums: set[str] = set()
-    for find in (subtotals, _coarser_levels, _headings, _grand_totals):
+    for find in (subtotals, _coarser_levels, _headings, _footings, _grand_totals):
         sums |= find({region: size for region, size in people.items() if region not in sums})
-    return sums
+    return sums | _sums_of_any(people)
 
 
 def largest_few(sizes: Floats) -> list[int]:

@@ -1,0 +1,332 @@
+"""The column of a long table that holds the cases.
+
+A header that plainly names cases wins, if the numbers bear it out. Where none or several do, the numbers decide, or
+the user does. A hint such as 'new' or 'number' only orders the candidates of the question.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from pendula.errors import Argument, listed
+from pendula.io.cases.evidence import Evidence
+from pendula.io.formats.grid import Ints
+from pendula.io.parsing.labels import counts_rows
+from pendula.io.parsing.table import Kind, Table
+from pendula.io.parsing.vocabulary import folded, means, mentions
+from pendula.io.questions import Candidate, Question
+
+_UNQUALIFIED = ("amount", "new", "total", "cumulative", "all_strata", "filler")
+_MOST_COMPARED = 12
+
+
+def kind_named(heading: str) -> str | None:
+    """The kind of count that a header or title speaks of."""
+    if mentions(heading, "rate"):
+        return "incidence7"
+    if mentions(heading, "rolling"):
+        return "sum7"
+    return next((kind for kind in ("cumulative", "prevalence", "new") if mentions(heading, kind)), None)
+
+
+def plainly_names_cases(header: str) -> bool:
+    """As 'Number of new cases' does, and 'imported cases' does not."""
+    return mentions(header, "cases") and means(header, "cases", *_UNQUALIFIED)
+
+
+def names_no_subject(header: str) -> bool:
+    """As 'count' and 'value' do not."""
+    return means(header, *_UNQUALIFIED)
+
+
+@dataclass(frozen=True)
+class ValueColumn:
+    """`omits_zeros` is what a running total beside the column shows of the dates without a row."""
+
+    column: int
+    omits_zeros: bool | None = None
+
+
+def value_column(table: Table, free: Sequence[int], days: np.ndarray, regions: Ints) -> ValueColumn:
+    """Of the `free` columns, which hold neither dates nor regions."""
+    columns = _Columns(table, free, days, regions)
+    column = table.named("cases")
+    if column is None and (column := columns.only_plain()) is None:
+        column = columns.settled()
+    table.record("cases", column)
+    if not (others := [k for k in columns.numeric if k != column]):
+        return ValueColumn(column)
+    table.note(
+        f"took the column '{table.names[column]}' for the cases, and left out "
+        f"{listed((f'{table.names[k]!r}' for k in others), most=12)}."
+    )
+    totals = [k for k in others if mentions(table.names[k], "cumulative", "total", "cases")]
+    total = next((k for k in totals if columns.evidence.accumulates(k, column)), None)
+    return ValueColumn(column, None if total is None else columns.evidence.gaps_are_zeros(total, column))
+
+
+def _narrowed(columns: list[int], wanted: Callable[[int], object]) -> list[int]:
+    return (len(columns) > 1 and [k for k in columns if wanted(k)]) or columns
+
+
+class _Columns:
+    def __init__(self, table: Table, free: Sequence[int], days: np.ndarray, regions: Ints) -> None:
+        self.table, self.names, self.free, self.days, self.regions = table, table.names, free, days, regions
+        self.numeric = [k for k in free if table.kinds[k] == Kind.NUMBER]
+        self.wanted = table.options.counts or "new"
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.table, self.days, self.regions)
+
+    def only_plain(self) -> int | None:
+        """The column 'cases' where there is nothing to weigh: it has no rival, or holds something to complain of."""
+        exact = [k for k in self.free if folded(self.names[k]) == "cases"]
+        has_rival = any(k not in exact for k in self.numeric)
+        is_unread = exact and self.table.kinds[exact[0]] != Kind.NUMBER
+        if len(exact) == 1 and (not has_rival or (is_unread and not any(map(self.is_called, self.numeric)))):
+            return exact[0]
+        unread = [k for k in self.free if means(self.names[k], "cases", "amount", "new", "cumulative")]
+        return unread[0] if len(unread) == 1 and not self.numeric and not self.evidence.has_repeats else None
+
+    def is_called(self, k: int) -> bool:
+        return mentions(self.names[k], "cases") and not mentions(self.names[k], "other_measure")
+
+    def is_identifier(self, k: int) -> bool:
+        name, evidence = self.names[k], self.evidence
+        if plainly_names_cases(name) or names_no_subject(name):
+            return evidence.has_repeats and evidence.is_serial(k)
+        if mentions(name, "id") and not mentions(name, "amount") and evidence.is_distinct(k):
+            return not mentions(name, "filler") or evidence.is_serial(k)
+        return counts_rows(self.table, k) or evidence.is_serial(k)
+
+    @cached_property
+    def possible(self) -> list[int]:
+        """Without labels, ids, populations and copies."""
+        found: list[int] = []
+        for k in self.numeric:
+            name, codes = self.names[k], self.table.codes
+            is_label = mentions(name, "coordinate", "id", "age", "sex") and not mentions(
+                name, "cases", "amount", "rate"
+            )
+            if not (is_label or means(name, "population") or (not self.is_other(k) and self.is_identifier(k))):
+                found.append(k)
+
+        def rank(k: int) -> tuple[bool, ...]:
+            is_plain, is_wanted = plainly_names_cases(self.names[k]), self.named_kind(k) in (None, self.wanted)
+            return self.is_other(k), not is_wanted, not is_plain, not self.is_called(k)
+
+        ranked = sorted(found, key=rank)
+        first: dict[bytes, int] = {}
+        for k in ranked:
+            twin = first.setdefault(codes[self.evidence.rows, k].tobytes(), k)
+            if twin != k and np.array_equal(codes[:, twin], codes[:, k]) and not self.evidence.is_flag(k):
+                found.remove(k)
+        return found
+
+    def is_other(self, k: int) -> bool:
+        return mentions(self.names[k], "other_measure")
+
+    def named_kind(self, k: int) -> str | None:
+        return kind_named(self.names[k])
+
+    @cached_property
+    def increments(self) -> dict[int, int]:
+        """For each column that is shown to be a running total, the column that it adds up."""
+        own = [k for k in self.possible if not self.is_other(k) and self.named_kind(k) not in ("incidence7", "sum7")]
+        totals = [k for k in own if (steps := self.evidence.steps(k))[steps > 0].size > 2 * steps[steps < 0].size]
+        return {k: part for k in totals for part in own[::-1] if part != k and self.evidence.accumulates(k, part)}
+
+    def kind(self, k: int) -> str | None:
+        if k in self.increments:
+            return "cumulative"
+        return "new" if k in self.increments.values() else self.named_kind(k)
+
+    def aliases(self, k: int) -> list[str]:
+        """A running total and its increments count the same thing, so either's header speaks for both."""
+        linked = [other for pair in self.increments.items() if k in pair for other in pair]
+        return [self.names[other] for other in (k, *linked)]
+
+    def is_plain(self, k: int) -> bool:
+        return plainly_names_cases(self.names[k]) or (
+            not self.is_called(k) and any(map(plainly_names_cases, self.aliases(k)))
+        )
+
+    def settled(self) -> int:
+        own = [k for k in self.possible if not self.is_other(k)]
+        called = [k for k in own if any(mentions(name, "cases") for name in self.aliases(k))]
+        fitting = [k for k in called if self.kind(k) in (None, self.wanted)]
+        if self.wanted != "new":
+            among = own if self.wanted in ("incidence7", "prevalence") or not called else called
+            fitting = _narrowed([k for k in among if self.is_of_kind(k)], called.__contains__) or fitting
+        if fitting:
+            best = self.best_called(fitting)
+        elif called:
+            best = called if all(self.kind(k) not in (None, self.wanted) for k in own) else []
+            best = best if self.table.options.counts is None else called
+        else:
+            best = self.best_uncalled(own)
+        if len(best) != 1:
+            problem = "several columns could hold" if len(self.possible) > 1 else "no column seems to hold"
+            raise self.question(f"{problem} the cases.", best)
+        self.require_counts(best[0], own)
+        return best[0]
+
+    def is_of_kind(self, k: int) -> bool:
+        if self.wanted == "cumulative" and self.kind(k) is None:
+            return mentions(self.names[k], "total") or self.evidence.rises(k)
+        return self.kind(k) == self.wanted
+
+    def best_called(self, fitting: list[int]) -> list[int]:
+        names, evidence = self.names, self.evidence
+        best = _narrowed(fitting, self.is_plain)
+        if self.wanted in ("new", "cumulative"):
+            best = _narrowed(best, lambda k: not evidence.has_fractions(k))
+        if evidence.has_repeats:
+            best = _narrowed(best, lambda k: not evidence.is_flag(k) or mentions(names[k], "amount"))
+        if self.wanted == "new":
+            new = [k for k in best if self.named_kind(k) == "new"]
+            if new:
+                best = _narrowed(best, lambda k: k in new or not (mentions(names[k], "total") or evidence.rises(k)))
+            else:
+                best = _narrowed(best, lambda k: folded(names[k]) == "cases")
+            best = _narrowed(best, lambda k: not any(evidence.sums_week_of(k, part) for part in fitting if part != k))
+            best = _narrowed(best, lambda k: self.is_plain(k) and k in self.increments.values())
+        return _narrowed(best, lambda k: self.is_whole(k, fitting))
+
+    def is_whole(self, k: int, columns: list[int]) -> bool:
+        others = [other for other in columns if other != k]
+        splits = [others, *map(list, combinations(others[:_MOST_COMPARED], 2))]
+        return len(others) > 1 and any(self.evidence.adds_up(k, parts) for parts in splits)
+
+    def best_uncalled(self, own: list[int]) -> list[int]:
+        """Without a header for the cases, a column is taken only if nothing else could be meant."""
+        if not own:
+            return self.possible
+        names, evidence = self.names, self.evidence
+        rivals = _narrowed(own, lambda k: k not in self.increments)
+        rivals = _narrowed(
+            rivals, lambda k: not means(names[k], "one_sex", *_UNQUALIFIED) or names_no_subject(names[k])
+        )
+        counts = [k for k in rivals if not (evidence.has_fractions(k) or evidence.is_regular(k))]
+        counts = [k for k in counts if self.kind(k) in (None, self.wanted)]
+        if len(counts) == 1:
+            [count] = counts
+            is_bare = names_no_subject(names[count])
+            rivals = [
+                k
+                for k in rivals
+                if k == count
+                or (
+                    not (evidence.is_rate_of(k, count) or (is_bare and not names_no_subject(names[k])))
+                    and not (evidence.is_regular(k) and mentions(names[count], "amount", "new") and not self.kind(k))
+                )
+            ]
+        if len(rivals) > 1:
+            return rivals
+        # Positive tests or admissions may be what is meant. Deaths and tests may be, beside a 'number of' something.
+        name = names[rivals[0]]
+        others = [k for k in self.possible if self.is_other(k)]
+        if names_no_subject(name) or mentions(name, "disease_name"):
+            return rivals + [k for k in others if mentions(names[k], "cases")]
+        return rivals + [k for k in others if mentions(names[k], "cases", "patients") or mentions(name, "amount")]
+
+    def require_counts(self, k: int, own: list[int]) -> None:
+        """The checks that the column must pass, however it was found."""
+        name, evidence = self.names[k], self.evidence
+        is_named = self.is_plain(k) or names_no_subject(name)
+        if evidence.has_repeats and not is_named and self.lists_people(k):
+            raise self.question(f"the rows may be people, and '{name}' something about each.", [k])
+        if self.wanted != "new" or self.kind(k) not in (None, "new"):
+            return
+        others = [other for other in own if other != k]
+        if evidence.is_regular(k) and not evidence.is_flag(k):
+            varying = [other for other in others if not evidence.is_regular(other)]
+            if varying or not (is_named or self.is_called(k)):
+                raise self.question(f"'{name}' does not vary as counts do.", varying)
+        for other in others:
+            if k not in self.increments.values() and self.is_total_for(other, k) and evidence.contradicts(other, k):
+                problem = f"'{name}' does not add up to the running total '{self.names[other]}'."
+                raise self.question(problem, [k], first=self.increments.get(other, other))
+            if not is_named and self.is_called(k) and self.is_unknown_count(other) and evidence.contains(other, k):
+                raise self.question(f"'{name}' may be only a part of '{self.names[other]}'.", [k], first=other)
+
+    def is_total_for(self, total: int, k: int) -> bool:
+        """Whether `total` is a running total of the cases, as far as its header and its rise show."""
+        says_so = self.is_plain(total) or means(self.names[total], "cumulative", "total", "filler")
+        if not (says_so or (self.is_called(total) and self.kind(total) == "cumulative" and not self.is_plain(k))):
+            return False
+        return self.evidence.rises(total) and not self.evidence.is_regular(total)
+
+    def is_unknown_count(self, k: int) -> bool:
+        if mentions(self.names[k], "cases", "population") or self.kind(k) not in (None, "new"):
+            return False
+        return not (self.evidence.is_regular(k) or self.evidence.rises(k) or self.evidence.has_fractions(k))
+
+    @cached_property
+    def has_identifier(self) -> bool:
+        codes = self.table.codes[self.evidence.rows]
+        return len(codes) >= 8 and any(
+            len(np.unique(codes[:, k])) == len(codes) and k not in self.possible for k in range(codes.shape[1])
+        )
+
+    def lists_people(self, k: int) -> bool:
+        """Whether rows that share a date and region seem to be people rather than groups. Ones add up alike."""
+        if (self.evidence.cells(k) == 1).all():
+            return False
+        return (
+            self.evidence.is_flag(k)
+            or self.evidence.has_uneven_repeats
+            or (self.has_identifier and not self.is_called(k))
+        )
+
+    def question(self, problem: str, likely: Sequence[int], first: int | None = None) -> Question:
+        names, evidence = self.names, self.evidence
+
+        def rank(k: int) -> tuple[bool, ...]:
+            is_odd = evidence.has_fractions(k) or evidence.is_regular(k)
+            is_wanted = self.kind(k) in (None, self.wanted) and (self.wanted != "new" or not evidence.rises(k))
+            is_called = mentions(names[k], "cases", "disease_name")
+            is_of_something = mentions(names[k], "amount") and not names_no_subject(names[k])
+            return (
+                is_odd,
+                not is_called,
+                self.is_other(k),
+                not is_wanted,
+                k not in self.increments.values(),
+                is_of_something,
+            )
+
+        ranked = sorted(self.possible, key=lambda k: (k != first, k not in likely, rank(k)))
+        candidates = [self.candidate(k) for k in ranked]
+        groups = [k for k in ranked if mentions(names[k], "one_sex", "age") and not self.is_other(k)]
+        if len(groups) > 1 and not any("+" in names[k] for k in groups):
+            both = "+".join(names[k] for k in sorted(groups))
+            together = Candidate(f"the sum {both}", (Argument("columns", {"cases": both}),))
+            candidates.insert(0 if ranked[0] in groups else len(candidates), together)
+        is_open = self.table.options.layout is None and not any(map(self.is_plain, ranked))
+        if is_open and len(ranked) > 1 and not self.regions.any():
+            candidates.append(Candidate("a column for each region", (Argument("layout", "wide"),)))
+        if self.table.options.layout is None and (evidence.has_repeats or not candidates):
+            rows = Candidate("each row is one case", (Argument("layout", "line-list"),), total=len(self.table))
+            is_likely = all(self.lists_people(k) and not self.is_plain(k) for k in ranked[:1])
+            candidates.insert(0 if is_likely else len(candidates), rows)
+        return Question(
+            f"{self.table.place}: {problem}",
+            candidates,
+            otherwise=""
+            if ranked
+            else f"Otherwise name the column with {Argument('columns', {'cases': ...})}; there are "
+            f"{listed(map(repr, names), most=12)}.",
+            argument="columns",
+        )
+
+    def candidate(self, k: int) -> Candidate:
+        found = self.table.candidate("cases", k)
+        kind = self.kind(k) or ("cumulative" if self.evidence.rises(k) else None)
+        if kind in (None, "new") or self.table.options.counts:
+            return found
+        return Candidate(found.label, (*found.arguments, Argument("counts", kind)), found.sample)
