@@ -46,7 +46,7 @@ class Answer(Generic[Value]):
     argument: str | None = None
 
 
-class Question(Protocol[Value]):
+class Inquiry(Protocol[Value]):
     """All that an answer depends on. A question equal to the last one is not asked again."""
 
     def answer(self) -> Answer[Value]: ...
@@ -58,7 +58,7 @@ class _Stopped(Exception):
 
 @dataclass(eq=False)
 class _Run:
-    question: Question[Any]
+    question: Inquiry[Any]
     began: float = field(default_factory=time.monotonic)
     is_outdated: bool = False
     is_cancelled: bool = False
@@ -75,14 +75,14 @@ class Job(Generic[Value]):
         self,
         name: str,
         doing: str,
-        ask: Callable[[], Question[Value]],
+        ask: Callable[[], Inquiry[Value]],
         *,
         about: Callable[[], object] = lambda: None,
         when: Callable[[], bool] = lambda: True,
     ) -> None:
         self._name, self._doing, self._loop = name, doing, asyncio.get_running_loop()
         self._session = session = require_active_session(None)
-        self._asked: Question[Value] | None = None
+        self._asked: Inquiry[Value] | None = None
         self._running: _Run | None = None
         self._waiting: _Run | None = None
         self._subject: object = None
@@ -133,7 +133,7 @@ class Job(Generic[Value]):
             raise SilentException
         return answer.value
 
-    async def _begin(self, question: Question[Value]) -> None:
+    async def _begin(self, question: Inquiry[Value]) -> None:
         self._drop(cancel=False)
         self._asked, self._waiting = question, _Run(question)
         self._start_next()
