@@ -38,8 +38,9 @@ def test_births_size_two_groups_that_the_start_leaves_open():
     model, r0, _ = TEXTBOOK["two sexes"]
     assert pendula.analyze(disguised(model)[0]).r0 == pytest.approx(r0)
     closed = sketch("A B I", "A>I: contact(I); B>I: 0.5 * contact(I); I>: 0.2")
-    with pytest.raises(pendula.InputError, match="whether people start in A or B"):
-        pendula.analyze(closed)
+    left_open = pendula.analyze(closed)
+    assert left_open.r0 == pytest.approx(5)
+    assert any("Of A, B, those who are not placed elsewhere start in A" in note for note in left_open.notes)
 
 
 def assert_three_views_agree(model, population, start, seeded, **setting):

@@ -101,6 +101,7 @@ def test_a_damaged_summary_is_replaced(text, cli, tmp_path):
 @pytest.mark.parametrize(("command", "key"), [("simulate", "final"), ("analyze", "r0")])
 def test_commuters_are_matched_to_the_regions_of_a_saved_fit(command, key, cli):
     release = Path(__file__).parents[1] / "released" / "c68320d"
-    arguments = [command, release / "fit", "--commuters", release / "commuters.csv"]
+    arguments = [command, release / "fit", "--set", "beta@A=0.9", "--commuters", release / "commuters.csv"]
     alone, with_regions = cli(*arguments).summary, cli(*arguments, "--regions", release / "regions.csv").summary
-    assert alone[key] == pytest.approx(with_regions[key]) and alone[key] != cli(*arguments[:2]).summary[key]
+    unlinked = cli(*arguments, "--away", 0).summary
+    assert alone[key] == pytest.approx(with_regions[key]) and alone[key] != pytest.approx(unlinked[key])

@@ -31,7 +31,10 @@ def test_values_by_region_and_over_time(cli, files):
 
 
 def test_columns_of_one_population(cli):
-    alone, both = (cli("fit", "sir", *KHARKIV, "--observe", names).summary for names in ("I", "I,R"))
+    # The study takes the immune from the table's row, and not from the earlier waves.
+    alone = cli("fit", "sir", *KHARKIV, "--observe", "I", "--initial", "R=0.000426").summary
+    both = cli("fit", "sir", *KHARKIV, "--observe", "I,R").summary
+    assert alone["parameters"] == pytest.approx({"beta": 5.6924, "gamma": 4.3207}, rel=1e-3)
     assert "only beta − gamma" in alone["warnings"][0]
     assert (both["warnings"], both["parameters"]) == ([], pytest.approx({"beta": 1.844921, "gamma": 0.565810}))
 

@@ -95,6 +95,11 @@ def test_a_worker_killed_midway_changes_nothing(cluster, monkeypatch):
         xr.testing.assert_identical(getattr(there, name), getattr(here, name))
 
 
+def test_workers_word_arguments_as_the_front_does(client):
+    with pendula.computing(scheduler=client), worded(as_flag):
+        assert list(map_parts(str.format, "{}", [Argument("seed"), Argument("runs")])) == ["--seed", "--runs"]
+
+
 def test_a_scheduler_lost_midway_is_a_clear_error(cluster, monkeypatch):
     """Ends the cluster, so it comes last of those that use it."""
     client, scheduler, _ = cluster
@@ -120,8 +125,3 @@ def test_an_unreachable_scheduler_is_a_clear_error(cli, monkeypatch):
 
 def test_an_empty_address_is_refused_rather_than_taken_for_a_default(cli):
     assert "is not a scheduler" in cli("simulate", "sir", "--population", 100, "--scheduler", "").stderr
-
-
-def test_workers_word_arguments_as_the_front_does(client):
-    with pendula.computing(scheduler=client), worded(as_flag):
-        assert list(map_parts(str.format, "{}", [Argument("seed"), Argument("runs")])) == ["--seed", "--runs"]

@@ -197,7 +197,10 @@ def _initial_state(
             argument="initial",
         )
     if len(model.roles.starts) > 1:
-        notes.append(f"Of {listed(model.roles.starts)}, those who are not placed elsewhere start in {home}.")
+        notes.append(
+            f"Of {listed(model.roles.starts)}, those who are not placed elsewhere start in {home}. Place people in "
+            f"the others with {Argument('initial')}, or name another as susceptible under [roles] in the model's file."
+        )
     state[:, model.compartments.index(home)] = np.maximum(rest, 0)
     return state
 

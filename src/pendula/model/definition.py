@@ -77,7 +77,7 @@ class Model(Structure):
 
     @cached_property
     def susceptible(self) -> str:
-        """Where everyone starts who is not placed elsewhere. If there are several such, `roles.rest` picks or asks."""
+        """Where everyone starts who is not placed elsewhere. If there are several such, `roles.rest` picks."""
         return min(self.roles.starts, key=lambda name: (name != CUSTOMARY_START, name in self.initial))
 
     @property

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
-from pendula.errors import Argument, InputError, listed
+from pendula.errors import InputError, listed
 from pendula.model.expressions import POPULATION, Call, Expression, Name, Number, contacts_in, names_in, walk
 from pendula.model.incidence import divisors, drivers_of, goes_on_without, is_scaled_by, multipliers
 from pendula.model.structure import FrozenDict, Structure, summands
@@ -198,16 +198,11 @@ class Roles:
         return self._ordered(found or set(self.people) - {end for _, end in self._moves} or self.people)
 
     def rest(self, placed: Collection[str]) -> str | None:
-        """Where the rest start beside the `placed` compartments, or None if these are everyone."""
-        left = [name for name in self.starts if name not in placed]
-        if CUSTOMARY_START in left:
-            return CUSTOMARY_START
-        if len(left) > 1:
-            raise InputError(
-                f"The flows of {self._model.name} do not show whether people start in {' or '.join(left[:8])}. Place "
-                f'all but one with {Argument("initial")}, or add susceptible = "{left[0]}" under [roles] in its file.',
-                argument="initial",
-            )
+        """Where the rest start beside the `placed` compartments, or None if these are everyone.
+
+        Between classes that the flows treat alike, the rule of format 1 decides: S, or else the first.
+        """
+        left = sorted((name for name in self.starts if name not in placed), key=lambda name: name != CUSTOMARY_START)
         return left[0] if left else None
 
     @cached_property
