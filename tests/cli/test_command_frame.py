@@ -64,7 +64,11 @@ def test_a_second_run_removes_what_it_no_longer_writes(cli, checked):
     out, fewer = checked
     (out / "mine.csv").write_text("my own")
     assert "were removed: commuters.csv" in cli("check", *fewer, out=out).stdout
-    assert {file.name for file in out.iterdir()} == {"regions.csv", "summary.json", "mine.csv"}
+    assert {file.name for file in out.iterdir()} - {"pendula.toml", "pendula.old.toml"} == {
+        "regions.csv",
+        "summary.json",
+        "mine.csv",
+    }
 
 
 def test_an_edited_file_stays_and_is_named(cli, checked):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from htmltools import Tag, TagChild, tags
 from shiny import ui
@@ -109,7 +110,8 @@ def request_of(paths: Mapping[str, Path | None], said: Said) -> Request:
         encoding=said("all", "encoding") or None,
         drop_unmatched=bool(said("all", "drop_unmatched")),
     )
-    return Request(**paths, where=where, options=options)
+    files: dict[str, Any] = dict(paths)
+    return Request(**files, where=where, options=options)
 
 
 def table_controls(

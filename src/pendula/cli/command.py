@@ -40,6 +40,9 @@ class RunFlags:
         str | None, typer.Option(metavar="ADDRESS", help="Compute on the Dask cluster with this scheduler.")
     ] = None
 
+    def folder_for(self, command: str) -> Path:
+        return self.out or Path(f"pendula-{command}")
+
 
 def command(body: Callable[..., Outcome], *, only_prints: bool = False) -> Callable[..., None]:
     """Make a command of `body`. An argument whose type is a dataclass stands for all of its fields, as flags.
@@ -57,13 +60,13 @@ def command(body: Callable[..., Outcome], *, only_prints: bool = False) -> Calla
 
         run = _gathered(shared, flags)
         arguments = {name: _gathered(parameter, flags) for name, parameter in wanted.items()}
-        folder = run.out or Path(f"pendula-{body.__name__}")
+        folder = run.folder_for(body.__name__)
         record = {"command": body.__name__, "arguments": context.obj, "seed": run.seed}
         if saves := run.out or not only_prints:
             check_writable(folder)
         with working(run.workers, run.scheduler):
             outcome = body(**arguments)
-            tidied = _save(outcome, folder, record, list(_inputs(flags))) if saves else []
+            tidied = _save(outcome, folder, record, [*_inputs(flags), *_inputs(_project_files(flags))]) if saves else []
         _show(outcome.lines, outcome.notes if only_prints else [*outcome.notes, *tidied])
         if not only_prints:
             print(_ending(outcome, folder))
@@ -103,6 +106,16 @@ def _inputs(flags: Mapping[str, Any]) -> Iterator[Path]:
                 path = Path(value)
                 is_data_folder = isinstance(value, Path) and path.is_dir()
                 yield from filter(Path.is_file, sorted(path.iterdir()) if is_data_folder else [path])
+
+
+def _project_files(flags: Mapping[str, Any]) -> dict[str, Path]:
+    from pendula.io import files_in, request_of
+
+    if not flags.get("project"):
+        return {}
+    project = request_of({"project": flags["project"]}, project_names_files=False).project
+    assert project is not None
+    return {name: path for name, path in files_in(project.keywords).items() if not flags.get(name)}
 
 
 def _save(outcome: Outcome, folder: Path, record: Mapping[str, Any], inputs: Sequence[Path]) -> list[str]:

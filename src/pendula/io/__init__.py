@@ -1,12 +1,14 @@
 """Files to values, with a note for every repair; results to files."""
 
 from pendula.io.assembling import Request, assemble
-from pendula.io.folders import digest, save_results
+from pendula.io.folders import digest, earlier_outputs, save_results
 from pendula.io.options import ROLES, Choice, Options, ReadingLog
 from pendula.io.output import Content, check_writable, write_files
 from pendula.io.parsing.vocabulary import counted
+from pendula.io.projects.keywords import overlaid
+from pendula.io.projects.project_file import PROJECT_FILE, loses_lines
 from pendula.io.questions import Candidate, Question
-from pendula.io.reading import read_series, read_tables
+from pendula.io.reading import files_in, read_series, read_tables, request_of
 from pendula.io.regions.ages import read_ages
 from pendula.io.results import Result
 from pendula.io.surveys import Survey, survey

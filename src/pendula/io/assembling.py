@@ -12,9 +12,12 @@ from pendula.io.cases.case_table import read_cases
 from pendula.io.formats.grid import Mask
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog
-from pendula.io.parsing.loading import load_table, rows_wanted
+from pendula.io.parsing.loading import rows_wanted
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted
+from pendula.io.projects.drift import check_cases, load_watched
+from pendula.io.projects.keywords import Keywords
+from pendula.io.projects.project_file import ProjectFile
 from pendula.io.regions.commuter_table import order_on_diagonal, read_commuters
 from pendula.io.regions.mappings import Link, as_aliases, read_links
 from pendula.io.regions.matching import Directory
@@ -26,7 +29,10 @@ from pendula.io.regions.totals import totals_of_population
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """The files to read, and what the user said about them."""
+    """The files to read, and what the user said about them.
+
+    `keywords` are all that as `read_tables` takes it, with those of the `project`.
+    """
 
     cases: Source | None = None
     regions: Source | None = None
@@ -36,6 +42,8 @@ class Request:
     merge: Source | Mapping[str, str] | None = None
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
     options: Options = field(default_factory=Options)
+    project: ProjectFile | None = None
+    keywords: Keywords = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,7 +73,11 @@ class Contents:
 def assemble(request: Request, log: ReadingLog) -> Contents:
     options = request.options
     sources = {"cases": request.cases, "regions": request.regions, "commuters": request.commuters}
-    tables = {role: load_table(source, role, options, log) for role, source in sources.items() if source is not None}
+    tables = {
+        role: load_watched(source, role, options, log, request.project)
+        for role, source in sources.items()
+        if source is not None
+    }
     wanted = _wanted_rows(tables, request.where)
     aliases = as_aliases(read_links(request.aliases, "aliases", options, log))
     links = read_links(request.merge, "merge", options, log)
@@ -86,6 +98,9 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     if "cases" in tables:
         order = () if regions is None else regions.ids if bare is None else order_on_diagonal(bare, regions)
         cases = read_cases(tables["cases"].take(wanted["cases"]), directory, regions, order)
+        log.cases = cases
+        if request.project:
+            check_cases(cases, log, request.project)
     everywhere = regions
     if regions is not None:
         regions = _regions_in_use(regions, cases, directory, log)

@@ -12,7 +12,7 @@ from pendula.errors import Argument, InputError, listed
 from pendula.io.output import Content, draft_of, write_files, write_json
 
 _SUMMARY = "summary.json"
-_NEVER_STALE = ("fit.json", "pendula.toml")
+_NEVER_STALE = ("fit.json", "pendula.toml", "pendula.old.toml")
 
 
 def save_results(
@@ -27,12 +27,13 @@ def save_results(
         outputs = {name: digest(draft_of(draft.parent, name)) for name in files}
         write_json(draft, {"format": 1, "version": __version__, **summary, "outputs": outputs})
 
-    for name in filter(is_input, [*files, _SUMMARY]):
+    # A project is the one input that is meant to be renewed.
+    for name in filter(is_input, [*(name for name in files if name != "pendula.toml"), _SUMMARY]):
         raise InputError(
             f"The results would replace the input {folder / name}. Choose another {Argument('folder')}.",
             argument="folder",
         )
-    earlier = _earlier_outputs(folder, summary["command"]) if "command" in summary else {}
+    earlier = earlier_outputs(folder, summary["command"]) if "command" in summary else {}
     left = [name for name in earlier if name not in files and not is_input(name)]
     stale = [name for name in left if earlier[name]]
     write_files(folder, {**files, _SUMMARY: write_summary}, stale)
@@ -40,7 +41,7 @@ def save_results(
     return [f"Files of an earlier run {fate}: {listed(names)}." for fate, names in fates.items() if names]
 
 
-def _earlier_outputs(folder: Path, command: str) -> dict[str, bool]:
+def earlier_outputs(folder: Path, command: str) -> dict[str, bool]:
     """Whether each is still as it was written. A summary may be damaged, or name files that are not ours."""
     found = {}
     with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, RuntimeError):

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from pendula.data import Cases
 from pendula.errors import Argument, require_known
 
 ROLES = {
@@ -57,7 +58,8 @@ class ReadingLog:
     """`choices[table][what]`, where `what` is 'sheet', 'layout', 'counts' or a column's role.
 
     `summable` are the table and name of each column of which `where` chose several values. `headers[table]` are
-    the names of the file's columns, and `settled` the value found for other keywords of `read_tables`.
+    the names of the file's columns, and `settled` the value found for other keywords of `read_tables`. `tables` are
+    as they were loaded, and `cases` as they were read, before any merging.
     """
 
     notes: list[str] = field(default_factory=list)
@@ -65,6 +67,8 @@ class ReadingLog:
     summable: set[tuple[str, str]] = field(default_factory=set)
     headers: dict[str, tuple[str, ...]] = field(default_factory=dict)
     settled: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, Any] = field(default_factory=dict)
+    cases: Cases | None = None
 
     def choose(self, table: str, what: str, chosen: str | None, candidates: Sequence[str] = ()) -> None:
         self.choices.setdefault(table, {})[what] = Choice(chosen, tuple(candidates))

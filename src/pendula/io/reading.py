@@ -1,19 +1,25 @@
 """From files or data frames to `Tables`."""
 
+import os
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from dataclasses import fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, get_type_hints
 
 import numpy as np
 import pandas as pd
 
 from pendula.data import DateLike, Tables, as_day
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.io.assembling import Request, assemble
 from pendula.io.cases.case_dates import row_days, with_date_column
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog
 from pendula.io.parsing.loading import load_table
 from pendula.io.parsing.table import Kind, first_rows, group_numbers
+from pendula.io.projects.keywords import Keywords, is_path, tidied
+from pendula.io.projects.project_file import load_project
 from pendula.io.regions.shapes import ShapeSource
 
 
@@ -36,6 +42,7 @@ def read_tables(
     encoding: str | None = None,
     absent: Literal["missing", "zero"] | None = None,
     drop_unmatched: bool = False,
+    project: str | PathLike[str] | None = None,
 ) -> Tables:
     """Read any of the three tables, from files as published or from data frames, and match them by region.
 
@@ -55,34 +62,42 @@ def read_tables(
     - `dates`, `decimal`, `encoding`: what 03/04/2021, 1.234 and a file that is not UTF-8 mean.
     - `absent`: what a date and region without a row mean.
     - `drop_unmatched`: leave out, with a note, cases and commuters of regions without a population.
+
+    `project` is a `pendula.toml` that holds any of these keywords, as `pendula check` writes it. Those given beside it
+    win. If a file's layout has changed since, that raises `InputError` too.
     """
-    options = Options(
-        counts=counts,
-        layout=layout,
-        columns={role: str(name) for role, name in (columns or {}).items()},
-        sheets=_texts(sheet),
-        start=None if start is None else f"{as_day(start):%Y-%m-%d}",
-        dates=dates,
-        decimal=decimal,
-        encoding=encoding,
-        absent=absent,
-        drop_unmatched=drop_unmatched,
-    )
-    request = Request(
-        cases=cases,
-        regions=regions,
-        commuters=commuters,
-        shapes=shapes,
-        aliases=aliases,
-        merge=merge,
-        where={str(name): _texts(values) for name, values in (where or {}).items()},
-        options=options,
-    )
-    return assemble(request, ReadingLog()).tables()
+    return assemble(request_of(locals()), ReadingLog()).tables()
 
 
-def _texts(given: object) -> list[str]:
-    return [] if given is None else list(map(str, given if isinstance(given, list | tuple | set) else [given]))
+KEYWORDS = {name: kind for name, kind in get_type_hints(read_tables).items() if name not in ("project", "return")}
+"""What a project can hold, by its annotation. Each is a field of `Options` or of `Request`."""
+
+
+def request_of(given: Keywords, *, project_names_files: bool = True) -> Request:
+    """From keywords of `read_tables`. The files that a stranger's project names must not be opened."""
+    keywords, project = tidied(given), None
+    if (source := keywords.pop("project", None)) is not None:
+        project = load_project(source, KEYWORDS)
+        named = {} if project_names_files else files_in(project.keywords)
+        own = {name: value for name, value in project.keywords.items() if name not in named}
+        project = replace(project, beside=keywords)
+        keywords = replace(project, keywords=own).joined()
+        for name, path in files_in(keywords).items():
+            if name not in project.beside and not os.path.exists(path):  # noqa: PTH110 - which takes any name
+                raise InputError(
+                    f"{project.path.name} has {path} for the {name}, but there is no such file. Correct its path, "
+                    f"which starts from the project's folder, or give the file with {Argument(name)}.",
+                    argument=name,
+                )
+    values: dict[str, Any] = {"sheets" if name == "sheet" else name: value for name, value in keywords.items()}
+    if "start" in values:
+        values["start"] = str(as_day(values["start"]).date())
+    options = Options(**{field.name: values.pop(field.name) for field in fields(Options) if field.name in values})
+    return Request(**values, options=options, project=project, keywords=keywords)
+
+
+def files_in(keywords: Keywords) -> dict[str, Path]:
+    return {name: Path(value) for name, value in keywords.items() if is_path(value, KEYWORDS.get(name))}
 
 
 def read_series(source: Source, options: Options | None = None) -> pd.DataFrame:

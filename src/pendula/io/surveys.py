@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,6 +12,10 @@ from pendula.errors import InputError
 from pendula.io.assembling import Contents, Request, assemble
 from pendula.io.options import Choice, ReadingLog
 from pendula.io.parsing.vocabulary import counted
+from pendula.io.projects.drift import seen_of
+from pendula.io.projects.keywords import Keywords, aim_of, tidied
+from pendula.io.projects.project_file import project_text
+from pendula.io.reading import KEYWORDS
 
 _VALUES = {"new": "new cases", "incidence7": "7-day incidence per 100,000", "prevalence": "prevalence"}
 
@@ -21,7 +26,7 @@ class Survey:
 
     `choices[table][what]` is for the tables cases, regions, commuters and shapes. `what` is 'sheet', 'layout',
     'counts' or the role of a column. `arguments` are the same choices as keywords of `read_tables`, and
-    `headers[table]` the names of the file's columns.
+    `headers[table]` the names of the file's columns. `seen` is what a project remembers of the files.
     """
 
     contents: Contents | None
@@ -29,6 +34,8 @@ class Survey:
     choices: Mapping[str, Mapping[str, Choice]]
     arguments: Mapping[str, Any] = field(default_factory=dict)
     headers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    request: Request = field(default_factory=Request)
+    seen: Mapping[str, Any] = field(default_factory=dict)
 
     def require_contents(self) -> Contents:
         if self.contents is None:
@@ -90,10 +97,32 @@ class Survey:
             files["commuters.csv"] = found.pairs
         return files
 
+    def project(self, folder: Path | None = None) -> str:
+        """The text of a project file in `folder`, or else beside the tables, that repeats this reading."""
+        self.require_contents()
+        keywords = _spelled_out(self.request, self.arguments)
+        return project_text(keywords, self.seen, KEYWORDS, folder, self.request.project)
+
 
 def survey(request: Request) -> Survey:
     log = ReadingLog()
     try:
-        return Survey(assemble(request, log), None, log.choices, log.arguments(), log.headers)
+        contents = assemble(request, log)
     except InputError as error:
-        return Survey(None, error, log.choices, log.arguments(), log.headers)
+        return Survey(None, error, log.choices, log.arguments(), log.headers, request)
+    seen = seen_of(log, _spelled_out(request, log.arguments()))
+    return Survey(contents, None, log.choices, log.arguments(), log.headers, request, seen)
+
+
+def _spelled_out(request: Request, found: Keywords) -> dict[str, Any]:
+    """What the user said stays as it was said, except that a column's number becomes its name."""
+    said = request.keywords
+    columns = {role: name for role, name in said.get("columns", {}).items() if not name.isdigit()}
+    wishes = said.get("sheet", [])
+    sheets = [
+        sheet
+        for sheet in found.get("sheet", ())
+        if sheet.partition("=")[2] not in wishes and aim_of(sheet) not in map(aim_of, wishes)
+    ]
+    joined = {"columns": {**said.get("columns", {}), **found.get("columns", {}), **columns}, "sheet": wishes + sheets}
+    return tidied({**found, **said, **joined})

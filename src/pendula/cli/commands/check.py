@@ -1,20 +1,50 @@
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from pendula.cli.command import Outcome, command
+from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.shared import SpanFlags
 from pendula.cli.flags.tables import TableFlags
-from pendula.errors import InputError
+from pendula.errors import InputError, listed
+
+if TYPE_CHECKING:
+    from pendula.io import Request
+
+_OLD_PROJECT = "pendula.old.toml"
 
 
 @command
-def check(tables: TableFlags, span: SpanFlags) -> Outcome:
-    """Read your tables, say what was understood and repaired, and write them tidy."""
-    from pendula.io import survey
+def check(tables: TableFlags, span: SpanFlags, run: RunFlags) -> Outcome:
+    """Read your tables, say what was understood and repaired, and write them tidy, with a project for next time."""
+    from pendula.io import PROJECT_FILE, loses_lines, survey
 
-    if not (tables.cases or tables.regions or tables.commuters or tables.shapes):
+    request, folder = tables.request(), run.folder_for("check")
+    if not (request.cases or request.regions or request.commuters or request.shapes):
         raise InputError("There is nothing to check. Give at least one of --cases, --regions and --commuters.")
-    found = survey(tables.request())
+    found = survey(request)
     contents = found.require_contents()
     if contents.cases is not None:
         found = replace(found, contents=replace(contents, cases=contents.cases.between(span.since, span.until)))
-    return Outcome(found.findings(), found.summary(), found.tables(), contents.notes)
+    files: dict[str, Any] = {**found.tables(), PROJECT_FILE: found.project(folder)}
+    notes = list(contents.notes)
+    if spared := _users_own(list(found.tables()), folder, request):
+        files = {name: content for name, content in files.items() if name not in spared}
+        notes.append(f"Your own {listed(spared)} stayed. For tidy copies, choose another --out.")
+    with suppress(OSError):
+        old = (folder / PROJECT_FILE).read_bytes()
+        if loses_lines(old.decode("utf-8-sig", "replace"), files[PROJECT_FILE]):
+            files[_OLD_PROJECT] = old
+            notes.append(f"The earlier {PROJECT_FILE} said something else, and was kept as {_OLD_PROJECT}.")
+    return Outcome(found.findings(), found.summary(), files, notes)
+
+
+def _users_own(names: list[str], folder: Path, request: "Request") -> list[str]:
+    """In a project's own folder, the files that tidy tables must not replace: inputs, and what no check wrote."""
+    from pendula.io import earlier_outputs, files_in
+
+    if request.project is None or request.project.path.parent.resolve() != folder.resolve():
+        return []
+    written, inputs = earlier_outputs(folder, "check"), files_in(request.keywords).values()
+    present = [name for name in names if (folder / name).exists()]
+    return [name for name in present if not written.get(name) or any(map((folder / name).samefile, inputs))]

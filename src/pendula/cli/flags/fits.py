@@ -125,7 +125,7 @@ class SeriesFlags:
         names = [name for name, _, _ in wanted]
         if len(set(names)) < len(names):
             raise InputError(f"--observe {self.observe} names a series twice. Name each once.")
-        if self.population is not None and not files and self.tables.regions is None:
+        if self.population is not None and not files and self.tables.request().regions is None:
             return self._columns(model, {name: column or name for name, _, column in wanted})
         if len(names) != 1 + len(files):
             raise InputError(
@@ -134,7 +134,7 @@ class SeriesFlags:
             )
         parts = [
             with_population(self._read(model, name, file), self.population)
-            for name, file in zip(names, [self.tables.cases, *files], strict=True)
+            for name, file in zip(names, [None, *files], strict=True)
         ]
         notes = tuple(note for part in parts for note in part.notes)
         series = {name: part.require_cases() for name, part in zip(names, parts, strict=True)}
@@ -144,13 +144,13 @@ class SeriesFlags:
         assert self.population is not None
         series = {}
         for name, column in columns.items():
-            tables = self._read(model, name, self.tables.cases)
+            tables = self._read(model, name, None)
             ids = tables.require_cases().ids
             if not len(ids) == len(columns) == 1:
-                require_known(column, ids, f"a column of {self.tables.cases}")
+                require_known(column, ids, f"a column of {self.tables.request().cases}")
             series[name] = _renamed(tables.require_cases(), column if column in ids else ids[0])
         return replace(tables, regions=pendula.Regions.single(self.population), cases=None), series
 
     def _read(self, model: "Model", name: str, file: Path | None) -> "Tables":
         counts: Any = "prevalence" if name in model.compartments else self.tables.counts
-        return replace(self.tables, cases=file, counts=counts).read()
+        return self.tables.read_further(file, counts) if file else replace(self.tables, counts=counts).read()

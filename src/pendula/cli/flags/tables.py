@@ -1,7 +1,7 @@
 """The flags that name the input tables and settle how to read them."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,6 +25,9 @@ def _option(metavar: str, about: str) -> Any:
 class NetworkFlags:
     """For commands that need no cases."""
 
+    project: Annotated[
+        Path | None, _option("FILE", "The tables and how to read them, as `check` wrote it. Other flags win.")
+    ] = None
     regions: Annotated[Path | None, _option("FILE", "Region ids and populations.")] = None
     commuters: Annotated[Path | None, _option("FILE", "Who lives where and works where.")] = None
     columns: Annotated[
@@ -48,7 +51,8 @@ class NetworkFlags:
     encoding: Annotated[str | None, _option("NAME", "The encoding of files that are not UTF-8, like cp1250.")] = None
 
     def request(self) -> "Request":
-        from pendula.io import Options, Request
+        """Each flag is the keyword of `read_tables` that has its name."""
+        from pendula.io import request_of
 
         # A column's name may hold a comma, so only one before the next ROLE= separates.
         named = [part for text in self.columns or () for part in re.split(r",(?=\s*\w+\s*=)", text)]
@@ -58,29 +62,17 @@ class NetworkFlags:
             if not (sign and name.strip()):
                 raise InputError(f"--where {condition}: this is not COLUMN=VALUE. Write it like --where sex=total.")
             where.setdefault(name.strip(), []).append(value.strip())
-        options = Options(
-            columns=dict(pairs(named, "--columns", "date=Datum,cases=Anzahl")),
-            sheets=self.sheet or (),
-            dates=self.dates,
-            decimal={".": "point", ",": "comma"}.get(self.decimal or "", self.decimal),
-            encoding=self.encoding,
-            drop_unmatched=self.drop_unmatched,
-        )
-        return Request(
-            regions=self.regions,
-            commuters=self.commuters,
-            aliases=self.aliases,
-            merge=self.merge,
-            where=where,
-            options=options,
-        )
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        columns = dict(pairs(named, "--columns", "date=Datum,cases=Anzahl"))
+        decimal = {".": "point", ",": "comma"}.get(self.decimal or "", self.decimal)
+        return request_of(given | {"columns": columns, "where": where, "decimal": decimal})
 
     def read(self, fitted: "Regions | None" = None) -> "Tables":
         """Commuters that come without a table of regions are matched to those of a saved fit."""
         from pendula.io import ReadingLog, assemble
 
         request = self.request()
-        if fitted is not None and self.commuters and not self.regions:
+        if fitted is not None and request.commuters is not None and request.regions is None:
             request = replace(request, regions=fitted.to_frame())
         return assemble(request, ReadingLog()).tables()
 
@@ -105,15 +97,21 @@ class TableFlags(NetworkFlags, _CaseFiles):
     start: Annotated[str | None, _option("DATE", "The first date of a file without dates.")] = None
     absent: Annotated[str | None, _option("missing|zero", "What a date and region without a row mean.")] = None
 
-    def request(self) -> "Request":
-        request = super().request()
-        options = replace(request.options, counts=self.counts, layout=self.layout, start=self.start, absent=self.absent)
-        return replace(request, cases=self.cases, shapes=self.shapes, options=options)
+    def read_further(self, file: Path, counts: str | None) -> "Tables":
+        """Another table in place of the cases. A project knows neither its column of values nor its looks."""
+        from pendula.io import ReadingLog, assemble
+
+        request = replace(self, cases=file, counts=counts).request()
+        if project := request.project:
+            columns = {role: name for role, name in request.options.columns.items() if role != "cases"}
+            options = replace(request.options, columns=columns | project.beside.get("columns", {}))
+            request = replace(request, options=options, project=None)
+        return assemble(request, ReadingLog()).tables()
 
     def read_series(self) -> "pd.DataFrame":
         """--cases as several series of one place."""
         from pendula.io import read_series
 
-        if self.cases is None:
+        if (request := self.request()).cases is None:
             raise InputError("This needs observations. Give their table with --cases.")
-        return read_series(self.cases, self.request().options)
+        return read_series(request.cases, request.options)

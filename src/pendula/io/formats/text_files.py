@@ -22,7 +22,7 @@ _SEPARATORS = "\t;|,"
 _SAMPLE_BYTES = 2**20
 
 
-def encoding_of(data: bytes, given: str | None, place: str, log: ReadingLog) -> str:
+def encoding_of(data: bytes, given: str | None, place: str, log: ReadingLog, *, only_unicode: bool = False) -> str:
     """An encoding in which all of `data` can be read. One that the file itself marks wins over `given`."""
     head = data[:2000]
     marked = [name for mark, name in _MARKS if data.startswith(mark)]
@@ -34,6 +34,8 @@ def encoding_of(data: bytes, given: str | None, place: str, log: ReadingLog) -> 
         return encoding
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    if only_unicode:
+        raise InputError(f"{place}, line {line}: this is not Unicode text. Save the file again as UTF-8.")
     if marked or data.startswith(codecs.BOM_UTF8) or (not given and _is_mostly_utf8(data)):
         raise InputError(
             f"{place}, line {line}: the text is damaged, or is in another encoding than the rest. "

@@ -83,7 +83,7 @@ def _choose_sheet(sheets: Sheets, place: str, role: str, options: Options, log: 
     if len(wanted) == 1:
         return taken(wanted[0], sheets[wanted[0]]())
     grids = {name: sheets[name]() for name in wanted or sheets}
-    tables = [name for name, grid in grids.items() if _holds_table(grid)]
+    tables = [name for name, grid in grids.items() if holds_table(grid)]
     if len(tables) > 1 and role in ROLES:
         tables = [name for name in tables if means(PurePosixPath(name).stem, *_SHEET_WORDS[role])] or tables
     if len(tables) == 1:
@@ -100,7 +100,7 @@ def _choose_sheet(sheets: Sheets, place: str, role: str, options: Options, log: 
     )
 
 
-def _holds_table(grid: Grid) -> bool:
+def holds_table(grid: Grid) -> bool:
     top = grid.codes[:200]
     rows = top[np.count_nonzero(top, axis=1) > 1]
     return len(rows) > 1 and any(re.fullmatch(r"[\d., ]+", text) for text in grid.texts[np.unique(rows)])

@@ -1,0 +1,1 @@
+"""Project files: the choices of one reading, kept for the next."""

@@ -1,0 +1,275 @@
+"""Whether the files still are as a project saw them. More rows and more dates are no change.
+
+`seen[table]` holds its `columns` other than dates, its `sheet` among several `sheets`, and the `values` of each column
+that `where` names. For the cases it adds their `layout`, their `period` and some marks of their kind: see `_marks`.
+A keyword given beside the project answers the question about it.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pendula.data import Cases
+from pendula.errors import Argument, InputError, listed
+from pendula.io.formats.sources import Source, name_of, sheets_of
+from pendula.io.options import COUNTS, ROLES, Options, ReadingLog
+from pendula.io.parsing.headers import are_dates
+from pendula.io.parsing.labels import is_about_regions
+from pendula.io.parsing.loading import given_name, holds_table, load_table
+from pendula.io.parsing.table import Kind, Table
+from pendula.io.parsing.vocabulary import counted, folded, mentions
+from pendula.io.projects.keywords import Keywords, aim_of
+from pendula.io.projects.project_file import ProjectFile
+from pendula.io.questions import Candidate, Question
+
+_MOST_VALUES = 100
+_STILL_REVISED = 14
+"""Days. Offices add to the counts of the latest dates for about so long."""
+_OTHER_LEVEL = 2.5
+"""Revisions of older counts stay far below this factor, and 7-day sums or running totals exceed it."""
+
+
+def seen_of(log: ReadingLog, keywords: Keywords) -> dict[str, dict[str, Any]]:
+    """What to remember of a reading that succeeded, whose choices `keywords` spell out."""
+    seen: dict[str, dict[str, Any]] = {}
+    for role, table in log.tables.items():
+        facts = seen[role] = {"columns": _columns(table)}
+        if (sheet := log.choices[role]["sheet"]).chosen:
+            facts |= {"sheet": sheet.chosen, "sheets": list(sheet.candidates)}
+        if values := {name: found for name, _, found in _filters(table, keywords) if len(found) <= _MOST_VALUES}:
+            facts["values"] = values
+    if log.cases is not None:
+        seen["cases"] |= {"layout": log.settled["layout"], "period": log.cases.period, **_marks(log.cases, keywords)}
+    return seen
+
+
+def _columns(table: Table) -> list[str]:
+    own = [name for name in table.names if "+" not in name or name in table.log.headers[table.role]]
+    if table.role != "cases":
+        return own
+    if not table.has_header and table.log.settled.get("layout") == "wide":
+        return []
+    return [name for name, is_date in zip(own, are_dates(list(map(given_name, own))), strict=True) if not is_date]
+
+
+def _filters(table: Table, keywords: Keywords) -> Iterator[tuple[str, list[str], list[str]]]:
+    """Each column that `where` names: its name there, its conditions, and its values."""
+    conditions: dict[str, list[str]] = {}
+    for condition in keywords.get("where", {}):
+        conditions.setdefault(condition.removesuffix("!"), []).append(condition)
+    for name, own in conditions.items():
+        if (column := table.find(name.removeprefix(f"{table.role}:"))) is not None:
+            yield name, own, table.distinct(column)
+
+
+def _marks(cases: Cases, keywords: Keywords) -> dict[str, Any]:
+    """The `total` is that of a `span` of dates which should change no more. `reading` is a digest of the keywords
+    that the marks depend on: once the user edits those, the marks say nothing."""
+    columns = keywords.get("columns", {})
+    said = [columns.get("cases"), *(keywords.get(name) for name in ("counts", "where", "sheet", "start", "as_of"))]
+    settled = cases.dates[: -min(_STILL_REVISED if cases.period == "day" else 3, len(cases.dates) // 3) or None][-56:]
+    span = [str(day.date()) for day in settled[[0, -1]]]
+    changes = np.diff(cases.values, axis=0)
+    rises, falls, negative = (changes > 0).sum(), (changes < 0).sum(), (cases.values < 0).sum()
+    rising, signed = rises > 4 and falls <= 0.05 * rises, negative > max(2, (cases.values > 0).sum() / 3)
+    return {
+        "reading": hashlib.sha256(json.dumps(said, sort_keys=True, default=str).encode()).hexdigest()[:12],
+        "regions": len(cases.ids),
+        "course": "rising" if rising else "often negative" if signed else "up and down",
+        "whole_numbers": not (np.nan_to_num(cases.values) % 1).any(),
+        "span": span,
+        "total": _total(cases, span) or 0,
+    }
+
+
+def _total(cases: Cases, span: Sequence[str]) -> int | None:
+    days = np.datetime_as_string(cases.dates.to_numpy(), "D")
+    if days[0] > span[0] or days[-1] < span[1]:
+        return None
+    return round(np.nansum(cases.values[(days >= span[0]) & (days <= span[1])]))
+
+
+def _changed(project: ProjectFile, place: str, role: str, how: str, candidates: Sequence[Candidate] = ()) -> InputError:
+    problem = f"{place} has changed since {project.path.name} was written: {how}."
+    anew = f"check the files without {Argument('project')}, and save the project anew."
+    if not candidates:
+        return InputError(f"{problem} If that is right, {anew}", argument="project")
+    return Question(problem, candidates, table=role, otherwise=f"Or {anew}")
+
+
+def load_watched(source: Source, role: str, options: Options, log: ReadingLog, project: ProjectFile | None) -> Table:
+    """`load_table`, unless the sheets or the columns are not as the project saw them."""
+    try:
+        log.tables[role] = table = load_table(source, role, options, log)
+    finally:
+        if project and role in project.seen and "sheet" in log.choices.get(role, {}):
+            _check_sheets(source, role, options, log, project)
+    if project and role in project.seen:
+        _check_columns(table, project)
+        _check_values(table, project)
+    return table
+
+
+def _check_sheets(source: Source, role: str, options: Options, log: ReadingLog, project: ProjectFile) -> None:
+    before, now = project.seen_in(role, "sheets", []), log.choices[role]["sheet"].candidates
+    if set(before) == set(now) or max(len(before), len(now)) < 2:
+        return
+    if any(aim_of(wish) == role or folded(wish) in map(folded, now) for wish in project.beside.get("sheet", ())):
+        return
+    place, chosen = name_of(source, role), project.seen_in(role, "sheet")
+    sheets = sheets_of(source, place, options.encoding, ReadingLog())
+    rivals = [name for name in now if name not in before and holds_table(sheets[name]())]
+    if chosen in now and not rivals:
+        return
+    if not now:
+        raise _changed(project, place, role, f"it is one table now, without the sheet '{chosen}'")
+    if chosen in now or not chosen:
+        how, names = f"it has new sheets with tables: {_quoted(rivals)}", [*filter(None, [chosen]), *rivals]
+    else:
+        how, names = f"the sheet '{chosen}' is gone", rivals or list(now)
+    candidates = [Candidate(f"'{name}'", (Argument("sheet", f"{role}={name}"),)) for name in names]
+    raise _changed(project, place, role, how, candidates)
+
+
+def _check_columns(table: Table, project: ProjectFile) -> None:
+    before, now = project.seen_in(table.role, "columns"), _columns(table)
+    if before is None or before == now or (not before and not table.has_header):
+        return
+    known = set(map(folded, before))
+    new = [name for name in now if folded(name) not in known]
+    gone = [name for name in before if table.find(name) is None]
+    if table.role == "cases" and "layout" not in project.beside:
+        _check_layout(table, project, new, gone)
+    for role in ROLES[table.role]:
+        name = table.options.columns.get(role)
+        if name in (None, "rows", "columns") or role in project.beside.get("columns", {}):
+            continue
+        if name not in table.names and re.fullmatch(r"[0-9+]+", name) and name not in before:
+            raise _changed(project, table.place, table.role, f"its columns differ, and the {role} is given by number")
+        if table.find(name) is None:
+            how, names = f"the column '{name}' for the {role} is gone", _rivals(table, role, new) or new or now
+        elif rivals := _rivals(table, role, new):
+            how, names = f"beside '{name}', the new {_quoted(rivals)} could hold the {role}", [name, *rivals]
+        else:
+            continue
+        raise _changed(project, table.place, table.role, how, [_column(table, role, each) for each in names])
+    for fate, names in (("new", new), ("gone", gone)):
+        if names:
+            table.note(f"{counted(len(names), 'column')} {fate} since {project.path.name}: {_quoted(names)}.")
+
+
+def _check_layout(table: Table, project: ProjectFile, new: list[str], gone: list[str]) -> None:
+    layout, before = table.options.layout, project.seen_in("cases", "columns")
+    dates_across = len(table.log.headers["cases"]) - len(_columns(table)) > 2
+    had_dates_across = layout == "wide" and "date" not in table.options.columns and not table.options.start
+    is_other = len(gone) > len(before) / 2 and (layout == "wide" or len(new) != len(gone))
+    if is_other or (dates_across and not had_dates_across):
+        how = f"it has another layout, with the columns {_quoted(table.log.headers['cases'])}"
+    elif had_dates_across and not dates_across and Kind.DATE in table.kinds:
+        how = "it has another layout, with its dates in a column"
+    elif layout == "line-list" and (counts := [name for name in new if mentions(name, "cases", "amount")]):
+        how = f"each row was one case, but the new {_quoted(counts)} could count them"
+    else:
+        return
+    raise _changed(project, table.place, "cases", how)
+
+
+def _rivals(table: Table, role: str, new: Sequence[str]) -> list[str]:
+    """Those of the new columns that could be taken for `role`, or that none has been taken for."""
+
+    def could_hold(name: str) -> bool:
+        kind = table.kinds[table.names.index(name)]
+        if role == "date":
+            return bool(kind == Kind.DATE)
+        if role in ("cases", "population", "commuters"):
+            others = ("other_measure", "coordinate", "id", "age", "sex", "year", "week", "month", "population", "rate")
+            is_other = mentions(name, *(word for word in others if word != role)) and not mentions(name, role)
+            return bool(kind == Kind.NUMBER) and not is_other
+        if role in ("origin", "destination"):
+            return mentions(name, role)
+        return role != "name" and is_about_regions(name) and not mentions(name, "name")
+
+    taken = table.options.columns.values()
+    return [name for name in new if name not in taken and could_hold(name)]
+
+
+def _column(table: Table, role: str, name: str) -> Candidate:
+    column = table.find(name)
+    sample = () if column is None else tuple(table.distinct(column)[:3])
+    return Candidate(f"'{name}'", (Argument("columns", {role: name}),), sample)
+
+
+def _check_values(table: Table, project: ProjectFile) -> None:
+    keywords, remembered = project.joined(), project.seen_in(table.role, "values", {})
+    for name in remembered:
+        is_named = name in (condition.removesuffix("!") for condition in keywords.get("where", {}))
+        if is_named and table.find(name.removeprefix(f"{table.role}:")) is None:
+            raise _changed(project, table.place, table.role, f"the column '{name}', which chose the rows, is gone")
+    for name, conditions, now in _filters(table, keywords):
+        if name not in remembered or any(condition in project.beside.get("where", {}) for condition in conditions):
+            continue
+        before, present = set(map(folded, remembered[name])), set(map(folded, now))
+        new = [value for value in now if folded(value) not in before]
+        kept, dropped = (keywords["where"].get(condition, []) for condition in (name, f"{name}!"))
+        if gone := [value for value in (*kept, *dropped) if folded(value) in before - present]:
+            how = f"no row has {name}={gone[0]} any more"
+            candidates = [_rows(f"'{value}'", name, [value]) for value in new or now] if kept == gone else []
+        elif new and kept not in ([], ["*"]):
+            how = f"beside {_quoted(kept)}, the column '{name}' has the new {_quoted(new)}"
+            candidates = [_rows("as before", name, kept), *(_rows(f"'{value}'", name, [value]) for value in new)]
+        elif new and not _grows(table, name):
+            how = f"the column '{name}' has the new {_quoted(new)}, whose rows would be added in"
+            as_before = _rows("add them", name, kept) if kept else _rows("add them", f"{name}!", dropped)
+            candidates = [_rows("leave them out", f"{name}!", new), as_before]
+        else:
+            continue
+        raise _changed(project, table.place, table.role, how, candidates)
+
+
+def _grows(table: Table, name: str) -> bool:
+    """Whether the column holds the dates or the regions, of which every file may have more."""
+    column = table.find(name.removeprefix(f"{table.role}:"))
+    labels = "+".join(table.options.columns.get(role, "") for role in ROLES[table.role]).split("+")
+    return column is not None and (table.kinds[column] == Kind.DATE or set(table.names[column].split("+")) <= {*labels})
+
+
+def _rows(label: str, condition: str, values: Sequence[str]) -> Candidate:
+    return Candidate(label, tuple(Argument("where", {condition: value}) for value in values))
+
+
+def check_cases(cases: Cases, log: ReadingLog, project: ProjectFile) -> None:
+    """Refuse cases of another layout, period or kind than the project saw."""
+    seen: Mapping[str, Any] = project.seen.get("cases", {})
+    place, keywords = log.tables["cases"].place, project.joined()
+    if (layout := log.settled["layout"]) not in (seen.get("layout", layout), keywords.get("layout")):
+        raise _changed(project, place, "cases", f"its layout was {seen['layout']}, and is {layout}")
+    if cases.period != seen.get("period", cases.period) and "date" not in project.beside.get("columns", {}):
+        how = f"it had a value for each {seen['period']}, and has one for each {cases.period}"
+        raise _changed(project, place, "cases", how)
+    marks = _marks(cases, keywords)
+    if "counts" in project.beside or marks["reading"] != seen.get("reading") or not marks.keys() <= seen.keys():
+        return
+    counts, before = keywords.get("counts", "new"), seen["total"]
+    total = _total(cases, seen["span"]) if abs(len(cases.ids) - seen["regions"]) <= seen["regions"] / 5 else None
+    low, high = (0, 0) if total is None else sorted([before, total])
+    is_as_before = total is not None and high <= 1.25 * low
+    if high >= 30 and high > _OTHER_LEVEL * low:
+        how = f"from {' to '.join(seen['span'])} its values came to {before:,}, and now come to {total:,}"
+    elif marks["course"] not in (seen["course"], "up and down") and not is_as_before:
+        how = "its values hardly ever fall now" if marks["course"] == "rising" else "its values often fall now"
+    elif seen["whole_numbers"] and not marks["whole_numbers"] and counts in ("new", "cumulative"):
+        how = "its values were whole numbers, and now are not"
+    else:
+        return
+    likeliest = "cumulative" if marks["course"] == "rising" else "new" if marks["whole_numbers"] else "incidence7"
+    kinds = dict.fromkeys([likeliest, counts, *COUNTS])
+    candidates = [Candidate(kind + " (as before)" * (kind == counts), (Argument("counts", kind),)) for kind in kinds]
+    raise _changed(project, place, "cases", f"{how}. They may be another kind of count", candidates)
+
+
+def _quoted(names: Sequence[str]) -> str:
+    return listed(f"'{name}'" for name in names)
