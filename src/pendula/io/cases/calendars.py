@@ -103,11 +103,11 @@ def _stands_out(records: Records, given: np.ndarray, count: int, gap: int) -> bo
     is_late = records.days[:, 0] >= given[-count]
     if records.values.shape[1] > 1 or not records.regions.any():
         is_among_others = not (is_late[0] or is_late[-1])
-        return is_among_others or (count == 1 and gap > (60 if records.is_line_list else 28))
+        return is_among_others or (count == 1 and gap > 28)
     rows = np.bincount(np.searchsorted(given, records.days[:, 0]))
     if (rows[:-count] == np.median(rows)).mean() > 0.6 and np.median(rows) > 1 and not records.is_line_list:
         return bool(rows[-count:].max() <= np.median(rows) / 2 or (count == 1 and gap > 28))
-    return gap > 60 and is_late.sum() <= 3
+    return gap > 28 and is_late.sum() <= 3
 
 
 def _stray(records: Records, days: np.ndarray, gap: int) -> InputError:

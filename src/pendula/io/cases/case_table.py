@@ -115,7 +115,7 @@ def _without_padding(records: Records) -> Records:
     if len(counting) < 4 or np.ptp(counting % 7) or not np.ptp(weekdays):
         return records
     records.table.note("all cases stand on one day of the week, so the days between were left out.")
-    return _kept(records, weekdays == counting[0] % 7)
+    return replace(_kept(records, weekdays == counting[0] % 7), was_padded=True)
 
 
 def _ids(records: Records, directory: Directory, populated: Regions | None) -> list[str | None]:
@@ -223,6 +223,8 @@ def _nested_sums(records: Records, series: Floats, ids: Sequence[str | None], re
         levels += [table.codes[rows, k] for k in table.columns_of(Kind.TEXT) if k not in records.used]
     if table.options.counts == "cumulative":
         series = np.diff(series, axis=0, prepend=0)
+    if np.count_nonzero(series[-1]) == 1:
+        series = series[:-1]  # perhaps a stray date, which is asked about later
     return totals_among(series, [level for level in levels if 1 < len(np.unique(level)) <= 8], may_be)
 
 
@@ -252,11 +254,10 @@ def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
         if options.counts == "cumulative" or mentions(records.heading, "cumulative"):
             absent &= np.logical_and.accumulate(absent)
         laid_out[absent] = 0
-        reason = (
-            ""
-            if options.absent
-            else f" The table lists only what had a case; if not, give {Argument('absent', 'missing')}."
-        )
+        proof = "The running total shows it" if records.omits_zeros else "The table lists only what had a case"
+        reason = "" if options.absent else f" {proof}; if not, give {Argument('absent', 'missing')}."
+        if options.counts in (None, "new") and not records.was_padded:
+            table.log.settled["absent"] = "zero"
         table.note(f"{counted(absent.sum(), 'value')} without a row counted as 0.{reason}")
     elif absent.any() and options.counts in (None, "new"):
         table.note(

@@ -8,7 +8,7 @@ from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.calendars import Calendar
 from pendula.io.cases.case_layouts import Records
 from pendula.io.cases.evidence import are_fractions
-from pendula.io.cases.value_column import kind_named, plainly_names_cases
+from pendula.io.cases.number_columns import kind_named, plainly_names_cases
 from pendula.io.formats.grid import Mask
 from pendula.io.options import COUNTS
 from pendula.io.parsing.table import Table
@@ -69,6 +69,8 @@ def as_cases(values: Floats, ids: list[str], calendar: Calendar, records: Record
             raise InputError(f"{table.place}: {counts} cannot be negative, but is, {first(negative)}. Correct it.")
         what = "the cumulative count falls" if counts == "cumulative" else "the count is negative"
         table.note(f"{what} in {counted(negative.sum(), 'value')}, {first(negative)}: kept as negative corrections.")
+    if counts == "new":
+        values = _without_longer_periods(values, calendar, table)
     if counts in ("new", "cumulative") and calendar.period == "day":
         values = _without_weekly_stretch(values, calendar, table)
         _warn_of_weekly_reports(values, table)
@@ -197,6 +199,26 @@ def _without_weekly_stretch(values: Floats, calendar: Calendar, table: Table) ->
     )
     values = values.copy()
     values[rows] = np.nan
+    return values
+
+
+def _without_longer_periods(values: Floats, calendar: Calendar, table: Table) -> Floats:
+    """Early years are often given as one sum each. Such a date is a year or month from the next, and far larger."""
+    steps = np.diff(calendar.given).astype(int)
+    is_long = np.isin(steps, (365, 366) if calendar.period == "month" else (28, 29, 30, 31, 365, 366))
+    if not is_long.any() or (calendar.period != "month" and is_long.sum() < 2):
+        return values
+    rows = calendar.positions(calendar.given)
+    beside = np.append(is_long, False) | np.append(False, is_long)
+    sizes = np.nansum(values[rows], axis=1)
+    if (~beside).sum() < 3 or not (odd := beside & (sizes > 20 + 3 * np.quantile(sizes[~beside], 0.75))).any():
+        return values
+    table.note(
+        f"left {counted(odd.sum(), 'date')} empty, first {calendar.given[odd][0]}, with "
+        f"{counted(sizes[odd].sum(), 'case')}: they seem to be sums over more than a {calendar.period}."
+    )
+    values = values.copy()
+    values[rows[odd]] = np.nan
     return values
 
 

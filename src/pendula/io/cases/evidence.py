@@ -46,6 +46,11 @@ class Evidence:
         self._parsed: dict[int, tuple[Floats, Floats]] = {}
         self.has_repeats = len(self.rows) > 1.1 * len(keys)
         """Whether a date and region often have several rows."""
+        strides = np.diff(self._day, prepend=0)[self._follows]
+        self.is_scattered = len(strides) > 3 and np.bincount(np.where(strides < 28, strides, 28)).max() < 0.6 * len(
+            strides
+        )
+        """Whether a region's dates follow no beat."""
         sizes = np.bincount(self._cell)
         self.has_uneven_repeats = self.has_repeats and np.bincount(sizes).max() < 0.6 * len(sizes)
 

@@ -1,13 +1,17 @@
 """Rows whose periods are not of one length."""
 
+from itertools import permutations
+
 import numpy as np
 
 from pendula.errors import InputError
 from pendula.io.formats.grid import Mask
 from pendula.io.parsing.dates import parse_dates
-from pendula.io.parsing.table import Kind, Table
+from pendula.io.parsing.table import Kind, Table, spread
 from pendula.io.parsing.vocabulary import counted, means, mentions
 from pendula.io.questions import Question
+
+_PERIODS = (7, 28, 29, 30, 31, 90, 91, 92, 365, 366)
 
 
 def rows_of_one_length(table: Table) -> Mask:
@@ -27,21 +31,31 @@ def rows_of_one_length(table: Table) -> Mask:
 
 
 def _lengths(table: Table) -> np.ndarray | None:
+    """The days between two columns of dates, if those are whole periods. Without headers, single days do not count."""
     dated = table.columns_of(Kind.DATE)
-    starts = [k for k in dated if mentions(table.names[k], "beginning", "since")]
-    ends = [k for k in dated if mentions(table.names[k], "ending", "until") and k not in starts]
-    if len(starts) != 1 or len(ends) != 1 or table.options.layout == "line-list":
+    if not 1 < len(dated) < 5 or table.options.layout == "line-list":
         return None
-    if len(table.distinct(starts[0])) < 0.4 * len(table.distinct(ends[0])):
-        return None  # totals since one day
-    days = []
-    for positions, texts in map(table.levels, (*starts, *ends)):
-        try:
-            days.append(parse_dates(texts, "", table.options, str).days[positions])
-        except InputError:
-            return None
-    lengths = (days[1] - days[0]) / np.timedelta64(1, "D") + 1
-    return lengths if np.isin(lengths, (1, 7, 8, 28, 29, 30, 31, 365, 366)).mean() > 0.7 else None
+    for start, end in permutations(dated, 2):
+        is_called = mentions(table.names[start], "beginning", "since") and mentions(table.names[end], "ending", "until")
+        if len(table.distinct(start)) < 0.4 * len(table.distinct(end)):
+            continue  # totals since one day
+        top = _days_between(table.take(spread(len(table), 200)), start, end)
+        if top is not None and np.isin(top, (1, 8, *_PERIODS) if is_called else _PERIODS).mean() > 0.7:
+            lengths = _days_between(table, start, end)
+            if lengths is not None and (is_called or np.isin(lengths, (1, *_PERIODS)).mean() > 0.95):
+                return lengths
+    return None
+
+
+def _days_between(table: Table, start: int, end: int) -> np.ndarray | None:
+    try:
+        first, last = (
+            parse_dates(texts, "", table.options, str).days[positions]
+            for positions, texts in map(table.levels, (start, end))
+        )
+    except InputError:
+        return None
+    return (last - first) / np.timedelta64(1, "D") + 1
 
 
 def _require_one_unit(table: Table) -> None:

@@ -6,40 +6,15 @@ the user does. A hint such as 'new' or 'number' only orders the candidates of th
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 
 from pendula.errors import Argument, listed
-from pendula.io.cases.evidence import Evidence
+from pendula.io.cases.number_columns import UNQUALIFIED, NumberColumns, names_no_subject
 from pendula.io.formats.grid import Ints
-from pendula.io.parsing.labels import counts_rows
 from pendula.io.parsing.table import Kind, Table
 from pendula.io.parsing.vocabulary import folded, means, mentions
 from pendula.io.questions import Candidate, Question
-
-_UNQUALIFIED = ("amount", "new", "total", "cumulative", "all_strata", "filler")
-_MOST_COMPARED = 12
-
-
-def kind_named(heading: str) -> str | None:
-    """The kind of count that a header or title speaks of."""
-    if mentions(heading, "rate"):
-        return "incidence7"
-    if mentions(heading, "rolling"):
-        return "sum7"
-    return next((kind for kind in ("cumulative", "prevalence", "new") if mentions(heading, kind)), None)
-
-
-def plainly_names_cases(header: str) -> bool:
-    """As 'Number of new cases' does, and 'imported cases' does not."""
-    return mentions(header, "cases") and means(header, "cases", *_UNQUALIFIED)
-
-
-def names_no_subject(header: str) -> bool:
-    """As 'count' and 'value' do not."""
-    return means(header, *_UNQUALIFIED)
 
 
 @dataclass(frozen=True)
@@ -63,7 +38,7 @@ def value_column(table: Table, free: Sequence[int], days: np.ndarray, regions: I
         f"took the column '{table.names[column]}' for the cases, and left out "
         f"{listed((f'{table.names[k]!r}' for k in others), most=12)}."
     )
-    totals = [k for k in others if mentions(table.names[k], "cumulative", "total", "cases")]
+    totals = [k for k in others if not columns.is_other(k) and not mentions(table.names[k], "population", "rate")]
     total = next((k for k in totals if columns.evidence.accumulates(k, column)), None)
     return ValueColumn(column, None if total is None else columns.evidence.gaps_are_zeros(total, column))
 
@@ -72,16 +47,7 @@ def _narrowed(columns: list[int], wanted: Callable[[int], object]) -> list[int]:
     return (len(columns) > 1 and [k for k in columns if wanted(k)]) or columns
 
 
-class _Columns:
-    def __init__(self, table: Table, free: Sequence[int], days: np.ndarray, regions: Ints) -> None:
-        self.table, self.names, self.free, self.days, self.regions = table, table.names, free, days, regions
-        self.numeric = [k for k in free if table.kinds[k] == Kind.NUMBER]
-        self.wanted = table.options.counts or "new"
-
-    @cached_property
-    def evidence(self) -> Evidence:
-        return Evidence(self.table, self.days, self.regions)
-
+class _Columns(NumberColumns):
     def only_plain(self) -> int | None:
         """The column 'cases' where there is nothing to weigh: it has no rival, or holds something to complain of."""
         exact = [k for k in self.free if folded(self.names[k]) == "cases"]
@@ -92,71 +58,8 @@ class _Columns:
         unread = [k for k in self.free if means(self.names[k], "cases", "amount", "new", "cumulative")]
         return unread[0] if len(unread) == 1 and not self.numeric and not self.evidence.has_repeats else None
 
-    def is_called(self, k: int) -> bool:
-        return mentions(self.names[k], "cases") and not mentions(self.names[k], "other_measure")
-
-    def is_identifier(self, k: int) -> bool:
-        name, evidence = self.names[k], self.evidence
-        if plainly_names_cases(name) or names_no_subject(name):
-            return evidence.has_repeats and evidence.is_serial(k)
-        if mentions(name, "id") and not mentions(name, "amount") and evidence.is_distinct(k):
-            return not mentions(name, "filler") or evidence.is_serial(k)
-        return counts_rows(self.table, k) or evidence.is_serial(k)
-
-    @cached_property
-    def possible(self) -> list[int]:
-        """Without labels, ids, populations and copies."""
-        found: list[int] = []
-        for k in self.numeric:
-            name, codes = self.names[k], self.table.codes
-            is_label = mentions(name, "coordinate", "id", "age", "sex") and not mentions(
-                name, "cases", "amount", "rate"
-            )
-            if not (is_label or means(name, "population") or (not self.is_other(k) and self.is_identifier(k))):
-                found.append(k)
-
-        def rank(k: int) -> tuple[bool, ...]:
-            is_plain, is_wanted = plainly_names_cases(self.names[k]), self.named_kind(k) in (None, self.wanted)
-            return self.is_other(k), not is_wanted, not is_plain, not self.is_called(k)
-
-        ranked = sorted(found, key=rank)
-        first: dict[bytes, int] = {}
-        for k in ranked:
-            twin = first.setdefault(codes[self.evidence.rows, k].tobytes(), k)
-            if twin != k and np.array_equal(codes[:, twin], codes[:, k]) and not self.evidence.is_flag(k):
-                found.remove(k)
-        return found
-
-    def is_other(self, k: int) -> bool:
-        return mentions(self.names[k], "other_measure")
-
-    def named_kind(self, k: int) -> str | None:
-        return kind_named(self.names[k])
-
-    @cached_property
-    def increments(self) -> dict[int, int]:
-        """For each column that is shown to be a running total, the column that it adds up."""
-        own = [k for k in self.possible if not self.is_other(k) and self.named_kind(k) not in ("incidence7", "sum7")]
-        totals = [k for k in own if (steps := self.evidence.steps(k))[steps > 0].size > 2 * steps[steps < 0].size]
-        return {k: part for k in totals for part in own[::-1] if part != k and self.evidence.accumulates(k, part)}
-
-    def kind(self, k: int) -> str | None:
-        if k in self.increments:
-            return "cumulative"
-        return "new" if k in self.increments.values() else self.named_kind(k)
-
-    def aliases(self, k: int) -> list[str]:
-        """A running total and its increments count the same thing, so either's header speaks for both."""
-        linked = [other for pair in self.increments.items() if k in pair for other in pair]
-        return [self.names[other] for other in (k, *linked)]
-
-    def is_plain(self, k: int) -> bool:
-        return plainly_names_cases(self.names[k]) or (
-            not self.is_called(k) and any(map(plainly_names_cases, self.aliases(k)))
-        )
-
     def settled(self) -> int:
-        own = [k for k in self.possible if not self.is_other(k)]
+        own = [k for k in self.possible if not self.is_other(k) or k in self.increments.values()]
         called = [k for k in own if any(mentions(name, "cases") for name in self.aliases(k))]
         fitting = [k for k in called if self.kind(k) in (None, self.wanted)]
         if self.wanted != "new":
@@ -175,11 +78,6 @@ class _Columns:
         self.require_counts(best[0], own)
         return best[0]
 
-    def is_of_kind(self, k: int) -> bool:
-        if self.wanted == "cumulative" and self.kind(k) is None:
-            return mentions(self.names[k], "total") or self.evidence.rises(k)
-        return self.kind(k) == self.wanted
-
     def best_called(self, fitting: list[int]) -> list[int]:
         names, evidence = self.names, self.evidence
         best = _narrowed(fitting, self.is_plain)
@@ -197,20 +95,13 @@ class _Columns:
             best = _narrowed(best, lambda k: self.is_plain(k) and k in self.increments.values())
         return _narrowed(best, lambda k: self.is_whole(k, fitting))
 
-    def is_whole(self, k: int, columns: list[int]) -> bool:
-        others = [other for other in columns if other != k]
-        splits = [others, *map(list, combinations(others[:_MOST_COMPARED], 2))]
-        return len(others) > 1 and any(self.evidence.adds_up(k, parts) for parts in splits)
-
     def best_uncalled(self, own: list[int]) -> list[int]:
         """Without a header for the cases, a column is taken only if nothing else could be meant."""
         if not own:
             return self.possible
         names, evidence = self.names, self.evidence
         rivals = _narrowed(own, lambda k: k not in self.increments)
-        rivals = _narrowed(
-            rivals, lambda k: not means(names[k], "one_sex", *_UNQUALIFIED) or names_no_subject(names[k])
-        )
+        rivals = _narrowed(rivals, lambda k: not means(names[k], "one_sex", *UNQUALIFIED) or names_no_subject(names[k]))
         counts = [k for k in rivals if not (evidence.has_fractions(k) or evidence.is_regular(k))]
         counts = [k for k in counts if self.kind(k) in (None, self.wanted)]
         if len(counts) == 1:
@@ -238,7 +129,7 @@ class _Columns:
         """The checks that the column must pass, however it was found."""
         name, evidence = self.names[k], self.evidence
         is_named = self.is_plain(k) or names_no_subject(name)
-        if evidence.has_repeats and not is_named and self.lists_people(k):
+        if not is_named and self.may_list_people(k):
             raise self.question(f"the rows may be people, and '{name}' something about each.", [k])
         if self.wanted != "new" or self.kind(k) not in (None, "new"):
             return
@@ -251,37 +142,11 @@ class _Columns:
             if k not in self.increments.values() and self.is_total_for(other, k) and evidence.contradicts(other, k):
                 problem = f"'{name}' does not add up to the running total '{self.names[other]}'."
                 raise self.question(problem, [k], first=self.increments.get(other, other))
-            if not is_named and self.is_called(k) and self.is_unknown_count(other) and evidence.contains(other, k):
-                raise self.question(f"'{name}' may be only a part of '{self.names[other]}'.", [k], first=other)
-
-    def is_total_for(self, total: int, k: int) -> bool:
-        """Whether `total` is a running total of the cases, as far as its header and its rise show."""
-        says_so = self.is_plain(total) or means(self.names[total], "cumulative", "total", "filler")
-        if not (says_so or (self.is_called(total) and self.kind(total) == "cumulative" and not self.is_plain(k))):
-            return False
-        return self.evidence.rises(total) and not self.evidence.is_regular(total)
-
-    def is_unknown_count(self, k: int) -> bool:
-        if mentions(self.names[k], "cases", "population") or self.kind(k) not in (None, "new"):
-            return False
-        return not (self.evidence.is_regular(k) or self.evidence.rises(k) or self.evidence.has_fractions(k))
-
-    @cached_property
-    def has_identifier(self) -> bool:
-        codes = self.table.codes[self.evidence.rows]
-        return len(codes) >= 8 and any(
-            len(np.unique(codes[:, k])) == len(codes) and k not in self.possible for k in range(codes.shape[1])
-        )
-
-    def lists_people(self, k: int) -> bool:
-        """Whether rows that share a date and region seem to be people rather than groups. Ones add up alike."""
-        if (self.evidence.cells(k) == 1).all():
-            return False
-        return (
-            self.evidence.is_flag(k)
-            or self.evidence.has_uneven_repeats
-            or (self.has_identifier and not self.is_called(k))
-        )
+            if not is_named and self.is_called(k) and self.is_unknown_count(other):
+                if evidence.contains(other, k):
+                    raise self.question(f"'{name}' may be only a part of '{self.names[other]}'.", [k], first=other)
+                if not (mentions(name, "no_place", "new") or k in self.increments.values()):
+                    raise self.question("several columns could hold the cases.", [k, other])
 
     def question(self, problem: str, likely: Sequence[int], first: int | None = None) -> Question:
         names, evidence = self.names, self.evidence
@@ -310,9 +175,9 @@ class _Columns:
         is_open = self.table.options.layout is None and not any(map(self.is_plain, ranked))
         if is_open and len(ranked) > 1 and not self.regions.any():
             candidates.append(Candidate("a column for each region", (Argument("layout", "wide"),)))
-        if self.table.options.layout is None and (evidence.has_repeats or not candidates):
+        if self.table.options.layout is None and (evidence.has_repeats or evidence.is_scattered or not candidates):
             rows = Candidate("each row is one case", (Argument("layout", "line-list"),), total=len(self.table))
-            is_likely = all(self.lists_people(k) and not self.is_plain(k) for k in ranked[:1])
+            is_likely = all(self.may_list_people(k) and not self.is_plain(k) for k in ranked[:1])
             candidates.insert(0 if is_likely else len(candidates), rows)
         return Question(
             f"{self.table.place}: {problem}",

@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from pendula.data import Floats
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.evidence import are_fractions
-from pendula.io.cases.value_column import plainly_names_cases
+from pendula.io.cases.number_columns import UNQUALIFIED, plainly_names_cases
 from pendula.io.formats.grid import Mask
 from pendula.io.options import ReadingLog
 from pendula.io.parsing.labels import counts_rows
@@ -22,6 +23,8 @@ from pendula.io.questions import Candidate, Question
 from pendula.io.regions.matching import Directory
 
 MEASURES = ("cases", "other_measure", "new", "cumulative", "rate", "rolling", "prevalence", "population")
+_PROPER_NAME = re.compile(r"(?:[A-ZÀ-Þ][a-zß-ÿ']+[ -]?)+")
+_MOST_MEASURES = 30
 
 
 def are_abbreviations(table: Table, columns: Sequence[int]) -> bool:
@@ -72,7 +75,11 @@ def region_columns(table: Table, free: list[int], directory: Directory, dates_re
 
 def _name_measures(table: Table, columns: list[int], worded: list[int]) -> bool:
     names = table.names
-    if 2 * sum(mentions(names[k], *MEASURES, "amount", "disease_name") for k in worded) >= len(columns):
+    measures = [k for k in worded if mentions(names[k], *MEASURES, "amount", "disease_name")]
+    if 2 * len(measures) >= len(columns):
+        are_sure = any(mentions(names[k], "no_place") or means(names[k], *MEASURES, *UNQUALIFIED) for k in measures)
+        if not are_sure and len(columns) > 2 and all(_PROPER_NAME.fullmatch(names[k]) for k in columns):
+            raise _regions_or_measures(table, "the headers may name places, or what is counted.", are_regions=True)
         return True
     plain = [k for k in worded if plainly_names_cases(names[k]) and mentions(names[k], "no_place")]
     places = [k for k in columns if not mentions(names[k], "no_place") and not is_total(names[k])]
@@ -108,14 +115,47 @@ def _require_one_region(table: Table, columns: Sequence[int], family: dict[int, 
     if len(family) < 3 or any(re.search(r"\d", place) for place in family.values()):
         return
     for whole in (k for k in columns if plainly_names_cases(table.names[k]) and _adds_up(table, k, list(family))):
-        raise Question(
-            f"{table.place}: '{table.names[whole]}' is the sum of columns for {listed(family.values())}, which may "
-            "be regions.",
-            [
-                Candidate("a column for each region", (Argument("layout", "wide"),)),
-                Candidate("one region", (Argument("layout", "long"),)),
-            ],
-        )
+        problem = f"'{table.names[whole]}' is the sum of columns for {listed(family.values())}, which may be regions."
+        raise _regions_or_measures(table, problem, are_regions=True)
+
+
+def _regions_or_measures(table: Table, problem: str, *, are_regions: bool) -> Question:
+    candidates = [
+        Candidate("a column for each region", (Argument("layout", "wide"),)),
+        Candidate("one region, with the cases in one column", (Argument("layout", "long"),)),
+    ]
+    return Question(f"{table.place}: {problem}", candidates if are_regions else candidates[::-1])
+
+
+def require_regions(table: Table, columns: list[int], values: Floats, days: np.ndarray) -> None:
+    """Regions' columns are alike in kind. One that is fixed, or follows from one other, shows a table of measures."""
+    values = np.nan_to_num(_latest(values, days))
+    if not 1 < len(columns) <= _MOST_MEASURES or len(values) < 6:
+        return
+    names, steps, are_rates = [table.names[k] for k in columns], np.diff(values, axis=0), are_fractions(values)
+    are_rising = (steps >= 0).all(axis=0) & ((steps > 0).mean(axis=0) > 0.7) & (np.ptp(steps, axis=0) > 0)
+    counts = np.flatnonzero(((steps < 0).sum(axis=0) >= max(3, len(steps) / 4)) & ~are_rates).tolist()
+    whole = values[:, ~are_rates & ~are_rising].sum(axis=1)
+    for k, j in product(range(len(names)), counts):
+        if np.count_nonzero(values[1:, j]) > 4 and np.array_equal(steps[:, k], values[1:, j]):
+            raise _regions_or_measures(table, f"'{names[k]}' is the running total of '{names[j]}'.", are_regions=False)
+        if are_rates[k] and _misfit(values[:, k], values[:, j]) <= min(0.01, _misfit(values[:, k], whole)):
+            raise _regions_or_measures(table, f"'{names[k]}' is a rate of '{names[j]}'.", are_regions=False)
+    are_fixed = ~steps.any(axis=0) & (values[0] > 100) & ((values[0] < 1900) | (values[0] > 2100))
+    are_rising &= (steps != whole[1:, None]).any(axis=0) & (len(steps) >= 14 and table.options.counts is None)
+    for odd, habit in ((are_fixed, "never changes"), (are_rising, "never falls")):
+        if odd.any() and counts:
+            problem = f"'{names[odd.argmax()]}' {habit}, unlike '{names[counts[0]]}', so not all columns are regions."
+            raise _regions_or_measures(table, problem, are_regions=len(names) > 5)
+
+
+def _misfit(one: Floats, other: Floats) -> float:
+    """How far two series are from being proportional."""
+    return float(np.abs(one / (one.sum() or 1) - other / max(1, other.sum())).sum())
+
+
+def _latest(values: Floats, days: np.ndarray) -> Floats:
+    return values[np.argsort(days, kind="stable")[: (~np.isnat(days)).sum()][-200:]]
 
 
 def is_calendar(values: Floats, days: np.ndarray) -> bool:
@@ -131,7 +171,7 @@ def is_calendar(values: Floats, days: np.ndarray) -> bool:
 
 def are_no_counts(values: Floats, days: np.ndarray) -> Mask:
     """The columns that differ in kind from most others: rates, running totals, years and the numbers of the rows."""
-    values = values[np.argsort(days, kind="stable")[: (~np.isnat(days)).sum()]][-200:]
+    values = _latest(values, days)
     steps = np.diff(values, axis=0)
     if len(steps) < 5:
         return np.zeros(values.shape[1], bool)

@@ -9,11 +9,12 @@ import numpy as np
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.numbers import is_missing
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
-from pendula.io.parsing.vocabulary import is_total, mentions, words_for
+from pendula.io.parsing.vocabulary import is_total, means, mentions, words_for
 
 _CODE = r"(?:[A-Z]{1,4}-?)?\d[\dA-Z]*"
 _CODE_FIRST = re.compile(rf"[\[(]?(?P<code>{_CODE})[\])]?(?: ?[-–:|] ?| +|_)(?P<name>[^\W\d].*)")
 _CODE_LAST = re.compile(rf"(?P<name>.*[^\W\d].*?) ?[(\[<](?P<code>{_CODE})[)\]>]")
+_AGES = re.compile(r"\d[a-z]? ?(?:\+|(?:[-–_~]|to|bis|a|à) ?[AY]?\d)|[<>≥] ?\d")
 _NO_CODE = re.compile(r"NC|UNK|-\d+")
 
 
@@ -75,6 +76,21 @@ def is_about_regions(header: str) -> bool:
 def names_diseases(texts: Iterable[str]) -> bool:
     """Whether the texts speak of several diseases, as 'Flu' and 'RSV' do, and 'Flu A' and 'Flu B' do not."""
     return len({words for text in set(texts) if (words := words_for(text, "disease_name"))}) > 1
+
+
+def are_ages(texts: Sequence[str]) -> bool:
+    """Whether the texts are like 0-4, 65+ or 20s, in any language."""
+    numbered = [text for text in texts if re.search(r"\d", text)]
+    if len(numbered) < max(2, len(texts) - 2) or any(re.search(r"\d{4}", text) for text in numbered):
+        return False
+    endings = {re.sub(r"^\d+", "", text) for text in numbered}
+    are_units = len(endings) == 1 and all(re.match(r"\d+ ?[^\W\d]+$", text) for text in numbered)
+    return are_units or sum(bool(_AGES.search(text)) for text in numbered) > max(1, len(numbered) / 2 - 1)
+
+
+def are_sexes(texts: Sequence[str]) -> bool:
+    named = [text for text in texts if not (is_missing(text) or mentions(text, "unknown") or is_total(text))]
+    return 0 < len(named) < 5 and all(means(text, "one_sex") or text.upper() in ("M", "F", "W", "U") for text in named)
 
 
 def holds_labels(table: Table, column: int) -> bool:

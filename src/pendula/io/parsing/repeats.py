@@ -12,15 +12,11 @@ from pendula.data import Floats
 from pendula.errors import Argument, InputError, listed
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.parsing.dates import parse_dates
-from pendula.io.parsing.headers import is_year
-from pendula.io.parsing.labels import counts_rows, is_about_regions, names_diseases
-from pendula.io.parsing.numbers import is_missing
+from pendula.io.parsing.labels import are_ages, holds_codes, names_diseases
+from pendula.io.parsing.strata import YEAR, Strata, is_about_time
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
-from pendula.io.questions import MOST_SHOWN, Candidate, Question
-
-_AGES = re.compile(r"\d ?(?:[-–+_]|to|bis)|[<>] ?\d")
-_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d")
+from pendula.io.questions import Candidate, Question
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ def combine(
 
 def people_once(table: Table, used: Collection[int]) -> Mask:
     """The rows of a list of cases that count: of one disease, and without copies where an id shows them to be such."""
-    rows = _Rows(table, np.zeros(len(table), np.intp), np.ones((len(table), 1)), used, "", ())
+    rows = Strata(table, np.zeros(len(table), np.intp), np.ones((len(table), 1)), used, "", ())
     for column in rows.varying():
         if rows.tells_diseases_apart(column):
             raise rows.must_choose(column, "different diseases")
@@ -70,72 +66,12 @@ def people_once(table: Table, used: Collection[int]) -> Mask:
     return once
 
 
-def is_about_time(table: Table, column: int) -> bool:
-    """Whether the cells are dates, years, or periods that name their year, such as 2021Q1."""
-    texts = table.distinct(column)
-    if table.kinds[column] == Kind.TEXT or mentions(table.names[column], "date", "year", "month"):
-        return bool(texts) and all(map(_YEAR.search, texts))
-    return table.kinds[column] == Kind.DATE or (bool(texts) and all(map(is_year, texts)))
-
-
-class _Rows:
-    def __init__(
-        self, table: Table, keys: Ints, values: Floats, used: Collection[int], what: str, regions: Sequence[Ints]
-    ) -> None:
-        self.table, self.all_keys, self.values, self.what, self.regions = table, keys, values, what, regions
-        self.others = [k for k in sorted(set(range(len(table.names))) - set(used)) if not counts_rows(table, k)]
-        self.rows: Ints = np.arange(len(table))
-        self.keys = keys
-        self.sizes = np.nansum(values, axis=1)
-
-    def keep(self, kept: Mask) -> None:
-        self.rows = self.rows[kept]
-        self.keys = group_numbers(self.all_keys[self.rows])
-
-    def cells(self, column: int) -> Ints:
-        return self.table.codes[self.rows, column]
-
-    def levels(self, column: int) -> tuple[Ints, list[str]]:
-        positions, distinct = pd.factorize(self.cells(column))
-        return positions, self.table.texts[distinct].tolist()
-
-    def varying(self) -> list[int]:
-        leaders = self.rows[first_rows(self.keys)[self.keys]]
-        return [k for k in self.others if (self.cells(k) != self.table.codes[leaders, k]).any()]
-
-    def is_stratum(self, column: int) -> bool:
-        name = self.table.names[column]
-        if self.table.is_summable(column):
-            return True
-        if self.tells_diseases_apart(column):
-            return False
-        return (
-            mentions(name, "age", "sex")
-            or (
-                mentions(name, "stratum")
-                and (self.table.kinds[column] == Kind.TEXT or self.table.role != "cases" or means(name, "stratum"))
-            )
-            or is_about_regions(name)
-            or all(means(text, "one_sex") for text in self.levels(column)[1])
-        )
-
-    def tells_diseases_apart(self, column: int) -> bool:
-        table = self.table
-        if table.role != "cases" or table.is_summable(column) or table.kinds[column] == Kind.DATE:
-            return False
-        if table.kinds[column] == Kind.NUMBER:
-            return mentions(table.names[column], "disease") and mentions(table.names[column], "id")
-        if mentions(table.names[column], "region"):
-            return False
-        is_called = means(table.names[column], "disease", "name", "id") and mentions(table.names[column], "disease")
-        return is_called or names_diseases(self.levels(column)[1][:100])
-
+class _Rows(Strata):
     def combined(self) -> Combined:
         if self.table.role != "cases":
             self.keep_latest()
         for column in filter(self.tells_diseases_apart, self.varying()):
-            positions, texts = self.levels(column)
-            whole = self.level_of_sums(positions, len(texts))
+            texts, whole = self.levels(column)[1], self.level_of_sums(column)
             if names_diseases(texts) or whole is None or not _is_whole(texts[whole]):
                 raise self.must_choose(
                     column, "different diseases, which are not summed", may_add=not names_diseases(texts)
@@ -144,6 +80,8 @@ class _Rows:
             if self.table.kinds[column] == Kind.TEXT or self.is_stratum(column):
                 self.keep_totals(column)
         self.drop_copies()
+        if self.table.role == "cases":
+            self.keep_subtotals()
         first = self.rows[first_rows(self.keys)]
         if len(first) == len(self.rows) or self.restates_populations(first):
             return Combined(first, self.values[first])
@@ -185,7 +123,7 @@ class _Rows:
             if self.table.kinds[column] == Kind.DATE:
                 order = parse_dates(texts, "", self.table.options, lambda _: self.table.place).days.astype(np.int64)
             elif is_about_time(self.table, column) and not mentions(self.table.names[column], "age", "region", "id"):
-                stamps = [" ".join([*_YEAR.findall(text), text]) for text in texts]
+                stamps = [" ".join([*YEAR.findall(text), text]) for text in texts]
                 order = np.unique(stamps, return_inverse=True)[1]
             else:
                 continue
@@ -204,21 +142,28 @@ class _Rows:
         if len(texts) > 5000 or self.tells_measures_apart(column):
             return
         named = [k for k, text in enumerate(texts) if _is_whole(text)]
-        whole = named[0] if len(named) == 1 else self.level_of_sums(positions, len(texts))
+        whole = named[0] if len(named) == 1 else self.level_of_sums(column)
         if whole is not None:
             has_whole = np.bincount(self.keys, positions == whole) > 0
             kept = (positions == whole) | ~has_whole[self.keys]
-            if (
-                self.table.role == "cases"
-                and not self.is_stratum(column)
-                and self.level_of_sums(positions, len(texts)) != whole
-            ):
+            if self.table.role == "cases" and not self.is_stratum(column) and self.level_of_sums(column) != whole:
                 self.require_one_subject(column, kept)
             self.table.note(
                 f"took the rows where '{self.table.names[column]}' is '{texts[whole]}', which is the total, "
                 f"and left out {counted((~kept).sum(), 'row')} of its parts."
             )
             self.keep(kept)
+
+    def keep_subtotals(self) -> None:
+        for column in self.varying():
+            if self.table.kinds[column] == Kind.TEXT and (totals := self.subtotal_rows(column)).any():
+                kept = totals | (np.bincount(self.keys, totals) == 0)[self.keys]
+                shown = listed(map(repr, self.table.texts[pd.unique(self.cells(column)[totals])]), most=4)
+                self.table.note(
+                    f"took the rows where '{self.table.names[column]}' is {shown}, which add up the others, "
+                    f"and left out {counted((~kept).sum(), 'row')} of their parts."
+                )
+                self.keep(kept)
 
     def require_one_subject(self, column: int, kept: Mask) -> None:
         """Rows called total that are not the sum of the rest may be the total of only one of several things."""
@@ -227,16 +172,6 @@ class _Rows:
                 left = self.table.texts[np.unique(self.cells(other)[kept])]
                 if len(left) < len(self.levels(other)[1]) and not any(_is_whole(text) or not text for text in left):
                     raise self.must_choose(other, "different things, of which only some have a total")
-
-    def level_of_sums(self, positions: Ints, count: int) -> int | None:
-        sizes = self.sizes[self.rows]
-        largest = int(np.bincount(positions, sizes).argmax())
-        own = np.bincount(self.keys, sizes * (positions == largest))
-        rest = np.bincount(self.keys, sizes) - own
-        telling = (own > 0) & (rest > 0)
-        close = np.abs(own - rest)[telling] <= 0.03 * own[telling]
-        is_sure = count > 2 and (len(close) > 2 or own.sum() > 1000) and len(close) > 0 and close.mean() > 0.7
-        return largest if is_sure and abs(own.sum() - rest.sum()) <= 0.05 * own.sum() else None
 
     def drop_copies(self) -> None:
         varying = self.varying()
@@ -257,44 +192,6 @@ class _Rows:
             self.table.note(f"left out {counted(copies.sum(), 'repeated row')} (duplicates), first on line {line}.")
             self.keep(~copies)
 
-    def tells_measures_apart(self, column: int) -> bool:
-        if self.is_stratum(column) or self.table.kinds[column] != Kind.TEXT:
-            return False
-        measures = ("other_measure", "rate", "cumulative", "population", "prevalence")
-        texts = self.levels(column)[1][:100]
-        return (
-            mentions(self.table.names[column], "measure")
-            or any(mentions(text, *measures) for text in texts)
-            or len({mentions(text, "cases") for text in texts}) > 1
-        )
-
-    def counts_twice(self, column: int) -> bool:
-        """Whether each of the column's levels has the same sum, as a breakdown by age has beside one by sex."""
-        cells = group_numbers(self.keys, self.cells(column))
-        sums = pd.Series(np.bincount(cells, self.sizes[self.rows])).groupby(self.keys[first_rows(cells)])
-        telling = (sums.size() > 1) & (sums.max() > 2)
-        return bool(telling.sum() > 1 and (sums.min() == sums.max())[telling].mean() > 0.9)
-
-    def is_subdivision(self, column: int) -> bool:
-        """Whether the column's places lie within the regions, as provinces within countries."""
-        if not mentions(self.table.names[column], "region", "name"):
-            return False
-        places = self.cells(column)
-        for regions in self.regions:
-            named = places[first_rows(group_numbers(places, regions[self.rows]))]
-            times = np.unique(named[named != 0], return_counts=True)[1]
-            if not len(times) or (times == 1).mean() > 0.6:
-                return True
-        return False
-
-    def tells_namesakes_apart(self, column: int, varying: list[int]) -> bool:
-        """As the state does for counties of one name. Rows that share a second label are of one place."""
-        if not self.regions or not mentions(self.table.names[column], "region", "name") or self.is_subdivision(column):
-            return False
-        labels = [k for k in self.others if k not in varying and is_about_regions(self.table.names[k])]
-        count = len(pd.unique(self.regions[0]))
-        return len(self.regions) > 1 or not any(len(self.table.distinct(k)) > max(1, 0.7 * count) for k in labels)
-
     def parts(self) -> list[int]:
         """The columns over which the rows may be summed."""
         varying = self.varying()
@@ -305,7 +202,7 @@ class _Rows:
                 raise self.must_choose(column, "different things, which cannot be summed")
             if self.table.kinds[column] == Kind.TEXT and column not in strata and self.counts_twice(column):
                 raise self.must_choose(column, "the same people, counted more than once")
-            if mentions(name, "age") and _overlap(texts):
+            if (mentions(name, "age") or are_ages(texts[:200])) and _overlap(texts):
                 raise self.must_choose(column, "age groups that overlap")
             if self.tells_namesakes_apart(column, varying):
                 raise self.must_choose(
@@ -337,30 +234,6 @@ class _Rows:
             )
         return parts
 
-    def is_row_id(self, column: int) -> bool:
-        return len(self.levels(column)[1]) > max(5, 0.9 * len(self.rows))
-
-    def holds_parts(self, column: int) -> bool:
-        """Whether its cells show it: they are places within the regions, sexes, or numbered like ages and wards."""
-        table, texts = self.table, self.levels(column)[1][:200]
-        if table.is_summable(column) or mentions(table.names[column], "age", "sex", "stratum", "region"):
-            return table.kinds[column] != Kind.DATE and self.is_stratum(column)
-        named = [text for text in texts if not (is_missing(text) or mentions(text, "unknown"))]
-        if table.kinds[column] == Kind.TEXT:
-            numbered = [re.sub(r"[\d\W]", "", text) for text in named if re.search(r"\d", text)]
-            is_numbered = len(numbered) == len(named) and (
-                len(set(numbered)) == 1 or sum(map(bool, map(_AGES.search, named))) > 1
-            )
-            if is_numbered or all(means(text, "one_sex") or text.upper() in ("M", "F", "W", "U") for text in named):
-                return True
-        elif not is_about_regions(table.names[column]):
-            return False
-        for regions in self.regions:
-            pairs = group_numbers(self.cells(column), regions[self.rows]).max() + 1
-            if len(pd.unique(regions[self.rows])) > 1 and pairs < 1.3 * len(self.levels(column)[1]):
-                return True
-        return False
-
     def require_parts(self, varying: list[int], strata: list[int], is_rule: bool) -> None:
         """Ask about any column that tells rows apart, unless it is shown to divide one whole."""
         table = self.table
@@ -372,7 +245,7 @@ class _Rows:
             return
         are_people = (self.sizes[self.rows] == 1).all()
         unexplained = [k for k in dividing if k not in parts]
-        for column in sorted(unexplained, key=lambda k: table.kinds[k] == Kind.NUMBER):
+        for column in sorted(unexplained, key=lambda k: (table.kinds[k] == Kind.NUMBER, holds_codes(table, k))):
             cells, count = self.cells(column), len(self.levels(column)[1])
             within = np.bincount(groups[first_rows(group_numbers(groups, cells))])
             if within.max() == 1 or are_people:
@@ -385,30 +258,6 @@ class _Rows:
                     raise self.must_choose(column, "perhaps not parts of one whole", may_add=True)
             elif count <= 12 and (within == count).mean() > 0.8 and (within == sizes).all():
                 raise self.must_choose(column, "perhaps not parts of one whole", may_add=True)
-
-    def restates(self, groups: Ints) -> bool:
-        """Whether a group's rows are alike in size, as successive reports of one count are and its parts are not."""
-        sizes = pd.Series(self.sizes[self.rows]).groupby(groups)
-        telling = (sizes.size() > 1) & (sizes.max() > 4)
-        return bool(telling.sum() > 1 and (sizes.median() > 0.7 * sizes.max())[telling].mean() > 0.8)
-
-    def must_choose(self, column: int, problem: str, *, may_add: bool = False, otherwise: str = "") -> Question:
-        table, texts = self.table, self.levels(column)[1]
-        if table.kinds[column] == Kind.DATE:
-            days = parse_dates(texts, "", table.options, lambda _: table.place).days
-            texts = [texts[k] for k in np.argsort(-days.astype(np.int64), kind="stable")]
-        others = ("other_measure", "rate", "cumulative", "population", "prevalence", "rolling", "no_case")
-        texts = sorted(texts[:1000], key=lambda text: (mentions(text, *others), not mentions(text, "cases"), not text))
-        candidates = [table.rows_with(column, text) for text in texts]
-        if may_add:
-            candidates.insert(min(len(texts), MOST_SHOWN - 1), table.rows_with(column, "*", "all, added up"))
-        rows = f"has several rows for one {self.what}" if self.what else "has a row for each case"
-        return Question(
-            f"{table.place} {rows}, and the column '{table.names[column]}' shows that they are {problem}.",
-            candidates,
-            table=table.role,
-            otherwise=otherwise or f"Repeat {Argument('where')} to keep several.",
-        )
 
 
 def _is_whole(text: str) -> bool:

@@ -21,7 +21,8 @@ from pendula.io.parsing.labels import (
     row_labels,
     split_codes,
 )
-from pendula.io.parsing.repeats import combine, is_about_time
+from pendula.io.parsing.repeats import combine
+from pendula.io.parsing.strata import is_about_time
 from pendula.io.parsing.table import Kind, Table, group_numbers
 from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
 from pendula.io.regions.matching import Directory

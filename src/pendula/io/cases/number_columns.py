@@ -1,0 +1,185 @@
+"""What each column of numbers in a long table is, by its header and by the evidence."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from pendula.data import Floats
+from pendula.io.cases.evidence import Evidence, are_fractions
+from pendula.io.formats.grid import Ints
+from pendula.io.parsing.labels import counts_rows, holds_labels, is_about_regions
+from pendula.io.parsing.table import Kind, Table
+from pendula.io.parsing.vocabulary import means, mentions
+
+UNQUALIFIED = ("amount", "new", "total", "cumulative", "all_strata", "filler")
+_MOST_COMPARED = 12
+
+
+def kind_named(heading: str) -> str | None:
+    """The kind of count that a header or title speaks of."""
+    if mentions(heading, "rate"):
+        return "incidence7"
+    if mentions(heading, "rolling"):
+        return "sum7"
+    return next((kind for kind in ("cumulative", "prevalence", "new") if mentions(heading, kind)), None)
+
+
+def plainly_names_cases(header: str) -> bool:
+    """As 'Number of new cases' does, and 'imported cases' does not."""
+    return mentions(header, "cases") and means(header, "cases", *UNQUALIFIED)
+
+
+def names_no_subject(header: str) -> bool:
+    """As 'count' and 'value' do not."""
+    return means(header, *UNQUALIFIED)
+
+
+class NumberColumns:
+    """Among the `free` columns, which hold neither dates nor regions."""
+
+    def __init__(self, table: Table, free: Sequence[int], days: np.ndarray, regions: Ints) -> None:
+        self.table, self.names, self.free, self.days, self.regions = table, table.names, free, days, regions
+        self.numeric = [k for k in free if table.kinds[k] == Kind.NUMBER]
+        self.wanted = table.options.counts or "new"
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.table, self.days, self.regions)
+
+    def is_called(self, k: int) -> bool:
+        return mentions(self.names[k], "cases") and not mentions(self.names[k], "other_measure")
+
+    def is_identifier(self, k: int) -> bool:
+        name, evidence = self.names[k], self.evidence
+        if plainly_names_cases(name) or names_no_subject(name):
+            return evidence.has_repeats and evidence.is_serial(k)
+        if mentions(name, "id") and not mentions(name, "amount") and evidence.is_distinct(k):
+            return not mentions(name, "filler") or evidence.is_serial(k)
+        return counts_rows(self.table, k) or evidence.is_serial(k)
+
+    @cached_property
+    def possible(self) -> list[int]:
+        """Without labels, ids, populations and copies."""
+        found: list[int] = []
+        for k in self.numeric:
+            name, codes = self.names[k], self.table.codes
+            is_label = mentions(name, "coordinate", "id", "age", "sex") and not mentions(
+                name, "cases", "amount", "rate"
+            )
+            if not (is_label or means(name, "population") or (not self.is_other(k) and self.is_identifier(k))):
+                found.append(k)
+
+        def rank(k: int) -> tuple[bool, ...]:
+            is_plain, is_wanted = plainly_names_cases(self.names[k]), self.named_kind(k) in (None, self.wanted)
+            return self.is_other(k), not is_wanted, not is_plain, not self.is_called(k)
+
+        ranked = sorted(found, key=rank)
+        first: dict[bytes, int] = {}
+        for k in ranked:
+            twin = first.setdefault(codes[self.evidence.rows, k].tobytes(), k)
+            if twin != k and np.array_equal(codes[:, twin], codes[:, k]) and not self.evidence.is_flag(k):
+                found.remove(k)
+        return found
+
+    def is_other(self, k: int) -> bool:
+        return mentions(self.names[k], "other_measure")
+
+    def named_kind(self, k: int) -> str | None:
+        return kind_named(self.names[k])
+
+    @cached_property
+    def increments(self) -> dict[int, int]:
+        """For each column that is shown to be a running total, the column that it adds up."""
+        counts = [k for k in self.possible if self.named_kind(k) not in ("incidence7", "sum7")]
+        own = [k for k in counts if not self.is_other(k)]
+        totals = [k for k in own if (steps := self.evidence.steps(k))[steps > 0].size > 2 * steps[steps < 0].size]
+        others = [k for k in counts if k not in own]
+        return {
+            k: part
+            for k in totals
+            for part in [*(others if plainly_names_cases(self.names[k]) else ()), *own[::-1]]
+            if part != k and self.evidence.accumulates(k, part)
+        }
+
+    def kind(self, k: int) -> str | None:
+        if k in self.increments:
+            return "cumulative"
+        return "new" if k in self.increments.values() else self.named_kind(k)
+
+    def aliases(self, k: int) -> list[str]:
+        """A running total and its increments count the same thing, so either's header speaks for both."""
+        linked = [other for pair in self.increments.items() if k in pair for other in pair]
+        return [self.names[other] for other in (k, *linked)]
+
+    def is_plain(self, k: int) -> bool:
+        return plainly_names_cases(self.names[k]) or (
+            not self.is_called(k) and any(map(plainly_names_cases, self.aliases(k)))
+        )
+
+    def is_of_kind(self, k: int) -> bool:
+        if self.wanted == "cumulative" and self.kind(k) is None:
+            return mentions(self.names[k], "total") or self.evidence.rises(k)
+        return self.kind(k) == self.wanted
+
+    def is_whole(self, k: int, columns: list[int]) -> bool:
+        others = [other for other in columns if other != k]
+        splits = [others, *map(list, combinations(others[:_MOST_COMPARED], 2))]
+        return len(others) > 1 and any(self.evidence.adds_up(k, parts) for parts in splits)
+
+    def is_total_for(self, total: int, k: int) -> bool:
+        """Whether `total` is a running total of the cases, as far as its header and its rise show."""
+        says_so = self.is_plain(total) or means(self.names[total], "cumulative", "total", "filler")
+        if not (says_so or (self.is_called(total) and self.kind(total) == "cumulative" and not self.is_plain(k))):
+            return False
+        return self.evidence.rises(total) and not self.evidence.is_regular(total)
+
+    def is_unknown_count(self, k: int) -> bool:
+        if mentions(self.names[k], "cases", "population") or self.kind(k) not in (None, "new"):
+            return False
+        return not (self.evidence.is_regular(k) or self.evidence.rises(k) or self.evidence.has_fractions(k))
+
+    @cached_property
+    def has_identifier(self) -> bool:
+        codes = self.table.codes[self.evidence.rows]
+        return len(codes) >= 8 and any(
+            len(np.unique(codes[:, k])) == len(codes) and k not in self.possible for k in range(codes.shape[1])
+        )
+
+    def may_list_people(self, k: int) -> bool:
+        """In a short list people seldom share a date and region. But counts that leave out zeros often say 1."""
+        evidence = self.evidence
+        if evidence.has_repeats:
+            return self.lists_people(k)
+        if self.is_called(k) or self.table.options.layout == "long":
+            return False
+        return evidence.is_scattered and (evidence.is_flag(k) or (evidence.cells(k) <= 2).mean() < 0.15)
+
+    def lists_people(self, k: int) -> bool:
+        """Whether rows that share a date and region seem to be people rather than groups. Ones add up alike."""
+        if (self.evidence.cells(k) == 1).all():
+            return False
+        return (
+            self.evidence.is_flag(k)
+            or self.evidence.has_uneven_repeats
+            or (self.has_identifier and not self.is_called(k))
+        )
+
+
+def heading_of(table: Table, header: str, free: Sequence[int], values: Floats) -> str:
+    """What says of which kind the values are: their header, a column that names the one measure, or the title."""
+    if kind_named(header):
+        return header
+    title = table.title if kind_named(table.title) else ""
+    if kind_named(title) == "incidence7" and not are_fractions(values).any():
+        has_other_rate = any(table.kinds[k] == Kind.NUMBER and not holds_labels(table, k) for k in free)
+        title = "" if plainly_names_cases(header) or (header and has_other_rate) else title
+    if plainly_names_cases(header):
+        return title or header
+    for k in (k for k in free if table.kinds[k] == Kind.TEXT and not is_about_regions(table.names[k])):
+        cell = table.cell(0, k)
+        is_kind = kind_named(cell) in ("incidence7", "sum7", "cumulative") and "://" not in cell
+        if is_kind and len(table.distinct(k)) == 1:
+            return cell
+    return title or header or table.title

@@ -1,0 +1,196 @@
+"""What the columns of a table say about rows that share a key, such as a date and region."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pendula.data import Floats
+from pendula.errors import Argument
+from pendula.io.formats.grid import Ints, Mask
+from pendula.io.parsing.dates import parse_dates
+from pendula.io.parsing.headers import is_year
+from pendula.io.parsing.labels import are_ages, are_sexes, counts_rows, is_about_regions, names_diseases
+from pendula.io.parsing.numbers import is_missing
+from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
+from pendula.io.parsing.vocabulary import means, mentions
+from pendula.io.questions import MOST_SHOWN, Question
+
+YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d")
+
+
+def is_about_time(table: Table, column: int) -> bool:
+    """Whether the cells are dates, years, or periods that name their year, such as 2021Q1."""
+    texts = table.distinct(column)
+    if table.kinds[column] == Kind.TEXT or mentions(table.names[column], "date", "year", "month"):
+        return bool(texts) and all(map(YEAR.search, texts))
+    return table.kinds[column] == Kind.DATE or (bool(texts) and all(map(is_year, texts)))
+
+
+class Strata:
+    """The `rows` that are still in play, their `keys`, and the `others` of the columns, which may tell them apart."""
+
+    def __init__(
+        self, table: Table, keys: Ints, values: Floats, used: Collection[int], what: str, regions: Sequence[Ints]
+    ) -> None:
+        self.table, self.all_keys, self.values, self.what, self.regions = table, keys, values, what, regions
+        self.others = [k for k in sorted(set(range(len(table.names))) - set(used)) if not counts_rows(table, k)]
+        self.rows: Ints = np.arange(len(table))
+        self.keys = keys
+        self.sizes = np.nansum(values, axis=1)
+
+    def keep(self, kept: Mask) -> None:
+        self.rows = self.rows[kept]
+        self.keys = group_numbers(self.all_keys[self.rows])
+
+    def cells(self, column: int) -> Ints:
+        return self.table.codes[self.rows, column]
+
+    def levels(self, column: int) -> tuple[Ints, list[str]]:
+        positions, distinct = pd.factorize(self.cells(column))
+        return positions, self.table.texts[distinct].tolist()
+
+    def varying(self) -> list[int]:
+        leaders = self.rows[first_rows(self.keys)[self.keys]]
+        return [k for k in self.others if (self.cells(k) != self.table.codes[leaders, k]).any()]
+
+    def is_stratum(self, column: int) -> bool:
+        name = self.table.names[column]
+        if self.table.is_summable(column):
+            return True
+        if self.tells_diseases_apart(column):
+            return False
+        return (
+            mentions(name, "age", "sex")
+            or (
+                mentions(name, "stratum")
+                and (self.table.kinds[column] == Kind.TEXT or self.table.role != "cases" or means(name, "stratum"))
+            )
+            or is_about_regions(name)
+            or all(means(text, "one_sex") for text in self.levels(column)[1])
+        )
+
+    def tells_diseases_apart(self, column: int) -> bool:
+        table = self.table
+        if table.role != "cases" or table.is_summable(column) or table.kinds[column] == Kind.DATE:
+            return False
+        if table.kinds[column] == Kind.NUMBER:
+            return mentions(table.names[column], "disease") and mentions(table.names[column], "id")
+        if mentions(table.names[column], "region"):
+            return False
+        is_called = means(table.names[column], "disease", "name", "id") and mentions(table.names[column], "disease")
+        return is_called or names_diseases(self.levels(column)[1][:100])
+
+    def tells_measures_apart(self, column: int) -> bool:
+        if self.is_stratum(column) or self.table.kinds[column] != Kind.TEXT:
+            return False
+        measures = ("other_measure", "rate", "cumulative", "population", "prevalence")
+        texts = self.levels(column)[1][:100]
+        return (
+            mentions(self.table.names[column], "measure")
+            or any(mentions(text, *measures) for text in texts)
+            or len({mentions(text, "cases") for text in texts}) > 1
+        )
+
+    def counts_twice(self, column: int) -> bool:
+        """Whether each of the column's levels has the same sum, as a breakdown by age has beside one by sex."""
+        cells = group_numbers(self.keys, self.cells(column))
+        sums = pd.Series(np.bincount(cells, self.sizes[self.rows])).groupby(self.keys[first_rows(cells)])
+        telling = (sums.size() > 1) & (sums.max() > 2)
+        return bool(telling.sum() > 1 and (sums.min() == sums.max())[telling].mean() > 0.9)
+
+    def is_subdivision(self, column: int) -> bool:
+        """Whether the column's places lie within the regions, as provinces within countries."""
+        if not mentions(self.table.names[column], "region", "name"):
+            return False
+        places = self.cells(column)
+        for regions in self.regions:
+            named = places[first_rows(group_numbers(places, regions[self.rows]))]
+            times = np.unique(named[named != 0], return_counts=True)[1]
+            if not len(times) or (times == 1).mean() > 0.6:
+                return True
+        return False
+
+    def tells_namesakes_apart(self, column: int, varying: list[int]) -> bool:
+        """As the state does for counties of one name. Rows that share a second label are of one place."""
+        if not self.regions or not mentions(self.table.names[column], "region", "name") or self.is_subdivision(column):
+            return False
+        labels = [k for k in self.others if k not in varying and is_about_regions(self.table.names[k])]
+        count = len(pd.unique(self.regions[0]))
+        return len(self.regions) > 1 or not any(len(self.table.distinct(k)) > max(1, 0.7 * count) for k in labels)
+
+    def is_row_id(self, column: int) -> bool:
+        return len(self.levels(column)[1]) > max(5, 0.9 * len(self.rows))
+
+    def holds_parts(self, column: int) -> bool:
+        """Whether its cells show it: they are places within the regions, sexes, or numbered like ages and wards."""
+        table, texts = self.table, self.levels(column)[1][:200]
+        if table.is_summable(column) or mentions(table.names[column], "age", "sex", "stratum", "region"):
+            return table.kinds[column] != Kind.DATE and self.is_stratum(column)
+        if table.kinds[column] == Kind.TEXT:
+            named = [text for text in texts if not (is_missing(text) or mentions(text, "unknown"))]
+            # Codes such as J10 and J11 may as well be of diseases or measures.
+            stems = {re.sub(r"[\d\W]", "", text) if re.search(r"\d", text) else None for text in named}
+            is_numbered = len(stems) == 1 and None not in stems and not re.match(r"[A-Z]{1,4}[-_]?\d", named[0])
+            if is_numbered or are_ages(named) or are_sexes(named):
+                return True
+        elif not is_about_regions(table.names[column]):
+            return False
+        for regions in self.regions:
+            pairs = group_numbers(self.cells(column), regions[self.rows]).max() + 1
+            if len(pd.unique(regions[self.rows])) > 1 and pairs < 1.3 * len(self.levels(column)[1]):
+                return True
+        return False
+
+    def restates(self, groups: Ints) -> bool:
+        """Whether a group's rows are alike in size, as successive reports of one count are and its parts are not."""
+        sizes = pd.Series(self.sizes[self.rows]).groupby(groups)
+        telling = (sizes.size() > 1) & (sizes.max() > 4)
+        return bool(telling.sum() > 1 and (sizes.median() > 0.7 * sizes.max())[telling].mean() > 0.8)
+
+    def level_of_sums(self, column: int) -> int | None:
+        """The level whose rows add up the others'."""
+        positions, texts = self.levels(column)
+        sizes, count = self.sizes[self.rows], len(texts)
+        largest = int(np.bincount(positions, sizes).argmax())
+        own = np.bincount(self.keys, sizes * (positions == largest))
+        rest = np.bincount(self.keys, sizes) - own
+        telling = (own > 0) & (rest > 0)
+        close = np.abs(own - rest)[telling] <= 0.03 * own[telling]
+        if self.table.role == "cases" and not (self.is_stratum(column) or self.holds_parts(column)):
+            close &= (own == rest)[telling].mean() > 0.3 if telling.any() else False  # or sizes merely happen to fit
+        is_sure = count > 2 and (len(close) > 2 or own.sum() > 1000) and len(close) > 0 and close.mean() > 0.7
+        return largest if is_sure and abs(own.sum() - rest.sum()) <= 0.05 * own.sum() else None
+
+    def subtotal_rows(self, column: int) -> Mask:
+        """The rows that add up the rest of their key, under a level that differs from region to region."""
+        sizes = self.sizes[self.rows]
+        sums, counts = np.bincount(self.keys, sizes)[self.keys], np.bincount(self.keys)[self.keys]
+        levels = group_numbers(self.cells(column), *(regions[self.rows] for regions in self.regions))
+        telling = (sums >= 6) & (np.bincount(self.keys, sizes > 0)[self.keys] > 2)
+        halves = np.bincount(levels, telling & (2 * sizes == sums))
+        is_total = (halves >= 4) & (halves >= 0.9 * np.bincount(levels, telling))
+        if not is_total.any():
+            return np.zeros(len(sizes), bool)
+        # Beside such totals, a region with a single part has that twice.
+        twice = (counts == 2) & (np.bincount(levels, (2 * sizes != sums) | (counts != 2)) == 0)[levels]
+        return is_total[levels] | (twice & (first_rows(self.keys)[self.keys] == np.arange(len(sizes))))
+
+    def must_choose(self, column: int, problem: str, *, may_add: bool = False, otherwise: str = "") -> Question:
+        table, texts = self.table, self.levels(column)[1]
+        if table.kinds[column] == Kind.DATE:
+            days = parse_dates(texts, "", table.options, lambda _: table.place).days
+            texts = [texts[k] for k in np.argsort(-days.astype(np.int64), kind="stable")]
+        others = ("other_measure", "rate", "cumulative", "population", "prevalence", "rolling", "no_case")
+        texts = sorted(texts[:1000], key=lambda text: (mentions(text, *others), not mentions(text, "cases"), not text))
+        candidates = [table.rows_with(column, text) for text in texts]
+        if may_add:
+            candidates.insert(min(len(texts), MOST_SHOWN - 1), table.rows_with(column, "*", "all, added up"))
+        rows = f"has several rows for one {self.what}" if self.what else "has a row for each case"
+        return Question(
+            f"{table.place} {rows}, and the column '{table.names[column]}' shows that they are {problem}.",
+            candidates,
+            table=table.role,
+            otherwise=otherwise or f"Repeat {Argument('where')} to keep several.",
+        )
