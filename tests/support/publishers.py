@@ -33,14 +33,17 @@ class Published:
     def is_read_in(self, cases):
         """Without a table of regions, ids, names or their order may differ; the series may not."""
         found = np.nan_to_num(cases.values)
-        return found.shape == self.values.shape and sorted(found.T.tolist()) == sorted(self.values.T.tolist())
+        is_alike = cases.counts == "new" and found.shape == self.values.shape
+        return is_alike and sorted(found.T.tolist()) == sorted(self.values.T.tolist())
 
 
 def rows(row, members=range(5), days=DAYS, joined=False):
     """`row` for each day and each of the `members`, or for their sum.
 
     It is formatted with the day d, code i, name n, state s and its code j, people p, new cases v, their running total
-    c, rate r and 7-day mean m, deaths x and their running total y, tests t and their running total u.
+    c, rate r and 7-day mean m, deaths x and their running total y, tests t and their running total u; two parts
+    a and b of the cases and the running total h of a; a slightly larger count e and its running total f; the last
+    week's cases g, the cumulative rate q, and the day's number k.
     """
     random, found = np.random.default_rng(2), []
     for group in [list(members)] if joined else [[k] for k in members]:
@@ -49,7 +52,8 @@ def rows(row, members=range(5), days=DAYS, joined=False):
         series = {"v": new, "c": new.cumsum(), "x": dead, "y": dead.cumsum(), "t": tests, "u": tests.cumsum()}
         series |= {"r": (1e5 * new / people).round(2), "m": pd.Series(new).rolling(7, 1).mean().round(2)}
         series |= {"a": new // 3, "b": new - new // 3, "e": new + random.integers(0, 4, len(new))}
-        series["f"] = series["e"].cumsum()
+        series |= {"f": series["e"].cumsum(), "g": np.convolve(new, np.ones(7, int))[: len(new)]}
+        series |= {"q": (1e5 * new.cumsum() / people).round(1), "h": series["a"].cumsum(), "k": range(1, len(new) + 1)}
         about = {"i": CODES[k], "n": NAMES[k], "s": STATES[k], "j": CODES[k][:2], "p": people}
         found += [
             row.format(d=day, **about, **{name: each[t] for name, each in series.items()}) for t, day in enumerate(days)
@@ -62,7 +66,7 @@ def people(row):
     random = np.random.default_rng(3)
     cells = [cell for cell, count in np.ndenumerate(NEW) for _ in range(count)]
     return "".join(
-        row.format(d=DAYS[t], i=CODES[j], n=NAMES[j], s=STATES[j], j=CODES[j][:2], k=70_001 + 3 * k, age=random.integers(95), sex="MF"[random.integers(2)]) + "\n"
+        row.format(d=DAYS[t], o=DAYS[t] - pd.Timedelta(days=k % 5), i=CODES[j], n=NAMES[j], s=STATES[j], j=CODES[j][:2], k=70_001 + 3 * k, age=random.integers(95), sex="MF"[random.integers(2)]) + "\n"
         for k, (t, j) in enumerate(cells)
     )  # fmt: skip
 
