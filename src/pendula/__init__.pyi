@@ -6,6 +6,7 @@ from .data import AgeGroups as AgeGroups
 from .data import Cases as Cases
 from .data import Commuting as Commuting
 from .data import Regions as Regions
+from .data import Releases as Releases
 from .data import Tables as Tables
 from .engines import Agents as Agents
 from .engines import NetFlow as NetFlow
@@ -33,6 +34,7 @@ from .model import Parameter as Parameter
 from .model import builtin_models as builtin_models
 from .model import load_model as load_model
 from .nowcasting import estimate_transmission as estimate_transmission
+from .nowcasting import nowcast as nowcast
 from .parallel import computing as computing
 from .reports import demo_tables as demo_tables
 from .reports import report as report

@@ -16,7 +16,19 @@ from pendula.cli import commands
 from pendula.cli.wording import as_flag
 from pendula.errors import InputError, worded
 
-_FIRST = ("demo", "report", "app", "check", "forecast", "backtest", "compare", "scenarios", "simulate", "fit")
+_FIRST = (
+    "demo",
+    "report",
+    "app",
+    "check",
+    "nowcast",
+    "forecast",
+    "backtest",
+    "compare",
+    "scenarios",
+    "simulate",
+    "fit",
+)
 _INTERRUPTED, _TERMINATED = 128 + signal.SIGINT, 128 + signal.SIGTERM
 
 

@@ -7,6 +7,7 @@ from pendula.data.commuting import DEFAULT_AWAY, Commuting, check_away
 from pendula.data.mixing import Mixing, per_head
 from pendula.data.peaks import interpolated_peak, peak_of
 from pendula.data.regions import Regions
+from pendula.data.releases import Releases
 from pendula.data.shapes import Shapes
 from pendula.data.statistics import describe
 from pendula.data.tables import Tables

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import DEFAULT_AWAY, DateLike, Regions, Tables, about, as_day, per_head
+from pendula.data import DEFAULT_AWAY, DateLike, Floats, Regions, Tables, about, as_day, per_head
 from pendula.engines import Ode, Value, run
 from pendula.errors import Argument, InputError, listed
 from pendula.forecasting.hub import LEVELS, hub_table
@@ -16,13 +16,12 @@ from pendula.forecasting.outlook import Outlook, outlook_of
 from pendula.forecasting.trend.regression import WEEKS
 from pendula.io import Result
 from pendula.model import DEFAULT_MODEL, ModelLike, load_model
-from pendula.nowcasting import RtEstimate, estimate_rt
-from pendula.observation import TOTAL, History, weeks_of, with_total
+from pendula.nowcasting import Nowcast, RtEstimate, estimate_rt, nowcast_of
+from pendula.observation import TOTAL, History, reported_weeks, weeks_of, with_total
 
 ENGINE = Ode(tolerance=1e-3)
 _WEEKS_SHOWN = 26
 _WEEKS_TO_LEARN = 12
-_LIKELY = 0.9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +29,8 @@ class Forecast(Result):
     """Weekly cases: `quantiles[horizon, region, level]` after `origin`, and `observed[date, region]` up to it.
 
     The first region is `total`. `trends` has a row for each, with last week's cases, R, and the `trend`: rising
-    or falling where the chance that R is above or below 1 is at least 90%.
+    or falling where the chance that R is above or below 1 is at least 90%. With a `nowcast`, all but `observed`
+    start from it. `assumes_complete` says that nothing allowed for late reports.
     """
 
     origin: pd.Timestamp
@@ -40,6 +40,8 @@ class Forecast(Result):
     transmission: RtEstimate
     regions: Regions
     notes: tuple[str, ...]
+    nowcast: Nowcast | None = None
+    assumes_complete: bool = True
 
     def headlines(self) -> list[str]:
         """The total's next four weeks, and where cases are rising."""
@@ -51,10 +53,10 @@ class Forecast(Result):
 
         reported = float(self.observed[-1, 0])
         last = f"{reported:,.0f}" if reported >= 0 else f"about {about(self.trends['cases'].iloc[0])}"
-        sentences = [
-            f"The week up to {self.origin:%Y-%m-%d} had {last} cases. Expect {expected(1)} next week, "
-            f"and {expected(WEEKS)} in week {WEEKS}."
-        ]
+        week = (
+            self.nowcast.findings()[0] if self.nowcast else f"The week up to {self.origin:%Y-%m-%d} had {last} cases."
+        )
+        sentences = [f"{week} Expect {expected(1)} next week, and {expected(WEEKS)} in week {WEEKS}."]
         if len(self.regions) > 1:
             local = self.trends.iloc[1:]
             rising = local[local["trend"] == "rising"].sort_values("r_low", ascending=False)
@@ -63,6 +65,11 @@ class Forecast(Result):
             sentences.append(
                 f"Cases are rising in {where if len(rising) else 'no region'}; "
                 f"they are falling in {format(falling, ',') if falling else 'none'}."
+            )
+        if self.assumes_complete and (self.trends["trend"] == "falling").any():
+            sentences.append(
+                "A fall assumes that the last days are complete: late reports look just like one. To check, compare "
+                f"with an earlier download, or see whether it holds with {Argument('incomplete', 7)}."
             )
         return sentences
 
@@ -81,12 +88,14 @@ class Forecast(Result):
             "total": weeks,
             "rising": list(local["region"][local["trend"] == "rising"]),
             "transmission": {key: value for key, value in self.transmission.summary().items() if key != "notes"},
+            "nowcast": self.nowcast and self.nowcast.summary()["last_week"],
             "notes": list(self.notes),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         table = hub_table(self.quantiles.expand_dims(origin=[self.origin]))
-        return {"forecast.csv": table, "trends.csv": self.trends, **self.transmission.tables()}
+        further = self.transmission.tables() | (self.nowcast.tables() if self.nowcast else {})
+        return {"forecast.csv": table, "trends.csv": self.trends, **further}
 
 
 def forecast(
@@ -112,21 +121,40 @@ def forecast(
             argument="until",
         )
     refuse_transmission_rate(parameters)
-    ahead = outlook_of(tables.between(since, until), parameters=parameters, away=away, seed=seed)
+    tables = tables.between(since, until)
+    ahead = outlook_of(tables, parameters=parameters, away=away, seed=seed)
     history = ahead.history
     transmission = estimate_rt(
-        history, ahead.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time, ahead.progression
+        history, ahead.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time, ahead.progression, ahead.nowcast
     )
     quantiles = quantiles_of(ahead, "Forecasting")
     observed = xr.DataArray(
-        with_total(weeks_of(history.reported)[-_WEEKS_SHOWN:]),
+        with_total(weeks_reported(tables, history)[-_WEEKS_SHOWN:]),
         {"date": weeks_of(history.dates)[-_WEEKS_SHOWN:], "region": transmission.data["region"]},
     )
     notes = list(ahead.setup.notes)
     if (weeks := len(weeks_of(history.repaired))) < _WEEKS_TO_LEARN:
         notes.append(f"With {weeks} weeks of cases, the trend's damping and the intervals rest mostly on defaults.")
     trends = _trends(history, quantiles, transmission)
-    return Forecast(ahead.origin, quantiles, observed, trends, transmission, history.regions, tuple(notes))
+    nowcast = nowcast_of(ahead.nowcast, tables) if ahead.nowcast else None
+    assumes_complete = not (ahead.nowcast and ahead.nowcast.is_corrected)
+    return Forecast(
+        ahead.origin,
+        quantiles,
+        observed,
+        trends,
+        transmission,
+        history.regions,
+        tuple(notes),
+        nowcast,
+        assumes_complete,
+    )
+
+
+def weeks_reported(tables: Tables, history: History) -> Floats:
+    """The history's weeks as the tables have them, without a nowcast: `[week, region]`."""
+    cases = tables.require_cases()
+    return reported_weeks(cases, history.regions)[cases.dates.get_indexer(weeks_of(history.dates))]
 
 
 def refuse_transmission_rate(parameters: Mapping[str, object] | None, model: ModelLike = DEFAULT_MODEL) -> None:
@@ -151,11 +179,10 @@ def quantiles_of(ahead: Outlook, job: str | None = None) -> xr.DataArray:
 def _trends(history: History, quantiles: xr.DataArray, transmission: RtEstimate) -> pd.DataFrame:
     regions, cases = history.regions, with_total(history.repaired[-1])
     latest = {str(name): values[-1].values for name, values in transmission.data.items()}
-    growing = latest["chance_above_1"]
     columns = {
         "region": [TOTAL, *regions.ids],
         "name": ["All regions", *regions.names],
-        "trend": np.select([growing >= _LIKELY, 1 - growing >= _LIKELY], ["rising", "falling"], "unclear"),
+        "trend": transmission.trends(),
         "cases": cases.round(),
         "incidence": (cases * 1e5 * per_head(with_total(regions.population))).round(1),
         "expected_next_week": quantiles.sel(horizon=1, level=0.5).values,

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-LEVELS = np.round([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99], 3)
+from pendula.nowcasting import LEVELS as LEVELS
+
 TARGET = "inc case"
 
 

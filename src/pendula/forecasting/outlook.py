@@ -15,7 +15,8 @@ from pendula.forecasting.back_calculation import IMMUNITY_HALF_LIFE, MOST_IMMUNE
 from pendula.forecasting.trend.errors import sample_paths
 from pendula.forecasting.trend.regression import WEEKS, expect_growth
 from pendula.model import DEFAULT_MODEL, ModelLike, load_model
-from pendula.observation import SHORTEST_HISTORY, History, history_of, reported_cases, weeks_of
+from pendula.nowcasting import Completed, completed_history
+from pendula.observation import History, reported_cases, weeks_of
 from pendula.parallel import one_blas_thread
 
 _RUNS, _FEWEST_RUNS, _MOST_RUNS = 100_000, 100, 1000
@@ -27,7 +28,8 @@ class Outlook:
     """One run of `setup` is one possible future; time t is the end of the date `origin` + t.
 
     `transmission` names the parameter that follows the forecast. `recent[day, region]` holds the cases of the
-    week up to the origin, and `scale[day]` turns the model's case flow into reported cases.
+    week up to the origin, and `scale[day]` turns the model's case flow into reported cases. With a
+    `nowcast`, `history` holds the final counts that it expects.
     """
 
     setup: Setup
@@ -38,6 +40,7 @@ class Outlook:
     recent: Floats
     scale: Floats
     assumptions: tuple[str, ...]
+    nowcast: Completed | None
 
     def daily_cases(self, flow: Floats) -> Floats:
         """Expected cases `[run, day, region]` from the recorded case flow, `[run, time, region]`."""
@@ -65,7 +68,7 @@ def outlook_of(
     """Continue the cases from their last date. The transmission rate follows from them, whatever `parameters` say."""
     regions = tables.require_regions()
     runs = int(np.clip(_RUNS // len(regions), _FEWEST_RUNS, _MOST_RUNS)) if runs is None else runs
-    history, people = history_of(tables, away, SHORTEST_HISTORY), regions.population
+    (history, nowcast), people = completed_history(tables, away, seed), regions.population
     model, origin, weeks = load_model(model), history.dates[-1], weeks_of(history.repaired)
     setup = prepare(
         model,
@@ -81,6 +84,8 @@ def outlook_of(
     limits.RESULT_VALUES.check(runs * len(setup.times) * len(regions))
     trend = expect_growth(history)
     paths = sample_paths(trend, runs, _random(seed, origin, 0))
+    if nowcast is not None:
+        paths = paths * nowcast.carried_forward(runs, WEEKS)
     # The trend's shares are steadier than a small region's own last weeks.
     latest = trend.shares[-1, 0] * np.maximum(weeks[-2:].sum(axis=1, keepdims=True), 0.1)
     with one_blas_thread():
@@ -106,6 +111,7 @@ def outlook_of(
         transmission=transmission,
         progression=found.progression,
         history=history,
+        nowcast=nowcast,
         recent=np.tile(weeks[-1] / 7, (7, 1)) if history.daily is None else history.daily[-7:],
         scale=np.interp(np.arange(days) // 7, np.arange(WEEKS), found.scale),
         assumptions=(

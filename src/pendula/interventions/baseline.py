@@ -49,6 +49,7 @@ def from_outlook(outlook: Outlook) -> Baseline:
     assumptions = (
         *outlook.assumptions,
         *outlook.setup.notes,
+        *["The runs start from the nowcast of the latest cases, with its uncertainty."] * (outlook.nowcast is not None),
         "The plan's measures come on top of those that already act.",
         "The intervals show the forecast's uncertainty, not doubt about how well a measure is followed.",
     )

@@ -12,6 +12,7 @@ from pendula.interventions.impact import AT_START, BEYOND, NONE, WITHIN
 from pendula.interventions.interventions import BASELINE, ON_COMMUTING, described
 from pendula.interventions.plan import Plan
 from pendula.io import Result
+from pendula.nowcasting import Nowcast
 from pendula.observation import TOTAL
 
 _WITH_INTERVALS = ("cases", "averted", "averted_share", "peak_cases", "peak_day", "peak_shift")
@@ -33,6 +34,7 @@ class Scenarios(Result):
     time_unit: str
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
+    nowcast: Nowcast | None = None
 
     @property
     def names(self) -> list[str]:
@@ -102,7 +104,11 @@ class Scenarios(Result):
         levels = {"cases": 0.5} | ({"cases_low": 0.025, "cases_high": 0.975} if self.runs > 1 else {})
         daily = xr.Dataset({name: self.data["daily_cases"].sel(quantile=q, drop=True) for name, q in levels.items()})
         frame = daily.to_dataframe(["scenario", "region", "day"]).reset_index()
-        return {"scenarios.csv": self.to_frame(), "scenario_days.csv": frame}
+        return {
+            "scenarios.csv": self.to_frame(),
+            "scenario_days.csv": frame,
+            **(self.nowcast.tables() if self.nowcast else {}),
+        }
 
     def _of(self, scenario: str) -> xr.Dataset:
         return self.data.sel(scenario=scenario, region=TOTAL)

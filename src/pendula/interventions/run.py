@@ -24,6 +24,7 @@ from pendula.interventions.result import Scenarios
 from pendula.interventions.triggers import Trigger
 from pendula.interventions.validation import assumptions_of, check_plan, idle_measures
 from pendula.model import DEFAULT_MODEL, Model, ModelError, ModelLike, load_model
+from pendula.nowcasting import nowcast_of
 from pendula.observation import TOTAL
 
 _MODEL_DAYS = 365
@@ -74,7 +75,8 @@ def scenarios(
             runs=runs,
             seed=seed,
         )
-        return _compared(from_outlook(ahead), plan)
+        nowcast = nowcast_of(ahead.nowcast, tables) if ahead.nowcast else None
+        return replace(_compared(from_outlook(ahead), plan), nowcast=nowcast)
     if model is None:
         raise InputError(
             f"Scenarios start from observed cases or from a model. Give {Argument('cases')} and "

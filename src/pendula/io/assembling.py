@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import pandas as pd
 from scipy import sparse
 
-from pendula.data import Cases, Commuting, Regions, Shapes, Tables
+from pendula.data import Cases, Commuting, Regions, Releases, Shapes, Tables
 from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.cases.case_table import read_cases
+from pendula.io.cases.releases import downloads_in, read_downloads, read_releases, release_column
 from pendula.io.formats.grid import Mask
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog
-from pendula.io.parsing.loading import rows_wanted
+from pendula.io.parsing.loading import load_table, rows_wanted
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted
 from pendula.io.projects.drift import check_cases, load_watched
@@ -48,13 +50,14 @@ class Request:
 
 @dataclass(frozen=True)
 class Contents:
-    """Like `Tables`, but commuters are pairs, which can stand without populations."""
+    """Like `Tables`, but commuters are pairs, which can stand without populations. `timing` has the releases."""
 
     regions: Regions | None
     cases: Cases | None
     pairs: pd.DataFrame | None
     shapes: Shapes | None
     notes: tuple[str, ...]
+    timing: Tables = field(default_factory=Tables)
 
     def tables(self) -> Tables:
         commuting = None
@@ -67,12 +70,21 @@ class Contents:
             ends = self.regions.positions(self.pairs.origin), self.regions.positions(self.pairs.destination)
             flows = sparse.coo_array((self.pairs.commuters, ends), shape=(len(self.regions), len(self.regions)))
             commuting = Commuting(self.regions, flows)
-        return Tables(regions=self.regions, cases=self.cases, commuting=commuting, shapes=self.shapes, notes=self.notes)
+        return replace(
+            self.timing,
+            regions=self.regions,
+            cases=self.cases,
+            commuting=commuting,
+            shapes=self.shapes,
+            notes=self.notes,
+        )
 
 
 def assemble(request: Request, log: ReadingLog) -> Contents:
     options = request.options
-    sources = {"cases": request.cases, "regions": request.regions, "commuters": request.commuters}
+    downloads = downloads_in(request.cases, options, log)
+    latest = downloads[max(downloads)] if downloads else request.cases
+    sources = {"cases": latest, "regions": request.regions, "commuters": request.commuters}
     tables = {
         role: load_watched(source, role, options, log, request.project)
         for role, source in sources.items()
@@ -94,10 +106,11 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     elif bare is not None:
         regions, directory = regions_on_diagonal(bare, aliases)
 
-    cases = None
+    cases = releases = None
     if "cases" in tables:
         order = () if regions is None else regions.ids if bare is None else order_on_diagonal(bare, regions)
-        cases = read_cases(tables["cases"].take(wanted["cases"]), directory, regions, order)
+        table = tables["cases"].take(wanted["cases"])
+        cases, releases = _cases(table, downloads, request, directory, regions, order)
         log.cases = cases
         if request.project:
             check_cases(cases, log, request.project)
@@ -128,11 +141,50 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
                 f"{Argument('merge')} names {counted(len(strays), 'region')} that the tables lack: {listed(strays, 4)}."
             )
         log.notes.append(f"{Argument('merge')} turned {counted(len(ids), 'region')} into {len(merger.new):,}.")
+        if releases is not None and cases is not None:
+            releases = releases.mapped(lambda each: merger.cases(each.select(ids), regions))
         cases = None if cases is None else merger.cases(cases, regions)
         pairs = None if pairs is None else merger.pairs(pairs)
         shapes = None if shapes is None else merger.shapes(shapes)
         regions = None if regions is None else merger.regions(regions)
-    return Contents(regions, cases, pairs, shapes, tuple(dict.fromkeys(log.notes)))
+    timing = Tables(
+        cases=cases, releases=releases, delay=options.delay, incomplete=options.incomplete, given_as=options.counts
+    )
+    if options.as_of is not None:
+        timing = timing.as_of(options.as_of)
+    return Contents(regions, timing.cases, pairs, shapes, tuple(dict.fromkeys([*log.notes, *timing.notes])), timing)
+
+
+def _cases(
+    table: Table,
+    downloads: dict[pd.Timestamp, Path],
+    request: Request,
+    directory: Directory,
+    regions: Regions | None,
+    order: Sequence[str],
+) -> tuple[Cases, Releases | None]:
+    """`table` is the only one, or the last of the `downloads`."""
+
+    def read(table: Table) -> tuple[Cases, Releases | None]:
+        if (found := release_column(table)) is None:
+            return read_cases(table, directory, regions, order), None
+        releases = read_releases(table, *found, directory, regions, order)
+        return releases.latest, releases
+
+    def read_earlier(path: Path) -> Cases:
+        options = replace(request.options, counts=table.log.choices["cases"]["counts"].chosen)
+        earlier = load_table(path, "cases", options, ReadingLog())
+        where = {name: values for name, values in request.where.items() if _is_about(table, name)}
+        return read(earlier.take(_wanted_rows({"cases": earlier}, where)["cases"]))[0]
+
+    cases, releases = read(table)
+    if downloads:
+        releases = read_downloads(downloads, cases, read_earlier, table.log)
+    return cases if releases is None else releases.latest, releases
+
+
+def _is_about(table: Table, condition: str) -> bool:
+    return table.find(condition.removeprefix(f"{table.role}:").removesuffix("!")) is not None
 
 
 def _wanted_rows(tables: Mapping[str, Table], where: Mapping[str, Sequence[str]]) -> dict[str, Mask]:

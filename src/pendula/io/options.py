@@ -8,7 +8,7 @@ from pendula.data import Cases
 from pendula.errors import Argument, require_known
 
 ROLES = {
-    "cases": ("date", "region", "cases"),
+    "cases": ("date", "region", "cases", "as_of", "reported"),
     "regions": ("id", "name", "population"),
     "commuters": ("origin", "destination", "commuters"),
 }
@@ -28,6 +28,9 @@ class Options:
     encoding: str | None = None
     absent: str | None = None
     drop_unmatched: bool = False
+    as_of: str | None = None
+    delay: str | None = None
+    incomplete: int | None = None
 
     def __post_init__(self) -> None:
         for role in self.columns:

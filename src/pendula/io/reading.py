@@ -42,6 +42,9 @@ def read_tables(
     encoding: str | None = None,
     absent: Literal["missing", "zero"] | None = None,
     drop_unmatched: bool = False,
+    as_of: DateLike | None = None,
+    delay: str | None = None,
+    incomplete: int | None = None,
     project: str | PathLike[str] | None = None,
 ) -> Tables:
     """Read any of the three tables, from files as published or from data frames, and match them by region.
@@ -62,6 +65,13 @@ def read_tables(
     - `dates`, `decimal`, `encoding`: what 03/04/2021, 1.234 and a file that is not UTF-8 mean.
     - `absent`: what a date and region without a row mean.
     - `drop_unmatched`: leave out, with a note, cases and commuters of regions without a population.
+
+    Counts with a history get `releases`: `cases` is a folder of downloads with dates in their names, or has a column
+    with the role `as_of` (a row replaces earlier ones) or `reported` (a row adds to them).
+
+    - `as_of`: use only what was known on that day.
+    - `delay`, `incomplete`: without releases, the reporting delay in days, like `"gamma(5, 3)"`, or the number of
+      last days to distrust.
 
     `project` is a `pendula.toml` that holds any of these keywords, as `pendula check` writes it. Those given beside it
     win. If a file's layout has changed since, that raises `InputError` too.
@@ -90,8 +100,8 @@ def request_of(given: Keywords, *, project_names_files: bool = True) -> Request:
                     argument=name,
                 )
     values: dict[str, Any] = {"sheets" if name == "sheet" else name: value for name, value in keywords.items()}
-    if "start" in values:
-        values["start"] = str(as_day(values["start"]).date())
+    for name in values.keys() & {"start", "as_of"}:
+        values[name] = str(as_day(values[name]).date())
     options = Options(**{field.name: values.pop(field.name) for field in fields(Options) if field.name in values})
     return Request(**values, options=options, project=project, keywords=keywords)
 

@@ -10,6 +10,7 @@ from pendula.model.catalog import (
     with_former_cases,
 )
 from pendula.model.definition import Model
+from pendula.model.durations import parse_duration
 from pendula.model.expressions import (
     CONTACT,
     POPULATION,

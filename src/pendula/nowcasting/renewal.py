@@ -2,27 +2,30 @@
 
 A week's cases I have the mean R · Λ. The total infectiousness Λ is the sum of the earlier cases that a region's
 residents met, weighted by the generation interval. With quasi-Poisson overdispersion φ and a gamma prior of shape a
-and mean m, the posterior of R is Gamma(a + I/φ, rate a/m + Λ/φ).
+and mean m, the posterior of R is Gamma(a + I/φ, rate a/m + Λ/φ). Where cases are still to be reported, I and Λ are the
+nowcast's, and the variance of log(I / Λ) over its sample paths is added to the posterior's.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
+from scipy import linalg, special
 
 from pendula.analysis import Progression, progression_of
 from pendula.data import DEFAULT_AWAY, DateLike, Floats, Regions, Tables, as_day, per_head
 from pendula.errors import InputError
 from pendula.io import Result
 from pendula.model import DEFAULT_MODEL, equations_of, load_model
+from pendula.nowcasting.completion import Completed, completed
 from pendula.observation import (
     SHORTEST_HISTORY,
     TOTAL,
     History,
     ewma,
+    first_origin,
     history_of,
     lagged_sums,
     weekday_adjusted,
@@ -33,6 +36,8 @@ _PRIOR_SHAPE = 3
 """A region's prior has the total's R as its mean, and the weight of this many cases."""
 _DISPERSION_HALF_LIFE = 28
 _LONGEST_GENERATION = 60
+_DRAWS = 200
+_LIKELY = 0.9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +51,11 @@ class RtEstimate(Result):
     regions: Regions
     generation_time: float
     notes: tuple[str, ...]
+
+    def trends(self) -> np.ndarray:
+        """By region: rising or falling where the last R is above or below 1 with a chance of 90%, else unclear."""
+        growing = self.data["chance_above_1"][-1].values
+        return np.select([growing >= _LIKELY, 1 - growing >= _LIKELY], ["rising", "falling"], "unclear")
 
     def findings(self) -> list[str]:
         last = self.data.isel(date=-1, region=0)
@@ -84,12 +94,26 @@ def estimate_transmission(
     `generation_time` is the mean of a gamma distribution, in days; by default the timing is that of the
     forecast's model. Cases before `since` are used, and none after `until`.
     """
-    history, model = history_of(tables.between(end=until), away, SHORTEST_HISTORY), load_model(DEFAULT_MODEL)
-    return estimate_rt(history, since, generation_time, progression_of(equations_of(model), model.defaults))
+    tables, model = tables.between(end=until), load_model(DEFAULT_MODEL)
+    history, nowcast = completed_history(tables, away)
+    return estimate_rt(history, since, generation_time, progression_of(equations_of(model), model.defaults), nowcast)
+
+
+def completed_history(tables: Tables, away: float, seed: int = 0) -> tuple[History, Completed | None]:
+    """The history of the final counts to expect, and the nowcast behind it, if the tables allow one."""
+    first_origin(tables.require_cases(), SHORTEST_HISTORY)  # refuses counts that no history can be made of
+    if (nowcast := completed(tables, seed)) is None:
+        return history_of(tables, away, SHORTEST_HISTORY), None
+    history = history_of(replace(tables, cases=nowcast.expected, releases=None), away, SHORTEST_HISTORY)
+    return replace(history, notes=(*nowcast.notes, *history.notes)), nowcast
 
 
 def estimate_rt(
-    history: History, since: DateLike | None, generation_time: float | None, progression: Progression
+    history: History,
+    since: DateLike | None,
+    generation_time: float | None,
+    progression: Progression,
+    nowcast: Completed | None = None,
 ) -> RtEstimate:
     """The renewal equation of Cori and others (2013) on the network, allowing for more noise than Poisson's."""
     weights, mean = _generation(generation_time, progression)
@@ -112,6 +136,10 @@ def estimate_rt(
 
     prior_mean = (cases[:, :1] + 1) / (infectiousness[:, :1] + 1)
     shape, rate = cases / dispersion + _PRIOR_SHAPE, infectiousness / dispersion + _PRIOR_SHAPE / prior_mean
+    if nowcast is not None:
+        widening = 1 + shape * _nowcast_variance(nowcast, weights, len(shape))
+        # The median, about (shape − 1/3) / rate, stays where it is.
+        shape, rate = 1 / 3 + (shape - 1 / 3) / widening, rate / widening
     imported = np.column_stack([(share * cases[:, 1:]).sum(axis=1) * per_head(cases[:, 0]), share])
     quantiles = {"r": 0.5, "r_low": 0.025, "r_high": 0.975}
     columns = {name: special.gammaincinv(shape, q) / rate for name, q in quantiles.items()}
@@ -123,6 +151,14 @@ def estimate_rt(
         {"date": history.dates[kept], "region": np.array([TOTAL, *history.regions.ids], dtype=object)},
     )
     return RtEstimate(data, history.regions, mean, history.notes)
+
+
+def _nowcast_variance(nowcast: Completed, weights: Floats, dates: int) -> Floats:
+    """Of log R, `[date, region]` for the last `dates` days, from the counts that are still to come."""
+    errors = np.log(nowcast.weekly_ratios(_DRAWS))
+    days = errors.shape[1]
+    earlier = linalg.toeplitz(np.pad(weights, (0, days))[:days], np.zeros(days))
+    return np.pad((errors - earlier @ errors).var(axis=0), ((dates, 0), (0, 0)))[-dates:]
 
 
 def _generation(mean: float | None, progression: Progression) -> tuple[Floats, float]:

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,6 +19,10 @@ def backtest(
     until: Annotated[
         str | None, typer.Option(metavar="DATE", help="The last origin. Default: four weeks before the cases end.")
     ] = None,
+    origins: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table origin,as_of: each origin and the day whose counts it sees."),
+    ] = None,
     settings: Settings = None,
     away: Away = 1 / 3,
 ) -> Outcome:
@@ -26,5 +31,7 @@ def backtest(
 
     data = tables.read()
     parameters = values_by_name(settings, "--set", data.require_regions())
-    result = pendula.backtest(data, since=since, until=until, parameters=parameters, away=away, seed=run.seed)
+    result = pendula.backtest(
+        data, since=since, until=until, origins=origins, parameters=parameters, away=away, seed=run.seed
+    )
     return Outcome.of(result, data.notes, {"report.html": backtest_page(result, data).html()})

@@ -34,7 +34,8 @@ class NetworkFlags:
         list[str] | None,
         _option(
             "ROLE=NAME,...",
-            "Name columns. Roles: date, region, cases; id, name, population; origin, destination, commuters.",
+            "Name columns. Roles: date, region, cases, as_of, reported; id, name, population; "
+            "origin, destination, commuters.",
         ),
     ] = None
     sheet: Annotated[list[str] | None, _option("NAME", "A workbook's sheet or a zip's file. Repeatable.")] = None
@@ -81,7 +82,7 @@ class NetworkFlags:
 class _CaseFiles:
     """A class of its own, so that help lists the files first."""
 
-    cases: Annotated[Path | None, _option("FILE", "Cases by date and region.")] = None
+    cases: Annotated[Path | None, _option("FILE", "Cases by date and region, or a folder of dated downloads.")] = None
     shapes: Annotated[Path | None, _option("FILE", "GeoJSON outlines, for maps.")] = None
 
 
@@ -96,6 +97,11 @@ class TableFlags(NetworkFlags, _CaseFiles):
     ] = None
     start: Annotated[str | None, _option("DATE", "The first date of a file without dates.")] = None
     absent: Annotated[str | None, _option("missing|zero", "What a date and region without a row mean.")] = None
+    as_of: Annotated[str | None, _option("DATE", "Use only what was known then. Default: the latest release.")] = None
+    delay: Annotated[
+        str | None, _option("DISTRIBUTION", "Without releases: the reporting delay in days, like 'gamma(5, 3)'.")
+    ] = None
+    incomplete: Annotated[int | None, _option("DAYS", "Without releases: the last days to distrust.")] = None
 
     def read_further(self, file: Path, counts: str | None) -> "Tables":
         """Another table in place of the cases. A project knows neither its column of values nor its looks."""

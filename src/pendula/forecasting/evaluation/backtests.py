@@ -1,7 +1,7 @@
 """Rolling-origin evaluation: forecasts from past origins, scored on what came after."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,14 @@ from pendula import limits
 from pendula.data import DEFAULT_AWAY, DateLike, Floats, Regions, Tables, as_day
 from pendula.engines import Value
 from pendula.errors import Argument, InputError
+from pendula.forecasting.evaluation.real_time import RealTime, as_known, given_origins, settled_weeks
 from pendula.forecasting.evaluation.scores import flat_baseline, score, summarise
-from pendula.forecasting.forecasts import quantiles_of, refuse_transmission_rate
+from pendula.forecasting.forecasts import quantiles_of, refuse_transmission_rate, weeks_reported
 from pendula.forecasting.hub import LEVELS, hub_table
 from pendula.forecasting.outlook import outlook_of
 from pendula.forecasting.trend.regression import WEEKS
-from pendula.io import Result
-from pendula.observation import SHORTEST_HISTORY, first_origin, reported_weeks, weeks_of, with_total
+from pendula.io import Result, Source
+from pendula.observation import SHORTEST_HISTORY, first_origin, weeks_of, with_total
 from pendula.parallel import map_parts
 
 REVISIONS = (
@@ -31,13 +32,17 @@ _RECENT_PATHS = 32_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Result):
-    """`quantiles[origin, horizon, region, level]`, with what was `observed` and `scores`. `total` comes first."""
+    """`quantiles[origin, horizon, region, level]`, with what was `observed` and `scores`. `total` comes first.
+
+    With releases, `real_time` holds each origin's nowcast and the trends that were called.
+    """
 
     quantiles: xr.DataArray
     observed: xr.DataArray
     scores: xr.Dataset
     regions: Regions
     notes: tuple[str, ...]
+    real_time: tuple[RealTime, ...] = ()
 
     def skill(self) -> pd.DataFrame:
         """Mean scores by horizon, for the `regions` together and for the `total`. Below 1 beats the baseline."""
@@ -93,6 +98,7 @@ class Backtest(Result):
             "forecasts.parquet": hub_table(self.quantiles),
             "scores.csv": scores.rename(columns={"region": "location"}).round(4),
             "skill.csv": self.skill().round(4),
+            **RealTime.tables(self.real_time),
         }
 
 
@@ -101,17 +107,23 @@ def backtest(
     *,
     since: DateLike | None = None,
     until: DateLike | None = None,
+    origins: Source | None = None,
     parameters: Mapping[str, Value] | None = None,
     away: float = DEFAULT_AWAY,
     seed: int = 0,
 ) -> Backtest:
     """`forecast` at every seventh day from `since` to `until`, each from the cases up to that day alone.
 
-    `until` is by default the last origin with four weeks to score, and `since` a year before it.
+    `until` is by default the last origin with four weeks to score, and `since` a year before it. With releases,
+    an origin sees the first one that reaches it. Or `origins` is a table `origin,as_of`: each origin sees the counts up
+    to it as they were known on its `as_of`.
     """
     refuse_transmission_rate(parameters)
-    origins, notes = _origins(tables, since, until, _DEFAULT_ORIGINS)
-    return _backtest(_Job(tables, parameters, away, seed, None), origins, notes)
+    job = _Job(tables, parameters, away, seed, None)
+    if origins is None:
+        return _backtest(job, *_origins(tables, since, until, _DEFAULT_ORIGINS))
+    as_of = given_origins(origins, since, until)
+    return _backtest(replace(job, as_of=as_of), pd.DatetimeIndex(as_of.index), [])
 
 
 def recent_skill(tables: Tables, *, away: float = DEFAULT_AWAY, seed: int = 0) -> Backtest:
@@ -129,31 +141,43 @@ class _Job:
     away: float
     seed: int
     runs: int | None
+    as_of: pd.Series | None = None
 
 
 def _backtest(job: _Job, origins: pd.DatetimeIndex, notes: list[str]) -> Backtest:
-    cases, regions = job.tables.require_cases(), job.tables.require_regions()
+    regions = job.tables.require_regions()
     limits.RESULT_VALUES.check(len(origins) * WEEKS * len(regions) * len(LEVELS), "Backtest")
-    weekly = pd.DataFrame(with_total(np.maximum(reported_weeks(cases, regions), 0)), cases.dates)
+    weekly, caveats = settled_weeks(job.tables, origins)
     results = map_parts(_forecast_at, job, list(origins), "Backtesting", resumable=True)
-    forecasts, truths, scores = [], [], []
-    for origin, (quantiles, baseline) in zip(origins, results, strict=True):
+    forecasts, truths, scores, real_time = [], [], [], []
+    for origin, (quantiles, baseline, seen) in zip(origins, results, strict=True):
         forecasts.append(quantiles)
+        real_time += [seen] if seen else []
         truths.append(weekly.reindex(origin + pd.to_timedelta(7 * quantiles["horizon"].values, "D")).to_numpy())
         scores.append(score(quantiles.values, baseline, truths[-1]))
     stacked = xr.concat(forecasts, pd.Index(origins, name="origin"))
     observed = stacked.isel(level=0, drop=True).copy(data=np.array(truths))
     scored = xr.Dataset({name: observed.copy(data=np.array([each[name] for each in scores])) for name in scores[0]})
-    return Backtest(stacked, observed, scored, regions, (*notes, REVISIONS))
-
-
-def _forecast_at(job: _Job, origin: pd.Timestamp) -> tuple[xr.DataArray, Floats]:
-    ahead = outlook_of(
-        job.tables.between(end=origin), parameters=job.parameters, away=job.away, runs=job.runs, seed=job.seed
+    return Backtest(
+        stacked,
+        observed,
+        scored,
+        regions,
+        (*notes, *caveats, *[REVISIONS] * (job.tables.releases is None)),
+        tuple(real_time),
     )
-    reported, repaired = weeks_of(ahead.history.reported), weeks_of(ahead.history.repaired)
+
+
+def _forecast_at(job: _Job, origin: pd.Timestamp) -> tuple[xr.DataArray, Floats, RealTime | None]:
+    known = as_known(job.tables, origin, None if job.as_of is None else job.as_of[origin])
+    ahead = outlook_of(known, parameters=job.parameters, away=job.away, runs=job.runs, seed=job.seed)
+    reported, repaired = weeks_reported(known, ahead.history), weeks_of(ahead.history.repaired)
     weeks = with_total(np.where(np.isnan(reported), repaired, np.maximum(reported, 0)))
-    return quantiles_of(ahead), flat_baseline(weeks, np.random.default_rng(origin.toordinal()))
+    return (
+        quantiles_of(ahead),
+        flat_baseline(weeks, np.random.default_rng(origin.toordinal())),
+        RealTime.of(ahead, known),
+    )
 
 
 def _origins(

@@ -48,10 +48,19 @@ def read_cases(table: Table, directory: Directory, regions: Regions | None, orde
 
 
 def _read(table: Table, directory: Directory, regions: Regions | None, order: Sequence[str]) -> Cases:
-    records = _dated(read_records(table, directory, order))
+    records = dated(read_records(table, directory, order))
+    records, ids = in_regions(records, records, directory, regions)
+    calendar = calendar_of(records)
+    return as_cases(*values_of(records, calendar, ids), calendar, records, regions)
+
+
+def in_regions(
+    records: Records, evidence: Records, directory: Directory, regions: Regions | None
+) -> tuple[Records, list[str]]:
+    """Without what `evidence` shows to be totals or in no region. `regions` become positions in the list of ids."""
     table, labels = records.table, records.labels
     limits.REGIONS.check(len(labels), table.place)
-    ids = _ids(records, directory, regions)
+    ids = _ids(evidence, directory, regions)
     # An alias may join several places, whose cases then add up rather than contradict each other.
     aliased = [label.text if directory.alias_of(label.text) else "" for label in labels]
     parts: dict[tuple[str, str], int] = {}
@@ -62,11 +71,15 @@ def _read(table: Table, directory: Directory, regions: Regions | None, order: Se
             argument="columns",
         )
     records = replace(records, regions=np.array(positions)[records.regions])
-    records = _without_padding(_kept(records, records.regions >= 0))
-    calendar = calendar_of(records)
+    return _without_padding(kept_records(records, records.regions >= 0)), [region for region, _ in parts]
+
+
+def values_of(records: Records, calendar: Calendar, parts: list[str]) -> tuple[Floats, list[str]]:
+    """`values[date, region]`, and the regions. `parts` may name a region several times."""
+    table = records.table
     limits.CASE_CELLS.check(len(calendar.dates) * len(parts), table.place)
-    values = _laid_out(records, calendar, [region for region, _ in parts])
-    columns, found = pd.factorize(np.array([region for region, _ in parts], object))
+    values = _laid_out(records, calendar, parts)
+    columns, found = pd.factorize(np.array(parts, object))
     if len(found) < len(parts):
         if table.options.counts == "incidence7":
             raise InputError(
@@ -76,10 +89,10 @@ def _read(table: Table, directory: Directory, regions: Regions | None, order: Se
             )
         table.note(f"summed {counted(len(parts), 'series', 'series')} to {len(found):,}, as the aliases join them.")
         values = summed_series(values, sparse.csr_array((np.ones(len(parts)), (np.arange(len(parts)), columns))))
-    return as_cases(values, found.tolist(), calendar, records, regions)
+    return values, found.tolist()
 
 
-def _kept(records: Records, kept: Mask) -> Records:
+def kept_records(records: Records, kept: Mask) -> Records:
     """Without the rows, or the columns, where `kept` is false. It has the shape of `days` or of `regions`."""
     if kept.all():
         return records
@@ -94,14 +107,14 @@ def _kept(records: Records, kept: Mask) -> Records:
     )
 
 
-def _dated(records: Records) -> Records:
+def dated(records: Records) -> Records:
     if (undated := np.isnat(records.days)).any():
         rows = undated[:, 0]
         records.table.note(
             f"left out {counted(rows.sum(), 'row')} of totals or without a date, first on line "
             f"{records.table.lines[rows.argmax()]}, with values that sum to {np.nansum(records.values[rows]):,.0f}."
         )
-    return _kept(records, ~undated)
+    return kept_records(records, ~undated)
 
 
 def _without_padding(records: Records) -> Records:
@@ -115,7 +128,7 @@ def _without_padding(records: Records) -> Records:
     if len(counting) < 4 or np.ptp(counting % 7) or not np.ptp(weekdays):
         return records
     records.table.note("all cases stand on one day of the week, so the days between were left out.")
-    return replace(_kept(records, weekdays == counting[0] % 7), was_padded=True)
+    return replace(kept_records(records, weekdays == counting[0] % 7), was_padded=True)
 
 
 def _ids(records: Records, directory: Directory, populated: Regions | None) -> list[str | None]:

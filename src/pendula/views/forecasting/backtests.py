@@ -7,7 +7,8 @@ import xarray as xr
 from pendula.data import Tables
 from pendula.forecasting import REVISIONS, Backtest
 from pendula.views.charts import GREY, Chart, colours, inline
-from pendula.views.forecasting.forecasts import BANDS, fan, page_of
+from pendula.views.forecasting.forecasts import fan, page_of
+from pendula.views.forecasting.nowcasts import BANDS
 from pendula.views.forecasting.rt import labels_with_total
 from pendula.views.pages import Block, Figure, PageTable, Report, Section
 from pendula.views.plotting import main_figure
@@ -55,7 +56,8 @@ def backtest_sections(backtest: Backtest) -> list[Section]:
     formats = {name: ".2f" if "wis" in name else ".0%" for name in headings if "_" in name} | {"forecasts": ","}
     caption = (
         "The error is the weighted interval score, and the baseline carries the last week forward. Below 1, the "
-        f"forecast did better. The log scale gives small counts as much weight as large ones. {REVISIONS}"
+        "forecast did better. The log scale gives small counts as much weight as large ones. "
+        + ("Each forecast saw only what had been released by then." if backtest.real_time else REVISIONS)
     )
     record = f"Each week's cases, and what was forecast for it {_HORIZON_SHOWN} weeks before from the cases known then."
     blocks: list[Block] = [

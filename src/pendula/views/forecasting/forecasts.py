@@ -9,21 +9,26 @@ import xarray as xr
 from pendula.data import Commuting, Shapes, Tables
 from pendula.forecasting import Forecast
 from pendula.io import Result
-from pendula.views.charts import BLUE, INK, Chart, by_region, colours, date_axis, date_tooltip, region_labels
+from pendula.nowcasting import Nowcast
+from pendula.views.charts import BLUE, INK, RED, Chart, by_region, colours, date_axis, date_tooltip, region_labels
+from pendula.views.forecasting.nowcasts import BANDS, nowcast_figure
 from pendula.views.forecasting.rt import labels_with_total, r_chart
 from pendula.views.geography.maps import choropleth
 from pendula.views.pages import Block, Figure, PageTable, Points, Report, Section
 from pendula.views.plotting import main_figure
 
-BANDS = {"low95": 0.025, "low50": 0.25, "median": 0.5, "high50": 0.75, "high95": 0.975}
 _LAYERS = {"Reported": INK, "Forecast (median)": BLUE, "50% interval": "#8fc1de", "95% interval": "#d6e8f3"}
 _WEEKS_SHOWN = 16
 
 
 def fan(data: xr.Dataset, labels: dict[str, str]) -> Chart:
-    """`data[date, region]` holds `reported` and the `BANDS`, each missing where it has no value."""
+    """`data[date, region]` holds `reported` and the `BANDS`, each missing where it has no value.
+
+    It may also hold the last week's `nowcast`, from `nowcast_low` to `nowcast_high`.
+    """
     base, picker = by_region(data, "date", labels)
-    legend = colours("layer", list(_LAYERS), list(_LAYERS.values()))
+    layers = _LAYERS | ({"Nowcast": RED} if "nowcast" in data else {})
+    legend = colours("layer", list(layers), list(layers.values()))
 
     def layer(name: str, field: str) -> alt.Chart:
         height = alt.Y(f"{field}:Q", title="Cases in the week up to the date", axis=alt.Axis(format=",~f"))
@@ -32,6 +37,12 @@ def fan(data: xr.Dataset, labels: dict[str, str]) -> Chart:
     reported, median, narrow, wide = _LAYERS
     titles = {"reported": "Reported", "median": "Median", "low95": "95% from", "high95": "95% to"}
     tooltip = [date_tooltip(), *(alt.Tooltip(f"{field}:Q", title=title, format=",") for field, title in titles.items())]
+    nowcast = [
+        layer("Nowcast", "nowcast_low").mark_rule(strokeWidth=2).encode(y2="nowcast_high:Q"),
+        layer("Nowcast", "nowcast")
+        .mark_circle(size=60, opacity=1)
+        .encode(tooltip=[tooltip[0], alt.Tooltip("nowcast:Q", title="Nowcast", format=",")]),
+    ]
     return alt.layer(
         layer(wide, "low95").mark_area().encode(y2="high95:Q"),
         layer(narrow, "low50").mark_area().encode(y2="high50:Q"),
@@ -39,6 +50,7 @@ def fan(data: xr.Dataset, labels: dict[str, str]) -> Chart:
         layer(median, "median").mark_circle(size=25, opacity=1).encode(tooltip=tooltip),
         layer(reported, "reported").mark_line(strokeWidth=1),
         layer(reported, "reported").mark_circle(size=25, opacity=1).encode(tooltip=tooltip[:2]),
+        *(nowcast if "nowcast" in data else ()),
     ).add_params(picker)
 
 
@@ -49,6 +61,11 @@ def fan_chart(forecast: Forecast) -> Chart:
     dates = forecast.origin + pd.to_timedelta(7 * forecast.quantiles["horizon"].values, "D")
     ahead = forecast.quantiles.rename(horizon="date").assign_coords(date=dates)
     bands = {name: xr.concat([observed[-1:], ahead.sel(level=at, drop=True)], "date") for name, at in BANDS.items()}
+    if forecast.nowcast is not None:
+        start = forecast.nowcast.last_week.expand_dims(date=observed["date"].values[-1:])
+        bands = {name: xr.concat([start, ahead], "date").sel(level=at, drop=True) for name, at in BANDS.items()}
+        marks = {"nowcast_low": 0.025, "nowcast": 0.5, "nowcast_high": 0.975}
+        bands |= {name: start.sel(level=at, drop=True) for name, at in marks.items()}
     data = xr.merge([{"reported": observed}, bands], join="outer", compat="no_conflicts")
     return fan(data, labels_with_total(forecast.regions))
 
@@ -78,6 +95,8 @@ def forecast_sections(
             "epidemic grows. The infections took place a week or two before these reports.",
         ),
     ]
+    if forecast.nowcast is not None:
+        weeks.insert(1, nowcast_figure(forecast.nowcast))
     rising: list[Block] = [_trend_table(forecast)]
     if shapes is not None and any(region in shapes.outlines for region in forecast.regions.ids):
         caption = "In red regions each case lately led to more than one new case, and in blue ones to fewer."
@@ -92,6 +111,12 @@ def forecast_page(forecast: Forecast, tables: Tables) -> Report:
     subtitle = f"From cases up to {forecast.origin:%Y-%m-%d}"
     parts = forecast_sections(forecast, tables.shapes, tables.commuting)
     return page_of(forecast, "Forecast", subtitle, parts, [*tables.notes, *forecast.notes])
+
+
+def nowcast_page(nowcast: Nowcast, tables: Tables) -> Report:
+    parts = [Section("What is still to be reported", [nowcast_figure(nowcast)])]
+    subtitle = f"From cases up to {nowcast.origin:%Y-%m-%d}"
+    return page_of(nowcast, "Nowcast", subtitle, parts, [*tables.notes, *nowcast.notes])
 
 
 def page_of(result: Result, title: str, subtitle: str, parts: Sequence[Section], notes: Sequence[str]) -> Report:
@@ -113,11 +138,16 @@ def _trend_table(forecast: Forecast) -> PageTable:
         "r_high": ("to", ".2f"),
         "imported_share": ("From elsewhere", ".0%"),
     }
+    late = (
+        "Late reports are not allowed for"
+        if forecast.assumes_complete
+        else "They include the late reports that the nowcast expects"
+    )
     return PageTable(
         "trends",
         pd.concat([trends.iloc[:1], ordered]),
-        "In last week's cases, gaps and anomalies are replaced by expected values. Recent days that are still "
-        "incomplete are not corrected. Rising or falling means that R is above or "
+        f"In last week's cases, gaps and anomalies are replaced by expected values. {late}. "
+        "Rising or falling means that R is above or "
         "below 1 with a chance of at least 90%. That describes the last weeks; the forecast can still turn. "
         "The last column is the share of infections that the commuter flows "
         "put down to other regions' residents.",

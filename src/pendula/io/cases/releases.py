@@ -1,0 +1,268 @@
+"""Counts with a history: a column that says when each row was published or reported, or a folder of downloads."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pendula.data import Cases, Floats, Regions, Releases, as_day
+from pendula.errors import Argument, InputError, listed
+from pendula.io.cases.calendars import Calendar, calendar_of
+from pendula.io.cases.case_dates import row_days, with_date_column
+from pendula.io.cases.case_layouts import Records, read_records
+from pendula.io.cases.case_table import dated, in_regions, kept_records, values_of
+from pendula.io.cases.counts import as_cases
+from pendula.io.formats.grid import Ints, Mask
+from pendula.io.formats.sources import Source
+from pendula.io.options import Options, ReadingLog
+from pendula.io.parsing.dates import parse_dates
+from pendula.io.parsing.headers import are_dates
+from pendula.io.parsing.repeats import people_once
+from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
+from pendula.io.parsing.vocabulary import counted, folded, means, mentions
+from pendula.io.regions.matching import Directory
+
+_DATE_IN_NAME = re.compile(r"(?<!\d)(?:((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)|(\d\d?)[-_.](\d\d?)[-_.](\d{4}))")
+
+
+def downloads_in(source: Source | None, options: Options, log: ReadingLog) -> dict[pd.Timestamp, Path]:
+    """If `source` is a folder, its files by the date in their names, up to `as_of`; the earliest first."""
+    if not isinstance(source, str | Path) or not (folder := Path(source)).is_dir():
+        return {}
+    files = [path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith((".", "~"))]
+    named = {path: found[-1] for path in files if (found := _DATE_IN_NAME.findall(path.name))}
+    if not named:
+        raise InputError(
+            f"{folder} is a folder, and no file in it has a date in its name. Give one file, or name each download by "
+            "the day of its release, like cases-2024-03-01.csv."
+        )
+    if others := [path.name for path in files if path not in named]:
+        log.notes.append(f"{folder.name}: left out what has no date in its name: {listed(others, 4)}.")
+    paths, texts = list(named), [("-" if parts[0] else "/").join(filter(None, parts)) for parts in named.values()]
+    texts = [
+        dotted if (dotted := text.replace("/", ".")) in path.name else text
+        for path, text in zip(paths, texts, strict=True)
+    ]
+    days = parse_dates(texts, "", options, lambda k: f"The name {paths[k].name}").days
+    downloads: dict[pd.Timestamp, Path] = {}
+    for day, path in zip(pd.DatetimeIndex(days), paths, strict=True):
+        if pd.isna(day):
+            raise InputError(f"The name {path.name} holds no valid date. Write it like 2024-03-01.")
+        if downloads.setdefault(day, path) != path:
+            raise InputError(f"{downloads[day].name} and {path.name} are both of {day:%Y-%m-%d}. Keep one in {folder}.")
+    known = _known(np.array(list(downloads), "datetime64[D]"), options, folder.name)
+    return dict(sorted(item for item, kept in zip(downloads.items(), known, strict=True) if kept))
+
+
+def read_downloads(
+    downloads: dict[pd.Timestamp, Path], latest: Cases, read: Callable[[Path], Cases], log: ReadingLog
+) -> Releases:
+    """`latest` is the last download, already read. Dates and regions that a download lacks stand as they were."""
+    *earlier, last = downloads
+
+    def releases() -> Iterator[tuple[pd.Timestamp, Cases]]:
+        for day in downloads:
+            cases = latest if day == last else read(downloads[day])
+            if len(cases.dates) == 1:
+                cases = replace(cases, period=latest.period)
+            if cases.dates[-1] > day + pd.Timedelta(days=6) and not np.isnan(cases.values[-1]).all():
+                raise InputError(
+                    f"{downloads[day].name} has cases up to {cases.dates[-1]:%Y-%m-%d}, so it was not released on "
+                    f"{day:%Y-%m-%d}. Name each download by the day of its release."
+                )
+            # The first date of running totals is empty, which withdraws nothing.
+            yield day, cases.between(cases.dates[(~np.isnan(cases.values)).any(axis=1).argmax()]) if earlier else cases
+
+    found = Releases.of(releases())
+    log.notes.append(f"{downloads[last].parent.name}: {_span(found)}. Other notes on the cases are about the last.")
+    return found
+
+
+def release_column(table: Table) -> tuple[str, int] | None:
+    """The role, `as_of` or `reported`, and the column that dates the releases, if there is one."""
+    named = [(role, column) for role in ("as_of", "reported") if (column := table.named(role)) is not None]
+    if len(named) > 1:
+        raise InputError(
+            f"{table.place}: give {Argument('columns', {'as_of': ...})} if a row replaces earlier ones, or "
+            f"{Argument('columns', {'reported': ...})} if it adds to them, not both.",
+            argument="columns",
+        )
+    if named:
+        return named[0]
+    for column in table.columns_of(Kind.DATE):
+        name = table.names[column]
+        if column == table.named("date") or len(table.distinct(column)) < 2 or not table.codes[:, column].all():
+            continue
+        if folded(name) == "reported" and (table.find("date") is not None or "date" in table.options.columns):
+            return "reported", column
+        if mentions(name, "revised") and means(name, "revised", "date") and _shows_revisions(table, column):
+            return "as_of", column
+    return None
+
+
+def _shows_revisions(table: Table, column: int) -> bool:
+    """Whether the rows have dates of their own, and the column is more than a stamp of when each was last edited."""
+    rest = replace(_without(table, column), log=ReadingLog())
+    rest, dates, about_time = with_date_column(rest)
+    if sum(are_dates(list(rest.names))) < 3 and (dates is None or len(rest.distinct(dates)) < 2):
+        return False
+    if folded(table.names[column]) == "asof":
+        return True
+    labels = [
+        k for k, name in enumerate(rest.names) if rest.kinds[k] != Kind.NUMBER or mentions(name, "id", "region", "age")
+    ]
+    rows = group_numbers(*(rest.codes[:, k] for k in {0, *labels, *about_time}))
+    return table.options.layout != "line-list" and group_numbers(rows, table.codes[:, column]).max() > 1.5 * rows.max()
+
+
+def read_releases(
+    table: Table, role: str, column: int, directory: Directory, regions: Regions | None, order: Sequence[str]
+) -> Releases:
+    """The table's form, regions and kind of count are settled once, and each release is then laid out alike."""
+    table.record(role, column)
+    if (blank := table.codes[:, column] == 0).any() or (blank := np.isnat(days := row_days(table, column)[0])).any():
+        raise InputError(
+            f"{table.at(int(blank.argmax()), column)} has no date. Fill it in, or leave such rows out with "
+            f"{Argument('where', {table.names[column] + '!': ''})}."
+        )
+    known, name = _known(days, table.options, table.place), table.names[column]
+    table, days = table.take(known), days[known]
+
+    def released(records: Records) -> np.ndarray:
+        return days[np.searchsorted(table.lines, records.table.lines)]
+
+    def standing(records: Records) -> Records:
+        if role == "reported" or records.is_line_list:
+            return records
+        return _rows(records, _latest(_identities(records, released(records)), released(records)))
+
+    records = dated(read_records(_without(table, column), directory, order))
+    records, ids = in_regions(records, standing(records), directory, regions)
+    if records.is_line_list and role == "reported":
+        records = _rows(records, people_once(records.table, records.used))
+    calendar, when = calendar_of(standing(records)), released(records)
+    if calendar.period == "day" and records.days.shape[1] == 1 and (early := when < records.days[:, 0]).any():
+        if early.mean() > 0.5:
+            raise InputError(
+                f"{table.place}: most dates in '{name}' lie before their rows' own. Name the day of the cases with "
+                f"{Argument('columns', {'date': ...})}, and the later one with {Argument('columns', {role: ...})}.",
+                argument="columns",
+            )
+        table.note(f"in {counted(early.sum(), 'row')} '{name}' is before the date, and was taken to be the date.")
+        when = np.maximum(when, records.days[:, 0])
+    states = _added_up if role == "reported" else _replaced
+    *_, (_, values, found, last) = states(records, when, calendar, ids, False)
+    latest = as_cases(values, found, _up_to(calendar, len(values)), last, regions)
+    options = replace(table.options, counts=table.log.choices["cases"]["counts"].chosen)
+
+    def releases() -> Iterator[tuple[pd.Timestamp, Cases]]:
+        for day, values, found, _ in states(records, when, calendar, ids, True):
+            if day == when.max():
+                yield pd.Timestamp(day), latest
+            elif not np.isnan(values).all():
+                quiet = replace(_quiet(records.table), options=options, place=f"{table.place}, as of {day}")
+                yield (
+                    pd.Timestamp(day),
+                    as_cases(values, found, _up_to(calendar, len(values)), replace(records, table=quiet), regions),
+                )
+
+    history = Releases.of(releases())
+    meaning = "adds its cases on that day" if role == "reported" else "replaces earlier ones"
+    table.note(f"{_span(history)} by the column '{name}': a row {meaning}.")
+    return history
+
+
+_State = tuple[np.datetime64, Floats, list[str], Records]
+"""A day, the values `[date, region]` known on it, their regions, and the rows that they came from."""
+
+
+def _replaced(records: Records, when: np.ndarray, calendar: Calendar, ids: list[str], every: bool) -> Iterator[_State]:
+    """The state after `every` release, without notes, or only after the last. A list of cases is whole each time."""
+    identities = np.zeros(len(when), np.intp) if records.is_line_list else _identities(records, when)
+    source = replace(records, table=_quiet(records.table)) if every else records
+    for day in np.unique(when)[0 if every else -1 :]:
+        rows = np.flatnonzero(when <= day)
+        state = _rows(source, rows[_latest(identities[rows], when[rows])])
+        values, found = values_of(state, calendar, ids)
+        yield day, values[: calendar.positions(state.days).max() + 1], found, state
+
+
+def _added_up(records: Records, when: np.ndarray, calendar: Calendar, ids: list[str], every: bool) -> Iterator[_State]:
+    """As `_replaced`, for rows that add to those before them."""
+    source, total, length = replace(records, table=_quiet(records.table)), np.zeros(1), 0
+    for day in np.unique(when):
+        news = _rows(source, when == day)
+        added, found = values_of(news, calendar, ids)
+        total, length = total + np.nan_to_num(added), max(length, calendar.positions(news.days).max() + 1)
+        if every or day == when.max():
+            yield day, total[:length], found, records
+
+
+def _identities(records: Records, when: np.ndarray) -> Ints:
+    """A number that a row shares with those that it replaces: of its date, its region and its part, such as an age."""
+    table = records.table
+    ends = [end[:, 0].astype(np.int64) for end in (records.days, records.regions) if end.shape == (len(table), 1)]
+    keys = group_numbers(when.view(np.int64), *ends)
+    leaders = first_rows(keys)[keys]
+    parts = [
+        table.codes[:, k]
+        for k, name in enumerate(table.names)
+        if k not in records.used
+        and (
+            table.kinds[k] != Kind.NUMBER
+            or mentions(name, "age", "sex", "stratum", "id", "region")
+            or table.is_summable(k)
+        )
+        and (table.codes[:, k] != table.codes[leaders, k]).any()
+    ]
+    return group_numbers(np.zeros(len(table), np.intp), *ends, *parts)
+
+
+def _latest(identities: Ints, when: np.ndarray) -> Mask:
+    latest = np.full(identities.max() + 1, np.iinfo(np.int64).min)
+    np.maximum.at(latest, identities, when.view(np.int64))
+    return np.asarray(latest[identities] == when.view(np.int64))
+
+
+def _known(days: np.ndarray, options: Options, place: str) -> Mask:
+    known = days <= (days.max() if options.as_of is None else np.datetime64(as_day(options.as_of).date()))
+    if not known.any():
+        raise InputError(
+            f"{place}: nothing had been released by {options.as_of}. The releases run from {days.min()} to "
+            f"{days.max()}: choose a later {Argument('as_of')}.",
+            argument="as_of",
+        )
+    return np.asarray(known)
+
+
+def _rows(records: Records, rows: Mask | Ints) -> Records:
+    kept = np.zeros((len(records.values), 1), bool)
+    kept[rows] = True
+    return kept_records(records, kept)
+
+
+def _without(table: Table, column: int) -> Table:
+    """Columns that the user gave by number keep their meaning."""
+    given = {role: table.find_or_count(name) for role, name in table.options.columns.items()}
+    named = {role: table.names[k] for role, k in given.items() if k is not None and role in ("date", "region", "cases")}
+    return replace(
+        table,
+        names=table.names[:column] + table.names[column + 1 :],
+        codes=np.delete(table.codes, column, axis=1),
+        options=replace(table.options, columns={**table.options.columns, **named}),
+    )
+
+
+def _quiet(table: Table) -> Table:
+    return replace(table, log=ReadingLog(summable=table.log.summable))
+
+
+def _up_to(calendar: Calendar, count: int) -> Calendar:
+    return Calendar(calendar.dates[:count], calendar.period, calendar.given[calendar.positions(calendar.given) < count])
+
+
+def _span(releases: Releases) -> str:
+    return f"{counted(len(releases), 'release')} from {releases.days[0]:%Y-%m-%d} to {releases.days[-1]:%Y-%m-%d}"

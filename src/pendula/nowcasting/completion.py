@@ -1,0 +1,114 @@
+"""From the counts as they stand to the final counts to expect, with joint sample paths of the latest dates."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pendula.data import Cases, Floats, Tables, per_head
+from pendula.errors import Argument, InputError
+from pendula.io import counted
+from pendula.nowcasting.chain_ladder import development_of
+from pendula.nowcasting.errors import sample_errors
+from pendula.nowcasting.final_counts import DAMPING, final_counts
+from pendula.nowcasting.stated_delays import stated_completeness
+from pendula.nowcasting.triangle import rows_per_week, single_release, triangle_of
+from pendula.observation import with_total
+
+_WEEKS = 5
+"""The span of the sample paths."""
+_PATHS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000, 200, 1000
+"""Draws × regions, within these bounds on the draws."""
+_WEEKS_TO_LEARN = 4
+_UNKNOWN_MOVEMENT = 0.5
+"""Where no revision has been seen yet: the share of the last count that may change. It halves with each week of age."""
+
+
+@dataclass(frozen=True, eq=False)
+class Completed:
+    """`expected` are the final counts of all dates, and `paths[draw, date, region]` draws of the last five weeks.
+
+    Both are in the unit of the `reported` cases, and `per_value[region]` turns that into people. `is_corrected` is
+    false where nothing could be learned yet, so that the counts stand as they are, with wide intervals.
+    """
+
+    reported: Cases
+    expected: Cases
+    paths: Floats
+    per_value: Floats
+    is_corrected: bool
+    notes: tuple[str, ...]
+
+    def weekly_ratios(self, draws: int) -> Floats:
+        """`[draw, day, region]`: a draw's cases in the week up to each of the last days, over those expected.
+
+        The first region is the total. The draws repeat if more are asked for than there are.
+        """
+        cases, dates = self.expected, self.paths.shape[1]
+        expected = np.nan_to_num(cases.values[-dates:]).clip(0)
+        both = with_total(np.concatenate([expected[None], np.nan_to_num(self.paths[:draws]).clip(0)]) * self.per_value)
+        if cases.period == "week":
+            both = both.repeat(7, axis=1)
+        elif cases.counts == "new":
+            both = (np.tri(dates) - np.tri(dates, k=-7)) @ both
+        return ((both[1:] + 1) / (both[0] + 1))[np.arange(draws) % (len(both) - 1)]
+
+    def carried_forward(self, draws: int, weeks: int) -> Floats:
+        """`[draw, week, region]`: by what factor a draw's level and growth would move the weeks ahead."""
+        ratios = self.weekly_ratios(draws)
+        growth = (ratios[:, -1:, :1] / ratios[:, -8:-7, :1]).clip(0.5, 2)
+        return ratios[:, -1:, 1:] * growth ** np.cumsum(DAMPING ** np.arange(1, weeks + 1))[:, None]
+
+
+def completed(tables: Tables, seed: int = 0) -> Completed | None:
+    """None if the tables say nothing about late reports. A stated delay wins over releases."""
+    cases, releases = tables.require_cases(), tables.releases
+    is_stated = tables.delay is not None or tables.incomplete is not None
+    if releases is None and not is_stated:
+        return None
+    if cases.period == "month":
+        raise InputError("A nowcast needs counts by day or by week, but these are monthly. Give such counts.")
+    per_value, week, notes = np.ones(len(cases.ids)), rows_per_week(cases), []
+    if cases.counts == "incidence7":
+        per_value = tables.require_regions().population / 100_000
+    is_corrected = True
+    if releases is None or is_stated:
+        triangle = single_release(cases, per_value)
+        completeness = np.broadcast_to(
+            stated_completeness(tables, triangle.counts.shape[1])[:, None], triangle.counts.shape
+        )
+        movement = 1 - completeness
+        given = Argument("delay" if tables.delay else "incomplete")
+        notes.append(
+            f"The nowcast rests on {given}, which {'overrules the releases' if releases else 'no releases check'}."
+        )
+    else:
+        triangle = triangle_of(releases, per_value)
+        development = development_of(triangle)
+        completeness, movement = development.completeness, development.movement
+        days = (releases.days[-1] - releases.days[0]).days
+        span = f"{len(releases):,} releases over {counted(days, 'day')}" if days else "one release"
+        if not (is_corrected := bool((triangle.counts[:, :week] + triangle.later[:, :week] >= 0).any())):
+            weeks = (np.arange(movement.shape[1]) / week)[:, None] + (releases.days[-1] - cases.dates[-1]).days // 7
+            movement = movement + _UNKNOWN_MOVEMENT * 0.5**weeks
+            notes.append(
+                f"From {span}, nothing can be learned yet about late reports. The counts stand as they are, with wide "
+                f"intervals. Add earlier releases, or give {Argument('delay')}."
+            )
+        elif days < 7 * _WEEKS_TO_LEARN:
+            notes.append(f"With only {span} to learn from, the nowcast is unsure, and its intervals were widened.")
+
+    final = final_counts(triangle.counts, completeness, week)
+    dates, shown = min(final.shape[1], len(cases.dates)), min(_WEEKS * week, len(cases.dates))
+    # A date that a region has not reported yet is wholly to come.
+    movement = np.where(np.isnan(triangle.counts), 1, movement)
+    draws = int(np.clip(_PATHS // len(cases.ids), _FEWEST_DRAWS, _MOST_DRAWS))
+    rng = np.random.default_rng([seed, cases.dates[-1].toordinal(), 2])
+    paths = final[-1, :shown] + sample_errors(triangle, final, movement, shown, draws, rng)
+    # Counts fall only where releases have shown that they can.
+    may_fall = not is_corrected or bool((triangle.later < triangle.counts - 1e-6).any())
+    standing = np.nan_to_num(triangle.counts[-1, :shown])
+    paths = np.maximum(paths, standing.clip(max=0) if may_fall else standing)
+    expected = cases.values.copy()
+    expected[-dates:] = final[-1, :dates][::-1] * per_head(per_value)
+    paths = paths[:, ::-1] * per_head(per_value)
+    return Completed(cases, replace(cases, values=expected), paths, per_value, is_corrected, tuple(notes))

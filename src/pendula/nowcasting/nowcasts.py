@@ -1,0 +1,117 @@
+"""The final counts to expect for the latest dates, for every region and the total."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pendula.data import DateLike, Floats, Regions, Tables, about, per_head
+from pendula.errors import Argument, InputError
+from pendula.io import Result
+from pendula.nowcasting.completion import Completed, completed
+from pendula.observation import TOTAL, with_total
+
+LEVELS = np.round([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99], 3)
+"""The forecast hubs' quantile levels."""
+_BAND = [0.025, 0.5, 0.975]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Nowcast(Result):
+    """`quantiles[date, region, level]` of the final counts, and what is `reported[date, region]` so far, in `unit`.
+
+    The first region is `total`. `last_week[region, level]` and `last_week_reported` are the same for the cases in the
+    seven days up to the last date. `regions` is None without a table of populations.
+    """
+
+    quantiles: xr.DataArray
+    reported: xr.DataArray
+    last_week: xr.DataArray
+    last_week_reported: xr.DataArray
+    unit: str
+    regions: Regions | None
+    notes: tuple[str, ...]
+
+    @property
+    def origin(self) -> pd.Timestamp:
+        return pd.Timestamp(self.quantiles.indexes["date"][-1])
+
+    def findings(self) -> list[str]:
+        low, middle, high = map(about, self.last_week[0].sel(level=_BAND).values)
+        return [
+            f"So far {self.last_week_reported[0]:,.0f} cases are reported for the week up to {self.origin:%Y-%m-%d}. "
+            f"With late reports and corrections, expect {middle} (95% interval {low} to {high})."
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        band = dict(zip(("low", "median", "high"), self.last_week[0].sel(level=_BAND).values.tolist(), strict=True))
+        last_week = {"reported": float(self.last_week_reported[0]), **band}
+        return {"reference_date": self.origin, "unit": self.unit, "last_week": last_week, "notes": list(self.notes)}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"nowcast.csv": nowcast_table(self.quantiles)}
+
+
+def nowcast(tables: Tables, *, until: DateLike | None = None, seed: int = 0) -> Nowcast:
+    """The final counts to expect for the five weeks up to the last date, or to `until`.
+
+    It learns from the tables' `releases`, or takes their `delay` or `incomplete`; see `read_tables`.
+    """
+    tables = tables.between(end=until)
+    if TOTAL in tables.require_cases().ids:
+        raise InputError(f"A region has the id '{TOTAL}', which stands for the sum of all. Leave it out or rename it.")
+    if (found := completed(tables, seed)) is None:
+        raise InputError(
+            f"A nowcast needs to know how late cases are reported. Give {Argument('cases')} a folder of dated "
+            f"downloads, or name the column with the day of each release ({Argument('columns', {'as_of': ...})}) or "
+            f"report ({Argument('columns', {'reported': ...})}). With one file only, give "
+            f"{Argument('delay', 'gamma(5, 3)')} or {Argument('incomplete', 7)}.",
+            argument="delay",
+        )
+    return nowcast_of(found, tables)
+
+
+def nowcast_of(found: Completed, tables: Tables) -> Nowcast:
+    """In the unit that the file had: 7-day sums are counts, though they are kept as an incidence."""
+    cases, dates = found.reported, found.paths.shape[1]
+    paths, reported = found.paths * found.per_value, cases.values[-dates:] * found.per_value
+    notes = list(found.notes)
+    if gaps := int((np.isnan(paths[0]).any(axis=1) & ~np.isnan(paths[0]).all(axis=1)).sum()):
+        notes.append(f"On {gaps} of the nowcast's dates a region has no value, and the total is that of the others.")
+    paths, reported = _with_total(paths.round()), _with_total(reported)
+    is_daily = (cases.counts, cases.period) == ("new", "day")
+    last = slice(-7 if is_daily else -1, None)
+    labels = {"date": cases.dates[-dates:], "region": np.array([TOTAL, *cases.ids], dtype=object), "level": LEVELS}
+    by_region = {"region": labels["region"]}
+    last_week = xr.DataArray(_quantiles(np.nansum(paths[:, last], axis=1)), by_region | {"level": LEVELS})
+    last_reported = xr.DataArray(np.nansum(reported[last], axis=0).round(), by_region)
+
+    quantiles = _quantiles(paths)
+    unit = "People ill" if cases.counts == "prevalence" else "Cases a day" if is_daily else "Cases in 7 days"
+    if cases.counts == "incidence7" and tables.given_as != "sum7":
+        unit, factor = "Cases in 7 days per 100,000", per_head(with_total(found.per_value))
+        quantiles, reported = (quantiles * factor[:, None]).round(2), reported * factor
+    so_far = xr.DataArray(reported.round(2), {"date": labels["date"]} | by_region)
+    return Nowcast(
+        xr.DataArray(quantiles, labels), so_far, last_week, last_reported, unit, tables.regions, tuple(notes)
+    )
+
+
+def nowcast_table(quantiles: xr.DataArray) -> pd.DataFrame:
+    """A row for each known value of `quantiles[date, region, level]`. The reference date is the last of them."""
+    rows = quantiles.to_series().dropna().rename("value").reset_index()
+    rows.insert(0, "reference_date", quantiles.indexes["date"][-1])
+    rows.insert(3, "output_type", "quantile")
+    return rows.rename(columns={"region": "location", "level": "output_type_id"})
+
+
+def _with_total(values: Floats) -> Floats:
+    total = np.where(np.isnan(values).all(axis=-1), np.nan, np.nansum(values, axis=-1))
+    return np.concatenate([total[..., None], values], axis=-1)
+
+
+def _quantiles(draws: Floats) -> Floats:
+    # Weibull's positions: a further draw falls below the quantile at exactly that level.
+    return np.moveaxis(np.quantile(np.sort(draws, axis=0), LEVELS, axis=0, method="weibull").round(), 0, -1)

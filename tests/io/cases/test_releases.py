@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from support.forecasts import waves
+from support.releases import late_reports, released, rows_of
+
+from pendula import InputError, read_tables
+
+TABLES = released(late_reports(waves(16, 3, level=20)), [9, 10, 13, 15], people=200_000)
+ROWS, REGIONS = rows_of(TABLES), TABLES.regions.to_frame()
+ADDED = ROWS.assign(cases=ROWS.groupby(["date", "region"]).cases.diff().fillna(ROWS.cases)).query("cases != 0")
+
+
+def assert_same_history(found, change=lambda values: values):
+    assert list(found.releases.days) == list(TABLES.releases.days)
+    for day in TABLES.releases.days:
+        assert_allclose(found.as_of(day).cases.values, change(TABLES.as_of(day).cases.values))
+
+
+def folder_of(rows, folder, name="cases-{:%Y-%m-%d}.csv"):
+    for day, download in rows.groupby("as_of"):
+        download.drop(columns="as_of").to_csv(folder / name.format(day), index=False)
+    return folder
+
+
+@pytest.mark.parametrize("form", ["table", "folder"])
+@pytest.mark.parametrize("counts", ["new", "cumulative", "sum7", "incidence7", "prevalence"])
+def test_every_kind_of_count(counts, form, tmp_path):
+    rows = ROWS.assign(cases=ROWS.groupby(["as_of", "region"]).cases.cumsum()) if counts == "cumulative" else ROWS
+    found = read_tables(cases=rows if form == "table" else folder_of(rows, tmp_path), regions=REGIONS, counts=counts)
+    if counts == "cumulative":
+        found = found.between("2024-01-02")
+    assert_same_history(found, {"cumulative": lambda v: v[1:], "sum7": lambda v: v / 2}.get(counts, lambda v: v))
+
+
+def test_changes_only_in_any_order_and_by_age():
+    changes = ROWS.drop_duplicates(["date", "region", "cases"])
+    by_age = pd.concat(
+        [changes.assign(age="0-59"), ROWS.drop_duplicates(["date", "region"]).assign(age="60+", cases=2)]
+    )
+    assert_same_history(read_tables(cases=changes.sample(frac=1, random_state=1), regions=REGIONS))
+    assert_same_history(read_tables(cases=by_age, regions=REGIONS), lambda values: values + 2)
+
+
+def test_a_wide_table_with_merged_regions():
+    wide = ROWS.pivot(index=["as_of", "date"], columns="region", values="cases").reset_index()
+    found = read_tables(cases=wide, regions=REGIONS, merge={"r1": "r0"})
+    assert_same_history(found, lambda values: values @ [[1, 0], [1, 0], [0, 1]])
+
+
+def test_rows_and_single_cases_that_were_added_on_a_day():
+    assert_same_history(read_tables(cases=ADDED.rename(columns={"as_of": "reported"}), regions=REGIONS))
+    people = ADDED.loc[ADDED.index.repeat(ADDED.cases.astype(int))].drop(columns="cases")
+    people.columns = ["notified", "onset", "region"]
+    assert_same_history(
+        read_tables(cases=people, regions=REGIONS, layout="line-list", columns={"reported": "notified"})
+    )
+
+
+def test_an_empty_row_withdraws_a_value():
+    last = pd.DataFrame([[pd.Timestamp("2024-01-20"), pd.Timestamp("2024-01-02"), "r1", np.nan]], columns=ROWS.columns)
+    found = read_tables(cases=pd.concat([ROWS, last]))
+    assert np.argwhere(np.isnan(found.cases.values)).tolist() == [[1, 1]]
+    assert_array_equal(found.as_of("2024-01-19").cases.values, TABLES.cases.values)
+
+
+def test_as_of_reads_nothing_later(tmp_path):
+    folder_of(ROWS, tmp_path, "Faelle_{:%d.%m.%Y}.csv")
+    (tmp_path / "Faelle_16.01.2024.csv").write_text("broken")
+    for source in (ROWS, tmp_path):
+        found = read_tables(cases=source, as_of="2024-01-13")
+        assert_array_equal(found.cases.values, TABLES.as_of("2024-01-11").cases.values)
+        with pytest.raises(InputError, match="nothing had been released by 2024-01-05"):
+            read_tables(cases=source, as_of="2024-01-05")
+
+
+def test_columns_that_only_look_like_releases():
+    plain = TABLES.cases.to_frame()
+    for frame in (plain.rename(columns={"date": "as_of"}), plain.assign(updated=plain.date + pd.Timedelta(days=1))):
+        found = read_tables(cases=frame)
+        assert found.releases is None
+        assert_array_equal(found.cases.values, TABLES.cases.values)
+
+
+def test_faults_are_named(tmp_path):
+    with pytest.raises(InputError, match="no file in it has a date"):
+        read_tables(cases=tmp_path)
+    folder_of(ROWS, tmp_path)
+    (tmp_path / "cases-2024-01-14.csv").rename(tmp_path / "cases-2024-01-02.csv")
+    with pytest.raises(InputError, match="was not released on 2024-01-02"):
+        read_tables(cases=tmp_path)
+    with pytest.raises(InputError, match="lie before their rows' own"):
+        read_tables(cases=ADDED, columns={"date": "as_of", "reported": "date"})
+    with pytest.raises(InputError, match="not both"):
+        replace(TABLES, delay="fixed(1)", incomplete=3)
