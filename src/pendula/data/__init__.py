@@ -6,7 +6,7 @@ from pendula.data.cases import Cases, Period
 from pendula.data.commuting import DEFAULT_AWAY, Commuting, check_away
 from pendula.data.mixing import Mixing, per_head
 from pendula.data.peaks import interpolated_peak, peak_of
-from pendula.data.regions import Regions
+from pendula.data.regions import Regions, mean_places
 from pendula.data.releases import Releases
 from pendula.data.shapes import Shapes
 from pendula.data.statistics import describe

@@ -12,6 +12,7 @@ from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.cases.case_table import read_cases
 from pendula.io.cases.releases import downloads_in, read_downloads, read_releases, release_column
 from pendula.io.formats.grid import Mask
+from pendula.io.formats.outlines import ShapeSource
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog
 from pendula.io.parsing.loading import load_table, rows_wanted
@@ -24,8 +25,9 @@ from pendula.io.regions.commuter_table import order_on_diagonal, read_commuters
 from pendula.io.regions.mappings import Link, as_aliases, read_links
 from pendula.io.regions.matching import Directory
 from pendula.io.regions.merging import Merger
+from pendula.io.regions.prefixes import grouped, is_of_areas, with_areas_of
 from pendula.io.regions.region_table import is_unlabelled_matrix, read_regions, regions_on_diagonal
-from pendula.io.regions.shapes import ShapeSource, read_shapes
+from pendula.io.regions.shapes import read_shapes
 from pendula.io.regions.totals import totals_of_population
 
 
@@ -106,14 +108,22 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     elif bare is not None:
         regions, directory = regions_on_diagonal(bare, aliases)
 
-    cases = releases = None
-    if "cases" in tables:
+    def cases_in(regions: Regions | None, directory: Directory) -> tuple[Cases, Releases | None]:
         order = () if regions is None else regions.ids if bare is None else order_on_diagonal(bare, regions)
         table = tables["cases"].take(wanted["cases"])
-        cases, releases = _cases(table, downloads, request, directory, regions, order)
-        log.cases = cases
+        log.cases, releases = _cases(table, downloads, request, directory, regions, order)
         if request.project:
-            check_cases(cases, log, request.project)
+            check_cases(log.cases, log, request.project)
+        return log.cases, releases
+
+    cases, releases, length = None, None, options.merge_prefix
+    if length:
+        if "cases" in tables and (regions is None or is_of_areas(tables["cases"], directory, length)):
+            cases, releases = cases_in(regions, directory)
+        regions = None if regions is None else _regions_in_use(regions, None, directory, log)
+        regions, cases, releases, directory = grouped(regions, cases, releases, directory, length, log)
+    if "cases" in tables and cases is None:
+        cases, releases = cases_in(regions, with_areas_of(directory, tables["cases"], length))
     everywhere = regions
     if regions is not None:
         regions = _regions_in_use(regions, cases, directory, log)
@@ -124,7 +134,8 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
 
     pairs = None
     if "commuters" in tables:
-        pairs = read_commuters(tables["commuters"].take(wanted["commuters"]), directory, everywhere)
+        flows = tables["commuters"].take(wanted["commuters"])
+        pairs = read_commuters(flows, with_areas_of(directory, flows, length), everywhere)
 
     ids = list(regions.ids if regions else cases.ids if cases else ())
     if regions is None:

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Any
 
 from pendula.data import Cases
-from pendula.errors import Argument, require_known
+from pendula.errors import Argument, InputError, require_known
 
 ROLES = {
     "cases": ("date", "region", "cases", "as_of", "reported"),
-    "regions": ("id", "name", "population"),
+    "regions": ("id", "name", "population", "latitude", "longitude"),
     "commuters": ("origin", "destination", "commuters"),
 }
+FILE_ROLES = (*ROLES, "shapes")
 COUNTS = ("new", "cumulative", "incidence7", "prevalence", "sum7")
 LAYOUTS = ("long", "wide", "line-list")
 
@@ -24,10 +26,12 @@ class Options:
     sheets: Sequence[str] = ()
     start: str | None = None
     dates: str | None = None
+    weeks: str | None = None
     decimal: str | None = None
     encoding: str | None = None
     absent: str | None = None
     drop_unmatched: bool = False
+    merge_prefix: int | None = None
     as_of: str | None = None
     delay: str | None = None
     incomplete: int | None = None
@@ -37,10 +41,16 @@ class Options:
             require_known(
                 role, [name for names in ROLES.values() for name in names], f"a role of {Argument('columns')}"
             )
+        if self.merge_prefix is not None and (not isinstance(self.merge_prefix, Integral) or self.merge_prefix < 1):
+            raise InputError(
+                f"{Argument('merge_prefix')} is {self.merge_prefix!r}. Give the number of characters to keep, like 5.",
+                argument="merge_prefix",
+            )
         for value, known, what in (
             (self.counts, COUNTS, f"a kind of {Argument('counts')}"),
             (self.layout, LAYOUTS, f"a {Argument('layout')}"),
             (self.dates, ("dmy", "mdy", "ymd"), f"an order for {Argument('dates')}"),
+            (self.weeks, ("iso", "mmwr"), f"a system of {Argument('weeks')}"),
             (self.decimal, ("point", "comma"), f"a mark for {Argument('decimal')}"),
             (self.absent, ("missing", "zero"), f"a meaning for {Argument('absent')}"),
         ):
@@ -62,7 +72,8 @@ class ReadingLog:
 
     `summable` are the table and name of each column of which `where` chose several values. `headers[table]` are
     the names of the file's columns, and `settled` the value found for other keywords of `read_tables`. `tables` are
-    as they were loaded, and `cases` as they were read, before any merging.
+    as they were loaded, and `cases` as they were read, before any merging. `encodings` are those of the files
+    that are not Unicode.
     """
 
     notes: list[str] = field(default_factory=list)
@@ -72,6 +83,7 @@ class ReadingLog:
     settled: dict[str, str] = field(default_factory=dict)
     tables: dict[str, Any] = field(default_factory=dict)
     cases: Cases | None = None
+    encodings: set[str] = field(default_factory=set)
 
     def choose(self, table: str, what: str, chosen: str | None, candidates: Sequence[str] = ()) -> None:
         self.choices.setdefault(table, {})[what] = Choice(chosen, tuple(candidates))
@@ -79,6 +91,8 @@ class ReadingLog:
     def arguments(self) -> dict[str, Any]:
         """The choices as keywords of `read_tables`. Added to those that were given, they repeat this reading."""
         columns, sheets, others = {}, [], dict(self.settled)
+        if len(self.encodings) == 1:
+            [others["encoding"]] = self.encodings
         for table, choices in self.choices.items():
             for what, choice in choices.items():
                 if choice.chosen is None:

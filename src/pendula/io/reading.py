@@ -14,13 +14,13 @@ from pendula.data import DateLike, Tables, as_day
 from pendula.errors import Argument, InputError
 from pendula.io.assembling import Request, assemble
 from pendula.io.cases.case_dates import row_days, with_date_column
+from pendula.io.formats.outlines import ShapeSource
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog
 from pendula.io.parsing.loading import load_table
 from pendula.io.parsing.table import Kind, first_rows, group_numbers
 from pendula.io.projects.keywords import Keywords, is_path, tidied
 from pendula.io.projects.project_file import load_project
-from pendula.io.regions.shapes import ShapeSource
 
 
 def read_tables(
@@ -37,7 +37,9 @@ def read_tables(
     where: Mapping[str, object] | None = None,
     aliases: Source | Mapping[str, str] | None = None,
     merge: Source | Mapping[str, str] | None = None,
+    merge_prefix: int | None = None,
     dates: Literal["dmy", "mdy", "ymd"] | None = None,
+    weeks: Literal["iso", "mmwr"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
     encoding: str | None = None,
     absent: Literal["missing", "zero"] | None = None,
@@ -56,13 +58,15 @@ def read_tables(
     - `layout`: whether the cases have a row for each date and region, a column for each region or date, or a row
       for each case.
     - `columns`: a column's name for each role, like `{"date": "Meldedatum"}`. The roles are date, region, cases;
-      id, name, population; origin, destination, commuters.
+      id, name, population, latitude, longitude; origin, destination, commuters.
     - `sheet`: the sheet of a workbook, or the file in a zip archive; several for several workbooks.
     - `start`: the first date of a table without dates.
     - `where`: the rows to keep, like `{"sex": "f", "age": ["0-4", "5-14"]}`, or to leave out: `{"region!": "Alps"}`.
     - `aliases`: the id for other names of regions, as a mapping or a table `alias,id`.
     - `merge`: regions to add up, as a mapping or a table `id,into`; a column `share` splits them.
+    - `merge_prefix`: add up the regions whose ids share so many first characters, as municipalities do in a district.
     - `dates`, `decimal`, `encoding`: what 03/04/2021, 1.234 and a file that is not UTF-8 mean.
+    - `weeks`: what a year and a week number mean: ISO weeks end on Sunday, and the MMWR weeks of the US on Saturday.
     - `absent`: what a date and region without a row mean.
     - `drop_unmatched`: leave out, with a note, cases and commuters of regions without a population.
 

@@ -135,7 +135,7 @@ def test_one_workbook_can_hold_all_three_tables(read):
 
 def test_of_two_tables_the_user_chooses(read):
     book = xlsx(Spring=ROWS, Autumn=ROWS[:4])
-    with refused("--sheet", "'Spring', 'Autumn'"):
+    with refused("--sheet cases=Spring", "--sheet cases=Autumn"):
         read(cases=book)
     with refused("Did you mean 'Spring'"):
         read(cases=book, sheet="Sprng")
@@ -220,3 +220,56 @@ def test_a_large_file_has_the_cells_of_a_small_one(encoding, last):
     assert large.texts[large.codes[ends]].tolist() == small.texts[small.codes].tolist()
     assert (large.lines[-1], large.lengths[-1]) == (small.lines[-1] + 1000, small.lengths[-1])
     assert large.texts[0] == ""
+
+
+def changed(book, change):
+    workbook, buffer = openpyxl.load_workbook(io.BytesIO(book)), io.BytesIO()
+    change(workbook)
+    workbook.save(buffer)
+    return buffer.getvalue()
+
+
+def test_a_hidden_sheet_is_read_only_if_it_is_named(read):
+    book = changed(xlsx(Cases=ROWS[:10], Shown=ROWS), lambda book: setattr(book["Cases"], "sheet_state", "hidden"))
+    assert_cases(read(cases=book))
+    assert len(read(cases=book, sheet="Cases").cases.dates) == 3
+
+
+@pytest.mark.parametrize("sheet", ["Cases", None])
+def test_another_sheets_far_cell_does_no_harm(read, sheet):
+    book = changed(xlsx(Cases=ROWS, solver=[[1]]), lambda book: book["solver"].cell(2**20 - 1, 2**14, 1))
+    assert_cases(read(cases=book, sheet=sheet))
+
+
+def test_an_impossible_duration_is_refused(read):
+    book = changed(xlsx(A=ROWS), lambda book: setattr(book["A"].cell(4, 3, 1e300), "number_format", "[h]:mm:ss"))
+    with refused("sheet 'A'", "duration"):
+        read(cases=book)
+
+
+def test_a_far_cell_in_ods_is_refused_but_empty_padding_is_not(read):
+    archive = zipfile.ZipFile(io.BytesIO(ods(ROWS)))
+    members = {name: archive.read(name).decode() for name in archive.namelist()}
+    blank = '<table:table-cell table:number-columns-repeated="1000"/>'
+    padding = f'<table:table-row table:number-rows-repeated="90000">{blank}</table:table-row>'
+    far = f'<table:table-row>{blank}<table:table-cell office:value-type="float" office:value="1"/></table:table-row>'
+
+    def ending_in(rows):
+        return zipped(
+            members | {"content.xml": members["content.xml"].replace("</table:table>", f"{rows}</table:table>")}
+        )
+
+    assert_cases(read(cases=ending_in(padding)))
+    with refused("empty cells", "stray"):
+        read(cases=ending_in(padding + far))
+
+
+def test_a_control_character_in_a_name_is_a_space(read):
+    assert read(regions="id,population\nNord\vWest,1000\nB\x01\x85C,2000\n").regions.ids == ("Nord West", "B  C")
+
+
+@pytest.mark.parametrize("points", [20_000, 150_000])
+def test_a_cell_may_hold_a_whole_outline(read, points):
+    rows = (f'"POLYGON (({f"7.{k} 50.1, " * points}7 50))",{row}' for k, row in enumerate(REGIONS.splitlines()[1:]))
+    regions = read(regions="geometry,id,name,population\n" + "\n".join(rows)).regions
+    assert (regions.ids, regions.names) == (IDS, NAMES)

@@ -7,10 +7,10 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 import pytest
-from support.tables import IDS, PAIRS, REGIONS, refused
+from support.tables import FLOWS, IDS, PAIRS, REGIONS, refused
 
 import pendula
-from pendula.cli.flags.tables import TableFlags
+from pendula.cli.flags.tables import NetworkFlags, TableFlags
 from pendula.io import Question, overlaid, request_of, survey
 
 DAYS = pd.date_range("2021-03-01", periods=35)
@@ -168,8 +168,7 @@ def test_check_spells_out_a_project_that_moves_with_its_files(cli, office, tmp_p
     assert len(again.summary["inputs"]) == 4
     for name in ("cases.csv", "regions.csv", "commuters.csv"):
         assert (again.out / name).read_bytes() == (moved / name).read_bytes()
-    analysed = cli("analyze", "sir", "--project", moved / "pendula.toml")
-    assert analysed.summary["r0"] == pytest.approx(cli("analyze", "sir", "--population", 9).summary["r0"])
+    assert NetworkFlags(project=moved).read().commuting.flows.sum() == FLOWS.sum()
     assert cli("check", "--project", moved / "pendula.toml", out=moved.parent).stderr.startswith("The results would")
 
 

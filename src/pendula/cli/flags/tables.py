@@ -34,7 +34,7 @@ class NetworkFlags:
         list[str] | None,
         _option(
             "ROLE=NAME,...",
-            "Name columns. Roles: date, region, cases, as_of, reported; id, name, population; "
+            "Name columns. Roles: date, region, cases, as_of, reported; id, name, population, latitude, longitude; "
             "origin, destination, commuters.",
         ),
     ] = None
@@ -44,6 +44,7 @@ class NetworkFlags:
     ] = None
     aliases: Annotated[Path | None, _option("FILE", "A table alias,id of other names for regions.")] = None
     merge: Annotated[Path | None, _option("FILE", "A table id,into of regions to add up.")] = None
+    merge_prefix: Annotated[int | None, _option("N", "Add up regions whose ids share their first N characters.")] = None
     drop_unmatched: Annotated[
         bool, typer.Option("--drop-unmatched", help="Leave out rows of regions that have no population.")
     ] = False
@@ -83,7 +84,7 @@ class _CaseFiles:
     """A class of its own, so that help lists the files first."""
 
     cases: Annotated[Path | None, _option("FILE", "Cases by date and region, or a folder of dated downloads.")] = None
-    shapes: Annotated[Path | None, _option("FILE", "GeoJSON outlines, for maps.")] = None
+    shapes: Annotated[Path | None, _option("FILE", "Outlines for maps: GeoJSON, TopoJSON or a shapefile.")] = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,9 @@ class TableFlags(NetworkFlags, _CaseFiles):
         str | None, _option("long|wide|line-list", "The cases' form. Wide has a column for each region or date.")
     ] = None
     start: Annotated[str | None, _option("DATE", "The first date of a file without dates.")] = None
+    weeks: Annotated[
+        str | None, _option("iso|mmwr", "What a year and a week number mean. MMWR weeks are the US's.")
+    ] = None
     absent: Annotated[str | None, _option("missing|zero", "What a date and region without a row mean.")] = None
     as_of: Annotated[str | None, _option("DATE", "Use only what was known then. Default: the latest release.")] = None
     delay: Annotated[

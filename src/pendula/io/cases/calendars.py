@@ -64,7 +64,7 @@ def calendar_of(records: Records) -> Calendar:
         dates = pd.date_range(given[0], given[-1], freq="7D" if period == "week" else "D")
     if period == "week":
         if records.period:
-            dating = "A week is dated by its last day, which for an ISO week is its Sunday."
+            dating = f"A week is dated by its last day, a {dates[0].day_name()}."
         elif is_new and mentions(records.date_heading, "beginning"):
             dates, dating = dates + pd.Timedelta(days=6), "Each date was moved from its week's first day to its last."
         else:

@@ -1,12 +1,13 @@
 """The column that dates the rows of a table."""
 
 import re
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from pendula.data import Period
 from pendula.errors import Argument, InputError
-from pendula.io.parsing.dates import is_serial, parse_dates
+from pendula.io.parsing.dates import Dates, is_serial, parse_dates
 from pendula.io.parsing.labels import Label
 from pendula.io.parsing.table import Kind, Table
 from pendula.io.parsing.vocabulary import means, mentions
@@ -20,7 +21,7 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
     names = table.names
     numeric = table.columns_of(Kind.NUMBER)
     spelled = table.columns_of(Kind.DATE)
-    units = [k for k in numeric if means(names[k], "date", "week", "month", "year", "id", "reported")]
+    units = [k for k in numeric if means(names[k], "date", "week", "month", "year", "id", "reported", "calendar")]
     units = [k for k in units if mentions(names[k], "date", "week", "month", "year")]
     called = [k for k in range(len(names)) if mentions(names[k], "date", "week", "month") and table.distinct(k)]
     coded = [k for k in called if k in numeric and _is_coded_date(table, k)]
@@ -43,7 +44,13 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
             table = table.with_joined("+".join(names[k] for k in columns), columns, "-")
             table.record("date", len(names))
             return table, len(names), [*about_time, len(names)]
-    candidates = spelled + coded or [k for k in called if means(names[k], "date") and table.kinds[k] == Kind.TEXT]
+    candidates = spelled + coded or [
+        k
+        for k in called
+        if means(names[k], "date", "week", "month")
+        and table.kinds[k] == Kind.TEXT
+        and (means(names[k], "date") or table.cell(0, k)[:4].isdigit())
+    ]
     if (
         not candidates
         and numeric
@@ -78,6 +85,15 @@ def _is_coded_date(table: Table, column: int) -> bool:
     )
 
 
+def dates_in(table: Table, texts: Sequence[str], header: str, where: Callable[[int], str]) -> Dates:
+    """The dates of the table's rows or columns, with a record of how they were read."""
+    dates = parse_dates(texts, header, table.options, where, " ".join([table.title, *table.names[:50]]))
+    table.log.settled |= dates.choices
+    if dates.remark:
+        table.note(dates.remark)
+    return dates
+
+
 def row_days(table: Table, column: int) -> tuple[np.ndarray, Period | None]:
     """Each row's day, NaT for a total or an unknown date, and the period if the dates name one."""
     positions, texts = table.levels(column)
@@ -85,7 +101,7 @@ def row_days(table: Table, column: int) -> tuple[np.ndarray, Period | None]:
     def where(k: int) -> str:
         return table.at(int((positions == k).argmax()), column)
 
-    dates = parse_dates(texts, table.names[column], table.options, where)
+    dates = dates_in(table, texts, table.names[column], where)
     for k in np.flatnonzero(np.isnat(dates.days)).tolist():
         label = Label(texts[k])
         if not (label.is_total or label.is_nowhere or texts[k].upper() in ("NA", "N/A", "NAN", "NULL")):

@@ -9,7 +9,7 @@ import numpy as np
 
 from pendula.data import Floats, Period, as_day
 from pendula.errors import Argument, InputError, listed
-from pendula.io.cases.case_dates import row_days, with_date_column
+from pendula.io.cases.case_dates import dates_in, row_days, with_date_column
 from pendula.io.cases.number_columns import heading_of
 from pendula.io.cases.periods import rows_of_one_length
 from pendula.io.cases.region_column import (
@@ -29,7 +29,6 @@ from pendula.io.cases.wide_columns import (
 )
 from pendula.io.formats.grid import Ints
 from pendula.io.options import ReadingLog
-from pendula.io.parsing.dates import parse_dates
 from pendula.io.parsing.headers import are_dates
 from pendula.io.parsing.labels import (
     Label,
@@ -91,7 +90,7 @@ def _dates_across(table: Table, across: list[int], directory: Directory, order: 
         if column not in across and re.search(r"\d[-/.]\d", table.names[column]):
             raise InputError(f"{table.place}: the header '{table.names[column]}' is not a date. Correct it.")
     texts = [given_name(table.names[k]) for k in across]
-    dates = parse_dates(texts, "", table.options, lambda _: f"{table.place}, header")
+    dates = dates_in(table, texts, "", lambda _: f"{table.place}, header")
     for k in np.flatnonzero(np.isnat(dates.days)).tolist():
         raise InputError(f"{table.place}: the header '{texts[k]}' is not a date like the others. Correct it.")
     free = sorted(set(range(len(table.names))) - set(across))

@@ -266,6 +266,8 @@ def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
     if omits_zeros or (absent.any() and options.absent == "zero"):
         if options.counts == "cumulative" or mentions(records.heading, "cumulative"):
             absent &= np.logical_and.accumulate(absent)
+        elif omits_zeros and (records.period or calendar.period == "day"):
+            table.log.settled["absent"] = "zero"
         laid_out[absent] = 0
         proof = "The running total shows it" if records.omits_zeros else "The table lists only what had a case"
         reason = "" if options.absent else f" {proof}; if not, give {Argument('absent', 'missing')}."

@@ -27,9 +27,11 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 
 _ROWS_AT_ONCE = 500
-_INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\xad\u200b\u200e\u200f\ufeff")) | dict.fromkeys(
-    map(ord, "\xa0\u2009\u202f"), " "
-)
+_BLANKS = [*range(0x09), 0x0B, 0x0C, *range(0x0E, 0x20), *range(0x7F, 0xA1), *map(ord, "\u2009\u2028\u2029\u202f")]
+_INVISIBLE = dict.fromkeys(_BLANKS, " ") | dict.fromkeys(map(ord, "\0\x1a\xad\u200b\u200e\u200f\ufeff\ufffe\uffff"))
+_FULL_WIDTH_NUMBER = re.compile(r"[\s0-9０-９，．／－＋,./+年月日-]+")
+_LONGEST_CELL = 2000
+"""Characters. No label or number is longer, and an outline in a cell is of no use."""
 _LIKE_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
@@ -121,8 +123,7 @@ def _as_texts(codes: Ints, cells: Iterable[Any]) -> tuple[Ints, Texts]:
 
 def _text(cell: Any) -> str:
     if isinstance(cell, str):
-        if not (cell.isascii() and cell.isprintable()):
-            cell = unicodedata.normalize("NFC", cell.encode(errors="replace").decode()).translate(_INVISIBLE)
+        cell = visible(cell[:_LONGEST_CELL])
         if cell.startswith('="') and cell.endswith('"') and cell[2:-1].isalnum():
             return cell[2:-1]  # how exports keep leading zeros from Excel
         return unguard(cell.strip()).strip()
@@ -133,6 +134,14 @@ def _text(cell: Any) -> str:
     if isinstance(cell, pd.Period):
         return str(cell) if cell.freqstr.startswith("M") else str(cell.end_time.date())
     return str(cell.date() if isinstance(cell, datetime) and cell.time() == time() else cell)
+
+
+def visible(text: str) -> str:
+    """With spaces for control characters, such as Word's soft line break, and plain digits for full-width ones."""
+    if text.isascii() and text.isprintable():
+        return text
+    text = text.encode(errors="replace").decode().translate(_INVISIBLE)
+    return unicodedata.normalize("NFKC" if _FULL_WIDTH_NUMBER.fullmatch(text) else "NFC", text)
 
 
 def number_text(number: float) -> str:

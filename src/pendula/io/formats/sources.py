@@ -15,13 +15,13 @@ from pendula import limits
 from pendula.errors import InputError
 from pendula.io.formats.grid import Grid, grid_of_frame
 from pendula.io.formats.text_files import encoding_of, read_text
-from pendula.io.formats.workbooks import XML_2003, Sheets, check_extent, workbook_sheets, xls_sheets, xml_sheets
+from pendula.io.formats.workbooks import XML_2003, Sheets, workbook_sheets, xls_sheets, xml_sheets
 from pendula.io.options import ReadingLog
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xls", ".ods", ".xml", ".parquet", ".gz")
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError, OverflowError)
+DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, UnicodeError, OverflowError)
 _MOST_WRAPPINGS = 3
 
 
@@ -62,7 +62,7 @@ def _gunzipped(data: bytes, place: str) -> bytes:
             while file.read(2**22):
                 limits.UNPACKED_BYTES.check(file.tell(), place)
         return gzip.decompress(data)
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(f"{place} cannot be unpacked ({error}). Download it again.") from None
 
 
@@ -72,7 +72,7 @@ def _sheets(data: bytes, place: str, encoding: str | None, log: ReadingLog, dept
             return _archive_sheets(data, place, encoding, log, depth)
         except InputError:
             raise
-        except (*_DAMAGE, ValueError) as error:
+        except (*DAMAGE, ValueError) as error:
             raise InputError(f"{place} cannot be unpacked ({error}). Save or download it again.") from None
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         return xls_sheets(data, place)
@@ -89,8 +89,7 @@ def _archive_sheets(data: bytes, place: str, encoding: str | None, log: ReadingL
     limits.UNPACKED_BYTES.check(sum(member.file_size for member in archive.infolist()), place)
     names = [name for name in archive.namelist() if not name.endswith("/") and not Path(name).name.startswith(".")]
     if "[Content_Types].xml" in names or "content.xml" in names:
-        check_extent(archive, place)
-        return workbook_sheets(data, place)
+        return workbook_sheets(data, archive, place)
     members = [name for name in names if name.lower().endswith(_TABLE_SUFFIXES)] or names
     if not members or depth >= _MOST_WRAPPINGS:
         raise InputError(f"{place} holds no table. Unpack it and give the file that you need.")

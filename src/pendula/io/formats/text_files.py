@@ -8,9 +8,12 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
+from pendula import limits
 from pendula.errors import Argument, InputError
+from pendula.io.formats.code_pages import code_pages, sample_in
 from pendula.io.formats.grid import Grid, grid_of_rectangle, grid_of_rows
 from pendula.io.options import ReadingLog
+from pendula.io.questions import Candidate, Question
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,12 +39,12 @@ def encoding_of(data: bytes, given: str | None, place: str, log: ReadingLog, *, 
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
     if only_unicode:
         raise InputError(f"{place}, line {line}: this is not Unicode text. Save the file again as UTF-8.")
-    if marked or data.startswith(codecs.BOM_UTF8) or (not given and _is_mostly_utf8(data)):
+    if marked or data.startswith(codecs.BOM_UTF8) or (not given and is_mostly_utf8(data)):
         raise InputError(
             f"{place}, line {line}: the text is damaged, or is in another encoding than the rest. "
             "Correct the line, or save the file again as UTF-8."
         )
-    encoding = given or _code_page(data)
+    encoding = given or _code_page(data, place)
     try:
         data.decode(encoding)
     except (UnicodeError, LookupError):
@@ -50,6 +53,7 @@ def encoding_of(data: bytes, given: str | None, place: str, log: ReadingLog, *, 
             f"{Argument('encoding', 'cp1250')}.",
             argument="encoding",
         ) from None
+    log.encodings.add(encoding)
     if not given:
         log.notes.append(
             f"{place}: not UTF-8, so read as {encoding}. If names look wrong, give {Argument('encoding')}."
@@ -57,31 +61,21 @@ def encoding_of(data: bytes, given: str | None, place: str, log: ReadingLog, *, 
     return encoding
 
 
-def _is_mostly_utf8(data: bytes) -> bool:
+def is_mostly_utf8(data: bytes) -> bool:
     text = data[:_SAMPLE_BYTES].decode(errors="replace")
     damaged = text.count("\ufffd")
     return len(re.findall(r"[^\x00-\x7f]", text)) - damaged >= max(1, damaged)
 
 
-def _code_page(data: bytes) -> str:
-    """The Windows code page in which the words with other letters than ASCII's look like words."""
-    start = max(0, next(re.finditer(rb"[\x80-\xff]", data)).start() - 50)
-    words = [
-        word for word in re.findall(rb"[A-Za-z\x80-\xff]+", data[start : start + _SAMPLE_BYTES]) if not word.isascii()
-    ]
-    sample = b" ".join(dict.fromkeys(words))
-    foreign = sum(byte > 127 for byte in sample)
-    other_alphabet = foreign > 2 * len(re.findall(rb"[A-Za-z]", sample)) and re.search(rb"[\xa1-\xff]{3}", sample)
-    if len(re.findall(rb"[\x81-\x9f]", sample)) > len(sample) / 5 and "\ufffd" not in data.decode("cp932", "replace"):
-        return "cp932"
-    for encoding in ["cp1251"] if other_alphabet else ["cp1252", "cp1250"]:
-        odd = re.findall(r"\ufffd|[^\W\d][£¥³¹¼¾]|[£¥³¹¼¾¿¯][^\W\d]|\w[„”†‚]\w", sample.decode(encoding, "replace"))
-        if len(odd) <= foreign / 20:
-            return encoding
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample).best()
-    return best.encoding if best else "latin-1"
+def _code_page(data: bytes, place: str) -> str:
+    pages = code_pages(data)
+    if len(pages) > 1:
+        raise Question(
+            f"{place} is not UTF-8, and its words do not show which encoding it has. In which do they look right?",
+            [Candidate(page, (Argument("encoding", page),), sample_in(data, page)) for page in pages],
+            otherwise="Or save the file as UTF-8.",
+        )
+    return pages[0]
 
 
 def read_text(data: bytes, encoding: str, place: str) -> Grid:
@@ -99,6 +93,8 @@ def read_text(data: bytes, encoding: str, place: str) -> Grid:
         # Wider tables gain nothing, as each column has its own cost.
         if width < 100 and (grid := grid_of_rectangle(data, encoding, separator, width, place)):
             return grid
+    # The limit is the whole process's, so it is only ever raised. A cell may hold an outline.
+    csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES.most))
     spaced = (line.strip() for line in lines()) if separator == " " else lines()
     try:
         return grid_of_rows(
@@ -128,7 +124,7 @@ def _separator(sample: str) -> str:
     """The mark that cuts the most lines into equally many cells. Commas come last, as they also mark decimals."""
     if hint := re.match(r'"?sep=([^"\r\n])', sample, re.IGNORECASE):
         return hint[1]
-    unquoted = re.sub(r'"[^"]*"', "q", sample)
+    unquoted = re.sub(r'"[^"]*"|"[^"\n]*$', "q", sample)
     lines = list(islice((line for line in re.split(r"[\r\n]+", unquoted) if line.strip()), 300))
     agreeing = {}
     for mark in _SEPARATORS:

@@ -11,8 +11,8 @@ from functools import partial
 from typing import Any, TypeAlias
 from xml.etree import ElementTree
 
-from pendula import limits
 from pendula.errors import InputError
+from pendula.io.formats.extents import check_ods, check_xlsx
 from pendula.io.formats.grid import Grid, grid_of_rows
 
 Sheets: TypeAlias = dict[str, Callable[[], Grid]]
@@ -21,30 +21,45 @@ XML_2003 = "urn:schemas-microsoft-com:office:spreadsheet"
 _MOST_COLUMNS = 16_384
 _READ_XLS = """
 import io, pickle, sys
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
 sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
-pickle.dump(sheets, sys.stdout.buffer)
+hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
+pickle.dump((sheets, hidden), sys.stdout.buffer)
 """
 
 
-def workbook_sheets(data: bytes, place: str) -> Sheets:
-    from python_calamine import CalamineError, CalamineWorkbook, PasswordError
+class HiddenSheet(partial[Grid]):
+    """Loads a sheet that the workbook does not show."""
+
+
+def workbook_sheets(data: bytes, archive: zipfile.ZipFile, place: str) -> Sheets:
+    from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetVisibleEnum
 
     def read(name: str) -> Grid:
+        check_xlsx(archive, name, place)
         try:
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         except CalamineError as error:
             raise InputError(f"{place}: the sheet '{name}' cannot be read ({error}). Save it as CSV.") from None
+        except (OverflowError, ValueError):
+            raise InputError(
+                f"{place}: a cell of the sheet '{name}' is formatted as a date or a duration, but its number cannot "
+                "be one. A spreadsheet shows it as ####. Correct it."
+            ) from None
         return grid_of_rows(rows, place)
 
+    check_ods(archive, place)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     except PasswordError:
         raise InputError(f"{place} is protected by a password. Save a copy without one.") from None
     except CalamineError as error:
         raise InputError(f"{place} is not a readable workbook ({error}). Save or download it again.") from None
-    return {name: partial(read, name) for name in book.sheet_names}
+    return {
+        sheet.name: (partial if sheet.visible == SheetVisibleEnum.Visible else HiddenSheet)(read, sheet.name)
+        for sheet in book.sheets_metadata
+    }
 
 
 def xls_sheets(data: bytes, place: str) -> Sheets:
@@ -52,19 +67,10 @@ def xls_sheets(data: bytes, place: str) -> Sheets:
     child = subprocess.run([sys.executable, "-P", "-c", _READ_XLS], input=data, capture_output=True, check=False)
     if child.returncode:
         raise InputError(f"{place} is damaged or protected by a password. Save it again as xlsx or CSV.")
-    return {name: partial(grid_of_rows, rows, place) for name, rows in pickle.loads(child.stdout).items()}
-
-
-def check_extent(archive: zipfile.ZipFile, place: str) -> None:
-    """A sheet is unpacked as a full rectangle, so one stray cell far out could take all memory."""
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-            content = archive.read(name)
-            rows = max(map(int, re.findall(rb'row [^>]*?\br="(\d{1,9})"', content)), default=0)
-            if rows * _MOST_COLUMNS > limits.TABLE_CELLS.most:
-                far = set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>/]*>', content))
-                columns = (sum((letter - 64) * 26**power for power, letter in enumerate(ref[::-1])) for ref in far)
-                limits.TABLE_CELLS.check(rows * max(columns, default=26), place)
+    sheets, hidden = pickle.loads(child.stdout)
+    return {
+        name: (HiddenSheet if name in hidden else partial)(grid_of_rows, rows, place) for name, rows in sheets.items()
+    }
 
 
 def xml_sheets(text: str, place: str) -> Sheets:
@@ -75,9 +81,15 @@ def xml_sheets(text: str, place: str) -> Sheets:
     except ElementTree.ParseError as error:
         raise InputError(f"{place} is damaged XML ({error}). Save or download it again.") from None
     return {
-        sheet.get(_tag("Name"), ""): partial(grid_of_rows, _xml_rows(sheet, place), place)
+        sheet.get(_tag("Name"), ""): (HiddenSheet if _is_hidden(sheet) else partial)(
+            grid_of_rows, _xml_rows(sheet, place), place
+        )
         for sheet in root.iter(_tag("Worksheet"))
     }
+
+
+def _is_hidden(sheet: ElementTree.Element) -> bool:
+    return "Hidden" in sheet.findtext("{*}WorksheetOptions/{*}Visible", "")
 
 
 def _tag(name: str) -> str:

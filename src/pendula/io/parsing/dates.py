@@ -1,7 +1,7 @@
 """The many spellings of days, weeks and months."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
@@ -11,7 +11,8 @@ import numpy as np
 from pendula.data import Period, as_day
 from pendula.errors import Argument, InputError
 from pendula.io.options import Options
-from pendula.io.parsing.vocabulary import mentions, unaccented
+from pendula.io.parsing.vocabulary import mentions, plain_words, unaccented
+from pendula.io.questions import Candidate, Question
 
 _MONTHS = (
     "jan|jaen|gen|ene|sty|січ|янв",
@@ -39,21 +40,30 @@ _YEAR_AND_NUMBER = re.compile(r"(\d{4})(?:[-/._ ]|-?mm?)(\d\d?)|(\d\d?)[-/. ](\d
 _YEAR_FIRST = re.compile(r"x?(\d{4})(?:[-/._m年]|\. )(\d\d?)(?:[-/._d月]|\. )(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)(?:\.0)?")
 _THREE_NUMBERS = re.compile(r"x?(\d\d?)([-/._]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
 _SPAN = re.compile(r"(\d[\d./-]{5,9}) ?(?:[-–/]|to|bis|au|al) ?(\d[\d./-]{5,9})")
+_LIKE_A_CODE = re.compile(r"x?\d+(?:[-/._ ]\d+)?|[^\W\d]+ ?\d+|\d+ ?[^\W\d]+", re.IGNORECASE)
 _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
 _ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 
 
 @dataclass(frozen=True)
 class Dates:
-    """A day for each text, NaT where it is none. `period` is set where the texts name weeks or months."""
+    """A day for each text, NaT where it is none. `period` is set where the texts name weeks or months.
+
+    `choices` are keywords of `read_tables` that the texts needed, and `remark` is a sentence if that took judgement.
+    """
 
     days: np.ndarray
     period: Period | None
+    choices: Mapping[str, str]
+    remark: str | None
 
 
 def is_date(text: str) -> bool:
     """Whether `text` could be a date on its own, without a header to say so."""
-    return any(_read(text, order, False, False) for order in ("dmy", "mdy")) or bool(_read(text, "dmy", True, False))
+    readings = (("dmy", False), ("mdy", False), ("dmy", True))
+    return any(_read(text, order, weekly, False) for order, weekly in readings) or (
+        "53" in text and bool(_read(text, "dmy", True, False, "mmwr"))
+    )
 
 
 def is_serial(text: str) -> bool:
@@ -61,13 +71,23 @@ def is_serial(text: str) -> bool:
     return bool(re.fullmatch(r"[0-9]{5}(\.[0-9]+)?", text)) and 30_000 <= float(text) < 55_000
 
 
-def parse_dates(texts: Sequence[str], header: str, options: Options, where: Callable[[int], str]) -> Dates:
-    """Read all of `texts` in one way. `where(k)` is the place of text k, for a message."""
+def parse_dates(
+    texts: Sequence[str], header: str, options: Options, where: Callable[[int], str], context: str = ""
+) -> Dates:
+    """Read all of `texts` in one way. `where(k)` is the place of text k, and `context` the other headers and titles."""
     numbered = [_YEAR_AND_NUMBER.fullmatch(text) for text in texts]
     beyond_months = {number for found in numbered if found and 12 < (number := _year_and_number(found)[1]) <= 53}
     weekly = mentions(header, "week") or (len(beyond_months) > 1 and not mentions(header, "month"))
     order = options.dates or _order(texts, options.start, where)
     read = [_read(text, order, weekly, True) for text in texts]
+    choices, remark = {}, None
+    if any(_THREE_NUMBERS.fullmatch(_bare(text)) and "." not in text for text in texts[:3]):
+        choices["dates"] = order
+    if not all(found and found[1] != "week" for found in read):
+        systems = {"iso": read, "mmwr": [_read(text, order, weekly, True, "mmwr") for text in texts]}
+        if systems["iso"] != systems["mmwr"]:
+            choices["weeks"], remark = _week_system(texts, systems, options.weeks, f"{header} {context}", where)
+            read = systems[choices["weeks"]]
     periods = {found[1]: k for k, found in enumerate(read) if found}
     if len(periods) > 1:
         (one, first), (other, second) = list(periods.items())[:2]
@@ -76,7 +96,51 @@ def parse_dates(texts: Sequence[str], header: str, options: Options, where: Call
         )
 
     days = np.array([found[0] if found else None for found in read], "datetime64[D]")
-    return Dates(days, next((period for period in periods if period != "day"), None))
+    return Dates(days, next((period for period in periods if period != "day"), None), choices, remark)
+
+
+def _week_system(
+    texts: Sequence[str],
+    systems: Mapping[str, Sequence[tuple[date, Period] | None]],
+    given: str | None,
+    headings: str,
+    where: Callable[[int], str],
+) -> tuple[str, str | None]:
+    """ISO, unless a heading or a week 53 shows MMWR."""
+    named = [system for system in systems if system in plain_words(headings).split()]
+    named = ["mmwr"] if "mmwr" in headings.lower() and not named else named
+    iso, mmwr = systems.values()
+    only_mmwr = [k for k in range(len(texts)) if mmwr[k] and not iso[k]]
+    system = given or (named[0] if len(named) == 1 else "mmwr" if only_mmwr else "iso")
+    other = "iso" if system == "mmwr" else "mmwr"
+    for k in (k for k in range(len(texts)) if systems[other][k] and not systems[system][k]):
+        raise InputError(
+            f"{where(k)}: '{texts[k]}' is no {system.upper()} week, as that year has only 52. Correct it, or give "
+            f"{Argument('weeks', other)} if all are {other.upper()} weeks.",
+            argument="weeks",
+        )
+    if given or len(named) == 1:
+        return system, None
+    if only_mmwr:
+        return system, f"the weeks were read as MMWR weeks, since '{texts[only_mmwr[0]]}' is no ISO week."
+    for text, one, another in zip(texts, iso, mmwr, strict=True):
+        if one and another and abs((one[0] - another[0]).days) > 1:
+            return system, (
+                f"the weeks were read as ISO weeks, so '{text}' ends on {one[0]}. As an MMWR week, which the US and "
+                f"others use, it ends on {another[0]}: for that give {Argument('weeks', 'mmwr')}."
+            )
+    return system, None
+
+
+def _end_of_week(year: int, week: int, system: str) -> date:
+    """Week 1 holds 4 January in both systems. ISO weeks end on Sunday, and MMWR weeks on Saturday."""
+    if system == "iso":
+        return date.fromisocalendar(year, week, 7)
+    fourth = date(year, 1, 4)
+    end = fourth + timedelta((5 - fourth.weekday()) % 7 + 7 * (week - 1))
+    if (end - timedelta(3)).year != year:
+        raise ValueError(f"{year} has no week {week}")
+    return end
 
 
 def _order(texts: Sequence[str], start: str | None, where: Callable[[int], str]) -> str:
@@ -98,11 +162,12 @@ def _order(texts: Sequence[str], start: str | None, where: Callable[[int], str])
         if len(settled) == 1:
             return settled[0]
     k = next(k for k in unsure if len({_read(texts[k], order, False, False) for order in fitting}) > 1)
-    raise InputError(
-        f"{where(k)}: the date '{texts[k]}' is ambiguous: it may be "
-        f"{' or '.join(_ORDERS[order] for order in fitting)}, and no other date settles it. "
-        f"Give {' or '.join(str(Argument('dates', order)) for order in fitting)}.",
-        argument="dates",
+    raise Question(
+        f"{where(k)}: the date '{texts[k]}' is ambiguous, and no other date settles it.",
+        [
+            Candidate(f"{_ORDERS[order]}, {min(days)} to {max(days)}", (Argument("dates", order),))
+            for order, days in sorted(fitting.items(), key=lambda item: max(item[1]) - min(item[1]))
+        ],
     )
 
 
@@ -125,25 +190,27 @@ def _full_year(text: str) -> int:
 
 
 @lru_cache(maxsize=2**16)
-def _read(text: str, order: str, weekly: bool, serials: bool) -> tuple[date, Period] | None:
+def _read(text: str, order: str, weekly: bool, serials: bool, weeks: str = "iso") -> tuple[date, Period] | None:
     try:
-        found = _spelled(_bare(text), order, weekly) or (_counted_days(text) if serials else None)
-    except ValueError:
+        found = _spelled(_bare(text), order, weekly, weeks) or (_counted_days(text) if serials else None)
+    except (ValueError, OverflowError):
         return None
-    return found if found and 1700 <= found[0].year <= 2200 else None
+    # Many a region's code would pass for an early date, like 16061001 or 1401-02.
+    earliest = 1700 if not serials and _LIKE_A_CODE.fullmatch(text) else 1000
+    return found if found and earliest <= found[0].year <= 2200 else None
 
 
-def _spelled(text: str, order: str, weekly: bool) -> tuple[date, Period] | None:
+def _spelled(text: str, order: str, weekly: bool, weeks: str) -> tuple[date, Period] | None:
     if found := _YEAR_FIRST.fullmatch(text):
         return date(*(int(part) for part in found.groups() if part)), "day"
     if found := _THREE_NUMBERS.fullmatch(text):
         parts = dict(zip(order, found.group(1, 3, 4), strict=True))
         return date(_full_year(parts["y"]), int(parts["m"]), int(parts["d"])), "day"
     if found := _YEAR_WEEK.fullmatch(text) or _WEEK_YEAR.fullmatch(text):
-        return date.fromisocalendar(int(found["year"]), int(found["week"]), 7), "week"
+        return _end_of_week(int(found["year"]), int(found["week"]), weeks), "week"
     if found := _YEAR_AND_NUMBER.fullmatch(text):
         year, number = _year_and_number(found)
-        return (date.fromisocalendar(year, number, 7), "week") if weekly else (date(year, number, 1), "month")
+        return (_end_of_week(year, number, weeks), "week") if weekly else (date(year, number, 1), "month")
     if found := _SPAN.fullmatch(text):
         for tried in (order, "mdy"):
             first, last = (_read(end, tried, False, False) for end in found.groups())

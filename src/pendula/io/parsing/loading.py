@@ -14,12 +14,13 @@ import pandas as pd
 from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.formats.grid import Grid, Mask
 from pendula.io.formats.sources import Source, name_of, sheets_of
-from pendula.io.formats.workbooks import Sheets
-from pendula.io.options import ROLES, Options, ReadingLog
+from pendula.io.formats.workbooks import HiddenSheet, Sheets
+from pendula.io.options import FILE_ROLES, ROLES, Options, ReadingLog
 from pendula.io.parsing.headers import find_frame
 from pendula.io.parsing.labels import is_about_regions
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import counted, folded, means, mentions
+from pendula.io.questions import Candidate, Question
 
 _SHEET_WORDS = {"cases": ("cases",), "regions": ("region", "population"), "commuters": ("commuters",)}
 
@@ -76,31 +77,53 @@ def _choose_sheet(sheets: Sheets, place: str, role: str, options: Options, log: 
     if role in ROLES:
         log.choose(role, "sheet", None, list(sheets))
     wishes = [wish.partition("=")[2] for wish in options.sheets if wish.startswith(f"{role}=")]
-    wishes = wishes or [wish for wish in options.sheets if wish.partition("=")[0] not in ROLES or "=" not in wish]
+    wishes = wishes or [wish for wish in options.sheets if wish.partition("=")[0] not in FILE_ROLES or "=" not in wish]
     wanted = [name for name in sheets if name in wishes] or [
         name for name in sheets if {folded(name), folded(PurePosixPath(name).stem)} & set(map(folded, wishes))
     ]
     if len(wanted) == 1:
         return taken(wanted[0], sheets[wanted[0]]())
-    grids = {name: sheets[name]() for name in wanted or sheets}
-    tables = [name for name, grid in grids.items() if holds_table(grid)]
+    if not wanted and any(wish.startswith(f"{role}=") for wish in options.sheets):
+        raise InputError(f"{place} has no sheet '{wishes[0]}'. {suggestion(wishes[0], sheets)}", argument="sheet")
+    hidden = [name for name in sheets if isinstance(sheets[name], HiddenSheet)]
+    grids = tables_among(sheets, wanted or [name for name in sheets if name not in hidden])
+    grids = grids or tables_among(sheets, hidden)
+    tables = list(grids)
     if len(tables) > 1 and role in ROLES:
         tables = [name for name in tables if means(PurePosixPath(name).stem, *_SHEET_WORDS[role])] or tables
     if len(tables) == 1:
-        log.notes.append(f"{place}: read the sheet '{tables[0]}' of {len(sheets)} for the {role}.")
-        return taken(tables[0], grids[tables[0]])
+        name, which = tables[0], "hidden sheet" if tables[0] in hidden else "sheet"
+        log.notes.append(f"{place}: read the {which} '{name}' of {len(sheets)} for the {role}.")
+        return taken(name, grids[name] or sheets[name]())
     if wishes and not wanted:
         raise InputError(f"{place} has no sheet '{wishes[0]}'. {suggestion(wishes[0], sheets)}")
     if not tables:
         raise InputError(f"{place} has no sheet with a table. Give a table with a header and rows of data.")
-    names = listed([f"'{name}'" for name in tables], most=30)
-    raise InputError(
-        f"{place} has several tables. Choose the one with the {role} by {Argument('sheet', ...)}: {names}.",
-        argument="sheet",
-    )
+    aim = f"{role}=" if role in ROLES else ""
+    candidates = [Candidate(f"'{name}'", (Argument("sheet", aim + name),), _top_row(grids[name])) for name in tables]
+    raise Question(f"{place} has several tables. Which holds the {role}?", candidates, table=role)
 
 
-def holds_table(grid: Grid) -> bool:
+def tables_among(sheets: Sheets, names: Sequence[str]) -> dict[str, Grid | None]:
+    """Those that hold a table. One that cannot be read may hold one too, and has no grid."""
+    grids: dict[str, Grid | None] = {}
+    for name in names:
+        try:
+            if _holds_table(grid := sheets[name]()):
+                grids[name] = grid
+        except InputError:
+            grids[name] = None
+    return grids
+
+
+def _top_row(grid: Grid | None) -> tuple[str, ...]:
+    if grid is None:
+        return ()
+    row = grid.codes[np.count_nonzero(grid.codes[:20], axis=1).argmax()]
+    return tuple(grid.texts[row[row != 0][:4]])
+
+
+def _holds_table(grid: Grid) -> bool:
     top = grid.codes[:200]
     rows = top[np.count_nonzero(top, axis=1) > 1]
     return len(rows) > 1 and any(re.fullmatch(r"[\d., ]+", text) for text in grid.texts[np.unique(rows)])

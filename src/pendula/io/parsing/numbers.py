@@ -8,6 +8,7 @@ import numpy as np
 
 from pendula.data import Floats
 from pendula.errors import Argument, InputError
+from pendula.io.questions import Candidate, Question
 
 Quantity: TypeAlias = Literal["residents", "people", "any"]
 """Residents are never fractions, and other people seldom are. That can settle what 1.234 means."""
@@ -70,11 +71,14 @@ def parse_numbers(
             [texts[k] for k in np.flatnonzero(cells).tolist()] for cells in (ambiguous, point & ~ambiguous)
         )
         if (decimal := _settle(marked, unmarked, quantity, separator, others)) is None:
-            raise InputError(
+            answers = [
+                Candidate(f"thousands, {readings[other][k]:.0f}", (Argument("decimal", other),)),
+                Candidate(f"decimals, {readings[mark][k]:g}", (Argument("decimal", mark),)),
+            ]
+            raise Question(
                 f"{where(k)}: '{texts[k]}' is ambiguous: the {mark} may mark decimals or thousands, and no other "
-                f"number settles it. Give {Argument('decimal', mark)} for decimals, or {Argument('decimal', other)} "
-                "for thousands.",
-                argument="decimal",
+                "number settles it.",
+                answers[::-1] if quantity == "any" else answers,
             )
         meaning = "decimals" if mark == decimal else "thousands"
         remark = (

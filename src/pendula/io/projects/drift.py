@@ -19,7 +19,7 @@ from pendula.io.formats.sources import Source, name_of, sheets_of
 from pendula.io.options import COUNTS, ROLES, Options, ReadingLog
 from pendula.io.parsing.headers import are_dates
 from pendula.io.parsing.labels import is_about_regions
-from pendula.io.parsing.loading import given_name, holds_table, load_table
+from pendula.io.parsing.loading import given_name, load_table, tables_among
 from pendula.io.parsing.table import Kind, Table
 from pendula.io.parsing.vocabulary import counted, folded, mentions
 from pendula.io.projects.keywords import Keywords, aim_of
@@ -122,7 +122,7 @@ def _check_sheets(source: Source, role: str, options: Options, log: ReadingLog, 
         return
     place, chosen = name_of(source, role), project.seen_in(role, "sheet")
     sheets = sheets_of(source, place, options.encoding, ReadingLog())
-    rivals = [name for name in now if name not in before and holds_table(sheets[name]())]
+    rivals = list(tables_among(sheets, [name for name in now if name not in before]))
     if chosen in now and not rivals:
         return
     if not now:
@@ -191,7 +191,7 @@ def _rivals(table: Table, role: str, new: Sequence[str]) -> list[str]:
             return bool(kind == Kind.NUMBER) and not is_other
         if role in ("origin", "destination"):
             return mentions(name, role)
-        return role != "name" and is_about_regions(name) and not mentions(name, "name")
+        return role in ("region", "id") and is_about_regions(name) and not mentions(name, "name")
 
     taken = table.options.columns.values()
     return [name for name in new if name not in taken and could_hold(name)]

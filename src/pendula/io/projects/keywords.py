@@ -6,7 +6,7 @@ from os import PathLike
 from types import UnionType
 from typing import Any, Literal, TypeAlias, Union, get_args, get_origin
 
-from pendula.io.options import ROLES
+from pendula.io.options import FILE_ROLES, ROLES
 
 Keywords: TypeAlias = Mapping[str, Any]
 
@@ -50,7 +50,7 @@ def overlaid(earlier: Keywords, later: Keywords) -> dict[str, Any]:
 def aim_of(sheet: str) -> str | None:
     """The table that a sheet is named for, as in regions=2021."""
     table, sign, _ = sheet.partition("=")
-    return table if sign and table in ROLES else None
+    return table if sign and table in FILE_ROLES else None
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:

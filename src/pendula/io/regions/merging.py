@@ -1,14 +1,14 @@
 """Regions that are merged into larger ones, or split by shares."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pendula.data import Cases, Floats, Regions, Shapes
+from pendula.data import Cases, Floats, Regions, Shapes, mean_places
 from pendula.errors import Argument, InputError
 from pendula.io.regions.mappings import Link
 from pendula.io.regions.matching import Directory
@@ -64,9 +64,20 @@ class Merger:
         columns, new = pd.factorize(pd.Index(new_ids))
         return cls(pd.Index(ids), new, sparse.csr_array((shares, (rows, columns)), dtype=float))
 
+    @classmethod
+    def into(cls, ids: Sequence[str], targets: Mapping[str, str]) -> "Merger":
+        """Whole regions, by their exact ids."""
+        columns, new = pd.factorize(pd.Index([targets.get(region, region) for region in ids]))
+        return cls(pd.Index(ids), new, sparse.csr_array((np.ones(len(ids)), (np.arange(len(ids)), columns))))
+
     def regions(self, regions: Regions) -> Regions:
-        names = dict(zip(regions.ids, regions.names, strict=True))
-        return Regions(self.new, regions.population @ self.shares, [names.get(region, region) for region in self.new])
+        """A merged region lies at its parts' centre of population."""
+        names, north, east = dict(zip(regions.ids, regions.names, strict=True)), None, None
+        if regions.latitude is not None and regions.longitude is not None:
+            parts, places = self.shares.tocoo(), np.column_stack([regions.latitude, regions.longitude])
+            north, east = mean_places(places[parts.row], parts.col, regions.population[parts.row] * parts.data).T
+        named = [names.get(region, region) for region in self.new]
+        return Regions(self.new, regions.population @ self.shares, named, latitude=north, longitude=east)
 
     def cases(self, cases: Cases, regions: Regions | None) -> Cases:
         rows = self.old.get_indexer(cases.ids)
@@ -99,7 +110,6 @@ class Merger:
         entries = self.shares.tocoo()
         partial = set(entries.col[entries.data < 1])
         for row, column in zip(entries.row, entries.col, strict=True):
-            if column not in partial and (outline := shapes.outlines.get(self.old[row])):
-                parts = outline["coordinates"]
-                polygons[self.new[column]] += [parts] if outline["type"] == "Polygon" else parts
+            if column not in partial and self.old[row] in shapes.outlines:
+                polygons[self.new[column]] += shapes.polygons(self.old[row])
         return Shapes({region: {"type": "MultiPolygon", "coordinates": parts} for region, parts in polygons.items()})

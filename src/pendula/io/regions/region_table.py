@@ -26,6 +26,7 @@ from pendula.io.parsing.strata import is_about_time
 from pendula.io.parsing.table import Kind, Table, group_numbers
 from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
 from pendula.io.regions.matching import Directory
+from pendula.io.regions.places import read_places
 
 
 def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tuple[Regions, Directory]:
@@ -93,7 +94,10 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
         table.note("not all populations are whole numbers. Check that they count people, not thousands.")
     if empty := [ids[k] for k in np.flatnonzero(known & (population == 0))]:
         table.note(f"{counted(len(empty), 'region')} with a population of 0: {listed(empty)}.")
-    regions = Regions(np.array(ids, object)[known], population[known], np.array(names, object)[known].tolist())
+    places = read_places(table, keys, people[:, 0])
+    north, east = (None, None) if places is None else places[keys[found.rows[known]]].T
+    kept_ids, kept_names = (np.array(texts, object)[known].tolist() for texts in (ids, names))
+    regions = Regions(kept_ids, population[known], kept_names, latitude=north, longitude=east)
     return regions, Directory(table.place, spellings | outside, aliases, frozenset(outside), unpeopled)
 
 

@@ -1,114 +1,166 @@
-"""GeoJSON outlines, matched to regions by whichever property fits."""
+"""Outlines, matched to regions by whichever layer and property fit, and turned into degrees where possible."""
 
-import json
 from collections import defaultdict
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
-from typing import Any, TypeAlias
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 
-from pendula.data import Shapes
-from pendula.errors import Argument, InputError, listed
-from pendula.io.formats.sources import file_content
-from pendula.io.formats.text_files import encoding_of
+from pendula.data import Floats, Shapes
+from pendula.errors import Argument, InputError, listed, suggestion
+from pendula.io.formats.grid import visible
+from pendula.io.formats.outlines import Layer, ShapeSource, layers_of
 from pendula.io.options import Options, ReadingLog
-from pendula.io.parsing.vocabulary import counted, mentions
+from pendula.io.parsing.labels import as_code
+from pendula.io.parsing.vocabulary import counted, folded, mentions
+from pendula.io.questions import Candidate, Question
 from pendula.io.regions.matching import Directory
-
-ShapeSource: TypeAlias = str | PathLike[str] | Mapping[str, Any]
+from pendula.io.regions.prefixes import prefixes, with_areas
 
 _FEATURE_ID = "the feature's id"
+_BAD_GEOMETRY = (KeyError, TypeError, ValueError, IndexError, OverflowError, AttributeError, RecursionError)
 
 
 def read_shapes(source: ShapeSource, directory: Directory, ids: list[str], options: Options, log: ReadingLog) -> Shapes:
     """The outlines of the regions `ids`, or of all features by their own ids where there are no regions."""
     place = Path(source).name if isinstance(source, str | PathLike) else "the shapes"
-    features = _features(source, place, options, log)
-    labels = [_labels(feature) for feature in features]
-    keys = list(dict.fromkeys(key for found in labels for key in found))
+    layers = layers_of(source, place, options.encoding, log)
+    labels = {name: list(map(_labels, layers[name].features)) for name in _wanted(layers, place, bool(ids), options)}
 
-    def fit(key: str) -> tuple[int, bool]:
-        texts = {found[key] for found in labels if key in found}
+    def regions_by(name: str, key: str) -> list[str | None]:
+        texts = [found.get(key, "") for found in labels[name]]
+        if not ids:
+            groups = prefixes(texts, options.merge_prefix) if options.merge_prefix else {}
+            return [groups.get(text, text) or None for text in texts]
+        known = with_areas(directory, [texts], options.merge_prefix) if options.merge_prefix else directory
+        fitting = {text: known.lookup(known.alias_of(text) or text)[0] for text in set(texts) if text}
+        return [found[0] if len(found := fitting.get(text, [])) == 1 else None for text in texts]
+
+    def fit(choice: tuple[str, str]) -> tuple[int, bool, int, bool, bool]:
+        name, key = choice
+        texts = {found[key] for found in labels[name] if key in found}
         # Features are often just numbered, and such numbers can pass for codes.
-        numbered = any(texts == {str(k + first) for k in range(len(labels))} for first in (0, 1))
-        covered = directory.coverage(texts) if ids else len(texts)
-        return covered - (numbered and covered < len(texts)) * covered // 2, not numbered
+        numbered = any(texts == {str(k + first) for k in range(len(labels[name]))} for first in (0, 1))
+        covered = len(set(regions_by(name, key)) - {None}) if ids else len(texts)
+        covered -= (numbered and covered < len(texts)) * covered // 2
+        has_areas = covered > 0 and any(_polygons(layers[name], k, place) for k in range(min(5, len(labels[name]))))
+        is_id = key == _FEATURE_ID or mentions(key, "id")
+        return covered * (has_areas or len(labels) == 1), not numbered, -len(labels[name]), is_id, covered > 0
 
-    key = max(keys, key=lambda key: (*fit(key), key == _FEATURE_ID or mentions(key, "id")), default=None)
-    if key is None or not fit(key)[0]:
-        example = listed(f"{name}={text}" for name, text in labels[0].items()) or "none"
+    keys = {name: list(dict.fromkeys(key for found in labels[name] for key in found)) for name in labels}
+    best = max(((name, key) for name in keys for key in keys[name]), key=fit, default=None)
+    if best is None or not fit(best)[-1]:
+        example = listed(f"{name}={text}" for name, text in next(iter(labels.values()))[0].items()) or "none"
         raise InputError(
             f"{place}: no property of the features holds the regions' ids or names, such as {listed(ids, most=3)}. "
             f"The first feature has: {example}. Add such a property, or give a table alias,id with "
             f"{Argument('aliases')}.",
             argument="aliases",
         )
-    log.choose("shapes", "id", key, keys)
-    polygons: dict[str, list[Any]] = defaultdict(list)
+    name, key = best
+    if len(layers) > 1:
+        log.choose("shapes", "sheet", name, list(layers))
+        place += f", layer '{name}'"
+    log.choose("shapes", "id", key, keys[name])
+    polygons: dict[str, list[list[Floats]]] = defaultdict(list)
     wanted, unused = set(ids), 0
-    for number, (feature, found) in enumerate(zip(features, labels, strict=True), 1):
-        text = found.get(key, "")
-        regions = directory.lookup(directory.alias_of(text) or text)[0] if ids else [text]
-        if text and len(regions) == 1 and (regions[0] in wanted or not ids):
-            polygons[regions[0]] += _polygons(feature.get("geometry"), f"{place}, feature {number}")
+    for number, region in enumerate(regions_by(name, key)):
+        if region and (region in wanted or not ids):
+            polygons[region] += _polygons(layers[name], number, place)
         else:
             unused += 1
-    outlines = {
-        region: {"type": "Polygon", "coordinates": parts[0]}
-        if len(parts) == 1
-        else {"type": "MultiPolygon", "coordinates": parts}
-        for region, parts in polygons.items()
-        if parts
-    }
-    if not outlines:
+    if not (rings := [ring for parts in polygons.values() for polygon in parts for ring in polygon]):
         raise InputError(f"{place} has no Polygon or MultiPolygon for any region. Give outlines, not points or lines.")
+    _turn_into_degrees(rings, layers[name].crs, place, log)
+    shapes = Shapes({region: _outline(parts) for region, parts in polygons.items() if parts})
+    if not shapes.in_degrees:
+        log.notes.append(f"{place}: the outlines are on a flat map of unknown projection, and are drawn as they are.")
     if unused:
         log.notes.append(f"{place}: left out {counted(unused, 'feature')} whose '{key}' fits no region.")
-    if blank := [region for region in ids if region not in outlines]:
+    if blank := [region for region in ids if region not in shapes.outlines]:
         log.notes.append(f"{place}: no outline for {counted(len(blank), 'region')}: {listed(blank, most=5)}.")
-    return Shapes(outlines)
+    return shapes
 
 
-def _features(source: ShapeSource, place: str, options: Options, log: ReadingLog) -> list[Mapping[str, Any]]:
-    content: Any = getattr(source, "__geo_interface__", source)
-    if isinstance(source, str | PathLike):
-        data = file_content(source)
-        try:
-            content = json.loads(data.decode(encoding_of(data, options.encoding, place, log)))
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{place} is not GeoJSON ({error}). Export the outlines as GeoJSON.") from None
-    is_single = isinstance(content, Mapping) and content.get("type") == "Feature"
-    features = [content] if is_single else content.get("features") if isinstance(content, Mapping) else None
-    if not (isinstance(features, list | tuple) and features and all(isinstance(each, Mapping) for each in features)):
-        raise InputError(f"{place} is not a GeoJSON FeatureCollection with features. Export the outlines as one.")
-    return list(features)
+def _wanted(layers: Mapping[str, Layer], place: str, has_regions: bool, options: Options) -> list[str]:
+    """The layers that the user named, or else all, if there are regions to tell which fits."""
+    aimed = [wish.removeprefix("shapes=") for wish in options.sheets if wish.startswith("shapes=")]
+    wishes = set(map(folded, aimed or options.sheets))
+    named = [name for name in layers if {folded(name), folded(PurePosixPath(name).name)} & wishes]
+    if aimed and not named and len(layers) > 1:
+        raise InputError(f"{place} has no layer '{aimed[0]}'. {suggestion(aimed[0], layers)}", argument="sheet")
+    if len(names := named or list(layers)) > 1 and not has_regions:
+        candidates = [
+            Candidate(
+                f"'{name}', {counted(len(layers[name].features), 'feature')}", (Argument("sheet", f"shapes={name}"),)
+            )
+            for name in names
+        ]
+        raise Question(f"{place} has several layers. Which holds the regions?", candidates, table="shapes")
+    return names
 
 
 def _labels(feature: Mapping[str, Any]) -> dict[str, str]:
     properties = feature.get("properties")
     values = {_FEATURE_ID: feature.get("id"), **(properties if isinstance(properties, Mapping) else {})}
     values = {key: value[0] if isinstance(value, list) and len(value) == 1 else value for key, value in values.items()}
-    return {key: str(value).strip() for key, value in values.items() if isinstance(value, str | int | float)}
+    texts = {key: str(value) for key, value in values.items() if isinstance(value, str | int | float)}
+    return {key: as_code(visible(text).strip()) for key, text in texts.items()}
 
 
-def _polygons(geometry: Any, place: str) -> list[Any]:
-    """Each polygon's rings as lists of [x, y]. Points and lines have none."""
-    kind = geometry.get("type") if isinstance(geometry, Mapping) else None
+def _turn_into_degrees(rings: list[Floats], crs: str | None, place: str, log: ReadingLog) -> None:
+    """In place. Points that can be degrees are, whatever the file says: converted files often keep their old label."""
+    points = np.concatenate(rings)
+    if crs is None or (np.abs(points) <= (360.001, 90.001)).all():
+        return
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
     try:
+        to_degrees = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+        degrees = np.column_stack(to_degrees.transform(points[:, 0], points[:, 1], errcheck=True))
+    except ProjError:
+        return
+    if (np.abs(degrees) <= (180, 90)).all():
+        for ring, turned in zip(rings, np.split(degrees, np.cumsum(list(map(len, rings)))[:-1]), strict=True):
+            ring[:] = turned.round(7)
+        name = getattr(to_degrees.source_crs, "name", crs)
+        log.notes.append(f"{place}: turned the outlines from '{name}' into longitude and latitude.")
+
+
+def _outline(polygons: list[list[Floats]]) -> dict[str, Any]:
+    parts = [[ring.tolist() for ring in polygon] for polygon in polygons]
+    if len(parts) == 1:
+        return {"type": "Polygon", "coordinates": parts[0]}
+    return {"type": "MultiPolygon", "coordinates": parts}
+
+
+def _polygons(layer: Layer, number: int, place: str) -> list[list[Floats]]:
+    """Each polygon's rings as points [x, y]. Points and lines have none."""
+
+    def within(geometry: Any) -> list[list[Floats]]:
+        kind = geometry.get("type") if isinstance(geometry, Mapping) else None
         if kind == "GeometryCollection":
-            return [polygon for part in geometry["geometries"] for polygon in _polygons(part, place)]
+            return [polygon for part in geometry["geometries"] for polygon in within(part)]
         if kind not in ("Polygon", "MultiPolygon"):
             return []
         polygons = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
         return [[_ring(ring) for ring in polygon] for polygon in polygons if polygon]
-    except (KeyError, TypeError, ValueError, IndexError, OverflowError):
-        raise InputError(f"{place}: the outline is not rings of at least three points. Export it again.") from None
+
+    try:
+        return within(layer.geometry(number))
+    except InputError:
+        raise
+    except _BAD_GEOMETRY:
+        raise InputError(
+            f"{place}, feature {number + 1}: the outline is not rings of at least three points. Export it again."
+        ) from None
 
 
-def _ring(points: Any) -> list[list[float]]:
+def _ring(points: Any) -> Floats:
     ring = np.array(points, float)[:, :2]
     if ring.shape[1:] != (2,) or len(ring) < 3 or not np.isfinite(ring).all():
         raise ValueError
-    return list(ring.tolist())
+    return ring
