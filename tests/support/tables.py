@@ -85,12 +85,30 @@ def answered(choose, **arguments):
     questions = []
     while len(questions) < 8:
         try:
-            return pendula.read_tables(**arguments), questions
+            return pendula.read_tables(**with_answers(arguments, questions, choose)), questions
         except Question as question:
             questions.append(question)
-            for argument in choose(question).arguments:
-                arguments[argument.name] = _added(arguments.get(argument.name), argument)
     raise AssertionError(f"The questions go on: {questions[-1]}")
+
+
+def with_answers(arguments, questions, choose):
+    """`arguments`, with the candidate that `choose` picks for each of the questions."""
+    arguments = dict(arguments)
+    for argument in (argument for question in questions for argument in choose(question).arguments):
+        arguments[argument.name] = _added(arguments.get(argument.name), argument)
+    return arguments
+
+
+def assert_repeatable(tables, **arguments):
+    """The choices that reading with `arguments` records, added to them, give the same `tables`."""
+    log = ReadingLog()
+    assemble(request_of(**arguments), log)
+    chosen = log.arguments()
+    chosen["columns"] = chosen.get("columns", {}) | arguments.get("columns", {})
+    again = pendula.read_tables(**arguments | chosen)
+    for part in ("cases", "regions", "commuting"):
+        if getattr(tables, part) is not None:
+            pd.testing.assert_frame_equal(getattr(again, part).to_frame(), getattr(tables, part).to_frame())
 
 
 def _added(before, argument):

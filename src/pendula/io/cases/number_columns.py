@@ -84,7 +84,8 @@ class NumberColumns:
         return found
 
     def is_other(self, k: int) -> bool:
-        return mentions(self.names[k], "other_measure")
+        name = self.names[k]
+        return mentions(name, "other_measure") or (mentions(name, "effort") and means(name, "effort", *UNQUALIFIED))
 
     def named_kind(self, k: int) -> str | None:
         return kind_named(self.names[k])
@@ -134,6 +135,11 @@ class NumberColumns:
         if not (says_so or (self.is_called(total) and self.kind(total) == "cumulative" and not self.is_plain(k))):
             return False
         return self.evidence.rises(total) and not self.evidence.is_regular(total)
+
+    def is_outcome(self, k: int, whole: int) -> bool:
+        """As 'fatal cases' are of a larger count."""
+        name = self.names[k]
+        return mentions(name, "cases") and not mentions(name, "tests") and self.evidence.contains(whole, k)
 
     def is_unknown_count(self, k: int) -> bool:
         if mentions(self.names[k], "cases", "population") or self.kind(k) not in (None, "new"):

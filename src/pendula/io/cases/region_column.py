@@ -71,10 +71,23 @@ def long_label_columns(table: Table, free: list[int], days: np.ndarray, director
         found = _borne_out(table, label_columns(table, rest, directory, True), rest, directory, True)
     if "region" not in table.options.columns:
         if found and not directory.spellings:
+            found = _without_crossing(table, found)
             _require_one_level(table, found, directory)
         elif not found and dates_repeat:
             _require_no_codes(table, free, days)
     return found
+
+
+def _without_crossing(table: Table, columns: list[int]) -> list[int]:
+    """A mere 'name' or 'code' whose values all come in every region is of something else."""
+    called = [k for k in columns if mentions(table.names[k], "region")]
+
+    def crosses(one: int, other: int) -> bool:
+        sizes = [len(pd.unique(table.codes[:, k])) for k in (one, other)]
+        pairs = group_numbers(table.codes[:, one], table.codes[:, other]).max() + 1
+        return min(sizes) > 1 and pairs > 0.8 * sizes[0] * sizes[1]
+
+    return [k for k in columns if k in called or not any(crosses(k, other) for other in called)]
 
 
 def do_repeat(days: np.ndarray) -> bool:

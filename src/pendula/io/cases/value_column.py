@@ -12,6 +12,7 @@ import numpy as np
 from pendula.errors import Argument, listed
 from pendula.io.cases.number_columns import UNQUALIFIED, NumberColumns, names_no_subject
 from pendula.io.formats.grid import Ints
+from pendula.io.parsing.labels import are_ages, names_diseases
 from pendula.io.parsing.table import Kind, Table
 from pendula.io.parsing.vocabulary import folded, means, mentions
 from pendula.io.questions import Candidate, Question
@@ -80,7 +81,10 @@ class _Columns(NumberColumns):
 
     def best_called(self, fitting: list[int]) -> list[int]:
         names, evidence = self.names, self.evidence
-        best = _narrowed(fitting, self.is_plain)
+        of_several = names_diseases(names[k] for k in fitting)
+        best = _narrowed(
+            fitting, lambda k: self.is_plain(k) and not (of_several and mentions(names[k], "disease_name"))
+        )
         if self.wanted in ("new", "cumulative"):
             best = _narrowed(best, lambda k: not evidence.has_fractions(k))
         if evidence.has_repeats:
@@ -92,7 +96,7 @@ class _Columns(NumberColumns):
             else:
                 best = _narrowed(best, lambda k: folded(names[k]) == "cases")
             best = _narrowed(best, lambda k: not any(evidence.sums_week_of(k, part) for part in fitting if part != k))
-            best = _narrowed(best, lambda k: self.is_plain(k) and k in self.increments.values())
+            best = _narrowed(best, lambda k: not of_several and self.is_plain(k) and k in self.increments.values())
         return _narrowed(best, lambda k: self.is_whole(k, fitting))
 
     def best_uncalled(self, own: list[int]) -> list[int]:
@@ -120,7 +124,7 @@ class _Columns(NumberColumns):
             return rivals
         # Positive tests or admissions may be what is meant. Deaths and tests may be, beside a 'number of' something.
         name = names[rivals[0]]
-        others = [k for k in self.possible if self.is_other(k)]
+        others = [k for k in self.possible if self.is_other(k) and not self.is_outcome(k, rivals[0])]
         if names_no_subject(name) or mentions(name, "disease_name"):
             return rivals + [k for k in others if mentions(names[k], "cases")]
         return rivals + [k for k in others if mentions(names[k], "cases", "patients") or mentions(name, "amount")]
@@ -142,7 +146,7 @@ class _Columns(NumberColumns):
             if k not in self.increments.values() and self.is_total_for(other, k) and evidence.contradicts(other, k):
                 problem = f"'{name}' does not add up to the running total '{self.names[other]}'."
                 raise self.question(problem, [k], first=self.increments.get(other, other))
-            if not is_named and self.is_called(k) and self.is_unknown_count(other):
+            if (not is_named or means(name, "reported")) and self.is_called(k) and self.is_unknown_count(other):
                 if evidence.contains(other, k):
                     raise self.question(f"'{name}' may be only a part of '{self.names[other]}'.", [k], first=other)
                 if not (mentions(name, "no_place", "new") or k in self.increments.values()):
@@ -167,11 +171,12 @@ class _Columns(NumberColumns):
 
         ranked = sorted(self.possible, key=lambda k: (k != first, k not in likely, rank(k)))
         candidates = [self.candidate(k) for k in ranked]
-        groups = [k for k in ranked if mentions(names[k], "one_sex", "age") and not self.is_other(k)]
-        if len(groups) > 1 and not any("+" in names[k] for k in groups):
-            both = "+".join(names[k] for k in sorted(groups))
-            together = Candidate(f"the sum {both}", (Argument("columns", {"cases": both}),))
-            candidates.insert(0 if ranked[0] in groups else len(candidates), together)
+        groups = [k for k in ranked if mentions(names[k], "one_sex", "age", "life_stage") and not self.is_other(k)]
+        groups = ranked if are_ages([names[k] for k in ranked]) else groups
+        if len(groups) > 1:
+            candidates.insert(0 if ranked[0] in groups else len(candidates), self.together(groups))
+        elif 1 < len(likely) < 5 and all(map(self.is_called, likely)) and not names_diseases(names[k] for k in likely):
+            candidates.insert(len(likely), self.together(likely))
         is_open = self.table.options.layout is None and not any(map(self.is_plain, ranked))
         if is_open and len(ranked) > 1 and not self.regions.any():
             candidates.append(Candidate("a column for each region", (Argument("layout", "wide"),)))
@@ -195,3 +200,8 @@ class _Columns(NumberColumns):
         if kind in (None, "new") or self.table.options.counts:
             return found
         return Candidate(found.label, (*found.arguments, Argument("counts", kind)), found.sample)
+
+    def together(self, columns: Sequence[int]) -> Candidate:
+        names = {k: self.names[k] for k in sorted(columns)}
+        joined = "+".join(str(k + 1) if "+" in name else name for k, name in names.items())
+        return Candidate(f"the sum of {listed(map(repr, names.values()))}", (Argument("columns", {"cases": joined}),))

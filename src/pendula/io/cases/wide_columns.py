@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from pendula.data import Floats
 from pendula.errors import Argument, InputError, listed
@@ -15,7 +16,7 @@ from pendula.io.cases.evidence import are_fractions
 from pendula.io.cases.number_columns import UNQUALIFIED, plainly_names_cases
 from pendula.io.formats.grid import Mask
 from pendula.io.options import ReadingLog
-from pendula.io.parsing.labels import counts_rows
+from pendula.io.parsing.labels import are_ages, counts_rows
 from pendula.io.parsing.loading import given_name
 from pendula.io.parsing.table import Kind, Table
 from pendula.io.parsing.vocabulary import is_total, means, mentions
@@ -57,12 +58,16 @@ def region_columns(table: Table, free: list[int], directory: Directory, dates_re
     if family and (layout == "wide" or directory.coverage(family.values()) > 1):
         found = {k: family.get(k, names[k]) for k in columns if k in family or (k in known and k not in worded)}
         found |= {k: names[k] for k in known - set(found) if not mentions(names[k], *MEASURES)}
+    elif not known and layout is None and (len(directory.spellings) == 1 or are_ages([names[k] for k in columns])):
+        return {}
     elif not known and layout is None and _name_measures(table, columns, worded):
         _require_one_region(table, columns, family)
         return {}
     else:
         strange = [k for k in worded if k not in known]
         measures = {k for k in strange if mentions(names[k], "no_place", *(["other_measure"] if known else []))}
+        if sum(names[k][:1].isupper() for k in worded) > max(2, len(worded) / 2):
+            measures |= {k for k in strange if names[k].islower() and mentions(names[k], *MEASURES, "effort")}
         found = {k: given_name(names[k]) for k in columns if k not in measures}
     if not table.has_header and len(found) == 1:
         return {}
@@ -147,6 +152,11 @@ def require_regions(table: Table, columns: list[int], values: Floats, days: np.n
         if odd.any() and counts:
             problem = f"'{names[odd.argmax()]}' {habit}, unlike '{names[counts[0]]}', so not all columns are regions."
             raise _regions_or_measures(table, problem, are_regions=len(names) > 5)
+    sizes = values.sum(axis=0)
+    are_names = any(name[:1].isupper() or name[:1].isdigit() for name in names)
+    if not are_names and len(names) <= 8 and 0 < 10 * sizes.min() < sizes.max():
+        problem = f"'{names[sizes.argmin()]}' and '{names[sizes.argmax()]}' may be regions, or what is counted."
+        raise _regions_or_measures(table, problem, are_regions=False)
 
 
 def _misfit(one: Floats, other: Floats) -> float:
@@ -154,7 +164,7 @@ def _misfit(one: Floats, other: Floats) -> float:
     return float(np.abs(one / (one.sum() or 1) - other / max(1, other.sum())).sum())
 
 
-def _latest(values: Floats, days: np.ndarray) -> Floats:
+def _latest(values: np.ndarray, days: np.ndarray) -> np.ndarray:
     return values[np.argsort(days, kind="stable")[: (~np.isnat(days)).sum()][-200:]]
 
 
@@ -170,13 +180,17 @@ def is_calendar(values: Floats, days: np.ndarray) -> bool:
 
 
 def are_no_counts(values: Floats, days: np.ndarray) -> Mask:
-    """The columns that differ in kind from most others: rates, running totals, years and the numbers of the rows."""
-    values = _latest(values, days)
+    """The columns that differ in kind from most others: rates, running totals, and numbers of rows or of times."""
+    values, dates = _latest(values, days), pd.DatetimeIndex(_latest(days, days))
     steps = np.diff(values, axis=0)
     if len(steps) < 5:
         return np.zeros(values.shape[1], bool)
     is_year = ((values >= 1900) & (values <= 2100)).all(axis=0) & np.isin(steps, (0, 1)).all(axis=0)
     odd = are_fractions(values) | is_year | (np.abs(steps) == 1).all(axis=0) & (np.ptp(steps, axis=0) == 0)
+    weekdays = [(dates.day_of_week + shift) % 7 + first for shift, first in product((0, 1), repeat=2)]
+    for numbers in (dates.isocalendar().week.to_numpy(float), dates.day, dates.day_of_year, *weekdays):
+        if len(set(numbers)) > 2:
+            odd |= (values == np.asarray(numbers)[:, None]).all(axis=0)
     rising = ~odd & (steps >= 0).all(axis=0) & ((steps > 0).sum(axis=0) >= 5)
     if 2 * rising.sum() <= len(rising):
         parts = np.nan_to_num(values[1:, ~rising & ~odd])

@@ -80,6 +80,8 @@ def names_diseases(texts: Iterable[str]) -> bool:
 
 def are_ages(texts: Sequence[str]) -> bool:
     """Whether the texts are like 0-4, 65+ or 20s, in any language."""
+    if len(texts) > 1 and all(mentions(text, "life_stage") for text in texts):
+        return True
     numbered = [text for text in texts if re.search(r"\d", text)]
     if len(numbered) < max(2, len(texts) - 2) or any(re.search(r"\d{4}", text) for text in numbered):
         return False

@@ -96,6 +96,9 @@ class _Rows(Strata):
         elif holes.any():
             self.table.note(f"{counted(holes.sum(), 'sum')} may be too low, because a part is missing.")
         strata = group_numbers(*map(self.cells, parts)).max() + 1
+        if self.table.role == "cases" and len(parts) == 1 and not self.is_stratum(parts[0]) and self.regions:
+            apart = Argument("columns", {"region": self.table.names[parts[0]]})
+            self.table.note(f"if {names} holds the regions, give {apart}.")
         if any(map(self.is_subdivision, parts)):
             return Combined(first, sums)
         if len(self.rows) < 0.6 * strata * len(first) and (self.values[self.rows] != 0).all():
@@ -142,6 +145,9 @@ class _Rows(Strata):
         if len(texts) > 5000 or self.tells_measures_apart(column):
             return
         named = [k for k, text in enumerate(texts) if _is_whole(text)]
+        if not named and self.is_stratum(column):
+            largest = int(np.bincount(positions, self.sizes[self.rows]).argmax())
+            named = [largest] if means(re.split(r"[\W_]", texts[largest])[0], "everything") else []
         whole = named[0] if len(named) == 1 else self.level_of_sums(column)
         if whole is not None:
             has_whole = np.bincount(self.keys, positions == whole) > 0
@@ -220,6 +226,12 @@ class _Rows(Strata):
         groups = group_numbers(self.keys, *map(self.cells, varying if strata else parts))
         twins = first_rows(groups)[groups]
         if (clash := twins != np.arange(len(groups))).any() and not (strata and (self.sizes == 1).all()):
+            if self.table.role == "cases" and self.values.shape[1] == 1 and len(np.unique(np.bincount(groups))) > 3:
+                raise Question(
+                    f"{self.table.place} has any number of rows for one {self.what}, and nothing tells them apart.",
+                    [Candidate("each row is one case", (Argument("layout", "line-list"),))],
+                    otherwise=f"Otherwise name the column of the regions with {Argument('columns', {'region': ...})}.",
+                )
             row, twin = self.rows[clash.argmax()], self.rows[twins[clash.argmax()]]
             differing = [k for k in varying if self.table.codes[row, k] != self.table.codes[twin, k]]
             choice = (

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -85,7 +86,7 @@ class Strata:
     def tells_measures_apart(self, column: int) -> bool:
         if self.is_stratum(column) or self.table.kinds[column] != Kind.TEXT:
             return False
-        measures = ("other_measure", "rate", "cumulative", "population", "prevalence")
+        measures = ("other_measure", "rate", "cumulative", "population", "prevalence", "rolling")
         texts = self.levels(column)[1][:100]
         return (
             mentions(self.table.names[column], "measure")
@@ -177,16 +178,37 @@ class Strata:
         twice = (counts == 2) & (np.bincount(levels, (2 * sizes != sums) | (counts != 2)) == 0)[levels]
         return is_total[levels] | (twice & (first_rows(self.keys)[self.keys] == np.arange(len(sizes))))
 
+    def is_unknown(self, column: int) -> bool:
+        """Whether neither its header nor its cells say what the column of text holds."""
+        meanings = ("disease", "disease_name", "measure", "revised", "cases", "no_case", "date")
+        texts = [self.table.names[column], *self.levels(column)[1][:20]]
+        return self.table.kinds[column] == Kind.TEXT and not any(mentions(text, *meanings) for text in texts)
+
+    def are_halves(self, column: int) -> bool:
+        """As men and women are, in a language that is not known."""
+        sizes = np.sort(np.bincount(self.levels(column)[0], self.sizes[self.rows]))
+        return self.is_unknown(column) and len(sizes) == 2 and sizes[1] < 1.3 * sizes[0]
+
+    def may_hold_regions(self, column: int) -> bool:
+        is_one = bool(self.what) and all(np.ptp(regions) == 0 for regions in self.regions)
+        is_open = self.table.role == "cases" and "region" not in self.table.options.columns
+        return is_one and is_open and self.values.shape[1] == 1 and self.is_unknown(column)
+
     def must_choose(self, column: int, problem: str, *, may_add: bool = False, otherwise: str = "") -> Question:
         table, texts = self.table, self.levels(column)[1]
         if table.kinds[column] == Kind.DATE:
             days = parse_dates(texts, "", table.options, lambda _: table.place).days
             texts = [texts[k] for k in np.argsort(-days.astype(np.int64), kind="stable")]
+        elif mentions(table.names[column], "revised"):
+            texts = sorted(texts, key=lambda text: (len(text), text), reverse=True)
         others = ("other_measure", "rate", "cumulative", "population", "prevalence", "rolling", "no_case")
         texts = sorted(texts[:1000], key=lambda text: (mentions(text, *others), not mentions(text, "cases"), not text))
         candidates = [table.rows_with(column, text) for text in texts]
         if may_add:
-            candidates.insert(min(len(texts), MOST_SHOWN - 1), table.rows_with(column, "*", "all, added up"))
+            place = 0 if self.are_halves(column) else min(len(texts), MOST_SHOWN - 1)
+            candidates.insert(place, table.rows_with(column, "*", "all, added up"))
+            if self.may_hold_regions(column):
+                candidates.insert(0, replace(table.candidate("region", column), label="they are regions"))
         rows = f"has several rows for one {self.what}" if self.what else "has a row for each case"
         return Question(
             f"{table.place} {rows}, and the column '{table.names[column]}' shows that they are {problem}.",

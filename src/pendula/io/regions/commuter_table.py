@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from pendula.io.parsing.loading import given_name
 from pendula.io.parsing.repeats import combine
 from pendula.io.parsing.table import Kind, Table, group_numbers
 from pendula.io.parsing.vocabulary import counted, means, mentions, position_of
+from pendula.io.questions import Candidate, Question
 from pendula.io.regions.matching import Directory, larger_areas
 from pendula.io.regions.region_table import amount_column, is_unlabelled_matrix, unit_of
 
@@ -91,11 +93,14 @@ def _check_direction(table: Table, pairs: pd.DataFrame, regions: Regions) -> Non
         return
     by_rows, by_columns = (np.log(sums[telling] / regions.population[telling]).std() for sums in (workers, jobs))
     if by_rows > 1.5 * by_columns:
-        raise InputError(
+        raise Question(
             f"{table.place}: the matrix does not say its direction, and its columns fit the populations better than "
-            f"its rows. Give {Argument('columns', {'origin': 'columns'})} if the columns are the homes, or "
-            f"{Argument('columns', {'origin': 'rows'})}.",
-            argument="columns",
+            "its rows.",
+            [
+                Candidate(f"the {side} are the homes", (Argument("columns", {"origin": side}),))
+                for side in ("columns", "rows")
+            ],
+            table=table.role,
         )
 
 
@@ -148,9 +153,11 @@ def _pairs(table: Table, directory: Directory) -> _Flows:
             for end in _ENDS
         }
     if not all(speaking.values()):
-        raise InputError(
-            f"{table.place}: the headers do not say which column is the home and which the workplace. Name them "
-            f"with {Argument('columns', {'origin': 'HOME', 'destination': 'WORK'})}; there are "
+        raise Question(
+            f"{table.place}: the headers do not say which column is the home and which the workplace.",
+            [] if named else _directions(table, labelling),
+            table=table.role,
+            otherwise=f"Name them with {Argument('columns', {'origin': 'HOME', 'destination': 'WORK'})}; there are "
             f"{listed(map(repr, table.names))}.",
             argument="columns",
         )
@@ -175,6 +182,19 @@ def _pairs(table: Table, directory: Directory) -> _Flows:
     amount = amount_column(table, "commuters", [k for k in table.columns_of(Kind.NUMBER) if k not in labelled])
     values = table.numbers([amount], "people") * unit_of(table, amount)
     return _Flows(labels, ends[0][1], ends[1][1], values, [*used, amount])
+
+
+def _directions(table: Table, labelling: Sequence[int]) -> list[Candidate]:
+    """Both ways between the first two columns that hold much the same labels."""
+    labels = {k: set(table.distinct(k)) for k in labelling[:12]}
+    for one, other in combinations(labels, 2):
+        if len(labels[one] & labels[other]) > max(1, min(len(labels[one]), len(labels[other])) / 2):
+            names = table.names[one], table.names[other]
+            return [
+                Candidate(f"from '{home}' to '{work}'", (Argument("columns", {"origin": home, "destination": work}),))
+                for home, work in (names, names[::-1])
+            ]
+    return []
 
 
 def _with_codes_beside(table: Table, speaking: dict[str, list[int]]) -> dict[str, list[int]]:

@@ -25,6 +25,7 @@ from pendula.io.parsing.repeats import combine
 from pendula.io.parsing.strata import is_about_time
 from pendula.io.parsing.table import Kind, Table, group_numbers
 from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
+from pendula.io.questions import Question
 from pendula.io.regions.matching import Directory
 from pendula.io.regions.places import read_places
 
@@ -192,7 +193,7 @@ def amount_column(table: Table, role: str, numeric: Sequence[int]) -> int:
     dated = {k: year[0] for k in totals or pool if (year := re.search(r"(?<!\d)(19|20)\d\d(?!\d)", names[k]))}
     estimates = [k for k in dated if dated[k] == max(dated.values())]
     latest = estimates[-1:] if all(is_year(names[k]) or all(are_dates([names[k]])) for k in estimates) else estimates
-    return table.choose(
+    column = table.choose(
         role,
         [k for k in called if means(names[k], role) and not dated][:1] if len(called) == 1 or not totals else [],
         latest if len(latest) == 1 else [],
@@ -202,6 +203,22 @@ def amount_column(table: Table, role: str, numeric: Sequence[int]) -> int:
         [k for k in plain if table.kinds[k] == Kind.NUMBER],
         [k for k, name in enumerate(names) if means(name, role)],
     )
+    is_hint = not means(
+        re.sub(r"\d", "", names[column]), "amount", "total", "everything", "all_strata", "age", "filler"
+    )
+    if role == "population" and not called and is_hint and role not in table.options.columns and column not in dated:
+        _require_largest(table, column, [k for k in plain if k != column and not is_about_regions(names[k])])
+    return column
+
+
+def _require_largest(table: Table, column: int, rivals: Sequence[int]) -> None:
+    """A 'total' or 'number' may be of households. Few things that offices count outnumber the residents."""
+    if not rivals:
+        return
+    own = table.candidate("population", column)
+    others = (table.candidate("population", k) for k in rivals if holds_labels(table, k))
+    if larger := [other for other in others if (other.total or 0) > 1.2 * (own.total or 0)]:
+        raise Question(f"{table.place}: several columns could hold the population.", [*larger, own], table=table.role)
 
 
 def unit_of(table: Table, column: int) -> int:

@@ -25,6 +25,16 @@ def _is_sum(whole: Floats, parts: Floats) -> bool:
     return bool(is_close and spread > 0.25 * parts.size and np.diff(whole, 2).any())
 
 
+def _is_sum_and_rest(whole: Floats, parts: Floats) -> bool:
+    """A total may also hold a few cases of none of its parts. Then it is never below them, and shares their noise."""
+    rest = whole - parts.sum(axis=1)
+    if parts.shape[1] < 2 or np.count_nonzero(whole) < 15 or (rest < 0).any() or rest.sum() > 0.1 * whole.sum():
+        return False
+    # Second differences leave the noise, which for Poisson counts has six times their variance.
+    noise = np.diff(parts, 2, axis=0).var(axis=0).sum()
+    return bool(noise > 3 * whole.mean() and np.diff(rest, 2).var() < 0.1 * noise)
+
+
 def totals_among(series: Floats, levels: Sequence[Ints], may_be: Callable[[int, Ints, bool], bool]) -> list[int]:
     """The columns of `series[date, label]` that add up others.
 
@@ -44,7 +54,8 @@ def totals_among(series: Floats, levels: Sequence[Ints], may_be: Callable[[int, 
         twins = {}
     for propose in (_regressions, _runs):
         for whole, parts in propose(series, sizes, left):
-            if _is_sum(series[:, whole], series[:, parts]) and may_be(whole, parts, True):
+            tests = (_is_sum, _is_sum_and_rest)
+            if any(test(series[:, whole], series[:, parts]) for test in tests) and may_be(whole, parts, True):
                 left[whole] = False
                 found.append(whole)
     # Two equal series alone prove nothing, but among totals the first heads the second.
