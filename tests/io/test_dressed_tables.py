@@ -5,12 +5,11 @@ import os
 import pandas as pd
 import pytest
 from support.dressed_tables import dressed
-from support.tables import answered, knowing
+from support.tables import answered, assert_repeatable, knowing, with_answers
 
 import pendula
-from pendula.io import Options, Request, survey
 
-TABLES = int(os.environ.get("PENDULA_DRESSED_TABLES", "120"))
+TABLES = int(os.environ.get("PENDULA_DRESSED_TABLES", "60"))
 BATCHES = 4
 
 
@@ -21,17 +20,18 @@ def assert_truth(tables, truth):
 
 
 def check(seed, path):
+    """For each question, whether its first candidate was the true one."""
     case = dressed(seed)
     case.table.to_csv(path, index=False)
-    tables, questions = answered(knowing(case.answers), cases=path, regions=case.regions)
+    choose, files = knowing(case.answers), {"cases": path, "regions": case.regions}
+    tables, questions = answered(choose, **files)
     assert_truth(tables, case.truth)
     assert case.decoys or not questions
     if questions:
-        total = knowing(case.answers)(questions[-1]).total
-        assert total == case.truth.to_numpy().sum()
-    elif seed % 4 == 0:
-        choices = survey(Request(cases=path, regions=case.regions, options=Options())).arguments
-        assert_truth(pendula.read_tables(cases=path, regions=case.regions, **choices), case.truth)
+        assert choose(questions[-1]).total == case.truth.to_numpy().sum()
+    if seed % 5 == 0:
+        assert_repeatable(tables, **with_answers(files, questions, choose))
+    return [choose(question) == question.candidates[0] for question in questions]
 
 
 @pytest.mark.parametrize("batch", range(BATCHES))

@@ -107,7 +107,9 @@ def _long(found, shown, people, random, wears, pick):
         keys.append("sex")
     if wears("diseases"):
         header, diseases = pick(["pathogen", "disease_name", "Erkr", "target"]), pick(DISEASES)
-        blocks = [table.assign(**{header: each, name: table[name] * k + k}) for k, each in enumerate(diseases[1:], 2)]
+        blocks = [
+            table.assign(**{header: each, name: table[name] * k}) for k, each in zip((2, 7), diseases[1:], strict=True)
+        ]
         table = pd.concat([table.assign(**{header: diseases[0]}), *blocks], ignore_index=True)
         found.answers["where"][header] = diseases[0]
         keys.append(header)
@@ -126,8 +128,14 @@ def _long(found, shown, people, random, wears, pick):
         "part": (pick(PARTS), random.binomial(values, 0.2)),
     }
     table = table.assign(**{header: cells for decoy, (header, cells) in decoys.items() if wears(decoy)})
+    if wears("unknown header of regions"):
+        table = table.rename(columns={"region": "savivaldybe"})
+        found.answers["columns"]["region"] = "savivaldybe"
     if wears("stray date"):
-        table.loc[size] = table.loc[0].to_dict() | {"date": "2022-01-02", "region": found.truth.columns[0]}
+        table.loc[size] = table.loc[0].to_dict() | {
+            "date": "2022-01-02",
+            found.answers["columns"]["region"]: found.truth.columns[0],
+        }
         found.answers["where"]["date!"] = "2022-01-02"
     if random.random() < 0.3:
         table = table.sample(frac=1, random_state=random)

@@ -178,7 +178,7 @@ def _wide(
     _laid_out(table, "wide", "a row for each date and a column for each region")
     columns = list(regions)
     values = _numbers(table, columns)
-    if table.options.layout is None and not directory.coverage(regions.values()):
+    if table.options.layout is None and not any(directory.coverage([name]) for name in regions.values()):
         require_regions(table, columns, values, days)
     are_counts = table.options.counts in (None, "new", "cumulative")
     odd = np.flatnonzero(are_no_counts(values, days)).tolist() if are_counts else []

@@ -69,12 +69,17 @@ def long_label_columns(table: Table, free: list[int], days: np.ndarray, director
     if suggested and not found and dates_repeat:
         rest = [k for k in free if k not in suggested]
         found = _borne_out(table, label_columns(table, rest, directory, True), rest, directory, True)
-    if "region" not in table.options.columns:
-        if found and not directory.spellings:
-            found = _without_crossing(table, found)
-            _require_one_level(table, found, directory)
-        elif not found and dates_repeat:
-            _require_no_codes(table, free, days)
+    if "region" in table.options.columns:
+        return found
+    is_guess = not any(is_about_regions(table.names[k]) or directory.coverage(table.distinct(k)[:2000]) for k in found)
+    if dates_repeat and is_guess and (codes := _balanced_numbers(table, free, days)):
+        if known := [k for k in codes if directory.coverage(table.distinct(k)) > len(table.distinct(k)) / 2]:
+            return known
+        if not found or max(len(table.distinct(k)) for k in codes) > max(len(table.distinct(k)) for k in found):
+            raise _which_labels(table, codes, found)
+    if found and not directory.spellings:
+        found = _without_crossing(table, found)
+        _require_one_level(table, found, directory)
     return found
 
 
@@ -95,24 +100,24 @@ def do_repeat(days: np.ndarray) -> bool:
     return len(pd.unique(dated.view(np.int64))) < 0.7 * len(dated)
 
 
-def _require_no_codes(table: Table, free: list[int], days: np.ndarray) -> None:
-    """Numbers that come once on each date are labels, whatever their header."""
+def _balanced_numbers(table: Table, free: list[int], days: np.ndarray) -> list[int]:
+    """Numbers that each come equally often on every date are labels, whatever their header."""
     dates = group_numbers(days.view(np.int64))
-    labels = [
-        k
-        for k in free[:20]
-        if table.kinds[k] == Kind.NUMBER
-        and not (mentions(table.names[k], "age", "sex", "stratum", "measure", "disease") or table.is_summable(k))
-        and group_numbers(dates, table.codes[:, k]).max() + 1 >= 0.8 * (dates.max() + 1) * len(table.distinct(k))
-        and len(table.distinct(k)) > 2
-        and group_numbers(dates, table.codes[:, k]).max() + 1 == len(table)
-    ]
-    if labels:
-        raise Question(
-            f"{table.place}: the dates repeat, and no header says which column holds the region.",
-            [table.candidate("region", k) for k in labels]
-            + [table.rows_with(k, "*", f"one region, added up over '{table.names[k]}'") for k in labels],
-        )
+
+    def is_balanced(k: int) -> bool:
+        sizes, count = np.bincount(group_numbers(dates, table.codes[:, k])), len(table.distinct(k))
+        return count > 1 and np.bincount(sizes).max() >= 0.8 * (dates.max() + 1) * count
+
+    others = ("age", "sex", "stratum", "measure", "disease", "revised", "coordinate", *MEASURES)
+    unknown = [k for k in free[:20] if table.kinds[k] == Kind.NUMBER and not mentions(table.names[k], *others)]
+    return [k for k in unknown if not table.is_summable(k) and holds_labels(table, k) and is_balanced(k)]
+
+
+def _which_labels(table: Table, codes: list[int], texts: list[int]) -> Question:
+    candidates = [table.candidate("region", k) for k in (*codes, *texts)]
+    if not texts:
+        candidates += [table.rows_with(k, "*", f"one region, added up over '{table.names[k]}'") for k in codes]
+    return Question(f"{table.place}: the dates repeat, and no header says which column holds the region.", candidates)
 
 
 def are_codes(texts: list[str], directory: Directory) -> bool:

@@ -82,7 +82,8 @@ def _name_measures(table: Table, columns: list[int], worded: list[int]) -> bool:
     names = table.names
     measures = [k for k in worded if mentions(names[k], *MEASURES, "amount", "disease_name")]
     if 2 * len(measures) >= len(columns):
-        are_sure = any(mentions(names[k], "no_place") or means(names[k], *MEASURES, *UNQUALIFIED) for k in measures)
+        are_sure = any(mentions(names[k], "no_place") for k in measures)
+        are_sure = are_sure or all(means(names[k], *MEASURES, *UNQUALIFIED) for k in measures)
         if not are_sure and len(columns) > 2 and all(_PROPER_NAME.fullmatch(names[k]) for k in columns):
             raise _regions_or_measures(table, "the headers may name places, or what is counted.", are_regions=True)
         return True
@@ -153,8 +154,8 @@ def require_regions(table: Table, columns: list[int], values: Floats, days: np.n
             problem = f"'{names[odd.argmax()]}' {habit}, unlike '{names[counts[0]]}', so not all columns are regions."
             raise _regions_or_measures(table, problem, are_regions=len(names) > 5)
     sizes = values.sum(axis=0)
-    are_names = any(name[:1].isupper() or name[:1].isdigit() for name in names)
-    if not are_names and len(names) <= 8 and 0 < 10 * sizes.min() < sizes.max():
+    are_words = all(name.islower() and len(name) > 5 for name in names)
+    if are_words and len(names) <= 8 and 0 < 10 * sizes.min() < sizes.max():
         problem = f"'{names[sizes.argmin()]}' and '{names[sizes.argmax()]}' may be regions, or what is counted."
         raise _regions_or_measures(table, problem, are_regions=False)
 

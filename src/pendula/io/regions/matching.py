@@ -80,6 +80,8 @@ class Directory:
 
     def lookup(self, text: str) -> tuple[list[str], int]:
         """The regions that fit `text` under the strictest comparison that any does, and that comparison's rank."""
+        if not self.spellings:
+            return [], 0
         parts = code_and_name(text)
         for level in range(len(_KEYS)):
             if found := self._fitting(text, level, True) or self._fitting(text, level, False):

@@ -1,0 +1,118 @@
+# ruff: noqa: E501
+"""Publishers' layouts, and tables whose headers are unknown or misleading: the truth, or a question."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.more_publishers import MORE
+from support.publishers import CODES, DAYS, NAMES, NEW, PUBLISHED, Published, across, each, people
+from support.publishers import rows as published_rows
+from support.tables import answered, assert_repeatable, first_advice, knowing, noted, refused, with_answers
+
+from pendula.io import Question
+
+LAYOUTS = PUBLISHED | MORE
+ASKED = {
+    "Argentina", "Canada", "Chile", "France", "India", "Ireland", "Japan", "Korea", "New South Wales", "New York City",
+    "Ontario", "Peru", "Portugal", "Project Tycho", "Singapore", "Switzerland", "Zika reports",
+    "United States, ILINet",
+}  # fmt: skip
+ONE = {"ids": ("all",), "values": NEW[:, :1]}
+
+
+def rows(row, *members, **arguments):
+    return published_rows("{d:%Y-%m-%d}," + row, *members, **arguments)
+
+
+def files_of(table, tmp_path, with_regions):
+    (tmp_path / "cases.csv").write_text(table.text, "utf-8")
+    (tmp_path / "regions.csv").write_text(table.regions, "utf-8")
+    return {"cases": tmp_path / "cases.csv", "regions": tmp_path / "regions.csv" if with_regions else None}
+
+
+@pytest.mark.parametrize("with_regions", [False, True])
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_a_publishers_layout(tmp_path, name, with_regions):
+    table, files = LAYOUTS[name], files_of(LAYOUTS[name], tmp_path, with_regions)
+
+    def choose(question):
+        """Which of two dates, or of two kinds of area, is wanted only the user can know."""
+        is_taste = question.problem.endswith(("hold the date.", "hold the region."))
+        return knowing(table.answers)(question) if is_taste else first_advice(question)
+
+    tables, questions = answered(choose, **files)
+    assert table.is_read_in(tables.cases)
+    assert not questions or {name, name.partition(",")[0]} & ASKED
+    if with_regions:
+        assert_repeatable(tables, **with_answers(files, questions, choose))
+
+
+SETTLED = {
+    "sexes by their header": Published("date,region,lytis,cases\n" + rows("{n},Vyras,{a}") + rows("{n},Moteris,{b}")),
+    "ages under any header": Published("date,region,x,cases\n" + rows("{n},0-17,{a}") + rows("{n},18+,{b}")),
+    "all of a stratum": Published("date,region,variant,cases\n" + rows("{n},alpha,{a}") + rows("{n},all_sequenced,{v}")),
+    "a running total of cases vouches": Published("date,region,admissions,total_cases\n" + rows("{n},{v},{c}")),
+    "an unknown running total": Published("date,region,viso,nauji\n" + rows("{n},{c},{v}")),
+    "an outcome is a part": Published("date,region,susirgimai,fatal_cases\n" + rows("{n},{v},{x}")),
+    "samples are no cases": Published("date,region,value,sample_size\n" + rows("{n},{v},{t}")),
+    "a weekday among regions": Published(across(f"date,dow,{each('{}')}", "", DAYS.day_of_week + 1, NEW)),
+    "totals with cases of no region": Published(
+        "date,region,cases\n" + rows("{n},{v}") + rows("{s},{e}", [0, 1, 2], joined=True) + rows("Ruritania,{e}", joined=True)
+    ),
+    "subtotals called like their state": Published(
+        "date,state,kecamatan,cases\n" + rows("{s},{n},{v}") + "".join(rows("{s},{s},{v}", part, joined=True) for part in ([0, 1, 2], [3, 4])),
+        values=np.column_stack([NEW[:, :3].sum(axis=1), NEW[:, 3:].sum(axis=1)]),
+    ),
+}  # fmt: skip
+UNSETTLED = {
+    "codes of diseases": Published("date,region,icd,cases\n" + rows("{n},J10,{v}") + rows("{n},A09,{t}")),
+    "columns of diseases": Published("date,region,flu_cases,covid_cases\n" + rows("{n},{v},{t}")),
+    "names that cross the regions": Published("date,region,label,value\n" + "".join(rows(f"{{n}},Ill{x},{{{x}}}") for x in "vxtabe")),
+    "windows": Published("date,region,window,cases\n" + rows("{n},1 days,{v}") + rows("{n},7 days,{g}")),
+    "revisions": Published("date,region,version,cases\n" + rows("{n},1,{a}") + rows("{n},2,{v}")),
+    "columns of ages": Published("date,region,0-14,15+\n" + rows("{n},{a},{b}")),
+    "unknown codes of regions": Published("date,savivaldybe,cases\n" + rows("{i},{v}")),
+    "unknown regions in one country": Published("date,country,kecamatan,cases\n" + rows("Ruritania,{n},{v}")),
+    "measures, by a running total": Published("date,Susirgimai,Viso,Mirtys\n" + rows("{v},{c},{x}", [0]), **ONE),
+    "measures, by a rate": Published("date,Susirgimai,Sergamumas\n" + rows("{v},{r}", [0]), **ONE),
+    "measures, by their sizes": Published("date,susirgimai,mirtys\n" + rows("{v},{x}", [0]), **ONE),
+    "places called like measures": Published(across("date,Fall River,Newport,Test Valley,Denby,Hale", "", NEW)),
+    "people with a value": Published("date,region,value\n" + people("{d:%Y-%m-%d},{n},{age}")),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", SETTLED | UNSETTLED)
+def test_the_data_decide_or_the_first_advice_does(tmp_path, name):
+    table = (SETTLED | UNSETTLED)[name]
+    tables, questions = answered(first_advice, **files_of(table, tmp_path, False))
+    assert table.is_read_in(tables.cases)
+    assert bool(questions) == (name in UNSETTLED)
+
+
+def test_a_short_list_of_people_is_no_table_of_ages():
+    random = np.random.default_rng(0)
+    days = DAYS[0] + pd.to_timedelta(np.cumsum(random.integers(1, 5, 30)), "D")
+    listed = pd.DataFrame({"date": days, "region": random.choice(NAMES, 30), "x": random.integers(0, 90, 30)})
+    tables, _ = answered(first_advice, cases=listed)
+    assert tables.cases.values.sum() == 30
+
+
+def test_yearly_sums_before_months_are_known_by_their_size(read):
+    months = "".join(f"2020-{month:02}-01,{95 + month % 3}\n" for month in range(1, 13))
+    tables = read(cases="date,cases\n2018-01-01,1200\n2019-01-01,1170\n" + months, regions=None)
+    assert np.nansum(tables.cases.values) == 12 * 96
+    assert noted(tables, "left 2 dates empty", "2,370 cases")
+
+
+def test_households_are_not_taken_for_residents(read):
+    regions = "id,Total households,Gyventojai\n" + "".join(
+        f"{code},{4101 + k},{9730 + k}\n" for k, code in enumerate(CODES)
+    )
+    with refused("could hold the population", "Choose one:\n  'Gyventojai'"):
+        read(regions=regions)
+
+
+def test_both_directions_are_offered_for_commuters(read):
+    with pytest.raises(Question) as asked:
+        read(commuters="is,i,kiek\n09001,09002,5\n09002,09001,8\n10041,09001,2\n")
+    assert [candidate.label for candidate in asked.value.candidates] == ["from 'is' to 'i'", "from 'i' to 'is'"]
