@@ -17,6 +17,7 @@ NAMES = (
     "analysis",
     "fitting",
     "network_test",
+    "nowcasts",
     "forecasts",
 )
 
