@@ -33,12 +33,13 @@ Task = tuple[pendula.Tables, np.ndarray]
 """What was known at an origin, and the final counts of its dates."""
 
 
-def real(name: str, counts: str | None, every: int) -> list[Task]:
-    folder = real_data() / name
+def real(folder: Path, counts: str | None, every: int) -> list[Task]:
     tables = pendula.read_tables(cases=folder / "releases.csv.gz", regions=folder / "regions.csv", counts=counts)
     final = pd.read_csv(folder / "cases.csv", dtype={"region": str}, parse_dates=["date"])
     final = final.pivot(index="date", columns="region", values="cases")[list(tables.cases.ids)]
-    known = [tables.as_of(day).between(end=origin) for origin, day in pd.read_csv(folder / "origins.csv").values[::every]]
+    known = [
+        tables.as_of(day).between(end=origin) for origin, day in pd.read_csv(folder / "origins.csv").values[::every]
+    ]
     return [(each, final.reindex(each.cases.dates).to_numpy()) for each in known]
 
 
@@ -74,14 +75,15 @@ def data_sets(every: int) -> dict[str, list[Task]]:
         "10 days of releases": synthetic(30, every, span=10),
         "3 days of releases": synthetic(30, every, span=3),
     }
+    data = real_data()
     for name, counts in {"admissions-de": "sum7", "influenza-us": None}.items():
-        if real_data() and (real_data() / name).exists():
-            sets[name] = real(name, counts, every)
+        if data and (data / name).exists():
+            sets[name] = real(data / name, counts, every)
     return sets
 
 
 def scores(tasks: list[Task]) -> np.ndarray:
-    """WIS over that of the counts as they stand, and the 95% coverage: up to 28 days back, up to 7, and of the total."""
+    """WIS over that of the counts as they stand, and 95% coverage: 28 days back, 7 days back, and their total."""
     sums = np.zeros((3, 4))
     for tables, final in tasks:
         found, week = completed(tables), 7 if tables.cases.period == "day" else 1
@@ -115,7 +117,10 @@ def sensitivity(sets: dict[str, list[Task]]) -> Iterator[list[str]]:
                 other = value ** (1 / factor) if name in SHARES else type(value)(np.multiply(value, factor))
                 with patch.object(module, name, other):
                     moves.append(relative() / usual - 1)
-            yield [f"{module.__name__.rpartition('.')[2]}.{name}", *(f"{a:+.0%}, {b:+.0%}" for a, b in np.array(moves).T)]
+            yield [
+                f"{module.__name__.rpartition('.')[2]}.{name}",
+                *(f"{a:+.0%}, {b:+.0%}" for a, b in np.array(moves).T),
+            ]
 
 
 def year_of_downloads() -> list[str]:
@@ -138,9 +143,9 @@ def year_of_downloads() -> list[str]:
 
 if __name__ == "__main__":
     if sys.argv[1:] == ["constants"]:
-        sets = data_sets(6)
+        sets = data_sets(10)
         with patch.object(completion, "_MOST_DRAWS", 200):
-            print_table("Change in WIS when halved, doubled", ["Constant", *sets], sensitivity(sets))
+            print_table(["WIS when halved, doubled", *sets], sensitivity(sets))
     else:
-        print_table("A year of downloads", ["CPU s to read", "To nowcast", "Peak GB"], [year_of_downloads()])
-        print_table("WIS and 95% coverage", ["Data", "28 days", "7 days", "Total, 7 days", "CPU s each"], skill())
+        print_table(["CPU s to read a year of downloads", "To nowcast", "Peak GB"], [year_of_downloads()])
+        print_table(["WIS, 95% coverage", "28 days", "7 days", "Total, 7 days", "CPU s each"], skill())

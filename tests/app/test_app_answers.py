@@ -36,6 +36,11 @@ def test_the_controls_become_flags_that_read_the_same_tables(county, cli, monkey
     assert dataset.cases.values.sum() == cases["it's, odd"].sum()
 
 
+def test_the_last_days_can_be_distrusted(county):
+    dataset = read(county(), cases_incomplete="3").dataset
+    assert (dataset.tables.incomplete, dataset.flags()[-2:]) == (3, ["--incomplete", "3"])
+
+
 def test_an_error_goes_to_the_file_that_it_names_first(county):
     files = county()
     files["commuters"].write_text("origin,destination,commuters\nD01,D02,many\n")

@@ -17,7 +17,9 @@ def width(tables):
     return float(np.ptp(pendula.nowcast(tables).last_week[0].values))
 
 
-@pytest.mark.parametrize("days", [range(70), range(6, 70, 7), [d for d in range(70) if d % 7 not in (2, 3)]])
+@pytest.mark.parametrize(
+    "days", [range(70), range(6, 70, 7), [9, 39, 69], [d for d in range(70) if d % 7 not in (2, 3)]]
+)
 @pytest.mark.parametrize("shares", [(0.4, 0.3, 0.2, 0.1), (1.2, -0.1, -0.1), (0, 0, 1)])
 def test_a_fixed_pattern_of_revisions_is_undone(shares, days):
     found = completed(released(late_reports(STEADY, shares, seed=None), days))
@@ -28,6 +30,12 @@ def test_weekly_counts_and_a_region_that_is_late():
     known = late_reports(STEADY[:30], (0.8, 0.15, 0.05), seed=None)
     known[-1, -1, 0] = np.nan
     assert_allclose(completed(released(known, period="week")).expected.values, STEADY[:30], rtol=0.01)
+
+
+def test_distrusted_days_follow_the_trend_whatever_they_hold():
+    for share in (0, 0.5, 1):
+        partial = np.vstack([STEADY[:-5], share * STEADY[-5:]])
+        assert_allclose(completed(replace(tables_of(partial), incomplete=5)).expected.values, STEADY, rtol=0.001)
 
 
 def test_counts_that_were_never_revised_stay():

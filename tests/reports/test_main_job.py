@@ -25,6 +25,8 @@ def test_the_demo_writes_a_report_whose_tables_run_again(cli):
     again = pendula.read_tables(**files, shapes=demo.out / "shapes.geojson")
     np.testing.assert_array_equal(again.cases.values, pendula.demo_tables().cases.values)
     assert again.notes == ()
+    history = pendula.read_tables(cases=demo.out / "releases.csv").releases
+    pd.testing.assert_frame_equal(history.to_frame(), pendula.demo_tables().releases.to_frame(), check_dtype=False)
 
 
 def test_the_report_never_sees_past_until():

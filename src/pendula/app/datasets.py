@@ -16,9 +16,9 @@ from pendula.views import region_labels
 FILES = ("cases", "regions", "commuters", "shapes", "aliases", "merge")
 
 _DEMO = Request(
-    cases="demo-cases.csv", regions="demo-regions.csv", commuters="demo-commuters.csv", shapes="demo-shapes.geojson"
+    cases="demo-releases.csv", regions="demo-regions.csv", commuters="demo-commuters.csv", shapes="demo-shapes.geojson"
 )
-_NEEDS_CASES = ("cases", "shapes", "counts", "start", "absent")
+_NEEDS_CASES = ("cases", "shapes", "counts", "start", "absent", "delay", "incomplete")
 _BARE = re.compile(r"--[a-z][a-z0-9-]*|\w[\w./:=+-]*", re.ASCII)
 _READ_BY_A_SHELL = re.compile(r'["“”„`\n]|\$[^\s)]|!(?![= ])|%\w+%|\\(\\|$)')
 """What one of the three would act on even between double quotes."""
@@ -74,8 +74,9 @@ class Dataset:
         yield from (("sheet", sheet) for sheet in options.sheets)
         yield from (("columns", f"{role}={name}") for role, name in options.columns.items())
         yield from (("where", f"{name}={value}") for name, values in request.where.items() for value in values)
-        for name in ("counts", "start", "dates", "decimal", "encoding", "absent", "drop_unmatched"):
+        for name in ("counts", "start", "dates", "decimal", "encoding", "absent", "drop_unmatched", "delay"):
             yield name.replace("_", "-"), getattr(options, name) or None
+        yield "incomplete", options.incomplete
 
 
 def as_flags(settings: Sequence[tuple[str, object]]) -> list[str]:

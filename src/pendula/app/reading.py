@@ -79,7 +79,8 @@ def _about_the_demo() -> list[Part]:
     first, last = demo.cases.dates[[0, -1]]
     return [
         f"You are looking at a synthetic county: {len(demo.regions)} made-up districts, with daily cases from "
-        f"{first:%Y-%m-%d} to {last:%Y-%m-%d}. Drop your own files to see your regions instead.",
+        f"{first:%Y-%m-%d} to {last:%Y-%m-%d}. They are reported late, as real ones are. "
+        "Drop your own files to see your regions instead.",
         Points(
             [
                 "Files can stay as they were published: CSV, Excel, ODS, Parquet or zip, long or wide.",
@@ -99,12 +100,16 @@ def request_of(paths: Mapping[str, Path | None], said: Said) -> Request:
                 f"“{CONTROLS['where']}”: '{line}' is not column=value. Write it like sex=total.", argument="where"
             )
         where.setdefault(name.strip(), []).append(value.strip())
+    if (incomplete := said("cases", "incomplete").strip()) and not (incomplete.isdecimal() and len(incomplete) < 5):
+        raise InputError(f"“{CONTROLS['incomplete']}”: give a number of days, like 7.", argument="incomplete")
     options = Options(
         columns={role: name for table, roles in ROLES.items() for role in roles if (name := said(table, role))},
         sheets=[f"{table}={sheet}" for table in ROLES if (sheet := said(table, "sheet"))],
         counts=said("cases", "counts") or None,
         start=said("cases", "start").strip() or None,
         absent=said("cases", "absent") or None,
+        delay=said("cases", "delay").strip() or None,
+        incomplete=int(incomplete) if incomplete else None,
         dates=said("all", "dates") or None,
         decimal=said("all", "decimal") or None,
         encoding=said("all", "encoding") or None,
@@ -152,6 +157,9 @@ def table_controls(
         )
         yield standing_for("start", box)
         yield select("absent", CONTROLS["absent"], CHOICES["absent"])
+        for what, example in {"incomplete": "Without releases: 7", "delay": "Or: gamma(5, 3)"}.items():
+            box = ui.input_text(id_of(what), CONTROLS[what], said(table, what), placeholder=example, update_on="blur")
+            yield standing_for(what, box)
 
 
 def common_controls() -> Iterator[Tag]:

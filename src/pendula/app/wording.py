@@ -19,6 +19,8 @@ CONTROLS = {
     "decimal": "Decimal mark",
     "encoding": "Encoding",
     "absent": "A missing row means",
+    "delay": "Reporting delay",
+    "incomplete": "Incomplete last days",
     "drop_unmatched": "Leave out regions without a population",
 }
 CHOICES = {

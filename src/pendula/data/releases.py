@@ -96,6 +96,19 @@ class Releases:
         rows = max(int(cells.max()) for cells in written) // values.shape[1] + 1
         return replace(earlier, latest=replace(self.latest, dates=self.latest.dates[:rows], values=values[:rows]))
 
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each change, as `read_tables` reads it."""
+        cells, values = (np.concatenate(part) for part in zip(*self._changes, strict=True))
+        rows, columns = np.divmod(cells, len(self.latest.ids))
+        return pd.DataFrame(
+            {
+                "as_of": self.days.repeat([len(each.cells) for each in self._changes]),
+                "date": self.latest.dates[rows],
+                "region": np.array(self.latest.ids, dtype=object)[columns],
+                "cases": values,
+            }
+        )
+
     def first_with(self, date: DateLike) -> pd.Timestamp:
         """The day of the first release that reaches `date`, or else of the last."""
         cell = self.latest.dates.searchsorted(as_day(date)) * len(self.latest.ids)

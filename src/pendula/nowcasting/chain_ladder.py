@@ -26,7 +26,7 @@ _OUTLIER, _ODD_RELEASE = 3.0, 2.0
 """A region's and a release's change count up to this many times the usual one,
 so that a single correction does not set the rule."""
 _SLOWEST_DECAY = 0.8
-"""Beyond the oldest age seen, growth fades as it did before, but keeps at most this share from week to week."""
+"""Beyond the oldest age seen, growth fades as before. A week brings at most this share of the last one's reports."""
 _TINY = 1e-3
 
 
@@ -112,7 +112,9 @@ def _extended(growth: Floats, is_known: np.ndarray, triangle: Triangle) -> Float
     oldest = (is_known * np.arange(ages)[:, None]).max(axis=1, keepdims=True)
     back = (oldest - np.arange(ages)[:, None]) // link
     last, before = ((common * (back == k)).sum(axis=1) for k in (0, 1))
-    decay = np.minimum((last + _TINY) / (before + _TINY), slowest)
+    decay = (last + _TINY) / (before + _TINY)
     for age in range(link, ages):
-        growth[:, age] = np.where(age > oldest[:, 0], decay * growth[:, age - link], growth[:, age])
+        earlier = growth[:, age - link]
+        faded = earlier * np.minimum(decay, slowest / (1 + earlier.clip(0)))
+        growth[:, age] = np.where(age > oldest[:, 0], faded, growth[:, age])
     return growth

@@ -94,7 +94,7 @@ def completed(tables: Tables, seed: int = 0) -> Completed | None:
                 f"From {span}, nothing can be learned yet about late reports. The counts stand as they are, with wide "
                 f"intervals. Add earlier releases, or give {Argument('delay')}."
             )
-        elif days < 7 * _WEEKS_TO_LEARN:
+        elif triangle.weeks < _WEEKS_TO_LEARN:
             notes.append(f"With only {span} to learn from, the nowcast is unsure, and its intervals were widened.")
 
     final = final_counts(triangle.counts, completeness, week)

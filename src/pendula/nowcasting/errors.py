@@ -46,11 +46,11 @@ def sample_errors(
         weights.mean(axis=1).sum(axis=0) + _OWN_PRIOR_WEIGHT
     )
     scaled /= own
-    evidence = weights.mean(axis=(1, 2)).sum()
+    evidence = weights.mean(axis=2).sum(axis=0).max()
     scale = np.sqrt(per_case * pending[-1] + relative * pending[-1] ** 2) * own * _WIDENING
     normal = _correlated(scaled, weights, pending[-1], evidence, triangle.week, draws, rng)
     # Few releases have not shown how much reporting varies.
-    scale *= np.sqrt(1 + _UNSEEN / (1 + triangle.days[0] / 7) ** 2) if len(triangle.days) > 1 else 1
+    scale *= np.sqrt(1 + _UNSEEN / (1 + triangle.weeks) ** 2) if len(triangle.days) > 1 else 1
     return scale * np.interp(normal, special.ndtri(_LEVELS), _quantiles(scaled, weights, evidence))
 
 
@@ -100,7 +100,7 @@ def _correlated(
         return within, overall - within
 
     within, between = (top / (bottom + 1e-9) for top, bottom in zip(by_lag(errors), by_lag(roots), strict=True))
-    trust, prior = evidence / (evidence + 1), _PRIOR_PERSISTENCE ** (np.arange(ages) / week)
+    trust, prior = evidence / (evidence + _PRIOR_WEIGHT), _PRIOR_PERSISTENCE ** (np.arange(ages) / week)
     common = trust * between / (within[0] + 1e-9) + (1 - trust) * _PRIOR_COMMON * prior
     local = trust * within / (within[0] + 1e-9) + (1 - trust) * prior - common
     factors = []

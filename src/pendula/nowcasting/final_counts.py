@@ -36,8 +36,9 @@ def final_counts(counts: Floats, completeness: Floats, week: int) -> Floats:
         shares = last + 0.3 * before + 0.5
         shares /= _total(shares)
         count, share = reported[:, age], completeness[:, age]
-        total = _weighed(_total(count), _total(share * shares), trend, _TREND_SD)
-        estimate = np.maximum(_weighed(count, share, total * shares, _SHARE_SD), np.where(share <= 1, count, 0))
+        telling = np.where(share > 0, count, 0)  # a distrusted count is only a lower bound
+        total = _weighed(_total(telling), _total(share * shares), trend, _TREND_SD)
+        estimate = np.maximum(_weighed(telling, share, total * shares, _SHARE_SD), np.where(share <= 1, count, 0))
         is_wanted = ~missing[:, age] | is_late[:, age] & ~missing[:, age + week] | is_late[:, age + week]
         final[:, age] = np.where(has_value[:, age + week], estimate * is_wanted, final[:, age])
     is_filled = is_late & (final > 0)

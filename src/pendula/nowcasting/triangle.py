@@ -18,7 +18,8 @@ class Triangle:
     """`counts[release, age, region]`, NaN where unknown. Age 0 is the last date, or one as recent at the time.
 
     A week has `week` ages. `later` holds the same dates' counts `link` ages on, which is a week unless the releases
-    span less. Release s came `days[s]` days before the last, and its ages have since grown by `since[s]`.
+    span less or lie further apart. Release s came `days[s]` days before the last, and its ages have since grown by
+    `since[s]`.
     """
 
     days: NDArray[np.intp]
@@ -27,6 +28,11 @@ class Triangle:
     later: Floats
     week: int
     link: int
+
+    @property
+    def weeks(self) -> float:
+        """How many weeks of revisions have been seen."""
+        return min(float(self.days[0]) / 7, len(self.days) - 1)
 
     @property
     def link_days(self) -> int:
@@ -46,7 +52,9 @@ def triangle_of(releases: Releases, per_value: Floats) -> Triangle:
     week, last = rows_per_week(releases.latest), len(releases.latest.dates) - 1
     days = np.asarray((releases.days[-1] - releases.days[-_MOST_RELEASES:]).days)
     step = 7 // week
-    since, link = np.round(days / step).astype(int), int(np.clip(days[0] // step, 1, week))
+    since = np.round(days / step).astype(int)
+    spacing = int(np.median(-np.diff(since))) if len(since) > 1 else 0
+    link = int(np.clip(days[0] // step, 1, np.clip(spacing, week, LONGEST_DELAY * week // 2)))
     rows = last - since[:, None] - np.arange(LONGEST_DELAY * week)
     counts, later = np.full((2, *rows.shape, len(per_value)), np.nan)
     ends, before = days - link * step, np.empty(0)

@@ -1,5 +1,6 @@
 """A synthetic county. No place or number in it is real: its cases are drawn from the SEIR model."""
 
+from collections.abc import Iterator
 from functools import cache
 from itertools import product
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import Voronoi
 
-from pendula.data import Cases, Commuting, Floats, Regions, Shapes, Tables
+from pendula.data import Cases, Commuting, Floats, Regions, Releases, Shapes, Tables
 from pendula.engines import Ode, Schedule, simulate
 from pendula.io import Content
 
@@ -22,11 +23,17 @@ _REPORTED = 0.4
 _WEEKDAYS = np.array([1.05, 1.25, 1.2, 1.15, 1.05, 0.75, 0.55])
 _R_BY_WEEK = {0: 1.3, 6: 1.3, 10: 0.85, 16: 0.85, 20: 1.25, 25: 1.2, 28: 0.9, 33: 0.95, 37: 1.35}
 _KILOMETRES_PER_DEGREE = 111
+_RELEASES = 84
+_REPORTED_A_DAY = 0.3, 0.55
+"""The share of its outstanding cases that a district reports each day lies within these."""
 
 
 @cache
 def demo_tables() -> Tables:
-    """Cases, populations, commuters and outlines of a synthetic county with 30 districts, over 40 weeks."""
+    """Cases, populations, commuters and outlines of a synthetic county with 30 districts, over 40 weeks.
+
+    Cases are reported late, and the last twelve weeks have daily releases.
+    """
     random = np.random.default_rng(2025)
     towns = _towns(random)
     sizes = np.round(random.lognormal(10.7, 0.6, len(towns)))
@@ -34,10 +41,12 @@ def demo_tables() -> Tables:
     ids = [f"D{number:02}" for number in range(1, len(towns) + 1)]
     regions = Regions(ids, sizes, random.permutation(_NAMES).tolist())
     commuting = _commuters(regions, towns)
+    releases = _releases(_cases(commuting, random), random)
     return Tables(
         regions=regions,
         commuting=commuting,
-        cases=_cases(commuting, random),
+        cases=releases.latest,
+        releases=releases,
         shapes=Shapes(dict(zip(ids, _outlines(towns), strict=True))),
         synthetic=True,
     )
@@ -46,9 +55,10 @@ def demo_tables() -> Tables:
 def demo_files() -> dict[str, Content]:
     """The county as the files that a user would bring."""
     tables = demo_tables()
-    assert tables.shapes is not None
+    assert tables.shapes is not None and tables.releases is not None
     return {
         "cases.csv": tables.require_cases().to_frame(),
+        "releases.csv": tables.releases.to_frame(),
         "regions.csv": tables.require_regions().to_frame(),
         "commuters.csv": tables.require_commuting().to_frame(),
         "shapes.geojson": tables.shapes.to_geojson(),
@@ -106,3 +116,15 @@ def _cases(commuting: Commuting, random: np.random.Generator) -> Cases:
     dates = pd.date_range(_FIRST_DAY, periods=7 * _WEEKS)
     expected = _REPORTED * np.diff(onsets, axis=0) * _WEEKDAYS[dates.day_of_week][:, None]
     return Cases(dates, regions.ids, random.poisson(expected * random.gamma(40, 1 / 40, expected.shape)))
+
+
+def _releases(final: Cases, random: np.random.Generator) -> Releases:
+    pace, waiting = random.uniform(*_REPORTED_A_DAY, len(final.ids)), final.values.astype(int)
+
+    def each_day() -> Iterator[tuple[pd.Timestamp, Cases]]:
+        for count, day in enumerate(final.dates, start=1):
+            waiting[:count] -= random.binomial(waiting[:count], pace)
+            if count > len(final.dates) - _RELEASES:
+                yield day, Cases(final.dates[:count], final.ids, (final.values - waiting)[:count])
+
+    return Releases.of(each_day())

@@ -15,6 +15,7 @@ from pendula.forecasting import forecast, recent_skill
 from pendula.inference import fit, project, split
 from pendula.interventions import scenarios
 from pendula.model import ModelLike, load_model
+from pendula.nowcasting import completed
 from pendula.observation import weekly_totals
 from pendula.parallel import report_progress
 from pendula.spatial import Comparison, compare_fits, network_test
@@ -70,11 +71,13 @@ def report(
     dates = shown.require_cases().dates
     known = tables.between(None, dates[-1])
     fit_since = dates[0] if since is not None else dates[-_RECENT_ROWS[cases.period] :][0]
-    test = network_test(shown, away=away, seed=seed)
-    comparison = compare_fits(split(tables, fit_since, until), definition, r0, values, loss, away).beside(test)
+    final = _final(tables)
+    final_known = final if dates[-1] == cases.dates[-1] else _final(known)
+    test = network_test(final_known.between(since), away=away, seed=seed)
+    comparison = compare_fits(split(final, fit_since, until), definition, r0, values, loss, away).beside(test)
 
     def projection() -> _Part:
-        result = project(fit(definition, known, since=fit_since, parameters=values, loss=loss, away=away))
+        result = project(fit(definition, final_known, since=fit_since, parameters=values, loss=loss, away=away))
         frame = result.infectious.to_dataframe("infectious").reset_index()
         facts = {"projection": result.peaks.iloc[0].drop(["region", "name"]).to_dict()}
         return _Part([result.finding()], projection_sections(result), facts, {"projection.csv": frame})
@@ -92,7 +95,7 @@ def report(
     for done, step in enumerate(steps, start=1):
         parts.append(step())
         report_progress("Writing the report", done, len(steps))
-    notes = list(dict.fromkeys([*tables.notes, *(note for part in parts for note in part.notes)]))
+    notes = list(dict.fromkeys([*final.notes, *(note for part in parts for note in part.notes)]))
     regions = len(tables.require_regions())
     return Report(
         title="Epidemic outlook and the role of commuting",
@@ -103,6 +106,23 @@ def report(
         | {"notes": notes, "synthetic": tables.synthetic},
         further_tables={name: frame for part in parts for name, frame in part.tables.items()},
         banner=SYNTHETIC if tables.synthetic else "",
+    )
+
+
+def _final(tables: Tables) -> Tables:
+    """With the final counts to expect, so that no fit takes late reports for a fall."""
+    cases = tables.require_cases()
+    if cases.period == "month" or (nowcast := completed(tables)) is None or not nowcast.is_corrected:
+        return tables
+    values = nowcast.expected.values.round() if cases.counts == "new" else nowcast.expected.values
+    note = "The fits and the test of commuting take the nowcast's final counts as if they had been reported."
+    return replace(
+        tables,
+        cases=replace(cases, values=values),
+        releases=None,
+        delay=None,
+        incomplete=None,
+        notes=(*tables.notes, note),
     )
 
 

@@ -50,10 +50,12 @@ class MakeForecast(Origin):
         except InputError as error:  # it also stands on the Data page, where nobody asked for one
             raise InputError(f"These cases give no forecast. {error}", argument=error.argument) from None
         blocks = blocks_of(forecast_sections(result))
+        figures = [block for block in blocks if isinstance(block, Figure)]
         panels: dict[str, list[Part]] = {
             "tiles": _tiles(result),
             "next-week": [next_week_figure(result, tables.shapes)],
-            "region": [block for block in blocks if isinstance(block, Figure)],
+            "nowcast": [figure for figure in figures if figure.name == "nowcast"],
+            "region": [figure for figure in figures if figure.name != "nowcast"],
             "trends": [
                 *result.headlines()[1:],
                 *(block for block in blocks if isinstance(block, PageTable)),
@@ -101,8 +103,13 @@ def _tiles(result: Forecast) -> list[Part]:
     reported = float(result.observed[-1, 0])
     cases, kind = (reported, "cases") if reported >= 0 else (total["cases"], "cases, estimated")
     rate = cases * 1e5 / result.regions.population.sum()
+    week = Tile(f"Week up to {result.origin:%Y-%m-%d}", f"{cases:,.0f}", f"{kind}, {rate:,.0f} per 100,000")
+    if (nowcast := result.nowcast) is not None:
+        least, final, most = map(about, nowcast.last_week[0].sel(level=[0.025, 0.5, 0.975]).values)
+        so_far = f"95% interval {least} to {most}; {nowcast.last_week_reported[0]:,.0f} reported so far"
+        week = Tile(f"Nowcast, week up to {result.origin:%Y-%m-%d}", final, so_far)
     return [
-        Tile(f"Week up to {result.origin:%Y-%m-%d}", f"{cases:,.0f}", f"{kind}, {rate:,.0f} per 100,000"),
+        week,
         Tile("Expected next week", middle, f"95% interval {low} to {high}"),
         Tile("Reproduction number R", r, f"95% interval {r_low} to {r_high}"),
         Tile(
@@ -124,7 +131,7 @@ def layout() -> Tag:
         problems("forecast"),
         panel("forecast", "tiles", "tiles"),
         side_by_side(
-            card("Region by region", options, problems("map"), panel("map", "map")),
+            card("Region by region", options, problems("map"), panel("map", "map"), panel("forecast", "nowcast")),
             card(
                 "The next four weeks, and R",
                 ui.output_ui("outlook_region", class_="toolbar"),
