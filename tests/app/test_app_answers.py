@@ -11,11 +11,13 @@ import pytest
 import pendula
 from pendula.app.datasets import FILES, Dataset, command_line
 from pendula.app.models import Setting, slider_span
+from pendula.app.questions import Reply, with_replies
 from pendula.app.reading import Read, request_of
 from pendula.app.simulating import FollowBranches, Simulate
 from pendula.app.uploads import safe_name
 from pendula.app.wording import as_control
 from pendula.errors import Argument
+from pendula.io import Candidate
 from pendula.views.geography.overviews import cases_chart
 
 
@@ -45,6 +47,20 @@ def test_an_error_goes_to_the_file_that_it_names_first(county):
     files = county()
     files["commuters"].write_text("origin,destination,commuters\nD01,D02,many\n")
     assert read(files).blamed == "commuters"
+
+
+def test_a_visitors_project_opens_no_file_of_the_server(county, tmp_path):
+    files = county()
+    (tmp_path / "pendula.toml").write_text(f'cases = "{files["cases"].as_posix()}"\n')
+    reading = read({"project": tmp_path / "pendula.toml", "regions": files["regions"]})
+    assert (reading.survey, reading.dataset) == (None, None)
+
+
+def test_of_a_reply_and_a_control_the_later_wins():
+    arguments = (Argument("counts", "new"), Argument("where", {"age": "0-4"}), Argument("where", {"age": "5-9"}))
+    replies = [Reply(Candidate("", arguments), None, {"counts": "cumulative"})]
+    assert with_replies({"counts": "cumulative"}, replies) == {"counts": "new", "where": {"age": ["0-4", "5-9"]}}
+    assert with_replies({"counts": "sum7"}, replies)["counts"] == "sum7"
 
 
 def test_cases_alone_are_understood_but_not_yet_used(county):

@@ -196,7 +196,7 @@ def test_a_bad_file_is_explained_and_can_be_mended(visit, county, tmp_path):
     cases = pd.read_csv(files["cases"])
     cases.assign(cases=cases.groupby("region")["cases"].cumsum()).to_csv(tmp_path / "sums.csv", index=False)
     visitor.upload(cases=tmp_path / "sums.csv")
-    expect(visitor.problem).to_contain_text("“Kind of count” as “Cumulative cases”")
+    expect(visitor.page.locator(".question")).to_contain_text("look cumulative")
     expect(visitor.page.locator("[data-wanted-by]:visible label")).to_have_text(["Kind of count"])
     visitor.choose("Kind of count", "cumulative")
     expect(visitor.in_use).to_have_text("sums.csv · 4 regions")
@@ -214,12 +214,36 @@ def test_a_doubtful_sheet_and_column_are_settled_by_controls(visit, county, tmp_
         for sheet in ("spring", "autumn"):
             cases.assign(south=3 * cases["north"]).to_excel(book, sheet_name=sheet, index=False)
     visitor.upload(cases=tmp_path / "book.xlsx", regions=files["regions"])
-    expect(visitor.problem).to_contain_text("“Sheet”")
+    expect(visitor.page.locator(".question")).to_contain_text("several tables")
     visitor.choose("Sheet", "autumn")
-    expect(visitor.problem).to_contain_text("“Column: cases”")
+    expect(visitor.page.locator(".candidates")).to_contain_text("south")
     expect(visitor.page.locator("[data-wanted-by]:visible label")).to_have_text(["Column: cases"])
     visitor.choose("Column: cases", "south")
     expect(visitor.panel("reading", "understood")).to_contain_text(f"{3 * cases['north'].sum():,} in all")
+
+
+def test_questions_are_answered_by_buttons_and_a_project_remembers(visit, county, cli):
+    files, visitor = county(), visit()
+    page, cases = visitor.page, pd.read_csv(files["cases"]).rename(columns={"cases": "north"})
+    flu = cases.assign(disease="flu", south=cases["north"].to_numpy()[::-1] + 2)
+    pd.concat([flu, flu.assign(disease="<b>mumps", north=1, south=2)]).to_csv(files["cases"], index=False)
+    visitor.upload(cases=files["cases"])
+    expect(page.locator(".question th.asked")).to_have_text(["north", "south"])
+    page.locator(".candidates").get_by_role("button", name="south").click()
+    expect(page.locator(".candidates")).to_contain_text("<b>mumps")
+    page.locator(".candidates").get_by_role("button", name="flu").click()
+    total = f"{flu['south'].sum():,} in all"
+    expect(visitor.panel("reading", "understood")).to_contain_text(total)
+    expect(page.locator(".question")).to_have_count(0)
+
+    project = files["cases"].with_name("pendula.toml")
+    project.write_bytes(visitor.download(page.get_by_role("link", name="Save the project")).read_bytes())
+    assert total in cli("check", "--project", project).stdout
+    page.get_by_role("button", name="Go back to the demo").click()
+    visitor.upload(project=project)
+    expect(visitor.panel("reading", "understood")).to_contain_text("Now drop cases.csv")
+    visitor.upload(cases=files["cases"])
+    expect(visitor.panel("reading", "understood")).to_contain_text(total)
 
 
 def test_two_visitors_keep_apart_and_uploads_end_with_the_visit(visit, county, app_folder, tmp_path):

@@ -2,23 +2,21 @@
 
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from secrets import token_hex
 
 from pendula import Cases, Regions, Tables, demo_tables
-from pendula.io import Content, Request, counted
+from pendula.io import Content, Request, counted, files_in, request_of
 from pendula.reports import demo_files
 from pendula.views import region_labels
 
 FILES = ("cases", "regions", "commuters", "shapes", "aliases", "merge")
 
-_DEMO = Request(
-    cases="demo-releases.csv", regions="demo-regions.csv", commuters="demo-commuters.csv", shapes="demo-shapes.geojson"
-)
-_NEEDS_CASES = ("cases", "shapes", "counts", "start", "absent", "delay", "incomplete")
+_DEMO = request_of({"cases": "demo-releases.csv", "regions": "demo-regions.csv", "commuters": "demo-commuters.csv", "shapes": "demo-shapes.geojson"})
+_NEEDS_CASES = ("cases", "shapes", "counts", "layout", "start", "weeks", "absent", "as-of", "delay", "incomplete")
 _BARE = re.compile(r"--[a-z][a-z0-9-]*|\w[\w./:=+-]*", re.ASCII)
 _READ_BY_A_SHELL = re.compile(r'["“”„`\n]|\$[^\s)]|!(?![= ])|%\w+%|\\(\\|$)')
 """What one of the three would act on even between double quotes."""
@@ -69,14 +67,18 @@ class Dataset:
         return as_flags([pair for pair in self._settings() if with_cases or pair[0] not in _NEEDS_CASES])
 
     def _settings(self) -> Iterator[tuple[str, object]]:
-        request, options = self.request, self.request.options
-        yield from ((role, Path(path).name) for role in FILES if (path := getattr(request, role)))
-        yield from (("sheet", sheet) for sheet in options.sheets)
-        yield from (("columns", f"{role}={name}") for role, name in options.columns.items())
-        yield from (("where", f"{name}={value}") for name, values in request.where.items() for value in values)
-        for name in ("counts", "start", "dates", "decimal", "encoding", "absent", "drop_unmatched", "delay"):
-            yield name.replace("_", "-"), getattr(options, name) or None
-        yield "incomplete", options.incomplete
+        keywords, project = dict(self.request.keywords), self.request.project
+        sheets, columns, where = (keywords.pop(name, {}) for name in ("sheet", "columns", "where"))
+        files = files_in(keywords)
+        yield from ((role, files[role].name) for role in FILES if role in files)
+        yield from (("sheet", sheet) for sheet in sheets)
+        yield from (("columns", f"{role}={name}") for role, name in columns.items())
+        yield from (("where", f"{name}={value}") for name, values in where.items() for value in values)
+        for name, value in keywords.items():
+            if project and isinstance(value, Mapping):  # no flag takes a table that is written out
+                yield "project", project.path.name
+            elif name not in files:
+                yield name.replace("_", "-"), value
 
 
 def as_flags(settings: Sequence[tuple[str, object]]) -> list[str]:

@@ -1,21 +1,23 @@
 """From the uploads and the controls beneath them to tables, with a word on what was understood."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from secrets import token_hex
 from typing import Any
 
 from htmltools import Tag, TagChild, tags
 from shiny import ui
 
-from pendula import InputError
+from pendula import InputError, io
 from pendula.app.blocks import Part
 from pendula.app.controls import hint, standing_for
-from pendula.app.datasets import FILES, Dataset
+from pendula.app.datasets import Dataset
 from pendula.app.jobs import Answer
+from pendula.app.questions import Reply, with_replies
 from pendula.app.uploads import without_folders
 from pendula.app.wording import CHOICES, CONTROLS, column_control
-from pendula.io import ROLES, Choice, Options, Request, Survey, survey
+from pendula.io import ROLES, Choice, Question, Request, Survey, files_in, survey
 from pendula.views import Points
 
 Said = Callable[[str, str], str]
@@ -47,6 +49,8 @@ class Reading:
     dataset: Dataset | None
     blamed: str | None = None
     problem: str = ""
+    question: Question | None = None
+    key: str = field(default_factory=lambda: token_hex(4))
 
 
 @dataclass(frozen=True)
@@ -54,14 +58,24 @@ class Read:
     request: Request
 
     def answer(self) -> Answer[Reading]:
-        paths = {role: Path(path) for role in FILES if (path := getattr(self.request, role))}
+        paths, project = files_in(self.request.keywords), self.request.project
+        named = {} if project is None else files_in(project.keywords)
+        # Without a table that the project names, the others would be read in another way. Outlines change no number.
+        if awaited := [f"{named[role].name} on “{CONTROLS[role]}”" for role in named if role not in (*paths, "shapes")]:
+            wanted = tags.p(f"The project is open. Now drop {', '.join(awaited)}.", class_="next-step")
+            return Answer(Reading(None, None), {"understood": [wanted]})
         if not paths:
             return Answer(Reading(None, Dataset.demo()), {"understood": _about_the_demo()})
         found = survey(self.request)
         if found.contents is None:
-            problem = without_folders(str(found.error), paths.values())
-            blamed = min(paths, key=lambda role: len(problem.partition(paths[role].name)[0]))
-            return Answer(Reading(found, None, blamed, problem), {}, argument=getattr(found.error, "argument", None))
+            question = found.error if isinstance(found.error, Question) and found.error.candidates else None
+            problem = without_folders(question.problem if question else str(found.error), paths.values())
+            blamed = min(
+                paths,
+                key=lambda role: (len(problem.partition(paths[role].name)[0]), not question or role != question.table),
+            )
+            argument = getattr(found.error, "argument", None)
+            return Answer(Reading(found, None, blamed, problem, question), {"understood": []}, argument=argument)
         parts: list[Part] = [_findings(found), Points(found.contents.notes, "Repairs and assumptions", caution=True)]
         if lacking := [CONTROLS[role] for role in ("cases", "regions") if getattr(found.contents, role) is None]:
             wanted = tags.p(f"So far so good. Now add “{'” and “'.join(lacking)}”.", class_="next-step")
@@ -91,7 +105,12 @@ def _about_the_demo() -> list[Part]:
     ]
 
 
-def request_of(paths: Mapping[str, Path | None], said: Said) -> Request:
+def request_of(paths: Mapping[str, Path | None], said: Said, replies: Sequence[Reply] = ()) -> Request:
+    """The paths in a visitor's project are never followed: they would lead to this machine's files."""
+    return io.request_of({**with_replies(keywords_of(said), replies), **paths}, project_names_files=False)
+
+
+def keywords_of(said: Said) -> dict[str, Any]:
     where: dict[str, list[str]] = {}
     for line in filter(str.strip, said("cases", "where").splitlines()):
         name, sign, value = line.partition("=")
@@ -102,21 +121,18 @@ def request_of(paths: Mapping[str, Path | None], said: Said) -> Request:
         where.setdefault(name.strip(), []).append(value.strip())
     if (incomplete := said("cases", "incomplete").strip()) and not (incomplete.isdecimal() and len(incomplete) < 5):
         raise InputError(f"“{CONTROLS['incomplete']}”: give a number of days, like 7.", argument="incomplete")
-    options = Options(
-        columns={role: name for table, roles in ROLES.items() for role in roles if (name := said(table, role))},
-        sheets=[f"{table}={sheet}" for table in ROLES if (sheet := said(table, "sheet"))],
-        counts=said("cases", "counts") or None,
-        start=said("cases", "start").strip() or None,
-        absent=said("cases", "absent") or None,
-        delay=said("cases", "delay").strip() or None,
-        incomplete=int(incomplete) if incomplete else None,
-        dates=said("all", "dates") or None,
-        decimal=said("all", "decimal") or None,
-        encoding=said("all", "encoding") or None,
-        drop_unmatched=bool(said("all", "drop_unmatched")),
-    )
-    files: dict[str, Any] = dict(paths)
-    return Request(**files, where=where, options=options)
+    prefix = said("all", "merge_prefix")
+    keywords = {
+        "where": where,
+        "columns": {role: name for table, roles in ROLES.items() for role in roles if (name := said(table, role))},
+        "sheet": [f"{table}={sheet}" for table in ROLES if (sheet := said(table, "sheet"))],
+        **{name: said("cases", name).strip() for name in ("counts", "layout", "start", "weeks", "absent", "delay")},
+        **{name: said("all", name) for name in ("dates", "decimal", "encoding")},
+        "drop_unmatched": bool(said("all", "drop_unmatched")),
+        "incomplete": int(incomplete) if incomplete else None,
+        "merge_prefix": int(prefix) if prefix.isdecimal() else prefix,
+    }
+    return {name: value for name, value in keywords.items() if value != ""}
 
 
 def table_controls(
@@ -157,6 +173,8 @@ def table_controls(
         )
         yield standing_for("start", box)
         yield select("absent", CONTROLS["absent"], CHOICES["absent"])
+        yield select("weeks", CONTROLS["weeks"], CHOICES["weeks"])
+        yield select("layout", CONTROLS["layout"], CHOICES["layout"])
         for what, example in {"incomplete": "Without releases: 7", "delay": "Or: gamma(5, 3)"}.items():
             box = ui.input_text(id_of(what), CONTROLS[what], said(table, what), placeholder=example, update_on="blur")
             yield standing_for(what, box)
@@ -167,3 +185,5 @@ def common_controls() -> Iterator[Tag]:
     for what, options in {"dates": CHOICES["dates"], "decimal": CHOICES["decimal"], "encoding": _ENCODINGS}.items():
         yield standing_for(what, ui.input_select(f"all_{what}", CONTROLS[what], {"": "Automatic", **options}))
     yield standing_for("drop_unmatched", ui.input_checkbox("all_drop_unmatched", CONTROLS["drop_unmatched"]))
+    length = ui.input_numeric("all_merge_prefix", CONTROLS["merge_prefix"], None, min=1, step=1, update_on="blur")  # type: ignore[arg-type]
+    yield standing_for("merge_prefix", length)

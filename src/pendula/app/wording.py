@@ -11,6 +11,10 @@ CONTROLS = {
     "shapes": "Outlines",
     "aliases": "Other names",
     "merge": "Regions to merge",
+    "project": "Project",
+    "merge_prefix": "Merge by the first … characters of ids",
+    "layout": "Layout",
+    "weeks": "Week numbers",
     "counts": "Kind of count",
     "sheet": "Sheet",
     "start": "First date",
@@ -32,6 +36,12 @@ CHOICES = {
         "prevalence": "People infectious (prevalence)",
     },
     "dates": {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"},
+    "layout": {
+        "long": "A row for each date and region",
+        "wide": "A column for each region or date",
+        "line-list": "A row for each case",
+    },
+    "weeks": {"iso": "ISO, ending on Sunday", "mmwr": "MMWR (US), ending on Saturday"},
     "decimal": {"point": "Point (1.5)", "comma": "Comma (1,5)"},
     "absent": {"missing": "Not known", "zero": "No cases"},
 }

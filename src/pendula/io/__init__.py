@@ -13,5 +13,5 @@ from pendula.io.questions import Candidate, Question
 from pendula.io.reading import files_in, read_series, read_tables, request_of
 from pendula.io.regions.ages import read_ages
 from pendula.io.results import Result
-from pendula.io.surveys import Survey, survey
+from pendula.io.surveys import Preview, Survey, survey
 from pendula.io.trajectories import SUFFIXES, trajectory_files

@@ -1,6 +1,7 @@
 """What was made of the files, also when reading them failed."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from pendula.data import describe
 from pendula.errors import InputError
 from pendula.io.assembling import Contents, Request, assemble
 from pendula.io.options import Choice, ReadingLog
+from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted
 from pendula.io.projects.drift import seen_of
 from pendula.io.projects.keywords import Keywords, aim_of, tidied
@@ -20,13 +22,35 @@ from pendula.io.reading import KEYWORDS
 _VALUES = {"new": "new cases", "incidence7": "7-day incidence per 100,000", "prevalence": "prevalence"}
 
 
+_FIRST_ROWS = 8
+
+
+@dataclass(frozen=True)
+class Preview:
+    """Some `rows` of a table, by their line in the file, and its `length`."""
+
+    names: tuple[str, ...]
+    rows: Mapping[int, Sequence[str]]
+    length: int
+
+    @classmethod
+    def of(cls, table: Table, message: str) -> "Preview":
+        """The first rows, and those around the line that the `message` speaks of."""
+        named = re.match(rf"{re.escape(table.place)}, (?:line|row) (\d+)", message)
+        middle = int(table.lines.searchsorted(int(named[1]))) if named else 0
+        rows = sorted({*range(_FIRST_ROWS - 3 * (middle >= _FIRST_ROWS)), middle - 1, middle, middle + 1})
+        cells = {int(table.lines[k]): table.texts[table.codes[k]].tolist() for k in rows if 0 <= k < len(table)}
+        return cls(table.names, cells, len(table))
+
+
 @dataclass(frozen=True)
 class Survey:
     """Either `contents` or an `error`, and the choices made up to there, from which a front can offer controls.
 
     `choices[table][what]` is for the tables cases, regions, commuters and shapes. `what` is 'sheet', 'layout',
     'counts' or the role of a column. `arguments` are the same choices as keywords of `read_tables`, and
-    `headers[table]` the names of the file's columns. `seen` is what a project remembers of the files.
+    `headers[table]` the names of the file's columns. `seen` is what a project remembers of the files, and
+    `previews[table]` go with an error.
     """
 
     contents: Contents | None
@@ -36,6 +60,7 @@ class Survey:
     headers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     request: Request = field(default_factory=Request)
     seen: Mapping[str, Any] = field(default_factory=dict)
+    previews: Mapping[str, Preview] = field(default_factory=dict)
 
     def require_contents(self) -> Contents:
         if self.contents is None:
@@ -109,7 +134,8 @@ def survey(request: Request) -> Survey:
     try:
         contents = assemble(request, log)
     except InputError as error:
-        return Survey(None, error, log.choices, log.arguments(), log.headers, request)
+        previews = {role: Preview.of(table, str(error)) for role, table in log.tables.items()}
+        return Survey(None, error, log.choices, log.arguments(), log.headers, request, previews=previews)
     seen = seen_of(log, _spelled_out(request, log.arguments()))
     return Survey(contents, None, log.choices, log.arguments(), log.headers, request, seen)
 

@@ -1,27 +1,28 @@
 """Data: drop the files, see what was understood, and settle what was not."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, reactive, ui
+from shiny import Inputs, reactive, render, ui
 
 from pendula.app.controls import card, drawn, hint, panel, problems, sender, side_by_side, with_sidebar
 from pendula.app.datasets import FILES, Dataset
 from pendula.app.guards import UPLOAD_MEGABYTES
 from pendula.app.jobs import Answer, Job
-from pendula.app.reading import Read, Reading, common_controls, request_of, table_controls
+from pendula.app.questions import Reply, question_card, replies_given
+from pendula.app.reading import Read, Reading, common_controls, keywords_of, request_of, table_controls
 from pendula.app.uploads import Upload, drop_zone
 from pendula.app.wording import CONTROLS
-from pendula.io import ROLES
+from pendula.io import PROJECT_FILE, ROLES
 from pendula.views import Figure, cases_chart
 
 _ABOUT = {
     "cases": "By date and region",
     "regions": "Ids and populations",
     "commuters": "Who works where (optional)",
-    "shapes": "GeoJSON, for maps (optional)",
+    "shapes": "GeoJSON, TopoJSON or a zipped shapefile (optional)",
     "aliases": "A table alias,id",
     "merge": "A table id,into",
 }
@@ -43,6 +44,8 @@ def layout() -> Tag:
             tags.h2("Your files"),
             hint("Drop a file on its box, or click it."),
             *zones[:4],
+            drop_zone("project", CONTROLS["project"], f"A saved {PROJECT_FILE} (optional)"),
+            ui.output_ui("saving"),
             tags.details(tags.summary("More ways to read them"), *common_controls(), *zones[4:]),
             problems("reading"),
             ui.output_ui("way_back"),
@@ -50,6 +53,7 @@ def layout() -> Tag:
                 f"Up to {UPLOAD_MEGABYTES} MB each. Nobody else sees them; they are deleted when you close this page."
             ),
         ],
+        ui.output_ui("question"),
         ui.output_ui("standing"),
         problems("forecast"),
         panel("forecast", "tiles", "tiles"),
@@ -66,7 +70,8 @@ def layout() -> Tag:
 
 def server(input: Inputs) -> Callable[[], Dataset]:
     """Returns the dataset in use: the last one that could be read."""
-    uploads = {role: Upload(role) for role in FILES}
+    uploads = {role: Upload(role) for role in (*FILES, "project")}
+    given: reactive.Value[tuple[Reply, ...]] = reactive.Value(())
     dataset = reactive.Value(Dataset.demo())
 
     def id_of(table: str, what: str) -> str:
@@ -77,10 +82,15 @@ def server(input: Inputs) -> Callable[[], Dataset]:
     def said(table: str, what: str) -> str:
         return str(input[id_of(table, what)]() or "") if id_of(table, what) in input else ""
 
+    def replies() -> list[Reply]:
+        """Those about the files that are still there."""
+        present = [upload.path() for upload in uploads.values()]
+        return [reply for reply in given() if reply.path in present]
+
     reading: Job[Reading] = Job(
         "reading",
         "Reading the files",
-        lambda: Read(request_of({role: upload.path() for role, upload in uploads.items()}, said)),
+        lambda: Read(request_of({role: upload.path() for role, upload in uploads.items()}, said, replies())),
     )
     Job("overview", "Drawing the cases", lambda: Overview(dataset()), about=dataset)
 
@@ -95,6 +105,44 @@ def server(input: Inputs) -> Callable[[], Dataset]:
     def back_to_demo() -> None:
         for upload in uploads.values():
             upload.clear()
+
+    @reactive.effect
+    @reactive.event(input.reply)
+    def reply() -> None:
+        # A second click must not answer the next question, which the visitor has not seen.
+        found, (key, _, number) = reading.value(), str(input.reply()).partition(" ")
+        if found.question and found.blamed and key == found.key and reading.state() == "done":
+            for candidate in (each for k, each in enumerate(found.question.candidates) if str(k) == number):
+                given.set((*replies(), Reply(candidate, uploads[found.blamed].path(), keywords_of(said))))
+
+    @reactive.effect
+    @reactive.event(input.undo_reply)
+    def undo_reply() -> None:
+        given.set(tuple(replies()[:-1]))
+
+    @drawn
+    def question() -> TagChild:
+        found, so_far = reading.value(), replies_given(replies())
+        if not (found.question and found.survey and found.blamed):
+            return so_far
+        return [
+            so_far,
+            question_card(found.question, found.problem, found.survey.previews.get(found.blamed), found.key),
+        ]
+
+    @drawn
+    def saving() -> TagChild:
+        if (found := reading.value().survey) is None or found.contents is None:
+            return None
+        return [
+            ui.download_button("save_project", "Save the project", class_="btn-primary"),
+            hint("It remembers how these files were read. Keep it beside them, and drop it here next time."),
+        ]
+
+    @render.download_button(filename=PROJECT_FILE, media_type="application/toml")
+    def save_project() -> Iterator[str]:
+        if found := reading.value().survey:
+            yield found.project()
 
     @drawn
     def way_back() -> TagChild:
@@ -115,7 +163,8 @@ def server(input: Inputs) -> Callable[[], Dataset]:
             if found.survey is None or uploads[table].path() is None:
                 return None
             is_blamed = found.blamed == table
-            error = tags.p(found.problem, class_="problem", role="alert") if is_blamed else None
+            problem = "Please answer the question about this file." if found.question else found.problem
+            error = tags.p(problem, class_="problem", role="alert") if is_blamed else None
             if table not in ROLES:
                 return error
             settings = table_controls(table, found.survey.choices.get(table, {}), said, partial(id_of, table))
