@@ -147,7 +147,8 @@ def table_controls(
         menu = ui.input_select(
             id_of(what), label, {"": automatic, given: given or automatic, **options}, selected=given
         )
-        return standing_for(what if what not in ROLES[table] else "" if chosen and not given else "columns", menu)
+        is_settled = not given and (chosen or what not in ROLES[table][:3])  # further columns are optional
+        return standing_for(what if what not in ROLES[table] else "" if is_settled else "columns", menu)
 
     def offered(what: str) -> dict[str, str]:
         return {name: name for name in choices[what].candidates[:_MOST_COLUMNS]} if what in choices else {}

@@ -164,7 +164,7 @@ def project_text(
                 value = written if meant == value else value
         elif value == before.get(name):
             continue
-        if value is not None or name in before:
+        if value is not None or (name in before and not is_path(before[name], annotations[name])):
             _put(document, key, value)
     _put(document, "seen", seen or None)
     try:
