@@ -15,7 +15,14 @@ from pendula.views import region_labels
 
 FILES = ("cases", "regions", "commuters", "shapes", "aliases", "merge")
 
-_DEMO = request_of({"cases": "demo-releases.csv", "regions": "demo-regions.csv", "commuters": "demo-commuters.csv", "shapes": "demo-shapes.geojson"})
+_DEMO = request_of(
+    {
+        "cases": "demo-releases.csv",
+        "regions": "demo-regions.csv",
+        "commuters": "demo-commuters.csv",
+        "shapes": "demo-shapes.geojson",
+    }
+)
 _NEEDS_CASES = ("cases", "shapes", "counts", "layout", "start", "weeks", "absent", "as-of", "delay", "incomplete")
 _BARE = re.compile(r"--[a-z][a-z0-9-]*|\w[\w./:=+-]*", re.ASCII)
 _READ_BY_A_SHELL = re.compile(r'["“”„`\n]|\$[^\s)]|!(?![= ])|%\w+%|\\(\\|$)')

@@ -66,7 +66,7 @@ def command(body: Callable[..., Outcome], *, only_prints: bool = False) -> Calla
             check_writable(folder)
         with working(run.workers, run.scheduler):
             outcome = body(**arguments)
-            tidied = _save(outcome, folder, record, [*_inputs(flags), *_inputs(_project_files(flags))]) if saves else []
+            tidied = _save(outcome, folder, record, list(_inputs(flags | _project_files(flags)))) if saves else []
         _show(outcome.lines, outcome.notes if only_prints else [*outcome.notes, *tidied])
         if not only_prints:
             print(_ending(outcome, folder))
@@ -115,7 +115,8 @@ def _project_files(flags: Mapping[str, Any]) -> dict[str, Path]:
         return {}
     project = request_of({"project": flags["project"]}, project_names_files=False).project
     assert project is not None
-    return {name: path for name, path in files_in(project.keywords).items() if not flags.get(name)}
+    named = {name: path for name, path in files_in(project.keywords).items() if not flags.get(name)}
+    return {**named, "project": project.path}
 
 
 def _save(outcome: Outcome, folder: Path, record: Mapping[str, Any], inputs: Sequence[Path]) -> list[str]:

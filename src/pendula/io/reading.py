@@ -20,7 +20,7 @@ from pendula.io.options import Options, ReadingLog
 from pendula.io.parsing.loading import load_table
 from pendula.io.parsing.table import Kind, first_rows, group_numbers
 from pendula.io.projects.keywords import Keywords, is_path, tidied
-from pendula.io.projects.project_file import load_project
+from pendula.io.projects.project_file import ProjectFile, load_project
 
 
 def read_tables(
@@ -92,6 +92,10 @@ def request_of(given: Keywords, *, project_names_files: bool = True) -> Request:
     keywords, project = tidied(given), None
     if (source := keywords.pop("project", None)) is not None:
         project = load_project(source, KEYWORDS)
+        try:
+            _request(project.keywords)
+        except InputError as error:
+            raise InputError(f"{project.path.name}: {error}", argument="project") from None
         named = {} if project_names_files else files_in(project.keywords)
         own = {name: value for name, value in project.keywords.items() if name not in named}
         project = replace(project, beside=keywords)
@@ -103,6 +107,10 @@ def request_of(given: Keywords, *, project_names_files: bool = True) -> Request:
                     f"which starts from the project's folder, or give the file with {Argument(name)}.",
                     argument=name,
                 )
+    return _request(keywords, project)
+
+
+def _request(keywords: Keywords, project: ProjectFile | None = None) -> Request:
     values: dict[str, Any] = {"sheets" if name == "sheet" else name: value for name, value in keywords.items()}
     for name in values.keys() & {"start", "as_of"}:
         values[name] = str(as_day(values[name]).date())

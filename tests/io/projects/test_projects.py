@@ -124,6 +124,17 @@ def test_rows_left_out_stay_out_unless_they_are_asked_for():
     assert overlaid(earlier, {"where": {"region": "a"}})["where"] == {"region!": ["b"], "sex": ["f"], "region": ["a"]}
 
 
+@pytest.mark.parametrize("where", ['where.disease = "flu"', 'where = { disease = "flu" }', "[where]\ndisease = 'flu'"])
+def test_any_toml_style_and_windows_habits_are_kept(tmp_path, where):
+    write(tmp_path / "Fälle.csv", long())
+    text = f"cases = '.\\Fa\u0308lle.csv'\ncolumns.cases = 'ill'\n{where}"
+    (tmp_path / "pendula.toml").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    renewed = survey(request_of({"project": tmp_path, "where": {"region!": IDS[0]}})).project(tmp_path)
+    assert set(text.splitlines()[:2]) < set(renewed.splitlines())
+    (tmp_path / "pendula.toml").write_text(renewed, "utf-8")
+    np.testing.assert_array_equal(pendula.read_tables(project=tmp_path).cases.values, VALUES[:28, 1:])
+
+
 def test_each_flag_is_a_keyword():
     assert {field.name for field in fields(TableFlags)} == set(inspect.signature(pendula.read_tables).parameters)
 
@@ -133,6 +144,8 @@ def test_each_flag_is_a_keyword():
     [
         ("format = 2", "Update Pendula"),
         ('cses = "a.csv"', "Did you mean 'cases'"),
+        ('counts = "NEW"', "Did you mean 'new'"),
+        ("counts = “new”", "copied text"),
         ("cases = 3", "cases cannot be 3"),
         ('drop_unmatched = "no"', "cannot be 'no'"),
         ("[where]\nsex = []", "where cannot be"),
@@ -142,7 +155,7 @@ def test_each_flag_is_a_keyword():
     ],
 )
 def test_a_faulty_project_is_explained(tmp_path, text, phrase):
-    (tmp_path / "my.toml").write_text(text)
+    (tmp_path / "my.toml").write_text(text, "utf-8")
     with refused("my.toml", phrase):
         pendula.read_tables(project=tmp_path / "my.toml")
 
@@ -169,7 +182,9 @@ def test_check_spells_out_a_project_that_moves_with_its_files(cli, office, tmp_p
     for name in ("cases.csv", "regions.csv", "commuters.csv"):
         assert (again.out / name).read_bytes() == (moved / name).read_bytes()
     assert NetworkFlags(project=moved).read().commuting.flows.sum() == FLOWS.sum()
-    assert cli("check", "--project", moved / "pendula.toml", out=moved.parent).stderr.startswith("The results would")
+    given = (moved.parent / "cases.csv").read_bytes()
+    assert "cases.csv stayed" in cli("check", "--project", moved, out=moved.parent).stdout
+    assert (moved.parent / "cases.csv").read_bytes() == given
 
 
 def test_check_loses_nothing_in_the_projects_own_folder(cli, office):

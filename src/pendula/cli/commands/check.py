@@ -26,25 +26,34 @@ def check(tables: TableFlags, span: SpanFlags, run: RunFlags) -> Outcome:
     contents = found.require_contents()
     if contents.cases is not None:
         found = replace(found, contents=replace(contents, cases=contents.cases.between(span.since, span.until)))
-    files: dict[str, Any] = {**found.tables(), PROJECT_FILE: found.project(folder)}
+    files: dict[str, Any] = found.tables()
     notes = list(contents.notes)
-    if spared := _users_own(list(found.tables()), folder, request):
+    if spared := _users_own(list(files), folder, request):
         files = {name: content for name, content in files.items() if name not in spared}
         notes.append(f"Your own {listed(spared)} stayed. For tidy copies, choose another --out.")
-    with suppress(OSError):
-        old = (folder / PROJECT_FILE).read_bytes()
-        if loses_lines(old.decode("utf-8-sig", "replace"), files[PROJECT_FILE]):
-            files[_OLD_PROJECT] = old
-            notes.append(f"The earlier {PROJECT_FILE} said something else, and was kept as {_OLD_PROJECT}.")
+    try:
+        files[PROJECT_FILE] = found.project(folder)
+    except InputError as error:
+        notes.append(str(error))
+    else:
+        with suppress(OSError):
+            old = (folder / PROJECT_FILE).read_bytes()
+            if loses_lines(old.decode("utf-8-sig", "replace"), files[PROJECT_FILE]):
+                files[_OLD_PROJECT] = old
+                notes.append(f"The earlier {PROJECT_FILE} said something else, and was kept as {_OLD_PROJECT}.")
     return Outcome(found.findings(), found.summary(), files, notes)
 
 
 def _users_own(names: list[str], folder: Path, request: "Request") -> list[str]:
-    """In a project's own folder, the files that tidy tables must not replace: inputs, and what no check wrote."""
+    """What tidy tables must not replace: a project's inputs and, in its own folder, whatever no check wrote."""
     from pendula.io import earlier_outputs, files_in
 
-    if request.project is None or request.project.path.parent.resolve() != folder.resolve():
+    if (project := request.project) is None:
         return []
-    written, inputs = earlier_outputs(folder, "check"), files_in(request.keywords).values()
+    named = [*files_in(request.keywords).values(), *files_in(project.keywords).values()]
+    inputs, written = list(filter(Path.exists, named)), earlier_outputs(folder, "check")
+    is_home = project.path.parent.resolve() == folder.resolve()
     present = [name for name in names if (folder / name).exists()]
-    return [name for name in present if not written.get(name) or any(map((folder / name).samefile, inputs))]
+    return [
+        name for name in present if (is_home and not written.get(name)) or any(map((folder / name).samefile, inputs))
+    ]

@@ -118,14 +118,17 @@ def _topology_layers(topology: Mapping[str, Any], place: str, crs: str | None) -
             )
         return points if index >= 0 else points[::-1]
 
-    def ring(indexes: Sequence[int]) -> Floats:
+    def ring(numbers: Sequence[Any]) -> Floats:
+        indexes = list(map(int, numbers))
         limits.RING_POINTS.check(sum(len(topology["arcs"][max(index, ~index)]) for index in indexes), place)
         return np.concatenate([arc(index)[min(k, 1) :] for k, index in enumerate(indexes)])
 
     def geometry(part: Mapping[str, Any]) -> Any:
         if part.get("type") == "GeometryCollection":
             return {"type": "GeometryCollection", "geometries": list(map(geometry, part["geometries"]))}
-        polygons: Any = {"Polygon": [part.get("arcs")], "MultiPolygon": part.get("arcs")}.get(str(part.get("type")), [])
+        if part.get("type") not in ("Polygon", "MultiPolygon"):
+            return {"type": part.get("type")}
+        polygons = [part["arcs"]] if part["type"] == "Polygon" else part["arcs"]
         return {"type": "MultiPolygon", "coordinates": [list(map(ring, polygon)) for polygon in polygons]}
 
     def layer(features: Sequence[Mapping[str, Any]]) -> Layer:

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass, field
 from os import PathLike
@@ -76,7 +77,7 @@ def load_project(source: str | PathLike[str], annotations: Mapping[str, Any]) ->
     if type(version) is not int or not 1 <= version <= _FORMAT:
         raise InputError(
             f"{path.name} has the format {version!r}, and this Pendula reads format {_FORMAT}. "
-            "Update Pendula, or correct that line."
+            f"Update Pendula, or write format = {_FORMAT}."
         )
     keywords: dict[str, Any] = {}
     for key, value in content.items():
@@ -107,6 +108,8 @@ def _parsed(text: str, place: str) -> dict[str, Any]:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1].strip()[:80] if number else ""
         advice = "Write a path with /, not \\." if "\\" in line else 'Write each line like counts = "new".'
+        if strange := re.search("[\xa0\u200b\u202f“”„‘’]", line):
+            advice = f"It has the character {strange[0]!r}, as copied text often does. Type that line anew."
         raise InputError(f"{place} is not TOML: {error}{f', in: {line}' if line else '.'}\n{advice}") from None
 
 
@@ -126,8 +129,12 @@ def _is_as_written(seen: object) -> bool:
 
 
 def _whole_path(written: str, project: Path) -> Path:
-    """A project written on Windows also opens elsewhere."""
-    return project.parent / os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111 - which would raise
+    """A project written on Windows or macOS also opens elsewhere. They differ in slashes and in accents' bytes."""
+    plain = os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111 - which would raise
+    paths = [
+        project.parent / name for name in (plain, *(unicodedata.normalize(form, plain) for form in ("NFC", "NFD")))
+    ]
+    return next(filter(os.path.exists, paths), paths[0])
 
 
 def _written_path(path: Path, folder: Path | None) -> str:
@@ -171,7 +178,9 @@ def project_text(
         return tomlkit.dumps(document).encode().decode()
     except UnicodeError:
         names = (Path(value).name for name, value in keywords.items() if is_path(value, annotations[name]))
-        raise InputError(f"The path of one of {listed(map(ascii, names))} is not Unicode. Rename it.") from None
+        raise InputError(
+            f"A project cannot hold a path that is not Unicode, as one of {listed(map(ascii, names))} is."
+        ) from None
 
 
 def _put(table: MutableMapping[str, Any], key: str, value: Any) -> None:

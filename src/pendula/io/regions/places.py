@@ -12,7 +12,9 @@ from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted, means, mentions
 
 _AXES = {"latitude": (90, "NS"), "longitude": (360, "EW")}
-_DEGREES = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E-\d+)?) ?°? ?(?:(\d\d?)['′] ?(?:([\d.]+)[\"″])?)? ?([NSEW]?)")
+_DEGREES = re.compile(
+    r"([-+]?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d\d?)?) ?°? ?(?:(\d\d?)['′] ?(?:([\d.]+)[\"″])?)? ?([NSEW]?)"
+)
 
 
 def read_places(table: Table, keys: Ints, people: Floats) -> Floats | None:

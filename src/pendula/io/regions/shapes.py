@@ -144,13 +144,16 @@ def _polygons(layer: Layer, number: int, place: str) -> list[list[Floats]]:
         kind = geometry.get("type") if isinstance(geometry, Mapping) else None
         if kind == "GeometryCollection":
             return [polygon for part in geometry["geometries"] for polygon in within(part)]
-        if kind not in ("Polygon", "MultiPolygon"):
+        if kind in (None, "Point", "MultiPoint", "LineString", "MultiLineString"):
             return []
+        if kind not in ("Polygon", "MultiPolygon"):
+            raise InputError(f"{place}, feature {number + 1}: {kind!r} is no type of geometry. Export it as Polygon.")
         polygons = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
         return [[_ring(ring) for ring in polygon] for polygon in polygons if polygon]
 
     try:
-        return within(layer.geometry(number))
+        with np.errstate(all="ignore"):
+            return within(layer.geometry(number))
     except InputError:
         raise
     except _BAD_GEOMETRY:
