@@ -18,7 +18,7 @@ from pendula.analysis.reproduction.thresholds import critical_value, immunity_ne
 from pendula.analysis.stability.equilibria import MOST_STATES, Equilibrium, find_equilibria, with_states
 from pendula.analysis.varying import elasticities, level_of
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
-from pendula.engines import Schedule, Setup, Value
+from pendula.engines import GROUP_SHARE, Schedule, Setup, Value
 from pendula.errors import Argument, listed
 from pendula.io import Result
 from pendula.model import DECLARE_INFECTED, Model, ModelLike
@@ -68,7 +68,7 @@ class Analysis(Result):
     @cached_property
     def elasticities(self) -> dict[str, float]:
         """By how many per cent R0 rises when a parameter rises by one per cent; the strongest first."""
-        names = list(self.model.parameters)
+        names = list(self.parameters)
         if not (names and 0 < self.r0 < np.inf):
             return {}
         values = elasticities(self._setup, names, lambda runs: reproduction_number(runs, self._time), 1e-4, self._time)
@@ -79,7 +79,7 @@ class Analysis(Result):
         """The value at which R0 is 1, for the parameters that move R0 most."""
         if np.isinf(self.r0):
             return {}
-        names = [name for name, value in self.elasticities.items() if value] or list(self.model.parameters)
+        names = [name for name, value in self.elasticities.items() if value] or list(self.parameters)
         is_large = prod(self._setup.cells) * len(self._setup.equations.states) >= _LARGE
         return {name: self.critical_value(name) for name in names[: 1 if is_large else _MOST_CRITICAL]}
 
@@ -90,7 +90,7 @@ class Analysis(Result):
     @property
     def parameters(self) -> dict[str, float]:
         """The values analyzed, as means over all residents."""
-        return {name: level_of(self._setup, name, self._time) for name in self.model.parameters}
+        return {name: level_of(self._setup, name, self._time) for name in self.model.parameters if name != GROUP_SHARE}
 
     def findings(self) -> list[str]:
         return [*self._on_r0(), *self._on_places(), *self._on_equilibria()]

@@ -87,11 +87,12 @@ def _numbers(start: Mapping[str, Value]) -> list[float]:
 
 
 def one_region(setup: Setup, time: float) -> Setup:
-    """One cell with the mean parameters: all people together, or an average cell if rates depend on its size."""
+    """One cell with the mean parameters: all people together, or an average region if rates depend on its size."""
     cells = prod(setup.cells)
     if cells == 1:
         return setup
-    parts = 1 if _scales(setup, time) else cells
+    # A total that is not split by age holds in each group.
+    parts = 1 if _scales(setup, time) else len(setup.regions) if _scales(setup, time, split=True) else cells
     people = setup.regions.population.sum() / parts
     contacts = Dynamics.of(setup, time).contacts
     note = (
@@ -112,9 +113,11 @@ def one_region(setup: Setup, time: float) -> Setup:
     )
 
 
-def _scales(setup: Setup, time: float) -> bool:
-    """Whether twice the people make every flow twice as large."""
-    dynamics = Dynamics(setup.equations, {name: level_of(setup, name, time) for name in setup.parameters}, time)
+def _scales(setup: Setup, time: float, split: bool = False) -> bool:
+    """Whether twice the people make every flow twice as large; with `split`, given twice of what is `split_by_age`."""
+    doubled = setup.model.roles.declared.get("split_by_age", ()) if split else ()
+    levels = {name: level_of(setup, name, time) * np.array([1, 1 + (name in doubled)]) for name in setup.parameters}
+    dynamics = Dynamics(setup.equations, levels, time)
     state = np.linspace(1, 2, len(setup.equations.states)) * setup.regions.population.mean()
     single, double = dynamics.change(np.array([state, 2 * state]), slopes=False).turnover
     return bool(np.allclose(2 * single, double, rtol=1e-10, atol=0))

@@ -18,7 +18,7 @@ from pendula.analysis.outcomes import OUTCOMES, outcomes_of, recorded_for_outcom
 from pendula.analysis.populations import stated_population
 from pendula.analysis.varying import elasticities, level_of, with_levels
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions
-from pendula.engines import Schedule, Setup, Value, prepare
+from pendula.engines import GROUP_SHARE, Schedule, Setup, Value, prepare
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.io import Result
 from pendula.model import Model, ModelLike, load_model
@@ -150,7 +150,7 @@ def _ranges(setup: Setup, vary: Sequence[str] | Ranges | None, spread: float) ->
     if not 0 < spread < 1:
         raise InputError(f"The spread is {spread:g}, but it is a share of each value. Give one between 0 and 1.")
     if vary is None:
-        vary = [name for name in setup.parameters if level_of(setup, name)]
+        vary = [name for name in setup.parameters if level_of(setup, name) and name != GROUP_SHARE]
     ranges = {}
     for name in [vary] if isinstance(vary, str) else vary:
         level = level_of(setup, name)

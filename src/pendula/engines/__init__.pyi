@@ -1,3 +1,4 @@
+from .age_groups import GROUP_SHARE as GROUP_SHARE
 from .agents.engine import Agents as Agents
 from .agents.infections import SETTINGS as SETTINGS
 from .agents.infections import START as START

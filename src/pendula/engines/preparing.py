@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from pendula import limits
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions, check_away, frozen_floats
-from pendula.engines.notes import totals_for_each_group, unmatched_spreads
+from pendula.engines.age_groups import in_age_groups
+from pendula.engines.notes import unmatched_spreads
 from pendula.engines.setup import Setup
 from pendula.engines.state import State
 from pendula.engines.values import Labels, Schedule, Staged, TimeVarying, Value, at_knots
@@ -42,6 +43,9 @@ def prepare(
     by_name = resolve_parameters(model, parameters or {}, labels)
     notes = list(lint(model))
     shares = np.ones(1) if ages is None else ages.shares
+    if len(shares) > 1:
+        model, on_ages = in_age_groups(model, by_name, len(shares))
+        by_name, notes = resolve_parameters(model, parameters or {}, labels), notes + on_ages
     if isinstance(initial, State):
         _check_state(initial, model, (len(shares), len(regions)))
     else:
@@ -68,7 +72,7 @@ def prepare(
         ),
         seed=int(seed),
     )
-    notes += [*unmatched_spreads(setup), *totals_for_each_group(setup)]
+    notes += unmatched_spreads(setup)
     return replace(setup, notes=tuple(notes)) if notes else setup
 
 

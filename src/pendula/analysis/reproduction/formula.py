@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from pendula.analysis.derivatives import Dual, chained
 from pendula.analysis.reproduction.next_generation import TRACE, Linearisation
 from pendula.analysis.stability.conservation import conserved_totals
+from pendula.engines import GROUP_SHARE
 from pendula.model import CONTACT, POPULATION, Expression, translate
 
 _MOST_STATES = 120
@@ -72,6 +73,8 @@ class _Symbols:
         """Each part carries its value along, which picks the side of min, max and abs that holds."""
 
         def named(name: str) -> tuple[Any, float]:
+            if name == GROUP_SHARE:
+                return _number(1)
             return sympy.Add(*self.people) if name == POPULATION else sympy.Symbol(name), self.values[name]
 
         def apply(function: str, parts: list[tuple[Any, float]]) -> tuple[Any, float]:

@@ -1,0 +1,108 @@
+"""Flows that depend on numbers of people, not on shares, in a population that is divided into age groups.
+
+A group with the share s of the people holds that share of everything, water and vectors too. An amount f(x) that was
+written for a whole region therefore becomes s·f(x / s), and groups that are alike add up to the undivided region.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from pendula.data import Floats
+from pendula.engines.values import TimeVarying
+from pendula.errors import listed
+from pendula.model import (
+    CONTACT,
+    POPULATION,
+    TIME,
+    Call,
+    Expression,
+    Flow,
+    Model,
+    Name,
+    Parameter,
+    as_text,
+    call,
+    evaluate,
+    names_in,
+)
+
+GROUP_SHARE = "share_of_age_group"
+"""The added parameter. It is no property of the disease, so analyses do not vary it."""
+
+
+def in_age_groups(model: Model, parameters: Mapping[str, TimeVarying], groups: int) -> tuple[Model, list[str]]:
+    """The model with these flows rescaled, by a parameter of 1 that is `split_by_age`, and notes."""
+    roles, split = model.roles, model.roles.declared.get("split_by_age", ())
+    by_group = {name for name, each in parameters.items() if each.values.shape[2] > 1}
+    others = {None, *roles.detached, *roles.vectors, *set(model.compartments).difference(model.people)}
+    sized, fixed = [], []
+    for name, flow in model.flows.items():
+        # Values by group are meant for the group's own numbers, but a risk by group still comes from the region's.
+        if (
+            flow.amount is None
+            or flow.names.intersection(split)
+            or (flow.names & by_group and name not in roles.drivers)
+        ):
+            continue
+        single, double = (_amount(model, flow, parameters, size) for size in (1, 2))
+        is_fixed = flow.names.isdisjoint({*model.compartments, POPULATION}) or np.any(double[-1] < 1.5 * single[-1])
+        if (
+            flow.total is not None
+            and is_fixed
+            and name not in roles.drivers
+            and not {flow.source, flow.target} <= others
+        ):
+            fixed.append(name)
+        elif not np.allclose(double, 2 * single, rtol=1e-9, atol=0):
+            sized.append(name)
+    notes = [
+        f"The total of {name} holds in each of the {groups} age groups, so a region gets {groups} times as "
+        'many. To divide it among them, list its parameter under [roles], like split_by_age = ["doses"].'
+        for name in fixed
+    ]
+    notes += _unmixed(model)
+    # With a whole region's births, each group grows to the size of a region.
+    if not sized or any(not model.flows[k].source and model.flows[k].target in roles.susceptible for k in fixed):
+        return model, notes
+    rescaled = replace(
+        model,
+        parameters={**model.parameters, GROUP_SHARE: Parameter(1.0)},
+        flows={**model.flows, **{name: _rescaled(model, model.flows[name]) for name in sized}},
+        roles={**roles.declared, "split_by_age": list(dict.fromkeys([*split, GROUP_SHARE]))},  # type: ignore[arg-type]
+    )
+    return rescaled, [f"In {listed(sized)}, sizes are those of a whole region. Each age group has its share.", *notes]
+
+
+def _amount(model: Model, flow: Flow, parameters: Mapping[str, TimeVarying], size: float) -> Floats:
+    """[few or many people, time]. A parameter of 0 would hide its term."""
+    assert flow.amount is not None
+    names, scales = (*model.compartments, POPULATION), size * np.array([[1e-6], [1e-3], [1]])
+    values = {name: count * scales for name, count in zip(names, np.linspace(1e6, 3e6, len(names)), strict=True)}
+    values |= {name: each.values.max() or 0.37 for name, each in parameters.items()} | {TIME: np.arange(0.1, 1000, 0.5)}
+    return np.nan_to_num(evaluate(flow.amount, values) * np.ones_like(scales))
+
+
+def _rescaled(model: Model, flow: Flow) -> Flow:
+    share = Name(GROUP_SHARE)
+
+    def whole(node: Expression) -> Expression:
+        if isinstance(node, Call):
+            return node if node.function == CONTACT else call(node.function, *map(whole, node.arguments))
+        return call("/", node, share) if names_in(node) & {*model.compartments, POPULATION} else node
+
+    assert flow.amount is not None
+    if flow.per_person:
+        return replace(flow, rate=as_text(whole(flow.per_person)))
+    return replace(flow, total=as_text(call("*", share, whole(flow.amount))))
+
+
+def _unmixed(model: Model) -> Iterator[str]:
+    roles = model.roles
+    apart = sorted({each for name, by in roles.drivers.items() for each in by - roles.met_in(name)})
+    if apart:
+        yield (
+            f"Each age group is infected only by its own share of {listed(apart)}, which is exact while the groups are "
+            f"alike. To reach other groups and regions, write N * contact({apart[0]}) for {apart[0]}."
+        )
