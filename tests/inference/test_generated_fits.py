@@ -13,11 +13,11 @@ DAYS = 500
 @every_model(4)
 def test_a_fit_finds_the_truth_and_its_saved_form_replays_it(seed, tmp_path):
     random = np.random.default_rng(seed)
-    case = generated(seed, r0=random.uniform(1.4, 2.8))
+    case = generated(seed, r0=random.uniform(1.4, 2.8), rough=True)
     model, setting = case.model, case.setting
     flow = str(
         random.choice(
-            [name for name, each in model.flows.items() if each.source in (*case.infected, "H") and each.target]
+            [name for name, each in model.flows.items() if each.source in (*case.infected, "H") and name != "decay"]
             + [model.case_flow]
         )
     )
@@ -26,7 +26,7 @@ def test_a_fit_finds_the_truth_and_its_saved_form_replays_it(seed, tmp_path):
     counts = np.diff(run.sum("group") if "group" in run.dims else run, axis=1)[0]
     # Once the wave is over, hardly anyone is infected, and the cases no longer determine beta.
     peak = int(counts.sum(axis=1).argmax())
-    first, dates = int(random.uniform(0, 0.9) * peak), pd.date_range("2024-01-01", periods=DAYS)
+    first, dates = int(random.uniform(0, 1.1) * peak), pd.date_range("2024-01-01", periods=DAYS)
     cases = pendula.Cases(dates, setting["population"].ids, counts)
 
     result = pendula.fit(
@@ -34,7 +34,7 @@ def test_a_fit_finds_the_truth_and_its_saved_form_replays_it(seed, tmp_path):
         pendula.Tables(regions=setting["population"], commuting=setting.get("commuting")),
         series={flow: cases},
         ages=setting.get("ages"),
-        since=dates[first],
+        since=dates[min(first, DAYS - 60)],
         until=dates[min(peak + 60, DAYS - 1)],
         parameters={"beta": model.defaults["beta"] * random.uniform(0.6, 1.6)},
         loss="poisson",

@@ -88,8 +88,7 @@ def test_the_flows_show_where_the_rest_start(compartments, flows, initial, home)
 
 def test_what_the_flows_cannot_show_is_asked_and_can_be_declared():
     groups = sketch("A B I", "A>I: contact(I); B>I: 2 * contact(I); I>: 1")
-    with pytest.raises(pendula.InputError, match=r"start in A or B.*\[roles\]"):
-        prepare(groups, 100, days=1)
+    assert "Of A, B, those who are not placed elsewhere start in A" in str(prepare(groups, 100, days=1).notes)
     assert prepare(replace(groups, roles={"susceptible": "B"}), 100, days=1).initial.ravel().tolist() == [0, 99, 1]
     relapse = sketch("S I T", "S>I: a * contact(I); I>T: 1; T>I: 1 + b * contact(I); T>: 1", a=1, b=1)
     with pytest.raises(pendula.InputError, match="a relapse or an import"):

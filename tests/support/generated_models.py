@@ -34,12 +34,19 @@ class Generated:
     features: frozenset = field(default_factory=frozenset)
 
 
-def generated(seed, *, time=False, structure=True, r0=None):
-    """With `time`, a rate switches or pulses with t. With `structure`, there may be ages and regions."""
+def generated(seed, *, time=False, structure=True, r0=None, rough=False):
+    """With `time`, a rate switches or pulses with t. With `structure`, there may be ages and regions.
+
+    With `rough`, there may be vaccines, vectors and a saturating dose, and `r0` and `infected` leave these out.
+    """
     random = np.random.default_rng([seed, 2024])
     chances = {"latent": 0.6, "timed": 0.5, "asymptomatic": 0.4, "chronic": 0.3, "reservoir": 0.3, "hospital": 0.4}
     chances |= {"waning": 0.3, "vital": 0.3, "ages": 0.3 * structure, "regions": 0.4 * structure}
     has = {name for name, chance in chances.items() if random.random() < chance}
+    chances = {"fatal": 0.3, "traced": 0.25, "shielded": 0.2}
+    chances |= dict.fromkeys(["vaccine", "leaky", "vectors", "dose"], 0.3 * rough)
+    draws = np.random.default_rng([seed, 2025]).random(len(chances))
+    has |= {name for (name, chance), draw in zip(chances.items(), draws, strict=True) if draw < chance}
     regions, setting = _setting(has, random)
     days = dict(zip("EIACWH", random.uniform([1, 3, 3, 3, 2, 4], [5, 7, 8, 9, 8, 12]).round(1).tolist(), strict=True))
     mild, severe = random.uniform([0.2, 0.05], [0.6, 0.3]).round(2).tolist()
@@ -62,7 +69,9 @@ def generated(seed, *, time=False, structure=True, r0=None):
 
     ill = leave("E", {"onset": ("I", 1 - mild), "silent_onset": ("A", mild)}) if "latent" in has else 1.0
     after = "C" if "chronic" in has else "R"
-    goes_on = leave("I", {"recovery": (after, 1 - severe), "admission": ("H", severe)}) * (1 - severe)
+    fatal = 0.4 * ("fatal" in has)
+    ways = {"recovery": (after, 1 - severe - fatal), "admission": ("H", severe), "fatality": (None, fatal)}
+    goes_on = leave("I", ways) * (1 - severe - fatal)
     routes = {"contact(I)": ill * (1 - mild) * stays["I"]}
     if mild:
         leave("A", {"clearance": ("R", 1)})
@@ -74,7 +83,12 @@ def generated(seed, *, time=False, structure=True, r0=None):
         leave("H", {"discharge": ("R", 0.75), "death": ("D", 0.25)})
     if "reservoir" in has:
         flows |= {"shedding": Flow(None, "W", total="20 * I"), "decay": Flow("W", None, f"1 / {days['W']}")}
-        routes["0.01 * W / N"] = 0.01 * 20 * days["W"] * routes["contact(I)"]
+        dose = "0.01 * W / (2e5 + 0.01 * W)" if "dose" in has else "0.01 * W / N"
+        routes[dose] = 0.01 * 20 * days["W"] * routes["contact(I)"]
+    if "vectors" in has:
+        flows |= {"hatching": Flow(None, "U", total="2e4"), "bite": Flow("U", "Y", "0.3 * contact(I)")}
+        flows |= {f"end_of_{name}": Flow(name, None, 0.1) for name in "UY"}
+        routes["0.3 * contact(Y)"] = 0.3 * routes["contact(I)"]
     if "waning" in has:
         flows["loss_of_immunity"] = Flow("R", "S", "1 / 200")
 
@@ -95,9 +109,17 @@ def generated(seed, *, time=False, structure=True, r0=None):
     else:
         flows["infection"] = Flow("S", "I", f"{1 - mild} * ({force})" if mild else force)
         flows |= {"silent_infection": Flow("S", "A", f"{mild} * ({force})")} if mild else {}
-    names = [name for name in "SEIACHWRD" if any(name in (flow.source, flow.target) for flow in flows.values())]
+    if "traced" in has:
+        flows |= {"tracing": Flow("S", "Q", f"0.3 * ({force})"), "end_of_isolation": Flow("Q", "R", 0.1)}
+    if "shielded" in has:
+        flows |= {"shielding": Flow("S", "P", f"2 * ({force})"), "release": Flow("P", "S", "1 / 14")}
+    if has & {"vaccine", "leaky"}:
+        flows |= {"vaccination": Flow("S", "V", 0.003), "loss_of_protection": Flow("V", "S", 0.015)}
+    if "leaky" in has:
+        flows["breakthrough"] = Flow("V", flows["infection"].target, f"0.3 * ({force})")
+    names = [name for name in "SPVEQIACHWRDUY" if any(name in (flow.source, flow.target) for flow in flows.values())]
     if mu:
-        living = [name for name in names if name not in "WD"]
+        living = [name for name in names if name not in "WDUY"]
         flows["birth"] = Flow(None, "S", total=f"{mu} * ({' + '.join(living)})")
         flows |= {f"death_of_{name}": Flow(name, None, mu) for name in living}
     r0 = r0 or float(random.choice([random.uniform(0.4, 0.9), random.uniform(1.15, 3.5)], p=[0.3, 0.7]))
@@ -107,10 +129,11 @@ def generated(seed, *, time=False, structure=True, r0=None):
         names,
         {"beta": r0 / sum(routes.values())},
         {name: flows[name] for name in order},
-        roles={"not_people": ["W"]} if "reservoir" in has else None,
+        roles={key: list(own) for key, own in (("not_people", "W"), ("vectors", "UY")) if own[0] in names},
     )
     initial = {"I": {regions.ids[0]: 20.0, **dict.fromkeys(regions.ids[1:], 5.0)}}
-    infected, reservoirs = (tuple(name for name in names if name in kind) for kind in ("EIACW", "W"))
+    initial |= {"U": 2e5} if "vectors" in has else {}
+    infected, reservoirs = (tuple(name for name in names if name in kind) for kind in ("EQIACW", "W"))
     return Generated(model, setting, initial, r0, infected, reservoirs, frozenset(has))
 
 

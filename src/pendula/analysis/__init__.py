@@ -1,7 +1,9 @@
 """R0, equilibria, stability, branches and sensitivity."""
 
 from pendula.analysis.analyzing import Analysis, analyze
+from pendula.analysis.dynamics import Dynamics
 from pendula.analysis.outcomes import OUTCOMES
+from pendula.analysis.reproduction.disease_free import disease_free
 from pendula.analysis.reproduction.numbers import reproduction_number
 from pendula.analysis.reproduction.progression import CASES, INFECTIOUSNESS, Progression, progression_of
 from pendula.analysis.reproduction.thresholds import critical_value

@@ -1,18 +1,20 @@
 """What a reader must know about a fit: its warnings and its assumptions."""
 
 import calendar
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from pendula.errors import Argument, InputError, listed
 from pendula.inference.objective import Objective
-from pendula.inference.optimize.multistart import scanned
+from pendula.inference.optimize.multistart import level_loss, scanned
 from pendula.inference.optimize.result import Search
 from pendula.inference.parameters.vector import REPORTING, START
 from pendula.inference.projection import peaks
 from pendula.inference.uncertainty.identifiability import identifiability_warnings, vague
 from pendula.inference.uncertainty.intervals import Uncertainty, plausible_points
-from pendula.model import TIME, names_in, notes_on_cases
+from pendula.model import TIME, Model, names_in, notes_on_cases
 
 _WIDEN = "Widen it with {} if that is plausible; if not, the model does not suit."
 
@@ -63,21 +65,29 @@ def data_warnings(objective: Objective, search: Search, uncertainty: Uncertainty
         return [
             f"There are too few observed values ({count}) to determine {len(unknowns)} unknowns. Fit a longer span."
         ]
-    warnings = identifiability_warnings(unknowns, search.point, uncertainty)
+    warnings = [*_start_warnings(objective), *identifiability_warnings(unknowns, search.point, uncertainty)]
     if (vague(unknowns, search.point, uncertainty) & unknowns.single).any() and objective.setup.model.infectious:
         warnings += _outcomes(objective, search, uncertainty)
-    flat = np.where(objective.targets, objective.observations.values, 0).sum(axis=1, keepdims=True)
-    flat = np.broadcast_to(flat / np.maximum(objective.targets.sum(axis=1, keepdims=True), 1), objective.targets.shape)
-    if (
-        search.loss
-        > 1.1 * (objective.loss.residuals(objective.observed, objective.at_targets(flat[None])) ** 2).sum()
-        > 0
-    ):
+    if search.loss > 1.1 * level_loss(objective) > 0:
         warnings.append(
             "The fit is worse than a level line through each region's values. Let transmission vary with "
             f"{Argument('changes')} or {Argument('by_region', True)}, or fit a shorter span."
         )
     return warnings
+
+
+def _start_warnings(objective: Objective) -> Iterator[str]:
+    start, origin = objective.start, f"{objective.observations.clock.origin:%Y-%m-%d}"
+    if start.is_blind:
+        yield (
+            f"There are no cases around {origin}, so they do not show how few were infected then, and the values "
+            f"may be far off. Begin with {Argument('since')} where there are cases."
+        )
+    if start.implied and not set(strains := objective.setup.model.roles.strains) <= set(start.observed):
+        yield (
+            f"One series cannot show how the infected on {origin} divide between {listed(strains)}, and the intervals "
+            f"take the division as known. Give them in {Argument('initial')}, or add them to {Argument('free')}."
+        )
 
 
 def _outcomes(objective: Objective, search: Search, uncertainty: Uncertainty) -> list[str]:
@@ -133,22 +143,33 @@ def assumptions(objective: Objective, search: Search) -> list[str]:
 
 def _about_earlier_cases(objective: Objective, search: Search) -> list[str]:
     start, observations, regions = objective.start, objective.observations, objective.setup.regions
-    cases, candidate = observations.main.cases, objective.candidates(search.point[None])
+    model, cases, candidate = objective.setup.model, observations.main.cases, objective.candidates(search.point[None])
     has_earlier = bool((cases.values[cases.dates < observations.dates[0]] > 0).any())
     if not start.implied:
         unused = f"Earlier cases make nobody immune, since the start is given. Add the immune to {Argument('initial')}."
         return [unused] * (has_earlier and bool(start.settled))
     notes = ["Everyone infected before the span, reported or not, starts where the model would have moved them."]
     values = {name: each.at(0.0, range(1))[0] for name, each in candidate.setup.parameters.items()}
-    lost = -start.departures(values, candidate.reporting)[0][..., start.implied.first_progression.classes]
-    if (full := lost.sum(axis=(0, 2)) > regions.population).any():
+    added, classes = start.departures(values, candidate.reporting)[0], start.implied.first_progression.classes
+    if (full := (start.implied.healthy + added)[..., classes].sum(axis=(0, 2)) < 0).any():
         notes.append(
             f"Earlier infections add up to more than the residents of {listed(np.array(regions.ids)[full])}. "
             "Raise the reporting share, or use a model in which immunity wanes."
         )
-    if not has_earlier and lost.sum() > _MANY_INFECTED * regions.population.sum():
+    hosts = objective.setup.equations.mask(set(model.carriers) - {*model.roles.vectors, *model.roles.reservoirs})
+    if not has_earlier and added[..., hosts].sum() > _MANY_INFECTED * regions.population.sum():
         return [
             "The cases begin in the middle of an epidemic, and nobody is taken to be immune by then. Add the earlier "
             f"cases, or give the immune in {Argument('initial')}."
         ]
-    return notes * has_earlier
+    return notes * has_earlier + [*_about_other_flows(model, cases.dates[0])] * (cases.dates[0] < observations.dates[0])
+
+
+def _about_other_flows(model: Model, first: pd.Timestamp) -> Iterator[str]:
+    healthy, infecting = {*model.roles.susceptible, *model.roles.starts}, (*model.infections, *model.roles.imports)
+    moving = [k for k, flow in model.flows.items() if flow.source in healthy and flow.target and k not in infecting]
+    if moving or len(healthy) > 1:
+        yield (
+            f"The population, and any people given for {listed(sorted(healthy))}, are those before the first row, "
+            f"{first:%Y-%m-%d}. Every flow runs from then on{f', {listed(moving)} too' if moving else ''}."
+        )

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pendula.errors import listed
 from pendula.model.definition import Model
 from pendula.model.expressions import POPULATION, Call, Expression, Name, contacts_in, names_in
+from pendula.model.roles import DECLARE_INFECTED
 
 
 def lint(model: Model) -> Iterator[str]:
@@ -23,6 +24,12 @@ def lint(model: Model) -> Iterator[str]:
         elif name in model.infections and flow.source not in flow.names:
             yield f"The total of {name} does not grow with {flow.source}. If per person, write 'rate' for 'total'."
     roles = model.roles
+    for name in roles.mirrors if model.infected is None else ():
+        if model.flows[name].source:
+            yield (
+                f"The flow {name} follows the force of infection, so measures reduce it, but it does not count as an "
+                f"infection. If it is one: {DECLARE_INFECTED}"
+            )
     uses_size = any(POPULATION in flow.names or roles.met_in(name) for name, flow in model.flows.items())
     for key, found in (("not_people", roles.detached), ("vectors", roles.vectors)):
         if uses_size and key not in roles.declared and (counted := [name for name in found if name in model.people]):

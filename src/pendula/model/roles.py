@@ -149,12 +149,29 @@ class Roles:
 
     @cached_property
     def mirrors(self) -> Drivers:
-        """Like `drivers`, for flows that repeat an infection to fill a queue of reports or a tally."""
+        """Like `drivers`, for other flows that follow the force of infection: into a queue, a tally or quarantine."""
         feeds = (name for name, flow in self._flows.items() if not flow.source and flow.target in self.detached)
         found = {name: drivers_of(self._model, self._flows[name]) for name in feeds}
-        return {
+        return self._exposures(self.drivers) | {
             name: by.intersection(self.infectious) for name, by in found.items() if by.intersection(self.susceptible)
         }
+
+    @cached_property
+    def forced(self) -> tuple[str, ...]:
+        """The `host_infections`, and the `mirrors` that keep their proportion to them whatever the transmission."""
+        scale, flows = self.transmission, self._flows
+        alike = (k for k, by in self.mirrors.items() if not scale or is_scaled_by(self._model, flows[k], by, scale))
+        return (*self.host_infections, *alike)
+
+    @cached_property
+    def strains(self) -> tuple[str, ...]:
+        """Where infections enter that keep themselves going, if some never lead to the others."""
+        links = [move for move in self._moves + self._shedding if set(move) <= set(self.infected)]
+        links += [(start, str(self._flows[name].target)) for name, by in self.drivers.items() for start in by]
+        entries = {self._flows[name].target for name in self.incidence}
+        onward = {name: reached((end for start, end in links if start == name), links) for name in entries}
+        lasting = {name for name in entries if name in onward[name]}
+        return () if any(lasting <= each for each in onward.values()) else self._ordered(lasting)
 
     @cached_property
     def buried(self) -> tuple[str, ...]:
@@ -283,8 +300,27 @@ class Roles:
             drivers = kept
         infected = upstream & downstream
         drivers = {name: found & (infected | self.met_in(name)) for name, found in drivers.items()}
+        # The traced infect nobody. But the same parameters send them on a course of their own, and not straight back.
+        for name, found in self._exposures(drivers).items():
+            onward = {end for start, end in self._moves if start == flows[name].target}
+            if onward and healthy.isdisjoint({flows[name].target, *onward}) and self._shares_parameter(name, drivers):
+                drivers[name] = found
+                infected.add(str(flows[name].target))
         # Where no chain of infections closes, as when all cases come from animals, the rates alone must tell.
         return drivers or driven, infected
+
+    def _exposures(self, infections: Drivers) -> Drivers:
+        """The other flows out of the susceptible that meeting the infectious drives, unlike mere news of them."""
+        healthy, infectious = self._healthy(infections), set().union(*infections.values())
+        others = {name: flow for name, flow in self._flows.items() if flow.source in healthy and name not in infections}
+        found = {name: drivers_of(self._model, flow) & infectious for name, flow in others.items()}
+        return {
+            k: by for k, by in found.items() if by & self.met_in(k) or (by and self._shares_parameter(k, infections))
+        }
+
+    def _shares_parameter(self, flow: str, others: Iterable[str]) -> bool:
+        own = self._flows[flow].names.intersection(self._model.parameters)
+        return any(own & self._flows[name].names for name in others)
 
     def met_in(self, flow: str) -> set[str]:
         """The names inside the flow's `contact(...)`."""

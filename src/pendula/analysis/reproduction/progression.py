@@ -17,7 +17,7 @@ from scipy.linalg import expm
 from pendula.analysis.dynamics import Dynamics, Mask
 from pendula.analysis.reproduction.linearisation import NEGLIGIBLE, TRACE, NearDiseaseFree
 from pendula.data import Floats, per_head
-from pendula.model import Equations, names_in, summands
+from pendula.model import Equations, summands
 
 CASES, INFECTIOUSNESS = -2, -1
 """The rows after those of the stages."""
@@ -46,6 +46,7 @@ class Progression:
     `system[..., row, column]` has a row for each stage, then one for cases and one for infectiousness, and a column for
     each stage (M), then one for infections in each of the `classes` (B). `susceptibility[..., class]` is the force of
     infection on a member, and `shares[..., class]` how infections divide while the disease is rare.
+    M is `effects[row, transition]` times `slopes[..., transition, stage]`.
     """
 
     system: Floats
@@ -53,6 +54,8 @@ class Progression:
     susceptibility: Floats
     shares: Floats
     infected: Mask
+    effects: Floats
+    slopes: Floats
 
     @property
     def stages(self) -> int:
@@ -80,14 +83,19 @@ class Progression:
             marked = further
         return marked
 
-    def moments(self, row: int) -> tuple[Floats, Floats]:
-        """The total of `row` (CASES or INFECTIOUSNESS) that one infection gives, and its mean time since infection."""
-        readout = self.system[..., row, : self.stages]
-        kept = np.flatnonzero(self.upstream_of(readout.reshape(-1, self.stages).max(axis=0) > 0))
+    def leading_to(self, row: int) -> Mask:
+        """The stages whose people will add to `row` (CASES or INFECTIOUSNESS)."""
+        return self.upstream_of(self.system[..., row, : self.stages].reshape(-1, self.stages).max(axis=0) > 0)
+
+    def moments(self, row: int, within: float | None = None) -> tuple[Floats, Floats]:
+        """The total of `row` that one infection gives, ever or `within` a time, and its mean time since infection."""
+        readout, kept = self.system[..., row, : self.stages], np.flatnonzero(self.leading_to(row))
         leaving = _FLOOR * np.eye(len(kept)) - self.system[..., kept[:, None], kept]
         stay = np.linalg.solve(leaving, self.entry[..., kept, :])
-        total = (readout[..., kept] * stay[..., 0]).sum(axis=-1) + self.entry[..., row, 0]
-        return total, (readout[..., kept] * np.linalg.solve(leaving, stay)[..., 0]).sum(axis=-1) * per_head(total)
+        later = expm(-within * leaving) @ stay if within and len(kept) else 0 * stay
+        total = (readout[..., kept] * (stay - later)[..., 0]).sum(axis=-1) + self.entry[..., row, 0]
+        times = np.linalg.solve(leaving, stay - later) - (within or 0) * later
+        return total, (readout[..., kept] * times[..., 0]).sum(axis=-1) * per_head(total)
 
     def generation_interval(self, days: int) -> Floats:
         """The share of an infection's offspring that comes 0, 1, 2 ... days after it, on average over the systems."""
@@ -124,12 +132,10 @@ def progression_of(
     effects = np.vstack([targets * 1.0 - sources, counted, np.zeros(len(steps))])
     infects = np.array([step.flow in model.roles.host_infections for step in steps]) & sources.any(axis=0)
     classes = np.flatnonzero(sources[:, infects].any(axis=1))
-    # A flow from nowhere that grows with both the susceptible and the infected copies the infections, as into a queue.
-    names = {stages[each] for each in classes}
-    copies = np.array([not step.source and bool(names & names_in(step.amount)) for step in steps])
-    copies &= ~derivatives[..., classes].any(axis=(0, 2))
+    copies = np.array([step.flow in model.roles.forced for step in steps]) & ~infects
 
-    linear = effects * ~(infects | copies) @ derivatives
+    slopes = derivatives * ~(infects | copies)[:, None]
+    linear = effects @ slopes
     force = _early_amounts(unit * (infects | copies)[:, None], infects, linear, targets, dynamics.infected)
     force += TRACE * (people @ sources)
     by_class = force[:, None] * (sources[classes] & infects)
@@ -142,7 +148,8 @@ def progression_of(
         system[:, CASES, : len(stages)] = equations.mask([observed])
     shares = (totals * per_head(whole)).reshape(*shape, len(classes))
     susceptibility = shares * people[equations.mask(model.people)].sum() / people[classes]
-    return Progression(system.reshape(*shape, *system.shape[1:]), classes, susceptibility, shares, dynamics.infected)
+    system, slopes = (each.reshape(*shape, *each.shape[1:]) for each in (system, slopes))
+    return Progression(system, classes, susceptibility, shares, dynamics.infected, effects, slopes)
 
 
 def _early_amounts(unit: Floats, infects: Mask, linear: Floats, targets: Mask, infected: Mask) -> Floats:

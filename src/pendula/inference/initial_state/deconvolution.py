@@ -7,6 +7,7 @@ smooth function of the model's parameters.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pendula.data import Floats
 
@@ -53,6 +54,22 @@ def back_calculate(kernel: Floats, delay: Floats, cases: Floats, one_case: float
         np.exp(logarithm) * (matched + 1e-3 * yields / one_case) / (seen + 1e-3 * yields / one_case)
     )
     return infections
+
+
+def convolved(kernel: Floats, infections: Floats) -> Floats:
+    """The cases [run, region, time], with a `kernel` as for `back_calculate`."""
+    length = infections.shape[-1]
+    padded = np.pad(infections, [(0, 0), (0, 0), (length, 1)])
+    return np.einsum("...tl,...l->...t", sliding_window_view(padded, length, axis=-1)[..., 2:, :], kernel[..., ::-1])
+
+
+def corrected(kernel: Floats, infections: Floats, wanted: Floats, found: Floats, first: int) -> Floats:
+    """A Richardson–Lucy step, from infections that gave the cases `found` from the time `first` on."""
+    floor = 1e-6 * wanted.max(axis=-1, keepdims=True) + 1e-100
+    ratios = np.clip((wanted + floor) / (np.maximum(found, 0) + floor), 0.5, 2)
+    ratios = np.pad(ratios, [(0, 0), (0, 0), (first, infections.shape[-1] - first - ratios.shape[-1])], "edge")
+    matched, seen = (convolved(kernel, each[..., ::-1])[..., ::-1] for each in (ratios, np.ones_like(ratios)))
+    return infections * (matched + 1e-100) / (seen + 1e-100)
 
 
 def _shifted(cases: Floats, delay: Floats) -> Floats:

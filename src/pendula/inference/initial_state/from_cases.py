@@ -1,13 +1,13 @@
 """The state in which a fitted model starts: as given, as observed, or as the cases imply for each candidate."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
 
-from pendula.analysis import CASES
+from pendula.analysis import CASES, Dynamics, disease_free
 from pendula.data import Floats, per_head
 from pendula.engines import Setup, State, TimeVarying
 from pendula.errors import Argument, InputError
@@ -42,9 +42,10 @@ class InitialState:
             given[:, model.compartments.index(name)] = (
                 count[:, None] * self.setup.age_shares[:, None] * self._is_peopled
             )
-        people = _in_stages(self.setup, given, values)
+        people, everyone = _in_stages(self.setup, given, values), healthy_of(self.setup)
         if self.implied:
             added = self.departures(values, reporting)
+            everyone = self.implied.healthy + added
             scale = factor[:, None, :, None]
             if self.anchor is not None:
                 anchored = equations.mask([self.implied.observed])
@@ -54,7 +55,7 @@ class InitialState:
                 shaped = np.maximum(added[..., own], 0) + 1e-100 * people[..., own]
                 people[..., own] = shaped * _total(people, own) * per_head(_total(shaped, slice(None)))
             people += added * ~equations.mask(self.settled)
-        return as_state(equations, completed(equations, people, healthy_of(self.setup), self.settled))
+        return as_state(equations, completed(equations, people, everyone, self.settled))
 
     def departures(self, values: Mapping[str, Floats], reporting: Floats) -> Floats:
         """As `ImpliedState.departures`, worked out once for all the runs that have the same natural history."""
@@ -70,10 +71,21 @@ class InitialState:
         return np.concatenate([_departures(self.implied, tuple(values), shapes, part) for part in parts])[which]
 
     @cached_property
+    def is_blind(self) -> bool:
+        """Whether the start lies between waves, without one case: the number infected may then be anything small."""
+        if not self.implied or self.setup.regions.population.max() <= 1:
+            return False
+        distances = np.abs(self.implied.middles - self.implied.width / 2)
+        near = self.implied.cases[distances <= distances.min() + self.implied.width]
+        return bool(
+            np.nansum(near, axis=1).max() < 0.5 and np.nansum(self.implied.cases[self.implied.middles < 0]) >= 1
+        )
+
+    @cached_property
     def _idle(self) -> set[str]:
         """The parameter of transmission, if it acts on nothing but the infections: then it leaves the start alone."""
         roles, steps = self.setup.model.roles, self.setup.equations.transitions
-        others = (names_in(step.amount) for step in steps if step.flow not in roles.host_infections)
+        others = (names_in(step.amount) for step in steps if step.flow not in roles.forced)
         return {roles.transmission or ""}.difference(*others)
 
     @cached_property
@@ -93,7 +105,8 @@ def _departures(
     ends = np.cumsum([np.prod(shape) for shape in shapes])
     columns = np.split(np.frombuffer(rows).reshape(-1, ends[-1]), ends[:-1], axis=1)
     *values, reporting = (each.reshape(-1, *shape) for each, shape in zip(columns, shapes, strict=True))
-    return implied.departures(implied.progression(dict(zip(names, values, strict=True))), reporting)
+    parameters = dict(zip(names, values, strict=True))
+    return implied.departures(implied.progression(parameters), reporting, parameters)
 
 
 def _total(people: Floats, stages: np.ndarray | slice) -> Floats:
@@ -164,7 +177,7 @@ def _implied(setup: Setup, observations: Observations) -> ImpliedState:
     names = tuple(series.name for series in observations.series)
     implied = ImpliedState(
         setup=setup,
-        healthy=healthy_of(setup),
+        healthy=_with_vectors(setup, healthy_of(setup)),
         observed=main.name,
         cases=cases,
         middles=middles,
@@ -182,6 +195,15 @@ def _implied(setup: Setup, observations: Observations) -> ImpliedState:
             argument="initial",
         )
     return implied
+
+
+def _with_vectors(setup: Setup, healthy: Floats) -> Floats:
+    """Vectors that nobody has placed are as many as their births and deaths keep up."""
+    vectors = setup.equations.mask(setup.model.roles.vectors)
+    if not vectors.any() or healthy[..., vectors].any():
+        return healthy
+    setup = replace(setup, runs=1)
+    return np.where(vectors, disease_free(setup, Dynamics.of(setup, 0.0)).states.reshape(healthy.shape), healthy)
 
 
 def _windows(series: Series, observations: Observations) -> tuple[Floats, Floats, float]:

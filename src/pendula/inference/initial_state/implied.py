@@ -4,7 +4,7 @@ The infections behind the cases are back-calculated, and the model's own flows c
 stage is filled, and those who were never counted are immune too, whichever flow or compartment is observed.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,11 +13,14 @@ import numpy as np
 from pendula.analysis import CASES, INFECTIOUSNESS, Progression, progression_of
 from pendula.data import Floats, per_head
 from pendula.engines import Setup, State
-from pendula.inference.initial_state.deconvolution import back_calculate, by_region
+from pendula.inference.initial_state.deconvolution import back_calculate, by_region, convolved, corrected
+from pendula.inference.initial_state.replay import Replay
 from pendula.model import Equations, summands
 
 _FEWEST_STEPS, _MOST_STEPS = 12, 48
 """How far the grid reaches before the first case, and after time 0. Between these it is four mean delays."""
+_CLOSE, _CORRECTIONS = 2e-3, 5
+"""The share of the peak by which replayed cases may miss before the infections are corrected, and how often."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,23 +46,47 @@ class ImpliedState:
         """For `parameters[name][run, group, region]`, among the people of an average group and region."""
         return progression_of(self.setup.equations, parameters, self.healthy.mean(axis=(0, 1)), self.observed)
 
-    def departures(self, progression: Progression, reporting: Floats) -> Floats:
-        """[run, group, region, stage]: what the epidemic has added to each stage by time 0.
+    def departures(
+        self, progression: Progression, reporting: Floats, parameters: Mapping[str, Floats] | None = None
+    ) -> Floats:
+        """[run, group, region, stage]: what has been added to each stage by time 0.
 
-        `reporting[run, region]` is the share of cases that is reported. In each step the infections divide among age
-        groups and susceptible classes by their force of infection and by who is left.
+        `reporting[run, region]` is the share of cases that is reported. With the `parameters` of the progression, the
+        model's full equations take over from the first row on, unless its linear ones say the same.
         """
-        times = self._grid[0]
-        stages, (carry, early, late) = progression.stages, progression.over(self.width / 2)
-        infections = self._infections(progression, carry, early, late) / reporting[..., None]
+        times, propagator = self._grid[0], progression.over(self.width / 2)
+        kernel, infections = self._infections(progression, *propagator)
+        infections = infections / reporting[..., None]
         infections *= ((np.nansum(self.cases, axis=0) > 0) | np.isnan(self.cases).all(axis=0))[:, None]
-        carry, early, late = (each[..., :stages, :] for each in (carry, early, late))
+        opening = min(self.middles[np.isfinite(self.cases).any(axis=1).argmax()] - self.width / 2, 0)
+        begin, zero = (int(np.abs(times - time).argmin()) for time in (opening, 0))
+        if parameters is None or self._replay.is_needless:
+            return self._carried(progression, propagator, infections[..., : zero + 1], begin)
+
+        def replayed(infections: Floats, end: int) -> tuple[Floats, Floats]:
+            seeds = self._carried(progression, propagator, infections[..., : begin + 1], begin)
+            people = completed(self.setup.equations, self.healthy + seeds, self.healthy)
+            return self._replay.run(progression, parameters, people, opening, times[begin:end], infections[..., begin:])
+
+        people, cases = replayed(infections, zero + 1)
+        # The cases that an infection gives may change, as when those left to infect are mostly the vaccinated.
+        wanted = convolved(kernel, infections)[..., begin + 1 :]
+        if not np.allclose(cases, wanted[..., : cases.shape[-1]], rtol=0, atol=_CLOSE * wanted.max()):
+            for _ in range(_CORRECTIONS):
+                cases = replayed(infections, (zero + len(times)) // 2)[1]
+                infections = corrected(kernel, infections, wanted[..., : cases.shape[-1]], cases, begin + 1)
+            people = replayed(infections, zero + 1)[0]
+        return people - self.healthy
+
+    def _carried(
+        self, progression: Progression, propagator: Iterable[Floats], infections: Floats, begin: int
+    ) -> Floats:
+        """The infections divide among age groups and classes by their force of infection and by who is left."""
+        carry, early, late = (each[..., : progression.stages, :] for each in propagator)
         carry = carry * np.where(progression.infected, 1, 0.5 ** (self.width / 2 / self.half_life))[:, None]
         force = self._by_age[:, None, None] * progression.susceptibility
-        first_known = self.middles[np.isfinite(self.cases).any(axis=1).argmax()]
-        begin = int(np.abs(times - min(first_known - self.width / 2, 0)).argmin())
         people = np.zeros((len(infections), *self.healthy.shape))
-        for now in range(1, int((times <= 0).sum())):
+        for now in range(1, infections.shape[-1]):
             at_risk = force * np.maximum((self.healthy + people)[..., progression.classes], 1e-100)
             shares = at_risk * per_head(at_risk.sum(axis=(1, 3), keepdims=True))
             before, after = (shares * infections[:, None, :, each, None] for each in (now - 1, now))
@@ -74,8 +101,10 @@ class ImpliedState:
         """At the parameters of `setup`."""
         return self.progression({name: each.at(0.0, range(1))[0] for name, each in self.setup.parameters.items()})
 
-    def _infections(self, progression: Progression, carry: Floats, early: Floats, late: Floats) -> Floats:
-        """[run, region, time], from the cases in each step after infections that rise for a step and fall for one."""
+    def _infections(
+        self, progression: Progression, carry: Floats, early: Floats, late: Floats
+    ) -> tuple[Floats, Floats]:
+        """The cases after infections that rise for a step and fall for one, and the infections [run, region, time]."""
         shares, (times, cases) = progression.shares[..., None], self._grid
         responses = [late @ shares]
         responses.append(carry @ responses[0][..., :CASES, :] + early @ shares)
@@ -88,7 +117,11 @@ class ImpliedState:
         delay = np.maximum(kernel @ np.arange(len(times)) * per_head(kernel.sum(axis=-1)) - 1, 0)
         # In a population of 1 the cases are shares, which have no unit.
         one_case = 1.0 if self.setup.regions.population.max() > 1 else 1e-4 * np.nanmax(cases) or 1e-9
-        return back_calculate(kernel, delay, cases, one_case)
+        return kernel, back_calculate(kernel, delay, cases, one_case)
+
+    @cached_property
+    def _replay(self) -> Replay:
+        return Replay(self.setup, self.healthy)
 
     @cached_property
     def _grid(self) -> tuple[Floats, Floats]:
@@ -141,13 +174,13 @@ def completed(
         rest = members & is_free & equations.mask([*roles.susceptible, *roles.starts])
         if not rest.any():
             continue
-        residents = healthy[..., members].sum(axis=-1, keepdims=True)
+        residents = np.maximum(healthy[..., members].sum(axis=-1, keepdims=True), 0)
         for kept, most in ((members & is_free & ~rest, most_immune), (members & ~rest, 1)):
             people[..., kept] *= np.minimum(
                 1, most * residents * per_head(people[..., kept].sum(axis=-1, keepdims=True))
             )
         left = np.maximum(residents - people[..., members & ~rest].sum(axis=-1, keepdims=True), 0)
-        weights = people[..., rest] + 1e-12 * healthy[..., rest] + 1e-100
+        weights = people[..., rest] + 1e-12 * np.abs(healthy[..., rest]) + 1e-100
         people[..., rest] = left * weights / weights.sum(axis=-1, keepdims=True)
     return people
 

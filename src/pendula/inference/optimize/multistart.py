@@ -16,6 +16,8 @@ from pendula.observation import Loss
 from pendula.parallel import map_parts
 
 _MOST_WITHOUT_DERIVATIVES = 40
+_LONG_DAYS, _POOR, _FEW_REGIONS = 150, 0.1, 40
+"""A fit is searched again if its span may hold several waves and it leaves this share of a level line's loss."""
 
 
 def method_for(objective: Objective, method: str | None) -> str:
@@ -58,9 +60,30 @@ def search(objective: Objective, method: str, stopping: StoppingRule, starts: in
     best = next(each for each in searches if each.loss <= least * (1 + 1e-6))
     if not np.isfinite(best.loss):
         objective.expected(best.point[None])
+    if method != "dichotomy" and (rival := _in_another_valley(objective, best)) is not None:
+        best = optimiser(objective, rival, stopping)
     if objective.loss.name == "negbin":
         objective, best = _with_best_size(objective, best, optimiser, stopping)
     return objective, best
+
+
+def level_loss(objective: Objective) -> float:
+    """That of a level line through each region's values."""
+    targets = objective.targets
+    sums = np.where(targets, objective.observations.values, 0).sum(axis=1, keepdims=True)
+    flat = np.broadcast_to(sums / np.maximum(targets.sum(axis=1, keepdims=True), 1), targets.shape)
+    return float((objective.loss.residuals(objective.observed, objective.at_targets(flat[None])) ** 2).sum())
+
+
+def _in_another_valley(objective: Objective, best: Search) -> Floats | None:
+    """A far better point, if a fine scan finds one. Over long spans a wrong value can put one wave on another."""
+    unknowns, dates = objective.unknowns, objective.observations.dates
+    is_simple = unknowns.asked.any() and unknowns.single[unknowns.asked].all() and not objective.engine.is_random
+    is_long = (dates[-1] - dates[0]).days > _LONG_DAYS and len(objective.setup.regions) <= _FEW_REGIONS
+    if not (is_simple and is_long and best.converged and best.loss > _POOR * level_loss(objective)):
+        return None
+    found = least_squares(objective, scanned(objective, finely=True), StoppingRule(1e-3, 10), ~unknowns.integer)
+    return found.point if found.loss < best.loss / 2 else None
 
 
 def _with_best_size(
@@ -112,13 +135,13 @@ def _rough(objective: Objective) -> Floats:
     return least_squares(objective, first, StoppingRule(1e-2, 20), ~unknowns.integer).point
 
 
-def scanned(objective: Objective) -> Floats:
-    """The best of a coarse scan along the first parameter that the user gave no value for."""
+def scanned(objective: Objective, finely: bool = False) -> Floats:
+    """The best of a coarse scan along the first parameter that the user gave no value for, or of a fine one."""
     unknowns = objective.unknowns
     for position, block in enumerate(unknowns.blocks):
-        if block.role == "parameter" and not block.is_given:
-            low, high = block.bounds
-            values = np.concatenate([np.linspace(low, high, 11)[1:-1], block.first.mean() * np.geomspace(0.1, 4, 21)])
+        if block.role == "parameter" and (finely or not block.is_given):
+            (low, high), factors = block.bounds, np.geomspace(0.1, 4, 201 if finely else 21)
+            values = np.concatenate([np.linspace(low, high, 11)[1:-1], block.first.mean() * factors])
             points = np.where(
                 unknowns.owners == position, values[(values > low) & (values < high), None], unknowns.first
             )
