@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.forecasts import tables_of, waves
 from support.reference import random_network
+from support.user_models import sketch
 
 import pendula
 from pendula.data.mixing import Mixing
@@ -47,6 +48,22 @@ def test_other_models_follow_the_same_paths_from_the_first_day(model):
     assert ahead.scale == pytest.approx(1, abs=0.01)
     first_days = [each.daily_cases(run(each.setup, ENGINE)[:, 0, :, 0])[:, :7].sum(axis=2) for each in (ahead, usual)]
     np.testing.assert_allclose(*np.median(first_days, axis=1), rtol=0.05)
+
+
+RELAPSE = sketch("S I R L", "S>I: b * contact(I); I>R: 0.1; I>L: 0.1; L>I: 0.02", b=0.4)
+QUEUE = sketch(
+    "S I R Q P",
+    "S>I: b * contact(I); I>R: 0.2; >Q = 0.3 * b * S * contact(I); Q>P: 0.2; P>: 0.2",
+    'format = 2\nobserved = "flow4"\n[roles]\nnot_people = ["Q", "P"]',
+    b=0.4,
+)
+
+
+@pytest.mark.parametrize("model", [RELAPSE, QUEUE], ids=["relapse", "queue"])
+def test_so_do_models_whose_cases_come_long_after_the_infection(model):
+    outlooks = outlook_of(TABLES, model=model, runs=40), outlook_of(TABLES, runs=40)
+    days = [each.daily_cases(run(each.setup, ENGINE)[:, 0, :, 0]).sum(axis=2) for each in outlooks]
+    np.testing.assert_allclose(*np.median(days, axis=1), rtol=0.08)
 
 
 def test_a_regions_own_rates_leave_its_forecast_alone():

@@ -26,6 +26,8 @@ _PERSISTENCE = 0.6
 """The share of a week's growth that lasts into the next, after the weeks of the forecast."""
 _MOST_INFECTED = 0.4
 """The share of the susceptible who can fall ill in one week."""
+_PROMPT = 35
+"""The days within which cases tell of their infection's date. Later ones, such as relapses, only add a slow stream."""
 _TINY = 1e-9
 
 
@@ -55,7 +57,8 @@ def back_calculated(setup: Setup, mixing: Mixing, past: Floats, paths: Floats, d
         half_life=7 * IMMUNITY_HALF_LIFE,
     )
     progression = _checked(implied)
-    share, delay = (each[0, 0] for each in progression.moments(CASES))
+    share, delay = (each[0, 0] for each in progression.moments(CASES, within=_PROMPT))
+    pending = progression.infected | progression.leading_to(CASES)
     carry, early, late = progression.over(_STEP)
     step = np.concatenate([carry, (early + late) @ progression.shares[..., None]], axis=-1)
 
@@ -68,7 +71,7 @@ def back_calculated(setup: Setup, mixing: Mixing, past: Floats, paths: Floats, d
         return (by_region(susceptibility, healthy) + by_region(susceptibility, people))[..., 0]
 
     def start(factor: Floats | float) -> Floats:
-        people = healthy + departures * np.where(progression.infected, factor, 1)
+        people = healthy + departures * np.where(pending, factor, 1)
         return completed(setup.equations, people, healthy, most_immune=MOST_IMMUNE) - healthy
 
     def weekly_cases(people: Floats, infections: Floats) -> Floats:
@@ -88,7 +91,7 @@ def back_calculated(setup: Setup, mixing: Mixing, past: Floats, paths: Floats, d
 
     # The cases are linear in the infected at the start, and in each step's infections.
     nobody = np.zeros((_STEPS, *departures.shape[1:]))
-    from_start = weekly_cases(departures * progression.infected, np.zeros((*departures.shape[:-1], _STEPS)))
+    from_start = weekly_cases(departures * pending, np.zeros((*departures.shape[:-1], _STEPS)))
     units = np.broadcast_to(np.eye(_STEPS)[:, None, None], (*nobody.shape[:-1], _STEPS))
     from_steps = np.moveaxis(weekly_cases(nobody, units), 0, -1)[:, : step.shape[2]]
     # A node is the logarithm of the daily infections behind a week's cases. The start rises and falls with week 1's.
