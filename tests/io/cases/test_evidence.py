@@ -116,3 +116,13 @@ def test_both_directions_are_offered_for_commuters(read):
     with pytest.raises(Question) as asked:
         read(commuters="is,i,kiek\n09001,09002,5\n09002,09001,8\n10041,09001,2\n")
     assert [candidate.label for candidate in asked.value.candidates] == ["from 'is' to 'i'", "from 'i' to 'is'"]
+
+
+def test_a_table_that_lost_its_counts_is_no_list_of_people(read):
+    with pytest.raises(Question, match="no column seems to hold the cases") as asked:
+        read(cases="date,region\n" + rows("{n}"), regions=None)
+    assert not asked.value.candidates
+
+
+def test_codes_that_a_spreadsheet_grouped_in_thousands(read):
+    assert read(commuters='home,9001,"10,041"\n9001,0,7\n10041,5,0\n').commuting.flows[0, 2] == 7

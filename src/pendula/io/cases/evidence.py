@@ -51,6 +51,8 @@ class Evidence:
             strides
         )
         """Whether a region's dates follow no beat."""
+        self.is_full = len(self.rows) == len(keys) == len(set(self._region)) * len(set(self._day)) > 5
+        """Whether each region has one row on each date, as a list of people would not."""
         sizes = np.bincount(self._cell)
         self.has_uneven_repeats = self.has_repeats and np.bincount(sizes).max() < 0.6 * len(sizes)
 

@@ -136,15 +136,17 @@ class NumberColumns:
             return False
         return self.evidence.rises(total) and not self.evidence.is_regular(total)
 
+    def is_count(self, k: int) -> bool:
+        if self.kind(k) not in (None, "new") or mentions(self.names[k], "population"):
+            return False
+        return not (self.evidence.is_regular(k) or self.evidence.rises(k) or self.evidence.has_fractions(k))
+
     def is_outcome(self, k: int, whole: int) -> bool:
         """As 'fatal cases' are of a larger count."""
         name = self.names[k]
         return mentions(name, "cases") and not mentions(name, "tests") and self.evidence.contains(whole, k)
 
-    def is_unknown_count(self, k: int) -> bool:
-        if mentions(self.names[k], "cases", "population") or self.kind(k) not in (None, "new"):
-            return False
-        return not (self.evidence.is_regular(k) or self.evidence.rises(k) or self.evidence.has_fractions(k))
+
 
     @cached_property
     def has_identifier(self) -> bool:

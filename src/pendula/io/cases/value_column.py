@@ -70,6 +70,8 @@ class _Columns(NumberColumns):
             best = self.best_called(fitting)
         elif called:
             best = called if all(self.kind(k) not in (None, self.wanted) for k in own) else []
+            counts = [k for k in self.possible if k not in own and mentions(self.names[k], "cases", "patients")]
+            best = [] if any(self.evidence.is_rate_of(rate, k) for rate in best for k in counts) else best
             best = best if self.table.options.counts is None else called
         else:
             best = self.best_uncalled(own)
@@ -146,11 +148,22 @@ class _Columns(NumberColumns):
             if k not in self.increments.values() and self.is_total_for(other, k) and evidence.contradicts(other, k):
                 problem = f"'{name}' does not add up to the running total '{self.names[other]}'."
                 raise self.question(problem, [k], first=self.increments.get(other, other))
-            if (not is_named or means(name, "reported")) and self.is_called(k) and self.is_unknown_count(other):
-                if evidence.contains(other, k):
-                    raise self.question(f"'{name}' may be only a part of '{self.names[other]}'.", [k], first=other)
-                if not (mentions(name, "no_place", "new") or k in self.increments.values()):
-                    raise self.question("several columns could hold the cases.", [k, other])
+        if self.is_called(k) and (not is_named or means(name, "reported")):
+            self.require_all_cases(k, others)
+
+    def require_all_cases(self, k: int, own: list[int]) -> None:
+        """A header that says more than 'cases' may be of some only. Patients or positive tests may then be more."""
+        names = self.names
+        unknown = [other for other in own if not mentions(names[other], "cases") and self.is_count(other)]
+        patients = [
+            other
+            for other in self.possible
+            if other not in (k, *own) and mentions(names[other], "patients", "cases") and self.is_count(other)
+        ]
+        for other in (other for other in unknown + patients if self.evidence.contains(other, k)):
+            raise self.question(f"'{names[k]}' may be only a part of '{names[other]}'.", [k], first=other)
+        if unknown and not (mentions(names[k], "no_place", "new") or k in self.increments.values()):
+            raise self.question("several columns could hold the cases.", [k, *unknown])
 
     def question(self, problem: str, likely: Sequence[int], first: int | None = None) -> Question:
         names, evidence = self.names, self.evidence
@@ -180,7 +193,7 @@ class _Columns(NumberColumns):
         is_open = self.table.options.layout is None and not any(map(self.is_plain, ranked))
         if is_open and len(ranked) > 1 and not self.regions.any():
             candidates.append(Candidate("a column for each region", (Argument("layout", "wide"),)))
-        if self.table.options.layout is None and (evidence.has_repeats or evidence.is_scattered or not candidates):
+        if self.table.options.layout is None and (evidence.has_repeats or evidence.is_scattered or not (candidates or evidence.is_full)):
             rows = Candidate("each row is one case", (Argument("layout", "line-list"),), total=len(self.table))
             is_likely = all(self.may_list_people(k) and not self.is_plain(k) for k in ranked[:1])
             candidates.insert(0 if is_likely else len(candidates), rows)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -35,6 +35,7 @@ def kinds_of(texts: Texts, codes: Ints) -> Ints:
     return np.array([_kind(text) for text in texts[distinct]], np.int8)[positions].reshape(codes.shape)
 
 
+@lru_cache(maxsize=2**15)
 def _kind(text: str) -> Kind:
     if is_missing(text):
         return Kind.EMPTY

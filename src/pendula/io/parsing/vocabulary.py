@@ -44,6 +44,7 @@ def mentions(text: str, *meanings: str) -> bool:
     return position_of(text, *meanings) is not None
 
 
+@lru_cache(maxsize=2**14)
 def position_of(text: str, *meanings: str) -> int | None:
     found = _pattern(meanings).search(plain_words(text[:300]))
     return found.start() if found else None

@@ -44,6 +44,12 @@ def read_commuters(table: Table, directory: Directory, regions: Regions | None) 
         flows = _matrix(table, directory) or _pairs(table, directory)
     for row, _ in np.argwhere(flows.values < 0):
         raise InputError(f"{table.at(row)}: a number of commuters is negative. Give 0 or more.")
+    if np.isnan(flows.values).all():
+        raise InputError(
+            f"{table.place} has no numbers of commuters. Fill them in, or name their column with "
+            f"{Argument('columns', {'commuters': ...})}.",
+            argument="columns",
+        )
     ids = _ids(table, flows, directory)
     positions, known = pd.factorize(np.array([region or None for region in ids], object))
     origins, destinations = (np.broadcast_to(end, flows.values.shape) for end in (flows.origins, flows.destinations))

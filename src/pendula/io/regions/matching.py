@@ -12,11 +12,12 @@ from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted, folded, without
 
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
+_IN_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:[.,\s][0-9]{3})+")
 
 
 def same_code(text: str) -> str:
-    """Equal for 09001, 9001 and 9001.0, and in any letter case."""
-    code = as_code(text)
+    """Equal for 09001, 9001, 9,001 and 9001.0, and in any letter case."""
+    code = re.sub(r"\D", "", text) if _IN_THOUSANDS.fullmatch(text) else as_code(text)
     return code.lstrip("0") or "0" if re.fullmatch("[0-9]+", code) else " ".join(code.casefold().split())
 
 
