@@ -146,8 +146,6 @@ class NumberColumns:
         name = self.names[k]
         return mentions(name, "cases") and not mentions(name, "tests") and self.evidence.contains(whole, k)
 
-
-
     @cached_property
     def has_identifier(self) -> bool:
         codes = self.table.codes[self.evidence.rows]

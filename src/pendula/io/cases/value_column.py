@@ -193,7 +193,9 @@ class _Columns(NumberColumns):
         is_open = self.table.options.layout is None and not any(map(self.is_plain, ranked))
         if is_open and len(ranked) > 1 and not self.regions.any():
             candidates.append(Candidate("a column for each region", (Argument("layout", "wide"),)))
-        if self.table.options.layout is None and (evidence.has_repeats or evidence.is_scattered or not (candidates or evidence.is_full)):
+        if self.table.options.layout is None and (
+            evidence.has_repeats or evidence.is_scattered or not (candidates or evidence.is_full)
+        ):
             rows = Candidate("each row is one case", (Argument("layout", "line-list"),), total=len(self.table))
             is_likely = all(self.may_list_people(k) and not self.is_plain(k) for k in ranked[:1])
             candidates.insert(0 if is_likely else len(candidates), rows)
