@@ -97,10 +97,11 @@ class NumberColumns:
         own = [k for k in counts if not self.is_other(k)]
         totals = [k for k in own if (steps := self.evidence.steps(k))[steps > 0].size > 2 * steps[steps < 0].size]
         others = [k for k in counts if k not in own]
+        may_be_any = [k for k in totals if plainly_names_cases(self.names[k]) or names_no_subject(self.names[k])]
         return {
             k: part
             for k in totals
-            for part in [*(others if plainly_names_cases(self.names[k]) else ()), *own[::-1]]
+            for part in [*(others if k in may_be_any else ()), *own[::-1]]
             if part != k and self.evidence.accumulates(k, part)
         }
 
