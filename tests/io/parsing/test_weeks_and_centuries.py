@@ -56,3 +56,11 @@ def test_early_dates(text):
 @pytest.mark.parametrize("code", ["16061001", "1401-02", "120301"])
 def test_codes_are_no_early_dates(code):
     assert not is_date(code)
+
+
+def test_the_year_1665_is_checked_remembered_and_written(cli, tmp_path):
+    rows = "".join(f"{day} September 1665,{deaths}\n" for day, deaths in ((5, 70), (12, 65), (19, 72), (26, 55)))
+    (tmp_path / "synthetic.csv").write_text(f"date,cases\n{rows}")
+    first = cli("check", "--cases", tmp_path / "synthetic.csv")
+    again = cli("check", "--project", first.out / "pendula.toml", "--from", "1665-09-19")
+    assert (again.out / "cases.csv").read_text().splitlines()[1:] == ["1665-09-19,all,72", "1665-09-26,all,55"]

@@ -202,3 +202,10 @@ def test_check_loses_nothing_in_the_projects_own_folder(cli, office):
     assert 'cases = "next.csv"  # weekly' in project.read_text()
     assert (office / "pendula.old.toml").read_text() == first
     assert (office / "cases.csv").read_bytes() == cases
+
+
+def test_a_further_series_has_its_own_column_and_level(later, tmp_path):
+    project = later(long(), long(), **FLU)
+    write(tmp_path / "deaths.csv", long(28, VALUES // 10).rename(columns={"ill": "n"}))
+    further = TableFlags(project=project).read_further(tmp_path / "deaths.csv", None)
+    np.testing.assert_array_equal(further.cases.values, VALUES[:28] // 10)

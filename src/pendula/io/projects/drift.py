@@ -75,7 +75,8 @@ def _marks(cases: Cases, keywords: Keywords) -> dict[str, Any]:
     span = [str(day.date()) for day in settled[[0, -1]]]
     changes = np.diff(cases.values, axis=0)
     rises, falls, negative = (changes > 0).sum(), (changes < 0).sum(), (cases.values < 0).sum()
-    rising, signed = rises > 4 and falls <= 0.05 * rises, negative > max(2, (cases.values > 0).sum() / 3)
+    rising = len(cases.dates) > 4 and rises > 4 and falls <= 0.05 * rises
+    signed = negative > max(2, (cases.values > 0).sum() / 3)
     return {
         "reading": hashlib.sha256(json.dumps(said, sort_keys=True, default=str).encode()).hexdigest()[:12],
         "regions": len(cases.ids),
@@ -257,7 +258,7 @@ def check_cases(cases: Cases, log: ReadingLog, project: ProjectFile) -> None:
     total = _total(cases, seen["span"]) if abs(len(cases.ids) - seen["regions"]) <= seen["regions"] / 5 else None
     low, high = (0, 0) if total is None else sorted([before, total])
     is_as_before = total is not None and high <= 1.25 * low
-    if high >= 30 and high > _OTHER_LEVEL * low:
+    if before and high >= 30 and high > _OTHER_LEVEL * low:
         how = f"from {' to '.join(seen['span'])} its values came to {before:,}, and now come to {total:,}"
     elif marks["course"] not in (seen["course"], "up and down") and not is_as_before:
         how = "its values hardly ever fall now" if marks["course"] == "rising" else "its values often fall now"
