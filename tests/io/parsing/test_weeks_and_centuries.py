@@ -29,6 +29,12 @@ def test_a_header_shows_mmwr(read, header):
     assert ends(read(cases=weekly(["2026,1", "2026,2"], header), regions=None)) == ["2026-01-10", "2026-01-17"]
 
 
+def test_a_column_of_iso_codes_says_nothing_of_weeks(read):
+    cases = weekly(["NO,2026,1", "NO,2026,2"], "iso_code,MMWR YEAR,MMWR WEEK")
+    assert ends(read(cases=cases, regions=None))[0] == "2026-01-10"
+    assert noted(read(cases=cases.replace("MMWR ", ""), regions=None), "--weeks mmwr")
+
+
 def test_otherwise_iso_stays_with_a_note_where_it_matters(read):
     cases = weekly(["2026,1", "2026,2"])
     tables = read(cases=cases, regions=None)

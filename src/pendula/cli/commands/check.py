@@ -27,7 +27,7 @@ def check(tables: TableFlags, span: SpanFlags, run: RunFlags) -> Outcome:
     if contents.cases is not None:
         found = replace(found, contents=replace(contents, cases=contents.cases.between(span.since, span.until)))
     files: dict[str, Any] = found.tables()
-    notes = list(contents.notes)
+    lines, notes = found.findings(), list(contents.notes)
     if spared := _users_own(list(files), folder, request):
         files = {name: content for name, content in files.items() if name not in spared}
         notes.append(f"Your own {listed(spared)} stayed. For tidy copies, choose another --out.")
@@ -36,12 +36,13 @@ def check(tables: TableFlags, span: SpanFlags, run: RunFlags) -> Outcome:
     except InputError as error:
         notes.append(str(error))
     else:
+        lines.append(f"To read them so again, give any command --project {folder / PROJECT_FILE}")
         with suppress(OSError):
             old = (folder / PROJECT_FILE).read_bytes()
             if loses_lines(old.decode("utf-8-sig", "replace"), files[PROJECT_FILE]):
                 files[_OLD_PROJECT] = old
                 notes.append(f"The earlier {PROJECT_FILE} said something else, and was kept as {_OLD_PROJECT}.")
-    return Outcome(found.findings(), found.summary(), files, notes)
+    return Outcome(lines, found.summary(), files, notes)
 
 
 def _users_own(names: list[str], folder: Path, request: "Request") -> list[str]:

@@ -124,11 +124,10 @@ def _topology_layers(topology: Mapping[str, Any], place: str, crs: str | None) -
         return np.concatenate([arc(index)[min(k, 1) :] for k, index in enumerate(indexes)])
 
     def geometry(part: Mapping[str, Any]) -> Any:
-        if part.get("type") == "GeometryCollection":
+        kind = str(part.get("type")).strip().lower()
+        if kind == "geometrycollection":
             return {"type": "GeometryCollection", "geometries": list(map(geometry, part["geometries"]))}
-        if part.get("type") not in ("Polygon", "MultiPolygon"):
-            return {"type": part.get("type")}
-        polygons = [part["arcs"]] if part["type"] == "Polygon" else part["arcs"]
+        polygons = [part["arcs"]] if kind == "polygon" else part["arcs"] if kind == "multipolygon" else []
         return {"type": "MultiPolygon", "coordinates": [list(map(ring, polygon)) for polygon in polygons]}
 
     def layer(features: Sequence[Mapping[str, Any]]) -> Layer:

@@ -86,7 +86,13 @@ def parse_dates(
     if not all(found and found[1] != "week" for found in read):
         systems = {"iso": read, "mmwr": [_read(text, order, weekly, True, "mmwr") for text in texts]}
         if systems["iso"] != systems["mmwr"]:
-            choices["weeks"], remark = _week_system(texts, systems, options.weeks, f"{header} {context}", where)
+            # Elsewhere than in the dates' own header, ISO more likely speaks of countries' codes.
+            is_iso, is_mmwr = (
+                bool(re.search(r"\biso ?(week|year)", plain_words(header))),
+                "mmwr" in f"{header} {context}".lower(),
+            )
+            named = "iso" if is_iso else "mmwr" if is_mmwr else None
+            choices["weeks"], remark = _week_system(texts, systems, options.weeks or named, where)
             read = systems[choices["weeks"]]
     periods = {found[1]: k for k, found in enumerate(read) if found}
     if len(periods) > 1:
@@ -103,15 +109,12 @@ def _week_system(
     texts: Sequence[str],
     systems: Mapping[str, Sequence[tuple[date, Period] | None]],
     given: str | None,
-    headings: str,
     where: Callable[[int], str],
 ) -> tuple[str, str | None]:
-    """ISO, unless a heading or a week 53 shows MMWR."""
-    named = [system for system in systems if system in plain_words(headings).split()]
-    named = ["mmwr"] if "mmwr" in headings.lower() and not named else named
+    """The `given` one, else ISO unless a week 53 shows MMWR."""
     iso, mmwr = systems.values()
     only_mmwr = [k for k in range(len(texts)) if mmwr[k] and not iso[k]]
-    system = given or (named[0] if len(named) == 1 else "mmwr" if only_mmwr else "iso")
+    system = given or ("mmwr" if only_mmwr else "iso")
     other = "iso" if system == "mmwr" else "mmwr"
     for k in (k for k in range(len(texts)) if systems[other][k] and not systems[system][k]):
         raise InputError(
@@ -119,7 +122,7 @@ def _week_system(
             f"{Argument('weeks', other)} if all are {other.upper()} weeks.",
             argument="weeks",
         )
-    if given or len(named) == 1:
+    if given:
         return system, None
     if only_mmwr:
         return system, f"the weeks were read as MMWR weeks, since '{texts[only_mmwr[0]]}' is no ISO week."

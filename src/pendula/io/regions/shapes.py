@@ -141,14 +141,12 @@ def _polygons(layer: Layer, number: int, place: str) -> list[list[Floats]]:
     """Each polygon's rings as points [x, y]. Points and lines have none."""
 
     def within(geometry: Any) -> list[list[Floats]]:
-        kind = geometry.get("type") if isinstance(geometry, Mapping) else None
-        if kind == "GeometryCollection":
+        kind = str(geometry.get("type")).strip().lower() if isinstance(geometry, Mapping) else None
+        if kind == "geometrycollection":
             return [polygon for part in geometry["geometries"] for polygon in within(part)]
-        if kind in (None, "Point", "MultiPoint", "LineString", "MultiLineString"):
+        if kind not in ("polygon", "multipolygon"):
             return []
-        if kind not in ("Polygon", "MultiPolygon"):
-            raise InputError(f"{place}, feature {number + 1}: {kind!r} is no type of geometry. Export it as Polygon.")
-        polygons = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
+        polygons = [geometry["coordinates"]] if kind == "polygon" else geometry["coordinates"]
         return [[_ring(ring) for ring in polygon] for polygon in polygons if polygon]
 
     try:
