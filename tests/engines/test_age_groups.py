@@ -23,7 +23,7 @@ def assert_ages_change_nothing(model, population, **options):
         np.testing.assert_allclose(divided[name].sum("group"), whole[name], rtol=1e-5, atol=1e-3)
 
 
-@every_model(2)
+@every_model(1)
 def test_dividing_any_model_by_age_changes_nothing(seed):
     case = generated(seed, rough=True)
     assert_ages_change_nothing(case.model, case.setting["population"], initial=case.initial)

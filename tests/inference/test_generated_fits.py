@@ -15,12 +15,10 @@ def test_a_fit_finds_the_truth_and_its_saved_form_replays_it(seed, tmp_path):
     random = np.random.default_rng(seed)
     case = generated(seed, r0=random.uniform(1.4, 2.8), rough=True)
     model, setting = case.model, case.setting
-    flow = str(
-        random.choice(
-            [name for name, each in model.flows.items() if each.source in (*case.infected, "H") and name != "decay"]
-            + [model.case_flow]
-        )
-    )
+    ways_out = [name for name, each in model.flows.items() if each.source in (*case.infected, "H")]
+    # Deaths of other causes are fewer than one a day, and neither water nor vectors are cases.
+    counted = [name for name in ways_out if model.flows[name].target or name == "fatality"]
+    flow = str(random.choice([*counted, model.case_flow]))
     exact = pendula.Ode(tolerance=1e-8)
     run = pendula.simulate(model, days=DAYS, initial=case.initial, record=[flow], engine=exact, **setting)[flow]
     counts = np.diff(run.sum("group") if "group" in run.dims else run, axis=1)[0]
