@@ -161,7 +161,7 @@ class _Rows(Strata):
             self.keep(kept)
 
     def keep_subtotals(self) -> None:
-        for column in self.varying():
+        for column in self.varying() if np.bincount(self.keys).max() > 2 else ():
             if self.table.kinds[column] == Kind.TEXT and (totals := self.subtotal_rows(column)).any():
                 kept = totals | (np.bincount(self.keys, totals) == 0)[self.keys]
                 shown = listed(map(repr, self.table.texts[pd.unique(self.cells(column)[totals])]), most=4)
