@@ -45,6 +45,13 @@ def test_changes_only_in_any_order_and_by_age():
     assert_same_history(read_tables(cases=by_age, regions=REGIONS), lambda values: values + 2)
 
 
+def test_a_status_that_changes_makes_no_new_row():
+    young = ROWS.assign(age="0-59", status=np.where(ROWS.as_of - ROWS.date > pd.Timedelta(days=3), "final", "open"))
+    rows = pd.concat([young, ROWS.assign(age="60+", status="final")]).set_index("status").reset_index()
+    found = read_tables(cases=rows, regions=REGIONS, where={"status": "*"})
+    assert_same_history(found, lambda values: 2 * values)
+
+
 def test_a_wide_table_with_merged_regions():
     wide = ROWS.pivot(index=["as_of", "date"], columns="region", values="cases").reset_index()
     found = read_tables(cases=wide, regions=REGIONS, merge={"r1": "r0"})

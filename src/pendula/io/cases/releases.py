@@ -151,8 +151,9 @@ def read_releases(
                 f"{Argument('columns', {'date': ...})}, and the later one with {Argument('columns', {role: ...})}.",
                 argument="columns",
             )
-        table.note(f"in {counted(early.sum(), 'row')} '{name}' is before the date, and was taken to be the date.")
-        when = np.maximum(when, records.days[:, 0])
+        if role == "reported":
+            table.note(f"in {counted(early.sum(), 'row')} '{name}' is before the date, and was taken to be the date.")
+            when = np.maximum(when, records.days[:, 0])
     states = _added_up if role == "reported" else _replaced
     *_, (_, values, found, last) = states(records, when, calendar, ids, False)
     latest = as_cases(values, found, _up_to(calendar, len(values)), last, regions)
@@ -205,20 +206,16 @@ def _identities(records: Records, when: np.ndarray) -> Ints:
     """A number that a row shares with those that it replaces: of its date, its region and its part, such as an age."""
     table = records.table
     ends = [end[:, 0].astype(np.int64) for end in (records.days, records.regions) if end.shape == (len(table), 1)]
-    keys = group_numbers(when.view(np.int64), *ends)
-    leaders = first_rows(keys)[keys]
-    parts = [
-        table.codes[:, k]
-        for k, name in enumerate(table.names)
-        if k not in records.used
-        and (
-            table.kinds[k] != Kind.NUMBER
-            or mentions(name, "age", "sex", "stratum", "id", "region")
-            or table.is_summable(k)
-        )
-        and (table.codes[:, k] != table.codes[leaders, k]).any()
-    ]
-    return group_numbers(np.zeros(len(table), np.intp), *ends, *parts)
+    identities = group_numbers(np.zeros(len(table), np.intp), *ends)
+    others = [k for k in range(len(table.names)) if k not in records.used]
+    strata = [k for k in others if mentions(table.names[k], "age", "sex", "stratum", "region")]
+    labels = [k for k in others if table.kinds[k] != Kind.NUMBER or table.is_summable(k) or mentions(table.names[k], "id")]
+    # Only as many columns as tell a release's rows apart: a status or a remark may change when a row is revised.
+    for column in [*strata, *sorted(labels, key=lambda k: mentions(table.names[k], "measure", "revised"))]:
+        keys = group_numbers(when.view(np.int64), identities)
+        if (table.codes[:, column] != table.codes[first_rows(keys)[keys], column]).any():
+            identities = group_numbers(identities, table.codes[:, column])
+    return identities
 
 
 def _latest(identities: Ints, when: np.ndarray) -> Mask:
