@@ -26,7 +26,8 @@ def as_flag(argument: Argument) -> str:
     blank = _BLANKS.get(argument.name, "...")
     if not isinstance(value, Mapping):
         typed = _typed(value, blank)
-        return f'{flag} "{typed}"' if argument.name == "sheet" and re.search(r"[^\w=.-]", typed) else f"{flag} {typed}"
+        needs_quotes = argument.name in ("sheet", "delay") and re.search(r"[^\w=.-]", typed)
+        return f'{flag} "{typed}"' if needs_quotes else f"{flag} {typed}"
     if any(isinstance(item, Mapping) for item in value.values()):
         value = {f"{name}@{region}": each for name, item in value.items() for region, each in item.items()}
     pairs = ",".join(f"{key}={_typed(item, blank if len(value) == 1 else '...')}" for key, item in value.items())

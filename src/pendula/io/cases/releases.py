@@ -209,7 +209,9 @@ def _identities(records: Records, when: np.ndarray) -> Ints:
     identities = group_numbers(np.zeros(len(table), np.intp), *ends)
     others = [k for k in range(len(table.names)) if k not in records.used]
     strata = [k for k in others if mentions(table.names[k], "age", "sex", "stratum", "region")]
-    labels = [k for k in others if table.kinds[k] != Kind.NUMBER or table.is_summable(k) or mentions(table.names[k], "id")]
+    labels = [
+        k for k in others if table.kinds[k] != Kind.NUMBER or table.is_summable(k) or mentions(table.names[k], "id")
+    ]
     # Only as many columns as tell a release's rows apart: a status or a remark may change when a row is revised.
     for column in [*strata, *sorted(labels, key=lambda k: mentions(table.names[k], "measure", "revised"))]:
         keys = group_numbers(when.view(np.int64), identities)
