@@ -5,6 +5,7 @@ from .analysis import sensitivity as sensitivity
 from .data import AgeGroups as AgeGroups
 from .data import Cases as Cases
 from .data import Commuting as Commuting
+from .data import Mobility as Mobility
 from .data import Regions as Regions
 from .data import Releases as Releases
 from .data import Tables as Tables

@@ -68,11 +68,12 @@ def prepare_analysis(
         notes.append(f"No population was given, so {meaning}.{warning}")
     changing = [name for name, varying in setup.parameters.items() if len(varying.times) > 1]
     changing += [name for name, flow in model.flows.items() if flow.amount and TIME in names_in(flow.amount)]
+    changing += ["mobility"] if commuting and commuting.mobility else []
     if changing:
         notes.append(
             f"What changes over time ({', '.join(changing)}) is held as it is at time {time:g}; see {Argument('time')}."
         )
-    return replace(setup, notes=tuple(notes))
+    return replace(setup, commuting=setup.commuting_at(time), notes=tuple(notes))
 
 
 def stated_population(model: Model, start: Mapping[str, Value]) -> float | None:

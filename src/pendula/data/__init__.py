@@ -3,8 +3,11 @@
 from pendula.data.ages import AgeGroups
 from pendula.data.calendar import Clock
 from pendula.data.cases import Cases, Period
-from pendula.data.commuting import DEFAULT_AWAY, Commuting, check_away
+from pendula.data.commuting import DEFAULT_AWAY, MODELLED, Commuting, check_away
+from pendula.data.geography.gravity import gravity_commuting
+from pendula.data.geography.places import Pairs, Places, places_of
 from pendula.data.mixing import Mixing, per_head
+from pendula.data.mobility import Mobility
 from pendula.data.peaks import interpolated_peak, peak_of
 from pendula.data.regions import Regions, mean_places
 from pendula.data.releases import Releases

@@ -1,6 +1,7 @@
 """Who works where."""
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +9,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pendula.data.mobility import Mobility
 from pendula.data.regions import Regions
-from pendula.data.values import frozen_floats
+from pendula.data.values import Floats, frozen_floats
 from pendula.errors import Argument, InputError
 
 DEFAULT_AWAY = 1 / 3
 """The share of the day that a commuter spends at work."""
+
+MODELLED = "The commuter flows are modelled from populations and places, not counted."
 
 _ROUNDING = 1 + 1e-9
 
@@ -27,12 +31,19 @@ def check_away(away: float) -> None:
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Commuting:
-    """`flows[i, j]` people live in region i and work in region j. The diagonal is not travel and is dropped."""
+    """`flows[i, j]` people live in region i and work in region j. The diagonal is not travel and is dropped.
+
+    `mobility` scales the flows by date. Flows that are `is_modelled` were not counted, and so can prove nothing.
+    """
 
     regions: Regions
     flows: sparse.csr_array
+    mobility: Mobility | None
+    is_modelled: bool
 
-    def __init__(self, regions: Regions, flows: Any) -> None:
+    def __init__(
+        self, regions: Regions, flows: Any, *, mobility: Mobility | None = None, is_modelled: bool = False
+    ) -> None:
         """`flows` is a dense or sparse matrix in the order of `regions`, or a frame labelled with their ids."""
         if isinstance(flows, pd.DataFrame):
             given = sparse.coo_array(frozen_floats(flows, "Commuters"))
@@ -56,9 +67,17 @@ class Commuting:
                 f"{regions.ids[i]} sends {sent[i]:,.0f} commuters but has {regions.population[i]:,.0f} "
                 "residents. Origins must be where people live, and destinations where they work."
             )
+        if mobility is not None:
+            mobility = mobility.select(regions.ids)
+            for day, i in np.argwhere(mobility.factors * sent > regions.population * _ROUNDING):
+                raise InputError(
+                    f"On {mobility.dates[day]:%Y-%m-%d} {Argument('mobility')} is {mobility.factors[day, i]:g} in "
+                    f"{regions.ids[i]}, which would send more commuters than it has residents. Give factors, with 1 "
+                    "for the commuter table as it is and 0.6 for 40% fewer.",
+                    argument="mobility",
+                )
         matrix.data.flags.writeable = False
-        object.__setattr__(self, "regions", regions)
-        object.__setattr__(self, "flows", matrix)
+        vars(self).update(regions=regions, flows=matrix, mobility=mobility, is_modelled=is_modelled)
 
     @classmethod
     def from_pairs(cls, regions: Regions, pairs: Iterable[tuple[str, str, float]]) -> "Commuting":
@@ -88,7 +107,29 @@ class Commuting:
         if regions is self.regions:
             return self
         kept = self.regions.positions(regions.ids)
-        return Commuting(regions, self.flows[kept][:, kept])
+        return Commuting(regions, self.flows[kept][:, kept], mobility=self.mobility, is_modelled=self.is_modelled)
+
+    def scaled(self, factors: Floats | float) -> "Commuting":
+        """Steady flows: these, times a factor of mobility for each region of residence."""
+        flows = self.flows.copy()
+        flows.data *= np.broadcast_to(factors, len(self.regions)).repeat(np.diff(flows.indptr))
+        flows.eliminate_zeros()
+        return self._with(flows=flows, mobility=None)
+
+    def after(self, origin: pd.Timestamp) -> "Commuting":
+        """For a run whose time 0 is the end of `origin`."""
+        return self if self.mobility is None else self._with(mobility=self.mobility.after(origin))
+
+    def as_of(self, day: pd.Timestamp) -> "Commuting":
+        """Steady flows, at the mean mobility of the week up to `day`."""
+        return self if self.mobility is None else self.scaled(self.mobility.mean_until(pd.DatetimeIndex([day]))[0])
+
+    def _with(self, **changes: Any) -> "Commuting":
+        """Without the checks, which cost more than a day's simulation."""
+        changed = copy(self)
+        vars(changed).update(changes)
+        changed.flows.data.flags.writeable = False
+        return changed
 
     def to_frame(self) -> pd.DataFrame:
         entries, ids = self.flows.tocoo(), np.array(self.regions.ids, dtype=object)

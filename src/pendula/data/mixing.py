@@ -2,6 +2,7 @@
 
 With P[i, j] the share of their time that residents of i spend in j, they meet the people x at the prevalence
 P · ((Pᵀ · x) / (Pᵀ · N)). This is the `contact(x)` that the engines compile, for populations at rest.
+Mobility f scales the time away: P(f) = 1 + f · (P − 1), with 1 the identity and f by region of residence.
 """
 
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from pendula.data.commuting import Commuting
@@ -20,14 +22,24 @@ _DENSE_ADVANTAGE = 16
 
 @dataclass(frozen=True, eq=False)
 class Mixing:
-    """Among `people[..., region]`, where `residence` is P, or None for isolated regions."""
+    """Among `people[..., region]`, where `residence` is P, or None for isolated regions.
+
+    With `mobility[date, region]`, whatever is mixed has those axes last.
+    """
 
     people: Floats
     residence: sparse.csr_array | None = None
+    mobility: Floats | None = None
 
     @classmethod
-    def of(cls, people: Floats, commuting: Commuting | None, away: float) -> "Mixing":
-        return cls(people, None if commuting is None else commuting.residence(away))
+    def of(
+        cls, people: Floats, commuting: Commuting | None, away: float, weeks: pd.DatetimeIndex | None = None
+    ) -> "Mixing":
+        """By the commuter table as it is, or with the mobility behind the cases reported in each of `weeks`."""
+        if commuting is None:
+            return cls(people)
+        mobility = None if weeks is None or commuting.mobility is None else commuting.mobility.behind(weeks)
+        return cls(people, commuting.residence(away), mobility)
 
     def met(self, residents: Floats) -> Floats:
         """The share of `residents[..., region]` among the people whom a resident of each region meets."""
@@ -37,11 +49,15 @@ class Mixing:
 
     def present(self, residents: Floats) -> Floats:
         """Pᵀ · x: how many of them are in each region, on average over the day."""
-        return _times(residents, self.residence)
+        if self.mobility is None:
+            return _times(residents, self.residence)
+        moving = self.mobility * residents
+        return residents - moving + _times(moving, self.residence)
 
     def at_home(self, prevalence: Floats) -> Floats:
         """P · y: the mean of `prevalence[..., region]` over the places where each region's residents are."""
-        return _times(prevalence, None if self.residence is None else self.residence.T)
+        usual = _times(prevalence, None if self.residence is None else self.residence.T)
+        return usual if self.mobility is None else prevalence + self.mobility * (usual - prevalence)
 
     @cached_property
     def per_present(self) -> Floats:
@@ -52,13 +68,19 @@ class Mixing:
         """The share of a resident's contacts that are with residents of the same region."""
         if self.residence is None:
             return np.ones(self.people.shape)
-        return _times(self.per_present, (self.residence**2).T) * self.people
+        usual = _times(self.per_present, (self.residence**2).T)
+        if self.mobility is None:
+            return usual * self.people
+        home, factor = self.residence.diagonal(), self.mobility
+        elsewhere = usual - home**2 * self.per_present
+        return (factor**2 * elsewhere + (1 - factor * (1 - home)) ** 2 * self.per_present) * self.people
 
     @cached_property
     def _folded(self) -> Floats | None:
         """Both trips as one dense matrix, where that is quicker."""
         if (
             self.residence is None
+            or self.mobility is not None
             or self.people.ndim > 1
             or len(self.people) ** 2 > _DENSE_ADVANTAGE * self.residence.nnz
         ):

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pendula.data.cases import Cases
 from pendula.data.commuting import Commuting
+from pendula.data.geography.places import Places, places_of
 from pendula.data.regions import Regions
 from pendula.data.releases import Releases
 from pendula.data.shapes import Shapes
@@ -53,6 +54,11 @@ class Tables:
             object.__setattr__(self, "commuting", self.commuting.for_regions(self.regions))
         if self.releases is not None:
             object.__setattr__(self, "releases", None if self.cases is None else self.releases.behind(self.cases))
+
+    @property
+    def places(self) -> Places | None:
+        """Where the regions lie, as far as their coordinates or outlines tell."""
+        return None if self.regions is None else places_of(self.regions, self.shapes)
 
     def require_regions(self) -> Regions:
         if self.regions is None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pendula.data import MODELLED
 from pendula.engines.setup import Setup
 from pendula.engines.values import at_knots
 from pendula.model import evaluate, names_in, stage_count
@@ -25,3 +26,12 @@ def unmatched_spreads(setup: Setup) -> Iterator[str]:
                 f"The duration of {name} has an sd of {wanted[worst]:.3g}, but its Erlang stages have "
                 f"{used[worst]:.3g}. They give mean / √stages; only the agent engine draws any sd exactly."
             )
+
+
+def about_commuting(setup: Setup) -> list[str]:
+    if setup.commuting is None:
+        return []
+    notes = [MODELLED] * setup.commuting.is_modelled
+    if mobility := setup.commuting.mobility:
+        notes.append(f"Mobility scales the commuters, and time 0 is the beginning of {mobility.dates[0]:%Y-%m-%d}.")
+    return notes

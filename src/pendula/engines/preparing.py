@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pendula import limits
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions, check_away, frozen_floats
 from pendula.engines.age_groups import in_age_groups
-from pendula.engines.notes import unmatched_spreads
+from pendula.engines.notes import about_commuting, unmatched_spreads
 from pendula.engines.setup import Setup
 from pendula.engines.state import State
 from pendula.engines.values import Labels, Schedule, Staged, TimeVarying, Value, at_knots
@@ -72,7 +72,7 @@ def prepare(
         ),
         seed=int(seed),
     )
-    notes += unmatched_spreads(setup)
+    notes += [*unmatched_spreads(setup), *about_commuting(setup)]
     return replace(setup, notes=tuple(notes)) if notes else setup
 
 

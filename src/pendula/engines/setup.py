@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions
 from pendula.engines.state import State
+from pendula.engines.travel import changes_of, commuting_at
 from pendula.engines.values import TimeVarying, at_knots
 from pendula.model import Equations, Model, equations_of, stage_count
 
@@ -113,6 +114,7 @@ class Setup:
     def changes(self) -> list[float]:
         """When the conditions may change, even beyond the last of `times`."""
         knots = {float(time) for values in self.parameters.values() if len(values.times) > 1 for time in values.times}
+        knots.update(changes_of(self.commuting, self.model.time_unit))
         return sorted(knots.union(map(float, self.policy.times if self.policy else ())))
 
     @property
@@ -161,7 +163,11 @@ class Setup:
                 slopes[row] = slope
         if self.ages is not None:
             values, slopes = values * self.age_split, None if slopes is None else slopes * self.age_split
-        return Conditions(time, values, slopes, self.commuting, self.away)
+        return Conditions(time, values, slopes, self.commuting_at(time), self.away)
+
+    def commuting_at(self, time: float) -> Commuting | None:
+        """Steady flows, scaled by that time's mobility."""
+        return commuting_at(self.commuting, time, self.model.time_unit)
 
     def random_stream(self, key: int) -> np.random.SeedSequence:
         """The stream of the run with this key: the same alone, in any batch and on any worker."""

@@ -74,7 +74,7 @@ def outlook_of(
         model,
         regions,
         days=days,
-        commuting=tables.commuting,
+        commuting=history.commuting,
         away=away,
         parameters=on_calendar(parameters or {}, Clock(origin, "day")),
         initial=dict.fromkeys(model.carriers, 0.0),

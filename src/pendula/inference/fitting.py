@@ -63,7 +63,7 @@ def fit(
         model,
         tables.require_regions(),
         days=observations.times,
-        commuting=tables.commuting,
+        commuting=tables.commuting and tables.commuting.after(observations.clock.origin),
         away=away,
         ages=ages,
         parameters=on_calendar(values, observations.clock),

@@ -72,14 +72,14 @@ class _Progress:
         self.on = [np.zeros((runs, len(setup.regions)), bool) for _ in self.triggers]
         self.vaccinated = np.zeros((runs, *setup.cells))
         self.protected, self.vaccination_rate = np.zeros_like(self.vaccinated), np.zeros_like(self.vaccinated)
-        self.travel_on: list[bytes] = []
+        self.travel_on: list[object] = []
         self.commuting, self.contacts_kept = setup.commuting, np.ones(len(setup.regions))
 
     def review(self, planned: Conditions, results: Floats) -> Conditions:
         self.on = self.scenario.updated(planned.since, self.on, results[:, 0])
         if planned.since % 1 == 0:
             self._vaccinate()
-        self._keep_at_home()
+        self._keep_at_home(planned.commuting)
         values, slopes = planned.parameters.copy(), None if planned.slopes is None else planned.slopes.copy()
         rows = {name: row for row, name in enumerate(self.setup.model.parameters)}
         at_home = set()
@@ -116,11 +116,11 @@ class _Progress:
         left = np.divide(1 - self.protected, unprotected, out=np.ones_like(unprotected), where=unprotected > 1e-12)
         self.vaccination_rate = np.log(1 / np.clip(left, _LEFT_AFTER_A_DAY, 1))
 
-    def _keep_at_home(self) -> None:
+    def _keep_at_home(self, usual: Commuting | None) -> None:
         """Commuting stays the same object while nothing changes, since engines keep their mixing matrices by it."""
         pairs = zip(self.triggers, self.on, strict=True)
         holding = [(trigger, on[0]) for trigger, on in pairs if trigger.measure.kind in ON_COMMUTING]
-        state, usual = [on.tobytes() for _, on in holding], self.setup.commuting
+        state = [usual, *(on.tobytes() for _, on in holding)]
         if usual is None or state == self.travel_on:
             return
         self.travel_on, people = state, usual.regions.population

@@ -96,11 +96,16 @@ def scenarios(
         )
     regions = _regions_to_run(fit or definition, tables, population)
     replayed = fit if fit and is_replay(fit, regions, initial) else None
+    commuting = tables.commuting
+    if commuting and replayed:
+        commuting = commuting.after(replayed.origin)
+    if commuting and plan.start is not None and not replayed:
+        commuting = commuting.after(pd.Timestamp(plan.start) - pd.Timedelta(days=1))
     setup = prepare(
         definition,
         regions,
         days=days or _MODEL_DAYS,
-        commuting=tables.commuting,
+        commuting=commuting,
         away=away_for(fit, away),
         ages=ages,
         parameters=fit.parameters_under(given, regions, latest=not replayed) if fit else given,

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 from scipy import sparse
 
-from pendula.data import Cases, Commuting, Regions, Releases, Shapes, Tables
+from pendula.data import MODELLED, Cases, Commuting, Mobility, Regions, Releases, Shapes, Tables, gravity_commuting
 from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.cases.case_table import read_cases
 from pendula.io.cases.releases import downloads_in, read_downloads, read_releases, release_column
@@ -25,10 +25,14 @@ from pendula.io.regions.commuter_table import order_on_diagonal, read_commuters
 from pendula.io.regions.mappings import Link, as_aliases, read_links
 from pendula.io.regions.matching import Directory
 from pendula.io.regions.merging import Merger
+from pendula.io.regions.mobility_table import read_mobility
 from pendula.io.regions.prefixes import grouped, is_of_areas, with_areas_of
 from pendula.io.regions.region_table import is_unlabelled_matrix, read_regions, regions_on_diagonal
 from pendula.io.regions.shapes import read_shapes
 from pendula.io.regions.totals import totals_of_population
+
+GRAVITY = "gravity"
+"""In place of a commuter table."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +46,7 @@ class Request:
     regions: Source | None = None
     commuters: Source | None = None
     shapes: ShapeSource | None = None
+    mobility: Source | None = None
     aliases: Source | Mapping[str, str] | None = None
     merge: Source | Mapping[str, str] | None = None
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -60,6 +65,8 @@ class Contents:
     shapes: Shapes | None
     notes: tuple[str, ...]
     timing: Tables = field(default_factory=Tables)
+    mobility: Mobility | None = None
+    is_modelled: bool = False
 
     def tables(self) -> Tables:
         commuting = None
@@ -71,7 +78,7 @@ class Contents:
                 )
             ends = self.regions.positions(self.pairs.origin), self.regions.positions(self.pairs.destination)
             flows = sparse.coo_array((self.pairs.commuters, ends), shape=(len(self.regions), len(self.regions)))
-            commuting = Commuting(self.regions, flows)
+            commuting = Commuting(self.regions, flows, mobility=self.mobility, is_modelled=self.is_modelled)
         return replace(
             self.timing,
             regions=self.regions,
@@ -86,7 +93,8 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     options = request.options
     downloads = downloads_in(request.cases, options, log)
     latest = downloads[max(downloads)] if downloads else request.cases
-    sources = {"cases": latest, "regions": request.regions, "commuters": request.commuters}
+    is_modelled = isinstance(request.commuters, str) and request.commuters == GRAVITY
+    sources = {"cases": latest, "regions": request.regions, "commuters": None if is_modelled else request.commuters}
     tables = {
         role: load_watched(source, role, options, log, request.project)
         for role, source in sources.items()
@@ -142,6 +150,7 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
         ids = list(dict.fromkeys([*ids, *([] if pairs is None else [*pairs.origin, *pairs.destination])]))
         directory = replace(directory, spellings=dict.fromkeys(ids, ()))
     shapes = None if request.shapes is None else read_shapes(request.shapes, directory, ids, options, log)
+    mobility = _mobility(request, directory, ids, cases, log)
     if links and ids:
         merger = Merger.of(links, ids, directory)
         strays = [
@@ -157,13 +166,52 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
         cases = None if cases is None else merger.cases(cases, regions)
         pairs = None if pairs is None else merger.pairs(pairs)
         shapes = None if shapes is None else merger.shapes(shapes)
+        mobility = mobility and merger.mobility(mobility, regions)
         regions = None if regions is None else merger.regions(regions)
+    if is_modelled:
+        pairs = _modelled(Tables(regions=regions, shapes=shapes), log)
     timing = Tables(
         cases=cases, releases=releases, delay=options.delay, incomplete=options.incomplete, given_as=options.counts
     )
     if options.as_of is not None:
         timing = timing.as_of(options.as_of)
-    return Contents(regions, timing.cases, pairs, shapes, tuple(dict.fromkeys([*log.notes, *timing.notes])), timing)
+    notes = tuple(dict.fromkeys([*log.notes, *timing.notes]))
+    return Contents(regions, timing.cases, pairs, shapes, notes, timing, mobility, is_modelled)
+
+
+def _modelled(tables: Tables, log: ReadingLog) -> pd.DataFrame:
+    regions, places = tables.require_regions(), tables.places
+    placed = set(places.regions.ids if places else ())
+    lacking = [
+        region
+        for region, people in zip(regions.ids, regions.population, strict=True)
+        if people and region not in placed
+    ]
+    if places is None or lacking:
+        raise InputError(
+            f"{Argument('commuters', GRAVITY)} needs to know where the regions lie, but there is no place for "
+            f"{listed(lacking or regions.ids, most=5)}. Give outlines with {Argument('shapes')}, or the columns "
+            f"latitude and longitude in {Argument('regions')}.",
+            argument="shapes",
+        )
+    log.notes.append(MODELLED)
+    return gravity_commuting(regions, places).to_frame()
+
+
+def _mobility(
+    request: Request, directory: Directory, ids: list[str], cases: Cases | None, log: ReadingLog
+) -> Mobility | None:
+    if request.mobility is None:
+        return None
+    if request.commuters is None:
+        raise InputError(
+            f"{Argument('mobility')} scales the commuters. Give their table with {Argument('commuters')}, or model "
+            f"them with {Argument('commuters', GRAVITY)}.",
+            argument="commuters",
+        )
+    # The names of columns and sheets are meant for the three tables.
+    options = replace(request.options, columns={}, sheets=())
+    return read_mobility(load_table(request.mobility, "mobility", options, log), directory, ids, cases)
 
 
 def _cases(

@@ -27,8 +27,9 @@ def read_tables(
     *,
     cases: Source | None = None,
     regions: Source | None = None,
-    commuters: Source | None = None,
+    commuters: Source | Literal["gravity"] | None = None,
     shapes: ShapeSource | None = None,
+    mobility: Source | None = None,
     counts: Literal["new", "cumulative", "incidence7", "prevalence", "sum7"] | None = None,
     layout: Literal["long", "wide", "line-list"] | None = None,
     columns: Mapping[str, str] | None = None,
@@ -50,6 +51,9 @@ def read_tables(
     project: str | PathLike[str] | None = None,
 ) -> Tables:
     """Read any of the three tables, from files as published or from data frames, and match them by region.
+
+    `commuters="gravity"` models the flows from the regions' populations and places. `mobility` is a table
+    `date,factor`, perhaps with the `region` of residence, that scales the commuters from day to day.
 
     Each repair is a sentence in the result's `notes`. What a file does not settle raises `InputError`, and one
     of these settles it:

@@ -81,7 +81,14 @@ class Survey:
             lines += self._lines("regions", f"{len(regions):,} with {counted(regions.population.sum(), 'resident')}")
         if (pairs := found.pairs) is not None:
             people = counted(pairs.commuters.sum(), "person", "people")
-            lines += self._lines("commuters", f"{people} on {counted(len(pairs), 'link')}")
+            lines += self._lines(
+                "commuters", f"{people} on {counted(len(pairs), 'link')}{', modelled' * found.is_modelled}"
+            )
+        if (mobility := found.mobility) is not None:
+            span = f"from {mobility.dates[0]:%Y-%m-%d} to {mobility.dates[-1]:%Y-%m-%d}"
+            lines += self._lines(
+                "mobility", f"factors of {mobility.factors.min():g} to {mobility.factors.max():g}, {span}"
+            )
         if found.shapes is not None:
             lines += self._lines("shapes", counted(len(found.shapes.outlines), "outline"))
         return lines
@@ -108,6 +115,7 @@ class Survey:
             summary["regions"] = {"count": len(found.regions), "population": found.regions.population.sum()}
         if found.pairs is not None:
             summary["commuters"] = {"links": len(found.pairs), "people": found.pairs.commuters.sum()}
+            summary["commuters"]["modelled"] = found.is_modelled
         return summary
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -15,7 +15,7 @@ import xarray as xr
 from scipy import linalg, special
 
 from pendula.analysis import Progression, progression_of
-from pendula.data import DEFAULT_AWAY, DateLike, Floats, Regions, Tables, as_day, per_head
+from pendula.data import DEFAULT_AWAY, MODELLED, DateLike, Floats, Regions, Tables, as_day, per_head
 from pendula.errors import InputError
 from pendula.io import Result
 from pendula.model import DEFAULT_MODEL, equations_of, load_model
@@ -67,8 +67,9 @@ class RtEstimate(Result):
             f"{when}, for a generation time of {self.generation_time:.3g} days."
         ]
         if last["imported_share"] >= 0.005:
+            flows = "modelled" if MODELLED in self.notes else "commuter"
             sentences.append(
-                f"By the commuter flows, {last['imported_share']:.0%} of infections came from another region."
+                f"By the {flows} flows, {last['imported_share']:.0%} of infections came from another region."
             )
         return sentences
 
@@ -128,9 +129,9 @@ def estimate_rt(
         kept &= history.dates >= as_day(since)
         if not kept.any():
             raise InputError(f"There are no cases from {as_day(since):%Y-%m-%d} on. Choose an earlier date.")
-    infectious = lagged_sums(cases, weights)[kept] / covered[kept, None]
-    infectiousness = with_total(np.where(people > 0, history.mixing.met(infectious) * people, infectious))
-    share = np.clip(1 - history.mixing.own * infectious * per_head(infectiousness[:, 1:]), 0, 1)
+    infectious, mixing = lagged_sums(cases, weights) * per_head(covered)[:, None], history.mixing_by_date
+    infectiousness = with_total(np.where(people > 0, mixing.met(infectious) * people, infectious))[kept]
+    share = np.clip(1 - (mixing.own * infectious)[kept] * per_head(infectiousness[:, 1:]), 0, 1)
     cases = with_total(cases)
     dispersion, cases = _dispersion(cases)[kept], cases[kept]
 

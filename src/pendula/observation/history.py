@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pendula.data import Cases, Floats, Mixing, Regions, Tables, per_head
+from pendula.data import MODELLED, Cases, Commuting, Floats, Mixing, Regions, Tables, gravity_commuting, per_head
 from pendula.errors import InputError, listed
 from pendula.observation.aggregation import TOTAL, reported_weeks, seven_day_sums
 from pendula.observation.anomalies import repair
@@ -18,7 +18,9 @@ SHORTEST_HISTORY = 3
 class History:
     """Cases in the seven days up to each date, `[date, region]`: as `reported` (NaN if unknown), and `repaired`.
 
-    `daily` holds the repaired counts of the same dates, where the source has daily counts.
+    `daily` holds the repaired counts of the same dates, where the source has daily counts. `commuting` holds the flows
+    of the last week, steady, and `mixing` follows from them; `mixing_by_date` has each date's mobility. `neighbours`
+    tells whose cases help to predict a region's. Without commuters it rests on nearness, and moves nobody.
     """
 
     dates: pd.DatetimeIndex
@@ -26,7 +28,10 @@ class History:
     reported: Floats
     repaired: Floats
     daily: Floats | None
+    commuting: Commuting | None
     mixing: Mixing
+    mixing_by_date: Mixing
+    neighbours: Mixing
     notes: tuple[str, ...]
 
 
@@ -56,8 +61,22 @@ def history_of(tables: Tables, away: float, weeks: int) -> History:
     latest = cases.values[cases.dates > dates[-1] - pd.Timedelta(weeks=2)]
     if silent := [regions.ids[k] for k in np.flatnonzero(np.isnan(latest).all(axis=0))]:
         notes.append(f"Nothing was reported in the last two weeks for {listed(silent)}, whose figures are guesses.")
+    people, table = regions.population, tables.commuting
+    commuting, nearby = table and table.as_of(dates[-1]), table
+    if table is None and (places := tables.places) and len(places.regions) > 1:
+        nearby = gravity_commuting(regions, places)
+    notes += [MODELLED] if table and table.is_modelled else []
     return History(
-        dates, regions, reported, repaired, daily, Mixing.of(regions.population, tables.commuting, away), tuple(notes)
+        dates=dates,
+        regions=regions,
+        reported=reported,
+        repaired=repaired,
+        daily=daily,
+        commuting=commuting,
+        mixing=(mixing := Mixing.of(people, commuting, away)),
+        mixing_by_date=mixing if commuting is table else Mixing.of(people, table, away, dates),
+        neighbours=mixing if commuting is nearby else Mixing.of(people, nearby, away),
+        notes=tuple(notes),
     )
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import xarray as xr
 
-from pendula.data import Tables
+from pendula.data import MODELLED, Tables
 from pendula.views.charts import region_labels
 from pendula.views.geography.maps import choropleth
 from pendula.views.pages import Block, Figure, PageTable, Points, Section
@@ -35,6 +35,7 @@ def input_sections(tables: Tables, statistics: pd.DataFrame, weekly_rates: xr.Da
     else:
         flows = tables.commuting.flows
         text += f"{flows.sum():,.0f} of them work in another of these regions, along {flows.nnz:,} links."
+        text += f" {MODELLED}" * tables.commuting.is_modelled
     blocks: list[Block] = [text, Points(tables.notes or ["None: the tables were used as given."], "Repairs")]
     if tables.shapes is not None and tables.shapes.outlines.keys() & labels.keys() and weekly_rates.notnull().any():
         title = "Infectious per 100,000" if cases.counts == "prevalence" else "Cases per 100,000"

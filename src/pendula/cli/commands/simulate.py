@@ -65,7 +65,7 @@ def simulate(
         definition,
         regions,
         days=days,
-        commuting=tables.commuting,
+        commuting=tables.commuting.after(saved.origin) if saved and tables.commuting else tables.commuting,
         away=away_for(saved, away),
         ages=age_flags.read(),
         initial=start,

@@ -29,7 +29,13 @@ class NetworkFlags:
         Path | None, _option("FILE", "The tables and how to read them, as `check` wrote it. Other flags win.")
     ] = None
     regions: Annotated[Path | None, _option("FILE", "Region ids and populations.")] = None
-    commuters: Annotated[Path | None, _option("FILE", "Who lives where and works where.")] = None
+    commuters: Annotated[
+        Path | None, _option("FILE", "Who lives where and works where. Or 'gravity', to model that from the places.")
+    ] = None
+    mobility: Annotated[Path | None, _option("FILE", "A table date,factor, perhaps with region: commuting by day.")] = (
+        None
+    )
+    shapes: Annotated[Path | None, _option("FILE", "Outlines: GeoJSON, TopoJSON or a shapefile.")] = None
     columns: Annotated[
         list[str] | None,
         _option(
@@ -67,6 +73,7 @@ class NetworkFlags:
         given = {field.name: getattr(self, field.name) for field in fields(self)}
         columns = dict(pairs(named, "--columns", "date=Datum,cases=Anzahl"))
         decimal = {".": "point", ",": "comma"}.get(self.decimal or "", self.decimal)
+        given["commuters"] = "gravity" if self.commuters == Path("gravity") else self.commuters
         return request_of(given | {"columns": columns, "where": where, "decimal": decimal})
 
     def read(self, fitted: "Regions | None" = None) -> "Tables":
@@ -84,7 +91,6 @@ class _CaseFiles:
     """A class of its own, so that help lists the files first."""
 
     cases: Annotated[Path | None, _option("FILE", "Cases by date and region, or a folder of dated downloads.")] = None
-    shapes: Annotated[Path | None, _option("FILE", "Outlines for maps: GeoJSON, TopoJSON or a shapefile.")] = None
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ class AgentRun:
         if self.rules.timed or not is_mixed:
             self.crowd = indexed(self.crowd)
         self.town = make_town(engine, setup, self.crowd, generator) if engine.structure == "places" else None
-        self.travel = setup.commuting, setup.away
+        self.travel = self.town.commuting if self.town else setup.commuting, setup.away
         self.parameters: Floats | None = None
         self.neighbours = np.empty(0, np.int64)
         if engine.structure == "lattice":

@@ -81,7 +81,10 @@ def make_town(engine: AgentSettings, setup: Setup, crowd: Crowd, generator: np.r
     school = np.where(luck < pupils.astype(np.float32)[group], cells, _NONE)
     work = np.where(luck >= 1 - workers.astype(np.float32)[group], home_region, _NONE)
     del group, luck
-    commuters, links = _choose_commuters(setup.commuting, home_region, school, work, generator)
+    table = setup.commuting
+    if table is not None and table.mobility is not None:  # everyone who ever commutes needs a workplace
+        table = table.scaled(table.mobility.factors.max(axis=0))
+    commuters, links = _choose_commuters(table, home_region, school, work, generator)
 
     pools = (home_region, school, work)
     members = [np.zeros(length, np.int64) for length in (regions, groups * regions, regions)]
@@ -106,7 +109,7 @@ def make_town(engine: AgentSettings, setup: Setup, crowd: Crowd, generator: np.r
     for period in range(2):
         _list_members(*(table[period] for table in rosters))
     ranks = generator.random(len(commuters))
-    return Town(rosters, counts, setup.commuting, commuters, places[1, commuters], links, ranks)
+    return Town(rosters, counts, table, commuters, places[1, commuters], links, ranks)
 
 
 def _attendance(engine: AgentSettings, ages: AgeGroups | None) -> tuple[Floats, Floats]:

@@ -133,7 +133,7 @@ def _latest_days(history: History) -> tuple[Floats, Floats]:
 
 def _nearby(history: History, cases: Floats, otherwise: Floats) -> Floats:
     """The cases that a region would have at the incidence of the people from elsewhere whom its residents meet."""
-    mixing, people = history.mixing, history.regions.population
+    mixing, people = history.neighbours, history.regions.population
     external = 1 - mixing.own
     incidence = (mixing.met(cases) - mixing.own * cases * per_head(people)) * per_head(external)
     return np.where(external > 1e-9, np.maximum(incidence, 0) * people, otherwise)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pendula.data import Cases, Floats, Regions, Shapes, mean_places
+from pendula.data import Cases, Floats, Mobility, Regions, Shapes, mean_places
 from pendula.errors import Argument, InputError
 from pendula.io.regions.mappings import Link
 from pendula.io.regions.matching import Directory
@@ -103,6 +103,11 @@ class Merger:
             {"origin": self.new[merged.row], "destination": self.new[merged.col], "commuters": merged.data}
         )
         return frame[merged.row != merged.col].reset_index(drop=True)
+
+    def mobility(self, mobility: Mobility, regions: Regions | None) -> Mobility:
+        """The mean over the residents."""
+        people = np.ones(len(self.old)) if regions is None else regions.population + 1e-9
+        return Mobility(mobility.dates, self.new, (mobility.factors * people) @ self.shares / (people @ self.shares))
 
     def shapes(self, shapes: Shapes) -> Shapes:
         """Outlines of the parts side by side. A region that got a share of another has none."""

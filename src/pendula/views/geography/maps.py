@@ -122,7 +122,7 @@ def _flows(drawing: Drawing, commuting: Commuting | None, labels: Mapping[str, s
     if not rows:
         return []
     frame = pd.DataFrame(rows, columns=[REGION, "between", "commuters", "x", "y", "x2", "y2"])
-    title = "Commuters, both ways"
+    title = "Modelled commuters" if commuting.is_modelled else "Commuters, both ways"
     widths = alt.Scale(domain=[0, float(frame["commuters"].max())], range=[0.3, 4])
     legend = alt.Legend(values=[float(f"{frame['commuters'].max() * share:.1g}") for share in (0.2, 0.8)], format=",~f")
     lines = alt.Chart(inline(frame)).mark_rule(color=INK, opacity=0.55, strokeCap="round")

@@ -1,0 +1,1 @@
+"""Where regions lie, and the commuters that follow from that."""
