@@ -1,4 +1,4 @@
-"""Trials for the network test in which the truth is known. All data are synthetic or relabelled."""
+"""Trials of commuting in which the truth is known. All data are synthetic or relabelled."""
 
 from dataclasses import replace
 
@@ -63,3 +63,21 @@ def with_relabelled_commuters(random: np.random.Generator, tables: pendula.Table
 def alarm_rate(trial, trials):
     verdicts = [network_test(trial(np.random.default_rng([1, k])), seed=k).verdict for k in range(trials)]
     return verdicts.count("matters") / trials
+
+
+def coupled_outbreak(
+    random: np.random.Generator, away: float, *, lockdown: bool = False, engine: str = "ode", regions: int = 8
+) -> pendula.Tables:
+    """SIR's daily cases with negative binomial noise. A lockdown stops most commuting for four weeks."""
+    commuting, dates = gravity_country(random, regions), pd.date_range("2024-01-01", periods=70)
+    ids, people = commuting.regions.ids, commuting.regions.population
+    if lockdown:
+        factors = [np.ones(regions), random.uniform(0.1, 0.4, regions), np.full(regions, 0.8)]
+        mobility = pendula.Mobility(dates[[0, 14, 42]], ids, factors)
+        commuting = pendula.Commuting(commuting.regions, commuting.flows, mobility=mobility)
+    initial = {"I": dict(zip(ids, np.ceil(people * 10 ** random.uniform(-4.5, -2.5, regions)), strict=True))}
+    run = {"parameters": {"beta": 0.22}, "initial": initial, "engine": engine, "seed": int(random.integers(2**31))}
+    flow = pendula.simulate("sir", commuting=commuting, away=away, days=len(dates), record=["infection"], **run)
+    counts = random.poisson(np.diff(flow["infection"][0], axis=0) * random.gamma(30, 1 / 30, (len(dates), regions)))
+    cases = pendula.Cases(dates, ids, counts)
+    return pendula.Tables(regions=commuting.regions, cases=cases, commuting=commuting, synthetic=True)

@@ -38,11 +38,12 @@ def search_warnings(objective: Objective, search: Search, method: str) -> list[s
     for position, block in enumerate(unknowns.blocks):
         sides = zip(("lower", "upper"), block.bounds, (unknowns.low, unknowns.high), strict=True)
         for side, bound, edge in () if block.is_helper else sides:
+            is_limit = bound == 0 or (block.role, bound) == ("away", 1)
             if (stuck := (unknowns.owners == position) & (np.abs(values - edge) <= margin)).any():
                 warnings.append(
                     f"{listed(labels[stuck], most=4)} ended on the {side} bound, {bound:g}, so the data ask for a "
                     "value beyond it. "
-                    f"{'The model may not suit them.' if bound == 0 else _WIDEN.format(Argument('bounds'))}"
+                    f"{'The model may not suit them.' if is_limit else _WIDEN.format(Argument('bounds'))}"
                 )
     if method == "dichotomy" and unknowns.asked.any() and not objective.engine.is_random:
         rival = scanned(objective)

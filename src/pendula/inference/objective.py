@@ -10,7 +10,7 @@ from pendula.engines import Engine, Setup, TimeVarying, run, run_part
 from pendula.errors import InputError
 from pendula.inference.initial_state.from_cases import InitialState
 from pendula.inference.parameters.engine_settings import with_setting
-from pendula.inference.parameters.vector import REPORTING, START, Unknowns
+from pendula.inference.parameters.vector import AWAY, REPORTING, START, Unknowns
 from pendula.observation import Loss, Observations
 from pendula.parallel import map_parts
 
@@ -57,7 +57,7 @@ class Objective:
         return replace(self, observations=shorter, targets=self.targets[:, :rows])
 
     def candidates(self, points: Floats) -> Candidates:
-        tracks, engine, placed = dict(self.setup.parameters), self.engine, {}
+        tracks, engine, placed, away = dict(self.setup.parameters), self.engine, {}, self.setup.away
         reporting, factor = np.tile(self.reporting, (len(points), 1)), np.ones((1, 1))
         for block, values in zip(self.unknowns.blocks, self.unknowns.values(points), strict=True):
             if block.role == "parameter":
@@ -68,14 +68,26 @@ class Objective:
                 reporting[:] = values[:, 0]
             elif block.role == START:
                 factor = values[:, 0]
+            elif block.role == AWAY:
+                away = np.unique(values).item()
             else:
                 engine = with_setting(engine, block.name, values.item())
         state = self.start.state(tracks, reporting, factor, placed)
         runs = self.setup.runs if engine.is_random else len(points)
-        return Candidates(replace(self.setup, parameters=tracks, state=state, runs=runs), engine, reporting)
+        return Candidates(replace(self.setup, parameters=tracks, state=state, runs=runs, away=away), engine, reporting)
 
     def outputs(self, points: Floats, times: Floats, record: tuple[str, ...]) -> tuple[Floats, Floats]:
         """[run, output, time, region] and the reporting shares: a run a point, or the replicates of one point."""
+        aways = points[:, self.unknowns.of_role("away")].sum(axis=1)
+        if (aways == aways[:1]).all():
+            return self._outputs(points, times, record)
+        # The runs of a batch share one mixing matrix.
+        batches = [np.flatnonzero(aways == away) for away in np.unique(aways)]
+        values, shares = zip(*(self._outputs(points[batch], times, record) for batch in batches), strict=True)
+        order = np.argsort(np.concatenate(batches))
+        return np.concatenate(values)[order], np.concatenate(shares)[order]
+
+    def _outputs(self, points: Floats, times: Floats, record: tuple[str, ...]) -> tuple[Floats, Floats]:
         candidates = self.candidates(points)
         setup = replace(candidates.setup, times=times, record=record)
         values = (

@@ -66,6 +66,8 @@ def jacobian_at(objective: Objective, point: Floats, chosen: np.ndarray) -> Jaco
     limits.DERIVATIVES.check(len(causes) * len(objective.observed))
     # Only a large step stands out from the chance that shared random numbers leave.
     steps = np.maximum(unknowns.scales(point) * (0.1 if random else 1e-6), unknowns.integer)
+    # Another `away` runs in a batch of its own, with other time steps, whose error a tiny difference would drown in.
+    steps[unknowns.of_role("away")] = 0.1 if random else 1e-3
     up, down = unknowns.high - point, point - unknowns.low
     steps = np.where(up >= np.minimum(steps, down), np.minimum(steps, up), -np.minimum(steps, down))
     perturbed = np.tile(point, (len(causes), 1))

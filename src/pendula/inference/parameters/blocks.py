@@ -8,12 +8,12 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from pendula.data import Floats, as_day
+from pendula.data import Floats, as_day, check_away
 from pendula.engines import Engine, Setup
 from pendula.errors import Argument, InputError, require_known
 from pendula.inference.initial_state.from_cases import first_values
 from pendula.inference.parameters.engine_settings import settings_of
-from pendula.inference.parameters.vector import REPORTING, START, Block, Free, Role
+from pendula.inference.parameters.vector import AWAY, REPORTING, START, Block, Free, Role
 from pendula.model import Model
 from pendula.observation import Observations
 
@@ -48,7 +48,7 @@ class Resolver:
 
     def block(self, free: Free, is_helper: bool = False) -> Block:
         role = self._role(free.name)
-        if (free.changes is not None and role != "parameter") or (free.by_region and role == "setting"):
+        if (free.changes is not None and role != "parameter") or (free.by_region and role in (AWAY, "setting")):
             raise InputError(f"{free.name} cannot vary in that way. Fit one value for it.")
         knots, dates = self._knots(free)
         first, bounds = self._defaults(free, role, knots)
@@ -81,7 +81,7 @@ class Resolver:
 
     def _role(self, name: str) -> Role:
         model = self.setup.model
-        roles: dict[str, Role] = {REPORTING: "reporting", START: "start"}
+        roles: dict[str, Role] = {REPORTING: "reporting", START: "start", AWAY: "away"}
         roles |= dict.fromkeys(settings_of(self.engine) if self.engine.is_random else (), "setting")
         roles |= dict.fromkeys((other for other in model.compartments if other != model.susceptible), "compartment")
         roles |= dict.fromkeys(model.parameters, "parameter")
@@ -95,6 +95,14 @@ class Resolver:
             return self.reporting if name in self.given else 0.5, (1e-3, 1.0)
         if role == START:
             return 1.0, (0.02, 50.0) if self.engine.is_random else (1e-9, 1e4)
+        if role == AWAY:
+            if self.setup.commuting is None or not self.setup.commuting.flows.nnz:
+                raise InputError(
+                    f"away is the share of the day that commuters spend at work. Give {Argument('commuters')}.",
+                    argument="commuters",
+                )
+            check_away(max(free.bounds or (0, 1)))
+            return self.setup.away, (0.0, 1.0)
         if role == "setting":
             value = getattr(self.engine, name)
             if free.bounds is None and not (isinstance(value, int | float) and value > 0):

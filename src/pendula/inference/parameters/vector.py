@@ -11,14 +11,14 @@ import pandas as pd
 from pendula.data import DateLike, Floats
 from pendula.errors import InputError
 
-REPORTING, START = "reporting", "start"
+REPORTING, START, AWAY = "reporting", "start", "away"
 
-Role: TypeAlias = Literal["parameter", "compartment", "reporting", "start", "setting"]
+Role: TypeAlias = Literal["parameter", "compartment", "reporting", "start", "away", "setting"]
 
 
 @dataclass(frozen=True)
 class Free:
-    """Something to fit: a parameter, a compartment's initial value, `reporting`, `start` or an engine's setting.
+    """Something to fit: a parameter, an initial value, `reporting`, `start`, `away` or an engine's setting.
 
     `by_region` gives each region its own value. `changes` lets a parameter change every so many units of time,
     or on the listed dates: in steps, or with `smooth` along straight lines. `integer` keeps to whole numbers.
@@ -113,7 +113,10 @@ class Unknowns:
 
     @cached_property
     def logarithmic(self) -> np.ndarray:
-        return self._where([block.role == START for block in self.blocks])
+        return self.of_role("start")
+
+    def of_role(self, role: Role) -> np.ndarray:
+        return self._where([block.role == role for block in self.blocks])
 
     @cached_property
     def single(self) -> np.ndarray:
