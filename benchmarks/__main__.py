@@ -17,6 +17,9 @@ NAMES = (
     "analysis",
     "fitting",
     "network_test",
+    "beyond_nearness",
+    "modelled_flows",
+    "coupling",
     "nowcasts",
     "forecasts",
 )

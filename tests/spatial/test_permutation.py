@@ -133,8 +133,11 @@ def test_the_scores_are_those_of_a_general_optimiser_on_scipys_distribution(link
         mean, size = np.tensordot(x[1:], problem._predictors[:, weeks], 1) + 0.05, np.exp(x[0])
         return stats.nbinom.logpmf(problem.counts[weeks], size, size / (size + mean)).sum()
 
-    best = optimize.minimize(lambda x: -log_score(x, problem.training), [2, *[0.25] * 4], bounds=[(0, 10)] * 5).x
-    assert problem.scores_without_network()[1] == pytest.approx(log_score(best, problem.held_out), abs=0.05)
+    def held_out_score(fold):
+        best = optimize.minimize(lambda x: -log_score(x, fold.training), [2, *[0.25] * 4], bounds=[(0, 10)] * 5).x
+        return log_score(best, fold.held_out)
+
+    assert problem.base_score() == pytest.approx(sum(map(held_out_score, problem.folds)), abs=0.1)
 
 
 def test_the_page_shows_the_real_network_among_its_placebos(linked, found):

@@ -17,7 +17,7 @@ from pendula.app.models import Setting
 from pendula.data import about
 from pendula.engines import prepare
 from pendula.inference import Fit, project, split
-from pendula.spatial import Comparison, FitComparison, compare_fits, network_test
+from pendula.spatial import Comparison, FitComparison, compare_fits, exchange_of, network_test
 from pendula.views import Figure, PageTable, Points, scenario_curves
 
 _LONGEST_PERIOD = 31
@@ -53,7 +53,7 @@ class Span:
     def tested(self, result: FitComparison) -> Comparison:
         """The test would double the time that a slider takes, and only the download holds it."""
         test = network_test(self.dataset.tables, since=self.since, until=self.until, away=self.setting.away)
-        return result.beside(test)
+        return result.beside(test, exchange_of(self.dataset.tables.between(self.since, self.until), self.setting.away))
 
 
 @dataclass(frozen=True)

@@ -18,13 +18,14 @@ from pendula.model import ModelLike, load_model
 from pendula.nowcasting import completed
 from pendula.observation import weekly_totals
 from pendula.parallel import report_progress
-from pendula.spatial import Comparison, compare_fits, network_test
+from pendula.spatial import Comparison, compare_fits, exchange_of, network_test
 from pendula.views import (
     Points,
     Report,
     Section,
     backtest_sections,
     comparison_sections,
+    exchange_sections,
     forecast_sections,
     input_sections,
     permutation_sections,
@@ -74,7 +75,9 @@ def report(
     final = _final(tables)
     final_known = final if dates[-1] == cases.dates[-1] else _final(known)
     test = network_test(final_known.between(since), away=away, seed=seed)
-    comparison = compare_fits(split(final, fit_since, until), definition, r0, values, loss, away).beside(test)
+    exchange = exchange_of(final_known.between(since), away)
+    fits = compare_fits(split(final, fit_since, until), definition, r0, values, loss, away)
+    comparison = fits.beside(test, exchange)
 
     def projection() -> _Part:
         result = project(fit(definition, final_known, since=fit_since, parameters=values, loss=loss, away=away))
@@ -86,6 +89,7 @@ def report(
     steps: list[Callable[[], _Part]] = [
         lambda: _attempt("measure of the forecast's skill", lambda: _skill(known, away, seed), after=outlook),
         lambda: _Part([test.headline()], permutation_sections(test)),
+        lambda: _Part(sections=exchange_sections(exchange) if exchange else ()),
         lambda: _attempt("comparison of measures", lambda: _measures(known, away, seed), after=outlook),
         lambda: _data(shown),
         lambda: _fits(comparison),

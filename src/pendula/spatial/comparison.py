@@ -9,14 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from pendula.analysis import critical_value
-from pendula.data import DEFAULT_AWAY, DateLike, Regions, Tables
+from pendula.data import DEFAULT_AWAY, MODELLED, DateLike, Regions, Tables
 from pendula.engines import Value, prepare
 from pendula.errors import Argument, InputError
 from pendula.inference import Fit, Split, fit, frees_of, rounded, split
 from pendula.io import Result
 from pendula.model import Model, ModelLike, load_model
 from pendula.parallel import map_parts
-from pendula.spatial.permutation import NetworkTest, network_test
+from pendula.spatial.exchange import Exchange, exchange_of
+from pendula.spatial.permutation import network_test
+from pendula.spatial.verdicts import NetworkTest
 
 LAST_VALUE = "last-value"
 _ENGINES = {"commuting": "ode", "net-flow": "net-flow"}
@@ -87,25 +89,33 @@ class FitComparison:
 
     @property
     def notes(self) -> list[str]:
-        return [*self.fits["isolated"].notes, *self.cases.notes]
+        commuting = self.cases.tables.commuting
+        modelled = [MODELLED] if commuting and commuting.is_modelled else []
+        return [*self.fits["isolated"].notes, *self.cases.notes, *modelled]
 
-    def beside(self, test: NetworkTest) -> "Comparison":
-        return Comparison(self.scenarios, self.fits, self.regions, self.cases, test)
+    def beside(self, test: NetworkTest, exchange: Exchange | None = None) -> "Comparison":
+        return Comparison(self.scenarios, self.fits, self.regions, self.cases, test, exchange)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(FitComparison, Result):
-    """The fitted `scenarios` and their `fits`, and in `network` the permutation test against relabelled networks."""
+    """The fitted `scenarios` and their `fits`, and in `network` the permutation tests.
+
+    `exchange` says which regions export and import infections, as far as that follows from the model.
+    """
 
     network: NetworkTest
+    exchange: Exchange | None = None
 
     def findings(self) -> list[str]:
-        return [*self.network.findings(), *self.fit_findings(), *(f"Warning: {each}" for each in self.warnings)]
+        spread = [*self.network.findings(), *(self.exchange.findings() if self.exchange else ())]
+        return [*spread, *self.fit_findings(), *(f"Warning: {each}" for each in self.warnings)]
 
     def summary(self) -> dict[str, Any]:
         return {
             "scenarios": self.scenarios.to_dict("records"),
             "network": self.network.summary(),
+            "exchange": self.exchange and self.exchange.summary(),
             "fitted_span": list(self.cases.seen.dates[[0, -1]]),
             "held_out_span": self.cases.held_out and list(self.cases.held_out.dates[[0, -1]]),
             "warnings": self.warnings,
@@ -116,7 +126,8 @@ class Comparison(FitComparison, Result):
         curves = self.curves()
         wide = curves["fitted"].to_dataset("scenario").assign(observed=curves["observed"])
         frame = wide.to_dataframe(["date", "region"]).reset_index()
-        return {"comparison.csv": self.scenarios, "curves.csv": frame, **self.network.tables()}
+        exchange = self.exchange.tables() if self.exchange else {}
+        return {"comparison.csv": self.scenarios, "curves.csv": frame, **self.network.tables(), **exchange}
 
 
 def compare(
@@ -138,7 +149,8 @@ def compare(
     held out; there each stands beside carrying the `last-value` forward.
     """
     test = network_test(tables, since=since, until=until, away=away, seed=seed)
-    return compare_fits(split(tables, since, until), load_model(model), r0, parameters or {}, loss, away).beside(test)
+    fits = compare_fits(split(tables, since, until), load_model(model), r0, parameters or {}, loss, away)
+    return fits.beside(test, exchange_of(tables.between(since, until), away))
 
 
 def compare_fits(

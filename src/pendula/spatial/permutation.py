@@ -1,100 +1,33 @@
-"""Does commuting matter? A Monte Carlo permutation test of the network, stratified by the regions' populations.
+"""Does commuting matter? Two Monte Carlo permutation tests of the network: against chance, and against nearness.
 
-The statistic is the gain in held-out log score over uniform mixing. Among n networks with permuted labels,
-p = (1 + those that gain as much) / (1 + n) (Phipson and Smyth 2010). Results call those networks placebos.
+The statistic is the gain in held-out log score over a control: uniform mixing, or all that nearness offers. Among n
+placebo networks, p = (1 + those that gain as much) / (1 + n) (Phipson and Smyth 2010).
 """
 
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from pendula.data import DEFAULT_AWAY, DateLike, Floats, Tables
+from pendula.data import DEFAULT_AWAY, Commuting, DateLike, Floats, Places, Tables, gravity_commuting
 from pendula.errors import Argument
-from pendula.io import Result
 from pendula.observation import screen, weekly_totals
-from pendula.parallel import map_parts
+from pendula.parallel import map_parts, one_blas_thread
+from pendula.spatial.nearness import Nearness
 from pendula.spatial.regression import ShareRegression
+from pendula.spatial.verdicts import LEAST_EVIDENCE, PERMUTATIONS, STEADY, NetworkTest, PlaceboTest, exceedances
 
-Verdict: TypeAlias = Literal["matters", "no evidence", "too little data"]
+_Test = TypeVar("_Test", bound=PlaceboTest)
 
-PERMUTATIONS = 39
-"""A network that has nothing to do with the cases beats all of them once in 40 times."""
 _FEWEST_REGIONS = 5
 """Four regions can be relabelled in only 23 ways."""
+_FEWEST_PLACES = 10
+"""Among fewer, the margins leave a placebo hardly any freedom."""
 _FEWEST_WEEKS = 4
 _FEWEST_CASES = 200
-_LEAST_EVIDENCE = 2.0
-"""The gain summed over the held-out counts: a likelihood ratio of about 7."""
-_OPENINGS = {
-    "matters": "Commuting matters: cases follow the commuter network.",
-    "no evidence": "There is no evidence that cases follow the commuter network.",
-    "too little data": "There is too little data to tell whether commuting matters.",
-}
-_CAVEAT = "The test cannot tell commuting from mere nearness, since commuters mostly go to neighbouring regions."
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class NetworkTest(Result):
-    """`data` is None if the verdict is `too little data`. Otherwise it holds, per held-out count:
-
-    `score[mixing]`, the mean log score under `none`, `uniform` and `commuting`; and `placebo_gain[placebo]`, each
-    relabelled network's score less that of uniform mixing. `week` lists the weeks that were scored.
-    """
-
-    verdict: Verdict
-    reason: str
-    data: xr.Dataset | None = None
-
-    @property
-    def gain(self) -> float | None:
-        if self.data is None:
-            return None
-        return float(self.data["score"].sel(mixing="commuting") - self.data["score"].sel(mixing="uniform"))
-
-    @property
-    def placebo_gains(self) -> list[float]:
-        return [] if self.data is None else self.data["placebo_gain"].values.tolist()
-
-    @property
-    def p_value(self) -> float | None:
-        """The share of all networks, the real one included, that do at least as well as the real one."""
-        return None if self.gain is None else (1 + _exceedances(self.gain, self.placebo_gains)) / (1 + PERMUTATIONS)
-
-    def headline(self) -> str:
-        """The verdict in plain words."""
-        if self.verdict == "matters":
-            return (
-                f"{_OPENINGS[self.verdict]} It predicted where cases would turn up better than each of {PERMUTATIONS} "
-                "shuffled networks, though mere nearness could do the same."
-            )
-        if self.verdict == "no evidence":
-            return (
-                f"{_OPENINGS[self.verdict]} It did not predict where cases would turn up clearly better than "
-                "shuffled networks or none, which does not prove that commuting plays no part."
-            )
-        return f"{_OPENINGS[self.verdict]} {self.reason}"
-
-    def findings(self) -> list[str]:
-        return [f"{_OPENINGS[self.verdict]} {self.reason}", *([_CAVEAT] if self.verdict == "matters" else [])]
-
-    def summary(self) -> dict[str, Any]:
-        facts: dict[str, Any] = {"verdict": self.verdict, "gain": self.gain, "placebo_gains": self.placebo_gains}
-        facts |= {"p_value": self.p_value, "reason": self.reason}
-        if self.data is not None:
-            facts |= {"log_scores": self.data["score"].to_series().to_dict(), "held_out_weeks": self.data.sizes["week"]}
-        return facts
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        if self.data is None:
-            return {}
-        scores = self.data["score"].to_series()
-        permuted = {f"relabelled {k + 1}": scores["uniform"] + gain for k, gain in enumerate(self.placebo_gains)}
-        frame = pd.Series(scores.to_dict() | permuted).rename_axis("mixing").reset_index(name="log_score")
-        return {"network_test.csv": frame.assign(gain=frame["log_score"] - scores["uniform"])}
 
 
 def network_test(
@@ -108,29 +41,55 @@ def network_test(
     """Whether last week's cases in the regions tied to a region help to predict its share of this week's.
 
     Any coupling pulls regions towards the mean, which alone improves predictions. So the network must do
-    better on held-out weeks than uniform mixing, and than each of 39 relabelled networks.
+    better on held-out weeks than uniform mixing, and than each of 39 relabelled networks. Where the regions' places
+    are known, a second test asks whether it adds anything to nearness.
     """
-    regions, cases, commuting = tables.require_regions(), tables.between(since, until).require_cases(), tables.commuting
-    if commuting is None or not commuting.flows.nnz or away == 0:
+    shown, places = tables.between(since, until), tables.places
+    problem = regression_of(shown, away)
+    if isinstance(problem, str):
         return NetworkTest(
-            "too little data", f"The test needs commuters who spend time in other regions ({Argument('commuters')})."
+            "too little data", problem, None, PlaceboTest("too little data", problem) if places else None
         )
+    with one_blas_thread():
+        test = _against_chance(*problem, away, seed)
+        if places is None:
+            return test
+        beyond = _against_nearness(shown, places, away, seed)
+    if beyond.verdict == "matters" != test.verdict:
+        reason = "The commuters added to nearness, but that counts only if they also beat relabelled networks."
+        beyond = replace(beyond, verdict="no evidence", reason=reason)
+    return replace(test, beyond_nearness=beyond)
+
+
+def regression_of(
+    tables: Tables, away: float, among: Iterable[str] | None = None
+) -> tuple[ShareRegression, Commuting] | str:
+    """For the regions that have cases, or else the reason why there is nothing to test."""
+    regions, cases, commuting = tables.require_regions(), tables.require_cases(), tables.commuting
+    if commuting is None or not commuting.flows.nnz or away == 0:
+        return f"The test needs commuters who spend time in other regions ({Argument('commuters')})."
+    if commuting.is_modelled or _follows_gravity(commuting, tables.places):
+        return "The flows are modelled from populations and places, and only counted commuters can be tested."
     weeks = weekly_totals(screen(cases, regions).repaired, regions)
     if len(regions) >= _FEWEST_REGIONS and len(weeks.dates) <= _FEWEST_WEEKS:
-        return NetworkTest("too little data", _too_short(weeks.period))
-    has_cases = (weeks.values > 0).any(axis=0) & (regions.population > 0)
-    ids = [region for region, kept in zip(regions.ids, has_cases, strict=True) if kept]
+        return _too_short(weeks.period)
+    has_cases, wanted = (weeks.values > 0).any(axis=0) & (regions.population > 0), set(among or regions.ids)
+    ids = [region for region, kept in zip(regions.ids, has_cases, strict=True) if kept and region in wanted]
     if len(ids) < _FEWEST_REGIONS:
-        return NetworkTest(
-            "too little data",
-            f"Relabelled networks need at least {_FEWEST_REGIONS} regions with cases to compare; there are {len(ids)}.",
+        return (
+            f"Relabelled networks need at least {_FEWEST_REGIONS} regions with cases to compare; there are {len(ids)}."
         )
-    reporting = regions.select(ids)
-    regression = ShareRegression.of(weeks.select(ids), reporting.population)
-    if shortfall := _shortfall(regression, weeks.period):
-        return NetworkTest("too little data", shortfall)
-    return _judged(
-        _scored(regression, commuting.for_regions(reporting).residence(away), seed), regression, weeks.period
+    commuting = commuting.for_regions(regions.select(ids))
+    regression = ShareRegression.of(weeks.select(ids), commuting.regions.population, commuting.mobility)
+    return _shortfall(regression) or (regression, commuting)
+
+
+def _follows_gravity(commuting: Commuting, places: Places | None) -> bool:
+    """Modelled flows that were written to a file are still modelled when they are read again."""
+    if places is None:
+        return False
+    return (
+        abs(commuting.flows - gravity_commuting(commuting.regions, places).flows).sum() < 0.01 * commuting.flows.sum()
     )
 
 
@@ -138,27 +97,26 @@ def _too_short(period: str) -> str:
     return f"The test needs at least {_FEWEST_WEEKS + 1} whole {period}s in a row with cases."
 
 
-def _shortfall(regression: ShareRegression, period: str) -> str | None:
+def _shortfall(regression: ShareRegression) -> str | None:
     if len(regression.dates) < _FEWEST_WEEKS:
-        return _too_short(period)
+        return _too_short(regression.period)
     if (cases := regression.counts.sum()) < _FEWEST_CASES:
         return f"The test needs at least {_FEWEST_CASES} cases to predict; there are {cases:,.0f}."
     return None
 
 
-def _scored(regression: ShareRegression, residence: sparse.csr_array, seed: int) -> xr.Dataset:
-    orders = _permutations(regression.population, np.random.default_rng(seed))
-    folds = regression.folds()
-    alone, uniform = np.sum([fold.scores_without_network() for fold in folds], axis=0)
-    real, *permuted = map_parts(_score_permuted, (folds, residence), orders, "Testing the network")
-    counts = int(regression.known.sum())
-    return xr.Dataset(
-        {
-            "score": ("mixing", np.array([alone, uniform, real]) / counts),
-            "placebo_gain": ("placebo", (np.array(permuted) - uniform) / counts),
-        },
-        {"mixing": ["none", "uniform", "commuting"], "week": regression.dates.values},
-    )
+def _against_chance(regression: ShareRegression, commuting: Commuting, away: float, seed: int) -> NetworkTest:
+    residence, orders = commuting.residence(away), _permutations(regression.population, np.random.default_rng(seed))
+    scores = {"none": regression.own_score(), "uniform": regression.base_score()}
+    scores["commuting"], *permuted = map_parts(_score_permuted, (regression, residence), orders, "Testing the network")
+    if regression.mobility is not None:
+        scores[STEADY] = regression.score_with(replace(regression, mobility=None).met(residence))
+    test = NetworkTest("no evidence", "", _per_count(regression, scores, np.array(permuted) - scores["uniform"]))
+    span = f"On {len(regression.dates)} held-out {regression.period}s"
+    if scores["commuting"] - max(scores["uniform"], scores["none"]) < LEAST_EVIDENCE:
+        return replace(test, reason=f"{span} the network did not predict clearly better than a model without it.")
+    result = f"{span} the network improved the log score of each count by {test.gain:.2g} over uniform mixing"
+    return _judged(test, result, "relabelled ones")
 
 
 def _permutations(population: Floats, random: np.random.Generator) -> list[tuple[int, ...]]:
@@ -176,32 +134,57 @@ def _permutations(population: Floats, random: np.random.Generator) -> list[tuple
     return list(orders)
 
 
-def _score_permuted(shared: tuple[list[ShareRegression], sparse.csr_array], order: tuple[int, ...]) -> float:
+def _score_permuted(shared: tuple[ShareRegression, sparse.csr_array], order: tuple[int, ...]) -> float:
     """Shares of residents move with the labels, not counts, so that no region sends more people than it has."""
-    folds, residence = shared
-    relabelled = residence[list(order)][:, list(order)]
-    return sum(fold.score_with(relabelled) for fold in folds)
+    regression, residence = shared
+    return regression.score_with(regression.met(residence[list(order)][:, list(order)]))
 
 
-def _exceedances(gain: float, null_gains: list[float]) -> int:
-    # A network that relabelling leaves as it is ties with its permutations, up to rounding.
-    return sum(each >= gain - 1e-6 for each in null_gains)
-
-
-def _judged(data: xr.Dataset, regression: ShareRegression, period: str) -> NetworkTest:
-    gain = float(data["score"].sel(mixing="commuting") - data["score"].sel(mixing="uniform"))
-    null_gains, counts = data["placebo_gain"].values.tolist(), regression.known.sum()
-    over_none = float(data["score"].sel(mixing="commuting") - data["score"].sel(mixing="none"))
-    span = f"On {data.sizes['week']} held-out {period}s"
-    if min(gain, over_none) * counts < _LEAST_EVIDENCE:
-        return NetworkTest(
-            "no evidence", f"{span} the network did not predict clearly better than a model without it.", data
+def _against_nearness(tables: Tables, places: Places, away: float, seed: int) -> PlaceboTest:
+    problem = regression_of(tables, away, places.regions.ids)
+    if isinstance(problem, str) or len(problem[1].regions) < _FEWEST_PLACES or not problem[1].flows.nnz:
+        return PlaceboTest(
+            "too little data",
+            f"To tell commuting from mere nearness takes at least {_FEWEST_PLACES} regions with a place, commuters "
+            "and enough cases.",
         )
-    result = f"{span} the network improved the log score of each count by {gain:.2g} over uniform mixing"
-    if exceedances := _exceedances(gain, null_gains):
-        return NetworkTest(
-            "no evidence", f"{result}, but {exceedances} of {PERMUTATIONS} relabelled ones did as well.", data
-        )
-    return NetworkTest(
-        "matters", f"{result}; the best of {PERMUTATIONS} relabelled ones, by {max(null_gains):.2g}.", data
+    plain, commuting = problem
+    nearness = Nearness(places.select(list(commuting.regions.ids)), commuting)
+    regression = replace(plain, guesses=nearness.guesses(plain, away))
+    scores = {"uniform": plain.base_score(), "nearness": regression.base_score()}
+    seeds = [None, *np.random.SeedSequence(seed).spawn(PERMUTATIONS)]
+    scores["commuting"], *placebos = map_parts(_score_placebo, (regression, nearness, away), seeds, "Testing nearness")
+    test = PlaceboTest("no evidence", "", _per_count(regression, scores, np.array(placebos) - scores["nearness"]))
+    added = f"Added to {'borders, ' * places.has_borders}distance and gravity"
+    if unplaced := len(tables.require_regions()) - len(places.regions):
+        added += f" (without {unplaced:,} of the regions, whose place is unknown)"
+    if scores["commuting"] - scores["nearness"] < LEAST_EVIDENCE:
+        return replace(test, reason=f"{added}, the commuters did not clearly improve the predictions.")
+    result = f"{added}, the commuters improved the log score by {test.gain:.2g}"
+    return _judged(test, result, "placebos that keep distance and size")
+
+
+def _score_placebo(shared: tuple[ShareRegression, Nearness, float], seed: np.random.SeedSequence | None) -> float:
+    """Without a seed, the score of the real flows."""
+    regression, nearness, away = shared
+    flows = nearness.real if seed is None else nearness.placebo(np.random.default_rng(seed))
+    return regression.score_with(regression.met(nearness.residence(flows, away)))
+
+
+def _per_count(regression: ShareRegression, scores: dict[str, float], placebo_gains: Floats) -> xr.Dataset:
+    counts = int(regression.known.sum())
+    return xr.Dataset(
+        {
+            "score": ("mixing", np.array(list(scores.values())) / counts),
+            "placebo_gain": ("placebo", placebo_gains / counts),
+            "counts": counts,
+        },
+        {"mixing": list(scores), "week": regression.dates.values},
     )
+
+
+def _judged(test: _Test, result: str, placebos: str) -> _Test:
+    if rivals := exceedances(test.gain or 0.0, test.placebo_gains):
+        return replace(test, reason=f"{result}, but {rivals} of {PERMUTATIONS} {placebos} did as well.")
+    reason = f"{result}; the best of {PERMUTATIONS} {placebos}, by {max(test.placebo_gains):.2g}."
+    return replace(test, verdict="matters", reason=reason)

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize, sparse
 
-from pendula.data import Cases, Floats, Mixing, per_head
+from pendula.data import Cases, Floats, Mixing, Mobility, per_head
 from pendula.observation import NegativeBinomial, exponential_sums
 
 _HALF_LIFE = np.log(0.5) / np.log(0.6)
@@ -29,7 +29,8 @@ _FLOOR = 0.05
 class ShareRegression:
     """`counts[week, region]` is to be predicted where `known`, from `last` week's cases and `earlier` ones.
 
-    The weeks at the positions `parity`, `parity` + 2 and so on are held out.
+    The weeks at the positions `parity`, `parity` + 2 and so on are held out. `mobility[week, region]` scales the
+    commuting that carried last week's cases. `guesses` are incidences that the model has before any network is added.
     """
 
     dates: pd.DatetimeIndex
@@ -38,10 +39,13 @@ class ShareRegression:
     last: Floats
     earlier: Floats
     population: Floats
+    period: str
+    mobility: Floats | None = None
+    guesses: tuple[Floats, ...] = ()
     parity: int = 0
 
     @classmethod
-    def of(cls, weeks: Cases, population: Floats) -> "ShareRegression":
+    def of(cls, weeks: Cases, population: Floats, mobility: Mobility | None = None) -> "ShareRegression":
         seen, cases = np.isfinite(weeks.values), np.maximum(np.nan_to_num(weeks.values), 0)
         # A region that did not report passes on the mean incidence, which favours no network.
         mean = cases.sum(axis=1) / np.maximum(seen @ population, 1e-300)
@@ -50,7 +54,11 @@ class ShareRegression:
         known = seen[1:] & seen[:-1]
         counts = cases[1:] * known
         kept = (known.sum(axis=1) > 1) & (counts.sum(axis=1) > 0) & ((cases[:-1] * known).sum(axis=1) > 0)
-        return cls(weeks.dates[1:][kept], counts[kept], known[kept], filled[:-1][kept], earlier[:-1][kept], population)
+        dates = weeks.dates[1:][kept]
+        factors = None if mobility is None else mobility.behind(dates, weeks.period)
+        return cls(
+            dates, counts[kept], known[kept], filled[:-1][kept], earlier[:-1][kept], population, weeks.period, factors
+        )
 
     @property
     def training(self) -> slice:
@@ -60,31 +68,48 @@ class ShareRegression:
     def held_out(self) -> slice:
         return slice(self.parity, None, 2)
 
+    @cached_property
     def folds(self) -> list["ShareRegression"]:
         return [replace(self, parity=parity) for parity in (0, 1)]
 
-    def scores_without_network(self) -> tuple[float, float]:
-        """The held-out weeks' log score from a region's own cases alone, and with uniform mixing."""
-        own = self._predictors[:2]
-        return self._score(own, *self._fitted(own)), self._score(self._predictors, *self._uniform_fit)
+    def own_score(self) -> float:
+        """The log score of all weeks, each while held out, from a region's own cases alone."""
+        return sum(fold._score(fold._predictors[:2], *fold._fitted(fold._predictors[:2])) for fold in self.folds)
 
-    def score_with(self, residence: sparse.csr_array) -> float:
-        """The held-out weeks' log score when the incidence among those met from other regions is one more predictor."""
-        predictors = np.concatenate([self._predictors, self._as_expected(self._met(residence) * self.population)[None]])
-        weights, noise = self._uniform_fit
-        weights = self._weights(predictors, np.append(weights, 0), noise)
-        return self._score(predictors, weights, self._noise(predictors, weights))
+    def base_score(self) -> float:
+        """The same with uniform mixing and the `guesses`."""
+        return sum(fold._score(fold._predictors, *fold._base_fit) for fold in self.folds)
 
-    def _met(self, residence: sparse.csr_array) -> Floats:
-        """The incidence among the other regions' residents whom each region meets.
+    def score_with(self, incidence: Floats) -> float:
+        """The same with one more predictor. The search goes on from the fit without it, and so takes few steps."""
+        added, total = self._as_expected(incidence * self.population)[None], 0.0
+        for fold in self.folds:
+            predictors, (weights, noise) = np.concatenate([fold._predictors, added]), fold._base_fit
+            weights = fold._weights(predictors, np.append(weights, 0), noise)
+            total += fold._score(predictors, weights, fold._noise(predictors, weights))
+        return total
+
+    def met(self, residence: sparse.csr_array) -> Floats:
+        """Last week's incidence among the other regions' residents whom each region meets.
 
         How many it meets is left out on purpose. Small regions have more commuters and noisier counts, so
-        that would pull them towards the mean, and gain without any spread along the links.
+        that would pull them towards the mean, and gain without any spread along the links. Only its change over time
+        counts: as mobility falls, a region's own incidence takes the others' place.
         """
-        mixing, residents = Mixing(self.population, residence), np.vstack([self.population, self.last])
-        met = mixing.met(residents) - mixing.own * per_head(self.population) * residents
-        is_linked = met[0] > 1e-9
-        return np.where(is_linked, np.maximum(met[1:], 0) / np.where(is_linked, met[0], 1), self._mean_incidence)
+        mixing = Mixing(self.population, residence, self.mobility)
+        own = self.last * per_head(self.population)
+        others = self._ratio(mixing.met(self.last) - mixing.own * own, mixing.met(self.population) - mixing.own)
+        if self.mobility is None:
+            return others
+        return own + (others - own) * self.mobility / (self.mobility.max() or 1)
+
+    def around(self, weights: sparse.csr_array) -> Floats:
+        """Last week's incidence around each region, if a resident of j counts `weights[i, j]` for region i."""
+        return self._ratio(self.last @ weights.T, weights @ self.population)
+
+    def _ratio(self, cases: Floats, people: Floats) -> Floats:
+        is_linked = people > 1e-9
+        return np.where(is_linked, np.maximum(cases, 0) / np.where(is_linked, people, 1), self._mean_incidence)
 
     @cached_property
     def _mean_incidence(self) -> Floats:
@@ -92,10 +117,11 @@ class ShareRegression:
 
     @cached_property
     def _predictors(self) -> Floats:
-        """A region's last week; its earlier weeks; the mean; and its last week drawn to the mean if it is small."""
+        """A region's last week; its earlier weeks; the mean; its last week drawn to the mean if small; the guesses."""
         even = self._mean_incidence * self.population
         shrunk = even * (self.last + _PRIOR_CASES) / (even + _PRIOR_CASES)
-        return np.array([self._as_expected(predictor) for predictor in (self.last, self.earlier, even, shrunk)])
+        guessed = (incidence * self.population for incidence in self.guesses)
+        return np.array([self._as_expected(each) for each in (self.last, self.earlier, even, shrunk, *guessed)])
 
     def _as_expected(self, predictor: Floats) -> Floats:
         predictor = predictor * self.known
@@ -106,7 +132,7 @@ class ShareRegression:
         )
 
     @cached_property
-    def _uniform_fit(self) -> tuple[Floats, NegativeBinomial]:
+    def _base_fit(self) -> tuple[Floats, NegativeBinomial]:
         return self._fitted(self._predictors)
 
     def _fitted(self, predictors: Floats) -> tuple[Floats, NegativeBinomial]:

@@ -33,4 +33,5 @@ from pendula.views.spatial.comparisons import (
     projection_sections,
     scenario_curves,
 )
+from pendula.views.spatial.exchange import exchange_sections
 from pendula.views.spatial.permutation import permutation_sections
