@@ -31,6 +31,7 @@ from .io import read_ages as read_ages
 from .io import read_tables as read_tables
 from .model import Flow as Flow
 from .model import Model as Model
+from .model import Observation as Observation
 from .model import Parameter as Parameter
 from .model import builtin_models as builtin_models
 from .model import load_model as load_model

@@ -40,6 +40,7 @@ COMPARTMENTS = Limit(200, "compartments", "Use regions and age groups for the di
 FLOWS = Limit(500, "flows", "Use regions and age groups for the divisions of a population.")
 STAGES = Limit(1_500, "stages of timed flows", "Give the flows fewer `stages`.")
 EXPRESSION_LENGTH = Limit(4_000, "characters in one expression", "Simplify the expression.")
+EXPRESSION_TERMS = Limit(4_000, "terms once derived values are written out", "Simplify the expression.")
 EXPRESSION_DEPTH = Limit(64, "levels of nesting", "Simplify the expression.")
 UNKNOWNS = Limit(6_000, "values to fit", "Fit fewer values by region or over time, or merge regions.")
 DERIVATIVES = Limit(300_000_000, "derivatives", "Fit a shorter span, or fewer values by region or over time.")

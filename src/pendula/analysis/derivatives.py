@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.model import CONTACT, Expression, Name, Number
+from pendula.model import COMPARISONS, CONTACT, Expression, Name, Number
 
 
 class Dual(NamedTuple):
@@ -30,6 +30,10 @@ def _power(base: Any, exponent: Any) -> tuple[Any, ...]:
     return value, by_base, np.where(value == 0, 0.0, value * np.log(base))
 
 
+def _step(comparison: Callable[[Any, Any], Any]) -> Callable[[Any, Any], tuple[Any, ...]]:
+    return lambda a, b: (1.0 * comparison(a, b), 0.0, 0.0)
+
+
 _RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "+": lambda a, b: (a + b, 1.0, 1.0),
     "-": lambda a, b: (a - b, 1.0, -1.0),
@@ -46,6 +50,9 @@ _RULES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "abs": lambda a: (np.abs(a), np.copysign(1.0, a)),
     "min": lambda a, b: (np.minimum(a, b), 1.0 * (a <= b), 1.0 * (a > b)),
     "max": lambda a, b: (np.maximum(a, b), 1.0 * (a >= b), 1.0 * (a < b)),
+    "floor": lambda a: (np.floor(a), 0.0),
+    "mod": lambda a, b: (np.mod(a, b), 1.0, -np.floor_divide(a, b)),
+    **{sign: _step(comparison) for sign, comparison in COMPARISONS.items()},
 }
 """Each function's value, followed by its derivative by each argument."""
 

@@ -14,7 +14,21 @@ import numpy as np
 
 from pendula.data import Floats
 from pendula.engines.setup import Conditions
-from pendula.model import CONTACT, TIME, Call, Expression, Model, Name, call, contacts_in, evaluate, names_in
+from pendula.model import (
+    COMPARISONS,
+    CONTACT,
+    JUMPS,
+    TIME,
+    Call,
+    Expression,
+    Model,
+    Name,
+    Number,
+    call,
+    contacts_in,
+    evaluate,
+    names_in,
+)
 
 MARGIN = 2.0**-30
 """Rates are taken this far inside a step that ends at a breakpoint: at a jump itself they may have no value."""
@@ -105,12 +119,14 @@ def _within(term: Expression | None, names: tuple[str, ...], cases: bytes, start
     samples, kinks, turns = grid.ravel(), grid[:, [0, -1]].ravel(), grid[:0, 0]
     with np.errstate(all="ignore"):
         for node in _inside_out(term):
-            if node.function in ("sin", "cos"):
-                samples = _through_each_turn(samples, function(node.arguments[0]))
+            if angle := _angle(node):
+                samples = _through_each_turn(samples, function(angle))
             if sign := _switch(node, function):
                 roots = _roots(samples, sign)
                 samples, turns = _merged(samples, roots), np.append(turns, roots)
-                kinks = np.append(kinks, roots if node.function in ("abs", "min", "max", "/") else [])
+                kinks = np.append(kinks, roots if node.function in ("abs", "min", "max", "/", *JUMPS) else [])
+                if node.function in JUMPS:  # what is built on a jump must be seen on both of its sides
+                    samples = _merged(samples, np.append(roots - 1j * MARGIN, roots + 1j * MARGIN))
         points = _straightened(_merged(kinks, turns), function(term))
     # Any time nearby serves for a smooth bend, and round ones are shared by the cases.
     gaps = np.abs(np.diff(points.imag, prepend=np.inf, append=np.inf))
@@ -131,13 +147,20 @@ def _inside_out(node: Expression) -> Iterator[Call]:
         yield node
 
 
+def _angle(node: Call) -> Expression | None:
+    """For what repeats itself: an angle that moves by π from one turn or jump to the next."""
+    if node.function in ("floor", "mod"):
+        return call("*", Number(np.pi), node.arguments[0] if node.function == "floor" else call("/", *node.arguments))
+    return node.arguments[0] if node.function in ("sin", "cos") else None
+
+
 def _switch(node: Call, function: Callable[[Expression], _Function]) -> _Function | None:
-    """What changes its sign where `node` has a kink, a pole, a turn or the middle of a rise."""
+    """What changes its sign where `node` has a jump, a kink, a pole, a turn or the middle of a rise."""
     moving = [TIME in names_in(argument) for argument in node.arguments]
-    if node.function in ("min", "max"):
+    if node.function in ("min", "max", *COMPARISONS):
         return function(call("-", *node.arguments))
-    if node.function in ("sin", "cos"):
-        return function(call("cos" if node.function == "sin" else "sin", *node.arguments))
+    if angle := _angle(node):
+        return function(call("cos" if node.function == "sin" else "sin", angle))
     if node.function in ("abs", "exp", "tanh", "^", "/"):
         position = int(node.function == "/" or not moving[0])
         return function(node.arguments[position]) if moving[position] else None

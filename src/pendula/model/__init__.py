@@ -5,14 +5,17 @@ from pendula.model.catalog import (
     ModelLike,
     builtin_models,
     builtin_text,
+    lines_of,
     load_model,
     read_definition,
     with_former_cases,
 )
 from pendula.model.definition import Model
-from pendula.model.durations import parse_duration
+from pendula.model.distributions import parse_duration, parse_prior, scipy_form
 from pendula.model.expressions import (
+    COMPARISONS,
     CONTACT,
+    JUMPS,
     POPULATION,
     TIME,
     Call,
@@ -33,5 +36,5 @@ from pendula.model.linting import lint, notes_on_cases
 from pendula.model.model_file import line_of, model_from_dict, model_from_toml, model_to_dict
 from pendula.model.roles import CUSTOMARY_START, DECLARE_INFECTED, reached
 from pendula.model.stages import Equations, Transition, chains_in, equations_of, stage_count
-from pendula.model.structure import Flow, Parameter, summands
+from pendula.model.structure import Flow, Observation, Parameter, summands
 from pendula.model.validation import ModelError, at_key

@@ -1,6 +1,8 @@
 """Finding a model: by its built-in name or in a file."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -11,7 +13,8 @@ from typing import TypeAlias
 from pendula import limits
 from pendula.errors import InputError, require_known, suggestion
 from pendula.model.definition import Model
-from pendula.model.model_file import model_from_toml
+from pendula.model.model_file import model_from_toml, with_line
+from pendula.model.validation import ModelError
 
 ModelLike: TypeAlias = Model | str | PathLike[str]
 
@@ -43,6 +46,17 @@ def load_model(source: ModelLike) -> Model:
             f"'{source}' is neither a model file nor a built-in model. {suggestion(path.stem, builtin_models())}"
         )
     return _with_builtin_roles(model_from_toml(read_definition(path), str(path), path.stem))
+
+
+@contextmanager
+def lines_of(source: ModelLike) -> Iterator[None]:
+    """Where `source` is a model file, give its line to a fault that only the data bring to light."""
+    try:
+        yield
+    except ModelError as error:
+        if isinstance(source, Model) or not Path(source).is_file():
+            raise
+        raise with_line(error, read_definition(Path(source)), str(source)) from None
 
 
 def with_former_cases(model: Model) -> Model:

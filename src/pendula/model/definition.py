@@ -7,8 +7,8 @@ from typing import Any
 
 from pendula.errors import require_known
 from pendula.model.roles import CUSTOMARY_START, Roles
-from pendula.model.structure import Flow, FrozenDict, Parameter, Structure
-from pendula.model.validation import validate
+from pendula.model.structure import Flow, FrozenDict, Observation, Parameter, Structure
+from pendula.model.validation import validate, written_out
 
 _SINGULAR = {f"{unit}s": unit for unit in ("hour", "day", "week", "month", "year")}
 
@@ -20,6 +20,7 @@ class Model(Structure):
     `initial` and `population` are defaults for a simulation. `observed` names the flow, or the sum of flows, that
     reported cases count, and `infected` the compartments that carry the disease, where the flows do not show it.
     `roles` declares other roles, as the `[roles]` table of a file does, like `{"not_people": ["W"]}`.
+    `derived` names expressions for others to use, and `observations` says how the model shows in the data.
     """
 
     roles: Roles
@@ -38,20 +39,25 @@ class Model(Structure):
         observed: str | None = None,
         infected: Sequence[str] | None = None,
         roles: Mapping[str, Any] | Roles | None = None,
+        derived: Mapping[str, str | float] | None = None,
+        observations: Mapping[str, Observation] | None = None,
     ) -> None:
+        trees = FrozenDict(written_out(derived or {}, [*parameters, *compartments]))
         given: dict[str, Any] = {
             "name": name,
             "compartments": tuple(compartments),
             "parameters": FrozenDict(
                 {k: v if isinstance(v, Parameter) else Parameter(v) for k, v in parameters.items()}
             ),
-            "flows": FrozenDict(flows),
+            "flows": FrozenDict({k: flow._among(trees) for k, flow in flows.items()}),
             "about": about,
             "time_unit": _SINGULAR.get(time_unit, time_unit),
             "initial": FrozenDict(initial or {}),
             "population": population,
             "observed": observed,
             "infected": None if infected is None else tuple(infected),
+            "derived": FrozenDict(derived or {}),
+            "observations": FrozenDict({k: each._among(trees) for k, each in (observations or {}).items()}),
         }
         for key, value in given.items():
             object.__setattr__(self, key, value)

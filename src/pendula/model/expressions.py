@@ -22,7 +22,7 @@ class Name:
 
 @dataclass(frozen=True)
 class Call:
-    """An operator (`+ - * / ^`, or `neg`) or a function, with its arguments."""
+    """An operator (`+ - * / ^`, `neg` or a comparison) or a function, with its arguments."""
 
     function: str
     arguments: tuple["Expression", ...]
@@ -44,7 +44,24 @@ ARITY = {
     "abs": 1,
     "min": 2,
     "max": 2,
+    "floor": 1,
+    "mod": 2,
 }
+COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+"""Each is 1 where it holds, and 0 elsewhere."""
+JUMPS = (*COMPARISONS, "floor", "mod")
+
+
+def _as_number(comparison: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda left, right: 1.0 * comparison(left, right)
+
 
 _NUMPY: dict[str, Callable[..., Any]] = {
     "+": operator.add,
@@ -55,7 +72,8 @@ _NUMPY: dict[str, Callable[..., Any]] = {
     "neg": operator.neg,
     "min": np.minimum,
     "max": np.maximum,
-    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")},
+    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "floor", "mod")},
+    **{sign: _as_number(comparison) for sign, comparison in COMPARISONS.items()},
 }
 
 
@@ -94,6 +112,10 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 def names_in(expression: Expression) -> set[str]:
     return {node.name for node in walk(expression) if isinstance(node, Name)}
+
+
+def has_jumps(expression: Expression) -> bool:
+    return any(isinstance(node, Call) and node.function in JUMPS for node in walk(expression))
 
 
 def contacts_in(expression: Expression) -> list[Expression]:

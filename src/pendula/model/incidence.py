@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from pendula.model.expressions import (
+    ARITY,
+    COMPARISONS,
     POPULATION,
     TIME,
     Call,
@@ -89,6 +91,6 @@ def _switched_on(expression: Expression, counts: set[str]) -> Expression:
     """With a constant for each function of time, which may be 0 on most days."""
     if not isinstance(expression, Call) or TIME not in (names := names_in(expression)):
         return expression
-    if expression.function.isalpha() and expression.function != "neg" and names.isdisjoint(counts):
+    if expression.function in (*ARITY, *COMPARISONS) and names.isdisjoint(counts):
         return Number(_SOME)
     return call(expression.function, *(_switched_on(part, counts) for part in expression.arguments))

@@ -38,8 +38,7 @@ def lint(model: Model) -> Iterator[str]:
                 f"{model.susceptible}. To leave that out, add {key} = {json.dumps(counted, ensure_ascii=False)} under "
                 f"[roles] in the model's file; to keep it, {key} = []."
             )
-    used = set().union(*(flow.names for flow in model.flows.values()))
-    if idle := [name for name in model.parameters if name not in used]:
+    if idle := [name for name in model.parameters if name not in model.names_in_use]:
         yield f"No flow of {model.name} uses {listed(idle)}. Values given there change nothing."
 
 

@@ -8,11 +8,12 @@ from typing import Any
 
 from pendula.errors import InputError, require_known
 from pendula.model.definition import Model
-from pendula.model.structure import Flow, Parameter
+from pendula.model.structure import Flow, Observation, Parameter
 from pendula.model.validation import ModelError, at_key
 
 FORMAT = 2
-"""It adds the `[roles]` table."""
+"""It adds the tables in `_NEW_TABLES`, priors, noise, comparisons, floor and mod."""
+_NEW_TABLES = ("roles", "derived", "observations")
 
 _NUMBER = (int, float)
 _FORMULA = (str, int, float)
@@ -28,9 +29,9 @@ _MODEL_KEYS: dict[str, Any] = {
     "initial": dict,
     "parameters": dict,
     "flows": dict,
-    "roles": dict,
+    **dict.fromkeys(_NEW_TABLES, dict),
 }
-_PARAMETER_KEYS: dict[str, Any] = {"value": _NUMBER, "bounds": list, "about": str}
+_PARAMETER_KEYS: dict[str, Any] = {"value": _NUMBER, "bounds": list, "about": str, "prior": str}
 _FLOW_KEYS: dict[str, Any] = {
     "from": str,
     "to": str,
@@ -39,9 +40,16 @@ _FLOW_KEYS: dict[str, Any] = {
     "duration": str,
     "probability": _FORMULA,
     "stages": int,
+    "noise": _FORMULA,
+}
+_OBSERVATION_KEYS: dict[str, Any] = {
+    **dict.fromkeys(("of", "delay", "distribution"), str),
+    **dict.fromkeys(("share", "dispersion", "sd"), _FORMULA),
+    **dict.fromkeys(("repairs", "weekdays"), bool),
 }
 _IN_PYTHON = {"from": "source", "to": "target"}
 _EXAMPLES = {
+    bool: "true or false",
     int: "a whole number",
     str: "text in quotes",
     list: "a list in [ ]",
@@ -55,26 +63,35 @@ def model_from_toml(text: str, file_name: str, default_name: str) -> Model:
     try:
         return model_from_dict({"name": default_name} | tomllib.loads(text))
     except ModelError as error:
-        line = line_of(error.key.split(".", 1), text)
-        raise InputError(f"{file_name}{f', line {line}' if line else ''}, {error}") from None
+        raise with_line(error, text, file_name) from None
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{file_name} is not valid TOML: {error}. `pendula models seir` prints a model to copy."
         ) from None
 
 
+def with_line(error: ModelError, text: str, file_name: str) -> InputError:
+    line = line_of(error.key.split(".", 1), text)
+    return InputError(f"{file_name}{f', line {line}' if line else ''}, {error}")
+
+
 def model_from_dict(content: Mapping[str, Any]) -> Model:
     version = content.get("format", FORMAT)
     if version not in range(1, FORMAT + 1):
         raise ModelError("format", f"this Pendula reads formats 1 to {FORMAT}, not {version!r}. Upgrade Pendula.")
-    if version == 1 and "roles" in content:
-        raise ModelError("format", "format 1 has no [roles]. Write format = 2.")
+    for table in _NEW_TABLES:
+        if version == 1 and table in content:
+            raise ModelError("format", f"format 1 has no [{table}]. Write format = 2.")
     for key, value in content.items():
         with at_key(key):
             _check_keys({key: value}, _MODEL_KEYS)
     given = {"compartments": [], **{key: value for key, value in content.items() if key != "format"}}
     given["parameters"] = {name: _parameter(name, item) for name, item in given.get("parameters", {}).items()}
     given["flows"] = {name: _flow(name, item) for name, item in given.get("flows", {}).items()}
+    given["observations"] = {name: _observation(name, item) for name, item in given.get("observations", {}).items()}
+    for name, text in given.get("derived", {}).items():
+        with at_key(f"derived.{name}"):
+            _check_keys({name: text}, {name: _FORMULA})
     return Model(**given)
 
 
@@ -83,7 +100,7 @@ def model_to_dict(model: Model) -> dict[str, Any]:
     in_file = {python: key for key, python in _IN_PYTHON.items()}
 
     def plain(value: Any) -> Any:
-        if isinstance(value, Model | Flow | Parameter):
+        if isinstance(value, Model | Flow | Parameter | Observation):
             items = ((field.name, getattr(value, field.name)) for field in fields(value))
             return {in_file.get(key, key): plain(item) for key, item in items if item is not None}
         if isinstance(value, Mapping):
@@ -91,15 +108,16 @@ def model_to_dict(model: Model) -> dict[str, Any]:
         return list(value) if isinstance(value, tuple) else value
 
     content = plain(model) | {"roles": plain(model.roles.declared)}
-    if not content["roles"]:
-        del content["roles"]
-    return {"format": FORMAT if "roles" in content or "+" in (model.observed or "") else 1, **content}
+    content = {key: value for key, value in content.items() if value or key not in _NEW_TABLES}
+    entries = (*content["parameters"].values(), *content["flows"].values())
+    has_new_keys = any(key in table for table in (content, *entries) for key in (*_NEW_TABLES, "prior", "noise"))
+    return {"format": FORMAT if has_new_keys or model.has_jumps or "+" in (model.observed or "") else 1, **content}
 
 
 def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
     for key, value in table.items():
         require_known(key, kinds, "a key here")
-        if isinstance(value, bool) or not isinstance(value, kinds[key]):
+        if isinstance(value, bool) != (kinds[key] is bool) or not isinstance(value, kinds[key]):
             raise InputError(f"'{key}' cannot be {value!r}. Give {_EXAMPLES[kinds[key]]}.")
 
 
@@ -110,7 +128,7 @@ def _parameter(name: str, entry: Any) -> Parameter:
         if "value" not in table:
             raise InputError("it has no value. Add one, like value = 0.2.")
     bounds = tuple(table["bounds"]) if "bounds" in table else None
-    return Parameter(table["value"], bounds, table.get("about", ""))
+    return Parameter(table["value"], bounds, table.get("about", ""), table.get("prior"))
 
 
 def _flow(name: str, entry: Any) -> Flow:
@@ -119,6 +137,14 @@ def _flow(name: str, entry: Any) -> Flow:
             raise InputError('a flow is a table. Write it like { from = "I", to = "R", rate = "gamma" }.')
         _check_keys(entry, _FLOW_KEYS)
     return Flow(**{str(_IN_PYTHON.get(key, key)): value for key, value in entry.items()})
+
+
+def _observation(name: str, entry: Any) -> Observation:
+    with at_key(f"observations.{name}"):
+        if not isinstance(entry, dict) or "of" not in entry:
+            raise InputError('an observation is a table that says what it is of. Write it like { of = "onset" }.')
+        _check_keys(entry, _OBSERVATION_KEYS)
+    return Observation(**entry)
 
 
 def line_of(keys: Sequence[str], text: str, start: int = 0, end: int | None = None) -> int | None:

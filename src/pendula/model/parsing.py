@@ -3,27 +3,50 @@
 import math
 import re
 from collections.abc import Callable, Mapping
+from functools import partial, reduce
 from typing import NoReturn
 
 from pendula import limits
 from pendula.errors import InputError, suggestion
-from pendula.model.expressions import ARITY, Call, Expression, Name, Number, call
+from pendula.model.expressions import (
+    ARITY,
+    COMPARISONS,
+    Call,
+    Expression,
+    Name,
+    Number,
+    call,
+    names_in,
+    substitute,
+    walk,
+)
 
 NAME = re.compile(r"[^\W\d]\w*")
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|\S")
-_ALLOWED = "An expression has numbers, names, + - * / ^, brackets and functions such as exp(...)."
+_TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
+_ALLOWED = "An expression has numbers, names, + - * / ^, comparisons, brackets and functions such as exp(...)."
 
 
 def parse(text: str, functions: Mapping[str, int] = ARITY) -> Expression:
     """The tree of `text`. `functions` gives the number of arguments of each function that it may call."""
     limits.EXPRESSION_LENGTH.check(len(text))
     parser = _Parser(text, functions)
-    expression = parser.sum()
+    expression = parser.comparison()
     if parser.token:
         parser.refuse(f"'{parser.token}' cannot stand here", f"Is a * missing? {_ALLOWED}")
     limits.EXPRESSION_DEPTH.check(_depth(expression))
     return expression
+
+
+def expanded(expression: Expression, derived: Mapping[str, Expression]) -> Expression:
+    """With each derived value written out."""
+    if not (used := names_in(expression).intersection(derived)):
+        return expression
+    sizes = {Name(name): sum(1 for _ in walk(derived[name])) for name in used}
+    limits.EXPRESSION_TERMS.check(sum(sizes.get(node, 1) if isinstance(node, Name) else 1 for node in walk(expression)))
+    whole = substitute(expression, derived)
+    limits.EXPRESSION_DEPTH.check(_depth(whole))
+    return whole
 
 
 def _depth(expression: Expression) -> int:
@@ -56,6 +79,14 @@ class _Parser:
             left = call(self.take(), left, operand())
         return left
 
+    def comparison(self) -> Expression:
+        """As in mathematics, a < b < c holds where both a < b and b < c do."""
+        left, links = self.sum(), []
+        while self.token in COMPARISONS:
+            links.append(call(self.take(), left, self.sum()))
+            left = links[-1].arguments[1]
+        return reduce(partial(call, "*"), links) if links else left
+
     def sum(self) -> Expression:
         return self.chain(("+", "-"), lambda: self.chain(("*", "/"), self.signed))
 
@@ -86,7 +117,7 @@ class _Parser:
         if self.token != "(":
             self.refuse(f"'{self.token}' cannot stand here" if self.token else "a value is missing", _ALLOWED)
         self.take()
-        inner = self.sum()
+        inner = self.comparison()
         self.close()
         return inner
 
@@ -94,10 +125,10 @@ class _Parser:
         if name not in self.functions:
             self.refuse(f"'{name}' is not a function", suggestion(name, self.functions))
         self.take()
-        arguments = [self.sum()]
+        arguments = [self.comparison()]
         while self.token == ",":
             self.take()
-            arguments.append(self.sum())
+            arguments.append(self.comparison())
         if len(arguments) != self.functions[name]:
             self.refuse(f"{name} has {len(arguments)} arguments", f"Give it {self.functions[name]}.")
         self.close()

@@ -1,13 +1,13 @@
 """The parts of a model, as written down."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
-from pendula.model.durations import Duration, parse_duration
-from pendula.model.expressions import Expression, Name, Number, call, names_in
-from pendula.model.parsing import parse
+from pendula.model.distributions import Duration, parse_duration
+from pendula.model.expressions import Expression, Name, Number, call, has_jumps, names_in
+from pendula.model.parsing import expanded, parse
 
 
 class FrozenDict(dict[str, Any]):
@@ -24,24 +24,46 @@ class FrozenDict(dict[str, Any]):
 
 @dataclass(frozen=True)
 class Parameter:
-    """A default value, and the range in which a fit looks for a better one."""
+    """A default value, and the range in which a fit looks for a better one.
+
+    `prior`, such as `"lognormal(2, 0.5)"`, is cut to the bounds. Without one, a posterior starts from a uniform one.
+    """
 
     value: float
     bounds: tuple[float, float] | None = None
     about: str = ""
+    prior: str | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.bounds, list):
             object.__setattr__(self, "bounds", tuple(self.bounds))
 
 
+class _Written:
+    """A part with expressions, in which a model writes out its derived values."""
+
+    _derived: Mapping[str, Expression] = FrozenDict()
+
+    def _among(self, derived: Mapping[str, Expression]) -> Self:
+        if not (derived or self._derived):
+            return self
+        copy = replace(self)  # type: ignore[type-var]
+        object.__setattr__(copy, "_derived", derived)
+        return copy
+
+    def _parsed(self, text: str | float) -> Expression:
+        return expanded(parse(str(text)), self._derived)
+
+
 @dataclass(frozen=True)
-class Flow:
+class Flow(_Written):
     """People moving from `source` to `target`. Births have no source, and deaths no target.
 
     Give one of `rate` (per person in the source), `total` (people per unit of time, while any are left) or
     `duration` (such as `"gamma(5, 2)"`). Timed flows out of one compartment are branches, each taken with
     its `probability`. `stages` sets how many stages stand in for a duration outside the agent engine.
+    With `noise`, the stochastic engine multiplies a rate or a total by a gamma variate with mean 1 and this sd, drawn
+    for each region and unit of time.
     """
 
     source: str | None = None
@@ -52,30 +74,73 @@ class Flow:
     duration: str | None = None
     probability: str | float | None = None
     stages: int | None = None
+    noise: str | float | None = None
 
     @cached_property
     def per_person(self) -> Expression | None:
-        return None if self.rate is None else parse(str(self.rate))
+        return None if self.rate is None else self._parsed(self.rate)
 
     @cached_property
     def amount(self) -> Expression | None:
         """People per unit of time, or None for a timed flow."""
         if self.per_person is not None:
             return call("*", self.per_person, Name(str(self.source)))
-        return None if self.total is None else parse(str(self.total))
+        return None if self.total is None else self._parsed(self.total)
 
     @cached_property
     def timing(self) -> Duration | None:
-        return None if self.duration is None else parse_duration(str(self.duration))
+        return None if self.duration is None else parse_duration(str(self.duration), self._derived)
 
     @cached_property
     def chance(self) -> Expression:
-        return Number(1.0) if self.probability is None else parse(str(self.probability))
+        return Number(1.0) if self.probability is None else self._parsed(self.probability)
+
+    @cached_property
+    def noise_sd(self) -> Expression | None:
+        return None if self.noise is None else self._parsed(self.noise)
 
     @cached_property
     def names(self) -> frozenset[str]:
         """All that its size depends on."""
         parts = [self.chance, *(self.timing.arguments if self.timing else ()), self.amount or Number(0)]
+        return frozenset().union(*map(names_in, parts))
+
+
+@dataclass(frozen=True)
+class Observation(_Written):
+    """A stream of reports: a `share` of the flows or compartments in the sum `of`, after a `delay`, with errors.
+
+    Flows are counted over each row's period, and compartments read at its end. `delay` is a duration, such as
+    `"gamma(7, 3)"`. `distribution` is `poisson`, `negbin` (whose size is `dispersion`), `binomial` or `normal`
+    (with `sd`). Counts are used as given, unless `repairs` leaves out anomalies or `weekdays` allows for their rhythm.
+    """
+
+    of: str
+    _: KW_ONLY
+    share: str | float = 1
+    delay: str | None = None
+    distribution: str = "poisson"
+    dispersion: str | float | None = None
+    sd: str | float | None = None
+    repairs: bool = False
+    weekdays: bool = False
+
+    @cached_property
+    def ascertainment(self) -> Expression:
+        return self._parsed(self.share)
+
+    @cached_property
+    def timing(self) -> Duration | None:
+        return None if self.delay is None else parse_duration(str(self.delay), self._derived)
+
+    @cached_property
+    def spread(self) -> Expression:
+        """The dispersion or the sd, or 1 for a distribution with neither."""
+        return self._parsed(next(text for text in (self.dispersion, self.sd, 1) if text is not None))
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        parts = [self.ascertainment, self.spread, *(self.timing.arguments if self.timing else ())]
         return frozenset().union(*map(names_in, parts))
 
 
@@ -93,10 +158,24 @@ class Structure:
     population: float | None
     observed: str | None
     infected: tuple[str, ...] | None
+    derived: Mapping[str, str | float]
+    observations: Mapping[str, Observation]
 
     @property
     def defaults(self) -> dict[str, float]:
         return {name: float(parameter.value) for name, parameter in self.parameters.items()}
+
+    @cached_property
+    def names_in_use(self) -> frozenset[str]:
+        """All that flows, their noise and observations depend on."""
+        noises = (names_in(flow.noise_sd) for flow in self.flows.values() if flow.noise_sd)
+        observed = (observation.names for observation in self.observations.values())
+        return frozenset().union(*(flow.names for flow in self.flows.values()), *noises, *observed)
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        """Whether a rate holds a comparison, floor or mod."""
+        return any(has_jumps(flow.amount) for flow in self.flows.values() if flow.amount)
 
 
 def summands(name: str) -> tuple[str, ...]:

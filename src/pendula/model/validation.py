@@ -1,16 +1,18 @@
 """The rules that a model must keep, each with its message."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 from typing import Any, cast
 
 from pendula import limits
 from pendula.errors import InputError, listed, require_known
+from pendula.model.distributions import Duration, parse_prior, support_of
 from pendula.model.expressions import POPULATION, TIME, Expression, contacts_in, evaluate, names_in
-from pendula.model.parsing import NAME
-from pendula.model.structure import Flow, Parameter, Structure, summands
+from pendula.model.parsing import NAME, expanded, parse
+from pendula.model.structure import Flow, Observation, Parameter, Structure, summands
 
 _RESERVED = {
     TIME: "time",
@@ -18,6 +20,7 @@ _RESERVED = {
     "pi": "3.14159",
     **dict.fromkeys(("run", "time", "region", "group", "quantile"), "a column of the results"),
 }
+_SPREAD_KEYS = {"poisson": None, "negbin": "dispersion", "binomial": None, "normal": "sd"}
 _SINGLE_ROLES = ("susceptible", "transmission")
 _LISTED_ROLES = ("not_people", "vectors", "isolated", "dead", "split_by_age")
 
@@ -43,15 +46,46 @@ def at_key(key: str) -> Iterator[None]:
         raise ModelError(key, str(error)) from None
 
 
+def written_out(derived: Mapping[str, str | float], known: Sequence[str]) -> dict[str, Expression]:
+    """Each derived value in terms of the `known` names, N and t alone."""
+    trees: dict[str, Expression] = {}
+    with at_key("derived"):
+        limits.FLOWS.check(len(derived))
+    for name, text in derived.items():
+        with at_key(f"derived.{name}"):
+            if name in known:
+                raise InputError(f"'{name}' is already a parameter or a compartment. Keep one of the two.")
+            trees[name] = parse(str(text))
+            for used in sorted(names_in(trees[name])):
+                require_known(used, map(str, [*known, *derived, POPULATION, TIME]), "a parameter or a compartment")
+    try:
+        order = list(TopologicalSorter({k: sorted(names_in(v) & set(trees)) for k, v in trees.items()}).static_order())
+    except CycleError as error:
+        circle = error.args[1]
+        raise ModelError(
+            f"derived.{circle[0]}", f"it depends on itself: {' → '.join(circle)}. Open the circle."
+        ) from None
+    for name in order:
+        with at_key(f"derived.{name}"):
+            trees[name] = expanded(trees[name], trees)
+    return trees
+
+
 def validate(model: Structure, roles: Mapping[str, Any]) -> None:
     _check_names(model)
     for name, parameter in model.parameters.items():
         with at_key(f"parameters.{name}"):
             _check_parameter(parameter)
+            _check_prior(parameter)
     for name, flow in model.flows.items():
         with at_key(f"flows.{name}"):
             _check_ends(flow, model)
             _check_size(flow, model)
+            _check_noise(flow, model)
+    for name, observation in model.observations.items():
+        with at_key(f"observations.{name}"):
+            _check_counted(name, observation, model)
+            _check_errors(observation, model)
     for compartment in model.compartments:
         _check_branches(compartment, model)
     for name, value in model.initial.items():
@@ -95,20 +129,21 @@ def _check_names(model: Structure) -> None:
     for key, names, limit in (
         ("compartments", model.compartments, limits.COMPARTMENTS),
         ("parameters", model.parameters, limits.FLOWS),
+        ("derived", model.derived, limits.FLOWS),
         ("flows", model.flows, limits.FLOWS),
     ):
         with at_key(key):
             limit.check(len(names))
-            if not names and key != "parameters":
+            if not names and key in ("compartments", "flows"):
                 raise InputError("there are none. Give at least one.")
         for name in names:
             with at_key(key if key == "compartments" else f"{key}.{name}"):
                 if not isinstance(name, str) or not NAME.fullmatch(name):
                     raise InputError(f"{name!r} is not a name. Use letters, digits and _, a letter first.")
                 # Flows never stand in expressions, so one may share its name with its parameter.
-                if name in taken and not (key == "flows" and name in model.parameters):
+                if name in taken and not (key == "flows" and name in (*model.parameters, *model.derived)):
                     raise InputError(f"'{name}' already means {taken[name]}. Choose another name.")
-            taken[name] = f"one of the {key}"
+            taken[name] = "a derived value" if key == "derived" else f"one of the {key}"
 
 
 def _require_number(value: object, lowest: float = -math.inf) -> None:
@@ -129,6 +164,14 @@ def _check_parameter(parameter: Parameter) -> None:
             _require_number(bound)
     if parameter.bounds[0] >= parameter.bounds[1]:
         raise InputError(f"the bounds {list(parameter.bounds)} leave no room. Put the lower one first.")
+
+
+def _check_prior(parameter: Parameter) -> None:
+    if parameter.prior is None:
+        return
+    (least, most), (low, high) = support_of(*parse_prior(parameter.prior)), parameter.bounds or (-math.inf, math.inf)
+    if max(least, low) >= min(most, high):
+        raise InputError(f'the prior "{parameter.prior}" lies outside the bounds {[low, high]}. Change one of them.')
 
 
 def _check_ends(flow: Flow, model: Structure) -> None:
@@ -158,20 +201,64 @@ def _check_size(flow: Flow, model: Structure) -> None:
             raise InputError("contact(...) takes the people who infect. Write it like contact(I + 0.5 * A).")
 
 
-def _default_of(expression: Expression, model: Structure) -> float:
+def _default_of(expression: Expression, model: Structure, *, may_vary: bool = False) -> float:
+    """One that `may_vary` over time is taken in the middle of the first unit of time."""
     if contacts_in(expression):
-        raise InputError("a duration or a probability cannot depend on contact(...). Use a rate instead.")
+        raise InputError("only a rate or a total can depend on contact(...). Use one of those instead.")
+    values = model.defaults | ({TIME: 0.5} if may_vary else {})
     for name in sorted(names_in(expression)):
-        require_known(name, model.parameters, "a parameter")
-    return float(evaluate(expression, model.defaults))
+        require_known(name, values, "a parameter")
+    return float(evaluate(expression, values))
+
+
+def _check_noise(flow: Flow, model: Structure) -> None:
+    if flow.noise_sd is None:
+        return
+    if flow.timing:
+        raise InputError("noise belongs to a rate or a total, not to a duration. Leave it out.")
+    if not 0 <= _default_of(flow.noise_sd, model) < math.inf:
+        raise InputError(f"the noise {flow.noise} is no standard deviation. Give 0 or more.")
+
+
+def _check_counted(name: str, observation: Observation, model: Structure) -> None:
+    if not isinstance(name, str) or not NAME.fullmatch(name):
+        raise InputError(f"{name!r} is not a name. Use letters, digits and _, a letter first.")
+    for part in (parts := summands(observation.of)):
+        require_known(part, [*model.flows, *model.compartments], "a flow or a compartment")
+        if parts.count(part) > 1:
+            raise InputError(f"{part} would count twice. Name it once.")
+        if (part in model.flows) != (parts[0] in model.flows):
+            raise InputError(f'"{observation.of}" adds flows to compartments. Give only one kind.')
+    if observation.timing:
+        if parts[0] not in model.flows:
+            raise InputError("a delay runs from an event, so it needs a flow. Name one, or leave the delay out.")
+        _check_duration(observation.timing, str(observation.delay), model)
+
+
+def _check_errors(observation: Observation, model: Structure) -> None:
+    require_known(observation.distribution, _SPREAD_KEYS, "a distribution of reports")
+    for distribution, key in _SPREAD_KEYS.items():
+        if key and distribution == observation.distribution and getattr(observation, key) is None:
+            raise InputError(f"{distribution} needs its '{key}'. Add a number or a parameter, like {key} = 10.")
+        if key and distribution != observation.distribution and getattr(observation, key) is not None:
+            raise InputError(f"""'{key}' belongs to distribution = "{distribution}". Write that, or leave it out.""")
+    share = _default_of(observation.ascertainment, model, may_vary=True)
+    if not 0 <= share <= (1 if observation.distribution == "binomial" else 1e300):
+        raise InputError(f"the share {observation.share} is out of range. Give one from 0 to 1.")
+    if not _default_of(observation.spread, model, may_vary=True) > 0:
+        raise InputError(f"the {_SPREAD_KEYS[observation.distribution]} is not above 0. Give one that is.")
+
+
+def _check_duration(timing: Duration, text: str, model: Structure) -> None:
+    arguments = [_default_of(argument, model) for argument in timing.arguments]
+    mean, sd = _default_of(timing.mean, model), _default_of(timing.sd, model)
+    if not (0 < mean < math.inf and 0 <= sd < math.inf and min(arguments) >= 0):
+        raise InputError(f"{text} is no length of time. Give positive values, the shortest first.")
 
 
 def _check_timing(flow: Flow, model: Structure) -> None:
     assert flow.timing is not None
-    arguments = [_default_of(argument, model) for argument in flow.timing.arguments]
-    mean, sd = _default_of(flow.timing.mean, model), _default_of(flow.timing.sd, model)
-    if not (0 < mean < math.inf and 0 <= sd < math.inf and min(arguments) >= 0):
-        raise InputError(f"{flow.duration} is no length of time. Give positive values, the shortest first.")
+    _check_duration(flow.timing, str(flow.duration), model)
     if not 0 <= _default_of(flow.chance, model) <= 1:
         raise InputError(f"the probability {flow.probability} is out of range. Give one from 0 to 1.")
     if flow.stages is not None and (type(flow.stages) is not int or not 1 <= flow.stages <= 100):

@@ -18,7 +18,7 @@ from pendula.analysis.derivatives import Dual, chained
 from pendula.analysis.reproduction.next_generation import TRACE, Linearisation
 from pendula.analysis.stability.conservation import conserved_totals
 from pendula.engines import GROUP_SHARE
-from pendula.model import CONTACT, POPULATION, Expression, translate
+from pendula.model import CONTACT, JUMPS, POPULATION, Expression, translate
 
 _MOST_STATES = 120
 _MOST_NODES = 400
@@ -87,6 +87,10 @@ class _Symbols:
             value = float(chained(function, *(Dual(part[1], {}) for part in parts)).value)
             if not np.isfinite(value) or (function == "^" and parts[1][0].is_number and abs(parts[1][1]) > 12):
                 raise _NoFormula
+            if function == "mod":
+                return parts[0][0] - int(parts[0][1] // parts[1][1]) * parts[1][0], value
+            if function in JUMPS:
+                return _number(value)
             return _bounded(_FUNCTIONS[function](*(part[0] for part in parts))), value
 
         with np.errstate(all="ignore"):

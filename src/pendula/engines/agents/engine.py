@@ -12,7 +12,7 @@ from pendula.engines.agents.stepping import AgentRun
 from pendula.engines.preparing import prepare
 from pendula.engines.setup import Setup
 from pendula.engines.values import Schedule, Value
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.model import ModelLike, contacts_in, names_in
 
 
@@ -41,6 +41,12 @@ class Agents(AgentSettings):
             raise InputError(
                 f"{setup.model.name} is written for shares of a population of 1, but agents are whole people. Use "
                 "the ODE engine, or a model written for counts."
+            )
+        for name in (name for name, flow in setup.model.flows.items() if flow.noise is not None):
+            raise InputError(
+                f"Agents do not draw the noise on {name}. Use {Argument('engine', 'stochastic')}, or take the noise "
+                "out of the model.",
+                argument="engine",
             )
         if self.structure != "mixed" and (reason := self._obstacle(setup)):
             raise InputError(f"Agents with the structure '{self.structure}' cannot run {setup.model.name}: {reason}")

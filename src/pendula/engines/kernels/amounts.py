@@ -11,10 +11,14 @@ from pendula.engines.kernels.mixing import Mixer, count_present, mix
 from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel_address
 from pendula.engines.setup import Conditions, Setup
 from pendula.errors import InputError
+from pendula.model import Expression, Model
 
 
 class Flows(NamedTuple):
-    """What goes into the amounts, as [row, cell]. `slopes` has no rows while the parameters stand still."""
+    """What goes into the amounts, as [row, cell]. `slopes` has no rows while the parameters stand still.
+
+    The amount of a transition is multiplied by the row of `noise` that `noise_rows` names, if any.
+    """
 
     kernel: int
     is_closed: bool
@@ -27,12 +31,15 @@ class Flows(NamedTuple):
     met: Floats
     contact: Floats
     amounts: Floats
+    noise: Floats
+    noise_rows: Any
 
 
 def make_flows(setup: Setup, cells: int) -> Flows:
     """Room for these cells. The parameters come with `under`, and a closed model's people with `add_rows`."""
     equations = setup.equations
     parameters, kinds = len(setup.parameters), len(equations.contacts)
+    noisy = {name: row for row, name in enumerate(noisy_flows(setup.model))}
     return Flows(
         kernel=kernel_address(equations),
         is_closed=equations.is_closed,
@@ -45,7 +52,14 @@ def make_flows(setup: Setup, cells: int) -> Flows:
         met=np.empty((kinds, cells)),
         contact=np.empty((kinds, cells)),
         amounts=np.empty((len(equations.transitions), cells)),
+        noise=np.ones((len(noisy), cells)),
+        noise_rows=np.array([noisy.get(str(step.flow), NOWHERE) for step in equations.transitions]),
     )
+
+
+def noisy_flows(model: Model) -> dict[str, Expression]:
+    """The sd of each flow that has noise."""
+    return {name: flow.noise_sd for name, flow in model.flows.items() if flow.noise_sd}
 
 
 def under(flows: Flows, conditions: Conditions, runs: slice = slice(None)) -> Flows:
@@ -83,6 +97,11 @@ def find_amounts(flows: Flows, mixer: Mixer, time: float, state: Any, imported: 
         for i in range(cells):
             contact[kind, i] = max(contact[kind, i] + imported[kind, i], 0.0)
     evaluate(flows.kernel, np.intp(AMOUNTS), time, state, people, contact, parameters, amounts, first, cells)
+    for step in range(len(amounts) if len(flows.noise) else 0):
+        if flows.noise_rows[step] != NOWHERE:
+            factors = flows.noise[flows.noise_rows[step]]
+            for i in range(cells):
+                amounts[step, i] *= factors[i]
 
 
 @njit_no_refcount

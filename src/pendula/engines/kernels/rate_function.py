@@ -16,14 +16,26 @@ from llvmlite import ir
 from numba import types
 
 from pendula.engines.kernels.jit import cfunc, intrinsic, njit_no_refcount
-from pendula.model import CONTACT, POPULATION, TIME, Call, Equations, Expression, Name, Number, names_in, total_of
+from pendula.model import (
+    COMPARISONS,
+    CONTACT,
+    POPULATION,
+    TIME,
+    Call,
+    Equations,
+    Expression,
+    Name,
+    Number,
+    names_in,
+    total_of,
+)
 
 MET, AMOUNTS = 0, 1
 """The kernel's parts: the argument of each contact(...), and the amount of each transition."""
 
 _POINTER = types.CPointer(types.float64)
 _SIGNATURE = types.void(types.intp, types.float64, *[_POINTER] * 5, types.intp, types.intp)
-_OPERATORS = {"+": "+", "-": "-", "*": "*", "/": "/", "^": "**"}
+_OPERATORS = {"+": "+", "-": "-", "*": "*", "/": "/", "^": "**", "mod": "%"}
 _BUILT_INS = ("min", "max", "abs")
 _MANY_STATES = 100
 """Beyond this, sums over stages are written as loops, which run a little slower but compile much faster."""
@@ -117,6 +129,10 @@ class _Writer:
             return f"({parts[0]} / ({name} + ({name} == 0.0)) * ({name} != 0.0))"
         if node.function in _OPERATORS:
             return f"({parts[0]} {_OPERATORS[node.function]} {parts[1]})"
+        if node.function in COMPARISONS:
+            return f"(1.0 * ({parts[0]} {node.function} {parts[1]}))"
+        if node.function == "floor":
+            return f"({parts[0]} // 1.0)"
         if node.function == "neg":
             return f"(-{parts[0]})"
         return f"{'' if node.function in _BUILT_INS else 'math.'}{node.function}({', '.join(parts)})"

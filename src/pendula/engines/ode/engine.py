@@ -40,7 +40,7 @@ class Ode:
 
     `adaptive` (Tsitouras 5(4)) and `stiff` (Radau) keep each step's relative error within `tolerance`;
     `adaptive` hands over to `stiff` when it meets stiffness. Both stop wherever t switches a rate or pulses it.
-    `rk4` and `exponential-euler` take steps of `step`.
+    `rk4` and `exponential-euler` take steps of `step`, cut short only where a comparison, floor or mod jumps.
     """
 
     solver: str = "adaptive"
@@ -112,7 +112,8 @@ class Integration:
             self.mixer = make_mixer(*travel, setup.age_mixing, self.people, kinds, setup.keeps_population, precise)
             self.travel = travel
         system = System(under(self.flows, conditions), self.layout, self.mixer, np.empty(2))
-        stops = breakpoints(setup.model, conditions, until) if self.solver in ("adaptive", "stiff") else NO_BREAKPOINTS
+        keeps_grid = self.solver not in ("adaptive", "stiff") and not setup.model.has_jumps
+        stops = NO_BREAKPOINTS if keeps_grid else breakpoints(setup.model, conditions, until)
         while now < until:
             check_cancelled()
             solve = self._explicitly if self.solver in ("adaptive", "rk4") else self._implicitly

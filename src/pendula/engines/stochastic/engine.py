@@ -18,6 +18,7 @@ from pendula.engines.setup import Conditions, Setup
 from pendula.engines.state import State, draws_before
 from pendula.engines.stochastic import stepping
 from pendula.engines.stochastic.fragile import Closeup, own_shares
+from pendula.engines.stochastic.noise import noise_factors, stretches
 from pendula.engines.stochastic.routes import routes_of
 from pendula.engines.stochastic.tau_leaping import SPARE_ROWS
 from pendula.errors import Argument, InputError, require_known
@@ -132,9 +133,16 @@ class _Runs:
         return make_mixer(commuting, away, setup.age_mixing, anyone, kinds, self.is_steady, precise=False)
 
     def advance(self, conditions: Conditions, until: float, out: Floats, rows: range) -> None:
+        first = rows.start
+        for since, end in stretches(self.setup.model, conditions.since, until):
+            last = rows.stop if end == until else int(self.setup.times.searchsorted(end, side="right"))
+            self._advance(conditions, since, end, out, range(first, last))
+            first = last
+
+    def _advance(self, conditions: Conditions, since: float, until: float, out: Floats, rows: range) -> None:
         setup, cells, regions = self.setup, prod(self.setup.cells), len(self.setup.regions)
         network, away, self.time = conditions.commuting, conditions.away, until
-        if until == conditions.since:
+        if until == since:
             for row in rows:
                 whole = out.reshape(*out.shape[:3], cells)[:, :, row]
                 write_row(self.layout.outputs, np.hstack([run.state for run in self.runs]), whole)
@@ -149,8 +157,11 @@ class _Runs:
             if position and len(stops) > len(NO_BREAKPOINTS):
                 stops = breakpoints(setup.model, conditions, until, alone)
             flows = under(self.flows, conditions, alone)
+            if len(flows.noise):
+                factors = noise_factors(setup.model, conditions.at(since)[:, alone], run.key, since)
+                flows.noise.reshape(-1, 1, *setup.cells)[:] = factors
             parts = run, flows, self.routes, pace, self.at_home, self.commuting, self.closeup, self.room
-            outcome, progress = stepping.PAUSED, (flows.since, flows.since, 0.0, rows.start)
+            outcome, progress = stepping.PAUSED, (since, since, 0.0, rows.start)
             while outcome == stepping.PAUSED:
                 check_cancelled()
                 outcome, progress = stepping.advance(*parts, float(until), stops, times, progress, outputs, own)

@@ -82,6 +82,7 @@ def redo_fragile_regions(
         if events > _MOST_EVENTS:
             continue
         _take(flows.parameters, region, closeup.flows.parameters)
+        _take(flows.noise, region, closeup.flows.noise)
         _take(state, region, closeup.state)
         if _by_events(closeup, routes, region, clocks[region], subkey(key, region), middle, length):
             for row in range(len(state)):

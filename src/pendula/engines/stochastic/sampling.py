@@ -77,7 +77,7 @@ def _expand(luck: Any, means: Any, chances: Any, out: Any) -> None:
     for i in range(len(out)):
         mean, p = max(means[i], _LARGE_MEAN), chances[i]
         skew, both = 1 - 2 * p, p * (1 - p)
-        sd, z = math.sqrt(mean * (1 - p)), _normal_quantile(luck[i])
+        sd, z = math.sqrt(mean * (1 - p)), normal_quantile(luck[i])
         square, per_sd = z * z, 1 / sd
         first = (2 + 2 * p + skew * square) * (1 / 6)
         second = z * (14 * both - 2 - (1 + 2 * both) * square) * (1 / 72)
@@ -105,7 +105,7 @@ def _atanh_ratio(s: float) -> float:
 
 
 @njit_no_refcount
-def _log(x: float) -> float:
+def fast_log(x: float) -> float:
     bits = np.float64(x).view(np.int64)
     mantissa = np.int64((bits & (2**52 - 1)) | (1023 << 52)).view(np.float64)
     s = (mantissa - 1) / (mantissa + 1)
@@ -113,10 +113,10 @@ def _log(x: float) -> float:
 
 
 @njit_no_refcount
-def _normal_quantile(u: float) -> float:
+def normal_quantile(u: float) -> float:
     """By Peter Acklam's rational approximation."""
     centre, outer = u - 0.5, min(u, 1 - u)
-    r, t = centre * centre, math.sqrt(-2 * _log(outer))
+    r, t = centre * centre, math.sqrt(-2 * fast_log(outer))
     top = ((-39.69683028665376 * r + 220.9460984245205) * r - 275.9285104469687) * r + 138.3577518672690
     top = ((top * r - 30.66479806614716) * r + 2.506628277459239) * centre
     bottom = ((-54.47609879822406 * r + 161.5858368580409) * r - 155.6989798598866) * r + 66.80131188771972
