@@ -16,6 +16,8 @@ NAMES = (
     "tables",
     "analysis",
     "fitting",
+    "posteriors",
+    "filters",
     "network_test",
     "beyond_nearness",
     "modelled_flows",

@@ -21,6 +21,7 @@ from .forecasting import backtest as backtest
 from .forecasting import forecast as forecast
 from .inference import Free as Free
 from .inference import fit as fit
+from .inference import likelihood as likelihood
 from .inference import load_fit as load_fit
 from .inference import rank_models as rank_models
 from .interventions import Measure as Measure

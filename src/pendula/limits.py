@@ -44,3 +44,5 @@ EXPRESSION_TERMS = Limit(4_000, "terms once derived values are written out", "Si
 EXPRESSION_DEPTH = Limit(64, "levels of nesting", "Simplify the expression.")
 UNKNOWNS = Limit(6_000, "values to fit", "Fit fewer values by region or over time, or merge regions.")
 DERIVATIVES = Limit(300_000_000, "derivatives", "Fit a shorter span, or fewer values by region or over time.")
+PARTICLE_VALUES = Limit(200_000_000, "values in the particles", "Ask for fewer particles, or merge regions.")
+SAMPLED = Limit(60, "values in a posterior", "Fit fewer by region or over time, or use the method least-squares.")

@@ -22,10 +22,15 @@ from .setup import Conditions as Conditions
 from .setup import Engine as Engine
 from .setup import Review as Review
 from .setup import Setup as Setup
+from .simulating import ENGINES as ENGINES
 from .simulating import as_engine as as_engine
 from .simulating import simulate as simulate
 from .state import State as State
+from .state import joined as joined
 from .stochastic.engine import Stochastic as Stochastic
+from .stochastic.particles import Particles as Particles
+from .stochastic.resampling import descendants as descendants
+from .stochastic.resampling import resample as resample
 from .values import AXES as AXES
 from .values import Labels as Labels
 from .values import Schedule as Schedule

@@ -84,6 +84,16 @@ class TimeVarying:
         slope = (values[knot + 1] - values[knot]) / (self.times[knot + 1] - self.times[knot])
         return values[knot] + slope * (time - self.times[knot]), slope
 
+    def until(self, times: Floats) -> Floats:
+        """[time, run, group, region]: the value up to each of `times`, with one time if it never changes."""
+        if len(self.times) == 1:
+            return self.values
+        knots = np.maximum(self.times.searchsorted(times) - 1, 0)
+        if not self.smooth:
+            return self.values[knots]
+        shares = (np.interp(times, self.times, np.arange(len(self.times))) - knots)[:, None, None, None]
+        return (1 - shares) * self.values[knots] + shares * self.values[np.minimum(knots + 1, len(self.times) - 1)]
+
 
 def at_knots(parameters: Mapping[str, TimeVarying]) -> dict[str, Floats]:
     """The values as [time, run, group, region], at every time at which any of them has a knot."""

@@ -1,5 +1,6 @@
 """Fitting a model to cases: the initial state, optimisers and confidence intervals."""
 
+from pendula.inference.declared.evaluating import Likelihood, likelihood
 from pendula.inference.diagnostics import rounded
 from pendula.inference.fit_file import SavedFit, away_for, left_behind, load_fit
 from pendula.inference.fitting import fit
@@ -10,6 +11,7 @@ from pendula.inference.initial_state.implied import ImpliedState, as_state, comp
 from pendula.inference.model_selection import Ranking, rank_models
 from pendula.inference.parameters.blocks import frees_of
 from pendula.inference.parameters.vector import Free
+from pendula.inference.posterior.result import Posterior
 from pendula.inference.projected_peaks import Projection, project
 from pendula.inference.projection import DAYS_AHEAD
 from pendula.inference.result import Fit

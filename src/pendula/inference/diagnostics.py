@@ -13,7 +13,7 @@ from pendula.inference.optimize.result import Search
 from pendula.inference.parameters.vector import REPORTING, START
 from pendula.inference.projection import peaks
 from pendula.inference.uncertainty.identifiability import identifiability_warnings, vague
-from pendula.inference.uncertainty.intervals import Uncertainty, plausible_points
+from pendula.inference.uncertainty.intervals import Uncertainty, chance_note, plausible_points
 from pendula.model import TIME, Model, names_in, notes_on_cases
 
 _WIDEN = "Widen it with {} if that is plausible; if not, the model does not suit."
@@ -118,15 +118,10 @@ def assumptions(objective: Objective, search: Search) -> list[str]:
     if any(TIME in names_in(step.amount) for step in setup.equations.transitions):
         notes.append(
             f"The model's t is 0 on {objective.observations.clock.origin:%Y-%m-%d}, so its seasons move with "
-            f"{Argument('since')}. To tie them to the calendar, add a parameter to t, and set or free it."
+            f"{Argument('since')} unless {Argument('time_zero')} ties them to the calendar."
         )
     notes += _about_earlier_cases(objective, search)
-    if objective.unknowns.asked.any() and not objective.engine.is_random and setup.regions.population.max() > 1:
-        notes.append(
-            "The intervals allow for noise in the reports, but not for chance in who infects whom and when. In an "
-            "outbreak that began with few people they are therefore too narrow. A fit with "
-            f"{Argument('engine', 'stochastic')} includes that chance."
-        )
+    notes += chance_note(objective)
     if main.is_flow and REPORTING not in (*roles, *setup.model.parameters) and (objective.reporting == 1).all():
         notes.append(
             "Every case counts as reported. If only a share is, give it as in "

@@ -1,11 +1,12 @@
 """A fit as a file, format 2: the model, its fitted values and its starting state, without the data.
 
-Format 1 had no `state`, only the people in each compartment, who had all just arrived there.
+Format 1 had no `state`, only the people in each compartment, who had all just arrived there. It also had no
+`engine` and no `draws`.
 """
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -17,7 +18,7 @@ import xarray as xr
 
 from pendula import limits
 from pendula.data import DEFAULT_AWAY, Commuting, Floats, Regions, as_day, frozen_floats
-from pendula.engines import Schedule, Staged, State, TimeVarying, Value
+from pendula.engines import ENGINES, Engine, Schedule, Staged, State, TimeVarying, Value, as_engine
 from pendula.errors import Argument, InputError, listed
 from pendula.model import Model, model_from_dict, model_to_dict, stage_count, with_former_cases
 
@@ -26,11 +27,33 @@ FILE_NAME = "fit.json"
 _KIND = "pendula fit"
 
 
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Draws from a posterior, one a run: their `values` by label, and the `tracks` of the fitted parameters.
+
+    `first` holds the people of each at time 0, and `last` at the end of the data.
+    """
+
+    values: pd.DataFrame
+    tracks: Mapping[str, TimeVarying]
+    first: State
+    last: State
+
+    def to_dict(self) -> dict[str, Any]:
+        states = {
+            key: {"time": state.time, "stages": state.stages, "people": state.people}
+            for key, state in (("first", self.first), ("last", self.last))
+        }
+        tracks = {name: track.values for name, track in self.tracks.items()}
+        return {"values": self.values.to_dict("list"), "parameters": tracks, **states}
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SavedFit:
     """Time 0 is `origin`. `state` holds the people then, and `reporting` a share a region.
 
-    `away` is the share of the day that commuters spent at work, or None if the fit had no commuters.
+    `away` is the share of the day that commuters spent at work, or None if the fit had no commuters. `engine` is the
+    one that was fitted, with its settings, and `draws` come with a posterior.
     """
 
     definition: Model
@@ -41,6 +64,8 @@ class SavedFit:
     reporting: Floats
     origin: pd.Timestamp
     away: float | None
+    engine: Engine | None = None
+    draws: Draws | None = None
 
     @cached_property
     def model(self) -> Model:
@@ -116,7 +141,33 @@ class SavedFit:
             "away": self.away,
             "initial": dict(zip(compartments, self.state.by_compartment(compartments)[0].sum(axis=1), strict=True)),
             "state": dict(zip(self.state.stages, self.state.people[0], strict=True)),
+            "engine": self.engine and _engine_to_dict(self.engine),
+            "draws": self.draws and self.draws.to_dict(),
         }
+
+
+def _engine_to_dict(engine: Any) -> dict[str, Any] | None:
+    """None for an engine of the user's own."""
+    name = next((name for name, (_, kind) in ENGINES.items() if kind == type(engine).__name__), None)
+    return {"name": name, "settings": asdict(engine)} if name else None
+
+
+def _engine_from_dict(content: Mapping[str, Any]) -> Engine:
+    plain: Any = as_engine(content["name"])
+    return replace(plain, **content["settings"])
+
+
+def _draws_from_dict(content: Mapping[str, Any], tracks: Mapping[str, TimeVarying], start: State) -> Draws:
+    count, states = len(content["last"]["people"]), []
+    for state in (content["first"], content["last"]):
+        shape = [[count], [len(state["stages"])], *([length] for length in start.people.shape[2:])]
+        people = _numbers(state["people"], "a state of the draws", shape)
+        states.append(State(time=float(state["time"]), people=people, stages=tuple(state["stages"])))
+    drawn = {}
+    for name, values in content["parameters"].items():
+        knots, _, groups, regions = tracks[name].values.shape
+        drawn[name] = replace(tracks[name], values=_numbers(values, name, [[knots], [count], [groups], [regions]]))
+    return Draws(pd.DataFrame(content["values"], dtype=float), drawn, *states)
 
 
 def _over(fitted: Any, given: Any, regions: Regions) -> Any:
@@ -195,15 +246,18 @@ def _from_dict(content: Mapping[str, Any]) -> SavedFit:
     if {stage.partition(".")[0] for stage in stored} != set(model.compartments):
         raise ValueError("the stages of its state are not those of its compartments")
     people = [_numbers(each, stage, [[1, len(groups)], [len(regions)]]) for stage, each in stored.items()]
+    state = State(time=0.0, people=np.array([people]), stages=tuple(stored))
     return SavedFit(
         definition=model,
         regions=regions,
         groups=groups,
         tracks=tracks,
-        state=State(time=0.0, people=np.array([people]), stages=tuple(stored)),
+        state=state,
         reporting=_numbers(content["reporting"], "reporting", [[len(regions)]]),
         origin=as_day(content["origin"]),
         away=None if content.get("away") is None else float(content["away"]),
+        engine=_engine_from_dict(content["engine"]) if content.get("engine") else None,
+        draws=_draws_from_dict(content["draws"], tracks, state) if content.get("draws") else None,
     )
 
 

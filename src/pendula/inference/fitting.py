@@ -3,20 +3,38 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from pendula.data import DEFAULT_AWAY, AgeGroups, Cases, Clock, DateLike, Tables
-from pendula.engines import Engine, Schedule, Setup, Value, as_engine, on_calendar, prepare
-from pendula.errors import Argument, InputError
+from pendula import limits
+from pendula.data import DEFAULT_AWAY, AgeGroups, Cases, DateLike, Tables
+from pendula.engines import Engine, Ode, Schedule, Setup, Value, as_engine
+from pendula.errors import Argument, InputError, require_known
+from pendula.inference.declared.building import (
+    OVERDISPERSION,
+    Evidence,
+    declared_by_loss,
+    declared_setup,
+    stream_objective,
+)
+from pendula.inference.declared.result import LikelihoodFit, maximised
+from pendula.inference.filtering.iterated import iterated_filtering
+from pendula.inference.filtering.particle_filter import ParticleFilter
+from pendula.inference.filtering.surface import Surface
 from pendula.inference.objective_builder import objective_of
+from pendula.inference.optimize.derivative_free import METHODS
 from pendula.inference.optimize.multistart import method_for, search
 from pendula.inference.optimize.result import StoppingRule
 from pendula.inference.parameters.blocks import frees_of
 from pendula.inference.parameters.vector import REPORTING, Free
+from pendula.inference.posterior.priors import priors_of
+from pendula.inference.posterior.result import posterior_of
 from pendula.inference.result import Fit
-from pendula.model import Model, ModelLike, load_model
-from pendula.observation import Loss, observations_of
+from pendula.model import Model, ModelLike, lines_of, load_model
+from pendula.observation import Loss, is_declared, observations_of
 from pendula.parallel import one_blas_thread
 
+BAYES, ITERATED_FILTERING = "bayes", "iterated-filtering"
+
 _MOST_REFITS = 5
+_FIRST_PARTICLES = 32
 
 
 def fit(
@@ -40,6 +58,7 @@ def fit(
     replicates: int = 20,
     seed: int = 0,
     screening: bool = True,
+    time_zero: DateLike | None = None,
 ) -> Fit:
     """Find the values with which a model comes closest to the cases from `since` to `until`.
 
@@ -52,40 +71,94 @@ def fit(
     engines and whole numbers). It stops at `tolerance`, which is dichotomy's ε, or gives up after `steps`.
     `starts` searches begin at different points. `loss` is `squares`, `poisson` or `negbin`. A random engine is
     judged by the mean of `replicates` runs. With `screening`, gross reporting anomalies are left out.
+
+    A model's declared observations replace `loss`, and `series` then takes their names. `time_zero` is the day at whose
+    end t is 0 and `initial` holds. The method `bayes` draws from the posterior, on the ODE or the stochastic engine,
+    and `iterated-filtering` finds the maximum likelihood of a stochastic model.
     """
-    model, engine, values = load_model(model), as_engine(engine), dict(parameters or {})
+    source, model, engine = model, load_model(model), as_engine(engine)
     for name, number in {"tolerance": tolerance, "steps": steps, "starts": starts, "replicates": replicates}.items():
         if number is not None and not 0 < number < float("inf"):
             raise InputError(f"{name} cannot be {number}. Give a number above 0.")
-    reporting = 1.0 if REPORTING in model.parameters else values.pop(REPORTING, 1.0)
-    observations = observations_of(model, tables, series or {}, since, until, screening)
-    setup = prepare(
-        model,
-        tables.require_regions(),
-        days=observations.times,
-        commuting=tables.commuting and tables.commuting.after(observations.clock.origin),
+    if method is not None:
+        require_known(method, [*METHODS, BAYES, ITERATED_FILTERING], "a method")
+    evidence = Evidence(
+        tables=tables,
+        series=series or {},
+        since=since,
+        until=until,
+        time_zero=time_zero,
+        parameters=parameters or {},
+        initial=initial,
         away=away,
         ages=ages,
-        parameters=on_calendar(values, observations.clock),
-        initial=initial or model.initial or dict.fromkeys(model.infectious, 0.0),
-        record=[each.name for each in observations.series],
         seed=seed,
     )
-    if setup.runs > 1:
-        raise InputError("A fit takes one value for each parameter, not a list of them. Fit once for each.")
-    setup = replace(
-        setup, runs=replicates if engine.is_random else 1, notes=(*setup.notes, *_undated(values, observations.clock))
-    )
-    frees, given = frees_of(model, free), {**(parameters or {}), **(initial or {})}
-    may_add_helper = not (engine.is_random and method == "dichotomy")
+    frees, stopping = frees_of(model, free), StoppingRule(tolerance, steps)
+    with lines_of(source), one_blas_thread():
+        if method in (BAYES, ITERATED_FILTERING):
+            return _by_inference(model, engine, evidence, frees, method, loss, screening, steps, starts)
+        may_add_helper = not (engine.is_random and method == "dichotomy")
+        if is_declared(model, evidence.series):
+            setup, streams = declared_setup(model, evidence)
 
-    def fitted(setup: Setup) -> Fit:
-        objective = objective_of(setup, engine, observations, frees, Loss(loss), reporting, given, may_add_helper)
-        chosen = method_for(objective, method)
-        return Fit(*search(objective, chosen, StoppingRule(tolerance, steps), starts), chosen)
+            def fitted(setup: Setup) -> Fit:
+                objective = stream_objective(setup, engine, streams, frees, evidence, may_add_helper)
+                chosen = method_for(objective, method)
+                return LikelihoodFit(objective, maximised(objective, chosen, stopping, starts), chosen)
 
-    with one_blas_thread():
-        return fitted(setup) if engine.is_random else _with_best_stages(fitted, setup, {each.name for each in frees})
+        else:
+            values, given = dict(evidence.parameters), {**evidence.parameters, **(initial or {})}
+            reporting = 1.0 if REPORTING in model.parameters else values.pop(REPORTING, 1.0)
+            observations = observations_of(model, tables, evidence.series, since, until, screening, time_zero)
+            record = [each.name for each in observations.series]
+            setup = replace(evidence, parameters=values).setup(model, observations, record)
+
+            def fitted(setup: Setup) -> Fit:
+                plain = objective_of(setup, engine, observations, frees, Loss(loss), reporting, given, may_add_helper)
+                chosen = method_for(plain, method)
+                return Fit(*search(plain, chosen, stopping, starts), chosen)
+
+        if engine.is_random:
+            return fitted(replace(setup, runs=replicates))
+        return _with_best_stages(fitted, setup, {each.name for each in frees})
+
+
+def _by_inference(
+    model: Model,
+    engine: Engine,
+    evidence: Evidence,
+    frees: list[Free],
+    method: str,
+    loss: str,
+    screening: bool,
+    steps: int | None,
+    starts: int,
+) -> Fit:
+    """The methods that need a whole likelihood, and on the stochastic engine a filter for it."""
+    names, notes = [free.name for free in frees], []
+    if not names:
+        raise InputError(f"Nothing is free. Name what to fit with {Argument('free')}.", argument="free")
+    if not is_declared(model, evidence.series):
+        model, evidence, note = declared_by_loss(model, evidence, loss, names, screening)
+        notes.append(note)
+        if OVERDISPERSION in model.parameters and OVERDISPERSION not in (*names, *evidence.parameters):
+            frees = [*frees, Free(OVERDISPERSION)]
+    setup, streams = declared_setup(model, evidence)
+    for name, flow in model.flows.items():
+        if flow.timing and not flow.stages and not flow.timing.parameters.isdisjoint(names):
+            setup = setup.with_fixed_stages()
+            notes.append(f"{name} keeps {setup.model.flows[name].stages} Erlang stages, so its sd follows its mean.")
+    setup = replace(setup, notes=(*notes, *setup.notes))
+    objective = stream_objective(setup, Ode() if engine.is_random else engine, streams, frees, evidence, True)
+    if method == ITERATED_FILTERING:
+        return iterated_filtering(objective, ParticleFilter.of(engine, objective.observations), starts, steps)
+    limits.SAMPLED.check(len(objective.unknowns))
+    if isinstance(engine, Ode):  # a sampler takes no derivatives, so it needs fewer digits
+        objective = replace(objective, engine=replace(engine, tolerance=min(engine.tolerance, 1e-7)))
+    particle_filter = ParticleFilter.of(engine, objective.observations) if engine.is_random else None
+    surface = Surface(objective, particle_filter, _FIRST_PARTICLES if particle_filter else 1)
+    return posterior_of(surface, priors_of(model, objective.unknowns, frees), steps)
 
 
 def _with_best_stages(fitted: Callable[[Setup], Fit], setup: Setup, free: set[str]) -> Fit:
@@ -105,12 +178,3 @@ def _with_best_stages(fitted: Callable[[Setup], Fit], setup: Setup, free: set[st
             return result
         latest = replace(setup, parameters=result._saved.tracks)
     return min(fits.values(), key=lambda each: each.aic)
-
-
-def _undated(parameters: Mapping[str, Value | Schedule], clock: Clock) -> list[str]:
-    return [
-        f"The schedule of {name} counts from the end of {clock.origin:%Y-%m-%d}, the fit's time 0, which moves with "
-        f"{Argument('since')}. To tie it to the calendar, give dates as its times."
-        for name, given in parameters.items()
-        if isinstance(given, Schedule) and not given.is_dated and len(given.values) > 1
-    ]

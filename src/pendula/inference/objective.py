@@ -1,5 +1,6 @@
 """The objective function: from a point among the unknowns to runs of the model, and from those to a deviance."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -72,9 +73,14 @@ class Objective:
                 away = np.unique(values).item()
             else:
                 engine = with_setting(engine, block.name, values.item())
+        reporting = self.ascertainment(tracks, reporting)
         state = self.start.state(tracks, reporting, factor, placed)
         runs = self.setup.runs if engine.is_random else len(points)
         return Candidates(replace(self.setup, parameters=tracks, state=state, runs=runs, away=away), engine, reporting)
+
+    def ascertainment(self, tracks: Mapping[str, TimeVarying], reporting: Floats) -> Floats:
+        """[point, region]: the share of the main series' cases that are reported."""
+        return reporting
 
     def outputs(self, points: Floats, times: Floats, record: tuple[str, ...]) -> tuple[Floats, Floats]:
         """[run, output, time, region] and the reporting shares: a run a point, or the replicates of one point."""

@@ -15,7 +15,7 @@ from pendula.inference.parameters.blocks import Resolver
 from pendula.inference.parameters.vector import REPORTING, START, Free, Unknowns
 from pendula.observation import Loss, Observations
 
-_OWN_STARTS_UP_TO = 40
+OWN_STARTS_UP_TO = 40
 """Among more regions the errors of single starts average out, and one factor serves all."""
 
 
@@ -40,13 +40,19 @@ def objective_of(
     resolver = Resolver(setup, engine, observations, shares, given)
     blocks = [resolver.block(free) for free in frees]
     start = initial_state(setup, observations, given, names)
+    if start.observed and observations.dates[0] != observations.clock.origin and not observations.main.is_flow:
+        raise InputError(
+            f"The first row of {start.observed[0]} is not at time 0, so it does not tell the start. Give "
+            f"{Argument('initial', {start.observed[0]: 10})}, or leave out {Argument('time_zero')}.",
+            argument="initial",
+        )
     has_factor = any(block.role == START for block in blocks)
     if has_factor and not start.implied:
         raise InputError("start scales the infected that the data imply, but here they are given. Fit those instead.")
     # Least squares on a prevalence takes the first row as exact. Otherwise it is as noisy as any other.
     is_noisy = observations.main.is_flow or loss.is_for_counts
     if may_add_helper and is_noisy and start.implied and not has_factor:
-        is_small = 1 < len(regions) <= _OWN_STARTS_UP_TO
+        is_small = 1 < len(regions) <= OWN_STARTS_UP_TO
         by_region = not engine.is_random and (is_small or any(free.by_region for free in frees))
         blocks.append(resolver.block(Free(START, by_region=by_region), is_helper=True))
         has_factor = True
@@ -54,7 +60,7 @@ def objective_of(
     targets, notes = _targets(observations, start, loss, has_factor)
     return Objective(
         setup=replace(setup, notes=(*setup.notes, *notes)),
-        engine=_precise(engine, len(regions)),
+        engine=precise(engine, len(regions)),
         observations=observations,
         targets=targets,
         start=start,
@@ -71,11 +77,11 @@ def _reporting_shares(given: Value | Schedule, regions: Regions) -> Floats:
     return np.broadcast_to(shares[0, 0], len(regions))
 
 
-def _precise(engine: Engine, regions: int) -> Engine:
+def precise(engine: Engine, regions: int) -> Engine:
     """Derivatives by differences need double precision, and a flat valley needs more digits still."""
     if not isinstance(engine, Ode):
         return engine
-    return replace(engine, tolerance=min(engine.tolerance, 1e-9 if regions <= _OWN_STARTS_UP_TO else 5e-7))
+    return replace(engine, tolerance=min(engine.tolerance, 1e-9 if regions <= OWN_STARTS_UP_TO else 5e-7))
 
 
 def _targets(

@@ -94,7 +94,7 @@ class Fit(Result):
     def curves(self) -> xr.Dataset:
         """`observed`, `fitted` and the curves of the `first_guess`, over `series`, `date` and `region`."""
         observations = self._objective.observations
-        first, fitted = (self._objective.curves(point[None]).mean(axis=0) for point in self._search.path[[0, -1]])
+        first, fitted = self._objective.curves(self._search.path[:1]).mean(axis=0), self._fitted_curves()
         axes = {"series": [series.name for series in observations.series], **self._axes(observations.dates)}
         values = {"observed": observations.reported, "fitted": fitted, "first_guess": first}
         labels = {"label": ("series", [series.label for series in observations.series])}
@@ -185,7 +185,7 @@ class Fit(Result):
         require_known(of, quantities(objective), "a variable of the projection")
         dates = days_of(objective, days)
         count = 10 if objective.engine.is_random else int(np.clip(_BAND_VALUES / days / len(self.regions), 20, 400))
-        points = plausible_points(objective, self._search, self._uncertainty, count)
+        points = self._plausible(count)
         runs, ends = (daily(objective, each, dates, (of,))[:, 0] for each in (points, edges))
         ends = ends.mean(axis=0, keepdims=True) if objective.engine.is_random else ends
         values = {"total": ends[0].sum(axis=1)}
@@ -268,6 +268,15 @@ class Fit(Result):
 
     @cached_property
     def _saved(self) -> SavedFit:
+        return self._to_save()
+
+    def _fitted_curves(self) -> Floats:
+        return self._objective.curves(self._search.point[None]).mean(axis=0)
+
+    def _plausible(self, count: int) -> Floats:
+        return plausible_points(self._objective, self._search, self._uncertainty, count)
+
+    def _to_save(self) -> SavedFit:
         candidates = self._objective.candidates(self._search.point[None])
         return SavedFit(
             definition=candidates.setup.model,
@@ -278,6 +287,7 @@ class Fit(Result):
             reporting=candidates.reporting[0],
             origin=self._objective.observations.clock.origin,
             away=None if candidates.setup.commuting is None else candidates.setup.away,
+            engine=candidates.engine,
         )
 
     def _axes(self, dates: pd.DatetimeIndex) -> dict[str, Any]:

@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pendula.data import Cases, Clock, DateLike, Floats, Regions, Tables
+from pendula.data import Cases, Clock, DateLike, Floats, Regions, Tables, as_day
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.model import Model, summands
 from pendula.observation.day_of_week import weekday_effects
 from pendula.observation.screening import Screened, screen
 
-_FREQUENCIES = {"day": "D", "week": "7D", "month": "MS"}
+FREQUENCIES = {"day": "D", "week": "7D", "month": "MS"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,7 @@ class Observations:
 
     def through(self, last: pd.Timestamp) -> "Observations":
         """The same series on dates that run on, or stop, at `last`."""
-        dates = pd.date_range(self.dates[0], last, freq=_FREQUENCIES[self.main.cases.period], name="date")
+        dates = pd.date_range(self.dates[0], last, freq=FREQUENCIES[self.main.cases.period], name="date")
         return Observations(self.series, dates, self.clock)
 
     @cached_property
@@ -154,6 +154,7 @@ def observations_of(
     since: DateLike | None,
     until: DateLike | None,
     screening: bool = True,
+    time_zero: DateLike | None = None,
 ) -> Observations:
     """Without `screening`, counts are used as given, anomalies and all."""
     regions, given = tables.require_regions(), dict(further)
@@ -178,7 +179,8 @@ def observations_of(
                 f"from {dates[0]:%Y-%m-%d}."
             )
     series = tuple(_series(model, name, cases, regions, dates, screening) for name, cases in given.items())
-    return Observations(series, dates, Clock(series[0].windows(dates)[0][0], model.time_unit))
+    origin = series[0].windows(dates)[0][0] if time_zero is None else as_day(time_zero)
+    return Observations(series, dates, Clock(origin, model.time_unit))
 
 
 def counted_by(model: Model, cases: Cases) -> str:

@@ -5,6 +5,7 @@ maximum likelihood at given means (Lawless 1987, "Negative binomial and mixed Po
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -16,7 +17,8 @@ _SIZES = 1e-2, 1e6
 
 @dataclass(frozen=True)
 class NegativeBinomial:
-    size: float
+    size: Any
+    """A number, or an array that broadcasts against the counts."""
 
     @classmethod
     def fitted(cls, counts: Floats, mean: Floats) -> "NegativeBinomial":

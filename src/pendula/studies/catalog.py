@@ -10,7 +10,7 @@ from pendula.errors import Argument, InputError, require_known
 if TYPE_CHECKING:
     from pendula.views import Report
 
-STUDIES = ("rhineland", "kharkiv", "treatment", "sierra-leone")
+STUDIES = ("rhineland", "kharkiv", "treatment", "sierra-leone", "school")
 
 
 def study(name: str, data: str | PathLike[str] | None = None, *, seed: int = 0) -> "Report":

@@ -24,6 +24,7 @@ from pendula.views.pages import (
     report_script,
 )
 from pendula.views.plotting import plot
+from pendula.views.posteriors import likelihood_figure, posterior_page, posterior_sections
 from pendula.views.simulation.infections import infections_figure
 from pendula.views.simulation.replicates import density_panels
 from pendula.views.simulation.trajectories import simulation_figures, trajectory_figure

@@ -44,7 +44,9 @@ def totals_figure(fit: Fit, series: str | None = None) -> Chart:
 
 def _of_series(curves: xr.Dataset, series: str | None) -> tuple[xr.Dataset, str]:
     chosen = curves.isel(series=0) if series is None else curves.sel(series=series)
-    return chosen.drop_vars(["series", "label"]), str(chosen["label"].item())
+    # A weekly stream has no values on the dates of a daily one.
+    rows = chosen.drop_vars(["series", "label"]).dropna("date", how="all")
+    return rows, str(chosen["label"].item())
 
 
 def _curves(chart: alt.Chart, label: str) -> Chart:
@@ -151,6 +153,13 @@ def fit_sections(fit: Fit) -> list[Section]:
     return [Section("Observed and fitted", curves), *_values(fit), *_projection(fit)]
 
 
+def values_figures(fit: Fit) -> list[Block]:
+    return [
+        Figure(f"values-{name}", values_figure(fit, name), f"The fitted values of {name}, with 95% intervals.")
+        for name in fit.estimates.loc[fit.estimates["parameter"].duplicated(), "parameter"].unique()
+    ]
+
+
 def _values(fit: Fit) -> list[Section]:
     estimates = fit.estimates
     if estimates.empty:
@@ -164,17 +173,14 @@ def _values(fit: Fit) -> list[Section]:
         "high": "High",
     }
     shown = {name: heading for name, heading in headings.items() if estimates[name].notna().any()}
-    blocks: list[Block] = [
-        Figure(f"values-{name}", values_figure(fit, name), f"The fitted values of {name}, with 95% intervals.")
-        for name in estimates.loc[estimates["parameter"].duplicated(), "parameter"].unique()
-    ]
+    blocks = values_figures(fit)
     blocks.append(PageTable("estimates", estimates, "Low and high bound the 95% interval.", shown))
     blocks.append(Figure("search-path", path_figure(fit), f"The path of the search ({fit.method})."))
     return [Section("Fitted values", blocks)]
 
 
 def _projection(fit: Fit) -> list[Section]:
-    if not fit.model.roles.prevalent:
+    if not fit.model.roles.prevalent or fit.method == "iterated-filtering":  # the ODE is not what that fits
         return []
     try:
         chart = projection_figure(fit)
@@ -189,9 +195,13 @@ def _projection(fit: Fit) -> list[Section]:
 
 def fit_page(fit: Fit, notes: Sequence[str] = ()) -> Report:
     """`notes` are the repairs made on reading."""
+    sections = [*fit_sections(fit), *closing_sections(fit, notes)]
+    return Report(f"A fit of {fit.model.name}", fit.model.about, fit.findings(), sections)
+
+
+def closing_sections(fit: Fit, notes: Sequence[str]) -> list[Section]:
     assumed = [*notes, *fit.summary()["notes"]]
-    closing = [Section("Repairs and assumptions", [Points(assumed)])] if assumed else []
-    return Report(f"A fit of {fit.model.name}", fit.model.about, fit.findings(), [*fit_sections(fit), *closing])
+    return [Section("Repairs and assumptions", [Points(assumed)])] if assumed else []
 
 
 def ranking_figure(ranking: Ranking) -> Chart:

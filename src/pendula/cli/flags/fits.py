@@ -18,6 +18,12 @@ if TYPE_CHECKING:
 LossFlag = Annotated[str, typer.Option(metavar="NAME", help="squares, poisson or negbin (negative binomial).")]
 
 
+TimeZero = Annotated[str | None, typer.Option(metavar="DATE", help="The day at whose end t is 0 and --initial holds.")]
+TimeUnit = Annotated[
+    str | None, typer.Option(metavar="UNIT", help="Read the model's rates as per day, week, month or year.")
+]
+
+
 def _names(text: str | None) -> list[str]:
     return [name.strip() for name in (text or "").split(",") if name.strip()]
 
@@ -109,7 +115,8 @@ class SeriesFlags:
         str | None,
         typer.Option(
             metavar="NAMES",
-            help="The compartment or flow that --cases counts, then that of each --series. With --population they "
+            help="The observation, compartment or flow that --cases counts, then that of each --series. With "
+            "--population they "
             "may instead be columns of --cases: I,R or I=ill,R=recovered.",
         ),
     ] = None
@@ -119,7 +126,19 @@ class SeriesFlags:
 
     def read(self, model: "Model") -> "tuple[Tables, dict[str, Cases]]":
         """The tables, and the series by name if the user named them."""
+        from pendula.observation import default_observation
+
         wanted, files = [name.partition("=") for name in _names(self.observe)], self.series or []
+        if model.observations:
+            if not wanted and len(model.observations) > 1 and (files or "cases" not in model.observations):
+                raise InputError(
+                    f"{model.name} has the observations {listed(model.observations)}. Say with --observe which "
+                    "--cases holds, and then which each --series does."
+                )
+            wanted = wanted or [(default_observation(model), "", "")]
+            for name, _, _ in wanted:
+                if name not in (*model.flows, *model.compartments) and "+" not in name:
+                    require_known(name, model.observations, f"an observation of {model.name}")
         if not wanted and not files:
             return with_population(self.tables.read(), self.population), {}
         names = [name for name, _, _ in wanted]
@@ -152,5 +171,7 @@ class SeriesFlags:
         return replace(tables, regions=pendula.Regions.single(self.population), cases=None), series
 
     def _read(self, model: "Model", name: str, file: Path | None) -> "Tables":
-        counts: Any = "prevalence" if name in model.compartments else self.tables.counts
+        from pendula.observation import counts_compartments
+
+        counts: Any = "prevalence" if counts_compartments(model, name) else self.tables.counts
         return self.tables.read_further(file, counts) if file else replace(self.tables, counts=counts).read()

@@ -58,7 +58,7 @@ class Stochastic:
     def start(self, setup: Setup, runs: range) -> "_Runs":
         return _Runs(self, setup, runs)
 
-    def _pace(self, people: float, channels: int) -> stepping.Pace:
+    def pace(self, people: float, channels: int) -> stepping.Pace:
         fewest, most = (2, 1024) if self.step is None else [ceil(1 / self.step - 1e-3)] * 2
         if self.solver == "exact" or (self.solver == "auto" and people <= _SMALL_POPULATION):
             return stepping.Pace(float(fewest), float(fewest), np.inf)
@@ -100,10 +100,10 @@ class _Runs:
         self.paces: list[stepping.Pace] = []
         for position, expected in enumerate(rows):
             stream = setup.random_stream(self.keys[position])
-            pace = self.engine._pace(_headcount(setup, expected[self.layout.people]), transitions * cells)
+            pace = self.engine.pace(headcount(setup, expected[self.layout.people]), transitions * cells)
             run = stepping.StochasticRun(
                 key=key_of(stream),
-                state=_whole_people(expected, stream).reshape(-1, cells),
+                state=whole_people(expected, stream).reshape(-1, cells),
                 imported=np.zeros((kinds, cells)),
                 clocks=np.zeros((2, transitions, cells)),
                 regional_clocks=np.zeros((regions, 2, transitions, groups)),
@@ -167,17 +167,12 @@ class _Runs:
                 outcome, progress = stepping.advance(*parts, float(until), stops, times, progress, outputs, own)
             time = progress[0]
             if outcome == stepping.TOO_MANY_EVENTS:
-                leaps = Argument("solver", "leaps", python='engine=Stochastic(solver="leaps")')
-                raise InputError(
-                    f"By time {time:g}, {setup.model.name} has had too many events to take them one by one. "
-                    f"Use {leaps}.",
-                    argument="solver",
-                )
+                raise too_many_events(setup, time)
             if outcome != stepping.DONE:
                 raise unsound_flow(setup, outcome, flows.amounts[outcome], time)
 
 
-def _headcount(setup: Setup, expected: Floats) -> float:
+def headcount(setup: Setup, expected: Floats) -> float:
     people = float(expected.sum())
     if people > _MOST_PEOPLE:
         raise InputError(f"The stochastic engine cannot count {people:g} people. Use the engine 'ode'.")
@@ -190,11 +185,19 @@ def _headcount(setup: Setup, expected: Floats) -> float:
     return people
 
 
-def _whole_people(expected: Floats, stream: np.random.SeedSequence) -> Floats:
-    """Round `expected[row, group, region]` without bias. A whole number in a compartment of a region is kept."""
+def too_many_events(setup: Setup, time: float) -> InputError:
+    leaps = Argument("solver", "leaps", python='engine=Stochastic(solver="leaps")')
+    return InputError(
+        f"By time {time:g}, {setup.model.name} has had too many events to take them one by one. Use {leaps}.",
+        argument="solver",
+    )
+
+
+def whole_people(expected: Floats, stream: np.random.SeedSequence | np.random.Generator) -> Floats:
+    """Round `expected[..., row, group, region]` without bias. A whole number in a compartment of a region is kept."""
     if not (expected % 1).any():
         return expected.copy()
-    running = expected.reshape(-1, expected.shape[2]).cumsum(axis=0)
+    running = expected.reshape(*expected.shape[:-3], -1, expected.shape[-1]).cumsum(axis=-2)
     running = np.where(np.abs(running - running.round()) < 1e-6, running.round(), running)
-    rounded = np.floor(running + np.random.default_rng(stream).random(expected.shape[2]))
-    return np.diff(rounded, axis=0, prepend=0.0).reshape(expected.shape)
+    rounded = np.floor(running + np.random.default_rng(stream).random(running[..., :1, :].shape))
+    return np.diff(rounded, axis=-2, prepend=0.0).reshape(expected.shape)

@@ -106,11 +106,11 @@ def advance(
         while stops[following] <= now:
             following += 1
         # The first amounts only predict the middle of the step, so the last leap's commuting will do.
-        _look_ahead(midpoint, state, change[:0])
+        look_ahead(midpoint, state, change[:0])
         fault = find_propensities(flows, at_home, max(now, stops[following - 1] + MARGIN), midpoint, imported)
         if fault != NOWHERE:
             return fault, (now, end, left, row)
-        steps, events = _survey(table, routes.is_infectious, amounts, state, pace, change.reshape(-1))
+        steps, events = survey(table, routes.is_infectious, amounts, state, pace, change.reshape(-1))
         end = min(
             (np.floor(now * steps + 1e-6) + 1) / steps, times[row] if row < len(times) else until, stops[following]
         )
@@ -119,9 +119,9 @@ def advance(
             fill(imported.reshape(-1), 0.0)
             left = length
             continue
-        key = subkey(subkey(run.key, 1), _bits(now))
+        key = subkey(subkey(run.key, 1), bits_of(now))
         tau_leap(routes, amounts, midpoint, state, length / 2, key, np.bool_(False), change, room.spare)
-        _look_ahead(midpoint, state, change[:states])
+        look_ahead(midpoint, state, change[:states])
         fault = find_propensities(flows, commuting, middle, midpoint, nothing)
         if fault != NOWHERE:
             return fault, (now, end, left, row)
@@ -138,7 +138,7 @@ def advance(
 
 
 @njit_no_refcount
-def _survey(table: Any, is_infectious: Any, amounts: Any, state: Any, pace: Pace, sizes: Any) -> tuple[float, float]:
+def survey(table: Any, is_infectious: Any, amounts: Any, state: Any, pace: Pace, sizes: Any) -> tuple[float, float]:
     """The steps that a unit of time needs now, and the events expected in it."""
     infectious = infections = events = needed = 0.0
     for row in range(len(is_infectious)):
@@ -162,7 +162,7 @@ def _survey(table: Any, is_infectious: Any, amounts: Any, state: Any, pace: Pace
 
 
 @njit_no_refcount
-def _bits(time: float) -> Any:
+def bits_of(time: float) -> Any:
     return np.float64(time).view(np.int64)
 
 
@@ -181,7 +181,7 @@ def _subtract_from(whole: Any, part: Any) -> None:
 
 
 @njit_no_refcount
-def _look_ahead(midpoint: Any, state: Any, change: Any) -> None:
+def look_ahead(midpoint: Any, state: Any, change: Any) -> None:
     for row in range(len(midpoint)):
         for i in range(midpoint.shape[1]):
             midpoint[row, i] = max(state[row, i] + (change[row, i] if len(change) else 0.0), _TRACE)

@@ -76,7 +76,9 @@ def jacobian_at(objective: Objective, point: Floats, chosen: np.ndarray) -> Jaco
     regions, rows = np.nonzero(objective.targets)[2], np.empty((len(causes), len(objective.observed)))
     batches = [slice(None)] if random else objective.batches(len(causes) or 1, spare=1)
     parts = [np.vstack([point, perturbed[batch]]) for batch in batches]
-    for batch, expected in zip(batches, map_parts(Objective.expected, objective, parts, resumable=random), strict=True):
+    for batch, expected in zip(
+        batches, map_parts(type(objective).expected, objective, parts, resumable=random), strict=True
+    ):
         rows[batch] = (expected[1:] - expected[0]) / steps[causes[batch]][:, regions]
     return Jacobian(expected[0], rows, (chosen.cumsum() - 1)[causes], regions, int(chosen.sum()))
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import linalg, special
 
 from pendula.data import Floats
+from pendula.errors import Argument
 from pendula.inference.objective import Objective
 from pendula.inference.optimize.jacobian import jacobian_at
 from pendula.inference.optimize.result import Search
@@ -68,28 +69,13 @@ def assess(objective: Objective, search: Search) -> Uncertainty:
     inflation = np.max(variances, axis=0) / variances[0]
 
     quantile = float(special.stdtrit(freedom, 0.975))
-    reach = quantile * np.sqrt(np.diag(covariance) * inflation)
-    low, high = unknowns.clip(point - reach), unknowns.clip(point + reach)
-    is_smooth = not (objective.engine.is_random or unknowns.integer.any())
-    profiled = unknowns.asked & unknowns.single & (is_smooth and len(point) * len(residuals) <= _MOST_WORK_FOR_PROFILES)
-    rays = [
-        ProfileRay(
-            point, int(j), sign * reach[j] * covariance[j] / covariance[j, j], quantile**2 * noise * inflation[j]
-        )
-        for j in np.flatnonzero(profiled)
-        for sign in (-1, 1)
-    ]
-    edges = [point[None]]
-    for ray, points in zip(rays, map_parts(follow, objective, rays, "Finding intervals"), strict=True):
-        (low if ray.direction[ray.coordinate] < 0 else high)[ray.coordinate] = points[-1, ray.coordinate]
-        edges.append(points)
+    low, high, edges = _ends(objective, point, covariance, quantile**2 * noise * inflation, quantile**2 * inflation)
     if len(residuals) <= len(point):
         low, high = unknowns.low, unknowns.high
     typical = np.mean(inflation[unknowns.asked]) if unknowns.asked.any() else 1.0
     jointly = len(point) * special.fdtri(len(point), freedom, 0.99) if len(point) else 0
     return Uncertainty(
-        method=("profile likelihood" if rays else "quadratic approximation")
-        + (", widened by a robust variance" if typical > 1.05 else ""),
+        method=_method(edges) + (", widened by a robust variance" if typical > 1.05 else ""),
         low=np.where(unknowns.integer, np.floor(low), low),
         high=np.where(unknowns.integer, np.ceil(high), high),
         # One factor for all keeps the valleys' directions.
@@ -99,6 +85,64 @@ def assess(objective: Objective, search: Search) -> Uncertainty:
         quantile=quantile,
         autocorrelation=autocorrelation,
     )
+
+
+def assess_likelihood(objective: Objective, search: Search) -> Uncertainty:
+    """For an objective whose loss is −2 log-likelihood. It holds the model's own errors, so nothing is widened."""
+    unknowns, point, quantile = objective.unknowns, search.point, float(special.ndtri(0.975))
+    jacobian = jacobian_at(objective, point, np.ones(len(point), dtype=bool))
+    covariance = _inverse(jacobian.gram(np.ones(len(jacobian.expected))), unknowns.high - unknowns.low)
+    rises = np.full(len(point), quantile**2)
+    low, high, edges = _ends(objective, point, covariance, rises, rises)
+    return Uncertainty(
+        method=_method(edges),
+        low=low,
+        high=high,
+        covariance=covariance,
+        edges=np.vstack(edges),
+        slack=2 * float(special.chdtri(max(len(point), 1), 0.01)),
+        quantile=quantile,
+        autocorrelation=0.0,
+    )
+
+
+def chance_note(objective: Objective) -> list[str]:
+    """What the intervals of a fit to counts leave out on a deterministic engine."""
+    if (
+        objective.engine.is_random
+        or not objective.unknowns.asked.any()
+        or objective.setup.regions.population.max() <= 1
+    ):
+        return []
+    return [
+        "The intervals allow for noise in the reports, but not for chance in who infects whom and when. In an "
+        "outbreak that began with few people they are therefore too narrow. A fit with "
+        f"{Argument('method', 'bayes')} and {Argument('engine', 'stochastic')} includes that chance."
+    ]
+
+
+def _ends(
+    objective: Objective, point: Floats, covariance: Floats, rises: Floats, squares: Floats
+) -> tuple[Floats, Floats, list[Floats]]:
+    """Low, high and the points on the way: where the loss `rises` so far, or else √`squares` sds from `point`."""
+    unknowns, reach = objective.unknowns, np.sqrt(np.diag(covariance) * squares)
+    low, high = unknowns.clip(point - reach), unknowns.clip(point + reach)
+    is_smooth = not (objective.engine.is_random or unknowns.integer.any())
+    is_small = len(point) * len(objective.observed) <= _MOST_WORK_FOR_PROFILES
+    rays = [
+        ProfileRay(point, int(j), sign * reach[j] * covariance[j] / covariance[j, j], rises[j])
+        for j in np.flatnonzero(unknowns.asked & unknowns.single & (is_smooth and is_small))
+        for sign in (-1, 1)
+    ]
+    edges = [point[None]]
+    for ray, points in zip(rays, map_parts(follow, objective, rays, "Finding intervals"), strict=True):
+        (low if ray.direction[ray.coordinate] < 0 else high)[ray.coordinate] = points[-1, ray.coordinate]
+        edges.append(points)
+    return low, high, edges
+
+
+def _method(edges: list[Floats]) -> str:
+    return "profile likelihood" if len(edges) > 1 else "quadratic approximation"
 
 
 def plausible_points(objective: Objective, search: Search, uncertainty: Uncertainty, count: int) -> Floats:

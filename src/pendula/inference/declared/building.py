@@ -1,0 +1,187 @@
+"""From what a user says to a checked `StreamObjective`."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pendula import limits
+from pendula.data import AgeGroups, Cases, DateLike, Tables
+from pendula.engines import Engine, Schedule, Setup, Value, on_calendar, prepare
+from pendula.errors import Argument, InputError
+from pendula.inference.declared.objective import StreamObjective
+from pendula.inference.initial_state.from_cases import InitialState, initial_state
+from pendula.inference.objective_builder import OWN_STARTS_UP_TO, precise
+from pendula.inference.parameters.blocks import Resolver
+from pendula.inference.parameters.vector import REPORTING, START, Free, Unknowns
+from pendula.model import Model, ModelError, Observation, Parameter, evaluate, summands
+from pendula.observation import Loss, Observations, Series, Streams, check_delays, counted_by, streams_of
+
+OVERDISPERSION = "overdispersion"
+_MISSED_REPORTS = 0.02
+"""The most that a row may lack, because the events behind it would lie before time 0."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evidence:
+    """The data, and the setting in which a model meets them. The fields are arguments of `fit`."""
+
+    tables: Tables
+    series: Mapping[str, Cases]
+    since: DateLike | None
+    until: DateLike | None
+    time_zero: DateLike | None
+    parameters: Mapping[str, Value | Schedule]
+    initial: Mapping[str, Value] | None
+    away: float
+    ages: AgeGroups | None
+    seed: int
+
+    def setup(self, model: Model, observations: Observations, record: Sequence[str]) -> Setup:
+        setup = prepare(
+            model,
+            self.tables.require_regions(),
+            days=observations.times,
+            commuting=self.tables.commuting and self.tables.commuting.after(observations.clock.origin),
+            away=self.away,
+            ages=self.ages,
+            parameters=on_calendar(self.parameters, observations.clock),
+            initial=self.initial or model.initial or dict.fromkeys(model.infectious, 0.0),
+            record=record,
+            seed=self.seed,
+        )
+        if setup.runs > 1:
+            raise InputError("A fit takes one value for each parameter, not a list of them. Fit once for each.")
+        undated = [
+            f"The schedule of {name} counts from the end of {observations.clock.origin:%Y-%m-%d}, the fit's time 0, "
+            f"which moves with {Argument('since')}. To tie it to the calendar, give dates as its times."
+            for name, given in self.parameters.items()
+            if isinstance(given, Schedule) and not given.is_dated and len(given.values) > 1 and self.time_zero is None
+        ]
+        return replace(setup, notes=(*setup.notes, *undated))
+
+
+def declared_by_loss(
+    model: Model, evidence: Evidence, loss: str, free: Collection[str], screening: bool
+) -> tuple[Model, Evidence, str]:
+    """For a model without observations: those that `loss` stands for, and a note that says so."""
+    series, cases = dict(evidence.series), evidence.tables.cases
+    if cases is not None or not series:
+        series = {counted_by(model, evidence.tables.require_cases()): evidence.tables.require_cases(), **series}
+    is_poisson, added = Loss(loss).name == "poisson", {}
+    if not is_poisson:
+        added[OVERDISPERSION] = Parameter(0.1, (0, 10), "1 / the negative binomial's size", "exponential(0.2)")
+    if REPORTING in (*free, *evidence.parameters) and REPORTING not in model.parameters:
+        added[REPORTING] = Parameter(0.5, (1e-3, 1), "the share of cases that are reported")
+    observations = {
+        "_".join(summands(name)): Observation(
+            name,
+            share=REPORTING if REPORTING in added and position == 0 else 1,
+            distribution="poisson" if is_poisson else "negbin",
+            dispersion=None if is_poisson else f"1 / {OVERDISPERSION}",
+            repairs=screening,
+            weekdays=True,
+        )
+        for position, name in enumerate(series)
+    }
+    note = (
+        f"No observation of {model.name} is named, so reports count as "
+        + ("Poisson" if is_poisson else f"negative binomial with the size 1 / {OVERDISPERSION}")
+        + ". To choose shares, delays and errors, declare [observations] in the model's file."
+    )
+    renamed = dict(zip(observations, series.values(), strict=True))
+    return (
+        replace(model, parameters={**model.parameters, **added, **model.parameters}, observations=observations),
+        replace(evidence, tables=replace(evidence.tables, cases=None), series=renamed),
+        note,
+    )
+
+
+def declared_setup(model: Model, evidence: Evidence) -> tuple[Setup, Streams]:
+    span = evidence.since, evidence.until, evidence.time_zero
+    streams, notes = streams_of(model, evidence.tables, evidence.series, *span)
+    setup = evidence.setup(model, streams, streams.record)
+    check_delays(streams, _typical(setup))
+    return replace(setup, notes=(*setup.notes, *notes)), streams
+
+
+def stream_objective(
+    setup: Setup, engine: Engine, streams: Streams, frees: Sequence[Free], evidence: Evidence, may_add_helper: bool
+) -> StreamObjective:
+    model, regions, names = setup.model, len(setup.regions), [free.name for free in frees]
+    if REPORTING in names and REPORTING not in model.parameters:
+        raise InputError(f"{model.name} declares the shares of its observations. Make one a parameter, and fit that.")
+    given = {**evidence.parameters, **(evidence.initial or model.initial)}
+    start = _start(setup, streams, evidence, given, names)
+    streams, notes = _after_earlier_events(setup, streams) if start.implied else (streams, [])
+    resolver = Resolver(setup, engine, streams, np.ones(regions), given)
+    blocks = [resolver.block(free) for free in frees]
+    if START in names and START not in model.parameters and not start.implied:
+        raise InputError("start scales the infected that the data imply, but here they are given. Fit those instead.")
+    if may_add_helper and start.implied and START not in names:
+        by_region = not engine.is_random and 1 < regions <= OWN_STARTS_UP_TO
+        blocks.append(resolver.block(Free(START, by_region=by_region), is_helper=True))
+    limits.UNKNOWNS.check(sum(block.first.size for block in blocks))
+    changing = {name for name, track in setup.parameters.items() if len(track.times) > 1}
+    changing.update(block.name for block in blocks if len(block.knots) > 1)
+    for stream in streams.series:
+        if stream.observation.timing and (name := min(changing & stream.observation.timing.parameters, default=None)):
+            raise ModelError(f"observations.{stream.name}", f"its delay cannot change over time. Give one {name}.")
+    seen = ~np.isnan(streams.values)
+    return StreamObjective(
+        setup=replace(setup, notes=(*setup.notes, *notes)),
+        engine=precise(engine, regions),
+        observations=streams,
+        targets=np.concatenate([seen, seen]),
+        start=start,
+        unknowns=Unknowns(tuple(blocks)),
+        loss=Loss("squares"),
+        reporting=np.ones(regions),
+    )
+
+
+def _typical(setup: Setup) -> dict[str, float]:
+    return {name: float(track.values[0].mean()) for name, track in setup.parameters.items()}
+
+
+def _start(
+    setup: Setup, streams: Streams, evidence: Evidence, given: Collection[str], free: Collection[str]
+) -> InitialState:
+    """As given, or else as the first stream implies once its reports are moved back by their mean delay."""
+    model, main = setup.model, streams.series[0]
+    is_seeded = any(name in model.carriers for name in (*given, *free)) or not model.carriers
+    if not (is_seeded or main.is_flow or (len(summands(main.observation.of)) == 1 and evidence.time_zero is None)):
+        raise InputError(
+            f"The number infected at time 0 cannot be told from {main.name}. Give it, as in "
+            f"{Argument('initial', {model.carriers[0]: 10})}, or add {model.carriers[0]} to {Argument('free')}.",
+            argument="initial",
+        )
+    timing, cases = main.observation.timing, main.screened.repaired
+    days = round(float(evaluate(timing.mean, _typical(setup))) * streams.clock.unit_days) if timing else 0
+    cases = replace(cases, dates=cases.dates - pd.Timedelta(days=days * (cases.period != "month")))
+    screened = replace(main.screened, reported=cases, repaired=cases, trusted=cases)
+    series = Series(main.observation.of, main.label, main.is_flow or is_seeded, screened, main.per_person)
+    dates = cases.dates[cases.dates >= min(streams.dates[0], cases.dates[-1])]
+    return initial_state(setup, Observations((series,), dates, streams.clock), given, free)
+
+
+def _after_earlier_events(setup: Setup, streams: Streams) -> tuple[Streams, list[str]]:
+    """A run that starts in mid-wave knows no events before time 0, so it cannot explain their late reports."""
+    series, notes = list(streams.series), []
+    for position, (stream, rows) in enumerate(zip(streams.series, streams.rows, strict=True)):
+        if not stream.observation.timing:
+            continue
+        lags = stream.lags(setup.parameters, 1 / streams.clock.unit_days, len(streams.days))
+        first_day = int((lags[0].cumsum(axis=0).min(axis=1) < 1 - _MISSED_REPORTS).sum())
+        series[position] = replace(stream, first_day=first_day)
+        way_out = f"Give an earlier {Argument('time_zero')}, or the start of the outbreak with {Argument('initial')}."
+        if np.isnan(streams.values[position, rows.positions[rows.opens >= first_day]]).all():
+            cause = f"its delay reaches {first_day} days back, which is longer than the data. {way_out}"
+            raise ModelError(f"observations.{stream.name}", cause)
+        if rows.opens[0] < first_day:
+            notes.append(
+                f"The first {first_day} days of {stream.name} report events from before time 0, and are left out. "
+                + way_out
+            )
+    return replace(streams, series=tuple(series)), notes

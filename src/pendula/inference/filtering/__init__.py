@@ -1,0 +1,1 @@
+"""The likelihood of a stochastic model, by particle filters."""

@@ -1,0 +1,164 @@
+"""The bootstrap particle filter (Gordon, Salmond and Smith 1993) and the block filter (Rebeschini and van Handel 2015).
+
+Particles are moved on a day at a time, weighted by the reports that close on that day, and resampled. The product of
+the mean weights estimates the likelihood without bias. With many regions a single particle would take all the weight,
+so the block filter resamples each region on its own, at the price of a small bias.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pendula import limits
+from pendula.data import Floats
+from pendula.engines import Engine, Particles, Setup, State, Stochastic, descendants, resample
+from pendula.errors import Argument, InputError
+from pendula.observation import Moments, Stream, Streams, Tracks
+
+BLOCKS_FROM = 4
+"""Regions. With 4 the two filters agree within 0.5, and with 20 the plain one's sd is 50 times the other's."""
+_LOST_REPORTS = 1e-6
+"""Particles forget the far tail of a delay, up to this share."""
+
+
+class Wandering(Protocol):
+    """Parameters that belong to the particles, as in iterated filtering."""
+
+    def moved(self) -> Tracks: ...
+
+    def reorder(self, ancestors: np.ndarray) -> None: ...
+
+
+class FilterPass(NamedTuple):
+    """`log_likelihood` and `effective` are [filter, date, block]; the latter is NaN where nothing was reported.
+
+    If asked for, `predicted` holds [filter, stream, date, region] for a particle that has not seen that row yet, and
+    `last` a particle of each filter at the end.
+    """
+
+    log_likelihood: Floats
+    effective: Floats
+    predicted: Moments | None
+    last: State | None
+
+
+@dataclass(frozen=True, eq=False)
+class ParticleFilter:
+    engine: Stochastic
+    streams: Streams
+    by_blocks: bool
+
+    @classmethod
+    def of(cls, engine: Engine, streams: Streams) -> "ParticleFilter":
+        if not isinstance(engine, Stochastic):
+            raise InputError(
+                f"A particle filter runs on {Argument('engine', 'stochastic')}. Choose that.", argument="engine"
+            )
+        return cls(engine, streams, streams.values.shape[2] >= BLOCKS_FROM)
+
+    def run(
+        self,
+        setup: Setup,
+        copies: int,
+        random: np.random.Generator,
+        *,
+        keeps: bool = False,
+        swarm: Wandering | None = None,
+    ) -> FilterPass:
+        """A filter of `copies` particles for each run of `setup`. With a `swarm`, all runs form one filter."""
+        streams, runs, (groups, regions), tracks = self.streams, setup.runs, setup.cells, setup.parameters
+        filters, blocks = 1 if swarm else runs, regions if self.by_blocks else 1
+        reports = [_Reports(stream, streams, tracks) for stream in streams.series]
+        rows = len(setup.equations.states) * groups + sum(each.lags.shape[1] for each in reports)
+        limits.PARTICLE_VALUES.check(runs * copies * regions * rows)
+        particles, conditions = Particles(self.engine, setup, copies, random), setup.conditions_at(0.0, range(runs))
+        shape = (filters, len(streams.dates), blocks)
+        log_likelihood, effective = np.zeros(shape), np.full(shape, np.nan)
+        predicted = np.full((2, filters * keeps, *streams.values.shape), np.nan)
+        for day, time in enumerate(streams.days):
+            if day and swarm:
+                tracks = swarm.moved()
+                setup = replace(setup, parameters=tracks)
+                conditions = setup.conditions_at(particles.time, range(runs))
+            for change in (change for change in particles.setup.changes if particles.time < change <= time):
+                particles.advance(conditions, change)
+                conditions = setup.conditions_at(change, range(runs))
+            if particles.time < time:
+                particles.advance(conditions, float(time))
+            weights, date = [], 0
+            for k, each in enumerate(reports):
+                people = particles.output(each.output).reshape(runs, copies, groups, regions)
+                if (moments := each.after(day, people, tracks)) is None:
+                    continue
+                date = each.dates[day]
+                if keeps:
+                    chosen = random.integers(copies)
+                    predicted[:, :, k, date] = [np.broadcast_to(m, moments.mean.shape)[:, chosen] for m in moments]
+                if not np.isnan(values := streams.values[k, date]).all():
+                    weights.append(each.stream.log_likelihood(values, moments).reshape(filters, -1, regions))
+            particles.clear_counts()
+            if weights:
+                total = sum(weights[1:], weights[0])
+                total = total if blocks == regions else total.sum(axis=2, keepdims=True)
+                ancestors, mean, effective[:, date] = resample(total, random)
+                log_likelihood[:, date] += mean
+                for carrier in (particles, *reports, *([swarm] if swarm else [])):
+                    carrier.reorder(ancestors)
+        if not keeps:
+            return FilterPass(log_likelihood, effective, None, None)
+        last = particles.state(np.arange(runs) * copies + random.integers(copies, size=runs))
+        return FilterPass(log_likelihood, effective, Moments(*predicted), last)
+
+
+class _Reports:
+    """What each particle has counted for one stream: in the open row, and on a ring of the days to come."""
+
+    def __init__(self, stream: Stream, streams: Streams, tracks: Tracks) -> None:
+        self.stream, self.streams, self.tracks = stream, streams, tracks
+        rows = streams.rows[streams.series.index(stream)]
+        self.output = streams.record.index(stream.observation.of)
+        self.dates = dict(zip(rows.closes.tolist(), rows.positions.tolist(), strict=True))
+        self.opens = set(rows.opens.tolist())
+        self.lags = np.ones((1, 1, 1))
+        if stream.observation.timing:
+            lags = self._lags(len(streams.days))
+            self.lags = lags[:, : 1 + (lags.cumsum(axis=1) < 1 - _LOST_REPORTS).sum(axis=1).max()]
+        self.in_row: Floats | None = None
+        self.to_come: Floats | None = None
+
+    def after(self, day: int, people: Floats, tracks: Tracks) -> Moments | None:
+        """Take in `people[run, copy, group, region]` of this day. Returns the moments of a row that closes on it."""
+        stream, times = self.stream, self.streams.days[max(day - 1, 0) : day + 1]
+        if stream.is_flow:
+            counted = stream.counted(people, stream.share(tracks, np.array([(times[0] + times[-1]) / 2])))
+            counted = self._due(day, counted, tracks) if stream.observation.timing else counted
+            counted = counted if self.in_row is None else counted + self.in_row
+            self.in_row = None if day in self.opens else counted
+        if day not in self.dates:
+            return None
+        if not stream.is_flow:
+            counted = stream.counted(people, stream.share(tracks, times[-1:]))
+        return stream.moments(counted, tracks, times[-1:], self.streams.weekdays[[self.dates[day]]])
+
+    def reorder(self, ancestors: np.ndarray) -> None:
+        def reordered(values: Floats) -> Floats:
+            flat = values.reshape(-1, len(ancestors), 1, values.shape[-1])
+            return descendants(flat, ancestors).reshape(values.shape)
+
+        self.in_row, self.to_come = (None if each is None else reordered(each) for each in (self.in_row, self.to_come))
+
+    def _lags(self, count: int) -> Floats:
+        return self.stream.lags(self.tracks, 1 / self.streams.clock.unit_days, count)
+
+    def _due(self, day: int, counted: Floats, tracks: Tracks) -> Floats:
+        timing, length = self.stream.observation.timing, self.lags.shape[1]
+        if timing and any(tracks[name] is not self.tracks[name] for name in timing.parameters):
+            self.tracks = tracks
+            self.lags = self._lags(length)
+        if self.to_come is None:
+            self.to_come = np.zeros((length, *counted.shape))
+        self.to_come += np.roll(self.lags, day, axis=1).swapaxes(0, 1)[:, None, :, None] * counted
+        due = self.to_come[day % length].copy()
+        self.to_come[day % length] = 0
+        return due

@@ -1,0 +1,83 @@
+"""Priors, cut to their bounds, as maps from a standard normal.
+
+The sampler moves z = Φ⁻¹(F(value)), where every prior is standard normal and no bound can be crossed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pendula.data import Floats
+from pendula.errors import Argument, InputError
+from pendula.inference.parameters.vector import START, Block, Free, Unknowns
+from pendula.model import Model, parse_prior, scipy_form
+
+_START_PRIOR = "normal", (0.0, 1.0)
+"""For the logarithm of the factor on the start that the cases imply: they tell it to within a factor of e or so."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Of a block's coordinates. `is_guessed` says that neither it nor the bounds were the user's."""
+
+    distribution: str
+    arguments: tuple[float, ...]
+    bounds: tuple[float, float]
+    is_guessed: bool = False
+
+    def __str__(self) -> str:
+        text = f"{self.distribution}({', '.join(f'{each:g}' for each in self.arguments)})"
+        return text if self.mass > 0.9995 else f"{text} from {self.bounds[0]:g} to {self.bounds[1]:g}"
+
+    @cached_property
+    def _frozen(self) -> Any:
+        family, keywords = scipy_form(self.distribution, *self.arguments)
+        return family(**keywords)
+
+    @cached_property
+    def _tails(self) -> tuple[Floats, Floats]:
+        """The chances below and above each bound."""
+        return self._frozen.cdf(self.bounds), self._frozen.sf(self.bounds)
+
+    @cached_property
+    def mass(self) -> float:
+        below, above = self._tails
+        return float(below[1] - below[0] if below[0] < 0.5 else above[0] - above[1])
+
+    def coordinates(self, z: Floats) -> Floats:
+        # Each value comes from its nearer tail, which keeps its digits where the data pull far from the prior.
+        below = self._tails[0][0] + special.ndtr(z) * self.mass
+        above, values = self._tails[1][1] + special.ndtr(-z) * self.mass, np.empty(z.shape)
+        values[below <= above] = self._frozen.ppf(below[below <= above])
+        values[below > above] = self._frozen.isf(above[below > above])
+        return np.clip(values, *self.bounds)
+
+    def density(self, values: Floats) -> Floats:
+        return self._frozen.pdf(values) / self.mass * ((values >= self.bounds[0]) & (values <= self.bounds[1]))
+
+
+def priors_of(model: Model, unknowns: Unknowns, frees: Sequence[Free]) -> tuple[Prior, ...]:
+    """One for each block."""
+    bounds = {free.name: free.bounds for free in frees}
+    return tuple(_prior(model, block, bounds.get(block.name)) for block in unknowns.blocks)
+
+
+def _prior(model: Model, block: Block, given: tuple[float, float] | None) -> Prior:
+    if block.role == START:
+        return Prior(*_START_PRIOR, (np.log(block.bounds[0]), np.log(block.bounds[1])))
+    parameter = model.parameters.get(block.name)
+    bounds = given or (parameter and parameter.bounds) or (-np.inf, np.inf)
+    if not (parameter and parameter.prior):
+        return Prior("uniform", block.bounds, block.bounds, is_guessed=not np.isfinite(bounds).all())
+    prior = Prior(*parse_prior(parameter.prior), bounds)
+    if not prior.mass > 0:
+        raise InputError(
+            f"The prior of {block.name}, {parameter.prior}, gives no chance to values from {bounds[0]:g} to "
+            f"{bounds[1]:g}. Change it, or {Argument('bounds')}.",
+            argument="bounds",
+        )
+    return prior

@@ -1,0 +1,166 @@
+"""Filters against the forward algorithm, against each other, and against the engine."""
+
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+from support.declared import ZERO, counts, observing, town
+from support.forward_algorithm import forward, one_day
+
+import pendula
+from pendula import Flow, InputError, Model, Observation, Parameter
+from pendula.engines import Particles, prepare
+from pendula.inference.filtering import particle_filter
+
+RATES = {"beta": 1.1, "gamma": 0.35}
+FILTERED = {"engine": "stochastic", "time_zero": ZERO, "parameters": RATES}
+NAN = np.nan
+
+
+@cache
+def nine_people():
+    return one_day([9], np.array([[1 / 9]]), **RATES)
+
+
+def poisson(count, mean):
+    return 1.0 if np.isnan(count) else mean**count * math.exp(-mean) / math.factorial(int(count))
+
+
+def binomial(count, trials, chance):
+    return 1.0 if np.isnan(count) else math.comb(trials, int(count)) * chance**count * (1 - chance) ** (trials - count)
+
+
+def agree(result, exact):
+    assert result.standard_error < 0.04 and abs(result.log_likelihood - exact) < 4 * result.standard_error
+
+
+def test_new_cases_with_gaps():
+    reports = [1, NAN, 2, NAN, NAN, 0, 1, 0]
+    model = observing("sir", cases=Observation("infection", share=0.7, distribution="binomial"))
+    exact = forward(*nine_people(), (7, 2), 8, 1, lambda day, new, _: binomial(reports[day - 1], new[0][0], 0.7))
+    agree(pendula.likelihood(model, town(reports, 9), initial={"I": 2}, **FILTERED), exact)
+
+
+def test_a_delay_beside_a_prevalence():
+    late, ill = [0, 1, NAN, 2, 1, 0, 1], [NAN, 3, NAN, NAN, 2, NAN, 1]
+    model = observing(
+        "sir", late=Observation("infection", share=0.8, delay="fixed(1.25)"), ill=Observation("I", share=0.9)
+    )
+
+    def weight(day, new, state):
+        # Of a day's events, those in its last quarter are reported two days later.
+        mean = 0.8 * (0.75 * new[1][0] + 0.25 * new[2][0])
+        return poisson(late[day - 1], mean) * poisson(ill[day - 1], 0.9 * state[1])
+
+    regions = pendula.Regions.single(9)
+    series = {"late": counts(late, regions), "ill": counts(ill, regions, kind="prevalence")}
+    result = pendula.likelihood(model, pendula.Tables(regions=regions), series=series, initial={"I": 2}, **FILTERED)
+    agree(result, forward(*nine_people(), (7, 2), 7, 3, weight))
+    assert result.by_date["log_likelihood"].sum() == pytest.approx(result.log_likelihood) and len(result.by_date) == 6
+
+
+def test_weekly_rows_count_their_own_week_after_a_gap():
+    slow = {name: value / 7 for name, value in RATES.items()}
+    reports, model = [1, NAN, 2, 0], observing("sir", cases=Observation("infection"))
+    exact = forward(*nine_people(), (7, 2), 4, 1, lambda week, new, _: poisson(reports[week - 1], new[0][0]))
+    tables = town(reports, 9, period="week")
+    agree(pendula.likelihood(model, tables, initial={"I": 2}, **FILTERED | {"parameters": slow}), exact)
+
+
+def test_two_regions_with_commuters():
+    regions, reports = pendula.Regions(["a", "b"], [4, 3]), np.array([[1, 0], [0, 1], [NAN, 1], [1, 0]])
+    stays = np.array([[1 - 2 / 12, 2 / 12], [1 / 9, 1 - 1 / 9]])
+    chain = one_day([4, 3], stays @ (stays / (stays.T @ [4, 3])).T, **RATES)
+    exact = forward(*chain, (3, 1, 3, 0), 4, 1, lambda day, new, _: math.prod(map(poisson, reports[day - 1], new[0])))
+    commuting = pendula.Commuting.from_pairs(regions, [("a", "b", 2), ("b", "a", 1)])
+    tables = pendula.Tables(regions=regions, commuting=commuting, cases=counts(reports, regions))
+    model = observing("sir", cases=Observation("infection"))
+    agree(pendula.likelihood(model, tables, initial={"I": {"a": 1}}, particles=10_000, **FILTERED), exact)
+
+
+def test_gamma_noise_on_poisson_events_gives_a_negative_binomial():
+    flows = {"arrival": Flow(None, "X", total="30", noise="0.5")}
+    reported = {"cases": Observation("arrival", share=0.5, distribution="binomial")}
+    model, reports = Model("m", ["X"], {}, flows, observations=reported), [9, 22, 15, 5]
+    result = pendula.likelihood(model, town(reports, 5000), engine="stochastic")
+    agree(result, stats.nbinom(4, 4 / 19).logpmf(reports).sum())
+
+
+@cache
+def four_regions():
+    regions = pendula.Regions(list("abcd"), [30_000, 20_000, 10_000, 5_000])
+    commuting = pendula.Commuting.from_pairs(
+        regions, [("b", "a", 3000), ("c", "a", 2000), ("d", "c", 900), ("a", "b", 900)]
+    )
+    setting = {"initial": {"I": 15}, "engine": "stochastic"}
+    run = pendula.simulate("sir", regions, days=25, commuting=commuting, record=["infection"], **setting)
+    means = 0.5 * np.diff(run["infection"].values[0], axis=0)
+    cases = counts(np.random.default_rng(0).negative_binomial(10, 10 / (10 + means)), regions)
+    model = observing("sir", cases=Observation("infection", share=0.5, distribution="negbin", dispersion=10))
+    return model, pendula.Tables(regions=regions, commuting=commuting, cases=cases), setting
+
+
+def test_the_block_filter_is_near_a_large_plain_one(monkeypatch):
+    model, tables, setting = four_regions()
+    blocks = pendula.likelihood(model, tables, particles=500, **setting)
+    monkeypatch.setattr(particle_filter, "BLOCKS_FROM", 5)
+    plain = pendula.likelihood(model, tables, particles=50_000, **setting)
+    assert (blocks.method, plain.method) == ("block particle filter", "particle filter")
+    assert abs(blocks.log_likelihood - plain.log_likelihood) < 0.5
+
+
+def test_workers_change_no_number():
+    found = []
+    for workers in (1, 2):
+        with pendula.computing(workers=workers):
+            model = observing("sir", cases=Observation("infection"))
+            found.append(pendula.likelihood(model, town([1, 2, 0], 9), initial={"I": 2}, **FILTERED).summary())
+    assert found[0] == found[1]
+
+
+def test_particles_have_the_mean_of_the_ode_with_ages_births_and_a_schedule():
+    regions = pendula.Regions(["a", "b"], [200_000, 50_000])
+    setting = {
+        "days": 20,
+        "commuting": pendula.Commuting.from_pairs(regions, [("b", "a", 10_000)]),
+        "ages": pendula.AgeGroups({"young": 0.3, "old": 0.7}, factors={"young": 2, "old": 1}),
+        "parameters": {"beta": pendula.Schedule({0: 0.5, 20: 0.2}, smooth=True), "mu": 0.001},
+        "initial": {"I": {"a": 60.5}},
+        "record": ["infection"],
+    }
+    setup = prepare("sir-vital", regions, **setting)
+    particles = Particles(pendula.Stochastic(), setup, 1001, np.random.default_rng(0))
+    particles.advance(setup.conditions_at(0.0, range(1)), 20.0)
+    ours, expected = particles.output(0), pendula.simulate("sir-vital", regions, **setting)["infection"][0, -1].values.T
+    assert (np.abs(ours.mean(axis=0) - expected) < 4 * ours.std(axis=0) / 1001**0.5 + 0.01 * expected).all()
+
+
+def test_weights_that_are_all_zero_name_the_date():
+    model = observing("sir", cases=Observation("infection", distribution="binomial"))
+    with pytest.raises(InputError, match=r"weight zero on 2024-01-04.*cases = 8"):
+        pendula.likelihood(model, town([1, 0, 8, 0], 9), initial={"I": 2}, particles=50, **FILTERED)
+
+
+def test_iterated_filtering_and_particle_mcmc_on_a_likelihood_that_is_known():
+    """Arrivals at a rate, each counted with Poisson errors: Neyman's type A distribution."""
+    flows, reported = {"arrival": Flow(None, "X", total="rate")}, {"cases": Observation("arrival")}
+    model = Model("m", ["X"], {"rate": Parameter(2, (0, 50))}, flows, observations=reported)
+    reports, rates, events = np.array([3, 9, 5, 12, 4, 7, 6, 2]), np.linspace(3, 10, 701), np.arange(60)
+    exact = np.log(stats.poisson.pmf(events, rates[:, None]) @ stats.poisson.pmf(reports, events[:, None])).sum(axis=1)
+    fit = pendula.fit(
+        model, town(reports, 5000), free="rate", method="iterated-filtering", engine="stochastic", steps=8
+    )
+    inside = rates[exact > exact.max() - 1.92]
+    assert fit.parameters["rate"] == pytest.approx(rates[exact.argmax()], abs=0.25)
+    assert fit.intervals["rate"] == pytest.approx((inside[0], inside[-1]), abs=0.4)
+    assert fit.summary()["log_likelihood"] == pytest.approx(exact.max(), abs=0.1) and fit.summary()["converged"]
+
+    posterior = pendula.fit(model, town(reports, 5000), free="rate", method="bayes", engine="stochastic")
+    density = np.exp(exact) / integrate.trapezoid(np.exp(exact), rates)
+    mean = integrate.trapezoid(rates * density, rates)
+    assert posterior.draws["rate"].mean() == pytest.approx(mean, abs=0.2)
+    assert posterior.draws["rate"].var() == pytest.approx(
+        integrate.trapezoid((rates - mean) ** 2 * density, rates), 0.25
+    )
