@@ -66,7 +66,7 @@ def data_warnings(objective: Objective, search: Search, uncertainty: Uncertainty
         return [
             f"There are too few observed values ({count}) to determine {len(unknowns)} unknowns. Fit a longer span."
         ]
-    warnings = [*_start_warnings(objective), *identifiability_warnings(unknowns, search.point, uncertainty)]
+    warnings = [*start_warnings(objective), *identifiability_warnings(unknowns, search.point, uncertainty)]
     if (vague(unknowns, search.point, uncertainty) & unknowns.single).any() and objective.setup.model.infectious:
         warnings += _outcomes(objective, search, uncertainty)
     if search.loss > 1.1 * level_loss(objective) > 0:
@@ -77,7 +77,7 @@ def data_warnings(objective: Objective, search: Search, uncertainty: Uncertainty
     return warnings
 
 
-def _start_warnings(objective: Objective) -> Iterator[str]:
+def start_warnings(objective: Objective) -> Iterator[str]:
     start, origin = objective.start, f"{objective.observations.clock.origin:%Y-%m-%d}"
     if start.is_blind:
         yield (

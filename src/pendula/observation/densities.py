@@ -36,6 +36,7 @@ def log_density(distribution: str, reports: Floats, mean: Floats, spread: Floats
 def drawn(distribution: str, mean: Floats, spread: Floats, random: np.random.Generator) -> Floats:
     """Reports around each `mean`, or NaN where that is."""
     is_known, mean, spread = np.isfinite(mean), np.nan_to_num(mean), np.nan_to_num(spread, nan=1.0)
+    reports: np.ndarray
     if distribution == "normal":
         reports = random.normal(mean, spread)
     elif distribution == "binomial":

@@ -67,14 +67,16 @@ class Stream(Series):
         self._require((mean > 0) & (sd >= 0), np.minimum(mean, sd), "delay's mean or sd", "above 0")
         return lag_chances(timing.distribution, mean, sd, width, count)
 
-    def moments(self, counted: Floats, tracks: Tracks, times: Floats, weekdays: Any) -> Moments:
-        """From what is `counted` in rows that close at `times` and on these days of the week."""
-        mean = counted[0] if self.weekdays is None else counted[0] * self.weekdays[weekdays, None]
-        if len(counted) > 1:
-            return Moments(mean, counted[1])
+    def spread(self, tracks: Tracks, times: Floats) -> Floats:
+        """[run, time, region] for rows that close at `times`."""
         spread = _along(self.observation.spread, tracks, times).mean(axis=2)
         self._require(spread > 0, spread, "sd" if self.observation.sd is not None else "dispersion", "above 0")
-        return Moments(mean, spread)
+        return spread
+
+    def moments(self, counted: Floats, spread: Floats, weekdays: Any) -> Moments:
+        """From what is `counted` in rows that close on these days of the week."""
+        mean = counted[0] if self.weekdays is None else counted[0] * self.weekdays[weekdays, None]
+        return Moments(mean, counted[1] if len(counted) > 1 else spread)
 
     def log_likelihood(self, reports: Floats, moments: Moments) -> Floats:
         """Of each report, with all constants. One that is missing has 0."""
@@ -158,7 +160,7 @@ class Streams(Observations):
                 counted = _in_rows(counted, rows.opens * self._steps, closes)
             else:
                 counted = stream.counted(output[:, closes], stream.share(tracks, self.times[closes]))
-            moments = stream.moments(counted, tracks, self.times[closes], self.weekdays[rows.positions])
+            moments = stream.moments(counted, stream.spread(tracks, self.times[closes]), self.weekdays[rows.positions])
             for own, values in zip(whole, moments, strict=True):
                 own[:, position, rows.positions] = values
         return Moments(*whole)

@@ -104,9 +104,10 @@ def four_regions():
 
 def test_the_block_filter_is_near_a_large_plain_one(monkeypatch):
     model, tables, setting = four_regions()
+    monkeypatch.setattr("pendula.inference.filtering.estimate._MOST_WORK", 5e5)
     blocks = pendula.likelihood(model, tables, particles=500, **setting)
     monkeypatch.setattr(particle_filter, "BLOCKS_FROM", 5)
-    plain = pendula.likelihood(model, tables, particles=50_000, **setting)
+    plain = pendula.likelihood(model, tables, particles=20_000, **setting)
     assert (blocks.method, plain.method) == ("block particle filter", "particle filter")
     assert abs(blocks.log_likelihood - plain.log_likelihood) < 0.5
 

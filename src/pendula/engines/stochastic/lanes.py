@@ -6,8 +6,6 @@ one event a round, so the compiler works on several at once. A slot whose lane h
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from pendula.data import Floats
 from pendula.engines.kernels.amounts import Flows, add_rows, fill, find_amounts
 from pendula.engines.kernels.jit import njit_inline, njit_no_refcount
@@ -145,4 +143,4 @@ def _next_events(table: Any, amounts: Any, state: Any, left: Any, key: Any, spar
                 row, sign = state[table[step, column]], -1.0 if column == SOURCE else 1.0
                 for i in range(len(row)):
                     row[i] += sign * hits[i]
-    return TOO_MANY_EVENTS if crowded else np.int64(DONE)
+    return TOO_MANY_EVENTS if crowded else DONE

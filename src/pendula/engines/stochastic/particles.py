@@ -4,6 +4,7 @@ The particles of a tile share their steps, and are cells to the engine's own rat
 unbiased in the mean still bias a likelihood, most of all where events are few, so those regions go event by event.
 """
 
+from functools import reduce
 from math import ceil, prod
 from typing import Any, NamedTuple
 
@@ -32,6 +33,8 @@ from pendula.parallel import check_cancelled
 _CELLS_PER_TILE, _FEWEST_PER_TILE = 512, 8
 """A tile stays in the cache, yet gives the product with a large network's matrix enough rows."""
 _CELLS_IN_SLOTS = 64
+_FEW_EVENTS = 10.0
+"""A region that expects more in a step leaps. They take about as long as two leaps, and mean some 30 infected."""
 
 
 class Tile(NamedTuple):
@@ -55,6 +58,8 @@ class Particles:
         expected, width, count = initial_rows(setup, range(setup.runs)), prod(setup.cells), setup.runs * copies
         people = headcount(setup, expected[self.layout.people].mean(axis=1))
         self.pace = engine.pace(people, len(setup.equations.transitions) * width)
+        if 0 < self.pace.few_events < np.inf:
+            self.pace = self.pace._replace(few_events=min(self.pace.few_events, _FEW_EVENTS))
         self.key = random.integers(2**63, dtype=np.uint64)
         rows = whole_people(expected.repeat(copies, axis=1).swapaxes(0, 1), random)
         self.rows = np.ascontiguousarray(rows.swapaxes(0, 1))
@@ -91,7 +96,7 @@ class Particles:
     def output(self, position: int) -> Floats:
         """[particle, group, region] for a name in the setup's `record`. Flows count from the last `clear_counts`."""
         rows = self.layout.outputs[position]
-        return self.rows[rows[rows != NOWHERE]].sum(axis=0)
+        return reduce(np.add, (self.rows[row] for row in rows if row != NOWHERE))
 
     def clear_counts(self) -> None:
         self.rows[self.layout.states :] = 0

@@ -20,7 +20,7 @@ _HIGHEST = {"normal": 30.0}
 """Above any log density of a report, so that both squares are positive. For counts 1 will do."""
 _LEAST_MEAN = 1e-30
 """For optimisers, which need a slope even where the model expects nothing."""
-_MOST_POINTS, _CELLS_PER_BATCH = 256, 1024
+_MOST_POINTS, _CELLS_PER_BATCH = 512, 1024
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

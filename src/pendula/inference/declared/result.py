@@ -9,6 +9,7 @@ import numpy as np
 from pendula.data import Floats
 from pendula.inference.declared.evaluating import Likelihood, assumptions_of, likelihood_at
 from pendula.inference.declared.objective import StreamObjective
+from pendula.inference.diagnostics import start_warnings
 from pendula.inference.filtering.particle_filter import ParticleFilter
 from pendula.inference.fit_file import SavedFit
 from pendula.inference.optimize.derivative_free import METHODS
@@ -52,7 +53,7 @@ class LikelihoodFit(Fit):
     def warnings(self) -> list[str]:
         unknowns = self._objective.unknowns
         vague = identifiability_warnings(unknowns, self._search.point, self._uncertainty) if len(unknowns) else []
-        return [*self.search_warnings, *vague, *self.likelihood.warnings]
+        return [*self.search_warnings, *start_warnings(self._objective), *vague, *self.likelihood.warnings]
 
     @cached_property
     def notes(self) -> list[str]:

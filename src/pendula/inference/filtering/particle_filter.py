@@ -14,6 +14,7 @@ from pendula import limits
 from pendula.data import Floats
 from pendula.engines import Engine, Particles, Setup, State, Stochastic, descendants, resample
 from pendula.errors import Argument, InputError
+from pendula.model import TIME
 from pendula.observation import Moments, Stream, Streams, Tracks
 
 BLOCKS_FROM = 4
@@ -103,8 +104,11 @@ class ParticleFilter:
                 total = total if blocks == regions else total.sum(axis=2, keepdims=True)
                 ancestors, mean, effective[:, date] = resample(total, random)
                 log_likelihood[:, date] += mean
-                for carrier in (particles, *reports, *([swarm] if swarm else [])):
-                    carrier.reorder(ancestors)
+                particles.reorder(ancestors)
+                for each in reports:
+                    each.reorder(ancestors)
+                if swarm:
+                    swarm.reorder(ancestors)
         if not keeps:
             return FilterPass(log_likelihood, effective, None, None)
         last = particles.state(np.arange(runs) * copies + random.integers(copies, size=runs))
@@ -124,22 +128,27 @@ class _Reports:
         if stream.observation.timing:
             lags = self._lags(len(streams.days))
             self.lags = lags[:, : 1 + (lags.cumsum(axis=1) < 1 - _LOST_REPORTS).sum(axis=1).max()]
+        names = stream.observation.names
+        self.is_steady = TIME not in names and all(len(tracks[name].times) == 1 for name in names)
+        self.share, self.spread = stream.share(tracks, streams.days[1:2]), stream.spread(tracks, streams.days[1:2])
         self.in_row: Floats | None = None
         self.to_come: Floats | None = None
 
     def after(self, day: int, people: Floats, tracks: Tracks) -> Moments | None:
         """Take in `people[run, copy, group, region]` of this day. Returns the moments of a row that closes on it."""
         stream, times = self.stream, self.streams.days[max(day - 1, 0) : day + 1]
+        if not (day in self.dates or (stream.is_flow and day)):
+            return None
+        if tracks is not self.tracks or not self.is_steady:
+            self._look_up(tracks, times, day in self.dates)
+        counted = stream.counted(people, self.share)
         if stream.is_flow:
-            counted = stream.counted(people, stream.share(tracks, np.array([(times[0] + times[-1]) / 2])))
-            counted = self._due(day, counted, tracks) if stream.observation.timing else counted
+            counted = self._due(day, counted) if stream.observation.timing else counted
             counted = counted if self.in_row is None else counted + self.in_row
             self.in_row = None if day in self.opens else counted
         if day not in self.dates:
             return None
-        if not stream.is_flow:
-            counted = stream.counted(people, stream.share(tracks, times[-1:]))
-        return stream.moments(counted, tracks, times[-1:], self.streams.weekdays[[self.dates[day]]])
+        return stream.moments(counted, self.spread, self.streams.weekdays[[self.dates[day]]])
 
     def reorder(self, ancestors: np.ndarray) -> None:
         def reordered(values: Floats) -> Floats:
@@ -151,11 +160,16 @@ class _Reports:
     def _lags(self, count: int) -> Floats:
         return self.stream.lags(self.tracks, 1 / self.streams.clock.unit_days, count)
 
-    def _due(self, day: int, counted: Floats, tracks: Tracks) -> Floats:
-        timing, length = self.stream.observation.timing, self.lags.shape[1]
-        if timing and any(tracks[name] is not self.tracks[name] for name in timing.parameters):
-            self.tracks = tracks
-            self.lags = self._lags(length)
+    def _look_up(self, tracks: Tracks, times: Floats, closes_row: bool) -> None:
+        """The share, the spread and the delay for the day between `times`."""
+        stream, timing, before, self.tracks = self.stream, self.stream.observation.timing, self.tracks, tracks
+        self.share = stream.share(tracks, times.mean(keepdims=True) if stream.is_flow else times[-1:])
+        self.spread = stream.spread(tracks, times[-1:]) if closes_row else self.spread
+        if timing and any(tracks[name] is not before[name] for name in timing.parameters):
+            self.lags = self._lags(self.lags.shape[1])
+
+    def _due(self, day: int, counted: Floats) -> Floats:
+        length = self.lags.shape[1]
         if self.to_come is None:
             self.to_come = np.zeros((length, *counted.shape))
         self.to_come += np.roll(self.lags, day, axis=1).swapaxes(0, 1)[:, None, :, None] * counted

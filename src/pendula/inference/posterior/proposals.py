@@ -6,6 +6,7 @@ adds the difference of two earlier draws (ter Braak and Vrugt 2008, Statistics a
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -62,13 +63,13 @@ class Proposal:
         return heights[:, None] - (freedom + size) / 2 * np.log1p(distances / freedom)
 
     @cached_property
-    def _whitening(self) -> Floats:
+    def _whitening(self) -> np.ndarray:
         return np.linalg.inv(self.roots).swapaxes(1, 2)
 
 
 def _mixture(draws: Floats, count: int, random: np.random.Generator) -> Proposal:
     size = draws.shape[1]
-    whole = np.atleast_2d(np.cov(draws.T))
+    whole: Any = np.atleast_2d(np.cov(draws.T))
     whole = whole + np.diag(1e-9 * np.diag(whole) + 1e-18)
     if count == 1:
         return Proposal(np.ones(1), draws.mean(axis=0)[None], np.linalg.cholesky(whole)[None], draws)

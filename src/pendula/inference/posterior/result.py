@@ -16,6 +16,7 @@ from pendula.engines import State, joined
 from pendula.errors import Argument, listed
 from pendula.inference.declared.evaluating import BLOCK_NOTE, assumptions_of
 from pendula.inference.declared.result import LikelihoodFit
+from pendula.inference.diagnostics import start_warnings
 from pendula.inference.filtering.surface import Surface
 from pendula.inference.fit_file import Draws, SavedFit
 from pendula.inference.optimize.result import Search
@@ -111,7 +112,7 @@ class Posterior(LikelihoodFit):
             for name, count, _, share in self.checks.itertuples(index=False)
             if share < 0.9 and special.bdtr(round(share * count), count, 0.95) < 0.001
         ]
-        return [*self.search_warnings, *misfits]
+        return [*self.search_warnings, *start_warnings(self._objective), *misfits]
 
     @cached_property
     def notes(self) -> list[str]:

@@ -56,7 +56,7 @@ class Target:
 
 
 class _Population(NamedTuple):
-    """`heights` are the members' log-likelihoods, which count to the power `heat`. `fresh` is the share of proposals
+    """`heights` are the members' log-likelihoods, which count to the power `heat`. `fresh` is the share of steps
     that are independent of the present point, and `seed` differs for each population and round.
     """
 
@@ -179,8 +179,8 @@ def _heated(target: Target, population: _Population) -> _Population:
     # The draws from before resampling widen the proposal where few members are left.
     archive = population.z if len(np.unique(chosen)) > 2 * z.shape[1] else z
     proposal, moves = Proposal.learned(archive, random), 0.0
-    for _ in range(3 + z.shape[1]):
-        walk = _walk(replace(target, surface=surface), proposal, population, 1, random)
+    for step in range(3 + z.shape[1]):
+        walk = _walk(replace(target, surface=surface), proposal, population, np.array([step % 2 == 0]), random)
         population, moves = walk.end, moves + walk.moves
         if moves >= (0.7 if surface.filter else 1.2):
             break
@@ -209,27 +209,34 @@ def _walked_on(job: tuple[Target, Proposal, int], population: _Population) -> _W
     if population.particles != target.surface.particles:
         heights = target.surface.at(target.points(population.z), random)
         population = population._replace(heights=heights, particles=target.surface.particles)
-    return _walk(target, proposal, population, steps, random)
+    is_fresh = np.diff(np.ceil(population.fresh * np.arange(steps + 1))) > 0
+    return _walk(target, proposal, population, is_fresh, random)
 
 
-def _walk(target: Target, proposal: Proposal, start: _Population, steps: int, random: np.random.Generator) -> _Walk:
-    z, heights, path, importance = start.z, start.heights, [], []
-    moves = fresh_moves = 0
-    for _ in range(steps):
-        is_fresh = random.random(len(z)) < start.fresh
-        tried = np.where(is_fresh[:, None], proposal.fresh(len(z), random), proposal.near(z, random))
-        found = target.surface.at(target.points(tried), random)
-        new, old = (
-            start.heat * each - (at**2 + np.log(2 * np.pi)).sum(axis=1) / 2 - is_fresh * proposal.log_density(at)
-            for at, each in ((tried, found), (z, heights))
-        )
-        is_taken = new > old - random.exponential(size=len(z))
+def _walk(
+    target: Target, proposal: Proposal, start: _Population, is_fresh: np.ndarray, random: np.random.Generator
+) -> _Walk:
+    """A step for each of `is_fresh`. Independent proposals need not wait their turn, so they form one large batch."""
+
+    def log_weights(z: Floats, heights: Floats, fresh: bool) -> Floats:
+        posterior = start.heat * heights - (z**2 + np.log(2 * np.pi)).sum(axis=1) / 2
+        return posterior - proposal.log_density(z) if fresh else posterior
+
+    z, heights, path, rates = start.z, start.heights, [], []
+    ahead = proposal.fresh(len(z) * int(is_fresh.sum()), random)
+    known = target.surface.at(target.points(ahead), random) if len(ahead) else np.empty(0)
+    waiting = zip(ahead.reshape(-1, *z.shape), known.reshape(-1, len(z)), strict=True)
+    for fresh in is_fresh:
+        if fresh:
+            tried, found = next(waiting)
+        else:
+            tried = proposal.near(z, random)
+            found = target.surface.at(target.points(tried), random)
+        is_taken = log_weights(tried, found, fresh) > log_weights(z, heights, fresh) - random.exponential(size=len(z))
         z, heights = np.where(is_taken[:, None], tried, z), np.where(is_taken, found, heights)
-        moves, fresh_moves = moves + is_taken.sum(), fresh_moves + (is_taken & is_fresh).sum()
         path.append(z)
-        importance.append(new[is_fresh])
-    weights = np.concatenate(importance)
+        rates.append(is_taken.mean())
     # An accepted independent proposal is worth several steps of a random walk.
-    fresh = float(np.clip(6 * fresh_moves / max(len(weights), 1), 0.2, 0.9))
-    end = start._replace(z=z, heights=heights, fresh=fresh, seed=(*start.seed[:2], start.seed[2] + 1))
-    return _Walk(end, np.array(path), moves / len(z), weights)
+    share = float(np.clip(6 * np.mean(rates, where=is_fresh), 0.2, 0.9)) if len(ahead) else start.fresh
+    end = start._replace(z=z, heights=heights, fresh=share, seed=(*start.seed[:2], start.seed[2] + 1))
+    return _Walk(end, np.array(path), float(np.sum(rates)), log_weights(ahead, known, True))
