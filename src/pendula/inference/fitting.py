@@ -9,7 +9,7 @@ from pendula.engines import Engine, Ode, Schedule, Setup, Value, as_engine
 from pendula.errors import Argument, InputError, require_known
 from pendula.inference.declared.building import (
     OVERDISPERSION,
-    Evidence,
+    FitInputs,
     declared_by_loss,
     declared_setup,
     stream_objective,
@@ -82,7 +82,7 @@ def fit(
             raise InputError(f"{name} cannot be {number}. Give a number above 0.")
     if method is not None:
         require_known(method, [*METHODS, BAYES, ITERATED_FILTERING], "a method")
-    evidence = Evidence(
+    inputs = FitInputs(
         tables=tables,
         series=series or {},
         since=since,
@@ -97,22 +97,22 @@ def fit(
     frees, stopping = frees_of(model, free), StoppingRule(tolerance, steps)
     with lines_of(source), one_blas_thread():
         if method in (BAYES, ITERATED_FILTERING):
-            return _by_inference(model, engine, evidence, frees, method, loss, screening, steps, starts)
+            return _by_inference(model, engine, inputs, frees, method, loss, screening, steps, starts)
         may_add_helper = not (engine.is_random and method == "dichotomy")
-        if is_declared(model, evidence.series):
-            setup, streams = declared_setup(model, evidence)
+        if is_declared(model, inputs.series):
+            setup, streams = declared_setup(model, inputs)
 
             def fitted(setup: Setup) -> Fit:
-                objective = stream_objective(setup, engine, streams, frees, evidence, may_add_helper)
+                objective = stream_objective(setup, engine, streams, frees, inputs, may_add_helper)
                 chosen = method_for(objective, method)
                 return LikelihoodFit(objective, maximised(objective, chosen, stopping, starts), chosen)
 
         else:
-            values, given = dict(evidence.parameters), {**evidence.parameters, **(initial or {})}
+            values, given = dict(inputs.parameters), {**inputs.parameters, **(initial or {})}
             reporting = 1.0 if REPORTING in model.parameters else values.pop(REPORTING, 1.0)
-            observations = observations_of(model, tables, evidence.series, since, until, screening, time_zero)
+            observations = observations_of(model, tables, inputs.series, since, until, screening, time_zero)
             record = [each.name for each in observations.series]
-            setup = replace(evidence, parameters=values).setup(model, observations, record)
+            setup = replace(inputs, parameters=values).setup(model, observations, record)
 
             def fitted(setup: Setup) -> Fit:
                 plain = objective_of(setup, engine, observations, frees, Loss(loss), reporting, given, may_add_helper)
@@ -127,7 +127,7 @@ def fit(
 def _by_inference(
     model: Model,
     engine: Engine,
-    evidence: Evidence,
+    inputs: FitInputs,
     frees: list[Free],
     method: str,
     loss: str,
@@ -139,18 +139,18 @@ def _by_inference(
     names, notes = [free.name for free in frees], []
     if not names:
         raise InputError(f"Nothing is free. Name what to fit with {Argument('free')}.", argument="free")
-    if not is_declared(model, evidence.series):
-        model, evidence, note = declared_by_loss(model, evidence, loss, names, screening)
+    if not is_declared(model, inputs.series):
+        model, inputs, note = declared_by_loss(model, inputs, loss, names, screening)
         notes.append(note)
-        if OVERDISPERSION in model.parameters and OVERDISPERSION not in (*names, *evidence.parameters):
+        if OVERDISPERSION in model.parameters and OVERDISPERSION not in (*names, *inputs.parameters):
             frees = [*frees, Free(OVERDISPERSION)]
-    setup, streams = declared_setup(model, evidence)
+    setup, streams = declared_setup(model, inputs)
     for name, flow in model.flows.items():
         if flow.timing and not flow.stages and not flow.timing.parameters.isdisjoint(names):
             setup = setup.with_fixed_stages()
             notes.append(f"{name} keeps {setup.model.flows[name].stages} Erlang stages, so its sd follows its mean.")
     setup = replace(setup, notes=(*notes, *setup.notes))
-    objective = stream_objective(setup, Ode() if engine.is_random else engine, streams, frees, evidence, True)
+    objective = stream_objective(setup, Ode() if engine.is_random else engine, streams, frees, inputs, True)
     if method == ITERATED_FILTERING:
         return iterated_filtering(objective, ParticleFilter.of(engine, objective.observations), starts, steps)
     limits.SAMPLED.check(len(objective.unknowns))

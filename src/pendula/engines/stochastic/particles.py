@@ -37,7 +37,7 @@ _FEW_EVENTS = 10.0
 """A region that expects more in a step leaps. They take about as long as two leaps, and mean some 30 infected."""
 
 
-class Tile(NamedTuple):
+class ParticleTile(NamedTuple):
     """Room for the particles that are computed together, as [row, cell]. `lanes` lists those that go by events."""
 
     flows: Flows
@@ -124,7 +124,7 @@ class Particles:
         shares = np.ones(regions) if is_whole or network is None else own_shares(network, away)
         commuting, count = mixer(network, self.size, regions), max(_CELLS_IN_SLOTS // lanes.shape[1], 1)
         self.slopes, in_slots = room(len(setup.parameters)), count * lanes.shape[1]
-        self.tile = Tile(
+        self.tile = ParticleTile(
             flows=make_flows(setup, cells),
             commuting=commuting,
             at_home=commuting if is_whole else mixer(None, self.size, regions),
@@ -148,7 +148,7 @@ class Particles:
 
 @njit_no_refcount
 def _advance(
-    tile: Tile,
+    tile: ParticleTile,
     slots: Slots,
     routes: StageOrder,
     pace: Pace,
@@ -207,7 +207,7 @@ def _load(source: Any, first: int, copies: int, target: Any) -> None:
 
 @njit_no_refcount
 def _step(
-    tile: Tile, slots: Slots, routes: StageOrder, pace: Pace, key: Any, now: float, inside: float, latest: float
+    tile: ParticleTile, slots: Slots, routes: StageOrder, pace: Pace, key: Any, now: float, inside: float, latest: float
 ) -> tuple[int, float]:
     """One step from `now`, as in `stepping.advance`. Rates that jump at `now` are taken just `inside` it."""
     flows, state, outside, lanes, (midpoint, change, spare) = (

@@ -24,7 +24,7 @@ _MISSED_REPORTS = 0.02
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Evidence:
+class FitInputs:
     """The data, and the setting in which a model meets them. The fields are arguments of `fit`."""
 
     tables: Tables
@@ -63,16 +63,16 @@ class Evidence:
 
 
 def declared_by_loss(
-    model: Model, evidence: Evidence, loss: str, free: Collection[str], screening: bool
-) -> tuple[Model, Evidence, str]:
+    model: Model, inputs: FitInputs, loss: str, free: Collection[str], screening: bool
+) -> tuple[Model, FitInputs, str]:
     """For a model without observations: those that `loss` stands for, and a note that says so."""
-    series, cases = dict(evidence.series), evidence.tables.cases
+    series, cases = dict(inputs.series), inputs.tables.cases
     if cases is not None or not series:
-        series = {counted_by(model, evidence.tables.require_cases()): evidence.tables.require_cases(), **series}
+        series = {counted_by(model, inputs.tables.require_cases()): inputs.tables.require_cases(), **series}
     is_poisson, added = Loss(loss).name == "poisson", {}
     if not is_poisson:
         added[OVERDISPERSION] = Parameter(0.1, (0, 10), "1 / the negative binomial's size", "exponential(0.2)")
-    if REPORTING in (*free, *evidence.parameters) and REPORTING not in model.parameters:
+    if REPORTING in (*free, *inputs.parameters) and REPORTING not in model.parameters:
         added[REPORTING] = Parameter(0.5, (1e-3, 1), "the share of cases that are reported")
     observations = {
         "_".join(summands(name)): Observation(
@@ -93,27 +93,27 @@ def declared_by_loss(
     renamed = dict(zip(observations, series.values(), strict=True))
     return (
         replace(model, parameters={**model.parameters, **added, **model.parameters}, observations=observations),
-        replace(evidence, tables=replace(evidence.tables, cases=None), series=renamed),
+        replace(inputs, tables=replace(inputs.tables, cases=None), series=renamed),
         note,
     )
 
 
-def declared_setup(model: Model, evidence: Evidence) -> tuple[Setup, Streams]:
-    span = evidence.since, evidence.until, evidence.time_zero
-    streams, notes = streams_of(model, evidence.tables, evidence.series, *span)
-    setup = evidence.setup(model, streams, streams.record)
+def declared_setup(model: Model, inputs: FitInputs) -> tuple[Setup, Streams]:
+    span = inputs.since, inputs.until, inputs.time_zero
+    streams, notes = streams_of(model, inputs.tables, inputs.series, *span)
+    setup = inputs.setup(model, streams, streams.record)
     check_delays(streams, _typical(setup))
     return replace(setup, notes=(*setup.notes, *notes)), streams
 
 
 def stream_objective(
-    setup: Setup, engine: Engine, streams: Streams, frees: Sequence[Free], evidence: Evidence, may_add_helper: bool
+    setup: Setup, engine: Engine, streams: Streams, frees: Sequence[Free], inputs: FitInputs, may_add_helper: bool
 ) -> StreamObjective:
     model, regions, names = setup.model, len(setup.regions), [free.name for free in frees]
     if REPORTING in names and REPORTING not in model.parameters:
         raise InputError(f"{model.name} declares the shares of its observations. Make one a parameter, and fit that.")
-    given = {**evidence.parameters, **(evidence.initial or model.initial)}
-    start = _start(setup, streams, evidence, given, names)
+    given = {**inputs.parameters, **(inputs.initial or model.initial)}
+    start = _start(setup, streams, inputs, given, names)
     streams, notes = _after_earlier_events(setup, streams) if start.implied else (streams, [])
     resolver = Resolver(setup, engine, streams, np.ones(regions), given)
     blocks = [resolver.block(free) for free in frees]
@@ -146,12 +146,12 @@ def _typical(setup: Setup) -> dict[str, float]:
 
 
 def _start(
-    setup: Setup, streams: Streams, evidence: Evidence, given: Collection[str], free: Collection[str]
+    setup: Setup, streams: Streams, inputs: FitInputs, given: Collection[str], free: Collection[str]
 ) -> InitialState:
     """As given, or else as the first stream implies once its reports are moved back by their mean delay."""
     model, main = setup.model, streams.series[0]
     is_seeded = any(name in model.carriers for name in (*given, *free)) or not model.carriers
-    if not (is_seeded or main.is_flow or (len(summands(main.observation.of)) == 1 and evidence.time_zero is None)):
+    if not (is_seeded or main.is_flow or (len(summands(main.observation.of)) == 1 and inputs.time_zero is None)):
         raise InputError(
             f"The number infected at time 0 cannot be told from {main.name}. Give it, as in "
             f"{Argument('initial', {model.carriers[0]: 10})}, or add {model.carriers[0]} to {Argument('free')}.",

@@ -13,7 +13,7 @@ from pendula.data import DEFAULT_AWAY, AgeGroups, Cases, DateLike, Floats, Table
 from pendula.engines import Engine, Ode, Schedule, Value, as_engine
 from pendula.errors import Argument, InputError, listed
 from pendula.inference.declared.benchmark import benchmark
-from pendula.inference.declared.building import Evidence, declared_by_loss, declared_setup, stream_objective
+from pendula.inference.declared.building import FitInputs, declared_by_loss, declared_setup, stream_objective
 from pendula.inference.declared.objective import StreamObjective
 from pendula.inference.filtering.estimate import Estimate, estimated
 from pendula.inference.filtering.particle_filter import ParticleFilter
@@ -134,7 +134,7 @@ def likelihood(
             f"{Argument('particles')} takes a whole number of 2 or more, with {Argument('engine', 'stochastic')}.",
             argument="particles",
         )
-    evidence = Evidence(
+    inputs = FitInputs(
         tables=tables,
         series=series or {},
         since=since,
@@ -146,12 +146,12 @@ def likelihood(
         ages=ages,
         seed=seed,
     )
-    if not is_declared(model, evidence.series):
-        model, evidence, note = declared_by_loss(model, evidence, loss, (), screening=True)
+    if not is_declared(model, inputs.series):
+        model, inputs, note = declared_by_loss(model, inputs, loss, (), screening=True)
         notes.append(note)
     with lines_of(source), one_blas_thread():
-        setup, streams = declared_setup(model, evidence)
-        objective = stream_objective(setup, Ode() if engine.is_random else engine, streams, [], evidence, False)
+        setup, streams = declared_setup(model, inputs)
+        objective = stream_objective(setup, Ode() if engine.is_random else engine, streams, [], inputs, False)
         particle_filter = ParticleFilter.of(engine, objective.observations) if engine.is_random else None
         return likelihood_at(objective, objective.unknowns.first, particle_filter, particles, tuple(notes))
 

@@ -1,0 +1,171 @@
+"""The particle filter beside pypomp, the posterior beside NumPyro, and a block filter over 400 regions."""
+
+import resource
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import pendula
+from benchmarks.fitting import germany
+from benchmarks.timing import against, on_one_core, print_table, race, real_data
+from pendula import Observation
+from pendula.studies import school
+
+PEOPLE, SUSCEPTIBLE, SEEDS, BETA, GAMMA, SHARE, SIZE = 38_000, 23_277, 10, 3.63, 2.0, 0.5, 10
+WEEKS, STEPS, PARTICLES = 42, 7, 5000
+SIR = pendula.load_model("sir")
+REPORTS = {"cases": Observation("infection", share=SHARE, distribution="negbin", dispersion=SIZE)}
+
+
+def our_filter(reports: np.ndarray, engine: pendula.Stochastic) -> Callable[[], dict]:
+    model = replace(SIR, observations=REPORTS, time_unit="week").with_values({"beta": BETA, "gamma": GAMMA})
+    cases = pendula.Cases(
+        pd.date_range("2024-01-07", periods=WEEKS, freq="7D"), ["all"], reports[:, None], period="week"
+    )
+    tables = pendula.Tables(regions=pendula.Regions.single(PEOPLE), cases=cases)
+    initial = {"I": SEEDS, "R": PEOPLE - SUSCEPTIBLE - SEEDS}
+    return lambda: pendula.likelihood(model, tables, initial=initial, engine=engine, particles=PARTICLES).summary()
+
+
+def pypomp_filter(reports: np.ndarray) -> Callable[[], dict]:
+    import jax
+    import jax.numpy as jnp
+    import pypomp
+    from pypomp.random.binom import fast_binomial
+
+    def rinit(theta_, key, covars, t0):
+        return {"S": float(SUSCEPTIBLE), "I": float(SEEDS), "C": 0.0}
+
+    def rproc(X_, theta_, key, covars, t, dt):
+        first, second = jax.random.split(key)
+        infections = fast_binomial(first, X_["S"], -jnp.expm1(-theta_["beta"] * X_["I"] / PEOPLE * dt))
+        recoveries = fast_binomial(second, X_["I"], -jnp.expm1(-theta_["gamma"] * dt))
+        return {"S": X_["S"] - infections, "I": X_["I"] + infections - recoveries, "C": X_["C"] + infections}
+
+    def dmeas(Y_, X_, theta_, covars, t):
+        return jax.scipy.stats.nbinom.logpmf(Y_["cases"], SIZE, SIZE / (SIZE + SHARE * X_["C"] + 1e-5))
+
+    model = pypomp.Pomp(
+        ys=pd.DataFrame({"cases": 1.0 * reports}, index=np.arange(1.0, WEEKS + 1)),
+        theta=pypomp.PompParameters({"beta": BETA, "gamma": GAMMA}),
+        statenames=["S", "I", "C"],
+        t0=0.0,
+        rinit=rinit,
+        rproc=rproc,
+        dmeas=dmeas,
+        nstep=STEPS,
+        accumvars=("C",),
+    )
+
+    def run() -> dict:
+        model.pfilter(J=PARTICLES, key=jax.random.key(0), reps=4)
+        return {"passes": 4, "log_likelihood": float(np.mean(model.results()["logLik"]))}
+
+    return run
+
+
+def filters() -> list[tuple[object, ...]]:
+    start = {"I": SEEDS, "R": PEOPLE - SUSCEPTIBLE - SEEDS}
+    run = pendula.simulate(
+        SIR, PEOPLE, days=WEEKS, parameters={"beta": BETA, "gamma": GAMMA}, initial=start, record=["infection"]
+    )
+    means = SHARE * np.diff(run["infection"].values.ravel())
+    reports = np.random.default_rng(0).negative_binomial(SIZE, SIZE / (SIZE + means))
+    works = {
+        "pypomp": pypomp_filter(reports),
+        "Pendula, leaps of a day": our_filter(reports, pendula.Stochastic(solver="leaps", step=1 / STEPS)),
+        "Pendula, default settings": our_filter(reports, pendula.Stochastic()),
+    }
+    found = [work() for work in works.values()]
+    times = [took / each["passes"] for took, each in zip(race(list(works.values()), rounds=1), found, strict=True)]
+    return [
+        (name, f"{each['log_likelihood']:.2f}", 1e9 * took / (PARTICLES * WEEKS * STEPS), against(times[0] / took, 2))
+        for name, each, took in zip(works, found, times, strict=True)
+    ]
+
+
+def numpyro_posterior(in_bed: np.ndarray) -> Callable[[], np.ndarray]:
+    """NUTS on RK4 with four steps a day, unrolled within the day, which is NumPyro's fastest form here."""
+    import jax
+    import jax.numpy as jnp
+    import numpyro
+    from numpyro import distributions, infer
+
+    def model() -> None:
+        beta = numpyro.sample("beta", distributions.TruncatedNormal(2.0, 1.0, low=0.0))
+        gamma = numpyro.sample("gamma", distributions.TruncatedNormal(0.4, 0.5, low=0.0))
+        overdispersion = numpyro.sample("overdispersion", distributions.Exponential(5.0))
+
+        def change(y):
+            infections = beta * y[0] * y[1] / school.BOYS
+            return jnp.stack([-infections, infections - gamma * y[1]])
+
+        def day(y, _):
+            for _ in range(4):
+                a = change(y)
+                b = change(y + a / 8)
+                c = change(y + b / 8)
+                y = y + (a + 2 * b + 2 * c + change(y + c / 4)) / 24
+            return y, y[1]
+
+        _, infectious = jax.lax.scan(day, jnp.array([school.BOYS - 1.0, 1.0]), length=len(in_bed))
+        numpyro.sample("in_bed", distributions.NegativeBinomial2(infectious, 1 / overdispersion), obs=in_bed)
+
+    start = infer.init_to_value(values=school.MODEL.defaults)
+    sampler = infer.MCMC(infer.NUTS(model, init_strategy=start), num_warmup=500, num_samples=1000, progress_bar=False)
+
+    @jax.jit  # compiled once, so that compiling is not timed
+    def chain(key):
+        sampler.run(key)
+        return jnp.stack(list(sampler.get_samples().values()))
+
+    return lambda: np.stack([chain(jax.random.key(number)) for number in range(4)], axis=1)
+
+
+def posteriors(data: Path) -> list[tuple[object, ...]]:
+    from arviz_stats.base import array_stats
+
+    tables = school.read(data / "school")
+
+    def ours() -> np.ndarray:
+        fit = pendula.fit(school.MODEL, tables, free=list(school.POSTERIOR), method="bayes", time_zero=school.TIME_ZERO)
+        return fit.draws.to_numpy().T.reshape(3, 4, -1)
+
+    works = {"NumPyro": numpyro_posterior(tables.require_cases().values[:, 0]), "Pendula": ours}
+    draws = [work() for work in works.values()]
+    rates = [
+        array_stats.ess(each).min() / took for each, took in zip(draws, race(list(works.values()), 1), strict=True)
+    ]
+    return [
+        (name, f"{each[0].mean():.4f}", f"{rate:,.0f}", against(rate / rates[0], 2))
+        for name, each, rate in zip(works, draws, rates, strict=True)
+    ]
+
+
+def districts(data: Path) -> tuple[object, ...]:
+    seir, tables = pendula.load_model("seir"), germany(data)
+    flows = {**seir.flows, "infection": replace(seir.flows["infection"], noise=0.3)}
+    model = replace(seir, flows=flows, observations={"cases": replace(REPORTS["cases"], of="onset", dispersion=2)})
+    setting = {"engine": "stochastic", "parameters": {"beta": 0.28}, "since": "2020-10-15"}
+    pendula.likelihood(model, tables, until="2020-10-25", particles=20, **setting)
+    start = time.process_time()
+    found = pendula.likelihood(model, tables, until="2020-12-13", particles=500, **setting).summary()
+    took = (time.process_time() - start) / found["passes"]
+    return "400 districts, 60 days, 500 particles", took, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+
+
+def main() -> None:
+    with on_one_core():
+        if data := real_data():  # first, so that the peers' memory does not count
+            print_table(["A block filter", "CPU seconds a pass", "Peak MB"], [districts(data)])
+        print_table(["Filter", "Log-likelihood", "CPU ns a particle and day", "Against pypomp"], filters())
+        if data:
+            print_table(["The school", "Mean β", "Effective draws a CPU second", "Against NumPyro"], posteriors(data))
+
+
+if __name__ == "__main__":
+    main()
