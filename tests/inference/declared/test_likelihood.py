@@ -85,6 +85,12 @@ def test_every_optimiser_fits_declared_observations(method):
     assert fit.parameters["beta"] == pytest.approx(0.4, abs=1e-4)
 
 
+def test_a_random_engine_is_judged_by_the_mean_of_its_replicates():
+    model, tables = observing("sir", cases=Observation("infection", share=0.3)), town(np.round(reported(0.3)), PEOPLE)
+    fit = pendula.fit(model, tables, method="dichotomy", engine="stochastic", replicates=4, until="2024-02-01", **START)
+    assert fit.parameters["beta"] == pytest.approx(0.4, abs=0.03)
+
+
 def test_a_share_a_delay_and_a_dispersion_are_fitted_to_the_maximum():
     unknown = {"severe": Parameter(0.1, (0, 1)), "wait": Parameter(5, (1, 20)), "size": Parameter(5, (0.1, 500))}
     admissions = Observation(

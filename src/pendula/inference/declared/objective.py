@@ -54,7 +54,8 @@ class StreamObjective(Objective):
         setup, engine = replace(candidates.setup, times=streams.times), candidates.engine
         if not engine.is_random:
             return streams.moments(run_part(setup, engine, range(setup.runs)), setup.parameters)
-        return Moments(*np.mean(streams.moments(run(setup, engine), setup.parameters), axis=1, keepdims=True))
+        replicates = streams.moments(run(setup, engine), setup.parameters)
+        return Moments(*(each.mean(axis=0, keepdims=True) for each in replicates))
 
     def curves(self, points: Floats, observations: Observations | None = None) -> Floats:
         assert observations is None or isinstance(observations, Streams)
