@@ -1,5 +1,8 @@
 """`likelihood`, and `fit` with declared observations."""
 
+import subprocess
+import sys
+
 import pandas as pd
 import pytest
 
@@ -60,3 +63,9 @@ def test_faults_name_their_place(run):
     assert ran.status == 2 and "Did you mean 'deaths'" in ran.stderr
     ran = run("fit", "--method", "iterated-filtering")
     assert ran.status == 2 and "--engine stochastic" in ran.stderr
+
+
+def test_scipy_works_behind_the_shortcuts_of_the_real_entry():
+    work = "lambda: print(__import__('scipy.special').special.logsumexp([0.0]))"
+    script = f"from pendula.cli import main; main.main = {work}; main.start()"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "0.0\n"

@@ -53,10 +53,20 @@ def build() -> typer.Typer:
     return cli
 
 
+class _WithoutDaskArrays:
+    """xarray would load them wherever they are installed, and nothing here uses them.
+
+    A None in `sys.modules` would stop the import too, but SciPy takes whatever is there for the module.
+    """
+
+    def find_spec(self, name: str, *_: object, **__: object) -> None:
+        if name == "dask.array":
+            raise ModuleNotFoundError(name, name=name)
+
+
 def start() -> None:
     """The program's entry: `main`, with savings of about a second each that only a process of our own may make."""
-    # xarray would load Dask's arrays wherever they are installed, and nothing here uses them.
-    sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _WithoutDaskArrays())
     # The libraries hold a million objects, which the collector need not keep visiting.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
