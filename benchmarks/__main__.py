@@ -24,6 +24,7 @@ NAMES = (
     "coupling",
     "nowcasts",
     "forecasts",
+    "seasons",
 )
 
 

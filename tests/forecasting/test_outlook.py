@@ -9,10 +9,7 @@ from support.user_models import sketch
 import pendula
 from pendula.data.mixing import Mixing
 from pendula.engines.running import run
-from pendula.forecasting.forecasts import ENGINE, quantiles_of
-from pendula.forecasting.outlook import _random, outlook_of
-from pendula.forecasting.trend.errors import sample_paths
-from pendula.forecasting.trend.regression import expect_growth
+from pendula.forecasting import ENGINE, outlook_of
 
 TABLES = tables_of(waves(140))
 
@@ -22,23 +19,24 @@ def weekly(ahead):
     return daily.reshape(len(daily), -1, 7, daily.shape[2]).sum(axis=2)
 
 
-def test_the_simulation_reproduces_the_trends_paths():
-    ahead = outlook_of(TABLES, runs=50)
-    paths = sample_paths(expect_growth(ahead.history), 50, _random(0, ahead.origin, 0))
-    assert np.abs(np.log(weekly(ahead) / paths)).mean() < 0.02
+@pytest.mark.parametrize("horizon", [4, 8])
+def test_the_simulation_reproduces_the_forecast(horizon):
+    simulated = weekly(outlook_of(TABLES, days=7 * horizon)).sum(axis=2)
+    forecast = pendula.forecast(TABLES, horizon=horizon).quantiles.sel(region="total", level=[0.25, 0.5, 0.75])
+    np.testing.assert_allclose(np.quantile(simulated, [0.25, 0.5, 0.75], axis=0).T, forecast, rtol=0.05)
 
 
-def test_the_forecast_follows_the_rate_of_transmission():
-    ahead, forecast = outlook_of(TABLES), pendula.forecast(TABLES)
+def test_the_simulation_follows_the_rate_of_transmission():
+    ahead = outlook_of(TABLES, runs=20)
     beta = ahead.setup.parameters["beta"]
     halved = replace(ahead.setup, parameters={**ahead.setup.parameters, "beta": replace(beta, values=beta.values / 2)})
-    assert (quantiles_of(replace(ahead, setup=halved))[3, :, 11] < forecast.quantiles[3, :, 11] / 3).all()
+    assert (weekly(replace(ahead, setup=halved))[:, 3] < weekly(ahead)[:, 3] / 3).all()
 
 
 def test_a_longer_outlook_starts_alike():
-    np.testing.assert_allclose(
-        weekly(outlook_of(TABLES, days=140, runs=20))[:, :4], weekly(outlook_of(TABLES, runs=20))
-    )
+    longest, long, usual = (weekly(outlook_of(TABLES, days=days, runs=20)) for days in (140, 56, 28))
+    np.testing.assert_allclose(longest[:, :8], long)
+    assert np.abs(np.log(long[:, :4] / usual)).mean() < 0.02
 
 
 @pytest.mark.parametrize("model", ["sir", "seirs", "seifdr"])

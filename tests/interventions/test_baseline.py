@@ -11,8 +11,7 @@ from support.user_models import sketch
 import pendula
 from pendula import InputError, Measure, Plan
 from pendula.engines.running import run
-from pendula.forecasting.forecasts import ENGINE
-from pendula.forecasting.outlook import outlook_of
+from pendula.forecasting import ENGINE, outlook_of
 
 
 @pytest.fixture(scope="module")

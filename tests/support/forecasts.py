@@ -27,3 +27,11 @@ def waves(days=280, regions=6, level=60, seed=0):
     rng, day = np.random.default_rng(seed), np.arange(days)[:, None]
     mean = level * np.exp(1.2 * np.sin(day / 22 + rng.normal(0, 0.3, regions))) * np.where(day % 7 > 4, 0.5, 1.2)
     return rng.poisson(mean * rng.gamma(30, 1 / 30, mean.shape)).astype(float)
+
+
+def seasons(years=4, regions=8, seed=0):
+    """Weekly counts with a wave each winter, whose height and timing vary by year and region."""
+    rng, week = np.random.default_rng(seed), np.arange(52 * years + 1)[:, None, None]
+    peaks = 52.18 * (np.arange(years) + 0.6) + rng.normal(0, 1.5, years) + rng.normal(0, 1, (regions, years))
+    mean = 10 + (rng.lognormal(6, 0.2, years) * np.exp(-0.5 * ((week - peaks) / 4) ** 2)).sum(axis=2)
+    return rng.poisson(mean * rng.gamma(50, 1 / 50, mean.shape)).astype(float)

@@ -23,7 +23,19 @@ _DEMO = request_of(
         "shapes": "demo-shapes.geojson",
     }
 )
-_NEEDS_CASES = ("cases", "shapes", "counts", "layout", "start", "weeks", "absent", "as-of", "delay", "incomplete")
+_NEEDS_CASES = (
+    "cases",
+    "shapes",
+    "counts",
+    "layout",
+    "start",
+    "weeks",
+    "absent",
+    "as-of",
+    "delay",
+    "incomplete",
+    "holidays",
+)
 _BARE = re.compile(r"--[a-z][a-z0-9-]*|\w[\w./:=+-]*", re.ASCII)
 _READ_BY_A_SHELL = re.compile(r'["“”„`\n]|\$[^\s)]|!(?![= ])|%\w+%|\\(\\|$)')
 """What one of the three would act on even between double quotes."""

@@ -126,7 +126,10 @@ def keywords_of(said: Said) -> dict[str, Any]:
         "where": where,
         "columns": {role: name for table, roles in ROLES.items() for role in roles if (name := said(table, role))},
         "sheet": [f"{table}={sheet}" for table in ROLES if (sheet := said(table, "sheet"))],
-        **{name: said("cases", name).strip() for name in ("counts", "layout", "start", "weeks", "absent", "delay")},
+        **{
+            name: said("cases", name).strip()
+            for name in ("counts", "layout", "start", "weeks", "absent", "delay", "holidays")
+        },
         **{name: said("all", name) for name in ("dates", "decimal", "encoding")},
         "drop_unmatched": bool(said("all", "drop_unmatched")),
         "incomplete": int(incomplete) if incomplete else None,
@@ -176,7 +179,11 @@ def table_controls(
         yield select("absent", CONTROLS["absent"], CHOICES["absent"])
         yield select("weeks", CONTROLS["weeks"], CHOICES["weeks"])
         yield select("layout", CONTROLS["layout"], CHOICES["layout"])
-        for what, example in {"incomplete": "Without releases: 7", "delay": "Or: gamma(5, 3)"}.items():
+        for what, example in {
+            "incomplete": "Without releases: 7",
+            "delay": "Or: gamma(5, 3)",
+            "holidays": "DE-RP",
+        }.items():
             box = ui.input_text(id_of(what), CONTROLS[what], said(table, what), placeholder=example, update_on="blur")
             yield standing_for(what, box)
 

@@ -24,6 +24,7 @@ CONTROLS = {
     "encoding": "Encoding",
     "absent": "A missing row means",
     "delay": "Reporting delay",
+    "holidays": "Public holidays",
     "incomplete": "Incomplete last days",
     "drop_unmatched": "Leave out regions without a population",
 }

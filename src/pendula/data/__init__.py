@@ -1,7 +1,7 @@
 """Validated, immutable values keyed by region id. No file formats."""
 
 from pendula.data.ages import AgeGroups
-from pendula.data.calendar import Clock
+from pendula.data.calendar import Clock, public_holidays
 from pendula.data.cases import Cases, Period
 from pendula.data.commuting import DEFAULT_AWAY, MODELLED, Commuting, check_away
 from pendula.data.geography.gravity import gravity_commuting

@@ -1,12 +1,17 @@
-"""Calendar dates as a model's time."""
+"""Calendar dates as a model's time, and public holidays."""
 
 from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from pendula.data.values import Floats
-from pendula.errors import require_known
+from pendula.errors import Argument, require_known
+
+if TYPE_CHECKING:
+    from holidays import HolidayBase
 
 _DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
@@ -38,3 +43,22 @@ class Clock:
 
 def _months(dates: pd.DatetimeIndex) -> Floats:
     return np.asarray((dates.year - 2000) * 12 + dates.month + (dates.day - 1) / dates.days_in_month, dtype=float)
+
+
+def public_holidays(code: str, days: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the `days` are public holidays, and which are on a weekend, in a country or a part such as `DE-RP`."""
+    calendar = holiday_calendar(code)
+    found = np.array([day in calendar for day in days.date])
+    return found, np.asarray(days.day_of_week.isin(calendar.weekend))
+
+
+@cache
+def holiday_calendar(code: str) -> "HolidayBase":
+    import holidays
+
+    country, _, part = code.strip().partition("-")
+    known, what = holidays.list_supported_countries(), f"with a calendar for {Argument('holidays')}"
+    require_known(country := country.upper(), known, f"the ISO code of a country {what}, such as DE or US")
+    if part and part not in known[country]:
+        require_known(part := part.upper(), known[country], f"the code of a part of {country} {what}")
+    return holidays.country_holidays(country, subdiv=part or None)

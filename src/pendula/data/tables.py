@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from pendula.data.calendar import holiday_calendar
 from pendula.data.cases import Cases
 from pendula.data.commuting import Commuting
 from pendula.data.geography.places import Places, places_of
@@ -24,7 +25,8 @@ class Tables:
     `releases` is the history of `cases`. It is cut along with them, and dropped if they are replaced by other counts.
     Without it, `delay` (a distribution in days, such as `gamma(5, 3)`) or `incomplete` (a number of last days) says
     what is still to be reported. `known_on` is the day on which the counts stood so, where that was said.
-    `given_as` is the kind of count that the file had, such as `sum7` behind an incidence.
+    `given_as` is the kind of count that the file had, such as `sum7` behind an incidence. `holidays` names the
+    public calendar that reporting follows, such as `DE-RP`.
     """
 
     regions: Regions | None = None
@@ -38,8 +40,11 @@ class Tables:
     incomplete: int | None = None
     known_on: pd.Timestamp | None = None
     given_as: str | None = None
+    holidays: str | None = None
 
     def __post_init__(self) -> None:
+        if self.holidays is not None:
+            holiday_calendar(self.holidays)
         if self.delay is not None and self.incomplete is not None:
             raise InputError(f"Give {Argument('delay')} or {Argument('incomplete')}, not both.", argument="delay")
         if self.incomplete is not None and (self.incomplete < 0 or self.incomplete % 1):

@@ -1,6 +1,9 @@
 """Forecasts of the next weeks, and their evaluation."""
 
+from pendula.forecasting.ensemble import ForecastEnsemble
 from pendula.forecasting.evaluation.backtests import REVISIONS, Backtest, backtest, recent_skill
-from pendula.forecasting.forecasts import ENGINE, Forecast, forecast, refuse_transmission_rate
-from pendula.forecasting.outlook import Outlook, outlook_of
-from pendula.forecasting.trend.regression import WEEKS
+from pendula.forecasting.forecasters import check_horizon
+from pendula.forecasting.forecasts import Forecast, forecast
+from pendula.forecasting.hindcasts import WEEKS
+from pendula.forecasting.natural_history import refuse_transmission_rate
+from pendula.forecasting.outlook import ENGINE, Outlook, outlook_of

@@ -12,7 +12,6 @@ from pendula.analysis import CASES, INFECTIOUSNESS, Progression
 from pendula.data import Floats, Mixing, per_head
 from pendula.engines import Setup, State, TimeVarying
 from pendula.errors import InputError
-from pendula.forecasting.trend.regression import WEEKS
 from pendula.inference import ImpliedState, as_state, by_region, completed, healthy_of
 from pendula.model import contacts_in
 
@@ -21,7 +20,6 @@ IMMUNITY_HALF_LIFE, MOST_IMMUNE = 26, 0.4
 
 _STEP = 3.5
 """The days for which a transmission rate holds."""
-_STEPS = 2 * WEEKS
 _PERSISTENCE = 0.6
 """The share of a week's growth that lasts into the next, after the weeks of the forecast."""
 _MOST_INFECTED = 0.4
@@ -38,7 +36,6 @@ class BackCalculation:
     state: State
     rates: TimeVarying
     scale: Floats
-    progression: Progression
 
 
 def back_calculated(setup: Setup, mixing: Mixing, past: Floats, paths: Floats, days: int) -> BackCalculation:
@@ -46,13 +43,14 @@ def back_calculated(setup: Setup, mixing: Mixing, past: Floats, paths: Floats, d
 
     After the given weeks the rate no longer makes up for the loss of susceptibles, so that waves can end.
     """
+    weeks, steps = paths.shape[1], 2 * paths.shape[1]
     central = np.exp(np.log(np.maximum(paths, _TINY)).mean(axis=0))
     implied = ImpliedState(
         setup=setup,
         healthy=(healthy := healthy_of(setup)),
         observed=str(setup.model.case_flow),
         cases=np.vstack([past, central]),
-        middles=7 * np.arange(-len(past), WEEKS, dtype=float) + 3.5,
+        middles=7 * np.arange(-len(past), weeks, dtype=float) + 3.5,
         width=7,
         half_life=7 * IMMUNITY_HALF_LIFE,
     )
@@ -77,27 +75,27 @@ def back_calculated(setup: Setup, mixing: Mixing, past: Floats, paths: Floats, d
     def weekly_cases(people: Floats, infections: Floats) -> Floats:
         """[run, 1, region, week] from `infections[run, 1, region, step]`."""
         cases = []
-        for number in range(_STEPS):
+        for number in range(steps):
             after = advanced(people, infections[..., number])
             people = after[..., :CASES]
             cases.append(after[..., CASES])
-        return np.stack(cases, axis=-1).reshape(*people.shape[:-1], WEEKS, 2).sum(axis=-1)
+        return np.stack(cases, axis=-1).reshape(*people.shape[:-1], weeks, 2).sum(axis=-1)
 
     departures = implied.departures(progression, np.ones((1, 1)))
     room = (_MOST_INFECTED * share * susceptible(start(1.0)))[..., None]
     weekly = np.concatenate([np.broadcast_to(past[-2:], (len(paths), *past[-2:].shape)), paths], axis=1)
     weekly = np.maximum(np.minimum(weekly.swapaxes(1, 2)[:, None], room), _TINY)
-    blend = _blending(max(int(np.ceil(days / _STEP)), _STEPS), float(np.median(delay)))
+    blend = _blending(max(int(np.ceil(days / _STEP)), steps), weeks, float(np.median(delay)))
 
     # The cases are linear in the infected at the start, and in each step's infections.
-    nobody = np.zeros((_STEPS, *departures.shape[1:]))
-    from_start = weekly_cases(departures * pending, np.zeros((*departures.shape[:-1], _STEPS)))
-    units = np.broadcast_to(np.eye(_STEPS)[:, None, None], (*nobody.shape[:-1], _STEPS))
+    nobody = np.zeros((steps, *departures.shape[1:]))
+    from_start = weekly_cases(departures * pending, np.zeros((*departures.shape[:-1], steps)))
+    units = np.broadcast_to(np.eye(steps)[:, None, None], (*nobody.shape[:-1], steps))
     from_steps = np.moveaxis(weekly_cases(nobody, units), 0, -1)[:, : step.shape[2]]
     # A node is the logarithm of the daily infections behind a week's cases. The start rises and falls with week 1's.
     nodes, usual = np.log(weekly / (7 * share[:, None])), np.log(central[0] / (7 * share))[:, None]
     for _ in range(3):
-        cases = np.exp(nodes[..., 2:3] - usual) * from_start + by_region(from_steps, np.exp(nodes @ blend[:_STEPS].T))
+        cases = np.exp(nodes[..., 2:3] - usual) * from_start + by_region(from_steps, np.exp(nodes @ blend[:steps].T))
         # Each week's infections also show in the next week's cases, hence a little more than the plain ratio.
         nodes[..., 2:] += 1.2 * np.clip(np.log(weekly[..., 2:] / np.maximum(cases, _TINY)), -0.5, 0.5)
 
@@ -105,23 +103,23 @@ def back_calculated(setup: Setup, mixing: Mixing, past: Floats, paths: Floats, d
     state, rates, cases = as_state(setup.equations, healthy + people), [], np.empty(len(blend))
     for number, row in enumerate(blend):
         infections, left = np.exp(nodes @ row), susceptible(people)
-        if number < _STEPS:
+        if number < steps:
             infections = np.minimum(infections, np.maximum(left, 0) / (4 * _STEP))
         after = advanced(people, infections)
         people, cases[number] = after[..., :CASES], after[..., CASES].sum()
-        if number < _STEPS:
+        if number < steps:
             at_risk = (left + susceptible(people)) / 2
         rates.append(_STEP * infections * per_head(at_risk * mixing.met(after[..., INFECTIOUSNESS])))
-    scale = weekly[..., 2:].sum(axis=(0, 1, 2)) / np.maximum(cases[:_STEPS].reshape(WEEKS, 2).sum(axis=1), _TINY)
-    return BackCalculation(
-        state, TimeVarying(np.arange(len(blend), dtype=float) * _STEP, np.array(rates)), scale, progression
-    )
+    scale = weekly[..., 2:].sum(axis=(0, 1, 2)) / np.maximum(cases[:steps].reshape(weeks, 2).sum(axis=1), _TINY)
+    return BackCalculation(state, TimeVarying(np.arange(len(blend), dtype=float) * _STEP, np.array(rates)), scale)
 
 
-def _blending(steps: int, delay: float) -> Floats:
-    """[step, week]: how the logarithm of a step's infections follows from those of the two past and four next weeks."""
+def _blending(steps: int, ahead: int, delay: float) -> Floats:
+    """[step, week]: how the logarithm of a step's infections follows from those of the two past
+    weeks and those ahead.
+    """
     weeks = ((np.arange(steps) + 0.5) * _STEP + delay + 10.5) / 7
-    known = np.arange(WEEKS + 2)
+    known = np.arange(ahead + 2)
     blend = np.stack([np.interp(weeks, known, unit) for unit in np.eye(len(known))], axis=1)
     beyond = np.maximum(weeks - known[-1], 0)
     onward = (1 - _PERSISTENCE**beyond) * _PERSISTENCE / (1 - _PERSISTENCE)

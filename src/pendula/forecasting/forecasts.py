@@ -1,27 +1,30 @@
-"""The next four weeks, for every region and the total."""
+"""The next weeks, for every region and the total."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import DEFAULT_AWAY, DateLike, Floats, Regions, Tables, about, as_day, per_head
-from pendula.engines import Ode, Value, run
+from pendula.data import DEFAULT_AWAY, DateLike, Regions, Tables, about, as_day, per_head
+from pendula.engines import Value
 from pendula.errors import Argument, InputError, listed
-from pendula.forecasting.hub import LEVELS, hub_table
-from pendula.forecasting.outlook import Outlook, outlook_of
-from pendula.forecasting.trend.regression import WEEKS
-from pendula.io import Result
-from pendula.model import DEFAULT_MODEL, ModelLike, load_model
+from pendula.forecasting.ensemble import ForecastEnsemble, ensemble_notes
+from pendula.forecasting.forecasters import Known, Paths, check_horizon
+from pendula.forecasting.hindcasts import WEEKS
+from pendula.forecasting.hub import hub_table, quantiles_of
+from pendula.forecasting.natural_history import progression_for
+from pendula.forecasting.submission import submission_for
+from pendula.io import Result, read_hub_round
 from pendula.nowcasting import Nowcast, RtEstimate, estimate_rt, nowcast_of
-from pendula.observation import TOTAL, History, reported_weeks, weeks_of, with_total
+from pendula.observation import TOTAL, History, weeks_of, with_total
 
-ENGINE = Ode(tolerance=1e-3)
 _WEEKS_SHOWN = 26
-_WEEKS_TO_LEARN = 12
+_CLEAR_CHANGE = 1.1
+"""The factor by which a forecast must go against R to need explaining."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,7 +33,9 @@ class Forecast(Result):
 
     The first region is `total`. `trends` has a row for each, with last week's cases, R, and the `trend`: rising
     or falling where the chance that R is above or below 1 is at least 90%. With a `nowcast`, all but `observed`
-    start from it. `assumes_complete` says that nothing allowed for late reports.
+    start from it. `assumes_complete` says that nothing allowed for late reports. `weights[name][week]` are those of
+    the ensemble's members, `disagreement` says why the forecast goes against R, if it does, and `submission` holds a
+    hub's file by its name.
     """
 
     origin: pd.Timestamp
@@ -42,9 +47,12 @@ class Forecast(Result):
     notes: tuple[str, ...]
     nowcast: Nowcast | None = None
     assumes_complete: bool = True
+    weights: Mapping[str, list[float]] = field(default_factory=dict)
+    disagreement: str | None = None
+    submission: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def headlines(self) -> list[str]:
-        """The total's next four weeks, and where cases are rising."""
+        """The total's next weeks, and where cases are rising."""
         total = self.quantiles.isel(region=0)
 
         def expected(horizon: int) -> str:
@@ -56,7 +64,8 @@ class Forecast(Result):
         week = (
             self.nowcast.findings()[0] if self.nowcast else f"The week up to {self.origin:%Y-%m-%d} had {last} cases."
         )
-        sentences = [f"{week} Expect {expected(1)} next week, and {expected(WEEKS)} in week {WEEKS}."]
+        later = f", and {expected(len(total))} in week {len(total)}" if len(total) > 1 else ""
+        sentences = [f"{week} Expect {expected(1)} next week{later}.", *filter(None, [self.disagreement])]
         if len(self.regions) > 1:
             local = self.trends.iloc[1:]
             rising = local[local["trend"] == "rising"].sort_values("r_low", ascending=False)
@@ -89,13 +98,14 @@ class Forecast(Result):
             "rising": list(local["region"][local["trend"] == "rising"]),
             "transmission": {key: value for key, value in self.transmission.summary().items() if key != "notes"},
             "nowcast": self.nowcast and self.nowcast.summary()["last_week"],
+            "forecasters": self.weights,
             "notes": list(self.notes),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         table = hub_table(self.quantiles.expand_dims(origin=[self.origin]))
         further = self.transmission.tables() | (self.nowcast.tables() if self.nowcast else {})
-        return {"forecast.csv": table, "trends.csv": self.trends, **further}
+        return {"forecast.csv": table, "trends.csv": self.trends, **further, **self.submission}
 
 
 def forecast(
@@ -103,15 +113,27 @@ def forecast(
     *,
     since: DateLike | None = None,
     until: DateLike | None = None,
+    horizon: int = WEEKS,
+    forecasters: str | Sequence[str] | None = None,
     parameters: Mapping[str, Value] | None = None,
     generation_time: float | None = None,
+    hub: str | PathLike[str] | None = None,
+    target: str | None = None,
+    team: str | None = None,
+    total_id: str | None = None,
+    week_offset: int | None = None,
     away: float = DEFAULT_AWAY,
     seed: int = 0,
 ) -> Forecast:
-    """Four weeks on from the last date of the cases, or from `until`; nothing later is looked at.
+    """`horizon` weeks on from the last date of the cases, or from `until`; nothing later is looked at.
 
-    Cases before `since` are left out. `parameters` are those of `seir`, except `beta`, which follows from the cases.
-    `generation_time` is as in `estimate_transmission`. It changes the R reported, and not the cases expected.
+    Cases before `since` are left out. `forecasters` are the ensemble's members, of `trend` and `seasonal`; by default
+    all that the data allow. `parameters` are those of `seir`, except `beta`, and `generation_time` is as in
+    `estimate_transmission`. Both change the R reported, and not the cases expected.
+
+    With `hub`, a hubverse `tasks.json`, the result also has the file that `team` submits for `target`. `total_id` is
+    the hub's location for the sum of all regions. Its weeks end `week_offset` days after its round + 7 · horizon: by
+    default 0, or −10 if its dates demand that.
     """
     cases = tables.require_cases()
     if until is not None and (as_day(until) - cases.dates[-1]).days >= (1 if cases.period == "day" else 7):
@@ -120,60 +142,63 @@ def forecast(
             f"Add the later ones, or leave {Argument('until')} out.",
             argument="until",
         )
-    refuse_transmission_rate(parameters)
-    tables = tables.between(since, until)
-    ahead = outlook_of(tables, parameters=parameters, away=away, seed=seed)
-    history = ahead.history
+    for name, value in {"target": target, "team": team, "total_id": total_id, "week_offset": week_offset}.items():
+        if hub is None and value is not None:
+            raise InputError(f"{Argument(name)} is for a hub's file. Give {Argument('hub')} too.", argument="hub")
+    horizon, ensemble = check_horizon(horizon), ForecastEnsemble.of(forecasters)
+    progression = progression_for(tables.require_regions(), parameters)
+    known = Known.of(tables.between(since, until), away, seed)
+    history, submission = known.history, None
+    if hub is not None:
+        rules = read_hub_round(hub, target, tables.known_on or known.origin + pd.Timedelta(days=1))
+        submission = submission_for(rules, known, team, total_id, week_offset)
+    paths = ensemble(known, max(horizon, submission.weeks if submission else 0), known.usual_runs)
+    quantiles = quantiles_of(paths.counts[:, :horizon], history.regions)
     transmission = estimate_rt(
-        history, ahead.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time, ahead.progression, ahead.nowcast
+        history, known.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time, progression, known.nowcast
     )
-    quantiles = quantiles_of(ahead, "Forecasting")
     observed = xr.DataArray(
-        with_total(weeks_reported(tables, history)[-_WEEKS_SHOWN:]),
+        with_total(known.reported[-_WEEKS_SHOWN:]),
         {"date": weeks_of(history.dates)[-_WEEKS_SHOWN:], "region": transmission.data["region"]},
     )
-    notes = list(ahead.setup.notes)
-    if (weeks := len(weeks_of(history.repaired))) < _WEEKS_TO_LEARN:
-        notes.append(f"With {weeks} weeks of cases, the trend's damping and the intervals rest mostly on defaults.")
-    trends = _trends(history, quantiles, transmission)
-    nowcast = nowcast_of(ahead.nowcast, tables) if ahead.nowcast else None
-    assumes_complete = not (ahead.nowcast and ahead.nowcast.is_corrected)
     return Forecast(
-        ahead.origin,
+        known.origin,
         quantiles,
         observed,
-        trends,
+        _trends(history, quantiles, transmission),
         transmission,
         history.regions,
-        tuple(notes),
-        nowcast,
-        assumes_complete,
+        (*ensemble_notes(history, horizon), *(submission.notes if submission else ())),
+        nowcast=nowcast_of(known.nowcast, known.tables) if known.nowcast else None,
+        assumes_complete=not (known.nowcast and known.nowcast.is_corrected),
+        weights={name: weights[:horizon].round(3).tolist() for name, weights in paths.weights.items()},
+        disagreement=_disagreement(known, paths, quantiles, transmission),
+        submission={submission.file_name: submission.table(known, paths.counts)} if submission else {},
     )
 
 
-def weeks_reported(tables: Tables, history: History) -> Floats:
-    """The history's weeks as the tables have them, without a nowcast: `[week, region]`."""
-    cases = tables.require_cases()
-    return reported_weeks(cases, history.regions)[cases.dates.get_indexer(weeks_of(history.dates))]
-
-
-def refuse_transmission_rate(parameters: Mapping[str, object] | None, model: ModelLike = DEFAULT_MODEL) -> None:
-    roles = load_model(model).roles
-    for name in sorted({*roles.scaling, roles.transmission}.intersection(parameters or ()), key=str):
-        raise InputError(
-            f"A forecast takes {name} from the cases, so it cannot be set. To see what a change would do, give "
-            f'scenarios a plan with a measure of kind = "parameter".',
-            argument="parameters",
-        )
-
-
-def quantiles_of(ahead: Outlook, job: str | None = None) -> xr.DataArray:
-    """Run the outlook, and keep the quantiles of its weekly cases, `[horizon, region, level]`."""
-    counts, regions = with_total(ahead.weekly_counts(run(ahead.setup, ENGINE, job)[:, 0, :, 0])), ahead.setup.regions
-    # Weibull's positions: a further run falls below the quantile at exactly that level.
-    values = np.quantile(np.sort(counts, axis=0), LEVELS, axis=0, method="weibull").round()
-    labels = {"horizon": np.arange(1, WEEKS + 1), "region": np.array([TOTAL, *regions.ids], dtype=object)}
-    return xr.DataArray(np.moveaxis(values, 0, -1), labels | {"level": LEVELS}, name="cases")
+def _disagreement(known: Known, paths: Paths, quantiles: xr.DataArray, transmission: RtEstimate) -> str | None:
+    """Why the total's forecast clearly rises although R is not above 1, or the reverse."""
+    r, history = round(float(transmission.data["r"][-1, 0]), 2), known.history
+    repaired = history.repaired[-1].sum()
+    reported = np.nansum(known.reported[-1].clip(0)) if known.nowcast is None else repaired
+    if np.isnan(r) or repaired < 20:
+        return None
+    changes = np.log((quantiles.sel(level=0.5)[:, 0].values + 1) / (reported + 1))
+    against = np.sign(1 - r) or np.sign(changes[0])
+    if against * changes[week := int((against * changes).argmax())] < np.log(_CLEAR_CHANGE):
+        return None
+    reasons = {why: terms[week] for why, terms in paths.reasons.items()} | {
+        "reports that were missing or unusual last week, as on holidays": np.log((repaired + 1) / (reported + 1)),
+        "public holidays, which change how much is reported": np.log(history.holidays_ahead[week]),
+    }
+    sizes = {why: against * size for why, size in reasons.items()}
+    main = sorted((why for why in sizes if sizes[why] > 0.5 * max(*sizes.values(), 0)), key=lambda why: -sizes[why])
+    cause = "; and ".join(main[:2]) or "how cases went on from such weeks in these data"
+    return (
+        f"R is {r:.2f}, yet the forecast {'rises' if against > 0 else 'falls'}. R compares last week with the two "
+        f"before, while the forecast also follows {cause}."
+    )
 
 
 def _trends(history: History, quantiles: xr.DataArray, transmission: RtEstimate) -> pd.DataFrame:

@@ -1,12 +1,21 @@
-"""Forecasts as quantiles, in the table that the forecast hubs exchange."""
+"""Forecasts as quantiles, in a hubverse-style table."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pendula.data import Floats, Regions
 from pendula.nowcasting import LEVELS as LEVELS
+from pendula.nowcasting import quantiles_at
+from pendula.observation import TOTAL, with_total
 
 TARGET = "inc case"
+
+
+def quantiles_of(counts: Floats, regions: Regions) -> xr.DataArray:
+    """`[horizon, region, level]` from `counts[run, week, region]`. The first region is the total."""
+    labels = {"horizon": np.arange(1, counts.shape[1] + 1), "region": np.array([TOTAL, *regions.ids], dtype=object)}
+    return xr.DataArray(quantiles_at(with_total(counts)).round().clip(0), labels | {"level": LEVELS}, name="cases")
 
 
 def hub_table(quantiles: xr.DataArray) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """What would a measure change? Running a plan against no measures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
@@ -38,6 +38,7 @@ def scenarios(
     population: Regions | float | None = None,
     days: int | None = None,
     until: DateLike | None = None,
+    forecasters: str | Sequence[str] | None = None,
     parameters: Mapping[str, Value | Schedule] | None = None,
     initial: Mapping[str, Value] | None = None,
     ages: AgeGroups | None = None,
@@ -48,7 +49,7 @@ def scenarios(
 ) -> Scenarios:
     """The cases that each scenario of `plan` averts, and how it moves the peak. Without a plan, two default ones.
 
-    If `tables` has cases, the scenarios act on the forecast from `until` (the last date), for 28 `days`.
+    If `tables` has cases, the scenarios act on the `forecasters`' paths from `until` (the last date), for 28 `days`.
     Otherwise they act on `model` for 365 days, among the regions and commuters of `tables` or in a `population`,
     with the other arguments as in `simulate`. Random engines make 200 `runs`. A saved fit
     runs again from its own start, unless it is given `initial` values or other regions. `away` is 1/3,
@@ -70,6 +71,7 @@ def scenarios(
             tables.between(end=until),
             days=int(days or 7 * WEEKS),
             model=definition,
+            forecasters=forecasters,
             parameters=fit.parameters_under(given, tables.require_regions(), latest=True) if fit else given,
             away=away_for(fit, away),
             runs=runs,
@@ -83,6 +85,8 @@ def scenarios(
             f"{Argument('regions')}, or {Argument('model')}.",
             argument="cases",
         )
+    if forecasters is not None:
+        raise InputError(f"{Argument('forecasters')} continue cases. Give {Argument('cases')} too.", argument="cases")
     if until is not None:
         raise InputError(
             f"{Argument('until')} is the last date of the cases to use. Give {Argument('cases')} too, or set the "

@@ -3,6 +3,7 @@
 from pendula.io.assembling import Request, assemble
 from pendula.io.folders import digest, earlier_outputs, save_results
 from pendula.io.formats.sources import Source
+from pendula.io.hub_tasks import HubRound, read_hub_round
 from pendula.io.options import ROLES, Choice, Options, ReadingLog
 from pendula.io.origins import read_origins
 from pendula.io.output import Content, check_writable, write_files

@@ -171,7 +171,12 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     if is_modelled:
         pairs = _modelled(Tables(regions=regions, shapes=shapes), log)
     timing = Tables(
-        cases=cases, releases=releases, delay=options.delay, incomplete=options.incomplete, given_as=options.counts
+        cases=cases,
+        releases=releases,
+        delay=options.delay,
+        incomplete=options.incomplete,
+        given_as=options.counts,
+        holidays=options.holidays,
     )
     if options.as_of is not None:
         timing = timing.as_of(options.as_of)

@@ -13,6 +13,8 @@ from pendula.io.output import Content, draft_of, write_files, write_json
 
 _SUMMARY = "summary.json"
 _NEVER_STALE = ("fit.json", "pendula.toml", "pendula.old.toml")
+_SUBMISSIONS = "model-output/"
+"""A hub's folder gathers one file for each round."""
 
 
 def save_results(
@@ -49,7 +51,12 @@ def earlier_outputs(folder: Path, command: str) -> dict[str, bool]:
         for name, written in summary["outputs"].items() if summary["command"] == command else ():
             file = folder.resolve() / name
             is_inside = file.resolve() == file and file.is_relative_to(folder.resolve())
-            if is_inside and file.is_file() and file.name.lower() not in _NEVER_STALE:
+            if (
+                is_inside
+                and file.is_file()
+                and file.name.lower() not in _NEVER_STALE
+                and not name.startswith(_SUBMISSIONS)
+            ):
                 found[name] = digest(file) == written
     return found
 

@@ -35,6 +35,7 @@ class Options:
     as_of: str | None = None
     delay: str | None = None
     incomplete: int | None = None
+    holidays: str | None = None
 
     def __post_init__(self) -> None:
         for role in self.columns:

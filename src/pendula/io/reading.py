@@ -48,6 +48,7 @@ def read_tables(
     as_of: DateLike | None = None,
     delay: str | None = None,
     incomplete: int | None = None,
+    holidays: str | None = None,
     project: str | PathLike[str] | None = None,
 ) -> Tables:
     """Read any of the three tables, from files as published or from data frames, and match them by region.
@@ -80,6 +81,8 @@ def read_tables(
     - `as_of`: use only what was known on that day.
     - `delay`, `incomplete`: without releases, the reporting delay in days, like `"gamma(5, 3)"`, or the number of
       last days to distrust.
+
+    `holidays` is a public calendar, like `"DE-RP"`, whose effect on reports R(t) and forecasts then allow for.
 
     `project` is a `pendula.toml` that holds any of these keywords, as `pendula check` writes it. Those given beside it
     win. If a file's layout has changed since, that raises `InputError` too.

@@ -19,6 +19,8 @@ _WEEKS = 5
 _PATHS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000, 200, 1000
 """Draws × regions, within these bounds on the draws."""
 _WEEKS_TO_LEARN = 4
+_CARRIED = 0.7
+"""The forecasters follow last week's growth less far than `DAMPING` alone would: see their priors."""
 _UNKNOWN_MOVEMENT = 0.5
 """Where no revision has been seen yet: the share of the last count that may change. It halves with each week of age."""
 
@@ -56,7 +58,7 @@ class Completed:
         """`[draw, week, region]`: by what factor a draw's level and growth would move the weeks ahead."""
         ratios = self.weekly_ratios(draws)
         growth = (ratios[:, -1:, :1] / ratios[:, -8:-7, :1]).clip(0.5, 2)
-        return ratios[:, -1:, 1:] * growth ** np.cumsum(DAMPING ** np.arange(1, weeks + 1))[:, None]
+        return ratios[:, -1:, 1:] * growth ** (_CARRIED * np.cumsum(DAMPING ** np.arange(1, weeks + 1)))[:, None]
 
 
 def completed(tables: Tables, seed: int = 0) -> Completed | None:
@@ -108,6 +110,10 @@ def completed(tables: Tables, seed: int = 0) -> Completed | None:
     may_fall = not is_corrected or bool((triangle.later < triangle.counts - 1e-6).any())
     standing = np.nan_to_num(triangle.counts[-1, :shown])
     paths = np.maximum(paths, standing.clip(max=0) if may_fall else standing)
+    if is_corrected and not is_stated:
+        # Revisions are skewed, so the regions' medians add up to less than the total's.
+        medians = np.nansum(final[-1, :shown], axis=1)
+        final[-1, :shown] *= ((np.median(np.nansum(paths, axis=2), axis=0) + 10) / (medians.clip(0) + 10))[:, None]
     expected = cases.values.copy()
     expected[-dates:] = final[-1, :dates][::-1] * per_head(per_value)
     paths = paths[:, ::-1] * per_head(per_value)

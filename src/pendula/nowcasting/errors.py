@@ -51,7 +51,8 @@ def sample_errors(
     normal = _correlated(scaled, weights, pending[-1], evidence, triangle.week, draws, rng)
     # Few releases have not shown how much reporting varies.
     scale *= np.sqrt(1 + _UNSEEN / (1 + triangle.weeks) ** 2) if len(triangle.days) > 1 else 1
-    return scale * np.interp(normal, special.ndtri(_LEVELS), _quantiles(scaled, weights, evidence))
+    # One region's vast correction must not become a tail that all regions share.
+    return scale * np.interp(normal, special.ndtri(_LEVELS), _quantiles(scaled.clip(-6, 6), weights, evidence))
 
 
 def _variance_components(errors: Floats, due: Floats, weights: Floats, week: int) -> tuple[Floats, Floats]:

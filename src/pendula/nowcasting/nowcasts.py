@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pendula.data import DateLike, Floats, Regions, Tables, about, per_head
 from pendula.errors import Argument, InputError
@@ -85,10 +86,10 @@ def nowcast_of(found: Completed, tables: Tables) -> Nowcast:
     last = slice(-7 if is_daily else -1, None)
     labels = {"date": cases.dates[-dates:], "region": np.array([TOTAL, *cases.ids], dtype=object), "level": LEVELS}
     by_region = {"region": labels["region"]}
-    last_week = xr.DataArray(_quantiles(np.nansum(paths[:, last], axis=1)), by_region | {"level": LEVELS})
+    last_week = xr.DataArray(quantiles_at(np.nansum(paths[:, last], axis=1)).round(), by_region | {"level": LEVELS})
     last_reported = xr.DataArray(np.nansum(reported[last], axis=0).round(), by_region)
 
-    quantiles = _quantiles(paths)
+    quantiles = quantiles_at(paths).round()
     unit = "People ill" if cases.counts == "prevalence" else "Cases a day" if is_daily else "Cases in 7 days"
     if cases.counts == "incidence7" and tables.given_as != "sum7":
         unit, factor = "Cases in 7 days per 100,000", per_head(with_total(found.per_value))
@@ -112,6 +113,9 @@ def _with_total(values: Floats) -> Floats:
     return np.concatenate([total[..., None], values], axis=-1)
 
 
-def _quantiles(draws: Floats) -> Floats:
-    # Weibull's positions: a further draw falls below the quantile at exactly that level.
-    return np.moveaxis(np.quantile(np.sort(draws, axis=0), LEVELS, axis=0, method="weibull").round(), 0, -1)
+def quantiles_at(draws: Floats, levels: ArrayLike = LEVELS) -> Floats:
+    """From `[draw, ...]` to `[..., level]`, by Weibull's positions: a further draw falls below with that chance."""
+    ranks = (np.asarray(levels) * (len(draws) + 1) - 1).clip(0, len(draws) - 1)
+    ordered, below = np.sort(np.moveaxis(draws, 0, -1)), ranks.astype(int)
+    low, high = ordered[..., below], ordered[..., np.minimum(below + 1, len(draws) - 1)]
+    return low + (ranks - below) * (high - low)

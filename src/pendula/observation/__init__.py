@@ -4,6 +4,7 @@ from pendula.observation.aggregation import TOTAL, reported_weeks, weekly_totals
 from pendula.observation.day_of_week import weekday_adjusted
 from pendula.observation.declared import check_delays, counts_compartments, default_observation, is_declared, streams_of
 from pendula.observation.history import SHORTEST_HISTORY, History, first_origin, history_of
+from pendula.observation.holiday_effects import MOST_WEEKS
 from pendula.observation.likelihoods import Loss
 from pendula.observation.model import Observations, Series, counted_by, observations_of, reported_cases
 from pendula.observation.negative_binomial import NegativeBinomial

@@ -59,21 +59,25 @@ def repair(reports: Floats, cycle: int) -> Repaired:
         expected = expectations[now] = last_week * weekdays.share(now) * (_growth(totals, now) if cycle > 1 else 1)
 
         skipped = given[now] & (expected >= _CLEARLY) & (report < _SKIPPED_BELOW * expected) & is_settled
-        if skipped.any():
-            skipped &= ~_is_real_fall(presumed[:now], usable[now:], expected, filled[now - 1], cycle)
+        if len(low := np.flatnonzero(skipped)):
+            past, ahead = presumed[max(now - cycle - 2, 0) : now, low], usable[now : now + 2 * cycle + 1, low]
+            skipped[low] = ~_is_real_fall(past, ahead, expected[low], filled[now - 1, low], cycle)
         absent = ~given[now] | skipped
-        repaired = np.where(absent, expected * _common_factor(report, expected, ~absent), report).clip(report)
+        repaired = np.maximum(
+            report, absent * expected * (_common_factor(report, expected, ~absent) if absent.any() else 0)
+        )
         totals[now] = repaired.sum()
         holiday = _shortfall(totals, now, holiday > 0) if cycle > 1 else 0.0
         held_back, filled[now] = holiday * expected / max(expected.sum(), 1e-9), absent | (holiday > 0)
         owed[now] = repaired + held_back - report
 
         paid = np.where(filled[now], 0, _backlog_paid(report, expected, owed[recent].sum(axis=0)))
-        late = owed[recent] * paid
-        counted[recent] += late
-        repaired = (repaired - late.sum(axis=0)).clip(0)
-        values[recent] = np.where(late > 0, np.maximum(values[recent], counted[recent]), values[recent])
-        owed[recent] *= np.where(filled[now] | (paid > 0), (1 - paid).clip(0), 0.5 ** (1 / _BACKLOG_HALF_LIFE))
+        if len(paying := np.flatnonzero(paid)):
+            late = owed[recent, paying] * paid[paying]
+            counted[recent, paying] += late
+            repaired[paying] = (repaired[paying] - late.sum(axis=0)).clip(0)
+            values[recent, paying] = np.maximum(values[recent, paying], np.where(late > 0, counted[recent, paying], 0))
+        owed[recent] *= np.where(filled[now] | (paid > 0), np.maximum(1 - paid, 0), 0.5 ** (1 / _BACKLOG_HALF_LIFE))
 
         if is_settled and (dumps := repaired > 3 * expected + last_week + 5 * _CLEARLY).any():
             capped[now] = dumps & ~_is_real_rise(presumed[:now], usable[now:], expected, cycle)
@@ -84,7 +88,7 @@ def repair(reports: Floats, cycle: int) -> Repaired:
         totals[now] = presumed[now].sum()
         # A weekday that is anomalous twice running, outside one long gap, shows a new habit.
         is_habit = (presumed[now - cycle] != usable[now - cycle]) & ~filled[week].all(axis=0) & ~capped[now]
-        pattern = np.where(is_habit, report, presumed[now]).clip(max=2 * last_week)
+        pattern = np.minimum(np.where(is_habit, report, presumed[now]), 2 * last_week)
         weekdays.learn(now, given[now] * pattern, given[now] * last_week)
     causes = {
         "missing": np.isnan(reports) & filled,
@@ -105,7 +109,7 @@ def _early_spikes(reports: Floats, cycle: int) -> np.ndarray:
 
 def _backlog_paid(report: Floats, expected: Floats, backlog: Floats) -> Floats:
     """The share of the backlog that a clear surplus brings. Predictions err too, so it may be up to 1.25."""
-    surplus, most = report - expected, (report * per_head(backlog + expected)).clip(1, 1.25)
+    surplus, most = report - expected, np.minimum(np.maximum(report * per_head(backlog + expected), 1), 1.25)
     is_clear = surplus > 0.15 * np.minimum(backlog, expected) + 2 * np.sqrt(expected)
     return np.where(is_clear, np.minimum(surplus * per_head(backlog), most), 0)
 
@@ -151,6 +155,9 @@ def _common_factor(report: Floats, expected: Floats, ordinary: Floats) -> float:
 def _shortfall(totals: Floats, now: int, after_holiday: bool) -> float:
     """The cases that a holiday kept from the day's total: it lags both of the last two such weekdays, after growth."""
     if now < 21:
+        return 0.0
+    # No usual count is higher than this, so most days need no closer look.
+    if totals[now] >= _HOLIDAY_BELOW * _STEEPEST * (totals[now - 7] + 1):
         return 0.0
     days = totals[now - 21 : now].reshape(3, 7) + 1
     growth = np.sort(days[2] / days[1])[3], np.sort(days[2] / days[0])[3]

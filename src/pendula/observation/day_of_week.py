@@ -42,7 +42,8 @@ class WeekdayEffects:
 
 def days_off(daily: Floats) -> np.ndarray:
     """Blanks on a weekday that is blank three weeks running, while others are not. Their cases stand on other days."""
-    blank = np.isnan(daily)
+    if not (blank := np.isnan(daily)).any():
+        return blank
     blank &= lagged_sums(blank, np.ones(7)) < 7
     weekly = np.arange(15) % 7 == 0
     third = lagged_sums(blank, weekly * 1.0) == 3

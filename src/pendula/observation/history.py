@@ -1,6 +1,6 @@
 """The cases from which R(t) and forecasts start: seven-day sums for every date, with anomalies repaired."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from pendula.data import MODELLED, Cases, Commuting, Floats, Mixing, Regions, Ta
 from pendula.errors import InputError, listed
 from pendula.observation.aggregation import TOTAL, reported_weeks, seven_day_sums
 from pendula.observation.anomalies import repair
+from pendula.observation.holiday_effects import MOST_WEEKS, holiday_effects
 
 SHORTEST_HISTORY = 3
 """In weeks."""
@@ -21,6 +22,8 @@ class History:
     `daily` holds the repaired counts of the same dates, where the source has daily counts. `commuting` holds the flows
     of the last week, steady, and `mixing` follows from them; `mixing_by_date` has each date's mobility. `neighbours`
     tells whose cases help to predict a region's. Without commuters it rests on nearness, and moves nobody.
+
+    All counts are freed of the effect of the tables' `holidays`; `holidays_ahead[week]` is that on the weeks to come.
     """
 
     dates: pd.DatetimeIndex
@@ -33,6 +36,7 @@ class History:
     mixing_by_date: Mixing
     neighbours: Mixing
     notes: tuple[str, ...]
+    holidays_ahead: Floats
 
 
 def history_of(tables: Tables, away: float, weeks: int) -> History:
@@ -44,7 +48,13 @@ def history_of(tables: Tables, away: float, weeks: int) -> History:
             f"there are {7 * weeks - (enough - cases.dates[-1]).days} days. Add earlier cases, or use cases up to "
             f"{enough:%Y-%m-%d} or later."
         )
-    cases = cases.between(_first_report(cases))
+    cases, ahead, notes = cases.between(_first_report(cases)), np.ones(MOST_WEEKS), []
+    if tables.holidays is not None:
+        known = np.nan_to_num(cases.values if _is_daily(cases) else reported_weeks(cases, regions)).clip(0)
+        totals = np.where(np.isnan(cases.values).all(axis=1), np.nan, known.sum(axis=1))
+        factors, ahead = holiday_effects(cases, totals, tables.holidays)
+        cases = replace(cases, values=cases.values / factors[:, None])
+        notes.append(f"Reports are adjusted for the public holidays of {tables.holidays}.")
     reported = reported_weeks(cases, regions)
     if _is_daily(cases):
         found = repair(_with_imputed_start(cases.values, regions), 7)
@@ -55,7 +65,6 @@ def history_of(tables: Tables, away: float, weeks: int) -> History:
         if cases.period == "week":
             reported, repaired = _between_weeks(reported), _between_weeks(repaired)
     daily = found.values[6:] if _is_daily(cases) else None
-    notes = []
     if counts := [f"{count:,} {cause}" for cause, count in found.causes.items() if count]:
         notes.append(f"To find the trend, some values were replaced by what was to be expected: {', '.join(counts)}.")
     latest = cases.values[cases.dates > dates[-1] - pd.Timedelta(weeks=2)]
@@ -77,6 +86,7 @@ def history_of(tables: Tables, away: float, weeks: int) -> History:
         mixing_by_date=mixing if commuting is table else Mixing.of(people, table, away, dates),
         neighbours=mixing if commuting is nearby else Mixing.of(people, nearby, away),
         notes=tuple(notes),
+        holidays_ahead=ahead,
     )
 
 

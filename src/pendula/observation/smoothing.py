@@ -25,6 +25,6 @@ def ewma(values: Floats, half_life: float) -> Floats:
 def lagged_sums(values: np.ndarray, weights: Floats) -> Floats:
     """The row k back has `weights[k]`."""
     sums = np.zeros(values.shape)
-    for lag, weight in enumerate(weights[: len(values)]):
-        sums[lag:] += weight * values[: len(values) - lag]
+    for lag in np.flatnonzero(weights[: len(values)]):
+        sums[lag:] += values[: len(values) - lag] if weights[lag] == 1 else weights[lag] * values[: len(values) - lag]
     return sums

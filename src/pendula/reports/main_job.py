@@ -11,7 +11,7 @@ import xarray as xr
 from pendula.data import DEFAULT_AWAY, DateLike, Tables, describe
 from pendula.engines import Value
 from pendula.errors import InputError
-from pendula.forecasting import forecast, recent_skill
+from pendula.forecasting import WEEKS, ForecastEnsemble, check_horizon, forecast, recent_skill
 from pendula.inference import fit, project, split
 from pendula.interventions import scenarios
 from pendula.model import ModelLike, load_model
@@ -56,6 +56,8 @@ def report(
     model: ModelLike = "sir",
     since: DateLike | None = None,
     until: DateLike | None = None,
+    horizon: int = WEEKS,
+    forecasters: str | Sequence[str] | None = None,
     r0: float | None = None,
     parameters: Mapping[str, Value] | None = None,
     loss: str = "squares",
@@ -64,10 +66,11 @@ def report(
 ) -> Report:
     """The main job: the outlook and its skill, whether commuting matters, two scenarios, fits and a projection.
 
-    The arguments are those of `compare`. The outlook learns from all cases up to `until`; later ones serve
-    only to score the fits. Without `since`, the fits take the last eight weeks.
+    The arguments are those of `compare` and `forecast`. The outlook learns from all cases up to `until`; later ones
+    serve only to score the fits. Without `since`, the fits take the last eight weeks.
     """
     definition, cases, values = load_model(model), tables.require_cases(), dict(parameters or {})
+    weeks, members = check_horizon(horizon), ForecastEnsemble.of(forecasters).names
     shown = tables.between(since, until)
     dates = shown.require_cases().dates
     known = tables.between(None, dates[-1])
@@ -85,12 +88,14 @@ def report(
         facts = {"projection": result.peaks.iloc[0].drop(["region", "name"]).to_dict()}
         return _Part([result.finding()], projection_sections(result), facts, {"projection.csv": frame})
 
-    outlook = _attempt("forecast", lambda: _outlook(known, away, seed))
+    outlook = _attempt("forecast", lambda: _outlook(known, weeks, members, away, seed))
     steps: list[Callable[[], _Part]] = [
-        lambda: _attempt("measure of the forecast's skill", lambda: _skill(known, away, seed), after=outlook),
+        lambda: _attempt(
+            "measure of the forecast's skill", lambda: _skill(known, weeks, members, away, seed), after=outlook
+        ),
         lambda: _Part([test.headline()], permutation_sections(test)),
         lambda: _Part(sections=exchange_sections(exchange) if exchange else ()),
-        lambda: _attempt("comparison of measures", lambda: _measures(known, away, seed), after=outlook),
+        lambda: _attempt("comparison of measures", lambda: _measures(known, members, away, seed), after=outlook),
         lambda: _data(shown),
         lambda: _fits(comparison),
         lambda: _attempt("projection", projection),
@@ -140,21 +145,25 @@ def _attempt(what: str, work: Callable[[], _Part], after: _Part | None = None) -
         return _Part([f"There is no {what}. {error}"])
 
 
-def _outlook(tables: Tables, away: float, seed: int) -> _Part:
-    result = forecast(tables, away=away, seed=seed)
+def _outlook(tables: Tables, horizon: int, members: Sequence[str], away: float, seed: int) -> _Part:
+    result = forecast(tables, horizon=horizon, forecasters=members, away=away, seed=seed)
     *first, last = forecast_sections(result, tables.shapes, tables.commuting)
     last = replace(last, blocks=[*last.blocks, Points(result.notes, "Notes on the forecast", caution=True)])
     sentences = [*result.headlines(), *result.transmission.findings()[:1]]
     return _Part(sentences, [*first, last], {"forecast": result.summary()}, result.tables(), result.notes)
 
 
-def _skill(tables: Tables, away: float, seed: int) -> _Part:
-    result = recent_skill(tables, away=away, seed=seed)
-    return _Part([result.headline()], backtest_sections(result), {"skill": result.summary()})
+def _skill(tables: Tables, horizon: int, members: Sequence[str], away: float, seed: int) -> _Part:
+    result = recent_skill(tables, horizon=horizon, forecasters=members, away=away, seed=seed)
+    return _Part(
+        [result.headline()],
+        backtest_sections(result),
+        {"skill": result.summary(), "commuting_gain": result.commuting_gain},
+    )
 
 
-def _measures(tables: Tables, away: float, seed: int) -> _Part:
-    result = scenarios(tables, away=away, seed=seed)
+def _measures(tables: Tables, members: Sequence[str], away: float, seed: int) -> _Part:
+    result = scenarios(tables, forecasters=members, away=away, seed=seed)
     return _Part(result.headlines(), scenario_sections(result), {"measures": result.summary()})
 
 

@@ -5,9 +5,11 @@ import scoringrules
 from support.forecasts import tables_of, waves
 
 import pendula
+from pendula.forecasting.baseline import random_walks
 from pendula.forecasting.evaluation.backtests import recent_skill
-from pendula.forecasting.evaluation.scores import flat_baseline, weighted_interval_score
+from pendula.forecasting.evaluation.scores import weighted_interval_score
 from pendula.forecasting.hub import LEVELS
+from pendula.nowcasting import quantiles_at
 
 CASES = waves(140)
 
@@ -22,10 +24,10 @@ def test_wis_equals_scoringrules():
 
 
 def test_the_baseline_is_a_random_walk_around_the_last_week():
-    quantiles = flat_baseline(np.array([[10.0], [20], [10], [20]]), np.random.default_rng(0))[:, 0]
+    quantiles = quantiles_at(random_walks(np.array([[10.0], [20], [10], [20]]), 4, 500, np.random.default_rng(0)))[:, 0]
     assert (quantiles[:, 11] == 20).all()
     assert quantiles[:, -1].tolist() == [30, 40, 50, 60]
-    assert quantiles[:, 0].tolist() == [10, 0, 0, 0]
+    assert quantiles[:, 0].tolist() == [10, 0, -10, -20]
 
 
 def test_each_origin_is_the_forecast_of_that_day_on_any_workers():
@@ -73,9 +75,16 @@ def test_origins_in_the_wrong_order_are_refused():
 
 
 def test_the_skill_on_real_data_holds(real_data):
-    # Sweden's spring of 2021 has a peak, a fast fall and Easter. The frozen method scored 0.75, 0.74, 0.73 and 0.73.
+    # Sweden's spring of 2021 has a peak, a fast fall and Easter. The ensemble scores 0.77, 0.74, 0.72 and 0.72.
     files = {name: real_data / "sweden" / f"{name}.csv" for name in ("cases", "regions", "commuters")}
     result = pendula.backtest(pendula.read_tables(**files), since="2021-03-06", until="2021-05-22")
     skill = result.skill().query("scope == 'regions'")
-    assert (skill["relative_wis"] < [0.77, 0.76, 0.75, 0.75]).all()
+    assert (skill["relative_wis"] < [0.79, 0.76, 0.74, 0.74]).all()
     assert (skill["coverage_95"] > 0.8).all()
+
+
+def test_the_gain_from_commuters_is_that_of_two_backtests():
+    linked, alone = (pendula.backtest(tables_of(CASES, commuters=c), since="2024-04-02", horizon=2) for c in (0.2, 0))
+    ours, theirs = (each.scores["wis"][..., 1:].sum(["origin", "region"]) for each in (linked, alone))
+    assert linked.summary()["commuting_gain"] == pytest.approx((1 - ours / theirs).values, abs=1e-4)
+    assert all(linked.commuting_gain) and alone.commuting_gain is None

@@ -1,11 +1,16 @@
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.comparison import ComparisonFlags
+from pendula.cli.flags.forecasts import Forecasters, Horizon
 from pendula.cli.flags.tables import TableFlags
 
 
 @command
-def report(files: TableFlags, flags: ComparisonFlags, run: RunFlags) -> Outcome:
+def report(
+    files: TableFlags, flags: ComparisonFlags, run: RunFlags, horizon: Horizon = 4, forecasters: Forecasters = None
+) -> Outcome:
     """The main job: from your three tables to one report."""
     tables = files.read()
-    return Outcome.of(pendula.report(tables, seed=run.seed, **flags.arguments(tables)))
+    return Outcome.of(
+        pendula.report(tables, horizon=horizon, forecasters=forecasters, seed=run.seed, **flags.arguments(tables))
+    )

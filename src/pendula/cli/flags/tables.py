@@ -112,6 +112,7 @@ class TableFlags(NetworkFlags, _CaseFiles):
         str | None, _option("DISTRIBUTION", "Without releases: the reporting delay in days, like 'gamma(5, 3)'.")
     ] = None
     incomplete: Annotated[int | None, _option("DAYS", "Without releases: the last days to distrust.")] = None
+    holidays: Annotated[str | None, _option("CODE", "The public holidays that reports follow, like DE-RP.")] = None
 
     def read_further(self, file: Path, counts: str | None) -> "Tables":
         """Another table in place of the cases. A project knows neither its column of values nor its looks."""

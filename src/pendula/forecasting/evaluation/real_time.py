@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pendula.analysis import Progression
 from pendula.data import DateLike, Tables, as_day
 from pendula.errors import Argument, InputError
-from pendula.forecasting.outlook import Outlook
+from pendula.forecasting.forecasters import Known
 from pendula.io import Source, read_origins
 from pendula.nowcasting import completed, estimate_rt, nowcast_of, nowcast_table
 from pendula.observation import reported_weeks, with_total
@@ -26,12 +27,12 @@ class RealTime:
     trends: pd.DataFrame
 
     @classmethod
-    def of(cls, ahead: Outlook, known: Tables) -> "RealTime | None":
-        if ahead.nowcast is None or known.releases is None:
+    def of(cls, known: Known, progression: Progression) -> "RealTime | None":
+        if known.nowcast is None or known.tables.releases is None:
             return None
-        rt = estimate_rt(ahead.history, ahead.origin, None, ahead.progression, ahead.nowcast)
-        trends = {"reference_date": ahead.origin, "region": rt.data["region"].values, "trend": rt.trends()}
-        return cls(nowcast_of(ahead.nowcast, known).quantiles, pd.DataFrame(trends))
+        rt = estimate_rt(known.history, known.origin, None, progression, known.nowcast)
+        trends = {"reference_date": known.origin, "region": rt.data["region"].values, "trend": rt.trends()}
+        return cls(nowcast_of(known.nowcast, known.tables).quantiles, pd.DataFrame(trends))
 
     @staticmethod
     def tables(origins: Sequence["RealTime"]) -> dict[str, pd.DataFrame]:

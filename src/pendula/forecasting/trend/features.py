@@ -11,11 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from pendula.data import Floats, per_head
-from pendula.observation import History, ewma, lagged_sums, weeks_of
+from pendula.forecasting.hindcasts import GROWTH, WEEKS, lagged
+from pendula.observation import MOST_WEEKS, History, ewma, lagged_sums, weeks_of
 
 _PSEUDOCOUNT = 10
 """Added to counts before comparing them, so that a change among few cases means little."""
 _LATEST_DAYS = 3
+_PERSISTENCE = 0.7
+"""Beyond week 4, a prior mean goes on by this share of its last step."""
+
+COMMON_REASONS = (
+    GROWTH,
+    "the last three days, which differ from the week as a whole",
+    "a change in the pace of growth",
+    "the level of cases against the last months, to which they tend to return",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +48,26 @@ class Predictors:
         cls, baseline: Floats, trend: Floats, reversion: Floats, rows: Sequence[tuple[Floats, Sequence[float], float]]
     ) -> "Predictors":
         values, prior_means, prior_sds = zip(*rows, strict=True)
-        return cls(baseline, trend, reversion, np.stack(values, axis=-1), np.array(prior_means).T, np.array(prior_sds))
+        means = np.array(prior_means).T
+        onward = np.cumsum(_PERSISTENCE ** np.arange(1, MOST_WEEKS - WEEKS + 1))[:, None] * (means[-1] - means[-2])
+        means = np.vstack([means, means[-1] + onward])
+        return cls(baseline, trend, reversion, np.stack(values, axis=-1), means, np.array(prior_sds))
 
 
 def common_predictors(history: History) -> Predictors:
     """For the growth of all regions together."""
     total = weeks_of(history.repaired).sum(axis=1, keepdims=True)
     # Among few cases a week's change is mostly chance, so two weeks against the two before take its place.
-    reliability, fortnight = total / (total + 5 * _PSEUDOCOUNT), total + _lagged(total)
-    weekly, slower = _log_ratio(total, _lagged(total)), _log_ratio(fortnight, _lagged(_lagged(fortnight))) / 2
+    reliability, fortnight = total / (total + 5 * _PSEUDOCOUNT), total + lagged(total)
+    weekly, slower = _log_ratio(total, lagged(total)), _log_ratio(fortnight, lagged(lagged(fortnight))) / 2
     growth = _soft_clip(reliability * weekly + (1 - reliability) * slower * fortnight / (fortnight + _PSEUDOCOUNT))
-    baseline = total + (1 - reliability) ** 2 * (_lagged(total) * np.exp(growth) - total) * 0.4
+    baseline = total + (1 - reliability) ** 2 * (lagged(total) * np.exp(growth) - total) * 0.4
     latest, earlier = (days.sum(axis=1, keepdims=True) for days in _latest_days(history))
     # Growth, two signs that it is changing, and the height of the wave over the last months.
     rows = [
         (growth, (0.75, 1.3, 1.65, 1.85), 0.06),
         (reliability * _soft_clip(_log_ratio(latest, earlier * np.exp(weekly)), 0.3), (0.45, 0.75, 1.1, 1.3), 0.15),
-        (reliability * _soft_clip(weekly - _lagged(weekly), 0.3), (0.05, 0.15, 0.2, 0.25), 0.1),
+        (reliability * _soft_clip(weekly - lagged(weekly), 0.3), (0.05, 0.15, 0.2, 0.25), 0.1),
         (_soft_clip(_log_ratio(baseline, ewma(total, 12)), 1.5), (-0.025, -0.07, -0.12, -0.17), 0.015),
     ]
     return Predictors.of(baseline, growth, np.log((ewma(total, 3) + 0.1) / (baseline + 0.1)), rows)
@@ -77,20 +90,20 @@ def local_predictors(history: History) -> Predictors:
     baseline = scaled(prior * (weeks + _PSEUDOCOUNT / 2) / (prior + _PSEUDOCOUNT / 2))
     latest, earlier = _latest_days(history)
     common = (latest.sum(axis=1, keepdims=True) + 1) / (earlier.sum(axis=1, keepdims=True) + 1)
-    growth = _log_ratio(weeks, scaled(_lagged(weeks)))
+    growth = _log_ratio(weeks, scaled(lagged(weeks)))
     reported = weeks_of(history.reported)
     rows = [
         # The region's own growth, beyond the common one
         (growth, (0, 0, 0, 0), 0.15),
-        (_lagged(growth), (0, 0, 0, 0), 0.1),
+        (lagged(growth), (0, 0, 0, 0), 0.1),
         (_log_ratio(latest, earlier * common) - growth, (0.1, 0.1, 0.1, 0.1), 0.1),
         # The pull towards the common incidence, and towards that of the commuters' regions and theirs
         (_log_ratio(even, baseline), (0.03, 0.06, 0.1, 0.14), 0.05),
         (_log_ratio(near, baseline), (0.05, 0.1, 0.12, 0.14), 0.1),
         (_log_ratio(wider, near), (0, 0, 0, 0), 0.1),
         # The growth in those regions
-        (_log_ratio(near, scaled(_lagged(near))), (0.2, 0.3, 0.3, 0.3), 0.2),
-        (_log_ratio(wider, scaled(_lagged(wider))), (0, 0, 0, 0), 0.2),
+        (_log_ratio(near, scaled(lagged(near))), (0.2, 0.3, 0.3, 0.3), 0.2),
+        (_log_ratio(wider, scaled(lagged(wider))), (0, 0, 0, 0), 0.2),
         # The pull towards the region's usual share, and reports that are overdue
         (_log_ratio(scaled(ewma(_shares(weeks), 26)), baseline), (0.03, 0.06, 0.09, 0.12), 0.1),
         (_log_ratio(weeks, np.where(reported >= 0, reported, weeks)), (0, 0, 0, 0), 0.2),
@@ -105,16 +118,17 @@ def local_predictors(history: History) -> Predictors:
     return Predictors.of(shares, _soft_clip(growth), reversion, [(centred(x), mean, sd) for x, mean, sd in rows])
 
 
+def steadied(history: History) -> Floats:
+    """The regions' shares of last week's cases, with less chance in them than a small region's own count has."""
+    return local_predictors(history).baseline[-1]
+
+
 def _log_ratio(cases: Floats, others: Floats) -> Floats:
     return np.log((cases + _PSEUDOCOUNT) / (others + _PSEUDOCOUNT))
 
 
 def _soft_clip(values: Floats, limit: float = 1.0) -> Floats:
     return limit * np.tanh(values / limit)
-
-
-def _lagged(weeks: Floats) -> Floats:
-    return np.concatenate([weeks[:1], weeks[:-1]])
 
 
 def _shares(cases: Floats) -> Floats:
@@ -128,7 +142,7 @@ def _latest_days(history: History) -> tuple[Floats, Floats]:
     else:
         latest = weeks_of(lagged_sums(history.daily, np.ones(_LATEST_DAYS)))
         latest[0] = weeks_of(history.repaired)[0] * _LATEST_DAYS / 7
-    return latest, _lagged(latest)
+    return latest, lagged(latest)
 
 
 def _nearby(history: History, cases: Floats, otherwise: Floats) -> Floats:

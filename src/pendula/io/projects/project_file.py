@@ -21,7 +21,7 @@ PROJECT_FILE = "pendula.toml"
 
 _FORMAT = 1
 _OPENING = f"""\
-# How Pendula reads these tables. Give this file as the project, like: pendula report --project {PROJECT_FILE}
+# How Pendula reads these tables. Give this file as the project to any command that reads tables.
 # Each key is a flag, and flags given beside it win. Paths are relative to this file.
 # Under [seen] stands what the files looked like, so that a change in their layout is noticed.
 format = {_FORMAT}

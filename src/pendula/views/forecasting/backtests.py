@@ -6,6 +6,7 @@ import xarray as xr
 
 from pendula.data import Tables
 from pendula.forecasting import REVISIONS, Backtest
+from pendula.io import counted
 from pendula.views.charts import GREY, Chart, colours, inline
 from pendula.views.forecasting.forecasts import fan, page_of
 from pendula.views.forecasting.nowcasts import BANDS
@@ -35,7 +36,7 @@ def skill_chart(backtest: Backtest) -> Chart:
     return alt.layer(lines, one).properties(width=360, height=220)
 
 
-def track_record(backtest: Backtest, horizon: int = _HORIZON_SHOWN) -> Chart:
+def track_record(backtest: Backtest, horizon: int) -> Chart:
     """What was forecast `horizon` weeks before each date and what came, for the picked region."""
     bands = {name: backtest.quantiles.sel(level=level, drop=True) for name, level in BANDS.items()}
     data = xr.Dataset({"reported": backtest.observed.round(), **bands}).sel(horizon=horizon, drop=True)
@@ -59,10 +60,13 @@ def backtest_sections(backtest: Backtest) -> list[Section]:
         "forecast did better. The log scale gives small counts as much weight as large ones. "
         + ("Each forecast saw only what had been released by then." if backtest.real_time else REVISIONS)
     )
-    record = f"Each week's cases, and what was forecast for it {_HORIZON_SHOWN} weeks before from the cases known then."
+    shown = min(_HORIZON_SHOWN, backtest.quantiles.sizes["horizon"])
+    record = (
+        f"Each week's cases, and what was forecast for it {counted(shown, 'week')} before from the cases known then."
+    )
     blocks: list[Block] = [
         PageTable("skill", _skill(backtest), caption, headings, formats),
-        Figure("track-record", track_record(backtest), record),
+        Figure("track-record", track_record(backtest, shown), record),
     ]
     return [Section("How far to trust the forecast", blocks)]
 

@@ -19,6 +19,7 @@ from pendula.views.plotting import main_figure
 
 _LAYERS = {"Reported": INK, "Forecast (median)": BLUE, "50% interval": "#8fc1de", "95% interval": "#d6e8f3"}
 _WEEKS_SHOWN = 16
+_COUNTED = "week", *(f"{count} weeks" for count in ["two", "three", "four", "five", "six", "seven", "eight"])
 
 
 def fan(data: xr.Dataset, labels: dict[str, str]) -> Chart:
@@ -56,7 +57,7 @@ def fan(data: xr.Dataset, labels: dict[str, str]) -> Chart:
 
 @main_figure.register
 def fan_chart(forecast: Forecast) -> Chart:
-    """The last weeks and the next four, for the picked region."""
+    """The last weeks and the next, for the picked region."""
     observed = forecast.observed[-_WEEKS_SHOWN:].round()
     dates = forecast.origin + pd.to_timedelta(7 * forecast.quantiles["horizon"].values, "D")
     ahead = forecast.quantiles.rename(horizon="date").assign_coords(date=dates)
@@ -79,13 +80,15 @@ def trend_map(forecast: Forecast, shapes: Shapes, commuting: Commuting | None = 
 def forecast_sections(
     forecast: Forecast, shapes: Shapes | None = None, commuting: Commuting | None = None
 ) -> list[Section]:
-    """Where cases are rising, and each region's next four weeks with its R."""
+    """Where cases are rising, and each region's next weeks with its R."""
+    seasons = " and earlier seasons" if "seasonal" in forecast.weights else ""
     weeks: list[Block] = [
         Figure(
             "forecast",
             fan_chart(forecast),
             "Weekly cases, and where they should lie in half of all forecasts (dark) and in 19 of 20 (light). "
-            "The forecast continues recent trends: it cannot foresee new measures, variants or changes in testing.",
+            f"The forecast follows recent trends{seasons}: it cannot foresee new measures, variants or changes in "
+            "testing.",
         ),
         Figure(
             "transmission",
@@ -104,7 +107,11 @@ def forecast_sections(
         rising.insert(
             0, Figure("trend-map", trend_map(forecast, shapes, commuting), f"{caption} Click a region to pick it.")
         )
-    return [Section("Where cases are rising", rising), Section("The next four weeks", weeks)]
+    return [Section("Where cases are rising", rising), Section(weeks_ahead(forecast), weeks)]
+
+
+def weeks_ahead(forecast: Forecast) -> str:
+    return f"The next {_COUNTED[forecast.quantiles.sizes['horizon'] - 1]}"
 
 
 def forecast_page(forecast: Forecast, tables: Tables) -> Report:

@@ -41,7 +41,7 @@ def _rates(cases: Floats, regions: Regions) -> Floats:
 
 
 def incidence_figure(forecast: Forecast, shapes: Shapes | None, commuting: Commuting | None) -> Figure:
-    """The last weeks as reported, and the next four as forecast. It opens on next week."""
+    """The last weeks as reported, and the next as forecast. It opens on next week."""
     past, ahead = forecast.observed[-_PAST_WEEKS:, 1:], forecast.quantiles[:, 1:].sel(level=0.5)
     weeks = [
         *(f"up to {day:%Y-%m-%d}, reported" for day in past.indexes["date"]),

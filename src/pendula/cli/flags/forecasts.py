@@ -1,0 +1,31 @@
+"""The flags of the commands that forecast."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Horizon = Annotated[int, typer.Option(metavar="WEEKS", help="The weeks ahead, up to 8.")]
+Forecasters = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAMES", help="The ensemble's members, of trend and seasonal. Default: all that the data allow."
+    ),
+]
+
+
+def _option(metavar: str, text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Submitting to a hub")
+
+
+@dataclass(frozen=True)
+class HubFlags:
+    hub: Annotated[Path | None, _option("FILE", "A hubverse hub's tasks.json. Writes the file that it accepts.")] = None
+    target: Annotated[str | None, _option("NAME", "The hub's target, if it has several.")] = None
+    team: Annotated[str | None, _option("TEAM-MODEL", "Your name at the hub.")] = None
+    total_id: Annotated[str | None, _option("ID", "The hub's location for the sum of all regions.")] = None
+    week_offset: Annotated[
+        int | None,
+        _option("DAYS", "From round + 7 · horizon to that week's end. Default: 0, or -10 if the hub's dates say so."),
+    ] = None

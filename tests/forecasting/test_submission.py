@@ -1,0 +1,134 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.forecasts import tables_of, waves
+from support.releases import late_reports, released
+
+import pendula
+
+CASES = waves(69, 3)  # up to Saturday 2024-03-09
+LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
+
+
+def every_week(first):
+    return list(pd.date_range(first, periods=16, freq="7D").strftime("%Y-%m-%d"))
+
+
+@pytest.fixture
+def hub(tmp_path):
+    """A synthetic hub's tasks.json."""
+
+    def write(rounds="2024-02-03", ends="2024-01-27", horizons=(-1, 0, 1, 2, 3), units="count", **further):
+        ids = {"round": every_week(rounds), "target": ["cases"], "horizon": list(horizons)}
+        ids |= {"location": ["all", "r0", "r1", "other"], "target_end_date": every_week(ends), **further}
+        about = {"target_id": "cases", "target_keys": {"target": "cases"}, "target_units": units}
+        task = {
+            "task_ids": {name: {"required": None, "optional": values} for name, values in ids.items()},
+            "output_type": {"quantile": {"output_type_id": {"required": LEVELS}, "value": {"type": "double"}}},
+            "target_metadata": [about | {"is_step_ahead": True, "time_unit": "week"}],
+        }
+        config = {"rounds": [{"round_id_from_variable": True, "round_id": "round", "model_tasks": [task]}]}
+        (file := tmp_path / "tasks.json").write_text(json.dumps(config))
+        return file
+
+    return write
+
+
+def submitted(tables, file, **settings):
+    forecast = pendula.forecast(tables, hub=file, **{"team": "a-b", **settings})
+    ((name, rows),) = forecast.submission.items()
+    return forecast, name, rows
+
+
+def assert_allowed(rows, file):
+    config = json.loads(file.read_text("utf-8"))["rounds"][0]
+    (task,) = (each for each in config["model_tasks"] if each["target_metadata"][0]["target_id"] == rows["target"][0])
+    assert set(rows) == {*task["task_ids"], "output_type", "output_type_id", "value"}
+    for name, rule in task["task_ids"].items():
+        assert set(rows[name].astype(str)) <= {
+            str(each) for each in (rule["required"] or []) + (rule["optional"] or [])
+        }
+    for _, one in rows.groupby(list(task["task_ids"])):
+        assert list(one["output_type_id"]) == task["output_type"]["quantile"]["output_type_id"]["required"]
+        assert one["value"].is_monotonic_increasing and one["value"].min() >= 0
+
+
+def test_horizon_0_is_the_week_that_ends_on_the_next_round(hub):
+    forecast, name, rows = submitted(tables_of(CASES), hub(), total_id="all")
+    assert_allowed(rows, hub())
+    assert name == "model-output/a-b/2024-03-16-a-b.csv"
+    ours = forecast.quantiles.sel(region=["total", "r0", "r1"], level=LEVELS)
+    np.testing.assert_array_equal(rows["value"], ours.values.ravel())
+    assert list(rows["horizon"].unique()) == [0, 1, 2, 3] and "does not know r2" in forecast.notes[-1]
+    assert forecast.tables()["forecast.csv"].equals(pendula.forecast(tables_of(CASES)).tables()["forecast.csv"])
+
+
+def test_weeks_that_end_ten_days_earlier_take_rates_past_weeks_and_the_nowcast(hub):
+    file = hub("2024-02-07", "2024-01-21", range(7), "cases per 100,000 population")
+    tables = released(late_reports(CASES)).as_of("2024-03-05")
+    forecast, name, rows = submitted(tables, file)
+    assert_allowed(rows, file)
+    assert "2024-03-06" in name and forecast.quantiles.sizes["horizon"] == 4
+    assert (rows["target_end_date"] == rows["round"] + pd.to_timedelta(7 * rows["horizon"] - 10, "D")).all()
+    r0 = rows.query("location == 'r0'").pivot(index="horizon", columns="output_type_id", values="value") * 10
+    assert r0.loc[0, 0.5] == pytest.approx(CASES[49:56, 0].sum(), rel=0.01)
+    assert r0.loc[1, 0.025] < CASES[56:63, 0].sum() < r0.loc[1, 0.975]
+    medians = forecast.quantiles.sel(region="r0", level=0.5).values
+    assert min(medians[:2]) <= r0.loc[3, 0.5] <= max(medians[:2])
+
+
+def test_a_flag_overrules_the_rule(hub):
+    rows = submitted(tables_of(CASES), hub(), week_offset=-7)[2]
+    assert rows.query("horizon == 0 and location == 'r1'")["value"].tolist() == [CASES[-7:, 1].sum()] * 5
+
+
+@pytest.mark.parametrize(
+    ("rules", "settings", "message"),
+    [
+        ({}, {"team": "../a-b"}, "team and model"),
+        ({}, {"total_id": "US"}, "'US' is not a location"),
+        ({}, {"target": "case"}, "Did you mean 'cases'"),
+        ({"rounds": "2023-01-07"}, {}, "no round for cases on or after 2024-03-10"),
+        ({"rounds": "2024-06-01", "ends": "2024-06-01"}, {}, "a forecast reaches 8 weeks"),
+        ({"ends": "2024-01-29"}, {}, "week_offset"),
+        ({"units": "proportion"}, {}, "Pendula forecasts counts"),
+        ({"age": ["young", "old"]}, {}, "splits cases by age"),
+        ({"location": ["elsewhere"]}, {}, "has the locations elsewhere"),
+    ],
+)
+def test_what_a_hub_would_not_accept_is_refused(hub, rules, settings, message):
+    with pytest.raises(pendula.InputError, match=message):
+        submitted(tables_of(CASES), hub(**rules), **settings)
+
+
+@pytest.mark.parametrize(("text", "message"), [("{\n,", "line 2: this is not JSON"), ("{}", "lacks 'rounds'")])
+def test_another_file_is_refused(tmp_path, text, message):
+    (file := tmp_path / "tasks.json").write_text(text)
+    with pytest.raises(pendula.InputError, match=message):
+        submitted(tables_of(CASES), file)
+
+
+def test_the_command_keeps_the_files_of_earlier_rounds(cli, hub, tmp_path):
+    tables, flags = tables_of(CASES), ["--hub", hub(), "--team", "a-b"]
+    for name in ("cases", "regions"):
+        getattr(tables, name).to_frame().to_csv(tmp_path / f"{name}.csv", index=False)
+        flags += [f"--{name}", tmp_path / f"{name}.csv"]
+    for until in ("2024-03-02", "2024-03-09"):
+        assert cli("forecast", *flags, "--until", until, out=tmp_path / "out").status == 0
+    files = list((tmp_path / "out" / "model-output" / "a-b").iterdir())
+    assert len(files) == 2
+    assert_allowed(pd.read_csv(files[0]), hub())
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "ids"),
+    [("flusight", "wk inc flu hosp", ("01", "02", "04")), ("respicast", "ILI incidence", ("AT", "BE", "BG"))],
+)
+def test_real_hubs_accept_the_file(real_data, name, target, ids):
+    cases = pendula.Cases(pd.date_range(end="2025-01-04", periods=len(CASES)), ids, CASES)
+    file = real_data / "hub" / f"{name}-tasks.json"
+    rows = submitted(pendula.Tables(cases=cases, regions=pendula.Regions(ids, [1e6] * 3)), file, target=target)[2]
+    assert_allowed(rows, file)
+    assert rows["horizon"].min() == 0 and set(rows["location"]) == set(ids)
