@@ -7,7 +7,7 @@ from benchmarks.timing import on_one_core, print_table, real_data
 from pendula.spatial import network_test
 from tests.support.placebos import coupled_outbreak
 
-TRIALS = 100
+TRIALS = 60
 
 
 def recovery(lockdown: bool, engine: str) -> tuple[str, float, float]:
@@ -27,7 +27,7 @@ def recovery(lockdown: bool, engine: str) -> tuple[str, float, float]:
 def germany(tables: pendula.Tables) -> tuple[object, ...]:
     test = network_test(tables, since="2020-03-01", until="2020-10-09")
     free = [pendula.Free("beta", changes=7), "away"]
-    fitted = pendula.fit("seir", tables, free=free, since="2020-03-08", until="2020-05-31", loss="negbin")
+    fitted = pendula.fit("seir", tables, free=free, since="2020-03-08", until="2020-05-02", loss="negbin")
     low, high = fitted.intervals["away"]
     return f"{test.gain:.4f}", f"{fitted.aic:,.0f}", f"{fitted.parameters['away']:.2f} ({low:.2f} to {high:.2f})"
 
