@@ -113,3 +113,13 @@ def test_regions_that_move_alike_cannot_determine_away():
     assert "barely determine away" in str(pendula.fit("sir", tables, free=["beta", "away"], initial=start))
     with pytest.raises(pendula.InputError, match="commuters"):
         pendula.fit("sir", replace(tables, commuting=None), free="away")
+
+
+def test_a_fit_knows_the_mobility_of_its_span_only():
+    tables = coupled_outbreak(np.random.default_rng(0), 0.5, regions=3)
+    dates, factors = ["2024-01-10", "2024-01-21", "2024-01-22"], ([0.5, 0.4, 0], [0.5, 0.4, 2], [0.5, 1, 0])
+    one, same, other = (
+        pendula.fit("sir", with_mobility(tables, dates, each), until="2024-01-21").predict("2024-02-10") for each in factors
+    )
+    assert one.equals(same)
+    assert not one.equals(other)

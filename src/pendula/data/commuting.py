@@ -116,9 +116,11 @@ class Commuting:
         flows.eliminate_zeros()
         return self._with(flows=flows, mobility=None)
 
-    def after(self, origin: pd.Timestamp) -> "Commuting":
-        """For a run whose time 0 is the end of `origin`."""
-        return self if self.mobility is None else self._with(mobility=self.mobility.after(origin))
+    def after(self, origin: pd.Timestamp, until: pd.Timestamp | None = None) -> "Commuting":
+        """For a run whose time 0 is the end of `origin`, and which may know the mobility `until` that day only."""
+        if self.mobility is None:
+            return self
+        return self._with(mobility=(self.mobility if until is None else self.mobility.until(until)).after(origin))
 
     def as_of(self, day: pd.Timestamp) -> "Commuting":
         """Steady flows, at the mean mobility of the week up to `day`."""

@@ -71,6 +71,11 @@ class Mobility:
         days = self.dates[self.dates > origin + _DAY].insert(0, origin + _DAY)
         return Mobility(days, self.ids, self.on(days))
 
+    def until(self, day: pd.Timestamp) -> "Mobility":
+        """What is known on `day`: after it, the mean of its last week stays."""
+        known, mean = self.dates <= day, self.mean_until(pd.DatetimeIndex([day]))
+        return Mobility([*self.dates[known], day + _DAY], self.ids, np.vstack([self.factors[known], mean]))
+
     def steps(self, unit: str) -> tuple[Floats, Floats]:
         """The times at which the factors change, from 0 on in this unit, and the factors from each on."""
         if unit not in self._steps:

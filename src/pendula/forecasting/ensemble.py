@@ -88,6 +88,8 @@ class ForecastEnsemble:
 def ensemble_notes(history: History, horizon: int) -> list[str]:
     notes, weeks = list(history.notes), weeks_of(history.repaired)
     regions, effects = history.regions, history.holidays_ahead[:horizon] - 1
+    if history.commuting is None and history.neighbours.residence is not None:
+        notes.append("There are no commuters, so the trend in each region draws on the regions near it.")
     if crowded := [regions.ids[k] for k in np.flatnonzero(weeks[-1] > 0.1 * regions.population + 0.5)]:
         notes.append(
             f"Last week's cases are more than a tenth of the population in {listed(crowded)}, which limits the "

@@ -76,7 +76,9 @@ class RunBacktest(Origin):
 class RunPermutationTest(Origin):
     def answer(self) -> Answer[None]:
         test = network_test(self.dataset.tables, until=self.until)
-        verdict = tags.p("Verdict: ", tags.strong(test.verdict), class_="verdict")
+        second = test.beyond_nearness if test.verdict == "matters" else None
+        beyond = ["; beyond nearness: ", tags.strong(second.verdict)] if second else []
+        verdict = tags.p("Verdict: ", tags.strong(test.verdict), beyond, class_="verdict")
         blocks = (block for block in blocks_of(permutation_sections(test)) if not isinstance(block, PageTable))
         return Answer(None, {"network": [verdict, *blocks]})
 

@@ -39,11 +39,13 @@ class FitInputs:
     seed: int
 
     def setup(self, model: Model, observations: Observations, record: Sequence[str]) -> Setup:
+        clock = observations.clock
+        last_day = clock.days(round(observations.times[-1] * clock.unit_days))[-1]
         setup = prepare(
             model,
             self.tables.require_regions(),
             days=observations.times,
-            commuting=self.tables.commuting and self.tables.commuting.after(observations.clock.origin),
+            commuting=self.tables.commuting and self.tables.commuting.after(clock.origin, last_day),
             away=self.away,
             ages=self.ages,
             parameters=on_calendar(self.parameters, observations.clock),
