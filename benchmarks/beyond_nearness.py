@@ -24,7 +24,7 @@ def matters(tables: pendula.Tables, seed: int) -> bool:
     plain, commuting = regression_of(tables, DEFAULT_AWAY)
     nearness = Nearness(tables.places, commuting)
     regression = replace(plain, guesses=nearness.guesses(plain, DEFAULT_AWAY))
-    score = regression.score_with(regression.met(nearness.residence(nearness.real, DEFAULT_AWAY)))
+    score = regression.score_with(regression.met(nearness.residence(nearness.real, DEFAULT_AWAY), by_amount=True))
     if score - regression.base_score() < LEAST_EVIDENCE:
         return False
     return network_test(tables, seed=seed).beyond_nearness.verdict == "matters"

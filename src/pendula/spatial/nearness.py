@@ -47,7 +47,8 @@ class Nearness:
             *(self._distance**-power for power in _POWERS),
         ]
         around = (regression.around(pairs.matrix(kernel)) for kernel in kernels)
-        return (*around, regression.met(self.residence(self.gravity, away)))
+        gravity = self.residence(self.gravity, away)
+        return (*around, regression.met(gravity), regression.met(gravity, by_amount=True))
 
     def residence(self, flows: Floats, away: float) -> sparse.csr_array:
         return Commuting(self.commuting.regions, self.places.pairs.matrix(flows)).residence(away)

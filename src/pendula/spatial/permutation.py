@@ -168,7 +168,7 @@ def _score_placebo(shared: tuple[ShareRegression, Nearness, float], seed: np.ran
     """Without a seed, the score of the real flows."""
     regression, nearness, away = shared
     flows = nearness.real if seed is None else nearness.placebo(np.random.default_rng(seed))
-    return regression.score_with(regression.met(nearness.residence(flows, away)))
+    return regression.score_with(regression.met(nearness.residence(flows, away), by_amount=True))
 
 
 def _per_count(regression: ShareRegression, scores: dict[str, float], placebo_gains: Floats) -> xr.Dataset:

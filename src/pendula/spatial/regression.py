@@ -89,19 +89,20 @@ class ShareRegression:
             total += fold._score(predictors, weights, fold._noise(predictors, weights))
         return total
 
-    def met(self, residence: sparse.csr_array) -> Floats:
+    def met(self, residence: sparse.csr_array, by_amount: bool = False) -> Floats:
         """Last week's incidence among the other regions' residents whom each region meets.
 
         How many it meets is left out on purpose. Small regions have more commuters and noisier counts, so
         that would pull them towards the mean, and gain without any spread along the links. Only its change over time
-        counts: as mobility falls, a region's own incidence takes the others' place.
+        counts: as mobility falls, a region's own incidence takes the others' place. `by_amount` lets it all count,
+        which is fair where the control and the placebos have as many commuters in each region.
         """
         mixing = Mixing(self.population, residence, self.mobility)
-        own = self.last * per_head(self.population)
-        others = self._ratio(mixing.met(self.last) - mixing.own * own, mixing.met(self.population) - mixing.own)
-        if self.mobility is None:
+        own, outside = self.last * per_head(self.population), mixing.met(self.population) - mixing.own
+        others = self._ratio(mixing.met(self.last) - mixing.own * own, outside)
+        if (weight := outside.clip(0) if by_amount else self.mobility) is None:
             return others
-        return own + (others - own) * self.mobility / (self.mobility.max() or 1)
+        return own + (others - own) * weight / (weight.max() or 1)
 
     def around(self, weights: sparse.csr_array) -> Floats:
         """Last week's incidence around each region, if a resident of j counts `weights[i, j]` for region i."""
