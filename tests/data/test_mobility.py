@@ -119,7 +119,8 @@ def test_a_fit_knows_the_mobility_of_its_span_only():
     tables = coupled_outbreak(np.random.default_rng(0), 0.5, regions=3)
     dates, factors = ["2024-01-10", "2024-01-21", "2024-01-22"], ([0.5, 0.4, 0], [0.5, 0.4, 2], [0.5, 1, 0])
     one, same, other = (
-        pendula.fit("sir", with_mobility(tables, dates, each), until="2024-01-21").predict("2024-02-10") for each in factors
+        pendula.fit("sir", with_mobility(tables, dates, each), until="2024-01-21").predict("2024-02-10")
+        for each in factors
     )
     assert one.equals(same)
     assert not one.equals(other)

@@ -76,7 +76,7 @@ def coupled_outbreak(
         mobility = pendula.Mobility(dates[[0, 14, 42]], ids, factors)
         commuting = pendula.Commuting(commuting.regions, commuting.flows, mobility=mobility)
     initial = {"I": dict(zip(ids, np.ceil(people * 10 ** random.uniform(-4.5, -2.5, regions)), strict=True))}
-    run = {"parameters": {"beta": 0.3}, "initial": initial, "engine": engine, "seed": int(random.integers(2**31))}
+    run = {"parameters": {"beta": 0.22}, "initial": initial, "engine": engine, "seed": int(random.integers(2**31))}
     flow = pendula.simulate("sir", commuting=commuting, away=away, days=len(dates), record=["infection"], **run)
     counts = random.poisson(np.diff(flow["infection"][0], axis=0) * random.gamma(30, 1 / 30, (len(dates), regions)))
     cases = pendula.Cases(dates, ids, counts)
