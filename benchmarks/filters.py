@@ -1,6 +1,7 @@
 """The particle filter beside pypomp, the posterior beside NumPyro, and a block filter over 400 regions."""
 
 import resource
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -81,15 +82,16 @@ def filters() -> list[tuple[object, ...]]:
         "Pendula, default settings": our_filter(reports, pendula.Stochastic()),
     }
     found = [work() for work in works.values()]
-    times = [took / each["passes"] for took, each in zip(race(list(works.values()), rounds=1), found, strict=True)]
+    times = [took / each["passes"] for took, each in zip(race(list(works.values()), rounds=2), found, strict=True)]
+    ratios = ["", *(against(times[0] / took, 2) for took in times[1:])]
     return [
-        (name, f"{each['log_likelihood']:.2f}", 1e9 * took / (PARTICLES * WEEKS * STEPS), against(times[0] / took, 2))
-        for name, each, took in zip(works, found, times, strict=True)
+        (name, f"{each['log_likelihood']:.2f}", 1e9 * took / (PARTICLES * WEEKS * STEPS), ratio)
+        for name, each, took, ratio in zip(works, found, times, ratios, strict=True)
     ]
 
 
 def numpyro_posterior(in_bed: np.ndarray) -> Callable[[], np.ndarray]:
-    """NUTS on RK4 with four steps a day, unrolled within the day, which is NumPyro's fastest form here."""
+    """NUTS on RK4 with four steps a day, unrolled within the day, which is far faster than an adaptive solver."""
     import jax
     import jax.numpy as jnp
     import numpyro
@@ -141,7 +143,7 @@ def posteriors(data: Path) -> list[tuple[object, ...]]:
         array_stats.ess(each).min() / took for each, took in zip(draws, race(list(works.values()), 1), strict=True)
     ]
     return [
-        (name, f"{each[0].mean():.4f}", f"{rate:,.0f}", against(rate / rates[0], 2))
+        (name, f"{each[0].mean():.4f}", f"{rate:,.0f}", against(rate / rates[0], 2) if name == "Pendula" else "")
         for name, each, rate in zip(works, draws, rates, strict=True)
     ]
 
@@ -155,7 +157,11 @@ def districts(data: Path) -> tuple[object, ...]:
     start = time.process_time()
     found = pendula.likelihood(model, tables, until="2020-12-13", particles=500, **setting).summary()
     took = (time.process_time() - start) / found["passes"]
-    return "400 districts, 60 days, 500 particles", took, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    return (
+        "400 districts, 60 days, 500 particles",
+        took,
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (2**20 if sys.platform == "darwin" else 2**10),
+    )
 
 
 def main() -> None:

@@ -77,6 +77,11 @@ def test_without_observations_the_loss_stands_for_one():
     assert result.log_likelihood == pytest.approx(stats.poisson(reported(0.5)).logpmf(values).sum(), abs=1e-3)
 
 
+def test_a_built_in_start_does_not_stand_for_that_of_the_data():
+    notes = pendula.likelihood("seifdr", town(np.round(reported(0.1)), PEOPLE), since="2024-02-01").summary()["notes"]
+    assert any("are derived from" in note for note in notes)
+
+
 @pytest.mark.parametrize("method", ["least-squares", "nelder-mead", "dichotomy", "global"])
 def test_every_optimiser_fits_declared_observations(method):
     model = observing("sir", admissions=Observation("infection", share=0.3, delay="gamma(7, 3)"))

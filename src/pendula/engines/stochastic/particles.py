@@ -30,7 +30,7 @@ from pendula.engines.stochastic.stepping import DONE, TOO_MANY_EVENTS, Pace, Roo
 from pendula.engines.stochastic.tau_leaping import SPARE_ROWS, tau_leap
 from pendula.parallel import check_cancelled
 
-_CELLS_PER_TILE, _FEWEST_PER_TILE = 512, 8
+_CELLS_PER_TILE, _FEWEST_PER_TILE = 1024, 8
 """A tile stays in the cache, yet gives the product with a large network's matrix enough rows."""
 _CELLS_IN_SLOTS = 64
 _FEW_EVENTS = 10.0
@@ -113,7 +113,8 @@ class Particles:
         network, away, cells = conditions.commuting, conditions.away, self.size * groups * regions
 
         def mixer(travel: Commuting | None, runs: int, regions: int) -> Mixer:
-            anyone = np.ones((runs, groups, regions))
+            # Cells that do not mix are one long row, over which the loops vectorise.
+            anyone = np.ones((1, 1, runs * regions) if travel is None and groups == 1 else (runs, groups, regions))
             return make_mixer(travel, away, setup.age_mixing, anyone, kinds, setup.keeps_population, precise=False)
 
         def room(rows: int, cells: int = cells) -> Floats:

@@ -25,7 +25,10 @@ _MISSED_REPORTS = 0.02
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FitInputs:
-    """The data, and the setting in which a model meets them. The fields are arguments of `fit`."""
+    """The data, and the setting in which a model meets them. The fields are arguments of `fit`, but for the last.
+
+    A model that declares observations is written for its data, so its own `initial` counts as given.
+    """
 
     tables: Tables
     series: Mapping[str, Cases]
@@ -37,6 +40,7 @@ class FitInputs:
     away: float
     ages: AgeGroups | None
     seed: int
+    trusts_model: bool = True
 
     def setup(self, model: Model, observations: Observations, record: Sequence[str]) -> Setup:
         clock = observations.clock
@@ -95,7 +99,7 @@ def declared_by_loss(
     renamed = dict(zip(observations, series.values(), strict=True))
     return (
         replace(model, parameters={**model.parameters, **added, **model.parameters}, observations=observations),
-        replace(inputs, tables=replace(inputs.tables, cases=None), series=renamed),
+        replace(inputs, tables=replace(inputs.tables, cases=None), series=renamed, trusts_model=False),
         note,
     )
 
@@ -114,7 +118,7 @@ def stream_objective(
     model, regions, names = setup.model, len(setup.regions), [free.name for free in frees]
     if REPORTING in names and REPORTING not in model.parameters:
         raise InputError(f"{model.name} declares the shares of its observations. Make one a parameter, and fit that.")
-    given = {**inputs.parameters, **(inputs.initial or model.initial)}
+    given = {**inputs.parameters, **(inputs.initial or (model.initial if inputs.trusts_model else {}))}
     start = _start(setup, streams, inputs, given, names)
     streams, notes = _after_earlier_events(setup, streams) if start.implied else (streams, [])
     resolver = Resolver(setup, engine, streams, np.ones(regions), given)
