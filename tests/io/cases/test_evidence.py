@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.more_publishers import MORE
-from support.publishers import CODES, DAYS, NAMES, NEW, PUBLISHED, Published, across, each, people
+from support.publishers import CODES, DAYS, NAMES, NEW, PUBLISHED, WEEKS, Published, across, each, people
 from support.publishers import rows as published_rows
 from support.tables import answered, assert_repeatable, first_advice, knowing, noted, refused, with_answers
 
@@ -47,7 +47,30 @@ def test_a_publishers_layout(tmp_path, name, with_regions):
         assert_repeatable(tables, **with_answers(files, questions, choose))
 
 
+def weeks(row, *members):
+    return published_rows(row, *members, days=WEEKS)
+
+
+def by_onset():
+    """Each day's cases in two alike parts, which fell ill one and two days before."""
+    return "".join(
+        f"{day:%Y-%m-%d},{day - pd.Timedelta(days=delay):%Y-%m-%d},{name},{'MF'[t % 2]},{int(t > 21)},{part}\n"
+        for t, day in enumerate(DAYS)
+        for name, count in zip(NAMES, NEW[t], strict=True)
+        for delay, part in ((1, count // 2), (2, count - count // 2))
+    ).replace(",M,0,", ",F,0,", 1)
+
+
+UNEQUAL = NEW[:, :2] * [40, 1]
+TESTS = 8 * NEW[:, 0] + np.random.default_rng(0).integers(50, 400, len(NEW))
 SETTLED = {
+    "dates of onset, and a flag called like cases": Published("Meldedatum,Refdatum,Kreis,Geschlecht,NeuerFall,AnzahlFall\n" + by_onset()),
+    "numbered regions of unequal size": Published(across("date,rayon 1,rayon 2", "", UNEQUAL), values=UNEQUAL),
+    "regions of unequal size, called alike": Published(across("date,east side,west side", "", UNEQUAL), values=UNEQUAL),
+    "new beside some total": Published("date,region,new,total\n" + rows("{n},{v},{x}")),
+    "the date again among regions": Published(across(f"date,stamp,{each('{}')}", "", DAYS.strftime("%Y%m%d").astype(int), NEW)),
+    "people with yes or no": Published("date,region,confirmed,sex\n" + people("{d:%Y-%m-%d},{n},1,{sex}") + rows("{n},0,F")),
+    "a status that changes": Published("date,region,status,cases\n" + rows("{n},final,{v}").replace("28,Ashby,final", "28,Ashby,early")),
     "sexes by their header": Published("date,region,lytis,cases\n" + rows("{n},Vyras,{a}") + rows("{n},Moteris,{b}")),
     "ages under any header": Published("date,region,x,cases\n" + rows("{n},0-17,{a}") + rows("{n},18+,{b}")),
     "all of a stratum": Published("date,region,variant,cases\n" + rows("{n},alpha,{a}") + rows("{n},all_sequenced,{v}")),
@@ -77,6 +100,18 @@ UNSETTLED = {
     "measures, by a rate": Published("date,Susirgimai,Sergamumas\n" + rows("{v},{r}", [0]), **ONE),
     "measures, by their sizes": Published("date,susirgimai,mirtys\n" + rows("{v},{x}", [0]), **ONE),
     "places called like measures": Published(across("date,Fall River,Newport,Test Valley,Denby,Hale", "", NEW)),
+    "measures, by their spelling": Published("date,Ca nhiễm,Tử vong\n" + rows("{v},{x}", [0]), **ONE),
+    "diseases in turn": Published("date,region,x,cases\n" + rows("{n},flu,{v}") + rows("{n},rsv,{t}", days=DAYS + pd.Timedelta(days=24))),
+    "measures in turn": Published("date,region,x,value\n" + rows("{n},cases,{v}") + rows("{n},deaths,{x}", days=DAYS + pd.Timedelta(days=24))),
+    "unknown years and weeks": Published("region,mwaka,juma,cases\n" + weeks("{n},2021,{k},{v}")),
+    "counts called like a week": Published("region,MMWR Year,MMWR Week,Current week,Cumulative YTD,x\n" + weeks("{n},2021,{k},{v},{c},{t}")),
+    "unknown tests": Published(across("date,Új esetek,Mintavételek", "", NEW[:, 0], TESTS), **ONE),
+    "cases tested": Published("date,region,Malaria cases tested,Malaria positive\n" + rows("{n},{t},{v}")),
+    "a sum and its parts": Published("date,region,H1,H3,Both\n" + rows("{n},{a},{b},{v}")),
+    "a rate called like cases": Published("date,region,indicator,value\n" + rows("{n},positivity,{r}") + rows("{n},detections,{v}")),
+    "results of tests": Published("date,region,result,cases\n" + rows("{n},N,{t}") + rows("{n},P,{v}")),
+    "two measures for each place": Published(across(f"date,{each('Cases_{}')},{each('Deaths_{}')}", "", NEW, NEW // 9)),
+    "an unknown row of totals": Published("date,region,cases\n" + rows("{n},{v}") + "누적,Ashby,900\n"),
     "people with a value": Published("date,region,value\n" + people("{d:%Y-%m-%d},{n},{age}")),
 }  # fmt: skip
 
@@ -87,6 +122,19 @@ def test_the_data_decide_or_the_first_advice_does(tmp_path, name):
     tables, questions = answered(first_advice, **files_of(table, tmp_path, False))
     assert table.is_read_in(tables.cases)
     assert bool(questions) == (name in UNSETTLED)
+
+
+@pytest.mark.parametrize("header", ["ISO_WEEKSTARTDATE", "From", "From,To"])
+def test_a_week_is_dated_by_its_last_day(header):
+    ends = dict(zip(header.split(","), [WEEKS - pd.Timedelta(days=6), WEEKS], strict=False))
+    tables, questions = answered(first_advice, cases=pd.DataFrame(ends | {"cases": NEW[:, 0]}))
+    assert list(tables.cases.dates) == list(WEEKS)
+    assert not questions
+
+
+def test_a_start_does_not_hide_years_and_weeks(read):
+    with refused("--columns date=mwaka+juma"):
+        read(cases="id,mwaka,juma,cases\n" + weeks("{i},2021,{k},{v}"), regions=None, start="2021-01-01")
 
 
 def test_a_short_list_of_people_is_no_table_of_ages():

@@ -7,7 +7,7 @@ from dataclasses import fields
 import numpy as np
 import pandas as pd
 import pytest
-from support.tables import FLOWS, IDS, PAIRS, REGIONS, refused
+from support.tables import FLOWS, IDS, PAIRS, REGIONS, answered, first_advice, refused
 
 import pendula
 from pendula.cli.flags.tables import NetworkFlags, TableFlags
@@ -93,6 +93,8 @@ def test_a_change_is_a_question_whose_first_answer_is_right(later, change):
         (long(), by_date(), FLU, "another layout"),
         (by_date(), by_region(), {}, "another layout"),
         (by_region(), long(), {}, "another layout"),
+        (long()[:84], by_region(), {}, "another layout"),
+        (long()[:84], long()[:84].replace("flu", "rsv"), {}, "said only 'flu', and now says 'rsv'"),
         (by_region(), by_region(35)[::7], {}, "one for each week"),
         (long(), long().drop(columns="disease"), FLU, "'disease', which chose the rows, is gone"),
         (long(), long(35, 7 * VALUES), FLU, "another kind of count"),
@@ -102,11 +104,40 @@ def test_a_change_is_a_question_whose_first_answer_is_right(later, change):
         ({"A": by_region(), "B": by_date()}, {"C": by_region()}, {"sheet": "A"}, "the sheet 'A' is gone"),
         ({"A": by_region()}, {"A": by_region(), "Cases": by_date()}, {}, "new sheets with tables: 'Cases'"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_other_changes_are_named(later, first, second, keywords, phrase):
     with refused(phrase):
         pendula.read_tables(project=later(first, second, **keywords))
+
+
+def spelled(table, form):
+    return table.assign(date=table.date.dt.strftime(form))
+
+
+ONE_DISEASE = long(35)[:105].rename(columns={"disease": "x"}).replace("flu", "ague")
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (by_region(), by_region(35).assign(Proben=900 + VALUES[:, 0] ** 2)),
+        (spelled(by_region(), "%d/%m/%Y"), spelled(by_region(35), "%m/%d/%Y")),
+        (ONE_DISEASE, pd.concat([ONE_DISEASE, ONE_DISEASE.assign(x="sweats", date=DAYS.shift(35).repeat(3))])),
+    ],
+    ids=["new column", "order of dates", "second disease"],
+)
+def test_the_first_answer_reads_on_as_before(later, first, second):
+    tables, questions = answered(first_advice, project=later(first, second))
+    assert len(questions) == 1
+    np.testing.assert_array_equal(tables.cases.values, VALUES)
+
+
+def test_a_new_column_may_be_a_region_or_a_total(later):
+    project = later(by_region(), by_region().assign(Denby=VALUES[::-1][:28, 0]))
+    assert pendula.read_tables(project=project, layout="wide").cases.ids == (*IDS, "Denby")
+    project = later(by_region(), by_region().assign(Shire=VALUES[:28].sum(axis=1)))
+    assert pendula.read_tables(project=project).cases.ids == IDS
 
 
 def test_keywords_beside_it_and_edits_in_it_win(later):

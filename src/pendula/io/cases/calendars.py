@@ -8,6 +8,7 @@ import pandas as pd
 from pendula import limits
 from pendula.data import Period
 from pendula.errors import Argument, InputError
+from pendula.io.cases.case_dates import is_bound
 from pendula.io.cases.case_layouts import Records
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.vocabulary import mentions
@@ -65,7 +66,7 @@ def calendar_of(records: Records) -> Calendar:
     if period == "week":
         if records.period:
             dating = f"A week is dated by its last day, a {dates[0].day_name()}."
-        elif is_new and mentions(records.date_heading, "beginning"):
+        elif is_new and (mentions(records.date_heading, "beginning") or is_bound(records.date_heading, "since")):
             dates, dating = dates + pd.Timedelta(days=6), "Each date was moved from its week's first day to its last."
         else:
             dating = "Each date was taken as the last day of its week."

@@ -8,9 +8,11 @@ import numpy as np
 from pendula.data import Period
 from pendula.errors import Argument, InputError
 from pendula.io.parsing.dates import Dates, is_serial, parse_dates
+from pendula.io.parsing.headers import is_year
 from pendula.io.parsing.labels import Label
-from pendula.io.parsing.table import Kind, Table
+from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import means, mentions
+from pendula.io.questions import Candidate, Question
 
 
 def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
@@ -28,7 +30,7 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
     about_time = sorted({*spelled, *units, *coded})
     if (named := table.named("date")) is not None:
         spelled, coded = [named], []
-        about_time.append(named)
+        about_time += [named, *(k for part in names[named].split("+") if (k := table.find(part)) is not None)]
     parts = {part: [k for k in units if mentions(names[k], part)] for part in ("year", "week", "month", "day")}
     parts["year"] = [k for k in parts["year"] if len(table.cell(0, k)) > 3 or not parts["year"][1:]]
     if not parts["day"] and parts["month"]:
@@ -60,6 +62,7 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
     ):
         candidates = [0] if table.has_header and not table.options.start else []
     if not candidates:
+        _offer_years_and_weeks(table, numeric)
         return table, None, about_time
     sizes = {k: len(table.distinct(k)) for k in candidates}
     fine = [k for k in candidates if sizes[k] > 0.4 * max(sizes.values())]
@@ -67,11 +70,54 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
         "date",
         [k for k in fine if names[k].lower() == "date"],
         [k for k in fine if mentions(names[k], "reported")],
-        [k for k in fine if mentions(names[k], "ending")],
+        [k for k in fine if mentions(names[k], "ending") or is_bound(names[k], "until")],
         [k for k in fine if means(names[k], "date")],
         fine,
     )
     return table, column, [*about_time, column]
+
+
+def is_bound(header: str, end: str) -> bool:
+    """Whether it says only 'since' or 'until', as From and date_to do."""
+    return mentions(header, end) and means(header, end, "date", "week")
+
+
+def _offer_years_and_weeks(table: Table, numeric: list[int]) -> None:
+    """Years beside numbers that run through the weeks date the rows, whatever the headers say."""
+    if not table.has_header:
+        return
+    years = [k for k in numeric[:30] if all(map(is_year, table.distinct(k)))]
+    pairs = [(year, week) for year in years[:3] for week in numeric[:30] if _runs_through_weeks(table, year, week)]
+    candidates = []
+    for pair in sorted(pairs, key=lambda pair: not mentions(table.names[pair[1]], "week")):
+        year, week = (table.names[k] for k in pair)
+        sample = ("-".join(table.cell(0, k) for k in pair),)
+        candidates.append(
+            Candidate(f"'{year}' and '{week}'", (Argument("columns", {"date": f"{year}+{week}"}),), sample)
+        )
+    if candidates:
+        raise Question(
+            f"{table.place} has no column of dates, but seems to have years and weeks.",
+            candidates,
+            otherwise=f"Or join a year, month and day with {Argument('columns', {'date': 'A+B+C'})}.",
+        )
+
+
+def _runs_through_weeks(table: Table, year: int, week: int) -> bool:
+    texts = table.distinct(week)
+    if len(texts) < 4 or not all(text.isdecimal() and len(text) < 3 and 1 <= int(text) <= 53 for text in texts):
+        return False
+    if max(map(int, texts)) < 14 and not mentions(table.names[week], "week"):
+        return False  # they may as well be months
+    groups = group_numbers(table.codes[:, year], table.codes[:, week])
+    if table.options.start and groups.max() + 1 == len(table):
+        return False  # a row for each date, as a given start supposes
+    cells = table.texts[table.codes[first_rows(groups)][:, [year, week]]]
+    numbers = np.array([53 * int(y[:4]) + int(w) for y, w in cells if y and w])
+    sizes = np.bincount(groups)
+    is_even = sizes.min() > 1 and np.bincount(sizes).max() >= 0.8 * len(sizes)
+    steps = np.abs(np.diff(np.sort(numbers) if is_even or mentions(table.names[week], "week") else numbers))
+    return len(steps) > 2 and bool((steps == 1).mean() >= 0.8)
 
 
 def _is_coded_date(table: Table, column: int) -> bool:
@@ -105,7 +151,12 @@ def row_days(table: Table, column: int) -> tuple[np.ndarray, Period | None]:
     for k in np.flatnonzero(np.isnat(dates.days)).tolist():
         label = Label(texts[k])
         if not (label.is_total or label.is_nowhere or texts[k].upper() in ("NA", "N/A", "NAN", "NULL")):
-            raise InputError(f"{where(k)}: '{texts[k][:60]}' is not a date. Write it like 2022-02-15 or 2022-W07.")
+            problem, name = f"{where(k)}: '{texts[k][:60]}' is not a date.", table.names[column]
+            way_out = "Write it like 2022-02-15 or 2022-W07."
+            if table.role != "cases" or re.search(r"\d", texts[k]) or np.isnat(dates.days).mean() > 0.5:
+                raise InputError(f"{problem} {way_out}")
+            without = Candidate("leave it out, as a total or a remark", (Argument("where", {f"{name}!": texts[k]}),))
+            raise Question(problem, [without], otherwise=f"Or correct it. {way_out}")
     if np.isnat(dates.days).all():
         raise InputError(
             f"{table.at(0, column)} holds no dates. Name the right column with {Argument('columns', {'date': ...})}.",

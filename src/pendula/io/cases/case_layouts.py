@@ -10,7 +10,7 @@ import numpy as np
 from pendula.data import Floats, Period, as_day
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.case_dates import dates_in, row_days, with_date_column
-from pendula.io.cases.number_columns import heading_of
+from pendula.io.cases.number_columns import heading_of, names_no_subject
 from pendula.io.cases.periods import rows_of_one_length
 from pendula.io.cases.region_column import (
     are_codes,
@@ -35,7 +35,7 @@ from pendula.io.parsing.labels import (
     row_labels,
 )
 from pendula.io.parsing.loading import given_name
-from pendula.io.parsing.table import Kind, Table
+from pendula.io.parsing.table import Kind, Table, group_numbers
 from pendula.io.parsing.vocabulary import counted, mentions
 from pendula.io.regions.matching import Directory
 
@@ -143,6 +143,12 @@ def _dates_down(
         _laid_out(table, "line-list", "a row for each case")
         ones = np.ones((len(table), 1))
         return Records(table, ones, days[:, None], regions, labels, used, period, "", date_heading, is_line_list=True)
+    if not any(mentions(table.names[k], "cases") or names_no_subject(table.names[k]) for k in others):
+        dates = group_numbers(days.view(np.int64))
+        misnamed = _misnamed(table, about_time, used, days)
+        others = sorted(
+            {*others, *(k for k in misnamed if group_numbers(dates, table.codes[:, k]).max() > dates.max())}
+        )
     found = value_column(table, others, days, regions[:, 0])
     values = _numbers(table, [found.column])
     heading = heading_of(table, table.names[found.column], others, values)

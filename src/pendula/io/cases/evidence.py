@@ -130,6 +130,16 @@ class Evidence:
         more = self.series(whole) - self.series(part)
         return bool((more > 0).any() and (more < 0).sum() <= 0.05 * (more > 0).sum())
 
+    def dwarfs(self, large: int, small: int) -> bool:
+        """As tests do the cases among them."""
+        return self.contains(large, small) and bool(np.nansum(self.series(large)) > 6 * np.nansum(self.series(small)))
+
+    def is_share_of(self, part: int, whole: int) -> bool:
+        """Whether it strays from one fixed share of the whole little more than counts do by chance."""
+        parts, wholes = np.nan_to_num(self.series(part)), np.nan_to_num(self.series(whole))
+        expected = wholes * parts.sum() / max(1, wholes.sum())
+        return bool(((parts - expected) ** 2).sum() <= 1.5 * expected.sum())
+
     def is_rate_of(self, rate: int, count: int) -> bool:
         """Whether in each region it is the count times a constant."""
         rates, counts = np.nan_to_num(self.series(rate)), np.nan_to_num(self.series(count))

@@ -11,7 +11,7 @@ from pendula.io.cases.evidence import Evidence, are_fractions
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.labels import counts_rows, holds_labels, is_about_regions
 from pendula.io.parsing.table import Kind, Table
-from pendula.io.parsing.vocabulary import means, mentions
+from pendula.io.parsing.vocabulary import means, mentions, without
 
 UNQUALIFIED = ("amount", "new", "total", "cumulative", "all_strata", "filler")
 _MOST_COMPARED = 12
@@ -23,7 +23,8 @@ def kind_named(heading: str) -> str | None:
         return "incidence7"
     if mentions(heading, "rolling"):
         return "sum7"
-    return next((kind for kind in ("cumulative", "prevalence", "new") if mentions(heading, kind)), None)
+    kinds = ("cumulative", "new") if mentions(heading, "this_period") else ("cumulative", "prevalence", "new")
+    return next((kind for kind in kinds if mentions(heading, kind)), None)
 
 
 def plainly_names_cases(header: str) -> bool:
@@ -135,7 +136,29 @@ class NumberColumns:
         says_so = self.is_plain(total) or means(self.names[total], "cumulative", "total", "filler")
         if not (says_so or (self.is_called(total) and self.kind(total) == "cumulative" and not self.is_plain(k))):
             return False
-        return self.evidence.rises(total) and not self.evidence.is_regular(total)
+        return self.evidence.rises(total) and not (self.evidence.is_regular(total) or self.evidence.is_flag(total))
+
+    def seems_tests(self, k: int, cases: int) -> bool:
+        """Tests far exceed the cases. So do the cases their severe part, but that is a steadier share of them."""
+        name = self.names[k]
+        is_unknown = not (mentions(name, "cases", "patients", "disease_name") or names_no_subject(name))
+        is_loose = is_unknown and not self.evidence.is_share_of(cases, k)
+        return self.evidence.dwarfs(k, cases) and (mentions(name, "tests") or is_loose)
+
+    def sums_among(self, columns: list[int]) -> list[int]:
+        """The counts that add up others, unless negative results are among those, or a far smaller sum is."""
+        counts = [k for k in columns if self.is_count(k)][:_MOST_COMPARED]
+        counts = [k for k in counts if not mentions(self.names[k], "no_case")]
+        sums = [k for k in counts if self.is_whole(k, counts)]
+        return [k for k in sums if not any(self.evidence.dwarfs(k, other) for other in sums)]
+
+    def repeat_for_places(self) -> bool:
+        """Whether the headers give cases and another measure of the same several things, as 'X cases, X deaths' do."""
+        groups = ("one_sex", "age", "life_stage", "disease_name", "rate", "rolling", "prevalence")
+        names = {k: self.names[k] for k in self.numeric if not mentions(self.names[k], *groups)}
+        cases = {without(name, "cases", *UNQUALIFIED) for k, name in names.items() if self.is_called(k)}
+        others = {without(name, "other_measure", *UNQUALIFIED) for k, name in names.items() if self.is_other(k)}
+        return len(cases & others - {""}) > 1
 
     def is_count(self, k: int) -> bool:
         if self.kind(k) not in (None, "new") or mentions(self.names[k], "population"):

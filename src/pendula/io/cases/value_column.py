@@ -108,6 +108,8 @@ class _Columns(NumberColumns):
         names, evidence = self.names, self.evidence
         rivals = _narrowed(own, lambda k: k not in self.increments)
         rivals = _narrowed(rivals, lambda k: not means(names[k], "one_sex", *UNQUALIFIED) or names_no_subject(names[k]))
+        if self.wanted == "new" and any(means(names[k], "new") for k in rivals):
+            rivals = _narrowed(rivals, lambda k: not means(names[k], "total", "cumulative"))
         counts = [k for k in rivals if not (evidence.has_fractions(k) or evidence.is_regular(k))]
         counts = [k for k in counts if self.kind(k) in (None, self.wanted)]
         if len(counts) == 1:
@@ -163,12 +165,14 @@ class _Columns(NumberColumns):
             if other not in (k, *own) and mentions(names[other], "patients", "cases") and self.is_count(other)
         ]
         for other in (other for other in unknown + patients if self.evidence.contains(other, k)):
-            raise self.question(f"'{names[k]}' may be only a part of '{names[other]}'.", [k], first=other)
+            first = k if self.seems_tests(other, k) else other
+            raise self.question(f"'{names[k]}' may be only a part of '{names[other]}'.", [k], first=first)
         if unknown and not (mentions(names[k], "no_place", "new") or k in self.increments.values()):
             raise self.question("several columns could hold the cases.", [k, *unknown])
 
     def question(self, problem: str, likely: Sequence[int], first: int | None = None) -> Question:
         names, evidence = self.names, self.evidence
+        sums = self.sums_among(self.possible)
 
         def rank(k: int) -> tuple[bool, ...]:
             is_odd = evidence.has_fractions(k) or evidence.is_regular(k)
@@ -181,7 +185,9 @@ class _Columns(NumberColumns):
                 self.is_other(k),
                 not is_wanted,
                 k not in self.increments.values(),
+                k not in sums,
                 is_of_something,
+                evidence.is_flag(k),
             )
 
         ranked = sorted(self.possible, key=lambda k: (k != first, k not in likely, rank(k)))
@@ -194,7 +200,8 @@ class _Columns(NumberColumns):
             candidates.insert(len(likely), self.together(likely))
         is_open = self.table.options.layout is None and not any(map(self.is_plain, ranked))
         if is_open and len(ranked) > 1 and not self.regions.any():
-            candidates.append(Candidate("a column for each region", (Argument("layout", "wide"),)))
+            wide = Candidate("a column for each region", (Argument("layout", "wide"),))
+            candidates.insert(0 if self.repeat_for_places() else len(candidates), wide)
         if self.table.options.layout is None and (
             evidence.has_repeats or evidence.is_scattered or not (candidates or evidence.is_full)
         ):

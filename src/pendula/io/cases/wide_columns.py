@@ -154,10 +154,20 @@ def require_regions(table: Table, columns: list[int], values: Floats, days: np.n
             problem = f"'{names[odd.argmax()]}' {habit}, unlike '{names[counts[0]]}', so not all columns are regions."
             raise _regions_or_measures(table, problem, are_regions=len(names) > 5)
     sizes = values.sum(axis=0)
-    are_words = all(name.islower() and len(name) > 5 for name in names)
-    if are_words and len(names) <= 8 and 0 < 10 * sizes.min() < sizes.max():
+    if len(names) <= 8 and 0 < 10 * sizes.min() < sizes.max() and _are_common_words(names):
         problem = f"'{names[sizes.argmin()]}' and '{names[sizes.argmax()]}' may be regions, or what is counted."
         raise _regions_or_measures(table, problem, are_regions=False)
+
+
+def _are_common_words(names: list[str]) -> bool:
+    """Places end in a capitalised word, or are numbered, or end alike, as 'east side' and 'west side' do."""
+    endings = [name.replace("_", " ").rpartition(" ")[2] for name in names]
+    if len(set(endings)) == 1 or all(len(ending) < 2 or re.search(r"\d", ending) for ending in endings):
+        return False
+    if any(mentions(name, "region") for name in names):
+        return False
+    are_phrases = all(name[1:].islower() for name in names) and any(" " in name for name in names)
+    return are_phrases or all(name.islower() and len(name) > 5 for name in names)
 
 
 def _misfit(one: Floats, other: Floats) -> float:
@@ -189,7 +199,9 @@ def are_no_counts(values: Floats, days: np.ndarray) -> Mask:
     is_year = ((values >= 1900) & (values <= 2100)).all(axis=0) & np.isin(steps, (0, 1)).all(axis=0)
     odd = are_fractions(values) | is_year | (np.abs(steps) == 1).all(axis=0) & (np.ptp(steps, axis=0) == 0)
     weekdays = [(dates.day_of_week + shift) % 7 + first for shift, first in product((0, 1), repeat=2)]
-    for numbers in (dates.isocalendar().week.to_numpy(float), dates.day, dates.day_of_year, *weekdays):
+    year, week = dates.isocalendar()[["year", "week"]].to_numpy(float).T
+    coded = (100 * year + week, 10_000 * dates.year + 100 * dates.month + dates.day)
+    for numbers in (week, dates.day, dates.day_of_year, *weekdays, *coded):
         if len(set(numbers)) > 2:
             odd |= (values == np.asarray(numbers)[:, None]).all(axis=0)
     rising = ~odd & (steps >= 0).all(axis=0) & ((steps > 0).sum(axis=0) >= 5)

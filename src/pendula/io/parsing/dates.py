@@ -80,6 +80,8 @@ def parse_dates(
     weekly = mentions(header, "week") or (len(beyond_months) > 1 and not mentions(header, "month"))
     order = options.dates or _order(texts, options.start, where)
     read = [_read(text, order, weekly, True) for text in texts]
+    if options.dates and None in read:
+        _require_order(texts, order, where)
     choices, remark = {}, None
     if any(_THREE_NUMBERS.fullmatch(_bare(text)) and "." not in text for text in texts[:3]):
         choices["dates"] = order
@@ -172,6 +174,17 @@ def _order(texts: Sequence[str], start: str | None, where: Callable[[int], str])
             for order, days in sorted(fitting.items(), key=lambda item: max(item[1]) - min(item[1]))
         ],
     )
+
+
+def _require_order(texts: Sequence[str], given: str, where: Callable[[int], str]) -> None:
+    unsure = [k for k, text in enumerate(texts) if _THREE_NUMBERS.fullmatch(_bare(text))]
+    unread = {order: [k for k in unsure if not _read(texts[k], order, False, False)] for order in _ORDERS}
+    if unread[given] and (fitting := [order for order in _ORDERS if not unread[order]]):
+        k = unread[given][0]
+        raise Question(
+            f"{where(k)}: '{texts[k]}' is not a date as {_ORDERS[given]}, but all fit another order.",
+            [Candidate(_ORDERS[order], (Argument("dates", order),)) for order in fitting],
+        )
 
 
 def _evenly_spaced(days: list[date]) -> bool:

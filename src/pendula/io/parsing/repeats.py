@@ -38,6 +38,8 @@ def combine(
 
     `used` are the columns that the keys and values came from, and `regions` number the regions in each row's key.
     """
+    if table.role == "cases" and len(used) < len(table.names):
+        Strata(table, keys, values, used, what, regions).require_one_series()
     if keys.max() + 1 == len(keys):
         return Combined(np.arange(len(keys)), values)
     return _Rows(table, keys, values, used, what, regions).combined()
@@ -101,7 +103,7 @@ class _Rows(Strata):
             self.table.note(f"if {names} holds the regions, give {apart}.")
         if any(map(self.is_subdivision, parts)):
             return Combined(first, sums)
-        if len(self.rows) < 0.6 * strata * len(first) and (self.values[self.rows] != 0).all():
+        if len(self.rows) < 0.6 * strata * len(first) and (self.are_people or (self.values[self.rows] != 0).all()):
             return Combined(first, sums, is_register=True)
         if short := int((np.bincount(self.keys) < np.median(np.bincount(self.keys))).sum()):
             self.table.note(f"{counted(short, 'sum')} with fewer parts than most. A part without a row counted as 0.")
@@ -183,7 +185,7 @@ class _Rows(Strata):
         varying = self.varying()
         content = pd.util.hash_pandas_object(pd.DataFrame(self.values[self.rows]), index=False).to_numpy()
         are_ones = (self.values[self.rows] == 1).all()
-        if varying and are_ones:
+        if varying and (are_ones or self.are_people):
             return  # a row for each person, and people can be alike
         groups = group_numbers(self.keys, content, *map(self.cells, varying))
         copies = first_rows(groups)[groups] != np.arange(len(groups))
@@ -225,7 +227,7 @@ class _Rows(Strata):
             raise self.must_choose(parts[0], "rates, which cannot be summed")
         groups = group_numbers(self.keys, *map(self.cells, varying if strata else parts))
         twins = first_rows(groups)[groups]
-        if (clash := twins != np.arange(len(groups))).any() and not (strata and (self.sizes == 1).all()):
+        if (clash := twins != np.arange(len(groups))).any() and not (strata and self.are_people):
             if self.table.role == "cases" and self.values.shape[1] == 1 and len(np.unique(np.bincount(groups))) > 3:
                 raise Question(
                     f"{self.table.place} has any number of rows for one {self.what}, and nothing tells them apart.",
@@ -263,7 +265,8 @@ class _Rows(Strata):
             if within.max() == 1 or are_people:
                 continue
             if table.kinds[column] == Kind.DATE or is_about_time(table, column):
-                if not strata or mentions(table.names[column], "revised") or self.restates(groups):
+                is_revised = not strata or mentions(table.names[column], "revised")
+                if is_revised or (self.restates(groups) and not self.lies_before(column)):
                     raise self.must_choose(column, "of different dates, so that one may replace another", may_add=True)
             elif table.kinds[column] == Kind.TEXT:
                 if (is_rule and cells.all()) or strata:

@@ -2,23 +2,26 @@
 
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pendula.data import Floats
-from pendula.errors import Argument
+from pendula.errors import Argument, InputError
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.parsing.dates import parse_dates
 from pendula.io.parsing.headers import is_year
 from pendula.io.parsing.labels import are_ages, are_sexes, counts_rows, is_about_regions, names_diseases
 from pendula.io.parsing.numbers import is_missing
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
-from pendula.io.parsing.vocabulary import means, mentions
+from pendula.io.parsing.vocabulary import folded, means, mentions
 from pendula.io.questions import MOST_SHOWN, Question
 
 YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d")
+_NOT_CASES = ("other_measure", "rate", "cumulative", "population", "prevalence", "rolling")
 
 
 def is_about_time(table: Table, column: int) -> bool:
@@ -36,6 +39,7 @@ class Strata:
         self, table: Table, keys: Ints, values: Floats, used: Collection[int], what: str, regions: Sequence[Ints]
     ) -> None:
         self.table, self.all_keys, self.values, self.what, self.regions = table, keys, values, what, regions
+        self.used = used
         self.others = [k for k in sorted(set(range(len(table.names))) - set(used)) if not counts_rows(table, k)]
         self.rows: Ints = np.arange(len(table))
         self.keys = keys
@@ -86,13 +90,33 @@ class Strata:
     def tells_measures_apart(self, column: int) -> bool:
         if self.is_stratum(column) or self.table.kinds[column] != Kind.TEXT:
             return False
-        measures = ("other_measure", "rate", "cumulative", "population", "prevalence", "rolling")
         texts = self.levels(column)[1][:100]
         return (
             mentions(self.table.names[column], "measure")
-            or any(mentions(text, *measures) for text in texts)
+            or any(mentions(text, *_NOT_CASES) for text in texts)
             or len({mentions(text, "cases") for text in texts}) > 1
         )
+
+    def require_one_series(self) -> None:
+        """Diseases or measures that take turns, and so never share a key, are still not one series."""
+        table = self.table
+        for column in (k for k in self.others if table.kinds[k] == Kind.TEXT and not table.is_summable(k)):
+            texts = table.distinct(column)
+            if not 1 < len(texts) <= 100 or len(set(map(folded, texts))) == 1 or not self.cells(column).all():
+                continue
+            others = [mentions(text, *_NOT_CASES) for text in texts]
+            has_cases = any(mentions(text, "cases") and not other for text, other in zip(texts, others, strict=True))
+            if self.tells_diseases_apart(column):
+                problem = "different diseases"
+            elif has_cases and any(others) and not self.is_stratum(column):
+                problem = "different things"
+            else:
+                continue
+            names_regions = any(
+                group_numbers(each, self.cells(column)).max() < len(pd.unique(each)) for each in self.regions
+            )
+            if column not in self.varying() and (mentions(table.names[column], "disease") or not names_regions):
+                raise self.must_choose(column, problem, may_add=True)
 
     def counts_twice(self, column: int) -> bool:
         """Whether each of the column's levels has the same sum, as a breakdown by age has beside one by sex."""
@@ -150,6 +174,30 @@ class Strata:
         telling = (sizes.size() > 1) & (sizes.max() > 4)
         return bool(telling.sum() > 1 and (sizes.median() > 0.7 * sizes.max())[telling].mean() > 0.8)
 
+    def lies_before(self, column: int) -> bool:
+        """Whether its dates precede the rows' own, as those of onset do and those of a later report cannot."""
+        table = self.table
+        dated = [k for k in (*self.used, column) if table.kinds[k] == Kind.DATE]
+        if len(dated) == 2 and dated[1] == column:
+            with suppress(InputError):
+                own, other = (
+                    parse_dates(texts, "", table.options, str).days[positions]
+                    for positions, texts in map(self.levels, dated)
+                )
+                return bool((other < own).sum() > 4 * (other > own).sum())
+        return False
+
+    @cached_property
+    def are_people(self) -> bool:
+        """Whether each row counts 1, or says yes or no without an id while a key has any number of rows."""
+        if (self.values == 1).all():
+            return True
+        if self.table.role != "cases" or self.values.shape[1] > 1 or not ((self.sizes == 0) | (self.sizes == 1)).all():
+            return False
+        keys_by_size = np.bincount(np.bincount(self.all_keys))
+        is_uneven = np.count_nonzero(keys_by_size) > 2 and keys_by_size.max() < 0.8 * keys_by_size.sum()
+        return bool(is_uneven) and not any(map(self.is_row_id, self.others))
+
     def level_of_sums(self, column: int) -> int | None:
         """The level whose rows add up the others'."""
         positions, texts = self.levels(column)
@@ -201,8 +249,14 @@ class Strata:
             texts = [texts[k] for k in np.argsort(-days.astype(np.int64), kind="stable")]
         elif mentions(table.names[column], "revised"):
             texts = sorted(texts, key=lambda text: (len(text), text), reverse=True)
-        others = ("other_measure", "rate", "cumulative", "population", "prevalence", "rolling", "no_case")
-        texts = sorted(texts[:1000], key=lambda text: (mentions(text, *others), not mentions(text, "cases"), not text))
+        fractional = set(table.texts[np.unique(self.cells(column)[self.sizes[self.rows] % 1 > 0])])
+        negative = {"N"} if set(texts) == {"N", "P"} else set()
+
+        def rank(text: str) -> tuple[bool, ...]:
+            is_other = text in negative or mentions(text, *_NOT_CASES, "no_case")
+            return text in fractional, is_other, not mentions(text, "cases"), not text
+
+        texts = sorted(texts[:1000], key=rank)
         candidates = [table.rows_with(column, text) for text in texts]
         if may_add:
             place = 0 if self.are_halves(column) else min(len(texts), MOST_SHOWN - 1)
@@ -210,6 +264,7 @@ class Strata:
             if self.may_hold_regions(column):
                 candidates.insert(0, replace(table.candidate("region", column), label="they are regions"))
         rows = f"has several rows for one {self.what}" if self.what else "has a row for each case"
+        rows = rows if not self.what or column in self.varying() else "has rows of several kinds"
         return Question(
             f"{table.place} {rows}, and the column '{table.names[column]}' shows that they are {problem}.",
             candidates,

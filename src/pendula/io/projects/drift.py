@@ -1,20 +1,21 @@
 """Whether the files still are as a project saw them. More rows and more dates are no change.
 
 `seen[table]` holds its `columns` other than dates, its `sheet` among several `sheets`, and the `values` of each column
-that `where` names. For the cases it adds their `layout`, their `period` and some marks of their kind: see `_marks`.
-A keyword given beside the project answers the question about it.
+that `where` names or that says what the cases are of. For the cases it adds their `layout`, their `period` and some
+marks of their kind: see `_marks`. A keyword given beside the project answers the question about it.
 """
 
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pendula.data import Cases
-from pendula.errors import Argument, InputError, listed
+from pendula.errors import Argument
 from pendula.io.formats.sources import Source, name_of, sheets_of
 from pendula.io.options import COUNTS, ROLES, Options, ReadingLog
 from pendula.io.parsing.headers import are_dates
@@ -22,11 +23,12 @@ from pendula.io.parsing.labels import is_about_regions
 from pendula.io.parsing.loading import given_name, load_table, tables_among
 from pendula.io.parsing.table import Kind, Table
 from pendula.io.parsing.vocabulary import counted, folded, mentions
+from pendula.io.projects.changes import changed, quoted
+from pendula.io.projects.drift_of_rows import check_rows, values_seen
 from pendula.io.projects.keywords import Keywords, aim_of
 from pendula.io.projects.project_file import ProjectFile
-from pendula.io.questions import Candidate, Question
+from pendula.io.questions import Candidate
 
-_MOST_VALUES = 100
 _STILL_REVISED = 14
 """Days. Offices add to the counts of the latest dates for about so long."""
 _OTHER_LEVEL = 2.5
@@ -40,7 +42,7 @@ def seen_of(log: ReadingLog, keywords: Keywords) -> dict[str, dict[str, Any]]:
         facts = seen[role] = {"columns": _columns(table)}
         if (sheet := log.choices[role]["sheet"]).chosen:
             facts |= {"sheet": sheet.chosen, "sheets": list(sheet.candidates)}
-        if values := {name: found for name, _, found in _filters(table, keywords) if len(found) <= _MOST_VALUES}:
+        if values := values_seen(table, keywords):
             facts["values"] = values
     if log.cases is not None:
         seen["cases"] |= {"layout": log.settled["layout"], "period": log.cases.period, **_marks(log.cases, keywords)}
@@ -54,16 +56,6 @@ def _columns(table: Table) -> list[str]:
     if not table.has_header and table.log.settled.get("layout") == "wide":
         return []
     return [name for name, is_date in zip(own, are_dates(list(map(given_name, own))), strict=True) if not is_date]
-
-
-def _filters(table: Table, keywords: Keywords) -> Iterator[tuple[str, list[str], list[str]]]:
-    """Each column that `where` names: its name there, its conditions, and its values."""
-    conditions: dict[str, list[str]] = {}
-    for condition in keywords.get("where", {}):
-        conditions.setdefault(condition.removesuffix("!"), []).append(condition)
-    for name, own in conditions.items():
-        if (column := table.find(name.removeprefix(f"{table.role}:"))) is not None:
-            yield name, own, table.distinct(column)
 
 
 def _marks(cases: Cases, keywords: Keywords) -> dict[str, Any]:
@@ -94,14 +86,6 @@ def _total(cases: Cases, span: Sequence[str]) -> int | None:
     return round(np.nansum(cases.values[(days >= span[0]) & (days <= span[1])]))
 
 
-def _changed(project: ProjectFile, place: str, role: str, how: str, candidates: Sequence[Candidate] = ()) -> InputError:
-    problem = f"{place} has changed since {project.path.name} was written: {how}."
-    anew = f"check the files without {Argument('project')}, and save the project anew."
-    if not candidates:
-        return InputError(f"{problem} If that is right, {anew}", argument="project")
-    return Question(problem, candidates, table=role, otherwise=f"Or {anew}")
-
-
 def load_watched(source: Source, role: str, options: Options, log: ReadingLog, project: ProjectFile | None) -> Table:
     """`load_table`, unless the sheets or the columns are not as the project saw them."""
     try:
@@ -111,8 +95,23 @@ def load_watched(source: Source, role: str, options: Options, log: ReadingLog, p
             _check_sheets(source, role, options, log, project)
     if project and role in project.seen:
         _check_columns(table, project)
-        _check_values(table, project)
+        check_rows(table, project)
+        if options.drop_unmatched and (strangers := _new_series(table, project)):
+            table.note(f"left out the new {quoted(strangers)}.")
+            kept = [k for k, name in enumerate(table.names) if name not in strangers]
+            table = replace(table, names=tuple(table.names[k] for k in kept), codes=table.codes[:, kept])
+            log.tables[role] = table
     return table
+
+
+def _new_series(table: Table, project: ProjectFile) -> list[str]:
+    """The new columns of a table with one for each region, where no table of regions says what they are."""
+    if table.role != "cases" or table.options.layout != "wide" or project.joined().get("regions") is not None:
+        return []
+    known = set(map(folded, project.seen_in("cases", "columns", [])))
+    new = [name for name in _columns(table) if known and folded(name) not in known]
+    is_across = len(table.log.headers["cases"]) - len(_columns(table)) > 2 and "date" not in table.options.columns
+    return [] if is_across else [name for name in new if table.kinds[table.names.index(name)] == Kind.NUMBER]
 
 
 def _check_sheets(source: Source, role: str, options: Options, log: ReadingLog, project: ProjectFile) -> None:
@@ -127,13 +126,13 @@ def _check_sheets(source: Source, role: str, options: Options, log: ReadingLog, 
     if chosen in now and not rivals:
         return
     if not now:
-        raise _changed(project, place, role, f"it is one table now, without the sheet '{chosen}'")
+        raise changed(project, place, role, f"it is one table now, without the sheet '{chosen}'")
     if chosen in now or not chosen:
-        how, names = f"it has new sheets with tables: {_quoted(rivals)}", [*filter(None, [chosen]), *rivals]
+        how, names = f"it has new sheets with tables: {quoted(rivals)}", [*filter(None, [chosen]), *rivals]
     else:
         how, names = f"the sheet '{chosen}' is gone", rivals or list(now)
     candidates = [Candidate(f"'{name}'", (Argument("sheet", f"{role}={name}"),)) for name in names]
-    raise _changed(project, place, role, how, candidates)
+    raise changed(project, place, role, how, candidates)
 
 
 def _check_columns(table: Table, project: ProjectFile) -> None:
@@ -150,17 +149,17 @@ def _check_columns(table: Table, project: ProjectFile) -> None:
         if name in (None, "rows", "columns") or role in project.beside.get("columns", {}):
             continue
         if name not in table.names and re.fullmatch(r"[0-9+]+", name) and name not in before:
-            raise _changed(project, table.place, table.role, f"its columns differ, and the {role} is given by number")
+            raise changed(project, table.place, table.role, f"its columns differ, and the {role} is given by number")
         if table.find(name) is None:
             how, names = f"the column '{name}' for the {role} is gone", _rivals(table, role, new) or new or now
         elif rivals := _rivals(table, role, new):
-            how, names = f"beside '{name}', the new {_quoted(rivals)} could hold the {role}", [name, *rivals]
+            how, names = f"beside '{name}', the new {quoted(rivals)} could hold the {role}", [name, *rivals]
         else:
             continue
-        raise _changed(project, table.place, table.role, how, [_column(table, role, each) for each in names])
+        raise changed(project, table.place, table.role, how, [_column(table, role, each) for each in names])
     for fate, names in (("new", new), ("gone", gone)):
         if names:
-            table.note(f"{counted(len(names), 'column')} {fate} since {project.path.name}: {_quoted(names)}.")
+            table.note(f"{counted(len(names), 'column')} {fate} since {project.path.name}: {quoted(names)}.")
 
 
 def _check_layout(table: Table, project: ProjectFile, new: list[str], gone: list[str]) -> None:
@@ -168,15 +167,18 @@ def _check_layout(table: Table, project: ProjectFile, new: list[str], gone: list
     dates_across = len(table.log.headers["cases"]) - len(_columns(table)) > 2
     had_dates_across = layout == "wide" and "date" not in table.options.columns and not table.options.start
     is_other = len(gone) > len(before) / 2 and (layout == "wide" or len(new) != len(gone))
+    if table.options.columns.get("region") in gone and project.seen["cases"].get("regions", 1) > 1:
+        dates = table.find(table.options.columns.get("date", ""))
+        is_other |= dates is not None and len(table.distinct(dates)) == len(table)
     if is_other or (dates_across and not had_dates_across):
-        how = f"it has another layout, with the columns {_quoted(table.log.headers['cases'])}"
+        how = f"it has another layout, with the columns {quoted(table.log.headers['cases'])}"
     elif had_dates_across and not dates_across and Kind.DATE in table.kinds:
         how = "it has another layout, with its dates in a column"
     elif layout == "line-list" and (counts := [name for name in new if mentions(name, "cases", "amount")]):
-        how = f"each row was one case, but the new {_quoted(counts)} could count them"
+        how = f"each row was one case, but the new {quoted(counts)} could count them"
     else:
         return
-    raise _changed(project, table.place, "cases", how)
+    raise changed(project, table.place, "cases", how)
 
 
 def _rivals(table: Table, role: str, new: Sequence[str]) -> list[str]:
@@ -204,53 +206,17 @@ def _column(table: Table, role: str, name: str) -> Candidate:
     return Candidate(f"'{name}'", (Argument("columns", {role: name}),), sample)
 
 
-def _check_values(table: Table, project: ProjectFile) -> None:
-    keywords, remembered = project.joined(), project.seen_in(table.role, "values", {})
-    for name in remembered:
-        is_named = name in (condition.removesuffix("!") for condition in keywords.get("where", {}))
-        if is_named and table.find(name.removeprefix(f"{table.role}:")) is None:
-            raise _changed(project, table.place, table.role, f"the column '{name}', which chose the rows, is gone")
-    for name, conditions, now in _filters(table, keywords):
-        if name not in remembered or any(condition in project.beside.get("where", {}) for condition in conditions):
-            continue
-        before, present = set(map(folded, remembered[name])), set(map(folded, now))
-        new = [value for value in now if folded(value) not in before]
-        kept, dropped = (keywords["where"].get(condition, []) for condition in (name, f"{name}!"))
-        if gone := [value for value in (*kept, *dropped) if folded(value) in before - present]:
-            how = f"no row has {name}={gone[0]} any more"
-            candidates = [_rows(f"'{value}'", name, [value]) for value in new or now] if kept == gone else []
-        elif new and kept not in ([], ["*"]):
-            how = f"beside {_quoted(kept)}, the column '{name}' has the new {_quoted(new)}"
-            candidates = [_rows("as before", name, kept), *(_rows(f"'{value}'", name, [value]) for value in new)]
-        elif new and not _grows(table, name):
-            how = f"the column '{name}' has the new {_quoted(new)}, whose rows would be added in"
-            as_before = _rows("add them", name, kept) if kept else _rows("add them", f"{name}!", dropped)
-            candidates = [_rows("leave them out", f"{name}!", new), as_before]
-        else:
-            continue
-        raise _changed(project, table.place, table.role, how, candidates)
-
-
-def _grows(table: Table, name: str) -> bool:
-    """Whether the column holds the dates or the regions, of which every file may have more."""
-    column = table.find(name.removeprefix(f"{table.role}:"))
-    labels = "+".join(table.options.columns.get(role, "") for role in ROLES[table.role]).split("+")
-    return column is not None and (table.kinds[column] == Kind.DATE or set(table.names[column].split("+")) <= {*labels})
-
-
-def _rows(label: str, condition: str, values: Sequence[str]) -> Candidate:
-    return Candidate(label, tuple(Argument("where", {condition: value}) for value in values))
-
-
 def check_cases(cases: Cases, log: ReadingLog, project: ProjectFile) -> None:
     """Refuse cases of another layout, period or kind than the project saw."""
     seen: Mapping[str, Any] = project.seen.get("cases", {})
     place, keywords = log.tables["cases"].place, project.joined()
     if (layout := log.settled["layout"]) not in (seen.get("layout", layout), keywords.get("layout")):
-        raise _changed(project, place, "cases", f"its layout was {seen['layout']}, and is {layout}")
+        raise changed(project, place, "cases", f"its layout was {seen['layout']}, and is {layout}")
     if cases.period != seen.get("period", cases.period) and "date" not in project.beside.get("columns", {}):
         how = f"it had a value for each {seen['period']}, and has one for each {cases.period}"
-        raise _changed(project, place, "cases", how)
+        raise changed(project, place, "cases", how)
+    if "layout" not in project.beside:
+        _check_series(cases, log.tables["cases"], project)
     marks = _marks(cases, keywords)
     if "counts" in project.beside or marks["reading"] != seen.get("reading") or not marks.keys() <= seen.keys():
         return
@@ -269,8 +235,17 @@ def check_cases(cases: Cases, log: ReadingLog, project: ProjectFile) -> None:
     likeliest = "cumulative" if marks["course"] == "rising" else "new" if marks["whole_numbers"] else "incidence7"
     kinds = dict.fromkeys([likeliest, counts, *COUNTS])
     candidates = [Candidate(kind + " (as before)" * (kind == counts), (Argument("counts", kind),)) for kind in kinds]
-    raise _changed(project, place, "cases", f"{how}. They may be another kind of count", candidates)
+    raise changed(project, place, "cases", f"{how}. They may be another kind of count", candidates)
 
 
-def _quoted(names: Sequence[str]) -> str:
-    return listed(f"'{name}'" for name in names)
+def _check_series(cases: Cases, table: Table, project: ProjectFile) -> None:
+    if not (new := _new_series(table, project)):
+        return
+    gone = [name for name in project.seen_in("cases", "columns") if table.find(name) is None]
+    if len(cases.ids) > project.seen["cases"].get("regions", 0) - len(gone):
+        candidates = [
+            Candidate("no region, leave it out", (Argument("drop_unmatched", True),)),
+            Candidate("a region", (Argument("layout", "wide"),)),
+        ]
+        how = f"it has the new {quoted(new)}, which may or may not be a region"
+        raise changed(project, table.place, "cases", how, candidates[::-1] if gone else candidates)
