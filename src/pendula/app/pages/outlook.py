@@ -77,7 +77,7 @@ class RunPermutationTest(Origin):
     def answer(self) -> Answer[None]:
         test = network_test(self.dataset.tables, until=self.until)
         second = test.beyond_nearness if test.verdict == "matters" else None
-        beyond = ["; beyond nearness: ", tags.strong(second.verdict)] if second else []
+        beyond = f"; beyond nearness: {second.verdict}" if second else ""
         verdict = tags.p("Verdict: ", tags.strong(test.verdict), beyond, class_="verdict")
         blocks = (block for block in blocks_of(permutation_sections(test)) if not isinstance(block, PageTable))
         return Answer(None, {"network": [verdict, *blocks]})
