@@ -1,7 +1,8 @@
-"""The forecasts' skill on real data, with the weeks used in development apart from those held out."""
+"""The forecasts' skill on real data. All of these data were used in development."""
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +11,9 @@ import scoringrules
 import xarray as xr
 
 import pendula
+from benchmarks.seasons import SETS, tables_of
 from benchmarks.timing import print_table, real_data
-
-GERMANY = {
-    "development": ("2021-03-06", "2022-02-26"),
-    "held out": ("2022-03-05", "2023-02-25"),
-    "all": ("2021-03-06", "2023-02-25"),
-}
-SWEDEN = {"held out": ("2020-10-03", "2022-01-29")}
+from pendula.forecasting import Backtest
 
 
 def weeks(values: xr.DataArray) -> str:
@@ -40,33 +36,74 @@ def hub_scores(file: Path, observed: xr.DataArray) -> xr.DataArray:
     return truth.copy(data=scoringrules.crps_quantile(truth.values, quantiles.values, levels, backend="numpy"))
 
 
-def national_skill(ours: xr.DataArray, hub: xr.DataArray) -> Iterator[list[object]]:
-    for name, span in GERMANY.items():
-        mine, theirs = (scores.sel(origin=slice(*span)).mean("origin") for scores in (ours, hub))
-        baseline = theirs.sel(model="EuroCOVIDhub-baseline")
-        ratios = mine / baseline, theirs.sel(model="EuroCOVIDhub-ensemble") / baseline
-        yield [name, weeks(ratios[0]), *(float(np.mean(ratio)) for ratio in ratios)]
+def national_skill(data: Path, germany: Backtest) -> list[object]:
+    ours, observed = (values.sel(region="total") for values in (germany.scores["wis"], germany.observed))
+    hub = hub_scores(data / "hub" / "germany_forecasts.csv", observed).mean("origin")
+    baseline = hub.sel(model="EuroCOVIDhub-baseline")
+    ratios = ours.mean("origin") / baseline, hub.sel(model="EuroCOVIDhub-ensemble") / baseline
+    return [weeks(ratios[0]), *(float(np.mean(ratio)) for ratio in ratios)]
+
+
+def influenza(folder: Path) -> Iterator[list[object]]:
+    """In real time, scored on the final counts and on the tasks that all of FluSight's three models share."""
+    tables = pendula.read_tables(cases=folder / "releases.csv.gz", regions=folder / "regions.csv")
+    final = pendula.read_tables(cases=folder / "cases.csv", regions=folder / "regions.csv").require_cases()
+    rivals = pd.read_csv(folder / "rivals.csv.gz", dtype={"region": str}, parse_dates=["origin"])
+    scores = rivals.set_index(["model", "origin", "horizon", "region"])[["wis", "in95"]].to_xarray()
+    quantiles = pendula.backtest(tables, origins=folder / "origins.csv").quantiles.drop_sel(region="total")
+    dates = quantiles["origin"] + quantiles["horizon"] * np.timedelta64(7, "D")
+    truth = xr.DataArray(final.values, {"date": final.dates, "region": list(final.ids)}).sel(date=dates)
+    wis = scoringrules.crps_quantile(truth.values, quantiles.values, quantiles["level"].values, backend="numpy")
+    inside = (quantiles.sel(level=0.025, drop=True) <= truth) & (truth <= quantiles.sel(level=0.975, drop=True))
+    ours = xr.Dataset({"wis": truth.copy(data=wis), "in95": inside}).drop_vars("date").expand_dims(model=["Pendula"])
+    scores = xr.concat([scores, ours.where(ours["wis"].notnull())], "model", join="inner")
+    scores = scores.where(scores["wis"].notnull().all("model"))
+    seasons = [scores["wis"].sel(origin=span) for span in (slice("2024-08"), slice("2024-09", None), slice(None))]
+    means = [each.mean(["origin", "horizon", "region"]) for each in seasons]
+    for model in scores["model"].values:
+        ratios = (f"{float(mean.sel(model=model) / mean.sel(model='FluSight-baseline')):.3f}" for mean in means)
+        yield [model, *ratios, float(scores["in95"].sel(model=model).mean())]
+
+
+def backtests(data: Path, results: dict[str, Backtest]) -> Iterator[list[object]]:
+    germany, visits = tables_of(data, "Germany"), tables_of(data, "Influenza-like illness")
+    files = {name: data / "germany" / f"{name}.csv" for name in ("cases", "regions")}
+    modelled = pendula.read_tables(**files, shapes=data / "germany" / "shapes.geojson", commuters="gravity")
+    every_third = pd.date_range(*SETS["Influenza-like illness"][3:], freq="21D")
+    sampled = {"origins": pd.DataFrame({"origin": every_third, "as_of": every_third}), "horizon": 8}
+    jobs = {
+        "Germany": (germany, {}),
+        "Germany, modelled commuters": (replace(modelled, cases=germany.cases), {}),
+        "Sweden": (tables_of(data, "Sweden"), {}),
+        "Influenza-like illness": (visits, sampled),
+        "Influenza-like illness, trend alone": (visits, sampled | {"forecasters": "trend"}),
+    }
+    for name, (tables, settings) in jobs.items():
+        start, (since, until) = time.process_time(), SETS[name.partition(",")[0]][3:]
+        result = results[name] = pendula.backtest(tables, since=since, until=until, **settings)
+        gain = ", ".join(f"{each:.1%}" for each in result.commuting_gain or ())
+        yield [name, *regional_skill(result.scores), gain, f"{time.process_time() - start:.0f}"]
 
 
 def main() -> None:
     if (data := real_data()) is None:
         return
-    rows, results = [], {}
-    for country, spans in {"germany": GERMANY, "sweden": SWEDEN}.items():
-        tables = pendula.read_tables(
-            **{name: data / country / f"{name}.csv" for name in ("cases", "regions", "commuters")}
-        )
-        dates, start = sorted(date for span in spans.values() for date in span), time.process_time()
-        result = results[country] = pendula.backtest(tables, since=dates[0], until=dates[-1])
-        print(f"\n{country.title()}: {time.process_time() - start:.0f} CPU seconds")
-        for name, span in spans.items():
-            rows.append([f"{country.title()}, {name}", *regional_skill(result.scores.sel(origin=slice(*span)))])
-    print_table(["Origins", "WIS over the baseline's, weeks 1 to 4", "Log scale", "In 50%", "In 95%"], rows)
-    ours, observed = (
-        values.sel(region="total") for values in (results["germany"].scores["wis"], results["germany"].observed)
+    print_table(
+        ["WIS over FluSight's baseline", "2023-24", "2024-25", "Both", "In 95%"], influenza(data / "influenza-us")
     )
-    hub = hub_scores(data / "hub" / "germany_forecasts.csv", observed)
-    print_table(["German total", "WIS over the hub's baseline", "Mean", "Hub's ensemble"], national_skill(ours, hub))
+    results: dict[str, Backtest] = {}
+    headings = [
+        "Regions",
+        "WIS over the baseline's, by week",
+        "Log scale",
+        "In 50%",
+        "In 95%",
+        "Commuters' gain",
+        "CPU s",
+    ]
+    print_table(headings, backtests(data, results))
+    headings = ["German total: WIS over the hub's baseline", "Mean", "Hub's ensemble"]
+    print_table(headings, [national_skill(data, results["Germany"])])
 
 
 if __name__ == "__main__":
