@@ -80,6 +80,13 @@ def test_odd_years_give_finite_forecasts_near_their_counts(counts):
     assert (quantiles.sel(level=0.5) <= 1.3 * np.nanmax(counts)).all()
 
 
+def test_in_a_year_unlike_the_others_the_interval_keeps_the_trend():
+    record = np.vstack([WINTERS[:170], 20 * 1.28 ** np.arange(18)[:, None] * np.ones(8)])
+    both, trend = (pendula.forecast(weekly(record), forecasters=names).quantiles[3, 0] for names in (None, "trend"))
+    assert both.sel(level=0.5) < trend.sel(level=0.5) / 2
+    assert both.sel(level=0.975) > trend.sel(level=0.5)
+
+
 def test_a_forecast_that_goes_against_r_says_why():
     at_the_peak = pendula.forecast(weekly(WINTERS[:189]))
     assert at_the_peak.transmission.data["r"][-1, 0] > 1

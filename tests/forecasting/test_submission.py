@@ -79,6 +79,11 @@ def test_weeks_that_end_ten_days_earlier_take_rates_past_weeks_and_the_nowcast(h
     assert min(medians[:2]) <= r0.loc[3, 0.5] <= max(medians[:2])
 
 
+def test_old_cases_are_pointed_out(hub):
+    forecast = submitted(tables_of(CASES).as_of("2024-03-28"), hub())[0]
+    assert any("21 days before the round of 2024-03-30" in note for note in forecast.notes)
+
+
 def test_a_flag_overrules_the_rule(hub):
     rows = submitted(tables_of(CASES), hub(), week_offset=-7)[2]
     assert rows.query("horizon == 0 and location == 'r1'")["value"].tolist() == [CASES[-7:, 1].sum()] * 5

@@ -28,6 +28,8 @@ _MOST_ILL = 0.4
 
 _SEASONAL_PRIOR = 0.3, 0.9
 """The seasonal member's prior weight where the years are unrelated, and where they repeat exactly."""
+_DISSENT = 12
+"""One run in so many follows each member's own total: in a year unlike any before, the record may mislead."""
 _HALF_LIFE = 104
 _WEEKS_TO_LEARN = 12
 _LEARNING_RATE, _MOST_EVIDENCE = 0.35, 60
@@ -58,7 +60,10 @@ class ForecastEnsemble:
             members = [MEMBERS[name](history, ahead) for name in names]
         cases = np.array([member.cases for member in members])
         weights = _weights(cases, observed[0], history) if len(names) > 1 else np.ones(cases.shape[:3])
-        means = sample_paths(np.einsum("mow,mowr->owr", weights, cases), observed, runs, known.random(0))[:, :weeks]
+        expected = np.einsum("mow,mowr->owr", weights, cases)
+        means = sample_paths(expected, observed, runs, known.random(0))[:, :weeks]
+        for k, member in enumerate(cases[:, -1, :weeks]):
+            means[k + 1 :: _DISSENT] *= ((member.sum(axis=1) + 1) / (expected[-1, :weeks].sum(axis=1) + 1))[:, None]
         if known.nowcast is not None:
             means = means * known.nowcast.carried_forward(runs, weeks)
         means = np.minimum(means, _MOST_ILL * history.regions.population)

@@ -20,7 +20,7 @@ _COMMON_PRIOR_WEIGHT, _LOCAL_PRIOR_WEIGHT, _OWN_PRIOR_WEIGHT = 8, 10, 6
 """How many errors a prior is worth."""
 _COMMON_FREEDOM, _LOCAL_FREEDOM = 3, 5
 """Degrees of freedom of Student's t. The total's heavy tails are for new variants and changes in testing."""
-_QUARTILE = 0.8
+_QUARTILE = 0.75
 """Of the total's errors, over their mean absolute value."""
 _COMMON_AUTOCORRELATION, _LOCAL_AUTOCORRELATION = 0.9, 0.75
 _POISSON = 2 / np.pi

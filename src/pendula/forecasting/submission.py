@@ -74,6 +74,11 @@ def submission_for(
             f"reaches {MOST_WEEKS} weeks. Add the latest cases, or get the hub's current tasks.json.",
             argument="hub",
         )
+    if (age := (rules.date - known.origin).days) > 13:
+        notes.append(
+            f"The cases end {age} days before the round of {rules.date:%Y-%m-%d}, so the hub's file looks "
+            f"{-(-max(days) // 7)} weeks ahead. Add the latest cases if you have them."
+        )
     if days[0] % 7 and known.tables.require_cases().period == "week":
         notes.append(
             f"Your weeks end on {known.origin:%A}s and the hub's on {min(week_ends.values()):%A}s, so its weeks are "

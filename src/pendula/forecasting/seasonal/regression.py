@@ -54,6 +54,8 @@ def _smearing(medians: Floats, observed: Floats, ahead: int) -> Floats:
     """
     ratios, shares = (observed + 1) / (medians + 1), (medians + 1) / (medians + 1).sum(axis=1, keepdims=True)
     excess = np.log((shares * ratios).sum(axis=1)) - (shares * np.log(ratios)).sum(axis=1)
+    # Poisson noise is added later, and does not lower the medians as the regions' own shocks do.
+    excess -= (shares * medians / (medians + 1) ** 2).sum(axis=1) / 2
     weights = np.where(np.isnan(excess), 0, np.sqrt(medians.sum(axis=1)))
     sums = known_by_then(np.column_stack([weights * np.nan_to_num(excess).clip(max=0.3), weights]), ahead, YEAR / 2)
     return np.exp(sums[:, :1] / (sums[:, 1:] + 1e-9))
