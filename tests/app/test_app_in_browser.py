@@ -1,5 +1,6 @@
 """The app as its users meet it. The fixture `visit` also checks each test's requests and errors."""
 
+import html
 import json
 import re
 import shlex
@@ -50,6 +51,8 @@ def test_the_demo_opens_with_results_and_its_map_can_be_used(visit):
     table = visitor.panel("forecast", "trends")
     table.get_by_role("button", name="Per 100,000").press("Enter")
     expect(table.locator("td").first).to_have_text(expected.trends.set_index("name")["incidence"].idxmax())
+    table.get_by_role("searchbox").fill("hazel")
+    expect(table.locator("tbody tr:visible")).to_have_count(5)
     expect(visitor.panel("network", "network")).to_contain_text("Verdict: matters")
     expect(visitor.panel("skill", "skill").locator("tbody tr")).to_have_count(8)
 
@@ -57,6 +60,10 @@ def test_the_demo_opens_with_results_and_its_map_can_be_used(visit):
 def test_from_upload_to_download_and_the_commands_repeat_it(visit, county, cli, monkeypatch):
     files = county()
     visitor = with_county(visit(), files)
+    visitor.open("Outlook")
+    briefing = visitor.panel("briefing", "briefing").locator("dd")
+    expect(briefing).to_have_count(4)
+    answers = [*briefing.all_inner_texts(), *visitor.panel("forecast", "tiles").locator("p").all_inner_texts()]
     visitor.open("What if")
     visitor.set("Fewer by (%)", 35)
     expect(visitor.panel("scenarios", "details")).to_contain_text("35% fewer contacts")
@@ -68,7 +75,8 @@ def test_from_upload_to_download_and_the_commands_repeat_it(visit, county, cli, 
 
     visitor.open("Take away")
     ready = visitor.page.locator('.when-done[data-state="done"]')
-    assert "Firstham" in visitor.download(ready.get_by_role("link", name="The report")).read_text("utf-8")
+    report = html.unescape(visitor.download(ready.get_by_role("link", name="The report")).read_text("utf-8"))
+    assert [text for text in ["Firstham", *answers] if text not in report] == []
     folder = files["cases"].parent
     with zipfile.ZipFile(visitor.download(ready.get_by_role("link", name="Tables and figures"))) as archive:
         archive.extractall(folder)

@@ -14,6 +14,15 @@ def test_the_demo_writes_a_report_whose_tables_run_again(cli):
     page = (demo.out / "report.html").read_text("utf-8")
     assert "Synthetic data" in page
     assert demo.summary["network"]["verdict"] == "matters"
+    findings = demo.summary["findings"]
+    assert demo.stdout.splitlines()[1:-2] == findings
+    assert len(re.findall(r"\.(?: |$)", " ".join(findings))) == len(findings) <= 5
+    assert "nearness" in findings[-1] and "made recent forecasts" in findings[-1]
+    assert f"for {len(demo.summary['notes'])} notes" in demo.stdout
+    answers, methods = page.partition("</main>")[0].split('<section id="methods">')
+    assert "lose all their working-hour contacts" in answers
+    for term in ("RMSE", "200 days", "log score"):
+        assert term in methods and term not in answers
     assert not re.search(r"""<(script|link|img)[^>]*(src|href)=["']?(https?:)?//""", page)
     for name in re.findall(r"(\w+\.csv)</span>", page):
         assert len(pd.read_csv(demo.out / name)) > 0

@@ -7,18 +7,9 @@ from typing import TypeAlias
 
 from htmltools import Tag, TagList, tags
 
-from pendula.views import Block, Figure, PageTable, Points, Section
+from pendula.views import Block, Figure, PageTable, Points, Section, Tile
 
 _MOST_IN_SIGHT = 4
-
-
-@dataclass(frozen=True)
-class Tile:
-    """One number that sums something up."""
-
-    title: str
-    number: str
-    detail: str
 
 
 @dataclass(frozen=True)
@@ -80,7 +71,11 @@ def _table(table: PageTable) -> Tag:
     )
     cut = f" These are the first {len(rows):,} rows; the download has all." * (len(rows) < len(table.frame))
     grid = tags.table(tags.thead(tags.tr(*head)), tags.tbody(*body))
+    search = tags.input(
+        type="search", class_="search", placeholder=f"Search {len(rows):,} rows", aria_label="Search the table"
+    )
     return tags.figure(
+        search if table.is_long else None,
         tags.div(grid, class_="rows", tabindex="0", role="region", aria_label=f"Table: {table.name}"),
         tags.figcaption(table.caption + cut),
         data_name=table.name,

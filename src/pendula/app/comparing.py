@@ -10,7 +10,7 @@ import xarray as xr
 
 from pendula import InputError
 from pendula.analysis import reproduction_number
-from pendula.app.blocks import Gallery, Part, Tile
+from pendula.app.blocks import Gallery, Part
 from pendula.app.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer
 from pendula.app.models import Setting
@@ -18,7 +18,7 @@ from pendula.data import about
 from pendula.engines import prepare
 from pendula.inference import Fit, project, split
 from pendula.spatial import Comparison, FitComparison, compare_fits, exchange_of, network_test
-from pendula.views import Figure, PageTable, Points, scenario_curves
+from pendula.views import Figure, PageTable, Points, Tile, scenario_curves
 
 _LONGEST_PERIOD = 31
 """A fit begins this many days before its first date, at most."""

@@ -12,7 +12,7 @@ from starlette.routing import Mount, Route
 
 from pendula.app.guards import Guarded, headers_for
 from pendula.app.pages import data, explore, outlook, take_away, what_if
-from pendula.views import chart_library, report_script
+from pendula.views import chart_library, shared_script
 
 _FILES = Path(__file__).parent / "www"
 
@@ -59,7 +59,7 @@ def _server(input: Inputs) -> None:
 def build(is_private: bool, allowed_hosts: Sequence[str] = ()) -> Guarded:
     disable_debug_mode()  # or Altair checks each part of each figure against its schema, on every move of a slider
     app = App(_layout(), _server, static_assets=_FILES)
-    scripts = {"/vega.js": chart_library(), "/report.js": report_script()}
+    scripts = {"/vega.js": chart_library(), "/report.js": shared_script()}
     routes = [Route(path, Response(text, media_type="text/javascript")) for path, text in scripts.items()]
     page = app.ui["html"]  # type: ignore[index]
     return Guarded(Starlette(routes=[*routes, Mount("/", app)]), is_private, headers_for(page), allowed_hosts)

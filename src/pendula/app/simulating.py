@@ -8,12 +8,12 @@ import numpy as np
 
 from pendula import InputError, analyze, ensemble, follow_branches
 from pendula.analysis import Branches
-from pendula.app.blocks import Part, Tile, blocks_of
+from pendula.app.blocks import Part, blocks_of
 from pendula.app.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer
 from pendula.app.models import Setting, slider_span
 from pendula.engines import Ensemble
-from pendula.views import Figure, Points, bifurcation_sections, trajectory_figure
+from pendula.views import Figure, Points, Tile, bifurcation_sections, trajectory_figure
 
 ENGINES = {"ode": "Equations (ODE)", "stochastic": "Stochastic, 20 runs", "agents": "Agents, 5 runs"}
 

@@ -3,7 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, is_dataclass
+from dataclasses import dataclass, field, is_dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,21 +12,34 @@ import typer
 if TYPE_CHECKING:
     from pendula.io import Result
 
+_MOST_REPAIRS = 3
+
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a command prints, adds to `summary.json`, and writes. `notes` are repairs and assumptions."""
+    """What a command prints, adds to `summary.json`, and writes. `notes` are repairs and assumptions.
+
+    All notes are saved. They are also printed, unless `printed_notes` stands in for them.
+    """
 
     lines: Sequence[str]
     summary: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    printed_notes: Sequence[str] | None = None
 
     @classmethod
     def of(cls, result: "Result", notes: Sequence[str] = (), files: Mapping[str, Any] | None = None) -> "Outcome":
         summary = result.summary()
         every_note = [*notes, *summary.get("notes", ())]
         return cls(result.findings(), summary, {**result.files(), **(files or {})}, every_note)
+
+    def in_short(self, repairs: Sequence[str] = ()) -> "Outcome":
+        """Prints only the first few `repairs` to the user's files, and says where the other notes are."""
+        shown = repairs[:_MOST_REPAIRS]
+        others = len(set(self.notes) - set(shown))
+        pointer = f"See 'Methods and data' in the report for {others} {'more ' * bool(shown)}note{'s' * (others > 1)}."
+        return replace(self, printed_notes=[*shown, *[pointer] * bool(others)])
 
 
 @dataclass(frozen=True)
@@ -67,7 +80,8 @@ def command(body: Callable[..., Outcome], *, only_prints: bool = False) -> Calla
         with working(run.workers, run.scheduler):
             outcome = body(**arguments)
             tidied = _save(outcome, folder, record, list(_inputs(flags | _project_files(flags)))) if saves else []
-        _show(outcome.lines, outcome.notes if only_prints else [*outcome.notes, *tidied])
+        notes = outcome.notes if outcome.printed_notes is None else outcome.printed_notes
+        _show(outcome.lines, notes if only_prints else [*notes, *tidied])
         if not only_prints:
             print(_ending(outcome, folder))
 

@@ -212,5 +212,22 @@ def described(measure: Measure, unit: str) -> str:
     return " ".join(parts)
 
 
+def premise_of(measure: Measure) -> str:
+    """The assumption that drives the measure's effect, as a clause."""
+    travel_alone = "those who stop commuting meet as many people at home instead"
+    lost = "all" if measure.contacts_lost == 1 else f"{_percent(measure.contacts_lost)} of"
+    return {
+        "home-working": f"those at home lose {lost} their working-hour contacts"
+        if measure.contacts_lost
+        else travel_alone,
+        "close-link": travel_alone,
+        "fewer-contacts": f"the risk of infection falls at once by the full {_percent(measure.share)}",
+        "vaccination": f"the vaccine protects {_percent(measure.efficacy)} at once and for good",
+        "quarantine": "isolated cases are found at once and infect nobody",
+        "safe-burial": "safe burials infect nobody",
+        "parameter": f"the change of {measure.parameter} takes full effect at once",
+    }[measure.kind]
+
+
 def _percent(share: float | None) -> str:
     return f"{100 * (1 if share is None else share):.4g}%"

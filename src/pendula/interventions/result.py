@@ -9,7 +9,7 @@ import xarray as xr
 
 from pendula.data import Regions, three_digits
 from pendula.interventions.impact import AT_START, BEYOND, NONE, WITHIN
-from pendula.interventions.interventions import BASELINE, ON_COMMUTING, described
+from pendula.interventions.interventions import BASELINE, ON_COMMUTING, described, premise_of
 from pendula.interventions.plan import Plan
 from pendula.io import Result
 from pendula.nowcasting import Nowcast
@@ -44,11 +44,21 @@ class Scenarios(Result):
         texts = [described(self.plan.measures[position], self.time_unit) for position in self.plan.scenarios[scenario]]
         return "; ".join(texts if len(texts) <= 6 else [*texts[:5], f"and {len(texts) - 5} more measures"])
 
+    def premise(self, scenario: str) -> str:
+        """The assumptions that drive the scenario's effect, as a sentence."""
+        by_kind: dict[str, list[str]] = {}
+        for position in self.plan.scenarios[scenario]:
+            by_kind.setdefault(self.plan.measures[position].kind, []).append(premise_of(self.plan.measures[position]))
+        clauses = [
+            first if set(rest) <= {first} else f"{first} (or as each measure says)" for first, *rest in by_kind.values()
+        ]
+        return f"This assumes that {', and that '.join(dict.fromkeys(clauses))}."
+
     def duration(self, days: int) -> str:
         return f"{days} {self.time_unit}{'s' * (days != 1)}"
 
     def headlines(self) -> list[str]:
-        """For each scenario, in short, what it does to all regions together."""
+        """For each scenario, in short, what it does to all regions together, and on what assumption."""
         return [self._outcome(name, in_short=True) for name in self.names]
 
     def outcomes(self) -> list[str]:
@@ -124,7 +134,8 @@ class Scenarios(Result):
 
     def _outcome(self, scenario: str, in_short: bool) -> str:
         is_left_out = in_short and np.isnan(_median(self._of(scenario)["peak_shift"]))
-        sentences = [self._averted(scenario), "" if is_left_out else self._peak(scenario), self._caution(scenario)]
+        peak = "" if is_left_out else self._peak(scenario)
+        sentences = [self._averted(scenario), self.premise(scenario), peak, self._caution(scenario)]
         return f"{scenario}: {' '.join(filter(None, sentences))}"
 
     def _averted(self, scenario: str) -> str:

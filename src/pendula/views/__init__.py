@@ -6,6 +6,7 @@ from pendula.views.analysis.reproduction import equilibria_table, r0_elasticity_
 from pendula.views.analysis.sensitivity import sensitivity_sections
 from pendula.views.analysis.treatment import prevalence_figure, waves_figure
 from pendula.views.charts import Chart, colours, date_axis, inline, region_labels
+from pendula.views.first_screen import UNTESTED, briefing, outlook_tiles
 from pendula.views.fits import curves_figure, fit_page, path_figure
 from pendula.views.forecasting.backtests import backtest_page, backtest_sections
 from pendula.views.forecasting.forecasts import forecast_page, forecast_sections, nowcast_page
@@ -15,13 +16,15 @@ from pendula.views.inputs import input_sections
 from pendula.views.pages import (
     Block,
     Figure,
+    Opening,
     PageTable,
     Points,
     Report,
     Section,
+    Tile,
     chart_library,
     readable,
-    report_script,
+    shared_script,
 )
 from pendula.views.plotting import plot
 from pendula.views.posteriors import likelihood_figure, posterior_page, posterior_sections

@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from pendula.data import Regions
+from pendula.observation import TOTAL
 
 Chart: TypeAlias = Any
 """Any of Altair's top-level charts."""
@@ -96,7 +97,7 @@ def by_region(data: xr.Dataset, along: str, labels: Mapping[str, str] | None = N
     ids, labels = [str(region) for region in data[REGION].values], labels or {}
     options = [ids[0], *sorted(ids[1:], key=lambda region: labels.get(region, region).casefold())]
     menu = alt.binding_select(options=options, labels=[labels.get(i, i) for i in options], name="Region ")
-    picker = alt.param(name=REGION, value=ids[0], bind=menu if len(ids) > 1 else alt.Undefined)
+    picker = alt.param(name=REGION, value=ids[0], bind=menu if len(set(ids) - {TOTAL}) > 1 else alt.Undefined)
     if is_named := data[along].dtype.kind in "OUT":
         data = data.assign(names=data[along])
     keys = [str(dimension) for dimension in data.dims if dimension != along]

@@ -40,9 +40,9 @@ def input_sections(tables: Tables, statistics: pd.DataFrame, weekly_rates: xr.Da
     if tables.shapes is not None and tables.shapes.outlines.keys() & labels.keys() and weekly_rates.notnull().any():
         title = "Infectious per 100,000" if cases.counts == "prevalence" else "Cases per 100,000"
         period = "month" if cases.period == "month" else "week"
-        chart = choropleth(tables.shapes, weekly_rates, title, labels=labels)
+        chart = choropleth(tables.shapes, weekly_rates, title, regions=regions)
         blocks.append(Figure("map", chart, f"{title} residents, {period} by {period}. Move the slider to go back."))
     described = statistics.assign(name=statistics["region"].map(labels), population=regions.population)
-    formats = {"population": ",.0f", "count": ",d"}
+    formats = dict.fromkeys(_HEADINGS, "rate")
     blocks.append(PageTable("statistics", described, f"Each region's values: {kind}.", _HEADINGS, formats))
-    return [Section("The data and its repairs", blocks)]
+    return [Section("The data and its repairs", blocks, is_method=True)]

@@ -1,7 +1,7 @@
 """A report as data, and its rendering as one HTML file that works offline."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any, TypeAlias
 
@@ -10,10 +10,13 @@ import pandas as pd
 import vl_convert
 
 from pendula._version import __version__
+from pendula.data import about
 from pendula.io import Content, Result
 from pendula.views.charts import Chart, styled
 
-_MOST_ROWS = 1000
+_MOST_ROWS = 3500
+"""Enough to search the counties of the United States."""
+_ROWS_IN_SIGHT = 12
 _VEGA_LITE = "6.4"
 
 
@@ -37,7 +40,7 @@ class Figure:
 
 @dataclass(frozen=True, eq=False)
 class PageTable:
-    """Saved whole as `NAME.csv`. `headings` chooses and names the columns to show; `formats` are as in `format`."""
+    """Saved whole as `NAME.csv`. `headings` chooses and names the columns to show; `formats` are as in `readable`."""
 
     name: str
     frame: pd.DataFrame
@@ -57,6 +60,11 @@ class PageTable:
         return [[readable(value, spec) for value, spec in zip(row, specs, strict=True)] for row in cells]
 
     @property
+    def is_long(self) -> bool:
+        """A long table can be searched, and prints only its first rows."""
+        return len(self.frame) > _ROWS_IN_SIGHT
+
+    @property
     def _shown(self) -> Mapping[str, str]:
         return self.headings or {name: str(name) for name in self.frame}
 
@@ -70,15 +78,41 @@ class Points:
     caution: bool = False
 
 
+@dataclass(frozen=True)
+class Tile:
+    """One number that sums something up."""
+
+    title: str
+    number: str
+    detail: str
+
+
 Block: TypeAlias = str | Points | PageTable | Figure
 
 
 @dataclass(frozen=True)
 class Section:
-    """A plain string among the blocks is a paragraph. All text is escaped."""
+    """A plain string among the blocks is a paragraph. All text is escaped.
+
+    With `is_method`, it stands folded at the end of the page.
+    """
 
     title: str
     blocks: Sequence[Block]
+    is_method: bool = False
+
+    def without(self, names: Collection[str]) -> "Section":
+        """Less the figures and tables with these names."""
+        return replace(self, blocks=[block for block in self.blocks if getattr(block, "name", None) not in names])
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A first screen: tiles, the findings by topic, and figures side by side."""
+
+    tiles: Sequence[Tile]
+    topics: Mapping[str, Sequence[str]]
+    figures: Sequence[Figure]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +126,7 @@ class Report(Result):
     facts: Mapping[str, Any] = field(default_factory=dict)
     further_tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     banner: str = ""
+    opening: Opening | None = None
 
     def findings(self) -> list[str]:
         return [*filter(None, [self.banner]), *self.sentences]
@@ -113,11 +148,15 @@ class Report(Result):
         return _templates().get_template("report.html").render(report=self, library=script, version=__version__)
 
     def _blocks(self) -> Iterator[Block]:
-        return (block for section in self.sections for block in section.blocks)
+        yield from self.opening.figures if self.opening else ()
+        yield from (block for section in self.sections for block in section.blocks)
 
 
 def readable(value: Any, spec: str | None = None) -> str:
-    """A table's cell as people read it."""
+    """A table's cell as people read it.
+
+    `spec` is as in `format`; or `about`, for an estimated count; or `rate`, which has a decimal only where it is small.
+    """
     if value is None or (pd.api.types.is_scalar(value) and pd.isna(value)):
         return "–"
     if isinstance(value, pd.Timestamp):
@@ -126,6 +165,10 @@ def readable(value: Any, spec: str | None = None) -> str:
         return "yes" if value else "no"
     if not pd.api.types.is_number(value):
         return str(value)
+    if spec == "about":
+        return about(value)
+    if spec == "rate":
+        return format(value, "z,.0f" if abs(value) >= 9.95 or value % 1 == 0 else "z.1f")
     return format(value, spec or (",.0f" if 1000 <= abs(value) < 1e15 else ".4g"))
 
 
@@ -134,8 +177,8 @@ def chart_library() -> str:
     return vl_convert.javascript_bundle(vl_version=_VEGA_LITE)  # type: ignore[call-arg]
 
 
-def report_script() -> str:
-    return _templates().get_template("report.js").render()
+def shared_script() -> str:
+    return _templates().get_template("shared.js").render()
 
 
 @cache

@@ -58,3 +58,18 @@ def test_slider_and_flows():
 def test_outlines_of_other_regions_are_refused():
     with pytest.raises(InputError, match="None of the regions has an outline"):
         choropleth(squares(), xr.DataArray([1.0], {"region": ["z"]}), "Cases")
+
+
+@pytest.mark.parametrize(("side_by_side", "named"), [(3, {"Large", "Middle", "Small"}), (40, {"Large", "Small"})])
+def test_the_largest_places_are_named_where_there_is_room(side_by_side, named):
+    shapes = squares()
+    far = squares(left=7.0 + side_by_side).outlines["c"]
+    regions = Regions(IDS, [200, 300, 100], ["Middle", "Large", "Small"])
+    values = xr.DataArray([1.0, 2.0, 3.0], {"region": IDS})
+    chart = choropleth(Shapes({**shapes.outlines, "c": far}), values, "Cases", regions=regions)
+    svg = Figure("map", chart, "").images()["figures/map.svg"]
+    assert set(re.findall(r">(\w+)</text>", svg)) & set(regions.names) == named
+
+
+def test_one_slip_does_not_wash_out_the_colours():
+    assert areas_drawn(squares(), [1.0, 2.0, 900.0])[:2] == areas_drawn(squares(), [1.0, 2.0, 2.0])[:2]

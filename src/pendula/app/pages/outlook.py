@@ -3,29 +3,31 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from htmltools import Tag, TagChild, tags
 from shiny import Inputs, reactive, ui
 
 from pendula import InputError, forecast
-from pendula.app.blocks import Part, Tile, blocks_of
+from pendula.app.blocks import Part, blocks_of
 from pendula.app.controls import card, date_box, date_in, drawn, panel, problems, region_picker, side_by_side
 from pendula.app.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer, Job
-from pendula.data import about
-from pendula.forecasting import Forecast, recent_skill
-from pendula.spatial import network_test
+from pendula.forecasting import Backtest, Forecast, recent_skill
+from pendula.reports import with_final_counts
+from pendula.spatial import NetworkTest, network_test
 from pendula.views import (
     Figure,
     PageTable,
     Points,
     backtest_sections,
+    briefing,
     forecast_sections,
     incidence_figure,
     next_week_figure,
+    outlook_tiles,
     permutation_sections,
     r_figure,
-    readable,
 )
 
 _MAPS = {"incidence": "Cases per 100,000", "r": "R"}
@@ -52,12 +54,12 @@ class MakeForecast(Origin):
         blocks = blocks_of(forecast_sections(result))
         figures = [block for block in blocks if isinstance(block, Figure)]
         panels: dict[str, list[Part]] = {
-            "tiles": _tiles(result),
+            "tiles": [*outlook_tiles(result)],
             "next-week": [next_week_figure(result, tables.shapes)],
             "nowcast": [figure for figure in figures if figure.name == "nowcast"],
             "region": [figure for figure in figures if figure.name != "nowcast"],
             "trends": [
-                *result.headlines()[1:],
+                *result.headlines()[1 + bool(result.disagreement) :],
                 *(block for block in blocks if isinstance(block, PageTable)),
                 Points(result.notes, "Notes on the forecast", caution=True),
             ],
@@ -66,21 +68,21 @@ class MakeForecast(Origin):
 
 
 class RunBacktest(Origin):
-    def answer(self) -> Answer[None]:
+    def answer(self) -> Answer[Backtest]:
         result = recent_skill(self.dataset.tables.between(end=self.until))
         return Answer(
-            None, {"skill": [result.headline(), *result.findings()[2:], *blocks_of(backtest_sections(result))]}
+            result, {"skill": [result.headline(), *result.findings()[2:], *blocks_of(backtest_sections(result))]}
         )
 
 
 class RunPermutationTest(Origin):
-    def answer(self) -> Answer[None]:
-        test = network_test(self.dataset.tables, until=self.until)
+    def answer(self) -> Answer[NetworkTest]:
+        test = network_test(with_final_counts(self.dataset.tables.between(end=self.until)))
         second = test.beyond_nearness if test.verdict == "matters" else None
         beyond = f"; beyond nearness: {second.verdict}" if second else ""
         verdict = tags.p("Verdict: ", tags.strong(test.verdict), beyond, class_="verdict")
         blocks = (block for block in blocks_of(permutation_sections(test)) if not isinstance(block, PageTable))
-        return Answer(None, {"network": [verdict, *blocks]})
+        return Answer(test, {"network": [verdict, *blocks]})
 
 
 @dataclass(frozen=True)
@@ -98,28 +100,23 @@ class DrawMap:
         )
 
 
-def _tiles(result: Forecast) -> list[Part]:
-    total, local = result.trends.iloc[0], result.trends.iloc[1:]["trend"]
-    low, middle, high = map(about, result.quantiles[0, 0].sel(level=[0.025, 0.5, 0.975]).values)
-    r, r_low, r_high = (readable(total[name], ".2f") for name in ("r", "r_low", "r_high"))
-    reported = float(result.observed[-1, 0])
-    cases, kind = (reported, "cases") if reported >= 0 else (total["cases"], "cases, estimated")
-    rate = cases * 1e5 / result.regions.population.sum()
-    week = Tile(f"Week up to {result.origin:%Y-%m-%d}", f"{cases:,.0f}", f"{kind}, {rate:,.0f} per 100,000")
-    if (nowcast := result.nowcast) is not None:
-        least, final, most = map(about, nowcast.last_week[0].sel(level=[0.025, 0.5, 0.975]).values)
-        so_far = f"95% interval {least} to {most}; {nowcast.last_week_reported[0]:,.0f} reported so far"
-        week = Tile(f"Nowcast, week up to {result.origin:%Y-%m-%d}", final, so_far)
-    return [
-        week,
-        Tile("Expected next week", middle, f"95% interval {low} to {high}"),
-        Tile("Reproduction number R", r, f"95% interval {r_low} to {r_high}"),
-        Tile(
-            "Regions with rising cases",
-            f"{(local == 'rising').sum():,} of {len(local):,}",
-            f"{(local == 'falling').sum():,} falling, {(local == 'unclear').sum():,} unclear",
-        ),
-    ]
+@dataclass(frozen=True)
+class Brief:
+    """The report's opening sentences, of the results that are there."""
+
+    dataset: Dataset
+    forecast: Forecast | None
+    skill: Backtest | None
+    test: NetworkTest | None
+
+    def answer(self) -> Answer[None]:
+        topics = briefing(self.dataset.tables, self.forecast, self.skill, self.test)
+        entries = [[tags.dt(topic), tags.dd(" ".join(said))] for topic, said in topics.items() if said]
+        return Answer(None, {"briefing": [tags.dl(entries, class_="briefing")] if entries else []})
+
+
+def _if_done(job: Job[Any]) -> Any:
+    return job.value() if job.state() == "done" else None
 
 
 def layout() -> Tag:
@@ -132,6 +129,7 @@ def layout() -> Tag:
         ui.output_ui("outlook_controls", class_="controls toolbar"),
         problems("forecast"),
         panel("forecast", "tiles", "tiles"),
+        card("In short", panel("briefing", "briefing")),
         side_by_side(
             card("Region by region", options, problems("map"), panel("map", "map"), panel("forecast", "nowcast")),
             card(
@@ -179,6 +177,15 @@ def server(input: Inputs, dataset: Callable[[], Dataset]) -> tuple[Job[Forecast]
         return DrawMap(dataset(), ahead.value(), input.map_shows(), input.map_flows())
 
     Job("map", "Drawing the map", map_wanted, about=dataset, when=is_due)
-    Job("network", "Testing the network", lambda: RunPermutationTest(dataset(), until()), about=dataset, when=is_open)
-    Job("skill", "Scoring past forecasts", lambda: RunBacktest(dataset(), until()), about=dataset, when=is_due)
+    test: Job[NetworkTest] = Job(
+        "network", "Testing the network", lambda: RunPermutationTest(dataset(), until()), about=dataset, when=is_open
+    )
+    skill: Job[Backtest] = Job(
+        "skill", "Scoring past forecasts", lambda: RunBacktest(dataset(), until()), about=dataset, when=is_due
+    )
+
+    def briefing_wanted() -> Brief:
+        return Brief(dataset(), _if_done(ahead), _if_done(skill), _if_done(test))
+
+    Job("briefing", "Summing up", briefing_wanted, about=dataset, when=lambda: is_open() and ahead.state() != "busy")
     return ahead, until

@@ -10,7 +10,7 @@ from htmltools import Tag, TagChild, tags
 from shiny import Inputs, reactive, ui
 
 from pendula import InputError, Measure, Plan, scenarios
-from pendula.app.blocks import Part, Tile, blocks_of
+from pendula.app.blocks import Part, blocks_of
 from pendula.app.controls import (
     by_name,
     card,
@@ -33,7 +33,7 @@ from pendula.errors import listed
 from pendula.interventions import ON_COMMUTING, Scenarios
 from pendula.model import ModelError
 from pendula.observation import TOTAL
-from pendula.views import Figure, scenario_sections
+from pendula.views import Figure, Points, Tile, scenario_sections
 
 _SCENARIOS = [f"Scenario {letter}" for letter in "ABCDEF"]
 _MOST_DAYS = 182
@@ -72,7 +72,8 @@ class RunScenarios(Origin):
 
     def answer(self) -> Answer[Scenarios]:
         result = scenarios(self.dataset.tables, self.plan, until=self.until, days=self.days)
-        sentences, *details = blocks_of(scenario_sections(result))
+        _, *details = blocks_of(scenario_sections(result))
+        sentences = Points([*result.outcomes(), *result.warnings])
         panels: dict[str, list[Part]] = {
             "tiles": [_tile(result, name) for name in result.names],
             "course": [block for block in details if isinstance(block, Figure)],
@@ -88,7 +89,8 @@ def _tile(result: Scenarios, name: str) -> Tile:
     sign, what = (-1, "more cases") if averted[1] <= -0.5 else (1, "cases averted")
     low, middle, high = map(about, sorted(sign * averted))
     share = abs(float(total["averted_share"].fillna(0).sel(quantile=0.5)))
-    return Tile(f"{name}, all regions", f"{middle} {what}", f"{share:.1%}; 95% interval {low} to {high}")
+    detail = f"{share:.{0 if 0.1 <= share < 0.99 else 1}%}; 95% interval {low} to {high}. {result.premise(name)}"
+    return Tile(f"{name}, all regions", f"{middle} {what}", detail)
 
 
 def layout() -> Tag:

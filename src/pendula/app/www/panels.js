@@ -1,25 +1,12 @@
-// Panels of results: their figures, drawn to fit, and the region that they all show.
+// Panels of results: their figures, drawn to fit, and the region that they all show. `fit` is the report's.
 const TOTAL = "total";
 const panels = new Map(); // each panel's latest HTML, and the views and width it was drawn with
 let picked = TOTAL;
 
-function fit(spec, width) {
-  if (spec.projection) {
-    const scale = Math.min((width - 10) / spec.width, Math.min(Math.max(innerHeight - 450, 420), 520) / spec.height);
-    Object.assign(spec, { width: spec.width * scale, height: spec.height * scale });
-  } else if (spec.facet) {
-    spec.spec.width = Math.max(width / spec.columns - 90, 120);
-  } else {
-    Object.assign(spec, { width: width - 10, autosize: { type: "fit-x" } });
-    if (width < 560) spec.config.legend.columns = width < 440 ? 3 : 4;
-    Object.assign(spec.config.view, { continuousHeight: Math.min(Math.max(width * 0.4, 200), 300) });
-  }
-}
-
 async function draw(holder) {
   const spec = JSON.parse(holder.dataset.spec);
   delete holder.dataset.spec;
-  fit(spec, holder.clientWidth);
+  fit(spec, holder.clientWidth, Math.min(Math.max(innerHeight - 450, 420), 520));
   const picker = spec.params?.find(({ name }) => name === "region");
   const follows = holder.closest(".picking") && picker?.bind?.options;
   if (picker && (follows || holder.dataset.only)) {
@@ -100,7 +87,6 @@ function markPicked() {
 
 document.addEventListener("change", ({ target }) => target.matches(".picker") && pick(target.value));
 document.addEventListener("click", ({ target }) => {
-  if (target.matches("th button")) sortBy(target.parentElement); // the report's
   const row = target.closest("tr[data-region]");
   if (!row) return;
   pick(row.dataset.region);

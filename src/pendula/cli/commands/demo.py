@@ -7,4 +7,4 @@ def demo(run: RunFlags) -> Outcome:
     """The main job on a synthetic county, with its tables to copy from."""
     from pendula.reports import demo_files
 
-    return Outcome.of(pendula.report(pendula.demo_tables(), seed=run.seed), files=demo_files())
+    return Outcome.of(pendula.report(pendula.demo_tables(), seed=run.seed), files=demo_files()).in_short()

@@ -11,6 +11,5 @@ def report(
 ) -> Outcome:
     """The main job: from your three tables to one report."""
     tables = files.read()
-    return Outcome.of(
-        pendula.report(tables, horizon=horizon, forecasters=forecasters, seed=run.seed, **flags.arguments(tables))
-    )
+    result = pendula.report(tables, horizon=horizon, forecasters=forecasters, seed=run.seed, **flags.arguments(tables))
+    return Outcome.of(result).in_short(tables.notes)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import altair as alt
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -10,15 +11,16 @@ from pendula.data import Commuting, Shapes, Tables
 from pendula.forecasting import Forecast
 from pendula.io import Result
 from pendula.nowcasting import Nowcast
-from pendula.views.charts import BLUE, INK, RED, Chart, by_region, colours, date_axis, date_tooltip, region_labels
+from pendula.views.charts import BLUE, INK, RED, Chart, by_region, colours, date_axis, date_tooltip
 from pendula.views.forecasting.nowcasts import BANDS, nowcast_figure
 from pendula.views.forecasting.rt import labels_with_total, r_chart
 from pendula.views.geography.maps import choropleth
 from pendula.views.pages import Block, Figure, PageTable, Points, Report, Section
 from pendula.views.plotting import main_figure
+from pendula.views.slips import FAR_BEYOND, slip_marks, without_slips
 
 _LAYERS = {"Reported": INK, "Forecast (median)": BLUE, "50% interval": "#8fc1de", "95% interval": "#d6e8f3"}
-_WEEKS_SHOWN = 16
+_FEWEST_WEEKS, _MOST_WEEKS = 6, 16
 _COUNTED = "week", *(f"{count} weeks" for count in ["two", "three", "four", "five", "six", "seven", "eight"])
 
 
@@ -27,12 +29,13 @@ def fan(data: xr.Dataset, labels: dict[str, str]) -> Chart:
 
     It may also hold the last week's `nowcast`, from `nowcast_low` to `nowcast_high`.
     """
+    data, title = without_slips(data, "reported"), "Cases in the week up to the date"
     base, picker = by_region(data, "date", labels)
     layers = _LAYERS | ({"Nowcast": RED} if "nowcast" in data else {})
     legend = colours("layer", list(layers), list(layers.values()))
 
     def layer(name: str, field: str) -> alt.Chart:
-        height = alt.Y(f"{field}:Q", title="Cases in the week up to the date", axis=alt.Axis(format=",~f"))
+        height = alt.Y(f"{field}:Q", title=title, axis=alt.Axis(format=",~f"))
         return base.transform_calculate(layer=f"'{name}'").encode(date_axis(), height, legend)
 
     reported, median, narrow, wide = _LAYERS
@@ -52,13 +55,14 @@ def fan(data: xr.Dataset, labels: dict[str, str]) -> Chart:
         layer(reported, "reported").mark_line(strokeWidth=1),
         layer(reported, "reported").mark_circle(size=25, opacity=1).encode(tooltip=tooltip[:2]),
         *(nowcast if "nowcast" in data else ()),
+        *slip_marks(base, data, title),
     ).add_params(picker)
 
 
 @main_figure.register
 def fan_chart(forecast: Forecast) -> Chart:
     """The last weeks and the next, for the picked region."""
-    observed = forecast.observed[-_WEEKS_SHOWN:].round()
+    observed = forecast.observed[-_weeks_shown(forecast) :].round()
     dates = forecast.origin + pd.to_timedelta(7 * forecast.quantiles["horizon"].values, "D")
     ahead = forecast.quantiles.rename(horizon="date").assign_coords(date=dates)
     bands = {name: xr.concat([observed[-1:], ahead.sel(level=at, drop=True)], "date") for name, at in BANDS.items()}
@@ -71,10 +75,17 @@ def fan_chart(forecast: Forecast) -> Chart:
     return fan(data, labels_with_total(forecast.regions))
 
 
+def _weeks_shown(forecast: Forecast) -> int:
+    """Fewer after a wave that would flatten the forecast. Two weeks in a row tell a wave from a slip."""
+    back = forecast.observed.values[::-1, 0][:_MOST_WEEKS]
+    is_wave = np.minimum(back[:-1], back[1:]) > FAR_BEYOND * float(forecast.quantiles[:, 0].sel(level=0.975).max())
+    return max(int(is_wave.argmax()), _FEWEST_WEEKS) if is_wave.any() else _MOST_WEEKS
+
+
 def trend_map(forecast: Forecast, shapes: Shapes, commuting: Commuting | None = None) -> Chart:
     """Each region's latest R."""
-    latest, labels = forecast.transmission.data["r"][-1, 1:], region_labels(forecast.regions)
-    return choropleth(shapes, latest, "R (above 1: rising)", labels=labels, commuting=commuting, centre=1)
+    latest = forecast.transmission.data["r"][-1, 1:]
+    return choropleth(shapes, latest, "R (above 1: rising)", regions=forecast.regions, commuting=commuting, centre=1)
 
 
 def forecast_sections(
@@ -133,20 +144,24 @@ def page_of(result: Result, title: str, subtitle: str, parts: Sequence[Section],
 
 def _trend_table(forecast: Forecast) -> PageTable:
     trends = forecast.trends.assign(name=forecast.trends["region"].map(labels_with_total(forecast.regions)))
+    # Rounded twice, R could differ from the sentences in its last digit.
+    trends = trends.assign(**{name: forecast.transmission.data[name].values[-1] for name in ("r", "r_low", "r_high")})
     ordered = trends.iloc[1:].sort_values(["chance_above_1", "r_low"], ascending=False)
     columns = {
         "name": ("Region", ""),
         "trend": ("Trend", ""),
         "cases": ("Last week", ",.0f"),
-        "incidence": ("Per 100,000", ",.0f"),
-        "expected_next_week": ("Next week", ",.0f"),
+        "incidence": ("Per 100,000", "rate"),
+        "expected_next_week": ("Next week", "about"),
         "r": ("R", ".2f"),
         "r_low": ("95% from", ".2f"),
         "r_high": ("to", ".2f"),
         "imported_share": ("From elsewhere", ".0%"),
     }
+    if not (trends["imported_share"] > 0).any():
+        del columns["imported_share"]
     late = (
-        "Late reports are not allowed for"
+        "Late reports are not allowed for, and look just like a fall"
         if forecast.assumes_complete
         else "They include the late reports that the nowcast expects"
     )
@@ -155,9 +170,9 @@ def _trend_table(forecast: Forecast) -> PageTable:
         pd.concat([trends.iloc[:1], ordered]),
         f"In last week's cases, gaps and anomalies are replaced by expected values. {late}. "
         "Rising or falling means that R is above or "
-        "below 1 with a chance of at least 90%. That describes the last weeks; the forecast can still turn. "
-        "The last column is the share of infections that the commuter flows "
-        "put down to other regions' residents.",
+        "below 1 with a chance of at least 90%. That describes the last weeks; the forecast can still turn."
+        + " The last column is the share of infections that the commuter flows put down to other regions' residents."
+        * ("imported_share" in columns),
         {name: heading for name, (heading, _) in columns.items()},
         {name: spec for name, (_, spec) in columns.items() if spec},
     )

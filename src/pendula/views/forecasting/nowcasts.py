@@ -9,6 +9,7 @@ from pendula.views.charts import INK, RED, Chart, by_region, colours, date_axis,
 from pendula.views.forecasting.rt import labels_with_total
 from pendula.views.pages import Figure
 from pendula.views.plotting import main_figure
+from pendula.views.slips import slip_marks, without_slips
 
 BANDS = {"low95": 0.025, "low50": 0.25, "median": 0.5, "high50": 0.75, "high95": 0.975}
 _LAYERS = {"Reported so far": INK, "Nowcast (median)": RED, "50% interval": "#eeb68c", "95% interval": "#f9e3d3"}
@@ -19,7 +20,8 @@ def nowcast_chart(nowcast: Nowcast) -> Chart:
     """The counts as they stand and the final ones to expect, for the picked region."""
     bands = {name: nowcast.quantiles.sel(level=level, drop=True) for name, level in BANDS.items()}
     labels = labels_with_total(nowcast.regions) if nowcast.regions else {TOTAL: "All regions"}
-    base, picker = by_region(xr.Dataset({"reported": nowcast.reported, **bands}), "date", labels)
+    data = without_slips(xr.Dataset({"reported": nowcast.reported, **bands}), "reported")
+    base, picker = by_region(data, "date", labels)
     legend = colours("layer", list(_LAYERS), list(_LAYERS.values()))
 
     def layer(name: str, field: str) -> alt.Chart:
@@ -35,6 +37,7 @@ def nowcast_chart(nowcast: Nowcast) -> Chart:
         layer(median, "median").mark_line(),
         layer(reported, "reported").mark_line(strokeWidth=1),
         layer(reported, "reported").mark_circle(size=25, opacity=1).encode(tooltip=tooltip),
+        *slip_marks(base, data, nowcast.unit),
     )
     return chart.add_params(picker).properties(height=220)
 

@@ -34,7 +34,7 @@ _HEADINGS = {
     "peak_shift_low": "from",
     "peak_shift_high": "to",
 }
-_FORMATS = dict.fromkeys(_HEADINGS, "z,.0f") | {"averted_share": "z.1%"}
+_FORMATS = dict.fromkeys(_HEADINGS, "about") | {"averted_share": "z.1%"}
 
 
 def _colours(result: Scenarios) -> alt.Color:
@@ -63,7 +63,8 @@ def daily_cases_figure(result: Scenarios) -> Chart:
         chart, picker = _picked(result, cases, levels, "day")
         time, when = alt.X("day:Q", title=unit.capitalize()).scale(nice=False), alt.Tooltip("day:Q", title=unit)
     title = f"New cases a {unit}"
-    chart = chart.encode(time, _colours(result).legend(columns=3, symbolOpacity=1, symbolType="stroke"))
+    columns = alt.ExprRef("width < 480 ? 1 : 3")
+    chart = chart.encode(time, _colours(result).legend(columns=columns, symbolOpacity=1, symbolType="stroke"))
     lines = chart.mark_line().encode(
         alt.Y("cases:Q", title=title),
         strokeDash=alt.when(alt.datum.scenario == BASELINE).then(alt.value([6, 4])).otherwise(alt.value([1, 0])),
@@ -93,7 +94,12 @@ def averted_figure(result: Scenarios) -> Chart:
 
 
 def scenario_sections(result: Scenarios) -> list[Section]:
-    return [Section(_TITLE, [Points([*result.outcomes(), *result.warnings]), *_details(result)])]
+    """The headlines with the course of cases, and the details."""
+    course, *details = _details(result)
+    return [
+        Section(_TITLE, [Points([*result.headlines(), *result.warnings]), course]),
+        Section("The measures in detail", details, is_method=True),
+    ]
 
 
 def scenario_page(result: Scenarios) -> Report:

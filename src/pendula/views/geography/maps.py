@@ -10,13 +10,19 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from pendula.data import Commuting, Floats, Shapes, three_digits
-from pendula.views.charts import BLUE, INK, RED, REGION, WIDTH, Chart, inline
+from pendula.data import Commuting, Floats, Regions, Shapes, three_digits
+from pendula.views.charts import BLUE, INK, RED, REGION, WIDTH, Chart, inline, region_labels
 from pendula.views.geography.outlines import Drawing, draw
+from pendula.views.slips import FAR_BEYOND
 
 _TALLEST = 560
 _MOST_FLOWS = 120
 _MOST_FRAMES = 120
+_MOST_NAMES, _LONGEST_NAME = 8, 18
+_SMALLEST_MAP = 320
+"""Pixels along the longer side, as on a phone. Names keep clear of each other down to this size."""
+_LETTER = np.array([6.2, 14])
+"""The room that a letter of a name takes, in pixels."""
 _NO_VALUE = "#cccccc"
 
 
@@ -25,17 +31,18 @@ def choropleth(
     values: xr.DataArray,
     title: str,
     *,
-    labels: Mapping[str, str] | None = None,
+    regions: Regions | None = None,
     commuting: Commuting | None = None,
     centre: float | None = None,
 ) -> Chart:
     """Colour each region by `values`; a second dimension, of dates or times, becomes a slider.
 
-    `title` names the value and its unit. Colours diverge from `centre`, if given, and `commuting` adds the
-    largest flows as lines. Regions without a value are grey, and those without an outline are left out.
+    `title` names the value and its unit. Colours diverge from `centre`, if given. `regions` adds the names of the
+    largest places, and `commuting` the largest flows as lines. Regions without a value are grey, and those without an
+    outline are left out.
     """
     ids = [str(region) for region in values[REGION].values]
-    drawing, labels = draw(shapes, ids), labels or {}
+    drawing, labels = draw(shapes, ids), region_labels(regions) if regions else {}
     along = next((str(dimension) for dimension in values.dims if dimension != REGION), None)
     if along and values.sizes[along] > _MOST_FRAMES:
         stride = -(-values.sizes[along] // _MOST_FRAMES)
@@ -69,7 +76,7 @@ def choropleth(
     )
     width, height = drawing.size * min(WIDTH / drawing.size[0], _TALLEST / drawing.size[1])
     chart = (
-        alt.layer(areas, *_flows(drawing, commuting, labels))
+        alt.layer(areas, *_flows(drawing, commuting, labels), *_names(drawing, regions))
         .project(type="identity", reflectY=True)
         .properties(width=max(round(width), 40), height=max(round(height), 40))
     )
@@ -94,6 +101,8 @@ def _scale(values: Floats, centre: float | None) -> alt.Scale:
         reach = _reach(finite - centre)
         return alt.Scale(domain=[centre - reach, centre, centre + reach], **diverging)
     low, high = min(float(finite.min()), 0.0), float(np.quantile(finite, 0.99, method="higher"))
+    if len(finite) > 2 and 0 < FAR_BEYOND * (second := float(np.sort(finite)[-2])) < high:
+        high = second
     return alt.Scale(domain=[low, high if high > low else low + 1], scheme="yelloworangebrown", clamp=True)
 
 
@@ -135,6 +144,29 @@ def _flows(drawing: Drawing, commuting: Commuting | None, labels: Mapping[str, s
             strokeWidth=alt.StrokeWidth("commuters:Q", scale=widths, title=title, legend=legend),
             tooltip=[alt.Tooltip("between:N", title="Between"), alt.Tooltip("commuters:Q", title=title, format=",")],
         )
+    ]
+
+
+def _names(drawing: Drawing, regions: Regions | None) -> list[Chart]:
+    """The most populous places, less those whose name would cover a larger one's."""
+    if regions is None:
+        return []
+    letter = _LETTER * drawing.size.max() / _SMALLEST_MAP
+    placed: list[tuple[str, Floats, Floats]] = []
+    for position in np.argsort(-regions.population, kind="stable")[: 3 * _MOST_NAMES]:
+        region, name = regions.ids[position], regions.names[position]
+        if region not in drawing.polygons:
+            continue
+        name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
+        centre, half = drawing.centre(region), letter * (len(name), 1) / 2
+        if all((np.abs(centre - other) > half + room).any() for _, other, room in placed):
+            placed.append((name, centre, half))
+    frame = pd.DataFrame([(name, *centre) for name, centre, _ in placed[:_MOST_NAMES]], columns=["place", "x", "y"])
+    names = alt.Chart(inline(frame)).encode(longitude="x:Q", latitude="y:Q", text="place:N")
+    style: dict[str, Any] = {"fontSize": 11, "fontWeight": "bold"}
+    return [
+        names.mark_text(stroke="white", strokeWidth=3, strokeJoin="round", opacity=0.85, **style),
+        names.mark_text(color=INK, **style),
     ]
 
 

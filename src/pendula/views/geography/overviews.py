@@ -10,11 +10,12 @@ from pendula.forecasting import Forecast
 from pendula.views.charts import BLUE, REGION, Chart, date_axis, date_tooltip, inline, region_labels
 from pendula.views.geography.maps import choropleth
 from pendula.views.pages import Figure
+from pendula.views.slips import slip_marks, without_slips
 
 _PAST_WEEKS = 6
 """Few, since all weeks share one scale of colours and an earlier wave would wash out the present."""
 _WEEKS_OF_R = 16
-_MOST_BARS = 20
+_MOST_BARS = 12
 
 
 def cases_chart(cases: Cases, regions: Regions) -> Chart:
@@ -25,9 +26,13 @@ def cases_chart(cases: Cases, regions: Regions) -> Chart:
     if title is None:
         title = "7-day incidence per 100,000"
         total = (values * regions.population).sum(axis=1, min_count=1) / (values.notna() @ regions.population)
-    area = alt.Chart(inline(pd.DataFrame({"date": cases.dates, "cases": total}))).mark_area(color=BLUE, opacity=0.75)
+    data = without_slips(xr.Dataset({"cases": ("date", total)}, {"date": cases.dates}), "cases")
+    base = alt.Chart(inline(data.to_dataframe().reset_index()))
     tooltip = [date_tooltip(), alt.Tooltip("cases:Q", title=title, format=",")]
-    return area.encode(date_axis(), alt.Y("cases:Q", title=title), tooltip=tooltip).properties(height=170)
+    height = alt.Y("cases:Q", title=title, axis=alt.Axis(format=",~f"))
+    area = base.mark_area(color=BLUE, opacity=0.75).encode(date_axis(), height, tooltip=tooltip)
+    marks = slip_marks(base, data, title)
+    return (alt.layer(area, *marks) if marks else area).properties(height=170)
 
 
 def next_week_figure(forecast: Forecast, shapes: Shapes | None) -> Figure:
@@ -81,7 +86,7 @@ def _figure(
         shown = values if opening is None else values.isel(week=opening)
         caption = f"The {_MOST_BARS} highest regions. " * (len(regions) > _MOST_BARS)
         return Figure(name, _ranking(shown, title, labels), f"{caption}Add the regions' outlines to see this as a map.")
-    chart = choropleth(shapes, values, title, labels=labels, commuting=commuting, centre=centre)
+    chart = choropleth(shapes, values, title, regions=regions, commuting=commuting, centre=centre)
     if opening is not None:
         chart.params[0].value = opening
     return Figure(name, chart, caption + " Lines are the largest commuter flows." * (commuting is not None))

@@ -27,6 +27,7 @@ from pendula.views.charts import (
 from pendula.views.forecasting.rt import labels_with_total
 from pendula.views.pages import Block, Figure, PageTable, Points, Section
 from pendula.views.plotting import main_figure
+from pendula.views.slips import slip_marks, without_slips
 
 SCENARIO_COLOURS = {
     "fixed": PINK,
@@ -45,12 +46,16 @@ def scenario_curves(curves: xr.Dataset, labels: Mapping[str, str], title: str, e
     names = [str(name) for name in curves["scenario"].values]
     values = curves["fitted"]
     if "observed" in curves:
-        values = xr.concat([values, curves["observed"].expand_dims(scenario=["observed"])], "scenario")
+        curves = without_slips(curves, "observed")
+        values = xr.concat([curves["fitted"], curves["observed"].expand_dims(scenario=["observed"])], "scenario")
     legend = [str(name) for name in values["scenario"].values]
-    base, picker = by_region(values.to_dataset(name="value"), "date", labels)
-    base = base.encode(
+    slips = {
+        name: curves[name].where(values["scenario"] == "observed") for name in ("slip", "slip_at") if name in curves
+    }
+    rows, picker = by_region(xr.Dataset({"value": values, **slips}), "date", labels)
+    base = rows.encode(
         date_axis(),
-        alt.Y("value:Q", title=title),
+        alt.Y("value:Q", title=title, axis=alt.Axis(format=",~f")),
         colours("scenario", legend, [SCENARIO_COLOURS.get(name, INK) for name in legend]),
         tooltip=["scenario:N", date_tooltip(), alt.Tooltip("value:Q", title=title, format=",.4~r")],
     )
@@ -60,7 +65,7 @@ def scenario_curves(curves: xr.Dataset, labels: Mapping[str, str], title: str, e
     dash = alt.StrokeDash("scenario:N", scale=dashes, title=None)
     # Without dots, colours and dashes share one legend, and hiding that of the dashes would hide both.
     layers = [lines.encode(dash.legend(None)), dots] if "observed" in curves else [lines.encode(dash)]
-    return alt.layer(*layers, _rule(end)).add_params(picker)
+    return alt.layer(*layers, *slip_marks(rows, curves, title), _rule(end)).add_params(picker)
 
 
 def _rule(date: pd.Timestamp) -> Chart:
@@ -95,7 +100,7 @@ def comparison_sections(comparison: Comparison) -> list[Section]:
             "Under commuting, people spend part of the day where they work. Net-flow is a published model that moves "
             "commuters for good. Last-value repeats the last row, or of daily cases the last week.",
             {"name": "Scenario", "beta": "β", "rmse": "RMSE, fitted days", "rmse_held_out": "RMSE, held-out days"},
-            {"beta": ".4f"},
+            {"beta": "#.3g"},
         ),
         Points([*cautions, *comparison.notes], "Limits and assumptions", caution=True),
     ]
@@ -133,7 +138,7 @@ def projection_sections(projection: Projection) -> list[Section]:
                 "peak_size": "People infectious",
                 "when": "It is",
             },
-            {"peak_size": ",.0f", "peak_day": "d"},
+            {"peak_size": "about", "peak_day": "d"},
         ),
     ]
     return [Section(f"If nothing changes: {DAYS_AHEAD} days on", blocks)]

@@ -38,7 +38,7 @@ def exchange_figure(exchange: Exchange) -> Chart:
 def exchange_sections(exchange: Exchange) -> list[Section]:
     labels, links = region_labels(exchange.regions), exchange.links
     links = links.assign(home=links["origin"].map(labels), work=links["destination"].map(labels))
-    whole = dict.fromkeys([*_HEADINGS, *_LINK_HEADINGS], "z,.0f")
+    whole = dict.fromkeys([*_HEADINGS, *_LINK_HEADINGS], "about") | {"cases": "z,.0f", "commuters": ",.0f"}
     blocks: list[Block] = [
         " ".join(exchange.findings()),
         Figure(

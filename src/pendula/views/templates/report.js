@@ -1,3 +1,4 @@
+const PAPER = 680; // the width of A4 within its margins, in pixels
 const pickers = new Map(); // each view that has a region picker, and the regions it offers
 
 function pick(region) {
@@ -6,8 +7,9 @@ function pick(region) {
   }
 }
 
-async function draw(holder) {
-  const spec = JSON.parse(holder.nextElementSibling.textContent);
+async function embed(holder, source, width, tallest) {
+  const spec = JSON.parse(source);
+  if (width) fit(spec, width, tallest);
   const { view } = await vegaEmbed(holder, spec, { actions: false, renderer: "svg", mode: "vega-lite" });
   const picker = (spec.params || []).find((parameter) => parameter.name === "region");
   if (picker && picker.bind) {
@@ -15,6 +17,23 @@ async function draw(holder) {
     view.addSignalListener("region", (_, region) => pick(region));
   }
   view.addEventListener("click", (_, item) => item && item.datum && pick(item.datum.region));
+  return view;
+}
+
+async function draw(holder) {
+  const source = holder.nextElementSibling.textContent;
+  const { facet, encoding = {} } = JSON.parse(source);
+  const hasPanels = facet || encoding.facet || encoding.row || encoding.column;
+  const pair = holder.closest(".beside");
+  const width = (pair ? holder : holder.closest(".column")).clientWidth;
+  const tallest = pair ? Math.min(Math.max(innerHeight - 480, 290), 460) : 520;
+  const view = await embed(holder, source, !hasPanels && (pair || width < PAPER) && width, tallest);
+  if (pair) {
+    // A browser cannot redraw while it prints, and these two would shrink too far. So paper has its own.
+    const copy = Object.assign(document.createElement("div"), { className: "on-paper" });
+    holder.before(copy);
+    await embed(copy, source, PAPER / pair.children.length, 380);
+  }
   for (const button of holder.parentElement.querySelectorAll("[data-format]")) {
     button.onclick = async () => {
       const format = button.dataset.format;
@@ -24,19 +43,4 @@ async function draw(holder) {
   }
 }
 
-function sortBy(heading) {
-  const body = heading.closest("table").tBodies[0];
-  const sign = heading.ariaSort === "descending" ? 1 : -1;
-  const text = (row) => row.cells[heading.cellIndex].textContent;
-  const number = (row) => {
-    const value = parseFloat(text(row).replaceAll(",", ""));
-    return Number.isNaN(value) ? -Number.MAX_VALUE : value;
-  };
-  const order = heading.classList.contains("n") ? (a, b) => number(a) - number(b) : (a, b) => text(a).localeCompare(text(b));
-  body.append(...[...body.rows].sort((a, b) => sign * order(a, b)));
-  for (const other of heading.parentElement.cells) other.ariaSort = null;
-  heading.ariaSort = sign > 0 ? "ascending" : "descending";
-}
-
-for (const heading of document.querySelectorAll("th")) heading.firstElementChild.onclick = () => sortBy(heading);
 Promise.all([...document.querySelectorAll(".chart")].map(draw)).then(() => (document.body.dataset.drawn = "yes"));

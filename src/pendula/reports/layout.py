@@ -1,0 +1,143 @@
+"""The main job's results as a page: a first screen, the answers, and the methods."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from pendula.data import Tables
+from pendula.forecasting import Backtest, Forecast
+from pendula.inference import Projection
+from pendula.interventions import Scenarios
+from pendula.io import counted
+from pendula.spatial import Comparison
+from pendula.views import (
+    UNTESTED,
+    Block,
+    Figure,
+    Opening,
+    Points,
+    Report,
+    Section,
+    backtest_sections,
+    briefing,
+    comparison_sections,
+    exchange_sections,
+    forecast_sections,
+    next_week_figure,
+    outlook_tiles,
+    permutation_sections,
+    projection_sections,
+    scenario_sections,
+)
+
+SYNTHETIC = "Synthetic data: every place and number here is made up, drawn from Pendula's own model."
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What the data cannot give is None, and `gaps` has a sentence on why."""
+
+    tables: Tables
+    inputs: Sequence[Section]
+    comparison: Comparison
+    forecast: Forecast | None
+    skill: Backtest | None
+    measures: Scenarios | None
+    projection: Projection | None
+    gaps: Mapping[str, str]
+    notes: Sequence[str]
+
+
+def laid_out(results: Results) -> Report:
+    tables, forecast = results.tables, results.forecast
+    regions, dates = len(tables.require_regions()), tables.require_cases().dates
+    notes = list(dict.fromkeys([*results.notes, *(forecast.notes if forecast else ()), *results.comparison.notes]))
+    figures, outlook = _outlook(forecast, tables) if forecast else ([], [])
+    topics = _topics(results)
+    return Report(
+        title="Epidemic outlook and the role of commuting",
+        subtitle=f"{counted(regions, 'region')}, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}",
+        sentences=[sentence for sentences in topics.values() for sentence in sentences],
+        sections=[
+            *(scenario_sections(results.measures) if results.measures else ()),
+            *outlook,
+            *(_skill(results.skill) if results.skill else ()),
+            *_commuting(results.comparison),
+            *results.inputs,
+            *_constant_rate(results.comparison, results.projection),
+            Section("Notes", [Points([*results.gaps.values(), *notes] or ["None."])], is_method=True),
+        ],
+        facts=_facts(results) | {"notes": [*notes, *results.gaps.values()], "synthetic": tables.synthetic},
+        further_tables=_tables(results),
+        banner=SYNTHETIC if tables.synthetic else "",
+        opening=Opening(outlook_tiles(forecast) if forecast else [], topics, figures),
+    )
+
+
+def _topics(results: Results) -> dict[str, list[str]]:
+    topics = briefing(results.tables, results.forecast, results.skill, results.comparison.network)
+    if results.forecast is None:
+        topics["What comes"] = [results.gaps["forecast"]]
+    elif results.skill is None:
+        topics["How far to trust it"] = [UNTESTED]
+    return {topic: sentences for topic, sentences in topics.items() if sentences}
+
+
+def _outlook(forecast: Forecast, tables: Tables) -> tuple[list[Figure], list[Section]]:
+    """The figures of the first screen, and the sections that follow it."""
+    rising, ahead = forecast_sections(forecast, tables.shapes, tables.commuting)
+    fan = next(block for block in ahead.blocks if isinstance(block, Figure) and block.name == "forecast")
+    where = [next_week_figure(forecast, tables.shapes)] if len(forecast.regions) > 1 else []
+    trends = forecast.headlines()[1 + bool(forecast.disagreement) :]
+    title = "Late reports and R" if forecast.nowcast else "The reproduction number R"
+    return [*where, fan], [
+        replace(rising, blocks=[*filter(None, [" ".join(trends)]), *rising.blocks], is_method=not where),
+        Section(title, [" ".join(forecast.transmission.findings()), *ahead.without({fan.name}).blocks]),
+    ]
+
+
+def _skill(skill: Backtest) -> list[Section]:
+    (section,) = backtest_sections(skill)
+    scores: list[Block] = [" ".join(skill.findings()[1:]), *section.without({"track-record"}).blocks]
+    return [
+        replace(section, blocks=[skill.headline(), *section.without({"skill"}).blocks]),
+        Section("The scores of past forecasts", scores, is_method=True),
+    ]
+
+
+def _commuting(comparison: Comparison) -> list[Section]:
+    (test,), exchange = permutation_sections(comparison.network), comparison.exchange
+    answer: list[Block] = [comparison.network.headline()]
+    methods = [replace(test, title="The tests of commuting", is_method=True)] * (comparison.network.data is not None)
+    if exchange:
+        answer.append(" ".join(exchange.findings()))
+        methods += [replace(section, is_method=True) for section in exchange_sections(exchange)]
+    return [replace(test, blocks=answer), *methods]
+
+
+def _constant_rate(comparison: Comparison, projection: Projection | None) -> list[Section]:
+    sections = comparison_sections(comparison)
+    if projection:
+        sections += [
+            replace(each, blocks=[projection.finding(), *each.blocks]) for each in projection_sections(projection)
+        ]
+    return [replace(section, is_method=True) for section in sections]
+
+
+def _facts(results: Results) -> dict[str, Any]:
+    named = {"forecast": results.forecast, "skill": results.skill, "measures": results.measures}
+    facts: dict[str, Any] = {key: result.summary() for key, result in named.items() if result}
+    if results.skill:
+        facts["commuting_gain"] = results.skill.commuting_gain
+    if results.projection:
+        facts["projection"] = results.projection.peaks.iloc[0].drop(["region", "name"]).to_dict()
+    return facts | results.comparison.summary()
+
+
+def _tables(results: Results) -> dict[str, pd.DataFrame]:
+    tables = (results.forecast.tables() if results.forecast else {}) | results.comparison.tables()
+    if results.projection:
+        tables["projection.csv"] = results.projection.infectious.to_dataframe("infectious").reset_index()
+    return tables
