@@ -99,3 +99,12 @@ def test_seven_day_sums_are_counts_and_an_incidence_stays_one():
     for given_as, expected in {"incidence7": [6500, 4000, 9000], "sum7": [26000, 8000, 18000]}.items():
         found = pendula.nowcast(replace(tables, given_as=given_as))
         assert_allclose(found.quantiles[-1].sel(level=0.5), expected, rtol=0.01)
+
+
+def test_no_note_calls_an_empty_interval_wide():
+    old = released(late_reports(np.tile(STEADY, (4, 1))), [279]).between(end="2024-02-10")
+    for tables in (old, released(late_reports(STEADY, (1.0,)), range(66, 70))):
+        [note] = pendula.nowcast(tables).notes
+        assert width(tables) <= 2
+        assert "taken as final" in note
+        assert "wide" not in note

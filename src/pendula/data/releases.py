@@ -37,14 +37,16 @@ class Releases:
         """From each day's counts, the earliest first. Only one of them is held at a time.
 
         A release replaces the values of the dates and regions that it has, also by NaN. The others stand.
+        One that changes nothing is skipped: it is most likely a copy, and the counts are no more complete for it.
         """
         days: list[pd.Timestamp] = []
         changes: list[_Changes] = []
         known: Cases | None = None
+        previous: pd.Timestamp | None = None
         for given, cases in releases:
             day = as_day(given)
-            if days and day <= days[-1]:
-                raise InputError(f"The release of {day:%Y-%m-%d} follows that of {days[-1]:%Y-%m-%d}. Sort them.")
+            if previous is not None and day <= previous:
+                raise InputError(f"The release of {day:%Y-%m-%d} follows that of {previous:%Y-%m-%d}. Sort them.")
             grid = cases if known is None else _joined(known, cases, day)
             values = np.full(grid.values.shape, np.nan)
             if known is not None:
@@ -54,9 +56,10 @@ class Releases:
             before = values.copy()
             values[np.ix_(*_positions(cases, grid))] = cases.values
             cells = np.flatnonzero((values != before) & ~(np.isnan(values) & np.isnan(before)))
-            days.append(day)
-            changes.append(_Changes(cells.astype(np.int32), values.ravel()[cells]))
-            known = replace(grid, values=values)
+            if len(cells) or not days:
+                days.append(day)
+                changes.append(_Changes(cells.astype(np.int32), values.ravel()[cells]))
+            known, previous = replace(grid, values=values), day
         if known is None:
             raise InputError("There are no releases. Give at least one.")
         return cls(pd.DatetimeIndex(days, name="as_of"), known, tuple(changes))

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from pendula.data import MODELLED, Cases, Commuting, Mobility, Regions, Releases, Shapes, Tables, gravity_commuting
 from pendula.errors import Argument, InputError, listed, suggestion
-from pendula.io.cases.case_table import read_cases
-from pendula.io.cases.releases import downloads_in, read_downloads, read_releases, release_column
+from pendula.io.cases.counts import warn_of_last_days
+from pendula.io.cases.releases import downloads_in, read_downloads, read_with_history
 from pendula.io.formats.grid import Mask
 from pendula.io.formats.outlines import ShapeSource
 from pendula.io.formats.sources import Source
@@ -229,21 +229,18 @@ def _cases(
 ) -> tuple[Cases, Releases | None]:
     """`table` is the only one, or the last of the `downloads`."""
 
-    def read(table: Table) -> tuple[Cases, Releases | None]:
-        if (found := release_column(table)) is None:
-            return read_cases(table, directory, regions, order), None
-        releases = read_releases(table, *found, directory, regions, order)
-        return releases.latest, releases
-
     def read_earlier(path: Path) -> Cases:
         options = replace(request.options, counts=table.log.choices["cases"]["counts"].chosen)
         earlier = load_table(path, "cases", options, ReadingLog())
         where = {name: values for name, values in request.where.items() if _is_about(table, name)}
-        return read(earlier.take(_wanted_rows({"cases": earlier}, where)["cases"]))[0]
+        wanted = earlier.take(_wanted_rows({"cases": earlier}, where)["cases"])
+        return read_with_history(wanted, directory, regions, order)[0]
 
-    cases, releases = read(table)
+    cases, releases = read_with_history(table, directory, regions, order)
     if downloads:
         releases = read_downloads(downloads, cases, read_earlier, table.log)
+    if releases is None:
+        warn_of_last_days(cases, table)
     return cases if releases is None else releases.latest, releases
 
 

@@ -3,15 +3,16 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from pendula.data import Cases, Floats, Tables, per_head
-from pendula.errors import Argument, InputError
+from pendula.data import Cases, Floats, Releases, Tables, per_head
+from pendula.errors import Argument, InputError, listed
 from pendula.io import counted
 from pendula.nowcasting.chain_ladder import development_of
 from pendula.nowcasting.errors import sample_errors
 from pendula.nowcasting.final_counts import DAMPING, final_counts
 from pendula.nowcasting.stated_delays import stated_completeness
-from pendula.nowcasting.triangle import rows_per_week, single_release, triangle_of
+from pendula.nowcasting.triangle import Triangle, rows_per_week, single_release, triangle_of
 from pendula.observation import with_total
 
 _WEEKS = 5
@@ -87,17 +88,10 @@ def completed(tables: Tables, seed: int = 0) -> Completed | None:
         triangle = triangle_of(releases, per_value)
         development = development_of(triangle)
         completeness, movement = development.completeness, development.movement
-        days = (releases.days[-1] - releases.days[0]).days
-        span = f"{len(releases):,} releases over {counted(days, 'day')}" if days else "one release"
         if not (is_corrected := bool((triangle.counts[:, :week] + triangle.later[:, :week] >= 0).any())):
             weeks = (np.arange(movement.shape[1]) / week)[:, None] + (releases.days[-1] - cases.dates[-1]).days // 7
             movement = movement + _UNKNOWN_MOVEMENT * 0.5**weeks
-            notes.append(
-                f"From {span}, nothing can be learned yet about late reports. The counts stand as they are, with wide "
-                f"intervals. Add earlier releases, or give {Argument('delay')}."
-            )
-        elif triangle.weeks < _WEEKS_TO_LEARN:
-            notes.append(f"With only {span} to learn from, the nowcast is unsure, and its intervals were widened.")
+        completeness, movement = triangle.as_last_heard(completeness, 0), triangle.as_last_heard(movement, 1)
 
     final = final_counts(triangle.counts, completeness, week)
     dates, shown = min(final.shape[1], len(cases.dates)), min(_WEEKS * week, len(cases.dates))
@@ -114,7 +108,45 @@ def completed(tables: Tables, seed: int = 0) -> Completed | None:
         # Revisions are skewed, so the regions' medians add up to less than the total's.
         medians = np.nansum(final[-1, :shown], axis=1)
         final[-1, :shown] *= ((np.median(np.nansum(paths, axis=2), axis=0) + 10) / (medians.clip(0) + 10))[:, None]
+    if releases is not None and not is_stated:
+        notes += _few_releases(releases, triangle, is_corrected, paths)
+        notes += _silent_regions(releases, triangle)
+    is_filled = np.isnan(triangle.counts[-1, 0]) & ~np.isnan(final[-1, 0]) & ~triangle.is_overdue
+    if late := [cases.ids[k] for k in np.flatnonzero(is_filled)]:
+        notes.append(f"The last dates have no value for {listed(late)}. The nowcast fills them in from the trend.")
     expected = cases.values.copy()
     expected[-dates:] = final[-1, :dates][::-1] * per_head(per_value)
     paths = paths[:, ::-1] * per_head(per_value)
     return Completed(cases, replace(cases, values=expected), paths, per_value, is_corrected, tuple(notes))
+
+
+def _few_releases(releases: Releases, triangle: Triangle, is_corrected: bool, paths: Floats) -> list[str]:
+    """`paths[draw, age, region]` show whether any doubt is left."""
+    if is_corrected and triangle.weeks >= _WEEKS_TO_LEARN:
+        return []
+    days = (releases.days[-1] - releases.days[0]).days
+    span = f"{len(releases):,} releases over {counted(days, 'day')}" if days else "one release"
+    advice = f"Add earlier releases, or give {Argument('delay')}."
+    if not np.ptp(np.quantile(np.nansum(paths[:, 0].round(), axis=1), [0.05, 0.95])):
+        age = counted((releases.days[-1] - releases.latest.dates[-1]).days, "day")
+        return [f"The counts are taken as final: nothing in {span} shows that they change once {age} old. {advice}"]
+    if is_corrected:
+        return [f"With only {span} to learn from, the nowcast is unsure, and its intervals were widened."]
+    return [
+        f"From {span}, nothing can be learned yet about late reports. The counts stand as they are, with wide "
+        f"intervals. {advice}"
+    ]
+
+
+def _silent_regions(releases: Releases, triangle: Triangle) -> list[str]:
+    silence, notes = triangle.days[triangle.heard], []
+    for which, meaning in (
+        (triangle.is_overdue, "The nowcast takes the reports as overdue, and estimates them from the trend of all."),
+        ((silence > 0) & ~triangle.is_overdue, "That is too long to estimate what is missing."),
+    ):
+        if names := [
+            f"{releases.latest.ids[k]} since {releases.days[-1] - pd.Timedelta(days=silence[k]):%Y-%m-%d}"
+            for k in np.flatnonzero(which)
+        ]:
+            notes.append(f"No reports have come from {listed(names)}. {meaning}")
+    return notes

@@ -32,7 +32,8 @@ def sample_errors(
 ) -> Floats:
     """Errors `[draw, age, region]` of the last release's `final`, for its first `ages` ages."""
     level = np.abs(np.nan_to_num(final)) + 0.5
-    due = ((movement - triangle.aged(movement, 0)).clip(0) * level)[:, :ages]
+    left = np.where(triangle.is_overdue, triangle.aged(movement[-1], 0), triangle.aged(movement, 0))
+    due = ((movement - left).clip(0) * level)[:, :ages]
     errors, pending = (triangle.aged(final[-1]) - final)[:, :ages], (movement * level)[:, :ages]
     usable = ~np.isnan(errors + triangle.counts[:, :ages]) & (due > 0)
     # Each week of releases counts once, however many there were in it.

@@ -9,6 +9,7 @@ oldest date to the latest: first for the total, then for each region at its rece
 import numpy as np
 
 from pendula.data import Floats
+from pendula.nowcasting.silence import LONGEST_SILENCE
 
 _REPORTING_SD = 0.15
 """b: how much the pace of reporting varies."""
@@ -16,15 +17,13 @@ _TREND_SD, _SHARE_SD = 0.15, 0.15
 """s, for the total and for a region's share."""
 DAMPING = 0.7
 """The share of last week's growth that is expected to last."""
-_LONGEST_SILENCE = 2
-"""In weeks. A region that is this late is no longer filled in."""
 
 
 def final_counts(counts: Floats, completeness: Floats, week: int) -> Floats:
     """All are `[release, age, region]`, and a week has `week` ages. A region's missing last dates are filled in."""
     missing = np.isnan(counts)
     is_late = np.logical_and.accumulate(missing, axis=1)
-    is_late &= ~is_late[:, _LONGEST_SILENCE * week - 1, None]
+    is_late &= ~is_late[:, LONGEST_SILENCE * week - 1, None]
     completeness = np.where(missing, 0, completeness)
     reported = np.nan_to_num(counts).clip(0)
     final = reported / np.where(completeness > 0.05, completeness, 1)

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pendula.data import DateLike, Floats, Regions, Tables, about, per_head
-from pendula.errors import Argument, InputError
+from pendula.errors import Argument, InputError, listed
 from pendula.io import Result
 from pendula.nowcasting.completion import Completed, completed
 from pendula.observation import TOTAL, with_total
@@ -24,7 +24,8 @@ class Nowcast(Result):
     """`quantiles[date, region, level]` of the final counts, and what is `reported[date, region]` so far, in `unit`.
 
     The first region is `total`. `last_week[region, level]` and `last_week_reported` are the same for the cases in the
-    seven days up to the last date. `regions` is None without a table of populations.
+    seven days up to the last date. `regions` is None without a table of populations. The regions that are
+    `left_out` have no value for some of those days, nor an estimate, so the total lacks them.
     """
 
     quantiles: xr.DataArray
@@ -34,6 +35,7 @@ class Nowcast(Result):
     unit: str
     regions: Regions | None
     notes: tuple[str, ...]
+    left_out: tuple[str, ...] = ()
 
     @property
     def origin(self) -> pd.Timestamp:
@@ -41,9 +43,10 @@ class Nowcast(Result):
 
     def findings(self) -> list[str]:
         low, middle, high = map(about, self.last_week[0].sel(level=_BAND).values)
+        lacking = f" That leaves out {listed(self.left_out)}, where values are missing." if self.left_out else ""
         return [
             f"So far {self.last_week_reported[0]:,.0f} cases are reported for the week up to {self.origin:%Y-%m-%d}. "
-            f"With late reports and corrections, expect {middle} (95% interval {low} to {high})."
+            f"With late reports and corrections, expect {middle} (95% interval {low} to {high}).{lacking}"
         ]
 
     def summary(self) -> dict[str, Any]:
@@ -89,6 +92,8 @@ def nowcast_of(found: Completed, tables: Tables) -> Nowcast:
     last_week = xr.DataArray(quantiles_at(np.nansum(paths[:, last], axis=1)).round(), by_region | {"level": LEVELS})
     last_reported = xr.DataArray(np.nansum(reported[last], axis=0).round(), by_region)
 
+    left_out = tuple(cases.ids[k] for k in np.flatnonzero(np.isnan(paths[0, last, 1:]).any(axis=0)))
+
     quantiles = quantiles_at(paths).round()
     unit = "People ill" if cases.counts == "prevalence" else "Cases a day" if is_daily else "Cases in 7 days"
     if cases.counts == "incidence7" and tables.given_as != "sum7":
@@ -96,7 +101,7 @@ def nowcast_of(found: Completed, tables: Tables) -> Nowcast:
         quantiles, reported = (quantiles * factor[:, None]).round(2), reported * factor
     so_far = xr.DataArray(reported.round(2), {"date": labels["date"]} | by_region)
     return Nowcast(
-        xr.DataArray(quantiles, labels), so_far, last_week, last_reported, unit, tables.regions, tuple(notes)
+        xr.DataArray(quantiles, labels), so_far, last_week, last_reported, unit, tables.regions, tuple(notes), left_out
     )
 
 

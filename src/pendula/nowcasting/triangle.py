@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pendula.data import Cases, Floats, Releases
+from pendula.nowcasting.silence import LONGEST_SILENCE, last_reports
 
 LONGEST_DELAY = 12
 """In weeks. Older counts are taken as final."""
@@ -19,7 +20,7 @@ class Triangle:
 
     A week has `week` ages. `later` holds the same dates' counts `link` ages on, which is a week unless the releases
     span less or lie further apart. Release s came `days[s]` days before the last, and its ages have since grown by
-    `since[s]`.
+    `since[s]`. `heard[region]` is the last release that a region took part in.
     """
 
     days: NDArray[np.intp]
@@ -28,6 +29,7 @@ class Triangle:
     later: Floats
     week: int
     link: int
+    heard: NDArray[np.intp]
 
     @property
     def weeks(self) -> float:
@@ -37,6 +39,20 @@ class Triangle:
     @property
     def link_days(self) -> int:
         return self.link * 7 // self.week
+
+    @property
+    def is_overdue(self) -> NDArray[np.bool_]:
+        """By region: whether it has missed the last releases, and may still catch up."""
+        return (self.days[self.heard] > 0) & (self.since[self.heard] < LONGEST_SILENCE * self.week)
+
+    def as_last_heard(self, values: Floats, unreported: float) -> Floats:
+        """`values[release, age, region]`, where an overdue region's dates keep those of its last report."""
+        values = values.copy()
+        for region in np.flatnonzero(self.is_overdue):
+            last = self.heard[region]
+            then = np.arange(values.shape[1]) - (self.since[last] - self.since[last:, None])
+            values[last:, :, region] = np.where(then >= 0, values[last, then.clip(0), region], unreported)
+        return values
 
     def aged(self, values: Floats, beyond: float = np.nan) -> Floats:
         """`values[..., age, region]` at the age that each release's dates have now, as `[release, age, region]`."""
@@ -58,14 +74,21 @@ def triangle_of(releases: Releases, per_value: Floats) -> Triangle:
     rows = last - since[:, None] - np.arange(LONGEST_DELAY * week)
     counts, later = np.full((2, *rows.shape, len(per_value)), np.nan)
     ends, before = days - link * step, np.empty(0)
+    news = np.zeros((len(days), len(per_value)))
     for now, values in enumerate(islice(releases.replay(), len(releases) - len(days), None)):
         counts[now] = values[rows[now].clip(0)]
+        if now:
+            dated = rows[now][rows[now] >= 0]
+            news[now] = np.abs(np.nan_to_num(values[dated]) - np.nan_to_num(before[dated])).sum(axis=0)
         for start in np.flatnonzero((ends >= days[now]) & (ends < days[max(now - 1, 0)])):
             rest, kept = (ends[start] - days[now]) / (days[now - 1] - days[now]), rows[start].clip(0)
             later[start] = values[kept] + (rest * (before[kept] - values[kept]) if rest else 0)
         before = values.copy()
     counts[rows < 0] = later[rows < 0] = np.nan
-    return Triangle(days, since, counts * per_value, later * per_value, week, link)
+    # A case stands in seven of the daily 7-day sums.
+    heard = last_reports(news * per_value / (1 if releases.latest.counts == "new" else week), days)
+    later = np.where(ends[:, None, None] < days[heard], np.nan, later)
+    return Triangle(days, since, counts * per_value, later * per_value, week, link, heard)
 
 
 def single_release(cases: Cases, per_value: Floats) -> Triangle:
@@ -73,7 +96,7 @@ def single_release(cases: Cases, per_value: Floats) -> Triangle:
     counts, later = np.full((2, 1, LONGEST_DELAY * week, len(per_value)), np.nan)
     latest = cases.values[::-1][: counts.shape[1]]
     counts[0, : len(latest)] = latest * per_value
-    return Triangle(none, none, counts, later, week, week)
+    return Triangle(none, none, counts, later, week, week, np.zeros(len(per_value), int))
 
 
 def rows_per_week(cases: Cases) -> int:

@@ -103,3 +103,66 @@ def test_faults_are_named(tmp_path):
         read_tables(cases=ADDED, columns={"date": "as_of", "reported": "date"})
     with pytest.raises(InputError, match="not both"):
         replace(TABLES, delay="fixed(1)", incomplete=3)
+
+
+REPORTS = ADDED.rename(columns={"as_of": "reported"}).reset_index(drop=True)
+
+
+def noted(tables, text):
+    return any(text in note for note in tables.notes)
+
+
+def test_an_unchanged_release_is_skipped(tmp_path):
+    rows = pd.concat([ROWS, ROWS[ROWS.as_of == ROWS.as_of.max()].assign(as_of=pd.Timestamp("2024-01-17"))])
+    for source in (rows, folder_of(rows, tmp_path)):
+        found = read_tables(cases=source)
+        assert_same_history(found)
+        assert noted(found, "skipped 1 release with nothing new, the last on 2024-01-17")
+
+
+@pytest.mark.parametrize("day", ["2042-01-10", "2024-03-10"])
+def test_a_stray_day_of_report_is_asked_about(day):
+    rows = pd.concat([REPORTS, REPORTS[:1].assign(reported=pd.Timestamp(day))])
+    with pytest.raises(InputError, match=rf"row \d+, column 'reported': {day} is [\d,]+ days from"):
+        read_tables(cases=rows)
+    assert_same_history(read_tables(cases=rows, where={"reported!": day}))
+    assert read_tables(cases=rows, where={"reported": "*"}).releases.days[-1] == pd.Timestamp(day)
+
+
+def test_a_download_with_a_mistyped_year_is_refused(tmp_path):
+    (folder_of(ROWS, tmp_path) / "cases-2024-01-11.csv").rename(tmp_path / "cases-2042-01-11.csv")
+    with pytest.raises(InputError, match=r"cases-2042-01-11\.csv is dated"):
+        read_tables(cases=tmp_path)
+
+
+def test_an_empty_day_of_report_is_never_passed_over():
+    rows = REPORTS.assign(reported=REPORTS.reported.mask(REPORTS.index == 5))
+    for settings in ({"cases": rows}, {"cases": rows.drop(columns="cases"), "layout": "line-list"}):
+        with pytest.raises(InputError, match="column 'reported' has no date"):
+            read_tables(**settings)
+    found = read_tables(cases=rows.drop_duplicates(["date", "region"]))
+    assert found.releases is None
+    assert noted(found, "'reported' was not used")
+
+
+def test_a_report_and_its_correction_on_one_day_add_up():
+    more = REPORTS.assign(cases=REPORTS.cases + (REPORTS.index == 5))
+    found = read_tables(cases=pd.concat([more, REPORTS[5:6].assign(cases=-1), REPORTS[7:8]]))
+    assert_same_history(found)
+    assert noted(found, "added 1 row to another")
+    assert noted(found, "left out 1 repeated row")
+
+
+def test_only_days_that_no_nowcast_corrects_get_advice(tmp_path):
+    rows = rows_of(released(late_reports(np.full((30, 2), 100.0), seed=None), [28, 29]))
+    last = rows[rows.as_of == rows.as_of.max()].drop(columns="as_of")
+    assert noted(read_tables(cases=last), "--incomplete 1")
+    for settings in ({"cases": rows}, {"cases": folder_of(rows, tmp_path)}, {"cases": last, "incomplete": 7}):
+        assert not noted(read_tables(**settings), "may be incomplete")
+
+
+def test_a_later_date_beside_the_cases_own_is_suggested():
+    people = REPORTS.drop(columns="cases").rename(columns={"date": "admission_date", "reported": "report_date"})
+    assert noted(read_tables(cases=people, layout="line-list"), "date=admission_date,reported=report_date")
+    plain = TABLES.cases.to_frame()
+    assert not noted(read_tables(cases=plain.assign(to=plain.date + pd.Timedelta(days=1))), "late reports")

@@ -74,7 +74,6 @@ def as_cases(values: Floats, ids: list[str], calendar: Calendar, records: Record
     if counts in ("new", "cumulative") and calendar.period == "day":
         values = _without_weekly_stretch(values, calendar, table)
         _warn_of_weekly_reports(values, table)
-        _warn_of_last_days(values, dates, table)
     if regions is not None and counts != "incidence7":
         people = regions.population[regions.positions(ids)]
         if crowded := [ids[k] for k in np.flatnonzero((values > people).any(axis=0))]:
@@ -231,10 +230,11 @@ def _warn_of_weekly_reports(values: Floats, table: Table) -> None:
         )
 
 
-def _warn_of_last_days(values: Floats, dates: pd.DatetimeIndex, table: Table) -> None:
+def warn_of_last_days(cases: Cases, table: Table) -> None:
     """Compare the last days with the same weekdays a week before, allowing for the trend before them."""
-    totals = np.nansum(values, axis=1)
-    if len(totals) < 10:
+    totals, dates = np.nansum(cases.values, axis=1), cases.dates
+    is_allowed_for = table.options.delay or table.options.incomplete
+    if len(totals) < 10 or (cases.counts, cases.period) != ("new", "day") or is_allowed_for:
         return
     earlier = totals[-19:-12].sum() if len(totals) >= 20 else 0
     trend = min(1, totals[-12:-5].sum() / earlier) if earlier > 0 else 1
@@ -244,5 +244,6 @@ def _warn_of_last_days(values: Floats, dates: pd.DatetimeIndex, table: Table) ->
     if low:
         table.note(
             f"the last {counted(low, 'day')} may be incomplete, with under half the cases of a week before. "
-            f"They were kept; to fit or forecast without them give {Argument('until', str(dates[-1 - low].date()))}."
+            f"They were kept; to forecast from the trend before them give {Argument('incomplete', low)}, and to fit "
+            f"or forecast without them give {Argument('until', str(dates[-1 - low].date()))}."
         )

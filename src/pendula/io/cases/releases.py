@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,18 +12,17 @@ import pandas as pd
 from pendula.data import Cases, Floats, Regions, Releases, as_day
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.calendars import Calendar, calendar_of
-from pendula.io.cases.case_dates import row_days, with_date_column
 from pendula.io.cases.case_layouts import Records, read_records
-from pendula.io.cases.case_table import dated, in_regions, kept_records, values_of
+from pendula.io.cases.case_table import dated, in_regions, kept_records, read_cases, values_of
 from pendula.io.cases.counts import as_cases
+from pendula.io.cases.release_column import quiet, refuse_stray_days, release_column, release_days, without_column
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog
 from pendula.io.parsing.dates import parse_dates
-from pendula.io.parsing.headers import are_dates
 from pendula.io.parsing.repeats import people_once
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
-from pendula.io.parsing.vocabulary import counted, folded, means, mentions
+from pendula.io.parsing.vocabulary import counted, mentions
 from pendula.io.regions.matching import Directory
 
 _DATE_IN_NAME = re.compile(r"(?<!\d)(?:((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)|(\d\d?)[-_.](\d\d?)[-_.](\d{4}))")
@@ -77,59 +77,51 @@ def read_downloads(
             yield day, cases.between(cases.dates[(~np.isnan(cases.values)).any(axis=1).argmax()]) if earlier else cases
 
     found = Releases.of(releases())
+    if earlier and (gap := (last - earlier[-1]).days) > 300 and latest.dates[-1] < found.latest.dates[-1]:
+        raise InputError(
+            f"{downloads[last].name} is dated {gap:,} days after the other downloads, but its cases end before "
+            "theirs. Name each download by the day of its release."
+        )
     log.notes.append(f"{downloads[last].parent.name}: {_span(found)}. Other notes on the cases are about the last.")
+    log.notes += _skipped(downloads[last].parent.name, pd.DatetimeIndex(list(downloads)), found)
     return found
 
 
-def release_column(table: Table) -> tuple[str, int] | None:
-    """The role, `as_of` or `reported`, and the column that dates the releases, if there is one."""
-    named = [(role, column) for role in ("as_of", "reported") if (column := table.named(role)) is not None]
-    if len(named) > 1:
-        raise InputError(
-            f"{table.place}: give {Argument('columns', {'as_of': ...})} if a row replaces earlier ones, or "
-            f"{Argument('columns', {'reported': ...})} if it adds to them, not both.",
-            argument="columns",
-        )
-    if named:
-        return named[0]
-    for column in table.columns_of(Kind.DATE):
-        name = table.names[column]
-        if column == table.named("date") or len(table.distinct(column)) < 2 or not table.codes[:, column].all():
-            continue
-        if folded(name) == "reported" and (table.find("date") is not None or "date" in table.options.columns):
-            return "reported", column
-        if mentions(name, "revised") and means(name, "revised", "date") and _shows_revisions(table, column):
-            return "as_of", column
-    return None
+def read_with_history(
+    table: Table, directory: Directory, regions: Regions | None, order: Sequence[str]
+) -> tuple[Cases, Releases | None]:
+    """The cases, and their releases if a column dates them."""
+    if (found := release_column(table)) is None:
+        return read_cases(table, directory, regions, order), None
+    role, column = found
+    try:
+        days = release_days(table, column)
+    except InputError as fault:
+        # A column that nobody asked for need not stop the reading of counts that make sense without it.
+        if table.named(role) is None and table.options.layout != "line-list":
+            with suppress(InputError):
+                cases = read_cases(table, directory, regions, order)
+                table.note(f"the column '{table.names[column]}' was not used to allow for late reports. {fault}")
+                return cases, None
+        raise
+    releases = _read_releases(table, role, column, days, directory, regions, order)
+    return releases.latest, releases
 
 
-def _shows_revisions(table: Table, column: int) -> bool:
-    """Whether the rows have dates of their own, and the column is more than a stamp of when each was last edited."""
-    rest = replace(_without(table, column), log=ReadingLog())
-    rest, dates, about_time = with_date_column(rest)
-    if sum(are_dates(list(rest.names))) < 3 and (dates is None or len(rest.distinct(dates)) < 2):
-        return False
-    if folded(table.names[column]) == "asof":
-        return True
-    labels = [
-        k for k, name in enumerate(rest.names) if rest.kinds[k] != Kind.NUMBER or mentions(name, "id", "region", "age")
-    ]
-    rows = group_numbers(*(rest.codes[:, k] for k in {0, *labels, *about_time}))
-    return table.options.layout != "line-list" and group_numbers(rows, table.codes[:, column]).max() > 1.5 * rows.max()
-
-
-def read_releases(
-    table: Table, role: str, column: int, directory: Directory, regions: Regions | None, order: Sequence[str]
+def _read_releases(
+    table: Table,
+    role: str,
+    column: int,
+    days: np.ndarray,
+    directory: Directory,
+    regions: Regions | None,
+    order: Sequence[str],
 ) -> Releases:
     """The table's form, regions and kind of count are settled once, and each release is then laid out alike."""
     table.record(role, column)
-    if (blank := table.codes[:, column] == 0).any() or (blank := np.isnat(days := row_days(table, column)[0])).any():
-        raise InputError(
-            f"{table.at(int(blank.argmax()), column)} has no date. Fill it in, or leave such rows out with "
-            f"{Argument('where', {table.names[column] + '!': ''})}."
-        )
     known, name = _known(days, table.options, table.place), table.names[column]
     table, days = table.take(known), days[known]
+    refuse_stray_days(table, column, days)
 
     def released(records: Records) -> np.ndarray:
         return days[np.searchsorted(table.lines, records.table.lines)]
@@ -139,7 +131,7 @@ def read_releases(
             return records
         return _rows(records, _latest(_identities(records, released(records)), released(records)))
 
-    records = dated(read_records(_without(table, column), directory, order))
+    records = dated(read_records(without_column(table, column), directory, order))
     records, ids = in_regions(records, standing(records), directory, regions)
     if records.is_line_list and role == "reported":
         records = _rows(records, people_once(records.table, records.used))
@@ -154,6 +146,8 @@ def read_releases(
         if role == "reported":
             table.note(f"in {counted(early.sum(), 'row')} '{name}' is before the date, and was taken to be the date.")
             when = np.maximum(when, records.days[:, 0])
+    if role == "reported" and not records.is_line_list:
+        records, when = _netted(records, when)
     states = _added_up if role == "reported" else _replaced
     *_, (_, values, found, last) = states(records, when, calendar, ids, False)
     latest = as_cases(values, found, _up_to(calendar, len(values)), last, regions)
@@ -164,15 +158,17 @@ def read_releases(
             if day == when.max():
                 yield pd.Timestamp(day), latest
             elif not np.isnan(values).all():
-                quiet = replace(_quiet(records.table), options=options, place=f"{table.place}, as of {day}")
+                earlier = replace(quiet(records.table), options=options, place=f"{table.place}, as of {day}")
                 yield (
                     pd.Timestamp(day),
-                    as_cases(values, found, _up_to(calendar, len(values)), replace(records, table=quiet), regions),
+                    as_cases(values, found, _up_to(calendar, len(values)), replace(records, table=earlier), regions),
                 )
 
     history = Releases.of(releases())
     meaning = "adds its cases on that day" if role == "reported" else "replaces earlier ones"
     table.note(f"{_span(history)} by the column '{name}': a row {meaning}.")
+    if role == "as_of":
+        table.log.notes += _skipped(table.place, pd.DatetimeIndex(np.unique(when)), history)
     return history
 
 
@@ -183,7 +179,7 @@ _State = tuple[np.datetime64, Floats, list[str], Records]
 def _replaced(records: Records, when: np.ndarray, calendar: Calendar, ids: list[str], every: bool) -> Iterator[_State]:
     """The state after `every` release, without notes, or only after the last. A list of cases is whole each time."""
     identities = np.zeros(len(when), np.intp) if records.is_line_list else _identities(records, when)
-    source = replace(records, table=_quiet(records.table)) if every else records
+    source = replace(records, table=quiet(records.table)) if every else records
     for day in np.unique(when)[0 if every else -1 :]:
         rows = np.flatnonzero(when <= day)
         state = _rows(source, rows[_latest(identities[rows], when[rows])])
@@ -193,7 +189,7 @@ def _replaced(records: Records, when: np.ndarray, calendar: Calendar, ids: list[
 
 def _added_up(records: Records, when: np.ndarray, calendar: Calendar, ids: list[str], every: bool) -> Iterator[_State]:
     """As `_replaced`, for rows that add to those before them."""
-    source, total, length = replace(records, table=_quiet(records.table)), np.zeros(1), 0
+    source, total, length = replace(records, table=quiet(records.table)), np.zeros(1), 0
     for day in np.unique(when):
         news = _rows(source, when == day)
         added, found = values_of(news, calendar, ids)
@@ -202,11 +198,40 @@ def _added_up(records: Records, when: np.ndarray, calendar: Calendar, ids: list[
             yield day, total[:length], found, records
 
 
+def _netted(records: Records, when: np.ndarray) -> tuple[Records, np.ndarray]:
+    """One row for the reports and corrections of a day that differ in nothing but their counts."""
+    table = records.table
+    if (records.values == 1).all():
+        return records, when  # perhaps a list of cases, which is asked about later
+    measures = [k for k in table.columns_of(Kind.NUMBER) if mentions(table.names[k], "cases", "other_measure")]
+    labels = [table.codes[:, k] for k in range(len(table.names)) if k not in (*records.used, *measures)]
+    keys = group_numbers(when.view(np.int64), *_dates_and_regions(records), *labels)
+    if len(first := first_rows(keys)) == len(keys):
+        return records, when
+    alike = group_numbers(keys, *table.codes.T)
+    once = np.isin(np.arange(len(keys)), first_rows(alike))
+    if not once.all():
+        line = table.lines[once.argmin()]
+        table.note(f"left out {counted((~once).sum(), 'repeated row')} (duplicates), first on line {line}.")
+    if len(further := np.setdiff1d(np.flatnonzero(once), first)):
+        table.note(
+            f"added {counted(len(further), 'row')} to another of the same date, region and day of report, first on "
+            f"line {table.lines[further[0]]}."
+        )
+    sums = pd.DataFrame(records.values[once]).groupby(keys[once]).sum(min_count=1).to_numpy(copy=True)
+    return replace(_rows(records, first), values=sums), when[first]
+
+
+def _dates_and_regions(records: Records) -> list[Ints]:
+    """Those of the two that the table has in its rows, not in its header."""
+    ends = (records.days, records.regions)
+    return [end[:, 0].astype(np.int64) for end in ends if end.shape == (len(records.table), 1)]
+
+
 def _identities(records: Records, when: np.ndarray) -> Ints:
     """A number that a row shares with those that it replaces: of its date, its region and its part, such as an age."""
     table = records.table
-    ends = [end[:, 0].astype(np.int64) for end in (records.days, records.regions) if end.shape == (len(table), 1)]
-    identities = group_numbers(np.zeros(len(table), np.intp), *ends)
+    identities = group_numbers(np.zeros(len(table), np.intp), *_dates_and_regions(records))
     others = [k for k in range(len(table.names)) if k not in records.used]
     strata = [k for k in others if mentions(table.names[k], "age", "sex", "stratum", "region")]
     labels = [
@@ -243,24 +268,14 @@ def _rows(records: Records, rows: Mask | Ints) -> Records:
     return kept_records(records, kept)
 
 
-def _without(table: Table, column: int) -> Table:
-    """Columns that the user gave by number keep their meaning."""
-    given = {role: table.find_or_count(name) for role, name in table.options.columns.items()}
-    named = {role: table.names[k] for role, k in given.items() if k is not None and role in ("date", "region", "cases")}
-    return replace(
-        table,
-        names=table.names[:column] + table.names[column + 1 :],
-        codes=np.delete(table.codes, column, axis=1),
-        options=replace(table.options, columns={**table.options.columns, **named}),
-    )
-
-
-def _quiet(table: Table) -> Table:
-    return replace(table, log=ReadingLog(summable=table.log.summable))
-
-
 def _up_to(calendar: Calendar, count: int) -> Calendar:
     return Calendar(calendar.dates[:count], calendar.period, calendar.given[calendar.positions(calendar.given) < count])
+
+
+def _skipped(place: str, days: pd.DatetimeIndex, releases: Releases) -> list[str]:
+    if (same := days.difference(releases.days)).empty:
+        return []
+    return [f"{place}: skipped {counted(len(same), 'release')} with nothing new, the last on {same[-1]:%Y-%m-%d}."]
 
 
 def _span(releases: Releases) -> str:
