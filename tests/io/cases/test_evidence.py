@@ -9,6 +9,7 @@ from support.publishers import CODES, DAYS, NAMES, NEW, PUBLISHED, WEEKS, Publis
 from support.publishers import rows as published_rows
 from support.tables import answered, assert_repeatable, first_advice, knowing, noted, refused, with_answers
 
+from pendula import read_tables
 from pendula.io import Question
 
 LAYOUTS = PUBLISHED | MORE
@@ -67,6 +68,7 @@ SETTLED = {
     "dates of onset, and a flag called like cases": Published("Meldedatum,Refdatum,Kreis,Geschlecht,NeuerFall,AnzahlFall\n" + by_onset()),
     "numbered regions of unequal size": Published(across("date,rayon 1,rayon 2", "", UNEQUAL), values=UNEQUAL),
     "regions of unequal size, called alike": Published(across("date,east side,west side", "", UNEQUAL), values=UNEQUAL),
+    "codes called like a number, a week and a year": Published(across("date,NO,KW,AR", "", NEW[:, :3]), values=NEW[:, :3]),
     "new beside some total": Published("date,region,new,total\n" + rows("{n},{v},{x}")),
     "the date again among regions": Published(across(f"date,stamp,{each('{}')}", "", DAYS.strftime("%Y%m%d").astype(int), NEW)),
     "people with yes or no": Published("date,region,confirmed,sex\n" + people("{d:%Y-%m-%d},{n},1,{sex}") + rows("{n},0,F")),
@@ -130,6 +132,12 @@ def test_a_week_is_dated_by_its_last_day(header):
     tables, questions = answered(first_advice, cases=pd.DataFrame(ends | {"cases": NEW[:, 0]}))
     assert list(tables.cases.dates) == list(WEEKS)
     assert not questions
+
+
+def test_patients_that_vary_more_are_no_part_of_a_bare_count():
+    steady = np.random.default_rng(0).poisson(3000, len(DAYS))
+    with refused("several columns could hold the cases", "'admissions'"):
+        read_tables(cases=pd.DataFrame({"date": DAYS, "n": steady, "admissions": NEW[:, 3]}))
 
 
 def test_a_start_does_not_hide_years_and_weeks(read):

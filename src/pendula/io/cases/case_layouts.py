@@ -22,6 +22,7 @@ from pendula.io.cases.region_column import (
 )
 from pendula.io.cases.value_column import value_column
 from pendula.io.cases.wide_columns import (
+    are_abbreviations,
     are_no_counts,
     is_calendar,
     region_columns,
@@ -122,9 +123,11 @@ def _dates_down(
     about_time: list[int],
     directory: Directory,
 ) -> Records:
+    used = [] if date_column is None else [date_column]
+    if are_abbreviations(table, range(len(table.names))) and not do_repeat(days):
+        about_time = sorted(set(about_time) - set(_misnamed(table, about_time, used, days)))
     free = sorted(set(range(len(table.names))) - set(about_time))
     candidates = long_label_columns(table, free, days, directory)
-    used = [] if date_column is None else [date_column]
     date_heading = "".join(table.names[k] for k in used)
     others = [k for k in free if k not in candidates]
     if candidates:

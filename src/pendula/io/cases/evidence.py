@@ -140,6 +140,16 @@ class Evidence:
         expected = wholes * parts.sum() / max(1, wholes.sum())
         return bool(((parts - expected) ** 2).sum() <= 1.5 * expected.sum())
 
+    def varies_more(self, column: int, whole: int) -> bool:
+        """Whether its variance within the regions, over its mean, is too large for a random part of the whole."""
+
+        def dispersion(k: int) -> float:
+            values = np.nan_to_num(self.series(k))
+            means = np.bincount(self._region, values) / np.maximum(1, np.bincount(self._region))
+            return float(((values - means[self._region]) ** 2).sum() / max(1, values.sum()))
+
+        return dispersion(column) > 2 * max(1, dispersion(whole))
+
     def is_rate_of(self, rate: int, count: int) -> bool:
         """Whether in each region it is the count times a constant."""
         rates, counts = np.nan_to_num(self.series(rate)), np.nan_to_num(self.series(count))

@@ -130,8 +130,8 @@ class _Columns(NumberColumns):
         name = names[rivals[0]]
         others = [k for k in self.possible if self.is_other(k) and not self.is_outcome(k, rivals[0])]
         if names_no_subject(name) or mentions(name, "disease_name"):
-            larger = [k for k in others if self.is_count(k) and evidence.contains(k, rivals[0])]
-            patients = [k for k in larger if mentions(names[k], "patients")]
+            patients = [k for k in others if mentions(names[k], "patients") and self.is_count(k)]
+            patients = [k for k in patients if evidence.contains(k, rivals[0]) or evidence.varies_more(k, rivals[0])]
             return rivals + [k for k in others if mentions(names[k], "cases") or k in patients]
         return rivals + [k for k in others if mentions(names[k], "cases", "patients") or mentions(name, "amount")]
 
