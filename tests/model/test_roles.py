@@ -176,3 +176,9 @@ def test_a_copy_of_a_built_in_model_in_format_1_keeps_its_doses_for_each_age_gro
     result = pendula.simulate(tmp_path / "copy.toml", 1e5, **options)
     assert result["R"].isel(time=-1).sum() == pytest.approx(2000)
     assert "split_by_age" in str(result.attrs["notes"])
+
+
+def test_a_class_with_more_ways_to_be_infected_is_not_protected():
+    flows = "X>I: 0.7 * contact(I); X>Q: 0.3 * contact(I); Q>I: 0.5; V>I: 0.3 * contact(I); X>V: 0.01; V>X: 0.02"
+    assert sketch("V X Q I", f"{flows}; I>: 0.2; >X = 5").roles.starts == ("X",)
+    assert "X" in sketch("V X Q I", f"{flows}; I>: 0.2").roles.starts

@@ -335,21 +335,27 @@ class Roles:
     def _naive(self, drivers: Drivers) -> set[str]:
         """The fully susceptible of each population.
 
-        A class that flows fill is protected, as the vaccinated are, if it is infected like another with a factor more.
-        Of those left, births decide.
+        A class that flows fill is protected, as the vaccinated are, if each of its infections is like one of another
+        class with a factor more. Of those left, births decide.
         """
-        factors: dict[str, set[Expression]] = {name: set() for name in self._healthy(drivers)}
+        factors: dict[str, list[set[Expression]]] = {name: [] for name in self._healthy(drivers)}
         counts = {Name(name) for name in (*self._model.compartments, POPULATION)}
         for name in drivers:
-            leaves = {node for node in walk(self._amount(name)) if not isinstance(node, Call)}
-            factors.get(str(self._flows[name].source), set()).update(leaves - counts)
+            leaves: set[Expression] = {node for node in walk(self._amount(name)) if not isinstance(node, Call)}
+            factors.get(str(self._flows[name].source), []).append(leaves - counts)
+
+        def is_protected(name: str, kin: Collection[str]) -> bool:
+            others = [each for other in kin if other != name for each in factors[other]]
+            return all(any(each < own for each in others) for own in factors[name])
+
         filled = {flow.target for flow in self._flows.values()}
         born = [str(flow.target) for flow in self._flows.values() if not flow.source]
         born_into = reached(born, [move for move in self._moves if move[0] not in factors])
         naive: set[str] = set()
         for kin in {frozenset(self._kin([name]).intersection(factors)) for name in factors}:
-            bare = {name for name in kin if name not in filled or not any(factors[k] < factors[name] for k in kin)}
-            naive |= {name for name in kin if name == self.declared.get("susceptible")} or bare & born_into or bare
+            bare = {name for name in kin if name not in filled or not is_protected(name, kin)} or set(kin)
+            declared = {name for name in kin if name == self.declared.get("susceptible")}
+            naive |= declared or bare & born_into or born_into & kin or bare
         return naive
 
     @cached_property
