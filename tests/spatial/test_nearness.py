@@ -6,8 +6,9 @@ from support.nearness import epidemic, laws_of_nearness, mapped_country
 
 import pendula
 from pendula.data import Shapes, gravity_commuting
-from pendula.spatial import network_test
+from pendula.spatial import exchange_of, network_test
 from pendula.spatial.nearness import Nearness
+from pendula.views import briefing
 from pendula.views.pages import Report
 from pendula.views.spatial.permutation import permutation_sections
 
@@ -63,6 +64,17 @@ def test_coordinates_serve_in_place_of_outlines_at_any_scale(by_commuting):
     assert gains[0] == pytest.approx(gains[1], rel=0.02)
 
 
+def test_without_outlines_nearness_is_not_said_to_explain_the_cases(country):
+    tables = epidemic(np.random.default_rng(2), country, weights=laws_of_nearness(country)["Borders"], weeks=150)
+    east, north, _ = tables.places.centres.T / 100
+    located = pendula.Regions(tables.regions.ids, tables.regions.population, latitude=north, longitude=east)
+    tables = replace(tables, regions=located, shapes=None)
+    test = network_test(tables)
+    assert (test.verdict, test.beyond_nearness.verdict, test.nearness_share) == ("matters", "no evidence", None)
+    for sentence in (test.headline(), *test.findings(), *briefing(tables, None, None, test)["What commuting does"]):
+        assert "outlines" in sentence and "shapes" in sentence and "explains" not in sentence
+
+
 def test_too_few_outlines_leave_the_first_verdict_standing(by_commuting):
     test = network_test(replace(by_commuting, shapes=Shapes(dict(list(by_commuting.shapes.outlines.items())[:7]))))
     assert (test.verdict, test.beyond_nearness.verdict, test.beyond_nearness.gain) == (
@@ -77,7 +89,8 @@ def test_modelled_flows_get_no_verdict_even_when_read_back_from_a_file(by_commut
     for commuting in (modelled, pendula.Commuting(modelled.regions, modelled.flows)):
         test = network_test(replace(by_commuting, commuting=commuting))
         assert test.verdict == test.beyond_nearness.verdict == "too little data"
-        assert "modelled" in test.headline()
+        assert "modelled" in test.headline() and test.headline().startswith("Without a table of commuters")
+        assert "modelled commuters" in exchange_of(replace(by_commuting, commuting=commuting)).findings()[0]
 
 
 def test_with_outlines_alone_the_forecast_borrows_from_neighbours_but_nobody_commutes(by_commuting):

@@ -7,7 +7,7 @@ import pytest
 import pendula
 from pendula.forecasting import recent_skill
 from pendula.spatial import NetworkTest
-from pendula.views import briefing, outlook_tiles
+from pendula.views import briefing, forecast_sections, outlook_tiles
 
 
 @pytest.fixture(scope="module")
@@ -56,3 +56,16 @@ def test_a_forecast_that_lost_to_the_baseline_comes_with_a_warning(falling):
     lost = replace(skill, scores=skill.scores.assign(wis=1000 * skill.scores["wis"]))
     (sentence,) = briefing(tables, None, lost, None)["How far to trust it"]
     assert sentence.startswith("Use it with care") and "more than assuming no change" in sentence
+
+
+def test_a_slip_in_the_last_week_is_told_beside_the_total_and_under_the_chart(falling):
+    tables, clean, _ = falling
+    values = tables.cases.values.copy()
+    values[-3, 0] *= 40
+    slipped = replace(tables, cases=replace(tables.cases, values=values))
+    for each, forecast in ((tables, clean), (slipped, pendula.forecast(slipped))):
+        repaired = f"{forecast.trends['cases'].iloc[0]:,.0f} without reporting anomalies"
+        (sentence,) = briefing(each, forecast, None, None)["What is happening"]
+        caption = forecast_sections(forecast, cases=each.cases)[1].blocks[0].caption
+        assert (repaired in sentence) == (repaired in outlook_tiles(forecast)[0].detail) == (each is slipped)
+        assert ("The week up to 2024-03-03 holds" in caption) == (each is slipped)

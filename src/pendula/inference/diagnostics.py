@@ -16,7 +16,10 @@ from pendula.inference.uncertainty.identifiability import identifiability_warnin
 from pendula.inference.uncertainty.intervals import Uncertainty, chance_note, plausible_points
 from pendula.model import TIME, Model, names_in, notes_on_cases
 
-_WIDEN = "Widen it with {} if that is plausible; if not, the model does not suit."
+_WIDEN = (
+    "so the data ask for a value beyond it. Widen it with {} if that is plausible; if not, the model does not suit."
+)
+_NATURAL = "which is a natural limit. If that value is implausible, the model may not suit the data."
 
 _MANY_INFECTED = 0.005
 """With this share infected at once, about as many must have recovered."""
@@ -40,11 +43,8 @@ def search_warnings(objective: Objective, search: Search, method: str) -> list[s
         for side, bound, edge in () if block.is_helper else sides:
             is_limit = bound == 0 or (block.role, bound) == ("away", 1)
             if (stuck := (unknowns.owners == position) & (np.abs(values - edge) <= margin)).any():
-                warnings.append(
-                    f"{listed(labels[stuck], most=4)} ended on the {side} bound, {bound:g}, so the data ask for a "
-                    "value beyond it. "
-                    f"{'The model may not suit them.' if is_limit else _WIDEN.format(Argument('bounds'))}"
-                )
+                meaning = _NATURAL if is_limit else _WIDEN.format(Argument("bounds"))
+                warnings.append(f"{listed(labels[stuck], most=4)} ended on the {side} bound, {bound:g}, {meaning}")
     if method == "dichotomy" and unknowns.asked.any() and not objective.engine.is_random:
         rival = scanned(objective)
         if (
@@ -100,8 +100,10 @@ def _outcomes(objective: Objective, search: Search, uncertainty: Uncertainty) ->
     except InputError:  # an engine that cannot run that far
         return []
     latest = f"{found['date'].max():%Y-%m-%d}{' or later' if found['is_later'].any() else ''}"
+    earliest = f"{found['date'].min():%Y-%m-%d}"
+    when = f"on {latest}" if latest.startswith(earliest) else f"anywhere from {earliest} to {latest}"
     return [
-        f"Fits that are about equally good put the peak anywhere from {found['date'].min():%Y-%m-%d} to {latest}, "
+        f"Fits that are about equally good put the peak {when}, "
         f"with {rounded(found['size'].min())} to {rounded(found['size'].max())} infectious at once."
     ]
 
@@ -115,6 +117,11 @@ def assumptions(objective: Objective, search: Search) -> list[str]:
         tuned = ", and their level is fitted" if START in roles else ""
         origin = objective.observations.clock.origin
         notes.append(f"The infected on {origin:%Y-%m-%d} are derived from the cases around that date{tuned}.")
+    if start.implied and "away" in roles:
+        notes.append(
+            "The interval of away takes the derived start as known, and can miss if the outbreak had just been "
+            f"seeded. If you know the start, give it with {Argument('initial')} and {Argument('time_zero')}."
+        )
     if any(TIME in names_in(step.amount) for step in setup.equations.transitions):
         notes.append(
             f"The model's t is 0 on {objective.observations.clock.origin:%Y-%m-%d}, so its seasons move with "

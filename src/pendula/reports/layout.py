@@ -87,7 +87,7 @@ def _topics(results: Results) -> dict[str, list[str]]:
 
 def _outlook(forecast: Forecast, tables: Tables) -> tuple[list[Figure], list[Section]]:
     """The figures of the first screen, and the sections that follow it."""
-    rising, ahead = forecast_sections(forecast, tables.shapes, tables.commuting)
+    rising, ahead = forecast_sections(forecast, tables.shapes, tables.commuting, tables.cases)
     fan = next(block for block in ahead.blocks if isinstance(block, Figure) and block.name == "forecast")
     where = [next_week_figure(forecast, tables.shapes)] if len(forecast.regions) > 1 else []
     trends = forecast.headlines()[1 + bool(forecast.disagreement) :]

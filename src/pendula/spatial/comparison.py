@@ -17,7 +17,7 @@ from pendula.io import Result
 from pendula.model import Model, ModelLike, load_model
 from pendula.parallel import map_parts
 from pendula.spatial.exchange import Exchange, exchange_of
-from pendula.spatial.permutation import network_test
+from pendula.spatial.permutation import has_modelled_flows, network_test
 from pendula.spatial.verdicts import NetworkTest
 
 LAST_VALUE = "last-value"
@@ -65,7 +65,7 @@ class FitComparison:
         )
         if "commuting" in self.fits:
             change = rmse["commuting"] / rmse["isolated"] - 1 if rmse["isolated"] else 0.0
-            sentence += f" without commuting and by {rounded(rmse['commuting'])} with it ({change:+.1%})"
+            sentence += f" without commuting and by {rounded(rmse['commuting'])} with it ({change:+z.1%})"
         held_out = rows["rmse_held_out"].dropna()
         if LAST_VALUE not in held_out or len(held_out) == 1:
             return [f"{sentence}."]
@@ -89,11 +89,13 @@ class FitComparison:
 
     @property
     def notes(self) -> list[str]:
-        commuting = self.cases.tables.commuting
-        modelled = [MODELLED] if commuting and commuting.is_modelled else []
+        modelled = [MODELLED] * has_modelled_flows(self.cases.tables)
         return [*self.fits["isolated"].notes, *self.cases.notes, *modelled]
 
     def beside(self, test: NetworkTest, exchange: Exchange | None = None) -> "Comparison":
+        verdicts = {each.verdict for each in (test, test.beyond_nearness) if each}
+        if exchange and (test.verdict != "matters" or "no evidence" in verdicts):
+            exchange = replace(exchange, is_hypothetical=True)
         return Comparison(self.scenarios, self.fits, self.regions, self.cases, test, exchange)
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 from pendula.data import DEFAULT_AWAY, Commuting, Floats, Mixing, Regions, Tables, about, per_head
 from pendula.io import Result
 from pendula.observation import screen, weekly_totals
+from pendula.spatial.permutation import has_modelled_flows
 
 _MOST_LINKS = 1000
 
@@ -25,6 +26,7 @@ class Exchange(Result):
     `by_region` has each region's `cases`, those `imported` from other regions' residents, those `exported` to them,
     and `net`, exports less imports. `links` has the commuter links that carry most: infections `brought_home` from
     the residents of the `destination`, those `taken_to_work` to them, and their sum, `cases`.
+    `is_hypothetical` says that the tests of commuting did not show such spread.
     """
 
     by_region: pd.DataFrame
@@ -32,6 +34,7 @@ class Exchange(Result):
     regions: Regions
     away: float
     is_modelled: bool
+    is_hypothetical: bool = False
 
     @property
     def imported_share(self) -> float:
@@ -41,17 +44,22 @@ class Exchange(Result):
         source, sink = (self.by_region.iloc[end] for end in (0, -1))
         names = dict(zip(self.regions.ids, self.regions.names, strict=True))
         link = self.links.iloc[0]
+        opening = "If commuters did spread it, then in" if self.is_hypothetical else "In"
+        would = "would have " * self.is_hypothetical
         sentences = [
-            f"In the model, with {'modelled ' * self.is_modelled}commuters at work for {24 * self.away:.2g} hours a "
-            f"day, {self.imported_share:.{0 if self.imported_share > 0.02 else 1}%} of cases were caught from a "
-            "resident of another region. This follows from the flows; no case was traced.",
-            f"By the same reckoning, commuters from {names[link['origin']]} to {names[link['destination']]} carried "
-            f"most, about {about(link['cases'])} cases.",
+            f"{opening} the model, with {'modelled ' * self.is_modelled}commuters at work for "
+            f"{24 * self.away:.2g} hours a day, {self.imported_share:.{0 if self.imported_share > 0.02 else 1}%} of "
+            "cases were caught from a resident of another region. This follows from the flows; no case was traced.",
         ]
+        if link["cases"] >= 1:
+            sentences.append(
+                f"By the same reckoning, commuters from {names[link['origin']]} to {names[link['destination']]} "
+                f"{would}carried most, about {about(link['cases'])} cases."
+            )
         if min(source["net"], -sink["net"]) >= 1:
             sentences[-1] += (
-                f" On balance {source['name']} exported most ({about(source['net'])}), and {sink['name']} imported "
-                f"most ({about(-sink['net'])})."
+                f" On balance {source['name']} {would}exported most ({about(source['net'])}), and {sink['name']} "
+                f"{would}imported most ({about(-sink['net'])})."
             )
         return sentences
 
@@ -82,7 +90,8 @@ def exchange_of(tables: Tables, away: float = DEFAULT_AWAY) -> Exchange | None:
     columns = {"cases": cases.sum(axis=0), "imported": imported, "exported": exported, "net": exported - imported}
     by_region = pd.DataFrame({"region": regions.ids, "name": regions.names, **columns})
     by_region = by_region.sort_values("net", ascending=False, kind="stable", ignore_index=True)
-    return Exchange(by_region, _links(commuting, away, mixing, risk, sources), regions, away, commuting.is_modelled)
+    links = _links(commuting, away, mixing, risk, sources)
+    return Exchange(by_region, links, regions, away, has_modelled_flows(tables))
 
 
 def _links(commuting: Commuting, away: float, mixing: Mixing, risk: Floats, sources: Floats) -> pd.DataFrame:

@@ -47,9 +47,9 @@ def network_test(
     shown, places = tables.between(since, until), tables.places
     problem = regression_of(shown, away)
     if isinstance(problem, str):
-        return NetworkTest(
-            "too little data", problem, None, PlaceboTest("too little data", problem) if places else None
-        )
+        second = PlaceboTest("too little data", problem) if places else None
+        lacks_commuters = len(tables.require_regions()) > 1 and (tables.commuting is None or has_modelled_flows(tables))
+        return NetworkTest("too little data", problem, None, second, lacks_commuters)
     with one_blas_thread():
         test = _against_chance(*problem, away, seed)
         if places is None:
@@ -68,7 +68,7 @@ def regression_of(
     regions, cases, commuting = tables.require_regions(), tables.require_cases(), tables.commuting
     if commuting is None or not commuting.flows.nnz or away == 0:
         return f"The test needs commuters who spend time in other regions ({Argument('commuters')})."
-    if commuting.is_modelled or _follows_gravity(commuting, tables.places):
+    if has_modelled_flows(tables):
         return "The flows are modelled from populations and places, and only counted commuters can be tested."
     weeks = weekly_totals(screen(cases, regions).repaired, regions)
     if len(regions) >= _FEWEST_REGIONS and len(weeks.dates) <= _FEWEST_WEEKS:
@@ -84,11 +84,14 @@ def regression_of(
     return _shortfall(regression) or (regression, commuting)
 
 
-def _follows_gravity(commuting: Commuting, places: Places | None) -> bool:
+def has_modelled_flows(tables: Tables) -> bool:
     """Modelled flows that were written to a file are still modelled when they are read again."""
-    if places is None:
+    commuting, places = tables.commuting, tables.places
+    if commuting is None or not commuting.flows.nnz:
         return False
-    return (
+    if commuting.is_modelled or places is None:
+        return commuting.is_modelled
+    return bool(
         abs(commuting.flows - gravity_commuting(commuting.regions, places).flows).sum() < 0.01 * commuting.flows.sum()
     )
 
@@ -154,14 +157,23 @@ def _against_nearness(tables: Tables, places: Places, away: float, seed: int) ->
     scores = {"uniform": plain.base_score(), "nearness": regression.base_score()}
     seeds = [None, *np.random.SeedSequence(seed).spawn(PERMUTATIONS)]
     scores["commuting"], *placebos = map_parts(_score_placebo, (regression, nearness, away), seeds, "Testing nearness")
-    test = PlaceboTest("no evidence", "", _per_count(regression, scores, np.array(placebos) - scores["nearness"]))
-    added = f"Added to {'borders, ' * places.has_borders}distance and gravity"
+    data = _per_count(regression, scores, np.array(placebos) - scores["nearness"])
+    has_borders = nearness.places.has_borders
+    test = PlaceboTest("no evidence", "", data.assign_attrs(has_borders=has_borders))
+    added = "Added to borders, distance and gravity"
+    if not has_borders:
+        added = "Added to distance, gravity and the strongest commuter links, which stand in for borders"
     if unplaced := len(tables.require_regions()) - len(places.regions):
         added += f" (without {unplaced:,} of the regions, whose place is unknown)"
     if scores["commuting"] - scores["nearness"] < LEAST_EVIDENCE:
-        return replace(test, reason=f"{added}, the commuters did not clearly improve the predictions.")
-    result = f"{added}, the commuters improved the log score by {test.gain:.2g}"
-    return _judged(test, result, "placebos that keep distance and size")
+        test = replace(test, reason=f"{added}, the commuters did not clearly improve the predictions.")
+    else:
+        result = f"{added}, the commuters improved the log score by {test.gain:.2g}"
+        test = _judged(test, result, "placebos that keep distance and size")
+    if has_borders or test.verdict == "matters":
+        return test
+    way_out = f"To tell commuting from nearness here takes the outlines of all regions ({Argument('shapes')})."
+    return replace(test, reason=f"{test.reason} {way_out}")
 
 
 def _score_placebo(shared: tuple[ShareRegression, Nearness, float], seed: np.random.SeedSequence | None) -> float:

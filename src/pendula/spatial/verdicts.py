@@ -70,18 +70,27 @@ class NetworkTest(PlaceboTest, Result):
     """The real network against `uniform` mixing and relabelled networks.
 
     Where the regions' places are known, `beyond_nearness` sets it against `nearness`, and against placebos that keep
-    distance and size. Its `commuting` has the commuters and nearness together.
+    distance and size. Its `commuting` has the commuters and nearness together. `lacks_commuters` says that none were
+    counted, so that there was nothing to test.
     """
 
     beyond_nearness: PlaceboTest | None = None
+    lacks_commuters: bool = False
 
     CONTROL: ClassVar[str] = "uniform"
     PLACEBO: ClassVar[str] = "relabelled"
 
     @property
+    def lacks_outlines(self) -> bool:
+        """Whether the second test took the strongest commuter links for borders, and so counted them as nearness."""
+        data = self.beyond_nearness.data if self.beyond_nearness else None
+        return data is not None and not data.attrs.get("has_borders", True)
+
+    @property
     def nearness_share(self) -> float | None:
         """Of what nearness and commuters gain together over uniform mixing, the share that nearness gains alone."""
-        if self.verdict != "matters" or not (scores := self.beyond_nearness.scores if self.beyond_nearness else {}):
+        scores = self.beyond_nearness.scores if self.beyond_nearness else {}
+        if self.verdict != "matters" or self.lacks_outlines or not scores:
             return None
         alone, together = (scores[name] - scores["uniform"] for name in ("nearness", "commuting"))
         return min(max(alone, 0) / together, 1.0) if together > 0 else None
@@ -107,7 +116,8 @@ class NetworkTest(PlaceboTest, Result):
             )
         if self._beyond == "no evidence":
             return f"{self._opening} Commuting may be how they spread, but these data cannot show it."
-        share = self.nearness_share or 0.0
+        if (share := self.nearness_share) is None:
+            return self._opening
         if share < 0.5:
             return f"{self._opening} Nearness alone gives less than half of the gain in predicting where cases turn up."
         return f"{self._opening} Still, nearness alone gives {min(share, 0.99):.0%} of the gain in predicting them."
@@ -147,10 +157,17 @@ class NetworkTest(PlaceboTest, Result):
 
     @property
     def _opening(self) -> str:
+        if self.lacks_commuters:
+            return "Without a table of commuters, it cannot be tested whether commuting matters."
         if self.verdict == "too little data":
             return "There is too little data to tell whether commuting matters."
         if self.verdict == "no evidence":
             return "There is no evidence that cases follow the commuter network."
+        if self._beyond == "no evidence" and self.lacks_outlines:
+            return (
+                f"Cases follow the commuter network, but without outlines ({Argument('shapes')}) that cannot be told "
+                "apart from mere nearness."
+            )
         return {
             "matters": "Commuting matters: cases follow the commuter network, beyond what nearness explains.",
             "no evidence": "Cases follow the commuter network, but mere nearness explains them about as well.",

@@ -5,10 +5,12 @@ import pandas as pd
 import xarray as xr
 
 from pendula.data import Tables, about
+from pendula.errors import Argument
 from pendula.forecasting import Backtest, Forecast
 from pendula.io import counted
 from pendula.spatial import NetworkTest
 from pendula.views.pages import Tile, readable
+from pendula.views.slips import NOTABLE_REPAIR
 
 UNTESTED = "The forecast is untested here, since no earlier one could be scored."
 
@@ -24,7 +26,8 @@ def outlook_tiles(forecast: Forecast) -> list[Tile]:
     reported = float(forecast.observed[-1, 0])
     cases, kind = (reported, "cases") if reported >= 0 else (total["cases"], "cases, estimated")
     rate = readable(cases * 1e5 / forecast.regions.population.sum(), "rate")
-    week = Tile(f"Week up to {forecast.origin:%Y-%m-%d}", f"{cases:,.0f}", f"{kind}, {rate} per 100,000")
+    detail = "; ".join([f"{kind}, {rate} per 100,000", *_repaired(forecast)])
+    week = Tile(f"Week up to {forecast.origin:%Y-%m-%d}", f"{cases:,.0f}", detail)
     if (nowcast := forecast.nowcast) is not None:
         least, final, most = _band(nowcast.last_week[0])
         so_far = f"95% interval {least} to {most}; {nowcast.last_week_reported[0]:,.0f} reported so far"
@@ -59,11 +62,20 @@ def _band(quantiles: xr.DataArray) -> list[str]:
     return [about(value) for value in quantiles.sel(level=[0.025, 0.5, 0.975]).values]
 
 
+def _repaired(forecast: Forecast) -> list[str]:
+    """Last week's total as the trend takes it, if that is far from the reported one."""
+    reported, repaired = float(forecast.observed[-1, 0]), forecast.trends["cases"].iloc[0]
+    is_far = reported >= 0 and abs(repaired - reported) > NOTABLE_REPAIR * reported
+    return [f"{repaired:,.0f} without reporting anomalies"] if is_far else []
+
+
 def _present(forecast: Forecast) -> str:
     total, local = forecast.trends.iloc[0], forecast.trends.iloc[1:]
     reported, week = float(forecast.observed[-1, 0]), f"in the week up to {forecast.origin:%Y-%m-%d}"
     if forecast.nowcast is not None:
         count = f"about {_band(forecast.nowcast.last_week[0])[1]} {week} once late reports are in"
+    elif repaired := _repaired(forecast):
+        count = f"{reported:,.0f} reported {week}, or {repaired[0]}"
     else:
         count = f"{reported:,.0f} {week}" if reported >= 0 else f"about {about(total['cases'])} {week}"
     caveat = " (unless reports are late, which looks just the same)" * forecast.assumes_complete
@@ -114,18 +126,22 @@ def _verdict(test: NetworkTest, tables: Tables) -> str:
     if test.verdict == "too little data":
         if len(tables.require_regions()) == 1:
             return "One region is too little data to tell whether commuting matters"
-        is_counted = tables.commuting is not None and not tables.commuting.is_modelled
-        opening = "There" if is_counted else "Without a table of commuters, there"
+        opening = "Without a table of commuters, there" if test.lacks_commuters else "There"
         return f"{opening} is too little data to tell whether commuting matters"
     if test.verdict == "no evidence":
         return "There is no evidence that cases follow the commuters, nor proof that they do not"
-    beyond, share = test.beyond_nearness and test.beyond_nearness.verdict, test.nearness_share or 0.0
+    beyond, share = test.beyond_nearness and test.beyond_nearness.verdict, test.nearness_share
+    if beyond == "no evidence" and test.lacks_outlines:
+        return (
+            f"Cases follow the commuters, but without outlines ({Argument('shapes')}) that cannot be told apart from "
+            "mere nearness"
+        )
     if beyond == "no evidence":
         return "Cases follow the commuters, but mere nearness explains them about as well"
     if beyond != "matters":
         return "Cases follow the commuters, though these data cannot tell that from mere nearness"
-    if share < 0.5:
-        return "Commuting matters: it predicts where cases turn up far better than mere nearness does"
+    if share is None or share < 0.5:
+        return "Commuting matters: it tells more about where cases turn up than mere nearness does"
     return (
         f"Commuting matters, though mere nearness does {min(share, 0.99):.0%} as well at predicting where cases turn up"
     )

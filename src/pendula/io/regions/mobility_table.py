@@ -24,6 +24,13 @@ def read_mobility(table: Table, directory: Directory, ids: list[str], cases: Cas
         raise InputError(f"{table.place} has no dates. {_FORM}", argument="mobility")
     factor, region = _columns(table, [k for k in range(len(table.names)) if k != date and k not in about_time])
     days, period = row_days(table, date)
+    positions, texts = table.levels(factor)
+    for k in (k for k, text in enumerate(texts) if text.endswith("%")):
+        raise InputError(
+            f"{table.at(int((positions == k).argmax()), factor)}: '{texts[k]}' is a percentage, not a factor. Write 1 "
+            "for 100% of the commuter table, and 0.6 for 60% of it, a change of −40%.",
+            argument="mobility",
+        )
     values = table.numbers([factor], "any")[:, 0]
     for row in np.flatnonzero((values < 0) | (values > _LARGEST_FACTOR)).tolist():
         raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import Commuting, Shapes, Tables
+from pendula.data import Cases, Commuting, Shapes, Tables
 from pendula.forecasting import Forecast
 from pendula.io import Result
 from pendula.nowcasting import Nowcast
@@ -17,7 +17,7 @@ from pendula.views.forecasting.rt import labels_with_total, r_chart
 from pendula.views.geography.maps import choropleth
 from pendula.views.pages import Block, Figure, PageTable, Points, Report, Section
 from pendula.views.plotting import main_figure
-from pendula.views.slips import FAR_BEYOND, slip_marks, without_slips
+from pendula.views.slips import FAR_BEYOND, slip_marks, slips_told, without_slips
 
 _LAYERS = {"Reported": INK, "Forecast (median)": BLUE, "50% interval": "#8fc1de", "95% interval": "#d6e8f3"}
 _FEWEST_WEEKS, _MOST_WEEKS = 6, 16
@@ -89,9 +89,11 @@ def trend_map(forecast: Forecast, shapes: Shapes, commuting: Commuting | None = 
 
 
 def forecast_sections(
-    forecast: Forecast, shapes: Shapes | None = None, commuting: Commuting | None = None
+    forecast: Forecast, shapes: Shapes | None = None, commuting: Commuting | None = None, cases: Cases | None = None
 ) -> list[Section]:
-    """Where cases are rising, and each region's next weeks with its R."""
+    """Where cases are rising, and each region's next weeks with its R. The slips in `cases` are named."""
+    shown = forecast.observed.indexes["date"][-_weeks_shown(forecast) :]
+    slips = "" if cases is None else slips_told(cases, forecast.regions, shown)
     seasons = " and earlier seasons" if "seasonal" in forecast.weights else ""
     weeks: list[Block] = [
         Figure(
@@ -99,7 +101,7 @@ def forecast_sections(
             fan_chart(forecast),
             "Weekly cases, and where they should lie in half of all forecasts (dark) and in 19 of 20 (light). "
             f"The forecast follows recent trends{seasons}: it cannot foresee new measures, variants or changes in "
-            "testing.",
+            f"testing.{slips}",
         ),
         Figure(
             "transmission",
@@ -127,7 +129,7 @@ def weeks_ahead(forecast: Forecast) -> str:
 
 def forecast_page(forecast: Forecast, tables: Tables) -> Report:
     subtitle = f"From cases up to {forecast.origin:%Y-%m-%d}"
-    parts = forecast_sections(forecast, tables.shapes, tables.commuting)
+    parts = forecast_sections(forecast, tables.shapes, tables.commuting, tables.cases)
     return page_of(forecast, "Forecast", subtitle, parts, [*tables.notes, *forecast.notes])
 
 
