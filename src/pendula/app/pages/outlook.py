@@ -51,7 +51,7 @@ class MakeForecast(Origin):
             result = forecast(tables, until=self.until)
         except InputError as error:  # it also stands on the Data page, where nobody asked for one
             raise InputError(f"These cases give no forecast. {error}", argument=error.argument) from None
-        blocks = blocks_of(forecast_sections(result))
+        blocks = blocks_of(forecast_sections(result, cases=tables.cases))
         figures = [block for block in blocks if isinstance(block, Figure)]
         panels: dict[str, list[Part]] = {
             "tiles": [*outlook_tiles(result)],
