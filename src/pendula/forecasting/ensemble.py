@@ -28,6 +28,8 @@ _MOST_ILL = 0.4
 
 _SEASONAL_PRIOR = 0.3, 0.9
 """The seasonal member's prior weight where the years are unrelated, and where they repeat exactly."""
+_DAILY_ODDS = 0.3
+"""A factor on its prior odds where the counts are daily: only the trend sees the last days."""
 _DISSENT = 12
 """One run in so many follows each member's own total: in a year unlike any before, the record may mislead."""
 _HALF_LIFE = 104
@@ -113,6 +115,7 @@ def _weights(cases: Floats, observed: Floats, history: History) -> Floats:
     """`[member, origin, week]` from the hindcasts `cases[member, origin, week, region]` of trend and seasonal."""
     seasonality = seasonality_of(weeks_of(history.repaired).sum(axis=1, keepdims=True))
     seasonal = np.interp(seasonality, (0, 1), _SEASONAL_PRIOR)
+    priors = np.hstack([1 - seasonal, seasonal * (1 if history.daily is None else _DAILY_ODDS)])
     roots, weights = np.sqrt(observed), []
     roots[:_SETTLING] = np.nan
     errors, sizes = np.nansum(np.abs(np.sqrt(cases) - roots), axis=3), np.nansum(roots, axis=2, keepdims=True)
@@ -123,5 +126,5 @@ def _weights(cases: Floats, observed: Floats, history: History) -> Floats:
             known_by_then(size**2, week + 1, _HALF_LIFE / 2) + 1e-9
         )
         evidence = _LEARNING_RATE * np.minimum(count, _MOST_EVIDENCE)
-        weights.append(weights_by_record(losses, evidence, np.hstack([1 - seasonal, seasonal])).T)
+        weights.append(weights_by_record(losses, evidence, priors).T)
     return np.stack(weights, axis=-1)

@@ -88,3 +88,12 @@ def test_the_gain_from_commuters_is_that_of_two_backtests():
     ours, theirs = (each.scores["wis"][..., 1:].sum(["origin", "region"]) for each in (linked, alone))
     assert linked.summary()["commuting_gain"] == pytest.approx((1 - ours / theirs).values, abs=1e-4)
     assert all(linked.commuting_gain) and alone.commuting_gain is None
+
+
+def test_a_gross_slip_does_not_flatter_the_forecast():
+    slipped = CASES.copy()
+    slipped[90, 0] *= 40
+    clean, other = (
+        pendula.backtest(tables_of(each), since="2024-04-02", until="2024-04-09") for each in (CASES, slipped)
+    )
+    assert other.scores["baseline_wis"][..., 1].mean() < 1.2 * clean.scores["baseline_wis"][..., 1].mean()
