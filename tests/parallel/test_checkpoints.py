@@ -9,6 +9,7 @@ from support.reference import random_network
 import pendula
 from pendula.engines.preparing import prepare
 from pendula.engines.running import run
+from pendula.forecasting import ForecastEnsemble
 from pendula.parallel import checkpoints
 from pendula.parallel.checkpoints import fingerprint
 from pendula.parallel.parts import map_parts
@@ -102,20 +103,22 @@ def test_a_fingerprint_is_the_same_in_another_process():
 
 
 @pytest.mark.parametrize(
-    ("engine", "command"),
+    ("owner", "step", "command"),
     [
-        (pendula.Stochastic, "fit sir --engine stochastic --runs 2 --max-steps 2 --until {day[30]}"),
-        (pendula.Ode, "backtest --from {day[100]} --until {day[121]}"),
+        (pendula.Stochastic, "start", "fit sir --engine stochastic --runs 2 --max-steps 2 --until {day[30]}"),
+        (ForecastEnsemble, "__call__", "backtest --from {day[100]} --until {day[121]}"),
     ],
     ids=["calibration", "backtest"],
 )
-def test_an_interrupted_command_resumes_and_gives_the_same_files(cli, tmp_path, folder, monkeypatch, engine, command):
+def test_an_interrupted_command_resumes_and_gives_the_same_files(
+    cli, tmp_path, folder, monkeypatch, owner, step, command
+):
     tables = pendula.demo_tables()
     ids = tables.regions.ids[:2]
     tables.regions.select(ids).to_frame().to_csv(tmp_path / "regions.csv", index=False)
     tables.cases.select(ids).to_frame().to_csv(tmp_path / "cases.csv", index=False)
     inputs = ["--cases", tmp_path / "cases.csv", "--regions", tmp_path / "regions.csv", "--workers", 1]
-    words, start = command.format(day=tables.cases.dates.strftime("%Y-%m-%d")).split(), engine.start
+    words, start = command.format(day=tables.cases.dates.strftime("%Y-%m-%d")).split(), getattr(owner, step)
 
     def attempt(most=None):
         started = []
@@ -126,7 +129,7 @@ def test_an_interrupted_command_resumes_and_gives_the_same_files(cli, tmp_path, 
             started.append(True)
             return start(*arguments)
 
-        monkeypatch.setattr(engine, "start", counted)
+        monkeypatch.setattr(owner, step, counted)
         return cli(*words, *inputs), len(started)
 
     whole, needed = attempt()

@@ -13,7 +13,7 @@ from pendula.observation import weeks_of
 def flat_baseline(known: Known, weeks: int, runs: int) -> Paths:
     repaired = weeks_of(known.history.repaired)
     # A baseline that carried a gross slip forward would flatter the forecast.
-    is_unusable = np.isnan(known.reported) | (known.reported > 3 * repaired + 50)
+    is_unusable = np.isnan(known.reported) | (known.reported > 2 * repaired + 30)
     counts = np.where(is_unusable, repaired, np.maximum(known.reported, 0))
     return Paths(random_walks(counts, weeks, runs, known.random(3)))
 

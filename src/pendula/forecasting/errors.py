@@ -15,7 +15,7 @@ from pendula.forecasting.hindcasts import OFFSET, WEEKS, Hindcasts
 _COMMON_PRIOR = np.array([0.1, 0.22, 0.35, 0.46, 0.56, 0.65, 0.73, 0.8])
 _LOCAL_PRIOR = np.array([0.13, 0.19, 0.23, 0.26, 0.28, 0.3, 0.32, 0.33])
 """The mean absolute error of the logarithm in weeks 1 to 8 among many cases, before any has been seen."""
-_COMMON_HALF_LIFE, _LOCAL_HALF_LIFE, _OWN_HALF_LIFE = 16, 4, 10
+_COMMON_HALF_LIFE, _LOCAL_HALF_LIFE, _OWN_HALF_LIFE = 30, 6, 10
 _COMMON_PRIOR_WEIGHT, _LOCAL_PRIOR_WEIGHT, _OWN_PRIOR_WEIGHT = 8, 10, 6
 """How many errors a prior is worth."""
 _COMMON_FREEDOM, _LOCAL_FREEDOM = 3, 5

@@ -148,7 +148,7 @@ def run_events(
     until: float,
     times: Floats,
     out: Floats,
-) -> tuple[Position, bool]:
+) -> tuple[tuple[Any, ...], bool]:
     """Go on to `until` and fill `out[output, row, cell]` at `times`. Also returns whether it got there.
 
     It stops early when an array is full, and now and then so that the user can interrupt it.
@@ -170,7 +170,7 @@ def run_events(
         if min(by_chance, by_alarm) > stop:
             now, patience = stop, max(patience - total * (stop - now), 1e-300)
             if row == len(times) or times[row] > until:
-                return Position(now, row, draws, patience), True
+                return (now, row, draws, patience), True
             _write(outputs, bounds, tallies, out, row)
             row += 1
             stop = min(times[row], until) if row < len(times) else until
@@ -248,4 +248,5 @@ def run_events(
             is_full |= entry + 1 == len(log.times)
         if is_full:
             break
-    return Position(now, row, draws, patience), False
+    # A named tuple would be built by Python code, in which a waiting Ctrl-C crashes Numba.
+    return (now, row, draws, patience), False

@@ -183,9 +183,10 @@ class AgentRun:
         while True:
             check_cancelled()
             before = self.position
-            self.position, is_there = run_events(
+            reached, is_there = run_events(
                 self.crowd, self.ledger, self.timers, meetings, self.log, self.key, self.position, until, times, out
             )
+            self.position = Position(*reached)
             if is_there:
                 return
             now = self.position.now
