@@ -61,8 +61,14 @@ class Forecast(Result):
 
         reported = float(self.observed[-1, 0])
         last = f"{reported:,.0f}" if reported >= 0 else f"about {about(self.trends['cases'].iloc[0])}"
+        repaired = self.trends["cases"].iloc[0]
+        anomalies = f" (about {about(repaired)} without reporting anomalies)" * bool(
+            reported >= 0 and abs(reported - repaired) > 0.1 * repaired + 10
+        )
         week = (
-            self.nowcast.findings()[0] if self.nowcast else f"The week up to {self.origin:%Y-%m-%d} had {last} cases."
+            self.nowcast.findings()[0]
+            if self.nowcast
+            else f"The week up to {self.origin:%Y-%m-%d} had {last} cases{anomalies}."
         )
         later = f", and {expected(len(total))} in week {len(total)}" if len(total) > 1 else ""
         sentences = [f"{week} Expect {expected(1)} next week{later}.", *filter(None, [self.disagreement])]

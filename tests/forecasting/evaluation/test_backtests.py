@@ -92,7 +92,7 @@ def test_the_gain_from_commuters_is_that_of_two_backtests():
 
 def test_a_gross_slip_does_not_flatter_the_forecast():
     slipped = CASES.copy()
-    slipped[90, 0] *= 40
+    slipped[88, 0] *= 40
     clean, other = (
         pendula.backtest(tables_of(each), since="2024-04-02", until="2024-04-09") for each in (CASES, slipped)
     )
