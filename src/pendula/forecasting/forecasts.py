@@ -202,7 +202,8 @@ def _disagreement(known: Known, paths: Paths, quantiles: xr.DataArray, transmiss
     main = sorted((why for why in sizes if sizes[why] > 0.5 * max(*sizes.values(), 0)), key=lambda why: -sizes[why])
     cause = "; and ".join(main[:2]) or "how cases went on from such weeks in these data"
     return (
-        f"R is {r:.2f}, yet the forecast {'rises' if against > 0 else 'falls'}: R compares last week with the two "
+        f"R is {r:.2f}, yet the forecast {'rises' if against > 0 else 'falls'} by week {week + 1}: "
+        "R compares last week with the two "
         f"before, while the forecast also follows {cause}."
     )
 

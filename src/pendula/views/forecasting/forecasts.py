@@ -170,7 +170,7 @@ def _trend_table(forecast: Forecast) -> PageTable:
     return PageTable(
         "trends",
         pd.concat([trends.iloc[:1], ordered]),
-        f"In last week's cases, gaps and anomalies are replaced by expected values. {late}. "
+        f"In last week's cases, gaps, holidays and anomalies are replaced by expected values. {late}. "
         "Rising or falling means that R is above or "
         "below 1 with a chance of at least 90%. That describes the last weeks; the forecast can still turn."
         + " The last column is the share of infections that the commuter flows put down to other regions' residents."
