@@ -322,7 +322,8 @@ def test_the_rhineland_files_give_the_numbers_of_compare(visit, real_data, cli):
     ]
     visitor = visit()
     visitor.upload(**files)
-    visitor.page.get_by_text("How to read it").first.click()
+    # The file is a rate, so Pendula asks, and that opens its controls.
+    expect(visitor.page.get_by_text("Please answer the question about this file.")).to_be_visible()
     visitor.choose("Kind of count", "prevalence")
     expect(visitor.panel("reading", "understood")).to_contain_text(re.compile("prevalence in 2.*Commuters", re.DOTALL))
     visitor.open("Explore")
