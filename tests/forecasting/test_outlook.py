@@ -7,7 +7,7 @@ from support.reference import random_network
 from support.user_models import sketch
 
 import pendula
-from pendula.data.mixing import Mixing
+from pendula.data.travel.mixing import Mixing
 from pendula.engines.running import run
 from pendula.forecasting import ENGINE, outlook_of
 

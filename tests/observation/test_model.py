@@ -7,7 +7,7 @@ from support.outbreaks import network, noisy, outbreak, with_values
 
 import pendula
 from pendula.observation import observations_of
-from pendula.observation.day_of_week import weekday_effects
+from pendula.observation.artefacts.day_of_week import weekday_effects
 
 RHYTHM = np.array([0.5, 1.3, 1.3, 1.2, 1.1, 1.6, 0.0])
 

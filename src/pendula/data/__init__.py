@@ -2,16 +2,16 @@
 
 from pendula.data.ages import AgeGroups
 from pendula.data.calendar import Clock, public_holidays
-from pendula.data.cases import Cases, Period
-from pendula.data.commuting import DEFAULT_AWAY, MODELLED, Commuting, check_away
+from pendula.data.counts.cases import Cases, Period
+from pendula.data.counts.peaks import interpolated_peak, peak_of
+from pendula.data.counts.releases import Releases
+from pendula.data.counts.statistics import describe
 from pendula.data.geography.gravity import gravity_commuting
 from pendula.data.geography.places import Pairs, Places, places_of
-from pendula.data.mixing import Mixing, per_head
-from pendula.data.mobility import Mobility
-from pendula.data.peaks import interpolated_peak, peak_of
+from pendula.data.geography.shapes import Shapes
 from pendula.data.regions import Regions, mean_places
-from pendula.data.releases import Releases
-from pendula.data.shapes import Shapes
-from pendula.data.statistics import describe
 from pendula.data.tables import Tables
+from pendula.data.travel.commuting import DEFAULT_AWAY, MODELLED, Commuting, check_away
+from pendula.data.travel.mixing import Mixing, per_head
+from pendula.data.travel.mobility import Mobility
 from pendula.data.values import DateLike, Floats, about, as_day, frozen_floats, three_digits

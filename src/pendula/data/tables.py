@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from pendula.data.calendar import holiday_calendar
-from pendula.data.cases import Cases
-from pendula.data.commuting import Commuting
+from pendula.data.counts.cases import Cases
+from pendula.data.counts.releases import Releases
 from pendula.data.geography.places import Places, places_of
+from pendula.data.geography.shapes import Shapes
 from pendula.data.regions import Regions
-from pendula.data.releases import Releases
-from pendula.data.shapes import Shapes
+from pendula.data.travel.commuting import Commuting
 from pendula.data.values import DateLike, as_day
 from pendula.errors import Argument, InputError
 

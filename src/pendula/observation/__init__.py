@@ -1,13 +1,13 @@
 """From flows to reported counts: ascertainment, day-of-week effects, anomalies, likelihoods and weekly sums."""
 
 from pendula.observation.aggregation import TOTAL, reported_weeks, weekly_totals, weeks_of, with_total
-from pendula.observation.day_of_week import weekday_adjusted
+from pendula.observation.artefacts.day_of_week import weekday_adjusted
+from pendula.observation.artefacts.holiday_effects import MOST_WEEKS
+from pendula.observation.artefacts.screening import Screened, screen
 from pendula.observation.declared import check_delays, counts_compartments, default_observation, is_declared, streams_of
+from pendula.observation.distributions.likelihoods import Loss
+from pendula.observation.distributions.negative_binomial import NegativeBinomial
 from pendula.observation.history import SHORTEST_HISTORY, History, first_origin, history_of
-from pendula.observation.holiday_effects import MOST_WEEKS
-from pendula.observation.likelihoods import Loss
 from pendula.observation.model import Observations, Series, counted_by, observations_of, reported_cases
-from pendula.observation.negative_binomial import NegativeBinomial
-from pendula.observation.screening import Screened, screen
 from pendula.observation.smoothing import ewma, exponential_sums, lagged_sums
 from pendula.observation.streams import Moments, Stream, Streams, Tracks

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Cases, Floats, Regions
-from pendula.observation.day_of_week import days_off
+from pendula.observation.artefacts.day_of_week import days_off
 from pendula.observation.smoothing import lagged_sums
 
 TOTAL = "total"

@@ -9,8 +9,8 @@ import pandas as pd
 from pendula.data import Cases, Clock, DateLike, Regions, Tables, as_day
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.model import Model, ModelError, Observation, evaluate, summands
-from pendula.observation.day_of_week import weekday_effects
-from pendula.observation.screening import Screened, screen
+from pendula.observation.artefacts.day_of_week import weekday_effects
+from pendula.observation.artefacts.screening import Screened, screen
 from pendula.observation.streams import Stream, Streams, dates_of
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from pendula.data import MODELLED, Cases, Commuting, Floats, Mixing, Regions, Tables, gravity_commuting, per_head
 from pendula.errors import InputError, listed
 from pendula.observation.aggregation import TOTAL, reported_weeks, seven_day_sums
-from pendula.observation.anomalies import repair
-from pendula.observation.holiday_effects import MOST_WEEKS, holiday_effects
+from pendula.observation.artefacts.anomalies import repair
+from pendula.observation.artefacts.holiday_effects import MOST_WEEKS, holiday_effects
 
 SHORTEST_HISTORY = 3
 """In weeks."""

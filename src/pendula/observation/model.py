@@ -13,8 +13,8 @@ import pandas as pd
 from pendula.data import Cases, Clock, DateLike, Floats, Regions, Tables, as_day
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.model import Model, summands
-from pendula.observation.day_of_week import weekday_effects
-from pendula.observation.screening import Screened, screen
+from pendula.observation.artefacts.day_of_week import weekday_effects
+from pendula.observation.artefacts.screening import Screened, screen
 
 FREQUENCIES = {"day": "D", "week": "7D", "month": "MS"}
 

@@ -17,7 +17,7 @@ from pendula.data import Floats
 from pendula.engines import TimeVarying
 from pendula.model import TIME, Expression, ModelError, Observation, evaluate, names_in
 from pendula.observation.delays import delayed, lag_chances
-from pendula.observation.densities import drawn, log_density
+from pendula.observation.distributions.densities import drawn, log_density
 from pendula.observation.model import FREQUENCIES, Observations, Series
 
 _STEPS_A_DAY = 4

@@ -10,10 +10,10 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from pendula.data.commuting import Commuting
 from pendula.data.geography.places import Places
-from pendula.data.mixing import per_head
 from pendula.data.regions import Regions
+from pendula.data.travel.commuting import Commuting
+from pendula.data.travel.mixing import per_head
 
 _WORKING = 0.45
 _TRIP = 15.0

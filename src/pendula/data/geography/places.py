@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pendula.data.geography.shapes import Shapes
 from pendula.data.regions import Regions
-from pendula.data.shapes import Shapes
 from pendula.data.values import Floats
 
 _EARTH_RADIUS = 6371.0

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pendula.data.commuting import Commuting
+from pendula.data.travel.commuting import Commuting
 from pendula.data.values import Floats
 
 _DENSE_ADVANTAGE = 16

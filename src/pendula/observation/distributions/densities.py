@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pendula.data import Floats
-from pendula.observation.negative_binomial import NegativeBinomial
+from pendula.observation.distributions.negative_binomial import NegativeBinomial
 
 _LARGEST_SIZE = 1e9
 """Beyond it the gamma functions lose more digits than the negative binomial differs from the Poisson."""

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pendula.data.mobility import Mobility
 from pendula.data.regions import Regions
+from pendula.data.travel.mobility import Mobility
 from pendula.data.values import Floats, frozen_floats
 from pendula.errors import Argument, InputError
 

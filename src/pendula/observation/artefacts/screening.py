@@ -9,8 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from pendula.data import Cases, Floats, Regions
-from pendula.observation.anomalies import repair
-from pendula.observation.likelihoods import Loss
+from pendula.observation.artefacts.anomalies import repair
+from pendula.observation.distributions.likelihoods import Loss
 
 _LEAST_RESIDUAL = 4.5
 """A deviance residual that chance exceeds about once in 150,000 values."""

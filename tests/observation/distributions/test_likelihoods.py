@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pendula.observation.likelihoods import LOSSES, Loss
+from pendula.observation.distributions.likelihoods import LOSSES, Loss
 
 COUNTS, MEANS = st.integers(0, 2000), st.floats(1, 2000)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pendula import limits
-from pendula.data.cases import Cases
+from pendula.data.counts.cases import Cases
 from pendula.data.values import DateLike, Floats, as_day
 from pendula.errors import Argument, InputError
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Floats, per_head
-from pendula.observation.day_of_week import WeekdayEffects, days_off
+from pendula.observation.artefacts.day_of_week import WeekdayEffects, days_off
 
 _SKIPPED_BELOW = 0.1
 _HOLIDAY_BELOW = 0.6

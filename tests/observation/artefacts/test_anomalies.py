@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support.forecasts import tables_of, waves
 
 import pendula
-from pendula.observation.anomalies import repair
+from pendula.observation.artefacts.anomalies import repair
 
 WEEK = np.array([120.0, 110, 100, 100, 90, 50, 30])
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from pendula.data import Cases
-from pendula.data.statistics import describe
+from pendula.data.counts.statistics import describe
 
 
 def described(values):

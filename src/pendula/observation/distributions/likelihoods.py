@@ -11,7 +11,7 @@ from scipy import special
 
 from pendula.data import Floats
 from pendula.errors import require_known
-from pendula.observation.negative_binomial import NegativeBinomial
+from pendula.observation.distributions.negative_binomial import NegativeBinomial
 
 LOSSES = ("squares", "poisson", "negbin")
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pendula.data.cases import Cases
+from pendula.data.counts.cases import Cases
 from pendula.data.values import Floats
 
 

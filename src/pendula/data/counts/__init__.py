@@ -1,0 +1,1 @@
+"""Observed counts, their releases, and what they show."""

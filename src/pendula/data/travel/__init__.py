@@ -1,0 +1,1 @@
+"""Commuters, their changes by date, and the mixing that follows."""

@@ -1,0 +1,1 @@
+"""What reporting does to counts: weekdays, holidays and anomalies."""

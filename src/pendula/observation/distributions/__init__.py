@@ -1,0 +1,1 @@
+"""How reports scatter around their means."""
