@@ -182,3 +182,54 @@ def test_a_table_that_lost_its_counts_is_no_list_of_people(read):
 
 def test_codes_that_a_spreadsheet_grouped_in_thousands(read):
     assert read(commuters='home,9001,"10,041"\n9001,0,7\n10041,5,0\n').commuting.flows[0, 2] == 7
+
+
+def divided(header, levels, shares):
+    """One region's daily cases, split among the levels."""
+    random = np.random.default_rng(5)
+    totals = random.poisson(60, 30)
+    parts = np.array([random.multinomial(total, shares) for total in totals])
+    days = pd.date_range("2021-03-01", periods=30).strftime("%Y-%m-%d")
+    blocks = [
+        pd.DataFrame({"date": days, "region": "Ashby", header: level, "cases": parts[:, k]})
+        for k, level in enumerate(levels)
+    ]
+    return pd.concat(blocks), totals
+
+
+@pytest.mark.parametrize(
+    ("header", "levels"),
+    [("group", ["community", "care home"]), ("school", ["Oak", "Elm"]), ("smoker", ["no", "yes"])],
+)
+def test_groups_of_people_are_added_unasked(header, levels):
+    table, totals = divided(header, levels, [0.85, 0.15])
+    assert read_tables(cases=table).cases.values[:, 0].tolist() == totals.tolist()
+
+
+@pytest.mark.parametrize(
+    ("header", "levels"),
+    [("final", ["no", "yes"]), ("subgroup", ["women", "smokers"]), ("symptom", ["fever", "cough"])],
+)
+def test_rows_that_may_overlap_are_asked_about(header, levels):
+    with refused(f"'{header}'", "--where"):
+        read_tables(cases=divided(header, levels, [0.5, 0.5])[0])
+
+
+@pytest.mark.parametrize(
+    ("header", "larger", "is_asked"),
+    [
+        ("lab-confirmed flu cases", "Xyz", False),
+        ("cases_7am", "visits", False),
+        ("lab-confirmed flu cases", "count", True),
+        ("cases_in_prisons", "Xyz", True),
+    ],
+)
+def test_a_header_that_may_leave_cases_out_is_asked_about_beside_a_larger_count(header, larger, is_asked):
+    table, totals = divided("unused", ["a"], [1])
+    table = table.drop(columns="unused").rename(columns={"cases": header})
+    table[larger] = 2 * totals + np.arange(30) % 7
+    if is_asked:
+        with refused("may be only a part"):
+            read_tables(cases=table)
+    else:
+        assert read_tables(cases=table).cases.values.sum() == totals.sum()

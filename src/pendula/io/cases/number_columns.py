@@ -32,6 +32,11 @@ def plainly_names_cases(header: str) -> bool:
     return mentions(header, "cases") and means(header, "cases", *UNQUALIFIED)
 
 
+def names_all_cases(header: str) -> bool:
+    """As 'lab-confirmed flu cases by onset' does: its other words leave nobody out."""
+    return not means(header, "reported") and means(header, "cases", "disease_name", "of_all_cases", *UNQUALIFIED)
+
+
 def names_no_subject(header: str) -> bool:
     """As 'count' and 'value' do not."""
     return means(header, *UNQUALIFIED)

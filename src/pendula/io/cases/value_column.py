@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pendula.errors import Argument, listed
-from pendula.io.cases.number_columns import UNQUALIFIED, NumberColumns, names_no_subject
+from pendula.io.cases.number_columns import UNQUALIFIED, NumberColumns, names_all_cases, names_no_subject
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.labels import are_ages, names_diseases
 from pendula.io.parsing.table import Kind, Table
@@ -158,7 +158,9 @@ class _Columns(NumberColumns):
     def require_all_cases(self, k: int, own: list[int]) -> None:
         """A header that says more than 'cases' may be of some only. Patients or positive tests may then be more."""
         names = self.names
-        unknown = [other for other in own if not mentions(names[other], "cases") and self.is_count(other)]
+        unknown = [other for other in own if not mentions(names[other], "cases", "activity") and self.is_count(other)]
+        if names_all_cases(names[k]):
+            unknown = [other for other in unknown if names_no_subject(names[other])]
         patients = [
             other
             for other in self.possible

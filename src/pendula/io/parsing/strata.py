@@ -158,7 +158,7 @@ class Strata:
             # Codes such as J10 and J11 may as well be of diseases or measures.
             stems = {re.sub(r"[\d\W]", "", text) if re.search(r"\d", text) else None for text in named}
             is_numbered = len(stems) == 1 and None not in stems and not re.match(r"[A-Z]{1,4}[-_]?\d", named[0])
-            if is_numbered or are_ages(named) or are_sexes(named):
+            if is_numbered or are_ages(named) or are_sexes(named) or self.names_parts(column, named):
                 return True
         elif not is_about_regions(table.names[column]):
             return False
@@ -167,6 +167,16 @@ class Strata:
             if len(pd.unique(regions[self.rows])) > 1 and pairs < 1.3 * len(self.levels(column)[1]):
                 return True
         return False
+
+    def names_parts(self, column: int, levels: list[str]) -> bool:
+        """Whether the header or the levels say that people are divided, as by school, or into local and imported."""
+        if any(mentions(text, "one_sex") for text in levels):
+            return False  # beside other levels, and so one of several breakdowns
+        if mentions(self.table.names[column], "division"):
+            return True
+        if all(means(text, "yes_no") for text in levels):
+            return not self.restates(self.keys)  # as provisional and final figures would
+        return len(levels) > 1 and all(mentions(text, "part") for text in levels)
 
     def restates(self, groups: Ints) -> bool:
         """Whether a group's rows are alike in size, as successive reports of one count are and its parts are not."""
