@@ -12,7 +12,7 @@ from pendula.errors import Argument, InputError, listed
 from pendula.inference.initial_state.from_cases import InitialState, initial_state
 from pendula.inference.objective import Objective
 from pendula.inference.parameters.blocks import Resolver
-from pendula.inference.parameters.vector import REPORTING, START, Free, Unknowns
+from pendula.inference.parameters.vector import AWAY, REPORTING, START, Free, Unknowns
 from pendula.observation import Loss, Observations
 
 OWN_STARTS_UP_TO = 40
@@ -52,9 +52,7 @@ def objective_of(
     # Least squares on a prevalence takes the first row as exact. Otherwise it is as noisy as any other.
     is_noisy = observations.main.is_flow or loss.is_for_counts
     if may_add_helper and is_noisy and start.implied and not has_factor:
-        is_small = 1 < len(regions) <= OWN_STARTS_UP_TO
-        by_region = not engine.is_random and (is_small or any(free.by_region for free in frees))
-        blocks.append(resolver.block(Free(START, by_region=by_region), is_helper=True))
+        blocks.append(resolver.block(start_factor(engine, len(regions), frees), is_helper=True))
         has_factor = True
     limits.UNKNOWNS.check(sum(block.first.size for block in blocks))
     targets, notes = _targets(observations, start, loss, has_factor)
@@ -68,6 +66,12 @@ def objective_of(
         loss=loss,
         reporting=shares,
     )
+
+
+def start_factor(engine: Engine, regions: int, frees: Sequence[Free]) -> Free:
+    """Among many regions each has its own only if what is fitted lies in the differences between them."""
+    compares_regions = any(free.by_region or free.name == AWAY for free in frees)
+    return Free(START, by_region=not engine.is_random and (1 < regions <= OWN_STARTS_UP_TO or compares_regions))
 
 
 def _reporting_shares(given: Value | Schedule, regions: Regions) -> Floats:

@@ -12,7 +12,7 @@ from pendula.engines import Engine, Schedule, Setup, Value, on_calendar, prepare
 from pendula.errors import Argument, InputError
 from pendula.inference.declared.objective import StreamObjective
 from pendula.inference.initial_state.from_cases import InitialState, initial_state
-from pendula.inference.objective_builder import OWN_STARTS_UP_TO, precise
+from pendula.inference.objective_builder import precise, start_factor
 from pendula.inference.parameters.blocks import Resolver
 from pendula.inference.parameters.vector import REPORTING, START, Free, Unknowns
 from pendula.model import Model, ModelError, Observation, Parameter, evaluate, summands
@@ -126,8 +126,7 @@ def stream_objective(
     if START in names and START not in model.parameters and not start.implied:
         raise InputError("start scales the infected that the data imply, but here they are given. Fit those instead.")
     if may_add_helper and start.implied and START not in names:
-        by_region = not engine.is_random and 1 < regions <= OWN_STARTS_UP_TO
-        blocks.append(resolver.block(Free(START, by_region=by_region), is_helper=True))
+        blocks.append(resolver.block(start_factor(engine, regions, frees), is_helper=True))
     limits.UNKNOWNS.check(sum(block.first.size for block in blocks))
     changing = {name for name, track in setup.parameters.items() if len(track.times) > 1}
     changing.update(block.name for block in blocks if len(block.knots) > 1)

@@ -15,7 +15,7 @@ from pendula.errors import Argument
 from pendula.inference.objective import Objective
 from pendula.inference.optimize.jacobian import jacobian_at
 from pendula.inference.optimize.result import Search
-from pendula.inference.uncertainty.profile_likelihood import ProfileRay, follow
+from pendula.inference.uncertainty.profile_likelihood import VANISHED, ProfileRay, follow
 from pendula.parallel import map_parts
 
 _LEAST_NOISE = 0.01
@@ -70,6 +70,7 @@ def assess(objective: Objective, search: Search) -> Uncertainty:
 
     quantile = float(special.stdtrit(freedom, 0.975))
     low, high, edges = _ends(objective, point, covariance, quantile**2 * noise * inflation, quantile**2 * inflation)
+    low, high = _with_empty_starts(objective, point, low, high, noise, quantile**2 * inflation)
     if len(residuals) <= len(point):
         low, high = unknowns.low, unknowns.high
     typical = np.mean(inflation[unknowns.asked]) if unknowns.asked.any() else 1.0
@@ -94,6 +95,7 @@ def assess_likelihood(objective: Objective, search: Search) -> Uncertainty:
     covariance = _inverse(jacobian.gram(np.ones(len(jacobian.expected))), unknowns.high - unknowns.low)
     rises = np.full(len(point), quantile**2)
     low, high, edges = _ends(objective, point, covariance, rises, rises)
+    low, high = _with_empty_starts(objective, point, low, high, 1.0, rises)
     return Uncertainty(
         method=_method(edges),
         low=low,
@@ -139,6 +141,29 @@ def _ends(
         (low if ray.direction[ray.coordinate] < 0 else high)[ray.coordinate] = points[-1, ray.coordinate]
         edges.append(points)
     return low, high, edges
+
+
+def _with_empty_starts(
+    objective: Objective, point: Floats, low: Floats, high: Floats, noise: float, squares: Floats
+) -> tuple[Floats, Floats]:
+    """The interval of `away`, extended to that of a Gauss–Newton step in which starts may be negative.
+
+    Cases where nobody was infected at the start tell `away`. But noise can move such a start only up from 0, and each
+    that it moves explains some of those cases away. Without the bound the errors cancel (Self and Liang, 1987).
+    """
+    unknowns = objective.unknowns
+    is_away, is_empty = unknowns.of_role("away"), unknowns.logarithmic & (point < VANISHED)
+    if not (is_away.any() and is_empty.any()) or objective.engine.is_random:
+        return low, high
+    point = np.where(is_empty, VANISHED, point)
+    jacobian = jacobian_at(objective, point, np.ones(len(point), dtype=bool))
+    variance = noise * objective.loss.variance(jacobian.expected)
+    covariance = _inverse(jacobian.gram(variance**-0.5), unknowns.high - unknowns.low)
+    centre = point + covariance @ jacobian.times((objective.observed - jacobian.expected) / variance)
+    reach = np.sqrt(np.diag(covariance) * squares)
+    ends = np.minimum(low, centre - reach), np.maximum(high, centre + reach)
+    low, high = unknowns.clip(np.where(is_away, ends, (low, high)))
+    return low, high
 
 
 def _method(edges: list[Floats]) -> str:

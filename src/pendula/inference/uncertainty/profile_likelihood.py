@@ -13,7 +13,7 @@ from pendula.inference.optimize.levenberg_marquardt import least_squares
 from pendula.inference.optimize.result import StoppingRule
 
 _MOST_STEPS = 16
-_VANISHED = -4.0
+VANISHED = -4.0
 """The logarithm of a start so small that no derivative leads it back, though the moved unknown may call for it."""
 
 
@@ -41,8 +41,8 @@ def follow(objective: Objective, ray: ProfileRay) -> Floats:
             break
         guess = unknowns.clip(points[-1] + slope * (distance - inner[0]))
         found = least_squares(objective, guess, StoppingRule(1e-4, 30), others)
-        if (has_vanished := unknowns.logarithmic & others & (guess < _VANISHED)).any():
-            revived = unknowns.clip(np.where(has_vanished, _VANISHED / 2, guess))
+        if (has_vanished := unknowns.logarithmic & others & (guess < VANISHED)).any():
+            revived = unknowns.clip(np.where(has_vanished, VANISHED / 2, guess))
             found = min(found, least_squares(objective, revived, StoppingRule(1e-4, 30), others), key=lambda x: x.loss)
         height = min(np.sqrt(max(found.loss - best, 0) / ray.rise), 100)
         if height < 1.01:
