@@ -67,10 +67,11 @@ def test_the_command_writes_its_default_plan_and_runs_it_again(cli, flags):
     assert (again.out / "scenarios.csv").read_bytes() == (first.out / "scenarios.csv").read_bytes()
 
 
-def test_a_saved_fit_runs_again_from_its_own_start(cli, flags, tables, tmp_path):
+def test_a_saved_fit_runs_again_if_the_plan_starts_where_it_does(cli, flags, tables, tmp_path):
     fit = pendula.fit("sir", tables, until=tables.cases.dates[40], parameters={"reporting": 0.5})
     fit.save(tmp_path / "fit")
-    ran = cli("scenarios", "--model", tmp_path / "fit", *flags[2:], "--days", 41)
+    (tmp_path / "plan.toml").write_text(Plan(Measure("quarantine", share=0.5), start=tables.cases.dates[0]).to_toml())
+    ran = cli("scenarios", "--model", tmp_path / "fit", *flags[2:], "--days", 41, "--plan", tmp_path / "plan.toml")
     # The fitted cases also have a weekly rhythm.
     assert ran.summary["scenarios"][0]["cases"] == pytest.approx(float(fit.fitted.sum()), rel=0.03)
     days = pd.read_csv(ran.out / "scenario_days.csv")

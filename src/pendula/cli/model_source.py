@@ -8,6 +8,7 @@ import typer
 
 import pendula
 from pendula.cli.flags.shared import number, values_by_name
+from pendula.errors import InputError
 
 if TYPE_CHECKING:
     from pendula.data import Regions
@@ -29,6 +30,12 @@ def saved_fit(source: str) -> "SavedFit | None":
     path = Path(source)
     is_folder = source not in pendula.builtin_models() and (path / "fit.json").is_file()
     return pendula.load_fit(path) if is_folder or path.suffix.lower() == ".json" else None
+
+
+def required_fit(source: str) -> "SavedFit":
+    if (saved := saved_fit(source)) is None:
+        raise InputError(f"--model {source}: this is no saved fit. Run `pendula fit` first, and give its folder.")
+    return saved
 
 
 def model_of(source: str) -> "Model":

@@ -24,6 +24,7 @@ from .setup import Review as Review
 from .setup import Setup as Setup
 from .simulating import ENGINES as ENGINES
 from .simulating import as_engine as as_engine
+from .simulating import name_of as name_of
 from .simulating import simulate as simulate
 from .state import State as State
 from .state import joined as joined

@@ -34,6 +34,11 @@ def as_engine(engine: Engine | str) -> Engine:
     return getattr(import_module(f"pendula.engines.{module}"), name)()
 
 
+def name_of(engine: object) -> str | None:
+    """None for an engine of the user's own."""
+    return next((name for name, (_, kind) in ENGINES.items() if kind == type(engine).__name__), None)
+
+
 def simulate(
     model: ModelLike,
     population: Regions | float | None = None,

@@ -3,7 +3,9 @@
 from pendula.forecasting.ensemble import ForecastEnsemble
 from pendula.forecasting.evaluation.backtests import REVISIONS, Backtest, backtest, recent_skill
 from pendula.forecasting.forecasters import check_horizon
-from pendula.forecasting.forecasts import Forecast, forecast
+from pendula.forecasting.forecasts import Forecast
+from pendula.forecasting.from_fit import ModelForecast, noun_of
+from pendula.forecasting.front import forecast
 from pendula.forecasting.hindcasts import WEEKS
 from pendula.forecasting.natural_history import refuse_transmission_rate
 from pendula.forecasting.outlook import ENGINE, Outlook, outlook_of

@@ -38,7 +38,7 @@ class Known:
 
     @property
     def usual_runs(self) -> int:
-        return int(np.clip(_PATHS // len(self.history.regions), _FEWEST_RUNS, _MOST_RUNS))
+        return usual_runs(len(self.history.regions))
 
     @cached_property
     def reported(self) -> Floats:
@@ -66,6 +66,10 @@ class Paths:
 
 class Forecaster(Protocol):
     def __call__(self, known: Known, weeks: int, runs: int) -> Paths: ...
+
+
+def usual_runs(regions: int) -> int:
+    return int(np.clip(_PATHS // regions, _FEWEST_RUNS, _MOST_RUNS))
 
 
 def check_horizon(horizon: int) -> int:

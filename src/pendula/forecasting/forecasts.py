@@ -1,24 +1,21 @@
 """The next weeks, for every region and the total."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import DEFAULT_AWAY, DateLike, Regions, Tables, about, as_day, per_head
-from pendula.engines import Value
-from pendula.errors import Argument, InputError, listed
+from pendula.analysis import Progression
+from pendula.data import Regions, about, per_head
+from pendula.errors import Argument, listed
 from pendula.forecasting.ensemble import ForecastEnsemble, ensemble_notes
-from pendula.forecasting.forecasters import Known, Paths, check_horizon
-from pendula.forecasting.hindcasts import WEEKS
+from pendula.forecasting.forecasters import Known, Paths
 from pendula.forecasting.hub import hub_table, quantiles_of
-from pendula.forecasting.natural_history import progression_for
-from pendula.forecasting.submission import submission_for
-from pendula.io import Result, read_hub_round
+from pendula.forecasting.submission import Submission
+from pendula.io import Result
 from pendula.nowcasting import Nowcast, RtEstimate, estimate_rt, nowcast_of
 from pendula.observation import TOTAL, History, weeks_of, with_total
 
@@ -114,50 +111,15 @@ class Forecast(Result):
         return {"forecast.csv": table, "trends.csv": self.trends, **further, **self.submission}
 
 
-def forecast(
-    tables: Tables,
-    *,
-    since: DateLike | None = None,
-    until: DateLike | None = None,
-    horizon: int = WEEKS,
-    forecasters: str | Sequence[str] | None = None,
-    parameters: Mapping[str, Value] | None = None,
-    generation_time: float | None = None,
-    hub: str | PathLike[str] | None = None,
-    target: str | None = None,
-    team: str | None = None,
-    total_id: str | None = None,
-    week_offset: int | None = None,
-    away: float = DEFAULT_AWAY,
-    seed: int = 0,
+def ensemble_forecast(
+    known: Known,
+    horizon: int,
+    ensemble: ForecastEnsemble,
+    progression: Progression,
+    generation_time: float | None,
+    submission: Submission | None,
 ) -> Forecast:
-    """`horizon` weeks on from the last date of the cases, or from `until`; nothing later is looked at.
-
-    Cases before `since` are left out. `forecasters` are the ensemble's members, of `trend` and `seasonal`; by default
-    all that the data allow. `parameters` are those of `seir`, except `beta`, and `generation_time` is as in
-    `estimate_transmission`. Both change the R reported, and not the cases expected.
-
-    With `hub`, a hubverse `tasks.json`, the result also has the file that `team` submits for `target`. `total_id` is
-    the hub's location for the sum of all regions. Its weeks end `week_offset` days after its round + 7 · horizon: by
-    default 0, or −10 if its dates demand that.
-    """
-    cases = tables.require_cases()
-    if until is not None and (as_day(until) - cases.dates[-1]).days >= (1 if cases.period == "day" else 7):
-        raise InputError(
-            f"The cases end on {cases.dates[-1]:%Y-%m-%d}, before {as_day(until):%Y-%m-%d}. "
-            f"Add the later ones, or leave {Argument('until')} out.",
-            argument="until",
-        )
-    for name, value in {"target": target, "team": team, "total_id": total_id, "week_offset": week_offset}.items():
-        if hub is None and value is not None:
-            raise InputError(f"{Argument(name)} is for a hub's file. Give {Argument('hub')} too.", argument="hub")
-    horizon, ensemble = check_horizon(horizon), ForecastEnsemble.of(forecasters)
-    progression = progression_for(tables.require_regions(), parameters)
-    known = Known.of(tables.between(since, until), away, seed)
-    history, submission = known.history, None
-    if hub is not None:
-        rules = read_hub_round(hub, target, tables.known_on or known.origin + pd.Timedelta(days=1))
-        submission = submission_for(rules, known, team, total_id, week_offset)
+    history = known.history
     paths = ensemble(known, max(horizon, submission.weeks if submission else 0), known.usual_runs)
     quantiles = quantiles_of(paths.counts[:, :horizon], history.regions)
     transmission = estimate_rt(

@@ -18,7 +18,7 @@ def quantiles_of(counts: Floats, regions: Regions) -> xr.DataArray:
     return xr.DataArray(quantiles_at(with_total(counts)).round().clip(0), labels | {"level": LEVELS}, name="cases")
 
 
-def hub_table(quantiles: xr.DataArray) -> pd.DataFrame:
+def hub_table(quantiles: xr.DataArray, target: str = TARGET) -> pd.DataFrame:
     """A row for each value of `quantiles[origin, horizon, region, level]`."""
     quantiles = quantiles.transpose("origin", "horizon", "region", "level")
 
@@ -32,7 +32,7 @@ def hub_table(quantiles: xr.DataArray) -> pd.DataFrame:
     origins, horizons = column("origin"), column("horizon")
     columns = {
         "reference_date": origins,
-        "target": TARGET,
+        "target": target,
         "horizon": horizons,
         "target_end_date": origins + horizons.to_numpy() * np.timedelta64(7, "D"),
         "location": column("region"),

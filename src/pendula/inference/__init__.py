@@ -2,7 +2,7 @@
 
 from pendula.inference.declared.evaluating import Likelihood, likelihood
 from pendula.inference.diagnostics import rounded
-from pendula.inference.fit_file import SavedFit, away_for, left_behind, load_fit
+from pendula.inference.fit_file import load_fit
 from pendula.inference.fitting import fit
 from pendula.inference.holdout import Split, split
 from pendula.inference.initial_state.deconvolution import by_region
@@ -14,4 +14,6 @@ from pendula.inference.parameters.vector import Free
 from pendula.inference.posterior.result import Posterior
 from pendula.inference.projected_peaks import Projection, project
 from pendula.inference.projection import DAYS_AHEAD
-from pendula.inference.result import Fit
+from pendula.inference.result import Fit, saved_form
+from pendula.inference.saved.reports import Reporter, streams_in
+from pendula.inference.saved.saved_fit import NOT_CONVERGED, SavedFit, away_for, left_behind

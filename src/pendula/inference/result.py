@@ -1,7 +1,7 @@
 """The result of a fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,10 +14,14 @@ from pendula.data import Cases, DateLike, Floats, Regions, as_day
 from pendula.engines import Schedule, Value
 from pendula.errors import InputError, require_known
 from pendula.inference.diagnostics import assumptions, data_warnings, rounded, search_warnings
-from pendula.inference.fit_file import FILE_NAME, SavedFit
+from pendula.inference.fit_file import FILE_NAME
 from pendula.inference.objective import Objective
 from pendula.inference.optimize.result import Search
 from pendula.inference.projection import DAYS_AHEAD, REPORTED, daily, days_of, quantities
+from pendula.inference.saved.drawing import affordable, draws_at, forms_of, last_day
+from pendula.inference.saved.draws import Draws
+from pendula.inference.saved.reports import RowForm
+from pendula.inference.saved.saved_fit import SavedFit
 from pendula.inference.uncertainty.intervals import Uncertainty, assess, plausible_points
 from pendula.io import Content, Result
 from pendula.model import Model
@@ -25,6 +29,8 @@ from pendula.parallel import one_blas_thread
 
 _MOST_LISTED = 12
 _BAND_VALUES = 20_000_000
+_RANDOM_POINTS, MOST_APPROXIMATED = 10, 200
+"""Draws from the normal approximation. On a random engine each has all its replicates."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -184,8 +190,8 @@ class Fit(Result):
         objective, edges = self._objective, self._uncertainty.edges
         require_known(of, quantities(objective), "a variable of the projection")
         dates = days_of(objective, days)
-        count = 10 if objective.engine.is_random else int(np.clip(_BAND_VALUES / days / len(self.regions), 20, 400))
-        points = self._plausible(count)
+        count = int(np.clip(_BAND_VALUES / days / len(self.regions), 20, 400))
+        points = self._plausible(_RANDOM_POINTS if objective.engine.is_random else count)
         runs, ends = (daily(objective, each, dates, (of,))[:, 0] for each in (points, edges))
         ends = ends.mean(axis=0, keepdims=True) if objective.engine.is_random else ends
         values = {"total": ends[0].sum(axis=1)}
@@ -200,6 +206,21 @@ class Fit(Result):
         """The `band` of the first infectious compartment, over the fitted span and `DAYS_AHEAD` more days."""
         first, last = self.curves.indexes["date"][[0, -1]]
         return self.band((last - first).days + DAYS_AHEAD, of=self.model.roles.prevalent[0])
+
+    @cached_property
+    def saved(self) -> SavedFit:
+        """As `load_fit` would give it: without the data, but with draws that carry the uncertainty on."""
+        setup, forms = self._objective.setup, forms_of(self._objective, self._search.point)
+        with one_blas_thread():
+            draws = self._draws(forms)
+        return replace(
+            self._saved,
+            end=last_day(self._objective),
+            converged=self._search.converged,
+            draws=draws,
+            forms=forms,
+            last_commuting=setup.commuting_at(draws.last.time),
+        )
 
     def findings(self) -> list[str]:
         dates, regions = self._objective.observations.dates, len(self.regions)
@@ -251,7 +272,7 @@ class Fit(Result):
         return {"fit.csv": curves[columns], "estimates.csv": self.estimates}
 
     def files(self) -> dict[str, Content]:
-        return {**self.tables(), FILE_NAME: self._saved.to_dict()}
+        return {**self.tables(), FILE_NAME: self.saved.to_dict()}
 
     @cached_property
     def _errors(self) -> dict[str, float]:
@@ -276,6 +297,13 @@ class Fit(Result):
     def _plausible(self, count: int) -> Floats:
         return plausible_points(self._objective, self._search, self._uncertainty, count)
 
+    def _draws(self, forms: Mapping[str, RowForm]) -> Draws:
+        objective = self._objective
+        if not len(objective.unknowns):
+            return draws_at(objective, self._search.point[None], "none", forms)
+        count = _RANDOM_POINTS if objective.engine.is_random else affordable(objective, MOST_APPROXIMATED)
+        return draws_at(objective, self._plausible(count), "normal approximation", forms)
+
     def _to_save(self) -> SavedFit:
         candidates = self._objective.candidates(self._search.point[None])
         return SavedFit(
@@ -296,6 +324,11 @@ class Fit(Result):
     def _by_day(self, dates: pd.DatetimeIndex, values: Mapping[str, Floats]) -> xr.Dataset:
         variables = {name: (("date", "region")[: each.ndim], each) for name, each in values.items()}
         return xr.Dataset(variables, self._axes(dates) | {"day": ("date", np.arange(len(dates)))})
+
+
+def saved_form(model: object) -> SavedFit | None:
+    """A fit, fresh or loaded, as the latter. None for anything else, such as a model."""
+    return model.saved if isinstance(model, Fit) else model if isinstance(model, SavedFit) else None
 
 
 def root_mean_square(residuals: Floats) -> float:

@@ -1,13 +1,13 @@
 """A scenario as a `Policy`: the one way in which measures reach every engine."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from pendula.data import Commuting, Floats
-from pendula.engines import Conditions, Review, Setup
+from pendula.engines import Conditions, Review, Setup, TimeVarying
 from pendula.interventions.baseline import Reporting
 from pendula.interventions.interventions import ON_COMMUTING
 from pendula.interventions.triggers import Flags, Trigger
@@ -22,11 +22,13 @@ class Controller:
 
     Every scenario of a plan, and the one without measures, stops the engine at the same times and in the same
     batches of runs. So they draw the same random numbers, and agree exactly until a measure acts.
+    The triggers count from `since`, the time at which the runs start.
     """
 
     triggers: Sequence[Trigger]
     controls: Sequence[tuple[str, ...]]
     reporting: Reporting
+    since: float = 0.0
     chosen: Sequence[int] = ()
 
     @property
@@ -36,14 +38,14 @@ class Controller:
             times.update((trigger.opens, trigger.closes), trigger.reviews)
             if trigger.measure.kind == "vaccination":
                 times.update(range(trigger.opens, trigger.closes))
-        return sorted(times)
+        return sorted(self.since + time for time in times)
 
     @property
     def needs_single_runs(self) -> bool:
         return any(trigger.reviews and trigger.measure.kind in ON_COMMUTING for trigger in self.triggers)
 
     def start(self, setup: Setup, runs: range) -> Review:
-        return _Progress(self, setup, len(runs)).review
+        return _Progress(replace(self, reporting=self.reporting.of_runs(runs)), setup, len(runs)).review
 
     def updated(self, time: float, were_on: list[Flags], flow: Floats) -> list[Flags]:
         """Where each chosen measure holds from `time` on, given `flow[run, time, group, region]` up to then."""
@@ -62,6 +64,20 @@ class Controller:
             days += np.column_stack([some.any(axis=1), some])
         return days
 
+    def tracks(self, setup: Setup, outputs: Floats, names: Collection[str], earlier: Floats) -> dict[str, TimeVarying]:
+        """The parameters from the `earlier` times on, with those among `names` as the measures left them each day."""
+        moved = {name for position in self.chosen for name in self.controls[position] if name in names}
+        rows, runs, steps = [list(setup.model.parameters).index(name) for name in moved], range(setup.runs), []
+        review = self.start(setup, runs)
+        for count, time in enumerate(setup.times[:-1] if moved else (), start=1):
+            steps.append(review(setup.conditions_at(time, runs), outputs[:, :, :count]).at(time + 0.5)[rows])
+        tracks = dict(setup.parameters)
+        for position, name in enumerate(moved):
+            before = np.broadcast_to(tracks[name].until(earlier + 0.5), (len(earlier), *steps[0].shape[1:]))
+            values = np.concatenate([before, np.array(steps)[:, position]])
+            tracks[name] = TimeVarying(np.append(earlier, setup.times[:-1]), values)
+        return tracks
+
 
 class _Progress:
     """What a batch of runs remembers: which measures hold, how many are vaccinated, and who still commutes."""
@@ -76,8 +92,9 @@ class _Progress:
         self.commuting, self.contacts_kept = setup.commuting, np.ones(len(setup.regions))
 
     def review(self, planned: Conditions, results: Floats) -> Conditions:
-        self.on = self.scenario.updated(planned.since, self.on, results[:, 0])
-        if planned.since % 1 == 0:
+        time = round(planned.since - self.scenario.since, 9)
+        self.on = self.scenario.updated(time, self.on, results[:, 0])
+        if time % 1 == 0:
             self._vaccinate()
         self._keep_at_home(planned.commuting)
         values, slopes = planned.parameters.copy(), None if planned.slopes is None else planned.slopes.copy()

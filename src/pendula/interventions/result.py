@@ -1,6 +1,7 @@
 """Scenarios against no measures, as numbers, sentences and files."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from pendula.data import Regions, three_digits
+from pendula.errors import require_known
+from pendula.inference import NOT_CONVERGED
 from pendula.interventions.impact import AT_START, BEYOND, NONE, WITHIN
 from pendula.interventions.interventions import BASELINE, ON_COMMUTING, described, premise_of
 from pendula.interventions.plan import Plan
@@ -25,6 +28,9 @@ class Scenarios(Result):
     Over `quantile` too: `daily_cases` (by `day`), `cases`, `averted`, `averted_share`, `peak_cases`, `peak_day`,
     and `peak_shift` in days, later if positive. The last two are NaN unless most runs show the peak; `peak` says
     where it mostly lies. `final_excess` is by how much daily cases end above those without measures.
+
+    `observations` holds the same for each of the model's other observations, as the reports to expect; those of a
+    compartment add up to days spent in it. Of a fit, `uncertainty` says where the draws of the parameters came from.
     """
 
     data: xr.Dataset
@@ -35,6 +41,20 @@ class Scenarios(Result):
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     nowcast: Nowcast | None = None
+    observations: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    uncertainty: str | None = None
+    converged: bool = True
+    counted: str = "cases"
+
+    def of(self, observation: str) -> "Scenarios":
+        """The same comparison, with this observation in place of the cases."""
+        require_known(observation, self.observations, "an observation of these scenarios")
+        return replace(self, data=self.observations[observation], observations={}, counted=observation)
+
+    @property
+    def doubts(self) -> list[str]:
+        """What to say before all else."""
+        return [f"Warning: {NOT_CONVERGED}"] * (not self.converged)
 
     @property
     def names(self) -> list[str]:
@@ -68,25 +88,26 @@ class Scenarios(Result):
     def baseline(self) -> str:
         days, cases = self.data.sizes["day"], self._of(BASELINE)["cases"]
         span = f"in {self.duration(days)}" + (f" up to {self._day(days)}" if "date" in self.data.coords else "")
-        return f"Without measures: {_amount(_median(cases))} cases {span}{self._interval(cases)}."
+        others = "".join(f" {name}: {self.of(name)._total()}." for name in self.observations)
+        return f"Without measures: {_amount(_median(cases))} cases {span}{self._interval(cases)}.{others}"
 
     def findings(self) -> list[str]:
-        lines = [self.baseline()]
+        lines = [*self.doubts, self.baseline()]
         for name, outcome in zip(self.names, self.outcomes(), strict=True):
             lines += [outcome, f"  Measures: {self.description(name)}."]
         warnings = [f"Warning: {warning}" for warning in self.warnings]
         return [*lines, *warnings, "Assumptions:", *(f"  - {assumption}" for assumption in self.assumptions)]
 
     def summary(self) -> dict[str, Any]:
-        frame = self.to_frame()
-        totals = frame[frame["region"] == TOTAL].drop(columns=["region", "name"]).rename(columns={"scenario": "name"})
         return {
-            "scenarios": totals.to_dict("records"),
+            "scenarios": self._totals(),
+            "outcomes": {name: self.of(name)._totals() for name in self.observations},
+            "uncertainty": self.uncertainty,
             "days": self.data.sizes["day"],
             "runs": self.runs,
             "plan": self.plan.to_toml(),
             "assumptions": list(self.assumptions),
-            "warnings": list(self.warnings),
+            "warnings": [*[NOT_CONVERGED] * (not self.converged), *self.warnings],
         }
 
     def to_frame(self) -> pd.DataFrame:
@@ -111,14 +132,25 @@ class Scenarios(Result):
         return frame
 
     def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {"scenarios.csv": self.to_frame(), "scenario_days.csv": self._days()}
+        for file, frame_of in {"outcomes.csv": Scenarios.to_frame, "outcome_days.csv": Scenarios._days}.items():
+            if frames := {name: _as_reports(frame_of(self.of(name))) for name in self.observations}:
+                tables[file] = pd.concat(frames, names=["outcome"]).reset_index("outcome").reset_index(drop=True)
+        return tables | (self.nowcast.tables() if self.nowcast else {})
+
+    def _days(self) -> pd.DataFrame:
         levels = {"cases": 0.5} | ({"cases_low": 0.025, "cases_high": 0.975} if self.runs > 1 else {})
         daily = xr.Dataset({name: self.data["daily_cases"].sel(quantile=q, drop=True) for name, q in levels.items()})
-        frame = daily.to_dataframe(["scenario", "region", "day"]).reset_index()
-        return {
-            "scenarios.csv": self.to_frame(),
-            "scenario_days.csv": frame,
-            **(self.nowcast.tables() if self.nowcast else {}),
-        }
+        return daily.to_dataframe(["scenario", "region", "day"]).reset_index()
+
+    def _totals(self) -> list[Any]:
+        frame = self.to_frame() if self.counted == "cases" else _as_reports(self.to_frame())
+        totals = frame[frame["region"] == TOTAL].drop(columns=["region", "name"]).rename(columns={"scenario": "name"})
+        return totals.to_dict("records")
+
+    def _total(self) -> str:
+        reports = self._of(BASELINE)["cases"]
+        return f"{_amount(_median(reports))}{self._interval(reports)}"
 
     def _of(self, scenario: str) -> xr.Dataset:
         return self.data.sel(scenario=scenario, region=TOTAL)
@@ -135,16 +167,17 @@ class Scenarios(Result):
     def _outcome(self, scenario: str, in_short: bool) -> str:
         is_left_out = in_short and np.isnan(_median(self._of(scenario)["peak_shift"]))
         peak = "" if is_left_out else self._peak(scenario)
-        sentences = [self._averted(scenario), self.premise(scenario), peak, self._caution(scenario)]
+        others = [self.of(name)._averted(scenario, with_span=False) for name in self.observations]
+        sentences = [self._averted(scenario), *others, self.premise(scenario), peak, self._caution(scenario)]
         return f"{scenario}: {' '.join(filter(None, sentences))}"
 
-    def _averted(self, scenario: str) -> str:
+    def _averted(self, scenario: str, with_span: bool = True) -> str:
         data = self._of(scenario)
         averted, share = _median(data["averted"]), abs(np.nan_to_num(_median(data["averted_share"])))
-        sign, word = (-1, "more cases") if averted < 0 else (1, "cases averted")
+        sign, word = (-1, f"more {self.counted}") if averted < 0 else (1, f"{self.counted} averted")
         percent = "less than 0.1%" if 0 < share < 0.001 else f"{share:.0%}" if 0.1 <= share < 0.99 else f"{share:.1%}"
-        span = f"within {self.duration(self.data.sizes['day'])}"
-        return f"{_amount(abs(averted))} {word} {span}{self._interval(data['averted'], sign)}, or {percent}."
+        span = f" within {self.duration(self.data.sizes['day'])}" * with_span
+        return f"{_amount(abs(averted))} {word}{span}{self._interval(data['averted'], sign)}, or {percent}."
 
     def _peak(self, scenario: str) -> str:
         data = self._of(scenario)
@@ -182,6 +215,10 @@ class Scenarios(Result):
         if averted > 0 and _median(data["final_excess"]) > 0.01 * _median(without["peak_cases"]):
             return "Cases end higher than without measures, so some of those averted are only postponed."
         return ""
+
+
+def _as_reports(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.rename(columns=lambda name: name.replace("cases", "reports"))
 
 
 def _median(quantiles: xr.DataArray) -> float:

@@ -4,17 +4,26 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import AgeGroups, DateLike, Regions, Tables
+from pendula.data import AgeGroups, DateLike, Floats, Regions, Tables
 from pendula.engines import Engine, NetFlow, Ode, Schedule, Value, as_engine, prepare, regions_for, run
 from pendula.errors import Argument, InputError
 from pendula.forecasting import WEEKS, outlook_of, refuse_transmission_rate
-from pendula.inference import SavedFit, away_for, left_behind
-from pendula.interventions.baseline import Baseline, dated_by_fit, from_model, from_outlook, is_replay
+from pendula.inference import Fit, SavedFit, away_for, saved_form
+from pendula.interventions.baseline import (
+    Baseline,
+    from_fit,
+    from_model,
+    from_outlook,
+    is_at_end,
+    looks_back,
+    usual_runs,
+)
 from pendula.interventions.controller import Controller
 from pendula.interventions.impact import CaseOutcomes, effects
 from pendula.interventions.interventions import BASELINE
@@ -25,7 +34,7 @@ from pendula.interventions.triggers import Trigger
 from pendula.interventions.validation import assumptions_of, check_plan, idle_measures
 from pendula.model import DEFAULT_MODEL, Model, ModelError, ModelLike, load_model
 from pendula.nowcasting import nowcast_of
-from pendula.observation import TOTAL
+from pendula.observation import TOTAL, with_total
 
 _MODEL_DAYS = 365
 
@@ -34,7 +43,7 @@ def scenarios(
     tables: Tables | None = None,
     plan: Plan | str | PathLike[str] | None = None,
     *,
-    model: ModelLike | SavedFit | None = None,
+    model: ModelLike | Fit | SavedFit | None = None,
     population: Regions | float | None = None,
     days: int | None = None,
     until: DateLike | None = None,
@@ -42,7 +51,7 @@ def scenarios(
     parameters: Mapping[str, Value | Schedule] | None = None,
     initial: Mapping[str, Value] | None = None,
     ages: AgeGroups | None = None,
-    engine: Engine | str = "ode",
+    engine: Engine | str | None = None,
     runs: int | None = None,
     away: float | None = None,
     seed: int = 0,
@@ -51,21 +60,24 @@ def scenarios(
 
     If `tables` has cases, the scenarios act on the `forecasters`' paths from `until` (the last date), for 28 `days`.
     Otherwise they act on `model` for 365 days, among the regions and commuters of `tables` or in a `population`,
-    with the other arguments as in `simulate`. Random engines make 200 `runs`. A saved fit
-    runs again from its own start, unless it is given `initial` values or other regions. `away` is 1/3,
-    or that of the fit.
+    with the other arguments as in `simulate`. Random engines make 200 `runs`.
+
+    A fit goes on from its last state, with a run for each of its draws, and its own `engine` and `away`; also beside
+    cases, if these end where it does. It runs again from its start if the plan has a date that was fitted. With
+    `initial` values or other regions it starts a new epidemic.
     """
     if not isinstance(tables, Tables | None):
         raise InputError("Give the tables first and the plan second, or name them: scenarios(plan=..., model=...).")
-    tables, engine = tables or Tables(), as_engine(engine)
+    tables, fit = tables or Tables(), saved_form(model)
     if days is not None and not (isinstance(days, Real) and days >= 1 and days % 1 == 0):
         raise InputError(f"Scenarios cannot last {days} days. Give a whole number of 1 or more.")
-    fit, model = (model, model.model) if isinstance(model, SavedFit) else (None, model)
-    definition, given = load_model(model or DEFAULT_MODEL), parameters or {}
-    plan = default_plan(tables.commuting is not None, definition.time_unit) if plan is None else load_plan(plan)
-    if tables.cases is not None:
+    source: Any = fit.model if fit else model
+    definition, given = load_model(source or DEFAULT_MODEL), parameters or {}
+    plan = None if plan is None else load_plan(plan)
+    is_present = fit and tables.cases is not None and forecasters is None and is_at_end(fit, tables, until)
+    if tables.cases is not None and not (is_present and population is None and not initial):
         others = {"population": population, "initial": initial or None, "ages": ages}
-        _refuse_beside_cases(others | {"engine": None if engine == Ode() else engine})
+        _refuse_beside_cases(others | {"engine": None if as_engine(engine or "ode") == Ode() else engine})
         refuse_transmission_rate(given, definition)
         ahead = outlook_of(
             tables.between(end=until),
@@ -78,7 +90,11 @@ def scenarios(
             seed=seed,
         )
         nowcast = nowcast_of(ahead.nowcast, tables) if ahead.nowcast else None
-        return replace(_compared(from_outlook(ahead), plan), nowcast=nowcast)
+        start = from_outlook(ahead)
+        if fit and fit.end is not None:
+            said = f"The fit, which ends on {fit.end:%Y-%m-%d}, gives only its values. To go on from its last state, "
+            start = replace(start, assumptions=(f"{said}leave out {Argument('cases')}.", *start.assumptions))
+        return replace(_compared(replace(start, fit=fit and replace(fit, draws=None)), plan), nowcast=nowcast)
     if model is None:
         raise InputError(
             f"Scenarios start from observed cases or from a model. Give {Argument('cases')} and "
@@ -87,39 +103,38 @@ def scenarios(
         )
     if forecasters is not None:
         raise InputError(f"{Argument('forecasters')} continue cases. Give {Argument('cases')} too.", argument="cases")
-    if until is not None:
+    if until is not None and not is_present:
         raise InputError(
             f"{Argument('until')} is the last date of the cases to use. Give {Argument('cases')} too, or set the "
             f"length with {Argument('days')}.",
             argument="until",
         )
+    engine = fit.engine_under(engine) if fit else as_engine(engine or "ode")
     if isinstance(engine, NetFlow):
         raise InputError(
             f"The net-flow engine runs only the plain sir model, without measures. Use {Argument('engine', 'ode')}.",
             argument="engine",
         )
     regions = _regions_to_run(fit or definition, tables, population)
-    replayed = fit if fit and is_replay(fit, regions, initial) else None
-    commuting = tables.commuting
-    if commuting and replayed:
-        commuting = commuting.after(replayed.origin)
-    if commuting and plan.start is not None and not replayed:
-        commuting = commuting.after(pd.Timestamp(plan.start) - pd.Timedelta(days=1))
-    setup = prepare(
-        definition,
-        regions,
-        days=days or _MODEL_DAYS,
-        commuting=commuting,
-        away=away_for(fit, away),
-        ages=ages,
-        parameters=fit.parameters_under(given, regions, latest=not replayed) if fit else given,
-        initial=replayed.initial if replayed else initial,
-        runs=runs,
-        seed=seed,
-    )
-    notes = left_behind(fit, regions, tables.commuting, ages is not None)
-    start = from_model(replace(setup, notes=(*setup.notes, *notes)), engine, runs)
-    return _compared(dated_by_fit(start, replayed) if replayed else start, plan)
+    is_own, commuting = fit is not None and not initial and fit.is_of(regions), tables.commuting
+    setting: dict[str, Any] = {"ages": ages, "parameters": given, "initial": initial, "seed": seed}
+    setting["days"] = days or (7 * WEEKS if is_present else _MODEL_DAYS)
+    if fit is None:
+        setup = prepare(definition, regions, commuting=commuting, away=away_for(None, away), runs=runs, **setting)
+        start = from_model(setup, engine, runs)
+    else:
+        onward = is_own and fit.end is not None and bool(is_present or plan is None or not looks_back(plan, fit))
+        runs = usual_runs(fit, engine) if runs is None else runs
+        setup = fit.prepare(
+            regions, commuting=commuting, away=away, runs=runs, onward=onward, latest=not is_own, **setting
+        )
+        start = from_fit(setup, engine, fit, is_own)
+    if commuting and not is_own:
+        commuting = commuting.for_regions(regions)
+        if plan and plan.start is not None:
+            commuting = commuting.after(pd.Timestamp(plan.start) - pd.Timedelta(days=1))
+        start = replace(start, setup=replace(start.setup, commuting=commuting))
+    return _compared(start, plan)
 
 
 def _regions_to_run(model: Model | SavedFit, tables: Tables, population: Regions | float | None) -> Regions:
@@ -145,8 +160,9 @@ def _refuse_beside_cases(options: Mapping[str, object]) -> None:
             )
 
 
-def _compared(start: Baseline, plan: Plan) -> Scenarios:
-    setup, days, triggers = start.setup, int(start.setup.times[-1]), []
+def _compared(start: Baseline, plan: Plan | None) -> Scenarios:
+    setup, days, triggers = start.setup, len(start.setup.times) - 1, []
+    plan = plan or default_plan(setup.commuting is not None, setup.model.time_unit)
     if TOTAL in setup.regions.ids:
         raise InputError(f"'{TOTAL}' stands for all regions together in the results. Give that region another id.")
     with plan.at(None):
@@ -155,29 +171,43 @@ def _compared(start: Baseline, plan: Plan) -> Scenarios:
         with plan.at(position):
             triggers.append(Trigger.of(measure, setup, origin))
     extended = extended_for(setup, plan)
-    baseline = Controller(triggers, extended.moved, start.reporting)
+    baseline = Controller(triggers, extended.moved, start.reporting, setup.state.time)
     check_plan(plan, baseline, extended.setup)
-    arms = _effects_of_each(replace(start, setup=extended.setup), baseline, plan)
-    data = xr.concat(list(arms), "scenario").assign_coords(
-        scenario=np.array([BASELINE, *plan.scenarios], dtype=object),
-        region=np.array([TOTAL, *setup.regions.ids], dtype=object),
-    )
+    arms = list(_effects_of_each(replace(start, setup=extended.setup), baseline, plan))
+    labels: dict[str, Any] = {
+        "scenario": np.array([BASELINE, *plan.scenarios], dtype=object),
+        "region": np.array([TOTAL, *setup.regions.ids], dtype=object),
+    }
     if origin is not None:
-        data = data.assign_coords(date=("day", pd.date_range(origin, periods=days + 1)[1:]))
+        labels["date"] = ("day", pd.date_range(origin, periods=days + 1)[1:])
+    by_name = {name: xr.concat([arm[name] for arm in arms], "scenario").assign_coords(labels) for name in arms[0]}
+    data = by_name.pop("")
     assumptions = (*start.assumptions, *assumptions_of(plan, setup.model))
     warnings = list(idle_measures(baseline, days)) or [
         f"In no run does the incidence reach a trigger of '{name}', so it changes nothing."
         for name in plan.scenarios
         if not data["days_in_force"].sel(scenario=name, region=TOTAL)
     ]
-    return Scenarios(data, plan, setup.regions, setup.runs, setup.model.time_unit, assumptions, tuple(warnings))
+    return Scenarios(
+        data,
+        plan,
+        setup.regions,
+        setup.runs,
+        setup.model.time_unit,
+        assumptions,
+        tuple(warnings),
+        observations=by_name,
+        uncertainty=start.fit.uncertainty if start.fit else None,
+        converged=start.fit.converged if start.fit else True,
+    )
 
 
 def _origin(start: Baseline, plan: Plan) -> pd.Timestamp | None:
     """The date before day 1."""
-    if plan.start is None:
-        return start.origin
-    if (unit := start.setup.model.time_unit) != "day":
+    unit = start.setup.model.time_unit
+    if plan.start is None or pd.Timestamp(plan.start) - pd.Timedelta(days=1) == start.origin:
+        return start.origin if unit == "day" else None
+    if unit != "day":
         raise ModelError("start", f"dates need a model in days, not in {unit}s. Leave it out, and number the {unit}s.")
     origin = pd.Timestamp(plan.start) - pd.Timedelta(days=1)
     if start.origin not in (None, origin):
@@ -185,16 +215,24 @@ def _origin(start: Baseline, plan: Plan) -> pd.Timestamp | None:
     return origin
 
 
-def _effects_of_each(start: Baseline, baseline: Controller, plan: Plan) -> Iterator[xr.Dataset]:
-    """One scenario at a time, so that only its own runs are held in memory."""
-    without, window = None, 7 if start.setup.model.time_unit == "day" else 1
+def _effects_of_each(start: Baseline, baseline: Controller, plan: Plan) -> Iterator[dict[str, xr.Dataset]]:
+    """One scenario at a time, so that only its own runs are held in memory. By observation, with "" for the cases."""
+    without, window = dict[str, CaseOutcomes](), 7 if start.setup.model.time_unit == "day" else 1
     for name, chosen in {BASELINE: [], **plan.scenarios}.items():
-        scenario = replace(baseline, chosen=chosen)
-        flow = run(replace(start.setup, policy=scenario), start.engine, f"Simulating: {name}")[:, 0]
-        daily = start.reporting.cases(flow)
-        daily = np.concatenate([daily.sum(axis=2, keepdims=True), daily], axis=2)
-        outcomes = CaseOutcomes.of(daily, window)
-        without = without or outcomes
-        yield effects(daily, outcomes, without).assign(
-            days_in_force=("region", scenario.days_in_force(flow).mean(axis=0))
-        )
+        scenario, found = replace(baseline, chosen=chosen), {}
+        outputs = run(replace(start.setup, policy=scenario), start.engine, f"Simulating: {name}")
+        days_in_force = scenario.days_in_force(outputs[:, 0]).mean(axis=0)
+        for key, counts in _counted(start, scenario, outputs).items():
+            outcomes = CaseOutcomes.of(daily := with_total(counts), window)
+            found[key] = effects(daily, outcomes, without.setdefault(key, outcomes))
+        yield {key: each.assign(days_in_force=("region", days_in_force)) for key, each in found.items()}
+
+
+def _counted(start: Baseline, scenario: Controller, outputs: Floats) -> dict[str, Floats]:
+    """[run, day, region]: the reports to expect. A measure may also change the share that is reported."""
+    counts, reporter = {"": start.reporting.cases(outputs[:, 0])}, start.reporter
+    for stream in reporter.streams if reporter else ():
+        assert reporter is not None
+        tracks = scenario.tracks(start.setup, outputs, stream.observation.names, reporter.earlier)
+        counts["" if stream is start.cases else stream.name] = reporter.expected(stream, outputs, tracks)
+    return counts

@@ -20,7 +20,10 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 @dataclass(frozen=True, eq=False)
 class Trigger:
-    """A measure placed in a simulation: it may hold from time `opens` up to time `closes`. Day d ends at time d."""
+    """A measure placed in a simulation: it may hold from time `opens` up to time `closes`.
+
+    Times count from the start of the runs, so day d ends at time d.
+    """
 
     measure: Measure
     opens: int
@@ -31,11 +34,12 @@ class Trigger:
 
     @classmethod
     def of(cls, measure: Measure, setup: Setup, origin: pd.Timestamp | None) -> "Trigger":
-        """`origin` is the date that ends at time 0, if there is one."""
+        """`origin` is the date before day 1, if there is one."""
+        days = len(setup.times) - 1
         with at_key("since"):
             first = _day_number(measure.since, origin, 1)
         with at_key("until"):
-            last = _day_number(measure.until, origin, max(first, int(setup.times[-1])))
+            last = _day_number(measure.until, origin, max(first, days))
             if measure.since is not None and last < first:
                 raise InputError(f"the measure would end (day {last}) before it starts (day {first}). Swap them.")
         with at_key("regions"):
@@ -47,9 +51,7 @@ class Trigger:
                 "above",
                 f"a 7-day incidence needs a model in days, not in {setup.model.time_unit}s. Give its span instead.",
             )
-        return cls(
-            measure, max(first - 1, 0), min(last, int(setup.times[-1])), regions, groups, setup.regions.population
-        )
+        return cls(measure, max(first - 1, 0), min(last, days), regions, groups, setup.regions.population)
 
     @property
     def reviews(self) -> range:

@@ -39,6 +39,9 @@ def check_plan(plan: Plan, baseline: Controller, setup: Setup) -> None:
         with plan.at(position):
             if trigger.measure.kind in ON_COMMUTING:
                 _check_commuters(trigger, setup)
+            for name, observation in setup.model.observations.items():
+                if observation.timing and trigger.measure.parameter in observation.timing.parameters:
+                    raise ModelError("parameter", f"the delay of {name} cannot change over time. Choose another.")
     for chosen in plan.scenarios.values():
         changes = [position for position in chosen if plan.measures[position].kind == "parameter"]
         for position in changes:
@@ -63,7 +66,7 @@ def _check_values(scenario: Controller, setup: Setup, time: int) -> None:
         for trigger in scenario.triggers
     ]
     review = replace(scenario, triggers=pulled).start(setup, range(1))
-    values = review(setup.conditions_at(time, range(1)), np.zeros((1, 1, 1, *setup.cells))).parameters
+    values = review(setup.conditions_at(scenario.since + time, range(1)), np.zeros((1, 1, 1, *setup.cells))).parameters
     labels = Labels(("all",) if setup.ages is None else setup.ages.names, setup.regions)
     coordinates = {"group": list(labels.groups), "region": list(setup.regions.ids)}
     given = {

@@ -5,14 +5,16 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
+from pendula.cli.flags.engines import AgeFlags, EngineFlags
+from pendula.cli.flags.fits import SeriesFlags
 from pendula.cli.flags.forecasts import Forecasters, Horizon, HubFlags
-from pendula.cli.flags.shared import Away, Settings, values_by_name
-from pendula.cli.flags.tables import TableFlags
+from pendula.cli.flags.shared import Settings, values_by_name
+from pendula.cli.model_source import SavedAway, required_fit
 
 
 @command
 def forecast(
-    tables: TableFlags,
+    data: SeriesFlags,
     submitting: HubFlags,
     run: RunFlags,
     since: Annotated[str | None, typer.Option("--from", metavar="DATE", help="Leave out earlier cases.")] = None,
@@ -25,23 +27,40 @@ def forecast(
         float | None, typer.Option(metavar="DAYS", show_default="8", help="From one infection to the next, for R(t).")
     ] = None,
     settings: Settings = None,
-    away: Away = 1 / 3,
+    away: SavedAway = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="FIT", help="A saved fit to go on from, instead of the built-in forecast.")
+    ] = None,
+    runs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="For --model: runs behind the quantiles.")
+    ] = None,
+    *,
+    engine: EngineFlags,
+    ages: AgeFlags,
 ) -> Outcome:
-    """Forecast the next weeks of cases for every region and the total, and estimate R(t)."""
-    from pendula.views import forecast_page
+    """Forecast the next weeks for every region and the total: cases and R(t), or all that a fitted model observes."""
+    from pendula.views import forecast_page, model_forecast_page
 
-    data = tables.read()
-    parameters = values_by_name(settings, "--set", data.require_regions())
-    result = pendula.forecast(
-        data,
-        since=since,
-        until=until,
-        horizon=horizon,
-        forecasters=forecasters,
-        parameters=parameters,
-        generation_time=generation_time,
-        away=away,
-        seed=run.seed,
+    fit = None if model is None else required_fit(model)
+    tables, series = data.beside(fit)
+    regions = tables.regions or (fit.regions if fit else tables.require_regions())
+    options = {
+        "since": since,
+        "until": until,
+        "horizon": horizon,
+        "forecasters": forecasters,
+        "parameters": values_by_name(settings, "--set", regions),
+        "generation_time": generation_time,
+        "away": away,
+        "seed": run.seed,
+        "series": series,
+        "engine": engine.chosen(fit),
+        "ages": ages.read(),
+        "runs": runs,
         **asdict(submitting),
-    )
-    return Outcome.of(result, data.notes, {"report.html": forecast_page(result, data).html()})
+    }
+    if fit:
+        ahead = pendula.forecast(tables, model=fit, **options)
+        return Outcome.of(ahead, tables.notes, {"report.html": model_forecast_page(ahead, tables.notes).html()})
+    result = pendula.forecast(tables, model=None, **options)
+    return Outcome.of(result, tables.notes, {"report.html": forecast_page(result, tables).html()})

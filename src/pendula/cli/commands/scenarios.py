@@ -37,11 +37,11 @@ def scenarios(
     runs: Annotated[int | None, typer.Option(min=1, metavar="N", help="The runs behind the intervals.")] = None,
     away: SavedAway = None,
 ) -> Outcome:
-    """What would a measure change? Cases averted and the peak's shift, on the forecast or on a model."""
+    """What would a measure change? Cases averted and the peak's shift, on the forecast, a model or a fit."""
     from pendula.views import scenario_page
 
-    measures, tables = None if plan is None else pendula.load_plan(plan), files.read()
-    fit = saved_fit(model) if model else None
+    measures, fit = None if plan is None else pendula.load_plan(plan), saved_fit(model) if model else None
+    tables = files.read(fit.regions if fit and population is None else None)
     regions = tables.regions or (fit.regions if fit and population is None else pendula.Regions.single(1))
     result = pendula.scenarios(
         tables,
@@ -54,7 +54,7 @@ def scenarios(
         parameters=values_by_name(settings, "--set", regions),
         initial=values_by_name(initial, "--initial", regions),
         ages=ages.read(),
-        engine=engine.engine_object(),
+        engine=engine.chosen(fit),
         runs=runs,
         away=away,
         seed=run.seed,

@@ -1,6 +1,6 @@
 """The flags of the agent engine."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -32,12 +32,13 @@ class AgentFlags:
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
-    def engine_object(self) -> "Agents":
-        """Without --structure, a flag that belongs to one structure chooses it."""
+    def over(self, engine: "Agents") -> "Agents":
+        """Without --structure, a flag that belongs to one structure chooses it. Another structure starts afresh."""
         from pendula.engines import STRUCTURES, Agents
 
         implied = (name for name, options in STRUCTURES.items() if not self.given.keys().isdisjoint(options))
-        return Agents(**{"structure": next(implied, "mixed"), **self.given})
+        given = {"structure": next(implied, engine.structure), **self.given}
+        return replace(engine, **given) if given["structure"] == engine.structure else Agents(**given)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from pendula.errors import InputError, require_known
 if TYPE_CHECKING:
     from pendula.data import AgeGroups
     from pendula.engines import Engine
+    from pendula.inference import SavedFit
 
 _TAKES = {
     "ode": ("solver", "tolerance", "step"),
@@ -24,7 +25,9 @@ _TAKES = {
 
 @dataclass(frozen=True)
 class EngineFlags:
-    engine: Annotated[str, typer.Option(metavar="NAME", help="ode, stochastic, agents or net-flow.")] = "ode"
+    engine: Annotated[
+        str | None, typer.Option(metavar="NAME", help="ode, stochastic, agents or net-flow. Default: ode, or a fit's.")
+    ] = None
     solver: Annotated[
         str | None,
         typer.Option(
@@ -42,22 +45,28 @@ class EngineFlags:
     ] = None
     agents: AgentFlags = AgentFlags()  # noqa: RUF009 - frozen
 
-    def engine_object(self) -> "Engine":
-        """The engine that the flags describe. A flag that it would ignore is refused."""
-        from pendula.engines import as_engine
+    def chosen(self, fit: "SavedFit | None") -> "Engine | None":
+        """None where no flag says anything."""
+        return None if self == EngineFlags() else self.engine_object(fit)
 
-        require_known(self.engine, _TAKES, "an engine")
+    def engine_object(self, fit: "SavedFit | None" = None) -> "Engine":
+        """The engine that the flags describe, over the settings of a fit's. A flag that it would ignore is refused."""
+        from pendula.engines import as_engine, name_of
+
+        kind = self.engine or (fit and name_of(fit.engine)) or "ode"
+        require_known(kind, _TAKES, "an engine")
         given = {name: value for name in _TAKES["ode"] if (value := getattr(self, name)) is not None}
         for name in given:
-            if name not in _TAKES[self.engine]:
+            if name not in _TAKES[kind]:
                 takers = " or ".join(engine for engine, names in _TAKES.items() if name in names)
-                raise InputError(f"The engine {self.engine} has no --{name}. Leave it out, or use --engine {takers}.")
-        if self.engine != "agents" and self.agents.given:
+                raise InputError(f"The engine {kind} has no --{name}. Leave it out, or use --engine {takers}.")
+        if kind != "agents" and self.agents.given:
             flag = next(iter(self.agents.given)).replace("_", "-")
-            raise InputError(f"The engine {self.engine} has no --{flag}. Leave it out, or use --engine agents.")
-        plain: Any = self.agents.engine_object() if self.engine == "agents" else as_engine(self.engine)
+            raise InputError(f"The engine {kind} has no --{flag}. Leave it out, or use --engine agents.")
+        plain: Any = fit.engine_under(kind) if fit else as_engine(kind)
+        plain = self.agents.over(plain) if kind == "agents" else plain
         engine = replace(plain, **given)
-        if self.engine == "ode":
+        if kind == "ode":
             unused = "step" if engine.solver in ("adaptive", "stiff") else "tolerance"
             if unused in given:
                 taker = "rk4" if unused == "step" else "adaptive"

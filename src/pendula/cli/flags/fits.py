@@ -13,6 +13,7 @@ from pendula.errors import InputError, listed, require_known
 
 if TYPE_CHECKING:
     from pendula import Cases, Free, Model, Tables
+    from pendula.inference import SavedFit
 
 
 LossFlag = Annotated[str, typer.Option(metavar="NAME", help="squares, poisson or negbin (negative binomial).")]
@@ -158,6 +159,21 @@ class SeriesFlags:
         notes = tuple(note for part in parts for note in part.notes)
         series = {name: part.require_cases() for name, part in zip(names, parts, strict=True)}
         return replace(parts[0], cases=None, notes=notes), series
+
+    def beside(self, fit: "SavedFit | None") -> "tuple[Tables, dict[str, Cases]]":
+        """For a command in which only a fit has named series, and needs neither cases nor regions."""
+        if fit is None:
+            if self.observe or self.series:
+                raise InputError("--observe and --series name what a model observes. Give it with --model.")
+            return with_population(self.tables.read(), self.population), {}
+        if (request := self.tables.request()).cases is None and not (self.observe or self.series):
+            tables = self.tables.read(fit.regions)
+            people = tables.regions if self.population is None else pendula.Regions.single(self.population)
+            return replace(tables, regions=people), {}
+        is_closed = self.population is None and request.regions is None and fit.regions.ids == ("all",)
+        flags = replace(self, population=fit.regions.population[0]) if is_closed else self
+        is_declared = not self.observe and not self.series and fit.end and fit.model.observations
+        return (replace(flags, observe=fit.main_stream) if is_declared else flags).read(fit.model)
 
     def _columns(self, model: "Model", columns: dict[str, str]) -> "tuple[Tables, dict[str, Cases]]":
         assert self.population is not None

@@ -11,11 +11,11 @@ from pendula.inference.declared.evaluating import Likelihood, assumptions_of, li
 from pendula.inference.declared.objective import StreamObjective
 from pendula.inference.diagnostics import start_warnings
 from pendula.inference.filtering.particle_filter import ParticleFilter
-from pendula.inference.fit_file import SavedFit
 from pendula.inference.optimize.derivative_free import METHODS
 from pendula.inference.optimize.multistart import scanned
 from pendula.inference.optimize.result import Search, StoppingRule
 from pendula.inference.result import Fit, root_mean_square
+from pendula.inference.saved.saved_fit import SavedFit
 from pendula.inference.uncertainty.identifiability import identifiability_warnings
 from pendula.inference.uncertainty.intervals import Uncertainty, assess_likelihood, chance_note
 from pendula.io import Content

@@ -6,6 +6,7 @@ The likelihood of those passes is not the model's. So the end is refined, and it
 through filters without perturbation.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement
@@ -21,6 +22,10 @@ from pendula.inference.declared.result import LikelihoodFit
 from pendula.inference.filtering.particle_filter import ParticleFilter
 from pendula.inference.filtering.surface import Surface
 from pendula.inference.optimize.result import Search
+from pendula.inference.result import MOST_APPROXIMATED
+from pendula.inference.saved.drawing import affordable, draws_at
+from pendula.inference.saved.draws import Draws
+from pendula.inference.saved.reports import RowForm
 from pendula.inference.uncertainty.intervals import Uncertainty
 from pendula.observation import Tracks
 from pendula.parallel import map_parts
@@ -48,7 +53,20 @@ class FilteredFit(LikelihoodFit):
     def _fitted_curves(self) -> Floats:
         surface, random = Surface(self._objective, self._filter, 200), np.random.default_rng(self._objective.setup.seed)
         count = max(100 // len(self.regions), 8)
-        return surface.predicted(np.tile(self._search.point, (count, 1)), random)[0].mean.mean(axis=0)
+        return surface.predicted(np.tile(self._search.point, (count, 1)), random).mean.mean(axis=0)
+
+    def _plausible(self, count: int) -> Floats:
+        """Normal in the logits between the bounds, where the quadratic was fitted."""
+        unknowns, point = self._objective.unknowns, self._search.point
+        share = np.clip((point - unknowns.low) / (unknowns.high - unknowns.low), 1e-12, 1 - 1e-12)
+        slopes = share * (1 - share) * (unknowns.high - unknowns.low)
+        covariance = self._assessed.covariance / np.outer(slopes, slopes)
+        random = np.random.default_rng(self._objective.setup.seed)
+        return _points(self._objective, random.multivariate_normal(special.logit(share), covariance, count))
+
+    def _draws(self, forms: Mapping[str, RowForm]) -> Draws:
+        points = self._plausible(affordable(self._objective, MOST_APPROXIMATED))
+        return draws_at(self._objective, points, "normal approximation", forms, self._filter, 200)
 
 
 def iterated_filtering(

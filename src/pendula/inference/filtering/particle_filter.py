@@ -35,13 +35,15 @@ class FilterPass(NamedTuple):
     """`log_likelihood` and `effective` are [filter, date, block]; the latter is NaN where nothing was reported.
 
     If asked for, `predicted` holds [filter, stream, date, region] for a particle that has not seen that row yet, and
-    `last` a particle of each filter at the end.
+    `last` a particle of each filter at the end. Its `trail[filter, name in record, day, group, region]` has the
+    people and each day's events over the last days.
     """
 
     log_likelihood: Floats
     effective: Floats
     predicted: Moments | None
     last: State | None
+    trail: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,7 @@ class ParticleFilter:
         random: np.random.Generator,
         *,
         keeps: bool = False,
+        trail: int = 0,
         swarm: Wandering | None = None,
     ) -> FilterPass:
         """A filter of `copies` particles for each run of `setup`. With a `swarm`, all runs form one filter."""
@@ -77,6 +80,7 @@ class ParticleFilter:
         shape = (filters, len(streams.dates), blocks)
         log_likelihood, effective = np.zeros(shape), np.full(shape, np.nan)
         predicted = np.full((2, filters * keeps, *streams.values.shape), np.nan)
+        lineage: list[tuple[Floats, np.ndarray | None]] = []
         for day, time in enumerate(streams.days):
             if day and swarm:
                 tracks = swarm.moved()
@@ -98,6 +102,8 @@ class ParticleFilter:
                     predicted[:, :, k, date] = [np.broadcast_to(m, moments.mean.shape)[:, chosen] for m in moments]
                 if not np.isnan(values := streams.values[k, date]).all():
                     weights.append(each.stream.log_likelihood(values, moments).reshape(filters, -1, regions))
+            if is_traced := day >= len(streams.days) - trail:
+                lineage.append((np.array([particles.output(k) for k in range(len(setup.record))]), None))
             particles.clear_counts()
             if weights:
                 total = sum(weights[1:], weights[0])
@@ -105,14 +111,27 @@ class ParticleFilter:
                 ancestors, mean, effective[:, date] = resample(total, random)
                 log_likelihood[:, date] += mean
                 particles.reorder(ancestors)
+                if is_traced:
+                    lineage[-1] = lineage[-1][0], ancestors
                 for each in reports:
                     each.reorder(ancestors)
                 if swarm:
                     swarm.reorder(ancestors)
         if not keeps:
             return FilterPass(log_likelihood, effective, None, None)
-        last = particles.state(np.arange(runs) * copies + random.integers(copies, size=runs))
-        return FilterPass(log_likelihood, effective, Moments(*predicted), last)
+        ends = np.arange(runs) * copies + random.integers(copies, size=runs)
+        traced = _traced(lineage, ends, regions) if trail else None
+        return FilterPass(log_likelihood, effective, Moments(*predicted), particles.state(ends), traced)
+
+
+def _traced(lineage: list[tuple[Floats, np.ndarray | None]], ends: np.ndarray, regions: int) -> Floats:
+    """Back from the particles `ends`, through each day's `outputs[name, particle, group, region]` and ancestors."""
+    places, days = np.arange(regions), []
+    line = ends[:, None].repeat(regions, axis=1)
+    for outputs, ancestors in reversed(lineage):
+        line = line if ancestors is None else ancestors[line, places % ancestors.shape[1]]
+        days.append(outputs[:, line, :, places])
+    return np.array(days[::-1]).transpose(1, 3, 0, 4, 2)
 
 
 class _Reports:

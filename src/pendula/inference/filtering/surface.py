@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines import State, joined, run_with_state
 from pendula.inference.declared.objective import StreamObjective
 from pendula.inference.filtering.particle_filter import ParticleFilter
 from pendula.observation import Moments
@@ -51,23 +50,18 @@ class Surface:
             surface = replace(surface, particles=min(int(surface.particles * min(found / variance, 4)), most))
         return surface
 
-    def predicted(self, points: Floats, random: np.random.Generator) -> tuple[Moments, State]:
-        """For each point, the moments of the reports and a state at the end of the data.
-
-        A filter predicts each row from those before it, and its state has seen them all.
-        """
-        objective, moments, states = self.objective, [], []
+    def predicted(self, points: Floats, random: np.random.Generator) -> Moments:
+        """For each point, the moments of the reports. A filter predicts each row from those before it."""
+        objective, moments = self.objective, []
         for batch in objective.side_by_side(len(points), self.particles):
-            setup = objective.setup_for(points[batch])
             if self.filter:
-                _, _, found, last = self.filter.run(setup, self.particles, random, keeps=True)
-                assert found is not None and last is not None
+                setup = objective.setup_for(points[batch])
+                found = self.filter.run(setup, self.particles, random, keeps=True).predicted
+                assert found is not None
             else:
-                outputs, last = run_with_state(setup, objective.engine)
-                found = objective.observations.moments(outputs, setup.parameters)
+                found = objective.moments(points[batch])
             moments.append(found)
-            states.append(last)
-        return Moments(*np.concatenate(moments, axis=1)), replace(joined(states), keys=None, memory=())
+        return Moments(*np.concatenate(moments, axis=1))
 
 
 def _at(surface: Surface, part: tuple[Floats, tuple[int, ...]]) -> Floats:

@@ -1,6 +1,7 @@
 """The result of a Bayesian fit."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,23 +13,25 @@ from scipy import special
 
 from pendula._version import __version__
 from pendula.data import Floats
-from pendula.engines import State, joined
 from pendula.errors import Argument, listed
 from pendula.inference.declared.evaluating import BLOCK_NOTE, assumptions_of
 from pendula.inference.declared.result import LikelihoodFit
 from pendula.inference.diagnostics import start_warnings
 from pendula.inference.filtering.surface import Surface
-from pendula.inference.fit_file import Draws, SavedFit
 from pendula.inference.optimize.result import Search
 from pendula.inference.posterior.priors import Prior
 from pendula.inference.posterior.sampler import HIGHEST_RHAT, LEAST_EFFECTIVE, Chains, Target, sampled
 from pendula.inference.result import Fit
+from pendula.inference.saved.drawing import affordable, draws_at
+from pendula.inference.saved.draws import Draws
+from pendula.inference.saved.reports import RowForm
 from pendula.inference.uncertainty.intervals import Uncertainty, chance_note
 from pendula.io import Content
 from pendula.observation import Moments
 from pendula.parallel import map_parts
 
 _MOST_REPLAYS, _REPLAYS_PER_PART, _MOST_REPLAYED_VALUES = 400, 50, 4_000_000
+_FEWEST_PARTICLES = 100
 _LEVELS = {"low": 0.025, "lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75, "high": 0.975}
 
 
@@ -218,41 +221,33 @@ class Posterior(LikelihoodFit):
         return points[:, chosen].reshape(-1, points.shape[-1])
 
     @cached_property
-    def _replays(self) -> tuple[Floats, Moments, State]:
-        """Some draws, run once more for their reports and their last states."""
+    def _replays(self) -> Moments:
+        """Some draws, run once more for their reports."""
         values = self._objective.observations.values.size
         points = self._plausible(int(np.clip(_MOST_REPLAYED_VALUES // values, 40, _MOST_REPLAYS)))
         parts = [
             (first, points[first : first + _REPLAYS_PER_PART]) for first in range(0, len(points), _REPLAYS_PER_PART)
         ]
         found = map_parts(_replayed, self._chains.surface, parts, "Checking the posterior", resumable=True)
-        moments, states = zip(*found, strict=True)
-        return points, Moments(*np.concatenate(moments, axis=1)), replace(joined(states), keys=None)
+        return Moments(*np.concatenate(list(found), axis=1))
 
     @cached_property
     def _reports(self) -> Floats:
         """[draw, stream, date, region]"""
-        (mean, spread), random = self._replays[1], np.random.default_rng(self._objective.setup.seed)
+        (mean, spread), random = self._replays, np.random.default_rng(self._objective.setup.seed)
         streams = enumerate(self._objective.observations.series)
         return np.stack([each.drawn(Moments(mean[:, k], spread[:, k]), random) for k, each in streams], axis=1)
 
     def _fitted_curves(self) -> Floats:
-        return self._replays[1].mean.mean(axis=0)
+        return self._replays.mean.mean(axis=0)
 
-    def _to_save(self) -> SavedFit:
-        (points, _, last), objective = self._replays, self._objective
-        setups = [objective.setup_for(points[batch]) for batch in objective.side_by_side(len(points))]
-        tracks = {
-            name: replace(track, values=np.concatenate([each.parameters[name].values for each in setups], axis=1))
-            for name, track in setups[0].parameters.items()
-            if any(block.name == name for block in objective.unknowns.blocks)
-        }
-        first = replace(setups[0].state, people=np.concatenate([each.state.people for each in setups]))
-        labelled = pd.DataFrame([objective.unknowns.named(point) for point in points])
-        return replace(super()._to_save(), draws=Draws(labelled, tracks, first, last))
+    def _draws(self, forms: Mapping[str, RowForm]) -> Draws:
+        points = self._plausible(affordable(self._objective, _MOST_REPLAYS))
+        particles = max(self._chains.surface.particles, _FEWEST_PARTICLES) if self._filter else 1
+        return draws_at(self._objective, points, "posterior", forms, self._filter, particles)
 
 
-def _replayed(surface: Surface, part: tuple[int, Floats]) -> tuple[Moments, State]:
+def _replayed(surface: Surface, part: tuple[int, Floats]) -> Moments:
     return surface.predicted(part[1], np.random.default_rng(surface.objective.setup.random_stream(part[0])))
 
 

@@ -11,7 +11,7 @@ from pendula.data import Cases, Commuting, Shapes, Tables
 from pendula.forecasting import Forecast
 from pendula.io import Result
 from pendula.nowcasting import Nowcast
-from pendula.views.charts import BLUE, INK, RED, Chart, by_region, colours, date_axis, date_tooltip
+from pendula.views.charts import BLUE, GREY, INK, RED, Chart, by_region, colours, date_axis, date_tooltip
 from pendula.views.forecasting.nowcasts import BANDS, nowcast_figure
 from pendula.views.forecasting.rt import labels_with_total, r_chart
 from pendula.views.geography.maps import choropleth
@@ -24,14 +24,17 @@ _FEWEST_WEEKS, _MOST_WEEKS = 6, 16
 _COUNTED = "week", *(f"{count} weeks" for count in ["two", "three", "four", "five", "six", "seven", "eight"])
 
 
-def fan(data: xr.Dataset, labels: dict[str, str]) -> Chart:
+def fan(data: xr.Dataset, labels: dict[str, str], title: str = "Cases in the week up to the date") -> Chart:
     """`data[date, region]` holds `reported` and the `BANDS`, each missing where it has no value.
 
-    It may also hold the last week's `nowcast`, from `nowcast_low` to `nowcast_high`.
+    It may also hold the last week's `nowcast`, from `nowcast_low` to `nowcast_high`, and what a model has `fitted`.
     """
-    data, title = without_slips(data, "reported"), "Cases in the week up to the date"
+    has_reports = bool(data["reported"].notnull().any())
+    data = without_slips(data, "reported") if has_reports else data
     base, picker = by_region(data, "date", labels)
     layers = _LAYERS | ({"Nowcast": RED} if "nowcast" in data else {})
+    layers |= {"Fitted": GREY} if "fitted" in data else {}
+    layers = {name: colour for name, colour in layers.items() if has_reports or name != "Reported"}
     legend = colours("layer", list(layers), list(layers.values()))
 
     def layer(name: str, field: str) -> alt.Chart:
@@ -52,6 +55,7 @@ def fan(data: xr.Dataset, labels: dict[str, str]) -> Chart:
         layer(narrow, "low50").mark_area().encode(y2="high50:Q"),
         layer(median, "median").mark_line(),
         layer(median, "median").mark_circle(size=25, opacity=1).encode(tooltip=tooltip),
+        *([layer("Fitted", "fitted").mark_line()] if "fitted" in data else ()),
         layer(reported, "reported").mark_line(strokeWidth=1),
         layer(reported, "reported").mark_circle(size=25, opacity=1).encode(tooltip=tooltip[:2]),
         *(nowcast if "nowcast" in data else ()),

@@ -62,7 +62,7 @@ def daily_cases_figure(result: Scenarios) -> Chart:
     else:
         chart, picker = _picked(result, cases, levels, "day")
         time, when = alt.X("day:Q", title=unit.capitalize()).scale(nice=False), alt.Tooltip("day:Q", title=unit)
-    title = f"New cases a {unit}"
+    title = f"New cases a {unit}" if result.counted == "cases" else f"{result.counted} a {unit}"
     columns = alt.ExprRef("width < 480 ? 1 : 3")
     chart = chart.encode(time, _colours(result).legend(columns=columns, symbolOpacity=1, symbolType="stroke"))
     lines = chart.mark_line().encode(
@@ -79,7 +79,8 @@ def averted_figure(result: Scenarios) -> Chart:
     """Cases averted by each scenario: the median, and the 50% and 95% intervals."""
     levels = {"lowest": 0.025, "low": 0.25, "averted": 0.5, "high": 0.75, "highest": 0.975}
     chart, picker = _picked(result, result.data["averted"].sel(scenario=result.names), levels, "scenario")
-    title = f"Cases averted in {result.duration(result.data.sizes['day'])}"
+    noun = "Cases" if result.counted == "cases" else result.counted
+    title = f"{noun} averted in {result.duration(result.data.sizes['day'])}"
     chart = chart.encode(
         alt.Y("scenario:N", title=None).scale(domain=result.names).axis(labelLimit=220), _colours(result).legend(None)
     )
@@ -103,8 +104,19 @@ def scenario_sections(result: Scenarios) -> list[Section]:
 
 
 def scenario_page(result: Scenarios) -> Report:
-    sentences = [result.baseline(), *result.outcomes(), *result.warnings]
-    return Report(_TITLE, "Measures against no measures", sentences, [Section("The scenarios", _details(result))])
+    sentences = [*result.doubts, result.baseline(), *result.outcomes(), *result.warnings]
+    sections = [Section(name, _observed(result.of(name), k)) for k, name in enumerate(result.observations, start=1)]
+    return Report(
+        _TITLE, "Measures against no measures", sentences, [Section("The scenarios", _details(result)), *sections]
+    )
+
+
+def _observed(result: Scenarios, number: int) -> list[Block]:
+    course = f"The {result.counted} to expect under each scenario, after any delay and without noise."
+    return [
+        Figure(f"outcome-{number}", daily_cases_figure(result), course),
+        Figure(f"averted-{number}", averted_figure(result), "Each run against the same run without measures."),
+    ]
 
 
 def _details(result: Scenarios) -> list[Block]:

@@ -1,0 +1,209 @@
+"""A fitted model's forecast: each draw goes on from its own last state, and through the observation model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pendula.data import AgeGroups, Cases, Commuting, Floats, Regions, about
+from pendula.engines import Engine, Schedule, Setup, Value, run
+from pendula.errors import InputError, listed, require_known
+from pendula.forecasting.forecasters import usual_runs
+from pendula.forecasting.hub import LEVELS, TARGET, hub_table
+from pendula.inference import NOT_CONVERGED, SavedFit
+from pendula.io import Result
+from pendula.model import Model
+from pendula.nowcasting import quantiles_at
+from pendula.observation import TOTAL, Stream, reported_weeks, with_total
+
+_SHOWN = [0.025, 0.5, 0.975]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ModelForecast(Result):
+    """Weekly reports: `quantiles[target, horizon, region, level]` after `origin`. The first region is `total`.
+
+    `fitted[target, date, region]` holds the model's medians for the last weeks, and `observed` the reports where they
+    were given. `uncertainty` says where the draws of the parameters came from.
+    """
+
+    model: Model
+    origin: pd.Timestamp
+    quantiles: xr.DataArray
+    fitted: xr.DataArray
+    observed: xr.DataArray
+    regions: Regions
+    uncertainty: str
+    converged: bool
+    runs: int
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    submission: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def targets(self) -> list[str]:
+        return self.quantiles["target"].values.tolist()
+
+    def findings(self) -> list[str]:
+        def expected(target: str, horizon: int) -> str:
+            values = self.quantiles.sel(target=target, horizon=horizon, region=TOTAL, level=_SHOWN).values
+            low, middle, high = (about(value) if value % 1 == 0 else f"{value:.3g}" for value in values)
+            return f"{middle} (95% interval {low} to {high})"
+
+        lines, weeks = [f"Warning: {warning}" for warning in self.warnings], self.quantiles.sizes["horizon"]
+        lines.append(f"From the fit of {self.model.name} up to {self.origin:%Y-%m-%d}, if nothing changes:")
+        for target in self.targets:
+            later = f", and {expected(target, weeks)} in week {weeks}" if weeks > 1 else ""
+            lines.append(f"{noun_of(target)}: expect {expected(target, 1)} next week{later}.")
+        return lines
+
+    def summary(self) -> dict[str, Any]:
+        totals = self.quantiles.sel(region=TOTAL, level=_SHOWN).values.tolist()
+        targets = {
+            target: [
+                {"horizon": horizon, "low": low, "median": middle, "high": high}
+                for horizon, (low, middle, high) in enumerate(weeks, start=1)
+            ]
+            for target, weeks in zip(self.targets, totals, strict=True)
+        }
+        return {
+            "model": self.model.name,
+            "reference_date": self.origin,
+            "total": targets[self.targets[0]],
+            "targets": targets,
+            "uncertainty": self.uncertainty,
+            "converged": self.converged,
+            "runs": self.runs,
+            "warnings": list(self.warnings),
+            "notes": list(self.notes),
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        dated = self.quantiles.expand_dims(origin=[self.origin])
+        parts = [hub_table(dated.sel(target=target), target) for target in self.targets]
+        return {"forecast.csv": pd.concat(parts, ignore_index=True), **self.submission}
+
+
+def noun_of(target: str) -> str:
+    return "cases" if target == TARGET else target
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    """`counts[name][run, week, region]` of each of the `streams`. The last `weeks` lie after the end of the `fit`."""
+
+    fit: SavedFit
+    setup: Setup
+    engine: Engine
+    streams: tuple[Stream, ...]
+    counts: Mapping[str, Floats]
+    weeks: int
+
+    def ahead(self, name: str) -> Floats:
+        return self.counts[name][:, -self.weeks :]
+
+
+def futures_of(
+    fit: SavedFit,
+    weeks: int,
+    *,
+    regions: Regions | None = None,
+    commuting: Commuting | None = None,
+    ages: AgeGroups | None = None,
+    parameters: Mapping[str, Value | Schedule] | None = None,
+    engine: Engine | str | None = None,
+    away: float | None = None,
+    runs: int | None = None,
+    seed: int = 0,
+) -> Futures:
+    """Mobility stays as it was on the fit's last day."""
+    end, engine = fit.require_end(), fit.engine_under(engine)
+    dates = pd.date_range(end, periods=7 * weeks + 1)
+    setup = fit.prepare(
+        regions,
+        days=fit.clock.times(dates),
+        commuting=commuting and commuting.after(fit.origin, end),
+        away=away,
+        ages=ages,
+        parameters=parameters,
+        runs=usual_runs(len(fit.regions)) if runs is None else runs,
+        seed=seed,
+        onward=True,
+    )
+    if TOTAL in setup.regions.ids:
+        raise InputError(f"'{TOTAL}' stands for all regions together in the results. Give that region another id.")
+    reporter = fit.reporter(setup)
+    reporter = replace(reporter, setup=replace(setup, record=reporter.record))
+    outputs, random = run(reporter.setup, engine, "Forecasting"), np.random.default_rng([seed, end.toordinal()])
+    counts = {stream.name: reporter.weeks(stream, outputs, dates[-1], random) for stream in reporter.streams}
+    return Futures(fit, setup, engine, reporter.streams, counts, weeks)
+
+
+def forecast_of(futures: Futures, horizon: int, series: Mapping[str, Cases]) -> ModelForecast:
+    """`series` holds reports by stream, which are only shown."""
+    fit, regions, streams = futures.fit, futures.setup.regions, futures.streams
+    end, warnings = fit.require_end(), [NOT_CONVERGED] * (not fit.converged)
+    labels = {
+        "target": np.array([TARGET if fit.counts_cases(each) else each.name for each in streams], dtype=object),
+        "region": np.array([TOTAL, *regions.ids], dtype=object),
+    }
+    levels = np.array([_quantiles(each, futures.counts[each.name]) for each in streams])
+    past, ahead = np.split(levels, [levels.shape[1] - futures.weeks], axis=1)
+    dates = pd.date_range(end=end, periods=past.shape[1], freq="7D")
+    fitted = xr.DataArray(past[..., len(LEVELS) // 2], labels | {"date": dates}, ("target", "date", "region"))
+    observed = fitted.copy(data=np.full(fitted.shape, np.nan))
+    for name, cases in series.items():
+        require_known(name, futures.counts, "a series of the fit")
+        weekly = pd.DataFrame(with_total(reported_weeks(cases.select(regions.ids), regions)), cases.dates)
+        observed[list(futures.counts).index(name)] = weekly.reindex(dates, method="ffill", tolerance="6D")
+    if series and (latest := max(cases.dates[-1] for cases in series.values())) > end:
+        warnings.append(
+            f"The counts run to {latest:%Y-%m-%d}, but the fit ends on {end:%Y-%m-%d}. The forecast starts there and "
+            "knows nothing later. To use the later counts, fit again."
+        )
+    axes = labels | {"horizon": np.arange(1, horizon + 1), "level": LEVELS}
+    return ModelForecast(
+        model=fit.model,
+        origin=end,
+        quantiles=xr.DataArray(ahead[:, :horizon], axes, ("target", "horizon", "region", "level")),
+        fitted=fitted,
+        observed=observed,
+        regions=regions,
+        uncertainty=fit.uncertainty,
+        converged=fit.converged,
+        runs=futures.setup.runs,
+        warnings=tuple(warnings),
+        notes=(*(note for note in futures.setup.notes if note != NOT_CONVERGED), *_assumptions(futures)),
+    )
+
+
+def _quantiles(stream: Stream, counts: Floats) -> Floats:
+    quantiles = quantiles_at(with_total(counts)).clip(0)
+    return quantiles if stream.observation.distribution == "normal" else quantiles.round()
+
+
+def _assumptions(futures: Futures) -> list[str]:
+    fit, streams = futures.fit, futures.streams
+    chance = "chance in the outbreak, " * futures.engine.is_random
+    notes = [
+        f"The intervals hold the fit's uncertainty, {chance}and noise in the reports. They take the model to be right "
+        "and its latest values to last, so try it on past weeks with a backtest."
+    ]
+    groups = {
+        "The fit saw no counts of {}, which rests on the model's own values alone.": [
+            each.name for each in streams if each.name not in fit.forms
+        ],
+        "The model declares no errors for {}, so they follow from the fit's residuals.": [
+            name for name, form in fit.forms.items() if form.observation
+        ],
+        "The noise of {} was fitted to months, and is taken to hold for weeks.": [
+            name for name, form in fit.forms.items() if form.period == "month"
+        ],
+        "For {} the values are people, not events: a week's mean, or its last day for weekly counts.": [
+            each.name for each in streams if not each.is_flow
+        ],
+    }
+    return notes + [text.format(listed(names)) for text, names in groups.items() if names]

@@ -1,0 +1,327 @@
+"""A fit without its data, and the one way from it to runs of any engine."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pendula import limits
+from pendula.data import DEFAULT_AWAY, AgeGroups, Clock, Commuting, Floats, Regions, per_head
+from pendula.engines import (
+    AXES,
+    Engine,
+    Schedule,
+    Setup,
+    Staged,
+    State,
+    TimeVarying,
+    Value,
+    as_engine,
+    name_of,
+    on_calendar,
+    prepare,
+    regions_for,
+)
+from pendula.errors import Argument, InputError, listed
+from pendula.inference.saved.draws import Draws, Kind
+from pendula.inference.saved.reports import Reporter, RowForm, streams_in
+from pendula.model import Model, model_to_dict, summands
+from pendula.observation import Stream
+
+FORMAT = 2
+KIND = "pendula fit"
+NOT_CONVERGED = "The fit has not converged, so do not rely on what follows from it. See its own warnings."
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SavedFit:
+    """Time 0 is `origin`. `state` holds the people then, and `reporting` a share a region.
+
+    `away` is the share of the day that commuters spent at work, or None if the fit had no commuters. `engine` is the
+    one that was fitted, with its settings. The data end with the day `end`, and `draws` go on from there, among the
+    `last_commuting`. `forms` describe the rows of each stream. A file of format 1 has none of these.
+    """
+
+    definition: Model
+    regions: Regions
+    groups: tuple[str, ...]
+    tracks: Mapping[str, TimeVarying]
+    state: State
+    reporting: Floats
+    origin: pd.Timestamp
+    away: float | None
+    engine: Engine | None = None
+    end: pd.Timestamp | None = None
+    converged: bool = True
+    draws: Draws | None = None
+    forms: Mapping[str, RowForm] = field(default_factory=dict)
+    last_commuting: Commuting | None = None
+
+    @cached_property
+    def model(self) -> Model:
+        """With the fitted values as its defaults: the latest, and the mean over people where regions differ."""
+        values = {}
+        for name, track in self.tracks.items():
+            latest = track.values[-1, 0].mean(axis=0)
+            values[name] = float(np.average(latest, weights=self.regions.population) if len(latest) > 1 else latest[0])
+        return self.definition.with_values(values)
+
+    @property
+    def initial(self) -> dict[str, Value]:
+        """The start of the fit in its own regions, as `simulate` takes it."""
+        stages, people = np.array(self.state.stages), self.state.people[0]
+        groups, owners = self.groups if people.shape[1] > 1 else (), np.strings.partition(stages, ".")[0]
+        return {
+            name: Staged(people[owners == name], stages[owners == name].tolist(), groups, self.regions.ids)
+            for name in self.definition.compartments
+        }
+
+    def parameters_for(self, regions: Regions, *, latest: bool = False) -> dict[str, Value | Schedule]:
+        """As `simulate` takes them. Values that change run from `origin`; with `latest` the last ones hold throughout.
+
+        One region that the fit does not know, such as a whole population, gets the mean over people.
+        """
+        parameters: dict[str, Value | Schedule] = {}
+        for name, track in self.tracks.items():
+            values = [self._value(name, knot, regions) for knot in track.values]
+            is_steady = latest or len(values) == 1
+            parameters[name] = (
+                values[-1]
+                if is_steady
+                else Schedule(dict(zip(track.times.tolist(), values, strict=True)), track.smooth)
+            )
+        return parameters
+
+    def parameters_under(
+        self, given: Mapping[str, Value | Schedule], regions: Regions, *, latest: bool = False
+    ) -> dict[str, Value | Schedule]:
+        """`parameters_for`, with the `given` values in their place."""
+        fitted = self.parameters_for(regions, latest=latest)
+        return fitted | {name: _over(fitted.get(name), value, regions) for name, value in given.items()}
+
+    def spread_over(self, runs: int) -> "SavedFit":
+        """With the values of one draw for each of the runs."""
+        if self.draws is None:
+            return self
+        draws = self.draws.spread_over(runs)
+        return replace(self, tracks={**self.tracks, **draws.tracks}, draws=draws)
+
+    def prepare(
+        self,
+        population: Regions | float | None = None,
+        *,
+        days: float | ArrayLike,
+        commuting: Commuting | None = None,
+        away: float | None = None,
+        ages: AgeGroups | None = None,
+        parameters: Mapping[str, Value | Schedule] | None = None,
+        initial: Mapping[str, Value] | State | None = None,
+        record: Sequence[str] | None = None,
+        runs: int | None = None,
+        seed: int = 0,
+        onward: bool = False,
+        latest: bool = False,
+    ) -> Setup:
+        """As the function `prepare`, with the fit for all that is not given. Of several runs, each takes a draw.
+
+        In the fit's own regions they start from their draws' states: at time 0, or `onward` at the end of the data.
+        """
+        regions = regions_for(self.model, self.regions if population is commuting is None else population, commuting)
+        is_own = not initial and self.is_of(regions)
+        is_drawn = self.draws is not None and (onward or (isinstance(runs, Integral) and runs > 1))
+        if is_drawn and isinstance(runs, Integral):
+            limits.RUNS.check(runs)
+        fit = self.spread_over(max(int(runs or 1), 1)) if is_drawn else self
+        if onward:
+            self._check_onward(regions, ages)
+            commuting = commuting or self.last_commuting
+        setup = prepare(
+            self.model,
+            regions,
+            days=days,
+            commuting=commuting and commuting.after(self.origin),
+            away=away_for(self, away),
+            ages=ages,
+            parameters=fit.parameters_under(
+                on_calendar(parameters, self.clock) if parameters else {}, regions, latest=latest
+            ),
+            initial=fit._start(regions, ages, onward) if is_own and is_drawn else self.initial if is_own else initial,
+            record=record,
+            runs=runs,
+            seed=seed,
+        )
+        notes = [*left_behind(self, regions, commuting, ages is not None), *self.doubts(is_drawn)]
+        return replace(setup, notes=(*setup.notes, *notes))
+
+    def reporter(self, setup: Setup) -> Reporter:
+        """For runs that `prepare` made. They know the events before their start if they go on from the end."""
+        draws = self.draws and self.draws.spread_over(setup.runs)
+        streams, ids = streams_in(self.definition, self.forms), setup.regions.ids
+        if not self.is_of(setup.regions):
+            return Reporter(setup, streams)
+        order, reporter = self.regions.positions(ids), Reporter(setup, streams)
+        if streams and (form := self.forms.get(streams[0].name)) and form.observation:
+            reporter = replace(reporter, reporting={streams[0].name: self.reporting_in(setup)})
+        if draws is None or self.end is None or setup.state.time == 0:
+            return reporter
+        trail = {name: values[..., order] for name, values in draws.trail.items()}
+        dates = pd.date_range(end=self.end, periods=next(iter(trail.values())).shape[1])
+        return replace(reporter, trail=trail, trail_times=self.clock.times(dates))
+
+    def reporting_in(self, setup: Setup) -> Floats:
+        """[run, region]: the share of the first series that is reported."""
+        is_drawn = self.draws is not None and (setup.runs > 1 or setup.state.time > 0)
+        shares = self.draws.spread_over(setup.runs).reporting if self.draws and is_drawn else self.reporting[None]
+        return shares[:, self.regions.positions(setup.regions.ids)]
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.origin, self.definition.time_unit)
+
+    @property
+    def uncertainty(self) -> Kind:
+        return self.draws.kind if self.draws else "none"
+
+    @property
+    def main_stream(self) -> str:
+        """What a table of cases counts."""
+        return "cases" if "cases" in self.forms else next(iter(self.forms))
+
+    def require_end(self) -> pd.Timestamp:
+        if self.end is None:
+            raise InputError("This fit is of an earlier release, which kept no last state. Run the fit again.")
+        return self.end
+
+    def engine_under(self, given: Engine | str | None) -> Engine:
+        """The fit's own with its settings, unless another is given."""
+        chosen = as_engine(given or self.engine or "ode")
+        return self.engine if self.engine and isinstance(given, str) and type(chosen) is type(self.engine) else chosen
+
+    def counts_cases(self, stream: Stream) -> bool:
+        """Whether it is the model's flow of cases under no name of its own."""
+        flow = summands(self.definition.case_flow or "")
+        return summands(stream.observation.of) == flow and stream.name in ("_".join(flow), stream.observation.of)
+
+    def is_of(self, regions: Regions) -> bool:
+        """Whether these are the regions that were fitted, in any order."""
+        return sorted(regions.ids) == sorted(self.regions.ids)
+
+    def doubts(self, is_drawn: bool = True) -> list[str]:
+        """What a result says of the uncertainty that it carries, a warning first."""
+        said = [NOT_CONVERGED] * (not self.converged)
+        if self.draws is None:
+            return [*said, "This fit is of an earlier release and has no draws, so its values are taken as known."]
+        if self.draws.kind == "none" or not is_drawn:
+            return said
+        source = "its posterior" if self.draws.kind == "posterior" else "a normal approximation to its likelihood"
+        said.append(f"The fit's uncertainty is carried by {len(self.draws):,} draws from {source}.")
+        held = [name for name in self.draws.values if name == "away" or hasattr(self.engine, name)]
+        if held := [name for name in held if name not in self.definition.parameters]:
+            said.append(f"All runs share the fitted value of {listed(held)}, without its uncertainty.")
+        return said
+
+    def _check_onward(self, regions: Regions, ages: AgeGroups | None) -> None:
+        if not self.is_of(regions):
+            strangers = sorted(set(regions.ids) ^ set(self.regions.ids))
+            raise InputError(
+                f"The fit's last state is that of its own regions, and these differ in {listed(strangers)}. Give the "
+                f"same {Argument('regions')}, or none.",
+                argument="regions",
+            )
+        if self.groups != (ages.names if ages else ()):
+            had = f"the age groups {listed(self.groups)}. Give the same" if self.groups else "no age groups. Leave out"
+            raise InputError(f"The fit's last state has {had} {Argument('ages')}.", argument="ages")
+
+    def _start(self, regions: Regions, ages: AgeGroups | None, onward: bool) -> State:
+        """Of the draws. Other age groups than the fit's each get their share of everyone."""
+        assert self.draws is not None
+        state = self.draws.last if onward else self.draws.first
+        people = state.people[..., self.regions.positions(regions.ids)]
+        if self.groups != (ages.names if ages else ()):
+            sizes = prepare(self.model, regions, days=0, ages=ages).residents[0]
+            people = people.sum(axis=2, keepdims=True) * sizes * per_head(sizes.sum(axis=0))
+        return replace(state, people=people)
+
+    def _value(self, name: str, values: Floats, regions: Regions) -> Value:
+        """From [run, group, region]."""
+        known = set(self.regions.ids)
+        if values.shape[2] > 1 and (strangers := [region for region in regions.ids if region not in known]):
+            if len(regions) > 1:
+                raise InputError(f"The fit has no {name} for {listed(strangers)}. Give the regions it was fitted on.")
+            values = np.average(values, axis=2, weights=self.regions.population, keepdims=True)
+        if values.size == 1:
+            return values.item()
+        labelled = xr.DataArray(values, dims=AXES)
+        if values.shape[1] > 1:
+            labelled["group"] = list(self.groups)
+        if values.shape[2] > 1:
+            labelled = labelled.isel(region=self.regions.positions(regions.ids)).assign_coords(region=list(regions.ids))
+        return labelled.isel({axis: 0 for axis, length in zip(AXES, values.shape, strict=True) if length == 1})
+
+    def to_dict(self) -> dict[str, Any]:
+        model, compartments = self.definition, self.definition.compartments
+        return {
+            "kind": KIND,
+            "format": FORMAT,
+            "model": _without_infinities(model_to_dict(model)),
+            "origin": f"{self.origin:%Y-%m-%d}",
+            "parameters": {
+                name: {"times": track.times, "smooth": track.smooth, "values": track.values[:, 0]}
+                for name, track in self.tracks.items()
+            },
+            "groups": self.groups,
+            "regions": {"ids": self.regions.ids, "names": self.regions.names, "population": self.regions.population},
+            "reporting": self.reporting,
+            "away": self.away,
+            "initial": dict(zip(compartments, self.state.by_compartment(compartments)[0].sum(axis=1), strict=True)),
+            "state": dict(zip(self.state.stages, self.state.people[0], strict=True)),
+            "engine": self.engine and _engine_to_dict(self.engine),
+            "end": self.end,
+            "converged": self.converged,
+            "streams": {name: form.to_dict() for name, form in self.forms.items()},
+            "last_commuting": self.last_commuting and self.last_commuting.to_frame().to_dict("list"),
+            "draws": self.draws and self.draws.to_dict(),
+        }
+
+
+def _engine_to_dict(engine: Any) -> dict[str, Any] | None:
+    return {"name": name, "settings": asdict(engine)} if (name := name_of(engine)) else None
+
+
+def _over(fitted: Any, given: Any, regions: Regions) -> Any:
+    """Values that are given for some regions leave the others as fitted."""
+    if fitted is None or not isinstance(given, Mapping):
+        return given
+    if isinstance(fitted, Schedule):
+        return replace(fitted, values={time: _over(value, given, regions) for time, value in fitted.values.items()})
+    changes = xr.DataArray([given.get(region, float("nan")) for region in regions.ids], {"region": list(regions.ids)})
+    return xr.where(changes.notnull(), changes, fitted)
+
+
+def away_for(fit: SavedFit | None, away: float | None) -> float:
+    """The share of the day at work: as given, or else as in the fit, or else the default."""
+    return next(share for share in (away, fit.away if fit else None, DEFAULT_AWAY) if share is not None)
+
+
+def left_behind(fit: SavedFit | None, regions: Regions, commuting: Commuting | None, has_ages: bool) -> list[str]:
+    """A note for each thing that the fit had, its file does not hold, and this run lacks."""
+    notes = []
+    if fit and fit.away is not None and len(regions) > 1 and commuting is None:
+        notes.append(f"The fit had commuters, but here its regions stand apart. Give {Argument('commuters')} again.")
+    if fit and fit.groups and not has_ages:
+        notes.append(f"The fit had age groups, but here all ages are alike. Give {Argument('ages')} again.")
+    return notes
+
+
+def _without_infinities(model: dict[str, Any]) -> dict[str, Any]:
+    """Strict JSON has no number for an open bound, so it is written as text."""
+    for parameter in model["parameters"].values():
+        if "bounds" in parameter:
+            parameter["bounds"] = [bound if np.isfinite(bound) else str(bound) for bound in parameter["bounds"]]
+    return model
