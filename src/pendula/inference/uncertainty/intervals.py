@@ -178,6 +178,8 @@ def plausible_points(objective: Objective, search: Search, uncertainty: Uncertai
     unknowns, moves, kept = objective.unknowns, np.vstack([moves, -moves]), [search.point[None]]
     # Neighbours' starts make up for each other in people, not in logarithms.
     additive = unknowns.logarithmic & ~unknowns.single
+    room = np.array([unknowns.low, unknowns.high]) - search.point
+    moves = _within(moves, np.where(additive, np.expm1(np.where(additive, room, 0)), room), uncertainty.covariance)
     for share in (1, 1 / 2, 1 / 4, 1 / 8):
         steps = np.where(additive, np.log(np.maximum(1 + share * moves, 1e-3)), share * moves)
         points = unknowns.clip(search.point + steps)
@@ -186,6 +188,19 @@ def plausible_points(objective: Objective, search: Search, uncertainty: Uncertai
         if not len(moves := moves[~fits]):
             break
     return np.vstack(kept)
+
+
+def _within(moves: Floats, room: Floats, covariance: Floats) -> Floats:
+    """What would leave its bounds stays on them, and the rest is conditioned on that, as a fit would make up for it."""
+    sds = np.sqrt(np.diag(covariance))
+    correlation, (low, high), scaled = covariance / np.outer(sds, sds), room / sds, moves / sds
+    for move in scaled:
+        held = np.zeros(len(move), bool)
+        while (outside := ~held & ((move < low) | (move > high))).any():
+            held |= outside
+            among = correlation[np.ix_(held, held)] + 1e-12 * np.eye(held.sum())
+            move += correlation[:, held] @ np.linalg.solve(among, (move.clip(low, high) - move)[held])
+    return scaled * sds
 
 
 def _noise(objective: Objective, residuals: Floats, sd: Floats, freedom: int) -> float:
