@@ -191,7 +191,7 @@ def analyze(
     shares = {
         name: (list(coordinates), part.T.reshape(shape)) for name, part in contributions(system)._asdict().items()
     }
-    residents = setup.regions.population[:, None] * setup.age_shares
+    residents = (setup.regions.population * setup.local_shares).T
     shares["share_of_people"] = (list(coordinates), (residents / residents.sum()).reshape(shape))
     return Analysis(
         model=setup.model,

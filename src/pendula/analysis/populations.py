@@ -10,7 +10,7 @@ import numpy as np
 from pendula.analysis.dynamics import Dynamics
 from pendula.analysis.varying import level_of
 from pendula.data import AgeGroups, Commuting, Regions
-from pendula.engines import Schedule, Setup, TimeVarying, Value, prepare
+from pendula.engines import Schedule, Setup, TimeVarying, Value, births_of, prepare
 from pendula.errors import Argument, InputError
 from pendula.model import CUSTOMARY_START, TIME, Model, ModelLike, load_model, names_in
 
@@ -58,6 +58,14 @@ def prepare_analysis(
     if not setup.initial.any():
         raise InputError("There are no people to infect. Give a population above 0.")
     notes = list(setup.notes)
+    if ages and ages.ageing:
+        if births_of(model):
+            raise InputError(
+                "With births and ageing, who is susceptible at each age is beyond this analysis. Leave out "
+                f"{Argument('ageing')} to analyze the age groups as they stand, or simulate.",
+                argument="ageing",
+            )
+        notes.append("The analysis takes the age groups as they stand, without ageing.")
     if in_shares:
         meaning = "states are shares of 1" if _scales(setup, time) else "it starts at 1"
         warning = (
@@ -116,7 +124,7 @@ def one_region(setup: Setup, time: float) -> Setup:
 
 def _scales(setup: Setup, time: float, split: bool = False) -> bool:
     """Whether twice the people make every flow twice as large; with `split`, given twice of what is `split_by_age`."""
-    doubled = setup.model.roles.declared.get("split_by_age", ()) if split else ()
+    doubled = setup.model.roles.split_by_age if split else ()
     levels = {name: level_of(setup, name, time) * np.array([1, 1 + (name in doubled)]) for name in setup.parameters}
     dynamics = Dynamics(setup.equations, levels, time)
     state = np.linspace(1, 2, len(setup.equations.states)) * setup.regions.population.mean()

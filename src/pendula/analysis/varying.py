@@ -17,7 +17,7 @@ def level_of(setup: Setup, name: str, time: float = 0.0) -> float:
     values = setup.parameters[name].at(time, range(1))[0][0]
     if (values == values.flat[0]).all():
         return float(values.flat[0])
-    residents = setup.age_shares[:, None] * setup.regions.population
+    residents = setup.local_shares * setup.regions.population
     return float((values * residents).sum() / residents.sum())
 
 

@@ -1,6 +1,6 @@
 """Validated, immutable values keyed by region id. No file formats."""
 
-from pendula.data.ages import AgeGroups
+from pendula.data.ages import AgeGroups, Band, bands_of
 from pendula.data.calendar import Clock, public_holidays
 from pendula.data.counts.cases import Cases, Period
 from pendula.data.counts.peaks import interpolated_peak, peak_of

@@ -1,10 +1,14 @@
 from .age_groups import GROUP_SHARE as GROUP_SHARE
+from .age_groups import births_of as births_of
+from .ageing import aged as aged
+from .ageing import with_births as with_births
 from .agents.engine import Agents as Agents
 from .agents.infections import SETTINGS as SETTINGS
 from .agents.infections import START as START
 from .agents.infections import Infections as Infections
 from .agents.infections import traced as traced
 from .agents.settings import STRUCTURES as STRUCTURES
+from .covariates import prepare_dated as prepare_dated
 from .ensembles.densities import path_density as path_density
 from .ensembles.reduction import ensemble as ensemble
 from .ensembles.reduction import run_ensemble as run_ensemble

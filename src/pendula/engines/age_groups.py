@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pendula.data import Floats
-from pendula.engines.values import TimeVarying
-from pendula.errors import listed
+from pendula.data import AgeGroups, Floats
+from pendula.engines.values import Labels, TimeVarying, Value
+from pendula.errors import Argument, listed, require_known
 from pendula.model import (
     CONTACT,
     POPULATION,
@@ -23,6 +23,7 @@ from pendula.model import (
     Name,
     Parameter,
     as_text,
+    at_key,
     call,
     evaluate,
     names_in,
@@ -32,9 +33,37 @@ GROUP_SHARE = "share_of_age_group"
 """The added parameter. It is no property of the disease, so analyses do not vary it."""
 
 
+def default_of(name: str, parameter: Parameter, labels: Labels, is_split: bool) -> tuple[Value, Floats | float]:
+    """The model's own value: as a user would give it, and as an array where it differs by age."""
+    if not (parameter.by_age and labels.groups):
+        return parameter.value, parameter.value
+    with at_key(f"parameters.{name}"):
+        for group in parameter.by_age:
+            require_known(group, labels.groups, "an age group")
+    by_age = {group: parameter.of_group(group).value for group in parameter.by_age}
+    return by_age, labels.array(name, by_age, parameter.value, is_split)
+
+
+def births_of(model: Model) -> list[str]:
+    """The flows by which people join who are not infected."""
+    healthy = set(model.people) - {*model.carriers, *model.roles.vectors}
+    return [name for name, flow in model.flows.items() if flow.source is None and flow.target in healthy]
+
+
+def about_ages(model: Model, ages: AgeGroups | None) -> Iterator[str]:
+    if ages is None and (unused := [name for name, each in model.parameters.items() if each.by_age]):
+        yield f"Without {Argument('ages')}, the model's values by age of {listed(unused)} are not used."
+    if ages and ages.ageing:
+        yield "People move up the age groups, and " + (
+            f"those who join by {listed(births)} enter {ages.names[0]}."
+            if (births := births_of(model))
+            else f"{model.name} has no births, so {ages.names[0]} shrinks."
+        )
+
+
 def in_age_groups(model: Model, parameters: Mapping[str, TimeVarying], groups: int) -> tuple[Model, list[str]]:
     """The model with these flows rescaled, by a parameter of 1 that is `split_by_age`, and notes."""
-    roles, split = model.roles, model.roles.declared.get("split_by_age", ())
+    roles, split = model.roles, model.roles.split_by_age
     by_group = {name for name, each in parameters.items() if each.values.shape[2] > 1}
     others = {None, *roles.detached, *roles.vectors, *set(model.compartments).difference(model.people)}
     sized, fixed = [], []

@@ -5,12 +5,11 @@ from dataclasses import replace
 from numbers import Integral, Real
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from pendula import limits
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions, check_away, frozen_floats
-from pendula.engines.age_groups import in_age_groups
+from pendula.engines.age_groups import about_ages, default_of, in_age_groups
 from pendula.engines.notes import about_commuting, unmatched_spreads
 from pendula.engines.setup import Setup
 from pendula.engines.state import State
@@ -39,10 +38,11 @@ def prepare(
     check_away(away)
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed cannot be {seed!r}. Give a whole number of 0 or more.")
-    labels = Labels(() if ages is None else ages.names, regions)
+    ages = ages and ages.for_regions(regions)
+    labels = Labels.of(ages, regions)
     by_name = resolve_parameters(model, parameters or {}, labels)
-    notes = list(lint(model))
-    shares = np.ones(1) if ages is None else ages.shares
+    notes = [*lint(model), *about_ages(model, ages)]
+    shares = np.ones((1, 1)) if ages is None else ages.local_shares
     if len(shares) > 1:
         model, on_ages = in_age_groups(model, by_name, len(shares))
         by_name, notes = resolve_parameters(model, parameters or {}, labels), notes + on_ages
@@ -101,7 +101,9 @@ def resolve_parameters(model: Model, given: Mapping[str, Value | Schedule], labe
         require_known(name, model.parameters, f"a parameter of {model.name}")
     by_name = {}
     for name, parameter in model.parameters.items():
-        by_name[name] = labels.time_varying(name, given.get(name, parameter.value), parameter.value)
+        is_split = name in model.roles.split_by_age
+        own, default = default_of(name, parameter, labels, is_split)
+        by_name[name] = labels.time_varying(name, given.get(name, own), default, is_split)
         if parameter.bounds and (lowest := by_name[name].values.min()) < 0 <= parameter.bounds[0]:
             raise InputError(f"{name} cannot be negative, but is {lowest:g}. Give a value of 0 or more.")
     _check_timed_flows(model, by_name)
@@ -156,7 +158,7 @@ def _initial_state(
     model: Model, given: Mapping[str, Value] | None, labels: Labels, shares: Floats, notes: list[str]
 ) -> Floats:
     regions = labels.regions
-    residents = shares[:, None] * regions.population
+    residents = shares * regions.population
     if not given and not model.initial and model.infectious:
         one = dict(zip(regions.ids, np.where(regions.population > 1, 1, regions.population / 100), strict=True))
         given = dict.fromkeys(model.roles.first_infectious or model.infectious, one)
@@ -173,13 +175,12 @@ def _initial_state(
     placed = {}
     for name, value in (given or model.initial).items():
         require_known(name, model.compartments, f"a compartment of {model.name}")
-        people = labels.array(f"The initial {name}", value, 0.0)
+        people = labels.array(f"The initial {name}", value, 0.0, is_split=True)
         if people.min() < 0:
             raise InputError(f"The initial {name} is {people.min():g}. Give 0 or more people.")
-        if not (isinstance(value, xr.DataArray) and "group" in value.dims):
-            people = people * shares[:, None]
         # A number meant for every region leaves an empty one empty.
-        placed[name] = people * (residents > 0) if people.shape[2] < len(regions) else people
+        peopled = residents > 0 if people.shape[2] < len(regions) else 1
+        placed[name] = (people * shares if people.shape[1] == 1 else people) * peopled
     state = np.zeros(
         (_count_runs(None, {k: len(v) for k, v in placed.items()}), len(model.compartments), *residents.shape)
     )

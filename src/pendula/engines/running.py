@@ -8,6 +8,7 @@ import numpy as np
 
 from pendula import limits
 from pendula.data import Floats
+from pendula.engines.ageing import Ageing
 from pendula.engines.setup import Engine, Setup, Stepper
 from pendula.engines.state import State, joined
 from pendula.parallel import map_parts
@@ -26,7 +27,7 @@ def run_part(setup: Setup, engine: Engine, runs: range, out: Floats | None = Non
 
 
 def _advanced(setup: Setup, engine: Engine, runs: range, out: Floats) -> Stepper:
-    stepper = engine.start(setup, runs)
+    stepper = Ageing(engine, setup, runs) if setup.ages and setup.ages.ageing else engine.start(setup, runs)
     review = setup.policy.start(setup, runs) if setup.policy else None
     since, end = float(setup.state.time), float(setup.times[-1])
     written = int(setup.times[0] == since)

@@ -1,11 +1,12 @@
 """One simulation, fully resolved, and what an engine must offer to run it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions
@@ -57,6 +58,7 @@ class Setup:
 
     `state` is the start, in any stages: `people_of` has it in those of `equations`. `record` names compartments,
     and flows or sums of flows, which are counted up from the start. `times` rise from the state's time or later.
+    A dated run has the `origin` at whose end t is 0, and `known_until`, the last date of each of its covariates.
     """
 
     model: Model
@@ -72,6 +74,8 @@ class Setup:
     seed: int = 0
     policy: Policy | None = None
     notes: tuple[str, ...] = ()
+    origin: pd.Timestamp | None = None
+    known_until: Mapping[str, pd.Timestamp] = field(default_factory=dict)
 
     @cached_property
     def equations(self) -> Equations:
@@ -126,12 +130,17 @@ class Setup:
         return np.ones(1) if self.ages is None else self.ages.shares
 
     @cached_property
+    def local_shares(self) -> Floats:
+        """[group, region], with one column if the regions are alike."""
+        return np.ones((1, 1)) if self.ages is None else self.ages.local_shares
+
+    @cached_property
     def age_split(self) -> Floats:
-        """[parameter, 1, group, 1]: each group's share of what the model has `split_by_age`, and otherwise 1."""
-        factors = np.ones((len(self.parameters), 1, len(self.age_shares), 1))
-        for name in self.model.roles.declared.get("split_by_age", ()):
+        """[parameter, 1, group, region]: each group's share of what the model has `split_by_age`, and otherwise 1."""
+        factors = np.ones((len(self.parameters), 1, *self.local_shares.shape))
+        for name in self.model.roles.split_by_age:
             if self.parameters[name].values.shape[2] == 1:
-                factors[list(self.model.parameters).index(name), 0, :, 0] = self.age_shares
+                factors[list(self.model.parameters).index(name), 0] = self.local_shares
         return factors
 
     @property
@@ -141,7 +150,7 @@ class Setup:
 
     @cached_property
     def keeps_population(self) -> bool:
-        """Whether every cell holds its share of the region's residents throughout."""
+        """Whether each age group holds the same share of every region's residents throughout."""
         expected = self.age_shares[:, None] * self.regions.population
         return self.equations.is_closed and bool((np.abs(self.residents - expected) <= 1e-9 * expected).all())
 

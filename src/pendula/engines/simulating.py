@@ -8,13 +8,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions
-from pendula.engines.preparing import prepare
+from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, DateLike, Floats, Regions
+from pendula.engines.covariates import prepare_dated
 from pendula.engines.running import run, run_with_state
 from pendula.engines.setup import Engine, Setup
 from pendula.engines.state import State
 from pendula.engines.values import Schedule, Value
 from pendula.errors import require_known
+from pendula.io import Source
 from pendula.model import ModelLike
 
 ENGINES = {
@@ -54,21 +55,26 @@ def simulate(
     runs: int | None = None,
     seed: int = 0,
     keep_state: bool = False,
+    covariates: Source | None = None,
+    time_zero: DateLike | None = None,
 ) -> xr.Dataset:
     """Run a model. The result has a variable for each compartment, over `run`, `time`, `region` (and `group`).
 
     `population` is a number of people or the regions. `days` is the length of the run in the model's time
     unit, or the list of times to report. `initial` places people in each region; the rest start in S.
 
-    A parameter or an initial value is a number, a mapping from region ids, a list with one value a run (a
-    batch, spread over all cores), or an array labelled with any of `run`, `group` and `region`. A parameter
+    A parameter or an initial value is a number, a mapping from region ids or age groups, a list with one value a run
+    (a batch, spread over all cores), or an array labelled with any of `run`, `group` and `region`. A parameter
     may also be a `Schedule`. `record` chooses the compartments to keep, and may name flows or sums of
     flows such as "a + b", which are counted up from the start.
 
     With `keep_state`, `result.attrs["state"]` is the state at the end. Given as `initial`, it goes on for `days`
     more: with the same other arguments, as if it had never stopped.
+
+    `covariates` is a file or data frame with `date`, perhaps `region` and `age`, and a column for each parameter that
+    it sets over time. `time_zero` is the day at whose end t is 0; by default the one before their first.
     """
-    setup = prepare(
+    setup = prepare_dated(
         model,
         population,
         days=days,
@@ -80,6 +86,8 @@ def simulate(
         record=record,
         runs=runs,
         seed=seed,
+        covariates=covariates,
+        time_zero=time_zero,
     )
     if not keep_state:
         return as_dataset(setup, run(setup, as_engine(engine), job="Simulating"))

@@ -14,7 +14,7 @@ from pendula.errors import InputError, listed, require_known
 from pendula.forecasting.forecasters import usual_runs
 from pendula.forecasting.hub import LEVELS, TARGET, hub_table
 from pendula.inference import NOT_CONVERGED, SavedFit
-from pendula.io import Result
+from pendula.io import Result, Source
 from pendula.model import Model
 from pendula.nowcasting import quantiles_at
 from pendula.observation import TOTAL, Stream, reported_weeks, with_total
@@ -118,6 +118,7 @@ def futures_of(
     away: float | None = None,
     runs: int | None = None,
     seed: int = 0,
+    covariates: Source | None = None,
 ) -> Futures:
     """Mobility stays as it was on the fit's last day."""
     end, engine = fit.require_end(), fit.engine_under(engine)
@@ -132,13 +133,17 @@ def futures_of(
         runs=usual_runs(len(fit.regions)) if runs is None else runs,
         seed=seed,
         onward=True,
+        covariates=covariates,
     )
     if TOTAL in setup.regions.ids:
         raise InputError(f"'{TOTAL}' stands for all regions together in the results. Give that region another id.")
     reporter = fit.reporter(setup)
     reporter = replace(reporter, setup=replace(setup, record=reporter.record))
     outputs, random = run(reporter.setup, engine, "Forecasting"), np.random.default_rng([seed, end.toordinal()])
-    counts = {stream.name: reporter.weeks(stream, outputs, dates[-1], random) for stream in reporter.streams}
+    counts = {
+        stream.name: np.sum([reporter.weeks(part, outputs, dates[-1], random) for part in fit.parts_of(stream)], axis=0)
+        for stream in reporter.streams
+    }
     return Futures(fit, setup, engine, reporter.streams, counts, weeks)
 
 

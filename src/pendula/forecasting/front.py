@@ -18,7 +18,7 @@ from pendula.forecasting.hindcasts import WEEKS
 from pendula.forecasting.natural_history import progression_for
 from pendula.forecasting.submission import Submission, submission_for
 from pendula.inference import Fit, SavedFit, saved_form
-from pendula.io import read_hub_round
+from pendula.io import Source, read_hub_round
 
 
 @overload
@@ -46,6 +46,7 @@ def forecast(  # type: ignore[misc]
     engine: Engine | str | None = None,
     ages: AgeGroups | None = None,
     runs: int | None = None,
+    covariates: Source | None = None,
 ) -> Forecast | ModelForecast:
     """`horizon` weeks on from the last date of the cases, or from `until`; nothing later is looked at.
 
@@ -54,7 +55,7 @@ def forecast(  # type: ignore[misc]
     `estimate_transmission`. Both change the R reported, and not the cases expected.
 
     With a fit as `model`, that goes on from its last state instead, in so many `runs`, and each of its streams is
-    forecast. `parameters`, `engine`, `away` and the commuters of `tables` replace its own, and `ages` are given again.
+    forecast. `parameters`, `engine`, `away`, `ages`, `covariates` and the commuters of `tables` replace its own.
     The cases, and further `series` by name, are then only shown beside it.
 
     With `hub`, a hubverse `tasks.json`, the result also has the file that `team` submits for `target`. `total_id` is
@@ -75,7 +76,7 @@ def forecast(  # type: ignore[misc]
         return submission_for(rules, known, team, total_id, week_offset)
 
     if model is None:
-        for_fit = {"series": series or None, "engine": engine, "ages": ages, "runs": runs}
+        for_fit = {"series": series or None, "engine": engine, "ages": ages, "runs": runs, "covariates": covariates}
         refuse(for_fit, f"is for the forecast of a fit. Give that as {Argument('model')}.", "model")
         _check_until(tables.require_cases(), until)
         ensemble, progression = ForecastEnsemble.of(forecasters), progression_for(tables.require_regions(), parameters)
@@ -102,6 +103,7 @@ def forecast(  # type: ignore[misc]
         engine=engine,
         away=away,
         runs=runs,
+        covariates=covariates,
         seed=seed,
     )
     result = forecast_of(futures, horizon, shown)

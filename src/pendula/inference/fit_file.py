@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from pendula import limits
-from pendula.data import Commuting, Floats, Regions, as_day, frozen_floats
+from pendula.data import AgeGroups, Commuting, Floats, Regions, as_day, frozen_floats
 from pendula.engines import Engine, State, TimeVarying, as_engine
 from pendula.errors import InputError
 from pendula.inference.saved.draws import Draws
@@ -68,11 +68,16 @@ def _from_dict(content: Mapping[str, Any]) -> SavedFit:
     if {stage.partition(".")[0] for stage in stored} != set(model.compartments):
         raise ValueError("the stages of its state are not those of its compartments")
     people = [_numbers(each, stage, [[1, len(groups)], [len(regions)]]) for stage, each in stored.items()]
+    ages = AgeGroups(**content["ages"]) if content.get("ages") else None
+    if ages and ages.names != groups:
+        raise ValueError("its ages are not its groups")
     state = State(time=0.0, people=np.array([people]), stages=tuple(stored))
     return SavedFit(
         definition=model,
         regions=regions,
         groups=groups,
+        ages=ages,
+        known_until={name: as_day(day) for name, day in content.get("covariates", {}).items()},
         tracks=tracks,
         state=state,
         reporting=_numbers(content["reporting"], "reporting", [[len(regions)]]),

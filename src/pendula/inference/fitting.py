@@ -22,13 +22,14 @@ from pendula.inference.objective_builder import objective_of
 from pendula.inference.optimize.derivative_free import METHODS
 from pendula.inference.optimize.multistart import method_for, search
 from pendula.inference.optimize.result import StoppingRule
-from pendula.inference.parameters.blocks import frees_of
+from pendula.inference.parameters.blocks import frees_of, names_of
 from pendula.inference.parameters.vector import REPORTING, Free
 from pendula.inference.posterior.priors import priors_of
 from pendula.inference.posterior.result import posterior_of
 from pendula.inference.result import Fit
+from pendula.io import Source
 from pendula.model import Model, ModelLike, lines_of, load_model
-from pendula.observation import Loss, is_declared, observations_of
+from pendula.observation import Loss, Streams, is_declared, observations_of
 from pendula.parallel import one_blas_thread
 
 BAYES, ITERATED_FILTERING = "bayes", "iterated-filtering"
@@ -59,6 +60,7 @@ def fit(
     seed: int = 0,
     screening: bool = True,
     time_zero: DateLike | None = None,
+    covariates: Source | None = None,
 ) -> Fit:
     """Find the values with which a model comes closest to the cases from `since` to `until`.
 
@@ -74,7 +76,8 @@ def fit(
 
     A model's declared observations replace `loss`, and `series` then takes their names. `time_zero` is the day at whose
     end t is 0 and `initial` holds. The method `bayes` draws from the posterior, on the ODE or the stochastic engine,
-    and `iterated-filtering` finds the maximum likelihood of a stochastic model.
+    and `iterated-filtering` finds the maximum likelihood of a stochastic model. `covariates` are as in `simulate`.
+    With `ages`, counts by age are compared by age, and others by their sum.
     """
     source, model, engine = model, load_model(model), as_engine(engine)
     for name, number in {"tolerance": tolerance, "steps": steps, "starts": starts, "replicates": replicates}.items():
@@ -82,25 +85,14 @@ def fit(
             raise InputError(f"{name} cannot be {number}. Give a number above 0.")
     if method is not None:
         require_known(method, [*METHODS, BAYES, ITERATED_FILTERING], "a method")
-    inputs = FitInputs(
-        tables=tables,
-        series=series or {},
-        since=since,
-        until=until,
-        time_zero=time_zero,
-        parameters=parameters or {},
-        initial=initial,
-        away=away,
-        ages=ages,
-        seed=seed,
-    )
+    inputs = FitInputs.of(locals())
     frees, stopping = frees_of(model, free), StoppingRule(tolerance, steps)
     with lines_of(source), one_blas_thread():
         if method in (BAYES, ITERATED_FILTERING):
             return _by_inference(model, engine, inputs, frees, method, loss, screening, steps, starts)
         may_add_helper = not (engine.is_random and method == "dichotomy")
-        if is_declared(model, inputs.series):
-            setup, streams = declared_setup(model, inputs)
+        if is_declared(model, inputs.series) or inputs.is_by_age:
+            inputs, frees, setup, streams = _declared(model, inputs, frees, loss, screening)
 
             def fitted(setup: Setup) -> Fit:
                 objective = stream_objective(setup, engine, streams, frees, inputs, may_add_helper)
@@ -112,7 +104,7 @@ def fit(
             reporting = 1.0 if REPORTING in model.parameters else values.pop(REPORTING, 1.0)
             observations = observations_of(model, tables, inputs.series, since, until, screening, time_zero)
             record = [each.name for each in observations.series]
-            setup = replace(inputs, parameters=values).setup(model, observations, record)
+            setup = replace(inputs, parameters=values).setup(model, observations, record, frees)
 
             def fitted(setup: Setup) -> Fit:
                 plain = objective_of(setup, engine, observations, frees, Loss(loss), reporting, given, may_add_helper)
@@ -121,7 +113,7 @@ def fit(
 
         if engine.is_random:
             return fitted(replace(setup, runs=replicates))
-        return _with_best_stages(fitted, setup, {each.name for each in frees})
+        return _with_best_stages(fitted, setup, set(names_of(frees)))
 
 
 def _by_inference(
@@ -136,15 +128,10 @@ def _by_inference(
     starts: int,
 ) -> Fit:
     """The methods that need a whole likelihood, and on the stochastic engine a filter for it."""
-    names, notes = [free.name for free in frees], []
+    names, notes = names_of(frees), []
     if not names:
         raise InputError(f"Nothing is free. Name what to fit with {Argument('free')}.", argument="free")
-    if not is_declared(model, inputs.series):
-        model, inputs, note = declared_by_loss(model, inputs, loss, names, screening)
-        notes.append(note)
-        if OVERDISPERSION in model.parameters and OVERDISPERSION not in (*names, *inputs.parameters):
-            frees = [*frees, Free(OVERDISPERSION)]
-    setup, streams = declared_setup(model, inputs)
+    inputs, frees, setup, streams = _declared(model, inputs, frees, loss, screening)
     for name, flow in model.flows.items():
         if flow.timing and not flow.stages and not flow.timing.parameters.isdisjoint(names):
             setup = setup.with_fixed_stages()
@@ -158,7 +145,21 @@ def _by_inference(
         objective = replace(objective, engine=replace(engine, tolerance=min(engine.tolerance, 1e-7)))
     particle_filter = ParticleFilter.of(engine, objective.observations) if engine.is_random else None
     surface = Surface(objective, particle_filter, _FIRST_PARTICLES if particle_filter else 1)
-    return posterior_of(surface, priors_of(model, objective.unknowns, frees), steps)
+    return posterior_of(surface, priors_of(setup.model, objective.unknowns, frees), steps)
+
+
+def _declared(
+    model: Model, inputs: FitInputs, frees: list[Free], loss: str, screening: bool
+) -> tuple[FitInputs, list[Free], Setup, Streams]:
+    """By the model's own observations, or else by those that `loss` stands for."""
+    notes = []
+    if not is_declared(model, inputs.series):
+        model, inputs, note = declared_by_loss(model, inputs, loss, names_of(frees), screening)
+        notes.append(note)
+        if OVERDISPERSION in model.parameters and OVERDISPERSION not in (*names_of(frees), *inputs.parameters):
+            frees = [*frees, Free(OVERDISPERSION)]
+    setup, streams = declared_setup(model, inputs, frees)
+    return inputs, frees, replace(setup, notes=(*notes, *setup.notes)), streams
 
 
 def _with_best_stages(fitted: Callable[[Setup], Fit], setup: Setup, free: set[str]) -> Fit:

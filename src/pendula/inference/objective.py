@@ -58,13 +58,14 @@ class Objective:
         return replace(self, observations=shorter, targets=self.targets[:, :rows])
 
     def candidates(self, points: Floats) -> Candidates:
-        tracks, engine, placed, away = dict(self.setup.parameters), self.engine, {}, self.setup.away
+        tracks, engine, away = dict(self.setup.parameters), self.engine, self.setup.away
+        placed: dict[tuple[str, str | None], Floats] = {}
         reporting, factor = np.tile(self.reporting, (len(points), 1)), np.ones((1, 1))
         for block, values in zip(self.unknowns.blocks, self.unknowns.values(points), strict=True):
             if block.role == "parameter":
-                tracks[block.name] = TimeVarying(block.knots, values.swapaxes(0, 1)[:, :, None], block.smooth)
+                tracks[block.name] = block.track(values.swapaxes(0, 1), tracks, self.setup)
             elif block.role == "compartment":
-                placed[block.name] = values[:, 0]
+                placed[block.name, block.group] = values[:, 0]
             elif block.role == REPORTING:
                 reporting[:] = values[:, 0]
             elif block.role == START:
@@ -73,14 +74,14 @@ class Objective:
                 away = np.unique(values).item()
             else:
                 engine = with_setting(engine, block.name, values.item())
-        reporting = self.ascertainment(tracks, reporting)
-        state = self.start.state(tracks, reporting, factor, placed)
+        reporting, by_cell = self.ascertainment(tracks, reporting)
+        state = self.start.state(tracks, by_cell, factor, placed)
         runs = self.setup.runs if engine.is_random else len(points)
         return Candidates(replace(self.setup, parameters=tracks, state=state, runs=runs, away=away), engine, reporting)
 
-    def ascertainment(self, tracks: Mapping[str, TimeVarying], reporting: Floats) -> Floats:
-        """[point, region]: the share of the main series' cases that are reported."""
-        return reporting
+    def ascertainment(self, tracks: Mapping[str, TimeVarying], reporting: Floats) -> tuple[Floats, Floats]:
+        """[point, region]: the share of the main series' cases that are reported. Then that for the start's cases."""
+        return reporting, reporting
 
     def outputs(self, points: Floats, times: Floats, record: tuple[str, ...]) -> tuple[Floats, Floats]:
         """[run, output, time, region] and the reporting shares: a run a point, or the replicates of one point."""

@@ -11,7 +11,7 @@ from pendula.engines import Engine, Labels, Ode, Schedule, Setup, Value
 from pendula.errors import Argument, InputError, listed
 from pendula.inference.initial_state.from_cases import InitialState, initial_state
 from pendula.inference.objective import Objective
-from pendula.inference.parameters.blocks import Resolver
+from pendula.inference.parameters.blocks import Resolver, names_of
 from pendula.inference.parameters.vector import AWAY, REPORTING, START, Free, Unknowns
 from pendula.observation import Loss, Observations
 
@@ -30,7 +30,7 @@ def objective_of(
     may_add_helper: bool,
 ) -> Objective:
     """`given` holds the parameters and initial values that the user set."""
-    regions, names = setup.regions, [free.name for free in frees]
+    regions, names = setup.regions, names_of(frees)
     if loss.is_for_counts and regions.population.max() <= 1:
         raise InputError(
             f"The loss {loss.name} is for counts, and these are shares. Use {Argument('loss', 'squares')}.",
@@ -38,7 +38,7 @@ def objective_of(
         )
     shares = _reporting_shares(reporting, regions)
     resolver = Resolver(setup, engine, observations, shares, given)
-    blocks = [resolver.block(free) for free in frees]
+    blocks = resolver.blocks(frees)
     start = initial_state(setup, observations, given, names)
     if start.observed and observations.dates[0] != observations.clock.origin and not observations.main.is_flow:
         raise InputError(

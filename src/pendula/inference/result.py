@@ -37,7 +37,8 @@ _RANDOM_POINTS, MOST_APPROXIMATED = 10, 200
 class Fit(Result):
     """A fitted model. Intervals, and the warnings and bands that rest on them, are worked out on first use.
 
-    A value for one region is labelled like `beta@07111`, and one from a date on like `beta@2022-01-15`.
+    A value for one region is labelled like `beta@07111`, one for an age group like `severe@65+`, and one from a date
+    on like `beta@2022-01-15`.
     """
 
     _objective: Objective
@@ -76,17 +77,21 @@ class Fit(Result):
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        """A row for each fitted value: `parameter`, `region`, `since`, `value`, `low`, `high` and `first_guess`."""
+        """A row for each fitted value: `parameter`, `region`, `since`, `value`, `low`, `high` and `first_guess`.
+
+        If any is that of one age group, there is also `group`.
+        """
         unknowns, (low, high) = self._objective.unknowns, np.reshape(list(self.intervals.values()), (-1, 2)).T
         rows = [
-            (block.name, region, day)
+            (block.name, region, day, block.group)
             for block in unknowns.blocks
             for day in block.dates
             for region in block.regions
             if not block.is_helper
         ]
         first, value = (unknowns.natural(point)[unknowns.asked] for point in self._search.path[[0, -1]])
-        frame = pd.DataFrame(rows, columns=["parameter", "region", "since"]).astype({"since": "datetime64[s]"})
+        frame = pd.DataFrame(rows, columns=["parameter", "region", "since", "group"]).astype({"since": "datetime64[s]"})
+        frame = frame if frame["group"].notna().any() else frame.drop(columns="group")
         return frame.assign(value=value, low=low, high=high, first_guess=first)
 
     @cached_property
@@ -116,11 +121,11 @@ class Fit(Result):
     @property
     def observed(self) -> xr.DataArray:
         """The main series, over `date` and `region`."""
-        return self.curves["observed"].isel(series=0, drop=True)
+        return self._main(self.curves["observed"])
 
     @property
     def fitted(self) -> xr.DataArray:
-        return self.curves["fitted"].isel(series=0, drop=True)
+        return self._main(self.curves["fitted"])
 
     @property
     def rmse(self) -> float:
@@ -163,7 +168,9 @@ class Fit(Result):
         limits.DATES.check((last - first).days)
         observations = self._objective.observations.through(last)
         curves = self._objective.curves(self._search.point[None], observations)
-        return xr.DataArray(curves[:, 0].mean(axis=0), self._axes(observations.dates))
+        return xr.DataArray(
+            curves[:, : observations.main_parts].sum(axis=1).mean(axis=0), self._axes(observations.dates)
+        )
 
     def error_on(self, cases: Cases) -> float:
         """The RMSE against other cases of the same kind, such as those held out. NaN if all are missing."""
@@ -258,12 +265,19 @@ class Fit(Result):
             "method": self.method,
             "converged": self._search.converged,
             "interval_method": self._uncertainty.method,
-            "loss": {"name": objective.loss.name, "value": self.loss},
-            "dispersion": objective.loss.size if objective.loss.name == "negbin" else None,
-            "aic": self.aic,
+            **self._quality(),
             "rmse_by_series": self._errors,
             "weekday_effects": objective.observations.main.weekdays,
             "notes": notes,
+        }
+
+    def _quality(self) -> dict[str, Any]:
+        """The keys of the summary that depend on the method."""
+        loss = self._objective.loss
+        return {
+            "loss": {"name": loss.name, "value": self.loss},
+            "dispersion": loss.size if loss.name == "negbin" else None,
+            "aic": self.aic,
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -310,6 +324,8 @@ class Fit(Result):
             definition=candidates.setup.model,
             regions=self.regions,
             groups=candidates.setup.ages.names if candidates.setup.ages else (),
+            ages=candidates.setup.ages,
+            known_until=candidates.setup.known_until,
             tracks=candidates.setup.parameters,
             state=candidates.setup.state,
             reporting=candidates.reporting[0],
@@ -317,6 +333,9 @@ class Fit(Result):
             away=None if candidates.setup.commuting is None else candidates.setup.away,
             engine=candidates.engine,
         )
+
+    def _main(self, curves: xr.DataArray) -> xr.DataArray:
+        return curves[: self._objective.observations.main_parts].sum("series", skipna=False)
 
     def _axes(self, dates: pd.DatetimeIndex) -> dict[str, Any]:
         return {"date": dates, "region": np.array(self.regions.ids, dtype=object)}

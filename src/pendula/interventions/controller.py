@@ -124,7 +124,7 @@ class _Progress:
         unprotected = 1 - self.protected
         for trigger, on in campaigns:
             measure = trigger.measure
-            eligible = float(trigger.population @ trigger.regions) * float(self.setup.age_shares @ trigger.groups)
+            eligible = float(trigger.groups @ (self.setup.local_shares * trigger.population) @ trigger.regions)
             pace = (measure.share or 0.0) if measure.doses is None else measure.doses / max(eligible, 1e-300)
             room = (1.0 if measure.coverage is None else measure.coverage) - self.vaccinated
             today = np.clip(room, 0, pace) * (on[:, None] & trigger.groups[:, None])

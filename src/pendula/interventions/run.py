@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from pendula.data import AgeGroups, DateLike, Floats, Regions, Tables
-from pendula.engines import Engine, NetFlow, Ode, Schedule, Value, as_engine, prepare, regions_for, run
+from pendula.engines import Engine, NetFlow, Ode, Schedule, Value, as_engine, prepare_dated, regions_for, run
 from pendula.errors import Argument, InputError
 from pendula.forecasting import WEEKS, outlook_of, refuse_transmission_rate
 from pendula.inference import Fit, SavedFit, away_for, saved_form
@@ -32,6 +32,7 @@ from pendula.interventions.plan import Plan, default_plan, load_plan
 from pendula.interventions.result import Scenarios
 from pendula.interventions.triggers import Trigger
 from pendula.interventions.validation import assumptions_of, check_plan, idle_measures
+from pendula.io import Source
 from pendula.model import DEFAULT_MODEL, Model, ModelError, ModelLike, load_model
 from pendula.nowcasting import nowcast_of
 from pendula.observation import TOTAL, with_total
@@ -55,6 +56,8 @@ def scenarios(
     runs: int | None = None,
     away: float | None = None,
     seed: int = 0,
+    covariates: Source | None = None,
+    time_zero: DateLike | None = None,
 ) -> Scenarios:
     """The cases that each scenario of `plan` averts, and how it moves the peak. Without a plan, two default ones.
 
@@ -76,7 +79,8 @@ def scenarios(
     plan = None if plan is None else load_plan(plan)
     is_present = fit and tables.cases is not None and forecasters is None and is_at_end(fit, tables, until)
     if tables.cases is not None and not (is_present and population is None and not initial):
-        others = {"population": population, "initial": initial or None, "ages": ages}
+        others: dict[str, object] = {"population": population, "initial": initial or None, "ages": ages}
+        others |= {"covariates": covariates, "time_zero": time_zero}
         _refuse_beside_cases(others | {"engine": None if as_engine(engine or "ode") == Ode() else engine})
         refuse_transmission_rate(given, definition)
         ahead = outlook_of(
@@ -84,7 +88,9 @@ def scenarios(
             days=int(days or 7 * WEEKS),
             model=definition,
             forecasters=forecasters,
-            parameters=fit.parameters_under(given, tables.require_regions(), latest=True) if fit else given,
+            parameters=fit.without_ages.parameters_under(given, tables.require_regions(), latest=True)
+            if fit
+            else given,
             away=away_for(fit, away),
             runs=runs,
             seed=seed,
@@ -119,9 +125,12 @@ def scenarios(
     is_own, commuting = fit is not None and not initial and fit.is_of(regions), tables.commuting
     setting: dict[str, Any] = {"ages": ages, "parameters": given, "initial": initial, "seed": seed}
     setting["days"] = days or (7 * WEEKS if is_present else _MODEL_DAYS)
+    if time_zero is None and fit is None and plan and plan.start is not None and definition.time_unit == "day":
+        time_zero = pd.Timestamp(plan.start) - pd.Timedelta(days=1)
+    setting |= {"covariates": covariates, "time_zero": time_zero}
     if fit is None:
-        setup = prepare(definition, regions, commuting=commuting, away=away_for(None, away), runs=runs, **setting)
-        start = from_model(setup, engine, runs)
+        setup = prepare_dated(definition, regions, commuting=commuting, away=away_for(None, away), runs=runs, **setting)
+        start = replace(from_model(setup, engine, runs), origin=setup.origin)
     else:
         onward = is_own and fit.end is not None and bool(is_present or plan is None or not looks_back(plan, fit))
         runs = usual_runs(fit, engine) if runs is None else runs
@@ -129,7 +138,7 @@ def scenarios(
             regions, commuting=commuting, away=away, runs=runs, onward=onward, latest=not is_own, **setting
         )
         start = from_fit(setup, engine, fit, is_own)
-    if commuting and not is_own:
+    if commuting and fit and not is_own:
         commuting = commuting.for_regions(regions)
         if plan and plan.start is not None:
             commuting = commuting.after(pd.Timestamp(plan.start) - pd.Timedelta(days=1))

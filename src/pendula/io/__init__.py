@@ -1,6 +1,7 @@
 """Files to values, with a note for every repair; results to files."""
 
 from pendula.io.assembling import Request, assemble
+from pendula.io.covariates import Covariates, read_covariates
 from pendula.io.folders import digest, earlier_outputs, save_results
 from pendula.io.formats.sources import Source
 from pendula.io.hub_tasks import HubRound, read_hub_round

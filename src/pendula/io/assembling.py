@@ -163,7 +163,7 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
         log.notes.append(f"{Argument('merge')} turned {counted(len(ids), 'region')} into {len(merger.new):,}.")
         if releases is not None and cases is not None:
             releases = releases.mapped(lambda each: merger.cases(each.select(ids), regions))
-        cases = None if cases is None else merger.cases(cases, regions)
+        cases = None if cases is None else cases.mapped(lambda each: merger.cases(each, regions))
         pairs = None if pairs is None else merger.pairs(pairs)
         shapes = None if shapes is None else merger.shapes(shapes)
         mobility = mobility and merger.mobility(mobility, regions)
@@ -180,6 +180,10 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     )
     if options.as_of is not None:
         timing = timing.as_of(options.as_of)
+    if options.ages and timing.cases and not timing.cases.by_age:
+        kind = "counts with releases" if releases else "rates" if timing.cases.counts == "incidence7" else None
+        cause = f"ages are not kept for {kind}" if kind else "found no column of ages"
+        tables["cases"].note(f"{cause}, so it stands for all age groups together.")
     notes = tuple(dict.fromkeys([*log.notes, *timing.notes]))
     return Contents(regions, timing.cases, pairs, shapes, notes, timing, mobility, is_modelled)
 
@@ -230,7 +234,7 @@ def _cases(
     """`table` is the only one, or the last of the `downloads`."""
 
     def read_earlier(path: Path) -> Cases:
-        options = replace(request.options, counts=table.log.choices["cases"]["counts"].chosen)
+        options = replace(request.options, counts=table.log.choices["cases"]["counts"].chosen, ages=None)
         earlier = load_table(path, "cases", options, ReadingLog())
         where = {name: values for name, values in request.where.items() if _is_about(table, name)}
         wanted = earlier.take(_wanted_rows({"cases": earlier}, where)["cases"])

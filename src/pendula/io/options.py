@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
-from pendula.data import Cases
+from pendula.data import AgeGroups, Cases
 from pendula.errors import Argument, InputError, require_known
 
 ROLES = {
-    "cases": ("date", "region", "cases", "as_of", "reported"),
+    "cases": ("date", "region", "cases", "age", "as_of", "reported"),
     "regions": ("id", "name", "population", "latitude", "longitude"),
     "commuters": ("origin", "destination", "commuters"),
 }
@@ -20,6 +20,8 @@ LAYOUTS = ("long", "wide", "line-list")
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    """Cases keep their `ages` if these are given. A table that `is_further` need not have the named column of ages."""
+
     counts: str | None = None
     layout: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -36,6 +38,8 @@ class Options:
     delay: str | None = None
     incomplete: int | None = None
     holidays: str | None = None
+    ages: AgeGroups | None = None
+    is_further: bool = False
 
     def __post_init__(self) -> None:
         for role in self.columns:

@@ -10,7 +10,7 @@ from typing import Any, Literal, get_type_hints
 import numpy as np
 import pandas as pd
 
-from pendula.data import DateLike, Tables, as_day
+from pendula.data import AgeGroups, DateLike, Tables, as_day
 from pendula.errors import Argument, InputError
 from pendula.io.assembling import Request, assemble
 from pendula.io.cases.case_dates import row_days, with_date_column
@@ -50,6 +50,7 @@ def read_tables(
     incomplete: int | None = None,
     holidays: str | None = None,
     project: str | PathLike[str] | None = None,
+    ages: AgeGroups | None = None,
 ) -> Tables:
     """Read any of the three tables, from files as published or from data frames, and match them by region.
 
@@ -62,8 +63,8 @@ def read_tables(
     - `counts`: what the case values are. By default new cases, unless they look like something else.
     - `layout`: whether the cases have a row for each date and region, a column for each region or date, or a row
       for each case.
-    - `columns`: a column's name for each role, like `{"date": "Meldedatum"}`. The roles are date, region, cases;
-      id, name, population, latitude, longitude; origin, destination, commuters.
+    - `columns`: a column's name for each role, like `{"date": "Meldedatum"}`. The roles are date, region, cases,
+      age; id, name, population, latitude, longitude; origin, destination, commuters.
     - `sheet`: the sheet of a workbook, or the file in a zip archive; several for several workbooks.
     - `start`: the first date of a table without dates.
     - `where`: the rows to keep, like `{"sex": "f", "age": ["0-4", "5-14"]}`, or to leave out: `{"region!": "Alps"}`.
@@ -82,6 +83,8 @@ def read_tables(
     - `delay`, `incomplete`: without releases, the reporting delay in days, like `"gamma(5, 3)"`, or the number of
       last days to distrust.
 
+    With `ages`, a column of ages is matched to these groups and kept, as `cases.by_age`. Otherwise ages are summed.
+
     `holidays` is a public calendar, like `"DE-RP"`, whose effect on reports R(t) and forecasts then allow for.
 
     `project` is a `pendula.toml` that holds any of these keywords, as `pendula check` writes it. Those given beside it
@@ -90,13 +93,18 @@ def read_tables(
     return assemble(request_of(locals()), ReadingLog()).tables()
 
 
-KEYWORDS = {name: kind for name, kind in get_type_hints(read_tables).items() if name not in ("project", "return")}
+KEYWORDS = {
+    name: kind for name, kind in get_type_hints(read_tables).items() if name not in ("project", "ages", "return")
+}
 """What a project can hold, by its annotation. Each is a field of `Options` or of `Request`."""
 
 
 def request_of(given: Keywords, *, project_names_files: bool = True) -> Request:
     """From keywords of `read_tables`. The files that a stranger's project names must not be opened."""
     keywords, project = tidied(given), None
+    ages = keywords.pop("ages", None)
+    if not isinstance(ages, AgeGroups | None):
+        raise InputError(f"{Argument('ages')} takes age groups. Read their file with `read_ages`.", argument="ages")
     if (source := keywords.pop("project", None)) is not None:
         project = load_project(source, KEYWORDS)
         try:
@@ -114,7 +122,8 @@ def request_of(given: Keywords, *, project_names_files: bool = True) -> Request:
                     f"which starts from the project's folder, or give the file with {Argument(name)}.",
                     argument=name,
                 )
-    return _request(keywords, project)
+    request = _request(keywords, project)
+    return replace(request, options=replace(request.options, ages=ages))
 
 
 def _request(keywords: Keywords, project: ProjectFile | None = None) -> Request:

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pendula.data import describe
-from pendula.errors import InputError
+from pendula.errors import InputError, listed
 from pendula.io.assembling import Contents, Request, assemble
 from pendula.io.options import Choice, ReadingLog
 from pendula.io.parsing.table import Table
@@ -75,7 +75,7 @@ class Survey:
                 "cases",
                 f"{_VALUES[cases.counts]} in {counted(len(cases.ids), 'region')}, "
                 f"{counted(len(cases.dates), cases.period)} from {cases.dates[0]:%Y-%m-%d} to "
-                f"{cases.dates[-1]:%Y-%m-%d}{total}",
+                f"{cases.dates[-1]:%Y-%m-%d}{total}" + f", at the ages {listed(cases.by_age)}" * bool(cases.by_age),
             )
         if (regions := found.regions) is not None:
             lines += self._lines("regions", f"{len(regions):,} with {counted(regions.population.sum(), 'resident')}")
@@ -124,6 +124,9 @@ class Survey:
         files: dict[str, pd.DataFrame] = {}
         if found.cases is not None:
             files |= {"cases.csv": found.cases.to_frame(), "statistics.csv": describe(found.cases)}
+        if found.cases is not None and (parts := found.cases.by_age):
+            frame = pd.concat(part.to_frame().assign(age=name) for name, part in parts.items())
+            files["cases-by-age.csv"] = frame.sort_index(kind="stable")[["date", "region", "age", "cases"]]
         if found.regions is not None:
             files["regions.csv"] = found.regions.to_frame()
         if found.pairs is not None:

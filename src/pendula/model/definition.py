@@ -78,7 +78,7 @@ class Model(Structure):
         """The same model with other default values."""
         for name in values:
             require_known(name, self.parameters, f"a parameter of {self.name}")
-        changed = {name: replace(self.parameters[name], value=value) for name, value in values.items()}
+        changed = {name: self.parameters[name].with_value(value) for name, value in values.items()}
         return replace(self, parameters={**self.parameters, **changed})
 
     @cached_property

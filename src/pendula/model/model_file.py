@@ -12,7 +12,7 @@ from pendula.model.structure import Flow, Observation, Parameter
 from pendula.model.validation import ModelError, at_key
 
 FORMAT = 2
-"""It adds the tables in `_NEW_TABLES`, priors, noise, comparisons, floor and mod."""
+"""It adds the tables in `_NEW_TABLES`, priors, values by age, noise, comparisons, floor and mod."""
 _NEW_TABLES = ("roles", "derived", "observations")
 
 _NUMBER = (int, float)
@@ -31,7 +31,7 @@ _MODEL_KEYS: dict[str, Any] = {
     "flows": dict,
     **dict.fromkeys(_NEW_TABLES, dict),
 }
-_PARAMETER_KEYS: dict[str, Any] = {"value": _NUMBER, "bounds": list, "about": str, "prior": str}
+_PARAMETER_KEYS: dict[str, Any] = {"value": _NUMBER, "bounds": list, "about": str, "prior": str, "by_age": dict}
 _FLOW_KEYS: dict[str, Any] = {
     "from": str,
     "to": str,
@@ -110,7 +110,9 @@ def model_to_dict(model: Model) -> dict[str, Any]:
     content = plain(model) | {"roles": plain(model.roles.declared)}
     content = {key: value for key, value in content.items() if value or key not in _NEW_TABLES}
     entries = (*content["parameters"].values(), *content["flows"].values())
-    has_new_keys = any(key in table for table in (content, *entries) for key in (*_NEW_TABLES, "prior", "noise"))
+    has_new_keys = any(
+        key in table for table in (content, *entries) for key in (*_NEW_TABLES, "prior", "noise", "by_age")
+    )
     return {"format": FORMAT if has_new_keys or model.has_jumps or "+" in (model.observed or "") else 1, **content}
 
 
@@ -121,14 +123,16 @@ def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
             raise InputError(f"'{key}' cannot be {value!r}. Give {_EXAMPLES[kinds[key]]}.")
 
 
-def _parameter(name: str, entry: Any) -> Parameter:
+def _parameter(name: str, entry: Any, keys: Mapping[str, Any] = _PARAMETER_KEYS) -> Parameter:
     table = entry if isinstance(entry, dict) else {"value": entry}
     with at_key(f"parameters.{name}"):
-        _check_keys(table, _PARAMETER_KEYS)
+        _check_keys(table, keys)
         if "value" not in table:
             raise InputError("it has no value. Add one, like value = 0.2.")
     bounds = tuple(table["bounds"]) if "bounds" in table else None
-    return Parameter(table["value"], bounds, table.get("about", ""), table.get("prior"))
+    own_keys = {key: kind for key, kind in keys.items() if key != "by_age"}
+    by_age = {group: _parameter(name, each, own_keys) for group, each in table.get("by_age", {}).items()}
+    return Parameter(table["value"], bounds, table.get("about", ""), table.get("prior"), by_age)
 
 
 def _flow(name: str, entry: Any) -> Flow:

@@ -52,6 +52,11 @@ class Roles:
     def __repr__(self) -> str:
         return repr(self.declared)
 
+    @property
+    def split_by_age(self) -> tuple[str, ...]:
+        """The parameters that give a region's total."""
+        return tuple(self.declared.get("split_by_age", ()))
+
     @cached_property
     def people(self) -> tuple[str, ...]:
         """The compartments that add up to N. Only a declaration takes one out."""

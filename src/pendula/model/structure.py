@@ -1,7 +1,7 @@
 """The parts of a model, as written down."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn, Self
 
@@ -27,16 +27,31 @@ class Parameter:
     """A default value, and the range in which a fit looks for a better one.
 
     `prior`, such as `"lognormal(2, 0.5)"`, is cut to the bounds. Without one, a posterior starts from a uniform one.
+    `by_age` gives age groups, by name, a value of their own, or a `Parameter` with its own bounds and prior.
     """
 
     value: float
     bounds: tuple[float, float] | None = None
     about: str = ""
     prior: str | None = None
+    by_age: "Mapping[str, Parameter | float] | None" = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.bounds, list):
             object.__setattr__(self, "bounds", tuple(self.bounds))
+        if self.by_age is not None:
+            object.__setattr__(self, "by_age", FrozenDict(self.by_age) or None)
+
+    def of_group(self, group: str | None) -> "Parameter":
+        """What a group does not have of its own is that of all."""
+        own = (self.by_age or {}).get(group or "", self.value)
+        own = own if isinstance(own, Parameter) else Parameter(own)
+        return Parameter(own.value, own.bounds or self.bounds, own.about or self.about, own.prior or self.prior)
+
+    def with_value(self, value: float) -> "Parameter":
+        """In every age group."""
+        by_age = {group: replace(self.of_group(group), value=value) for group in self.by_age or ()}
+        return replace(self, value=value, by_age=by_age)
 
 
 class _Written:

@@ -75,8 +75,9 @@ def validate(model: Structure, roles: Mapping[str, Any]) -> None:
     _check_names(model)
     for name, parameter in model.parameters.items():
         with at_key(f"parameters.{name}"):
-            _check_parameter(parameter)
-            _check_prior(parameter)
+            for each in (parameter, *map(parameter.of_group, parameter.by_age or ())):
+                _check_parameter(each)
+                _check_prior(each)
     for name, flow in model.flows.items():
         with at_key(f"flows.{name}"):
             _check_ends(flow, model)

@@ -1,12 +1,12 @@
 """Joining tables of counts to the observations that a model declares."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from pendula.data import Cases, Clock, DateLike, Regions, Tables, as_day
+from pendula.data import AgeGroups, Cases, Clock, DateLike, Regions, Tables, as_day
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.model import Model, ModelError, Observation, evaluate, summands
 from pendula.observation.artefacts.day_of_week import weekday_effects
@@ -46,6 +46,7 @@ def streams_of(
     since: DateLike | None,
     until: DateLike | None,
     time_zero: DateLike | None,
+    ages: AgeGroups | None,
 ) -> tuple[Streams, list[str]]:
     """The streams, and notes on what is left out. Time 0 is by default where the first stream's first row opens."""
     regions, given = tables.require_regions(), dict(further)
@@ -58,8 +59,9 @@ def streams_of(
     notes: list[str] = []
     spans = [cases.between(since, until).dates for cases in given.values()]
     streams = tuple(
-        _stream(model, name, cases.between(None, span[-1]), regions, span, notes)
+        stream
         for (name, cases), span in zip(given.items(), spans, strict=True)
+        for stream in _by_age(model, name, cases.between(None, span[-1]), regions, span, notes, ages)
     )
     origin = streams[0].windows(spans[0])[0][0] if time_zero is None else as_day(time_zero)
     dates = dates_of(streams, min(span[0] for span in spans), max(span[-1] for span in spans))
@@ -83,16 +85,39 @@ def check_delays(streams: Streams, values: Mapping[str, float]) -> None:
         last = rows.closes[~np.isnan(streams.values[streams.series.index(stream), rows.positions]).all(axis=1)][-1]
         if (mean := float(evaluate(timing.mean, values)) * streams.clock.unit_days) > last:
             raise ModelError(
-                f"observations.{stream.name}",
+                f"observations.{stream.source}",
                 f"its delay of {mean:g} days on average is longer than the data, which end {last} days after time 0. "
                 f"Shorten the delay, or give a longer span or an earlier {Argument('time_zero')}.",
             )
 
 
+def _by_age(
+    model: Model,
+    name: str,
+    cases: Cases,
+    regions: Regions,
+    span: pd.DatetimeIndex,
+    notes: list[str],
+    ages: AgeGroups | None,
+) -> Iterator[Stream]:
+    """A stream for each age group that the cases have, or else one for their sum. All share the week's rhythm."""
+    is_by_age = ages is not None and len(ages) > 1 and bool(cases.by_age)
+    whole = _stream(model, name, cases, regions, span, [] if is_by_age else notes)
+    if ages is None or not is_by_age:
+        yield whole
+        return
+    for label, part in cases.by_age.items():
+        if not (groups := ages.covered_by(label)):
+            require_known(label, ages.names, f"an age group, but {name} has it")
+        own = _stream(model, f"{name}@{label}", part, regions, span, notes)
+        yield replace(own, label=f"{whole.label}, age {label}", weekdays=whole.weekdays, groups=groups)
+
+
 def _stream(
     model: Model, name: str, cases: Cases, regions: Regions, span: pd.DatetimeIndex, notes: list[str]
 ) -> Stream:
-    observation, is_flow = model.observations[name], not counts_compartments(model, name)
+    source = name.partition("@")[0]
+    observation, is_flow = model.observations[source], not counts_compartments(model, source)
     if cases.counts == "incidence7" or (is_flow and cases.counts != "new"):
         raise InputError(
             f"{name} counts {observation.of}, but its values are {cases.counts}. Give "

@@ -43,6 +43,11 @@ class Series:
         return replace(cases, values=np.where(is_off, 0, cases.values))
 
     @property
+    def source(self) -> str:
+        """The name without an age group."""
+        return self.name.partition("@")[0]
+
+    @property
     def is_running_total(self) -> bool:
         return self.is_flow and self.cases.counts == "prevalence"
 
@@ -83,6 +88,11 @@ class Observations:
     @property
     def main(self) -> Series:
         return self.series[0]
+
+    @cached_property
+    def main_parts(self) -> int:
+        """How many series add up to the main one: more than one if it is by age."""
+        return sum(series.source == self.main.source for series in self.series)
 
     @cached_property
     def values(self) -> Floats:

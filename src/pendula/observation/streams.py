@@ -2,7 +2,7 @@
 
 A stream's mean in a row is Σ share(s) · events(s) · P(s + delay falls in the row), or share · people at the row's end.
 Given the epidemic, the rows are independent. Arrays are [run, time or particle, group, region] until `Stream.counted`
-adds up the age groups.
+adds up the stream's age groups. Counts by age are a stream for each group.
 """
 
 from collections.abc import Mapping
@@ -43,19 +43,27 @@ class StreamRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stream(Series):
-    """The reports of one declared observation. Rows that open before the day `first_day` are not used."""
+    """The reports of one declared observation. Rows that open before the day `first_day` are not used.
+
+    One that counts only some age `groups` has a name like `cases@65+`.
+    """
 
     observation: Observation
     first_day: int = 0
+    groups: tuple[int, ...] = ()
+
+    def of_groups(self, values: Floats) -> Floats:
+        return values.take(self.groups, axis=2) if self.groups and values.shape[2] > 1 else values
 
     def share(self, tracks: Tracks, times: Floats) -> Floats:
-        share = _along(self.observation.ascertainment, tracks, times)
+        share = self.of_groups(_along(self.observation.ascertainment, tracks, times))
         highest = 1 if self.observation.distribution == "binomial" else 1e300
         self._require((share >= 0) & (share <= highest), share, "share", "from 0 to 1")
         return share
 
     def counted(self, people: Floats, share: Floats) -> Floats:
         """[kind, run, time, region]: those who will be reported and, for a binomial, all who could be."""
+        people = self.of_groups(people)
         kinds = [people * share, *([people] if self.observation.distribution == "binomial" else [])]
         return np.array([each[:, :, 0] if each.shape[2] == 1 else each.sum(axis=2) for each in kinds])
 
@@ -63,13 +71,13 @@ class Stream(Series):
         """[run, lag, region]: the chance that a report comes so many steps of `width` after its event."""
         timing = self.observation.timing
         assert timing is not None
-        mean, sd = (_along(each, tracks, np.zeros(1)).mean(axis=2) for each in (timing.mean, timing.sd))
+        mean, sd = (self.of_groups(_along(each, tracks, np.zeros(1))).mean(axis=2) for each in (timing.mean, timing.sd))
         self._require((mean > 0) & (sd >= 0), np.minimum(mean, sd), "delay's mean or sd", "above 0")
         return lag_chances(timing.distribution, mean, sd, width, count)
 
     def spread(self, tracks: Tracks, times: Floats) -> Floats:
         """[run, time, region] for rows that close at `times`."""
-        spread = _along(self.observation.spread, tracks, times).mean(axis=2)
+        spread = self.of_groups(_along(self.observation.spread, tracks, times)).mean(axis=2)
         self._require(spread > 0, spread, "sd" if self.observation.sd is not None else "dispersion", "above 0")
         return spread
 
@@ -89,7 +97,7 @@ class Stream(Series):
     def _require(self, is_sound: np.ndarray, values: Floats, what: str, allowed: str) -> None:
         if not is_sound.all():
             raise ModelError(
-                f"observations.{self.name}",
+                f"observations.{self.source}",
                 f"with these parameters its {what} is {values[~is_sound][0]:g}. Keep it {allowed}.",
             )
 

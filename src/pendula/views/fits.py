@@ -105,10 +105,15 @@ def values_figure(fit: Fit, name: str) -> Chart:
     """A parameter that was fitted over time or by region, with its intervals."""
     rows = fit.estimates[fit.estimates["parameter"] == name]
     rows = rows.assign(region=rows["region"].map(region_labels(fit.regions)))
+    title = "Region"
+    if "group" in rows and rows["group"].notna().any():
+        title = "Region and age" if rows["region"].notna().any() else "Age"
+        rows = rows.assign(region=(rows["region"].fillna("") + " " + rows["group"].fillna("others")).str.strip())
     if rows["since"].isna().all():
+        rows = rows.sort_values("value") if title == "Region" else rows
         axis = alt.Axis(labelAngle=-45) if len(rows) <= _MOST_NAMED_REGIONS else alt.Axis(labels=False, ticks=False)
-        base = alt.Chart(inline(rows.sort_values("value")[["region", "value", "low", "high"]]), width=640).encode(
-            x=alt.X("region:N", sort=None, title="Region", axis=axis),
+        base = alt.Chart(inline(rows[["region", "value", "low", "high"]]), width=640).encode(
+            x=alt.X("region:N", sort=None, title=title, axis=axis),
             tooltip=["region:N", "value:Q", "low:Q", "high:Q"],
         )
         y = alt.Y("low:Q", title=name, scale=alt.Scale(zero=False))
@@ -167,12 +172,13 @@ def _values(fit: Fit) -> list[Section]:
     headings = {
         "parameter": "Parameter",
         "region": "Region",
+        "group": "Age",
         "since": "From",
         "value": "Value",
         "low": "Low",
         "high": "High",
     }
-    shown = {name: heading for name, heading in headings.items() if estimates[name].notna().any()}
+    shown = {name: heading for name, heading in headings.items() if name in estimates and estimates[name].notna().any()}
     blocks = values_figures(fit)
     blocks.append(PageTable("estimates", estimates, "Low and high bound the 95% interval.", shown))
     blocks.append(Figure("search-path", path_figure(fit), f"The path of the search ({fit.method})."))

@@ -167,7 +167,8 @@ def test_any_toml_style_and_windows_habits_are_kept(tmp_path, where):
 
 
 def test_each_flag_is_a_keyword():
-    assert {field.name for field in fields(TableFlags)} == set(inspect.signature(pendula.read_tables).parameters)
+    flags = {"ages", *(field.name for field in fields(TableFlags))}
+    assert flags == set(inspect.signature(pendula.read_tables).parameters)
 
 
 @pytest.mark.parametrize(

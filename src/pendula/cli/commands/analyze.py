@@ -72,7 +72,7 @@ def analyze(
     setting: dict[str, Any] = {
         "commuting": tables.commuting,
         "away": away_for(saved, away),
-        "ages": age_flags.read(),
+        "ages": age_flags.read(saved),
         "parameters": parameters,
         "initial": values_by_name(initial, "--initial", regions) or start,
     }

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pendula.cli.command import Outcome, RunFlags, command
+from pendula.cli.flags.engines import AgeFlags
 from pendula.cli.flags.shared import SpanFlags
 from pendula.cli.flags.tables import TableFlags
 from pendula.errors import InputError, listed
@@ -15,11 +16,11 @@ _OLD_PROJECT = "pendula.old.toml"
 
 
 @command
-def check(tables: TableFlags, span: SpanFlags, run: RunFlags) -> Outcome:
+def check(tables: TableFlags, span: SpanFlags, age_flags: AgeFlags, run: RunFlags) -> Outcome:
     """Read your tables, say what was understood and repaired, and write them tidy, with a project for next time."""
     from pendula.io import PROJECT_FILE, loses_lines, survey
 
-    request, folder = tables.request(), run.folder_for("check")
+    request, folder = tables.request(age_flags.read()), run.folder_for("check")
     if not (request.cases or request.regions or request.commuters or request.shapes):
         raise InputError("There is nothing to check. Give at least one of --cases, --regions and --commuters.")
     found = survey(request)

@@ -1,24 +1,18 @@
-from dataclasses import replace
 from typing import Annotated
 
 import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.flags.engines import AgeFlags, EngineFlags
-from pendula.cli.flags.fits import FreeFlags, LossFlag, SeriesFlags, TimeUnit, TimeZero
-from pendula.cli.flags.shared import Away, Initial, ModelArgument, Settings, SpanFlags, values_by_name
-from pendula.cli.model_source import model_and_parameters, model_of
+from pendula.cli.flags.fits import FitFlags, FreeFlags, LossFlag
+from pendula.cli.flags.shared import ModelArgument
 
 
 @command
 def fit(
     model: ModelArgument,
-    data: SeriesFlags,
-    span: SpanFlags,
+    setting: FitFlags,
     unknowns: FreeFlags,
-    engine: EngineFlags,
-    ages: AgeFlags,
     run: RunFlags,
     method: Annotated[
         str | None,
@@ -29,11 +23,6 @@ def fit(
         ),
     ] = None,
     loss: LossFlag = "squares",
-    settings: Settings = None,
-    initial: Initial = None,
-    away: Away = 1 / 3,
-    time_zero: TimeZero = None,
-    time_unit: TimeUnit = None,
     epsilon: Annotated[float | None, typer.Option(metavar="X", help="The precision at which the search stops.")] = None,
     max_steps: Annotated[int | None, typer.Option(min=1, metavar="N", help="Give up after so many steps.")] = None,
     starts: Annotated[int, typer.Option(min=1, metavar="N", help="Search from so many points.")] = 1,
@@ -43,29 +32,20 @@ def fit(
     """Find the parameters with which a model matches the cases, and say how sure they are."""
     from pendula.model import lines_of
 
-    tables, series = data.read(model_of(model))
-    definition, parameters = model_and_parameters(model, settings, tables.require_regions())
+    definition, tables, keywords = setting.read(model)
     with lines_of(model):
         result = pendula.fit(
-            replace(definition, time_unit=time_unit) if time_unit else definition,
+            definition,
             tables,
             free=unknowns.read(definition),
             method=method,
             loss=loss,
-            since=span.since,
-            until=span.until,
-            time_zero=time_zero,
-            parameters=parameters,
-            initial=values_by_name(initial, "--initial", tables.require_regions()),
-            series=series,
-            engine=engine.engine_object(),
-            away=away,
-            ages=ages.read(),
             tolerance=epsilon,
             steps=max_steps,
             starts=starts,
             replicates=runs,
             seed=run.seed,
+            **keywords,
         )
     if not report:
         return Outcome.of(result, tables.notes)

@@ -8,7 +8,7 @@ from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
 from pendula.cli.flags.fits import SeriesFlags
 from pendula.cli.flags.forecasts import Forecasters, Horizon, HubFlags
-from pendula.cli.flags.shared import Settings, values_by_name
+from pendula.cli.flags.shared import Covariates, Settings, values_by_name
 from pendula.cli.model_source import SavedAway, required_fit
 
 
@@ -34,6 +34,7 @@ def forecast(
     runs: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="For --model: runs behind the quantiles.")
     ] = None,
+    covariates: Covariates = None,
     *,
     engine: EngineFlags,
     ages: AgeFlags,
@@ -57,6 +58,7 @@ def forecast(
         "engine": engine.chosen(fit),
         "ages": ages.read(),
         "runs": runs,
+        "covariates": covariates,
         **asdict(submitting),
     }
     if fit:

@@ -7,7 +7,7 @@ import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
 from pendula.cli.flags.forecasts import Forecasters
-from pendula.cli.flags.shared import Initial, Population, Settings, values_by_name
+from pendula.cli.flags.shared import DateFlags, Initial, Population, Settings, values_by_name
 from pendula.cli.flags.tables import TableFlags
 from pendula.cli.model_source import SavedAway, saved_fit
 
@@ -17,6 +17,7 @@ def scenarios(
     files: TableFlags,
     engine: EngineFlags,
     ages: AgeFlags,
+    date_flags: DateFlags,
     run: RunFlags,
     plan: Annotated[
         Path | None,
@@ -58,6 +59,7 @@ def scenarios(
         runs=runs,
         away=away,
         seed=run.seed,
+        **vars(date_flags),
     )
     notes, written = list(tables.notes), {"report.html": scenario_page(result).html()}
     if plan is None:

@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated
 
@@ -8,7 +8,7 @@ from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.agents import InfectionFlags
 from pendula.cli.flags.changes import ChangeFlags
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
-from pendula.cli.flags.shared import Initial, ModelArgument, Population, Settings, values_by_name
+from pendula.cli.flags.shared import DateFlags, Initial, ModelArgument, Population, Settings, values_by_name
 from pendula.cli.flags.tables import NetworkFlags
 from pendula.cli.model_source import SavedAway, model_and_parameters, model_of, saved_fit
 from pendula.errors import InputError, require_known
@@ -35,6 +35,7 @@ def simulate(
     settings: Settings = None,
     *,
     changes: ChangeFlags,
+    date_flags: DateFlags,
     away: SavedAway = None,
     age_flags: AgeFlags,
     runs: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs, each with its own luck.")] = 1,
@@ -44,7 +45,7 @@ def simulate(
     run: RunFlags,
 ) -> Outcome:
     """Run a model, or a saved fit, in one region or on a commuter network."""
-    from pendula.engines import prepare, regions_for, run_ensemble
+    from pendula.engines import prepare_dated, regions_for, run_ensemble
     from pendula.inference import away_for, left_behind
     from pendula.io import SUFFIXES
 
@@ -61,21 +62,26 @@ def simulate(
     if saved and not start and set(regions.ids) == set(saved.regions.ids) and population is None:
         start = saved.initial
     prepared = partial(
-        prepare,
+        prepare_dated,
         definition,
         regions,
         days=days,
         commuting=tables.commuting.after(saved.origin) if saved and tables.commuting else tables.commuting,
         away=away_for(saved, away),
-        ages=age_flags.read(),
+        ages=age_flags.read(saved),
         initial=start,
         record=[*definition.compartments, *(output.record or ())],
         runs=runs,
         seed=run.seed,
+        covariates=date_flags.covariates,
+        time_zero=saved.origin_under(date_flags.time_zero)
+        if saved and (date_flags.covariates or date_flags.time_zero)
+        else date_flags.time_zero,
     )
     setup = prepared(parameters=parameters)
     if schedules := changes.schedules(setup):
         setup = prepared(parameters=parameters | schedules)
+        setup = replace(setup, parameters={**setup.parameters, **schedules})  # also after a covariate
     traces = tracing.files(engine, setup)
     result = run_ensemble(setup, engine, keep_runs=not output.quantiles)
     files, notes = result.files(output.format) | traces, [*tables.notes, *setup.notes]

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import pendula
 from pendula.cli.flags.shared import number, values_by_name
 from pendula.errors import InputError, require_known
 
@@ -35,25 +34,23 @@ class ChangeFlags:
             for name, value in values_by_name(texts, "--change", setup.regions).items():
                 require_known(name, setup.parameters, f"a parameter of {setup.model.name}")
                 changes.setdefault(name, {})[day] = value
-        return {name: self._schedule(setup.parameters[name], values, setup) for name, values in changes.items()}
+        return {name: self._schedule(name, values, setup) for name, values in changes.items()}
 
-    def _schedule(self, before: "TimeVarying", changes: Mapping[float, Any], setup: "Setup") -> Any:
+    def _schedule(self, name: str, changes: Mapping[float, Any], setup: "Setup") -> "TimeVarying":
         import numpy as np
-        import xarray as xr
 
-        first = min(changes)
-        times = sorted({0.0, *before.times[before.times < first].tolist(), *changes})
-        values = np.empty((len(times), *setup.cells))
-        for knot, time in enumerate(times):
-            values[knot] = before.at(time, range(1))[0][0] if time <= first else values[knot - 1]
-            if isinstance(given := changes.get(time, {}), Mapping):
-                values[knot][:, setup.regions.positions(given)] = list(given.values())
-            else:
-                values[knot] = given
-        labels = {"group": list(setup.ages.names) if setup.ages else [""], "region": list(setup.regions.ids)}
-        arrays = (xr.DataArray(each, labels) for each in values)
-        knots = {time: each if setup.ages else each[0] for time, each in zip(times, arrays, strict=True)}
-        return pendula.Schedule(knots, smooth=self.smooth)
+        from pendula.engines import Labels, TimeVarying
+
+        before, first, labels = setup.parameters[name], min(changes), Labels.of(setup.ages, setup.regions)
+        times, is_split = (
+            sorted({0.0, *before.times[before.times < first], *changes}),
+            name in setup.model.roles.split_by_age,
+        )
+        values: list[Any] = []
+        for time in times:
+            usual = before.at(time, range(before.values.shape[1]))[0] if time <= first else values[-1]
+            values.append(labels.array(name, changes[time], usual, is_split) if time in changes else usual)
+        return TimeVarying(np.array(times), labels.stacked(values, is_split), self.smooth)
 
 
 def _by_day(texts: Sequence[str], last: float) -> dict[float, list[str]]:

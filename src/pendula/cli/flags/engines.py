@@ -79,15 +79,21 @@ class EngineFlags:
 @dataclass(frozen=True)
 class AgeFlags:
     ages: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Age groups: their sizes and, optionally, contact factors.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Age groups: their sizes, perhaps by region, and optionally contact factors."
+        ),
     ] = None
     age_contacts: Annotated[
         Path | None, typer.Option(metavar="FILE", help="How often each age group meets each other.")
     ] = None
+    ageing: Annotated[bool, typer.Option("--ageing", help="People move up the age groups.")] = False
 
-    def read(self) -> "AgeGroups | None":
+    def read(self, fit: "SavedFit | None" = None) -> "AgeGroups | None":
+        """Without these flags, the groups of the fit, if any."""
         if self.ages is not None:
-            return pendula.read_ages(self.ages, self.age_contacts)
-        if self.age_contacts is not None:
-            raise InputError("--age-contacts needs the sizes of the groups too. Give their table with --ages.")
-        return None
+            return pendula.read_ages(self.ages, self.age_contacts, ageing=self.ageing)
+        if self.age_contacts is not None or self.ageing:
+            flag = "--ageing" if self.ageing else "--age-contacts"
+            raise InputError(f"{flag} needs the sizes of the groups too. Give their table with --ages.")
+        return fit.ages if fit else None

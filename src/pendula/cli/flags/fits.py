@@ -7,22 +7,28 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import pendula
-from pendula.cli.flags.shared import Population, number, pairs
+from pendula.cli.flags.engines import AgeFlags, EngineFlags
+from pendula.cli.flags.shared import (
+    Away,
+    DateFlags,
+    Initial,
+    Population,
+    Settings,
+    SpanFlags,
+    number,
+    pairs,
+    values_by_name,
+)
 from pendula.cli.flags.tables import TableFlags
+from pendula.cli.model_source import model_and_parameters, model_of, saved_fit
 from pendula.errors import InputError, listed, require_known
 
 if TYPE_CHECKING:
-    from pendula import Cases, Free, Model, Tables
+    from pendula import AgeGroups, Cases, Free, Model, Tables
     from pendula.inference import SavedFit
 
 
 LossFlag = Annotated[str, typer.Option(metavar="NAME", help="squares, poisson or negbin (negative binomial).")]
-
-
-TimeZero = Annotated[str | None, typer.Option(metavar="DATE", help="The day at whose end t is 0 and --initial holds.")]
-TimeUnit = Annotated[
-    str | None, typer.Option(metavar="UNIT", help="Read the model's rates as per day, week, month or year.")
-]
 
 
 def _names(text: str | None) -> list[str]:
@@ -36,7 +42,7 @@ class FreeFlags:
         typer.Option(
             metavar="NAMES",
             help="What to fit, as in beta,gamma: parameters, compartments (their initial values), reporting, or an "
-            "engine's setting. Default: the parameter of transmission.",
+            "engine's setting; severe@65+ for one age group. Default: the parameter of transmission.",
         ),
     ] = None
     bounds: Annotated[
@@ -105,7 +111,7 @@ def with_population(tables: "Tables", population: float | None) -> "Tables":
 
 
 def _renamed(cases: "Cases", column: str) -> "Cases":
-    return pendula.Cases(cases.dates, ["all"], cases.select([column]).values, cases.counts, cases.period)
+    return cases.select([column]).mapped(lambda each: replace(each, ids=("all",)))
 
 
 @dataclass(frozen=True)
@@ -125,7 +131,7 @@ class SeriesFlags:
         list[Path] | None, typer.Option(metavar="FILE", help="A further table laid out like the cases. Repeatable.")
     ] = None
 
-    def read(self, model: "Model") -> "tuple[Tables, dict[str, Cases]]":
+    def read(self, model: "Model", ages: "AgeGroups | None" = None) -> "tuple[Tables, dict[str, Cases]]":
         """The tables, and the series by name if the user named them."""
         from pendula.observation import default_observation
 
@@ -141,19 +147,19 @@ class SeriesFlags:
                 if name not in (*model.flows, *model.compartments) and "+" not in name:
                     require_known(name, model.observations, f"an observation of {model.name}")
         if not wanted and not files:
-            return with_population(self.tables.read(), self.population), {}
+            return with_population(self.tables.read(ages=ages), self.population), {}
         names = [name for name, _, _ in wanted]
         if len(set(names)) < len(names):
             raise InputError(f"--observe {self.observe} names a series twice. Name each once.")
         if self.population is not None and not files and self.tables.request().regions is None:
-            return self._columns(model, {name: column or name for name, _, column in wanted})
+            return self._columns(model, {name: column or name for name, _, column in wanted}, ages)
         if len(names) != 1 + len(files):
             raise InputError(
                 f"--observe needs a name for --cases and one for each --series, {1 + len(files)} in all. "
                 "Write it like --observe onset,death."
             )
         parts = [
-            with_population(self._read(model, name, file), self.population)
+            with_population(self._read(model, name, file, ages), self.population)
             for name, file in zip(names, [None, *files], strict=True)
         ]
         notes = tuple(note for part in parts for note in part.notes)
@@ -175,19 +181,59 @@ class SeriesFlags:
         is_declared = not self.observe and not self.series and fit.end and fit.model.observations
         return (replace(flags, observe=fit.main_stream) if is_declared else flags).read(fit.model)
 
-    def _columns(self, model: "Model", columns: dict[str, str]) -> "tuple[Tables, dict[str, Cases]]":
+    def _columns(
+        self, model: "Model", columns: dict[str, str], ages: "AgeGroups | None"
+    ) -> "tuple[Tables, dict[str, Cases]]":
         assert self.population is not None
         series = {}
         for name, column in columns.items():
-            tables = self._read(model, name, None)
+            tables = self._read(model, name, None, ages)
             ids = tables.require_cases().ids
             if not len(ids) == len(columns) == 1:
                 require_known(column, ids, f"a column of {self.tables.request().cases}")
             series[name] = _renamed(tables.require_cases(), column if column in ids else ids[0])
         return replace(tables, regions=pendula.Regions.single(self.population), cases=None), series
 
-    def _read(self, model: "Model", name: str, file: Path | None) -> "Tables":
+    def _read(self, model: "Model", name: str, file: Path | None, ages: "AgeGroups | None") -> "Tables":
         from pendula.observation import counts_compartments
 
         counts: Any = "prevalence" if counts_compartments(model, name) else self.tables.counts
-        return self.tables.read_further(file, counts) if file else replace(self.tables, counts=counts).read()
+        return (
+            self.tables.read_further(file, counts, ages)
+            if file
+            else replace(self.tables, counts=counts).read(ages=ages)
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitFlags:
+    """The data, and the setting in which a model meets them."""
+
+    data: SeriesFlags
+    span: SpanFlags
+    engine_flags: EngineFlags
+    age_flags: AgeFlags
+    date_flags: DateFlags
+    settings: Settings = None
+    initial: Initial = None
+    away: Away = 1 / 3
+    time_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="Read the model's rates as per day, week, month or year.")
+    ] = None
+
+    def read(self, source: str) -> "tuple[Model, Tables, dict[str, Any]]":
+        """The arguments that `fit` and `likelihood` share."""
+        ages = self.age_flags.read(saved_fit(source))
+        tables, series = self.data.read(model_of(source), ages)
+        model, parameters = model_and_parameters(source, self.settings, tables.require_regions())
+        keywords = {
+            **vars(self.span),
+            **vars(self.date_flags),
+            "parameters": parameters,
+            "initial": values_by_name(self.initial, "--initial", tables.require_regions()),
+            "series": series,
+            "engine": self.engine_flags.engine_object(),
+            "away": self.away,
+            "ages": ages,
+        }
+        return replace(model, time_unit=self.time_unit) if self.time_unit else model, tables, keywords

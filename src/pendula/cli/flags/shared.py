@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -26,11 +27,22 @@ Away = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="A parameter; NAME@REGION=VALUE for one region. Repeatable."),
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="A parameter; NAME@REGION=VALUE or NAME@AGE=VALUE for one region or age group. Repeatable.",
+    ),
 ]
 Initial = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=PEOPLE", help="I=10 in each region, or I@REGION=10; the rest start in S. Repeatable."),
+    typer.Option(
+        metavar="NAME=PEOPLE",
+        help="I=10 in each region, or I@REGION=10, I@AGE=10, I@REGION@AGE=10; the rest start in S. Repeatable.",
+    ),
+]
+Covariates = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A table date, perhaps region and age, and a column for each parameter it sets."),
 ]
 Population = Annotated[float | None, typer.Option(metavar="N", help="The people of one closed region.")]
 
@@ -39,6 +51,14 @@ Population = Annotated[float | None, typer.Option(metavar="N", help="The people 
 class SpanFlags:
     since: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first date to use.")] = None
     until: Annotated[str | None, typer.Option(metavar="DATE", help="The last date to use.")] = None
+
+
+@dataclass(frozen=True)
+class DateFlags:
+    covariates: Covariates = None
+    time_zero: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The day at whose end t is 0 and --initial holds.")
+    ] = None
 
 
 def pairs(texts: Sequence[str] | None, flag: str, example: str) -> list[tuple[str, str]]:
@@ -67,7 +87,7 @@ def number(text: str, place: str) -> float:
 def values_by_name(
     texts: Sequence[str] | None, flag: str, regions: "Regions", defaults: Mapping[str, float] | None = None
 ) -> dict[str, Any]:
-    """NAME=VALUE and NAME@REGION=VALUE, as `simulate` takes them. A region's own value wins in any order."""
+    """NAME=VALUE, and with @REGION, @AGE or both, as `simulate` takes them. The order does not matter."""
     common: dict[str, float] = {}
     local: dict[str, dict[str, float]] = {}
     for target, text in pairs(texts, flag, "beta=0.3" if flag == "--set" else "I=10"):
@@ -76,10 +96,6 @@ def values_by_name(
         value = number(text, f"{flag} {target}")
         if values.setdefault(key, value) != value:
             raise InputError(f"{flag} gives {target} two values. Keep one.")
-        try:
-            regions.positions([region] if at else [])
-        except InputError as error:
-            raise InputError(f"{flag} {target}: {error}") from None
     bases = {**(defaults or {}), **common}
     return common | {
         name: (dict.fromkeys(regions.ids, bases[name]) if name in bases else {}) | values

@@ -13,7 +13,7 @@ from pendula.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pendula.data import Regions, Tables
+    from pendula.data import AgeGroups, Regions, Tables
     from pendula.io import Request
 
 
@@ -40,8 +40,8 @@ class NetworkFlags:
         list[str] | None,
         _option(
             "ROLE=NAME,...",
-            "Name columns. Roles: date, region, cases, as_of, reported; id, name, population, latitude, longitude; "
-            "origin, destination, commuters.",
+            "Name columns. Roles: date, region, cases, age, as_of, reported; id, name, population, latitude, "
+            "longitude; origin, destination, commuters.",
         ),
     ] = None
     sheet: Annotated[list[str] | None, _option("NAME", "A workbook's sheet or a zip's file. Repeatable.")] = None
@@ -58,7 +58,7 @@ class NetworkFlags:
     decimal: Annotated[str | None, _option("point|comma", "The decimal mark in numbers like 1.234.")] = None
     encoding: Annotated[str | None, _option("NAME", "The encoding of files that are not UTF-8, like cp1250.")] = None
 
-    def request(self) -> "Request":
+    def request(self, ages: "AgeGroups | None" = None) -> "Request":
         """Each flag is the keyword of `read_tables` that has its name."""
         from pendula.io import request_of
 
@@ -74,13 +74,13 @@ class NetworkFlags:
         columns = dict(pairs(named, "--columns", "date=Datum,cases=Anzahl"))
         decimal = {".": "point", ",": "comma"}.get(self.decimal or "", self.decimal)
         given["commuters"] = "gravity" if self.commuters == Path("gravity") else self.commuters
-        return request_of(given | {"columns": columns, "where": where, "decimal": decimal})
+        return request_of(given | {"columns": columns, "where": where, "decimal": decimal, "ages": ages})
 
-    def read(self, fitted: "Regions | None" = None) -> "Tables":
+    def read(self, fitted: "Regions | None" = None, ages: "AgeGroups | None" = None) -> "Tables":
         """Commuters that come without a table of regions are matched to those of a saved fit."""
         from pendula.io import ReadingLog, assemble
 
-        request = self.request()
+        request = self.request(ages)
         if fitted is not None and request.commuters is not None and request.regions is None:
             request = replace(request, regions=fitted.to_frame())
         return assemble(request, ReadingLog()).tables()
@@ -114,11 +114,12 @@ class TableFlags(NetworkFlags, _CaseFiles):
     incomplete: Annotated[int | None, _option("DAYS", "Without releases: the last days to distrust.")] = None
     holidays: Annotated[str | None, _option("CODE", "The public holidays that reports follow, like DE-RP.")] = None
 
-    def read_further(self, file: Path, counts: str | None) -> "Tables":
+    def read_further(self, file: Path, counts: str | None, ages: "AgeGroups | None" = None) -> "Tables":
         """Another table in place of the cases. A project knows neither its column of values nor its looks."""
         from pendula.io import ReadingLog, assemble
 
-        request = replace(self, cases=file, counts=counts).request()
+        request = replace(self, cases=file, counts=counts).request(ages)
+        request = replace(request, options=replace(request.options, is_further=True))
         if project := request.project:
             columns = {role: name for role, name in request.options.columns.items() if role != "cases"}
             options = replace(request.options, columns=columns | project.beside.get("columns", {}))

@@ -1,13 +1,12 @@
 """Homes, classes and workplaces: who belongs to which, and who is where at what hour."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.data import AgeGroups, Commuting, Floats
+from pendula.data import AgeGroups, Commuting, Floats, bands_of
 from pendula.engines.agents.crowd import Crowd, rounded
 from pendula.engines.agents.settings import AgentSettings
 from pendula.engines.kernels.jit import njit_no_refcount
@@ -115,10 +114,11 @@ def make_town(engine: AgentSettings, setup: Setup, crowd: Crowd, generator: np.r
 def _attendance(engine: AgentSettings, ages: AgeGroups | None) -> tuple[Floats, Floats]:
     """The share of each group that goes to a class, and to a workplace."""
     names = ages.names if ages else ("everyone",)
-    spans = [_years(name) for name in names]
+    spans = bands_of(names)
     pupils, workers = np.full(len(names), _PUPILS), np.full(len(names), _WORKERS)
     if all(spans):
         first, last = np.array(spans, dtype=float).T
+        last = np.where(last < np.inf, last, np.maximum(first, _OLDEST) + 1)
         pupils, workers = (
             (np.clip(last, *age) - np.clip(first, *age)) / (last - first) for age in (_SCHOOL_AGE, _WORKING_AGE)
         )
@@ -130,14 +130,6 @@ def _attendance(engine: AgentSettings, ages: AgeGroups | None) -> tuple[Floats, 
     for group in np.flatnonzero(pupils + workers > 1 + 1e-9):
         raise InputError(f"The shares of pupils and workers add up to more than 1 for {names[group]}. Lower one.")
     return pupils, workers
-
-
-def _years(name: str) -> tuple[int, int] | None:
-    """The ages that a name like 5-14 or 65+ covers, as the first year and the one after the last."""
-    if not (match := re.fullmatch(r"\D*?(\d{1,3})\s*(?:\+|(?:-|–|to)\D*?(\d{1,3}))\D*", name)):
-        return None
-    first = int(match[1])
-    return first, max(int(match[2] or _OLDEST), first) + 1
 
 
 def _shares(given: float | Mapping[str, float] | None, names: tuple[str, ...], default: Floats) -> Floats:

@@ -3,24 +3,26 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import ceil, prod
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from pendula import limits
-from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions, frozen_floats
+from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, DateLike, Floats, Regions, frozen_floats
+from pendula.engines.covariates import prepare_dated
 from pendula.engines.ensembles.densities import path_density
 from pendula.engines.ensembles.outcomes import needed_for_outcomes, outcomes_of
 from pendula.engines.ensembles.result import Ensemble
 from pendula.engines.ensembles.sketches import Sketch
-from pendula.engines.preparing import prepare
 from pendula.engines.running import parts_of, run_part
 from pendula.engines.setup import Engine, Setup
 from pendula.engines.simulating import as_dataset, as_engine
 from pendula.engines.state import State
 from pendula.engines.values import Schedule, Value
 from pendula.errors import InputError
+from pendula.io import Source
 from pendula.model import ModelLike
 from pendula.parallel import map_parts
 
@@ -47,14 +49,17 @@ def ensemble(
     initial: Mapping[str, Value] | State | None = None,
     parameters: Mapping[str, Value | Schedule] | None = None,
     record: Sequence[str] | None = None,
+    covariates: Source | None = None,
+    time_zero: DateLike | None = None,
 ) -> Ensemble:
     """The runs of `simulate`, as quantiles at `levels`, a density of paths and the chance of dying out early.
 
     Unless `keep_runs`, memory hardly grows with the runs; the quantiles of a large ensemble are then off by
     up to about one percentile. `runs` is 100 unless given, or set by a list of values.
     """
-    start = {"ages": ages, "initial": initial, "parameters": parameters, "record": record}
-    setup = prepare(model, population, days=days, runs=runs, seed=seed, commuting=commuting, away=away, **start)  # type: ignore[arg-type]
+    start: dict[str, Any] = {"ages": ages, "initial": initial, "parameters": parameters, "record": record}
+    start |= {"commuting": commuting, "away": away, "covariates": covariates, "time_zero": time_zero}
+    setup = prepare_dated(model, population, days=days, runs=runs, seed=seed, **start)
     if runs is None and setup.runs == 1:
         setup = replace(setup, runs=100)
     return run_ensemble(setup, as_engine(engine), levels, keep_runs)

@@ -1,22 +1,24 @@
 """From what a user says to a checked `StreamObjective`."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pendula import limits
-from pendula.data import AgeGroups, Cases, DateLike, Tables
-from pendula.engines import Engine, Schedule, Setup, Value, on_calendar, prepare
+from pendula.data import AgeGroups, Cases, DateLike, Floats, Tables
+from pendula.engines import Engine, Schedule, Setup, Value, prepare_dated
 from pendula.errors import Argument, InputError
 from pendula.inference.declared.objective import StreamObjective
 from pendula.inference.initial_state.from_cases import InitialState, initial_state
 from pendula.inference.objective_builder import precise, start_factor
-from pendula.inference.parameters.blocks import Resolver
+from pendula.inference.parameters.blocks import Resolver, names_of
 from pendula.inference.parameters.vector import REPORTING, START, Free, Unknowns
-from pendula.model import Model, ModelError, Observation, Parameter, evaluate, summands
-from pendula.observation import Loss, Observations, Series, Streams, check_delays, counted_by, streams_of
+from pendula.io import Source
+from pendula.model import Model, ModelError, Observation, Parameter, evaluate, names_in, summands
+from pendula.observation import Loss, Observations, Series, Stream, Streams, check_delays, counted_by, streams_of
 
 OVERDISPERSION = "overdispersion"
 _MISSED_REPORTS = 0.02
@@ -39,24 +41,44 @@ class FitInputs:
     initial: Mapping[str, Value] | None
     away: float
     ages: AgeGroups | None
+    covariates: Source | None
     seed: int
     trusts_model: bool = True
 
-    def setup(self, model: Model, observations: Observations, record: Sequence[str]) -> Setup:
-        clock = observations.clock
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "FitInputs":
+        own = {field.name: arguments[field.name] for field in fields(cls) if field.name in arguments}
+        own |= {name: own[name] or {} for name in ("series", "parameters")}
+        return cls(**own)
+
+    @property
+    def is_by_age(self) -> bool:
+        given = (self.tables.cases, *self.series.values())
+        return self.ages is not None and any(cases is not None and cases.by_age for cases in given)
+
+    def setup(self, model: Model, observations: Observations, record: Sequence[str], frees: Sequence[Free]) -> Setup:
+        clock, regions = observations.clock, self.tables.require_regions()
         last_day = clock.days(round(observations.times[-1] * clock.unit_days))[-1]
-        setup = prepare(
+        setup = prepare_dated(
             model,
-            self.tables.require_regions(),
+            regions,
             days=observations.times,
             commuting=self.tables.commuting and self.tables.commuting.after(clock.origin, last_day),
             away=self.away,
             ages=self.ages,
-            parameters=on_calendar(self.parameters, observations.clock),
+            parameters=self.parameters,
+            covariates=self.covariates,
+            time_zero=clock.origin,
             initial=self.initial or model.initial or dict.fromkeys(model.infectious, 0.0),
             record=record,
             seed=self.seed,
         )
+        for name in sorted(setup.known_until.keys() & set(names_of(frees))):
+            raise InputError(
+                f"{Argument('covariates')} sets {name}, so it cannot be free too. Remove one of the two, or multiply "
+                f"{name} by another parameter in the model and fit that.",
+                argument="free",
+            )
         if setup.runs > 1:
             raise InputError("A fit takes one value for each parameter, not a list of them. Fit once for each.")
         undated = [
@@ -104,10 +126,10 @@ def declared_by_loss(
     )
 
 
-def declared_setup(model: Model, inputs: FitInputs) -> tuple[Setup, Streams]:
+def declared_setup(model: Model, inputs: FitInputs, frees: Sequence[Free] = ()) -> tuple[Setup, Streams]:
     span = inputs.since, inputs.until, inputs.time_zero
-    streams, notes = streams_of(model, inputs.tables, inputs.series, *span)
-    setup = inputs.setup(model, streams, streams.record)
+    streams, notes = streams_of(model, inputs.tables, inputs.series, *span, inputs.ages)
+    setup = inputs.setup(model, streams, streams.record, frees)
     check_delays(streams, _typical(setup))
     return replace(setup, notes=(*setup.notes, *notes)), streams
 
@@ -115,14 +137,14 @@ def declared_setup(model: Model, inputs: FitInputs) -> tuple[Setup, Streams]:
 def stream_objective(
     setup: Setup, engine: Engine, streams: Streams, frees: Sequence[Free], inputs: FitInputs, may_add_helper: bool
 ) -> StreamObjective:
-    model, regions, names = setup.model, len(setup.regions), [free.name for free in frees]
+    model, regions, names = setup.model, len(setup.regions), names_of(frees)
     if REPORTING in names and REPORTING not in model.parameters:
         raise InputError(f"{model.name} declares the shares of its observations. Make one a parameter, and fit that.")
     given = {**inputs.parameters, **(inputs.initial or (model.initial if inputs.trusts_model else {}))}
     start = _start(setup, streams, inputs, given, names)
     streams, notes = _after_earlier_events(setup, streams) if start.implied else (streams, [])
     resolver = Resolver(setup, engine, streams, np.ones(regions), given)
-    blocks = [resolver.block(free) for free in frees]
+    blocks = resolver.blocks(frees)
     if START in names and START not in model.parameters and not start.implied:
         raise InputError("start scales the infected that the data imply, but here they are given. Fit those instead.")
     if may_add_helper and start.implied and START not in names:
@@ -132,7 +154,8 @@ def stream_objective(
     changing.update(block.name for block in blocks if len(block.knots) > 1)
     for stream in streams.series:
         if stream.observation.timing and (name := min(changing & stream.observation.timing.parameters, default=None)):
-            raise ModelError(f"observations.{stream.name}", f"its delay cannot change over time. Give one {name}.")
+            raise ModelError(f"observations.{stream.source}", f"its delay cannot change over time. Give one {name}.")
+        _require_alike(stream, setup, {block.name for block in blocks if block.group})
     seen = ~np.isnan(streams.values)
     return StreamObjective(
         setup=replace(setup, notes=(*setup.notes, *notes)),
@@ -144,6 +167,18 @@ def stream_objective(
         loss=Loss("squares"),
         reporting=np.ones(regions),
     )
+
+
+def _require_alike(stream: Stream, setup: Setup, freed: Collection[str]) -> None:
+    """A sum of age groups has one delay, and one spread of its errors."""
+    timing = stream.observation.timing
+    for name in sorted(names_in(stream.observation.spread) | (timing.parameters if timing else set())):
+        values = stream.of_groups(setup.parameters[name].values) if name in setup.parameters else np.zeros((1, 1, 1))
+        if len(stream.groups) != 1 and (name in freed or np.ptp(values, axis=2).any()):
+            raise ModelError(
+                f"observations.{stream.source}",
+                f"its counts add up age groups, so {name} cannot differ among them. Give one {name}, or counts by age.",
+            )
 
 
 def _typical(setup: Setup) -> dict[str, float]:
@@ -162,13 +197,19 @@ def _start(
             f"{Argument('initial', {model.carriers[0]: 10})}, or add {model.carriers[0]} to {Argument('free')}.",
             argument="initial",
         )
-    timing, cases = main.observation.timing, main.screened.repaired
+    timing, parts = main.observation.timing, streams.series[: streams.main_parts]
     days = round(float(evaluate(timing.mean, _typical(setup))) * streams.clock.unit_days) if timing else 0
-    cases = replace(cases, dates=cases.dates - pd.Timedelta(days=days * (cases.period != "month")))
-    screened = replace(main.screened, reported=cases, repaired=cases, trusted=cases)
-    series = Series(main.observation.of, main.label, main.is_flow or is_seeded, screened, main.per_person)
-    dates = cases.dates[cases.dates >= min(streams.dates[0], cases.dates[-1])]
-    return initial_state(setup, Observations((series,), dates, streams.clock), given, free)
+    moved = main.cases.dates - pd.Timedelta(days=days * (main.cases.period != "month"))
+
+    def series(values: Floats) -> Series:
+        cases = replace(main.cases, dates=moved, values=values)
+        screened = replace(main.screened, reported=cases, repaired=cases, trusted=cases)
+        return Series(main.observation.of, main.label, main.is_flow or is_seeded, screened, main.per_person)
+
+    values = np.array([part.screened.repaired.values for part in sorted(parts, key=lambda part: part.groups)])
+    by_age = [*map(series, values)] if main.is_flow and len(parts) == setup.cells[0] > 1 else []
+    dates = moved[moved >= min(streams.dates[0], moved[-1])]
+    return initial_state(setup, Observations((series(values.sum(axis=0)),), dates, streams.clock), given, free, by_age)
 
 
 def _after_earlier_events(setup: Setup, streams: Streams) -> tuple[Streams, list[str]]:
@@ -183,7 +224,7 @@ def _after_earlier_events(setup: Setup, streams: Streams) -> tuple[Streams, list
         way_out = f"Give an earlier {Argument('time_zero')}, or the start of the outbreak with {Argument('initial')}."
         if np.isnan(streams.values[position, rows.positions[rows.opens >= first_day]]).all():
             cause = f"its delay reaches {first_day} days back, which is longer than the data. {way_out}"
-            raise ModelError(f"observations.{stream.name}", cause)
+            raise ModelError(f"observations.{stream.source}", cause)
         if rows.opens[0] < first_day:
             notes.append(
                 f"The first {first_day} days of {stream.name} report events from before time 0, and are left out. "

@@ -17,7 +17,7 @@ from pendula.inference.declared.building import FitInputs, declared_by_loss, dec
 from pendula.inference.declared.objective import StreamObjective
 from pendula.inference.filtering.estimate import Estimate, estimated
 from pendula.inference.filtering.particle_filter import ParticleFilter
-from pendula.io import Result
+from pendula.io import Result, Source
 from pendula.model import TIME, ModelLike, lines_of, load_model
 from pendula.observation import is_declared
 from pendula.parallel import one_blas_thread
@@ -122,6 +122,7 @@ def likelihood(
     ages: AgeGroups | None = None,
     particles: int | None = None,
     seed: int = 0,
+    covariates: Source | None = None,
 ) -> Likelihood:
     """The log-likelihood of the data at the given values: exact on the ODE, by a filter on the stochastic engine.
 
@@ -134,18 +135,7 @@ def likelihood(
             f"{Argument('particles')} takes a whole number of 2 or more, with {Argument('engine', 'stochastic')}.",
             argument="particles",
         )
-    inputs = FitInputs(
-        tables=tables,
-        series=series or {},
-        since=since,
-        until=until,
-        time_zero=time_zero,
-        parameters=parameters or {},
-        initial=initial,
-        away=away,
-        ages=ages,
-        seed=seed,
-    )
+    inputs = FitInputs.of(locals())
     if not is_declared(model, inputs.series):
         model, inputs, note = declared_by_loss(model, inputs, loss, (), screening=True)
         notes.append(note)
@@ -197,12 +187,13 @@ def assumptions_of(objective: StreamObjective) -> list[str]:
     notes, origin = list(setup.notes), f"{streams.clock.origin:%Y-%m-%d}"
     if objective.start.implied:
         tuned = ", and their level is fitted" * bool(objective.unknowns.logarithmic.any())
+        by_age = " by age" * (objective.start.implied.pools > 1)
         notes.append(
-            f"The infected at the end of {origin} are derived from {streams.main.name} around that date{tuned}. "
-            f"To give them instead, use {Argument('initial')}."
+            f"The infected at the end of {origin} are derived from {streams.main.source}{by_age} around that "
+            f"date{tuned}. To give them instead, use {Argument('initial')}."
         )
     elif TIME in setup.model.names_in_use or objective.start.settled:
         notes.append(f"Time 0, when the start holds, is the end of {origin}. Move it with {Argument('time_zero')}.")
-    if unused := [name for name in setup.model.observations if name not in {each.name for each in streams.series}]:
+    if unused := [name for name in setup.model.observations if name not in {each.source for each in streams.series}]:
         notes.append(f"No data were given for {listed(unused)}. Add them with {Argument('series')}.")
     return notes

@@ -38,10 +38,14 @@ class StreamObjective(Objective):
     def observed(self) -> Floats:
         return np.zeros(self.targets.sum())
 
-    def ascertainment(self, tracks: Mapping[str, TimeVarying], reporting: Floats) -> Floats:
-        """The first stream's mean share."""
-        share = self.observations.series[0].share(tracks, self.observations.days[1:]).mean(axis=(1, 2))
-        return reporting * np.maximum(share, 1e-9)
+    def ascertainment(self, tracks: Mapping[str, TimeVarying], reporting: Floats) -> tuple[Floats, Floats]:
+        """The first observation's mean share: over all residents, and for a start by age also in each cell."""
+        shares, streams = np.zeros((len(reporting), *self.setup.cells)), self.observations
+        for stream in streams.series[: streams.main_parts]:
+            shares[:, list(stream.groups) or slice(None)] = stream.share(tracks, streams.days[1:]).mean(axis=1)
+        whole = reporting * np.maximum((shares * self.setup.local_shares).sum(axis=1), 1e-9)
+        is_by_age = self.start.implied is not None and self.start.implied.pools > 1
+        return whole, np.maximum(shares, 1e-9).reshape(len(shares), -1) if is_by_age else whole
 
     def setup_for(self, points: Floats) -> Setup:
         return self.candidates(points).setup

@@ -46,7 +46,7 @@ class LikelihoodFit(Fit):
 
     @cached_property
     def aic(self) -> float:
-        weekdays = sum(6 for series in self._objective.observations.series if series.weekdays is not None)
+        weekdays = 6 * len({each.source for each in self._objective.observations.series if each.weekdays is not None})
         return 2 * (len(self._objective.unknowns) + weekdays) + self.loss
 
     @cached_property
@@ -66,9 +66,9 @@ class LikelihoodFit(Fit):
         lines[said:said] = self.likelihood.findings()[:2]
         return lines if self._search.converged else [lines.pop(said + 2), *lines]
 
-    def summary(self) -> dict[str, Any]:
+    def _quality(self) -> dict[str, Any]:
         likelihood = self.likelihood
-        return super().summary() | {
+        return super()._quality() | {
             "loss": {"name": "likelihood", "value": self.loss},
             "log_likelihood": likelihood.log_likelihood,
             "standard_error": likelihood.standard_error,
@@ -80,9 +80,10 @@ class LikelihoodFit(Fit):
 
     @cached_property
     def _errors(self) -> dict[str, float]:
-        residuals = self.curves["fitted"].values - self._objective.observations.values
-        pairs = zip(self._objective.observations.series, residuals, strict=True)
-        return {stream.name: root_mean_square(each) for stream, each in pairs}
+        streams = self._objective.observations
+        residuals = self.curves["fitted"].values - streams.values
+        errors = {stream.name: root_mean_square(each) for stream, each in zip(streams.series, residuals, strict=True)}
+        return {streams.main.source: root_mean_square(residuals[: streams.main_parts].sum(axis=0))} | errors
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:

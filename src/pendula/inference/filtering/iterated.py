@@ -15,7 +15,6 @@ import numpy as np
 from scipy import special
 
 from pendula.data import Floats
-from pendula.engines import TimeVarying
 from pendula.errors import Argument, InputError
 from pendula.inference.declared.objective import StreamObjective
 from pendula.inference.declared.result import LikelihoodFit
@@ -141,7 +140,7 @@ class _Swarm:
                 values = copies[:, :, unknowns.owners == position].reshape(*copies.shape[:2], *block.first.shape)
                 regions = np.arange(max(values.shape[1], values.shape[3]))
                 values = values.transpose(2, 0, 1, 3)[:, :, regions % values.shape[1], regions % values.shape[3]]
-                tracks[block.name] = TimeVarying(block.knots, values[:, :, None], block.smooth)
+                tracks[block.name] = block.track(values, tracks, self.objective.setup)
         return tracks
 
     def reorder(self, ancestors: np.ndarray) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pendula import limits
 from pendula.data import Floats
-from pendula.engines import Engine, Particles, Setup, State, Stochastic, descendants, resample
+from pendula.engines import Engine, Particles, Setup, State, Stochastic, aged, descendants, resample, with_births
 from pendula.errors import Argument, InputError
 from pendula.model import TIME
 from pendula.observation import Moments, Stream, Streams, Tracks
@@ -76,7 +76,11 @@ class ParticleFilter:
         reports = [_Reports(stream, streams, tracks) for stream in streams.series]
         rows = len(setup.equations.states) * groups + sum(each.lags.shape[1] for each in reports)
         limits.PARTICLE_VALUES.check(runs * copies * regions * rows)
-        particles, conditions = Particles(self.engine, setup, copies, random), setup.conditions_at(0.0, range(runs))
+        is_ageing, outputs = bool(setup.ages and setup.ages.ageing), len(setup.record)
+        particles, conditions = (
+            Particles(self.engine, with_births(setup) if is_ageing else setup, copies, random),
+            setup.conditions_at(0.0, range(runs)),
+        )
         shape = (filters, len(streams.dates), blocks)
         log_likelihood, effective = np.zeros(shape), np.full(shape, np.nan)
         predicted = np.full((2, filters * keeps, *streams.values.shape), np.nan)
@@ -91,6 +95,8 @@ class ParticleFilter:
                 conditions = setup.conditions_at(change, range(runs))
             if particles.time < time:
                 particles.advance(conditions, float(time))
+            if is_ageing and day:
+                _age(particles, outputs, float(time - streams.days[day - 1]), random)
             weights, date = [], 0
             for k, each in enumerate(reports):
                 people = particles.output(each.output).reshape(runs, copies, groups, regions)
@@ -132,6 +138,13 @@ def _traced(lineage: list[tuple[Floats, np.ndarray | None]], ends: np.ndarray, r
         line = line if ancestors is None else ancestors[line, places % ancestors.shape[1]]
         days.append(outputs[:, line, :, places])
     return np.array(days[::-1]).transpose(1, 3, 0, 4, 2)
+
+
+def _age(particles: Particles, first_birth: int, span: float, random: np.random.Generator) -> None:
+    setup = particles.setup
+    people = particles.rows[: len(setup.equations.states)].swapaxes(0, 1)
+    born = np.reshape([particles.output(k) for k in range(first_birth, len(setup.record))], (-1, *people[:, 0].shape))
+    people[:] = aged(setup, people, born.swapaxes(0, 1), span, random)
 
 
 class _Reports:

@@ -1,6 +1,6 @@
 """The state in which a fitted model starts: as given, as observed, or as the cases imply for each candidate."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -32,16 +32,22 @@ class InitialState:
     anchor: Floats | None
 
     def state(
-        self, parameters: Mapping[str, TimeVarying], reporting: Floats, factor: Floats, placed: Mapping[str, Floats]
+        self,
+        parameters: Mapping[str, TimeVarying],
+        reporting: Floats,
+        factor: Floats,
+        placed: Mapping[tuple[str, str | None], Floats],
     ) -> State:
-        """`reporting`, the `factor` on the infected, and the `placed` people are [run, region]."""
+        """`reporting`, the `factor` on the infected, and the people `placed` in a compartment are [run, region]."""
         model, equations, runs = self.setup.model, self.setup.equations, range(len(reporting))
         values = {name: each.at(0.0, runs)[0] for name, each in parameters.items()}
         given = np.tile(self.given, (len(runs), 1, 1, 1))
-        for name, count in placed.items():
-            given[:, model.compartments.index(name)] = (
-                count[:, None] * self.setup.age_shares[:, None] * self._is_peopled
-            )
+        for (name, group), count in placed.items():
+            cells = given[:, model.compartments.index(name)]
+            if self.setup.ages and group:
+                cells[:, self.setup.ages.names.index(group)] = count * self._is_peopled
+            else:
+                cells[:] = count[:, None] * self.setup.local_shares * self._is_peopled
         people, everyone = _in_stages(self.setup, given, values), healthy_of(self.setup)
         if self.implied:
             added = self.departures(values, reporting)
@@ -83,10 +89,11 @@ class InitialState:
 
     @cached_property
     def _idle(self) -> set[str]:
-        """The parameter of transmission, if it acts on nothing but the infections: then it leaves the start alone."""
+        """The parameters that leave the start alone: those in no flow, and that of transmission if it only infects."""
         roles, steps = self.setup.model.roles, self.setup.equations.transitions
         others = (names_in(step.amount) for step in steps if step.flow not in roles.forced)
-        return {roles.transmission or ""}.difference(*others)
+        unused = set(self.setup.parameters).difference(*(flow.names for flow in self.setup.model.flows.values()))
+        return unused | {roles.transmission or ""}.difference(*others)
 
     @cached_property
     def _is_scaled(self) -> np.ndarray:
@@ -127,9 +134,16 @@ def healthy_of(setup: Setup) -> Floats:
 
 
 def initial_state(
-    setup: Setup, observations: Observations, given: Collection[str], free: Collection[str]
+    setup: Setup,
+    observations: Observations,
+    given: Collection[str],
+    free: Collection[str],
+    by_age: Sequence[Series] = (),
 ) -> InitialState:
-    """The user has placed people in the `given` compartments, as `setup` has them, and fits those that are `free`."""
+    """The user has placed people in the `given` compartments, as `setup` has them, and fits those that are `free`.
+
+    `by_age` may divide the main series, if it counts a flow, among all the age groups.
+    """
     model, main, population = setup.model, observations.main, setup.regions.population
     placed = [name for name in model.compartments if name in (*given, *free)]
     first = {
@@ -148,7 +162,7 @@ def initial_state(
                 f"only {population[region]:,g}. Check {Argument('counts')} and the populations.",
                 argument="counts",
             )
-        people[model.compartments.index(name)] = setup.age_shares[:, None] * count
+        people[model.compartments.index(name)] = setup.local_shares * count
     settled = [
         name
         for name in (*placed, *first)
@@ -157,7 +171,7 @@ def initial_state(
     is_seeded = any(name in model.carriers for name in placed) and main.name not in first
     implied = None
     if not is_seeded and set(model.carriers) - (set(settled) - {main.name}):
-        implied = _implied(setup, observations)
+        implied = _implied(setup, observations, by_age)
         if main.name in first:
             settled.remove(main.name)
             people[model.compartments.index(main.name)] = 0
@@ -171,7 +185,7 @@ def initial_state(
     )
 
 
-def _implied(setup: Setup, observations: Observations) -> ImpliedState:
+def _implied(setup: Setup, observations: Observations, by_age: Sequence[Series]) -> ImpliedState:
     model, main = setup.model, observations.main
     cases, middles, width = _windows(main, observations)
     names = tuple(series.name for series in observations.series)
@@ -179,7 +193,7 @@ def _implied(setup: Setup, observations: Observations) -> ImpliedState:
         setup=setup,
         healthy=_with_vectors(setup, healthy_of(setup)),
         observed=main.name,
-        cases=cases,
+        cases=np.hstack([_windows(each, observations)[0] for each in by_age]) if by_age else cases,
         middles=middles,
         width=width,
         series=names,

@@ -31,6 +31,9 @@ class ImpliedState:
     there been no disease. What happened before the first row is unknown, so nobody has recovered by then, and only
     the stages that lead to an infection or to one of the `series` are filled. Without waning in the model, immunity
     may be given a `half_life`.
+
+    Cases by age have the regions of one group after those of another, and so do the arrays that follow from them.
+    Otherwise the model divides a region's infections among its groups.
     """
 
     setup: Setup
@@ -41,6 +44,11 @@ class ImpliedState:
     width: float
     series: tuple[str, ...] = ()
     half_life: float = np.inf
+
+    @property
+    def pools(self) -> int:
+        """The series that each region has: one, or one for each age group."""
+        return self.cases.shape[1] // len(self.setup.regions)
 
     def progression(self, parameters: Mapping[str, Floats]) -> Progression:
         """For `parameters[name][run, group, region]`, among the people of an average group and region."""
@@ -86,10 +94,11 @@ class ImpliedState:
         carry = carry * np.where(progression.infected, 1, 0.5 ** (self.width / 2 / self.half_life))[:, None]
         force = self._by_age[:, None, None] * progression.susceptibility
         people = np.zeros((len(infections), *self.healthy.shape))
+        pooled = infections.reshape(len(infections), self.pools, -1, infections.shape[-1])
         for now in range(1, infections.shape[-1]):
             at_risk = force * np.maximum((self.healthy + people)[..., progression.classes], 1e-100)
-            shares = at_risk * per_head(at_risk.sum(axis=(1, 3), keepdims=True))
-            before, after = (shares * infections[:, None, :, each, None] for each in (now - 1, now))
+            shares = at_risk * per_head(at_risk.sum(axis=(1, 3) if self.pools == 1 else 3, keepdims=True))
+            before, after = (shares * pooled[..., each, None] for each in (now - 1, now))
             people = by_region(carry, people) + by_region(early, before) + by_region(late, after)
             if now == begin:
                 people *= progression.upstream_of(progression.infected | self._watched)
@@ -112,6 +121,9 @@ class ImpliedState:
             responses.append(carry @ responses[-1][..., :CASES, :])
         by_group = np.stack([each[..., CASES, 0] for each in responses], axis=-1)
         weights = self._by_age * self.setup.age_shares if by_group.shape[1] > 1 else np.ones(1)
+        if self.pools > 1 and by_group.shape[1] * by_group.shape[2] > 1:
+            by_cell = np.broadcast_to(by_group, (len(by_group), *self.setup.cells, len(times)))
+            by_group, weights = by_cell.reshape(len(by_group), 1, -1, len(times)), np.ones(1)
         in_step = np.maximum(np.average(by_group, axis=1, weights=weights), 0)
         kernel = in_step + np.pad(in_step, [(0, 0), (0, 0), (1, 0)])[..., :-1]
         delay = np.maximum(kernel @ np.arange(len(times)) * per_head(kernel.sum(axis=-1)) - 1, 0)
@@ -127,6 +139,7 @@ class ImpliedState:
     def _grid(self) -> tuple[Floats, Floats]:
         """Times half a window apart, and the `cases[region, time]` where a row is near."""
         step, population = self.width / 2, self.setup.regions.population
+        population = population if self.pools == 1 else (self.setup.local_shares * population).ravel()
         delay = max(self.first_progression.moments(row)[1].max() for row in (CASES, INFECTIOUSNESS))
         reach = int(np.clip(4 * delay / step, _FEWEST_STEPS, _MOST_STEPS))
         times = step * np.arange(min(np.floor(self.middles[0] / step), 0) - reach, reach + 1)

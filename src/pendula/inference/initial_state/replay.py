@@ -67,6 +67,7 @@ class Replay:
         """The people at time 0, and the cases [run, region, time] in the two steps around each of the inner `times`.
 
         `people[run, group, region, stage]` hold the infected of the first time, and the healthy of the `opening`.
+        Infections by age have the regions of one group after those of another, and so have their cases.
         """
         is_timed = any(names_in(step.amount) & {TIME, *self._scheduled} for step in self._unforced)
         parts, rows = _TIMED_PARTS if is_timed else _PARTS, progression.stages + 2
@@ -93,7 +94,7 @@ class Replay:
                     guess = (after + by_region(late, first))[..., :CASES]
                     after += by_region(late, remainder(guess, time + (part + 1 - _INSIDE) * step, rates[part + 1]))
                     people = after[..., :CASES]
-                    cases[..., now] += after[..., CASES].sum(axis=1)
+                    cases[..., now] += _pooled(after[..., CASES], infections.shape[1])
                 at_zero = people if time < 0 else at_zero
         return np.nan_to_num(at_zero), np.nan_to_num(cases[..., :-1] + cases[..., 1:])
 
@@ -119,8 +120,8 @@ class Replay:
             amounts[..., column] = (
                 amount + _TRACE * (values[str(each.source)] + _TRACE) if self._infects[column] else amount
             )
-        scale = infections / (amounts @ self._infects).sum(axis=1)
-        return amounts * np.where(self._is_forced, scale[:, None, :, None], 1)
+        scale = infections / _pooled(amounts @ self._infects, infections.shape[1])
+        return amounts * np.where(self._is_forced, scale.reshape(len(scale), -1, people.shape[2], 1), 1)
 
     def _met(self, shares: Floats) -> Floats:
         """Commuting matters only for the flows that are not scaled to the infections."""
@@ -183,6 +184,11 @@ class Replay:
     @cached_property
     def _is_forced(self) -> np.ndarray:
         return np.array([step.flow in self.setup.model.roles.forced for step in self._steps.values()])
+
+
+def _pooled(values: Floats, series: int) -> Floats:
+    """[run, series] from [run, group, region]."""
+    return values.sum(axis=1) if series == values.shape[2] else values.reshape(len(values), series)
 
 
 def _is_linear(amount: Expression, states: Collection[str], varying: set[str]) -> bool:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -36,6 +36,11 @@ def frees_of(model: Model, free: str | Free | Sequence[str | Free] | None) -> li
     return frees
 
 
+def names_of(frees: Sequence[Free]) -> list[str]:
+    """Without their age groups."""
+    return [free.name.partition("@")[0] for free in frees]
+
+
 @dataclass(frozen=True, eq=False)
 class Resolver:
     """`given` names what the user set, and is therefore where the search for it begins."""
@@ -46,12 +51,26 @@ class Resolver:
     reporting: Floats
     given: Collection[str]
 
+    def blocks(self, frees: Sequence[Free]) -> list[Block]:
+        """A group's own block follows that of all groups, whose value it replaces."""
+        blocks, named, ages = [], {free.name for free in frees}, self.setup.ages
+        for free in sorted(frees, key=lambda free: "@" in free.name and free.name.partition("@")[0] in named):
+            parameter = self.setup.model.parameters.get(free.name)
+            is_by_age = parameter is not None and parameter.by_age and ages
+            names = [f"{free.name}@{group}" for group in ages.names] if ages and is_by_age else []
+            blocks += [self.block(replace(free, name=name)) for name in names if name not in named]
+            blocks += [] if names else [self.block(free)]
+        return blocks
+
     def block(self, free: Free, is_helper: bool = False) -> Block:
-        role = self._role(free.name)
+        name, at, group = free.name.partition("@")
+        free, role = replace(free, name=name), self._role(name)
+        if at:
+            self._check_group(name, group, role)
         if (free.changes is not None and role != "parameter") or (free.by_region and role in (AWAY, "setting")):
             raise InputError(f"{free.name} cannot vary in that way. Fit one value for it.")
         knots, dates = self._knots(free)
-        first, bounds = self._defaults(free, role, knots)
+        first, bounds = self._defaults(free, role, knots, group or None)
         if free.bounds and role in (START, REPORTING) and free.bounds[0] <= 0:
             raise InputError(f"{free.name} must be above 0. Give a lower bound such as 0.01.")
         if free.bounds and free.bounds[0] < 0 <= bounds[0] and role != "setting":
@@ -77,7 +96,20 @@ class Resolver:
             integer=free.integer or is_whole,
             is_helper=is_helper,
             is_given=free.name in self.given,
+            group=group or None,
         )
+
+    def _check_group(self, name: str, group: str, role: Role) -> None:
+        ages = self.setup.ages
+        if ages is None or (group in self.setup.regions.ids and group not in ages.names):
+            raise InputError(
+                f"{name}@{group} frees one age group's value, and needs that group in {Argument('ages')}. For a value "
+                f"in each region, use {Argument('by_region', name)}.",
+                argument="free",
+            )
+        require_known(group, ages.names, "an age group")
+        if role not in ("parameter", "compartment"):
+            raise InputError(f"{name} cannot differ by age. Make it a parameter of the model, or fit one value.")
 
     def _role(self, name: str) -> Role:
         model = self.setup.model
@@ -88,7 +120,9 @@ class Resolver:
         require_known(name, reversed(roles), f"something that can be fitted in {model.name}")
         return roles[name]
 
-    def _defaults(self, free: Free, role: Role, knots: Floats) -> tuple[Floats | float, tuple[float, float]]:
+    def _defaults(
+        self, free: Free, role: Role, knots: Floats, group: str | None
+    ) -> tuple[Floats | float, tuple[float, float]]:
         """The first values and the bounds."""
         model, name = self.setup.model, free.name
         if role == REPORTING:
@@ -112,17 +146,23 @@ class Resolver:
                 )
             bounds = free.bounds or (max(value / 4, settings_of(self.engine)[name] is int), 4 * value)
             return value if isinstance(value, int | float) else sum(bounds) / 2, bounds
+        ages = self.setup.ages
+        own = [ages.names.index(group)] if ages and group else slice(None)
         if role == "parameter":
-            first = np.array([self.setup.parameters[name].at(knot, range(1))[0][0].mean(axis=0) for knot in knots])
+            values = np.array([self.setup.parameters[name].at(knot, range(1))[0][0] for knot in knots])
+            if group:
+                values = values * self.setup.age_split[list(model.parameters).index(name)]
+            first = values[:, own].mean(axis=1)
             reach = 100 * float(np.abs(first).max()) or 1.0
-            low, high = model.parameters[name].bounds or (-np.inf if first.min() < 0 else 0.0, np.inf)
+            low, high = model.parameters[name].of_group(group).bounds or (-np.inf if first.min() < 0 else 0.0, np.inf)
             return first, (
                 low if low > -np.inf else min(high, 0) - reach,
                 high if high < np.inf else max(low, 0) + reach,
             )
-        people, most = self.setup.initial[0, model.compartments.index(name)].sum(axis=0), self.setup.regions.population
+        people = self.setup.initial[0, model.compartments.index(name), own].sum(axis=0)
+        most = self.setup.regions.population * (self.setup.local_shares[own][0] if group else 1)
         for series in self.observations.series:
-            if series.name == name and name not in self.given:
+            if series.name == name and not group and name not in self.given:
                 people = first_values(series, self.observations.dates)
         people = people if people.any() else np.minimum(10, most / 1000)
         # Derivatives cope with any range, but a random search must not spend its candidates on absurd ones.

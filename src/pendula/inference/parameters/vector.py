@@ -1,6 +1,6 @@
 """What a fit looks for, laid out as one vector."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import DateLike, Floats
+from pendula.engines import Setup, TimeVarying
 from pendula.errors import InputError
 
 REPORTING, START, AWAY = "reporting", "start", "away"
@@ -20,8 +21,9 @@ Role: TypeAlias = Literal["parameter", "compartment", "reporting", "start", "awa
 class Free:
     """Something to fit: a parameter, an initial value, `reporting`, `start`, `away` or an engine's setting.
 
-    `by_region` gives each region its own value. `changes` lets a parameter change every so many units of time,
-    or on the listed dates: in steps, or with `smooth` along straight lines. `integer` keeps to whole numbers.
+    A name like `severe@65+` frees one age group's value. A parameter that the model gives `by_age` is fitted for
+    each group. `by_region` gives each region its own value. `changes` lets a parameter change every so many units of
+    time, or on the listed dates: in steps, or with `smooth` along straight lines. `integer` keeps to whole numbers.
     """
 
     name: str
@@ -44,7 +46,8 @@ class Block:
     """One `Free`, resolved. `first[knot, region]` holds the values to search from, and sets the block's shape.
 
     `dates` and `regions` name the two axes, with None where the value does not vary along one.
-    A helper is fitted for the sake of the others, without having been asked for.
+    A helper is fitted for the sake of the others, without having been asked for. A block with a `group` holds in that
+    age group only.
     """
 
     name: str
@@ -58,11 +61,22 @@ class Block:
     integer: bool = False
     is_helper: bool = False
     is_given: bool = False
+    group: str | None = None
 
     @cached_property
     def labels(self) -> list[str]:
-        parts = ((self.name, region, day and f"{day:%Y-%m-%d}") for day in self.dates for region in self.regions)
+        parts = (
+            (self.name, region, self.group, day and f"{day:%Y-%m-%d}") for day in self.dates for region in self.regions
+        )
         return ["@".join(part for part in each if part is not None) for each in parts]
+
+    def track(self, values: Floats, tracks: Mapping[str, TimeVarying], setup: Setup) -> TimeVarying:
+        """The parameter among `tracks`, with this block's `values[knot, run, region]` in it."""
+        own = TimeVarying(self.knots, values[:, :, None], self.smooth)
+        if self.group is None or setup.ages is None:
+            return own
+        shares = setup.local_shares if self.name in setup.model.roles.split_by_age else np.ones((len(setup.ages), 1))
+        return tracks[self.name].with_group(setup.ages.names.index(self.group), shares, own)
 
     def encode(self, values: Floats) -> Floats:
         # A factor on the start spans orders of magnitude, and the peak's date follows its logarithm.

@@ -63,13 +63,16 @@ class Prior:
 def priors_of(model: Model, unknowns: Unknowns, frees: Sequence[Free]) -> tuple[Prior, ...]:
     """One for each block."""
     bounds = {free.name: free.bounds for free in frees}
-    return tuple(_prior(model, block, bounds.get(block.name)) for block in unknowns.blocks)
+    return tuple(
+        _prior(model, block, bounds.get(f"{block.name}@{block.group}", bounds.get(block.name)))
+        for block in unknowns.blocks
+    )
 
 
 def _prior(model: Model, block: Block, given: tuple[float, float] | None) -> Prior:
     if block.role == START:
         return Prior(*_START_PRIOR, (np.log(block.bounds[0]), np.log(block.bounds[1])))
-    parameter = model.parameters.get(block.name)
+    parameter = model.parameters[block.name].of_group(block.group) if block.name in model.parameters else None
     bounds = given or (parameter and parameter.bounds) or (-np.inf, np.inf)
     if not (parameter and parameter.prior):
         return Prior("uniform", block.bounds, block.bounds, is_guessed=not np.isfinite(bounds).all())

@@ -137,17 +137,9 @@ class Posterior(LikelihoodFit):
         ]
         return lines
 
-    def summary(self) -> dict[str, Any]:
+    def _quality(self) -> dict[str, Any]:
         table, chains = self.diagnostics.set_index("parameter"), self._chains
         return {
-            "model": self.model.name,
-            "parameters": self.parameters,
-            "intervals": self.intervals,
-            "rmse": self.rmse,
-            "warnings": self.warnings,
-            "method": self.method,
-            "converged": chains.converged,
-            "interval_method": self._uncertainty.method,
             "diagnostics": {
                 "converged": chains.converged,
                 **{name: table[name].to_dict() for name in ("rhat", "ess_bulk", "ess_tail")},
@@ -158,8 +150,6 @@ class Posterior(LikelihoodFit):
             },
             "priors": table["prior"].to_dict(),
             "log_evidence": chains.log_evidence if chains.converged else None,
-            "rmse_by_series": self._errors,
-            "notes": self.notes,
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -192,7 +182,9 @@ class Posterior(LikelihoodFit):
             "posterior_predictive": group(
                 dict(zip(names, self._reports.swapaxes(0, 1), strict=True)), "date", "region"
             ),
-            "observed_data": observed.to_dataset("series"),
+            "observed_data": observed.assign_coords(series=[name.replace("/", "∕") for name in names]).to_dataset(
+                "series"
+            ),
         }
         xr.DataTree.from_dict(groups).to_netcdf(path, engine="h5netcdf")
 

@@ -44,7 +44,9 @@ def forms_of(objective: Objective, point: Floats) -> dict[str, RowForm]:
     """Where the model declares no errors, they are negative binomial as the residuals suggest, or normal for shares."""
     observations = objective.observations
     if isinstance(observations, Streams):
-        return {each.name: RowForm(each.cases.period, each.weekdays) for each in observations.series}
+        streams = observations.series
+        parts = {each.source: tuple(k.groups for k in streams if k.source == each.source) for each in streams}
+        return {each.source: RowForm(each.cases.period, each.weekdays, parts=parts[each.source]) for each in streams}
     curves = objective.curves(point[None]).mean(axis=0)
     is_share = objective.setup.regions.population.max() <= 1
     return {

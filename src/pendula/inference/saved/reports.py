@@ -5,7 +5,7 @@ The sum begins before the runs do, in the trail that their draws bring.
 """
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,11 +21,15 @@ from pendula.observation import Moments, Screened, Stream, Tracks, delayed
 
 @dataclass(frozen=True, eq=False)
 class RowForm:
-    """What the rows of one stream are like. A series that the model does not declare brings its `observation`."""
+    """What the rows of one stream are like. A series that the model does not declare brings its `observation`.
+
+    `parts` has the age groups that each of its rows counted, or none if it counted all together.
+    """
 
     period: Period = "day"
     weekdays: Floats | None = None
     observation: Observation | None = None
+    parts: tuple[tuple[int, ...], ...] = ((),)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -37,6 +41,7 @@ class RowForm:
             content["period"],
             None if weekdays is None else np.array(weekdays, float).reshape(7),
             observation and Observation(**observation),
+            tuple(tuple(map(int, groups)) for groups in content["parts"]),
         )
 
 
@@ -98,7 +103,12 @@ class Reporter:
 
     def expected(self, stream: Stream, outputs: Floats, tracks: Tracks | None = None) -> Floats:
         """[run, step, region] from the start of the runs on, without noise or a weekly rhythm."""
-        return self.counted(stream, outputs, tracks)[0, :, len(self.earlier) :]
+        return self.by_age(stream, outputs, tracks).sum(axis=2)
+
+    def by_age(self, stream: Stream, outputs: Floats, tracks: Tracks | None = None) -> Floats:
+        """As `expected`, with the axis of the groups before the regions. Each group has its own delay."""
+        parts = [replace(stream, groups=(group,)) for group in range(self.setup.cells[0])]
+        return np.stack([self.counted(each, outputs, tracks)[0, :, len(self.earlier) :] for each in parts], axis=2)
 
     def weeks(self, stream: Stream, outputs: Floats, last: pd.Timestamp, random: np.random.Generator) -> Floats:
         """[run, week, region] as it might be reported, for daily steps up to `last`: a flow's sum or a mean of people.

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from pendula import limits
-from pendula.data import DEFAULT_AWAY, AgeGroups, Clock, Commuting, Floats, Regions, per_head
+from pendula.data import DEFAULT_AWAY, AgeGroups, Clock, Commuting, DateLike, Floats, Regions, as_day, per_head
 from pendula.engines import (
-    AXES,
     Engine,
+    Labels,
     Schedule,
     Setup,
     Staged,
@@ -24,13 +23,14 @@ from pendula.engines import (
     Value,
     as_engine,
     name_of,
-    on_calendar,
     prepare,
+    prepare_dated,
     regions_for,
 )
 from pendula.errors import Argument, InputError, listed
 from pendula.inference.saved.draws import Draws, Kind
 from pendula.inference.saved.reports import Reporter, RowForm, streams_in
+from pendula.io import Source
 from pendula.model import Model, model_to_dict, summands
 from pendula.observation import Stream
 
@@ -45,7 +45,8 @@ class SavedFit:
 
     `away` is the share of the day that commuters spent at work, or None if the fit had no commuters. `engine` is the
     one that was fitted, with its settings. The data end with the day `end`, and `draws` go on from there, among the
-    `last_commuting`. `forms` describe the rows of each stream. A file of format 1 has none of these.
+    `last_commuting`. `forms` describe the rows of each stream. `known_until` has the last date of each parameter that
+    a table of covariates set. A file of format 1 has none of these, and of the `ages` only the names of the `groups`.
     """
 
     definition: Model
@@ -62,15 +63,26 @@ class SavedFit:
     draws: Draws | None = None
     forms: Mapping[str, RowForm] = field(default_factory=dict)
     last_commuting: Commuting | None = None
+    ages: AgeGroups | None = None
+    known_until: Mapping[str, pd.Timestamp] = field(default_factory=dict)
 
     @cached_property
     def model(self) -> Model:
         """With the fitted values as its defaults: the latest, and the mean over people where regions differ."""
         values = {}
-        for name, track in self.tracks.items():
-            latest = track.values[-1, 0].mean(axis=0)
+        for name, track in self.without_ages.tracks.items():
+            latest = track.values[-1, 0, 0]
             values[name] = float(np.average(latest, weights=self.regions.population) if len(latest) > 1 else latest[0])
         return self.definition.with_values(values)
+
+    @property
+    def without_ages(self) -> "SavedFit":
+        """Its values for all ages together: the mean over people, or the sum of what is split by age."""
+        shares, tracks = self.ages.shares[:, None] if self.ages else 1 / max(len(self.groups), 1), dict(self.tracks)
+        for name, track in ((name, track) for name, track in self.tracks.items() if track.values.shape[2] > 1):
+            weights = 1 if name in self.definition.roles.split_by_age else shares
+            tracks[name] = replace(track, values=(track.values * weights).sum(axis=2, keepdims=True))
+        return replace(self, tracks=tracks, ages=None)
 
     @property
     def initial(self) -> dict[str, Value]:
@@ -99,11 +111,24 @@ class SavedFit:
         return parameters
 
     def parameters_under(
-        self, given: Mapping[str, Value | Schedule], regions: Regions, *, latest: bool = False
-    ) -> dict[str, Value | Schedule]:
-        """`parameters_for`, with the `given` values in their place."""
-        fitted = self.parameters_for(regions, latest=latest)
-        return fitted | {name: _over(fitted.get(name), value, regions) for name, value in given.items()}
+        self,
+        given: Mapping[str, Value | Schedule],
+        regions: Regions,
+        *,
+        latest: bool = False,
+        ages: AgeGroups | None = None,
+    ) -> dict[str, Any]:
+        """`parameters_for`, with the `given` values in their place. Those for some regions or ages leave the others."""
+        fitted, labels = self.parameters_for(regions, latest=latest), Labels.of(ages or self.ages, regions)
+        parameters: dict[str, Any] = {**fitted, **given}
+        for name, value in given.items():
+            if name in fitted and isinstance(value, Mapping):
+                is_split = name in self.definition.roles.split_by_age
+                track = labels.time_varying(name, fitted[name], 0.0, is_split)
+                knots = [labels.labelled(labels.array(name, value, knot, is_split)) for knot in track.values]
+                schedule = Schedule(dict(zip(track.times.tolist(), knots, strict=True)), track.smooth)
+                parameters[name] = schedule if len(knots) > 1 else knots[0]
+        return parameters
 
     def spread_over(self, runs: int) -> "SavedFit":
         """With the values of one draw for each of the runs."""
@@ -127,13 +152,15 @@ class SavedFit:
         seed: int = 0,
         onward: bool = False,
         latest: bool = False,
+        covariates: Source | None = None,
+        time_zero: DateLike | None = None,
     ) -> Setup:
         """As the function `prepare`, with the fit for all that is not given. Of several runs, each takes a draw.
 
         In the fit's own regions they start from their draws' states: at time 0, or `onward` at the end of the data.
         """
         regions = regions_for(self.model, self.regions if population is commuting is None else population, commuting)
-        is_own = not initial and self.is_of(regions)
+        is_own, ages = not initial and self.is_of(regions), ages or self.ages
         is_drawn = self.draws is not None and (onward or (isinstance(runs, Integral) and runs > 1))
         if is_drawn and isinstance(runs, Integral):
             limits.RUNS.check(runs)
@@ -141,23 +168,46 @@ class SavedFit:
         if onward:
             self._check_onward(regions, ages)
             commuting = commuting or self.last_commuting
-        setup = prepare(
+        setup = prepare_dated(
             self.model,
             regions,
             days=days,
-            commuting=commuting and commuting.after(self.origin),
+            commuting=commuting,
+            covariates=covariates,
+            time_zero=self.origin_under(time_zero),
             away=away_for(self, away),
             ages=ages,
-            parameters=fit.parameters_under(
-                on_calendar(parameters, self.clock) if parameters else {}, regions, latest=latest
-            ),
+            parameters=fit.parameters_under(parameters or {}, regions, latest=latest, ages=ages),
             initial=fit._start(regions, ages, onward) if is_own and is_drawn else self.initial if is_own else initial,
             record=record,
             runs=runs,
             seed=seed,
         )
         notes = [*left_behind(self, regions, commuting, ages is not None), *self.doubts(is_drawn)]
+        kept = self.known_until.keys() - {*setup.known_until, *(parameters or ())}
+        notes += self._beyond_covariates(sorted(kept), np.inf if latest else setup.times[-1])
         return replace(setup, notes=(*setup.notes, *notes))
+
+    def origin_under(self, time_zero: DateLike | None) -> pd.Timestamp:
+        if time_zero is not None and as_day(time_zero) != self.origin:
+            raise InputError(
+                f"A fit keeps its own time 0, the end of {self.origin:%Y-%m-%d}. Leave out {Argument('time_zero')}.",
+                argument="time_zero",
+            )
+        return self.origin
+
+    def _beyond_covariates(self, names: Sequence[str], until: float) -> list[str]:
+        ends = pd.DatetimeIndex([self.known_until[name] for name in names])
+        if not (names and (is_past := self.clock.times(ends) < until).any()):
+            return []
+        return [
+            f"The fit knows {listed(np.array(names)[is_past])} up to {ends[is_past].min():%Y-%m-%d}, and here the last "
+            f"values stay. Give later ones with {Argument('covariates')}."
+        ]
+
+    def parts_of(self, stream: Stream) -> list[Stream]:
+        """The streams by age that add up to it, each with its own noise."""
+        return [replace(stream, groups=groups) for groups in self.forms.get(stream.name, RowForm()).parts]
 
     def reporter(self, setup: Setup) -> Reporter:
         """For runs that `prepare` made. They know the events before their start if they go on from the end."""
@@ -255,14 +305,8 @@ class SavedFit:
             if len(regions) > 1:
                 raise InputError(f"The fit has no {name} for {listed(strangers)}. Give the regions it was fitted on.")
             values = np.average(values, axis=2, weights=self.regions.population, keepdims=True)
-        if values.size == 1:
-            return values.item()
-        labelled = xr.DataArray(values, dims=AXES)
-        if values.shape[1] > 1:
-            labelled["group"] = list(self.groups)
-        if values.shape[2] > 1:
-            labelled = labelled.isel(region=self.regions.positions(regions.ids)).assign_coords(region=list(regions.ids))
-        return labelled.isel({axis: 0 for axis, length in zip(AXES, values.shape, strict=True) if length == 1})
+        values = values[..., self.regions.positions(regions.ids)] if values.shape[2] > 1 else values
+        return Labels(self.groups, regions).labelled(values)
 
     def to_dict(self) -> dict[str, Any]:
         model, compartments = self.definition, self.definition.compartments
@@ -276,6 +320,8 @@ class SavedFit:
                 for name, track in self.tracks.items()
             },
             "groups": self.groups,
+            "ages": self.ages and self.ages.to_dict(),
+            "covariates": dict(self.known_until),
             "regions": {"ids": self.regions.ids, "names": self.regions.names, "population": self.regions.population},
             "reporting": self.reporting,
             "away": self.away,
@@ -292,16 +338,6 @@ class SavedFit:
 
 def _engine_to_dict(engine: Any) -> dict[str, Any] | None:
     return {"name": name, "settings": asdict(engine)} if (name := name_of(engine)) else None
-
-
-def _over(fitted: Any, given: Any, regions: Regions) -> Any:
-    """Values that are given for some regions leave the others as fitted."""
-    if fitted is None or not isinstance(given, Mapping):
-        return given
-    if isinstance(fitted, Schedule):
-        return replace(fitted, values={time: _over(value, given, regions) for time, value in fitted.values.items()})
-    changes = xr.DataArray([given.get(region, float("nan")) for region in regions.ids], {"region": list(regions.ids)})
-    return xr.where(changes.notnull(), changes, fitted)
 
 
 def away_for(fit: SavedFit | None, away: float | None) -> float:

@@ -13,9 +13,11 @@ from scipy import sparse
 from pendula import limits
 from pendula.data import Cases, Floats, Regions
 from pendula.errors import Argument, InputError, listed
+from pendula.io.cases.age_column import rows_by_age
 from pendula.io.cases.calendars import Calendar, calendar_of
 from pendula.io.cases.case_layouts import Records, read_records
 from pendula.io.cases.counts import as_cases
+from pendula.io.cases.release_column import quiet
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.parsing.loading import with_answer
 from pendula.io.parsing.repeats import Combined, combine, people_once
@@ -51,7 +53,33 @@ def _read(table: Table, directory: Directory, regions: Regions | None, order: Se
     records = dated(read_records(table, directory, order))
     records, ids = in_regions(records, records, directory, regions)
     calendar = calendar_of(records)
-    return as_cases(*values_of(records, calendar, ids), calendar, records, regions)
+    return with_ages(as_cases(*values_of(records, calendar, ids), calendar, records, regions), records, calendar, ids)
+
+
+def with_ages(cases: Cases, records: Records, calendar: Calendar, parts: list[str]) -> Cases:
+    """Each age group is laid out as the sum was. It has 0 without a row, where the others make up the sum."""
+    table = records.table
+    if table.options.ages is None or cases.counts == "incidence7":
+        return cases
+    groups, unknown = rows_by_age(records, table.options.ages)
+    if not groups:
+        return cases
+    options = replace(table.options, counts=table.log.choices["cases"]["counts"].chosen)
+
+    def read(rows: Mask) -> Floats:
+        if np.isnan(records.values[rows]).all():
+            return np.full(cases.values.shape, np.nan)
+        own = kept_records(replace(records, table=replace(quiet(table), options=options)), rows[:, None])
+        return as_cases(*values_of(own, calendar, parts), calendar, own, None).values
+
+    values = np.array([*map(read, groups.values()), read(unknown)])
+    values[np.isnan(values) & np.isclose(np.nansum(values, axis=0), cases.values)] = 0
+    if lost := np.nansum(values[-1]):
+        table.note(
+            f"{counted(lost, 'case')} of unknown age ({lost / np.nansum(values):.1%}) count in the sum, but in no "
+            "age group. A fit by age takes them for unreported."
+        )
+    return cases.divided({name: replace(cases, values=own) for name, own in zip(groups, values, strict=False)})
 
 
 def in_regions(

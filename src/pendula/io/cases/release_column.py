@@ -115,12 +115,7 @@ def without_column(table: Table, column: int) -> Table:
     """Columns that the user gave by number keep their meaning."""
     given = {role: table.find_or_count(name) for role, name in table.options.columns.items()}
     named = {role: table.names[k] for role, k in given.items() if k is not None and role in ("date", "region", "cases")}
-    return replace(
-        table,
-        names=table.names[:column] + table.names[column + 1 :],
-        codes=np.delete(table.codes, column, axis=1),
-        options=replace(table.options, columns={**table.options.columns, **named}),
-    )
+    return replace(table.without([column]), options=replace(table.options, columns={**table.options.columns, **named}))
 
 
 def quiet(table: Table) -> Table:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pendula.data import Cases, Floats, Regions, Releases, as_day
 from pendula.errors import Argument, InputError, listed
+from pendula.io.cases.age_column import with_named_ages
 from pendula.io.cases.calendars import Calendar, calendar_of
 from pendula.io.cases.case_layouts import Records, read_records
 from pendula.io.cases.case_table import dated, in_regions, kept_records, read_cases, values_of
@@ -91,6 +92,7 @@ def read_with_history(
     table: Table, directory: Directory, regions: Regions | None, order: Sequence[str]
 ) -> tuple[Cases, Releases | None]:
     """The cases, and their releases if a column dates them."""
+    table = with_named_ages(table)
     if (found := release_column(table)) is None:
         return read_cases(table, directory, regions, order), None
     role, column = found

@@ -74,7 +74,7 @@ class _Rows(Strata):
             self.keep_latest()
         for column in filter(self.tells_diseases_apart, self.varying()):
             texts, whole = self.levels(column)[1], self.level_of_sums(column)
-            if names_diseases(texts) or whole is None or not _is_whole(texts[whole]):
+            if names_diseases(texts) or whole is None or not is_whole(texts[whole]):
                 raise self.must_choose(
                     column, "different diseases, which are not summed", may_add=not names_diseases(texts)
                 )
@@ -146,7 +146,7 @@ class _Rows(Strata):
         positions, texts = self.levels(column)
         if len(texts) > 5000 or self.tells_measures_apart(column):
             return
-        named = [k for k, text in enumerate(texts) if _is_whole(text)]
+        named = [k for k, text in enumerate(texts) if is_whole(text)]
         if not named and self.is_stratum(column):
             largest = int(np.bincount(positions, self.sizes[self.rows]).argmax())
             named = [largest] if means(re.split(r"[\W_]", texts[largest])[0], "everything") else []
@@ -178,7 +178,7 @@ class _Rows(Strata):
         for other in self.varying():
             if other != column and self.table.kinds[other] == Kind.TEXT and not self.is_stratum(other):
                 left = self.table.texts[np.unique(self.cells(other)[kept])]
-                if len(left) < len(self.levels(other)[1]) and not any(_is_whole(text) or not text for text in left):
+                if len(left) < len(self.levels(other)[1]) and not any(is_whole(text) or not text for text in left):
                     raise self.must_choose(other, "different things, of which only some have a total")
 
     def drop_copies(self) -> None:
@@ -275,7 +275,7 @@ class _Rows(Strata):
                 raise self.must_choose(column, "perhaps not parts of one whole", may_add=True)
 
 
-def _is_whole(text: str) -> bool:
+def is_whole(text: str) -> bool:
     return is_total(text) or means(text, "all_strata") or text == "00+"
 
 

@@ -133,6 +133,10 @@ class Table:
             return self
         return replace(self, codes=self.codes[rows], lines=self.lines[rows])
 
+    def without(self, columns: Sequence[int]) -> "Table":
+        names = tuple(name for k, name in enumerate(self.names) if k not in columns)
+        return replace(self, names=names, codes=np.delete(self.codes, np.array(columns, int), axis=1))
+
     def with_joined(self, name: str, parts: Sequence[int], separator: str) -> "Table":
         """With a last column that joins the cells of others. Without a `separator`, later parts regain their zeros."""
         groups = group_numbers(*(self.codes[:, part] for part in parts))

@@ -2,51 +2,74 @@
 
 import re
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from pendula.data import AgeGroups
 from pendula.errors import InputError, listed, suggestion
+from pendula.io.formats.grid import Ints
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog
 from pendula.io.parsing.loading import load_table
-from pendula.io.parsing.table import Kind, Table
+from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import folded, is_total, mentions, position_of
 
 
-def read_ages(sizes_file: Source, contacts_file: Source | None = None) -> AgeGroups:
+def read_ages(sizes_file: Source, contacts_file: Source | None = None, *, ageing: bool = False) -> AgeGroups:
     """Age groups from files or data frames.
 
-    `sizes_file` has a row for each group, with its people or its share, and perhaps a column `factor`.
-    `contacts_file` says how often a person of one group meets people of another, either in the columns
-    `person,contact,contacts`, or as a matrix whose corner says what its rows are: `person\\contact` or
-    `contact\\person`.
+    `sizes_file` has a row for each group, or for each `region` and group, with its people or its share, and perhaps a
+    column `factor`. `contacts_file` says how often a person of one group meets people of another, either in the
+    columns `person,contact,contacts`, or as a matrix whose corner says what its rows are: `person\\contact` or
+    `contact\\person`. With `ageing`, people move up the groups.
     """
     table = load_table(sizes_file, "age groups", Options(), ReadingLog())
     names, every = table.names, range(len(table.names))
     numeric = table.columns_of(Kind.NUMBER)
     factor = [k for k in every if mentions(names[k], "factor")][:1]
     called = [k for k in every if mentions(names[k], "age") and not mentions(names[k], "factor", "share", "population")]
-    group = (called or table.columns_of(Kind.TEXT, Kind.DATE) or [0])[0]
-    amounts = [k for k in numeric if k != group and k not in factor]
+    places = [k for k in every if mentions(names[k], "region", "id") and k not in called and len(table.distinct(k)) > 1]
+    labelling = table.columns_of(Kind.TEXT, Kind.DATE)
+    group = (called or [k for k in labelling if k not in places] or labelling or [0])[0]
+    table = table.take(~table.rows_where(group, is_total))
+    rows, groups = table.levels(group)
+    places = [k for k in places if k != group and len(groups) < len(table)]
+    amounts = [k for k in numeric if k not in (group, *factor, *places)]
     people = [k for k in amounts if mentions(names[k], "population", "amount", "total")]
     shares = [k for k in amounts if mentions(names[k], "share")]
     size = table.choose("population", people if len(people) == 1 else [], shares, people, amounts)
-    table = table.take(~table.rows_where(group, is_total))
-    groups = [table.cell(row, group) for row in range(len(table))]
-    for row, name in enumerate(groups):
-        if not name or name in groups[:row]:
-            raise InputError(
-                f"{table.at(row, group)}: the age group is empty or stands twice. Give each group one row."
-            )
-    sizes = _filled(table, [size], size not in shares)[:, 0]
+    # Of an id and a name, the id has more values or stands first.
+    place = max(places, key=lambda k: len(table.distinct(k)), default=None)
+    columns, regions = (0 * rows, [""]) if place is None else table.levels(place)
+    cells = group_numbers(rows, columns)
+    for row in np.flatnonzero(
+        (first_rows(cells)[cells] != np.arange(len(table))) | (table.codes[:, group] == 0)
+    ).tolist():
+        raise InputError(
+            f"{table.at(row, group)}: the age group is empty or stands twice. Give each group one row, or one for "
+            "each region, in a column called region."
+        )
+    sizes = np.full((len(groups), len(regions)), np.nan)
+    sizes[rows, columns] = _filled(table, [size], size not in shares)[:, 0]
+    for k, column in np.argwhere(np.isnan(sizes)):
+        raise InputError(f"{table.place} has no row for {groups[k]} in {regions[column]}. Add one, if only with 0.")
+    is_kept = [not is_total(region) for region in regions]
+    by_region = (dict(compress(zip(regions, row, strict=True), is_kept)) for row in sizes)
+    contacts = None if contacts_file is None else load_table(contacts_file, "contacts", Options(), ReadingLog())
     return AgeGroups(
-        dict(zip(groups, sizes, strict=True)),
-        factors=dict(zip(groups, _filled(table, factor, False)[:, 0], strict=True)) if factor else None,
-        contacts=None
-        if contacts_file is None
-        else _contacts(load_table(contacts_file, "contacts", Options(), ReadingLog()), groups),
+        dict(zip(groups, sizes[:, 0] if place is None else by_region, strict=True)),
+        factors=dict(zip(groups, _factors(table, factor[0], rows), strict=True)) if factor else None,
+        contacts=None if contacts is None else _contacts(contacts, groups),
+        ageing=ageing,
     )
+
+
+def _factors(table: Table, column: int, groups: Ints) -> np.ndarray:
+    factors = _filled(table, [column], False)[:, 0]
+    for row in np.flatnonzero(factors != factors[first_rows(groups)[groups]]).tolist():
+        raise InputError(f"{table.at(row, column)}: this group has another factor above. Give one for all regions.")
+    return factors[first_rows(groups)]
 
 
 def _filled(table: Table, columns: Sequence[int], are_people: bool) -> np.ndarray:

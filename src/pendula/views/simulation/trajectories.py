@@ -138,6 +138,11 @@ def ensemble_figure(result: Ensemble) -> Chart:
 def simulation_figures(result: Ensemble) -> list[Figure]:
     curves = trajectory_figure(result.totals if result.runs is None else result.runs)
     found = [Figure("trajectories", curves, "Each compartment over time, on a scale of its own.")]
+    if "group" in result.mean.dims and result.mean.sizes["region"] > 1:
+        by_age = trajectory_figure(result.mean.sum("region", keep_attrs=True))
+        found.append(
+            Figure("trajectories-by-age", by_age, "Each age group, in all regions together: the mean of the runs.")
+        )
     if result.outcomes.sizes["run"] > 1:
         found.append(Figure("density", ensemble_figure(result), "Where the paths of the runs lie thickest."))
     return found

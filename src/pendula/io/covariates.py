@@ -1,0 +1,160 @@
+"""A table `date`, perhaps with `region` and `age`, and a column for each parameter that it sets over time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pendula.data import AgeGroups, Floats, Regions, bands_of
+from pendula.errors import Argument, InputError, listed, suggestion
+from pendula.io.cases.case_dates import row_days, with_date_column
+from pendula.io.formats.grid import Ints
+from pendula.io.formats.sources import Source
+from pendula.io.options import Options, ReadingLog
+from pendula.io.parsing.labels import row_labels
+from pendula.io.parsing.loading import load_table
+from pendula.io.parsing.table import Table, first_rows, group_numbers
+from pendula.io.parsing.vocabulary import mentions
+from pendula.io.regions.matching import Directory
+from pendula.model import Parameter
+
+_FORM = "Give the column date, perhaps region and age, and one for each parameter."
+_STEPS = {"day": (1,), "week": (7,), "month": (28, 29, 30, 31)}
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """`values[name][date, group, region]` hold from each date to the next, and are known up to the day `last`.
+
+    An axis without a column has length 1, and what the table never names is NaN. A table that `is_regular` has a row
+    for each day, week or month; any other lists changes.
+    """
+
+    place: str
+    dates: pd.DatetimeIndex
+    last: pd.Timestamp
+    is_regular: bool
+    values: Mapping[str, Floats]
+    notes: tuple[str, ...]
+
+
+def read_covariates(
+    source: Source, parameters: Mapping[str, Parameter], regions: Regions, ages: AgeGroups | None
+) -> Covariates:
+    whole = load_table(source, "covariates", Options(), ReadingLog())
+    named = [k for k, name in enumerate(whole.names) if name in parameters]
+    # A parameter may be called like a unit of time, and must not be taken for the date.
+    table, date, about_time = with_date_column(whole.without(named))
+    if date is None:
+        raise InputError(f"{table.place} has no dates. {_FORM}", argument="covariates")
+    axes: dict[str, int] = {}
+    for k in (k for k in range(len(table.names)) if k != date and k not in about_time):
+        name = table.names[k]
+        axis = "age" if mentions(name, "age") else "region" if mentions(name, "region", "id") else None
+        if axis is None or axes.setdefault(axis, k) != k:
+            raise InputError(
+                f"{table.place}: the column '{name}' is not a parameter of the model. {suggestion(name, parameters)}",
+                argument="covariates",
+            )
+    if not named:
+        raise InputError(f"{table.place} names no parameter. {_FORM}", argument="covariates")
+    days, period = row_days(table, date)
+    for row in np.flatnonzero(np.isnat(days)).tolist():
+        raise InputError(f"{table.at(row, date)} has no date. Fill it in, or remove the row.", argument="covariates")
+    # A numbered week comes dated by its last day.
+    given, steps = np.unique(days - np.timedelta64(6 * (period == "week"), "D"), return_inverse=True)
+    dates, nowhere = pd.DatetimeIndex(given.astype("datetime64[s]")), np.zeros(len(table), np.intp)
+    groups = _groups(table, axes["age"], ages) if "age" in axes else nowhere
+    places = _places(table, axes["region"], regions) if "region" in axes else nowhere
+    keys = group_numbers(steps, groups, places)
+    for row in np.flatnonzero(first_rows(keys)[keys] != np.arange(len(keys))).tolist():
+        raise InputError(
+            f"{table.at(row)} repeats the {' and '.join(['date', *axes])} of line "
+            f"{table.lines[first_rows(keys)[keys[row]]]}. Keep one of them.",
+            argument="covariates",
+        )
+    labels = ages.names if ages and "age" in axes else ("",), regions.ids if "region" in axes else ("",)
+    grid = np.full((len(dates), *map(len, labels), len(named)), np.nan)
+    grid[steps, groups, places] = _numbers(whole, named, parameters)
+    _require_whole(table, np.isnan(grid[..., 0]), dates, labels)
+    length = _regular_length(table, dates, period)
+    values = {whole.names[k]: grid[..., position] for position, k in enumerate(named)}
+    last = dates[-1] + pd.Timedelta(days=(length or 1) - 1)
+    return Covariates(table.place, dates, last, bool(length), values, tuple(table.log.notes))
+
+
+def _numbers(table: Table, columns: list[int], parameters: Mapping[str, Parameter]) -> Floats:
+    values = table.numbers(columns, "any")
+    is_positive = np.array([(parameters[table.names[k]].bounds or (-1,))[0] >= 0 for k in columns])
+    for row, k in np.argwhere(~np.isfinite(values) | (is_positive & (values < 0))):
+        fault = "cannot be negative. Give 0 or more" if values[row, k] < 0 else "has no number. Fill the gap"
+        raise InputError(f"{table.at(row, columns[k])} {fault}.", argument="covariates")
+    return values
+
+
+def _groups(table: Table, column: int, ages: AgeGroups | None) -> Ints:
+    """Values may be rates or numbers, so neither finer nor coarser bands will do."""
+    if ages is None:
+        raise InputError(
+            f"{table.place} has the column '{table.names[column]}', but this run has no age groups. Give "
+            f"{Argument('ages')}, or one row for all ages.",
+            argument="ages",
+        )
+    rows, texts = table.levels(column)
+    found = []
+    for k, (text, band) in enumerate(zip(texts, bands_of(texts), strict=True)):
+        groups = (ages.names.index(text),) if text in ages.names else ages.within(band) if band else ()
+        if len(groups) != 1:
+            raise InputError(
+                f"{table.at(int((rows == k).argmax()), column)}: '{text}' is not one of the age groups. Give "
+                f"{listed(ages.names)}.",
+                argument="covariates",
+            )
+        found.append(groups[0])
+    return np.array(found)[rows]
+
+
+def _places(table: Table, column: int, regions: Regions) -> Ints:
+    rows, labels = row_labels(table, column, None)
+    spellings = {region: (name,) for region, name in zip(regions.ids, regions.names, strict=True)}
+    found = Directory("the regions", spellings, {}).match(labels, table)
+    for k in (k for k, region in enumerate(found) if region is None):
+        raise InputError(
+            f"{table.at(int((rows == k).argmax()), column)}: '{labels[k].text}' is not a region of this run. "
+            f"{suggestion(labels[k].text, regions.ids)}",
+            argument="covariates",
+        )
+    return regions.positions(map(str, found))[rows]
+
+
+def _require_whole(
+    table: Table, absent: np.ndarray, dates: pd.DatetimeIndex, labels: tuple[tuple[str, ...], tuple[str, ...]]
+) -> None:
+    def cell(group: int, region: int) -> str:
+        return "@".join(filter(None, [labels[1][region], labels[0][group]]))
+
+    for day, group, region in np.argwhere(absent & ~absent.all(axis=0)):
+        raise InputError(
+            f"{table.place} has a gap: no row for {cell(group, region)} on {dates[day]:%Y-%m-%d}. Add one.",
+            argument="covariates",
+        )
+    if unnamed := [cell(*each) for each in np.argwhere(absent.all(axis=0))]:
+        table.note(f"no rows for {listed(unnamed, most=5)}, where the parameters keep their usual values.")
+
+
+def _regular_length(table: Table, dates: pd.DatetimeIndex, period: str | None) -> int | None:
+    """The days that the last row lasts, if most rows are a day, a week or a month apart. Then all must be."""
+    steps = np.asarray((dates[1:] - dates[:-1]).days)
+    for name, usual in _STEPS.items():
+        is_usual = np.isin(steps, usual)
+        if name == period or (is_usual.sum() >= 3 and is_usual.mean() > 0.5 and steps.min() >= usual[0]):
+            for k in np.flatnonzero(~is_usual).tolist():
+                raise InputError(
+                    f"{table.place} has a gap: it gives nearly every {name}, but nothing between {dates[k]:%Y-%m-%d} "
+                    f"and {dates[k + 1]:%Y-%m-%d}. Add those rows, with 0 if nothing happened.",
+                    argument="covariates",
+                )
+            return dates[-1].days_in_month if name == "month" else usual[0]
+    table.note("its dates are not evenly spaced, so each row holds until the next.")
+    return None
