@@ -1,5 +1,8 @@
 """The strength of the coupling: how often `away` lies in its interval, and whether mobility explains Germany's 2020."""
 
+from itertools import product
+from typing import Any
+
 import numpy as np
 
 import pendula
@@ -7,21 +10,25 @@ from benchmarks.timing import on_one_core, print_table, real_data
 from pendula.spatial import network_test
 from tests.support.placebos import coupled_outbreak
 
-TRIALS = 60
+TRIALS = 40
+OUTBREAKS = {
+    "SIR, all 8 regions infected": {"model": "sir"},
+    "SEIR, 2 of 12 regions seeded": {"model": "seir", "seeded": 2, "regions": 12},
+}
 
 
-def recovery(lockdown: bool, engine: str) -> tuple[str, float, float]:
-    """The share of intervals that hold the truth, their median width, and the median error."""
+def recovery(**outbreak: Any) -> tuple[str, str, str]:
+    """The intervals that hold the truth, those that are only a lower limit, and the median error."""
     rows = []
     for trial in range(TRIALS):
-        random = np.random.default_rng([2, trial])
+        random = np.random.default_rng([3, trial])
         truth = random.uniform(0.1, 0.6)
-        tables = coupled_outbreak(random, truth, lockdown=lockdown, engine=engine)
-        fitted = pendula.fit("sir", tables, free=["beta", "away"], loss="negbin")
+        tables = coupled_outbreak(random, truth, **outbreak)
+        fitted = pendula.fit(outbreak["model"], tables, free=["beta", "away"], loss="negbin")
         low, high = fitted.intervals["away"]
-        rows.append((low <= truth <= high, high - low, fitted.parameters["away"] - truth))
-    held, widths, errors = np.array(rows).T
-    return f"{held.mean():.0%}", float(np.median(widths)), float(np.median(errors))
+        rows.append((low <= truth <= high, high == 1, fitted.parameters["away"] / truth - 1))
+    held, unbounded, errors = np.array(rows).T
+    return f"{held.sum():.0f} of {TRIALS}", f"{unbounded.sum():.0f}", f"{np.median(errors):+.0%}"
 
 
 def germany(tables: pendula.Tables) -> tuple[object, ...]:
@@ -34,9 +41,11 @@ def germany(tables: pendula.Tables) -> tuple[object, ...]:
 
 def main() -> None:
     with on_one_core():
-        settings = [(lockdown, engine) for engine in ("ode", "stochastic") for lockdown in (False, True)]
-        rows = ((engine, lockdown, *recovery(lockdown, engine)) for lockdown, engine in settings)
-        print_table(["Truth", "Lockdown", "Within the interval", "Width", "Error"], rows)
+        rows = (
+            (engine, name, lockdown, *recovery(engine=engine, lockdown=lockdown, **OUTBREAKS[name]))
+            for engine, name, lockdown in product(("ode", "stochastic"), OUTBREAKS, (False, True))
+        )
+        print_table(["Truth", "Outbreak", "Lockdown", "Within the interval", "No upper limit", "Error"], rows)
         if data := real_data():
             files = {table: data / "germany" / f"{table}.csv" for table in ("cases", "regions", "commuters")}
             flows = {"Steady": None, "With mobility": data / "germany" / "mobility.csv.gz"}

@@ -66,18 +66,40 @@ def alarm_rate(trial, trials):
 
 
 def coupled_outbreak(
-    random: np.random.Generator, away: float, *, lockdown: bool = False, engine: str = "ode", regions: int = 8
+    random: np.random.Generator,
+    away: float,
+    *,
+    model: str = "sir",
+    seeded: int | None = None,
+    lockdown: bool = False,
+    engine: str = "ode",
+    regions: int = 8,
 ) -> pendula.Tables:
-    """SIR's daily cases with negative binomial noise. A lockdown stops most commuting for four weeks."""
+    """Daily cases with negative binomial noise. A lockdown stops most commuting for four weeks.
+
+    Either all regions begin with a few infected and R0 is 1.1, or `seeded` of them with 50 and it is 1.8.
+    """
     commuting, dates = gravity_country(random, regions), pd.date_range("2024-01-01", periods=70)
     ids, people = commuting.regions.ids, commuting.regions.population
     if lockdown:
         factors = [np.ones(regions), random.uniform(0.1, 0.4, regions), np.full(regions, 0.8)]
         mobility = pendula.Mobility(dates[[0, 14, 42]], ids, factors)
         commuting = pendula.Commuting(commuting.regions, commuting.flows, mobility=mobility)
-    initial = {"I": dict(zip(ids, np.ceil(people * 10 ** random.uniform(-4.5, -2.5, regions)), strict=True))}
-    run = {"parameters": {"beta": 0.22}, "initial": initial, "engine": engine, "seed": int(random.integers(2**31))}
-    flow = pendula.simulate("sir", commuting=commuting, away=away, days=len(dates), record=["infection"], **run)
-    counts = random.poisson(np.diff(flow["infection"][0], axis=0) * random.gamma(30, 1 / 30, (len(dates), regions)))
-    cases = pendula.Cases(dates, ids, counts)
+    infected = np.ceil(people * 10 ** random.uniform(-4.5, -2.5, regions))
+    if seeded:
+        infected = 50.0 * (random.permutation(regions) < seeded)
+    case_flow = pendula.load_model(model).case_flow
+    run = pendula.simulate(
+        model,
+        commuting=commuting,
+        away=away,
+        days=len(dates),
+        record=[case_flow],
+        parameters={"beta": 0.36 if seeded else 0.22},
+        initial={"I": dict(zip(ids, infected, strict=True))},
+        engine=engine,
+        seed=int(random.integers(2**31)),
+    )
+    means = np.maximum(np.diff(run[case_flow][0], axis=0), 0)
+    cases = pendula.Cases(dates, ids, random.poisson(means * random.gamma(30, 1 / 30, means.shape)))
     return pendula.Tables(regions=commuting.regions, cases=cases, commuting=commuting, synthetic=True)

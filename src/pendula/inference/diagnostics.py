@@ -12,6 +12,7 @@ from pendula.inference.optimize.multistart import level_loss, scanned
 from pendula.inference.optimize.result import Search
 from pendula.inference.parameters.vector import REPORTING, START
 from pendula.inference.projection import peaks
+from pendula.inference.uncertainty.coupling import coupling_warnings
 from pendula.inference.uncertainty.identifiability import identifiability_warnings, vague
 from pendula.inference.uncertainty.intervals import Uncertainty, chance_note, plausible_points
 from pendula.model import TIME, Model, names_in, notes_on_cases
@@ -67,6 +68,7 @@ def data_warnings(objective: Objective, search: Search, uncertainty: Uncertainty
             f"There are too few observed values ({count}) to determine {len(unknowns)} unknowns. Fit a longer span."
         ]
     warnings = [*start_warnings(objective), *identifiability_warnings(unknowns, search.point, uncertainty)]
+    warnings += coupling_warnings(objective, search.point)
     if (vague(unknowns, search.point, uncertainty) & unknowns.single).any() and objective.setup.model.infectious:
         warnings += _outcomes(objective, search, uncertainty)
     if search.loss > 1.1 * level_loss(objective) > 0:
@@ -117,11 +119,6 @@ def assumptions(objective: Objective, search: Search) -> list[str]:
         tuned = ", and their level is fitted" if START in roles else ""
         origin = objective.observations.clock.origin
         notes.append(f"The infected on {origin:%Y-%m-%d} are derived from the cases around that date{tuned}.")
-    if start.implied and "away" in roles:
-        notes.append(
-            "The interval of away takes the derived start as known, and can miss if the outbreak had just been "
-            f"seeded. If you know the start, give it with {Argument('initial')} and {Argument('time_zero')}."
-        )
     if any(TIME in names_in(step.amount) for step in setup.equations.transitions):
         notes.append(
             f"The model's t is 0 on {objective.observations.clock.origin:%Y-%m-%d}, so its seasons move with "

@@ -104,6 +104,24 @@ def test_away_is_recovered_from_a_later_first_date(lockdown):
     assert fitted.files()["fit.json"]["away"] == fitted.parameters["away"]
 
 
+@pytest.mark.parametrize("regions", [12, 50])
+def test_regions_without_infected_at_the_start_do_not_hide_the_coupling(regions):
+    tables = coupled_outbreak(np.random.default_rng(1), 0.5, seeded=2, regions=regions)
+    fitted = pendula.fit("sir", tables, free=["beta", "away"], loss="negbin", until="2024-02-15")
+    low, high = fitted.intervals["away"]
+    assert 0.3 < low < 0.5 < high < 0.7
+    assert "lower limit" not in str(fitted)
+
+
+def test_chance_in_the_outbreak_leaves_only_a_lower_limit_for_away():
+    tables = coupled_outbreak(np.random.default_rng(1), 0.5, seeded=2, engine="stochastic")
+    fitted = pendula.fit("sir", tables, free=["beta", "away"], loss="negbin")
+    low, high = fitted.intervals["away"]
+    assert low < 0.5
+    assert high == 1
+    assert "only a lower limit" in str(fitted)
+
+
 def test_regions_that_move_alike_cannot_determine_away():
     commuting = pendula.Commuting(REGIONS, FLOWS)
     start = {"I": dict(zip("abc", REGIONS.population / 100, strict=True))}

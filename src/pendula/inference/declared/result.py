@@ -16,6 +16,7 @@ from pendula.inference.optimize.multistart import scanned
 from pendula.inference.optimize.result import Search, StoppingRule
 from pendula.inference.result import Fit, root_mean_square
 from pendula.inference.saved.saved_fit import SavedFit
+from pendula.inference.uncertainty.coupling import coupling_warnings
 from pendula.inference.uncertainty.identifiability import identifiability_warnings
 from pendula.inference.uncertainty.intervals import Uncertainty, assess_likelihood, chance_note
 from pendula.io import Content
@@ -53,6 +54,7 @@ class LikelihoodFit(Fit):
     def warnings(self) -> list[str]:
         unknowns = self._objective.unknowns
         vague = identifiability_warnings(unknowns, self._search.point, self._uncertainty) if len(unknowns) else []
+        vague += [] if self._filter else coupling_warnings(self._objective, self._search.point)
         return [*self.search_warnings, *start_warnings(self._objective), *vague, *self.likelihood.warnings]
 
     @cached_property

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import linalg
 
 from pendula import limits
 from pendula.data import DEFAULT_AWAY, Commuting, Floats, Mixing
@@ -45,6 +46,13 @@ class Jacobian:
             block = self.rows[:, targets] * weights[targets]
             product[np.ix_(causes, causes)] += block @ block.T
         return product
+
+    def covariance(self, weights: Floats, ranges: Floats) -> Floats:
+        """(JᵀJ)⁻¹. A direction that the data say nothing about spreads far beyond the `ranges`, but not infinitely."""
+        information = self.gram(weights) + np.diag((10 * ranges) ** -2.0)
+        sizes = np.sqrt(np.diag(information))
+        values, vectors = linalg.eigh(information / np.outer(sizes, sizes), driver="evd")
+        return (vectors / np.maximum(values, 1e-14)) @ vectors.T / np.outer(sizes, sizes)
 
     def times(self, values: Floats) -> Floats:
         """[coordinate]: the sum of the derivatives times `values[target]`."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Final, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,9 @@ from pendula.data import DateLike, Floats
 from pendula.engines import Setup, TimeVarying
 from pendula.errors import InputError
 
-REPORTING, START, AWAY = "reporting", "start", "away"
+REPORTING: Final = "reporting"
+START: Final = "start"
+AWAY: Final = "away"
 
 Role: TypeAlias = Literal["parameter", "compartment", "reporting", "start", "away", "setting"]
 

@@ -25,6 +25,7 @@ from pendula.inference.result import Fit
 from pendula.inference.saved.drawing import affordable, draws_at
 from pendula.inference.saved.draws import Draws
 from pendula.inference.saved.reports import RowForm
+from pendula.inference.uncertainty.coupling import coupling_warnings
 from pendula.inference.uncertainty.intervals import Uncertainty, chance_note
 from pendula.io import Content
 from pendula.observation import Moments
@@ -115,12 +116,18 @@ class Posterior(LikelihoodFit):
             for name, count, _, share in self.checks.itertuples(index=False)
             if share < 0.9 and special.bdtr(round(share * count), count, 0.95) < 0.001
         ]
+        misfits += [] if self._filter else coupling_warnings(self._objective, self._search.point)
         return [*self.search_warnings, *start_warnings(self._objective), *misfits]
 
     @cached_property
     def notes(self) -> list[str]:
         objective, pairs = self._objective, zip(self._objective.unknowns.blocks, self._priors, strict=True)
         notes = assumptions_of(objective)
+        if objective.start.implied and objective.unknowns.of_role("away").any():
+            notes.append(
+                "The prior puts some infected wherever there are early cases. If the outbreak had just been seeded, "
+                f"away is then too low: give the start with {Argument('initial')} and {Argument('time_zero')}."
+            )
         if guessed := [f"{block.name} is {prior}" for block, prior in pairs if prior.is_guessed]:
             notes.append(f"Without a prior or bounds, {listed(guessed)} beforehand. Give {Argument('bounds')}.")
         return notes + ([BLOCK_NOTE] * self._filter.by_blocks if self._filter else chance_note(objective))

@@ -15,7 +15,8 @@ from pendula.errors import Argument
 from pendula.inference.objective import Objective
 from pendula.inference.optimize.jacobian import jacobian_at
 from pendula.inference.optimize.result import Search
-from pendula.inference.uncertainty.profile_likelihood import VANISHED, ProfileRay, follow
+from pendula.inference.uncertainty.coupling import with_coupling
+from pendula.inference.uncertainty.profile_likelihood import ProfileRay, follow
 from pendula.parallel import map_parts
 
 _LEAST_NOISE = 0.01
@@ -51,7 +52,7 @@ def assess(objective: Objective, search: Search) -> Uncertainty:
     residuals = (objective.observed - expected) / sd
     freedom = max(len(residuals) - len(point), 1)
     noise = _noise(objective, residuals, sd, freedom)
-    covariance = _inverse(jacobian.gram(1 / sd) / noise, unknowns.high - unknowns.low)
+    covariance = jacobian.covariance(1 / (sd * np.sqrt(noise)), unknowns.high - unknowns.low)
     influence, autocorrelation = covariance / noise, _autocorrelation(objective, residuals)
 
     # Each observation moves the estimate by influence · derivative · residual. Summed by date or by region, these moves
@@ -70,7 +71,7 @@ def assess(objective: Objective, search: Search) -> Uncertainty:
 
     quantile = float(special.stdtrit(freedom, 0.975))
     low, high, edges = _ends(objective, point, covariance, quantile**2 * noise * inflation, quantile**2 * inflation)
-    low, high = _with_empty_starts(objective, point, low, high, noise, quantile**2 * inflation)
+    low, high = with_coupling(objective, point, low, high, noise, quantile**2 * inflation)
     if len(residuals) <= len(point):
         low, high = unknowns.low, unknowns.high
     typical = np.mean(inflation[unknowns.asked]) if unknowns.asked.any() else 1.0
@@ -92,10 +93,10 @@ def assess_likelihood(objective: Objective, search: Search) -> Uncertainty:
     """For an objective whose loss is −2 log-likelihood. It holds the model's own errors, so nothing is widened."""
     unknowns, point, quantile = objective.unknowns, search.point, float(special.ndtri(0.975))
     jacobian = jacobian_at(objective, point, np.ones(len(point), dtype=bool))
-    covariance = _inverse(jacobian.gram(np.ones(len(jacobian.expected))), unknowns.high - unknowns.low)
+    covariance = jacobian.covariance(np.ones(len(jacobian.expected)), unknowns.high - unknowns.low)
     rises = np.full(len(point), quantile**2)
     low, high, edges = _ends(objective, point, covariance, rises, rises)
-    low, high = _with_empty_starts(objective, point, low, high, 1.0, rises)
+    low, high = with_coupling(objective, point, low, high, 1.0, rises)
     return Uncertainty(
         method=_method(edges),
         low=low,
@@ -143,29 +144,6 @@ def _ends(
     return low, high, edges
 
 
-def _with_empty_starts(
-    objective: Objective, point: Floats, low: Floats, high: Floats, noise: float, squares: Floats
-) -> tuple[Floats, Floats]:
-    """The interval of `away`, extended to that of a Gauss–Newton step in which starts may be negative.
-
-    Cases where nobody was infected at the start tell `away`. But noise can move such a start only up from 0, and each
-    that it moves explains some of those cases away. Without the bound the errors cancel (Self and Liang, 1987).
-    """
-    unknowns = objective.unknowns
-    is_away, is_empty = unknowns.of_role("away"), unknowns.logarithmic & (point < VANISHED)
-    if not (is_away.any() and is_empty.any()) or objective.engine.is_random:
-        return low, high
-    point = np.where(is_empty, VANISHED, point)
-    jacobian = jacobian_at(objective, point, np.ones(len(point), dtype=bool))
-    variance = noise * objective.loss.variance(jacobian.expected)
-    covariance = _inverse(jacobian.gram(variance**-0.5), unknowns.high - unknowns.low)
-    centre = point + covariance @ jacobian.times((objective.observed - jacobian.expected) / variance)
-    reach = np.sqrt(np.diag(covariance) * squares)
-    ends = np.minimum(low, centre - reach), np.maximum(high, centre + reach)
-    low, high = unknowns.clip(np.where(is_away, ends, (low, high)))
-    return low, high
-
-
 def _method(edges: list[Floats]) -> str:
     return "profile likelihood" if len(edges) > 1 else "quadratic approximation"
 
@@ -210,14 +188,6 @@ def _noise(objective: Objective, residuals: Floats, sd: Floats, freedom: int) ->
     if objective.loss.name == "poisson":
         return max(float(((residuals * np.minimum(sd, 1)) ** 2).sum()) / freedom, 1.0)
     return max(float(residuals @ residuals) / freedom, _LEAST_NOISE**2 * float(np.mean(objective.observed**2)), 1e-300)
-
-
-def _inverse(information: Floats, ranges: Floats) -> Floats:
-    """A direction that the data say nothing about gets a spread far wider than the bounds, not an infinite one."""
-    information = information + np.diag((10 * ranges) ** -2.0)
-    sizes = np.sqrt(np.diag(information))
-    values, vectors = linalg.eigh(information / np.outer(sizes, sizes), driver="evd")
-    return (vectors / np.maximum(values, 1e-14)) @ vectors.T / np.outer(sizes, sizes)
 
 
 def _autocorrelation(objective: Objective, residuals: Floats) -> float:
