@@ -9,6 +9,7 @@ from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE, layout_of
 from pendula.engines.kernels.mixing import Mixer, count_present, mix
 from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel_address
+from pendula.engines.kernels.vectors import aligned
 from pendula.engines.setup import Conditions, Setup
 from pendula.errors import InputError
 from pendula.model import Expression, Model
@@ -47,11 +48,11 @@ def make_flows(setup: Setup, cells: int) -> Flows:
         since=0.0,
         planned=np.empty((parameters, cells)),
         slopes=np.empty((0, cells)),
-        parameters=np.empty((parameters, cells)),
+        parameters=aligned((parameters, cells)),
         people=np.empty(cells),
-        met=np.empty((kinds, cells)),
-        contact=np.empty((kinds, cells)),
-        amounts=np.empty((len(equations.transitions), cells)),
+        met=aligned((kinds, cells)),
+        contact=aligned((kinds, cells)),
+        amounts=aligned((len(equations.transitions), cells)),
         noise=np.ones((len(noisy), cells)),
         noise_rows=np.array([noisy.get(str(step.flow), NOWHERE) for step in equations.transitions]),
     )
@@ -107,9 +108,9 @@ def find_amounts(flows: Flows, mixer: Mixer, time: float, state: Any, imported: 
 @njit_no_refcount
 def add_rows(total: Any, state: Any, rows: Any) -> None:
     fill(total, 0.0)
-    for row in rows:
-        if row != NOWHERE:
-            add(total, 1.0, state[row])
+    for position in range(len(rows)):
+        if rows[position] != NOWHERE:
+            add(total, 1.0, state[rows[position]])
 
 
 @njit_no_refcount

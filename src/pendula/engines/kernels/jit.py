@@ -18,6 +18,7 @@ import numba
 from numba import extending
 
 from pendula._version import __version__
+from pendula.engines.kernels import linking
 from pendula.files import cache_folder, read_checked, write_checked
 
 log = logging.getLogger("pendula.compiling")
@@ -29,7 +30,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "con
 def intrinsic(definition: Callable[..., Any]) -> Any:
     """Decorate an intrinsic. Kernels call it without its first argument, the typing context."""
     _digest_of(definition.__code__.co_filename)
-    return extending.intrinsic(definition)
+    return extending.intrinsic(prefer_literal=True)(definition)
 
 
 def njit(function: Callable[..., Any]) -> Any:
@@ -55,21 +56,32 @@ def _kernel(function: Callable[..., Any], **options: Any) -> Any:
     options |= {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
     if not hasattr(getattr(numba.core.cpu, "CPUTargetOptions", None), "_nrt"):
         del options["_nrt"]
-    kernel: Any = numba.njit(**options)(function)
-    if kernel is not function:  # not under NUMBA_DISABLE_JIT
-        kernel._cache = _Cache(function.__qualname__, lambda: function.__module__ + _sources_behind(function))
-    return kernel
+    return function if numba.config.DISABLE_JIT else _Kernel(function, options)  # type: ignore[attr-defined]
 
 
-def cfunc(function: Callable[..., Any], signature: Any, source: str) -> Any:
-    """A generated function with a C address, which compiled drivers call without being compiled again."""
+class _Kernel:
+    """Python calls a whole, cached program. Another kernel calls a part, which is built into that one."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self.py_func, self.__doc__ = function, function.__doc__
+        self.whole: Any = numba.njit(**options, **linking.WHOLE)(function)
+        self.whole._cache = _Cache(function.__qualname__, lambda: function.__module__ + _sources_behind(function))
+        self.part = numba.njit(**options, **linking.PART)(function)
+        self._numba_type_ = numba.typeof(self.part)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.whole(*arguments, **keywords)
+
+
+def cfunc(function: Callable[..., Any], signature: Any, source: str | None = None) -> Any:
+    """A function with a C address, which drivers call without being compiled again. A generated one has a `source`."""
     try:
         from numba.core.ccallback import CFunc
 
-        callback: Any = CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS))
+        callback: Any = CFunc(function, (signature.args, signature.return_type), {}, dict(_OPTIONS), **linking.WHOLE)
     except (ImportError, TypeError):
         return numba.cfunc(signature, **_OPTIONS)(function)
-    callback._cache = _Cache("model", lambda: function.__module__ + source)
+    callback._cache = _Cache(function.__name__, lambda: function.__module__ + (source or _sources_behind(function)))
     callback.compile()
     return callback
 
@@ -94,7 +106,7 @@ def _digest_of(file: str) -> str:
     return hashlib.sha256(Path(file).read_bytes()).hexdigest()
 
 
-_VERSIONS = (__version__, numba.__version__, sys.version, _digest_of(__file__))
+_VERSIONS = (__version__, numba.__version__, sys.version, _digest_of(__file__), _digest_of(linking.__file__))
 
 
 class _Cache:

@@ -11,11 +11,10 @@ from functools import cache, lru_cache
 from itertools import groupby
 from typing import Any
 
-import numpy as np
-from llvmlite import ir
 from numba import types
 
-from pendula.engines.kernels.jit import cfunc, intrinsic, njit_no_refcount
+from pendula.engines.kernels.jit import cfunc, njit_no_refcount
+from pendula.engines.kernels.spans import call, shaped
 from pendula.model import (
     COMPARISONS,
     CONTACT,
@@ -138,20 +137,6 @@ class _Writer:
         return f"{'' if node.function in _BUILT_INS else 'math.'}{node.function}({', '.join(parts)})"
 
 
-@intrinsic
-def _call(context: Any, address: Any, arguments: Any) -> Any:
-    def emit(target: Any, builder: Any, signature: Any, values: Any) -> None:
-        kinds = [target.get_value_type(kind) for kind in _SIGNATURE.args]
-        given = [builder.extract_value(values[1], position) for position in range(len(kinds))]
-        typed = [
-            builder.inttoptr(value, kind) if isinstance(kind, ir.PointerType) else value
-            for value, kind in zip(given, kinds, strict=True)
-        ]
-        builder.call(builder.inttoptr(values[0], ir.FunctionType(ir.VoidType(), kinds).as_pointer()), typed)
-
-    return types.void(address, arguments), emit
-
-
 @njit_no_refcount
 def evaluate(
     address: int,
@@ -166,17 +151,17 @@ def evaluate(
     last: int,
 ) -> None:
     """Write `part` (MET or AMOUNTS) into `out` for the cells `first` to `last`. Arrays are C-ordered float64."""
-    skip = np.uintp(8 * first)
-    _call(
+    count = (last - first,)
+    call(
         address,
         (
             part + 0,
             time + 0.0,
-            state.ctypes.data + skip,
-            people.ctypes.data + skip,
-            contact.ctypes.data + skip,
-            parameters.ctypes.data + skip,
-            out.ctypes.data + skip,
+            shaped(state, first, count),
+            shaped(people, first, count),
+            shaped(contact, first, count),
+            shaped(parameters, first, count),
+            shaped(out, first, count),
             len(people),
             last - first,
         ),

@@ -4,43 +4,32 @@ Neighbouring regions have much the same links. So rows are ordered by nearness i
 groups, with one short dense column for each region that a group touches: a few zeros, and no scattered reads.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
 from scipy import sparse
 
-from pendula.engines.kernels.jit import intrinsic, njit_no_refcount
+from pendula.engines.kernels.jit import njit_no_refcount
+from pendula.engines.kernels.spans import shaped
+from pendula.engines.kernels.vectors import load, store, zeros
 
 HEIGHT = 8
 _MOST_PADDING = 5
 """With more stored numbers than this for each link, the plain product is faster."""
 
 
-class Tiles(NamedTuple):
-    """Group g holds the rows `order[g * HEIGHT :][:HEIGHT]`, and the tiles from `starts[g]` to `starts[g + 1]`."""
+def tiled(matrix: sparse.csr_array) -> tuple[Any, Any] | None:
+    """The weights of the tiles in single precision and their indices, or None if the rows have too little in common.
 
-    order: Any
-    starts: Any
-    columns: Any
-    weights: Any
-
-
-NO_TILES = Tiles(*(np.empty(0, np.uint32) for _ in range(3)), np.empty(0, np.float32))  # type: ignore[call-arg]
-
-
-def tiled(matrix: sparse.csr_array) -> Tiles | None:
-    """`matrix` in single precision, or None if its rows have too little in common."""
+    The indices are the order of the regions, then where the tiles of each group start, then each tile's column.
+    """
     order = _grouped(matrix)
-    rows = sparse.csr_array(matrix[order], dtype=np.float32)
+    rows = sparse.csr_array(matrix[order][:, order], dtype=np.float32)
     rows.resize((len(order) + -len(order) % HEIGHT, len(order)))
     blocks = rows.tobsr((HEIGHT, 1))
     if blocks.data.size > _MOST_PADDING * matrix.nnz:
         return None
-    indices = (each.astype(np.uint32) for each in (order, blocks.indptr, blocks.indices))
-    return Tiles(*indices, blocks.data.ravel())  # type: ignore[call-arg]
+    return blocks.data.ravel(), np.concatenate([order, blocks.indptr, blocks.indices])
 
 
 def _grouped(matrix: sparse.csr_array) -> Any:
@@ -60,35 +49,22 @@ def _grouped(matrix: sparse.csr_array) -> Any:
     return np.concatenate([*groups, sweep[free[sweep]]])
 
 
-@intrinsic
-def _sum_of_tiles(context: Any, weights: Any, columns: Any, values: Any, first: Any, last: Any) -> Any:
-    """Σ weights[tile] · values[columns[tile]]. Numba has no vector type, so the loop is written in LLVM."""
-
-    def emit(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        weights, columns, values = (
-            target.make_array(kind)(target, builder, array).data
-            for kind, array in zip(signature.args[:3], arguments[:3], strict=True)
-        )
-        vector, lane = ir.VectorType(ir.FloatType(), HEIGHT), ir.IntType(32)
-        zeros, tiles = ir.Constant(vector, None), builder.bitcast(weights, vector.as_pointer())
-        total = cgutils.alloca_once_value(builder, zeros)
-        with cgutils.for_range(builder, arguments[4], start=arguments[3]) as loop:
-            column = builder.zext(builder.load(builder.gep(columns, [loop.index])), ir.IntType(64))
-            value = builder.insert_element(zeros, builder.load(builder.gep(values, [column])), lane(0))
-            spread = builder.shuffle_vector(value, zeros, ir.Constant(ir.VectorType(lane, HEIGHT), None))
-            product = builder.fmul(spread, builder.load(builder.gep(tiles, [loop.index]), align=4))
-            builder.store(builder.fadd(builder.load(total), product, flags=["reassoc", "nsz"]), total)
-        sums = [builder.extract_element(builder.load(total), lane(row)) for row in range(HEIGHT)]
-        return target.make_tuple(builder, signature.return_type, sums)
-
-    return types.UniTuple(types.float32, HEIGHT)(weights, columns, values, types.int64, types.int64), emit
-
-
 @njit_no_refcount
-def multiply(tiles: Tiles, values: Any, out: Any) -> None:
-    """out = matrix · values, for vectors in single precision."""
-    for group in range(len(tiles.starts) - 1):
-        sums = _sum_of_tiles(tiles.weights, tiles.columns, values, tiles.starts[group], tiles.starts[group + 1])
-        rows = tiles.order[group * HEIGHT : (group + 1) * HEIGHT]
-        for position in range(len(rows)):
-            out[rows[position]] = sums[position]
+def multiply(indices: Any, weights: Any, regions: int, values: Any, out: Any) -> None:
+    """out = matrix · values, both in the order of the tiles."""
+    groups = (regions + HEIGHT - 1) // HEIGHT
+    starts = shaped(indices, regions, (groups + 1,))
+    columns = shaped(indices, regions + groups + 1, (starts[groups],))
+    for group in range(groups):
+        tile, last = np.int64(starts[group]), np.int64(starts[group + 1])
+        # Several sums, so that an addition need not wait for the one before.
+        sum0 = sum1 = sum2 = sum3 = zeros(values, HEIGHT)
+        while tile + 3 < last:
+            sum0 += load(weights, tile * HEIGHT, HEIGHT) * values[columns[tile]]
+            sum1 += load(weights, (tile + 1) * HEIGHT, HEIGHT) * values[columns[tile + 1]]
+            sum2 += load(weights, (tile + 2) * HEIGHT, HEIGHT) * values[columns[tile + 2]]
+            sum3 += load(weights, (tile + 3) * HEIGHT, HEIGHT) * values[columns[tile + 3]]
+            tile += 4
+        for rest in range(tile, last):
+            sum0 += load(weights, rest * HEIGHT, HEIGHT) * values[columns[rest]]
+        store(out, group * HEIGHT, (sum0 + sum1) + (sum2 + sum3))

@@ -76,9 +76,8 @@ class Integration:
     def _start(self, start: State, rows: Floats) -> None:
         self.time, self.keys, self.solver = start.time, start.keys or (), self.engine.solver
         self.people = rows[self.layout.people].sum(axis=0)
-        self.rows = rows.reshape(len(rows), -1)
-        self.work = runge_kutta.make_workspace(self.rows, self.layout)
-        self.first_floor = self.work.floor.copy()
+        self.work = runge_kutta.make_workspace(rows.reshape(len(rows), -1), self.layout)
+        self.rows, self.first_floor = self.work.state, self.work.floor.copy()
         self.step = 0.1 if self.solver == "adaptive" else float(self.engine.step)
         self.flows = make_flows(self.setup, self.people.size)
         self.flows.people[:] = self.people.ravel()

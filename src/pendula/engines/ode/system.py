@@ -10,6 +10,7 @@ from pendula.engines.kernels.amounts import Flows, add, fill, find_amounts
 from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE, Layout
 from pendula.engines.kernels.mixing import Mixer
+from pendula.engines.kernels.spans import flat, shaped
 
 
 class System(NamedTuple):
@@ -25,22 +26,19 @@ class System(NamedTuple):
 def derivative(system: System, time: float, state: Any, out: Any) -> None:
     """out[row, cell] = d state / dt. The transitions' amounts are left in `system.flows.amounts`."""
     time = min(max(time, system.window[0] + MARGIN), system.window[1] - MARGIN)
-    find_amounts(system.flows, system.mixer, time, state, state[:0])
+    find_amounts(system.flows, system.mixer, time, state, shaped(state, 0, (0, 0)))
     balance(system.layout, state, system.flows.amounts, out)
 
 
 @njit_no_refcount
 def balance(layout: Layout, state: Any, amounts: Any, out: Any) -> None:
     """Inflows minus outflows for each row. A total out of an empty state gets only what flows in."""
-    fill(out.reshape(-1), 0.0)
+    fill(flat(out), 0.0)
     for step in range(len(amounts)):
-        source, target, tally = layout.sources[step], layout.targets[step], layout.tallies[step]
-        if source != NOWHERE:
-            add(out[source], -1.0, amounts[step])
-        if target != NOWHERE:
-            add(out[target], 1.0, amounts[step])
-        if tally != NOWHERE:
-            add(out[tally], 1.0, amounts[step])
+        rows = layout.sources[step], layout.targets[step], layout.tallies[step]
+        for side in range(3):
+            if rows[side] != NOWHERE:
+                add(out[rows[side]], 1.0 if side else -1.0, amounts[step])
     for step in range(len(amounts)):
         if not layout.stops_when_empty[step]:
             continue
@@ -56,30 +54,25 @@ def balance(layout: Layout, state: Any, amounts: Any, out: Any) -> None:
 
 
 @njit_no_refcount
-def lift_negatives(layout: Layout, state: Any) -> bool:
-    """Undo an overshoot below zero by taking people back from where they went. Says whether there was one."""
-    found = False
+def lift_negatives(layout: Layout, state: Any) -> None:
+    """Undo an overshoot below zero by taking people back from where they went, first along the totals."""
+    steps = len(layout.sources)
     for row in range(layout.states):
-        values, below = state[row], 0
+        values = state[row]
         for i in range(len(values)):
-            below += values[i] < 0
-        if below == 0:
-            continue
-        found = True
-        for i in range(len(values)):
-            for totals_first in (True, False):
-                for step in range(len(layout.sources)):
-                    target, tally = layout.targets[step], layout.tallies[step]
-                    if values[i] >= 0 or layout.sources[step] != row or layout.stops_when_empty[step] != totals_first:
-                        continue
-                    back = -values[i] if target == NOWHERE else min(-values[i], max(state[target, i], 0.0))
-                    values[i] += back
-                    if target != NOWHERE:
-                        state[target, i] -= back
-                    if tally != NOWHERE:
-                        state[tally, i] -= back
+            turn = 0
+            while values[i] < 0 and turn < 2 * steps:
+                step, totals_first, turn = turn % steps, turn < steps, turn + 1
+                if layout.sources[step] != row or layout.stops_when_empty[step] != totals_first:
+                    continue
+                target, tally = layout.targets[step], layout.tallies[step]
+                back = -values[i] if target == NOWHERE else min(-values[i], max(state[target, i], 0.0))
+                values[i] += back
+                if target != NOWHERE:
+                    state[target, i] -= back
+                if tally != NOWHERE:
+                    state[tally, i] -= back
             values[i] = max(values[i], 0.0)
-    return found
 
 
 @njit_no_refcount
@@ -90,7 +83,7 @@ def faulty_transition(layout: Layout, amounts: Any, slack: Any) -> int:
         may_shrink = layout.sources[step] == NOWHERE  # net growth, as in a logistic law
         for i in range(amounts.shape[1]):
             amount = amounts[step, i]
-            faults += (amount != amount) | (abs(amount) == np.inf) | ((amount < -slack[i]) & (not may_shrink))
+            faults += (not abs(amount) < np.inf) | ((amount < -slack[i]) & (not may_shrink))
         if faults:
             return step
     return NOWHERE
