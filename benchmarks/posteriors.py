@@ -1,12 +1,20 @@
-"""How often 95% posterior intervals hold the truth. `python -m benchmarks.posteriors [ode|stochastic|streams]`.
+"""How often 95% posterior intervals hold the truth. `python -m benchmarks.posteriors [PART ...]`.
 
-The cases are synthetic. Each trial has its own seed, and none is left out, whether or not its chains converged.
+The parts are ode, stochastic, example and example-coverage. The cases are synthetic.
+Each trial has its own seed, and none is left out, whether or not its chains converged.
 """
 
+import re
+import runpy
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from contextlib import chdir
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +31,9 @@ MODEL = replace(
     observations={"cases": Observation("onset", distribution="negbin", dispersion="1 / overdispersion")},
 )
 TRUTH = {"beta": 0.4, "overdispersion": 1 / SIZE}
+MANUAL = Path(__file__).parent.parent / "docs" / "inference.md"
+WAVE = {"r0": 1.6, "drop": 0.25, "seen@0-14": 0.2, "seen@65+": 0.6, "severe@65+": 0.08, "fatal": 0.2, "noise": 0.05}
+"""The values behind the worked example's tables."""
 
 
 def outbreak(engine: str, seed: int) -> pendula.Tables:
@@ -45,53 +56,65 @@ def coverage(truth: str, engine: str, trials: int) -> tuple[object, ...]:
     return truth, engine, trials, *held.values(), converged, (time.process_time() - start) / trials
 
 
-def streams() -> Iterator[tuple[object, ...]]:
-    """Cases, admissions and weekly deaths in five coupled regions, from the start and from mid-wave."""
-    truth: Mapping[str, float] = {"beta": 0.45, "severe": 0.03, "fatal": 0.01, "wait": 7}
-    unknown = {"severe": Parameter(0.05, (0, 1)), "fatal": Parameter(0.02, (0, 1)), "wait": Parameter(5, (2, 15))}
-    observations = {
-        "cases": Observation("onset", share=0.4, distribution="negbin", dispersion=SIZE),
-        "admissions": Observation("onset", share="severe", delay="gamma(wait, 3)"),
-        "deaths": Observation("onset", share="fatal", delay="gamma(14, 5)"),
-    }
-    model = replace(SEIR, parameters={**SEIR.parameters, **unknown}, observations=observations)
-    regions = pendula.Regions(list("abcde"), [400_000, 200_000, 100_000, 100_000, 50_000])
-    commuting = pendula.Commuting.from_pairs(regions, [(name, "a", 12_000) for name in "bcde"])
-    setting = {"commuting": commuting, "parameters": {"beta": truth["beta"]}, "initial": {"I": {"a": 50}}}
-    run = pendula.simulate("seir", regions, days=np.arange(0, 91.01, 0.05), record=["onset"], **setting)
-    random, onsets = np.random.default_rng(0), np.diff(run["onset"].values[0], axis=0)
+def example_tables(seed: int) -> tuple[pendula.Tables, dict[str, Any]]:
+    """Write the files of the manual's worked example into the present folder, and read them as its command does."""
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", MANUAL.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    for text in (text for language, text in blocks if language == "toml"):
+        Path(text.splitlines()[0].removeprefix("# ")).write_text(text, "utf-8")
+    script = next(text for language, text in blocks if language == "python")
+    Path("tables.py").write_text(script.replace("default_rng(0)", f"default_rng({seed})"), "utf-8")
+    runpy.run_path("tables.py")
+    ages = pendula.read_ages("ages.csv", "contacts.csv")
+    read = partial(pendula.read_tables, regions="regions.csv", commuters="commuters.csv", ages=ages)
+    series = {name: read(cases=f"{name}.csv").cases for name in ("cases", "admissions", "deaths")}
+    return read(), {"series": series, "ages": ages, "covariates": "holidays.csv", "free": list(WAVE)}
 
-    def reports(share: float, mean: float, sd: float, period: int) -> pendula.Cases:
-        """Each reported person waits for a delay of their own."""
-        times = [np.repeat(run["time"].values[1:] - 0.025, each) for each in random.poisson(share * onsets).T]
-        arrivals = [each + random.gamma((mean / sd) ** 2, sd**2 / mean, len(each)) for each in times]
-        values = np.array([np.histogram(each, np.arange(0, 92, period))[0] for each in arrivals]).T
-        dates = pd.date_range("2024-01-01", periods=91)[period - 1 :: period]
-        return pendula.Cases(dates, regions.ids, values, period="week" if period == 7 else "day")
 
-    daily = random.negative_binomial(SIZE, SIZE / (SIZE + 0.4 * onsets.reshape(91, 20, -1).sum(axis=1)))
-    series = {
-        "cases": pendula.Cases(pd.date_range("2024-01-01", periods=91), regions.ids, daily),
-        "admissions": reports(truth["severe"], truth["wait"], 3, 1),
-        "deaths": reports(truth["fatal"], 14, 5, 7),
-    }
-    tables = pendula.Tables(regions=regions, commuting=commuting)
-    for name, span in (("Its start given", {"initial": setting["initial"]}), ("From day 40", {"since": "2024-02-09"})):
-        start = time.process_time()
-        fit = pendula.fit(model, tables, series=series, free=list(truth), method="bayes", **span)
-        cells = [f"{low:.4g} to {high:.4g} ({truth[key]:g})" for key, (low, high) in fit.intervals.items()]
-        yield name, *cells, not fit.search_warnings, time.process_time() - start
+def example() -> Iterator[tuple[object, ...]]:
+    """The truth, and the posteriors from eight and from five weeks, each with what its scenario averts."""
+
+    def averted(result: Any) -> list[str]:
+        found = (each.data["averted"].sel(region="total")[-1].values for each in (result, result.of("deaths")))
+        return [f"{each[0]:,.0f} to {each[-1]:,.0f}" if result.runs > 1 else f"{each[0]:,.0f}" for each in found]
+
+    tables, setting = example_tables(0)
+    later = pendula.Plan([replace(pendula.load_plan("plan.toml").measures[0], since=99)])
+    known = {"r0": WAVE["r0"], "drop": WAVE["drop"], "fatal": WAVE["fatal"], "severe": {"65+": WAVE["severe@65+"]}}
+    known["seen"] = {group: WAVE[f"seen@{group}"] for group in ("0-14", "65+")}
+    start = {"initial": {"I": {"a": 200}}, "ages": setting["ages"], "covariates": "holidays.csv"}
+    truth = pendula.scenarios(tables, later, model="wave.toml", parameters=known, days=98 + 90, **start)
+    yield "Truth", *WAVE.values(), *averted(truth), "", ""
+    for since in ("2024-02-12", "2024-03-04"):
+        begun = time.process_time()
+        fit = pendula.fit("wave.toml", tables, since=since, method="bayes", **setting)
+        seconds = time.process_time() - begun
+        cells = [f"{low:.3g} to {high:.3g}" for low, high in fit.intervals.values()]
+        impact = averted(pendula.scenarios(plan="plan.toml", model=fit, days=90))
+        yield f"From {since}", *cells, *impact, not fit.search_warnings, seconds
+
+
+def example_coverage(trials: int) -> list[int]:
+    """With other noise in the reports each time, and by maximum likelihood, which is quick."""
+    held = dict.fromkeys(WAVE, 0)
+    for seed in range(trials):
+        tables, setting = example_tables(seed)
+        for name, (low, high) in pendula.fit("wave.toml", tables, since="2024-02-12", **setting).intervals.items():
+            held[name] += low <= WAVE[name] <= high
+    return [trials, *held.values()]
 
 
 def main() -> None:
-    wanted = sys.argv[1:] or ["ode", "stochastic", "streams"]
+    wanted = sys.argv[1:] or ["ode", "stochastic", "example", "example-coverage"]
     trials = {"ode": [("ode", "ode", 200)], "stochastic": [("stochastic", "stochastic", 40), ("stochastic", "ode", 40)]}
     with on_one_core():
         if rows := [each for name in wanted for each in trials.get(name, ())]:
             headings = ["Outbreaks", "Engine fitted", "Trials", "β held", "1 / size held", "Converged", "CPU s each"]
             print_table(headings, (coverage(*each) for each in rows))
-        if "streams" in wanted:
-            print_table(["Three streams", "beta", "severe", "fatal", "wait", "Converged", "CPU seconds"], streams())
+        with TemporaryDirectory() as folder, chdir(folder):
+            if "example" in wanted:
+                print_table(["Example", *WAVE, "Cases averted", "Deaths averted", "Converged", "CPU s"], example())
+            if "example-coverage" in wanted:
+                print_table(["Trials", *WAVE], [example_coverage(40)])
 
 
 if __name__ == "__main__":

@@ -163,7 +163,7 @@ def table_controls(
     yield from (
         select(role, column_control(role), offered(role))
         for role in ROLES[table]
-        if role in choices or said(table, role)
+        if (role in choices and role != "age") or said(table, role)  # the app adds up the ages
     )
     if table == "cases":
         where, start = said(table, "where"), said(table, "start")

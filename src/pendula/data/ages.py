@@ -1,7 +1,7 @@
 """Age groups and who meets whom."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -114,6 +114,13 @@ class AgeGroups:
         """The group of this name, or those that make up its years."""
         band = bands_of([label])[0]
         return (self.names.index(label),) if label in self.names else self.within(band) if band else ()
+
+    def label_of(self, groups: Collection[int]) -> str:
+        """The reverse of `covered_by`."""
+        if len(groups) == 1:
+            return self.names[min(groups)]
+        edges = [edge for k, band in enumerate(bands_of(self.names)) if k in groups for edge in band or ()]
+        return f"{min(edges):g}+" if max(edges) == np.inf else f"{min(edges):g}-{max(edges) - 1:g}"
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments that give these groups again."""

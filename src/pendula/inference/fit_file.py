@@ -19,7 +19,7 @@ from pendula.engines import Engine, State, TimeVarying, as_engine
 from pendula.errors import InputError
 from pendula.inference.saved.draws import Draws
 from pendula.inference.saved.reports import RowForm, streams_in
-from pendula.inference.saved.saved_fit import FORMAT, KIND, SavedFit
+from pendula.inference.saved.saved_fit import FORMAT, KIND, SavedFit, bounded_in
 from pendula.model import Model, model_from_dict, stage_count, with_former_cases
 
 FILE_NAME = "fit.json"
@@ -51,9 +51,8 @@ def load_fit(path: str | PathLike[str]) -> SavedFit:
 
 
 def _from_dict(content: Mapping[str, Any]) -> SavedFit:
-    for parameter in content["model"]["parameters"].values():
-        if "bounds" in parameter:
-            parameter["bounds"] = [float(bound) for bound in parameter["bounds"]]
+    for parameter in bounded_in(content["model"]):
+        parameter["bounds"] = [float(bound) for bound in parameter["bounds"]]
     model, regions = model_from_dict(content["model"]), Regions(**content["regions"])
     groups, tracks = tuple(map(str, content["groups"])), {}
     for name in model.parameters:

@@ -31,6 +31,7 @@ class Scenarios(Result):
 
     `observations` holds the same for each of the model's other observations, as the reports to expect; those of a
     compartment add up to days spent in it. Of a fit, `uncertainty` says where the draws of the parameters came from.
+    With age groups, `by_age` has the cases (under "") and each observation over `group`, for all regions together.
     """
 
     data: xr.Dataset
@@ -42,6 +43,7 @@ class Scenarios(Result):
     warnings: tuple[str, ...]
     nowcast: Nowcast | None = None
     observations: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    by_age: Mapping[str, xr.Dataset] = field(default_factory=dict)
     uncertainty: str | None = None
     converged: bool = True
     counted: str = "cases"
@@ -49,7 +51,7 @@ class Scenarios(Result):
     def of(self, observation: str) -> "Scenarios":
         """The same comparison, with this observation in place of the cases."""
         require_known(observation, self.observations, "an observation of these scenarios")
-        return replace(self, data=self.observations[observation], observations={}, counted=observation)
+        return replace(self, data=self.observations[observation], observations={}, by_age={}, counted=observation)
 
     @property
     def doubts(self) -> list[str]:
@@ -94,7 +96,7 @@ class Scenarios(Result):
     def findings(self) -> list[str]:
         lines = [*self.doubts, self.baseline()]
         for name, outcome in zip(self.names, self.outcomes(), strict=True):
-            lines += [outcome, f"  Measures: {self.description(name)}."]
+            lines += [outcome, *self._of_groups(name), f"  Measures: {self.description(name)}."]
         warnings = [f"Warning: {warning}" for warning in self.warnings]
         return [*lines, *warnings, "Assumptions:", *(f"  - {assumption}" for assumption in self.assumptions)]
 
@@ -112,14 +114,7 @@ class Scenarios(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each scenario and region: medians, and 95% intervals as `_low` and `_high`."""
-        columns: dict[str, xr.DataArray] = {}
-        for name in _WITH_INTERVALS:
-            low, median, high = (self.data[name].sel(quantile=level, drop=True) for level in (0.025, 0.5, 0.975))
-            columns |= {
-                name: median,
-                f"{name}_low": low.where(self.runs > 1),
-                f"{name}_high": high.where(self.runs > 1),
-            }
+        columns = self._with_intervals(self.data)
         columns |= {
             name: self.data[name] for name in ("peak", "peak_runs", "peak_shift_runs", "averted_mean", "days_in_force")
         }
@@ -136,7 +131,34 @@ class Scenarios(Result):
         for file, frame_of in {"outcomes.csv": Scenarios.to_frame, "outcome_days.csv": Scenarios._days}.items():
             if frames := {name: _as_reports(frame_of(self.of(name))) for name in self.observations}:
                 tables[file] = pd.concat(frames, names=["outcome"]).reset_index("outcome").reset_index(drop=True)
+        if self.by_age:
+            tables["scenarios-by-age.csv"] = self.age_frame()
         return tables | (self.nowcast.tables() if self.nowcast else {})
+
+    def age_frame(self) -> pd.DataFrame:
+        """As `to_frame`, with a row for each `outcome`, scenario and age `group`. The cases come first."""
+        frames = {
+            name or "cases": xr.Dataset(self._with_intervals(data)).to_dataframe(["scenario", "group"])
+            for name, data in sorted(self.by_age.items(), key=lambda item: bool(item[0]))
+        }
+        return _as_reports(pd.concat(frames, names=["outcome"]).reset_index())
+
+    def _with_intervals(self, data: xr.Dataset) -> dict[str, xr.DataArray]:
+        columns: dict[str, xr.DataArray] = {}
+        for name in _WITH_INTERVALS:
+            low, median, high = (data[name].sel(quantile=level, drop=True) for level in (0.025, 0.5, 0.975))
+            columns |= {
+                name: median,
+                f"{name}_low": low.where(self.runs > 1),
+                f"{name}_high": high.where(self.runs > 1),
+            }
+        return columns
+
+    def _of_groups(self, scenario: str) -> list[str]:
+        if not self.by_age:
+            return []
+        shares = self.by_age[""]["averted_share"].sel(scenario=scenario, quantile=0.5).to_series().dropna()
+        return [f"  Cases averted by age: {'; '.join(f'{share:z.1%} at {group}' for group, share in shares.items())}."]
 
     def _days(self) -> pd.DataFrame:
         levels = {"cases": 0.5} | ({"cases_low": 0.025, "cases_high": 0.975} if self.runs > 1 else {})

@@ -35,7 +35,7 @@ from pendula.interventions.validation import assumptions_of, check_plan, idle_me
 from pendula.io import Source
 from pendula.model import DEFAULT_MODEL, Model, ModelError, ModelLike, load_model
 from pendula.nowcasting import nowcast_of
-from pendula.observation import TOTAL, with_total
+from pendula.observation import TOTAL, reported_cases, with_total
 
 _MODEL_DAYS = 365
 
@@ -189,8 +189,17 @@ def _compared(start: Baseline, plan: Plan | None) -> Scenarios:
     }
     if origin is not None:
         labels["date"] = ("day", pd.date_range(origin, periods=days + 1)[1:])
-    by_name = {name: xr.concat([arm[name] for arm in arms], "scenario").assign_coords(labels) for name in arms[0]}
-    data = by_name.pop("")
+    joined = {key: xr.concat([arm[key] for arm in arms], "scenario") for key in arms[0]}
+    by_name = {name: each.assign_coords(labels) for (name, axis), each in joined.items() if axis == "region"}
+    data, groups = (
+        by_name.pop(""),
+        {"scenario": labels["scenario"], "group": list(setup.ages.names if setup.ages else ())},
+    )
+    by_age = {
+        name: each.rename(region="group").assign_coords(groups)
+        for (name, axis), each in joined.items()
+        if axis == "group"
+    }
     assumptions = (*start.assumptions, *assumptions_of(plan, setup.model))
     warnings = list(idle_measures(baseline, days)) or [
         f"In no run does the incidence reach a trigger of '{name}', so it changes nothing."
@@ -206,6 +215,7 @@ def _compared(start: Baseline, plan: Plan | None) -> Scenarios:
         assumptions,
         tuple(warnings),
         observations=by_name,
+        by_age=by_age,
         uncertainty=start.fit.uncertainty if start.fit else None,
         converged=start.fit.converged if start.fit else True,
     )
@@ -224,24 +234,32 @@ def _origin(start: Baseline, plan: Plan) -> pd.Timestamp | None:
     return origin
 
 
-def _effects_of_each(start: Baseline, baseline: Controller, plan: Plan) -> Iterator[dict[str, xr.Dataset]]:
-    """One scenario at a time, so that only its own runs are held in memory. By observation, with "" for the cases."""
-    without, window = dict[str, CaseOutcomes](), 7 if start.setup.model.time_unit == "day" else 1
+def _effects_of_each(start: Baseline, baseline: Controller, plan: Plan) -> Iterator[dict[tuple[str, str], xr.Dataset]]:
+    """One scenario at a time, so that only its own runs are held in memory.
+
+    By observation, with "" for the cases, and by whether the last axis is that of the regions or of the age groups.
+    """
+    without, window = dict[tuple[str, str], CaseOutcomes](), 7 if start.setup.model.time_unit == "day" else 1
     for name, chosen in {BASELINE: [], **plan.scenarios}.items():
         scenario, found = replace(baseline, chosen=chosen), {}
         outputs = run(replace(start.setup, policy=scenario), start.engine, f"Simulating: {name}")
         days_in_force = scenario.days_in_force(outputs[:, 0]).mean(axis=0)
-        for key, counts in _counted(start, scenario, outputs).items():
-            outcomes = CaseOutcomes.of(daily := with_total(counts), window)
-            found[key] = effects(daily, outcomes, without.setdefault(key, outcomes))
-        yield {key: each.assign(days_in_force=("region", days_in_force)) for key, each in found.items()}
+        for observed, counts in _counted(start, scenario, outputs):
+            sums = {"region": with_total(counts.sum(axis=2))} | (
+                {"group": counts.sum(axis=3)} if start.setup.ages else {}
+            )
+            for axis, daily in sums.items():
+                outcomes = CaseOutcomes.of(daily, window)
+                found[observed, axis] = effects(daily, outcomes, without.setdefault((observed, axis), outcomes))
+            found[observed, "region"]["days_in_force"] = "region", days_in_force
+        yield found
 
 
-def _counted(start: Baseline, scenario: Controller, outputs: Floats) -> dict[str, Floats]:
-    """[run, day, region]: the reports to expect. A measure may also change the share that is reported."""
-    counts, reporter = {"": start.reporting.cases(outputs[:, 0])}, start.reporter
-    for stream in reporter.streams if reporter else ():
-        assert reporter is not None
-        tracks = scenario.tracks(start.setup, outputs, stream.observation.names, reporter.earlier)
-        counts["" if stream is start.cases else stream.name] = reporter.expected(stream, outputs, tracks)
-    return counts
+def _counted(start: Baseline, scenario: Controller, outputs: Floats) -> Iterator[tuple[str, Floats]]:
+    """[run, day, group, region]: the reports to expect. A measure may also change the share that is reported."""
+    if start.cases is None:
+        yield "", reported_cases(outputs[:, 0], start.reporting.scale[:, : outputs.shape[2] - 1, None])
+    for stream in start.reporter.streams if start.reporter else ():
+        assert start.reporter is not None
+        tracks = scenario.tracks(start.setup, outputs, stream.observation.names, start.reporter.earlier)
+        yield "" if stream is start.cases else stream.name, start.reporter.by_age(stream, outputs, tracks)

@@ -40,12 +40,12 @@ class Parameter:
         if isinstance(self.bounds, list):
             object.__setattr__(self, "bounds", tuple(self.bounds))
         if self.by_age is not None:
-            object.__setattr__(self, "by_age", FrozenDict(self.by_age) or None)
+            by_age = {k: each if isinstance(each, Parameter) else Parameter(each) for k, each in self.by_age.items()}
+            object.__setattr__(self, "by_age", FrozenDict(by_age) or None)
 
     def of_group(self, group: str | None) -> "Parameter":
         """What a group does not have of its own is that of all."""
-        own = (self.by_age or {}).get(group or "", self.value)
-        own = own if isinstance(own, Parameter) else Parameter(own)
+        own: Any = (self.by_age or {}).get(group or "", self)
         return Parameter(own.value, own.bounds or self.bounds, own.about or self.about, own.prior or self.prior)
 
     def with_value(self, value: float) -> "Parameter":

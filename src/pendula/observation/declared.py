@@ -106,9 +106,15 @@ def _by_age(
     if ages is None or not is_by_age:
         yield whole
         return
+    counted: set[int] = set()
     for label, part in cases.by_age.items():
-        if not (groups := ages.covered_by(label)):
-            require_known(label, ages.names, f"an age group, but {name} has it")
+        if not (groups := ages.covered_by(label)) or counted & set(groups):
+            raise InputError(
+                f"{name} has counts at the ages {listed(cases.by_age)}, but the groups are {listed(ages.names)}. Give "
+                "each group's counts once, under its name.",
+                argument="ages",
+            )
+        counted.update(groups)
         own = _stream(model, f"{name}@{label}", part, regions, span, notes)
         yield replace(own, label=f"{whole.label}, age {label}", weekdays=whole.weekdays, groups=groups)
 

@@ -101,3 +101,49 @@ def test_what_cannot_be_fitted_says_why(truth):
 
 def test_values_by_age_survive_the_model_file():
     assert model_from_dict(model_to_dict(MODEL)) == MODEL
+
+
+def test_a_saved_fit_keeps_its_ages_and_covariates(truth, tmp_path):
+    series = series_of(truth["onset"].diff("time").values[:45] * SEEN)
+    setting = {"ages": AGES, "covariates": HOLIDAYS, "initial": START}
+    fit = pendula.fit(MODEL, Tables(regions=REGIONS), series=series, free="seen", **setting)
+    fit.save(tmp_path)
+    saved = pendula.load_fit(tmp_path)
+    replay = pendula.scenarios(model=saved, plan=_plan(since=pd.Timestamp("2024-02-01").date()), days=45, runs=1)
+    np.testing.assert_allclose(replay.data["daily_cases"][0, 2, :, 1:], fit.fitted, rtol=1e-3)
+
+    # The holidays end within the forecast, which must know that.
+    ahead = pendula.forecast(model=saved, horizon=2, runs=50)
+    weeks = (truth["onset"].diff("time").values[45:59] * SEEN).reshape(2, -1).sum(axis=1)
+    np.testing.assert_allclose(ahead.quantiles.sel(target="cases", region="total", level=0.5), weeks, rtol=2e-3)
+    assert not any("last values stay" in note for note in ahead.notes)
+    longer = pendula.forecast(model=saved, runs=2, covariates=pd.DataFrame({"date": ["2024-02-16"], "gamma": 0.3}))
+    assert longer.quantiles.sel(target="cases", region="total", level=0.5, horizon=2) < 0.8 * weeks[1]
+    assert any("last values stay" in note for note in pendula.forecast(model=saved, runs=2).notes)
+
+
+def _plan(**keys):
+    return pendula.Plan([pendula.Measure("fewer-contacts", scenario="Schools", share=0.5, groups=["0-14"], **keys)])
+
+
+def test_the_impact_of_a_measure_by_age():
+    setting = {"ages": AGES, "initial": START, "days": 60, "covariates": HOLIDAYS}
+    result = pendula.scenarios(Tables(regions=REGIONS), _plan(), model=MODEL, **setting)
+    rows = result.tables()["scenarios-by-age.csv"].set_index(["outcome", "scenario", "group"])
+    onsets = [
+        pendula.simulate("seir", REGIONS, parameters=given, record=["onset"], **setting)["onset"][0, -1].sum("region")
+        for given in ({}, {"beta": {"0-14": 0.2}})
+    ]
+    wanted = (onsets[0] - onsets[1]).values * SEEN
+    np.testing.assert_allclose(rows["averted"].sort_index()["cases", "Schools"], wanted, rtol=2e-3)
+    np.testing.assert_allclose(rows["averted"].sort_index()["visits", "Schools"], wanted / 10, rtol=2e-3)
+
+
+def test_iterated_filtering_moves_one_groups_value():
+    ages, town = AgeGroups({"0-14": 1, "15+": 1}), Regions.single(1e4)
+    cases = Cases(DAYS[:5], town.ids, {"0-14": [[20]] * 5, "15+": [[60]] * 5})
+    flows, stream = {"arrival": pendula.Flow(None, "A", total="arrivals")}, Observation("arrival", share=0.1)
+    model = pendula.Model("door", ["A"], {"arrivals": Parameter(600, (50, 900))}, flows, observations={"cases": stream})
+    setting = {"ages": ages, "engine": "stochastic", "method": "iterated-filtering", "steps": 4}
+    fit = pendula.fit(model, Tables(regions=town, cases=cases), free="arrivals@0-14", **setting)
+    assert fit.parameters["arrivals@0-14"] == pytest.approx(200, rel=0.05)

@@ -56,17 +56,38 @@ def test_a_named_column_and_a_band_of_whole_groups():
 
 
 @pytest.mark.parametrize(
-    ("labels", "message"),
+    ("labels", "kept", "note"),
     [
-        (["0-9", "10-19", "20+"], "'10-19' reaches across the edge of 0-14, 15-59"),
-        (["0", "10", "20", "60"], "'10' reaches across"),
-        (["0-14", "15-59", "pensioners"], "'pensioners' is in none of the age groups"),
-        (["1", "2", "3"], "seems to number its groups"),
+        (["0-9", "10-19", "20-59", "60+"], ["0-59", "60+"], "the cases at 10-19 cannot be divided"),
+        (["0", "10", "20", "60"], ["0-59", "60+"], "the cases at 10 cannot be divided"),
+        (["0-19", "20-69", "70+"], [], "do not tell the groups"),
+        (["1", "2", "3"], [], "do not tell the groups"),
+        (["children", "adults"], [], "do not tell the groups"),
     ],
 )
-def test_ages_are_never_guessed(labels, message):
-    with pytest.raises(InputError, match=message):
-        pendula.read_tables(cases=table(labels), ages=AGES)
+def test_ages_are_never_guessed(labels, kept, note):
+    tables = pendula.read_tables(cases=table(labels), ages=AGES)
+    assert list(tables.cases.by_age) == kept
+    assert note in " ".join(tables.notes)
+    if kept:
+        np.testing.assert_equal(tables.cases.by_age["0-59"].values, summed(table(labels), labels[:3]))
+
+
+def test_a_label_outside_the_groups_is_asked_about():
+    with pytest.raises(InputError, match="'pensioners' is not within the age groups"):
+        pendula.read_tables(cases=table(["0-14", "15-59", "pensioners"]), ages=AGES)
+    with pytest.raises(InputError, match="'10-19' is not within"):
+        pendula.read_tables(cases=table(["10-19", "20-59", "60+"]), ages=pendula.AgeGroups({"15-59": 1, "60+": 1}))
+
+
+def test_check_writes_the_ages_and_its_project_remembers_their_column(cli, tmp_path):
+    table(AGES.names, "Klasse").to_csv(tmp_path / "in.csv", index=False)
+    (tmp_path / "ages.csv").write_text("age,share\n0-14,0.2\n15+,0.8\n")
+    groups = "--ages", tmp_path / "ages.csv"
+    cli("check", "--cases", tmp_path / "in.csv", "--columns", "age=Klasse", out=tmp_path / "first")
+    cli("check", "--project", tmp_path / "first" / "pendula.toml", *groups, out=tmp_path / "second")
+    written = pd.read_csv(tmp_path / "second" / "cases-by-age.csv")
+    np.testing.assert_equal(summed(written, ["15+"]), summed(table(AGES.names), AGES.names[1:]))
 
 
 def test_ages_without_rows_get_a_note():

@@ -129,7 +129,10 @@ class ImpliedState:
         delay = np.maximum(kernel @ np.arange(len(times)) * per_head(kernel.sum(axis=-1)) - 1, 0)
         # In a population of 1 the cases are shares, which have no unit.
         one_case = 1.0 if self.setup.regions.population.max() > 1 else 1e-4 * np.nanmax(cases) or 1e-9
-        return kernel, back_calculate(kernel, delay, cases, one_case)
+        # Runs that differ only in transmission or reporting have the same delays, and are worked out once.
+        own = slice(1 if np.allclose(kernel, kernel[:1], rtol=1e-11, atol=0) else None)
+        infections = back_calculate(kernel[own], delay[own], cases, one_case)
+        return kernel, np.broadcast_to(infections, (len(kernel), *infections.shape[1:]))
 
     @cached_property
     def _replay(self) -> Replay:

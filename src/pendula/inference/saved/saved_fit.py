@@ -185,7 +185,7 @@ class SavedFit:
         )
         notes = [*left_behind(self, regions, commuting, ages is not None), *self.doubts(is_drawn)]
         kept = self.known_until.keys() - {*setup.known_until, *(parameters or ())}
-        notes += self._beyond_covariates(sorted(kept), np.inf if latest else setup.times[-1])
+        notes += self._about_covariates(sorted(kept), np.inf if latest else setup.times[-1])
         return replace(setup, notes=(*setup.notes, *notes))
 
     def origin_under(self, time_zero: DateLike | None) -> pd.Timestamp:
@@ -196,14 +196,14 @@ class SavedFit:
             )
         return self.origin
 
-    def _beyond_covariates(self, names: Sequence[str], until: float) -> list[str]:
-        ends = pd.DatetimeIndex([self.known_until[name] for name in names])
-        if not (names and (is_past := self.clock.times(ends) < until).any()):
+    def _about_covariates(self, names: Sequence[str], until: float) -> list[str]:
+        if not names:
             return []
-        return [
-            f"The fit knows {listed(np.array(names)[is_past])} up to {ends[is_past].min():%Y-%m-%d}, and here the last "
-            f"values stay. Give later ones with {Argument('covariates')}."
-        ]
+        end = min(self.known_until[name] for name in names)
+        said = f"The fit's covariates give {listed(names)} up to {end:%Y-%m-%d}"
+        if self.clock.times(pd.DatetimeIndex([end]))[0] >= until:
+            return [f"{said}."]
+        return [f"{said}, and after that their last values stay. Give later ones with {Argument('covariates')}."]
 
     def parts_of(self, stream: Stream) -> list[Stream]:
         """The streams by age that add up to it, each with its own noise."""
@@ -357,7 +357,12 @@ def left_behind(fit: SavedFit | None, regions: Regions, commuting: Commuting | N
 
 def _without_infinities(model: dict[str, Any]) -> dict[str, Any]:
     """Strict JSON has no number for an open bound, so it is written as text."""
-    for parameter in model["parameters"].values():
-        if "bounds" in parameter:
-            parameter["bounds"] = [bound if np.isfinite(bound) else str(bound) for bound in parameter["bounds"]]
+    for parameter in bounded_in(model):
+        parameter["bounds"] = [bound if np.isfinite(bound) else str(bound) for bound in parameter["bounds"]]
     return model
+
+
+def bounded_in(model: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The parameters of a stored model, and their values by age, that have bounds."""
+    parameters = model["parameters"].values()
+    return [own for each in parameters for own in (each, *each.get("by_age", {}).values()) if "bounds" in own]

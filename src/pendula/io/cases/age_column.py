@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from pendula.data import AgeGroups, Band, bands_of
-from pendula.errors import Argument, InputError, listed
+from pendula.errors import Argument, listed
 from pendula.io.cases.case_layouts import Records
 from pendula.io.formats.grid import Mask
 from pendula.io.parsing.labels import are_ages
@@ -16,7 +16,10 @@ from pendula.io.parsing.table import Kind, Table
 from pendula.io.parsing.vocabulary import folded, mentions
 from pendula.io.questions import Candidate, Question
 
+FOR_ALL_AGES = "so it stands for all age groups together."
 _MARK = " (age)"
+_MOST_CODES = 20
+"""Tables that number their age groups have about so many at most."""
 
 
 def with_named_ages(table: Table) -> Table:
@@ -35,95 +38,101 @@ def with_named_ages(table: Table) -> Table:
 
 
 def rows_by_age(records: Records, ages: AgeGroups) -> tuple[dict[str, Mask], Mask]:
-    """The rows of each group, or of a band that spans whole groups; and those of unknown age."""
+    """The rows of each group, and those of unknown age. Groups that share one of the table's bands are joined."""
     table = records.table
-    if (column := _column(records)) is None:
+    if (column := _column(records, ages)) is None:
+        table.note(f"found no column of ages, {FOR_ALL_AGES}")
         return {}, np.zeros(len(table), bool)
-    rows, texts = table.levels(column)
-    names = {folded(name): name for name in ages.names if not any(map(str.isdigit, name))}
-    names |= {name: name for name in ages.names}
-    found: dict[str, list[int]] = {}
-    unknown, bands = [], _bands(records, texts)
-    for k, (text, band) in enumerate(zip(texts, bands, strict=True)):
-        if name := names.get(text) or names.get(folded(text)):
-            found.setdefault(name, []).append(k)
-        elif is_whole(text):
-            continue
-        elif band is None and (is_missing(text) or mentions(text, "unknown") or text.startswith("-")):
-            unknown.append(k)
-        else:
-            found.setdefault(_group(table, int((rows == k).argmax()), column, band, ages), []).append(k)
-    _check_cover(table, column, {name: [bands[k] for k in own] for name, own in found.items()}, ages)
-    # They are summed too, but that is no repair here.
-    table.log.notes[:] = [note for note in table.log.notes if f" rows over '{table.names[column]}', to one" not in note]
-    if joined := [f"{name} from {listed((texts[k] for k in own), 4)}" for name, own in found.items() if len(own) > 1]:
-        table.note(f"added up the age groups {'; '.join(joined)}.")
-    order = sorted(found, key=lambda name: ages.covered_by(name)[0])
-    return {name: np.isin(rows, found[name]) for name in order}, np.isin(rows, unknown)
+    (rows, texts), name = table.levels(column), table.names[column].removesuffix(_MARK)
+    bands = _bands(records, texts, ages)
+    reach = {k: _reach(text, bands[k], ages) for k, text in enumerate(texts)}
+    reach = {k: groups for k, groups in reach.items() if groups or not is_whole(texts[k])}
+    unknown = [k for k, groups in reach.items() if not (groups or bands[k]) and _is_unknown(texts[k])]
+    found = _joined({k: groups for k, groups in reach.items() if groups})
+    if not found or set(found) == {frozenset(range(len(ages)))}:
+        table.note(f"its ages {listed(texts, 4)} do not tell the groups {listed(ages.names, 4)} apart, {FOR_ALL_AGES}")
+        return {}, np.zeros(len(table), bool)
+    for k in (k for k, groups in reach.items() if not groups and k not in unknown):
+        raise Question(
+            f"{table.at(int((rows == k).argmax()), column)}: '{texts[k]}' is not within the age groups "
+            f"{listed(ages.names)}.",
+            [Candidate("leave it out", (Argument("where", {f"{name}!": texts[k]}),))],
+            otherwise="Or call it as its group is called, by its years like 5-14, or 'unknown'.",
+        )
+    # The sum was read first, but what that took is no repair here.
+    on_sum = f" rows over '{table.names[column]}', to one", f"took the rows where '{table.names[column]}' is"
+    table.log.notes[:] = [note for note in table.log.notes if not any(words in note for words in on_sum)]
+    parts = {ages.label_of(groups): own for groups, own in found.items()}
+    _note_cover(table, {label: {bands[k] for k in own} for label, own in parts.items()}, ages)
+    if added := [f"{label} from {listed((texts[k] for k in own), 4)}" for label, own in parts.items() if own[1:]]:
+        table.note(f"added up the ages {'; '.join(added)}.")
+    if shared := [texts[k] for k, groups in reach.items() if len(groups) > 1]:
+        table.note(
+            f"the cases at {listed(shared)} cannot be divided among the age groups, so a fit compares the sums for "
+            f"{listed(label for label in parts if label not in ages.names)}."
+        )
+    return {label: np.isin(rows, own) for label, own in parts.items()}, np.isin(rows, unknown)
 
 
-def _column(records: Records) -> int | None:
-    table = records.table
-    if (named := table.find(table.options.columns.get("age", "\n"))) is not None:
+def _column(records: Records, ages: AgeGroups) -> int | None:
+    table, given = records.table, records.table.options.columns.get("age")
+    if given is not None and (named := table.find(given)) is not None:
         return named
     free = [k for k in range(len(table.names)) if k not in records.used and table.distinct(k)]
     called = [k for k in free if mentions(table.names[k], "age") and not mentions(table.names[k], "cases", "rate")]
-    ages = table.options.ages
-    alike = [
-        k
-        for k in free
-        if table.kinds[k] != Kind.NUMBER
-        and (are_ages(texts := table.distinct(k)[:200]) or set(texts) <= set(ages.names if ages else ()))
-    ]
-    if not (called or alike):
-        return None
-    return table.choose("age", [k for k in called if k in alike], called, alike)
+    texts = {k: table.distinct(k)[:200] for k in free if table.kinds[k] != Kind.NUMBER}
+    alike = [k for k, own in texts.items() if are_ages(own) or set(own) <= set(ages.names)]
+    unnamed = replace(table, options=replace(table.options, columns={}))
+    return unnamed.choose("age", [k for k in called if k in alike], called, alike) if called or alike else None
 
 
-def _bands(records: Records, texts: list[str]) -> list[Band | None]:
-    """Bare numbers are years of age, unless all stand apart: then each begins a band."""
+def _bands(records: Records, texts: list[str], ages: AgeGroups) -> list[Band | None]:
+    """Bare numbers are years of age, or where all stand apart the first years of bands. A few small ones are codes."""
     bands = bands_of(texts)
     firsts = sorted(int(text) for text, band in zip(texts, bands, strict=True) if band and text.isdigit())
-    if records.is_line_list or len(firsts) < max(sum(map(bool, bands)), 2) or 1 in np.diff(firsts[1:] or firsts):
+    if len(firsts) < max(sum(map(bool, bands)), 2):
         return bands
-    records.table.note(f"took the ages {listed(firsts, 4)} for the first years of their bands.")
-    ends = dict(pairwise([*firsts, np.inf]))
-    return [band and (band[0], ends[band[0]]) for band in bands]
+    if not (records.is_line_list or 1 in np.diff(firsts[1:] or firsts)):
+        records.table.note(f"took the ages {listed(firsts, 4)} for the first years of their bands.")
+        ends = dict(pairwise([*firsts, np.inf]))
+        return [band and (band[0], ends[band[0]]) for band in bands]
+    is_for_children = all(band and band[0] <= firsts[-1] for band in bands_of(ages.names))
+    return bands if firsts[-1] > _MOST_CODES or is_for_children else [None] * len(texts)
 
 
-def _group(table: Table, row: int, column: int, band: Band | None, ages: AgeGroups) -> str:
-    text, own = table.cell(row, column), dict(zip(ages.names, bands_of(ages.names), strict=True))
-    touched = {name: each for name, each in own.items() if band and each and each[0] < band[1] and band[0] < each[1]}
-    if band and len(touched) == 1 and all(each[0] <= band[0] and band[1] <= each[1] for each in touched.values()):
-        return next(iter(touched))
-    if band and ages.within(band):
-        return f"{band[0]:g}+" if band[1] == np.inf else f"{band[0]:g}-{band[1] - 1:g}"
-    problem = f"{table.at(row, column)}: '{text}' "
-    if touched:
-        raise InputError(
-            f"{problem}reaches across the edge of {listed(touched)}, and its cases cannot be divided. Give "
-            f"{Argument('ages')} groups whose edges this table has, or add up its ages and remove the column.",
-            argument="ages",
-        )
-    raise Question(
-        f"{problem}is in none of the age groups {listed(ages.names)}.",
-        [Candidate("leave it out", (Argument("where", {table.names[column].removesuffix(_MARK) + "!": text}),))],
-        otherwise="Or call it as its group is called, by its years like 5-14, or 'unknown'.",
-    )
+def _reach(text: str, band: Band | None, ages: AgeGroups) -> frozenset[int]:
+    """The groups that a label's people may be in, or none if they may be elsewhere too."""
+    named = [k for k, name in enumerate(ages.names) if name == text or (folded(name) == folded(text) and not band)]
+    if named or band is None or is_whole(text):
+        return frozenset(named[:1])
+    touched = [own for own in bands_of(ages.names) if own and own[0] < band[1] and band[0] < own[1]]
+    edges = [*band, *(edge for own in touched for edge in own)]
+    return frozenset(ages.within((min(edges), max(edges))))
 
 
-def _check_cover(table: Table, column: int, found: dict[str, list[Band | None]], ages: AgeGroups) -> None:
-    covered = {ages.names[k] for name in found for k in ages.covered_by(name)}
-    if found and (lacking := [name for name in ages.names if name not in covered]):
-        if all(text.isdigit() and int(text) <= 20 for text in table.distinct(column)):
-            raise InputError(
-                f"{table.place}: the column '{table.names[column]}' seems to number its groups, since nobody in it "
-                f"is {listed(lacking)}. Write their names or years instead, like {ages.names[0]}."
-            )
+def _is_unknown(text: str) -> bool:
+    return is_missing(text) or mentions(text, "unknown") or text.startswith("-")
+
+
+def _joined(reach: dict[int, frozenset[int]]) -> dict[frozenset[int], list[int]]:
+    """The finest sets of groups that no label reaches across, each with its labels."""
+    sets: list[frozenset[int]] = []
+    for groups in reach.values():
+        sets = [*(each for each in sets if not each & groups), groups.union(*(each for each in sets if each & groups))]
+    return {each: [k for k, groups in reach.items() if groups <= each] for each in sorted(sets, key=min)}
+
+
+def _note_cover(table: Table, found: dict[str, set[Band | None]], ages: AgeGroups) -> None:
+    covered = {ages.names[k] for label in found for k in ages.covered_by(label)}
+    if lacking := [name for name in ages.names if name not in covered]:
         table.note(f"no rows for {listed(lacking)}, so a fit sees nothing of them. If they had no cases, add zeros.")
-    for name, whole in zip(ages.names, bands_of(ages.names), strict=True):
-        parts = sorted({band for band in found.get(name, ()) if band})
+    wholes = dict(zip(found, bands_of(list(found)), strict=True)) | dict(
+        zip(ages.names, bands_of(ages.names), strict=True)
+    )
+    for label, own in found.items():
+        whole, parts = wholes[label], sorted(band for band in own if band)
+        # Single years are often absent, and so are the oldest.
         if whole and parts and all(last - first > 1 for first, last in parts[1:] or parts):
             edges = [whole[0], *(edge for part in parts for edge in part), min(whole[1], max(parts[-1][1], 85))]
             if gaps := [f"{a:g}-{b - 1:g}" for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]:
-                table.note(f"no rows for the ages {listed(gaps)} of {name}, which count as having no cases.")
+                table.note(f"no rows for the ages {listed(gaps)} of {label}, which count as having no cases.")

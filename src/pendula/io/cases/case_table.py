@@ -74,10 +74,10 @@ def with_ages(cases: Cases, records: Records, calendar: Calendar, parts: list[st
 
     values = np.array([*map(read, groups.values()), read(unknown)])
     values[np.isnan(values) & np.isclose(np.nansum(values, axis=0), cases.values)] = 0
-    if lost := np.nansum(values[-1]):
+    if (lost := np.nansum(cases.values - values[:-1].sum(axis=0))) >= 0.5:
         table.note(
-            f"{counted(lost, 'case')} of unknown age ({lost / np.nansum(values):.1%}) count in the sum, but in no "
-            "age group. A fit by age takes them for unreported."
+            f"{counted(lost, 'case')} of unknown age ({lost / np.nansum(cases.values):.1%}) count in the sum, but in "
+            "no age group. A fit by age takes them for unreported."
         )
     return cases.divided({name: replace(cases, values=own) for name, own in zip(groups, values, strict=False)})
 

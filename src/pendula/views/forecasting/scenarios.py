@@ -106,9 +106,19 @@ def scenario_sections(result: Scenarios) -> list[Section]:
 def scenario_page(result: Scenarios) -> Report:
     sentences = [*result.doubts, result.baseline(), *result.outcomes(), *result.warnings]
     sections = [Section(name, _observed(result.of(name), k)) for k, name in enumerate(result.observations, start=1)]
+    sections = [*([Section("By age", [_by_age(result)])] if result.by_age else []), *sections]
     return Report(
         _TITLE, "Measures against no measures", sentences, [Section("The scenarios", _details(result)), *sections]
     )
+
+
+def _by_age(result: Scenarios) -> Block:
+    frame = result.age_frame()
+    frame = frame[frame["scenario"] != BASELINE]
+    headings = {"outcome": "Outcome", "scenario": "Scenario", "group": "Age", "reports": "Expected"}
+    headings |= {key: text for key, text in _HEADINGS.items() if "averted" in key and frame[key].notna().any()}
+    caption = "All regions together." + " 'From' and 'to' bound the 95% interval." * (result.runs > 1)
+    return PageTable("scenarios-by-age", frame, caption, headings, _FORMATS | {"reports": "about"})
 
 
 def _observed(result: Scenarios, number: int) -> list[Block]:
