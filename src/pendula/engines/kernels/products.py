@@ -134,15 +134,15 @@ def _single(indices: Any, weights: Any, values: Any, out: Any, room: Any, rows: 
 
 
 def _tiled(indices: Any, weights: Any, values: Any, out: Any, room: Any, rows: int, regions: int) -> None:
-    """`indices` starts with the order in which the tiles have the regions."""
+    """`indices` starts with each region's place in the order of the tiles."""
     padded = regions + -regions % _WIDTH
     given, product = shaped(room, 0, (padded,)), shaped(room, padded, (padded,))
     for row in range(rows):
         for i in range(regions):
-            given[i] = _narrowed(values[row * regions + indices[i]])
+            given[indices[i]] = _narrowed(values[row * regions + i])
         multiply(indices, weights, regions, given, product)
         for i in range(regions):
-            out[row * regions + indices[i]] = product[i]
+            out[row * regions + i] = product[indices[i]]
 
 
 def _symmetric(indices: Any, weights: Any, values: Any, out: Any, room: Any, rows: int, regions: int) -> None:

@@ -11,9 +11,10 @@ from scipy import sparse
 
 from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.spans import shaped
-from pendula.engines.kernels.vectors import load, store, zeros
+from pendula.engines.kernels.vectors import load, prefetch, store, zeros
 
 HEIGHT = 8
+_AHEAD = 128
 _MOST_PADDING = 5
 """With more stored numbers than this for each link, the plain product is faster."""
 
@@ -21,7 +22,7 @@ _MOST_PADDING = 5
 def tiled(matrix: sparse.csr_array) -> tuple[Any, Any] | None:
     """The weights of the tiles in single precision and their indices, or None if the rows have too little in common.
 
-    The indices are the order of the regions, then where the tiles of each group start, then each tile's column.
+    The indices are each region's place in the order, then where each group's tiles start, then each tile's column.
     """
     order = _grouped(matrix)
     rows = sparse.csr_array(matrix[order][:, order], dtype=np.float32)
@@ -29,7 +30,7 @@ def tiled(matrix: sparse.csr_array) -> tuple[Any, Any] | None:
     blocks = rows.tobsr((HEIGHT, 1))
     if blocks.data.size > _MOST_PADDING * matrix.nnz:
         return None
-    return blocks.data.ravel(), np.concatenate([order, blocks.indptr, blocks.indices])
+    return blocks.data.ravel(), np.concatenate([order.argsort(), blocks.indptr, blocks.indices])
 
 
 def _grouped(matrix: sparse.csr_array) -> Any:
@@ -60,6 +61,8 @@ def multiply(indices: Any, weights: Any, regions: int, values: Any, out: Any) ->
         # Several sums, so that an addition need not wait for the one before.
         sum0 = sum1 = sum2 = sum3 = zeros(values, HEIGHT)
         while tile + 3 < last:
+            prefetch(weights, (tile + _AHEAD) * HEIGHT)
+            prefetch(weights, (tile + _AHEAD + 2) * HEIGHT)
             sum0 += load(weights, tile * HEIGHT, HEIGHT) * values[columns[tile]]
             sum1 += load(weights, (tile + 1) * HEIGHT, HEIGHT) * values[columns[tile + 1]]
             sum2 += load(weights, (tile + 2) * HEIGHT, HEIGHT) * values[columns[tile + 2]]

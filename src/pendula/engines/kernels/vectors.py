@@ -5,6 +5,7 @@ narrower, the compiler uses several.
 """
 
 import operator
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,15 @@ from pendula.engines.kernels.spans import data_and_shape
 
 _LANE = ir.IntType(32)
 _CACHE_LINE = 64
+_FEW = 128
+"""Fewer values than this are not worth the time that aligning takes."""
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = np.float64) -> Any:
     """Zeros that start on a cache line, since a vector that lies across two takes twice as long to load."""
-    room = np.zeros(int(np.multiply.reduce(shape)) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
+    if prod(shape) < _FEW:
+        return np.zeros(shape, dtype)
+    room = np.zeros(prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
     return np.ndarray(shape, dtype, room, -room.ctypes.data % _CACHE_LINE)
 
 
@@ -66,6 +71,47 @@ def store(context: Any, span: Any, first: Any, vector: Any) -> Any:
         builder.store(values[2], _address(target, builder, signature, values, vector), align=1)
 
     return types.void(span, types.intp, Vector(span.dtype, vector.lanes)), emit
+
+
+@intrinsic
+def store_first(context: Any, span: Any, first: Any, vector: Any, count: Any) -> Any:
+    """Only the first `count` lanes, if the vector has more."""
+
+    def emit(target: Any, builder: Any, signature: Any, values: Any) -> None:
+        address, lanes = _address(target, builder, signature, values, vector), values[3].type(vector.lanes)
+        with builder.if_else(builder.icmp_signed(">=", values[3], lanes), likely=True) as (whole, part):
+            with whole:
+                builder.store(values[2], address, align=1)
+            with part:
+                copy, number = cgutils.alloca_once_value(builder, values[2]), values[2].type.element.as_pointer()
+                source, destination = builder.bitcast(copy, number), builder.bitcast(address, number)
+                for lane in map(values[3].type, range(vector.lanes - 1)):
+                    with builder.if_then(builder.icmp_signed("<", lane, values[3])):
+                        builder.store(builder.load(builder.gep(source, [lane])), builder.gep(destination, [lane]))
+
+    return types.void(span, types.intp, Vector(span.dtype, vector.lanes), types.intp), emit
+
+
+@intrinsic
+def not_below_zero(context: Any, vector: Any) -> Any:
+    def emit(target: Any, builder: Any, signature: Any, values: Any) -> Any:
+        zero = values[0].type(None)
+        return builder.select(builder.fcmp_ordered("<", values[0], zero), zero, values[0])
+
+    return vector(vector), emit
+
+
+@intrinsic
+def prefetch(context: Any, span: Any, position: Any) -> Any:
+    """Have the cache line of this element fetched for later. It may lie beyond the end."""
+
+    def emit(target: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = builder.gep(data_and_shape(target, builder, span, values[0])[0], [values[1]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _LANE, _LANE, _LANE])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), _LANE(0), _LANE(3), _LANE(1)])
+
+    return types.void(span, types.intp), emit
 
 
 @intrinsic

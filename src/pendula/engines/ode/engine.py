@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from math import prod
 from typing import TYPE_CHECKING, ClassVar, NoReturn
 
@@ -19,6 +20,7 @@ from pendula.engines.ode.tableaus import CLASSICAL, TSITOURAS
 from pendula.engines.setup import Conditions, Setup
 from pendula.engines.state import State
 from pendula.errors import InputError, require_known
+from pendula.model import Equations
 from pendula.parallel import check_cancelled
 
 if TYPE_CHECKING:
@@ -67,6 +69,11 @@ class Ode:
         return Integration(self, setup, runs)
 
 
+@lru_cache(maxsize=256)
+def _floors_of(equations: Equations, record: tuple[str, ...]) -> Floats:
+    return runge_kutta.floors_of(layout_of(equations, record))
+
+
 class Integration:
     def __init__(self, engine: Ode, setup: Setup, runs: range) -> None:
         self.engine, self.setup, self.layout = engine, setup, layout_of(setup.equations, setup.record)
@@ -76,8 +83,9 @@ class Integration:
     def _start(self, start: State, rows: Floats) -> None:
         self.time, self.keys, self.solver = start.time, start.keys or (), self.engine.solver
         self.people = rows[self.layout.people].sum(axis=0)
-        self.work = runge_kutta.make_workspace(rows.reshape(len(rows), -1), self.layout)
-        self.rows, self.first_floor = self.work.state, self.work.floor.copy()
+        floors = _floors_of(self.setup.equations, self.setup.record)
+        self.work = runge_kutta.make_workspace(rows.reshape(len(rows), -1), self.people.ravel(), floors)
+        self.rows = self.work.state
         self.step = 0.1 if self.solver == "adaptive" else float(self.engine.step)
         self.flows = make_flows(self.setup, self.people.size)
         self.flows.people[:] = self.people.ravel()
@@ -139,9 +147,9 @@ class Integration:
         )
         if status == runge_kutta.STIFF:
             self.solver = "stiff"
-        elif status == runge_kutta.STUCK and (self.work.floor < self.first_floor).any():
+        elif status == runge_kutta.STUCK and (self.work.floor < (first := self.work.floors[:, :1] * self.work.people)).any():
             # Not a trough after all: a state is running into zero.
-            self.work.floor[:], self.step = self.first_floor, 1e-6
+            self.work.floor[:], self.step = first, 1e-6
         elif status in (runge_kutta.FAULTY_FLOW, runge_kutta.STUCK):
             self._refuse(system, now)
         return now, row
@@ -175,16 +183,17 @@ class Integration:
 
         self._require_sound_flows(system, now)
         if self.solver == "stiff":
-            return implicit.stiff_steps(rhs, self.rows, now, until, self.engine.tolerance, self.work.deepest)
+            deepest = self.work.floors[:, 1:] * self.work.people
+            return implicit.stiff_steps(rhs, self.rows, now, until, self.engine.tolerance, deepest)
         return implicit.exponential_steps(rhs, self.rows, now, until, self.step)
 
     def _require_sound_flows(self, system: System, now: float) -> None:
-        derivative(system, float(now), self.rows, self.work.spare)
-        if faulty_transition(self.layout, system.flows.amounts, self.work.slack) != NOWHERE:
+        derivative(system, float(now), self.rows, self.work.trial)
+        if faulty_transition(self.layout, system.flows.amounts, self.work.people) != NOWHERE:
             self._refuse(system, now)
 
     def _refuse(self, system: System, now: float) -> NoReturn:
-        step = faulty_transition(self.layout, system.flows.amounts, self.work.slack)
+        step = faulty_transition(self.layout, system.flows.amounts, self.work.people)
         fixed = ", or take a smaller step" if self.solver in ("rk4", "exponential-euler") else ""
         if step == NOWHERE:
             raise InputError(

@@ -92,7 +92,7 @@ class _Days:
 
     def _step(self, conditions: Conditions, now: float) -> None:
         k1 = self._derivative(conditions, now, self.rows)
-        if (step := faulty_transition(self.layout, self.amounts, 1e-9 * self.people.ravel())) != NOWHERE:
+        if (step := faulty_transition(self.layout, self.amounts, self.people.ravel())) != NOWHERE:
             raise unsound_flow(self.setup, step, self.amounts[step], now)
         k2 = self._derivative(conditions, now + 0.5, self.rows + k1 / 2)
         k3 = self._derivative(conditions, now + 0.5, self.rows + k2 / 2)

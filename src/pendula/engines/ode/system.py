@@ -12,6 +12,9 @@ from pendula.engines.kernels.layout import NOWHERE, Layout
 from pendula.engines.kernels.mixing import Mixer
 from pendula.engines.kernels.spans import flat, shaped
 
+_SLACK = 1e-9
+"""How far below zero rounding may take an amount, as a share of the people."""
+
 
 class System(NamedTuple):
     """`window` holds the breakpoints before and after the present step."""
@@ -76,14 +79,14 @@ def lift_negatives(layout: Layout, state: Any) -> None:
 
 
 @njit_no_refcount
-def faulty_transition(layout: Layout, amounts: Any, slack: Any) -> int:
+def faulty_transition(layout: Layout, amounts: Any, people: Any) -> int:
     """The first transition whose amount is not finite or runs backwards, or NOWHERE."""
     for step in range(len(amounts)):
         faults = 0
         may_shrink = layout.sources[step] == NOWHERE  # net growth, as in a logistic law
         for i in range(amounts.shape[1]):
             amount = amounts[step, i]
-            faults += (not abs(amount) < np.inf) | ((amount < -slack[i]) & (not may_shrink))
+            faults += (not abs(amount) < np.inf) | ((amount < -_SLACK * people[i]) & (not may_shrink))
         if faults:
             return step
     return NOWHERE

@@ -10,7 +10,6 @@ import numpy as np
 from pendula.data import Floats
 
 MOST_STAGES = 7
-DEGREE = 4
 
 
 class Tableau(NamedTuple):
