@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from numbers import Integral, Real
 
 import numpy as np
@@ -41,7 +42,7 @@ def prepare(
     ages = ages and ages.for_regions(regions)
     labels = Labels.of(ages, regions)
     by_name = resolve_parameters(model, parameters or {}, labels)
-    notes = [*lint(model), *about_ages(model, ages)]
+    notes = [*_lint(model), *about_ages(model, ages)]
     shares = np.ones((1, 1)) if ages is None else ages.local_shares
     if len(shares) > 1:
         model, on_ages = in_age_groups(model, by_name, len(shares))
@@ -53,7 +54,7 @@ def prepare(
     outputs = (
         model.compartments if record is None else tuple(dict.fromkeys([record] if isinstance(record, str) else record))
     )
-    for name in (part for output in outputs for part in summands(output)):
+    for name in () if record is None else (part for output in outputs for part in summands(output)):
         require_known(name, [*model.compartments, *model.flows], f"a compartment or a flow of {model.name}")
     if model.population == 1 and regions.population.max() > 10:
         notes.append(f"{model.name} is written for shares of a population of 1, not for counts: {model.about}")
@@ -93,7 +94,15 @@ def regions_for(model: Model, population: Regions | float | None, commuting: Com
             f"{Argument('regions', python='population=tables.regions')}.",
             argument="population",
         )
-    return Regions.single(people)
+    return _one_region(people) if isinstance(people, int | float) else Regions.single(people)
+
+
+_one_region = lru_cache(maxsize=16)(Regions.single)
+
+
+@lru_cache(maxsize=256)
+def _lint(model: Model) -> tuple[str, ...]:
+    return tuple(lint(model))
 
 
 def resolve_parameters(model: Model, given: Mapping[str, Value | Schedule], labels: Labels) -> dict[str, TimeVarying]:
@@ -104,10 +113,14 @@ def resolve_parameters(model: Model, given: Mapping[str, Value | Schedule], labe
         is_split = name in model.roles.split_by_age
         own, default = default_of(name, parameter, labels, is_split)
         by_name[name] = labels.time_varying(name, given.get(name, own), default, is_split)
-        if parameter.bounds and (lowest := by_name[name].values.min()) < 0 <= parameter.bounds[0]:
+        if parameter.bounds and (lowest := _lowest(by_name[name].values)) < 0 <= parameter.bounds[0]:
             raise InputError(f"{name} cannot be negative, but is {lowest:g}. Give a value of 0 or more.")
     _check_timed_flows(model, by_name)
     return by_name
+
+
+def _lowest(values: Floats) -> float:
+    return values.item() if values.size == 1 else values.min()
 
 
 def _check_timed_flows(model: Model, by_name: Mapping[str, TimeVarying]) -> None:
@@ -131,6 +144,8 @@ def _check_timed_flows(model: Model, by_name: Mapping[str, TimeVarying]) -> None
 
 def _staged(model: Model, people: Floats, given: Mapping[str, Value], labels: Labels) -> State:
     """Everyone has just arrived in their compartment, unless a fit says how far they have come."""
+    if not any(isinstance(value, Staged) for value in given.values()):
+        return State(time=0.0, people=people, stages=model.compartments)
     stages: list[str] = []
     blocks = []
     for position, name in enumerate(model.compartments):
@@ -176,27 +191,30 @@ def _initial_state(
     for name, value in (given or model.initial).items():
         require_known(name, model.compartments, f"a compartment of {model.name}")
         people = labels.array(f"The initial {name}", value, 0.0, is_split=True)
-        if people.min() < 0:
+        if _lowest(people) < 0:
             raise InputError(f"The initial {name} is {people.min():g}. Give 0 or more people.")
         # A number meant for every region leaves an empty one empty.
-        peopled = residents > 0 if people.shape[2] < len(regions) else 1
-        placed[name] = (people * shares if people.shape[1] == 1 else people) * peopled
+        is_for_all, is_total = people.shape[2] < len(regions), people.shape[1] < len(shares)
+        people = people * shares if is_total else people
+        placed[name] = people * (residents > 0) if is_for_all else people
     state = np.zeros(
         (_count_runs(None, {k: len(v) for k, v in placed.items()}), len(model.compartments), *residents.shape)
     )
+    rest = residents[None]
     for name, people in placed.items():
         state[:, model.compartments.index(name)] = people
-    people = state[:, [name in model.people for name in model.compartments]].sum(axis=1)
-    rest = residents - people
-    home = model.roles.rest(placed) if (rest > 1e-9 * residents).any() else model.susceptible
+        rest = rest - people if name in model.people else rest
+    rounding = 1e-9 * residents
+    home = model.roles.rest(placed) if np.count_nonzero(rest > rounding) else model.susceptible
     if home is None or home in placed:
         if (differing := np.abs(rest.sum(axis=1)).max(axis=0) > 1e-6 * regions.population).any():
             ids = listed(np.array(regions.ids)[differing])
             notes.append(f"The initial values name {model.susceptible}, so their sum replaces the population of {ids}.")
         return state
-    for run, group, region in np.argwhere(rest < -1e-9 * residents):
+    if np.count_nonzero(too_many := rest < -rounding):
+        run, group, region = np.argwhere(too_many)[0]
         raise InputError(
-            f"Region {regions.ids[region]} would start with {people[run, group, region]:,g} people outside "
+            f"Region {regions.ids[region]} would start with {(residents - rest)[run, group, region]:,g} people outside "
             f"{home}, but has only {residents[group, region]:,g}. Lower {Argument('initial')}, or name "
             f"regions as in {Argument('initial', {'I': {'REGION': 10}})}.",
             argument="initial",
@@ -215,7 +233,8 @@ def _times(days: float | ArrayLike, start: float) -> Floats:
         if not 0 <= float(days) < np.inf:
             raise InputError(f"A simulation cannot last {days} days. Give a number of 0 or more.")
         limits.TIMES.check(float(days))
-        return start + np.unique(np.append(np.arange(int(float(days)) + 1.0), float(days)))
+        whole = np.arange(int(float(days)) + 1.0)
+        return start + (np.append(whole, float(days)) if float(days) % 1 else whole)
     times = frozen_floats(days, "Times")
     if (
         times.ndim != 1

@@ -31,9 +31,11 @@ def _advanced(setup: Setup, engine: Engine, runs: range, out: Floats) -> Stepper
     review = setup.policy.start(setup, runs) if setup.policy else None
     since, end = float(setup.state.time), float(setup.times[-1])
     written = int(setup.times[0] == since)
-    stepper.advance(setup.conditions_at(since, runs), since, out, range(written))
+    conditions = setup.conditions_at(since, runs)
+    stepper.advance(conditions, since, out, range(written))
     for until in [time for time in sorted({*setup.changes, end}) if since < time <= end]:
-        conditions = setup.conditions_at(since, runs)
+        if since > setup.state.time:
+            conditions = setup.conditions_at(since, runs)
         if review:
             conditions = review(conditions, out[:, :, :written])
         reached = int(setup.times.searchsorted(until, side="right"))
@@ -57,7 +59,7 @@ def _in_parts(setup: Setup, engine: Engine, job: str | None, keeps_state: bool) 
     out, parts, states = _room_for(setup, setup.runs), parts_of(setup, engine), []
     results = map_parts(_fill, _Job(setup, engine, keeps_state, out), parts, job)
     for runs, (values, state) in zip(parts, results, strict=True):
-        if not np.may_share_memory(values, out):
+        if values.base is not out:
             out[runs.start : runs.stop] = values
         states += [state] if state else []
     return out, states

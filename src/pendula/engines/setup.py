@@ -123,7 +123,7 @@ class Setup:
 
     @property
     def age_mixing(self) -> Floats:
-        return np.ones((1, 1)) if self.ages is None else self.ages.mixing
+        return np.array([[1.0]]) if self.ages is None else self.ages.mixing
 
     @property
     def age_shares(self) -> Floats:
@@ -143,10 +143,10 @@ class Setup:
                 factors[list(self.model.parameters).index(name), 0] = self.local_shares
         return factors
 
-    @property
+    @cached_property
     def cells(self) -> tuple[int, int]:
         """The numbers of groups and regions."""
-        return len(self.age_shares), len(self.regions)
+        return 1 if self.ages is None else len(self.ages.names), len(self.regions.ids)
 
     @cached_property
     def keeps_population(self) -> bool:
@@ -160,8 +160,10 @@ class Setup:
 
     def people_of(self, runs: range) -> Floats:
         """The start as [run, stage, group, region], in the stages of `equations`."""
-        values = {name: each.at(self.state.time, runs)[0] for name, each in self.parameters.items()}
-        return self.state.of_runs(runs).in_stages(self.equations, values)
+        start = self.state.of_runs(runs)
+        if start.stages == self.equations.states:
+            return start.people
+        return start.in_stages(self.equations, {name: each.at(start.time, runs)[0] for name, each in self.parameters.items()})
 
     def conditions_at(self, time: float, runs: range) -> Conditions:
         values, slopes = np.empty((len(self.parameters), len(runs), *self.cells)), None

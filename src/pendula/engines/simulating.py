@@ -1,8 +1,9 @@
 """The public way to run a model."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -31,7 +32,11 @@ def as_engine(engine: Engine | str) -> Engine:
     if not isinstance(engine, str):
         return engine
     require_known(engine, ENGINES, "an engine")
-    module, name = ENGINES[engine]
+    return _default_engine(*ENGINES[engine])
+
+
+@cache
+def _default_engine(module: str, name: str) -> Engine:
     return getattr(import_module(f"pendula.engines.{module}"), name)()
 
 
@@ -97,24 +102,28 @@ def simulate(
 
 def as_dataset(setup: Setup, values: Floats, axis: str = "run", labels: ArrayLike | None = None) -> xr.Dataset:
     """Label `values[run, output, time, group, region]`. The first axis may be another, such as quantiles."""
-    first = np.arange(len(values)) if labels is None else np.asarray(labels)
+    first = tuple(range(len(values)) if labels is None else np.asarray(labels).tolist())
     groups = () if setup.ages is None else setup.ages.names
-    coordinates = _coordinates(axis, tuple(first.tolist()), setup.times.tobytes(), setup.regions.ids, groups)
+    coordinates, indexes = _coordinates(axis, first, setup.times.tobytes(), setup.regions.ids, groups)
     values = values.swapaxes(3, 4) if groups else values[:, :, :, 0]
     axes = (axis, "time", "region", "group")[: values.ndim - 1]
-    return xr.Dataset(
-        {name: (axes, values[:, row]) for row, name in enumerate(setup.record)},
-        coordinates,
-        attrs={"model": setup.model.name, "time_unit": setup.model.time_unit, "notes": list(setup.notes)},
-    )
+    variables = {name: xr.Variable(axes, values[:, row], fastpath=True) for row, name in enumerate(setup.record)}
+    attrs = {"model": setup.model.name, "time_unit": setup.model.time_unit, "notes": list(setup.notes)}
+    own = {name: variable.copy(deep=False) for name, variable in coordinates.items()}
+    # xarray's checks take longer than a small simulation. Its way around them is private, and may go.
+    if (direct := getattr(xr.Dataset, "_construct_direct", None)) and own.keys().isdisjoint(variables):
+        sizes = dict(zip(axes, (len(first), *values.shape[2:]), strict=True))
+        return direct(variables | own, set(own), sizes, attrs, dict(indexes))
+    return xr.Dataset(variables, xr.Coordinates(own, indexes), attrs)
 
 
 @lru_cache(maxsize=4)
 def _coordinates(
     axis: str, first: tuple[object, ...], times: bytes, regions: tuple[str, ...], groups: tuple[str, ...]
-) -> xr.Coordinates:
-    """Kept, because building them takes longer than a small simulation."""
+) -> tuple[dict[Any, xr.Variable], dict[Any, Any]]:
+    """Their variables and indexes. Kept, because building them takes longer than a small simulation."""
     moments = np.frombuffer(times)
     labels = {axis: np.array(first), "time": moments.astype(int) if (moments % 1 == 0).all() else moments}
     names = {"region": regions, "group": groups}
-    return xr.Coordinates(labels | {name: np.array(each, dtype=object) for name, each in names.items() if each})
+    built = xr.Coordinates(labels | {name: np.array(each, dtype=object) for name, each in names.items() if each})
+    return dict(built.variables), dict(built.xindexes)

@@ -46,7 +46,8 @@ class State:
         """These runs as they are, even if one is named twice."""
         own = list(runs) if len(self.people) > 1 else [0] * len(runs)
         memory = tuple(self.memory[run] for run in own) if len(self.memory) == len(self.people) else ()
-        return replace(self, people=self.people[own], keys=tuple(map(self.key_of, runs)), memory=memory)
+        keys = tuple(map(self.key_of, runs))
+        return State(time=self.time, people=self.people.take(own, axis=0), stages=self.stages, keys=keys, memory=memory)
 
     def select(self, indices: ArrayLike) -> "State":
         """The runs at `indices`, as in resampling. The first copy of a run keeps its key; others get fresh ones."""

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from math import isfinite
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -78,7 +79,7 @@ class TimeVarying:
     def at(self, time: float, runs: range) -> tuple[Floats, Floats | None]:
         """The value at `time`, and its slope from then on if it has one."""
         values = self.values if self.values.shape[1] == 1 else self.values[:, runs.start : runs.stop]
-        knot = int(self.times.searchsorted(time, side="right")) - 1
+        knot = int(self.times.searchsorted(time, side="right")) - 1 if len(self.times) > 1 else 0
         if not (self.smooth and 0 <= knot < len(self.times) - 1):
             return values[max(knot, 0)], None
         slope = (values[knot + 1] - values[knot]) / (self.times[knot + 1] - self.times[knot])
@@ -161,6 +162,8 @@ class Labels:
 
     def array(self, name: str, given: Value, default: Floats | float, is_split: bool = False) -> Floats:
         """`given` as [run, group, region]. The `default` may be such an array too."""
+        if isinstance(given, float | int) and isfinite(given):
+            return np.array(given, float, ndmin=3)
         if isinstance(given, Real):
             array = np.full((1, 1, 1), float(given))
         elif isinstance(given, xr.DataArray):

@@ -65,6 +65,10 @@ class Model(Structure):
         validate(self, self.roles.declared)
 
     def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
         # With the order in it, caches tell apart models that list the same things differently.
         return hash((self.name, self.compartments, tuple(self.defaults.items()), tuple(self.flows.items())))
 

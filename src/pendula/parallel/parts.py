@@ -168,6 +168,14 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _limited() -> list[tuple[Any, int]]:
+    """The libraries that had several threads, and how many."""
+    before = [(library, threads) for library in _blas().lib_controllers if (threads := library.num_threads or 1) > 1]
+    for library, _ in before:
+        library.set_num_threads(1)
+    return before
+
+
 _BLAS_LOCK = threading.Lock()
 _BLAS_LIMITS: list[Any] = []
 
@@ -176,11 +184,11 @@ _BLAS_LIMITS: list[Any] = []
 def one_blas_thread() -> Iterator[None]:
     """BLAS threads would compete with ours, and round differently on machines with other numbers of cores."""
     with _BLAS_LOCK:
-        _BLAS_LIMITS.append(_BLAS_LIMITS[0] if _BLAS_LIMITS else _blas().limit(limits=1))
+        _BLAS_LIMITS.append(_BLAS_LIMITS[0] if _BLAS_LIMITS else _limited())
     try:
         yield
     finally:
         with _BLAS_LOCK:
-            limit = _BLAS_LIMITS.pop()
-            if not _BLAS_LIMITS:
-                limit.restore_original_limits()
+            before = _BLAS_LIMITS.pop()
+            for library, threads in () if _BLAS_LIMITS else before:
+                library.set_num_threads(threads)

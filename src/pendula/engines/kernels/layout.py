@@ -61,6 +61,9 @@ def output_rows(record: Sequence[str], rows: Mapping[str, list[int]]) -> Any:
 
 def write_row(outputs: Any, state: Floats, out: Floats) -> None:
     """Sum `state[row, cell]` into `out[run, output, cell of the run]`."""
+    if outputs.shape[1] == 1:
+        out[:] = np.maximum(state.take(outputs[:, 0], axis=0), 0.0).reshape(len(outputs), len(out), -1).swapaxes(0, 1)
+        return
     for output, rows in enumerate(outputs):
         out[:, output] = np.maximum(state[rows[rows != NOWHERE]].sum(axis=0), 0).reshape(len(out), -1)
 

@@ -82,7 +82,7 @@ class Integration:
 
     def _start(self, start: State, rows: Floats) -> None:
         self.time, self.keys, self.solver = start.time, start.keys or (), self.engine.solver
-        self.people = rows[self.layout.people].sum(axis=0)
+        self.people = np.add.reduce(rows.take(self.layout.people, axis=0))
         floors = _floors_of(self.setup.equations, self.setup.record)
         self.work = runge_kutta.make_workspace(rows.reshape(len(rows), -1), self.people.ravel(), floors)
         self.rows = self.work.state
@@ -116,7 +116,8 @@ class Integration:
         setup, travel = self.setup, (conditions.commuting, conditions.away)
         if travel != self.travel:
             precise, kinds = self.solver != "adaptive" or self.engine.tolerance < 1e-6, len(self.flows.met)
-            self.mixer = make_mixer(*travel, setup.age_mixing, self.people, kinds, setup.keeps_population, precise)
+            steady = conditions.commuting is not None and setup.keeps_population
+            self.mixer = make_mixer(*travel, setup.age_mixing, self.people, kinds, steady, precise)
             self.travel = travel
         system = System(under(self.flows, conditions), self.layout, self.mixer, np.empty(2))
         keeps_grid = self.solver not in ("adaptive", "stiff") and not setup.model.has_jumps
