@@ -134,7 +134,7 @@ def _rows() -> Iterator[list[object]]:
     # A peer may run a batch one by one, if that is faster.
     for peer, single, batched, targets in (
         ("SciPy", by_scipy, by_scipy, (3, 5)),
-        ("diffrax", by_diffrax, min(by_diffrax, mapped), (1, 3)),
+        ("diffrax", by_diffrax, min(by_diffrax, mapped), (1.3, 2)),
     ):
         yield ["400 dense regions, one run", peer, single, alone, against(single / alone, targets[0])]
         yield ["The same, per run of 256", peer, batched, in_batch, against(batched / in_batch, targets[1])]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 import pendula
-from benchmarks.timing import on_one_core, print_table, seconds
+from benchmarks.timing import on_one_core, print_table, race, seconds, within
 from benchmarks.workload import DAYS, SEEDS, gravity_network
 
 network = cache(gravity_network)
@@ -16,8 +16,9 @@ def _on_network(regions: int, links: int | None = None) -> dict:
     return {"commuting": commuting, "initial": {"I": dict.fromkeys(commuting.regions.ids[::400], SEEDS)}}
 
 
+REGIONS, REGIONS_TARGET = "ODE: regions, 30 links each", 15
 WORK: dict[str, tuple[int, Callable[[int], object]]] = {
-    "ODE: regions, 30 links each": (2_000, lambda size: pendula.simulate("seir", days=DAYS, **_on_network(size, 30))),
+    REGIONS: (2_000, lambda size: pendula.simulate("seir", days=DAYS, **_on_network(size, 30))),
     "ODE: days, SEIRS, 400 regions": (DAYS, lambda size: pendula.simulate("seirs", days=size, **_on_network(400))),
     "ODE: runs, 400 regions": (24, lambda size: pendula.simulate("seir", days=DAYS, runs=size, **_on_network(400))),
     "Stochastic: regions, 30 links each": (
@@ -25,14 +26,14 @@ WORK: dict[str, tuple[int, Callable[[int], object]]] = {
         lambda size: pendula.simulate("seir", days=DAYS, engine="stochastic", **_on_network(size, 30)),
     ),
     "Stochastic: runs, quantiles only, 40 regions": (
-        400,
+        100,
         lambda size: pendula.ensemble("seir", days=DAYS, runs=size, **_on_network(40)),
     ),
 }
 
 
 def _measured(work: Callable[[], object]) -> tuple[float, float]:
-    """CPU seconds, and the most megabytes held at once."""
+    """CPU seconds of a warm call, and the most megabytes held at once."""
     taken = seconds(work, 1)
     tracemalloc.start()
     work()
@@ -43,11 +44,15 @@ def _measured(work: Callable[[], object]) -> tuple[float, float]:
 
 def _rows() -> Iterator[list[object]]:
     for name, (size, work) in WORK.items():
-        (time, memory), (more_time, more_memory) = (_measured(partial(work, each)) for each in (size, 10 * size))
+        small, large = partial(work, size), partial(work, 10 * size)
+        (taken, memory), (more, more_memory) = _measured(small), _measured(large)
+        if name == REGIONS:
+            taken, more = race([small, large], rounds=5)
+        growth = within(more / taken, REGIONS_TARGET) if name == REGIONS else f"{more / taken:.1f}×"
         yield [
             name,
             f"{size:,} → {10 * size:,}",
-            f"{time:.3g} → {more_time:.3g} ({more_time / time:.1f}×)",
+            f"{taken:.3g} → {more:.3g}: {growth}",
             f"{memory:,.0f} → {more_memory:,.0f} ({more_memory / memory:.1f}×)",
         ]
 

@@ -52,7 +52,12 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 
 def against(ratio: float, target: float) -> str:
-    return f"{ratio:.1f}× (target {target:g}×{'' if ratio >= target else ', missed'})"
+    return f"{ratio:.1f}× (target {target:g}×, {'met' if ratio >= target else 'missed'})"
+
+
+def within(ratio: float, target: float) -> str:
+    """For a ratio that should be at most the target."""
+    return f"{ratio:.3g}× (target at most {target:.3g}×, {'met' if ratio <= target else 'missed'})"
 
 
 def real_data() -> Path | None:
