@@ -39,11 +39,12 @@ def test_an_empty_region_stays_empty(engine, model):
 
 
 @pytest.mark.parametrize("solver", ["adaptive", "rk4", "stiff"])
-def test_vaccination_stops_when_nobody_is_left(solver):
+@pytest.mark.parametrize("people", [1030, 1050])
+def test_vaccination_stops_when_nobody_is_left(solver, people):
     run = {"initial": {"I": 0}, "record": ["S", "R", "vaccination"], "engine": Ode(solver=solver)}
-    result = simulate("sir-vaccination", 1050, days=20, **run).isel(run=0, region=0)
-    given_doses = np.minimum(100 * np.arange(21), 1050)
-    np.testing.assert_allclose([result.R, result.vaccination, 1050 - result.S], [given_doses] * 3, atol=0.1)
+    result = simulate("sir-vaccination", people, days=20, **run).isel(run=0, region=0)
+    given_doses = np.minimum(100 * np.arange(21), people)
+    np.testing.assert_allclose([result.R, result.vaccination, people - result.S], [given_doses] * 3, atol=0.1)
 
 
 def test_a_rate_may_run_a_compartment_dry():

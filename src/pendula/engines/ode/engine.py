@@ -148,9 +148,9 @@ class Integration:
         )
         if status == runge_kutta.STIFF:
             self.solver = "stiff"
-        elif status == runge_kutta.STUCK and (self.work.floor < (first := self.work.floors[:, :1] * self.work.people)).any():
+        elif status == runge_kutta.STUCK and (self.work.floor < self.work.first_floor).any():
             # Not a trough after all: a state is running into zero.
-            self.work.floor[:], self.step = first, 1e-6
+            self.work.floor[:], self.step = self.work.first_floor, 1e-6
         elif status in (runge_kutta.FAULTY_FLOW, runge_kutta.STUCK):
             self._refuse(system, now)
         return now, row
@@ -184,8 +184,7 @@ class Integration:
 
         self._require_sound_flows(system, now)
         if self.solver == "stiff":
-            deepest = self.work.floors[:, 1:] * self.work.people
-            return implicit.stiff_steps(rhs, self.rows, now, until, self.engine.tolerance, deepest)
+            return implicit.stiff_steps(rhs, self.rows, now, until, self.engine.tolerance, self.work.deepest_floor)
         return implicit.exponential_steps(rhs, self.rows, now, until, self.step)
 
     def _require_sound_flows(self, system: System, now: float) -> None:

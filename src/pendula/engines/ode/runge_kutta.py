@@ -44,6 +44,14 @@ class Workspace(NamedTuple):
     attempts: Any
     """The steps tried so far, and how many of the latest were at the edge of stability."""
 
+    @property
+    def first_floor(self) -> Floats:
+        return self.floors[:, :1] * self.people
+
+    @property
+    def deepest_floor(self) -> Floats:
+        return self.floors[:, 1:] * self.people
+
 
 def floors_of(layout: Layout) -> Floats:
     floors = np.full((layout.rows, 2), _FLOORS)
@@ -140,6 +148,8 @@ def _steps(
         if _accept(work, last) < system.layout.states:
             lift_negatives(system.layout, work.state)
             is_new = True
+            if row > first and times[row - 1] == now:  # what is reported is the state without its overshoot
+                _interpolate(system.layout.outputs, tableau, work, now, h, times, row - 1, row, out)
     return PAUSED, now, step, row
 
 
