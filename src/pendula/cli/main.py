@@ -6,6 +6,7 @@ import os
 import pkgutil
 import signal
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated
 
@@ -14,6 +15,7 @@ import typer
 from pendula._version import __version__
 from pendula.cli import commands
 from pendula.cli.wording import as_flag
+from pendula.engines import compiling_ahead
 from pendula.errors import InputError, worded
 
 _FIRST = (
@@ -29,6 +31,8 @@ _FIRST = (
     "simulate",
     "fit",
 )
+_SOLVING = ("demo", "report", "app", "compare", "scenarios", "simulate", "fit")
+"""The commands that run the ODE engine, unless they are given another."""
 _INTERRUPTED, _TERMINATED = 128 + signal.SIGINT, 128 + signal.SIGTERM
 
 
@@ -64,6 +68,11 @@ class _WithoutDaskArrays:
             raise ModuleNotFoundError(name, name=name)
 
 
+def _will_solve(arguments: list[str]) -> bool:
+    is_other = any(argument.startswith(("--help", "--engine")) for argument in arguments)
+    return bool(arguments) and arguments[0] in _SOLVING and not is_other
+
+
 def start() -> None:
     """The program's entry: `main`, with savings of about a second each that only a process of our own may make."""
     sys.meta_path.insert(0, _WithoutDaskArrays())
@@ -72,7 +81,8 @@ def start() -> None:
     atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
     try:
-        main()
+        with compiling_ahead() if _will_solve(sys.argv[1:]) else nullcontext():
+            main()
     except (SystemExit, KeyboardInterrupt) as stop:
         if (status := getattr(stop, "code", _INTERRUPTED)) not in (_INTERRUPTED, _TERMINATED):
             raise

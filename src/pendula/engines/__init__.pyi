@@ -13,6 +13,7 @@ from .ensembles.densities import path_density as path_density
 from .ensembles.reduction import ensemble as ensemble
 from .ensembles.reduction import run_ensemble as run_ensemble
 from .ensembles.result import Ensemble as Ensemble
+from .kernels.ahead import compiling_ahead as compiling_ahead
 from .ode.engine import Ode as Ode
 from .ode.net_flow import NetFlow as NetFlow
 from .preparing import prepare as prepare

@@ -102,6 +102,7 @@ _one_region = lru_cache(maxsize=16)(Regions.single)
 
 @lru_cache(maxsize=256)
 def _lint(model: Model) -> tuple[str, ...]:
+    """These notes name no `Argument`, so they read the same in every front."""
     return tuple(lint(model))
 
 

@@ -163,7 +163,9 @@ class Setup:
         start = self.state.of_runs(runs)
         if start.stages == self.equations.states:
             return start.people
-        return start.in_stages(self.equations, {name: each.at(start.time, runs)[0] for name, each in self.parameters.items()})
+        return start.in_stages(
+            self.equations, {name: each.at(start.time, runs)[0] for name, each in self.parameters.items()}
+        )
 
     def conditions_at(self, time: float, runs: range) -> Conditions:
         values, slopes = np.empty((len(self.parameters), len(runs), *self.cells)), None

@@ -27,8 +27,10 @@ class ContactSampler(NamedTuple):
 def make_routes(commuting: Commuting | None, away: float, ages: Floats, people: Floats) -> ContactSampler:
     """For `people[group, region]`, where `ages` is the groups' mixing matrix."""
     groups, regions = people.shape
-    cells = np.arange(people.size).reshape(people.shape)
     residence = commuting.residence(away) if commuting is not None and commuting.flows.nnz and away else None
+    if residence is None and groups == 1:
+        return ContactSampler(*_tables([], regions), np.full(regions, ages[0, 0]))
+    cells = np.arange(people.size).reshape(people.shape)
     present = people if residence is None else people @ residence
     per_head = np.divide(1, present, out=np.zeros(people.shape), where=present > 0)
     meetings = ages.T[:, None, :] * present.T * per_head[:, :, None]  # [infector's group, region, other's group]
@@ -41,8 +43,6 @@ def make_routes(commuting: Commuting | None, away: float, ages: Floats, people: 
         hops.insert(0, (cells[:, trips.row], cells[:, trips.col], trips.data * activity[:, trips.col]))
         hops.append((cells[:, visits.row], cells[:, visits.col], visits.data * people[:, visits.col]))
         activity = activity @ residence.T
-    elif groups == 1:
-        activity = np.full(regions, ages[0, 0])
     return ContactSampler(*_tables(hops, people.size), np.ravel(activity))
 
 

@@ -125,7 +125,7 @@ class AgentRun:
             self._go_on(conditions, float(until), times, flat)
         elif rows:
             write_row(self.ledger.outputs, np.vstack([self.crowd.counts, self.ledger.tallies.T]), flat[None, :, 0])
-        if self.counted_before.any():  # the tallies go on from a state's, since they place the random draws
+        if np.count_nonzero(self.counted_before):  # the tallies go on from a state's, since they place the random draws
             earlier = np.empty_like(flat[None, :, 0])
             write_row(self.ledger.outputs, np.vstack([0 * self.crowd.counts, self.counted_before.T]), earlier)
             flat[:, rows.start : rows.stop] -= earlier[0, :, None]

@@ -19,6 +19,7 @@ from numba import extending
 
 from pendula._version import __version__
 from pendula.engines.kernels import linking
+from pendula.engines.kernels.ahead import waited_for
 from pendula.files import cache_folder, read_checked, write_checked
 
 log = logging.getLogger("pendula.compiling")
@@ -121,13 +122,18 @@ class _Cache:
         return cache_folder() / "compiled" / f"{self.name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if (loaded := self._loaded(sig, target_context)) is not None:
+            return loaded
+        log.info("Compiling for this machine. This happens once; later runs start at once.")
+        return self._loaded(sig, target_context) if waited_for(self.name) else None
+
+    def _loaded(self, sig: Any, target_context: Any) -> Any:
         try:
             target_context.refresh()
             if (content := read_checked(self._path(sig, target_context.codegen()))) is not None:
                 return numba.core.compiler.CompileResult._rebuild(target_context, *pickle.loads(content))
         except Exception:
             log.debug("A cached kernel did not load.", exc_info=True)
-        log.info("Compiling for this machine. This happens once; later runs start at once.")
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:
