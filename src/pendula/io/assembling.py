@@ -9,7 +9,6 @@ from scipy import sparse
 
 from pendula.data import MODELLED, Cases, Commuting, Mobility, Regions, Releases, Shapes, Tables, gravity_commuting
 from pendula.errors import Argument, InputError, listed, suggestion
-from pendula.io.cases.age_column import FOR_ALL_AGES
 from pendula.io.cases.counts import warn_of_last_days
 from pendula.io.cases.releases import downloads_in, read_downloads, read_with_history
 from pendula.io.formats.grid import Mask
@@ -181,8 +180,6 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     )
     if options.as_of is not None:
         timing = timing.as_of(options.as_of)
-    if options.ages and cases and (releases or cases.counts == "incidence7"):
-        tables["cases"].note(f"ages are not kept for {'counts with releases' if releases else 'rates'}, {FOR_ALL_AGES}")
     notes = tuple(dict.fromkeys([*log.notes, *timing.notes]))
     return Contents(regions, timing.cases, pairs, shapes, notes, timing, mobility, is_modelled)
 
@@ -239,8 +236,6 @@ def _cases(
         wanted = earlier.take(_wanted_rows({"cases": earlier}, where)["cases"])
         return read_with_history(wanted, directory, regions, order)[0]
 
-    if downloads:
-        table = replace(table, options=replace(table.options, ages=None))
     cases, releases = read_with_history(table, directory, regions, order)
     if downloads:
         releases = read_downloads(downloads, cases, read_earlier, table.log)

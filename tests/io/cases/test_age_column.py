@@ -39,6 +39,16 @@ def test_running_totals_totals_of_all_ages_and_merged_regions():
     np.testing.assert_equal(cases.by_age["60+"].values[1:, 0], summed(frame, ["60+"]).sum(axis=1)[1:])
 
 
+@pytest.mark.parametrize("role", ["as_of", "reported"])
+def test_releases_keep_the_ages_that_were_known_on_a_day(role):
+    frame = table(AGES.names)
+    days = {"2024-01-10": 1, "2024-01-12": 2, "2024-01-14": 9}
+    rows = pd.concat(frame.assign(cases=frame["cases"] * factor, **{role: day}) for day, factor in days.items())
+    cases = pendula.read_tables(cases=rows, as_of="2024-01-13", merge={"a": "ab", "b": "ab"}, ages=AGES).cases
+    wanted = summed(frame, ["60+"]).sum(axis=1) * (2 if role == "as_of" else 3)
+    np.testing.assert_equal(cases.by_age["60+"].values[:, 0], wanted)
+
+
 def test_a_list_of_cases_with_years_of_age():
     random = np.random.default_rng(0)
     frame = pd.DataFrame({"date": random.choice(DAYS, 90), "region": random.choice(["a", "b"], 90)})

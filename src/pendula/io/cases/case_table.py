@@ -1,7 +1,7 @@
 """From the rows of a table of cases to a value for each date and region."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
@@ -13,7 +13,7 @@ from scipy import sparse
 from pendula import limits
 from pendula.data import Cases, Floats, Regions
 from pendula.errors import Argument, InputError, listed
-from pendula.io.cases.age_column import rows_by_age
+from pendula.io.cases.age_column import FOR_ALL_AGES, rows_by_age
 from pendula.io.cases.calendars import Calendar, calendar_of
 from pendula.io.cases.case_layouts import Records, read_records
 from pendula.io.cases.counts import as_cases
@@ -53,13 +53,17 @@ def _read(table: Table, directory: Directory, regions: Regions | None, order: Se
     records = dated(read_records(table, directory, order))
     records, ids = in_regions(records, records, directory, regions)
     calendar = calendar_of(records)
-    return with_ages(as_cases(*values_of(records, calendar, ids), calendar, records, regions), records, calendar, ids)
+    cases = as_cases(*values_of(records, calendar, ids), calendar, records, regions)
+    return with_ages(cases, records, calendar, lambda own: values_of(own, calendar, ids)[0])
 
 
-def with_ages(cases: Cases, records: Records, calendar: Calendar, parts: list[str]) -> Cases:
+def with_ages(cases: Cases, records: Records, calendar: Calendar, lay_out: Callable[[Records], Floats]) -> Cases:
     """Each age group is laid out as the sum was. It has 0 without a row, where the others make up the sum."""
     table = records.table
-    if table.options.ages is None or cases.counts == "incidence7":
+    if table.options.ages is None:
+        return cases
+    if cases.counts == "incidence7":
+        table.note(f"ages are not kept for rates, {FOR_ALL_AGES}")
         return cases
     groups, unknown = rows_by_age(records, table.options.ages)
     if not groups:
@@ -67,10 +71,13 @@ def with_ages(cases: Cases, records: Records, calendar: Calendar, parts: list[st
     options = replace(table.options, counts=table.log.choices["cases"]["counts"].chosen)
 
     def read(rows: Mask) -> Floats:
+        values = np.full(cases.values.shape, np.nan)
         if np.isnan(records.values[rows]).all():
-            return np.full(cases.values.shape, np.nan)
+            return values
         own = kept_records(replace(records, table=replace(quiet(table), options=options)), rows[:, None])
-        return as_cases(*values_of(own, calendar, parts), calendar, own, None).values
+        found = lay_out(own)
+        values[: len(found)] = found
+        return as_cases(values, list(cases.ids), calendar, own, None).values
 
     values = np.array([*map(read, groups.values()), read(unknown)])
     values[np.isnan(values) & np.isclose(np.nansum(values, axis=0), cases.values)] = 0

@@ -14,7 +14,7 @@ from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.age_column import with_named_ages
 from pendula.io.cases.calendars import Calendar, calendar_of
 from pendula.io.cases.case_layouts import Records, read_records
-from pendula.io.cases.case_table import dated, in_regions, kept_records, read_cases, values_of
+from pendula.io.cases.case_table import dated, in_regions, kept_records, read_cases, values_of, with_ages
 from pendula.io.cases.counts import as_cases
 from pendula.io.cases.release_column import quiet, refuse_stray_days, release_column, release_days, without_column
 from pendula.io.formats.grid import Ints, Mask
@@ -85,7 +85,7 @@ def read_downloads(
         )
     log.notes.append(f"{downloads[last].parent.name}: {_span(found)}. Other notes on the cases are about the last.")
     log.notes += _skipped(downloads[last].parent.name, pd.DatetimeIndex(list(downloads)), found)
-    return found
+    return _by_age(found, latest)
 
 
 def read_with_history(
@@ -152,7 +152,9 @@ def _read_releases(
         records, when = _netted(records, when)
     states = _added_up if role == "reported" else _replaced
     *_, (_, values, found, last) = states(records, when, calendar, ids, False)
-    latest = as_cases(values, found, _up_to(calendar, len(values)), last, regions)
+    so_far = _up_to(calendar, len(values))
+    latest = as_cases(values, found, so_far, last, regions)
+    latest = with_ages(latest, last, so_far, lambda own: next(states(own, released(own), calendar, ids, False))[1])
     options = replace(table.options, counts=table.log.choices["cases"]["counts"].chosen)
 
     def releases() -> Iterator[tuple[pd.Timestamp, Cases]]:
@@ -171,7 +173,18 @@ def _read_releases(
     table.note(f"{_span(history)} by the column '{name}': a row {meaning}.")
     if role == "as_of":
         table.log.notes += _skipped(table.place, pd.DatetimeIndex(np.unique(when)), history)
-    return history
+    return _by_age(history, latest)
+
+
+def _by_age(history: Releases, last: Cases) -> Releases:
+    """With the age groups of the `last` table, which are unknown where only earlier ones have counts."""
+    whole = history.latest
+
+    def aligned(part: Cases) -> Cases:
+        values = pd.DataFrame(part.values, part.dates, list(part.ids)).reindex(index=whole.dates, columns=whole.ids)
+        return replace(whole, values=values.to_numpy())
+
+    return replace(history, latest=whole.divided({name: aligned(part) for name, part in last.by_age.items()}))
 
 
 _State = tuple[np.datetime64, Floats, list[str], Records]
