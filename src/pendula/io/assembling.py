@@ -10,7 +10,7 @@ from scipy import sparse
 from pendula.data import MODELLED, Cases, Commuting, Mobility, Regions, Releases, Shapes, Tables, gravity_commuting
 from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.cases.counts import warn_of_last_days
-from pendula.io.cases.releases import downloads_in, read_downloads, read_with_history
+from pendula.io.cases.history.releases import downloads_in, read_downloads, read_with_history
 from pendula.io.formats.grid import Mask
 from pendula.io.formats.outlines import ShapeSource
 from pendula.io.formats.sources import Source

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pendula.data import AgeGroups, Floats, Regions, bands_of
 from pendula.errors import Argument, InputError, listed, suggestion
-from pendula.io.cases.case_dates import row_days, with_date_column
+from pendula.io.cases.dating.case_dates import row_days, with_date_column
 from pendula.io.formats.grid import Ints
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.errors import InputError
-from pendula.io.cases.case_dates import row_days
+from pendula.io.cases.dating.case_dates import row_days
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog
 from pendula.io.parsing.loading import load_table

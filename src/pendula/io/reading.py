@@ -13,7 +13,7 @@ import pandas as pd
 from pendula.data import AgeGroups, DateLike, Tables, as_day
 from pendula.errors import Argument, InputError
 from pendula.io.assembling import Request, assemble
-from pendula.io.cases.case_dates import row_days, with_date_column
+from pendula.io.cases.dating.case_dates import row_days, with_date_column
 from pendula.io.formats.outlines import ShapeSource
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog

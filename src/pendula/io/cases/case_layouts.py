@@ -9,9 +9,9 @@ import numpy as np
 
 from pendula.data import Floats, Period, as_day
 from pendula.errors import Argument, InputError, listed
-from pendula.io.cases.case_dates import dates_in, row_days, with_date_column
+from pendula.io.cases.dating.case_dates import dates_in, row_days, with_date_column
+from pendula.io.cases.dating.periods import rows_of_one_length
 from pendula.io.cases.number_columns import heading_of, names_no_subject
-from pendula.io.cases.periods import rows_of_one_length
 from pendula.io.cases.region_column import (
     are_codes,
     do_repeat,

@@ -14,10 +14,10 @@ from pendula import limits
 from pendula.data import Cases, Floats, Regions
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.age_column import FOR_ALL_AGES, rows_by_age
-from pendula.io.cases.calendars import Calendar, calendar_of
 from pendula.io.cases.case_layouts import Records, read_records
 from pendula.io.cases.counts import as_cases
-from pendula.io.cases.release_column import quiet
+from pendula.io.cases.dating.calendars import Calendar, calendar_of
+from pendula.io.cases.history.release_column import quiet
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.parsing.loading import with_answer
 from pendula.io.parsing.repeats import Combined, combine, people_once

@@ -5,8 +5,8 @@ import pandas as pd
 
 from pendula.data import Cases, Floats, Regions
 from pendula.errors import Argument, InputError, listed
-from pendula.io.cases.calendars import Calendar
 from pendula.io.cases.case_layouts import Records
+from pendula.io.cases.dating.calendars import Calendar
 from pendula.io.cases.evidence import are_fractions
 from pendula.io.cases.number_columns import kind_named, plainly_names_cases
 from pendula.io.formats.grid import Mask

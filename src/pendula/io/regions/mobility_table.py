@@ -5,7 +5,7 @@ import pandas as pd
 
 from pendula.data import Cases, Mobility
 from pendula.errors import InputError, listed
-from pendula.io.cases.case_dates import row_days, with_date_column
+from pendula.io.cases.dating.case_dates import row_days, with_date_column
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.labels import row_labels
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers

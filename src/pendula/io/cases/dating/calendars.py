@@ -8,8 +8,8 @@ import pandas as pd
 from pendula import limits
 from pendula.data import Period
 from pendula.errors import Argument, InputError
-from pendula.io.cases.case_dates import is_bound
 from pendula.io.cases.case_layouts import Records
+from pendula.io.cases.dating.case_dates import is_bound
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.vocabulary import mentions
 from pendula.io.questions import Candidate, Question

@@ -12,11 +12,17 @@ import pandas as pd
 from pendula.data import Cases, Floats, Regions, Releases, as_day
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.age_column import with_named_ages
-from pendula.io.cases.calendars import Calendar, calendar_of
 from pendula.io.cases.case_layouts import Records, read_records
 from pendula.io.cases.case_table import dated, in_regions, kept_records, read_cases, values_of, with_ages
 from pendula.io.cases.counts import as_cases
-from pendula.io.cases.release_column import quiet, refuse_stray_days, release_column, release_days, without_column
+from pendula.io.cases.dating.calendars import Calendar, calendar_of
+from pendula.io.cases.history.release_column import (
+    quiet,
+    refuse_stray_days,
+    release_column,
+    release_days,
+    without_column,
+)
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog

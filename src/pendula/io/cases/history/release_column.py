@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from pendula.errors import Argument, InputError
-from pendula.io.cases.case_dates import row_days, with_date_column
+from pendula.io.cases.dating.case_dates import row_days, with_date_column
 from pendula.io.options import ReadingLog
 from pendula.io.parsing.headers import are_dates
 from pendula.io.parsing.numbers import is_missing

@@ -1,0 +1,1 @@
+"""The dates of the rows, and the calendar that they make."""

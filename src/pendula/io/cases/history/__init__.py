@@ -1,0 +1,1 @@
+"""When counts were published or reported."""
