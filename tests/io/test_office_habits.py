@@ -142,7 +142,7 @@ def test_people_broken_down_twice_are_not_summed(read):
 
 def test_measures_are_summed_only_when_chosen(read):
     table = lines("date,region,kind,value", "{d:%Y-%m-%d},{r},confirmed,{v}\n{d:%Y-%m-%d},{r},clinical,1")
-    with refused("different things"):
+    with refused("perhaps not parts of one whole"):
         read(cases=table)
     assert_cases(read(cases=table, where={"kind": ["confirmed", "clinical"]}), VALUES + 1)
 

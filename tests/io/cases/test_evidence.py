@@ -208,11 +208,18 @@ def test_groups_of_people_are_added_unasked(header, levels):
 
 @pytest.mark.parametrize(
     ("header", "levels"),
-    [("final", ["no", "yes"]), ("subgroup", ["women", "smokers"]), ("symptom", ["fever", "cough"])],
+    [
+        ("final", {"no": 0.5, "yes": 0.5}),
+        ("subgroup", {"women": 0.5, "smokers": 0.5}),
+        ("symptom", {"fever": 0.5, "cough": 0.5}),
+        ("test_type", {"PCR": 0.8, "antigen": 0.2}),
+        ("origin", {"local": 0.7, "imported": 0.2, "local, unlinked": 0.1}),
+        ("vaccination", {"unvaccinated": 0.3, "fully vaccinated": 0.5, "boosted": 0.2}),
+    ],
 )
 def test_rows_that_may_overlap_are_asked_about(header, levels):
-    with refused(f"'{header}'", "--where"):
-        read_tables(cases=divided(header, levels, [0.5, 0.5])[0])
+    with refused(f"'{header}'", "--where", "all, added up"):
+        read_tables(cases=divided(header, list(levels), list(levels.values()))[0])
 
 
 @pytest.mark.parametrize(
@@ -222,6 +229,7 @@ def test_rows_that_may_overlap_are_asked_about(header, levels):
         ("cases_7am", "visits", False),
         ("lab-confirmed flu cases", "count", True),
         ("cases_in_prisons", "Xyz", True),
+        ("Ausbruchsfälle", "Xyz", True),
     ],
 )
 def test_a_header_that_may_leave_cases_out_is_asked_about_beside_a_larger_count(header, larger, is_asked):

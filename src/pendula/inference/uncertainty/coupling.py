@@ -12,6 +12,7 @@ from pendula.inference.objective import Objective
 from pendula.inference.optimize.jacobian import jacobian_at
 from pendula.inference.parameters.vector import AWAY
 from pendula.inference.uncertainty.profile_likelihood import VANISHED
+from pendula.observation import Streams
 
 _LAG_DAYS = 7
 """About a generation, for which a chance excess of cases lasts at least."""
@@ -59,11 +60,13 @@ def _has_only_lower_limit(objective: Objective, point: Floats) -> bool:
     """
     if objective.engine.is_random or not objective.unknowns.of_role(AWAY).any():
         return False
-    main = objective.observations.main
-    fitted = objective.curves(point[None])[0, 0] / main.per_person
-    errors = objective.observations.values[0] / main.per_person - fitted
-    # The weights are those of somewhat overdispersed counts. Others would change only the test's power.
-    residuals = np.where(objective.targets[0], errors / np.sqrt(1 + np.abs(fitted) + fitted**2 / 50), 0)
+    observations, loss, main = objective.observations, objective.loss, objective.observations.main
+    is_declared = isinstance(observations, Streams)
+    unit = main.per_person if loss.is_for_counts or is_declared else 1.0
+    fitted = objective.curves(point[None])[0, 0] / unit
+    # The weights must be about the fit's own, or what it hardly looked at would seem to stray.
+    variance = 1 + np.abs(fitted) + fitted**2 / 50 if is_declared else loss.variance(fitted)
+    residuals = np.where(objective.targets[0], (observations.values[0] / unit - fitted) / np.sqrt(variance), 0)
     lags = np.arange(_LAG_DAYS if main.cases.period == "day" else 1) + 1
     if main.cases.period == "day" and main.cases.counts == "incidence7":
         lags += 6  # closer rows share their days

@@ -29,12 +29,18 @@ def kind_named(heading: str) -> str | None:
 
 def plainly_names_cases(header: str) -> bool:
     """As 'Number of new cases' does, and 'imported cases' does not."""
-    return mentions(header, "cases") and means(header, "cases", *UNQUALIFIED)
+    return mentions(header, "cases") and means(header, "cases", *UNQUALIFIED) and not _is_compound_of_part(header)
 
 
 def names_all_cases(header: str) -> bool:
     """As 'lab-confirmed flu cases by onset' does: its other words leave nobody out."""
-    return not means(header, "reported") and means(header, "cases", "disease_name", "of_all_cases", *UNQUALIFIED)
+    is_unrestricted = means(header, "cases", "disease_name", "of_all_cases", *UNQUALIFIED)
+    return is_unrestricted and not (means(header, "reported") or _is_compound_of_part(header))
+
+
+def _is_compound_of_part(header: str) -> bool:
+    """As 'Ausbruchsfälle' is, one word for the cases in outbreaks."""
+    return mentions(header, "part", "activity") and not mentions(header, "of_all_cases")
 
 
 def names_no_subject(header: str) -> bool:

@@ -206,7 +206,10 @@ class _Rows(Strata):
         strata = [column for column in varying if self.is_stratum(column)]
         for column in varying:
             name, texts = self.table.names[column], self.levels(column)[1]
-            if self.tells_measures_apart(column):
+            are_measures = self.tells_measures_apart(column)
+            if (are_measures and self.may_be_groups(column)) or self.has_nested_levels(column):
+                raise self.must_choose(column, "perhaps not parts of one whole", may_add=True)
+            if are_measures:
                 raise self.must_choose(column, "different things, which cannot be summed")
             if self.table.kinds[column] == Kind.TEXT and column not in strata and self.counts_twice(column):
                 raise self.must_choose(column, "the same people, counted more than once")

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from pendula.io.parsing.headers import is_year
 from pendula.io.parsing.labels import are_ages, are_sexes, counts_rows, is_about_regions, names_diseases
 from pendula.io.parsing.numbers import is_missing
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
-from pendula.io.parsing.vocabulary import folded, means, mentions
+from pendula.io.parsing.vocabulary import folded, means, mentions, plain_words
 from pendula.io.questions import MOST_SHOWN, Question
 
 YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d")
@@ -88,13 +89,39 @@ class Strata:
         return is_called or names_diseases(self.levels(column)[1][:100])
 
     def tells_measures_apart(self, column: int) -> bool:
-        if self.is_stratum(column) or self.table.kinds[column] != Kind.TEXT:
+        table, texts = self.table, self.levels(column)[1][:100]
+        if table.kinds[column] != Kind.TEXT or table.is_summable(column):
             return False
-        texts = self.levels(column)[1][:100]
+        if self.is_stratum(column):
+            # Of three or more stages of care or of vaccination, the later ones are often among the earlier.
+            is_staged = table.role == "cases" and len(texts) > 2 and mentions(table.names[column], "stratum")
+            return is_staged and any(mentions(text, *_NOT_CASES) for text in texts)
         return (
             mentions(self.table.names[column], "measure")
             or any(mentions(text, *_NOT_CASES) for text in texts)
             or len({mentions(text, "cases") for text in texts}) > 1
+        )
+
+    def may_be_groups(self, column: int) -> bool:
+        """Whether no level is plainly another measure than cases, as deaths and rates are."""
+        levels = self.levels(column)[1][:100]
+        return not any(mentions(text, "no_place") and mentions(text, *_NOT_CASES) for text in levels)
+
+    def has_nested_levels(self, column: int) -> bool:
+        """As 'local' is never less than 'local, unlinked'."""
+        positions, texts = self.levels(column)
+        if self.table.role != "cases" or self.table.is_summable(column) or len(texts) > 30:
+            return False
+
+        def sums(level: int) -> np.ndarray:
+            return np.bincount(self.keys, self.sizes[self.rows] * (positions == level))
+
+        words = [plain_words(text) for text in texts]
+        return not is_about_regions(self.table.names[column]) and any(
+            words[part].startswith(f"{words[whole]} ")
+            and not re.search(r"\d", words[part])
+            and (sums(whole) >= sums(part)).all()
+            for whole, part in permutations(range(len(texts)), 2)
         )
 
     def require_one_series(self) -> None:
@@ -269,7 +296,8 @@ class Strata:
         texts = sorted(texts[:1000], key=rank)
         candidates = [table.rows_with(column, text) for text in texts]
         if may_add:
-            place = 0 if self.are_halves(column) else min(len(texts), MOST_SHOWN - 1)
+            are_parts = self.are_halves(column) or all(mentions(text, "part", "unknown") for text in texts)
+            place = 0 if are_parts and not self.has_nested_levels(column) else min(len(texts), MOST_SHOWN - 1)
             candidates.insert(place, table.rows_with(column, "*", "all, added up"))
             if self.may_hold_regions(column):
                 candidates.insert(0, replace(table.candidate("region", column), label="they are regions"))
