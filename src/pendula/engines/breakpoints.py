@@ -60,6 +60,11 @@ def breakpoints(model: Model, conditions: Conditions, until: float, runs: slice 
     return np.unique(np.concatenate(found))
 
 
+def moving_breakpoints(model: Model) -> set[str]:
+    """The parameters on which the breakpoints depend."""
+    return {list(model.parameters)[row] for _, rows in _terms(model) for row in rows}
+
+
 @lru_cache(maxsize=256)
 def _terms(model: Model) -> list[tuple[Expression | None, tuple[int, ...]]]:
     """The terms in t and the parameters that could hide from a solver, each with the rows of its parameters."""

@@ -12,7 +12,7 @@ import pendula
 from pendula import Flow, InputError, Model, Schedule, Stochastic, simulate
 from pendula.engines.preparing import prepare
 from pendula.engines.running import run, run_part
-from pendula.engines.stochastic import engine as engine_module
+from pendula.engines.stochastic import runs as runs_module
 
 AGES = pendula.AgeGroups(
     {"young": 0.31, "old": 0.69}, contacts={"young": {"young": 9, "old": 3}, "old": {"young": 1.35, "old": 4}}
@@ -72,9 +72,9 @@ def test_a_queue_grows_from_empty_by_what_its_capacity_leaves():
 
 def test_exact_final_sizes_are_those_worked_out_for_three_people():
     # With S = 2 and β/N = γ the next event infects with chance 2/3, and with S = 1 with chance 1/2.
-    result = simulate("sir", 3, days=[60], parameters={"beta": 3, "gamma": 1}, engine="stochastic", runs=3000)
+    result = simulate("sir", 3, days=[30], parameters={"beta": 3, "gamma": 1}, engine="stochastic", runs=60_000)
     observed = np.bincount(result.R.values.ravel().astype(int))[1:]
-    assert stats.chisquare(observed, 3000 * np.array([1 / 3, 1 / 6, 1 / 2])).pvalue > 0.01
+    assert stats.chisquare(observed, 60_000 * np.array([1 / 3, 1 / 6, 1 / 2])).pvalue > 0.01
 
 
 def test_one_case_in_a_large_population_dies_out_with_chance_one_over_r0():
@@ -149,6 +149,28 @@ def test_a_run_is_the_same_alone_in_a_batch_and_on_any_workers(network_setup):
     assert not np.array_equal(run(replace(network_setup, seed=4), Stochastic())[0], together[0])
 
 
+@pytest.mark.parametrize("regions", [1, 3])
+@pytest.mark.parametrize("rate", ["beta * contact(I)", "beta * contact(I) * (t < 4 * beta)"])
+def test_neighbours_in_a_batch_change_nothing_whatever_their_steps_and_ways(regions, rate):
+    """Some runs are small and exact, some need short steps, and some hang on one case."""
+    flows = {"infection": Flow("S", "I", rate, noise=0.2), "recovery": Flow("I", "R", 0.4)}
+    model, random = Model("m", ["S", "I", "R"], {"beta": 1}, flows), np.random.default_rng(0)
+    initial = {"S": random.choice([200, 5000, 1e6], 40), "I": random.choice([1, 2.5, 60], 40)}
+    setting = {"commuting": random_network(regions), "ages": AGES} if regions > 1 else {"population": 5000}
+    setup = prepare(model, days=12, initial=initial, parameters={"beta": random.uniform(0.2, 3, 40)}, **setting)
+    cuts = [range(1), range(1, 20), range(20, 23), range(23, 40)]
+    apart = np.concatenate([run_part(setup, Stochastic(), runs) for runs in cuts])
+    assert np.array_equal(apart, run_part(setup, Stochastic(), range(40)))
+
+
+@pytest.mark.parametrize("regions", [1, 3])
+def test_a_pause_amid_events_changes_nothing(regions, monkeypatch):
+    setup = prepare("seir", commuting=random_network(regions), days=30, initial={"I": {"r0": 4}}, runs=20)
+    plain = run(setup, Stochastic())
+    monkeypatch.setattr(runs_module, "_WORK_PER_CALL", 700.0)
+    assert np.array_equal(run(setup, Stochastic()), plain)
+
+
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_pauses_at_whole_days_and_the_choice_of_outputs_change_nothing(solver):
     options = {"commuting": random_network(3), "engine": Stochastic(solver=solver), "runs": 3, "initial": {"I": 3}}
@@ -179,6 +201,6 @@ def test_what_the_engine_cannot_run_is_refused(monkeypatch):
         simulate("seirs-treatment", days=5, engine="stochastic")
     with pytest.raises(InputError, match="steps of 7"):
         Stochastic(step=7)
-    monkeypatch.setattr(engine_module, "_MOST_WORK", 1e6)
+    monkeypatch.setattr(runs_module, "_MOST_WORK", 1e6)
     with pytest.raises(InputError, match='solver="leaps"'):
         simulate("sir", 1e6, days=100, initial={"I": 100}, engine=Stochastic(solver="exact"))

@@ -4,10 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pendula.engines.kernels.random import subkey, uniform
-from pendula.engines.stochastic.sampling import draw_counts
+from pendula.engines.kernels.random import scrambled, subkey, uniform
+from pendula.engines.stochastic.sampling import count_at, draw_counts
 
 KEY, SIZE = np.uint64(5), 50_000
+# The position 0 under these keys gives the numbers of `KEY` at all positions.
+KEYS, POSITION = KEY + np.arange(SIZE, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15), np.uint64(0)
 
 
 @pytest.fixture(scope="module")
@@ -17,7 +19,7 @@ def luck():
 
 def counts(trials, mean, size=SIZE):
     out = np.empty(size)
-    draw_counts(KEY, np.full(size, float(trials)), np.full(size, float(mean)), out, np.empty((3, size)))
+    draw_counts(KEYS[:size], POSITION, np.full(size, float(trials)), np.full(size, float(mean)), out)
     return out
 
 
@@ -54,3 +56,13 @@ def test_a_count_is_whole_and_within_its_trials(trials, chance):
     drawn = counts(trials, trials * chance, size=200)
     assert ((drawn >= 0) & (drawn <= trials) & (drawn % 1 == 0)).all()
     assert abs(drawn.mean() - trials * chance) <= 0.5 * (trials * chance * (1 - chance)) ** 0.5 + 0.02
+
+
+def test_single_precision_never_changes_a_count():
+    random, size = np.random.default_rng(0), 300_000
+    trials = np.where(random.random(size) < 0.1, np.inf, np.floor(10 ** random.uniform(0, 12, size) ** 0.7 - 1))
+    means = np.where(trials < 1e4, trials * random.random(size), np.minimum(10 ** random.uniform(-4, 9, size), trials))
+    keys, drawn = random.integers(2**63, size=size, dtype=np.uint64), np.empty(size)
+    draw_counts(keys, POSITION, trials, means, drawn)
+    numbers = ((scrambled(keys, POSITION) >> 11) | 1) / 2**53
+    assert np.array_equal(drawn, list(map(count_at, numbers, trials, means)))

@@ -132,7 +132,8 @@ def test_particles_have_the_mean_of_the_ode_with_ages_births_and_a_schedule():
         "record": ["infection"],
     }
     setup = prepare("sir-vital", regions, **setting)
-    particles = Particles(pendula.Stochastic(), setup, 1001, np.random.default_rng(0))
+    # Half-day leaps fall 2% short of this fast growth, which would use up the tolerance.
+    particles = Particles(pendula.Stochastic(step=0.125), setup, 1001, np.random.default_rng(0))
     particles.advance(setup.conditions_at(0.0, range(1)), 20.0)
     ours, expected = particles.output(0), pendula.simulate("sir-vital", regions, **setting)["infection"][0, -1].values.T
     assert (np.abs(ours.mean(axis=0) - expected) < 4 * ours.std(axis=0) / 1001**0.5 + 0.01 * expected).all()

@@ -123,7 +123,7 @@ def _digest(job: _Job, parts: list[range]) -> _Digest:
         digest.outcomes.append(outcomes_of(setup, dict(zip(setup.record, totals.swapaxes(0, 1), strict=True))))
         if job.keeps_runs:
             digest.kept.append((runs, asked))
-        else:
+        elif prod(setup.cells) > 1:  # a single cell has the quantiles of the totals
             is_large = asked[0].size * setup.runs > _SKETCH_VALUES
             digest.cells.add(asked.astype(np.float32 if is_large else np.float64).reshape(len(runs), -1))
     return digest
@@ -136,7 +136,7 @@ def _labelled(setup: Setup, whole: _Digest, levels: list[float], kept: Floats | 
     totals = whole.totals.quantiles(levels).reshape(len(levels), *shape[:2])
     paths = np.concatenate([block for _, block in whole.totals.weighted_blocks()]).reshape(-1, *shape[:2])
     labelled = {name: xr.DataArray(paths[:, row], time, ("run", "time"), name, mean.attrs) for row, name in names}
-    sketched = whole.cells.quantiles(levels).reshape(len(levels), *shape) if kept is None else None
+    sketched = whole.cells.quantiles(levels) if whole.cells.levels else totals
     return Ensemble(
         model=setup.model,
         people=float(setup.residents[0].sum()),
@@ -152,5 +152,5 @@ def _labelled(setup: Setup, whole: _Digest, levels: list[float], kept: Floats | 
             {"run": np.arange(setup.runs)},
         ),
         runs=None if kept is None else as_dataset(setup, kept),
-        sketched=None if sketched is None else as_dataset(setup, sketched, "quantile", levels),
+        sketched=as_dataset(setup, sketched.reshape(len(levels), *shape), "quantile", levels) if kept is None else None,
     )

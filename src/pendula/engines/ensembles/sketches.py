@@ -12,7 +12,8 @@ import numpy as np
 
 from pendula.data import Floats
 
-_VALUES_AT_ONCE = 2**21
+_VALUES_AT_ONCE = 2**17
+"""They stay in the cache."""
 
 
 class Sketch:
@@ -52,17 +53,22 @@ class Sketch:
         """[level, series]"""
         blocks, weights = [block for _, block in self.weighted_blocks()], self.weights()
         out = np.empty((len(levels), blocks[0].shape[1]))
+        ends = np.cumsum([sum(map(len, each)) for each in self.levels.values()])
+        wanted = np.multiply(levels, weights.sum() - 1)[:, None]
         for series, chunk in _chunks(blocks):
-            order, rows = np.argsort(chunk), np.arange(len(chunk))
+            # Values of one weight are quick to sort, and a stable sort then only merges them.
+            for alike in np.split(chunk, ends[:-1], axis=1):
+                alike.sort()
+            order, rows = np.argsort(chunk, kind="stable"), np.arange(len(chunk))
             ordered = weights[order]
             ranks = ordered.cumsum(axis=1) - (ordered + 1) / 2
-            for position, level in enumerate(levels):
-                wanted = level * (weights.sum() - 1)
-                below = np.maximum((ranks <= wanted).sum(axis=1) - 1, 0)
-                above = np.minimum(below + 1, len(weights) - 1)
-                share = (wanted - ranks[rows, below]) / np.maximum(ranks[rows, above] - ranks[rows, below], 1)
-                low, high = chunk[rows, order[rows, below]], chunk[rows, order[rows, above]]
-                out[position, series] = low + np.clip(share, 0, 1) * (high - low)
+            offsets = rows * weights.sum()  # so that one search serves all series
+            found = (ranks + offsets[:, None]).ravel().searchsorted(np.floor(2 * wanted) / 2 + offsets, side="right")
+            below = np.maximum(found - rows * len(weights) - 1, 0)
+            above = np.minimum(below + 1, len(weights) - 1)
+            share = (wanted - ranks[rows, below]) / np.maximum(ranks[rows, above] - ranks[rows, below], 1)
+            low, high = chunk[rows, order[rows, below]], chunk[rows, order[rows, above]]
+            out[:, series] = low + np.clip(share, 0, 1) * (high - low)
         return out
 
 

@@ -1,4 +1,4 @@
-"""The amount of each transition in each cell, for the ODE and the stochastic engine."""
+"""The amount of each transition in each cell, for the ODE, and what the stochastic engine shares with it."""
 
 from typing import Any, NamedTuple
 
@@ -12,14 +12,10 @@ from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel
 from pendula.engines.kernels.vectors import aligned
 from pendula.engines.setup import Conditions, Setup
 from pendula.errors import InputError
-from pendula.model import Expression, Model
 
 
 class Flows(NamedTuple):
-    """What goes into the amounts, as [row, cell]. `slopes` has no rows while the parameters stand still.
-
-    The amount of a transition is multiplied by the row of `noise` that `noise_rows` names, if any.
-    """
+    """What goes into the amounts, as [row, cell]. `slopes` has no rows while the parameters stand still."""
 
     kernel: int
     is_closed: bool
@@ -32,15 +28,12 @@ class Flows(NamedTuple):
     met: Floats
     contact: Floats
     amounts: Floats
-    noise: Floats
-    noise_rows: Any
 
 
 def make_flows(setup: Setup, cells: int) -> Flows:
     """Room for these cells. The parameters come with `under`, and a closed model's people with `add_rows`."""
     equations = setup.equations
     parameters, kinds = len(setup.parameters), len(equations.contacts)
-    noisy = {name: row for row, name in enumerate(noisy_flows(setup.model))}
     return Flows(
         kernel=kernel_address(equations),
         is_closed=equations.is_closed,
@@ -53,20 +46,13 @@ def make_flows(setup: Setup, cells: int) -> Flows:
         met=aligned((kinds, cells)),
         contact=aligned((kinds, cells)),
         amounts=aligned((len(equations.transitions), cells)),
-        noise=np.ones((len(noisy), cells)),
-        noise_rows=np.array([noisy.get(str(step.flow), NOWHERE) for step in equations.transitions]),
     )
 
 
-def noisy_flows(model: Model) -> dict[str, Expression]:
-    """The sd of each flow that has noise."""
-    return {name: flow.noise_sd for name, flow in model.flows.items() if flow.noise_sd}
-
-
-def under(flows: Flows, conditions: Conditions, runs: slice = slice(None)) -> Flows:
-    """The same room, with the parameters of these runs."""
-    flows.planned[:] = flows.parameters[:] = conditions.parameters[:, runs].reshape(flows.planned.shape)
-    slopes = flows.slopes[:0] if conditions.slopes is None else conditions.slopes[:, runs].copy()
+def under(flows: Flows, conditions: Conditions) -> Flows:
+    """The same room, with these parameters."""
+    flows.planned[:] = flows.parameters[:] = conditions.parameters.reshape(flows.planned.shape)
+    slopes = flows.slopes[:0] if conditions.slopes is None else conditions.slopes.copy()
     return flows._replace(since=float(conditions.since), slopes=slopes.reshape(len(slopes), len(flows.people)))
 
 
@@ -82,8 +68,8 @@ def unsound_flow(setup: Setup, step: int, amounts: Floats, time: float, advice: 
 
 
 @njit_no_refcount
-def find_amounts(flows: Flows, mixer: Mixer, time: float, state: Any, imported: Any) -> None:
-    """Fill `flows.amounts`. `imported[kind, cell]` is added to the contacts, unless it has no rows."""
+def find_amounts(flows: Flows, mixer: Mixer, time: float, state: Any) -> None:
+    """Fill `flows.amounts`."""
     people, parameters, contact, amounts = flows.people, flows.parameters, flows.contact, flows.amounts
     first, cells = np.intp(0), len(people)
     for row in range(len(flows.slopes)):
@@ -94,15 +80,7 @@ def find_amounts(flows: Flows, mixer: Mixer, time: float, state: Any, imported: 
         count_present(mixer, people)
     evaluate(flows.kernel, np.intp(MET), time, state, people, contact, parameters, flows.met, first, cells)
     mix(mixer, flows.met, contact)
-    for kind in range(len(imported)):
-        for i in range(cells):
-            contact[kind, i] = max(contact[kind, i] + imported[kind, i], 0.0)
     evaluate(flows.kernel, np.intp(AMOUNTS), time, state, people, contact, parameters, amounts, first, cells)
-    for step in range(len(amounts) if len(flows.noise) else 0):
-        if flows.noise_rows[step] != NOWHERE:
-            factors = flows.noise[flows.noise_rows[step]]
-            for i in range(cells):
-                amounts[step, i] *= factors[i]
 
 
 @njit_no_refcount

@@ -17,13 +17,15 @@ def key_of(stream: np.random.SeedSequence) -> np.uint64:
     return stream.generate_state(1, np.uint64)[0]
 
 
-@njit
-def subkey(key: Any, position: Any) -> Any:
-    """64 random bits, which may serve as a key in turn."""
+def scrambled(key: Any, position: Any) -> Any:
+    """64 random bits, which may serve as a key in turn. This is for arrays; kernels call it as `subkey`."""
     bits = np.uint64(key) + (np.uint64(position) + np.uint64(1)) * _STRIDE
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
+
+
+subkey = njit(scrambled)
 
 
 @njit

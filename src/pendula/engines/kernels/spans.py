@@ -19,32 +19,32 @@ _TUPLE: Any = types.BaseTuple
 _NAMED_TUPLE: Any = types.BaseNamedTuple
 
 
-class _Span(types.Type):
+class SpanType(types.Type):
     def __init__(self, dtype: Any, ndim: int) -> None:
         self.dtype, self.ndim = dtype, ndim
         super().__init__(f"span({dtype}, {ndim})")
 
 
-@extending.register_model(_Span)
+@extending.register_model(SpanType)
 class _Model(extending.models.StructModel):
-    def __init__(self, manager: Any, kind: _Span) -> None:
+    def __init__(self, manager: Any, kind: SpanType) -> None:
         members = [("data", types.CPointer(kind.dtype)), ("shape", types.UniTuple(types.intp, kind.ndim))]
         super().__init__(manager, kind, members)
 
 
-extending.make_attribute_wrapper(_Span, "shape", "shape")
+extending.make_attribute_wrapper(SpanType, "shape", "shape")
 
 
 def data_and_shape(target: Any, builder: Any, kind: Any, value: Any) -> tuple[Any, list[Any]]:
     """Of a span, an array or a pointer, while code is emitted."""
     if isinstance(kind, types.CPointer):
         return value, []
-    assert isinstance(kind, _Span) or kind.layout == "C", "A span has no strides."
+    assert isinstance(kind, SpanType) or kind.layout == "C", "A span has no strides."
     model = target.data_model_manager[kind]
     return model.get(builder, value, "data"), cgutils.unpack_tuple(builder, model.get(builder, value, "shape"))
 
 
-def _packed(target: Any, builder: Any, kind: _Span, data: Any, shape: list[Any]) -> Any:
+def packed(target: Any, builder: Any, kind: SpanType, data: Any, shape: list[Any]) -> Any:
     empty = target.get_value_type(kind)(ir.Undefined)
     return builder.insert_value(builder.insert_value(empty, data, 0), cgutils.pack_array(builder, shape), 1)
 
@@ -52,7 +52,7 @@ def _packed(target: Any, builder: Any, kind: _Span, data: Any, shape: list[Any])
 def _as_spans(kind: Any) -> Any:
     if isinstance(kind, _NAMED_TUPLE):
         return types.BaseTuple.from_types([_as_spans(member) for member in kind], kind.instance_class)
-    return _Span(kind.dtype, kind.ndim) if isinstance(kind, types.Array) else kind
+    return SpanType(kind.dtype, kind.ndim) if isinstance(kind, types.Array) else kind
 
 
 @intrinsic
@@ -64,7 +64,7 @@ def spans(context: Any, given: Any) -> Any:
             members = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
             return target.make_tuple(builder, _as_spans(kind), [converted(target, builder, *each) for each in members])
         if isinstance(kind, types.Array):
-            return _packed(target, builder, _as_spans(kind), *data_and_shape(target, builder, kind, value))
+            return packed(target, builder, _as_spans(kind), *data_and_shape(target, builder, kind, value))
         return value
 
     return _as_spans(given)(given), lambda target, builder, _, values: converted(target, builder, given, values[0])
@@ -76,9 +76,9 @@ def flat(context: Any, given: Any) -> Any:
 
     def emit(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         data, shape = data_and_shape(target, builder, given, values[0])
-        return _packed(target, builder, signature.return_type, data, [reduce(builder.mul, shape)])
+        return packed(target, builder, signature.return_type, data, [reduce(builder.mul, shape)])
 
-    return _Span(given.dtype, 1)(given), emit
+    return SpanType(given.dtype, 1)(given), emit
 
 
 @intrinsic
@@ -87,9 +87,9 @@ def shaped(context: Any, given: Any, first: Any, shape: Any) -> Any:
 
     def emit(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = builder.gep(data_and_shape(target, builder, given, values[0])[0], [values[1]], inbounds=True)
-        return _packed(target, builder, signature.return_type, data, cgutils.unpack_tuple(builder, values[2]))
+        return packed(target, builder, signature.return_type, data, cgutils.unpack_tuple(builder, values[2]))
 
-    return _Span(given.dtype, len(shape))(given, types.intp, types.UniTuple(types.intp, len(shape))), emit
+    return SpanType(given.dtype, len(shape))(given, types.intp, types.UniTuple(types.intp, len(shape))), emit
 
 
 @intrinsic
@@ -98,7 +98,7 @@ def call(context: Any, address: Any, arguments: Any) -> Any:
 
     def emit(target: Any, builder: Any, signature: Any, values: Any) -> None:
         given = [
-            data_and_shape(target, builder, kind, value)[0] if isinstance(kind, _Span) else value
+            data_and_shape(target, builder, kind, value)[0] if isinstance(kind, SpanType) else value
             for kind, value in zip(arguments, cgutils.unpack_tuple(builder, values[1]), strict=True)
         ]
         function = ir.FunctionType(ir.VoidType(), [value.type for value in given])
@@ -110,7 +110,7 @@ def call(context: Any, address: Any, arguments: Any) -> Any:
 def _axes(span: Any, index: Any) -> int | None:
     """How many axes of `span` are left after indexing, or None if that is no indexing of a span."""
     parts = list(index) if isinstance(index, _TUPLE) else [index]
-    is_sound = isinstance(span, _Span) and all(isinstance(part, types.Integer) for part in parts)
+    is_sound = isinstance(span, SpanType) and all(isinstance(part, types.Integer) for part in parts)
     return span.ndim - len(parts) if is_sound and len(parts) <= span.ndim else None
 
 
@@ -130,10 +130,10 @@ def _located(target: Any, builder: Any, signature: Any, values: Any) -> tuple[An
 
 @extending.type_callable(len)
 def _type_of_length(context: Any) -> Any:
-    return lambda span: types.intp if isinstance(span, _Span) else None
+    return lambda span: types.intp if isinstance(span, SpanType) else None
 
 
-@extending.lower_builtin(len, _Span)
+@extending.lower_builtin(len, SpanType)
 def _length(target: Any, builder: Any, signature: Any, values: Any) -> Any:
     return data_and_shape(target, builder, signature.args[0], values[0])[1][0]
 
@@ -142,15 +142,15 @@ def _length(target: Any, builder: Any, signature: Any, values: Any) -> Any:
 def _type_of_item(context: Any) -> Any:
     def typer(span: Any, index: Any) -> Any:
         axes = _axes(span, index)
-        return None if axes is None else _Span(span.dtype, axes) if axes else span.dtype
+        return None if axes is None else SpanType(span.dtype, axes) if axes else span.dtype
 
     return typer
 
 
-@extending.lower_builtin(operator.getitem, _Span, types.Any)
+@extending.lower_builtin(operator.getitem, SpanType, types.Any)
 def _item(target: Any, builder: Any, signature: Any, values: Any) -> Any:
     (data, shape), kind = _located(target, builder, signature, values), signature.return_type
-    return _packed(target, builder, kind, data, shape) if shape else target.unpack_value(builder, kind, data)
+    return packed(target, builder, kind, data, shape) if shape else target.unpack_value(builder, kind, data)
 
 
 @extending.type_callable(operator.setitem)
@@ -158,7 +158,7 @@ def _type_of_assignment(context: Any) -> Any:
     return lambda span, index, value: types.void(span, index, span.dtype) if _axes(span, index) == 0 else None
 
 
-@extending.lower_builtin(operator.setitem, _Span, types.Any, types.Any)
+@extending.lower_builtin(operator.setitem, SpanType, types.Any, types.Any)
 def _assign(target: Any, builder: Any, signature: Any, values: Any) -> Any:
     target.pack_value(builder, signature.args[2], values[2], _located(target, builder, signature, values)[0])
     return target.get_dummy_value()

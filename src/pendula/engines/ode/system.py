@@ -10,7 +10,7 @@ from pendula.engines.kernels.amounts import Flows, add, fill, find_amounts
 from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE, Layout
 from pendula.engines.kernels.mixing import Mixer
-from pendula.engines.kernels.spans import flat, shaped
+from pendula.engines.kernels.spans import flat
 
 _SLACK = 1e-9
 """How far below zero rounding may take an amount, as a share of the people."""
@@ -29,7 +29,7 @@ class System(NamedTuple):
 def derivative(system: System, time: float, state: Any, out: Any) -> None:
     """out[row, cell] = d state / dt. The transitions' amounts are left in `system.flows.amounts`."""
     time = min(max(time, system.window[0] + MARGIN), system.window[1] - MARGIN)
-    find_amounts(system.flows, system.mixer, time, state, shaped(state, 0, (0, 0)))
+    find_amounts(system.flows, system.mixer, time, state)
     balance(system.layout, state, system.flows.amounts, out)
 
 

@@ -12,14 +12,20 @@ from typing import Any
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines.kernels.amounts import noisy_flows
 from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.random import subkey, uniform
 from pendula.engines.stochastic.sampling import normal_quantile
 from pendula.errors import InputError
-from pendula.model import Model, evaluate
+from pendula.model import Expression, Model, evaluate
 
 _LEAST_SD = 1e-6
+_OWN_POSITION = 2**40
+"""Among the subkeys of a run, beyond those of its cells."""
+
+
+def noisy_flows(model: Model) -> dict[str, Expression]:
+    """The sd of each flow that has noise."""
+    return {name: flow.noise_sd for name, flow in model.flows.items() if flow.noise_sd}
 
 
 def stretches(model: Model, since: float, until: float) -> list[tuple[float, float]]:
@@ -28,31 +34,36 @@ def stretches(model: Model, since: float, until: float) -> list[tuple[float, flo
     return list(pairwise(map(float, [since, *inner, until])))
 
 
-def noise_factors(model: Model, parameters: Floats, key: Any, time: float, copies: int = 1) -> Floats:
-    """[flow, run, 1, region] for the unit that holds `time`, with `copies` runs for each of `parameters`."""
-    _, runs, _, regions = parameters.shape
+def noise_factors(model: Model, parameters: Floats, keys: Any, time: float) -> Floats:
+    """[flow, run, 1, region] for the unit that holds `time`. The runs have `keys`, and share out `parameters`."""
+    _, given, _, regions = parameters.shape
     noisy = noisy_flows(model)
-    factors = np.empty((len(noisy), runs * copies, 1, regions))
+    factors = np.empty((len(noisy), len(keys), 1, regions))
     for row, (name, expression) in enumerate(noisy.items()):
         sd = evaluate(expression, dict(zip(model.parameters, parameters.mean(axis=2), strict=True)))
         if not (np.min(sd) >= 0 and np.max(sd) < np.inf):
             raise InputError(f"With these parameters the noise of {name} is {np.min(sd):g}. Make it 0 or more.")
-        sds = np.broadcast_to(sd, (runs, regions)).repeat(copies, axis=0).ravel()
-        _draw(np.uint64(key), math.floor(time) * len(noisy) + row, sds, factors[row].reshape(-1))
+        sds = np.broadcast_to(np.asarray(sd, float), (given, regions)).repeat(len(keys) // given, axis=0)
+        _draw(keys, math.floor(time) * len(noisy) + row, sds, factors[row, :, 0])
     return factors
 
 
 @njit_no_refcount
-def _draw(key: Any, position: int, sds: Any, out: Any) -> None:
-    key = subkey(subkey(key, 3), position)
-    for i in range(len(out)):
-        own, shape = subkey(key, i), 1 / max(sds[i], _LEAST_SD) ** 2
-        # A shape below 1 is drawn as one that is greater by 1, and then scaled down.
-        scale = uniform(own, 0) ** (1 / shape) / shape if shape < 1 else 1 / shape
-        d = shape + (shape < 1) - 1 / 3
-        for attempt in range(1, 200, 2):
-            z, luck = normal_quantile(uniform(own, attempt)), uniform(own, attempt + 1)
-            v = (1 + z / math.sqrt(9 * d)) ** 3
-            if v > 0 and (luck < 1 - 0.0331 * z**4 or math.log(luck) < z * z / 2 + d * (1 - v + math.log(v))):
-                break
-        out[i] = d * v * scale
+def _draw(keys: Any, position: int, sds: Any, out: Any) -> None:
+    for run in range(len(keys)):
+        key = subkey(subkey(keys[run], _OWN_POSITION), position)
+        for region in range(out.shape[1]):
+            out[run, region] = _gamma(subkey(key, region), 1 / max(sds[run, region], _LEAST_SD) ** 2)
+
+
+@njit_no_refcount
+def _gamma(key: Any, shape: float) -> float:
+    """With mean 1. A shape below 1 is drawn as one that is greater by 1, and then scaled down."""
+    scale = uniform(key, 0) ** (1 / shape) / shape if shape < 1 else 1 / shape
+    d = shape + (shape < 1) - 1 / 3
+    for attempt in range(1, 200, 2):
+        z, luck = normal_quantile(uniform(key, attempt)), uniform(key, attempt + 1)
+        v = (1 + z / math.sqrt(9 * d)) ** 3
+        if v > 0 and (luck < 1 - 0.0331 * z**4 or math.log(luck) < z * z / 2 + d * (1 - v + math.log(v))):
+            break
+    return d * v * scale

@@ -42,12 +42,18 @@ def _systematic(weights: Any, luck: Any, ancestors: Any, sums: Any) -> None:
             for k in range(size):
                 total, squares = total + weights[own, k, block], squares + weights[own, k, block] ** 2
             sums[0, own, block], sums[1, own, block] = total, squares
-            parent, reached, spacing = 0, weights[own, 0, block], total / size
+            # Each particle marks the place of its first child, unless the next one does. That needs no branches.
+            children, reached, scale, parent = ancestors[own * size :, block], -luck[own, block], size / total, 0
             for k in range(size):
-                while reached <= (k + luck[own, block]) * spacing and parent < size - 1:
-                    parent += 1
-                    reached += weights[own, parent, block]
-                ancestors[own * size + k, block] = own * size + (parent if total > 0 else k)
+                children[k] = 0 if total > 0 else k
+            for k in range(size if total > 0 else 0):
+                first = np.int64(np.ceil(reached))
+                if first < size:
+                    children[first] = k
+                reached += weights[own, k, block] * scale
+            for k in range(size):
+                parent = max(parent, children[k])
+                children[k] = own * size + parent
 
 
 @njit_no_refcount

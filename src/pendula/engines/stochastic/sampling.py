@@ -1,128 +1,196 @@
 """Binomial and Poisson counts by inversion, a whole array at a time.
 
-Each count rises with its own uniform number, so nearby parameters give nearby counts. The two main loops
-have no branches and call no library, which lets the compiler work on several cells at once.
+Each count rises with its own uniform number, so nearby parameters give nearby counts. `count_at` defines it. Most are
+found faster, in single precision by loops without branches or calls, which work on many cells at once. Where their
+rounding could have tipped a count, `count_at` decides.
 """
 
 import math
 from typing import Any
 
 import numpy as np
+from numba.core import cgutils
 
-from pendula.engines.kernels.jit import njit_no_refcount
+from pendula.engines.kernels.jit import intrinsic, njit_inline, njit_no_refcount
 from pendula.engines.kernels.random import uniform
+from pendula.engines.kernels.spans import SpanType, packed, shaped
 
+single: Any = np.float32
+
+_BLOCK = 128
+"""The cells that share the choice of loops."""
 _LARGE_MEAN = 8.0
-_TERMS = 18
-"""The counts that the vectorised sum covers. Larger ones are rare below `_LARGE_MEAN`."""
-_UNFINISHED = -1.0
+_VECTOR, _TERMS = 16, 5
+_RECIPROCALS = single(1 / np.arange(1, 36))
+"""A pass over the cells adds `_TERMS`. Below `_LARGE_MEAN`, the chance beyond the last is far below `_ROUNDING`."""
+_ROUNDING = single(1e-5)
+"""It bounds the error of single precision: in a sum of chances, and in a quantile for each sd."""
+_ZERO, _HALF, _ONE, _TWO = single([0, 0.5, 1, 2])
+_LOG_2 = single(math.log(2))
+_EXP = tuple(single([1 / math.factorial(k) for k in range(7, -1, -1)]))
+_ATANH = tuple(single(1 / np.arange(15, 0, -2)))
+_ABOVE = tuple(single([0.453642210148e-4, 0.0204231210245, 0.342242088547, 1, 0.322232431088]))
+_BELOW = tuple(single([0.0038560700634, 0.10353775285, 0.531103462366, 0.588581570495, 0.099348462606]))
+
+
+@intrinsic
+def _on_the_stack(context: Any, example: Any) -> Any:
+    """A block of zeros. The compiler knows that it overlaps nothing, and need not check that before each loop."""
+
+    def emit(target: Any, builder: Any, signature: Any, _: Any) -> Any:
+        start = cgutils.alloca_once(builder, target.get_value_type(example), size=_BLOCK)
+        start.align = 64
+        cgutils.memset(builder, start, cgutils.intp_t(_BLOCK * example.bitwidth // 8), 0)
+        return packed(target, builder, signature.return_type, start, [cgutils.intp_t(_BLOCK)])
+
+    return SpanType(example, 1)(example), emit
 
 
 @njit_no_refcount
-def draw_counts(key: Any, trials: Any, means: Any, out: Any, spare: Any) -> None:
-    """Binomial counts with these means; Poisson where `trials` is infinite. `spare` has three rows."""
-    luck, mean, chance = spare[0], spare[1], spare[2]
-    small = large = 0
+def draw_counts(keys: Any, position: Any, trials: Any, means: Any, out: Any) -> None:
+    """Binomial counts with these means; Poisson where `trials` is infinite. Each cell has one of the `keys`."""
+    for first in range(0, len(out), _BLOCK):
+        size = (min(_BLOCK, len(out) - first),)
+        given = shaped(trials, first, size), shaped(means, first, size)
+        _draw_block(shaped(keys, first, size), position, given[0], given[1], shaped(out, first, size))
+
+
+@njit_inline
+def _draw_block(keys: Any, position: Any, trials: Any, means: Any, out: Any) -> None:
+    luck, tail, mean, chance = _on_the_stack(_ZERO), _on_the_stack(_ZERO), _on_the_stack(_ZERO), _on_the_stack(_ZERO)
+    excess, counted, counts = _on_the_stack(_ZERO), _on_the_stack(_ZERO), _on_the_stack(np.float64(0))
+    small = large = doubts = False
     for i in range(len(out)):
-        # Count the failures where those are fewer.
-        most, given, number = trials[i], means[i], uniform(key, i)
-        fewer, number = min(given, most - given), 1 - number if 2 * given > most else number
-        luck[i], mean[i], chance[i], out[i] = number, fewer, fewer / max(most, 1.0), 0.0
-        large += fewer >= _LARGE_MEAN
-        small += (fewer < _LARGE_MEAN) & (number > 1 - fewer)  # the chance of none is at least 1 - mean
-    if small and _sum_terms(luck, mean, chance, out):
-        for i in range(len(out)):
-            if out[i] == _UNFINISHED:
-                out[i] = _search(luck[i], mean[i], chance[i])
-    if large:
-        _expand(luck, mean, chance, out)
+        number, fewer = _rarer(uniform(keys[i], position), trials[i], means[i])
+        luck[i], tail[i], mean[i] = number, min(number, 1 - number), fewer
+        chance[i] = single(fewer) / single(max(trials[i], 1.0))
+        large |= fewer >= _LARGE_MEAN
+        small |= (fewer < _LARGE_MEAN) & (number > 1 - fewer)  # the chance of none is at least 1 - mean
+    size = len(out) + -len(out) % _VECTOR  # a loop's remainder would go cell by cell
+    for i in range(size if large else 0):
+        excess[i] = _excess(_from_log(_single_log(tail[i]), luck[i] < _HALF), mean[i], chance[i])
+    if small:
+        _sum_terms(luck, tail, mean, chance, counted, size)
     for i in range(len(out)):
-        count = min(out[i], trials[i])
-        out[i] = trials[i] - count if 2 * means[i] > trials[i] else count
+        most, given, few = trials[i], means[i], np.float64(counted[i])
+        fewer = min(given, most - given)
+        quantile = fewer + excess[i]
+        count = np.floor(quantile)
+        margin = 0.5 - abs(quantile - count - 0.5)
+        count = max(count, 0.0) if margin * margin > _ROUNDING * _ROUNDING * (fewer + 1) else -1.0
+        count = few if fewer < _LARGE_MEAN else count
+        doubts |= count < 0
+        counts[i] = count if count < 0 else _unfolded(count, most, given)
+    for i in range(len(out)):
+        out[i] = counts[i]
+    for i in range(len(out) if doubts else 0):
+        if out[i] < 0:
+            out[i] = count_at(uniform(keys[i], position), trials[i], means[i])
+
+
+@njit_inline
+def _sum_terms(lucks: Any, terms: Any, means: Any, chances: Any, counts: Any, size: int) -> None:
+    """Exact inversion for the small means, with chances up to 1/2. A count in doubt is negative."""
+    for i in range(size):
+        luck, mean, chance = lucks[i], means[i], chances[i]
+        luck, mean = luck if mean <= single(_LARGE_MEAN) else _ZERO, min(mean, single(_LARGE_MEAN))
+        both = _ONE / ((_ONE - chance) * (_TWO - chance))
+        odds, s = both * (_TWO - chance), both * (_ONE - chance)
+        terms[i] = _single_exp(-_TWO * mean * s * _polynomial(_ATANH, chance * s * chance * s))
+        lucks[i], means[i], chances[i] = luck, mean * odds, chance * odds
+    for first in range(0, len(_RECIPROCALS), _TERMS):
+        is_open = False
+        for i in range(size):
+            luck, term, factor, count, nearest = lucks[i], terms[i], means[i], counts[i], _ONE
+            for k in range(_TERMS):
+                luck -= term
+                count += _ONE if luck > _ZERO else _ZERO
+                nearest = min(nearest, abs(luck))
+                term *= factor * _RECIPROCALS[np.uintp(first + k)]
+                factor -= chances[i]
+            is_clear = nearest > _ROUNDING
+            lucks[i], terms[i], means[i] = luck if is_clear else -_ONE, term, factor
+            counts[i] = count if is_clear else -_ONE
+            is_open |= is_clear & (luck > _ZERO)
+        if not is_open:
+            break
 
 
 @njit_no_refcount
-def _sum_terms(luck: Any, means: Any, chances: Any, out: Any) -> int:
-    """Exact inversion for small means. Returns the number of cells left unfinished."""
-    unfinished = 0
-    for i in range(len(out)):
-        mean, chance = min(means[i], _LARGE_MEAN), chances[i]
-        odds = 1 / (1 - chance)
-        term = _chance_of_none(mean, chance)
-        left, count, factor = luck[i] - term, 0.0, mean * odds
-        for k in range(_TERMS):
-            count += 1.0 if left > 0 else 0.0
-            term *= factor * (1 / (k + 1))
-            factor -= chance * odds
-            left -= term
-        is_open = (left > 0) & (means[i] < _LARGE_MEAN)
-        out[i] = _UNFINISHED if is_open else count
-        unfinished += is_open
-    return unfinished
-
-
-@njit_no_refcount
-def _search(luck: float, mean: float, chance: float) -> float:
-    term, count = _chance_of_none(mean, chance), 0.0
+def count_at(number: float, trials: float, given: float) -> float:
+    luck, mean = _rarer(number, trials, given)
+    chance, count = mean / max(trials, 1.0), 0.0
+    if mean >= _LARGE_MEAN:
+        return _unfolded(max(np.floor(mean + _excess(normal_quantile(luck), mean, chance)), 0.0), trials, given)
+    term = math.exp(trials * math.log1p(-chance) if chance > 0 else -mean)
     while luck > term > 1e-17:
         luck -= term
         term *= (mean - count * chance) / ((count + 1) * (1 - chance))
         count += 1
-    return count
+    return _unfolded(count, trials, given)
 
 
-@njit_no_refcount
-def _expand(luck: Any, means: Any, chances: Any, out: Any) -> None:
-    """The Cornish-Fisher expansion of the quantile for large means, to the term in 1 / variance."""
-    for i in range(len(out)):
-        mean, p = max(means[i], _LARGE_MEAN), chances[i]
-        skew, both = 1 - 2 * p, p * (1 - p)
-        sd, z = math.sqrt(mean * (1 - p)), normal_quantile(luck[i])
-        square, per_sd = z * z, 1 / sd
-        first = (2 + 2 * p + skew * square) * (1 / 6)
-        second = z * (14 * both - 2 - (1 + 2 * both) * square) * (1 / 72)
-        third = skew * (2 + both) * ((3 * square + 7) * square - 16) * (1 / 1620)
-        count = max(np.floor(mean + sd * z + first + (second + third * per_sd) * per_sd), 0.0)
-        out[i] = count if means[i] >= _LARGE_MEAN else out[i]
+@njit_inline
+def _rarer(number: float, trials: float, mean: float) -> tuple[float, float]:
+    """The failures are counted where those are fewer."""
+    return 1 - number if 2 * mean > trials else number, min(mean, trials - mean)
 
 
-@njit_no_refcount
-def _chance_of_none(mean: float, chance: float) -> float:
-    """(1 - chance) ^ (mean / chance), for a chance up to 1/2 and a small mean."""
-    scale = 1 / (2 - chance)
-    x = -mean * scale * _atanh_ratio(chance * scale) * (2 / 64)
-    root = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040)))))))
-    for _ in range(6):
-        root *= root
-    return root
+@njit_inline
+def _unfolded(count: float, trials: float, mean: float) -> float:
+    return max(trials - count, 0.0) if 2 * mean > trials else min(count, trials)
 
 
-@njit_no_refcount
-def _atanh_ratio(s: float) -> float:
-    """atanh(s) / s, for s up to 1/3."""
-    q = s * s
-    return 1 + q * (1 / 3 + q * (1 / 5 + q * (1 / 7 + q * (1 / 9 + q * (1 / 11 + q * (1 / 13 + q * (1 / 15)))))))
+@njit_inline
+def _excess(z: Any, mean: Any, p: Any) -> Any:
+    """A quantile less its large mean, by the Cornish-Fisher expansion to the term in 1 / variance."""
+    skew, both, square = _ONE - _TWO * p, p * (_ONE - p), z * z
+    sd = np.sqrt(mean * (_ONE - p))
+    first = (_TWO + _TWO * p + skew * square) * single(1 / 6)
+    second = z * (single(14) * both - _TWO - (_ONE + _TWO * both) * square) * single(1 / 72)
+    third = skew * (_TWO + both) * ((single(3) * square + single(7)) * square - single(16)) * single(1 / 1620)
+    per_sd = _ONE / sd
+    return sd * z + first + (second + third * per_sd) * per_sd
 
 
-@njit_no_refcount
+@njit_inline
+def normal_quantile(u: float) -> float:
+    return _from_log(math.log(min(u, 1 - u)), u < 0.5)
+
+
+@njit_inline
+def _from_log(log_tail: Any, is_lower: bool) -> Any:
+    """The normal quantile, by Odeh and Evans (1974), Applied Statistics 23, 96-97."""
+    y = np.sqrt(-_TWO * log_tail)
+    z = y - _polynomial(_ABOVE, y) / _polynomial(_BELOW, y)
+    return -z if is_lower else z
+
+
+@njit_inline
 def fast_log(x: float) -> float:
     bits = np.float64(x).view(np.int64)
     mantissa = np.int64((bits & (2**52 - 1)) | (1023 << 52)).view(np.float64)
     s = (mantissa - 1) / (mantissa + 1)
-    return ((bits >> 52) - 1023) * 0.6931471805599453 + 2 * s * _atanh_ratio(s)
+    return ((bits >> 52) - 1023) * 0.6931471805599453 + 2 * s * _polynomial(_ATANH, s * s)
 
 
-@njit_no_refcount
-def normal_quantile(u: float) -> float:
-    """By Peter Acklam's rational approximation."""
-    centre, outer = u - 0.5, min(u, 1 - u)
-    r, t = centre * centre, math.sqrt(-2 * fast_log(outer))
-    top = ((-39.69683028665376 * r + 220.9460984245205) * r - 275.9285104469687) * r + 138.3577518672690
-    top = ((top * r - 30.66479806614716) * r + 2.506628277459239) * centre
-    bottom = ((-54.47609879822406 * r + 161.5858368580409) * r - 155.6989798598866) * r + 66.80131188771972
-    bottom = (bottom * r - 13.28068155288572) * r + 1
-    tail_top = ((-0.007784894002430293 * t - 0.3223964580411365) * t - 2.400758277161838) * t - 2.549732539343734
-    tail_top = ((tail_top * t + 4.374664141464968) * t + 2.938163982698783) * (1.0 if centre < 0 else -1.0)
-    tail_bottom = ((0.007784695709041462 * t + 0.3224671290700398) * t + 2.445134137142996) * t + 3.754408661907416
-    in_tail = outer < 0.02425
-    return (tail_top if in_tail else top) / (tail_bottom * t + 1 if in_tail else bottom)
+@njit_inline
+def _single_log(x: Any) -> Any:
+    bits = single(x).view(np.int32)
+    mantissa = np.int32((bits & (2**23 - 1)) | (127 << 23)).view(single)
+    s = (mantissa - _ONE) / (mantissa + _ONE)
+    return single(np.int32((bits >> 23) - 127)) * _LOG_2 + _TWO * s * _polynomial(_ATANH, s * s)
+
+
+@njit_inline
+def _single_exp(x: Any) -> Any:
+    power = np.floor(x * (_ONE / _LOG_2) + _HALF)
+    return _polynomial(_EXP, x - power * _LOG_2) * np.int32((np.int32(power) + 127) << 23).view(single)
+
+
+@njit_inline
+def _polynomial(coefficients: Any, x: Any) -> Any:
+    value = coefficients[0] * x
+    for k in range(1, len(coefficients) - 1):
+        value = (value + coefficients[k]) * x
+    return value + coefficients[-1]

@@ -1,187 +1,156 @@
-"""Taking one run through time: how long each step is, and whether it goes event by event or in a leap.
+"""Taking a batch through time: how long each step is, and who takes it event by event and who in a leap.
 
-Both choices follow from the present state alone, and whole days always end a step. So a result does not
-depend on the whole days at which a simulation is paused.
+Both choices follow from a team's own present state, and whole days always end a step. So a run depends neither on its
+neighbours in the batch nor on the whole days at which it is paused. Teams that need another step wait.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pendula.data import Floats
 from pendula.engines.breakpoints import MARGIN
-from pendula.engines.kernels.amounts import Flows, add, add_rows, fill
 from pendula.engines.kernels.jit import njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
-from pendula.engines.kernels.mixing import Mixer, count_present, mix
 from pendula.engines.kernels.random import subkey
-from pendula.engines.stochastic.fragile import Closeup, redo_fragile_regions
-from pendula.engines.stochastic.next_reaction import find_propensities, next_event
-from pendula.engines.stochastic.routes import IS_INFECTION, IS_TOTAL, SOURCE, StageOrder
+from pendula.engines.stochastic.batches import AS_A_WHOLE, BY_REGION, DONE, LEAPS, PAUSED, TOO_MANY_EVENTS, WAITS, Batch
+from pendula.engines.stochastic.cells import find_propensities, mix_at_home
+from pendula.engines.stochastic.choices import choose_steps, choose_ways, spread
+from pendula.engines.stochastic.events import by_region, next_events
 from pendula.engines.stochastic.tau_leaping import tau_leap
-
-DONE, TOO_MANY_EVENTS, PAUSED = NOWHERE, -2, -3
-"""The outcomes of `advance`, other than the number of a faulty transition."""
 
 _TRACE = 1e-100
 """Added to every state, so that an amount divided by its source gives the rate even where nobody is."""
-_MOST_INFECTIONS, _MOST_EXITS = 0.3, 0.75
-"""What one step may hold: infections for each infectious person, and exits for each person in a state."""
-_WORK_PER_CALL = 50_000_000
-"""Amounts computed in one call, which hears no Ctrl-C: a few tenths of a second. A leap counts as 20 events."""
-
-
-class Pace(NamedTuple):
-    """Steps in a unit of time, at least and at most, and the most expected events that a step takes singly."""
-
-    fewest_steps: float
-    most_steps: float
-    few_events: float
-
-
-class StochasticRun(NamedTuple):
-    """`imported[kind, cell]` is what commuting added to the contacts in the last leap."""
-
-    key: Any
-    state: Floats
-    imported: Floats
-    clocks: Floats
-    regional_clocks: Floats
-    events_left: Floats
-
-
-class Room(NamedTuple):
-    midpoint: Floats
-    change: Floats
-    spare: Floats
+_LEAP_WORK = 20
+"""A leap counts as this many rounds of events."""
 
 
 @njit_no_refcount
-def advance(
-    run: StochasticRun,
-    flows: Flows,
-    routes: StageOrder,
-    pace: Pace,
-    at_home: Mixer,
-    commuting: Mixer,
-    closeup: Closeup,
-    room: Room,
-    until: float,
-    stops: Any,
-    times: Any,
-    progress: tuple[float, float, float, int],
-    outputs: Any,
-    out: Any,
-) -> tuple[int, tuple[float, float, float, int]]:
-    """Go on to `until` and fill `out[output, row, cell]`. No step crosses any of `stops`, from -inf to inf.
+def advance(batch: Batch, network: Any, until: float) -> int:
+    """Go on to `until`, or until the batch's budget is used up. Returns the outcome."""
+    while batch.work <= batch.budget:
+        if batch.is_amid_events:
+            outcome = _by_events(batch, network)
+        else:
+            batch.now = _earliest(batch.reached)
+            if batch.now >= until:
+                return DONE
+            outcome = _step(batch, network, until)
+        if outcome != DONE:
+            return outcome
+    return PAUSED
 
-    Returns the outcome and the progress: the start and the end of the step, the time left of it if it goes
-    event by event, and the next row.
-    """
-    state, imported, midpoint, change, amounts = run.state, run.imported, room.midpoint, room.change, flows.amounts
-    table, states, nothing, following = routes.table, len(midpoint), imported[:0], 0
-    now, end, left, row = progress
-    add_rows(flows.people, state, flows.people_rows)
-    count_present(at_home, flows.people)
-    count_present(commuting, flows.people)
-    budget = 1 + _WORK_PER_CALL // (amounts.size + 100)
-    while budget > 0:
-        if left > 0:
-            fault = find_propensities(flows, commuting, (now + end) / 2, state[:states], nothing)
-            if fault != NOWHERE:
-                return fault, (now, end, left, row)
-            left = next_event(table, amounts, state, run.clocks, subkey(run.key, 0), left)
-            run.events_left[0] -= 1
-            if run.events_left[0] < 0:
-                return TOO_MANY_EVENTS, (now, end, left, row)
-            budget -= 1
-            continue
-        now, budget = end, budget - 20
-        if row < len(times) and times[row] <= now:
-            for output in range(len(outputs)):
-                add_rows(out[output, row], state, outputs[output])
-            row += 1
-        if now >= until:
-            return DONE, (now, end, left, row)
-        while stops[following] <= now:
-            following += 1
-        # The first amounts only predict the middle of the step, so the last leap's commuting will do.
-        look_ahead(midpoint, state, change[:0])
-        fault = find_propensities(flows, at_home, max(now, stops[following - 1] + MARGIN), midpoint, imported)
+
+@njit_no_refcount
+def _step(batch: Batch, network: Any, until: float) -> int:
+    """One step from `batch.now`: the leaps are taken, and the other cells get their time to go."""
+    cells, ways, now, chosen, following = batch.cells, batch.ways, batch.now, batch.by_team[0], 0
+    batch.work += _LEAP_WORK * (len(cells.amounts) * cells.count + 100)
+    while batch.stops[following] <= now:
+        following += 1
+    for team in range(len(chosen)):
+        chosen[team] = LEAPS if batch.reached[team] == now else WAITS
+    spread(chosen, ways)
+    steps, may_leap = batch.pace.fewest_steps, _earliest(batch.is_exact) == 0
+    if may_leap:
+        batch.allowance = batch.most_allowance
+        # The first amounts only predict the middle of the step, so the last step's commuting will do.
+        inside = max(now, batch.stops[following - 1] + MARGIN)
+        _look_ahead(batch, inside, np.bool_(False))
+        if batch.remembers:
+            fault = find_propensities(batch.at_home, None, inside, batch.midpoint, ways)
+        else:
+            fault = find_propensities(cells, network, inside, batch.midpoint, ways)
         if fault != NOWHERE:
-            return fault, (now, end, left, row)
-        steps, events = survey(table, routes.is_infectious, amounts, state, pace, change.reshape(-1))
-        end = min(
-            (np.floor(now * steps + 1e-6) + 1) / steps, times[row] if row < len(times) else until, stops[following]
+            return fault
+        if steps < batch.pace.most_steps:
+            steps = choose_steps(batch, chosen)
+            spread(chosen, ways)
+    end = min((np.floor(now * steps + 1e-6) + 1) / steps, batch.stops[following])
+    end = until if end > until - 1e-12 * abs(until) else end
+    length, batch.middle = end - now, (now + end) / 2
+    for team in range(len(chosen)):
+        batch.reached[team] = end if chosen[team] != WAITS else batch.reached[team]
+    key = subkey(np.uint64(batch.salt), np.float64(now).view(np.int64))
+    if may_leap:
+        tau_leap(batch, length / 2, key, np.bool_(False))
+    _look_ahead(batch, batch.middle, may_leap)
+    if may_leap:
+        fault = find_propensities(cells, network, batch.middle, batch.midpoint, ways)
+        if fault != NOWHERE:
+            return fault
+        if network is not None and (batch.remembers or batch.pace.few_in_region > 0):
+            _note_outside(batch)
+    leaps, batch.is_amid_events = choose_ways(batch, length, network is not None)
+    if leaps:
+        tau_leap(batch, length, key, np.bool_(True))
+        for row in range(len(cells.state)):
+            people, change = cells.state[row], batch.change[row]
+            for i in range(len(ways)):
+                people[i] += change[i] if ways[i] == LEAPS else 0.0
+    for i in range(len(ways) if batch.is_amid_events else 0):
+        cells.left[i] = length if ways[i] >= BY_REGION else 0.0
+    return DONE
+
+
+@njit_no_refcount
+def _by_events(batch: Batch, network: Any) -> int:
+    """A region that goes alone is copied out. Whole runs on a network stay where they are."""
+    cells = batch.cells
+    fault = by_region(batch)
+    if network is not None:
+        busy = 0
+        for i in range(cells.count):
+            busy |= batch.ways[i] == AS_A_WHOLE
+        while busy and fault == NOWHERE and batch.work <= batch.budget:
+            fault = find_propensities(cells, network, batch.middle, cells.state, cells.left)
+            busy = fault == NOWHERE and next_events(batch, cells, batch.width) > 0
+    batch.is_amid_events = batch.work > batch.budget
+    return TOO_MANY_EVENTS if batch.allowance < 0 else fault
+
+
+@njit_no_refcount
+def _look_ahead(batch: Batch, time: float, with_change: bool) -> None:
+    """The midpoint and the parameters, for amounts at `time`."""
+    for row in range(len(batch.midpoint)):
+        midpoint, people = batch.midpoint[row], batch.cells.state[row]
+        change = batch.change[row] if with_change else batch.zeros[0]
+        for i in range(len(midpoint)):
+            midpoint[i] = max(people[i] + change[i], _TRACE)
+    for row in range(len(batch.slopes)):
+        values, planned, slopes, passed = (
+            batch.cells.parameters[row],
+            batch.planned[row],
+            batch.slopes[row],
+            time - batch.since,
         )
-        length, middle = end - now, (now + end) / 2
-        if events <= pace.few_events * steps:
-            fill(imported.reshape(-1), 0.0)
-            left = length
-            continue
-        key = subkey(subkey(run.key, 1), bits_of(now))
-        tau_leap(routes, amounts, midpoint, state, length / 2, key, np.bool_(False), change, room.spare)
-        look_ahead(midpoint, state, change[:states])
-        fault = find_propensities(flows, commuting, middle, midpoint, nothing)
-        if fault != NOWHERE:
-            return fault, (now, end, left, row)
-        if not flows.is_closed:
-            count_present(at_home, flows.people)
-        mix(at_home, flows.met, imported)
-        tau_leap(routes, amounts, midpoint, state, length, key, np.bool_(True), change, room.spare)
-        if pace.few_events > 0:
-            clocks, key = run.regional_clocks, subkey(run.key, 2)
-            redo_fragile_regions(closeup, flows, routes, state, imported, clocks, key, middle, length, change)
-        _subtract_from(flows.contact.reshape(-1), imported.reshape(-1))
-        add(state.reshape(-1), 1.0, change.reshape(-1))
-    return PAUSED, (now, end, left, row)
+        for i in range(len(values)):
+            values[i] = planned[i] + slopes[i] * passed
 
 
 @njit_no_refcount
-def survey(table: Any, is_infectious: Any, amounts: Any, state: Any, pace: Pace, sizes: Any) -> tuple[float, float]:
-    """The steps that a unit of time needs now, and the events expected in it."""
-    infectious = infections = events = needed = 0.0
-    for row in range(len(is_infectious)):
-        sizes[row] = _sum(state[row])
-        infectious += sizes[row] * is_infectious[row]
-    for step in range(len(table)):
-        source = table[step, SOURCE]
-        if source != NOWHERE and sizes[source] == 0:
-            continue
-        amount = _sum(amounts[step])
-        events += amount
-        infections += amount * table[step, IS_INFECTION]
-        if source != NOWHERE:
-            exits = amount / sizes[source] / _MOST_EXITS
-            # A total that drains its source would otherwise ask for ever shorter steps.
-            needed = max(needed, min(exits, 8.0) if table[step, IS_TOTAL] else exits)
-    needed, steps = max(needed, infections / max(infectious, 1.0) / _MOST_INFECTIONS), pace.fewest_steps
-    while steps < min(needed, pace.most_steps):
-        steps *= 2
-    return steps, events
+def _note_outside(batch: Batch) -> None:
+    """What commuting adds to the contacts that were just found."""
+    cells = batch.cells
+    mix_at_home(batch.at_home, batch.zeros, batch.local)
+    for kind in range(len(cells.outside)):
+        outside, imported, contact, local = (
+            cells.outside[kind],
+            batch.at_home.outside[kind],
+            cells.contact[kind],
+            batch.local[kind],
+        )
+        for i in range(len(outside)):
+            outside[i] = max(contact[i] - cells.own_share[i] * local[i], 0.0)
+        for i in range(len(outside)):
+            before, present = imported[i], contact[i] - local[i]
+            imported[i] = before if batch.ways[i] == WAITS else present
 
 
 @njit_no_refcount
-def bits_of(time: float) -> Any:
-    return np.float64(time).view(np.int64)
-
-
-@njit_no_refcount
-def _sum(values: Any) -> float:
-    total = 0.0
+def _earliest(values: Any) -> float:
+    least, others = values[0], 0
     for i in range(len(values)):
-        total += values[i]
-    return total
-
-
-@njit_no_refcount
-def _subtract_from(whole: Any, part: Any) -> None:
-    for i in range(len(part)):
-        part[i] = whole[i] - part[i]
-
-
-@njit_no_refcount
-def look_ahead(midpoint: Any, state: Any, change: Any) -> None:
-    for row in range(len(midpoint)):
-        for i in range(midpoint.shape[1]):
-            midpoint[row, i] = max(state[row, i] + (change[row, i] if len(change) else 0.0), _TRACE)
+        others |= values[i] < least
+    for i in range(len(values) if others else 0):
+        least = min(least, values[i])
+    return least

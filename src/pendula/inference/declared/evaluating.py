@@ -158,7 +158,7 @@ def likelihood_at(
         estimate = estimated(particle_filter, objective.setup_for(point[None]), particles)
         method = "block particle filter" if particle_filter.by_blocks else "particle filter"
         notes += (BLOCK_NOTE,) * particle_filter.by_blocks
-        if particle_filter.engine.pace(float(objective.setup.residents.sum()), 1).few_events < np.inf:
+        if not particle_filter.engine.is_exact(objective.setup.residents.sum()):
             notes += (
                 "Where events are many the particles leap, which can shift a log-likelihood by a few tenths or more. "
                 f"Compare models at equal settings, and check with a smaller {Argument('step')}.",

@@ -77,15 +77,18 @@ class ParticleFilter:
         rows = len(setup.equations.states) * groups + sum(each.lags.shape[1] for each in reports)
         limits.PARTICLE_VALUES.check(runs * copies * regions * rows)
         is_ageing, outputs = bool(setup.ages and setup.ages.ageing), len(setup.record)
-        particles, conditions = (
-            Particles(self.engine, with_births(setup) if is_ageing else setup, copies, random),
-            setup.conditions_at(0.0, range(runs)),
-        )
+        # Where a unit of time is whole days, each of them ends a step, so days without news need no stop.
+        daily = streams.clock.unit_days if streams.clock.unit_days % 1 == 0 else 0.0
+        may_wait = range(1, len(streams.days) - trail - 1) if daily and not (swarm or is_ageing) else ()
+        particles = Particles(self.engine, with_births(setup) if is_ageing else setup, copies, random, daily)
+        conditions = setup.conditions_at(0.0, range(runs))
         shape = (filters, len(streams.dates), blocks)
         log_likelihood, effective = np.zeros(shape), np.full(shape, np.nan)
         predicted = np.full((2, filters * keeps, *streams.values.shape), np.nan)
         lineage: list[tuple[Floats, np.ndarray | None]] = []
         for day, time in enumerate(streams.days):
+            if day in may_wait and all(each.can_wait(day) for each in reports):
+                continue
             if day and swarm:
                 tracks = swarm.moved()
                 setup = replace(setup, parameters=tracks)
@@ -165,6 +168,10 @@ class _Reports:
         self.share, self.spread = stream.share(tracks, streams.days[1:2]), stream.spread(tracks, streams.days[1:2])
         self.in_row: Floats | None = None
         self.to_come: Floats | None = None
+
+    def can_wait(self, day: int) -> bool:
+        """Whether this day's events may be counted with the next day's."""
+        return self.is_steady and not (self.stream.observation.timing or day in self.dates or day in self.opens)
 
     def after(self, day: int, people: Floats, tracks: Tracks) -> Moments | None:
         """Take in `people[run, copy, group, region]` of this day. Returns the moments of a row that closes on it."""
