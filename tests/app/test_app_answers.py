@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 
 import pendula
-from pendula.app.datasets import FILES, Dataset, command_line
-from pendula.app.models import Setting, slider_span
-from pendula.app.questions import Reply, with_replies
-from pendula.app.reading import Read, request_of
-from pendula.app.simulating import FollowBranches, Simulate
-from pendula.app.uploads import safe_name
-from pendula.app.wording import as_control
+from pendula.app.display.wording import as_control
+from pendula.app.exploring.models import Setting, slider_span
+from pendula.app.exploring.simulating import FollowBranches, Simulate
+from pendula.app.inputs.datasets import FILES, Dataset, command_line
+from pendula.app.inputs.questions import Reply, with_replies
+from pendula.app.inputs.reading import Read, request_of
+from pendula.app.inputs.uploads import safe_name
 from pendula.errors import Argument
 from pendula.io import Candidate
 from pendula.views.geography.overviews import cases_chart

@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 import pendula
-from pendula.app.guards import UPLOAD_BYTES
+from pendula.app.hosting.guards import UPLOAD_BYTES
 from pendula.data import about
 from pendula.model.catalog import builtin_text
 

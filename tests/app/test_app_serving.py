@@ -6,7 +6,7 @@ from hashlib import sha256
 import pytest
 from starlette.responses import PlainTextResponse
 
-from pendula.app.guards import UPLOAD_BYTES, Guarded, headers_for
+from pendula.app.hosting.guards import UPLOAD_BYTES, Guarded, headers_for
 from pendula.cli.commands import app as command
 from pendula.cli.main import main
 

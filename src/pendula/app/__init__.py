@@ -1,3 +1,3 @@
 """The web app: a thin front on the library, with the figures of the report."""
 
-from pendula.app.serving import address_of, is_private, listen, serve
+from pendula.app.hosting.serving import address_of, is_private, listen, serve

@@ -10,7 +10,7 @@ from starlette.applications import Starlette
 from starlette.responses import Response
 from starlette.routing import Mount, Route
 
-from pendula.app.guards import Guarded, headers_for
+from pendula.app.hosting.guards import Guarded, headers_for
 from pendula.app.pages import data, explore, outlook, take_away, what_if
 from pendula.views import chart_library, shared_script
 

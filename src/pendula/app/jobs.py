@@ -14,8 +14,8 @@ from shiny.session import require_active_session
 from shiny.types import SilentException
 
 from pendula import InputError, computing
-from pendula.app.blocks import Part, html_of
-from pendula.app.wording import as_control
+from pendula.app.display.blocks import Part, html_of
+from pendula.app.display.wording import as_control
 from pendula.errors import worded
 from pendula.io import Content
 

@@ -7,14 +7,14 @@ from functools import partial
 from htmltools import Tag, TagChild, tags
 from shiny import Inputs, reactive, render, ui
 
-from pendula.app.controls import card, drawn, hint, panel, problems, sender, side_by_side, with_sidebar
-from pendula.app.datasets import FILES, Dataset
-from pendula.app.guards import UPLOAD_MEGABYTES
+from pendula.app.display.controls import card, drawn, hint, panel, problems, sender, side_by_side, with_sidebar
+from pendula.app.display.wording import CONTROLS
+from pendula.app.hosting.guards import UPLOAD_MEGABYTES
+from pendula.app.inputs.datasets import FILES, Dataset
+from pendula.app.inputs.questions import Reply, question_card, replies_given
+from pendula.app.inputs.reading import Read, Reading, common_controls, keywords_of, request_of, table_controls
+from pendula.app.inputs.uploads import Upload, drop_zone
 from pendula.app.jobs import Answer, Job
-from pendula.app.questions import Reply, question_card, replies_given
-from pendula.app.reading import Read, Reading, common_controls, keywords_of, request_of, table_controls
-from pendula.app.uploads import Upload, drop_zone
-from pendula.app.wording import CONTROLS
 from pendula.io import PROJECT_FILE, ROLES
 from pendula.views import Figure, cases_chart
 

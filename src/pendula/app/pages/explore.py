@@ -14,8 +14,7 @@ from shiny import Inputs, reactive, req, ui
 from shiny.types import SilentException
 
 from pendula import InputError, builtin_models
-from pendula.app.comparing import Compare, Project, Span
-from pendula.app.controls import (
+from pendula.app.display.controls import (
     card,
     date_box,
     date_in,
@@ -30,11 +29,12 @@ from pendula.app.controls import (
     standing_for,
     with_sidebar,
 )
-from pendula.app.datasets import Dataset
+from pendula.app.exploring.comparing import Compare, Project, Span
+from pendula.app.exploring.models import OWN, Setting, slider_span
+from pendula.app.exploring.simulating import ENGINES, FollowBranches, Simulate
+from pendula.app.inputs.datasets import Dataset
+from pendula.app.inputs.uploads import Upload, drop_zone, without_folders
 from pendula.app.jobs import Job
-from pendula.app.models import OWN, Setting, slider_span
-from pendula.app.simulating import ENGINES, FollowBranches, Simulate
-from pendula.app.uploads import Upload, drop_zone, without_folders
 from pendula.data import DEFAULT_AWAY
 from pendula.inference import frees_of, split
 from pendula.model import read_definition

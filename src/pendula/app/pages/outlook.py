@@ -9,9 +9,9 @@ from htmltools import Tag, TagChild, tags
 from shiny import Inputs, reactive, ui
 
 from pendula import InputError, forecast
-from pendula.app.blocks import Part, blocks_of
-from pendula.app.controls import card, date_box, date_in, drawn, panel, problems, region_picker, side_by_side
-from pendula.app.datasets import Dataset, as_flags
+from pendula.app.display.blocks import Part, blocks_of
+from pendula.app.display.controls import card, date_box, date_in, drawn, panel, problems, region_picker, side_by_side
+from pendula.app.inputs.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer, Job
 from pendula.forecasting import Backtest, Forecast, recent_skill
 from pendula.reports import with_final_counts

@@ -13,9 +13,9 @@ from htmltools import Tag, TagChild, tags
 from shiny import Inputs, render, ui
 
 from pendula import report
-from pendula.app.blocks import Gallery
-from pendula.app.controls import card, drawn, hint, panel, problems, side_by_side
-from pendula.app.datasets import Dataset, command_line
+from pendula.app.display.blocks import Gallery
+from pendula.app.display.controls import card, drawn, hint, panel, problems, side_by_side
+from pendula.app.inputs.datasets import Dataset, command_line
 from pendula.app.jobs import Answer, Job
 from pendula.app.pages.outlook import Origin
 from pendula.io import Content, Result, save_results, write_files

@@ -10,8 +10,8 @@ from htmltools import Tag, TagChild, tags
 from shiny import Inputs, reactive, ui
 
 from pendula import InputError, Measure, Plan, scenarios
-from pendula.app.blocks import Part, blocks_of
-from pendula.app.controls import (
+from pendula.app.display.blocks import Part, blocks_of
+from pendula.app.display.controls import (
     by_name,
     card,
     drawn,
@@ -25,7 +25,7 @@ from pendula.app.controls import (
     slider,
     with_sidebar,
 )
-from pendula.app.datasets import Dataset
+from pendula.app.inputs.datasets import Dataset
 from pendula.app.jobs import Answer, Job
 from pendula.app.pages.outlook import Origin
 from pendula.data import about

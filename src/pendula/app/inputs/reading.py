@@ -10,13 +10,13 @@ from htmltools import Tag, TagChild, tags
 from shiny import ui
 
 from pendula import InputError, io
-from pendula.app.blocks import Part
-from pendula.app.controls import hint, standing_for
-from pendula.app.datasets import Dataset
+from pendula.app.display.blocks import Part
+from pendula.app.display.controls import hint, standing_for
+from pendula.app.display.wording import CHOICES, CONTROLS, column_control
+from pendula.app.inputs.datasets import Dataset
+from pendula.app.inputs.questions import Reply, with_replies
+from pendula.app.inputs.uploads import without_folders
 from pendula.app.jobs import Answer
-from pendula.app.questions import Reply, with_replies
-from pendula.app.uploads import without_folders
-from pendula.app.wording import CHOICES, CONTROLS, column_control
 from pendula.io import ROLES, Choice, Question, Request, Survey, files_in, survey
 from pendula.views import Points
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pendula import Model, Parameter, load_model
-from pendula.app.datasets import as_flags
+from pendula.app.inputs.datasets import as_flags
 from pendula.data import DEFAULT_AWAY
 from pendula.model import builtin_text, model_from_toml
 

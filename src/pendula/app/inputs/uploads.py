@@ -10,8 +10,8 @@ from htmltools import Tag, TagChild, tags
 from shiny import reactive, ui
 from shiny.session import require_active_session
 
-from pendula.app.controls import drawn, sender
-from pendula.app.guards import TOO_LARGE, UPLOAD_BYTES
+from pendula.app.display.controls import drawn, sender
+from pendula.app.hosting.guards import TOO_LARGE, UPLOAD_BYTES
 
 _UNSAFE = re.compile(r'[\x00-\x1f/\\:*?"<>|]')
 _LONGEST_NAME = 200

@@ -8,7 +8,7 @@ from ipaddress import ip_address
 
 import uvicorn
 
-from pendula.app.wording import as_control
+from pendula.app.display.wording import as_control
 from pendula.errors import InputError, worded
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from htmltools import Tag, tags
 
-from pendula.app.controls import hint, sender
+from pendula.app.display.controls import hint, sender
 from pendula.errors import Argument
 from pendula.io import Candidate, Preview, Question, overlaid
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from pendula import InputError, analyze, ensemble, follow_branches
 from pendula.analysis import Branches
-from pendula.app.blocks import Part, blocks_of
-from pendula.app.datasets import Dataset, as_flags
+from pendula.app.display.blocks import Part, blocks_of
+from pendula.app.exploring.models import Setting, slider_span
+from pendula.app.inputs.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer
-from pendula.app.models import Setting, slider_span
 from pendula.engines import Ensemble
 from pendula.views import Figure, Points, Tile, bifurcation_sections, trajectory_figure
 

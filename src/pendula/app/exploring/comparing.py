@@ -10,10 +10,10 @@ import xarray as xr
 
 from pendula import InputError
 from pendula.analysis import reproduction_number
-from pendula.app.blocks import Gallery, Part
-from pendula.app.datasets import Dataset, as_flags
+from pendula.app.display.blocks import Gallery, Part
+from pendula.app.exploring.models import Setting
+from pendula.app.inputs.datasets import Dataset, as_flags
 from pendula.app.jobs import Answer
-from pendula.app.models import Setting
 from pendula.data import about
 from pendula.engines import prepare
 from pendula.inference import Fit, project, split

@@ -1,0 +1,1 @@
+"""The app on a port, and what it refuses there."""

@@ -1,0 +1,1 @@
+"""From a visitor's files to a dataset."""
