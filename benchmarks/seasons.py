@@ -17,7 +17,7 @@ import pendula
 from benchmarks.timing import print_table, real_data
 from pendula.data import Cases, Floats, Tables
 from pendula.forecasting import ensemble
-from pendula.forecasting.hindcasts import ahead_of, observed_ahead
+from pendula.forecasting.hindcasts import Expectation, ahead_of, observed_ahead
 from pendula.forecasting.seasonal import features, regression
 from pendula.forecasting.trend.regression import expect_trend
 from pendula.observation import MOST_WEEKS, History, history_of, weeks_of
@@ -95,8 +95,9 @@ def errors(histories: dict[str, History], trends: dict[str, Floats]) -> list[flo
     ratios = []
     for name, history in histories.items():
         observed, dates = observed_ahead(history, 4)[0], weeks_of(history.dates)
-        members = np.array([trends[name], regression.expect_season(history, 4).cases])
-        mean = np.einsum("mow,mowr->owr", ensemble._weights(members, observed, history), members)
+        both = [Expectation(trends[name], {}), regression.expect_season(history, 4)]
+        members = np.array([member.cases for member in both])
+        mean = np.einsum("mow,mowr->owr", ensemble._weights(both, observed, history), members)
         kept = (dates >= SETS[name][3]) & (dates <= SETS[name][4])
         kept[: regression.SHORTEST_SEASONAL] = False
         ratios.append(float(np.nansum(np.abs(mean - observed)[kept]) / np.nansum(np.abs(members[0] - observed)[kept])))

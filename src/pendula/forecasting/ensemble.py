@@ -5,7 +5,7 @@ is the absolute error of the square root of their hindcasts. The mean is replaye
 own errors set the prediction intervals. `benchmarks/seasons.py` checks the constants.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,7 @@ from pendula.data import Floats
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.forecasting.errors import sample_paths
 from pendula.forecasting.forecasters import Known, Paths
-from pendula.forecasting.hindcasts import WEEKS, known_by_then, observed_ahead, weights_by_record
-from pendula.forecasting.seasonal.features import seasonality_of
+from pendula.forecasting.hindcasts import WEEKS, Expectation, known_by_then, observed_ahead, weights_by_record
 from pendula.forecasting.seasonal.regression import SHORTEST_SEASONAL, expect_season
 from pendula.forecasting.trend.regression import expect_trend
 from pendula.observation import History, weeks_of
@@ -56,12 +55,23 @@ class ForecastEnsemble:
         return cls(tuple(name for name in MEMBERS if name in names))
 
     def __call__(self, known: Known, weeks: int, runs: int) -> Paths:
-        history, names, ahead = known.history, self._members(known), max(weeks, WEEKS)
-        observed = observed_ahead(history, ahead)
+        return self._paths(known, self._expectations(known, weeks), weeks, runs)
+
+    def with_and_without(self, known: Known, alone: History, weeks: int, runs: int) -> tuple[Paths, Paths]:
+        """Also from a history that differs in its neighbours `alone`, which only the trend looks at."""
+        members = self._expectations(known, weeks)
         with one_blas_thread():
-            members = [MEMBERS[name](history, ahead) for name in names]
-        cases = np.array([member.cases for member in members])
-        weights = _weights(cases, observed[0], history) if len(names) > 1 else np.ones(cases.shape[:3])
+            others = members | ({"trend": expect_trend(alone, max(weeks, WEEKS))} if "trend" in members else {})
+        return self._paths(known, members, weeks, runs), self._paths(known, others, weeks, runs)
+
+    def _expectations(self, known: Known, weeks: int) -> dict[str, Expectation]:
+        with one_blas_thread():
+            return {name: MEMBERS[name](known.history, max(weeks, WEEKS)) for name in self._members(known)}
+
+    def _paths(self, known: Known, by_name: Mapping[str, Expectation], weeks: int, runs: int) -> Paths:
+        history, names, members = known.history, list(by_name), list(by_name.values())
+        observed, cases = observed_ahead(history, max(weeks, WEEKS)), np.array([member.cases for member in members])
+        weights = _weights(members, observed[0], history) if len(names) > 1 else np.ones(cases.shape[:3])
         expected = np.einsum("mow,mowr->owr", weights, cases)
         means = sample_paths(expected, observed, runs, known.random(0))[:, :weeks]
         for k, member in enumerate(cases[:, -1, :weeks]):
@@ -111,9 +121,10 @@ def ensemble_notes(history: History, horizon: int) -> list[str]:
     return notes
 
 
-def _weights(cases: Floats, observed: Floats, history: History) -> Floats:
-    """`[member, origin, week]` from the hindcasts `cases[member, origin, week, region]` of trend and seasonal."""
-    seasonality = seasonality_of(weeks_of(history.repaired).sum(axis=1, keepdims=True))
+def _weights(members: Sequence[Expectation], observed: Floats, history: History) -> Floats:
+    """`[member, origin, week]` from the hindcasts of trend and seasonal."""
+    cases, seasonality = np.array([member.cases for member in members]), members[1].seasonality
+    assert seasonality is not None
     seasonal = np.interp(seasonality, (0, 1), _SEASONAL_PRIOR)
     priors = np.hstack([1 - seasonal, seasonal * (1 if history.daily is None else _DAILY_ODDS)])
     roots, weights = np.sqrt(observed), []

@@ -40,11 +40,13 @@ class Hindcasts:
 class Expectation:
     """`cases[origin, week, region]`, which add up to the median total. The last origin is the forecast's own.
 
-    `reasons[why][week]` is about how much each cause adds to the logarithm of the total at that origin.
+    `reasons[why][week]` is about how much each cause adds to the logarithm of the total at that origin. A
+    member that looks at earlier years also says how far they repeat, as `seasonality[origin, 1]`.
     """
 
     cases: Floats
     reasons: Mapping[str, Floats]
+    seasonality: Floats | None = None
 
 
 def observed_ahead(history: History, weeks: int) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from pendula.forecasting.baseline import flat_baseline
 from pendula.forecasting.ensemble import ForecastEnsemble
 from pendula.forecasting.evaluation.real_time import RealTime, as_known, given_origins, settled_weeks
 from pendula.forecasting.evaluation.scores import score, summarise, weighted_interval_score
-from pendula.forecasting.forecasters import Forecaster, Known, check_horizon
+from pendula.forecasting.forecasters import Known, check_horizon
 from pendula.forecasting.hindcasts import WEEKS
 from pendula.forecasting.hub import LEVELS, hub_table, quantiles_of
 from pendula.forecasting.natural_history import progression_for
@@ -156,7 +156,7 @@ def recent_skill(
 @dataclass(frozen=True, eq=False)
 class _Job:
     tables: Tables
-    forecaster: Forecaster
+    forecaster: ForecastEnsemble
     weeks: int
     progression: Progression
     away: float
@@ -188,17 +188,15 @@ def _backtest(job: _Job, origins: pd.DatetimeIndex, notes: list[str]) -> Backtes
 def _forecast_at(job: _Job, origin: pd.Timestamp) -> tuple[xr.DataArray, Floats, Floats | None, RealTime | None]:
     """The quantiles of the forecaster, of the baseline, and of the forecaster without commuters."""
     known = Known.of(as_known(job.tables, origin, None if job.as_of is None else job.as_of[origin]), job.away, job.seed)
-    regions, unlinked = known.history.regions, None
-
-    def quantiles(forecaster: Forecaster, known: Known, runs: int) -> xr.DataArray:
-        return quantiles_of(forecaster(known, job.weeks, runs).counts, regions)
-
+    regions, runs, unlinked = known.history.regions, known.usual_runs, None
     if job.tables.commuting is not None and len(regions) > 1:
-        history = replace(known.history, neighbours=Mixing.of(regions.population, None, job.away))
-        unlinked = quantiles(job.forecaster, replace(known, history=history), known.usual_runs).values
+        alone = replace(known.history, neighbours=Mixing.of(regions.population, None, job.away))
+        paths, without = job.forecaster.with_and_without(known, alone, job.weeks, runs)
+        unlinked = quantiles_of(without.counts, regions).values
+    else:
+        paths = job.forecaster(known, job.weeks, runs)
     ours, baseline = (
-        quantiles(job.forecaster, known, known.usual_runs),
-        quantiles(flat_baseline, known, _BASELINE_WALKS),
+        quantiles_of(each.counts, regions) for each in (paths, flat_baseline(known, job.weeks, _BASELINE_WALKS))
     )
     return ours, baseline.values, unlinked, RealTime.of(known, job.progression)
 

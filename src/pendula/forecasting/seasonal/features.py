@@ -63,6 +63,7 @@ class SeasonalPredictors:
     shared: Floats
     by_week: Floats
     weights: Floats
+    seasonality: Floats
 
     def values(self, week: int) -> Floats:
         return np.concatenate([self.shared, self.by_week[week]], axis=-1)
@@ -118,6 +119,7 @@ def seasonal_predictors(counts: Floats, weeks: int) -> SeasonalPredictors:
         np.stack(np.broadcast_arrays(*shared), axis=-1),
         np.stack(np.broadcast_arrays(*by_week), axis=-1),
         np.sqrt((counts + 1) / heights * reliability),
+        seasonality,
     )
 
 

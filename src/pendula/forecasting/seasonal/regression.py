@@ -44,7 +44,8 @@ def expect_season(history: History, weeks: int) -> Expectation:
         expected[:, week] = medians * _smearing(medians, ahead[:, week], week + 1)
         changes = values[-1] * coefficients[-1].T / predictors.slopes[-1, :, None]
         terms.append(np.average(changes, axis=0, weights=counts[-1] + 1e-9))
-    return Expectation(expected, {str(why): np.array(terms) @ (reasons == why) for why in dict.fromkeys(reasons)})
+    by_reason = {str(why): np.array(terms) @ (reasons == why) for why in dict.fromkeys(reasons)}
+    return Expectation(expected, by_reason, predictors.seasonality)
 
 
 def _smearing(medians: Floats, observed: Floats, ahead: int) -> Floats:
