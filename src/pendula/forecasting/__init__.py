@@ -1,7 +1,8 @@
 """Forecasts of the next weeks, and their evaluation."""
 
 from pendula.forecasting.ensemble import ForecastEnsemble
-from pendula.forecasting.evaluation.backtests import REVISIONS, Backtest, backtest, recent_skill
+from pendula.forecasting.evaluation.backtests import REVISIONS, backtest, recent_skill
+from pendula.forecasting.evaluation.result import Backtest
 from pendula.forecasting.forecasters import check_horizon
 from pendula.forecasting.forecasts import Forecast
 from pendula.forecasting.from_fit import ModelForecast, noun_of

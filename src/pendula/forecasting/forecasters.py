@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from pendula.data import Floats, Tables
+from pendula.data import Cases, Floats, Tables
 from pendula.errors import Argument, InputError
 from pendula.nowcasting import Completed, completed_history
 from pendula.observation import MOST_WEEKS, History, reported_weeks, weeks_of
@@ -20,13 +20,14 @@ _PATHS, _FEWEST_RUNS, _MOST_RUNS = 100_000, 100, 1000
 @dataclass(frozen=True, eq=False)
 class Known:
     """The tables as they stood, up to the origin. With a `nowcast`, `history` holds the final
-    counts that it expects.
+    counts that it expects. `series` are further counts, by name.
     """
 
     tables: Tables
     history: History
     nowcast: Completed | None
     seed: int
+    series: Mapping[str, Cases] = field(default_factory=dict)
 
     @classmethod
     def of(cls, tables: Tables, away: float, seed: int) -> "Known":
@@ -55,13 +56,14 @@ class Paths:
     """Weekly `counts[run, week, region]` as they might be reported.
 
     An ensemble also has `means` of the same shape, which lack chance in the counts and the effect of holidays; its
-    members' `weights[name][week]`; and `reasons`, as in `Expectation`.
+    members' `weights[name][week]`; and `reasons`, as in `Expectation`. A fitted model says if it `converged`.
     """
 
     counts: Floats
     means: Floats | None = None
     weights: Mapping[str, Floats] = field(default_factory=dict)
     reasons: Mapping[str, Floats] = field(default_factory=dict)
+    converged: bool = True
 
 
 class Forecaster(Protocol):

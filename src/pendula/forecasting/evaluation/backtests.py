@@ -1,8 +1,9 @@
 """Rolling-origin evaluation: forecasts from past origins, scored on what came after."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,105 +11,31 @@ import xarray as xr
 
 from pendula import limits
 from pendula.analysis import Progression
-from pendula.data import DEFAULT_AWAY, DateLike, Floats, Mixing, Regions, Tables, as_day
-from pendula.engines import Value
-from pendula.errors import Argument, InputError
+from pendula.data import DEFAULT_AWAY, AgeGroups, Cases, DateLike, Floats, Mixing, Tables, as_day
+from pendula.engines import Engine, Value
+from pendula.errors import Argument, InputError, listed
 from pendula.forecasting.baseline import flat_baseline
 from pendula.forecasting.ensemble import ForecastEnsemble
-from pendula.forecasting.evaluation.real_time import RealTime, as_known, given_origins, settled_weeks
-from pendula.forecasting.evaluation.scores import score, summarise, weighted_interval_score
-from pendula.forecasting.forecasters import Known, check_horizon
+from pendula.forecasting.evaluation.real_time import RealTime, as_known, given_origins, series_as_known, settled_weeks
+from pendula.forecasting.evaluation.refitting import Refitter
+from pendula.forecasting.evaluation.result import Backtest
+from pendula.forecasting.evaluation.scores import score, weighted_interval_score
+from pendula.forecasting.forecasters import Forecaster, Known, check_horizon
+from pendula.forecasting.front import refuse
 from pendula.forecasting.hindcasts import WEEKS
-from pendula.forecasting.hub import LEVELS, hub_table, quantiles_of
+from pendula.forecasting.hub import LEVELS, quantiles_of
 from pendula.forecasting.natural_history import progression_for
-from pendula.io import Result, Source
+from pendula.inference import Free
+from pendula.io import Source
+from pendula.model import ModelLike, lines_of
 from pendula.observation import SHORTEST_HISTORY, first_origin
 from pendula.parallel import map_parts
 
 REVISIONS = (
     "A backtest sees the counts as they stand today. If they were revised since, real forecasts had less to go on."
 )
-_DEFAULT_ORIGINS, _RECENT_ORIGINS = 52, 10
+_DEFAULT_ORIGINS, _RECENT_ORIGINS, _MODEL_ORIGINS = 52, 10, 12
 _BASELINE_WALKS = 500
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Result):
-    """`quantiles[origin, horizon, region, level]`, with what was `observed` and `scores`. `total` comes first.
-
-    With releases, `real_time` holds each origin's nowcast and the trends that were called. With commuters,
-    `commuting_gain` is the share by which they lower the regions' WIS at each horizon, against a forecast in which no
-    region learns from its neighbours; it is NaN where nothing could be scored.
-    """
-
-    quantiles: xr.DataArray
-    observed: xr.DataArray
-    scores: xr.Dataset
-    regions: Regions
-    notes: tuple[str, ...]
-    real_time: tuple[RealTime, ...] = ()
-    commuting_gain: list[float] | None = None
-
-    def skill(self) -> pd.DataFrame:
-        """Mean scores by horizon, for the `regions` together and for the `total`. Below 1 beats the baseline."""
-        scopes = {"regions": slice(1, None), "total": slice(1)}
-        frames = {
-            scope: summarise(self.scores.isel(region=kept), ["origin", "region"]).to_dataframe()
-            for scope, kept in scopes.items()
-        }
-        return pd.concat(frames, names=["scope"]).reset_index()
-
-    def headline(self) -> str:
-        """The result in one sentence without jargon."""
-        local, weeks = self._local_skill(), self.quantiles.sizes["origin"]
-        if local.empty:
-            return "No forecast could be scored: no later week is complete, or no count ever changed."
-        unit = "day" if (self.quantiles.indexes["origin"].diff() < pd.Timedelta(weeks=1)).any() else "week"
-        first, last = local.iloc[0], local.iloc[-1]
-        later = f", and {_margin(last)} it {_ahead(last)}" if len(local) > 1 else ""
-        inside = np.average(local["coverage_95"], weights=local["forecasts"])
-        return (
-            f"Tried on {weeks:,} past {unit}{'s' * (weeks > 1)}, the forecast's error was {_margin(first)} that of "
-            f"assuming no change {_ahead(first)}{later}; its 95% intervals held {inside:.0%} of the counts."
-        )
-
-    def findings(self) -> list[str]:
-        local, origins = self._local_skill(), self.quantiles.indexes["origin"]
-        if local.empty:
-            return [self.headline()]
-
-        def each(column: str, spec: str) -> str:
-            return ", ".join(format(value, spec) for value in local[column])
-
-        sentences = [
-            self.headline(),
-            f"Origins {origins[0]:%Y-%m-%d} to {origins[-1]:%Y-%m-%d}, weeks {each('horizon', 'd')}: the regions' "
-            f"weighted interval score over the flat baseline's was {each('relative_wis', '.2f')} (log scale "
-            f"{each('relative_log_wis', '.2f')}), and the 50% intervals held {each('coverage_50', '.0%')}.",
-        ]
-        if gains := [f"{-gain:+.1%}" for gain in self.commuting_gain or () if not np.isnan(gain)]:
-            sentences.append(f"The commuter flows changed the forecast's error by {', '.join(gains)} in those weeks.")
-        if (local["relative_wis"] >= 1).any():
-            sentences.append("At some horizons the forecast did not beat the baseline here. Use it with care.")
-        return sentences
-
-    def _local_skill(self) -> pd.DataFrame:
-        return self.skill().query("scope == 'regions'").dropna(subset="relative_wis")
-
-    def summary(self) -> dict[str, Any]:
-        origins = self.quantiles.indexes["origin"]
-        span = {"count": len(origins), "first": origins[0], "last": origins[-1]}
-        skill = self.skill().to_dict("records")
-        return {"origins": span, "skill": skill, "commuting_gain": self.commuting_gain, "notes": list(self.notes)}
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        scores = summarise(self.scores, ["origin"]).to_dataframe(["region", "horizon"]).reset_index()
-        return {
-            "forecasts.parquet": hub_table(self.quantiles),
-            "scores.csv": scores.rename(columns={"region": "location"}).round(4),
-            "skill.csv": self.skill().round(4),
-            **RealTime.tables(self.real_time),
-        }
 
 
 def backtest(
@@ -122,19 +49,45 @@ def backtest(
     parameters: Mapping[str, Value] | None = None,
     away: float = DEFAULT_AWAY,
     seed: int = 0,
+    model: ModelLike | None = None,
+    window: int | None = None,
+    observe: str | None = None,
+    series: Mapping[str, Cases] | None = None,
+    free: str | Free | Sequence[str | Free] | None = None,
+    method: str | None = None,
+    loss: str | None = None,
+    initial: Mapping[str, Value] | None = None,
+    time_zero: DateLike | None = None,
+    engine: Engine | str | None = None,
+    ages: AgeGroups | None = None,
+    steps: int | None = None,
 ) -> Backtest:
     """`forecast` at every seventh day from `since` to `until`, each from the cases up to that day alone.
 
     `until` is by default the last origin with `horizon` weeks to score, and `since` a year before it. With releases,
     an origin sees the first one that reaches it. Or `origins` is a table `origin,as_of`: each origin sees the counts up
     to it as they were known on its `as_of`.
+
+    A `model` is scored too, by default at the last 12 origins. At each it is fitted anew to the last `window` days: 56,
+    or all if it is given a start. The cases are its observation `observe`. `parameters` and the arguments after
+    `series` are as in `fit`, but `loss` is `negbin`.
     """
-    progression = progression_for(tables.require_regions(), parameters)
+    fitting = {"free": free, "method": method, "loss": loss, "initial": initial or None, "time_zero": time_zero}
+    fitting |= {"engine": engine, "ages": ages, "steps": steps}
+    if model is None:
+        others = fitting | {"window": window, "observe": observe, "series": series or None}
+        refuse(others, f"is for fitting a model at each origin. Give {Argument('model')} too.", "model")
+    progression = progression_for(tables.require_regions(), None if model else parameters)
     job = _Job(tables, ForecastEnsemble.of(forecasters), check_horizon(horizon), progression, away, seed)
-    if origins is None:
-        return _backtest(job, *_origins(tables, since, until, _DEFAULT_ORIGINS, job.weeks))
-    as_of = given_origins(origins, since, until)
-    return _backtest(replace(job, as_of=as_of), pd.DatetimeIndex(as_of.index), [])
+    if model is not None:
+        options = fitting | {"loss": loss or "negbin", "parameters": parameters, "away": away}
+        job = replace(job, model=Refitter.of(model, observe, window, options), series=series or {})
+    with lines_of(model) if model else nullcontext():
+        if origins is None:
+            most = _MODEL_ORIGINS if model else _DEFAULT_ORIGINS
+            return _backtest(job, *_origins(tables, since, until, most, job.weeks))
+        as_of = given_origins(origins, since, until)
+        return _backtest(replace(job, as_of=as_of), pd.DatetimeIndex(as_of.index), [])
 
 
 def recent_skill(
@@ -162,6 +115,19 @@ class _Job:
     away: float
     seed: int
     as_of: pd.Series | None = None
+    model: Refitter | None = None
+    series: Mapping[str, Cases] = field(default_factory=dict)
+
+    def known_at(self, origin: pd.Timestamp) -> Known:
+        tables = as_known(self.tables, origin, None if self.as_of is None else self.as_of[origin])
+        return replace(Known.of(tables, self.away, self.seed), series=series_as_known(self.series, origin))
+
+
+class _Attempt(NamedTuple):
+    """A model's `quantiles[horizon, region, level]` at one origin, or why there are none."""
+
+    quantiles: Floats | InputError
+    converged: bool = True
 
 
 def _backtest(job: _Job, origins: pd.DatetimeIndex, notes: list[str]) -> Backtest:
@@ -169,25 +135,64 @@ def _backtest(job: _Job, origins: pd.DatetimeIndex, notes: list[str]) -> Backtes
     limits.RESULT_VALUES.check(len(origins) * job.weeks * len(regions) * len(LEVELS), "Backtest")
     weekly, caveats = settled_weeks(job.tables, origins)
     results = map_parts(_forecast_at, job, list(origins), "Backtesting", resumable=True)
-    quantiles, baselines, unlinked, real_time = zip(*results, strict=True)
+    quantiles, baselines, unlinked, real_time, attempts = zip(*results, strict=True)
     stacked = xr.concat(quantiles, pd.Index(origins, name="origin"))
     ahead = pd.to_timedelta(7 * stacked["horizon"].values, "D")
     truth = np.array([weekly.reindex(origin + ahead).to_numpy() for origin in origins])
     observed = stacked.isel(level=0, drop=True).copy(data=truth)
-    scores = [score(*each) for each in zip(stacked.values, baselines, truth, strict=True)]
-    scored = xr.Dataset({name: observed.copy(data=np.array([each[name] for each in scores])) for name in scores[0]})
+    scored = _scored(stacked, baselines, observed)
     gain = None
     if unlinked[0] is not None:
         alone = np.array([weighted_interval_score(*each) for each in zip(unlinked, truth, strict=True)])
         ours, theirs = (np.nansum(each[..., 1:], axis=(0, 2)) for each in (scored["wis"].values, alone))
         gain = (1 - ours / np.where(theirs > 0, theirs, np.nan)).round(4).tolist()
     notes = [*notes, *caveats, *[REVISIONS] * (job.tables.releases is None)]
-    return Backtest(stacked, observed, scored, regions, tuple(notes), tuple(filter(None, real_time)), gain)
+    result = Backtest(stacked, observed, scored, regions, tuple(notes), tuple(filter(None, real_time)), gain)
+    return result if job.model is None else _with_model(result, job.model, attempts, baselines)
 
 
-def _forecast_at(job: _Job, origin: pd.Timestamp) -> tuple[xr.DataArray, Floats, Floats | None, RealTime | None]:
+def _scored(quantiles: xr.DataArray, baselines: Sequence[Floats], observed: xr.DataArray) -> xr.Dataset:
+    scores = [score(*each) for each in zip(quantiles.values, baselines, observed.values, strict=True)]
+    return xr.Dataset({name: observed.copy(data=np.array([each[name] for each in scores])) for name in scores[0]})
+
+
+def _with_model(
+    result: Backtest, model: Refitter, attempts: Sequence[_Attempt], baselines: Sequence[Floats]
+) -> Backtest:
+    """All ratios are over the origins at which the model could be fitted."""
+    days, name = result.quantiles.indexes["origin"].strftime("%Y-%m-%d"), model.model.name
+    failed = {k: each.quantiles for k, each in enumerate(attempts) if isinstance(each.quantiles, InputError)}
+    if len(failed) == len(attempts):
+        raise failed[len(attempts) - 1]
+    quantiles, warnings = xr.full_like(result.quantiles, np.nan), []
+    for k in set(range(len(attempts))) - set(failed):
+        quantiles[k] = attempts[k].quantiles
+    if failed:
+        warnings.append(
+            f"{name} could not be fitted at {len(failed)} of {len(days)} origins, which its scores leave out: "
+            f"{listed(days[list(failed)], most=4)}. At the first: {failed[min(failed)]}"
+        )
+    if unsettled := [day for day, each in zip(days, attempts, strict=True) if not each.converged]:
+        warnings.append(f"The fit had not converged at {listed(unsettled, most=4)}. Those forecasts are scored too.")
+    observed = result.observed.where(quantiles.notnull().all("level"))
+    scores = _scored(quantiles, baselines, observed).assign(built_in_wis=result.scores["wis"].where(observed.notnull()))
+    own = Backtest(quantiles, result.observed, scores, result.regions, (), name=name, warnings=tuple(warnings))
+    return replace(result, model=own, notes=(*result.notes, model.note))
+
+
+def _attempt(model: Forecaster, known: Known, weeks: int) -> _Attempt:
+    try:
+        paths = model(known, weeks, known.usual_runs)
+    except InputError as error:
+        return _Attempt(error)
+    return _Attempt(quantiles_of(paths.counts, known.history.regions).values, paths.converged)
+
+
+def _forecast_at(
+    job: _Job, origin: pd.Timestamp
+) -> tuple[xr.DataArray, Floats, Floats | None, RealTime | None, _Attempt | None]:
     """The quantiles of the forecaster, of the baseline, and of the forecaster without commuters."""
-    known = Known.of(as_known(job.tables, origin, None if job.as_of is None else job.as_of[origin]), job.away, job.seed)
+    known = job.known_at(origin)
     regions, runs, unlinked = known.history.regions, known.usual_runs, None
     if job.tables.commuting is not None and len(regions) > 1:
         alone = replace(known.history, neighbours=Mixing.of(regions.population, None, job.away))
@@ -198,7 +203,8 @@ def _forecast_at(job: _Job, origin: pd.Timestamp) -> tuple[xr.DataArray, Floats,
     ours, baseline = (
         quantiles_of(each.counts, regions) for each in (paths, flat_baseline(known, job.weeks, _BASELINE_WALKS))
     )
-    return ours, baseline.values, unlinked, RealTime.of(known, job.progression)
+    attempt = None if job.model is None else _attempt(job.model, known, job.weeks)
+    return ours, baseline.values, unlinked, RealTime.of(known, job.progression), attempt
 
 
 def _origins(
@@ -239,11 +245,3 @@ def _origins(
             f"{left_out:,} origins were left out: a forecast can start from {earliest:%Y-%m-%d} to {end:%Y-%m-%d}."
         )
     return origins, notes
-
-
-def _margin(skill: pd.Series) -> str:
-    return f"{abs(skill['relative_wis'] - 1):.0%} {'below' if skill['relative_wis'] < 1 else 'above'}"
-
-
-def _ahead(skill: pd.Series) -> str:
-    return f"{skill['horizon']} week{'s' * int(skill['horizon'] > 1)} ahead"

@@ -1,6 +1,6 @@
 """What a backtest needs for counts that are revised: what each origin knew, and which counts can be scored yet."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pendula.analysis import Progression
-from pendula.data import DateLike, Tables, as_day
+from pendula.data import Cases, DateLike, Tables, as_day
 from pendula.errors import Argument, InputError
 from pendula.forecasting.forecasters import Known
 from pendula.io import Source, read_origins
@@ -67,6 +67,12 @@ def as_known(tables: Tables, origin: pd.Timestamp, as_of: pd.Timestamp | None) -
             argument="origins",
         )
     return tables.between(end=origin)
+
+
+def series_as_known(series: Mapping[str, Cases], origin: pd.Timestamp) -> dict[str, Cases]:
+    """The rows that had closed by then. A month is dated by its first day."""
+    ends = {name: origin - pd.DateOffset(months=int(cases.period == "month")) for name, cases in series.items()}
+    return {name: cases.between(end=ends[name]) for name, cases in series.items() if cases.dates[0] <= ends[name]}
 
 
 def settled_weeks(tables: Tables, origins: pd.DatetimeIndex) -> tuple[pd.DataFrame, list[str]]:

@@ -38,4 +38,6 @@ def summarise(scores: xr.Dataset, over: list[str]) -> xr.Dataset:
         f"relative_{name}": means[name] / means[f"baseline_{name}"].where(means[f"baseline_{name}"] > 0)
         for name in ("wis", "log_wis")
     }
+    if "built_in_wis" in means:
+        ratios["against_built_in"] = means["wis"] / means["built_in_wis"].where(means["built_in_wis"] > 0)
     return means.assign(ratios | {"forecasts": count})

@@ -137,6 +137,17 @@ class SavedFit:
         draws = self.draws.spread_over(runs)
         return replace(self, tracks={**self.tracks, **draws.tracks}, draws=draws)
 
+    def held_at_end(self) -> "SavedFit":
+        """Without the changes that schedules and covariates bring after the data."""
+        assert self.draws is not None
+        end, tracks = self.draws.last.time, dict(self.tracks)
+        for name, track in self.tracks.items():
+            if name not in self.draws.tracks and track.times[-1] >= end:
+                kept = track.times < end
+                values = np.concatenate([track.values[kept], track.until(np.array([end]))])
+                tracks[name] = replace(track, times=np.append(track.times[kept], end), values=values)
+        return replace(self, tracks=tracks)
+
     def prepare(
         self,
         population: Regions | float | None = None,

@@ -22,13 +22,16 @@ _HORIZON_SHOWN = 2
 def skill_chart(backtest: Backtest) -> Chart:
     """The error over the baseline's, by horizon."""
     skill = _skill(backtest)
+    if backtest.model is not None:
+        both = {"built in": skill, backtest.model.name: _skill(backtest.model)}
+        skill = pd.concat([each.assign(scope=each["scope"] + f", {name}") for name, each in both.items()])
     lines = (
         alt.Chart(inline(skill[["scope", "horizon", "relative_wis"]]))
         .mark_line(point=True)
         .encode(
             alt.X("horizon:O", title="Weeks ahead", axis=alt.Axis(labelAngle=0)),
             alt.Y("relative_wis:Q", title="Error over the baseline's (WIS)"),
-            colours("scope", list(skill["scope"].unique())),
+            colours("scope", list(skill["scope"].unique())).legend(columns=2),
             tooltip=[alt.Tooltip("relative_wis:Q", title="Error over the baseline's", format=".2f")],
         )
     )
@@ -50,11 +53,12 @@ def backtest_sections(backtest: Backtest) -> list[Section]:
         "horizon": "Weeks ahead",
         "relative_wis": "Error over baseline",
         "relative_log_wis": "The same, log scale",
+        **({"against_built_in": "Error over built-in"} if "built_in_wis" in backtest.scores else {}),
         "coverage_50": "In the 50% interval",
         "coverage_95": "In the 95% interval",
         "forecasts": "Scored",
     }
-    formats = {name: ".2f" if "wis" in name else ".0%" for name in headings if "_" in name} | {"forecasts": ","}
+    formats = {name: ".0%" if "coverage" in name else ".2f" for name in headings if "_" in name} | {"forecasts": ","}
     caption = (
         "The error is the weighted interval score, and the baseline carries the last week forward. Below 1, the "
         "forecast did better. The log scale gives small counts as much weight as large ones. "
@@ -64,11 +68,13 @@ def backtest_sections(backtest: Backtest) -> list[Section]:
     record = (
         f"Each week's cases, and what was forecast for it {counted(shown, 'week')} before from the cases known then."
     )
+    prefix = "model_" * ("built_in_wis" in backtest.scores)
     blocks: list[Block] = [
-        PageTable("skill", _skill(backtest), caption, headings, formats),
-        Figure("track-record", track_record(backtest, shown), record),
+        PageTable(f"{prefix}skill", _skill(backtest), "The same scores." if prefix else caption, headings, formats),
+        Figure(f"{prefix}track-record", track_record(backtest, shown), record),
     ]
-    return [Section("How far to trust the forecast", blocks)]
+    own = backtest_sections(backtest.model) if backtest.model else []
+    return [Section(f"How far to trust {backtest.name}", blocks), *own]
 
 
 def backtest_page(backtest: Backtest, tables: Tables) -> Report:
