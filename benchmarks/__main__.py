@@ -20,6 +20,7 @@ NAMES = (
     "fitting",
     "posteriors",
     "filters",
+    "model_forecasts",
     "network_test",
     "beyond_nearness",
     "modelled_flows",

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,7 +74,7 @@ def test_a_file_that_cannot_be_used_is_refused(saved, tmp_path, change, message)
         pendula.load_fit(tmp_path)
 
 
-def test_a_saved_fit_keeps_its_share_of_the_day_and_misses_its_commuters(cli, tmp_path):
+def test_a_saved_fit_keeps_its_share_of_the_day_and_its_commuters(cli, tmp_path):
     tables = outbreak(days=30, initial={"I": {"0": 200}}, **PLACES)
     pendula.fit("sir", tables, away=0.9).save(tmp_path / "fit")
     loaded = pendula.load_fit(tmp_path / "fit")
@@ -82,8 +83,9 @@ def test_a_saved_fit_keeps_its_share_of_the_day_and_misses_its_commuters(cli, tm
         pendula.scenarios(network_only, model=loaded, days=30, away=away).to_frame().cases for away in (None, 0.9, 0.1)
     )
     assert default.equals(same) and not default.equals(other)
+    assert default.equals(pendula.scenarios(model=loaded, days=30).to_frame().cases)
     for command in ("simulate", "analyze"):
-        assert "The fit had commuters" in cli(command, tmp_path / "fit").stdout
+        assert "The fit had commuters" in cli(command, Path(__file__).parents[1] / "released/c68320d/fit").stdout
 
 
 def stay(days):

@@ -1,24 +1,25 @@
 """What a model's definition says before any simulation: R0, thresholds and equilibria."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import log, prod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pendula.analysis.dynamics import Dynamics
+from pendula.analysis.intervals import affordable_draws, intervals_of
 from pendula.analysis.populations import one_region, prepare_analysis
 from pendula.analysis.reproduction.next_generation import Linearisation, linearise
 from pendula.analysis.reproduction.numbers import contributions, growth, reproduction_number, spectral_radius
-from pendula.analysis.reproduction.thresholds import critical_value, immunity_needed
+from pendula.analysis.reproduction.thresholds import critical_value, herd_immunity, immunity_needed, present_in
 from pendula.analysis.stability.equilibria import MOST_STATES, Equilibrium, find_equilibria, with_states
 from pendula.analysis.varying import elasticities, level_of
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Regions
-from pendula.engines import GROUP_SHARE, Schedule, Setup, Value
+from pendula.engines import GROUP_SHARE, Fitted, Schedule, Setup, Value, fit_in
 from pendula.errors import Argument, listed
 from pendula.io import Result
 from pendula.model import DECLARE_INFECTED, Model, ModelLike
@@ -35,6 +36,9 @@ class Analysis(Result):
     `contributions` holds `share_of_r0`, `share_of_cases`, `share_of_people` and `secondary_cases`, by `region`
     (and `group`).
     `formula`, `elasticities`, `critical` and `equilibria` are worked out when first asked for.
+
+    Of a fit, `intervals` holds the 95% intervals of `r0`, `growth_rate` and `herd_immunity`, and `uncertainty` says
+    where the draws behind them came from.
     """
 
     model: Model
@@ -49,6 +53,9 @@ class Analysis(Result):
     _setup: Setup
     _pooled: Setup
     _time: float
+    intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    uncertainty: str | None = None
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def formula(self) -> str | None:
@@ -93,7 +100,8 @@ class Analysis(Result):
         return {name: level_of(self._setup, name, self._time) for name in self.model.parameters if name != GROUP_SHARE}
 
     def findings(self) -> list[str]:
-        return [*self._on_r0(), *self._on_places(), *self._on_equilibria()]
+        warnings = (f"Warning: {warning}" for warning in self.warnings)
+        return [*warnings, *self._on_r0(), *self._on_places(), *self._on_equilibria()]
 
     def _on_r0(self) -> Iterator[str]:
         unit, rate = self.model.time_unit, self.growth_rate
@@ -110,6 +118,18 @@ class Analysis(Result):
             alone = [f"{share:.1%} of {name} alone" for name, share in self.herd_immunity_alone.items() if share]
             who = f"each of {listed(self.herd_immunity_alone)}" if self.herd_immunity_alone else "the susceptible"
             yield f"Herd immunity: {', or '.join([f'{self.herd_immunity:.1%} of {who}', *alone])}."
+        if self.intervals:
+            r0, rates, immune = self.intervals.values()
+            times = sorted(log(2) / abs(each) for each in rates) if rates[0] * rates[1] > 0 else None
+            pace = (
+                f", {'doubling' if rates[0] > 0 else 'halving'} time {times[0]:.3g} to {times[1]:.3g} {unit}s"
+                if times
+                else ""
+            )
+            yield (
+                f"95% intervals: R0 {r0[0]:.4g} to {r0[1]:.4g}, growth rate {rates[0]:.4g} to {rates[1]:.4g}{pace}, "
+                f"herd immunity {immune[0]:.1%} to {immune[1]:.1%}."
+            )
         if reached := [f"{name} = {value:.6g}" for name, value in self.critical.items() if value is not None]:
             yield f"R0 is 1 at {', or '.join(reached)}."
 
@@ -145,6 +165,9 @@ class Analysis(Result):
             "growth_rate": self.growth_rate,
             "herd_immunity": self.herd_immunity,
             "herd_immunity_alone": self.herd_immunity_alone,
+            "intervals": self.intervals,
+            "uncertainty": self.uncertainty,
+            "warnings": list(self.warnings),
             "critical": self.critical,
             "r0_elasticities": self.elasticities,
             "equilibria": [found.summary() for found in self.equilibria],
@@ -162,28 +185,40 @@ class Analysis(Result):
 
 
 def analyze(
-    model: ModelLike,
+    model: ModelLike | Fitted,
     population: Regions | float | None = None,
     *,
     commuting: Commuting | None = None,
-    away: float = DEFAULT_AWAY,
+    away: float | None = None,
     ages: AgeGroups | None = None,
     parameters: Mapping[str, Value | Schedule] | None = None,
     initial: Mapping[str, Value] | None = None,
-    time: float = 0.0,
+    time: float | None = None,
 ) -> Analysis:
     """R0 by the next-generation matrix, with its thresholds, and the equilibria with their stability.
 
     The arguments are those of `simulate`, but without a population the states are shares of 1. `initial`
     matters only for people whom the disease did not put there, such as vectors or the vaccinated. Whatever
-    changes over time is held as it is at `time`.
+    changes over time is held as it is at `time`: by default 0, or a fit's latest values. A fit's draws give intervals.
     """
-    setup = prepare_analysis(
-        model, population, commuting=commuting, away=away, ages=ages, parameters=parameters, initial=initial, time=time
-    )
+    given: dict[str, Any] = {"commuting": commuting, "ages": ages, "parameters": parameters, "initial": initial}
+    if not (fit := fit_in(model)):
+        away, time = DEFAULT_AWAY if away is None else away, time or 0.0
+        return _analyzed(prepare_analysis(cast(ModelLike, model), population, away=away, time=time, **given), time)
+    given, time = given | {"away": away, "latest": time is None}, time or 0.0
+    arguments, notes = fit.setting(population, **given)
+    result = _analyzed(setup := prepare_analysis(fit.model, time=time, **arguments), time)
+    if fit.uncertainty != "none":
+        drawn = fit.spread_over(min(len(fit.draws), affordable_draws(setup))).setting(population, **given)[0]
+        result = replace(result, intervals=intervals_of(setup, drawn["parameters"], time))
+    notes = (*result.notes, *notes, *fit.doubts())
+    return replace(result, notes=notes, uncertainty=fit.uncertainty, warnings=tuple(fit.warnings))
+
+
+def _analyzed(setup: Setup, time: float) -> Analysis:
     system, pooled = linearise(setup, time), one_region(setup, time)
     r0 = float(spectral_radius(system)[0])
-    present = [name for name in setup.model.roles.susceptible if _people_in(system, name)]
+    present = present_in(system)
     coordinates = {"region": np.array(setup.regions.ids, dtype=object)}
     if setup.ages is not None:
         coordinates["group"] = np.array(setup.ages.names, dtype=object)
@@ -198,7 +233,7 @@ def analyze(
         regions=setup.regions,
         r0=r0,
         growth_rate=growth(setup, time).rate,
-        herd_immunity=_herd_immunity(system, present, r0),
+        herd_immunity=herd_immunity(system, r0),
         herd_immunity_alone={name: immunity_needed(system, [name]) for name in present if len(present) > 1},
         contributions=xr.Dataset(shares, coordinates),
         notes=(*pooled.notes, *_assumptions(system, present, r0)),
@@ -210,18 +245,6 @@ def analyze(
 
 def _leading(found: Equilibrium) -> tuple[float, float]:
     return next(((value.real, value.imag) for value in found.eigenvalues), (np.nan, np.nan))
-
-
-def _people_in(system: Linearisation, compartment: str) -> bool:
-    return bool(system.free.states[:, system.dynamics.mask([compartment])].any())
-
-
-def _herd_immunity(system: Linearisation, susceptible: list[str], r0: float) -> float:
-    if r0 <= 1:
-        return 0.0
-    if None not in system.infections:
-        return 1 - 1 / r0
-    return immunity_needed(system, susceptible) or np.nan  # immunity does not stop infection at birth
 
 
 def _assumptions(system: Linearisation, present: list[str], r0: float) -> Iterator[str]:

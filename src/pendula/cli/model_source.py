@@ -44,10 +44,10 @@ def model_of(source: str) -> "Model":
 
 
 def model_and_parameters(
-    source: str, settings: Sequence[str] | None, regions: "Regions", *, latest: bool = False
+    source: str, settings: Sequence[str] | None, regions: "Regions"
 ) -> tuple["Model", dict[str, Any]]:
-    """The parameters are a fit's, if any, under those of --set. `latest` is as in `SavedFit.parameters_for`."""
+    """The parameters are a fit's, if any, under those of --set."""
     saved, given = saved_fit(source), values_by_name(settings, "--set", regions)
     if saved is None:
         return pendula.load_model(source), given
-    return saved.model, saved.parameters_under(given, regions, latest=latest)
+    return saved.model, saved.parameters_under(given, regions)

@@ -13,6 +13,8 @@ from .ensembles.densities import path_density as path_density
 from .ensembles.reduction import ensemble as ensemble
 from .ensembles.reduction import run_ensemble as run_ensemble
 from .ensembles.result import Ensemble as Ensemble
+from .fitted import Fitted as Fitted
+from .fitted import fit_in as fit_in
 from .kernels.ahead import compiling_ahead as compiling_ahead
 from .ode.engine import Ode as Ode
 from .ode.net_flow import NetFlow as NetFlow
@@ -30,6 +32,7 @@ from .setup import Setup as Setup
 from .simulating import ENGINES as ENGINES
 from .simulating import as_engine as as_engine
 from .simulating import name_of as name_of
+from .simulating import setup_and_engine as setup_and_engine
 from .simulating import simulate as simulate
 from .state import State as State
 from .state import joined as joined

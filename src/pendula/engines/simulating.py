@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, DateLike, Floats, Regions
 from pendula.engines.covariates import prepare_dated
+from pendula.engines.fitted import Fitted, fit_in
 from pendula.engines.running import run, run_with_state
 from pendula.engines.setup import Engine, Setup
 from pendula.engines.state import State
@@ -45,18 +46,28 @@ def name_of(engine: object) -> str | None:
     return next((name for name, (_, kind) in ENGINES.items() if kind == type(engine).__name__), None)
 
 
+def setup_and_engine(
+    model: Any, population: Regions | float | None, engine: Engine | str | None, usual: str, **setting: Any
+) -> tuple[Setup, Engine]:
+    """For a model or a fit, from the arguments of `simulate`. The `usual` engine is that of a model."""
+    if fit := fit_in(model):
+        return fit.prepare(population, **setting), fit.engine_under(engine)
+    setting["away"] = DEFAULT_AWAY if setting["away"] is None else setting["away"]
+    return prepare_dated(model, population, **setting), as_engine(engine or usual)
+
+
 def simulate(
-    model: ModelLike,
+    model: ModelLike | Fitted,
     population: Regions | float | None = None,
     *,
     days: float | ArrayLike,
     commuting: Commuting | None = None,
-    away: float = DEFAULT_AWAY,
+    away: float | None = None,
     ages: AgeGroups | None = None,
     parameters: Mapping[str, Value | Schedule] | None = None,
     initial: Mapping[str, Value] | State | None = None,
     record: Sequence[str] | None = None,
-    engine: Engine | str = "ode",
+    engine: Engine | str | None = None,
     runs: int | None = None,
     seed: int = 0,
     keep_state: bool = False,
@@ -78,10 +89,15 @@ def simulate(
 
     `covariates` is a file or data frame with `date`, perhaps `region` and `age`, and a column for each parameter that
     it sets over time. `time_zero` is the day at whose end t is 0; by default the one before their first.
+
+    `away` is 1/3 and the `engine` is `ode`, unless the model is a fit: that brings its own of all that is not given,
+    and each of several `runs` takes one of its draws.
     """
-    setup = prepare_dated(
+    setup, chosen = setup_and_engine(
         model,
         population,
+        engine,
+        "ode",
         days=days,
         commuting=commuting,
         away=away,
@@ -95,8 +111,8 @@ def simulate(
         time_zero=time_zero,
     )
     if not keep_state:
-        return as_dataset(setup, run(setup, as_engine(engine), job="Simulating"))
-    values, state = run_with_state(setup, as_engine(engine), job="Simulating")
+        return as_dataset(setup, run(setup, chosen, job="Simulating"))
+    values, state = run_with_state(setup, chosen, job="Simulating")
     return as_dataset(setup, values).assign_attrs(state=state)
 
 

@@ -150,7 +150,7 @@ def futures_of(
 def forecast_of(futures: Futures, horizon: int, series: Mapping[str, Cases]) -> ModelForecast:
     """`series` holds reports by stream, which are only shown."""
     fit, regions, streams = futures.fit, futures.setup.regions, futures.streams
-    end, warnings = fit.require_end(), [NOT_CONVERGED] * (not fit.converged)
+    end, warnings = fit.require_end(), fit.warnings
     labels = {
         "target": np.array([TARGET if fit.counts_cases(each) else each.name for each in streams], dtype=object),
         "region": np.array([TOTAL, *regions.ids], dtype=object),

@@ -16,4 +16,4 @@ from pendula.inference.projected_peaks import Projection, project
 from pendula.inference.projection import DAYS_AHEAD
 from pendula.inference.result import Fit, saved_form
 from pendula.inference.saved.reports import Reporter, streams_in
-from pendula.inference.saved.saved_fit import NOT_CONVERGED, SavedFit, away_for, left_behind
+from pendula.inference.saved.saved_fit import NOT_CONVERGED, SavedFit, away_for

@@ -99,6 +99,7 @@ def _ending(
         "end": as_day(content["end"]),
         "converged": bool(content["converged"]),
         "draws": draws,
+        "had_mobility": bool(content.get("mobility")),
         "forms": forms,
         "last_commuting": links and Commuting.from_pairs(regions, zip(*links.values(), strict=True)),
     }

@@ -227,6 +227,7 @@ class Fit(Result):
             draws=draws,
             forms=forms,
             last_commuting=setup.commuting_at(draws.last.time),
+            had_mobility=setup.commuting is not None and setup.commuting.mobility is not None,
         )
 
     def findings(self) -> list[str]:
@@ -347,7 +348,7 @@ class Fit(Result):
 
 def saved_form(model: object) -> SavedFit | None:
     """A fit, fresh or loaded, as the latter. None for anything else, such as a model."""
-    return model.saved if isinstance(model, Fit) else model if isinstance(model, SavedFit) else None
+    return model.saved if isinstance(model, Fit | SavedFit) else None
 
 
 def root_mean_square(residuals: Floats) -> float:

@@ -55,3 +55,17 @@ def immunity_needed(system: Linearisation, compartments: Sequence[str]) -> float
         return float(spectral_radius(system, immune)[0]) - 1
 
     return float(brentq(excess, 0, 1, xtol=1e-12)) if excess(1) <= 0 < excess(0) < np.inf else None
+
+
+def present_in(system: Linearisation) -> list[str]:
+    """The susceptible compartments that hold anyone."""
+    names = system.setup.model.roles.susceptible
+    return [name for name in names if system.free.states[:, system.dynamics.mask([name])].any()]
+
+
+def herd_immunity(system: Linearisation, r0: float) -> float:
+    if r0 <= 1:
+        return 0.0
+    if None not in system.infections:
+        return 1 - 1 / r0
+    return immunity_needed(system, present_in(system)) or np.nan  # immunity does not stop infection at birth

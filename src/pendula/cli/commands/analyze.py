@@ -8,7 +8,7 @@ from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags
 from pendula.cli.flags.shared import Initial, Population, Settings, number, pairs, values_by_name
 from pendula.cli.flags.tables import NetworkFlags
-from pendula.cli.model_source import SavedAway, model_and_parameters, saved_fit
+from pendula.cli.model_source import SavedAway, saved_fit
 from pendula.errors import InputError
 
 
@@ -54,36 +54,27 @@ def analyze(
     ] = None,
 ) -> Outcome:
     """R0, thresholds, equilibria and their stability; on request bifurcations and sensitivity."""
-    from pendula.inference import away_for, left_behind
+    from pendula.inference import away_for
 
     varied, options, saved = None if vary is None else _range(vary), ranking.options(), saved_fit(model)
     tables = network.read(saved.regions if saved and population is None else None)
     if tables.regions is not None and population is not None:
         raise InputError("--regions and --population both say how many people there are. Keep one.")
     people, notes = tables.regions or population, list(tables.notes)
-    start = {}
-    if saved is not None:
-        if network.regions is None and population is None:
-            people, start = tables.regions or saved.regions, saved.initial
-        if time is None and any(len(track.times) > 1 for track in saved.tracks.values()):
-            notes.append("Where the fit's values change over time, the latest are used. Choose others with --time.")
-    regions = people if isinstance(people, pendula.Regions) else pendula.Regions.single(1)
-    definition, parameters = model_and_parameters(model, settings, regions, latest=time is None)
+    regions = tables.regions or (saved.regions if saved and population is None else pendula.Regions.single(1))
     setting: dict[str, Any] = {
+        "population": people,
         "commuting": tables.commuting,
         "away": away_for(saved, away),
-        "ages": age_flags.read(saved),
-        "parameters": parameters,
-        "initial": values_by_name(initial, "--initial", regions) or start,
+        "ages": age_flags.read(),
+        "parameters": values_by_name(settings, "--set", regions),
+        "initial": values_by_name(initial, "--initial", regions),
     }
-    notes += left_behind(saved, regions, tables.commuting, setting["ages"] is not None)
-    analysis = pendula.analyze(definition, people, time=time or 0, **setting)
-    branches = (
-        None if varied is None else pendula.follow_branches(definition, *varied, people, time=time or 0, **setting)
-    )
-    ranked = (
-        pendula.sensitivity(definition, people, seed=run.seed, **options, **setting) if ranking.sensitivity else None
-    )
+    definition = saved.model if saved else pendula.load_model(model)
+    analysis = pendula.analyze(saved or definition, time=time, **setting)
+    setting = saved.setting(latest=time is None, **setting)[0] if saved else setting
+    branches = None if varied is None else pendula.follow_branches(definition, *varied, time=time or 0, **setting)
+    ranked = pendula.sensitivity(definition, seed=run.seed, **options, **setting) if ranking.sensitivity else None
     if branches is None and ranked is None and analysis.contributions.share_of_r0.size == 1:
         outcome = Outcome.of(analysis, notes)  # nothing to draw, and a page takes longer than the analysis
         return replace(outcome, summary={**outcome.summary, "folds": []})

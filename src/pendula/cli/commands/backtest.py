@@ -1,21 +1,24 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
+from pendula.cli.flags.fits import SeriesFlags
 from pendula.cli.flags.forecasts import Forecasters, Horizon
+from pendula.cli.flags.refits import RefitFlags
 from pendula.cli.flags.shared import Away, Settings, values_by_name
-from pendula.cli.flags.tables import TableFlags
+from pendula.cli.model_source import model_of, saved_fit
 
 
 @command
 def backtest(
-    tables: TableFlags,
+    data: SeriesFlags,
     run: RunFlags,
     since: Annotated[
-        str | None, typer.Option("--from", metavar="DATE", help="The first origin. Default: a year before the last.")
+        str | None,
+        typer.Option("--from", metavar="DATE", help="The first origin. Default: 52 in all, or 12 with --model."),
     ] = None,
     until: Annotated[
         str | None, typer.Option(metavar="DATE", help="The last origin. Default: a horizon before the cases end.")
@@ -28,21 +31,34 @@ def backtest(
     forecasters: Forecasters = None,
     settings: Settings = None,
     away: Away = 1 / 3,
+    model: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Also score this built-in model or TOML file, fitted anew at each origin."),
+    ] = None,
+    *,
+    refit: RefitFlags,
 ) -> Outcome:
     """Forecast from every seventh past day, and score that against what came and against a baseline."""
     from pendula.views import backtest_page
 
-    data = tables.read()
-    parameters = values_by_name(settings, "--set", data.require_regions())
+    source: Any = model and (saved_fit(model) or model)
+    definition, ages = None if model is None else model_of(model), refit.age_flags.read()
+    tables, series = data.beside(None) if definition is None else data.read_with_cases(definition, ages)
+    regions, observe = tables.require_regions(), next(iter(series), None)
     result = pendula.backtest(
-        data,
+        tables,
         since=since,
         until=until,
         origins=origins,
         horizon=horizon,
         forecasters=forecasters,
-        parameters=parameters,
+        parameters=values_by_name(settings, "--set", regions),
         away=away,
         seed=run.seed,
+        model=source,
+        observe=observe,
+        series={name: cases for name, cases in series.items() if name != observe},
+        ages=ages,
+        **refit.read(definition, regions),
     )
-    return Outcome.of(result, data.notes, {"report.html": backtest_page(result, data).html()})
+    return Outcome.of(result, tables.notes, {"report.html": backtest_page(result, tables).html()})

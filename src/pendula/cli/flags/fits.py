@@ -132,7 +132,12 @@ class SeriesFlags:
     ] = None
 
     def read(self, model: "Model", ages: "AgeGroups | None" = None) -> "tuple[Tables, dict[str, Cases]]":
-        """The tables, and the series by name if the user named them."""
+        """The tables, and the series by name if the user named them. Then the tables have no cases."""
+        tables, series = self.read_with_cases(model, ages)
+        return replace(tables, cases=None) if series else tables, series
+
+    def read_with_cases(self, model: "Model", ages: "AgeGroups | None") -> "tuple[Tables, dict[str, Cases]]":
+        """The first series is also the tables' cases, with their releases."""
         from pendula.observation import default_observation
 
         wanted, files = [name.partition("=") for name in _names(self.observe)], self.series or []
@@ -164,7 +169,7 @@ class SeriesFlags:
         ]
         notes = tuple(note for part in parts for note in part.notes)
         series = {name: part.require_cases() for name, part in zip(names, parts, strict=True)}
-        return replace(parts[0], cases=None, notes=notes), series
+        return replace(parts[0], notes=notes), series
 
     def beside(self, fit: "SavedFit | None") -> "tuple[Tables, dict[str, Cases]]":
         """For a command in which only a fit has named series, and needs neither cases nor regions."""
@@ -179,7 +184,7 @@ class SeriesFlags:
         is_closed = self.population is None and request.regions is None and fit.regions.ids == ("all",)
         flags = replace(self, population=fit.regions.population[0]) if is_closed else self
         is_declared = not self.observe and not self.series and fit.end and fit.model.observations
-        return (replace(flags, observe=fit.main_stream) if is_declared else flags).read(fit.model)
+        return (replace(flags, observe=fit.main_stream) if is_declared else flags).read(fit.model, fit.ages)
 
     def _columns(
         self, model: "Model", columns: dict[str, str], ages: "AgeGroups | None"
@@ -192,7 +197,9 @@ class SeriesFlags:
             if not len(ids) == len(columns) == 1:
                 require_known(column, ids, f"a column of {self.tables.request().cases}")
             series[name] = _renamed(tables.require_cases(), column if column in ids else ids[0])
-        return replace(tables, regions=pendula.Regions.single(self.population), cases=None), series
+        first = next(iter(series.values()))
+        releases = tables.releases if len(series) == 1 else None
+        return replace(tables, regions=pendula.Regions.single(self.population), cases=first, releases=releases), series
 
     def _read(self, model: "Model", name: str, file: Path | None, ages: "AgeGroups | None") -> "Tables":
         from pendula.observation import counts_compartments

@@ -10,15 +10,15 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pendula import limits
-from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, DateLike, Floats, Regions, frozen_floats
-from pendula.engines.covariates import prepare_dated
+from pendula.data import AgeGroups, Commuting, DateLike, Floats, Regions, frozen_floats
 from pendula.engines.ensembles.densities import path_density
 from pendula.engines.ensembles.outcomes import needed_for_outcomes, outcomes_of
 from pendula.engines.ensembles.result import Ensemble
 from pendula.engines.ensembles.sketches import Sketch
+from pendula.engines.fitted import Fitted, fit_in
 from pendula.engines.running import parts_of, run_part
 from pendula.engines.setup import Engine, Setup
-from pendula.engines.simulating import as_dataset, as_engine
+from pendula.engines.simulating import as_dataset, setup_and_engine
 from pendula.engines.state import State
 from pendula.engines.values import Schedule, Value
 from pendula.errors import InputError
@@ -28,23 +28,23 @@ from pendula.parallel import map_parts
 
 LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 
-_MOST_BLOCKS = 256
+_USUAL_RUNS, _MOST_BLOCKS = 100, 256
 _SKETCH_VALUES = 20_000_000
 _LEAST_CAPACITY, _MOST_CAPACITY = 128, 4096
 
 
 def ensemble(
-    model: ModelLike,
+    model: ModelLike | Fitted,
     population: Regions | float | None = None,
     *,
     days: float | ArrayLike,
     runs: int | None = None,
-    engine: Engine | str = "stochastic",
+    engine: Engine | str | None = None,
     seed: int = 0,
     levels: Sequence[float] = LEVELS,
     keep_runs: bool = False,
     commuting: Commuting | None = None,
-    away: float = DEFAULT_AWAY,
+    away: float | None = None,
     ages: AgeGroups | None = None,
     initial: Mapping[str, Value] | State | None = None,
     parameters: Mapping[str, Value | Schedule] | None = None,
@@ -55,14 +55,16 @@ def ensemble(
     """The runs of `simulate`, as quantiles at `levels`, a density of paths and the chance of dying out early.
 
     Unless `keep_runs`, memory hardly grows with the runs; the quantiles of a large ensemble are then off by
-    up to about one percentile. `runs` is 100 unless given, or set by a list of values.
+    up to about one percentile. `runs` is 100 unless given, or set by a list of values. The `engine` is
+    `stochastic`, or that of a fit.
     """
     start: dict[str, Any] = {"ages": ages, "initial": initial, "parameters": parameters, "record": record}
     start |= {"commuting": commuting, "away": away, "covariates": covariates, "time_zero": time_zero}
-    setup = prepare_dated(model, population, days=days, runs=runs, seed=seed, **start)
+    runs = _USUAL_RUNS if runs is None and fit_in(model) else runs
+    setup, chosen = setup_and_engine(model, population, engine, "stochastic", days=days, runs=runs, seed=seed, **start)
     if runs is None and setup.runs == 1:
-        setup = replace(setup, runs=100)
-    return run_ensemble(setup, as_engine(engine), levels, keep_runs)
+        setup = replace(setup, runs=_USUAL_RUNS)
+    return run_ensemble(setup, chosen, levels, keep_runs)
 
 
 def run_ensemble(setup: Setup, engine: Engine, levels: Sequence[float] = LEVELS, keep_runs: bool = False) -> Ensemble:

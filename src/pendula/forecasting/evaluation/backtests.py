@@ -61,6 +61,7 @@ def backtest(
     engine: Engine | str | None = None,
     ages: AgeGroups | None = None,
     steps: int | None = None,
+    covariates: Source | None = None,
 ) -> Backtest:
     """`forecast` at every seventh day from `since` to `until`, each from the cases up to that day alone.
 
@@ -72,8 +73,14 @@ def backtest(
     or all if it is given a start. The cases are its observation `observe`. `parameters` and the arguments after
     `series` are as in `fit`, but `loss` is `negbin`.
     """
-    fitting = {"free": free, "method": method, "loss": loss, "initial": initial or None, "time_zero": time_zero}
-    fitting |= {"engine": engine, "ages": ages, "steps": steps}
+    fitting: dict[str, object] = {
+        "free": free,
+        "method": method,
+        "loss": loss,
+        "initial": initial or None,
+        "time_zero": time_zero,
+    }
+    fitting |= {"engine": engine, "ages": ages, "steps": steps, "covariates": covariates}
     if model is None:
         others = fitting | {"window": window, "observe": observe, "series": series or None}
         refuse(others, f"is for fitting a model at each origin. Give {Argument('model')} too.", "model")

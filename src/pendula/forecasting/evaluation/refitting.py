@@ -62,7 +62,7 @@ class Refitter:
             seed=known.seed,
             **self.options,
         ).saved
-        futures = futures_of(result.held_at_end(), weeks, ages=self.options.get("ages"), runs=runs, seed=known.seed)
+        futures = futures_of(result.held_at_end(), weeks, runs=runs, seed=known.seed)
         return Paths(futures.ahead(futures.streams[0].name), converged=result.converged)
 
     @property
@@ -70,7 +70,7 @@ class Refitter:
         span = "all counts" if self.window is None else f"the {self.window} days"
         return (
             f"At each origin {self.model.name} is fitted anew to {span} up to it, and its parameters then stay as they "
-            "are. Values that you chose with later weeks in mind, such as priors and bounds, still flatter it."
+            "are, covariates too. What you chose with later weeks in mind, such as priors, still flatters it."
         )
 
 

@@ -44,9 +44,11 @@ class SavedFit:
     """Time 0 is `origin`. `state` holds the people then, and `reporting` a share a region.
 
     `away` is the share of the day that commuters spent at work, or None if the fit had no commuters. `engine` is the
-    one that was fitted, with its settings. The data end with the day `end`, and `draws` go on from there, among the
-    `last_commuting`. `forms` describe the rows of each stream. `known_until` has the last date of each parameter that
-    a table of covariates set. A file of format 1 has none of these, and of the `ages` only the names of the `groups`.
+    one that was fitted, with its settings. The data end with the day `end`, and `draws` go on from there. The
+    `last_commuting` held throughout, unless the fit `had_mobility`.
+
+    `forms` describe the rows of each stream. `known_until` has the last date of each parameter that a table of
+    covariates set. A file of format 1 has none of these, and of the `ages` only the names of the `groups`.
     """
 
     definition: Model
@@ -63,6 +65,7 @@ class SavedFit:
     draws: Draws | None = None
     forms: Mapping[str, RowForm] = field(default_factory=dict)
     last_commuting: Commuting | None = None
+    had_mobility: bool = False
     ages: AgeGroups | None = None
     known_until: Mapping[str, pd.Timestamp] = field(default_factory=dict)
 
@@ -74,6 +77,10 @@ class SavedFit:
             latest = track.values[-1, 0, 0]
             values[name] = float(np.average(latest, weights=self.regions.population) if len(latest) > 1 else latest[0])
         return self.definition.with_values(values)
+
+    @property
+    def saved(self) -> "SavedFit":
+        return self
 
     @property
     def without_ages(self) -> "SavedFit":
@@ -170,7 +177,7 @@ class SavedFit:
 
         In the fit's own regions they start from their draws' states: at time 0, or `onward` at the end of the data.
         """
-        regions = regions_for(self.model, self.regions if population is commuting is None else population, commuting)
+        regions = self._regions(population, commuting)
         is_own, ages = not initial and self.is_of(regions), ages or self.ages
         is_drawn = self.draws is not None and (onward or (isinstance(runs, Integral) and runs > 1))
         if is_drawn and isinstance(runs, Integral):
@@ -178,7 +185,7 @@ class SavedFit:
         fit = self.spread_over(max(int(runs or 1), 1)) if is_drawn else self
         if onward:
             self._check_onward(regions, ages)
-            commuting = commuting or self.last_commuting
+        commuting, notes = self._commuting(regions, commuting, onward)
         setup = prepare_dated(
             self.model,
             regions,
@@ -194,10 +201,38 @@ class SavedFit:
             runs=runs,
             seed=seed,
         )
-        notes = [*left_behind(self, regions, commuting, ages is not None), *self.doubts(is_drawn)]
+        notes += [*self._on_ages(ages), *self.warnings, *self.doubts(is_drawn)]
         kept = self.known_until.keys() - {*setup.known_until, *(parameters or ())}
         notes += self._about_covariates(sorted(kept), np.inf if latest else setup.times[-1])
         return replace(setup, notes=(*setup.notes, *notes))
+
+    def setting(
+        self,
+        population: Regions | float | None = None,
+        *,
+        commuting: Commuting | None = None,
+        away: float | None = None,
+        ages: AgeGroups | None = None,
+        parameters: Mapping[str, Value | Schedule] | None = None,
+        initial: Mapping[str, Value] | None = None,
+        latest: bool = False,
+    ) -> tuple[dict[str, Any], list[str]]:
+        """The arguments of an analysis, with the fit for all that is not given, and notes."""
+        regions, ages = self._regions(population, commuting), ages or self.ages
+        commuting, notes = self._commuting(regions, commuting, latest)
+        if latest and any(len(track.times) > 1 for track in self.tracks.values()):
+            notes.append(
+                f"Where the fit's values change over time, the latest are used. Choose others with {Argument('time')}."
+            )
+        arguments = {
+            "population": regions,
+            "commuting": commuting,
+            "away": away_for(self, away),
+            "ages": ages,
+            "parameters": self.parameters_under(parameters or {}, regions, latest=latest, ages=ages),
+            "initial": initial or (self.initial if self.is_of(regions) else None),
+        }
+        return arguments, [*notes, *self._on_ages(ages)]
 
     def origin_under(self, time_zero: DateLike | None) -> pd.Timestamp:
         if time_zero is not None and as_day(time_zero) != self.origin:
@@ -270,26 +305,54 @@ class SavedFit:
         return summands(stream.observation.of) == flow and stream.name in ("_".join(flow), stream.observation.of)
 
     def is_of(self, regions: Regions) -> bool:
-        """Whether these are the regions that were fitted, in any order."""
-        return sorted(regions.ids) == sorted(self.regions.ids)
+        """Whether these are the regions that were fitted, in any order. A closed population is known by its size."""
+        is_resized = regions.ids == ("all",) and not np.array_equal(regions.population, self.regions.population)
+        return sorted(regions.ids) == sorted(self.regions.ids) and not is_resized
+
+    @property
+    def warnings(self) -> list[str]:
+        return [NOT_CONVERGED] * (not self.converged)
 
     def doubts(self, is_drawn: bool = True) -> list[str]:
-        """What a result says of the uncertainty that it carries, a warning first."""
-        said = [NOT_CONVERGED] * (not self.converged)
+        """What a result says of the uncertainty that it carries."""
         if self.draws is None:
-            return [*said, "This fit is of an earlier release and has no draws, so its values are taken as known."]
+            return ["This fit is of an earlier release and has no draws, so its values are taken as known."]
         if self.draws.kind == "none" or not is_drawn:
-            return said
+            return []
         source = "its posterior" if self.draws.kind == "posterior" else "a normal approximation to its likelihood"
-        said.append(f"The fit's uncertainty is carried by {len(self.draws):,} draws from {source}.")
+        said = [f"The fit's uncertainty is carried by {len(self.draws):,} draws from {source}."]
+        if self.engine and self.engine.is_random and not self.draws.is_filtered:
+            said.append(
+                "The draws' last states are free runs from the start, which have not been matched to the counts. For "
+                f"that, fit with {Argument('method', 'bayes')} on the stochastic engine."
+            )
         held = [name for name in self.draws.values if name == "away" or hasattr(self.engine, name)]
         if held := [name for name in held if name not in self.definition.parameters]:
             said.append(f"All runs share the fitted value of {listed(held)}, without its uncertainty.")
         return said
 
+    def _regions(self, population: Regions | float | None, commuting: Commuting | None) -> Regions:
+        return regions_for(self.model, self.regions if population is commuting is None else population, commuting)
+
+    def _commuting(
+        self, regions: Regions, given: Commuting | None, is_late: bool
+    ) -> tuple[Commuting | None, list[str]]:
+        """The fit's own serves its own regions. With mobility it is right only for what `is_late`."""
+        if given is not None or self.away is None or len(regions) == 1:
+            return given, []
+        again = f"Give {Argument('commuters')} again"
+        if self.last_commuting is None or not self.is_of(regions):
+            return None, [f"The fit had commuters, but here its regions stand apart. {again}."]
+        note = f"Commuting is here as on the fit's last day throughout. {again}, with {Argument('mobility')}."
+        return self.last_commuting.for_regions(regions), [note] * (self.had_mobility and not is_late)
+
+    def _on_ages(self, ages: AgeGroups | None) -> list[str]:
+        note = f"The fit had age groups, but here all ages are alike. Give {Argument('ages')} again."
+        return [note] * bool(self.groups and ages is None)
+
     def _check_onward(self, regions: Regions, ages: AgeGroups | None) -> None:
         if not self.is_of(regions):
-            strangers = sorted(set(regions.ids) ^ set(self.regions.ids))
+            strangers = sorted(set(regions.ids) ^ set(self.regions.ids)) or ["their size"]
             raise InputError(
                 f"The fit's last state is that of its own regions, and these differ in {listed(strangers)}. Give the "
                 f"same {Argument('regions')}, or none.",
@@ -343,6 +406,7 @@ class SavedFit:
             "converged": self.converged,
             "streams": {name: form.to_dict() for name, form in self.forms.items()},
             "last_commuting": self.last_commuting and self.last_commuting.to_frame().to_dict("list"),
+            "mobility": self.had_mobility,
             "draws": self.draws and self.draws.to_dict(),
         }
 
@@ -354,16 +418,6 @@ def _engine_to_dict(engine: Any) -> dict[str, Any] | None:
 def away_for(fit: SavedFit | None, away: float | None) -> float:
     """The share of the day at work: as given, or else as in the fit, or else the default."""
     return next(share for share in (away, fit.away if fit else None, DEFAULT_AWAY) if share is not None)
-
-
-def left_behind(fit: SavedFit | None, regions: Regions, commuting: Commuting | None, has_ages: bool) -> list[str]:
-    """A note for each thing that the fit had, its file does not hold, and this run lacks."""
-    notes = []
-    if fit and fit.away is not None and len(regions) > 1 and commuting is None:
-        notes.append(f"The fit had commuters, but here its regions stand apart. Give {Argument('commuters')} again.")
-    if fit and fit.groups and not has_ages:
-        notes.append(f"The fit had age groups, but here all ages are alike. Give {Argument('ages')} again.")
-    return notes
 
 
 def _without_infinities(model: dict[str, Any]) -> dict[str, Any]:
