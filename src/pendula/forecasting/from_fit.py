@@ -192,9 +192,9 @@ def _quantiles(stream: Stream, counts: Floats) -> Floats:
 
 def _assumptions(futures: Futures) -> list[str]:
     fit, streams = futures.fit, futures.streams
-    chance = "chance in the outbreak, " * futures.engine.is_random
+    chance = ", chance in the outbreak" * futures.engine.is_random
     notes = [
-        f"The intervals hold the fit's uncertainty, {chance}and noise in the reports. They take the model to be right "
+        f"The intervals hold the fit's uncertainty{chance} and noise in the reports. They take the model to be right "
         "and its latest values to last, so try it on past weeks with a backtest."
     ]
     groups = {
