@@ -2,21 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
 
-.PHONY: demo app test lint bench lock
+.PHONY: demo app test lint docs bench lock
 
-demo: .venv/has-base
-	$(BIN)/pendula demo --out pendula-demo
-
-app: .venv/has-app
-	$(BIN)/pendula app
-
-test: .venv/has-dev
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+demo app test:
+	$(PYTHON) start.py $@
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/has-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 bench: .venv-bench/has-peers
 	.venv-bench/bin/python -m benchmarks
@@ -27,10 +24,6 @@ lock:
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
-
-.venv/has-base: pyproject.toml requirements.lock | $(BIN)/python
-	$(INSTALL) .
-	touch $@
 
 .venv/has-%: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) '.[$*]'

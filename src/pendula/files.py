@@ -1,11 +1,19 @@
-"""Writing files so that a killed run leaves either the old one or the new one."""
+"""Naming files so that every system takes them, and writing them so that a killed run leaves none half done."""
 
 import hashlib
 import os
+import re
 import uuid
 from pathlib import Path
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_FORBIDDEN = re.compile(r'[\x00-\x1f/\\:*?"<>|]|[. ]$')
+_DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9]) *(\.|$)", re.IGNORECASE)
+
+
+def portable_name(name: str) -> str:
+    """A file's name with _ for whatever Windows forbids in one."""
+    return "_" * bool(_DEVICE.match(name)) + _FORBIDDEN.sub("_", name)
 
 
 def write_atomically(path: Path, content: bytes) -> None:

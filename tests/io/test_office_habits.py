@@ -135,7 +135,7 @@ def test_the_populations_give_a_turned_matrix_away(read):
 
 def test_people_broken_down_twice_are_not_summed(read):
     table = lines("date,region,view,cases", "{d:%Y-%m-%d},{r},R,{v}\n{d:%Y-%m-%d},{r},W,{v}")
-    with refused("more than once", "--where 'view=R'"):
+    with refused("more than once", "--where view=R"):
         read(cases=table)
     assert_cases(read(cases=table, where={"view": "R"}))
 

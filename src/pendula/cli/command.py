@@ -119,7 +119,8 @@ def _inputs(flags: Mapping[str, Any]) -> Iterator[Path]:
             if name != "out" and (isinstance(value, Path) or (isinstance(value, str) and "model" in name)):
                 path = Path(value)
                 is_data_folder = isinstance(value, Path) and path.is_dir()
-                yield from filter(Path.is_file, sorted(path.iterdir()) if is_data_folder else [path])
+                # Beside an open workbook Excel keeps a file ~$NAME, which nobody else may read.
+                yield from filter(Path.is_file, sorted(path.glob("[!~]*")) if is_data_folder else [path])
 
 
 def _project_files(flags: Mapping[str, Any]) -> dict[str, Path]:

@@ -14,6 +14,7 @@ import typer
 
 from pendula._version import __version__
 from pendula.cli import commands
+from pendula.cli.console import print_any_text
 from pendula.cli.wording import as_flag
 from pendula.engines import compiling_ahead
 from pendula.errors import InputError, worded
@@ -92,9 +93,7 @@ def start() -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a console without β must not end the run
-            stream.reconfigure(errors="backslashreplace")
+    print_any_text()
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         with worded(as_flag):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from pendula.errors import Argument
+from pendula.shells import quoted
 
 _FLAGS = {
     "since": "from",
@@ -25,15 +26,16 @@ def as_flag(argument: Argument) -> str:
         return flag
     blank = _BLANKS.get(argument.name, "...")
     if not isinstance(value, Mapping):
-        typed = _typed(value, blank)
-        needs_quotes = argument.name in ("sheet", "delay") and re.search(r"[^\w=.-]", typed)
-        return f'{flag} "{typed}"' if needs_quotes else f"{flag} {typed}"
+        return f"{flag} {_word(_typed(value, blank))}"
     if any(isinstance(item, Mapping) for item in value.values()):
         value = {f"{name}@{region}": each for name, item in value.items() for region, each in item.items()}
     pairs = ",".join(f"{key}={_typed(item, blank if len(value) == 1 else '...')}" for key, item in value.items())
-    if argument.name == "columns" and re.search(r"[^\w=,.+/@:-]", pairs):
-        return f'{flag} "{pairs}"'
-    return f"{flag} '{pairs}'" if argument.name == "where" else f"{flag} {pairs}"
+    return f"{flag} {_word(pairs)}"
+
+
+def _word(text: str) -> str:
+    """Within a word, commas, @ and letters beyond ASCII mean nothing to a shell, and advice reads better bare."""
+    return text if re.fullmatch(r"[\w.][\w=,.+/@:-]*", text) else quoted(text)
 
 
 def _typed(value: object, blank: str) -> str:

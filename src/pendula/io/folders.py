@@ -4,11 +4,13 @@ import hashlib
 import json
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from pathlib import Path
+from itertools import count
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from pendula._version import __version__
 from pendula.errors import Argument, InputError, listed
+from pendula.files import portable_name
 from pendula.io.output import Content, draft_of, write_files, write_json
 
 _SUMMARY = "summary.json"
@@ -21,6 +23,7 @@ def save_results(
     folder: Path, files: Mapping[str, Content], summary: Mapping[str, Any], inputs: Collection[Path] = ()
 ) -> list[str]:
     """Write `files` and the summary, all or none. Returns what there is to say about the files of an earlier run."""
+    files = _named_portably(files)
 
     def is_input(name: str) -> bool:
         return (folder / name).exists() and any(map((folder / name).samefile, inputs))
@@ -41,6 +44,16 @@ def save_results(
     write_files(folder, {**files, _SUMMARY: write_summary}, stale)
     fates = {"were removed": stale, "stay, as they were edited": [name for name in left if name not in stale]}
     return [f"Files of an earlier run {fate}: {listed(names)}." for fate, names in fates.items() if names]
+
+
+def _named_portably(files: Mapping[str, Content]) -> dict[str, Content]:
+    """Figures bear users' names, like the age group <5. To Windows and macOS, I and i are also the same name."""
+    named: dict[str, Content] = {}
+    for name, content in files.items():
+        path, taken = PurePosixPath(*map(portable_name, name.split("/"))), set(map(str.casefold, named))
+        choices = (str(path.with_stem(f"{path.stem}-{number}") if number > 1 else path) for number in count(1))
+        named[next(choice for choice in choices if choice.casefold() not in taken)] = content
+    return named
 
 
 def earlier_outputs(folder: Path, command: str) -> dict[str, bool]:

@@ -112,7 +112,8 @@ def _write(path: Path, content: Content, suffix: str) -> None:
 
 
 def write_json(path: Path, content: Mapping[str, Any]) -> None:
-    path.write_text(json.dumps(plain(content), indent=2, ensure_ascii=False) + "\n", "utf-8", "backslashreplace")
+    text = json.dumps(plain(content), indent=2, ensure_ascii=False) + "\n"
+    path.write_bytes(text.encode(errors="backslashreplace"))
 
 
 def _for_csv(frame: pd.DataFrame) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -72,7 +72,7 @@ def computing(
 
 def _cluster_at(scheduler: object) -> "Cluster":
     if find_spec("distributed") is None:
-        raise InputError("A cluster needs Dask. In Pendula's folder, run: pip install '.[cluster]'")
+        raise InputError('A cluster needs Dask. In Pendula\'s folder, run: pip install ".[cluster]"')
     from pendula.parallel.cluster import Cluster
 
     return Cluster(scheduler)
@@ -147,13 +147,19 @@ def _on_threads(work: Callable[[Part], Result], parts: Sequence[Part], workers: 
         for part in parts:
             waiting.append(pool.submit(work, part))
             if len(waiting) > 2 * workers:
-                yield waiting.popleft().result()
+                yield _awaited(waiting.popleft())
         while waiting:
-            yield waiting.popleft().result()
+            yield _awaited(waiting.popleft())
     finally:
         # The threads end at their next check. One that is compiling cannot, so none is waited for.
         cancelled.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _awaited(future: Future[Result]) -> Result:
+    while not future.done():
+        wait([future], timeout=0.2)  # on Windows, Ctrl+C does not end a wait
+    return future.result()
 
 
 def _cores() -> int:

@@ -226,7 +226,7 @@ def test_places_within_a_region_are_summed_but_namesakes_are_not(read):
     )
     assert_cases(read(cases=table), [[5, 7], [2, 5], [3, 6], [3, 2]], DAYS[2:], IDS[:2])
     namesakes = strata("state", {"Ohio": VALUES, "Utah": VALUES + 1})
-    with refused("called alike", "--where 'state=Ohio'"):
+    with refused("called alike", "--where state=Ohio"):
         read(cases=namesakes)
 
 

@@ -40,8 +40,8 @@ both_ways = pytest.mark.parametrize("with_regions", [False, True])
         ("wide-column-named-like-keyword/cases.csv", ["AK", "AR", "AZ", "CA"], 1678, None),
         ("wide-column-named-like-keyword/cases-sk.csv", PROVINCES, 1261, None),
         ("nested-totals-kept/cases.csv", ["YY", "KA", "KB", "KC", "KD"], 1660, None),
-        ("diseases-mixed/cases.csv", TWO, 428, "--where 'pathogen=Flu'"),
-        ("diseases-mixed/cases-plain.csv", TWO, 274, "--where 'pathogen=Flu'"),
+        ("diseases-mixed/cases.csv", TWO, 428, "--where pathogen=Flu"),
+        ("diseases-mixed/cases-plain.csv", TWO, 274, "--where pathogen=Flu"),
         ("regions-summed-into-one/cases.csv", ["qa", "qb", "qc"], 1709, None),
         ("day-column-named-date/cases.csv", TWO, 1181, None),
         ("mistyped-date/cases.csv", ["A", "B"], 8898, "line 103"),
@@ -88,7 +88,7 @@ def test_running_totals_that_are_left_out_are_not_summed(with_regions):
 
 
 def test_no_forecast_starts_from_a_mistyped_date():
-    with refused("line 103", "2025-09-25", "--where 'date!=2025-09-25'"):
+    with refused("line 103", "2025-09-25", '--where "date!=2025-09-25"'):
         pendula.read_tables(cases=FILES / "mistyped-date/cases.csv", regions=FILES / "mistyped-date/regions.csv")
 
 

@@ -22,7 +22,9 @@ def listen(host: str, port: int) -> socket.socket:
                 f"Port {port} is taken, perhaps by the app itself. Choose another with --port, or --port 0 for any."
             ) from None
         if number == errno.EACCES:
-            raise InputError(f"You may not listen on port {port}. Choose a --port above 1024.") from None
+            raise InputError(
+                f"You may not listen on port {port}. Choose another --port above 1024, or 0 for any."
+            ) from None
         raise InputError(f"The app cannot listen on '{host}'. Give --host an address of this machine.") from None
 
 

@@ -1,6 +1,5 @@
 """The data that a visitor works on, and the commands that read it the same way."""
 
-import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ from secrets import token_hex
 from pendula import Cases, Regions, Tables, demo_tables
 from pendula.io import Content, Request, counted, files_in, request_of
 from pendula.reports import demo_files
+from pendula.shells import quoted, suits_every_shell
 from pendula.views import region_labels
 
 FILES = ("cases", "regions", "commuters", "shapes", "aliases", "merge")
@@ -36,9 +36,6 @@ _NEEDS_CASES = (
     "incomplete",
     "holidays",
 )
-_BARE = re.compile(r"--[a-z][a-z0-9-]*|\w[\w./:=+-]*", re.ASCII)
-_READ_BY_A_SHELL = re.compile(r'["“”„`\n]|\$[^\s)]|!(?![= ])|%\w+%|\\(\\|$)')
-"""What one of the three would act on even between double quotes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +104,7 @@ def as_flags(settings: Sequence[tuple[str, object]]) -> list[str]:
 
 
 def command_line(arguments: Sequence[str]) -> str:
-    """Double quotes are the only ones that sh, PowerShell and cmd.exe share. A line that needs more says so."""
-    if any(map(_READ_BY_A_SHELL.search, arguments)):
+    """For sh, PowerShell and cmd.exe alike, or else it says so."""
+    if not all(map(suits_every_shell, arguments)):
         return f"{shlex.join(['pendula', *arguments])}  # quoted for sh only"
-    return " ".join(word if _BARE.fullmatch(word) else f'"{word}"' for word in ["pendula", *arguments])
+    return " ".join(map(quoted, ["pendula", *arguments]))

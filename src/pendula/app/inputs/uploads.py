@@ -1,6 +1,5 @@
 """A visitor's files. Shiny keeps them in a folder of the session's own, and removes it when the session ends."""
 
-import re
 import shutil
 from collections.abc import Iterable
 from functools import partial
@@ -12,9 +11,10 @@ from shiny.session import require_active_session
 
 from pendula.app.display.controls import drawn, sender
 from pendula.app.hosting.guards import TOO_LARGE, UPLOAD_BYTES
+from pendula.files import portable_name
 
-_UNSAFE = re.compile(r'[\x00-\x1f/\\:*?"<>|]')
-_LONGEST_NAME = 200
+_LONGEST_NAME = 160
+"""With the folder of uploads, that stays within the 260 characters of a path on Windows."""
 
 
 def drop_zone(role: str, title: str, about: str, *further: TagChild) -> Tag:
@@ -80,4 +80,4 @@ def without_folders(message: str, uploads: Iterable[Path]) -> str:
 
 def safe_name(name: str) -> str:
     short = name.encode(errors="replace")[-_LONGEST_NAME:].decode(errors="ignore")
-    return _UNSAFE.sub("_", short).strip(". ") or "upload"
+    return portable_name(short.strip(". ")) or "upload"

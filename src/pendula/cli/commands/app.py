@@ -18,7 +18,10 @@ def app(
 ) -> None:
     """The web app: drop your tables in a browser, and explore them with sliders."""
     if find_spec("shiny") is None:
-        raise InputError("The web app needs Shiny. In Pendula's folder run `make app`, or `pip install '.[app]'`.")
+        raise InputError(
+            "The web app needs Shiny. In Pendula's folder run `py start.py app` (Windows) or `make app`; "
+            'in an environment of your own, `pip install ".[app]"`.'
+        )
     from pendula.app import address_of, is_private, listen, serve
 
     with listen(host, port) as listener:

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import os
 import zipfile
 import zlib
 from functools import partial
@@ -40,7 +41,11 @@ def file_content(path: str | PathLike[str]) -> bytes:
         with Path(path).open("rb") as file:
             data = file.read() if Path(path).is_file() else file.read(limits.FILE_BYTES.most + 1)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Give the path of a file on this machine.") from None
+        is_locked = isinstance(error, PermissionError) and os.path.isfile(path)  # noqa: PTH113 - which never raises
+        way_out = (
+            "If it is open in another program, close it" if is_locked else "Give the path of a file on this machine"
+        )
+        raise InputError(f"Cannot read {path}: {error.strerror}. {way_out}.") from None
     limits.FILE_BYTES.check(len(data), str(path))
     if not data or data.isspace():
         raise InputError(f"{path} is empty. Save or download it again.")
