@@ -60,6 +60,7 @@ def main(arguments: list) -> None:
     install(EXTRAS.get(name, ""))
     if name == "test":
         os.chdir(ROOT)
+        os.environ.setdefault("PYTHONUTF8", "1")  # the tests write their own files in the default encoding
         command = [str(PYTHON), "-m", "pytest", "--numprocesses", "2", "--dist", "loadfile", *arguments[1:]]
     else:
         command = [str(PYTHON), "-P", "-m", "pendula", *arguments]

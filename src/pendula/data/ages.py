@@ -22,7 +22,7 @@ _NOT_YEARS = re.compile(r"(?<![a-z])(?:m|mos?|mon\w*|mois|mes\w*|w|wks?|weeks?|w
 
 @dataclass(frozen=True, eq=False, init=False)
 class AgeGroups:
-    """Groups that divide the regions.
+    """Age groups that divide the people of each region.
 
     `sizes` may be shares or counts: one for each group, or for each group a mapping from region ids. Give at most one
     of:

@@ -48,13 +48,15 @@ def forecast(  # type: ignore[misc]
     runs: int | None = None,
     covariates: Source | None = None,
 ) -> Forecast | ModelForecast:
-    """`horizon` weeks on from the last date of the cases, or from `until`; nothing later is looked at.
+    """Quantiles of the weekly cases for `horizon` weeks ahead, by region and in total.
+
+    It starts from the last date of the cases, or from `until`; nothing later is looked at.
 
     Cases before `since` are left out. `forecasters` are the ensemble's members, of `trend` and `seasonal`; by default
     all that the data allow. `parameters` are those of `seir`, except `beta`, and `generation_time` is as in
     `estimate_transmission`. Both change the R reported, and not the cases expected.
 
-    With a fit as `model`, that goes on from its last state instead, in so many `runs`, and each of its streams is
+    With a fit as `model`, the fitted epidemic goes on from its last state, `runs` times, and each of its streams is
     forecast. `parameters`, `engine`, `away`, `ages`, `covariates` and the commuters of `tables` replace its own.
     The cases, and further `series` by name, are then only shown beside it.
 

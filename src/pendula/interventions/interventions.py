@@ -44,7 +44,7 @@ _RANGES = {
 
 @dataclass(frozen=True, repr=False)
 class Measure:
-    """A measure of one `kind`. Those with the same `scenario` act together.
+    """An intervention of one `kind`. Those with the same `scenario` act together. Defaults stand in brackets.
 
     - `home-working`: `share` of the commuters who live or work in `regions` stay at home, and lose
       `contacts_lost` (0) of their contacts in working hours.

@@ -52,7 +52,7 @@ def read_tables(
     project: str | PathLike[str] | None = None,
     ages: AgeGroups | None = None,
 ) -> Tables:
-    """Read any of the three tables, from files as published or from data frames, and match them by region.
+    """Read cases, regions and commuters, from files as published or from data frames, and match them by region.
 
     `commuters="gravity"` models the flows from the regions' populations and places. `mobility` is a table
     `date,factor`, perhaps with the `region` of residence, that scales the commuters from day to day.

@@ -25,7 +25,7 @@ _BUILTIN = files("pendula.model") / "builtin"
 
 
 def builtin_models() -> list[str]:
-    """The names that `load_model` knows."""
+    """The names of the built-in models, for `load_model` and any argument `model`."""
     return sorted(file.name.removesuffix(".toml") for file in _BUILTIN.iterdir() if file.name.endswith(".toml"))
 
 

@@ -42,7 +42,7 @@ def report(
     away: float = DEFAULT_AWAY,
     seed: int = 0,
 ) -> Report:
-    """The main job: the outlook and its skill, whether commuting matters, two scenarios, fits and a projection.
+    """The weekly report: the outlook and its skill, whether commuting matters, two scenarios, fits and a projection.
 
     The arguments are those of `compare` and `forecast`. The outlook learns from all cases up to `until`; later ones
     serve only to score the fits. Without `since`, the fits take the last eight weeks.

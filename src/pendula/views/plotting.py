@@ -16,7 +16,7 @@ def main_figure(result: object) -> Chart:
 
 
 def plot(result: object) -> Chart:
-    """An Altair chart of any result. It shows in a notebook, and `.save` writes SVG, PNG or HTML."""
+    """An Altair chart of any result but a report. It shows in a notebook, and `.save` writes SVG, PNG or HTML."""
     for module in pkgutil.walk_packages([str(Path(__file__).parent)], "pendula.views."):
         import_module(module.name)
     return styled(main_figure(result))

@@ -19,7 +19,9 @@ Period: TypeAlias = Literal["day", "week", "month"]
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Cases:
-    """`values[date, region]` on evenly spaced dates. Missing is NaN, and negative corrections are kept.
+    """Counts by date and region, as `values[date, region]` on evenly spaced dates.
+
+    Missing is NaN, and negative corrections are kept.
 
     `counts` says what a value is: `new` cases in the period, `incidence7` (cases in the seven days up to
     the date, per 100,000), or `prevalence` (people infectious on the date). A week is dated by its last

@@ -31,8 +31,9 @@ def check_away(away: float) -> None:
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Commuting:
-    """`flows[i, j]` people live in region i and work in region j. The diagonal is not travel and is dropped.
+    """Who works where: `flows[i, j]` people live in region i and work in region j.
 
+    The diagonal is not travel and is dropped.
     `mobility` scales the flows by date. Flows that are `is_modelled` were not counted, and so can prove nothing.
     """
 

@@ -19,7 +19,9 @@ _DAY = pd.Timedelta(days=1)
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Mobility:
-    """`factors[date, region]` multiplies the commuters who live in the regions `ids`, from that date until the next.
+    """How commuting changes over time.
+
+    `factors[date, region]` multiplies the commuters who live in the regions `ids`, from that date until the next.
 
     Before the first date the factor is 1, and after the last it stays. A run without a calendar of its own begins with
     the first date.

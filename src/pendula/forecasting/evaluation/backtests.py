@@ -63,8 +63,9 @@ def backtest(
     steps: int | None = None,
     covariates: Source | None = None,
 ) -> Backtest:
-    """`forecast` at every seventh day from `since` to `until`, each from the cases up to that day alone.
+    """Repeat `forecast` in the past, and score it against what came and against a baseline.
 
+    The origins are every seventh day from `since` to `until`, and each sees only the cases up to that day.
     `until` is by default the last origin with `horizon` weeks to score, and `since` a year before it. With releases,
     an origin sees the first one that reaches it. Or `origins` is a table `origin,as_of`: each origin sees the counts up
     to it as they were known on its `as_of`.
