@@ -23,7 +23,7 @@ def reports_ahead(fit, **options):
     reporter = fit.reporter(futures.setup)
     reporter = replace(reporter, setup=replace(futures.setup, record=reporter.record))
     outputs = run(reporter.setup, futures.engine)
-    return {stream.name: reporter.expected(stream, outputs) for stream in reporter.streams}
+    return {stream.name: reporter.expected(stream, outputs).sum(axis=2) for stream in reporter.streams}
 
 
 @pytest.mark.parametrize("streams", [("cases", "admissions", "deaths"), ("cases",)])

@@ -262,4 +262,4 @@ def _counted(start: Baseline, scenario: Controller, outputs: Floats) -> Iterator
     for stream in start.reporter.streams if start.reporter else ():
         assert start.reporter is not None
         tracks = scenario.tracks(start.setup, outputs, stream.observation.names, start.reporter.earlier)
-        yield "" if stream is start.cases else stream.name, start.reporter.by_age(stream, outputs, tracks)
+        yield "" if stream is start.cases else stream.name, start.reporter.expected(stream, outputs, tracks)

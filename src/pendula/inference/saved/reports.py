@@ -102,11 +102,7 @@ class Reporter:
         return delayed(counted, stream.lags(tracks, self._width, len(middles))) if is_late else counted
 
     def expected(self, stream: Stream, outputs: Floats, tracks: Tracks | None = None) -> Floats:
-        """[run, step, region] from the start of the runs on, without noise or a weekly rhythm."""
-        return self.by_age(stream, outputs, tracks).sum(axis=2)
-
-    def by_age(self, stream: Stream, outputs: Floats, tracks: Tracks | None = None) -> Floats:
-        """As `expected`, with the axis of the groups before the regions. Each group has its own delay."""
+        """[run, step, group, region] from the start of the runs on, without noise or a weekly rhythm."""
         parts = [replace(stream, groups=(group,)) for group in range(self.setup.cells[0])]
         return np.stack([self.counted(each, outputs, tracks)[0, :, len(self.earlier) :] for each in parts], axis=2)
 
