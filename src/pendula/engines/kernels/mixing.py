@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 
 from pendula.data import Commuting, Floats, per_head
 from pendula.engines.kernels.jit import njit_no_refcount
@@ -14,9 +15,9 @@ from pendula.engines.kernels.products import (
     IDENTITY,
     Operator,
     apply,
+    folded_operator,
     operator_of,
     room_for_products,
-    symmetric_operator,
 )
 from pendula.engines.kernels.spans import flat, shaped, spans
 
@@ -51,15 +52,14 @@ def _operators(commuting: Commuting | None, away: float, steady: bool, precise: 
 
 def _built(commuting: Commuting, away: float, steady: bool, precise: bool) -> tuple[Operator, Operator]:
     residence, people = commuting.residence(away), commuting.regions.population
-    if len(people) ** 2 > residence.nnz * _DENSE_ADVANTAGE * (2 if steady else 1):
-        return operator_of(residence.T, precise), operator_of(residence, precise)
-    dense = residence.toarray()
-    if not steady:
-        return operator_of(dense.T, precise), operator_of(dense, precise)
-    # While N stands still, both trips fold into one matrix that acts on the shares x / N.
-    present = dense.T @ people
-    visits = np.divide(dense, present, out=np.zeros_like(dense), where=present > 0)
-    return IDENTITY, symmetric_operator(dense @ visits.T, people, precise)
+    is_sparse = len(people) ** 2 > residence.nnz * _DENSE_ADVANTAGE * (2 if steady else 1)
+    if steady:
+        # While N stands still, both trips fold into one matrix that acts on the shares x / N.
+        half = residence @ sparse.diags_array(np.sqrt(per_head(people @ residence)))
+        if folded := folded_operator(half if is_sparse else half.toarray(), people, precise):
+            return IDENTITY, folded
+    matrix = residence if is_sparse else residence.toarray()
+    return operator_of(matrix.T, precise), operator_of(matrix, precise)
 
 
 def make_mixer(

@@ -14,14 +14,14 @@ from scipy import sparse
 from pendula.data import Floats
 from pendula.engines.kernels.jit import cfunc, njit_no_refcount
 from pendula.engines.kernels.spans import call, flat, shaped
-from pendula.engines.kernels.tiles import multiply, tiled
+from pendula.engines.kernels.tiles import HEIGHT, multiply, multiply_both_ways, tiled
 from pendula.engines.kernels.vectors import aligned, load, store, total, zeros
 
 _SINGLE_PRECISION_FROM = 64
 """Below this many regions the matrix fits the fastest cache anyway, and doubles cost nothing."""
 _NEGLIGIBLE, _NEGLIGIBLE_ENTRY = 1e-26, 1e-12
 """Smaller values and entries are dropped in single precision, where their products would be slow subnormal numbers."""
-_WIDTH, _HEIGHT = 16, 4
+_WIDTH, _ROWS = 16, 4
 """The blocks of a symmetric matrix: a cache line wide, and as high as the registers of common processors allow."""
 
 
@@ -48,25 +48,29 @@ def operator_of(matrix: Any, precise: bool) -> Operator:
     return _operator(_double, matrix.T) if precise else _operator(_single, _in_single_precision(matrix.T))
 
 
-def symmetric_operator(symmetric: Floats, factors: Floats, precise: bool) -> Operator:
-    """For the matrix `symmetric * factors`, of which half is enough to keep, and to fetch for each product."""
-    regions = len(factors)
-    if precise or regions < _SINGLE_PRECISION_FROM:
-        return operator_of(symmetric * factors, True)
-    padded, scale = _padded(regions), factors.max() or 1.0
+def folded_operator(half: Any, factors: Floats, precise: bool) -> Operator | None:
+    """For the matrix half · halfᵀ · diag(factors), or None if `half` is sparse and has no faster form than its own."""
+    regions, scale = len(factors), factors.max() or 1.0
+    precise, padded = precise or regions < _SINGLE_PRECISION_FROM, _padded(regions)
+    scales = np.zeros(padded + _WIDTH, np.float32)
+    scales[:regions], scales[padded] = factors, 1 / scale
+    if sparse.issparse(half):
+        tiles = None if precise else tiled(sparse.csr_array(half.T * scale**0.5))
+        return tiles and _operator(_tiled_both_ways, np.concatenate([scales, tiles[0]]), tiles[1])
+    symmetric = half @ half.T
+    if precise:
+        return operator_of(symmetric * factors, precise)
     lower = np.zeros((padded, padded), np.float32)
     lower[:regions, :regions] = np.tril(_in_single_precision(symmetric * scale))
     lower[np.diag_indices(padded)] /= 2  # it is applied twice
-    blocks = lower.reshape(-1, _HEIGHT, padded // _WIDTH, _WIDTH).swapaxes(1, 2)
-    is_kept = np.arange(0, padded, _WIDTH) <= np.arange(0, padded, _HEIGHT)[:, None]
-    scales = np.zeros(padded + _WIDTH, np.float32)
-    scales[:regions], scales[padded] = factors, 1 / scale
+    blocks = lower.reshape(-1, _ROWS, padded // _WIDTH, _WIDTH).swapaxes(1, 2)
+    is_kept = np.arange(0, padded, _WIDTH) <= np.arange(0, padded, _ROWS)[:, None]
     return _operator(_symmetric, np.concatenate([scales, blocks[is_kept].ravel()]))
 
 
 def room_for_products(rows: int, regions: int) -> Any:
     """For the values and their products in single precision."""
-    return aligned((2 * rows * _padded(regions),), np.float32)
+    return aligned((max(2 * rows, 1 + HEIGHT) * _padded(regions),), np.float32)
 
 
 @njit_no_refcount
@@ -145,6 +149,22 @@ def _tiled(indices: Any, weights: Any, values: Any, out: Any, room: Any, rows: i
             out[row * regions + i] = product[indices[i]]
 
 
+def _tiled_both_ways(indices: Any, weights: Any, values: Any, out: Any, room: Any, rows: int, regions: int) -> None:
+    """As `_tiled`, with the factors and the scale before the tiles. It finds its sums at zero, and leaves them so."""
+    padded = regions + -regions % _WIDTH
+    given, sums = shaped(room, 0, (padded,)), shaped(room, padded, (padded, HEIGHT))
+    scale, tiles = np.float64(weights[padded]), shaped(weights, padded + _WIDTH, (0,))
+    for row in range(rows):
+        for i in range(regions):
+            given[indices[i]] = _narrowed(values[row * regions + i] * weights[i])
+        multiply_both_ways(indices, tiles, regions, given, sums)
+        for i in range(regions):
+            given[i] = total(load(sums, i * HEIGHT, HEIGHT))
+            store(sums, i * HEIGHT, zeros(sums, HEIGHT))
+        for i in range(regions):
+            out[row * regions + i] = given[indices[i]] * scale
+
+
 def _symmetric(indices: Any, weights: Any, values: Any, out: Any, room: Any, rows: int, regions: int) -> None:
     """`weights` holds the factors, the scale, and the blocks of L row by row, where the matrix is L + Lᵀ."""
     padded = regions + -regions % _WIDTH
@@ -157,8 +177,8 @@ def _symmetric(indices: Any, weights: Any, values: Any, out: Any, room: Any, row
         for i in range(padded):
             product[row, i] = 0.0
     start = padded + _WIDTH
-    for top in range(0, regions, _HEIGHT):
-        blocks = shaped(weights, start, (top // _WIDTH + 1, _HEIGHT * _WIDTH))
+    for top in range(0, regions, _ROWS):
+        blocks = shaped(weights, start, (top // _WIDTH + 1, _ROWS * _WIDTH))
         for row in range(rows):
             _add_both_ways(blocks, top, given[row], product[row])
         start += len(flat(blocks))
