@@ -147,19 +147,20 @@ def _rows() -> Iterator[list[object]]:
 def _machine_use() -> Iterator[list[object]]:
     dense = Problem(400)
     batch = dense.pendula(dense.loosest(dense.pendula) or 1e-5, BATCH)
-    square = np.ones((2000, 2000), np.float32)
+    square, output = np.ones((2000, 2000), np.float32), (len(BATCH), *dense.exact.shape)
 
     def on(workers: int) -> None:
         with pendula.computing(workers=workers):
             batch()
 
     with threadpool_limits(1):
-        works = [partial(on, 1), partial(on, 2), lambda: square @ square]
-        one, two, product = race(works, rounds=4, clock=time.perf_counter)
+        works = [partial(on, 1), partial(on, 2), lambda: square @ square, lambda: np.empty(output).fill(0)]
+        one, two, product, fresh = race(works, rounds=2, clock=time.perf_counter)
     rate = 2 * len(square) ** 3 / product
     mixing = 2 * 400**2 * _evaluations(dense) / rate
     yield ["Share of the core's matrix-product rate", f"{mixing * len(BATCH) / one:.0%} of {rate / 1e9:.0f} GFLOP/s"]
     yield ["The products of one run, at that rate", f"{mixing:.2g} s"]
+    yield ["Fresh memory for the output of one run", f"{fresh / len(BATCH):.2g} s"]
     yield ["Gain from a second core", f"{one / two:.2f}×"]
 
 
