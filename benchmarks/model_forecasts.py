@@ -1,7 +1,7 @@
 """How often a fitted model's forecast holds what comes. `python -m benchmarks.model_forecasts [METHOD ...]`.
 
-The outbreaks are synthetic, and the model is the true one. Each has its own seed and its own values, drawn from the
-priors, and none is left out. A calibrated 50% or 95% interval holds that share of the weeks.
+The outbreaks are synthetic, and the model is the true one. Each has its own seed and its own true values, and none is left
+out. A calibrated 50% or 95% interval holds that share of the weeks. `iterated-filtering` runs only if it is named.
 """
 
 import sys
@@ -84,7 +84,7 @@ def main() -> None:
     intervals = [f"{name}, {level}%" for name in MODEL.observations for level in (50, 95)]
     with on_one_core():
         headings = ["Outbreaks", "Engine fitted", "Method", "Trials", *intervals, "CPU s each"]
-        print_table(headings, rows(sys.argv[1:] or list(TRIALS)))
+        print_table(headings, rows(sys.argv[1:] or ["least-squares", "bayes"]))
 
 
 if __name__ == "__main__":

@@ -137,3 +137,11 @@ def test_real_hubs_accept_the_file(real_data, name, target, ids):
     rows = submitted(pendula.Tables(cases=cases, regions=pendula.Regions(ids, [1e6] * 3)), file, target=target)[2]
     assert_allowed(rows, file)
     assert rows["horizon"].min() == 0 and set(rows["location"]) == set(ids)
+
+
+def test_a_fit_submits_its_own_forecast(hub):
+    tables = tables_of(CASES)
+    forecast, _, rows = submitted(tables, hub(), total_id="all", model=pendula.fit("sir", tables, since="2024-02-11"))
+    assert_allowed(rows, hub())
+    medians = rows.query("location == 'all' and output_type_id == 0.5 and horizon >= 0")["value"]
+    np.testing.assert_array_equal(medians, forecast.quantiles.sel(target="inc case", region="total", level=0.5))

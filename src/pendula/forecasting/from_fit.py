@@ -54,7 +54,9 @@ class ModelForecast(Result):
             return f"{middle} (95% interval {low} to {high})"
 
         lines, weeks = [f"Warning: {warning}" for warning in self.warnings], self.quantiles.sizes["horizon"]
-        lines.append(f"From the fit of {self.model.name} up to {self.origin:%Y-%m-%d}, if nothing changes:")
+        lines.append(
+            f"This goes on from the fit of {self.model.name} up to {self.origin:%Y-%m-%d}, with no new measures."
+        )
         for target in self.targets:
             later = f", and {expected(target, weeks)} in week {weeks}" if weeks > 1 else ""
             lines.append(f"{noun_of(target)}: expect {expected(target, 1)} next week{later}.")
@@ -160,6 +162,10 @@ def forecast_of(futures: Futures, horizon: int, series: Mapping[str, Cases]) -> 
     dates = pd.date_range(end=end, periods=past.shape[1], freq="7D")
     fitted = xr.DataArray(past[..., len(LEVELS) // 2], labels | {"date": dates}, ("target", "date", "region"))
     observed = fitted.copy(data=np.full(fitted.shape, np.nan))
+    for position, stream in enumerate(streams):
+        if stream.observation.timing:  # its first weeks lack the reports of events that the draws do not remember
+            lags = stream.lags(futures.setup.parameters, 7 / fit.clock.unit_days, len(dates))
+            fitted[position, : min(int((lags.mean(axis=(0, 2)).cumsum() < 0.98).sum()), len(dates) - 1)] = np.nan
     for name, cases in series.items():
         require_known(name, futures.counts, "a series of the fit")
         weekly = pd.DataFrame(with_total(reported_weeks(cases.select(regions.ids), regions)), cases.dates)

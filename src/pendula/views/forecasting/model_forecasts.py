@@ -38,7 +38,7 @@ def model_forecast_page(forecast: ModelForecast, notes: Sequence[str] = ()) -> R
         for noun in [noun_of(target)]
     ]
     totals = _bands(forecast).sel(region=TOTAL, drop=True).to_dataframe(["target", "date"]).reset_index()
-    table: Block = PageTable("totals", totals, "All regions together.", _HEADINGS)
+    table: Block = PageTable("forecast", totals, "All regions together. The file has each region too.", _HEADINGS)
     subtitle = f"From the fit of {forecast.model.name} up to {forecast.origin:%Y-%m-%d}"
     return page_of(
         forecast, "Forecast", subtitle, [*sections, Section("In numbers", [table])], [*notes, *forecast.notes]
