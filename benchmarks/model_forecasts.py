@@ -1,7 +1,7 @@
 """How often a fitted model's forecast holds what comes. `python -m benchmarks.model_forecasts [METHOD ...]`.
 
-The outbreaks are synthetic, and the model is the true one. Each has its own seed and its own true values, and none is left
-out. A calibrated 50% or 95% interval holds that share of the weeks. `iterated-filtering` runs only if it is named.
+The outbreaks are synthetic, and the model is the true one. Each has its own seed and its own true values, and none is
+left out. A calibrated 50% or 95% interval holds that share of the weeks. `iterated-filtering` runs only if named.
 """
 
 import sys

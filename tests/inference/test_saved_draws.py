@@ -25,12 +25,13 @@ def test_each_run_is_the_model_with_one_of_the_draws():
 
 def test_the_intervals_of_an_analysis_are_those_of_the_draws():
     """With the same rates everywhere, R0 is β / γ and the growth rate β − γ."""
-    analysis, betas = pendula.analyze(fitted()), fitted().saved.draws.values["beta"]
-    ends = np.quantile(betas, [0.025, 0.975], method="inverted_cdf")
+    fit = replace(fitted().saved, draws=fitted().saved.draws.spread_over(50))
+    analysis, betas = pendula.analyze(fit), fitted().saved.draws.values["beta"]
+    ends = np.quantile(fit.draws.values["beta"], [0.025, 0.975], method="inverted_cdf")
     wanted = {"r0": ends / 0.2, "growth_rate": ends - 0.2, "herd_immunity": 1 - 0.2 / ends}
     np.testing.assert_allclose([analysis.intervals[name] for name in wanted], list(wanted.values()), rtol=1e-6)
     width = np.ptp(fitted().intervals["beta"])
-    assert ends == pytest.approx(fitted().intervals["beta"], abs=width / 6)
+    assert np.quantile(betas, [0.025, 0.975]) == pytest.approx(fitted().intervals["beta"], abs=width / 6)
     assert analysis.uncertainty == "normal approximation" and "95% intervals: R0" in str(analysis)
 
 
