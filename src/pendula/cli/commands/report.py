@@ -9,7 +9,7 @@ from pendula.cli.flags.tables import TableFlags
 def report(
     files: TableFlags, flags: ComparisonFlags, run: RunFlags, horizon: Horizon = 4, forecasters: Forecasters = None
 ) -> Outcome:
-    """The main job: from your three tables to one report."""
+    """The weekly report: from your three tables to one page."""
     tables = files.read()
     result = pendula.report(tables, horizon=horizon, forecasters=forecasters, seed=run.seed, **flags.arguments(tables))
     return Outcome.of(result).in_short(tables.notes)
