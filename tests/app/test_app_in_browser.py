@@ -170,6 +170,32 @@ def test_measures_can_be_composed(visit, county):
     )
 
 
+def test_a_slider_gives_a_marked_first_answer_and_then_the_full_one(visit):
+    visitor = visit()
+    visitor.open("What if")
+    tiles = visitor.panel("scenarios", "tiles")
+    # The page notes all that it draws, so that nothing depends on when the test looks.
+    drawn = tiles.evaluate_handle(
+        """({ parentElement: panel }) => {
+          const drawn = [];
+          panel.addEventListener("drawn", () => drawn.push([!!panel.querySelector(".rough"), panel.innerText]));
+          return drawn;
+        }"""
+    )
+    visitor.set("Fewer by (%)", 35)
+    expect(tiles).to_contain_text("35%.")
+    (is_rough, first), (is_still_rough, full) = drawn.json_value()
+    assert is_rough and "Scenario A: first answer, from 41 of 1,000 paths" in first and "35%." in first
+    assert not is_still_rough and "first answer" not in full
+    measures = [
+        pendula.Measure("fewer-contacts", share=0.35, scenario="A"),
+        pendula.Measure("home-working", share=0.5, contacts_lost=1, scenario="B"),
+    ]
+    averted = pendula.scenarios(pendula.demo_tables(), pendula.Plan(measures)).data["averted"].sel(region="total")
+    low, _, middle, _, high = map(about, averted[1].values)
+    assert f"{middle} cases averted" in full and f"95% interval {low} to {high}." in full
+
+
 def test_measures_outlast_new_data(visit, county):
     files, visitor = county(), visit()
     visitor.open("What if")

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar, runtime_checkable
 
 from shiny import reactive
 from shiny.session import require_active_session
@@ -52,6 +52,14 @@ class Inquiry(Protocol[Value]):
     def answer(self) -> Answer[Value]: ...
 
 
+@runtime_checkable
+class Sketchable(Protocol):
+    """An inquiry that takes long. Its sketch is only shown, and never becomes the job's answer."""
+
+    def sketch(self) -> Mapping[str, Sequence[Part]]:
+        """Rough panels to look at in the meantime, which say that they are. Empty if the answer comes as soon."""
+
+
 class _Stopped(Exception):
     pass
 
@@ -60,8 +68,17 @@ class _Stopped(Exception):
 class _Run:
     question: Inquiry[Any]
     began: float = field(default_factory=time.monotonic)
+    patience: float = _PATIENCE
     is_outdated: bool = False
     is_cancelled: bool = False
+
+    def stop_if_unwanted(self) -> None:
+        if self.is_cancelled or (self.is_outdated and time.monotonic() - self.began >= self.patience):
+            raise _Stopped
+
+
+def _as_html(panels: Mapping[str, Sequence[Part]]) -> dict[str, str]:
+    return {name: html_of(parts) for name, parts in panels.items()}
 
 
 class Job(Generic[Value]):
@@ -152,8 +169,7 @@ class Job(Generic[Value]):
 
     def _work(self, run: _Run) -> None:
         def progress(step: str, done: int, total: int) -> None:
-            if run.is_cancelled or (run.is_outdated and time.monotonic() - run.began > _PATIENCE):
-                raise _Stopped
+            run.stop_if_unwanted()
             self._on_loop(self._progress(run, step, done / total))
 
         def on_compiling(record: logging.LogRecord) -> bool:
@@ -164,8 +180,12 @@ class Job(Generic[Value]):
         _COMPILING.addFilter(on_compiling)
         try:
             with worded(as_control), computing(progress=progress):
+                if isinstance(run.question, Sketchable) and (rough := run.question.sketch()):
+                    self._on_loop(self._show_sketch(run, _as_html(rough)))
+                    run.patience = 0  # it has had its turn on the page
+                    run.stop_if_unwanted()
                 found = run.question.answer()
-                answer, panels = found, {name: html_of(parts) for name, parts in found.panels.items()}
+                answer, panels = found, _as_html(found.panels)
         except InputError as error:
             problem = error
         except _Stopped:
@@ -186,6 +206,11 @@ class Job(Generic[Value]):
     async def _progress(self, run: _Run, step: str, share: float | None) -> None:
         if run is self._running and not run.is_outdated:
             await self._tell("busy", text=step, share=share)
+
+    async def _show_sketch(self, run: _Run, panels: dict[str, str]) -> None:
+        async with reactive.lock():  # as in `_finish`, so that the page gets all panels in the order of their questions
+            if not run.is_cancelled:
+                await self._tell("busy", text=self._doing, panels=panels, rough=True)
 
     async def _finish(
         self, run: _Run, answer: Answer[Value] | None, panels: dict[str, str], problem: InputError

@@ -3,7 +3,7 @@
 from pendula.forecasting.ensemble import ForecastEnsemble
 from pendula.forecasting.evaluation.backtests import REVISIONS, backtest, recent_skill
 from pendula.forecasting.evaluation.result import Backtest
-from pendula.forecasting.forecasters import check_horizon
+from pendula.forecasting.forecasters import Known, check_horizon
 from pendula.forecasting.forecasts import Forecast
 from pendula.forecasting.from_fit import ModelForecast, noun_of
 from pendula.forecasting.front import forecast

@@ -50,6 +50,16 @@ class Known:
     def random(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.seed, self.origin.toordinal(), purpose])
 
+    def paths(self, forecaster: "Forecaster", weeks: int, runs: int) -> "Paths":
+        """Drawn once, since a forecast and the scenarios on it ask for the same."""
+        if (key := (forecaster, weeks, runs)) not in self._paths:
+            self._paths[key] = forecaster(self, weeks, runs)
+        return self._paths[key]
+
+    @cached_property
+    def _paths(self) -> dict[object, "Paths"]:
+        return {}
+
 
 @dataclass(frozen=True, eq=False)
 class Paths:

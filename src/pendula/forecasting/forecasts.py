@@ -120,7 +120,7 @@ def ensemble_forecast(
     submission: Submission | None,
 ) -> Forecast:
     history = known.history
-    paths = ensemble(known, max(horizon, submission.weeks if submission else 0), known.usual_runs)
+    paths = known.paths(ensemble, max(horizon, submission.weeks if submission else 0), known.usual_runs)
     quantiles = quantiles_of(paths.counts[:, :horizon], history.regions)
     transmission = estimate_rt(
         history, known.origin - pd.Timedelta(weeks=_WEEKS_SHOWN), generation_time, progression, known.nowcast

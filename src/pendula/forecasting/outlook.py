@@ -27,7 +27,7 @@ class Outlook:
     """One run of `setup` is one possible future; time t is the end of the date `origin` + t.
 
     `recent[day, region]` holds the cases of the week up to the origin, and `scale[day]` turns the model's case flow
-    into reported cases.
+    into reported cases. `totals[run]` are the cases of each run's path.
     """
 
     setup: Setup
@@ -36,14 +36,26 @@ class Outlook:
     scale: Floats
     assumptions: tuple[str, ...]
     nowcast: Completed | None
+    totals: Floats
 
     def daily_cases(self, flow: Floats) -> Floats:
         """Expected cases `[run, day, region]` from the recorded case flow, `[run, time, region]`."""
         return reported_cases(flow, self.scale[: flow.shape[1] - 1, None])
 
+    def thinned(self, runs: int) -> "Outlook":
+        """A systematic sample: the runs at evenly spaced ranks of their totals, which keeps the total's quantiles."""
+        setup = self.setup
+        kept = self.totals.argsort()[np.linspace(0, setup.runs - 1, runs).round().astype(int)].tolist()
+        parameters = {
+            name: replace(each, values=each.values[:, kept]) if each.values.shape[1] > 1 else each
+            for name, each in setup.parameters.items()
+        }
+        setup = replace(setup, runs=runs, parameters=parameters, state=setup.state.of_runs(kept))
+        return replace(self, setup=setup, totals=self.totals[kept])
+
 
 def outlook_of(
-    tables: Tables,
+    tables: Tables | Known,
     *,
     days: int = 7 * WEEKS,
     model: ModelLike = DEFAULT_MODEL,
@@ -53,8 +65,13 @@ def outlook_of(
     runs: int | None = None,
     seed: int = 0,
 ) -> Outlook:
-    """Continue the cases from their last date. The transmission rate follows from them, whatever `parameters` say."""
-    regions, ensemble, known = tables.require_regions(), ForecastEnsemble.of(forecasters), Known.of(tables, away, seed)
+    """Continue the cases from their last date. The transmission rate follows from them, whatever `parameters` say.
+
+    What is `Known` already has its own seed, and must have been made with this `away`.
+    """
+    ensemble = ForecastEnsemble.of(forecasters)
+    known = tables if isinstance(tables, Known) else Known.of(tables, away, seed)
+    regions = known.history.regions
     runs, horizon = known.usual_runs if runs is None else runs, WEEKS if days <= 7 * WEEKS else MOST_WEEKS
     history, model, origin = known.history, load_model(model), known.origin
     setup = prepare(
@@ -66,10 +83,10 @@ def outlook_of(
         parameters=on_calendar(parameters or {}, Clock(origin, "day")),
         initial=dict.fromkeys(model.carriers, 0.0),
         runs=runs,
-        seed=seed,
+        seed=known.seed,
     )
     limits.RESULT_VALUES.check(runs * len(setup.times) * len(regions))
-    paths, weeks = ensemble(known, horizon, runs).means, weeks_of(history.repaired)
+    paths, weeks = known.paths(ensemble, horizon, runs).means, weeks_of(history.repaired)
     assert paths is not None
     past = np.vstack([weeks[:-2], steadied(history) * np.maximum(weeks[-2:].sum(axis=1, keepdims=True), 0.1)])
     with one_blas_thread():
@@ -87,6 +104,7 @@ def outlook_of(
         ),
         origin=origin,
         nowcast=known.nowcast,
+        totals=paths[:, : ahead[-1] + 1].sum(axis=(1, 2)),
         recent=np.tile(weeks[-1] / 7, (7, 1)) if history.daily is None else history.daily[-7:],
         scale=found.scale[ahead.clip(max=horizon - 1)] * holidays,
         assumptions=(

@@ -2,5 +2,6 @@
 
 from pendula.interventions.interventions import BASELINE, ON_COMMUTING
 from pendula.interventions.plan import Measure, Plan, load_plan
+from pendula.interventions.reruns import Reruns
 from pendula.interventions.result import Scenarios
 from pendula.interventions.run import scenarios

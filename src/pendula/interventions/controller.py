@@ -1,6 +1,6 @@
 """A scenario as a `Policy`: the one way in which measures reach every engine."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,6 +43,12 @@ class Controller:
     @property
     def needs_single_runs(self) -> bool:
         return any(trigger.reviews and trigger.measure.kind in ON_COMMUTING for trigger in self.triggers)
+
+    @property
+    def signature(self) -> Hashable:
+        """All that sets it apart in a run. Other scenarios count too, by where they stop the engine."""
+        own = [(replace(self.triggers[k].measure, scenario=None), self.controls[k]) for k in self.chosen]
+        return tuple(self.times), self.needs_single_runs, *own
 
     def start(self, setup: Setup, runs: range) -> Review:
         return _Progress(replace(self, reporting=self.reporting.of_runs(runs)), setup, len(runs)).review

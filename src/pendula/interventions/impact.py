@@ -1,6 +1,5 @@
 """What a scenario changes, run by run against the same run without measures."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,16 +54,11 @@ def effects(daily: Floats, outcomes: CaseOutcomes, baseline: CaseOutcomes) -> xr
         "peak_day": _if_mostly(outcomes.place == 0, outcomes.peak_day),
         "peak_shift": _if_mostly(is_measurable, outcomes.peak_day - baseline.peak_day),
     }
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "All-NaN slice")
-        quantiles = {
-            name: (("quantile", "region"), np.nanquantile(runs, LEVELS, axis=0)) for name, runs in spread.items()
-        }
     by_place = (outcomes.place[..., None] == np.arange(len(_PLACES))).mean(axis=0)
     return xr.Dataset(
         {
-            **quantiles,
-            "daily_cases": (("quantile", "day", "region"), np.quantile(daily, LEVELS, axis=0)),
+            **{name: (("quantile", "region"), _quantiles(runs)) for name, runs in spread.items()},
+            "daily_cases": (("quantile", "day", "region"), _quantiles(daily)),
             "averted_mean": ("region", averted.mean(axis=0)),
             "peak": ("region", _PLACES[by_place.argmax(axis=1)]),
             "peak_runs": ("region", by_place.max(axis=1)),
@@ -72,6 +66,16 @@ def effects(daily: Floats, outcomes: CaseOutcomes, baseline: CaseOutcomes) -> xr
         },
         {"quantile": list(LEVELS), "day": np.arange(1, daily.shape[1] + 1)},
     )
+
+
+def _quantiles(runs: Floats) -> Floats:
+    """`np.nanquantile` over the first axis, which would loop over the others in Python. Sorting beats its selection."""
+    ordered = np.sort(np.moveaxis(runs, 0, -1).copy())
+    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
+    below = (ranks := last * np.array(LEVELS)).astype(int)
+    low, high = (np.take_along_axis(ordered, rank, -1) for rank in (below, np.minimum(below + 1, last)))
+    share = ranks - below
+    return np.moveaxis(np.where(share < 0.5, low + (high - low) * share, high - (high - low) * (1 - share)), -1, 0)
 
 
 def _if_mostly(holds: NDArray[np.bool_], values: Floats) -> Floats:

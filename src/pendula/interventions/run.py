@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,11 @@ from pendula.nowcasting import nowcast_of
 from pendula.observation import TOTAL, reported_cases, with_total
 
 _MODEL_DAYS = 365
+
+_Effects: TypeAlias = dict[tuple[str, str], xr.Dataset]
+"""By observation, with "" for the cases, and by whether the last axis is that of the regions or of the age groups."""
+Kept: TypeAlias = dict[object, tuple[_Effects, dict[tuple[str, str], CaseOutcomes]]]
+"""Scenarios that were run from one start: the effects of each, and the outcomes without measures."""
 
 
 def scenarios(
@@ -100,7 +105,7 @@ def scenarios(
         if fit and fit.end is not None:
             said = f"The fit, which ends on {fit.end:%Y-%m-%d}, gives only its values. To go on from its last state, "
             start = replace(start, assumptions=(f"{said}leave out {Argument('cases')}.", *start.assumptions))
-        return replace(_compared(replace(start, fit=fit and replace(fit, draws=None)), plan), nowcast=nowcast)
+        return replace(compared(replace(start, fit=fit and replace(fit, draws=None)), plan), nowcast=nowcast)
     if model is None:
         raise InputError(
             f"Scenarios start from observed cases or from a model. Give {Argument('cases')} and "
@@ -143,7 +148,7 @@ def scenarios(
         if plan and plan.start is not None:
             commuting = commuting.after(pd.Timestamp(plan.start) - pd.Timedelta(days=1))
         start = replace(start, setup=replace(start.setup, commuting=commuting))
-    return _compared(start, plan)
+    return compared(start, plan)
 
 
 def _regions_to_run(model: Model | SavedFit, tables: Tables, population: Regions | float | None) -> Regions:
@@ -169,7 +174,8 @@ def _refuse_beside_cases(options: Mapping[str, object]) -> None:
             )
 
 
-def _compared(start: Baseline, plan: Plan | None) -> Scenarios:
+def compared(start: Baseline, plan: Plan | None, kept: Kept | None = None) -> Scenarios:
+    """Scenarios among those `kept` from the same `start` are not run again. It then holds this plan's."""
     setup, days, triggers = start.setup, len(start.setup.times) - 1, []
     plan = plan or default_plan(setup.commuting is not None, setup.model.time_unit)
     if TOTAL in setup.regions.ids:
@@ -182,7 +188,7 @@ def _compared(start: Baseline, plan: Plan | None) -> Scenarios:
     extended = extended_for(setup, plan)
     baseline = Controller(triggers, extended.moved, start.reporting, setup.state.time)
     check_plan(plan, baseline, extended.setup)
-    arms = list(_effects_of_each(replace(start, setup=extended.setup), baseline, plan))
+    arms = list(_effects_of_each(replace(start, setup=extended.setup), baseline, plan, {} if kept is None else kept))
     labels: dict[str, Any] = {
         "scenario": np.array([BASELINE, *plan.scenarios], dtype=object),
         "region": np.array([TOTAL, *setup.regions.ids], dtype=object),
@@ -234,14 +240,18 @@ def _origin(start: Baseline, plan: Plan) -> pd.Timestamp | None:
     return origin
 
 
-def _effects_of_each(start: Baseline, baseline: Controller, plan: Plan) -> Iterator[dict[tuple[str, str], xr.Dataset]]:
-    """One scenario at a time, so that only its own runs are held in memory.
-
-    By observation, with "" for the cases, and by whether the last axis is that of the regions or of the age groups.
-    """
+def _effects_of_each(start: Baseline, baseline: Controller, plan: Plan, kept: Kept) -> Iterator[_Effects]:
+    """One scenario at a time, so that only its own runs are held in memory."""
     without, window = dict[tuple[str, str], CaseOutcomes](), 7 if start.setup.model.time_unit == "day" else 1
-    for name, chosen in {BASELINE: [], **plan.scenarios}.items():
-        scenario, found = replace(baseline, chosen=chosen), {}
+    arms = {name: replace(baseline, chosen=chosen) for name, chosen in {BASELINE: [], **plan.scenarios}.items()}
+    keys = {name: (start.setup.model, scenario.signature) for name, scenario in arms.items()}
+    for outdated in kept.keys() - keys.values():
+        del kept[outdated]
+    for name, scenario in arms.items():
+        found, without = kept.get(keys[name], ({}, without))
+        if found:
+            yield found
+            continue
         outputs = run(replace(start.setup, policy=scenario), start.engine, f"Simulating: {name}")
         days_in_force = scenario.days_in_force(outputs[:, 0]).mean(axis=0)
         for observed, counts in _counted(start, scenario, outputs):
@@ -252,6 +262,7 @@ def _effects_of_each(start: Baseline, baseline: Controller, plan: Plan) -> Itera
                 outcomes = CaseOutcomes.of(daily, window)
                 found[observed, axis] = effects(daily, outcomes, without.setdefault((observed, axis), outcomes))
             found[observed, "region"]["days_in_force"] = "region", days_in_force
+        kept[keys[name]] = found, without
         yield found
 
 

@@ -3,9 +3,10 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from html import escape
 from typing import TypeAlias
 
-from htmltools import Tag, TagList, tags
+from htmltools import HTML, Tag, TagList, tags
 
 from pendula.views import Block, Figure, PageTable, Points, Section, Tile
 
@@ -65,12 +66,9 @@ def _table(table: PageTable) -> Tag:
         tags.th(tags.button(text), scope="col", class_=kind) for (text, _), kind in zip(columns, kinds, strict=True)
     )
     regions = table.frame["region"] if "region" in table.frame else [None] * len(rows)
-    body = (
-        tags.tr(*(tags.td(cell, class_=kind) for cell, kind in zip(row, kinds, strict=True)), data_region=region)
-        for row, region in zip(rows, regions, strict=False)
-    )
+    body = HTML("".join(_row(row, kinds, region) for row, region in zip(rows, regions, strict=False)))
     cut = f" These are the first {len(rows):,} rows; the download has all." * (len(rows) < len(table.frame))
-    grid = tags.table(tags.thead(tags.tr(*head)), tags.tbody(*body))
+    grid = tags.table(tags.thead(tags.tr(*head)), tags.tbody(body))
     search = tags.input(
         type="search", class_="search", placeholder=f"Search {len(rows):,} rows", aria_label="Search the table"
     )
@@ -80,6 +78,13 @@ def _table(table: PageTable) -> Tag:
         tags.figcaption(table.caption + cut),
         data_name=table.name,
     )
+
+
+def _row(cells: Sequence[str], kinds: Sequence[str | None], region: object) -> str:
+    """As text, since a tag for each cell would take a second on 400 regions."""
+    opening = "<tr>" if region is None else f'<tr data-region="{escape(str(region))}">'
+    starts = (f'<td class="{kind}">' if kind else "<td>" for kind in kinds)
+    return opening + "".join(f"{start}{escape(cell)}</td>" for start, cell in zip(starts, cells, strict=True)) + "</tr>"
 
 
 def _figure(figure: Figure, caption: str = "", title: str = "", region: str | None = None) -> Tag:

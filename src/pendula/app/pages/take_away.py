@@ -105,12 +105,16 @@ def server(
     def answers() -> tuple[Answer[Result], ...]:
         return tuple(answer for job in (written, *others) if (answer := job.answer()))
 
+    def is_settled() -> bool:
+        """While a page still works on its answer, the zip would hold its earlier one."""
+        return written.state() != "empty" and all(job.state() != "busy" for job in (written, *others))
+
     packed: Job[bytes] = Job(
         "archive",
         "Packing the tables and figures",
         lambda: Pack(dataset(), answers()),
-        about=dataset,
-        when=lambda: is_open() and written.state() not in ("empty", "busy"),
+        about=lambda: (dataset(), is_settled()),
+        when=lambda: is_open() and is_settled(),
     )
 
     @drawn

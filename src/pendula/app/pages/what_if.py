@@ -1,15 +1,16 @@
 """What if: compose measures, and set them against the forecast without any."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import lru_cache
 from itertools import count
 from typing import Any
 
 from htmltools import Tag, TagChild, tags
 from shiny import Inputs, reactive, ui
 
-from pendula import InputError, Measure, Plan, scenarios
+from pendula import InputError, Measure, Plan
 from pendula.app.display.blocks import Part, blocks_of
 from pendula.app.display.controls import (
     by_name,
@@ -30,14 +31,18 @@ from pendula.app.jobs import Answer, Job
 from pendula.app.pages.outlook import Origin
 from pendula.data import about
 from pendula.errors import listed
-from pendula.interventions import ON_COMMUTING, Scenarios
+from pendula.interventions import ON_COMMUTING, Reruns, Scenarios
 from pendula.model import ModelError
 from pendula.observation import TOTAL
-from pendula.views import Figure, Points, Tile, scenario_sections
+from pendula.views import Figure, Points, Tile, scenario_figures, scenario_sections
 
 _SCENARIOS = [f"Scenario {letter}" for letter in "ABCDEF"]
 _MOST_DAYS = 182
 _PLAN_FILE = "plan.toml"
+_FIRST_PATHS = 41
+"""In 40 even steps, so that one lies at each quantile shown, from 2.5% on."""
+_AT_ONCE = 500_000
+"""Paths × regions × days. Up to here a scenario takes under half a second, and needs no first answer."""
 
 
 @dataclass(frozen=True)
@@ -69,9 +74,21 @@ _KINDS = {
 class RunScenarios(Origin):
     plan: Plan
     days: int
+    reruns: Reruns = field(compare=False)
+
+    def sketch(self) -> dict[str, list[Part]]:
+        paths = self.reruns.known.usual_runs
+        if paths * len(self.dataset.regions) * self.days <= _AT_ONCE:
+            return {}
+        result = self.reruns.scenarios(self.plan, self.days, only=_FIRST_PATHS)
+        mark = f"first answer, from {_FIRST_PATHS} of {paths:,} paths"
+        return {
+            "tiles": [replace(_tile(result, name), title=f"{name}: {mark}") for name in result.names],
+            "course": [replace(figure, caption=f"A {mark}. {figure.caption}") for figure in scenario_figures(result)],
+        }
 
     def answer(self) -> Answer[Scenarios]:
-        result = scenarios(self.dataset.tables, self.plan, until=self.until, days=self.days)
+        result = self.reruns.scenarios(self.plan, self.days)
         _, *details = blocks_of(scenario_sections(result))
         sentences = Points([*result.outcomes(), *result.warnings])
         panels: dict[str, list[Part]] = {
@@ -214,11 +231,16 @@ def server(input: Inputs, dataset: Callable[[], Dataset], until: Callable[[], da
     def what_if_region() -> Tag:
         return region_picker(dataset().labels)
 
+    @lru_cache(maxsize=1)
+    def reruns(data: Dataset, last: date | None) -> Reruns:
+        return Reruns(data.tables.between(end=last))
+
     def question() -> RunScenarios:
         if not usable():
             raise InputError("There is no measure to weigh. Add one.")
         measures = [_measure(input, key, name) for key, name in usable().items()]
         plan = Plan(sorted(measures, key=lambda measure: measure.scenario or ""))
-        return RunScenarios(dataset(), until(), plan, round(number(input.days_ahead(), "Days ahead", 1, _MOST_DAYS)))
+        days = round(number(input.days_ahead(), "Days ahead", 1, _MOST_DAYS))
+        return RunScenarios(dataset(), until(), plan, days, reruns(dataset(), until()))
 
     return Job("scenarios", "Running the scenarios", question, about=dataset, when=lambda: input.page() == "what-if")

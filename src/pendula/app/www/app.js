@@ -1,5 +1,5 @@
 // What the server cannot do: say how its jobs stand, and tie each slider to its box.
-import { forget, show } from "./panels.js";
+import { dropSketch, forget, show } from "./panels.js";
 
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 const make = (tag, properties, ...children) => {
@@ -58,8 +58,9 @@ Shiny.addCustomMessageHandler("job", (job) => {
     const html = job.panels?.[element.dataset.panel];
     element.dataset.state = job.state;
     if (element.matches(".when-done")) element.inert = job.state !== "done";
-    if (html !== undefined) show(element, html);
+    if (html !== undefined) show(element, html, job.rough);
     else if (job.state === "empty" && element.dataset.panel) forget(element);
+    else if (job.state !== "busy") dropSketch(element);
   }
 });
 

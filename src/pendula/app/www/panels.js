@@ -1,6 +1,6 @@
 // Panels of results: their figures, drawn to fit, and the region that they all show. `fit` is the report's.
 const TOTAL = "total";
-const panels = new Map(); // each panel's latest HTML, and the views and width it was drawn with
+const panels = new Map(); // each panel's latest HTML, its latest full answer, and the views and width it was drawn with
 let picked = TOTAL;
 
 async function draw(holder) {
@@ -29,7 +29,7 @@ async function draw(holder) {
 // The new content is drawn unseen and then swapped in, so that nothing flickers. A hidden panel waits.
 async function refresh(panel) {
   const state = panels.get(panel);
-  const { html } = state;
+  const { html, isRough } = state;
   const width = panel.clientWidth;
   if (state.isDrawing || !width || (html === state.shown && Math.abs(width - state.width) < 24)) return;
   state.isDrawing = true;
@@ -41,7 +41,7 @@ async function refresh(panel) {
   const views = outcomes.flatMap(({ value }) => value ?? []);
   Object.assign(state, { views, shown: html, width, isDrawing: false });
   while (panel.firstChild !== draft) panel.firstChild.remove();
-  draft.className = "shown";
+  draft.className = isRough ? "shown rough" : "shown";
   markPicked();
   panel.dispatchEvent(new Event("drawn", { bubbles: true }));
   refresh(panel);
@@ -51,13 +51,18 @@ const resizing = new ResizeObserver((entries) => {
   for (const { target } of entries) requestAnimationFrame(() => refresh(target));
 });
 
-export function show(panel, html) {
+export function show(panel, html, isRough = false) {
   if (!panels.has(panel)) {
-    panels.set(panel, { views: [] });
+    panels.set(panel, { views: [], full: "" });
     resizing.observe(panel);
   }
-  panels.get(panel).html = html;
+  Object.assign(panels.get(panel), { html, isRough }, isRough ? {} : { full: html });
   refresh(panel);
+}
+
+// A sketch whose answer will not come gives way to the last full one, which the downloads hold.
+export function dropSketch(panel) {
+  if (panels.get(panel)?.isRough) show(panel, panels.get(panel).full);
 }
 
 export function forget(panel) {

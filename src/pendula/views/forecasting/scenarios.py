@@ -129,12 +129,8 @@ def _observed(result: Scenarios, number: int) -> list[Block]:
     ]
 
 
-def _details(result: Scenarios) -> list[Block]:
+def scenario_figures(result: Scenarios) -> list[Figure]:
     has_intervals = result.runs > 1
-    frame = result.to_frame()
-    is_reference = (frame["scenario"] == BASELINE) & (frame["region"] != TOTAL)
-    frame = frame.iloc[is_reference.argsort(kind="stable")]
-    headings = {key: text for key, text in _HEADINGS.items() if frame[key].notna().any()}
     return [
         Figure(
             "scenarios",
@@ -148,13 +144,23 @@ def _details(result: Scenarios) -> list[Block]:
             "Each run with measures is set against the same run without them."
             + " Dots are medians; the thick bar holds half of the runs and the thin one 95%." * has_intervals,
         ),
+    ]
+
+
+def _details(result: Scenarios) -> list[Block]:
+    frame = result.to_frame()
+    is_reference = (frame["scenario"] == BASELINE) & (frame["region"] != TOTAL)
+    frame = frame.iloc[is_reference.argsort(kind="stable")]
+    headings = {key: text for key, text in _HEADINGS.items() if frame[key].notna().any()}
+    return [
+        *scenario_figures(result),
         Points([f"{name}: {result.description(name)}." for name in result.names], "The measures"),
         Points(result.assumptions, "What this assumes", caution=True),
         PageTable(
             "scenarios",
             frame,
             "Scenarios by region. A peak lies at the start, within the horizon or beyond it, where it has no shift."
-            + " 'From' and 'to' bound the 95% interval." * has_intervals,
+            + " 'From' and 'to' bound the 95% interval." * (result.runs > 1),
             headings,
             _FORMATS,
         ),
