@@ -1,4 +1,4 @@
-"""Reading a fit's file, which `SavedFit.to_dict` lays out.
+"""Reading a fit's file, which `StoredFit.to_dict` lays out.
 
 Format 1 had no `state`, only the people in each compartment, who had all just arrived there. It also had no
 `engine`, and nothing about the end of the fit.
@@ -19,7 +19,8 @@ from pendula.engines import Engine, State, TimeVarying, as_engine
 from pendula.errors import InputError
 from pendula.inference.saved.draws import Draws
 from pendula.inference.saved.reports import RowForm, streams_in
-from pendula.inference.saved.saved_fit import FORMAT, KIND, SavedFit, bounded_in
+from pendula.inference.saved.saved_fit import SavedFit
+from pendula.inference.saved.stored_fit import FORMAT, KIND, bounded_in
 from pendula.model import Model, model_from_dict, stage_count, with_former_cases
 
 FILE_NAME = "fit.json"
