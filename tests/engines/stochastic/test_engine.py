@@ -65,6 +65,12 @@ def test_the_order_of_the_compartments_does_not_bias_small_numbers():
     assert arrived == pytest.approx(stats.gamma(2).cdf(2), abs=0.03)
 
 
+@pytest.mark.parametrize("rate", [600, 1e5])
+def test_a_state_that_is_drained_early_in_a_step_is_left_in_one_leap(rate):
+    model = Model("rush", ["A", "B"], {}, {"go": Flow("A", "B", rate)})
+    assert simulate(model, 1e9, days=1, engine=Stochastic(step=0.5)).B[0, -1, 0] == 1e9
+
+
 def test_a_queue_grows_from_empty_by_what_its_capacity_leaves():
     result = simulate(QUEUE, 2000, days=10, initial={"T": 2000}, engine="stochastic")
     assert result.W[0, -1, 0] == pytest.approx(1e5, rel=0.03)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines.kernels.jit import njit_no_refcount
+from pendula.engines.kernels.jit import kept_apart, njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE, layout_of
 from pendula.engines.kernels.mixing import Mixer, count_present, mix
 from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel_address
@@ -93,11 +93,13 @@ def add_rows(total: Any, state: Any, rows: Any) -> None:
 
 @njit_no_refcount
 def fill(values: Any, value: float) -> None:
+    kept_apart()
     for i in range(len(values)):
         values[i] = value
 
 
 @njit_no_refcount
 def add(total: Any, sign: float, values: Any) -> None:
+    kept_apart()
     for i in range(len(total)):
         total[i] += sign * values[i]

@@ -149,3 +149,14 @@ def _described(kind: Any) -> Any:
         members: Any = kind
         return getattr(kind, "fields", None), [_described(member) for member in members]
     return str(kind)
+
+
+@intrinsic
+def kept_apart(context: Any) -> Any:
+    """The kernel that calls this is not copied into its callers, where its loops would each be vectorised anew."""
+
+    def emit(target: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return target.get_dummy_value()
+
+    return numba.types.none(), emit

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines.kernels.jit import njit_no_refcount
+from pendula.engines.kernels.amounts import fill
+from pendula.engines.kernels.jit import kept_apart, njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE, layout_of
 from pendula.engines.kernels.mixing import count_present, mix
 from pendula.engines.kernels.rate_function import AMOUNTS, MET, evaluate, kernel_address
+from pendula.engines.kernels.spans import shaped
 from pendula.engines.kernels.vectors import aligned
 from pendula.engines.setup import Setup
 from pendula.engines.stochastic.noise import noisy_flows
@@ -45,7 +47,9 @@ class Cells(Record):
     moving: int
     count: int
     regions: int
+    groups: int
     ages: Floats
+    """[k, cell]: its contacts with the group that is k - groups + 1 above its own, or -1 where there is none."""
     kernel: int
     is_closed: bool
     people_rows: Any
@@ -54,7 +58,7 @@ class Cells(Record):
 
 def make_cells(setup: Setup, count: int, regions: int) -> Cells:
     equations, layout = setup.equations, layout_of(setup.equations, setup.record)
-    steps, kinds = len(equations.transitions), len(equations.contacts)
+    steps, kinds, groups = len(equations.transitions), len(equations.contacts), setup.cells[0]
     noisy = {name: row for row, name in enumerate(noisy_flows(setup.model))}
     ends = np.cumsum([0, layout.rows, steps, steps, 1, len(setup.parameters), len(noisy), 1, 1, kinds]).tolist()
     block = aligned((ends[-1], count))
@@ -80,12 +84,19 @@ def make_cells(setup: Setup, count: int, regions: int) -> Cells:
         moving=ends[4],
         count=count,
         regions=regions,
-        ages=np.array(setup.age_mixing, order="C"),
+        groups=groups,
+        ages=_diagonals(setup.age_mixing, np.arange(count) // regions % groups),
         kernel=kernel_address(equations),
         is_closed=equations.is_closed,
         people_rows=layout.people,
         noise_rows=np.array([noisy.get(str(step.flow), NOWHERE) for step in equations.transitions]),
     )
+
+
+def _diagonals(ages: Floats, own: Any) -> Floats:
+    """Along them, one loop mixes the groups of all regions and runs."""
+    others = own + np.arange(1 - len(ages), len(ages))[:, None]
+    return np.where((others >= 0) & (others < len(ages)), ages[own, others % len(ages)], -1.0)
 
 
 @njit_no_refcount
@@ -107,6 +118,7 @@ def find_propensities(cells: Cells, network: Any, time: float, state: Any, matte
 
 @njit_no_refcount
 def count_people(cells: Cells, network: Any, state: Any) -> None:
+    kept_apart()
     people = cells.people
     for i in range(cells.count):
         people[i] = 0.0
@@ -121,21 +133,34 @@ def count_people(cells: Cells, network: Any, state: Any) -> None:
 @njit_no_refcount
 def mix_at_home(cells: Cells, others: Any, out: Any) -> None:
     """out = others + the contacts that each cell has within its region, as [kind, cell]."""
-    ages, regions, shares, people = cells.ages, cells.regions, cells.spare[0], cells.people
-    groups, alone = len(ages), ages[0, 0]
+    kept_apart()
+    shares, people, own_share = cells.spare[0], cells.people, cells.own_share
     for kind in range(len(out)):
-        met, given, contact, own_share = cells.met[kind], others[kind], out[kind], cells.own_share
+        met, given, contact = cells.met[kind], others[kind], out[kind]
         for i in range(cells.count):
             share = met[i] * own_share[i] / max(people[i], 1e-200)
-            share = share if people[i] > 0 else 0.0
-            shares[i], contact[i] = share, max(given[i] + alone * share, 0.0)
-        for first in range(0, cells.count if groups > 1 else 0, groups * regions):
-            for group in range(groups):
-                for region in range(first, first + regions):
-                    total = 0.0
-                    for other in range(groups):
-                        total += ages[group, other] * shares[region + other * regions]
-                    contact[region + group * regions] = max(given[region + group * regions] + total, 0.0)
+            shares[i] = share if people[i] > 0 else 0.0
+        sum_over_groups(cells, shares, contact, np.bool_(True))
+        for i in range(cells.count):
+            contact[i] = max(given[i] + contact[i], 0.0)
+
+
+@njit_no_refcount
+def sum_over_groups(cells: Cells, values: Any, out: Any, by_contacts: bool) -> None:
+    """Give each cell the sum over its region's groups, plain or weighted `by_contacts`."""
+    kept_apart()
+    fill(shaped(out, 0, (cells.count,)), 0.0)
+    for row in range(len(cells.ages)):
+        shift = (row - cells.groups + 1) * cells.regions
+        first, size = max(-shift, 0), (cells.count - abs(shift),)
+        weights, theirs, sums = (
+            shaped(cells.ages[row], first, size),
+            shaped(values, first + shift, size),
+            shaped(out, first, size),
+        )
+        for i in range(len(sums)):
+            term = theirs[i] * (weights[i] if by_contacts else 1.0)
+            sums[i] += term if weights[i] >= 0 else 0.0
 
 
 @njit_no_refcount
@@ -147,6 +172,7 @@ def _evaluate(cells: Cells, part: int, time: float, state: Any, out: Any) -> Non
 
 @njit_no_refcount
 def _finish(cells: Cells, matters: Any) -> int:
+    kept_apart()
     for step in range(len(cells.amounts)):
         amount, faults = cells.amounts[step], 0
         if cells.noise_rows[step] != NOWHERE:

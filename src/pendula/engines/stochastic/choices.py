@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from pendula.engines.kernels.amounts import add, fill
-from pendula.engines.kernels.jit import njit_no_refcount
+from pendula.engines.kernels.jit import kept_apart, njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.spans import shaped
 from pendula.engines.stochastic.batches import AS_A_WHOLE, BY_REGION, LEAPS, WAITS, Batch
+from pendula.engines.stochastic.cells import sum_over_groups
 from pendula.engines.stochastic.routes import IS_INFECTION, IS_TOTAL, SOURCE
 
 _MOST_INFECTIONS, _MOST_EXITS = 0.3, 0.75
@@ -21,7 +22,8 @@ _MOST_INFECTIONS, _MOST_EXITS = 0.3, 0.75
 _LITTLE_FROM_OUTSIDE = 0.02
 _MOST_EVENTS = 5_000
 """In one step of a fragile region. Only the births and deaths of a very large one come near it."""
-_NO_EVENTS = 1e-9
+_NO_EVENTS, _NOBODY = 1e-9, 1e-50
+"""Below the first, events are too unlikely to be worth a lane. Below the second, the states are empty."""
 _SLACK = 1 + 1e-9
 """Round rates meet round limits exactly, and rounding must not decide on which side."""
 
@@ -76,6 +78,10 @@ def choose_ways(batch: Batch, length: float, has_network: bool) -> tuple[bool, b
     fill(shaped(cells.spare, 0, (3 * len(ways),)), 0.0)
     for step in range(len(cells.amounts)):
         add(events, length, cells.amounts[step])
+    for row in range(len(batch.midpoint)):  # a state may be drained before the middle
+        change = batch.change[row]
+        for i in range(len(events)):
+            events[i] = max(events[i], -change[i])
     _sum_parts(events, is_whole)
     few = pace.few_in_run * _SLACK
     for team in range(len(is_whole)):
@@ -86,8 +92,11 @@ def choose_ways(batch: Batch, length: float, has_network: bool) -> tuple[bool, b
     for kind in range(len(cells.outside) if has_network else 0):
         add(outside, 1.0, cells.outside[kind])
         add(outside, -_LITTLE_FROM_OUTSIDE, cells.contact[kind])
-    for row in range(3 if len(cells.ages) > 1 else 0):
-        _pool_groups(cells.spare[row], len(cells.ages), cells.regions)
+    if cells.groups > 1:
+        sum_over_groups(cells, events, cells.spare[4], np.bool_(False))
+        sum_over_groups(cells, infected, events, np.bool_(False))
+        sum_over_groups(cells, outside, infected, np.bool_(False))
+        events, infected, outside = cells.spare[4], events, infected
     few, few_infected, together = pace.few_in_region, pace.few_infected, AS_A_WHOLE if has_network else BY_REGION
     leaps = goes_singly = 0
     for i in range(len(ways)):
@@ -95,13 +104,14 @@ def choose_ways(batch: Batch, length: float, has_network: bool) -> tuple[bool, b
         way = BY_REGION if is_fragile | ((events[i] > _NO_EVENTS) & (events[i] <= few)) else LEAPS
         way = WAITS if ways[i] == WAITS else together if whole[i] > 0 else way
         ways[i] = way
-        leaps |= (way == LEAPS) & (events[i] > 1e-50)
+        leaps |= (way == LEAPS) & (events[i] > _NOBODY)
         goes_singly |= way >= BY_REGION
     return leaps > 0, goes_singly > 0
 
 
 @njit_no_refcount
 def spread(by_team: Any, by_cell: Any) -> None:
+    kept_apart()
     width = len(by_cell) // len(by_team)
     for i in range(len(by_team) if width == 1 else 0):
         by_cell[i] = by_team[i]
@@ -111,6 +121,7 @@ def spread(by_team: Any, by_cell: Any) -> None:
 
 @njit_no_refcount
 def _sum_parts(by_cell: Any, by_team: Any) -> None:
+    kept_apart()
     width = len(by_cell) // len(by_team)
     for i in range(len(by_team) if width == 1 else 0):
         by_team[i] = by_cell[i]
@@ -119,15 +130,3 @@ def _sum_parts(by_cell: Any, by_team: Any) -> None:
         for i in range(width):
             total += own[i]
         by_team[team] = total
-
-
-@njit_no_refcount
-def _pool_groups(values: Any, groups: int, regions: int) -> None:
-    """Give each cell the sum over its region's groups."""
-    for first in range(0, len(values), groups * regions):
-        for region in range(first, first + regions):
-            total = 0.0
-            for group in range(groups):
-                total += values[region + group * regions]
-            for group in range(groups):
-                values[region + group * regions] = total

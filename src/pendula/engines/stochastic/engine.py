@@ -49,9 +49,9 @@ class Stochastic:
     def is_exact(self, people: Floats) -> Any:
         return (self.solver == "exact") | ((self.solver == "auto") & (people <= _SMALL_POPULATION))
 
-    def pace(self, fewest: float = 0.0, by_region: bool = False) -> Pace:
-        """With at least `fewest` steps in a unit of time. Few events are counted in a run, or else `by_region`."""
-        steps = max(float(fewest), 2.0 if self.step is None else float(ceil(1 / self.step - 1e-3)))
+    def pace(self, days: float = 0.0, by_region: bool = False) -> Pace:
+        """No step is longer than a day, if a unit has whole `days`. Few events are counted by run, or `by_region`."""
+        steps = 2.0 * max(days, 1) if self.step is None else float(max(days, ceil(1 / self.step - 1e-3)))
         most = max(steps, 1024.0) if self.step is None else steps
         if self.solver != "auto":
             return Pace(steps, most)

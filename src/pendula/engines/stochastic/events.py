@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pendula.engines.kernels.jit import njit_inline, njit_no_refcount
+from pendula.engines.kernels.jit import kept_apart, njit_inline, njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.random import scrambled, uniform
 from pendula.engines.kernels.spans import shaped
@@ -42,7 +42,7 @@ def by_region(batch: Batch) -> int:
     They are copied side by side, and closed up whenever half have finished. Returns a faulty transition, or NOWHERE.
     """
     cells, lanes, places, kept = batch.cells, batch.lanes, batch.places, batch.kept
-    groups, regions, count, fault = len(cells.ages), cells.regions, 0, NOWHERE
+    groups, regions, count, fault = cells.groups, cells.regions, np.intp(0), NOWHERE
     if groups == 1:
         for i in range(cells.count):
             places[count] = i
@@ -63,7 +63,7 @@ def by_region(batch: Batch) -> int:
         _scatter(lanes, places, count, cells.block)
         if fault != NOWHERE or batch.work > batch.budget:
             break
-        busy = 0
+        busy = np.intp(0)
         for i in range(count):
             places[busy], kept[busy] = places[i], i
             busy += lanes.left[i] > 0
@@ -76,11 +76,12 @@ def by_region(batch: Batch) -> int:
 
 @njit_no_refcount
 def _gather(source: Any, columns: Any, count: int, lanes: Cells) -> None:
+    kept_apart()
     for row in range(len(source)):
         given, own = source[row], lanes.block[row]
         for i in range(count):
             own[i] = given[columns[i]]
-    lanes.count = count if len(lanes.ages) > 1 or count < 3 else min(count + -count % _VECTOR, len(lanes.left))
+    lanes.count = count if lanes.groups > 1 or count < 3 else min(count + -count % _VECTOR, len(lanes.left))
     for i in range(count, lanes.count):
         lanes.left[i] = 0.0
 
@@ -96,6 +97,7 @@ def _scatter(lanes: Cells, columns: Any, count: int, target: Any) -> None:
 @njit_no_refcount
 def next_events(batch: Batch, cells: Cells, width: int) -> int:
     """One event in each lane of `width` cells, if it is due within the time left. Returns the cells that go on."""
+    kept_apart()
     table, state, left, count, busy = batch.table, cells.state, cells.left, cells.count, 0
     wait, due, fresh, hits = cells.spare[0], cells.spare[1], cells.spare[2], cells.spare[3]
     batch.work += len(table) * count + 100

@@ -1,8 +1,8 @@
 """The stochastic engine's process for thousands of particles, as a particle filter needs it.
 
-They pass through one batch, a few hundred at a time, and share its steps. Leaps that are unbiased in the mean still
-bias a likelihood, most of all where events are few, so every such region goes event by event. A particle takes over
-the clocks that the one before it left, since waiting times have no memory.
+They pass through one batch, up to a thousand at a time, and share its steps. Leaps that are unbiased in the mean
+still bias a likelihood, most of all where events are few, so every such region goes event by event. A particle takes
+over the clocks that the one before it left, since waiting times have no memory.
 """
 
 from functools import reduce
@@ -29,7 +29,7 @@ from pendula.engines.stochastic.starting import headcounts, whole_people
 from pendula.engines.stochastic.stepping import advance
 from pendula.parallel import check_cancelled
 
-_CELLS_PER_BATCH, _FEWEST_PER_BATCH = 256, 8
+_CELLS_PER_BATCH, _FEWEST_PER_BATCH = 1024, 8
 """A batch stays in the cache, yet gives the product with a large network's matrix enough rows."""
 _MOST_WORK = 2e9
 """Amounts computed for one batch in one call, which hears no Ctrl-C: some ten seconds."""
@@ -38,11 +38,11 @@ _MOST_WORK = 2e9
 class Particles:
     """`copies` particles for each run of `setup`, in turn. `rows` is [row, particle, group, region].
 
-    They take at least `fewest_steps` in a unit of time.
+    Where a unit of time is a whole number of `days`, steps are those of a model in days.
     """
 
     def __init__(
-        self, engine: Stochastic, setup: Setup, copies: int, random: np.random.Generator, fewest_steps: float = 0.0
+        self, engine: Stochastic, setup: Setup, copies: int, random: np.random.Generator, days: float = 0.0
     ) -> None:
         self.setup, self.time, self.layout = setup, setup.state.time, layout_of(setup.equations, setup.record)
         expected, count = initial_rows(setup, range(setup.runs)), setup.runs * copies
@@ -51,7 +51,7 @@ class Particles:
         self.rows = whole_people(expected.repeat(copies, axis=1), self.keys)
         batches = ceil(count / max(_CELLS_PER_BATCH // prod(setup.cells), _FEWEST_PER_BATCH))
         size = _FEWEST_PER_BATCH * ceil(count / batches / _FEWEST_PER_BATCH)
-        pace = engine.pace(fewest_steps, by_region=True)
+        pace = engine.pace(days, by_region=True)
         self.batch = make_batch(setup, self.keys[:size], pace, is_exact, np.inf, remembers=False)
         wind_clocks(self.batch.cells, self.batch.keys, float(self.time))
         self.conditions: Conditions | None = None

@@ -24,7 +24,7 @@ from pendula.engines.stochastic.starting import headcounts, random_keys, whole_p
 from pendula.engines.stochastic.stepping import advance
 from pendula.parallel import check_cancelled
 
-_CELLS_PER_BATCH, _WIDEST_SHARED = 256, 63
+_CELLS_PER_BATCH, _WIDEST_SHARED = 512, 63
 """Wider runs go alone. They mix in single precision, where a batch's rounding would tip a count now and then."""
 _MOST_WORK = 2e10
 """The events of one run, times the amounts that each makes it compute anew: about a minute."""

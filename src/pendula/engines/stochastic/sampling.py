@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba.core import cgutils
 
-from pendula.engines.kernels.jit import intrinsic, njit_inline, njit_no_refcount
+from pendula.engines.kernels.jit import intrinsic, kept_apart, njit_inline, njit_no_refcount
 from pendula.engines.kernels.random import uniform
 from pendula.engines.kernels.spans import SpanType, packed, shaped
 
@@ -49,6 +49,7 @@ def _on_the_stack(context: Any, example: Any) -> Any:
 @njit_no_refcount
 def draw_counts(keys: Any, position: Any, trials: Any, means: Any, out: Any) -> None:
     """Binomial counts with these means; Poisson where `trials` is infinite. Each cell has one of the `keys`."""
+    kept_apart()
     for first in range(0, len(out), _BLOCK):
         size = (min(_BLOCK, len(out) - first),)
         given = shaped(trials, first, size), shaped(means, first, size)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pendula.engines.breakpoints import MARGIN
-from pendula.engines.kernels.jit import njit_no_refcount
+from pendula.engines.kernels.jit import kept_apart, njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.random import subkey
 from pendula.engines.stochastic.batches import AS_A_WHOLE, BY_REGION, DONE, LEAPS, PAUSED, TOO_MANY_EVENTS, WAITS, Batch
@@ -111,6 +111,7 @@ def _by_events(batch: Batch, network: Any) -> int:
 @njit_no_refcount
 def _look_ahead(batch: Batch, time: float, with_change: bool) -> None:
     """The midpoint and the parameters, for amounts at `time`."""
+    kept_apart()
     for row in range(len(batch.midpoint)):
         midpoint, people = batch.midpoint[row], batch.cells.state[row]
         change = batch.change[row] if with_change else batch.zeros[0]
@@ -148,6 +149,7 @@ def _note_outside(batch: Batch) -> None:
 
 @njit_no_refcount
 def _earliest(values: Any) -> float:
+    kept_apart()
     least, others = values[0], 0
     for i in range(len(values)):
         others |= values[i] < least

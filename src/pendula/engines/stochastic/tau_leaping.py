@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pendula.engines.kernels.amounts import add, fill
-from pendula.engines.kernels.jit import njit_no_refcount
+from pendula.engines.kernels.jit import kept_apart, njit_no_refcount
 from pendula.engines.kernels.layout import NOWHERE
 from pendula.engines.kernels.random import subkey
 from pendula.engines.kernels.spans import flat
@@ -102,6 +102,7 @@ def _leaving(batch: Batch, row: int, outflow: Any, length: float, means: Any) ->
 @njit_no_refcount
 def _settle(batch: Batch, position: Any, by_chance: bool, out: Any) -> None:
     """From the trials and means in the first two spare rows."""
+    kept_apart()
     trials, means = batch.cells.spare[0], batch.cells.spare[1]
     if by_chance:
         draw_counts(batch.keys, position, trials, means, out)
@@ -112,6 +113,7 @@ def _settle(batch: Batch, position: Any, by_chance: bool, out: Any) -> None:
 
 @njit_no_refcount
 def _move(batch: Batch, step: int, people: Any) -> None:
+    kept_apart()
     for column in range(SOURCE, TALLY + 1):
         if batch.table[step, column] != NOWHERE:
             add(batch.change[batch.table[step, column]], -1.0 if column == SOURCE else 1.0, people)
