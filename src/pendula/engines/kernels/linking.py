@@ -5,6 +5,7 @@ depth. Here a part is only translated, and the whole is optimised and assembled 
 options for that. They lean on private names of Numba; where one is gone, Numba goes its own way.
 """
 
+import gc
 from typing import Any
 
 from numba.core import codegen, compiler
@@ -33,7 +34,13 @@ class _Whole(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _WholeLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        was_collecting = gc.isenabled()
+        gc.disable()  # the collector would walk through the compiler's objects again and again: a tenth of the time
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 class _Part(compiler.Compiler):
