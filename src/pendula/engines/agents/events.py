@@ -27,6 +27,7 @@ from pendula.engines.agents.timers import Timers, ring, wind
 from pendula.engines.agents.town import Rosters, meet
 from pendula.engines.kernels.jit import njit_inline, njit_no_refcount
 from pendula.engines.kernels.random import subkey, uniform
+from pendula.engines.kernels.spans import spans
 
 _LOG_2, _ROOT_OF_HALF = float(np.log(2)), int(np.sqrt(0.5).view(np.int64))
 
@@ -128,7 +129,8 @@ def _write(outputs: Any, bounds: Any, tallies: Any, out: Any, row: int) -> None:
     for output in range(len(outputs)):
         for cell in range(len(bounds)):
             total = 0.0
-            for source in outputs[output]:
+            for position in range(outputs.shape[1]):
+                source = outputs[output, position]
                 if source >= compartments:
                     total += tallies[cell, source - compartments]
                 elif source >= 0:
@@ -153,11 +155,12 @@ def run_events(
 
     It stops early when an array is full, and now and then so that the user can interrupt it.
     """
-    order, bounds, slots, cells = crowd
-    table, rates, chances, sums, tree, tallies, outputs = ledger
-    routes, neighbours, rosters, away, community, people = meetings
+    order, bounds, slots, cells = spans(crowd)
+    table, rates, chances, sums, tree, tallies, outputs = spans(ledger)
+    routes, neighbours, rosters, away, community, people = spans(meetings)
     now, row, draws, patience = position
-    alarms, alarm_times, tickets, due = timers.size, timers.times, timers.tickets, timers.due
+    clocks, (logged, log_times, entries) = spans(timers), spans(log)
+    alarms, alarm_times, tickets, due = clocks.size, clocks.times, clocks.tickets, clocks.due
     actions, unborn, has_places = rates.shape[1], bounds.shape[1] - 2, rosters.places.shape[1] > 0
     total = 0.0
     for each in range(len(bounds)):
@@ -171,7 +174,7 @@ def run_events(
             now, patience = stop, max(patience - total * (stop - now), 1e-300)
             if row == len(times) or times[row] > until:
                 return (now, row, draws, patience), True
-            _write(outputs, bounds, tallies, out, row)
+            _write(outputs, bounds, tallies, spans(out), row)
             row += 1
             stop = min(times[row], until) if row < len(times) else until
             continue
@@ -201,7 +204,7 @@ def run_events(
             action, where = np.uint32(passed), -1 - np.int64(cell)
             kind, source = table[action, KIND], table[action, SOURCE]
             luck = uniform(key, draws + _OTHER)
-            if kind == BY_CONTACT or (len(log.times) and kind == MASS_ACTION):
+            if kind == BY_CONTACT or (len(log_times) and kind == MASS_ACTION):
                 infector = np.int64(order[_pick(bounds, cell, table[action, ACTOR], uniform(key, draws + _ACTOR))])
             if kind != BY_CONTACT:
                 slot = _pick(bounds, cell, source, luck * table[action, DISTINCT])
@@ -238,14 +241,14 @@ def run_events(
             # The k-th person to take a flow always has the same luck, whatever else has happened.
             flow = table[action, FLOW]
             turn = (np.int64(tallies[cell, flow]) * len(bounds) + cell) * tallies.shape[1] + flow
-            wind(timers, person, cell, target, now, subkey(subkey(key, 0), turn))
+            wind(clocks, person, cell, target, now, subkey(subkey(key, 0), turn))
             is_full |= alarms[0] == len(alarm_times)
-        if len(log.times) and table[action, INFECTS]:
-            entry = log.size[0]
-            log.times[entry], log.size[0] = now, entry + 1
-            log.entries[entry, 0], log.entries[entry, 1] = infector, person
-            log.entries[entry, 2], log.entries[entry, 3] = table[action, FLOW], where
-            is_full |= entry + 1 == len(log.times)
+        if len(log_times) and table[action, INFECTS]:
+            entry = logged[0]
+            log_times[entry], logged[0] = now, entry + 1
+            entries[entry, 0], entries[entry, 1] = infector, person
+            entries[entry, 2], entries[entry, 3] = table[action, FLOW], where
+            is_full |= entry + 1 == len(log_times)
         if is_full:
             break
     # A named tuple would be built by Python code, in which a waiting Ctrl-C crashes Numba.
