@@ -31,7 +31,7 @@ def uneven(size):
 )
 @pytest.mark.parametrize(("kinds", "runs", "ages"), [(1, 1, [[1.0]]), (2, 3, [[0.7, 0.2], [0.4, 0.6]])], ids=str)
 def test_contacts_are_right_in_relative_terms_down_to_tiny_shares(commuting, steady, precise, kinds, runs, ages):
-    ages, random = np.array(ages), np.random.default_rng(2)
+    ages, random = np.array(ages, order="F"), np.random.default_rng(2)
     residents = commuting.regions.population / len(ages)
     people = np.tile(residents, (runs, len(ages), 1))
     met = people * random.random((kinds, *people.shape)) * np.geomspace(1e-18, 1, runs)[:, None, None]

@@ -74,7 +74,9 @@ def make_mixer(
     rows, regions = people.shape[0] * people.shape[1], people.shape[2]
     wide = (max(contacts, 1) * rows, regions)
     room = room_for_products(*wide)
-    mixer = Mixer(gather, scatter, np.array(ages), np.empty((rows, regions)), np.empty(wide), np.empty(wide), room)
+    mixer = Mixer(
+        gather, scatter, np.array(ages, order="C"), np.empty((rows, regions)), np.empty(wide), np.empty(wide), room
+    )
     if gather is IDENTITY:
         mixer.per_head[:] = per_head(people).reshape(rows, regions)
     else:

@@ -142,7 +142,7 @@ class Integration:
             float(tolerance),
             stops,
             steps,
-            self.setup.times,
+            np.ascontiguousarray(self.setup.times),
             row,
             out,
         )
