@@ -58,6 +58,18 @@ def test_a_forecast_that_lost_to_the_baseline_comes_with_a_warning(falling):
     assert sentence.startswith("Use it with care") and "more than assuming no change" in sentence
 
 
+@pytest.mark.parametrize(
+    ("reported", "repaired", "is_told"),
+    [(1000, 905, False), (1000, 895, True), (1000, 1105, True), (40, 30, True), (2.4, 2, False), (np.nan, 50, False)],
+)
+def test_the_headline_and_the_tile_tell_of_the_same_repairs(falling, reported, repaired, is_told):
+    _, forecast, _ = falling
+    observed = forecast.observed.copy(data=np.full(forecast.observed.shape, float(reported)))
+    forecast = replace(forecast, observed=observed, trends=forecast.trends.assign(cases=float(repaired)))
+    for text in (forecast.headlines()[0], outlook_tiles(forecast)[0].detail):
+        assert ("without reporting anomalies" in text) == is_told
+
+
 def test_a_slip_in_the_last_week_is_told_beside_the_total_and_under_the_chart(falling):
     tables, clean, _ = falling
     values = tables.cases.values.copy()

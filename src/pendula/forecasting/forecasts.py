@@ -14,10 +14,11 @@ from pendula.errors import Argument, listed
 from pendula.forecasting.ensemble import ForecastEnsemble, ensemble_notes
 from pendula.forecasting.forecasters import Known, Paths
 from pendula.forecasting.hub import hub_table, quantiles_of
+from pendula.forecasting.natural_history import progression_for
 from pendula.forecasting.submission import Submission
 from pendula.io import Result
 from pendula.nowcasting import Nowcast, RtEstimate, estimate_rt, nowcast_of
-from pendula.observation import TOTAL, History, weeks_of, with_total
+from pendula.observation import TOTAL, History, is_notable_repair, weeks_of, with_total
 
 _WEEKS_SHOWN = 26
 _CLEAR_CHANGE = 1.1
@@ -58,10 +59,8 @@ class Forecast(Result):
 
         reported = float(self.observed[-1, 0])
         last = f"{reported:,.0f}" if reported >= 0 else f"about {about(self.trends['cases'].iloc[0])}"
-        repaired = self.trends["cases"].iloc[0]
-        anomalies = f" (about {about(repaired)} without reporting anomalies)" * bool(
-            reported >= 0 and abs(reported - repaired) > 0.1 * repaired + 10
-        )
+        repaired = notable_repair(self)
+        anomalies = "" if repaired is None else f" (about {about(repaired)} without reporting anomalies)"
         week = (
             self.nowcast.findings()[0]
             if self.nowcast
@@ -111,15 +110,22 @@ class Forecast(Result):
         return {"forecast.csv": table, "trends.csv": self.trends, **further, **self.submission}
 
 
+def notable_repair(forecast: Forecast) -> float | None:
+    """Last week's total as the trend takes it, if that is far from the reported one."""
+    reported, repaired = float(forecast.observed[-1, 0]), float(forecast.trends["cases"].iloc[0])
+    return repaired if reported >= 0 and is_notable_repair(reported, repaired) else None
+
+
 def ensemble_forecast(
     known: Known,
     horizon: int,
     ensemble: ForecastEnsemble,
-    progression: Progression,
-    generation_time: float | None,
-    submission: Submission | None,
+    progression: Progression | None = None,
+    generation_time: float | None = None,
+    submission: Submission | None = None,
 ) -> Forecast:
     history = known.history
+    progression = progression or progression_for(history.regions, None)
     paths = known.paths(ensemble, max(horizon, submission.weeks if submission else 0), known.usual_runs)
     quantiles = quantiles_of(paths.counts[:, :horizon], history.regions)
     transmission = estimate_rt(

@@ -6,11 +6,10 @@ import xarray as xr
 
 from pendula.data import Tables, about
 from pendula.errors import Argument
-from pendula.forecasting import Backtest, Forecast
+from pendula.forecasting import Backtest, Forecast, notable_repair
 from pendula.io import counted
 from pendula.spatial import NetworkTest
 from pendula.views.pages import Tile, readable
-from pendula.views.slips import NOTABLE_REPAIR
 
 UNTESTED = "The forecast is untested here, since no earlier one could be scored."
 
@@ -63,10 +62,8 @@ def _band(quantiles: xr.DataArray) -> list[str]:
 
 
 def _repaired(forecast: Forecast) -> list[str]:
-    """Last week's total as the trend takes it, if that is far from the reported one."""
-    reported, repaired = float(forecast.observed[-1, 0]), forecast.trends["cases"].iloc[0]
-    is_far = reported >= 0 and abs(repaired - reported) > NOTABLE_REPAIR * reported
-    return [f"{repaired:,.0f} without reporting anomalies"] if is_far else []
+    repaired = notable_repair(forecast)
+    return [] if repaired is None else [f"{repaired:,.0f} without reporting anomalies"]
 
 
 def _present(forecast: Forecast) -> str:

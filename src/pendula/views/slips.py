@@ -9,7 +9,7 @@ import xarray as xr
 
 from pendula.data import Cases, Regions, about
 from pendula.io import counted
-from pendula.observation import reported_weeks, screen
+from pendula.observation import is_notable_repair, reported_weeks, screen
 from pendula.views.charts import INK, Chart, date_axis
 
 FAR_BEYOND = 3
@@ -17,8 +17,6 @@ FAR_BEYOND = 3
 _HEADROOM = 1.1
 _SMALLEST = 30
 """Among a few cases, any count may be three times the rest."""
-NOTABLE_REPAIR = 0.1
-"""A repair that changes a week's total by more than this share is told."""
 
 
 def without_slips(data: xr.Dataset, reported: str) -> xr.Dataset:
@@ -68,8 +66,8 @@ def slips_told(cases: Cases, regions: Regions, weeks: pd.DatetimeIndex) -> str:
         pd.DataFrame(reported_weeks(each, regions), known.dates).reindex(weeks)
         for each in (known, screen(known, regions).repaired)
     )
-    excess = (reported - repaired).sum(axis=1)
-    notable = excess[excess.abs() > NOTABLE_REPAIR * reported.sum(axis=1).abs()]
+    totals, excess = reported.sum(axis=1), (reported - repaired).sum(axis=1)
+    notable = excess[is_notable_repair(totals, totals - excess)]
     if notable.empty:
         return ""
     worst = notable.abs().idxmax()

@@ -28,6 +28,7 @@ _BACKLOG_HALF_LIFE = 4
 """In ordinary reports, each of which makes it less likely that the backlog is still to come."""
 _EARLY_SPIKE = {7: 5, 1: 50}
 """By cycle: how many times all its neighbours a value must be to be a dump before there is a prediction."""
+_NOTABLE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +98,11 @@ def repair(reports: Floats, cycle: int) -> Repaired:
         "that looked like dumps of backlog": capped,
     }
     return Repaired(values, expectations, {cause: int(found.sum()) for cause, found in causes.items()})
+
+
+def is_notable_repair(reported: Any, repaired: Any) -> Any:
+    """Whether the reader is told that a week's total was repaired: by over a tenth, and by more than rounding."""
+    return np.abs(repaired - reported) > np.maximum(_NOTABLE * np.abs(reported), 0.5)
 
 
 def _early_spikes(reports: Floats, cycle: int) -> np.ndarray:
