@@ -14,6 +14,7 @@ from pendula.views.forecasting.model_forecasts import model_forecast_page
 from pendula.views.forecasting.scenarios import scenario_figures, scenario_page, scenario_sections
 from pendula.views.geography.overviews import cases_chart, incidence_figure, next_week_figure, r_figure
 from pendula.views.inputs import input_sections
+from pendula.views.library import chart_library
 from pendula.views.pages import (
     Block,
     Figure,
@@ -23,7 +24,6 @@ from pendula.views.pages import (
     Report,
     Section,
     Tile,
-    chart_library,
     readable,
     shared_script,
 )

@@ -13,11 +13,11 @@ from pendula._version import __version__
 from pendula.data import about
 from pendula.io import Content, Result
 from pendula.views.charts import Chart, styled
+from pendula.views.library import VEGA_LITE, bundling_meanwhile, chart_library
 
 _MOST_ROWS = 3500
 """Enough to search the counties of the United States."""
 _ROWS_IN_SIGHT = 12
-_VEGA_LITE = "6.4"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Figure:
         return {key: value for key, value in spec.items() if key != "$schema"}
 
     def images(self) -> dict[str, Content]:
-        svg = vl_convert.vegalite_to_svg(self.spec, vl_version=_VEGA_LITE, allowed_base_urls=[])
+        svg = vl_convert.vegalite_to_svg(self.spec, vl_version=VEGA_LITE, allowed_base_urls=[])
         return {f"figures/{self.name}.svg": svg, f"figures/{self.name}.png": vl_convert.svg_to_png(svg, scale=2)}
 
 
@@ -140,7 +140,8 @@ class Report(Result):
 
     def files(self) -> dict[str, Content]:
         figures = (block for block in self._blocks() if isinstance(block, Figure))
-        images = {name: image for figure in figures for name, image in figure.images().items()}
+        with bundling_meanwhile():
+            images = {name: image for figure in figures for name, image in figure.images().items()}
         return {"report.html": self.html(), **self.tables(), **images}
 
     def html(self) -> str:
@@ -170,11 +171,6 @@ def readable(value: Any, spec: str | None = None) -> str:
     if spec == "rate":
         return format(value, "z,.0f" if abs(value) >= 9.95 or value % 1 == 0 else "z.1f")
     return format(value, spec or (",.0f" if 1000 <= abs(value) < 1e15 else ".4g"))
-
-
-@cache
-def chart_library() -> str:
-    return vl_convert.javascript_bundle(vl_version=_VEGA_LITE)  # type: ignore[call-arg]
 
 
 def shared_script() -> str:
