@@ -1,12 +1,14 @@
 """From the counts as they stand to the final counts to expect, with joint sample paths of the latest dates."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from pendula.data import Cases, Floats, Releases, Tables, per_head
-from pendula.errors import Argument, InputError, listed
+from pendula.errors import WORDING, Argument, InputError, listed
 from pendula.io import counted
 from pendula.nowcasting.chain_ladder import development_of
 from pendula.nowcasting.errors import sample_errors
@@ -46,24 +48,38 @@ class Completed:
 
         The first region is the total. The draws repeat if more are asked for than there are.
         """
+        return self._ratios[np.arange(draws) % len(self.paths)]
+
+    @cached_property
+    def _ratios(self) -> Floats:
         cases, dates = self.expected, self.paths.shape[1]
         expected = np.nan_to_num(cases.values[-dates:]).clip(0)
-        both = with_total(np.concatenate([expected[None], np.nan_to_num(self.paths[:draws]).clip(0)]) * self.per_value)
+        both = with_total(np.concatenate([expected[None], np.nan_to_num(self.paths).clip(0)]) * self.per_value)
         if cases.period == "week":
             both = both.repeat(7, axis=1)
         elif cases.counts == "new":
             both = (np.tri(dates) - np.tri(dates, k=-7)) @ both
-        return ((both[1:] + 1) / (both[0] + 1))[np.arange(draws) % (len(both) - 1)]
+        return (both[1:] + 1) / (both[0] + 1)
 
     def carried_forward(self, draws: int, weeks: int) -> Floats:
         """`[draw, week, region]`: by what factor a draw's level and growth would move the weeks ahead."""
-        ratios = self.weekly_ratios(draws)
+        ratios = self._ratios[np.arange(draws) % len(self.paths), -8:]
         growth = (ratios[:, -1:, :1] / ratios[:, -8:-7, :1]).clip(0.5, 2)
         return ratios[:, -1:, 1:] * growth ** (_CARRIED * np.cumsum(DAMPING ** np.arange(1, weeks + 1)))[:, None]
 
 
+_MADE: WeakKeyDictionary[Tables, dict[object, Completed | None]] = WeakKeyDictionary()
+"""A report's fits, forecast and scores all ask for the nowcast of the same tables. Only the last one is kept."""
+
+
 def completed(tables: Tables, seed: int = 0) -> Completed | None:
     """None if the tables say nothing about late reports. A stated delay wins over releases."""
+    if (key := (seed, WORDING.get())) not in (made := _MADE.get(tables, {})):
+        made = _MADE[tables] = {key: _completed(tables, seed)}
+    return made[key]
+
+
+def _completed(tables: Tables, seed: int) -> Completed | None:
     cases, releases = tables.require_cases(), tables.releases
     is_stated = tables.delay is not None or tables.incomplete is not None
     if releases is None and not is_stated:

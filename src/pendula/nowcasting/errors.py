@@ -25,6 +25,10 @@ _UNSEEN = 4.0
 _PRIOR_COMMON, _PRIOR_PERSISTENCE = 0.4, 0.7
 """The correlation of errors between regions, and from one week to the next."""
 _LEVELS = (np.arange(400) + 0.5) / 400
+_SCORES = special.ndtri(_LEVELS)
+_CELL = np.diff(_SCORES).min() / 2
+_BELOW = _SCORES[1:].searchsorted(np.arange(_SCORES[0], _SCORES[-1] + _CELL, _CELL) - _CELL / 2)
+"""For each cell, the last normal score safely below it. The cells are so narrow that this is off by at most one."""
 
 
 def sample_errors(
@@ -53,7 +57,16 @@ def sample_errors(
     # Few releases have not shown how much reporting varies.
     scale *= np.sqrt(1 + _UNSEEN / (1 + triangle.weeks) ** 2) if len(triangle.days) > 1 else 1
     # One region's vast correction must not become a tail that all regions share.
-    return scale * np.interp(normal, special.ndtri(_LEVELS), _quantiles(scaled.clip(-6, 6), weights, evidence))
+    return scale * _at_scores(normal, _quantiles(scaled.clip(-6, 6), weights, evidence))
+
+
+def _at_scores(normal: Floats, quantiles: Floats) -> Floats:
+    """`np.interp(normal, _SCORES, quantiles)`, with a table in place of its binary search, which is slow on noise."""
+    normal = normal.clip(_SCORES[0], _SCORES[-1])
+    below = _BELOW.take(((normal - _SCORES[0]) / _CELL).astype(np.intp))
+    below += normal >= np.append(_SCORES[1:], np.inf).take(below)
+    slopes = np.append(np.diff(quantiles) / np.diff(_SCORES), 0)
+    return slopes.take(below) * (normal - _SCORES.take(below)) + quantiles.take(below)
 
 
 def _variance_components(errors: Floats, due: Floats, weights: Floats, week: int) -> tuple[Floats, Floats]:

@@ -10,9 +10,9 @@ import xarray as xr
 from pendula.data import DEFAULT_AWAY, DateLike, Tables, describe
 from pendula.engines import Value
 from pendula.errors import InputError
-from pendula.forecasting import WEEKS, ForecastEnsemble, check_horizon, forecast, recent_skill
+from pendula.forecasting import WEEKS, ForecastEnsemble, check_horizon, ensemble_forecast, recent_skill
 from pendula.inference import fit, project, split
-from pendula.interventions import scenarios
+from pendula.interventions import Reruns
 from pendula.model import ModelLike, load_model
 from pendula.nowcasting import completed
 from pendula.observation import weekly_totals
@@ -48,13 +48,13 @@ def report(
     serve only to score the fits. Without `since`, the fits take the last eight weeks.
     """
     definition, cases, values = load_model(model), tables.require_cases(), dict(parameters or {})
-    weeks, members = check_horizon(horizon), ForecastEnsemble.of(forecasters).names
+    weeks, ensemble = check_horizon(horizon), ForecastEnsemble.of(forecasters)
     shown = tables.between(since, until)
     dates = shown.require_cases().dates
-    known = tables.between(None, dates[-1])
+    known = tables if dates[-1] == cases.dates[-1] else tables.between(None, dates[-1])
     fit_since = dates[0] if since is not None else dates[-_RECENT_ROWS[cases.period] :][0]
     final = with_final_counts(tables)
-    final_known = final if dates[-1] == cases.dates[-1] else with_final_counts(known)
+    final_known = final if known is tables else with_final_counts(known)
     test = network_test(final_known.between(since), away=away, seed=seed)
     exchange = exchange_of(final_known.between(since), away)
     fits = compare_fits(split(final, fit_since, until), definition, r0, values, loss, away)
@@ -69,12 +69,13 @@ def report(
             gaps[what] = f"There is no {what}. {error}"
             return None
 
-    shared: dict[str, Any] = {"forecasters": members, "away": away, "seed": seed}
-    outlook = attempt(0, "forecast", lambda: forecast(known, horizon=weeks, **shared))
+    shared: dict[str, Any] = {"forecasters": ensemble.names, "away": away, "seed": seed}
+    reruns = Reruns(known, **shared)
+    outlook = attempt(0, "forecast", lambda: ensemble_forecast(reruns.known, weeks, ensemble))
     skill = measures = None
     if outlook:
         skill = attempt(1, "measure of the forecast's skill", lambda: recent_skill(known, horizon=weeks, **shared))
-        measures = attempt(2, "comparison of measures", lambda: scenarios(known, **shared))
+        measures = attempt(2, "comparison of measures", reruns.scenarios)
     projection = attempt(
         3,
         "projection",
