@@ -9,26 +9,30 @@ from typing import Any
 
 from benchmarks.timing import print_table, real_data
 
-_TARGET = 0.5
-_MOVE = """async (slider, [value, panel]) => {
-  const drawn = new Promise((resolve) => panel ? panel.addEventListener("drawn", resolve, { once: true }) : resolve());
-  const began = performance.now();
+_MOVE = """(slider, [value, panel]) => new Promise((resolve) => {
+  const began = performance.now(), seconds = [];
+  async function note() {
+    const isFull = !panel?.querySelector(".rough");
+    if (isFull) panel?.removeEventListener("drawn", note);
+    await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
+    seconds.push((performance.now() - began) / 1000);
+    if (isFull) resolve([seconds[0], seconds.at(-1)]);
+  }
+  panel?.addEventListener("drawn", note);
   slider.value = value;
   slider.dispatchEvent(new Event("input", { bubbles: true }));
-  await drawn;
-  await new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
-  return (performance.now() - began) / 1000;
-}"""
+  if (!panel) note();
+})"""
 
 
 def _moves(visitor: Any, slider: Any, values: list[float], panel: str | None = None) -> list[float]:
-    """Seconds from each move to the painted figure. The first move only warms up."""
+    """Median seconds from a move to the first painted figure, and to the full one. The first move only warms up."""
     target = panel and visitor.page.locator(f'[data-panel="{panel}"]:visible').element_handle()
     times = []
     for value in values:
         visitor.page.wait_for_function("() => !document.querySelector('#working > div, .draft')")
         times.append(slider.evaluate(_MOVE, [value, target]))
-    return times[1:]
+    return [statistics.median(each) for each in zip(*times[1:], strict=True)]
 
 
 def _sliders(visitor: Any, folder: Path) -> Iterator[tuple[str, list[float]]]:
@@ -41,24 +45,25 @@ def _sliders(visitor: Any, folder: Path) -> Iterator[tuple[str, list[float]]]:
     visitor.open("Explore")
     visitor.panel("comparison", "curves").wait_for()
     days = visitor.slider("Days")
-    yield "Explore: days, refitting three curves", _moves(visitor, days, [*range(42, 48)], "curves")
+    yield "Explore: days, refitting three curves", _moves(visitor, days, [*range(42, 46)], "curves")
     yield (
         "Explore: gamma, refitting",
-        _moves(visitor, visitor.slider("gamma"), [k / 100 for k in range(10, 16)], "curves"),
+        _moves(visitor, visitor.slider("gamma"), [k / 100 for k in range(10, 14)], "curves"),
     )
-    yield "Explore: days, projecting", _moves(visitor, days, [*range(150, 201, 10)], "curves")
+    yield "Explore: days, projecting", _moves(visitor, days, [*range(170, 201, 10)], "curves")
 
     visitor.page.get_by_label("The model alone").check()
     visitor.choose("Population", "regions")
     course = visitor.panel("simulation", "course")
     course.get_by_text("in Berlin").wait_for()
     beta = visitor.slider("beta")
-    yield "Explore: beta, simulating 200 days", _moves(visitor, beta, [k / 100 for k in range(41, 47)], "course")
+    yield "Explore: beta, simulating 200 days", _moves(visitor, beta, [k / 100 for k in range(41, 45)], "course")
 
     visitor.open("What if")
     visitor.panel("scenarios", "course").wait_for()
     share = visitor.slider("Fewer by (%)")
-    yield "What if: a measure's size", _moves(visitor, share, [21, 22, 23], "course")
+    yield "What if: a measure's size", _moves(visitor, share, [21, 22, 23, 24], "course")
+    yield "What if: days ahead", _moves(visitor, visitor.slider("Days ahead"), [27, 28], "course")
 
 
 def main() -> None:
@@ -73,11 +78,8 @@ def main() -> None:
         print(f"\nSkipped: this {HOW_TO_GET_CHROMIUM}.")
         return
     with tempfile.TemporaryDirectory() as folder, running_app(folder) as address, chromium() as browser:
-        rows = (
-            (name, statistics.median(times), max(times), f"{statistics.median(times) / _TARGET:.1f}×")
-            for name, times in _sliders(Visitor(browser, address), data / "germany")
-        )
-        print_table(["Slider", "Median, seconds", "Slowest", f"Of the target, {_TARGET} s"], rows)
+        rows = ((name, *seconds) for name, seconds in _sliders(Visitor(browser, address), data / "germany"))
+        print_table(["Slider", "Seconds to the first answer", "To the full one"], rows)
 
 
 if __name__ == "__main__":
