@@ -1,4 +1,7 @@
-"""`python -m benchmarks [NAME ...]`: every benchmark, or those named, each in a process of its own."""
+"""`python -m benchmarks [NAME ...]`: the benchmarks of speed, or those named, each in a process of its own.
+
+The name `accuracy` stands for all the trials of skill and coverage, which take hours.
+"""
 
 import os
 import platform
@@ -6,10 +9,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = (
+SPEED = (
     "ode",
     "stochastic",
     "agents",
+    "filters",
     "scaling",
     "overheads",
     "commands",
@@ -17,9 +21,10 @@ NAMES = (
     "app",
     "tables",
     "analysis",
+)
+ACCURACY = (
     "fitting",
     "posteriors",
-    "filters",
     "model_forecasts",
     "network_test",
     "beyond_nearness",
@@ -39,5 +44,6 @@ def processor() -> str:
 
 if __name__ == "__main__":
     print(f"{processor()}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}", flush=True)
-    failed = [name for name in sys.argv[1:] or NAMES if subprocess.call([sys.executable, "-m", f"benchmarks.{name}"])]
+    names = [name for given in sys.argv[1:] or SPEED for name in (ACCURACY if given == "accuracy" else [given])]
+    failed = [name for name in names if subprocess.call([sys.executable, "-m", f"benchmarks.{name}"])]
     sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
