@@ -139,6 +139,21 @@ def test_particles_have_the_mean_of_the_ode_with_ages_births_and_a_schedule():
     assert (np.abs(ours.mean(axis=0) - expected) < 4 * ours.std(axis=0) / 1001**0.5 + 0.01 * expected).all()
 
 
+def test_particles_refuse_too_many_events_but_not_many_leaps(monkeypatch):
+    monkeypatch.setattr("pendula.engines.stochastic.particles._MOST_EVENTS", 100.0)
+    setup = prepare("sir", 1e9, days=1, initial={"I": 1e7})
+
+    def advance(**settings):
+        particles = Particles(pendula.Stochastic(**settings), setup, 1000, np.random.default_rng(0))
+        particles.advance(setup.conditions_at(0.0, range(1)), 1.0)
+        return particles.output(2).mean()
+
+    recovered = pendula.simulate("sir", 1e9, days=1, initial={"I": 1e7}).R[0, 1, 0].item()
+    assert advance(step=2e-4) == pytest.approx(recovered, rel=1e-3)
+    with pytest.raises(InputError, match="too many events"):
+        advance(solver="exact")
+
+
 def test_weights_that_are_all_zero_name_the_date():
     model = observing("sir", cases=Observation("infection", distribution="binomial"))
     with pytest.raises(InputError, match=r"weight zero on 2024-01-04.*cases = 8"):

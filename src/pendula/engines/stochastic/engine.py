@@ -14,7 +14,7 @@ SOLVERS = ("auto", "exact", "leaps")
 
 _SMALL_POPULATION = 1_000
 _FEW_EVENTS = 10.0
-"""More in a step are left to a leap. They take about as long as three leaps, and mean some 30 infected."""
+"""More in a step are left to a leap. Ten take about as long as three leaps, and mean some 30 infected."""
 _FEW_INFECTED = 20.0
 _VALUES_PER_PART = 2_000_000
 _EXACT_RUNS = 16

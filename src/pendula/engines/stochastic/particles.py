@@ -19,7 +19,7 @@ from pendula.engines.kernels.random import scrambled
 from pendula.engines.kernels.spans import flat, shaped, spans
 from pendula.engines.setup import Conditions, Setup
 from pendula.engines.state import State
-from pendula.engines.stochastic.batches import DONE, PAUSED, TOO_MANY_EVENTS, Batch, connect, failure, make_batch
+from pendula.engines.stochastic.batches import DONE, PAUSED, Batch, connect, failure, make_batch
 from pendula.engines.stochastic.cells import count_people
 from pendula.engines.stochastic.engine import Stochastic
 from pendula.engines.stochastic.events import wind_clocks
@@ -31,8 +31,9 @@ from pendula.parallel import check_cancelled
 
 _CELLS_PER_BATCH, _FEWEST_PER_BATCH = 1024, 8
 """A batch stays in the cache, yet gives the product with a large network's matrix enough rows."""
-_MOST_WORK = 2e9
-"""Amounts computed for one batch in one call, which hears no Ctrl-C: some ten seconds."""
+_MOST_EVENTS = 1e6
+"""Of one particle from one stop to the next, which takes a batch some ten seconds."""
+_WORK_BETWEEN_CHECKS = 5e7
 
 
 class Particles:
@@ -52,7 +53,8 @@ class Particles:
         batches = ceil(count / max(_CELLS_PER_BATCH // prod(setup.cells), _FEWEST_PER_BATCH))
         size = _FEWEST_PER_BATCH * ceil(count / batches / _FEWEST_PER_BATCH)
         pace = engine.pace(days, by_region=True)
-        self.batch = make_batch(setup, self.keys[:size], pace, is_exact, np.inf, remembers=False)
+        allowance = _MOST_EVENTS * (len(setup.equations.transitions) * prod(setup.cells) + 100)
+        self.batch = make_batch(setup, self.keys[:size], pace, is_exact, allowance, remembers=False)
         wind_clocks(self.batch.cells, self.batch.keys, float(self.time))
         self.conditions: Conditions | None = None
 
@@ -74,7 +76,7 @@ class Particles:
                 factors = noise_factors(setup.model, conditions.at(since), self.keys, since)
                 noise = factors.repeat(setup.cells[0], axis=2).reshape(-1, *rows.shape[1:])
             if (outcome := _advance(batch, self.network, since, end, rows, planned, slopes, noise)) != DONE:
-                raise failure(setup, batch, TOO_MANY_EVENTS if outcome == PAUSED else outcome)
+                raise failure(setup, batch, outcome)
         self.time = until
 
     def output(self, position: int) -> Floats:
@@ -107,8 +109,10 @@ def _advance(
             _load(spans(planned), first, copies, batch.planned if len(slopes) else cells.parameters)
             _load(spans(slopes), first, copies, batch.slopes)
         count_people(cells, network, cells.state)
-        batch.salt, batch.reached[0], batch.work, batch.budget = first, since, 0.0, _MOST_WORK
-        outcome = advance(batch, network, until)
+        batch.salt, batch.reached[0], batch.allowance, outcome = first, since, batch.most_allowance, PAUSED
+        while outcome == PAUSED:
+            batch.work, batch.budget = 0.0, _WORK_BETWEEN_CHECKS
+            outcome = advance(batch, network, until)
         if outcome != DONE:
             return outcome
         for row in range(len(rows)):
