@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support.declared import ZERO, observing, town
+from support.declared import ZERO, counts, observing, town
 from support.fitted_waves import DAYS, MODEL, PLACES, expected, fitted, series
 from support.outbreaks import noisy, outbreak
 
@@ -41,6 +41,41 @@ def test_what_is_set_wins_and_reports_on_their_way_still_come():
     through = expected(parameters={"beta": pendula.Schedule({0: 0.3, DAYS: 0})})
     assert not ahead["cases"].any()
     assert ahead["deaths"].sum() == pytest.approx(through["deaths"][DAYS:].sum(), rel=2e-3)
+
+
+def test_reports_on_their_way_keep_their_fitted_share():
+    ahead = reports_ahead(fitted(free=()).saved, runs=1, parameters={"beta": 0, "severe": 0.5})
+    through = expected(parameters={"beta": pendula.Schedule({0: 0.3, DAYS: 0})})
+    assert ahead["admissions"].sum() == pytest.approx(through["admissions"][DAYS:].sum(), rel=2e-3)
+
+
+def last_week_fitted(first_row):
+    """To exact cases, from a table that begins with this row."""
+    cases = counts(expected()["cases"][:DAYS], PLACES["regions"])
+    tables = pendula.Tables(**PLACES, cases=cases.between(cases.dates[first_row]))
+    return pendula.fit(MODEL, tables, free="beta", since=cases.dates[-7])
+
+
+def test_a_short_fit_in_mid_wave_knows_the_events_before_it(tmp_path):
+    last_week_fitted(0).save(tmp_path)
+    fit, truth = pendula.load_fit(tmp_path), expected()
+    ahead = reports_ahead(fit)
+    for name in ("admissions", "deaths"):
+        np.testing.assert_allclose(ahead[name].mean(axis=0)[:7], truth[name][DAYS : DAYS + 7], rtol=0.05)
+    result = pendula.forecast(model=fit, runs=400)
+    [shown] = result.fitted.sel(target="deaths", region="total").values
+    assert shown == pytest.approx(truth["deaths"][DAYS - 7 : DAYS].sum(), rel=0.05, abs=1)
+    assert not result.warnings and not pendula.scenarios(model=fit, runs=4, days=7).warnings
+
+
+def test_reports_of_events_that_nothing_tells_get_a_warning():
+    fit = last_week_fitted(DAYS - 21)
+    result, compared = pendula.forecast(model=fit, runs=10), pendula.scenarios(model=fit, runs=4, days=14)
+    # The first of 21 days lies before 98% of the delay for so many days more.
+    days = int(stats.gamma.ppf(0.98, (14 / 5) ** 2, scale=25 / 14) - 21)
+    for [warning] in (result.warnings, compared.warnings):
+        assert f"Up to day {days}, the counts of deaths are too low" in warning
+    assert result.fitted.sel(target="deaths").isnull().all() and result.fitted.sel(target="cases").notnull().all()
 
 
 def test_a_week_has_the_noise_of_its_rows():

@@ -13,7 +13,7 @@ from pendula.engines import Engine, Schedule, Setup, Value, run
 from pendula.errors import InputError, listed, require_known
 from pendula.forecasting.forecasters import usual_runs
 from pendula.forecasting.hub import LEVELS, TARGET, hub_table
-from pendula.inference import NOT_CONVERGED, SavedFit
+from pendula.inference import NOT_CONVERGED, Reporter, SavedFit
 from pendula.io import Result, Source
 from pendula.model import Model
 from pendula.nowcasting import quantiles_at
@@ -100,9 +100,13 @@ class Futures:
     fit: SavedFit
     setup: Setup
     engine: Engine
-    streams: tuple[Stream, ...]
+    reporter: Reporter
     counts: Mapping[str, Floats]
     weeks: int
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        return self.reporter.streams
 
     def ahead(self, name: str) -> Floats:
         return self.counts[name][:, -self.weeks :]
@@ -146,13 +150,13 @@ def futures_of(
         stream.name: np.sum([reporter.weeks(part, outputs, dates[-1], random) for part in fit.parts_of(stream)], axis=0)
         for stream in reporter.streams
     }
-    return Futures(fit, setup, engine, reporter.streams, counts, weeks)
+    return Futures(fit, setup, engine, reporter, counts, weeks)
 
 
 def forecast_of(futures: Futures, horizon: int, series: Mapping[str, Cases]) -> ModelForecast:
     """`series` holds reports by stream, which are only shown."""
     fit, regions, streams = futures.fit, futures.setup.regions, futures.streams
-    end, warnings = fit.require_end(), fit.warnings
+    end, warnings = fit.require_end(), fit.warnings + futures.reporter.warnings
     labels = {
         "target": np.array([TARGET if fit.counts_cases(each) else each.name for each in streams], dtype=object),
         "region": np.array([TOTAL, *regions.ids], dtype=object),
@@ -163,9 +167,7 @@ def forecast_of(futures: Futures, horizon: int, series: Mapping[str, Cases]) -> 
     fitted = xr.DataArray(past[..., len(LEVELS) // 2], labels | {"date": dates}, ("target", "date", "region"))
     observed = fitted.copy(data=np.full(fitted.shape, np.nan))
     for position, stream in enumerate(streams):
-        if stream.observation.timing:  # its first weeks lack the reports of events that the draws do not remember
-            lags = stream.lags(futures.setup.parameters, 7 / fit.clock.unit_days, len(dates))
-            fitted[position, : min(int((lags.mean(axis=(0, 2)).cumsum() < 0.98).sum()), len(dates) - 1)] = np.nan
+        fitted[position, futures.reporter.lacks_reports(stream, fit.clock.times(dates - pd.Timedelta(days=7)))] = np.nan
     for name, cases in series.items():
         require_known(name, futures.counts, "a series of the fit")
         weekly = pd.DataFrame(with_total(reported_weeks(cases.select(regions.ids), regions)), cases.dates)

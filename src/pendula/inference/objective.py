@@ -1,8 +1,8 @@
 """The objective function: from a point among the unknowns to runs of the model, and from those to a deviance."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,11 +18,15 @@ from pendula.parallel import map_parts
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Some points made ready to run. `reporting` is [point, region]."""
+    """Some points made ready to run. `reporting` is [point, region].
+
+    `earlier(flow, times)` gives the events before time 0, as `InitialState.events` does.
+    """
 
     setup: Setup
     engine: Engine
     reporting: Floats
+    earlier: Callable[[str, Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -77,7 +81,8 @@ class Objective:
         reporting, by_cell = self.ascertainment(tracks, reporting)
         state = self.start.state(tracks, by_cell, factor, placed)
         runs = self.setup.runs if engine.is_random else len(points)
-        return Candidates(replace(self.setup, parameters=tracks, state=state, runs=runs, away=away), engine, reporting)
+        setup = replace(self.setup, parameters=tracks, state=state, runs=runs, away=away)
+        return Candidates(setup, engine, reporting, partial(self.start.events, tracks, by_cell, factor))
 
     def ascertainment(self, tracks: Mapping[str, TimeVarying], reporting: Floats) -> tuple[Floats, Floats]:
         """[point, region]: the share of the main series' cases that are reported. Then that for the start's cases."""

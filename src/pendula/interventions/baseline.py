@@ -140,10 +140,12 @@ def _of_runs(setup: Setup, engine: Engine, fit: SavedFit | None, varied_by: str)
 def _reporting(reporter: Reporter, cases: Stream | None, fit: SavedFit | None) -> Reporting:
     """A fit without declared observations has one share for whatever it counted."""
     setup, scale = reporter.setup, np.ones((1, len(reporter.setup.times), 1))
+    earlier = scale[:, :1]
     if fit and (reporter.reporting or not fit.forms):
-        scale = scale * fit.reporting_in(setup)[:, None]
+        scale, earlier = (each * fit.reporting_in(setup)[:, None] for each in (scale, earlier))
     elif cases:
         scale = scale * cases.share(setup.parameters, setup.times).mean(axis=2)
+        earlier = cases.share(reporter.fitted or setup.parameters, setup.times[:1]).mean(axis=2)
     before = np.pad(reporter.before(setup.record[0]).sum(axis=2), [(0, 0), (0, 1), (0, 0)])
-    recent = np.pad(reported_cases(before[:, -8:], scale[:, :1]), [(0, 0), (7, 0), (0, 0)])[:, -7:]
+    recent = np.pad(reported_cases(before[:, -8:], earlier), [(0, 0), (7, 0), (0, 0)])[:, -7:]
     return Reporting(scale, recent)

@@ -70,8 +70,8 @@ class Controller:
             days += np.column_stack([some.any(axis=1), some])
         return days
 
-    def tracks(self, setup: Setup, outputs: Floats, names: Collection[str], earlier: Floats) -> dict[str, TimeVarying]:
-        """The parameters from the `earlier` times on, with those among `names` as the measures left them each day."""
+    def tracks(self, setup: Setup, outputs: Floats, names: Collection[str]) -> dict[str, TimeVarying]:
+        """The parameters, with those among `names` as the measures left them each day."""
         moved = {name for position in self.chosen for name in self.controls[position] if name in names}
         rows, runs, steps = [list(setup.model.parameters).index(name) for name in moved], range(setup.runs), []
         review = self.start(setup, runs)
@@ -79,9 +79,7 @@ class Controller:
             steps.append(review(setup.conditions_at(time, runs), outputs[:, :, :count]).at(time + 0.5)[rows])
         tracks = dict(setup.parameters)
         for position, name in enumerate(moved):
-            before = np.broadcast_to(tracks[name].until(earlier + 0.5), (len(earlier), *steps[0].shape[1:]))
-            values = np.concatenate([before, np.array(steps)[:, position]])
-            tracks[name] = TimeVarying(np.append(earlier, setup.times[:-1]), values)
+            tracks[name] = TimeVarying(setup.times[:-1], np.array(steps)[:, position])
         return tracks
 
 

@@ -219,7 +219,7 @@ def compared(start: Baseline, plan: Plan | None, kept: Kept | None = None) -> Sc
         setup.runs,
         setup.model.time_unit,
         assumptions,
-        tuple(warnings),
+        (*(start.reporter.warnings if start.reporter else ()), *warnings),
         observations=by_name,
         by_age=by_age,
         uncertainty=start.fit.uncertainty if start.fit else None,
@@ -272,5 +272,5 @@ def _counted(start: Baseline, scenario: Controller, outputs: Floats) -> Iterator
         yield "", reported_cases(outputs[:, 0], start.reporting.scale[:, : outputs.shape[2] - 1, None])
     for stream in start.reporter.streams if start.reporter else ():
         assert start.reporter is not None
-        tracks = scenario.tracks(start.setup, outputs, stream.observation.names, start.reporter.earlier)
+        tracks = scenario.tracks(start.setup, outputs, stream.observation.names)
         yield "" if stream is start.cases else stream.name, start.reporter.expected(stream, outputs, tracks)

@@ -10,6 +10,9 @@ from scipy import fft, special
 
 from pendula.data import Floats
 
+MISSED_REPORTS = 0.02
+"""The most of its delay that a row may lack, because the events behind it are unknown."""
+
 
 def lag_chances(distribution: str, mean: Floats, sd: Floats, width: float, count: int) -> Floats:
     """[run, lag, region] for the first `count` lags, from a `mean` and an `sd` that are [run, 1, region]."""

@@ -196,8 +196,11 @@ def _in_rows(counted: Floats, opens: np.ndarray, closes: np.ndarray) -> Floats:
 
 
 def _along(expression: Expression, tracks: Tracks, times: Floats) -> Floats:
-    """[run, time, group, region], with length 1 where nothing varies. A schedule's knot belongs to the day after it."""
-    values = {TIME: times[:, None, None]}
+    """[run, time, group, region], with length 1 where nothing varies. A schedule's knot belongs to the day after it.
+
+    A model is written for t from 0 on, so before then it stays 0.
+    """
+    values = {TIME: np.maximum(times, 0)[:, None, None]}
     for name in names_in(expression) - {TIME}:
         values[name] = tracks[name].until(times).swapaxes(0, 1)
     return np.array(evaluate(expression, values), ndmin=4, copy=None)

@@ -18,11 +18,19 @@ from pendula.inference.parameters.blocks import Resolver, names_of
 from pendula.inference.parameters.vector import REPORTING, START, Free, Unknowns
 from pendula.io import Source
 from pendula.model import Model, ModelError, Observation, Parameter, evaluate, names_in, summands
-from pendula.observation import Loss, Observations, Series, Stream, Streams, check_delays, counted_by, streams_of
+from pendula.observation import (
+    MISSED_REPORTS,
+    Loss,
+    Observations,
+    Series,
+    Stream,
+    Streams,
+    check_delays,
+    counted_by,
+    streams_of,
+)
 
 OVERDISPERSION = "overdispersion"
-_MISSED_REPORTS = 0.02
-"""The most that a row may lack, because the events behind it would lie before time 0."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -219,7 +227,7 @@ def _after_earlier_events(setup: Setup, streams: Streams) -> tuple[Streams, list
         if not stream.observation.timing:
             continue
         lags = stream.lags(setup.parameters, 1 / streams.clock.unit_days, len(streams.days))
-        first_day = int((lags[0].cumsum(axis=0).min(axis=1) < 1 - _MISSED_REPORTS).sum())
+        first_day = int((lags[0].cumsum(axis=0).min(axis=1) < 1 - MISSED_REPORTS).sum())
         series[position] = replace(stream, first_day=first_day)
         way_out = f"Give an earlier {Argument('time_zero')}, or the start of the outbreak with {Argument('initial')}."
         if np.isnan(streams.values[position, rows.positions[rows.opens >= first_day]]).all():

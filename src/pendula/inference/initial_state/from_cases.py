@@ -1,8 +1,8 @@
 """The state in which a fitted model starts: as given, as observed, or as the cases imply for each candidate."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from pendula.errors import Argument, InputError
 from pendula.inference.initial_state.implied import ImpliedState, as_state, completed
 from pendula.model import names_in
 from pendula.observation import Observations, Series
+
+_Work = Callable[[ImpliedState, Mapping[str, Floats], Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,19 +54,44 @@ class InitialState:
         if self.implied:
             added = self.departures(values, reporting)
             everyone = self.implied.healthy + added
-            scale = factor[:, None, :, None]
-            if self.anchor is not None:
-                anchored = equations.mask([self.implied.observed])
-                scale = scale * (self.anchor / reporting)[:, None, :, None] * per_head(_total(added, anchored))
-            added = added * np.where(self._is_scaled, scale, 1)
+            added = added * np.where(self._is_scaled, self._scale(added, reporting, factor), 1)
             for own in (equations.mask([name]) for name in self.observed if name in self.settled):
                 shaped = np.maximum(added[..., own], 0) + 1e-100 * people[..., own]
                 people[..., own] = shaped * _total(people, own) * per_head(_total(shaped, slice(None)))
             people += added * ~equations.mask(self.settled)
         return as_state(equations, completed(equations, people, everyone, self.settled))
 
+    def known_from(self, flow: str) -> float:
+        """The time before which events of this flow are unknown. Before a start that is given there are none."""
+        if not self.implied:
+            return -np.inf
+        return self.implied.opening if self.implied.tells(flow) else 0.0
+
+    def events(
+        self, parameters: Mapping[str, TimeVarying], reporting: Floats, factor: Floats, flow: str, times: Floats
+    ) -> Floats:
+        """As `ImpliedState.events`, scaled like the infected of the `state`. Those that are unknown count as none."""
+        if not -np.inf < self.known_from(flow) < 0:
+            return np.zeros((len(reporting), len(times), *self.setup.cells))
+        values = {name: each.at(0.0, range(len(reporting)))[0] for name, each in parameters.items()}
+        work = partial(ImpliedState.events, flow=flow, times=np.maximum(times, self.known_from(flow)))
+        scale = self._scale(self.departures(values, reporting), reporting, factor)
+        return self._shared(work, values, reporting) * scale.swapaxes(2, 3)
+
     def departures(self, values: Mapping[str, Floats], reporting: Floats) -> Floats:
-        """As `ImpliedState.departures`, worked out once for all the runs that have the same natural history."""
+        """As `ImpliedState.departures`."""
+        return self._shared(_departures, values, reporting)
+
+    def _scale(self, added: Floats, reporting: Floats, factor: Floats) -> Floats:
+        """[run, 1, region, 1], for the infected among the people `added`."""
+        scale = factor[:, None, :, None]
+        if self.implied is None or self.anchor is None:
+            return scale
+        anchored = self.setup.equations.mask([self.implied.observed])
+        return scale * (self.anchor / reporting)[:, None, :, None] * per_head(_total(added, anchored))
+
+    def _shared(self, work: _Work, values: Mapping[str, Floats], reporting: Floats) -> Floats:
+        """The `work` is done once for all the runs that have the same natural history."""
         values = {name: np.ones((1, 1, 1)) if name in self._idle else value for name, value in values.items()}
         columns = [np.broadcast_to(each, (len(reporting), *each.shape[1:])) for each in (*values.values(), reporting)]
         rows, which = np.unique(
@@ -74,7 +101,7 @@ class InitialState:
         # Each region with parameters of its own has matrices of its own, which take much room.
         size = max(256 // max(each.shape[2] for each in (np.ones((1, 1, 1)), *values.values())), 1)
         parts = (rows[first : first + size].tobytes() for first in range(0, len(rows), size))
-        return np.concatenate([_departures(self.implied, tuple(values), shapes, part) for part in parts])[which]
+        return np.concatenate([_worked(work, self.implied, tuple(values), shapes, part) for part in parts])[which]
 
     @cached_property
     def is_blind(self) -> bool:
@@ -106,13 +133,16 @@ class InitialState:
 
 
 @lru_cache(maxsize=4)
-def _departures(
-    implied: ImpliedState, names: tuple[str, ...], shapes: tuple[tuple[int, ...], ...], rows: bytes
+def _worked(
+    work: _Work, implied: ImpliedState, names: tuple[str, ...], shapes: tuple[tuple[int, ...], ...], rows: bytes
 ) -> Floats:
     ends = np.cumsum([np.prod(shape) for shape in shapes])
     columns = np.split(np.frombuffer(rows).reshape(-1, ends[-1]), ends[:-1], axis=1)
     *values, reporting = (each.reshape(-1, *shape) for each, shape in zip(columns, shapes, strict=True))
-    parameters = dict(zip(names, values, strict=True))
+    return work(implied, dict(zip(names, values, strict=True)), reporting)
+
+
+def _departures(implied: ImpliedState, parameters: Mapping[str, Floats], reporting: Floats) -> Floats:
     return implied.departures(implied.progression(parameters), reporting, parameters)
 
 

@@ -4,11 +4,12 @@ The infections behind the cases are back-calculated, and the model's own flows c
 stage is filled, and those who were never counted are immune too, whichever flow or compartment is observed.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from pendula.analysis import CASES, INFECTIOUSNESS, Progression, progression_of
 from pendula.data import Floats, per_head
@@ -63,11 +64,8 @@ class ImpliedState:
         model's full equations take over from the first row on, unless its linear ones say the same.
         """
         times, propagator = self._grid[0], progression.over(self.width / 2)
-        kernel, infections = self._infections(progression, *propagator)
-        infections = infections / reporting[..., None]
-        infections *= ((np.nansum(self.cases, axis=0) > 0) | np.isnan(self.cases).all(axis=0))[:, None]
-        opening = min(self.middles[np.isfinite(self.cases).any(axis=1).argmax()] - self.width / 2, 0)
-        begin, zero = (int(np.abs(times - time).argmin()) for time in (opening, 0))
+        kernel, infections = self._infections(progression, reporting, *propagator)
+        opening, (begin, zero) = self.opening, self._span
         if parameters is None or self._replay.is_needless:
             return self._carried(progression, propagator, infections[..., : zero + 1], begin)
 
@@ -86,10 +84,51 @@ class ImpliedState:
             people = replayed(infections, zero + 1)[0]
         return people - self.healthy
 
+    @cached_property
+    def opening(self) -> float:
+        """The time from which the cases are known, or else 0."""
+        return min(self.middles[np.isfinite(self.cases).any(axis=1).argmax()] - self.width / 2, 0)
+
+    def tells(self, flow: str) -> bool:
+        """Whether this flow, or sum of flows, follows from the infections alone, as vaccination does not."""
+        model, equations = self.setup.model, self.setup.equations
+        if summands(flow)[0] not in model.flows:
+            return False
+        sources = [model.flows[name].source for name in summands(flow) if name not in model.roles.forced]
+        return all(source and not self.healthy[..., equations.mask([source])].any() for source in sources)
+
+    def events(self, parameters: Mapping[str, Floats], reporting: Floats, flow: str, times: Floats) -> Floats:
+        """[run, time, group, region]: the running total of a flow that it `tells`, which reaches 0 at time 0.
+
+        The infections are carried on by the linear flows. `times` lie between the `opening` and 0.
+        """
+        main, step, (begin, zero) = self.progression(parameters), self.width / 2, self._span
+        infections = self._infections(main, reporting, *main.over(step))[1][..., : zero + 1]
+        own = progression_of(self.setup.equations, parameters, self.healthy.mean(axis=(0, 1)), flow)
+        steps = [np.zeros((len(infections), *self.setup.cells))]
+        self._carried(own, own.over(step), infections, begin, steps)
+        totals = np.maximum(np.stack(steps, axis=1), 0).cumsum(axis=1)
+        return PchipInterpolator(self._grid[0][: zero + 1], totals - totals[:, -1:], axis=1)(times)
+
+    @cached_property
+    def _span(self) -> tuple[int, int]:
+        """Where the `opening` and time 0 lie on the grid."""
+        begin, zero = (int(np.abs(self._grid[0] - time).argmin()) for time in (self.opening, 0))
+        return begin, zero
+
     def _carried(
-        self, progression: Progression, propagator: Iterable[Floats], infections: Floats, begin: int
+        self,
+        progression: Progression,
+        propagator: Sequence[Floats],
+        infections: Floats,
+        begin: int,
+        cases: list[Floats] | None = None,
     ) -> Floats:
-        """The infections divide among age groups and classes by their force of infection and by who is left."""
+        """The infections divide among age groups and classes by their force of infection and by who is left.
+
+        A list of `cases` gets those of each step, as [run, group, region].
+        """
+        counting = [each[..., [CASES], :] for each in propagator]
         carry, early, late = (each[..., : progression.stages, :] for each in propagator)
         carry = carry * np.where(progression.infected, 1, 0.5 ** (self.width / 2 / self.half_life))[:, None]
         force = self._by_age[:, None, None] * progression.susceptibility
@@ -99,6 +138,8 @@ class ImpliedState:
             at_risk = force * np.maximum((self.healthy + people)[..., progression.classes], 1e-100)
             shares = at_risk * per_head(at_risk.sum(axis=(1, 3) if self.pools == 1 else 3, keepdims=True))
             before, after = (shares * pooled[..., each, None] for each in (now - 1, now))
+            if cases is not None:
+                cases.append(np.sum([*map(by_region, counting, (people, before, after))], axis=0)[..., 0])
             people = by_region(carry, people) + by_region(early, before) + by_region(late, after)
             if now == begin:
                 people *= progression.upstream_of(progression.infected | self._watched)
@@ -111,7 +152,7 @@ class ImpliedState:
         return self.progression({name: each.at(0.0, range(1))[0] for name, each in self.setup.parameters.items()})
 
     def _infections(
-        self, progression: Progression, carry: Floats, early: Floats, late: Floats
+        self, progression: Progression, reporting: Floats, carry: Floats, early: Floats, late: Floats
     ) -> tuple[Floats, Floats]:
         """The cases after infections that rise for a step and fall for one, and the infections [run, region, time]."""
         shares, (times, cases) = progression.shares[..., None], self._grid
@@ -132,7 +173,8 @@ class ImpliedState:
         # Runs that differ only in transmission or reporting have the same delays, and are worked out once.
         own = slice(1 if np.allclose(kernel, kernel[:1], rtol=1e-11, atol=0) else None)
         infections = back_calculate(kernel[own], delay[own], cases, one_case)
-        return kernel, np.broadcast_to(infections, (len(kernel), *infections.shape[1:]))
+        infections *= ((np.nansum(self.cases, axis=0) > 0) | np.isnan(self.cases).all(axis=0))[:, None]
+        return kernel, np.broadcast_to(infections, (len(kernel), *infections.shape[1:])) / reporting[..., None]
 
     @cached_property
     def _replay(self) -> Replay:

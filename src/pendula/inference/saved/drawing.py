@@ -74,7 +74,10 @@ def _by_residuals(series: Series, observed: Floats, fitted: Floats, is_share: bo
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    """`staged` is the model with the Erlang stages of the first point, and `times` are those of the trail."""
+    """`staged` is the model with the Erlang stages of the first point, and `times` are those of the trail.
+
+    If it begins before time 0, it has the `earlier` times too.
+    """
 
     objective: Objective
     staged: Model
@@ -82,6 +85,7 @@ class _Job:
     particles: int
     record: tuple[str, ...]
     times: Floats
+    earlier: Floats
 
 
 def draws_at(
@@ -98,12 +102,16 @@ def draws_at(
     times = clock.times(clock.days(max((last_day(objective) - clock.origin).days, 1)))
     shown = 7 * int(np.clip(_VALUES_SHOWN // (7 * len(points) * cells), 1, _WEEKS_SHOWN))
     batches = _batches(objective, points, max(_CELLS_PER_PART // (cells * particles), 1))
-    reach = max(_reach(streams, _tracks(objective, batch), 1 / clock.unit_days, len(times)) for batch in batches)
+    known_from = {each.observation.of: objective.start.known_from(each.observation.of) for each in streams}
+    known_from = {name: time for name, time in known_from.items() if time > -np.inf}
+    before, day = round(-min(known_from.values(), default=0) * clock.unit_days), 1 / clock.unit_days
+    reach = max(_reach(streams, _tracks(objective, batch), day, before + len(times)) for batch in batches)
+    earlier = np.arange(-min(before, reach, 1 + reach + shown - len(times)), 0).astype(float) * day
     record = dict.fromkeys(
         [*setup.record, *(each.observation.of for each in streams), *filter(None, [setup.model.case_flow])]
     )
     staged = objective.candidates(points[:1]).setup.with_fixed_stages().model
-    job = _Job(objective, staged, particle_filter, particles, tuple(record), times[-1 - reach - shown :])
+    job = _Job(objective, staged, particle_filter, particles, tuple(record), times[-1 - reach - shown :], earlier)
     found = list(
         map_parts(_followed, job, list(enumerate(batches)), "Keeping the draws", resumable=bool(particle_filter))
     )
@@ -113,6 +121,7 @@ def draws_at(
     return replace(
         first,
         kind=kind,
+        known_from=known_from,
         values=pd.concat([each.values for each in found], ignore_index=True),
         tracks={
             name: replace(track, values=np.concatenate([each.tracks[name].values for each in found], axis=1))
@@ -150,6 +159,9 @@ def _followed(job: _Job, part: tuple[int, Floats]) -> Draws:
         setup = replace(setup, model=job.staged, state=replace(setup.state, keys=(number * setup.runs,)))
     trail, last, kept = _filtered(job, setup, number) if job.filter else _replayed(job, setup, candidates.engine)
     own = kept % len(points)
+    if len(job.earlier):
+        before = np.stack([candidates.earlier(name, job.earlier) for name in job.record], axis=1)
+        trail = np.concatenate([trail[:, :, :1] + before, trail], axis=2)
     for position, name in enumerate(job.record):
         trail[:, position] -= trail[:, position, -1:] * (summands(name)[0] in setup.model.flows)
     fitted = {block.name for block in objective.unknowns.blocks if block.role == "parameter"}

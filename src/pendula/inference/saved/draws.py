@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -20,7 +20,8 @@ class Draws:
 
     `first` holds the people of each at time 0, and `last` at the end of the data. `trail[name][draw, day, group,
     region]` has what is observed, over the days that lead up to `last`, as an engine records it: flows are running
-    totals that reach 0 at the end. Reports that are still on their way follow from it. Only a filter's last states
+    totals that reach 0 at the end. Reports that are still on their way follow from it. After a start in mid-wave,
+    a flow's events are `known_from` some time on, and the trail lacks the earlier ones. Only a filter's last states
     have seen the data; `is_filtered` says so.
     """
 
@@ -32,6 +33,7 @@ class Draws:
     last: State
     trail: Mapping[str, Floats]
     is_filtered: bool
+    known_from: Mapping[str, float] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.reporting)
@@ -62,6 +64,7 @@ class Draws:
             "reporting": _packed(self.reporting),
             **states,
             "trail": {name: _packed(values, "<f4") for name, values in self.trail.items()},
+            "known_from": dict(self.known_from),
         }
 
     @classmethod
@@ -91,6 +94,7 @@ class Draws:
             last=last,
             trail={name: _unpacked(each, name, (count, -1, *cells)) for name, each in content["trail"].items()},
             is_filtered=bool(content["filtered"]),
+            known_from={name: float(time) for name, time in content.get("known_from", {}).items()},
         )
 
 

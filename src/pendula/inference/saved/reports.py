@@ -15,8 +15,9 @@ from scipy.interpolate import make_interp_spline
 
 from pendula.data import Cases, Floats, Period
 from pendula.engines import Setup
+from pendula.errors import Argument
 from pendula.model import Model, Observation, summands
-from pendula.observation import Moments, Screened, Stream, Tracks, delayed
+from pendula.observation import MISSED_REPORTS, Moments, Screened, Stream, Tracks, delayed
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,8 @@ def streams_in(model: Model, forms: Mapping[str, RowForm]) -> tuple[Stream, ...]
 class Reporter:
     """Reads `outputs[run, name in the setup's record, time, group, region]` at the evenly spaced times of `setup`.
 
-    `trail` is as in `Draws`, at `trail_times`. `reporting[name][run, region]` is a further share of a stream.
+    `trail` and `known_from` are as in `Draws`, the former at `trail_times`. Its events keep the shares and delays of
+    the `fitted` parameters. `reporting[name][run, region]` is a further share of a stream.
     """
 
     setup: Setup
@@ -69,6 +71,8 @@ class Reporter:
     reporting: Mapping[str, Floats] = field(default_factory=dict)
     trail: Mapping[str, Floats] = field(default_factory=dict)
     trail_times: Floats = field(default_factory=lambda: np.zeros(1))
+    fitted: Tracks = field(default_factory=dict)
+    known_from: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def record(self) -> tuple[str, ...]:
@@ -94,12 +98,41 @@ class Reporter:
         people = np.concatenate([self.before(name), outputs[:, self.setup.record.index(name)]], axis=1)
         if stream.name in self.reporting:
             people *= self.reporting[stream.name][:, None, None]
-        if not stream.is_flow:
-            return stream.counted(people[:, 1:], stream.share(tracks, times[1:]))
-        middles = (times[:-1] + times[1:]) / 2
-        counted = stream.counted(np.maximum(np.diff(people, axis=1), 0), stream.share(tracks, middles))
-        is_late = stream.observation.timing is not None
-        return delayed(counted, stream.lags(tracks, self._width, len(middles))) if is_late else counted
+        amounts = np.maximum(np.diff(people, axis=1), 0) if stream.is_flow else people[:, 1:]
+        moments = (times[:-1] + times[1:]) / 2 if stream.is_flow else times[1:]
+
+        def part(tracks: Tracks, first: int, end: int) -> Floats:
+            counted = stream.counted(amounts[:, first:end], stream.share(tracks, moments[first:end]))
+            counted = np.pad(counted, [(0, 0), (0, 0), (first, len(moments) - end), (0, 0)])
+            if stream.observation.timing is None:
+                return counted
+            return delayed(counted, stream.lags(tracks, self._width, len(moments)))
+
+        ahead = part(tracks, len(self.earlier), len(moments))
+        return ahead + part(self.fitted, 0, len(self.earlier)) if len(self.earlier) else ahead
+
+    def lacks_reports(self, stream: Stream, times: Floats) -> np.ndarray:
+        """Whether a noticeable share of its delay reaches from each of `times` back to events that are unknown."""
+        known, first = self.known_from.get(stream.observation.of), np.append(self.earlier, self.setup.times)[0]
+        if stream.observation.timing is None or (known is None and first < self._width / 2):
+            return np.zeros(len(times), bool)
+        known = first if known is None else max(known, first)
+        steps = np.maximum(np.round((times - known) / self._width), 0).astype(int)
+        lags = stream.lags(self.fitted or self.setup.parameters, self._width, steps.max(initial=0) + 1)
+        return lags.mean(axis=0).cumsum(axis=0).min(axis=1)[steps] < 1 - MISSED_REPORTS
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings, times = [], self.setup.times
+        way_out = "Fit a first series that begins earlier" if len(self.earlier) else "Begin the fit earlier"
+        for stream in self.streams:
+            if steps := int(self.lacks_reports(stream, times[:-1]).sum()):
+                warnings.append(
+                    f"Up to {self.setup.model.time_unit} {np.ceil(steps * self._width):,.0f}, the counts of "
+                    f"{stream.name} are too low: their delay reaches back to events that the fit does not know. "
+                    f"{way_out}, or give the outbreak's start with {Argument('initial')} and {Argument('time_zero')}."
+                )
+        return warnings
 
     def expected(self, stream: Stream, outputs: Floats, tracks: Tracks | None = None) -> Floats:
         """[run, step, group, region] from the start of the runs on, without noise or a weekly rhythm."""
@@ -109,10 +142,12 @@ class Reporter:
     def weeks(self, stream: Stream, outputs: Floats, last: pd.Timestamp, random: np.random.Generator) -> Floats:
         """[run, week, region] as it might be reported, for daily steps up to `last`: a flow's sum or a mean of people.
 
-        The first weeks are those of the trail. Daily rows have their noise day by day, and longer ones once a week.
+        The first weeks are those of the trail, from time 0 on. Daily rows have their noise day by day, and longer
+        ones once a week.
         """
         counted, is_daily = self.counted(stream, outputs), stream.cases.period == "day"
-        count, days = counted.shape[2] // 7, 7 if is_daily else 1
+        unfitted = int((self.earlier < -self._width / 2).sum())
+        count, days = (counted.shape[2] - unfitted) // 7, 7 if is_daily else 1
         counted = counted[:, :, -7 * count :]
         if not is_daily:
             by_week = counted.reshape(*counted.shape[:2], count, 7, -1)

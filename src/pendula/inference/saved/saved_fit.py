@@ -146,14 +146,19 @@ class SavedFit(StoredFit):
         streams, ids = streams_in(self.definition, self.forms), setup.regions.ids
         if not self.is_of(setup.regions):
             return Reporter(setup, streams)
-        order, reporter = self.regions.positions(ids), Reporter(setup, streams)
+        order = self.regions.positions(ids)
+        reporter = Reporter(setup, streams, known_from=draws.known_from if draws else {})
         if streams and (form := self.forms.get(streams[0].name)) and form.observation:
             reporter = replace(reporter, reporting={streams[0].name: self.reporting_in(setup)})
         if draws is None or self.end is None or setup.state.time == 0:
             return reporter
         trail = {name: values[..., order] for name, values in draws.trail.items()}
         dates = pd.date_range(end=self.end, periods=next(iter(trail.values())).shape[1])
-        return replace(reporter, trail=trail, trail_times=self.clock.times(dates))
+        fitted = {
+            name: replace(track, values=track.values[..., order]) if track.values.shape[3] > 1 else track
+            for name, track in {**self.tracks, **draws.tracks}.items()
+        }
+        return replace(reporter, trail=trail, trail_times=self.clock.times(dates), fitted=fitted)
 
     def reporting_in(self, setup: Setup) -> Floats:
         """[run, region]: the share of the first series that is reported."""
