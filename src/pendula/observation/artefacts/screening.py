@@ -3,7 +3,9 @@
 The noise is negative binomial around the one-step predictions, with the size that fits the ordinary values best.
 """
 
+import threading
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -16,6 +18,8 @@ _LEAST_RESIDUAL = 4.5
 """A deviance residual that chance exceeds about once in 150,000 values."""
 _MOST_VALUES = 20_000
 """The latest of which tell the noise."""
+_ONE_AT_A_TIME = threading.Lock()
+"""So that fits on threads wait for the same result. The repair holds the GIL anyway."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +37,9 @@ def screen(cases: Cases, regions: Regions) -> Screened:
     if cases.counts == "prevalence" or cases.period == "month":
         return Screened(cases, cases, cases)
     per_value = regions.select(cases.ids).population.clip(1e-9) / 100_000 if cases.counts == "incidence7" else 1.0
-    replacements = _replacements(cases.values * per_value, 7 if (cases.counts, cases.period) == ("new", "day") else 1)
+    cycle = 7 if (cases.counts, cases.period) == ("new", "day") else 1
+    with _ONE_AT_A_TIME:
+        replacements = _replacements((cases.values * per_value).tobytes(), len(cases.ids), cycle)
     replaced = ~np.isnan(replacements)
     repaired, trusted = (np.where(replaced, each, cases.values) for each in (replacements / per_value, np.nan))
     if not (count := (replaced & ~np.isnan(cases.values)).sum()):
@@ -47,8 +53,10 @@ def screen(cases: Cases, regions: Regions) -> Screened:
     return Screened(cases, replace(cases, values=repaired), replace(cases, values=trusted), (note,))
 
 
-def _replacements(reports: Floats, cycle: int) -> Floats:
-    """NaN where a value stays."""
+@lru_cache(maxsize=2)
+def _replacements(values: bytes, regions: int, cycle: int) -> Floats:
+    """NaN where a value stays. Kept by content, since the fits of a comparison all screen the same long history."""
+    reports = np.frombuffer(values).reshape(-1, regions)
     found = repair(reports, cycle)
     expected, usual, ordinary = found.expected + 1, found.values + 1, found.values == reports
     changed = ~ordinary & ~(np.isnan(reports) & (found.values == 0))
