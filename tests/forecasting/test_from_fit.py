@@ -111,6 +111,19 @@ def test_a_filter_hands_on_the_events_that_it_has_inferred():
     assert (week.mean(), week.var()) == pytest.approx(np.add(stats.poisson(4 * 3).stats(), (11, 0)), rel=0.1)
 
 
+def test_a_binomials_trials_draw_their_own_delays_in_a_forecast():
+    """Of 20 events a day, a week's reports are a sum of binomials, one for each day."""
+    late = Observation("come", share=0.9, delay="gamma(10, 6)", distribution="binomial")
+    model = pendula.Model("steady", ["X"], {}, {"come": Flow(None, "X", total="20")}, observations={"late": late})
+    fit = pendula.fit(model, town([0] * 14, 100), free=()).saved
+    weeks = futures_of(fit, 1, runs=3000).ahead("late").ravel()
+    waited = np.arange(1, 22)[:, None] - np.arange(0.005, 1, 0.01)
+    delay = stats.gamma((10 / 6) ** 2, scale=3.6)
+    chances = 0.9 * (delay.cdf(waited) - delay.cdf(waited - 7)).mean(axis=1)
+    assert weeks.mean() == pytest.approx(20 * chances.sum(), rel=0.01)
+    assert weeks.var() == pytest.approx(20 * (chances * (1 - chances)).sum(), rel=0.1)
+
+
 def test_a_fit_without_observations_forecasts_its_cases_as_reported():
     whole = outbreak("sir", {"beta": 0.3}, days=49)
     tables = noisy(replace(whole, cases=pendula.Cases(whole.cases.dates, ["all"], whole.cases.values / 4)), size=30)

@@ -6,7 +6,7 @@ from pendula.observation.artefacts.day_of_week import weekday_adjusted
 from pendula.observation.artefacts.holiday_effects import MOST_WEEKS
 from pendula.observation.artefacts.screening import Screened, screen
 from pendula.observation.declared import check_delays, counts_compartments, default_observation, is_declared, streams_of
-from pendula.observation.delays import MISSED_REPORTS, delayed
+from pendula.observation.delays import MISSED_REPORTS, delayed, falling_due, hazards, scattered
 from pendula.observation.distributions.likelihoods import Loss
 from pendula.observation.distributions.negative_binomial import NegativeBinomial
 from pendula.observation.history import SHORTEST_HISTORY, History, first_origin, history_of

@@ -38,3 +38,28 @@ def delayed(events: Floats, chances: Floats) -> Floats:
     reports = fft.irfft(product, length, axis=-2)[..., :steps, :]
     # Rounding leaves a trace of the largest values everywhere, which must not pass for a chance of a report.
     return np.where(reports > 1e-15 * reports.max(axis=-2, keepdims=True), reports, 0)
+
+
+def hazards(chances: Floats) -> Floats:
+    """From `lag_chances`, the chance of each lag for a report that has not come sooner."""
+    return np.minimum(chances / np.maximum(1 - chances.cumsum(axis=1) + chances, 1e-12), 1)
+
+
+def falling_due(waiting: Floats, hazard: Floats, random: np.random.Generator) -> Floats:
+    """Each of the whole events `waiting[1]` comes with the chance `hazard`, and brings its part of `waiting[0]`."""
+    due = random.binomial(np.rint(waiting[1]).astype(int), hazard)
+    return np.array([waiting[0] * due / np.maximum(waiting[1], 1), due])
+
+
+def scattered(counted: Floats, chances: Floats, random: np.random.Generator) -> Floats:
+    """As `delayed` for a binomial's mean and trials, but the events are whole and each draws its own delay."""
+    totals = np.floor(counted[1].cumsum(axis=1) + random.random(counted[1, :, :1].shape))
+    whole, reports = np.diff(totals, axis=1, prepend=0), np.zeros(counted.shape)
+    waiting = np.array([whole * counted[0] / np.maximum(counted[1], 1e-200), whole])
+    for lag, hazard in enumerate(hazards(chances).swapaxes(0, 1)):
+        if not waiting[1].any():
+            break
+        due = falling_due(waiting, hazard[:, None], random)
+        reports[:, :, lag:] += due
+        waiting = (waiting - due)[:, :, :-1]
+    return reports

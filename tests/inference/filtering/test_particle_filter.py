@@ -61,6 +61,22 @@ def test_a_delay_beside_a_prevalence():
     assert result.by_date["log_likelihood"].sum() == pytest.approx(result.log_likelihood) and len(result.by_date) == 6
 
 
+def test_a_fixed_delay_only_moves_a_binomials_trials():
+    reports = [1, NAN, 2, 0, 1]
+    model = observing("sir", cases=Observation("infection", share=0.7, distribution="binomial", delay="fixed(2)"))
+    exact = forward(*nine_people(), (7, 2), 5, 1, lambda day, new, _: binomial(reports[day - 1], new[0][0], 0.7))
+    agree(pendula.likelihood(model, town([0, 0, *reports], 9), initial={"I": 2}, **FILTERED), exact)
+
+
+def test_each_of_a_binomials_trials_has_its_own_delay():
+    """Poisson arrivals that are thinned and delayed one by one give independent Poisson counts."""
+    reported = {"cases": Observation("arrival", share=0.8, distribution="binomial", delay="gamma(2, 1)")}
+    model = Model("m", ["X"], {}, {"arrival": Flow(None, "X", total="3")}, observations=reported)
+    reports, delay = [0, 1, 5, 0, 2, 4], stats.gamma(4, scale=0.5)
+    means = [0.8 * 3 * integrate.quad(delay.cdf, day, day + 1)[0] for day in range(len(reports))]
+    agree(pendula.likelihood(model, town(reports, 50), engine="stochastic"), stats.poisson.logpmf(reports, means).sum())
+
+
 def test_weekly_rows_count_their_own_week_after_a_gap():
     slow = {name: value / 7 for name, value in RATES.items()}
     reports, model = [1, NAN, 2, 0], observing("sir", cases=Observation("infection"))

@@ -15,7 +15,7 @@ from pendula.data import Floats
 from pendula.engines import Engine, Particles, Setup, State, Stochastic, aged, descendants, resample, with_births
 from pendula.errors import Argument, InputError
 from pendula.model import TIME
-from pendula.observation import Moments, Stream, Streams, Tracks
+from pendula.observation import Moments, Stream, Streams, Tracks, falling_due, hazards
 
 BLOCKS_FROM = 4
 """Regions. With 4 the two filters agree within 0.5, and with 20 the plain one's sd is 50 times the other's."""
@@ -73,7 +73,7 @@ class ParticleFilter:
         """A filter of `copies` particles for each run of `setup`. With a `swarm`, all runs form one filter."""
         streams, runs, (groups, regions), tracks = self.streams, setup.runs, setup.cells, setup.parameters
         filters, blocks = 1 if swarm else runs, regions if self.by_blocks else 1
-        reports = [_Reports(stream, streams, tracks) for stream in streams.series]
+        reports = [_Reports(stream, streams, tracks, random) for stream in streams.series]
         rows = len(setup.equations.states) * groups + sum(each.lags.shape[1] for each in reports)
         limits.PARTICLE_VALUES.check(runs * copies * regions * rows)
         is_ageing, outputs = bool(setup.ages and setup.ages.ageing), len(setup.record)
@@ -151,10 +151,10 @@ def _age(particles: Particles, first_birth: int, span: float, random: np.random.
 
 
 class _Reports:
-    """What each particle has counted for one stream: in the open row, and on a ring of the days to come."""
+    """What each particle has counted for one stream: in the open row, and on a ring of days for what is to come."""
 
-    def __init__(self, stream: Stream, streams: Streams, tracks: Tracks) -> None:
-        self.stream, self.streams, self.tracks = stream, streams, tracks
+    def __init__(self, stream: Stream, streams: Streams, tracks: Tracks, random: np.random.Generator) -> None:
+        self.stream, self.streams, self.tracks, self.random = stream, streams, tracks, random
         rows = streams.rows[streams.series.index(stream)]
         self.output = streams.record.index(stream.observation.of)
         self.dates = dict(zip(rows.closes.tolist(), rows.positions.tolist(), strict=True))
@@ -211,6 +211,14 @@ class _Reports:
         length = self.lags.shape[1]
         if self.to_come is None:
             self.to_come = np.zeros((length, *counted.shape))
+        if self.stream.observation.distribution == "binomial":
+            # Its trials are whole events, which wait under the day of the event. Drawing each day whether they come,
+            # rather than the whole delay at once, lets the copies of a resampled particle differ.
+            self.to_come[day % length] = counted
+            chances = hazards(self.lags)[:, (day - np.arange(length)) % length].swapaxes(0, 1)
+            drawn = falling_due(self.to_come.swapaxes(0, 1), chances[:, :, None], self.random)
+            self.to_come -= drawn.swapaxes(0, 1)
+            return drawn.sum(axis=1)
         self.to_come += np.roll(self.lags, day, axis=1).swapaxes(0, 1)[:, None, :, None] * counted
         due = self.to_come[day % length].copy()
         self.to_come[day % length] = 0

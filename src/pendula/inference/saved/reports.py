@@ -17,7 +17,7 @@ from pendula.data import Cases, Floats, Period
 from pendula.engines import Setup
 from pendula.errors import Argument
 from pendula.model import Model, Observation, summands
-from pendula.observation import MISSED_REPORTS, Moments, Screened, Stream, Tracks, delayed
+from pendula.observation import MISSED_REPORTS, Moments, Screened, Stream, Tracks, delayed, scattered
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +91,13 @@ class Reporter:
         line = make_interp_spline(self.trail_times, self.trail[name], k=1, axis=1)
         return line(np.maximum(self.earlier, self.trail_times[0]))
 
-    def counted(self, stream: Stream, outputs: Floats, tracks: Tracks | None = None) -> Floats:
-        """As `Stream.counted`, after any delay, for each step from the first of the `earlier` times on."""
+    def counted(
+        self, stream: Stream, outputs: Floats, tracks: Tracks | None = None, random: np.random.Generator | None = None
+    ) -> Floats:
+        """As `Stream.counted`, after any delay, for each step from the first of the `earlier` times on.
+
+        With `random`, each of a binomial's trials draws its own delay.
+        """
         name, tracks = stream.observation.of, tracks or self.setup.parameters
         times = np.append(self.earlier, self.setup.times)
         people = np.concatenate([self.before(name), outputs[:, self.setup.record.index(name)]], axis=1)
@@ -106,7 +111,8 @@ class Reporter:
             counted = np.pad(counted, [(0, 0), (0, 0), (first, len(moments) - end), (0, 0)])
             if stream.observation.timing is None:
                 return counted
-            return delayed(counted, stream.lags(tracks, self._width, len(moments)))
+            lags, has_trials = stream.lags(tracks, self._width, len(moments)), len(counted) > 1
+            return scattered(counted, lags, random) if random and has_trials else delayed(counted, lags)
 
         ahead = part(tracks, len(self.earlier), len(moments))
         return ahead + part(self.fitted, 0, len(self.earlier)) if len(self.earlier) else ahead
@@ -145,7 +151,7 @@ class Reporter:
         The first weeks are those of the trail, from time 0 on. Daily rows have their noise day by day, and longer
         ones once a week.
         """
-        counted, is_daily = self.counted(stream, outputs), stream.cases.period == "day"
+        counted, is_daily = self.counted(stream, outputs, random=random), stream.cases.period == "day"
         unfitted = int((self.earlier < -self._width / 2).sum())
         count, days = (counted.shape[2] - unfitted) // 7, 7 if is_daily else 1
         counted = counted[:, :, -7 * count :]
