@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support.fitted_waves import DAYS, MODEL, PLACES, START, fitted
+from support.declared import ZERO
+from support.fitted_waves import DAYS, MODEL, PLACES, START, TABLES, fitted, series
 from support.outbreaks import noisy, outbreak
 
 import pendula
@@ -33,6 +34,17 @@ def test_the_intervals_of_an_analysis_are_those_of_the_draws():
     width = np.ptp(fitted().intervals["beta"])
     assert np.quantile(betas, [0.025, 0.975]) == pytest.approx(fitted().intervals["beta"], abs=width / 6)
     assert analysis.uncertainty == "normal approximation" and "95% intervals: R0" in str(analysis)
+
+
+def test_the_latest_values_are_those_of_the_fits_last_day():
+    days = pd.date_range(ZERO, periods=DAYS + 20)
+    gammas = pd.DataFrame({"date": days, "gamma": np.where(days <= days[DAYS], 0.2, 0.5)})
+    fit = pendula.fit(MODEL, TABLES, series=series(), free=(), initial=START, time_zero=ZERO, covariates=gammas)
+    analysis = pendula.analyze(fit)
+    assert analysis.r0 == pytest.approx(0.3 / 0.2) and "its last day, 2024-02-12" in " ".join(analysis.notes)
+    assert fit.model.defaults["gamma"] == 0.2
+    anew, plain = (pendula.scenarios(TABLES, model=each, initial=START, days=20) for each in (fit, MODEL))
+    assert anew.findings()[0] == plain.findings()[0]
 
 
 def test_values_by_region_and_over_time_travel_in_any_order_of_regions():

@@ -199,7 +199,7 @@ def analyze(
 
     The arguments are those of `simulate`, but without a population the states are shares of 1. `initial`
     matters only for people whom the disease did not put there, such as vectors or the vaccinated. Whatever
-    changes over time is held as it is at `time`: by default 0, or a fit's latest values. A fit's draws give intervals.
+    changes over time is held as it is at `time`: by default 0, or a fit's last day. A fit's draws give intervals.
     """
     given: dict[str, Any] = {"commuting": commuting, "ages": ages, "parameters": parameters, "initial": initial}
     if not (fit := fit_in(model)):

@@ -60,7 +60,7 @@ class Fit(Result):
         return self._saved.initial
 
     def parameters_for(self, regions: Regions, *, latest: bool = False) -> dict[str, Value | Schedule]:
-        """As `simulate` takes them. With `latest`, the last of the values that change hold throughout."""
+        """As `simulate` takes them. With `latest`, the values of the fit's last day hold throughout."""
         return self._saved.parameters_for(regions, latest=latest)
 
     @cached_property
@@ -222,7 +222,6 @@ class Fit(Result):
             draws = self._draws(forms)
         return replace(
             self._saved,
-            end=last_day(self._objective),
             converged=self._search.converged,
             draws=draws,
             forms=forms,
@@ -331,6 +330,7 @@ class Fit(Result):
             state=candidates.setup.state,
             reporting=candidates.reporting[0],
             origin=self._objective.observations.clock.origin,
+            end=last_day(self._objective),
             away=None if candidates.setup.commuting is None else candidates.setup.away,
             engine=candidates.engine,
         )

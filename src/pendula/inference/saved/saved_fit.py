@@ -88,7 +88,7 @@ class SavedFit(StoredFit):
         )
         notes += [*self._on_ages(ages), *self.warnings, *self.doubts(is_drawn)]
         kept = self.known_until.keys() - {*setup.known_until, *(parameters or ())}
-        notes += self._about_covariates(sorted(kept), np.inf if latest else setup.times[-1])
+        notes += self._about_latest() if latest else self._about_covariates(sorted(kept), setup.times[-1])
         return replace(setup, notes=(*setup.notes, *notes))
 
     def setting(
@@ -105,10 +105,8 @@ class SavedFit(StoredFit):
         """The arguments of an analysis, with the fit for all that is not given, and notes."""
         regions, ages = self._regions(population, commuting), ages or self.ages
         commuting, notes = self._commuting(regions, commuting, latest)
-        if latest and any(len(track.times) > 1 for track in self.tracks.values()):
-            notes.append(
-                f"Where the fit's values change over time, the latest are used. Choose others with {Argument('time')}."
-            )
+        if latest:
+            notes += [f"{note} Choose others with {Argument('time')}." for note in self._about_latest()]
         arguments = {
             "population": regions,
             "commuting": commuting,
@@ -126,6 +124,11 @@ class SavedFit(StoredFit):
                 argument="time_zero",
             )
         return self.origin
+
+    def _about_latest(self) -> list[str]:
+        which = "the latest" if self.end is None else f"those of its last day, {self.end:%Y-%m-%d},"
+        changes = any(len(track.times) > 1 for track in self.tracks.values())
+        return [f"Where the fit's values change over time, {which} are used."] * changes
 
     def _about_covariates(self, names: Sequence[str], until: float) -> list[str]:
         if not names:

@@ -60,10 +60,10 @@ class StoredFit:
 
     @cached_property
     def model(self) -> Model:
-        """With the fitted values as its defaults: the latest, and the mean over people where regions differ."""
+        """With the fitted values as its defaults: its last day's, and the mean over people where regions differ."""
         values = {}
         for name, track in self.without_ages.tracks.items():
-            latest = track.values[-1, 0, 0]
+            latest = self._latest(track)[0, 0]
             values[name] = float(np.average(latest, weights=self.regions.population) if len(latest) > 1 else latest[0])
         return self.definition.with_values(values)
 
@@ -87,17 +87,16 @@ class StoredFit:
         }
 
     def parameters_for(self, regions: Regions, *, latest: bool = False) -> dict[str, Value | Schedule]:
-        """As `simulate` takes them. Values that change run from `origin`; with `latest` the last ones hold throughout.
+        """As `simulate` takes them. Values that change run from `origin`; with `latest` the last day's always hold.
 
         One region that the fit does not know, such as a whole population, gets the mean over people.
         """
         parameters: dict[str, Value | Schedule] = {}
         for name, track in self.tracks.items():
-            values = [self._value(name, knot, regions) for knot in track.values]
-            is_steady = latest or len(values) == 1
+            values = [self._value(name, knot, regions) for knot in ([self._latest(track)] if latest else track.values)]
             parameters[name] = (
                 values[-1]
-                if is_steady
+                if len(values) == 1
                 else Schedule(dict(zip(track.times.tolist(), values, strict=True)), track.smooth)
             )
         return parameters
@@ -162,6 +161,10 @@ class StoredFit:
         """Whether these are the regions that were fitted, in any order. A closed population is known by its size."""
         is_resized = regions.ids == ("all",) and not np.array_equal(regions.population, self.regions.population)
         return sorted(regions.ids) == sorted(self.regions.ids) and not is_resized
+
+    def _latest(self, track: TimeVarying) -> Floats:
+        """[run, group, region] on the fit's last day. Covariates and schedules may run on long after it."""
+        return track.values[-1] if self.end is None else track.until(self.clock.times(pd.DatetimeIndex([self.end])))[0]
 
     def _value(self, name: str, values: Floats, regions: Regions) -> Value:
         """From [run, group, region]."""
