@@ -17,7 +17,7 @@ from pendula.inference import NOT_CONVERGED, Reporter, SavedFit
 from pendula.io import Result, Source
 from pendula.model import Model
 from pendula.nowcasting import quantiles_at
-from pendula.observation import TOTAL, Stream, reported_weeks, with_total
+from pendula.observation import TOTAL, Stream, reported_weeks, with_regions, with_total
 
 _SHOWN = [0.025, 0.5, 0.975]
 
@@ -170,7 +170,7 @@ def forecast_of(futures: Futures, horizon: int, series: Mapping[str, Cases]) -> 
         fitted[position, futures.reporter.lacks_reports(stream, fit.clock.times(dates - pd.Timedelta(days=7)))] = np.nan
     for name, cases in series.items():
         require_known(name, futures.counts, "a series of the fit")
-        weekly = pd.DataFrame(with_total(reported_weeks(cases.select(regions.ids), regions)), cases.dates)
+        weekly = pd.DataFrame(with_total(reported_weeks(with_regions(cases, regions), regions)), cases.dates)
         observed[list(futures.counts).index(name)] = weekly.reindex(dates, method="ffill", tolerance="6D")
     if series and (latest := max(cases.dates[-1] for cases in series.values())) > end:
         warnings.append(

@@ -134,7 +134,8 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
         cases, releases = cases_in(regions, with_areas_of(directory, tables["cases"], length))
     everywhere = regions
     if regions is not None:
-        regions = _regions_in_use(regions, cases, directory, log)
+        further = tables["cases"].place if options.is_further else None
+        regions = _regions_in_use(regions, cases, directory, log, further)
         cases = None if cases is None else cases.select(regions.ids)
         directory = replace(
             directory, outside=directory.outside | set(everywhere.ids if everywhere else ()) - set(regions.ids)
@@ -277,13 +278,18 @@ def _with_merged_parts(directory: Directory, links: Sequence[Link]) -> Directory
     return replace(directory, aliases={**parts, **directory.aliases})
 
 
-def _regions_in_use(regions: Regions, cases: Cases | None, directory: Directory, log: ReadingLog) -> Regions:
+def _regions_in_use(
+    regions: Regions, cases: Cases | None, directory: Directory, log: ReadingLog, further: str | None = None
+) -> Regions:
+    """`further` is the place of a table that stands beside the cases, and so does not decide the regions."""
     if cases is not None and len(cases.ids) < len(regions):
         observed = set(cases.ids)
         silent = [region for region in regions.ids if region not in observed]
+        count, shown = counted(len(silent), "region"), listed(map(directory.show, silent), most=5)
         log.notes.append(
-            f"{directory.place}: left out {counted(len(silent), 'region')} that the table of cases does not mention: "
-            f"{listed(map(directory.show, silent), most=5)}."
+            f"{further} does not mention {count} of {directory.place}: {shown}."
+            if further
+            else f"{directory.place}: left out {count} that the table of cases does not mention: {shown}."
         )
         regions = regions.select(region for region in regions.ids if region in observed)
     if sums := totals_of_population(dict(zip(regions.ids, regions.population, strict=True))):

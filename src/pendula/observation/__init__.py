@@ -1,6 +1,6 @@
 """From flows to reported counts: ascertainment, day-of-week effects, anomalies, likelihoods and weekly sums."""
 
-from pendula.observation.aggregation import TOTAL, reported_weeks, weekly_totals, weeks_of, with_total
+from pendula.observation.aggregation import TOTAL, reported_weeks, weekly_totals, weeks_of, with_regions, with_total
 from pendula.observation.artefacts.anomalies import is_notable_repair
 from pendula.observation.artefacts.day_of_week import weekday_adjusted
 from pendula.observation.artefacts.holiday_effects import MOST_WEEKS

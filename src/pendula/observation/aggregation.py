@@ -47,6 +47,16 @@ def weekly_totals(cases: Cases, regions: Regions) -> Cases:
     return Cases(weeks_of(cases.dates), cases.ids, weeks_of(values), counts, "week")
 
 
+def with_regions(cases: Cases, regions: Regions) -> Cases:
+    """In the order of `regions`, and missing in those that it lacks."""
+
+    def filled(own: Cases) -> Cases:
+        values = pd.DataFrame(own.values, columns=own.ids).reindex(columns=regions.ids).to_numpy()
+        return Cases(own.dates, regions.ids, values, own.counts, own.period)
+
+    return cases.mapped(filled)
+
+
 def with_total(values: Floats) -> Floats:
     """`values[..., region]` with their sum as a first region."""
     return np.concatenate([values.sum(axis=-1, keepdims=True), values], axis=-1)

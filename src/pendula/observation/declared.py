@@ -9,6 +9,7 @@ import pandas as pd
 from pendula.data import AgeGroups, Cases, Clock, DateLike, Regions, Tables, as_day
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.model import Model, ModelError, Observation, evaluate, summands
+from pendula.observation.aggregation import with_regions
 from pendula.observation.artefacts.day_of_week import weekday_effects
 from pendula.observation.artefacts.screening import Screened, screen
 from pendula.observation.streams import Stream, Streams, dates_of
@@ -57,6 +58,16 @@ def streams_of(
     for name in given:
         require_known(name, model.observations, f"an observation of {model.name}")
     notes: list[str] = []
+    for name, cases in list(given.items())[1:]:
+        if set(regions.ids).isdisjoint(cases.ids):
+            raise InputError(
+                f"The series of {name} is for {listed(cases.ids)}, and each region's reports are compared with its "
+                f"own epidemic. Give it for {listed(regions.ids)}.",
+                argument="series",
+            )
+        if absent := sorted(set(regions.ids) - set(cases.ids)):
+            notes.append(f"There are no counts of {name} for {listed(absent)}, so there it is unobserved, not 0.")
+            given[name] = with_regions(cases, regions)
     spans = [cases.between(since, until).dates for cases in given.values()]
     streams = tuple(
         stream

@@ -183,6 +183,12 @@ def observations_of(
                 require_known(part, model.flows, f"a flow of {model.name}, and only flows can be summed")
         if name in model.compartments and cases.counts != "prevalence":
             raise InputError(f"{name} is a compartment, so its series must be a prevalence. For new cases name a flow.")
+        if cases is not main and (absent := sorted(set(regions.ids) - set(cases.ids))):
+            raise InputError(
+                f"The series of {name} has no counts for {listed(absent)}. Add them, or declare [observations] in the "
+                "model's file: those may lack regions.",
+                argument="series",
+            )
         if cases.period != main.period or not cases.dates.isin(dates).any():
             raise InputError(
                 f"The series of {name} does not fall on the dates of the cases. Give it for each {main.period} "

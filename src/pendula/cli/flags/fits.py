@@ -21,11 +21,12 @@ from pendula.cli.flags.shared import (
 )
 from pendula.cli.flags.tables import TableFlags
 from pendula.cli.model_source import model_and_parameters, model_of, saved_fit
-from pendula.errors import InputError, listed, require_known
+from pendula.errors import WORDING, Argument, InputError, listed, require_known, worded
 
 if TYPE_CHECKING:
     from pendula import AgeGroups, Cases, Free, Model, Tables
     from pendula.inference import SavedFit
+    from pendula.io import Request
 
 
 LossFlag = Annotated[str, typer.Option(metavar="NAME", help="squares, poisson or negbin (negative binomial).")]
@@ -156,7 +157,9 @@ class SeriesFlags:
         names = [name for name, _, _ in wanted]
         if len(set(names)) < len(names):
             raise InputError(f"--observe {self.observe} names a series twice. Name each once.")
-        if self.population is not None and not files and self.tables.request().regions is None:
+        for name in filter(None, self._kinds):
+            require_known(name, names, "a series that --observe names, so --counts does not apply to it")
+        if self.population is not None and not files and self._request.regions is None:
             return self._columns(model, {name: column or name for name, _, column in wanted}, ages)
         if len(names) != 1 + len(files):
             raise InputError(
@@ -177,7 +180,7 @@ class SeriesFlags:
             if self.observe or self.series:
                 raise InputError("--observe and --series name what a model observes. Give it with --model.")
             return with_population(self.tables.read(), self.population), {}
-        if (request := self.tables.request()).cases is None and not (self.observe or self.series):
+        if (request := self._request).cases is None and not (self.observe or self.series):
             tables = self.tables.read(fit.regions)
             people = tables.regions if self.population is None else pendula.Regions.single(self.population)
             return replace(tables, regions=people), {}
@@ -195,7 +198,7 @@ class SeriesFlags:
             tables = self._read(model, name, None, ages)
             ids = tables.require_cases().ids
             if not len(ids) == len(columns) == 1:
-                require_known(column, ids, f"a column of {self.tables.request().cases}")
+                require_known(column, ids, f"a column of {self._request.cases}")
             series[name] = _renamed(tables.require_cases(), column if column in ids else ids[0])
         first = next(iter(series.values()))
         releases = tables.releases if len(series) == 1 else None
@@ -204,12 +207,26 @@ class SeriesFlags:
     def _read(self, model: "Model", name: str, file: Path | None, ages: "AgeGroups | None") -> "Tables":
         from pendula.observation import counts_compartments
 
-        counts: Any = "prevalence" if counts_compartments(model, name) else self.tables.counts
-        return (
-            self.tables.read_further(file, counts, ages)
-            if file
-            else replace(self.tables, counts=counts).read(ages=ages)
-        )
+        kind = "prevalence" if counts_compartments(model, name) else self._kinds.get(name, self._kinds.get(""))
+        flags, usual = replace(self.tables, counts=[kind] if kind else None), WORDING.get()
+
+        def aimed(argument: Argument) -> str:
+            """Advice on one table must not change how the others are read."""
+            is_own = argument.name == "counts" and argument.value and self.series
+            return usual(replace(argument, value={name: argument.value}) if is_own else argument)
+
+        with worded(aimed):
+            return flags.read_further(file, ages) if file else flags.read(ages=ages)
+
+    @property
+    def _kinds(self) -> dict[str, str]:
+        """Of counts, by the name of a series. That for all others has an empty name."""
+        parts = (text.rpartition("=") for text in self.tables.counts or ())
+        return {name.strip(): kind.strip() for name, _, kind in parts}
+
+    @property
+    def _request(self) -> "Request":
+        return replace(self.tables, counts=None).request()
 
 
 @dataclass(frozen=True, kw_only=True)

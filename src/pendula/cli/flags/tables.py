@@ -73,6 +73,13 @@ class NetworkFlags:
         given = {field.name: getattr(self, field.name) for field in fields(self)}
         columns = dict(pairs(named, "--columns", "date=Datum,cases=Anzahl"))
         decimal = {".": "point", ",": "comma"}.get(self.decimal or "", self.decimal)
+        if kinds := given.get("counts"):
+            if aimed := [kind for kind in kinds if "=" in kind]:
+                raise InputError(
+                    f"--counts {aimed[0]} is for a series that --observe names, and here there is none. Write it like "
+                    f"--counts {aimed[0].partition('=')[2]}."
+                )
+            given["counts"] = kinds[-1]
         given["commuters"] = "gravity" if self.commuters == Path("gravity") else self.commuters
         return request_of(given | {"columns": columns, "where": where, "decimal": decimal, "ages": ages})
 
@@ -96,8 +103,12 @@ class _CaseFiles:
 @dataclass(frozen=True)
 class TableFlags(NetworkFlags, _CaseFiles):
     counts: Annotated[
-        str | None,
-        _option("KIND", "What the case values are: new (default), cumulative, incidence7, prevalence or sum7."),
+        list[str] | None,
+        _option(
+            "KIND",
+            "What the case values are: new (default), cumulative, incidence7, prevalence or sum7. For one of the "
+            "series that --observe names: deaths=cumulative. Repeatable.",
+        ),
     ] = None
     layout: Annotated[
         str | None, _option("long|wide|line-list", "The cases' form. Wide has a column for each region or date.")
@@ -114,11 +125,11 @@ class TableFlags(NetworkFlags, _CaseFiles):
     incomplete: Annotated[int | None, _option("DAYS", "Without releases: the last days to distrust.")] = None
     holidays: Annotated[str | None, _option("CODE", "The public holidays that reports follow, like DE-RP.")] = None
 
-    def read_further(self, file: Path, counts: str | None, ages: "AgeGroups | None" = None) -> "Tables":
+    def read_further(self, file: Path, ages: "AgeGroups | None" = None) -> "Tables":
         """Another table in place of the cases. A project knows neither its column of values nor its looks."""
         from pendula.io import ReadingLog, assemble
 
-        request = replace(self, cases=file, counts=counts).request(ages)
+        request = replace(self, cases=file).request(ages)
         request = replace(request, options=replace(request.options, is_further=True))
         if project := request.project:
             columns = {role: name for role, name in request.options.columns.items() if role != "cases"}

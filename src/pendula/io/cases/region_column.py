@@ -163,6 +163,14 @@ def regions_in_rows(
 
 
 def only_region(directory: Directory, table: Table) -> Label:
+    if len(directory.spellings) > 1 and table.options.is_further:
+        naming = f" If a column does hold them, name it with {Argument('columns', {'region': ...})}."
+        raise InputError(
+            f"{table.place} seems to have one total for all the regions of {directory.place}. That cannot be fitted "
+            "beside counts by region, since each region's reports are compared with its own epidemic. Give it by "
+            f"region, or give totals of every series, with {Argument('population')}." + naming * (len(table.names) > 2),
+            argument="series",
+        )
     if len(directory.spellings) > 1:
         raise InputError(
             f"{table.place}: no column seems to hold the regions of {directory.place}. "
