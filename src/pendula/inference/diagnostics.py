@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pendula.data import Floats
 from pendula.errors import Argument, InputError, listed
 from pendula.inference.objective import Objective
 from pendula.inference.optimize.multistart import level_loss, scanned
@@ -16,6 +17,7 @@ from pendula.inference.uncertainty.coupling import coupling_warnings
 from pendula.inference.uncertainty.identifiability import identifiability_warnings, vague
 from pendula.inference.uncertainty.intervals import Uncertainty, chance_note, plausible_points
 from pendula.model import TIME, Model, names_in, notes_on_cases
+from pendula.observation import Streams
 
 _WIDEN = (
     "so the data ask for a value beyond it. Widen it with {} if that is plausible; if not, the model does not suit."
@@ -77,6 +79,22 @@ def data_warnings(objective: Objective, search: Search, uncertainty: Uncertainty
             f"{Argument('changes')} or {Argument('by_region', True)}, or fit a shorter span."
         )
     return warnings
+
+
+def share_warnings(objective: Objective, point: Floats) -> list[str]:
+    """A share above 1 is allowed, as for several tests a person, but is more often a percentage."""
+    streams = objective.observations
+    if not isinstance(streams, Streams):
+        return []
+    tracks, warnings = objective.candidates(point[None]).setup.parameters, {}
+    for stream in streams.series:
+        highest = stream.share(tracks, streams.days[1:]).max()
+        if highest > 1 and stream.observation.distribution != "normal":
+            warnings[stream.source] = (
+                f"The share of {stream.source} is {rounded(highest)}, which is above 1: more are reported than there "
+                "are. If it is a percentage, divide it by 100."
+            )
+    return list(warnings.values())
 
 
 def start_warnings(objective: Objective) -> Iterator[str]:

@@ -230,7 +230,7 @@ class Fit(Result):
         )
 
     def findings(self) -> list[str]:
-        dates, regions = self._objective.observations.dates, len(self.regions)
+        dates, regions = self._dates_used(), len(self.regions)
         lines = [
             f"Fitted {self.model.name} to {regions:,} region{'s' * (regions > 1)} from {dates[0]:%Y-%m-%d} "
             f"until {dates[-1]:%Y-%m-%d}. The typical miss (RMSE) is {rounded(self.rmse)}, "
@@ -304,6 +304,12 @@ class Fit(Result):
     @cached_property
     def _saved(self) -> SavedFit:
         return self._to_save()
+
+    def _dates_used(self) -> pd.DatetimeIndex:
+        observations = self._objective.observations
+        opens = np.array([series.windows(observations.dates)[0] for series in observations.series])
+        is_known = ~np.isnan(observations.values).all(axis=2) & (opens >= observations.clock.origin.to_datetime64())
+        return observations.dates[is_known.any(axis=0).argmax() :]
 
     def _fitted_curves(self) -> Floats:
         return self._objective.curves(self._search.point[None]).mean(axis=0)

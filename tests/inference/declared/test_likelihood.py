@@ -128,3 +128,18 @@ def test_an_impossible_report_is_named():
     model = observing("sir", cases=Observation("infection", delay="fixed(3)"))
     with pytest.raises(InputError, match=r"zero on 2024-01-03.*cases = 2"):
         pendula.likelihood(model, town([0, 2, 0, 5, 6], PEOPLE), **START)
+
+
+def test_a_share_above_one_gets_a_warning():
+    for share, count in ((40, 1), (1, 0)):
+        model = observing("sir", cases=Observation("infection", share=share))
+        warnings = pendula.likelihood(model, town([3, 4, 6], 1000), initial={"I": 5}).warnings
+        assert len(warnings) == count and all("share of cases is 40" in each for each in warnings)
+
+
+def test_the_headline_begins_with_the_first_row_that_is_used():
+    model = observing("sir", cases=Observation("infection"), ill=Observation("infection", share=0.5))
+    tables = town([3, 4, 6, 7, 9, 12], 1000)
+    series = {"cases": tables.cases.between("2024-01-04"), "ill": tables.cases}
+    fit = pendula.fit(model, pendula.Tables(regions=tables.regions), series=series, free=(), initial={"I": 5})
+    assert "from 2024-01-04 until 2024-01-07" in fit.findings()[0]

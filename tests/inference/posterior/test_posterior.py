@@ -87,3 +87,13 @@ def test_a_saved_posterior_keeps_draws_last_states_and_engine(tmp_path):
         assert tree["posterior"]["rate"].dims == ("chain", "draw")
         np.testing.assert_array_equal(tree["posterior"]["rate"].values.ravel(), posterior().draws["rate"])
         np.testing.assert_array_equal(tree["observed_data"]["cases"].values.ravel(), REPORTS)
+
+
+def test_a_prior_that_ends_before_the_data_do_is_blamed():
+    """The reports average 6."""
+    model = arrivals(rate=Parameter(0.5, (0, 50), prior="beta(2, 2)"))
+    [warning] = pendula.fit(model, town(REPORTS, 100), free="rate", method="bayes").warnings
+    assert "press rate against 1, where its prior beta(2, 2) ends" in warning
+    draws = np.random.default_rng(0).beta(2, 2, 500)
+    assert Prior("beta", (2, 2), (0, 50)).edge_pressed_by(draws) is None
+    assert Prior("beta", (2, 2), (0, 1)).edge_pressed_by(1 - draws / 100) is None

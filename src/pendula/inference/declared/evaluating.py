@@ -15,6 +15,7 @@ from pendula.errors import Argument, InputError, listed
 from pendula.inference.declared.benchmark import benchmark
 from pendula.inference.declared.building import FitInputs, declared_by_loss, declared_setup, stream_objective
 from pendula.inference.declared.objective import StreamObjective
+from pendula.inference.diagnostics import share_warnings
 from pendula.inference.filtering.estimate import Estimate, estimated
 from pendula.inference.filtering.particle_filter import ParticleFilter
 from pendula.io import Result, Source
@@ -33,6 +34,7 @@ class Likelihood(Result):
     _objective: StreamObjective
     _estimate: Estimate
     method: str
+    _point: Floats
     notes: tuple[str, ...] = ()
 
     @property
@@ -65,7 +67,7 @@ class Likelihood(Result):
 
     @cached_property
     def warnings(self) -> list[str]:
-        rows, warnings = self.by_date, []
+        rows, warnings = self.by_date, share_warnings(self._objective, self._point)
         if len(thin := rows["date"][rows["effective_sample_size"] < _FEW_EFFECTIVE]):
             warnings.append(
                 f"Fewer than {_FEW_EFFECTIVE} particles explain the reports of "
@@ -179,7 +181,7 @@ def likelihood_at(
             f"values the model cannot give {reports}. Check that row, {Argument('initial')} and "
             f"{Argument('time_zero')}; {more}change the parameters, or let imports or wider errors explain it."
         )
-    return Likelihood(objective, estimate, method, notes)
+    return Likelihood(objective, estimate, method, point, notes)
 
 
 def assumptions_of(objective: StreamObjective) -> list[str]:

@@ -56,6 +56,15 @@ class Prior:
         values[below > above] = self._frozen.isf(above[below > above])
         return np.clip(values, *self.bounds)
 
+    def edge_pressed_by(self, draws: Floats) -> float | None:
+        """An end of its support, within the bounds, against which the data push the draws. 0 is a natural end."""
+        middle = np.median(draws)
+        for edge, tail in zip(self._frozen.support(), (self._frozen.cdf(middle), self._frozen.sf(middle)), strict=True):
+            is_near = (tail < 0.1 and abs(edge - middle) < 3 * draws.std()) or tail < 1e-6
+            if is_near and edge and self.bounds[0] < edge < self.bounds[1]:
+                return float(edge)
+        return None
+
     def density(self, values: Floats) -> Floats:
         return self._frozen.pdf(values) / self.mass * ((values >= self.bounds[0]) & (values <= self.bounds[1]))
 

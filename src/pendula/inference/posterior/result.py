@@ -16,7 +16,7 @@ from pendula.data import Floats
 from pendula.errors import Argument, listed
 from pendula.inference.declared.evaluating import BLOCK_NOTE, assumptions_of
 from pendula.inference.declared.result import LikelihoodFit
-from pendula.inference.diagnostics import start_warnings
+from pendula.inference.diagnostics import share_warnings, start_warnings
 from pendula.inference.filtering.surface import Surface
 from pendula.inference.optimize.result import Search
 from pendula.inference.posterior.priors import Prior
@@ -117,7 +117,19 @@ class Posterior(LikelihoodFit):
             if share < 0.9 and special.bdtr(round(share * count), count, 0.95) < 0.001
         ]
         misfits += [] if self._filter else coupling_warnings(self._objective, self._search.point)
-        return [*self.search_warnings, *start_warnings(self._objective), *misfits]
+        # A misfit may be the prior's doing, and then more noise would only hide it.
+        causes = [*share_warnings(self._objective, self._search.point), *start_warnings(self._objective)]
+        return [*self.search_warnings, *causes, *(self._prior_warnings() or misfits)]
+
+    def _prior_warnings(self) -> list[str]:
+        unknowns, warnings = self._objective.unknowns, {}
+        for owner, label, draws in zip(unknowns.owners, unknowns.labels, self._points.T, strict=True):
+            if (edge := self._priors[owner].edge_pressed_by(draws)) is not None:
+                warnings[owner] = (
+                    f"The data press {label} against {edge:g}, where its prior {self._priors[owner]} ends. So the "
+                    "prior decides its value, and distorts the others. Give one that reaches further."
+                )
+        return list(warnings.values())
 
     @cached_property
     def notes(self) -> list[str]:
