@@ -131,6 +131,8 @@ class TableFlags(NetworkFlags, _CaseFiles):
 
         request = replace(self, cases=file).request(ages)
         request = replace(request, options=replace(request.options, is_further=True))
+        if request.regions is not None:  # the network is that of the cases, whichever regions this table has
+            request = replace(request, commuters=None, mobility=None, shapes=None)
         if project := request.project:
             columns = {role: name for role, name in request.options.columns.items() if role != "cases"}
             options = replace(request.options, columns=columns | project.beside.get("columns", {}))
