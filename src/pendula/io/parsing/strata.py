@@ -89,9 +89,10 @@ class Strata:
         return is_called or names_diseases(self.levels(column)[1][:100])
 
     def tells_measures_apart(self, column: int) -> bool:
-        table, texts = self.table, self.levels(column)[1][:100]
+        table = self.table
         if table.kinds[column] != Kind.TEXT or table.is_summable(column):
             return False
+        texts = self.levels(column)[1][:100]
         if self.is_stratum(column):
             # Of three or more stages of care or of vaccination, the later ones are often among the earlier.
             is_staged = table.role == "cases" and len(texts) > 2 and mentions(table.names[column], "stratum")
@@ -109,15 +110,18 @@ class Strata:
 
     def has_nested_levels(self, column: int) -> bool:
         """As 'local' is never less than 'local, unlinked'."""
+        table = self.table
+        if table.role != "cases" or table.is_summable(column) or is_about_regions(table.names[column]):
+            return False
         positions, texts = self.levels(column)
-        if self.table.role != "cases" or self.table.is_summable(column) or len(texts) > 30:
+        if len(texts) > 30:
             return False
 
         def sums(level: int) -> np.ndarray:
             return np.bincount(self.keys, self.sizes[self.rows] * (positions == level))
 
         words = [plain_words(text) for text in texts]
-        return not is_about_regions(self.table.names[column]) and any(
+        return any(
             words[part].startswith(f"{words[whole]} ")
             and not re.search(r"\d", words[part])
             and (sums(whole) >= sums(part)).all()

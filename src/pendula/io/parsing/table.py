@@ -57,8 +57,8 @@ def spread(count: int, most: int) -> Ints:
 
 def group_numbers(*columns: Ints) -> Ints:
     """A number for each row, from 0 in order of appearance, that is equal where all `columns` are."""
-    groups = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
+    groups = pd.factorize(columns[0])[0]
+    for column in columns[1:]:
         levels = pd.factorize(column)[0]
         groups = pd.factorize(groups * (levels.max(initial=0) + 1) + levels)[0]
     return groups
