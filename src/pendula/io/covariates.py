@@ -109,8 +109,7 @@ def _groups(table: Table, column: int, ages: AgeGroups | None) -> Ints:
 
 def _places(table: Table, column: int, regions: Regions) -> Ints:
     rows, labels = row_labels(table, column, None)
-    spellings = {region: (name,) for region, name in zip(regions.ids, regions.names, strict=True)}
-    found = Directory("the regions", spellings, {}).match(labels, table)
+    found = Directory.of(regions).match(labels, table)
     if None in found:
         text = labels[k := found.index(None)].text
         table.refuse(rows == k, column, f"'{text}' is not a region of this run. {suggestion(text, regions.ids)}")

@@ -25,8 +25,7 @@ def read_thresholds(source: Source, regions: Regions, log: ReadingLog) -> pd.Dat
             )
         columns.append(column)
     limits, (rows, labels) = table.numbers(columns[1:], "any"), row_labels(table, columns[0], None)
-    spellings = {region: (name,) for region, name in zip(regions.ids, regions.names, strict=True)}
-    found, ids = Directory("the regions", spellings, {}).match(labels, table), []
+    found, ids = Directory.of(regions).match(labels, table), []
     for row, k in enumerate(rows):
         text, place = labels[k].text, table.at(row)
         if (region := found[k] or (TOTAL if is_total(text) else None)) is None:

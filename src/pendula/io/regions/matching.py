@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 
+from pendula.data import Regions
 from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.parsing.labels import Label, as_code, code_and_name, finest, split_codes
 from pendula.io.parsing.table import Table
@@ -67,6 +68,11 @@ class Directory:
     aliases: Mapping[str, str] = field(default_factory=dict)
     outside: frozenset[str] = frozenset()
     unpeopled: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, regions: Regions) -> "Directory":
+        """For a table that is read after the regions are settled."""
+        return cls("the regions", {region: (name,) for region, name in zip(regions.ids, regions.names, strict=True)})
 
     @cached_property
     def _indexes(self) -> dict[tuple[int, bool], dict[str, list[str]]]:
