@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
 
-.PHONY: demo app test lint docs bench lock
+.PHONY: demo app test quick lint docs wheel lowest bench lock
 
 demo app test:
 	$(PYTHON) start.py $@
+
+quick:
+	$(PYTHON) start.py test -m quick
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
@@ -14,6 +17,21 @@ lint: .venv/has-dev
 
 docs: .venv/has-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+# An editable install reads src/, so it cannot show that the wheel lacks a template or the weights.
+wheel: .venv/has-dev
+	rm -rf build/wheel
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir build/wheel .
+	$(BIN)/python -m pip install --quiet --no-deps --no-compile --target build/wheel/site build/wheel/*.whl
+	diff --recursive --exclude __pycache__ src/pendula build/wheel/site/pendula
+	PYTHONPATH=build/wheel/site $(BIN)/python -P -m pendula demo --out build/wheel/demo
+
+# The tools for testing have no lower bounds, so they come second, and leave the other versions as they are.
+lowest:
+	uv venv --clear --python 3.11 .venv-lowest
+	uv pip install --python .venv-lowest --resolution lowest-direct --editable '.[app,cluster]'
+	uv pip install --python .venv-lowest --editable '.[dev]'
+	PYTHONUTF8=1 .venv-lowest/bin/python -m pytest --numprocesses 2 --dist loadfile
 
 bench: .venv-bench/has-peers
 	.venv-bench/bin/python -m benchmarks

@@ -19,6 +19,19 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+TESTS = Path(__file__).parent
+QUICK = [
+    "test_architecture.py",
+    "model",
+    "data",
+]
+"""The files and folders of `make quick`. Their tests of real data are left out."""
+
+
+def pytest_itemcollected(item):
+    if "real_data" not in item.fixturenames and any(item.path.is_relative_to(TESTS / name) for name in QUICK):
+        item.add_marker("quick")
+
 
 @pytest.fixture(scope="session")
 def real_data():

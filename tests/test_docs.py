@@ -79,5 +79,5 @@ def test_the_references_are_complete():
     assert not {word for word in named if not re.search(rf"`{word}[` ]", text) and not word.startswith("--no-")}
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert not {name for name in pendula.__all__ if not re.search(rf"`{name}[`(]", text)}
-    shown = re.findall(r"^::: pendula\.(\w+)", (ROOT / "docs" / "functions.md").read_text("utf-8"), re.MULTILINE)
+    shown = re.findall(r"^::: pendula\.(\w+)", text, re.MULTILINE)
     assert sorted(shown) == sorted(set(pendula.__all__) - {"__version__"})
