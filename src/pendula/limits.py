@@ -32,6 +32,7 @@ CASE_CELLS = Limit(200_000_000, "values (dates × regions)", "Cut the span or me
 TIMES = Limit(1_000_000, "time points", "Simulate a shorter span.")
 STEPS = Limit(10_000_000, "steps of a fixed length", "Take longer steps, or simulate a shorter span.")
 AGE_GROUPS = Limit(500, "age groups", "Merge them into wider bands.")
+LAYERS = Limit(12, "layers of contacts", "Add some of them up.")
 RUNS = Limit(1_000_000, "runs", "Ask for fewer runs.")
 AGENTS = Limit(200_000_000, "agents", "Use the stochastic engine for a population of this size.")
 RESULT_VALUES = Limit(

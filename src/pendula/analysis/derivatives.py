@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pendula.model import COMPARISONS, CONTACT, Expression, Name, Number
+from pendula.model import COMPARISONS, Call, Expression, Name, Number, is_contact
 
 
 class Dual(NamedTuple):
@@ -70,14 +70,14 @@ def differentiate(
     expression: Expression,
     values: Mapping[str, Any],
     variables: Collection[str],
-    contact: Callable[[Expression], Dual],
+    contact: Callable[[Call], Dual],
 ) -> Dual:
-    """`expression` with its derivatives by `variables`. `contact` gives the same for `contact(argument)`."""
+    """`expression` with its derivatives by `variables`. `contact` gives the same for each `contact(...)`."""
     if isinstance(expression, Number):
         return Dual(expression.value, {})
     if isinstance(expression, Name):
         return Dual(values[expression.name], {expression.name: 1.0} if expression.name in variables else {})
-    if expression.function == CONTACT:
-        return contact(expression.arguments[0])
+    if is_contact(expression.function):
+        return contact(expression)
     parts = (differentiate(part, values, variables, contact) for part in expression.arguments)
     return chained(expression.function, *parts)

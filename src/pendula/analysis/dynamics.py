@@ -1,7 +1,7 @@
 """The equations of closed populations and their Jacobians, for many states at once."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pendula.analysis.derivatives import Dual, chained, differentiate
 from pendula.data import Floats
 from pendula.engines import Setup
-from pendula.model import POPULATION, TIME, Equations, Expression, Name, Number, Transition, call
+from pendula.model import POPULATION, TIME, Call, Equations, Expression, Name, Number, Transition, call
 
 Mask = NDArray[np.bool_]
 
@@ -37,12 +37,12 @@ class Change(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """Each parameter is a number, or has a value for each case. `contacts` multiplies every `contact(...)`."""
+    """Each parameter is a number, or has a value for each case. `contacts` has a factor of `contact(...)` by layer."""
 
     equations: Equations
     parameters: Mapping[str, Any]
     time: float = 0.0
-    contacts: float = 1.0
+    contacts: Mapping[str | None, float] = field(default_factory=dict)
 
     @classmethod
     def of(cls, setup: Setup, time: float) -> "Dynamics":
@@ -53,7 +53,10 @@ class Dynamics:
             value = value if (split == 1).all() else value * split
             spread = np.broadcast_to(value, (setup.runs, *setup.cells))
             parameters[name] = value.ravel()[0] if value.size == 1 else spread.ravel()
-        return cls(setup.equations, parameters, time, float(np.linalg.eigvals(setup.age_mixing).real.max()))
+        if setup.ages is None:
+            return cls(setup.equations, parameters, time)
+        factors = {name: float(np.mean(parameters[name])) for name in setup.ages.layers if name in parameters}
+        return cls(setup.equations, parameters, time, setup.ages.weights(factors))
 
     def with_value(self, name: str, value: Any) -> "Dynamics":
         return replace(self, parameters={**self.parameters, name: value})
@@ -81,9 +84,9 @@ class Dynamics:
         return {**self.parameters, **named, POPULATION: columns[self.people].sum(axis=0), TIME: self.time}
 
     def sloped(self, expression: Expression, values: Mapping[str, Any], variables: Collection[str]) -> Dual:
-        def contact(met: Expression) -> Dual:
-            share = self.sloped(call("/", met, Name(POPULATION)), values, variables)
-            return chained("*", Dual(self.contacts, {}), share)
+        def contact(node: Call) -> Dual:
+            share = self.sloped(call("/", node.arguments[0], Name(POPULATION)), values, variables)
+            return chained("*", Dual(self.contacts.get(node.layer, 1.0), {}), share)
 
         return differentiate(expression, values, variables, contact)
 

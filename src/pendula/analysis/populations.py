@@ -9,7 +9,7 @@ import numpy as np
 
 from pendula.analysis.dynamics import Dynamics
 from pendula.analysis.varying import level_of
-from pendula.data import AgeGroups, Regions
+from pendula.data import Regions
 from pendula.engines import Schedule, Setting, Setup, TimeVarying, Value, births_of, prepare
 from pendula.errors import Argument, InputError
 from pendula.model import TIME, Model, ModelLike, load_model, names_in
@@ -89,7 +89,6 @@ def one_region(setup: Setup, time: float) -> Setup:
     # Some totals hold in each group.
     parts = 1 if _scales(setup, time) else len(setup.regions) if _scales(setup, time, split=True) else cells
     people = setup.regions.population.sum() / parts
-    contacts = Dynamics.of(setup, time).contacts
     note = (
         f"Equilibria, branches and the formula are those of one closed, well-mixed region of {people:,.0f} people "
         "with the mean parameters."
@@ -98,7 +97,7 @@ def one_region(setup: Setup, time: float) -> Setup:
         setup,
         regions=Regions.single(people),
         commuting=None,
-        ages=None if setup.ages is None else AgeGroups({"all": 1}, factors={"all": contacts}),
+        ages=setup.ages and setup.ages.as_one_group(Dynamics.of(setup, time).contacts),
         parameters={
             name: TimeVarying(np.zeros(1), np.full((1, 1, 1, 1), level_of(setup, name, time)))
             for name in setup.parameters

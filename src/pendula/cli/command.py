@@ -151,7 +151,8 @@ def _named_files(flags: Mapping[str, Any]) -> dict[str, object]:
     """The files behind NAME=FILE, and those that a project names."""
     from pendula.io import files_in, name_and_file, request_of, texts
 
-    given = {"cases": [flags["cases"]] if flags.get("cases") else [], "series": flags.get("series") or []}
+    given = {"cases": [flags["cases"]] if flags.get("cases") else []}
+    given |= {flag: flags.get(flag) or [] for flag in ("series", "age_contacts")}
     files: dict[str, object] = {
         flag: [Path(name_and_file(each)[1]) for each in paths] for flag, paths in given.items() if paths
     }

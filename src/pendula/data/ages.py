@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
+from numpy.linalg import eig
+from numpy.typing import ArrayLike
 
 from pendula import limits
 from pendula.data.regions import Regions
@@ -29,8 +32,10 @@ class AgeGroups:
     of:
 
     - `factors`: how many contacts an infectious member of each group makes, relative to the model's rate.
-    - `contacts[person][contact]`: how often a member of the first group meets members of the second. The
-      matrix is scaled to a leading eigenvalue of 1, so that it says who meets whom and β says how often.
+    - `contacts[person][contact]`: how often a member of the first group meets members of the second. It may also be an
+      array in the order of `sizes`, or a frame with a row for each person's group; or a mapping from names to such
+      `layers`, which add up. Unless `contacts_as_published`, all are divided by the `divisor` that gives their sum a
+      leading eigenvalue of 1, so that they say who meets whom and β says how often.
 
     Either way a member of g meets the infectious at `sum over h of mixing[g, h] * I[h] / N[h]`. With `ageing`, people
     move up the groups, whose names must then give their years, like 0-14, 15-64 and 65+.
@@ -39,6 +44,8 @@ class AgeGroups:
     names: tuple[str, ...]
     shares: Floats
     mixing: Floats
+    layers: Mapping[str, Floats]
+    divisor: float
     ageing: bool
     _given: dict[str, Any]
     _ids: tuple[str, ...]
@@ -49,7 +56,8 @@ class AgeGroups:
         sizes: Mapping[str, float] | Mapping[str, Mapping[str, float]],
         *,
         factors: Mapping[str, float] | None = None,
-        contacts: Mapping[str, Mapping[str, float]] | None = None,
+        contacts: Mapping[str, Any] | pd.DataFrame | ArrayLike | None = None,
+        contacts_as_published: bool = False,
         ageing: bool = False,
     ) -> None:
         limits.AGE_GROUPS.check(len(sizes))
@@ -58,23 +66,36 @@ class AgeGroups:
         if not (totals := people.sum(axis=1)).all():
             raise InputError(f"Age group {names[int(totals.argmin())]} has no people. Leave it out.")
         shares = totals / totals.sum()
+        matrices, divisor = {} if contacts is None else _matrices(contacts, names), 1.0
         if contacts is None:
             activity = 1.0 if factors is None else _by_group(factors, names, "contact factor")
             mixing = np.tile(activity * shares, (len(names), 1))
         elif factors is None:
-            mixing = _scaled_contacts(contacts, names)
+            mixing = np.sum(list(matrices.values()), axis=0)
+            if not (leading := float(np.abs(np.linalg.eigvals(mixing)).max())):
+                raise InputError("No chain of infection can pass through this contact matrix. Check for zeros.")
+            divisor = 1.0 if contacts_as_published else leading
         else:
             raise InputError("Age groups take contact factors or a contact matrix, not both. Leave one out.")
         if ageing:
             _require_succession(names)
+        written = {name: pd.DataFrame(each, names, names).to_dict("index") for name, each in matrices.items()}
         given = {
             "factors": factors and {name: float(factors[name]) for name in names},
-            "contacts": contacts and {one: {other: float(contacts[one][other]) for other in names} for one in names},
+            "contacts": written.get("", written) or None,
+            "contacts_as_published": bool(contacts_as_published),
             "ageing": bool(ageing),
         }
-        shares, mixing = frozen_floats(shares, "Shares"), frozen_floats(mixing, "Contacts")
         vars(self).update(
-            names=names, shares=shares, mixing=mixing, ageing=bool(ageing), _given=given, _ids=ids, _people=people
+            names=names,
+            shares=frozen_floats(shares, "Shares"),
+            mixing=frozen_floats(mixing / divisor, "Contacts"),
+            layers={name: frozen_floats(each / divisor, "Contacts") for name, each in matrices.items() if name},
+            divisor=divisor,
+            ageing=bool(ageing),
+            _given=given,
+            _ids=ids,
+            _people=people,
         )
 
     def __len__(self) -> int:
@@ -105,6 +126,22 @@ class AgeGroups:
                 argument="ages",
             )
         return AgeGroups(self._sizes(regions.ids, self.local_shares[:, found] * regions.population), **self._given)
+
+    def weights(self, factors: Mapping[str, float]) -> dict[str | None, float]:
+        """What each layer, and all together (None), amount to in one group: vᵀ·layer·u / vᵀ·u.
+
+        u and v are the leading eigenvectors of the mixing, with some layers multiplied by their `factors`.
+        """
+        mixing = self.mixing + sum((factor - 1) * self.layers[name] for name, factor in factors.items())
+        u, v = (np.abs(vectors[:, values.real.argmax()]) + 1e-100 for values, vectors in map(eig, (mixing, mixing.T)))
+        parts = {name: float(v @ layer @ u / (v @ u)) for name, layer in self.layers.items()}
+        return {None: sum(parts.values()) if parts else float(eig(mixing)[0].real.max())} | parts
+
+    def as_one_group(self, weights: Mapping[str | None, float]) -> "AgeGroups":
+        """All ages together, with these `weights` as contacts."""
+        if not self.layers:
+            return AgeGroups({"all": 1}, factors={"all": weights[None]})
+        return AgeGroups({"all": 1}, contacts={k: [[weights[k]]] for k in self.layers}, contacts_as_published=True)
 
     def within(self, band: Band) -> tuple[int, ...]:
         """The groups that make up exactly these years, if there are such."""
@@ -204,10 +241,40 @@ def _by_group(given: Mapping[str, float], names: tuple[str, ...], what: str) -> 
     return values
 
 
-def _scaled_contacts(contacts: Mapping[str, Mapping[str, float]], names: tuple[str, ...]) -> Floats:
+def _matrices(contacts: Any, names: tuple[str, ...]) -> dict[str, Floats]:
+    """By layer, or under "" if there is only one matrix."""
+    if _depth(contacts) < 3 or not isinstance(contacts, Mapping):
+        return {"": _matrix(contacts, names)}
+    limits.LAYERS.check(len(contacts))
+    for layer in contacts:
+        if not (isinstance(layer, str) and re.fullmatch(r"[^\W\d]\w*", layer)):
+            raise InputError(f"{layer!r} cannot name a layer of contacts. Use letters, digits and _, a letter first.")
+    return {layer: _matrix(each, names) for layer, each in contacts.items()}
+
+
+def _depth(given: Any) -> int:
+    if isinstance(given, Mapping | list | tuple):
+        return 1 + _depth(next(iter(given.values() if isinstance(given, Mapping) else given), None))
+    return np.ndim(given)
+
+
+def _matrix(contacts: Any, names: tuple[str, ...]) -> Floats:
+    if isinstance(contacts, pd.DataFrame):
+        rows, columns = (_matched(labels, names) for labels in (contacts.index, contacts.columns))
+        contacts = pd.DataFrame(contacts.to_numpy(), rows, columns).to_dict("index")
+    elif not isinstance(contacts, Mapping):
+        if (values := frozen_floats(contacts, "Contacts")).shape != (len(names), len(names)):
+            raise InputError(
+                f"The contact matrix has the shape {values.shape}. Give a row and a column for each of {listed(names)}."
+            )
+        contacts = pd.DataFrame(values, names, names).to_dict("index")
     _require_groups(contacts, names, "row of contacts")
-    matrix = np.array([_by_group(contacts[name], names, f"number of contacts from {name}") for name in names])
-    leading = np.abs(np.linalg.eigvals(matrix)).max()
-    if leading == 0:
-        raise InputError("No chain of infection can pass through this contact matrix. Check for zeros.")
-    return matrix / leading
+    return np.array([_by_group(dict(contacts[name]), names, f"number of contacts from {name}") for name in names])
+
+
+def _matched(labels: pd.Index, names: tuple[str, ...]) -> tuple[str, ...]:
+    """The group of each label, by its name or its years."""
+    texts, by_years = list(map(str, labels)), dict(zip(bands_of(names), names, strict=True))
+    pairs = zip(texts, bands_of(texts), strict=True)
+    found = [by_years.get(band, text) if band and text not in names else text for text, band in pairs]
+    return unique_labels(found, "age groups of the contact matrix")

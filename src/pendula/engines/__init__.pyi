@@ -14,6 +14,8 @@ from .ensembles.reduction import run_ensemble as run_ensemble
 from .ensembles.result import Ensemble as Ensemble
 from .fitted import Fitted as Fitted
 from .fitted import fit_in as fit_in
+from .layers import by_layer as by_layer
+from .layers import require_layer as require_layer
 from .ode.engine import Ode as Ode
 from .ode.net_flow import NetFlow as NetFlow
 from .preparing import prepare as prepare

@@ -13,7 +13,6 @@ from pendula.data import AgeGroups, Floats
 from pendula.engines.values import Labels, TimeVarying, Value
 from pendula.errors import Argument, listed, require_known
 from pendula.model import (
-    CONTACT,
     POPULATION,
     TIME,
     Call,
@@ -25,6 +24,7 @@ from pendula.model import (
     at_key,
     call,
     evaluate,
+    is_contact,
     names_in,
 )
 
@@ -52,6 +52,11 @@ def births_of(model: Model) -> list[str]:
 def about_ages(model: Model, ages: AgeGroups | None) -> Iterator[str]:
     if ages is None and (unused := [name for name, each in model.parameters.items() if each.by_age]):
         yield f"Without {Argument('ages')}, the model's values by age of {listed(unused)} are not used."
+    if ages and not np.isclose(ages.divisor, 1):
+        yield (
+            f"The contacts were rescaled: divided by {ages.divisor:.4g}, their leading eigenvalue, so they say only "
+            f"who meets whom. To use them as they are, give {Argument('contacts_as_published', True)}."
+        )
     if ages and ages.ageing:
         yield "People move up the age groups, and " + (
             f"those who join by {listed(births)} enter {ages.names[0]}."
@@ -103,7 +108,7 @@ def _rescaled(model: Model, flow: Flow) -> Flow:
 
     def whole(node: Expression) -> Expression:
         if isinstance(node, Call):
-            return node if node.function == CONTACT else call(node.function, *map(whole, node.arguments))
+            return node if is_contact(node.function) else call(node.function, *map(whole, node.arguments))
         return call("/", node, share) if names_in(node) & {*model.compartments, POPULATION} else node
 
     assert flow.amount is not None

@@ -16,7 +16,6 @@ from pendula.data import Floats
 from pendula.engines.setup import Conditions
 from pendula.model import (
     COMPARISONS,
-    CONTACT,
     JUMPS,
     TIME,
     Call,
@@ -27,6 +26,7 @@ from pendula.model import (
     call,
     contacts_in,
     evaluate,
+    is_contact,
     names_in,
 )
 
@@ -75,7 +75,8 @@ def _terms(model: Model) -> list[tuple[Expression | None, tuple[int, ...]]]:
             yield from [node] if node == Name(TIME) else []
             return
         inner = [list(parts(argument)) for argument in node.arguments]
-        is_linear = node.function in ("+", "-", "neg", "*", CONTACT) or (node.function == "/" and not inner[1])
+        is_linear = node.function in ("+", "-", "neg", "*") or is_contact(node.function)
+        is_linear |= node.function == "/" and not inner[1]
         if not is_linear and _is_given(node, known):
             yield node
             return

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Clock, Regions, as_day
+from pendula.engines.layers import layer_factors
 from pendula.engines.setting import Setting
 from pendula.engines.setup import Setup
 from pendula.engines.values import Labels, TimeVarying
@@ -20,7 +21,8 @@ def calendar_of(model: Model, setting: Setting, regions: Regions) -> tuple[Covar
     """A run has dates if it has covariates or a time 0."""
     if setting.covariates is None:
         return None, None if setting.time_zero is None else Clock(as_day(setting.time_zero), model.time_unit)
-    table = read_covariates(setting.covariates, model.parameters, regions, setting.ages)
+    parameters = {**model.parameters, **layer_factors(model, setting.ages)}
+    table = read_covariates(setting.covariates, parameters, regions, setting.ages)
     return table, Clock(
         table.dates[0] - _DAY if setting.time_zero is None else as_day(setting.time_zero), model.time_unit
     )

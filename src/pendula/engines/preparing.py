@@ -12,6 +12,7 @@ from pendula import limits
 from pendula.data import Floats, Regions, check_away, frozen_floats
 from pendula.engines.age_groups import about_ages, default_of, in_age_groups
 from pendula.engines.covariates import calendar_of, covariate_tracks, coverage
+from pendula.engines.layers import with_layer_factors
 from pendula.engines.notes import about_commuting, unmatched_spreads
 from pendula.engines.setting import Setting
 from pendula.engines.setup import Setup
@@ -47,6 +48,7 @@ def prepare(
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed cannot be {seed!r}. Give a whole number of 0 or more.")
     ages = setting.ages and setting.ages.for_regions(regions)
+    model = with_layer_factors(model, ages, [*parameters, *(table.values if table else ())])
     labels = Labels.of(ages, regions)
     by_name = resolve_parameters(model, parameters, labels)
     covariates = covariate_tracks(model, table, clock, by_name, labels) if table and clock else {}

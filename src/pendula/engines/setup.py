@@ -1,6 +1,6 @@
 """One simulation, fully resolved, and what an engine must offer to run it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol, TypeAlias
@@ -132,9 +132,15 @@ class Setup:
         knots.update(changes_of(self.commuting, self.model.time_unit))
         return sorted(knots.union(map(float, self.policy.times if self.policy else ())))
 
-    @property
-    def age_mixing(self) -> Floats:
-        return np.array([[1.0]]) if self.ages is None else self.ages.mixing
+    def age_mixing(self, layer: str | None = None) -> Floats:
+        """Who meets whom in one layer of contacts, or in all together."""
+        if self.ages is None:
+            return np.ones((1, 1))
+        return self.ages.layers[layer] if layer else self.ages.mixing
+
+    def mixings(self, layers: Iterable[str | None]) -> Floats:
+        """[layer, group, group]."""
+        return np.reshape([self.age_mixing(layer) for layer in layers], (-1, self.cells[0], self.cells[0]))
 
     @property
     def age_shares(self) -> Floats:

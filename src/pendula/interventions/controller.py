@@ -31,7 +31,7 @@ class Controller:
     reporting: Reporting
     since: float = 0.0
     chosen: Sequence[int] = ()
-    ends: ContactEnds | None = None
+    ends: Sequence[ContactEnds] = ()
 
     @property
     def times(self) -> list[float]:
@@ -119,8 +119,8 @@ class _Progress:
                     values[row] = np.where(cells, values[row] * factor + given, values[row])
                     if slopes is not None:
                         slopes[row] = np.where(cells, slopes[row] * factor, slopes[row])
-        if ends := self.scenario.ends:
-            for name, value in ends.values(values[rows[ends.kept]]).items():
+        for ends in self.scenario.ends:
+            for name, value in ends.values(values[[rows[name] for name in ends.kept]].prod(axis=0)).items():
                 values[rows[name]] = value
         values[list(at_home)] *= self.contacts_kept
         return replace(planned, parameters=values, slopes=slopes, commuting=self.commuting)

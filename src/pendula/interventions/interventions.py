@@ -21,7 +21,7 @@ _COMMON = ("kind", "scenario", "since", "until", "regions", "above", "below", "w
 KINDS = {
     "home-working": ("share", "contacts_lost"),
     "close-link": ("share",),
-    "fewer-contacts": ("share", "groups"),
+    "fewer-contacts": ("share", "groups", "layers"),
     "vaccination": ("doses", "share", "efficacy", "coverage", "groups"),
     "quarantine": ("share", "compartments", "groups"),
     "safe-burial": ("share", "compartments", "groups"),
@@ -49,7 +49,7 @@ class Measure:
     - `home-working`: `share` of the commuters who live or work in `regions` stay at home, and lose
       `contacts_lost` (0) of their contacts in working hours.
     - `close-link`: commuting between `regions` stops, or falls by `share`.
-    - `fewer-contacts`: every contact with a resident at one end or both falls by `share`.
+    - `fewer-contacts`: every contact with a resident at one end or both falls by `share`; with `layers`, only in those.
     - `vaccination`: `doses` a day in all, or `share` of the residents a day, until `coverage` (1) of them are
       vaccinated; `efficacy` (1) of those are protected.
     - `quarantine`, `safe-burial`: `share` of the cases, or of the dead, infect nobody. `compartments` says where
@@ -74,6 +74,7 @@ class Measure:
     value: float | None = None
     factor: float | None = None
     compartments: Sequence[str] | None = None
+    layers: Sequence[str] | None = None
     since: When | None = None
     until: When | None = None
     regions: Sequence[str] | None = None
@@ -137,7 +138,7 @@ def _checked(key: str, value: Any) -> Any:
         if not (_is_number(value) and lowest <= value <= highest):
             raise InputError(f"it cannot be {value!r}. Give {wanted}.")
         return int(value) if isinstance(value, Integral) else float(value)
-    if key in ("regions", "groups", "compartments"):
+    if key in ("regions", "groups", "compartments", "layers"):
         return _names(value)
     if key in ("since", "until"):
         return checked_date(value) if isinstance(value, str | date) else _whole(value, 0, "a date or a day's number")
@@ -198,6 +199,8 @@ def described(measure: Measure, unit: str, names: Mapping[str, str]) -> str:
     ]
     if m.contacts_lost:
         parts.append(f"(and lose {_percent(m.contacts_lost)} of their contacts in working hours)")
+    if m.layers:
+        parts.append(f"({listed(m.layers)})")
     if m.groups:
         parts.append(f"at ages {listed(m.groups)}")
     if m.regions:

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from pendula.engines import Setup, TimeVarying
-from pendula.errors import listed, require_known
-from pendula.interventions.contacts import ContactEnds, count_levels
+from pendula.engines import Setup, TimeVarying, by_layer, require_layer
+from pendula.errors import InputError, listed, require_known
+from pendula.interventions.contacts import ContactEnds, among_contacts, count_levels
 from pendula.interventions.interventions import Measure
 from pendula.interventions.plan import Plan
 from pendula.interventions.protection import Protection
@@ -35,22 +36,24 @@ class ExtendedModel:
 
     setup: Setup
     moved: list[tuple[str, ...]]
-    ends: ContactEnds | None
+    ends: list[ContactEnds]
 
 
 def extended_for(setup: Setup, plan: Plan, triggers: Sequence[Trigger]) -> ExtendedModel:
-    extension, moved = _Extension(setup.model), []
+    extension, moved = _Extension(setup), []
     for position, measure in enumerate(plan.measures):
         with plan.at(position):
             moved.append(extension.parameters_of(measure))
-    ends = extension.ends_for(max(count_levels([triggers[k] for k in chosen]) for chosen in plan.scenarios.values()))
-    model, record = extension.model(ends), setup.record
+    scenarios = [[triggers[position] for position in chosen] for chosen in plan.scenarios.values()]
+    for layer in (None, *extension.layers):
+        extension.add_ends(layer, max(count_levels(each, layer) for each in scenarios))
+    model, record = extension.model(), setup.record
     if extension.vaccination in extension.resting:
         protection = Protection(model, setup.model.roles, extension.vaccination)
         model, record = protection.extended(), tuple(map(protection.with_twins, record))
     added = {name: TimeVarying(np.zeros(1), np.full((1, 1, 1, 1), value)) for name, value in extension.resting.items()}
     extended = replace(setup, model=model, record=record, parameters={**setup.parameters, **added})
-    return ExtendedModel(extended, moved, ends)
+    return ExtendedModel(extended, moved, list(extension.ends.values()))
 
 
 def isolated_by(measure: Measure, model: Model) -> tuple[str, ...]:
@@ -74,12 +77,15 @@ def isolated_by(measure: Measure, model: Model) -> tuple[str, ...]:
 
 
 class _Extension:
-    def __init__(self, model: Model) -> None:
-        self.base = model
+    def __init__(self, setup: Setup) -> None:
+        self.base = model = setup.model
+        self.ages = setup.ages
         self.resting: dict[str, float] = {}
         self.taken = {*model.compartments, *model.parameters, *model.derived, *model.flows}
         self.contacts, self.vaccination = self._unused("contacts_kept"), self._unused("vaccination_rate")
         self.at_large: dict[str, str] = {}
+        self.layers: dict[str, str] = {}
+        self.ends: dict[str | None, ContactEnds] = {}
 
     def _unused(self, name: str) -> str:
         while name in self.taken:
@@ -98,7 +104,10 @@ class _Extension:
         elif measure.kind in ("fewer-contacts", "quarantine", "safe-burial") or measure.contacts_lost:
             if not self.base.roles.drivers:
                 raise ModelError("kind", f"{self.base.name} has no flow of infection to reduce. Change a parameter.")
-            if measure.kind in ("fewer-contacts", "home-working"):
+            if measure.layers:
+                with at_key("layers"):
+                    controls = {self._kept_in(layer): 1.0 for layer in measure.layers}
+            elif measure.kind in ("fewer-contacts", "home-working"):
                 controls = {self.contacts: 1.0}
             else:
                 isolated = isolated_by(measure, self.base)
@@ -107,22 +116,36 @@ class _Extension:
         self.resting |= controls
         return tuple(controls)
 
-    def ends_for(self, levels: int) -> ContactEnds | None:
+    def _kept_in(self, layer: str) -> str:
+        require_layer(layer, self.ages, "it names")
+        amounts = (self.base.flows[name].amount for name in self.base.roles.drivers)
+        if not any(each.layer in (None, layer) for amount in amounts if amount for each in contacts_in(amount)):
+            raise InputError(f"no infection of {self.base.name} uses contacts in {layer}. Write it with contact(...).")
+        self.resting[self.contacts] = 1.0
+        return self.layers.get(layer) or self.layers.setdefault(layer, self._unused("layer_kept"))
+
+    def add_ends(self, layer: str | None, levels: int) -> None:
+        """For a layer with measures of its own, or for all others."""
         if levels == 1:
-            return None
+            return
         members, weights = (
             [self._unused(f"{word}_{k}") for k in range(levels)] for word in ("in_level", "meets_level")
         )
         self.resting |= dict.fromkeys(members[1:], 0.0) | dict.fromkeys([members[0], *weights], 1.0)
-        return ContactEnds(self.contacts, members, weights)
+        kept = [self.contacts, self.layers[layer]] if layer else [self.contacts]
+        self.ends[layer] = ContactEnds(kept, members, weights)
 
-    def model(self, ends: ContactEnds | None) -> Model:
+    def _by_level(self, contact: Call) -> Expression:
+        ends = self.ends.get(contact.layer) or self.ends.get(None)
+        return ends.by_level(contact) if ends else contact
+
+    def model(self) -> Model:
         base = self.base
-        flows = {name: self._damped(name, ends) for name in base.flows}
+        flows = {name: self._damped(name) for name in base.flows}
         parameters = {**base.parameters, **{name: Parameter(value) for name, value in self.resting.items()}}
         return replace(base, parameters=parameters, flows=flows, observed=base.case_flow)
 
-    def _damped(self, name: str, ends: ContactEnds | None) -> Flow:
+    def _damped(self, name: str) -> Flow:
         """Measures act on infections and on shedding, but not on imports."""
         flow, roles = self.base.flows[name], self.base.roles
         size, drivers = flow.per_person or flow.amount, roles.drivers.get(name) or roles.mirrors.get(name)
@@ -132,7 +155,11 @@ class _Extension:
         weighted.pop(str(flow.source), None)
         damped = _among_infectors(size, weighted)
         if drivers and self.contacts in self.resting:
-            damped = call("*", Name(self.contacts), ends.weighted(damped, roles.spreaders) if ends else damped)
+            if self.ages and self.layers:
+                damped = among_contacts(
+                    damped, drivers, partial(by_layer, layers=self.ages.layers, factors=self.layers)
+                )
+            damped = call("*", Name(self.contacts), among_contacts(damped, roles.spreaders, self._by_level))
             if goes_on_without(self.base, flow, drivers):
                 imports = _among_infectors(size, {key: call("*", Number(0.0), Name(key)) for key in drivers})
                 damped = call("+", damped, call("*", call("-", Number(1.0), Name(self.contacts)), imports))

@@ -80,6 +80,8 @@ def assumptions_of(plan: Plan, model: Model) -> list[str]:
     for measure in plan.measures:
         isolated = isolated_by(measure, model) if measure.kind in ("quarantine", "safe-burial") else ()
         assumed = _FEWER_AT_HOME if measure.contacts_lost else _ASSUMED.get(measure.kind, "")
+        if measure.layers:
+            assumed = "Contacts become rarer only in the layers named, and nobody makes up for them elsewhere."
         sentences.append(assumed.format(" or ".join(isolated)))
         if any(flow.timing and measure.parameter in flow.timing.parameters for flow in model.flows.values()):
             sentences.append(

@@ -15,7 +15,6 @@ from pendula.model.definition import Model
 from pendula.model.distributions import parse_duration, parse_prior, scipy_form
 from pendula.model.expressions import (
     COMPARISONS,
-    CONTACT,
     JUMPS,
     POPULATION,
     TIME,
@@ -25,13 +24,16 @@ from pendula.model.expressions import (
     Number,
     as_text,
     call,
+    contact_in,
     contacts_in,
     evaluate,
+    is_contact,
     names_in,
     substitute,
     total_of,
     translate,
     walk,
+    with_contacts,
 )
 from pendula.model.incidence import goes_on_without
 from pendula.model.linting import lint, notes_on_cases, require_people

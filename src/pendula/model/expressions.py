@@ -22,10 +22,17 @@ class Name:
 
 @dataclass(frozen=True)
 class Call:
-    """An operator (`+ - * / ^`, `neg` or a comparison) or a function, with its arguments."""
+    """An operator (`+ - * / ^`, `neg` or a comparison) or a function, with its arguments.
+
+    A contact in one `layer` is the function `contact.LAYER`, so that the layer is never taken for a variable.
+    """
 
     function: str
     arguments: tuple["Expression", ...]
+
+    @property
+    def layer(self) -> str | None:
+        return self.function.partition(".")[2] or None
 
 
 Expression: TypeAlias = Number | Name | Call
@@ -81,6 +88,15 @@ def call(function: str, *arguments: Expression) -> Call:
     return Call(function, arguments)
 
 
+def contact_in(layer: str | None, met: Expression) -> Call:
+    """Without a layer, in all of them together."""
+    return call(f"{CONTACT}.{layer}" if layer else CONTACT, met)
+
+
+def is_contact(function: str) -> bool:
+    return function.partition(".")[0] == CONTACT
+
+
 def total_of(terms: Sequence[Expression]) -> Expression:
     """The sum of `terms`, as a balanced tree so that long sums stay shallow."""
     if len(terms) == 1:
@@ -118,9 +134,18 @@ def has_jumps(expression: Expression) -> bool:
     return any(isinstance(node, Call) and node.function in JUMPS for node in walk(expression))
 
 
-def contacts_in(expression: Expression) -> list[Expression]:
-    """The argument of each `contact(...)`."""
-    return [node.arguments[0] for node in walk(expression) if isinstance(node, Call) and node.function == CONTACT]
+def contacts_in(expression: Expression) -> list[Call]:
+    """Each `contact(...)`."""
+    return [node for node in walk(expression) if isinstance(node, Call) and is_contact(node.function)]
+
+
+def with_contacts(expression: Expression, changed: Callable[[Call], Expression]) -> Expression:
+    """With each `contact(...)` replaced by what `changed` makes of it."""
+
+    def apply(function: str, parts: list[Expression]) -> Expression:
+        return changed(call(function, *parts)) if is_contact(function) else call(function, *parts)
+
+    return translate(expression, Number, Name, apply)
 
 
 def substitute(expression: Expression, replacements: Mapping[str, Expression]) -> Expression:
@@ -130,13 +155,13 @@ def substitute(expression: Expression, replacements: Mapping[str, Expression]) -
     return translate(expression, Number, replaced, lambda function, parts: call(function, *parts))
 
 
-def evaluate(expression: Expression, values: Mapping[str, Any], contact: Callable[[Any], Any] | None = None) -> Any:
-    """The value for numbers or arrays. Without a function for it, `contact(x)` is x / N, as in one closed region."""
+def evaluate(expression: Expression, values: Mapping[str, Any], contact: Callable[..., Any] | None = None) -> Any:
+    """The value for numbers or arrays. Without `contact(x, layer)` a contact is x / N, as in one closed region."""
 
     def apply(function: str, parts: list[Any]) -> Any:
-        if function != CONTACT:
+        if not is_contact(function):
             return _NUMPY[function](*parts)
-        return contact(parts[0]) if contact else np.divide(parts[0], values[POPULATION])
+        return contact(parts[0], call(function).layer) if contact else np.divide(parts[0], values[POPULATION])
 
     with np.errstate(all="ignore"):
         return translate(expression, float, values.__getitem__, apply)
@@ -146,6 +171,8 @@ def as_text(expression: Expression) -> str:
     """Text that parses back to the same value."""
 
     def apply(function: str, parts: list[str]) -> str:
+        if layer := call(function).layer:
+            return f"{CONTACT}({parts[0]}, {layer})"
         if function in ARITY:
             return f"{function}({', '.join(parts)})"
         return f"(-{parts[0]})" if function == "neg" else f"({parts[0]} {function} {parts[1]})"

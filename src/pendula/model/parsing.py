@@ -11,16 +11,18 @@ from pendula.errors import InputError, suggestion
 from pendula.model.expressions import (
     ARITY,
     COMPARISONS,
+    CONTACT,
     Call,
     Expression,
     Name,
     Number,
     call,
+    contact_in,
     names_in,
     substitute,
     walk,
 )
-from pendula.model.names import NAME
+from pendula.model.names import NAME, WORD
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\*\*|[<>=!]=|\S")
@@ -126,6 +128,13 @@ class _Parser:
             self.refuse(f"'{name}' is not a function", suggestion(name, self.functions))
         self.take()
         arguments = [self.comparison()]
+        if name == CONTACT and self.token == ",":
+            self.take()
+            if not WORD.fullmatch(self.token):
+                self.refuse("a layer of contacts is missing", "Name one, as in contact(I, school).")
+            layer = self.take()
+            self.close()
+            return contact_in(layer, arguments[0])
         while self.token == ",":
             self.take()
             arguments.append(self.comparison())

@@ -15,6 +15,7 @@ import numpy as np
 from pendula import limits
 from pendula.model.definition import Model
 from pendula.model.expressions import (
+    Call,
     Expression,
     Name,
     Number,
@@ -73,8 +74,8 @@ class Equations:
         return tuple(state for name in self.model.roles.people for state in self.states_of[name])
 
     @cached_property
-    def contacts(self) -> tuple[Expression, ...]:
-        """The distinct arguments of `contact(...)`."""
+    def contacts(self) -> tuple[Call, ...]:
+        """Each distinct `contact(...)`."""
         return tuple(dict.fromkeys(met for step in self.transitions for met in contacts_in(step.amount)))
 
     @cached_property

@@ -201,7 +201,7 @@ def _check_size(flow: Flow, model: Structure) -> None:
         known = [*model.parameters, *model.compartments, POPULATION, TIME]
         require_known(name, known, "a parameter or a compartment")
     for met in contacts_in(flow.amount):
-        if contacts_in(met) or names_in(met).isdisjoint([*model.compartments, POPULATION]):
+        if contacts_in(met.arguments[0]) or names_in(met).isdisjoint([*model.compartments, POPULATION]):
             raise InputError("contact(...) takes the people who infect. Write it like contact(I + 0.5 * A).")
 
 

@@ -36,6 +36,8 @@ def test_contacts_are_right_in_relative_terms_down_to_tiny_shares(commuting, ste
     people = np.tile(residents, (runs, len(ages), 1))
     met = people * random.random((kinds, *people.shape)) * np.geomspace(1e-18, 1, runs)[:, None, None]
     contact = np.empty((kinds, people.size))
-    mix(make_mixer(commuting, 1 / 3, ages, people, kinds, steady, precise), met.reshape(kinds, -1), contact)
+    mix(
+        make_mixer(commuting, 1 / 3, np.array([ages] * kinds), people, steady, precise), met.reshape(kinds, -1), contact
+    )
     expected = ages @ Mixing.of(residents, commuting, 1 / 3).met(met)
     np.testing.assert_allclose(contact.reshape(met.shape), expected, rtol=1e-12 if precise else 2e-6)

@@ -18,7 +18,7 @@ from pendula.analysis.derivatives import Dual, chained
 from pendula.analysis.reproduction.next_generation import TRACE, Linearisation
 from pendula.analysis.stability.conservation import conserved_totals
 from pendula.engines import GROUP_SHARE
-from pendula.model import CONTACT, JUMPS, POPULATION, Expression, translate
+from pendula.model import JUMPS, POPULATION, Expression, call, is_contact, translate
 
 _MOST_STATES = 250
 _MOST_NODES = 400
@@ -78,8 +78,9 @@ class _Symbols:
             return sympy.Add(*self.people) if name == POPULATION else sympy.Symbol(name), self.values[name]
 
         def apply(function: str, parts: list[tuple[Any, float]]) -> tuple[Any, float]:
-            if function == CONTACT:
-                return apply("*", [_number(self.dynamics.contacts), apply("/", [parts[0], named(POPULATION)])])
+            if is_contact(function):
+                weight = self.dynamics.contacts.get(call(function).layer, 1.0)
+                return apply("*", [_number(weight), apply("/", [parts[0], named(POPULATION)])])
             if function in ("min", "max"):
                 return sorted(parts, key=lambda part: part[1])[0 if function == "min" else 1]
             if function == "abs":

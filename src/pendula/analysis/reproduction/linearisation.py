@@ -11,7 +11,7 @@ from pendula.analysis.derivatives import Dual, differentiate
 from pendula.analysis.dynamics import Dynamics
 from pendula.data import Floats
 from pendula.errors import InputError
-from pendula.model import Expression, Transition
+from pendula.model import Call, Expression, Transition
 
 TRACE = 1e-100
 """The infected share at which derivatives are taken. At exactly 0, min, max and abs would have none."""
@@ -27,9 +27,7 @@ class NearDiseaseFree:
         people = states[:, dynamics.people].sum(axis=1)
         self.values = dynamics.values(states + trace * np.where(people > 0, people, 1)[:, None] * dynamics.infected)
 
-    def amount(
-        self, step: Transition, expression: Expression, contact: Callable[[Expression], Dual] | None = None
-    ) -> Dual:
+    def amount(self, step: Transition, expression: Expression, contact: Callable[[Call], Dual] | None = None) -> Dual:
         """With its derivatives by the `variables`. Unless `contact` says otherwise, each cell is closed."""
         with np.errstate(all="ignore"):
             if contact:

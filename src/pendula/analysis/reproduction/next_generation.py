@@ -19,7 +19,7 @@ from pendula.analysis.reproduction.disease_free import DiseaseFree, disease_free
 from pendula.analysis.reproduction.linearisation import NEGLIGIBLE, TRACE, NearDiseaseFree
 from pendula.data import Floats, Mixing
 from pendula.engines import Setup
-from pendula.model import POPULATION, Expression, Transition
+from pendula.model import POPULATION, Call, Transition
 
 Entries = list[tuple[int, int, Any]]
 """Row, column and the value in each cell."""
@@ -73,7 +73,7 @@ def linearise(setup: Setup, time: float = 0.0, free: DiseaseFree | None = None) 
     rare, less_rare = (_Coupled(setup, dynamics, free.states, trace) for trace in (TRACE, NEGLIGIBLE))
     new = setup.model.roles.incidence
     moves: Entries = []
-    slopes: dict[str | None, dict[Expression | None, Entries]] = {}
+    slopes: dict[str | None, dict[Call | None, Entries]] = {}
     imported, steep = [], []
     entries = sorted({rare.rows[step.target] for step in setup.equations.transitions if step.flow in new})
     for step in setup.equations.transitions:
@@ -108,15 +108,16 @@ class _Coupled(NearDiseaseFree):
         super().__init__(dynamics, states, {*infected, POPULATION}, trace)
         self.rows: dict[Any, int] = {name: row for row, name in enumerate(infected)}
         self.in_population = np.flatnonzero(dynamics.people[dynamics.infected]).tolist()
-        self.cells, self.mixing = len(states), _mixing(setup, states[:, dynamics.people].sum(axis=1))
+        self.cells, people = len(states), states[:, dynamics.people].sum(axis=1)
+        self.mixing = {each.layer: _mixing(setup, people, each.layer) for each in setup.equations.contacts}
 
     def mixed(self, step: Transition) -> Dual:
         """Each contact(...) is a variable of its own, which reaches into other cells."""
         return self.amount(step, step.amount, self._contact)
 
-    def _contact(self, met: Expression) -> Dual:
-        people = self.dynamics.sloped(met, self.values, ()).value
-        return Dual(self.mixing @ np.broadcast_to(people, self.cells), {met: 1.0})
+    def _contact(self, met: Call) -> Dual:
+        people = self.dynamics.sloped(met.arguments[0], self.values, ()).value
+        return Dual(self.mixing[met.layer] @ np.broadcast_to(people, self.cells), {met: 1.0})
 
     def entries(self, row: int, slopes: Mapping[str, Any]) -> Iterator[tuple[int, int, Any]]:
         for variable, slope in slopes.items():
@@ -133,28 +134,28 @@ class _Coupled(NearDiseaseFree):
         shape = ((rows or len(self.rows)) * self.cells, (columns or len(self.rows)) * self.cells)
         return sparse.csc_array((values.ravel(), (row, column)), shape=shape)
 
-    def operator(self, parts: Mapping[Expression | None, Entries], rows: int) -> LinearOperator:
+    def operator(self, parts: Mapping[Call | None, Entries], rows: int) -> LinearOperator:
         """Infections within each cell, plus those by each kind of contact."""
         total = aslinearoperator(self.matrix(parts[None], rows))
         for met, entries in parts.items():
             if met is not None:
-                weights = list(self.entries(0, self.dynamics.sloped(met, self.values, self.variables).slopes))
-                spread = self.mixing @ aslinearoperator(self.matrix(weights, rows=1))
+                slopes = self.dynamics.sloped(met.arguments[0], self.values, self.variables).slopes
+                spread = self.mixing[met.layer] @ aslinearoperator(self.matrix(list(self.entries(0, slopes)), rows=1))
                 total += aslinearoperator(self.matrix(entries, rows, 1)) @ spread
         return total
 
 
-def _mixing(setup: Setup, people: Floats) -> LinearOperator:
+def _mixing(setup: Setup, people: Floats, layer: str | None) -> LinearOperator:
     """From the infectious residents of each cell to the share of them that each cell meets."""
-    shape = (setup.runs, *setup.cells)
+    shape, ages = (setup.runs, *setup.cells), setup.age_mixing(layer)
     mixing = Mixing.of(people.reshape(shape), setup.commuting, setup.away)
 
     def forwards(values: Floats) -> Floats:
         prevalence = mixing.present(values.T.reshape(-1, *shape)) * mixing.per_present
-        return mixing.at_home(setup.age_mixing @ prevalence).reshape(values.T.shape).T
+        return mixing.at_home(ages @ prevalence).reshape(values.T.shape).T
 
     def backwards(values: Floats) -> Floats:
-        met = setup.age_mixing.T @ mixing.present(values.T.reshape(-1, *shape))
+        met = ages.T @ mixing.present(values.T.reshape(-1, *shape))
         return mixing.at_home(met * mixing.per_present).reshape(values.T.shape).T
 
     return LinearOperator((len(people), len(people)), forwards, backwards, forwards, dtype=float)

@@ -85,15 +85,34 @@ class AgeFlags:
         ),
     ] = None
     age_contacts: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="How often each age group meets each other.")
+        list[Path] | None,
+        typer.Option(
+            metavar="[NAME=]FILE", help="How often each age group meets each other. Repeat it for layers: school=FILE."
+        ),
     ] = None
+    contacts_as_published: Annotated[
+        bool, typer.Option("--contacts-as-published", help="Do not rescale them, so that beta is per contact.")
+    ] = False
     ageing: Annotated[bool, typer.Option("--ageing", help="People move up the age groups.")] = False
 
     def read(self, fit: "SavedFit | None" = None) -> "AgeGroups | None":
         """Without these flags, the groups of the fit, if any."""
         if self.ages is not None:
-            return pendula.read_ages(self.ages, self.age_contacts, ageing=self.ageing)
-        if self.age_contacts is not None or self.ageing:
-            flag = "--ageing" if self.ageing else "--age-contacts"
+            return pendula.read_ages(
+                self.ages, self._contacts(), contacts_as_published=self.contacts_as_published, ageing=self.ageing
+            )
+        if self.age_contacts or self.ageing or self.contacts_as_published:
+            flag = "--ageing" if self.ageing else "--age-contacts" if self.age_contacts else "--contacts-as-published"
             raise InputError(f"{flag} needs the sizes of the groups too. Give their table with --ages.")
         return fit.ages if fit else None
+
+    def _contacts(self) -> Path | dict[str, Path] | None:
+        from pendula.io import name_and_file
+
+        named = [name_and_file(each) for each in self.age_contacts or ()]
+        if len(named) == 1 and named[0][0] is None:
+            return Path(named[0][1])
+        layers = {name: Path(file) for name, file in named if name}
+        if len(layers) < len(named):
+            raise InputError("Each layer of contacts needs a name of its own. Write --age-contacts school=FILE.")
+        return layers or None

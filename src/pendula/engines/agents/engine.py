@@ -71,6 +71,8 @@ class Agents(AgentSettings):
         for action in rules_of(model).actions:
             if action.actor is None:
                 return f"the flow {action.flow} brings new people, who would have no place of their own. Use 'mixed'."
+            if action.layer:
+                return f"they have places of their own, and no layer of contacts like {action.layer}. Use 'mixed'."
             if action.kind == MASS_ACTION and setup.cells != (1, 1):
                 return (
                     f"the flow {action.flow} infects only within one's own region and age group, which places and "

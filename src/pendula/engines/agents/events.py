@@ -19,6 +19,7 @@ from pendula.engines.agents.rules import (
     INFECTS,
     KEEPS_CLOCK,
     KIND,
+    LAYER,
     MASS_ACTION,
     SOURCE,
     TARGET,
@@ -210,7 +211,7 @@ def run_events(
                         luck /= community
                     if len(routes.starts):
                         route = subkey(key, draws + _ROUTE)
-                        cell, met = follow(routes.starts, routes.ends, routes.thresholds, cell, route)
+                        cell, met = follow(routes, table[action, LAYER], cell, route)
                         where = -1 - np.int64(met)
                     first = bounds[cell, 0]
                     slot = np.uint32(first + int(luck * (bounds[cell, people] - first)))

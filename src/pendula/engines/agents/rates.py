@@ -6,7 +6,7 @@ import numpy as np
 
 from pendula.data import Commuting, Floats
 from pendula.engines.agents.routes import ContactSampler, make_routes
-from pendula.engines.agents.rules import ACTOR, BY_CONTACT, KIND, MASS_ACTION, SOURCE, Rules
+from pendula.engines.agents.rules import ACTOR, BY_CONTACT, KIND, LAYER, MASS_ACTION, SOURCE, Rules
 from pendula.engines.kernels import rate_function as kernel
 from pendula.engines.kernels.mixing import make_mixer, mix
 from pendula.engines.setup import Conditions, Setup
@@ -43,16 +43,17 @@ class Rates:
         rates, weights = values[: len(self.table)], values[len(self.table) :]
         kinds, chances = self.table[:, KIND].copy(), np.ones(rates.shape)
         for row, action in enumerate(self.rules.actions):
+            activity = self.routes.activity[self.table[row, LAYER]]
             if action.kind == MASS_ACTION and not self.is_mixed:
                 kinds[row], rates[row] = BY_CONTACT, rates[row] * people
             elif action.kind == BY_CONTACT and self.is_mixed and not len(self.routes.starts):
                 # Nobody leaves their cell, so the contacts that find nobody to infect need not be drawn.
                 kinds[row] = MASS_ACTION
-                rates[row] *= weights[row] * self.routes.activity / np.maximum(people, 1)
+                rates[row] *= weights[row] * activity / np.maximum(people, 1)
             elif action.kind == BY_CONTACT:
                 # Contacts are made at the highest rate of any cell, and take effect in proportion to the cell's own.
                 highest = rates[row].max()
-                chances[row], rates[row] = rates[row] / (highest or 1), highest * weights[row] * self.routes.activity
+                chances[row], rates[row] = rates[row] / (highest or 1), highest * weights[row] * activity
         return kinds, rates, chances
 
     def _route(self, conditions: Conditions, people: Floats) -> None:
@@ -63,7 +64,7 @@ class Rates:
             and (abs(people - self.routed[1]) <= _DRIFT * people).all()
         ):
             return
-        self.routes = make_routes(*travel, self.setup.age_mixing, people.reshape(self.setup.cells))
+        self.routes = make_routes(*travel, self.setup.mixings(self.rules.layers), people.reshape(self.setup.cells))
         self.routed = travel, people
 
     def _evaluated(
@@ -75,7 +76,8 @@ class Rates:
             met, present = np.empty_like(contact), people.reshape(1, *self.setup.cells)
             kernel.evaluate(self.address, kernel.MET, time, counts, people, contact, parameters, met)
             travel = conditions.commuting, conditions.away
-            mixer = make_mixer(*travel, self.setup.age_mixing, present, kinds, steady=False, precise=True)
+            ages = self.setup.mixings(each.layer for each in self.rules.equations.contacts)
+            mixer = make_mixer(*travel, ages, present, steady=False, precise=True)
             mix(mixer, met, contact)
         kernel.evaluate(self.address, kernel.AMOUNTS, time, counts, people, contact, parameters, values)
         return values

@@ -4,7 +4,7 @@ A contact takes up to three random hops from cell to cell: to the region where t
 to the age group met there, and to the region where the person met lives.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,25 +12,36 @@ from pendula.data import Commuting, Floats
 from pendula.engines.kernels.jit import compiled
 from pendula.engines.kernels.random import uniform
 
+_Hop: TypeAlias = tuple[Any, Any, Floats]
+"""Origins, ends and weights, sorted by origin."""
+
 
 class ContactSampler(NamedTuple):
-    """Hop h from a cell has the entries `starts[h, cell]` to `starts[h, cell + 1]` to choose from."""
+    """Hop h from a cell has the entries `starts[h, cell]` to `starts[h, cell + 1]` to choose from.
+
+    The hops of one layer of contacts follow those of another.
+    """
 
     starts: Any
     ends: Any
     thresholds: Floats
     """The running sum of the entries' chances, from 0 before the first entry of all."""
     activity: Floats
-    """The contacts of someone in each cell, for a model's rate of 1."""
+    """[layer, cell]: the contacts of someone there, for a model's rate of 1."""
 
 
 def make_routes(commuting: Commuting | None, away: float, ages: Floats, people: Floats) -> ContactSampler:
-    """For `people[group, region]`, where `ages` is the groups' mixing matrix."""
-    groups, regions = people.shape
+    """For `people[group, region]`, where `ages` has the groups' mixing matrix for each layer."""
     residence = commuting.residence(away) if commuting is not None and commuting.flows.nnz and away else None
-    if residence is None and groups == 1:
-        return ContactSampler(*_tables([], regions), np.full(regions, ages[0, 0]))
-    cells = np.arange(people.size).reshape(people.shape)
+    if residence is None and len(people) == 1:
+        return ContactSampler(*_tables([], people.size), ages[:, 0].repeat(people.size, axis=1))
+    layers, activities = zip(*(_hops(residence, matrix, people) for matrix in ages), strict=True)
+    return ContactSampler(*_tables([hop for hops in layers for hop in hops], people.size), np.array(activities))
+
+
+def _hops(residence: Any, ages: Floats, people: Floats) -> tuple[list[_Hop], Floats]:
+    """Of one layer, and the activity in it."""
+    groups, cells = len(people), np.arange(people.size).reshape(people.shape)
     present = people if residence is None else people @ residence
     per_head = np.divide(1, present, out=np.zeros(people.shape), where=present > 0)
     meetings = ages.T[:, None, :] * present.T * per_head[:, :, None]  # [infector's group, region, other's group]
@@ -43,11 +54,10 @@ def make_routes(commuting: Commuting | None, away: float, ages: Floats, people: 
         hops.insert(0, (cells[:, trips.row], cells[:, trips.col], trips.data * activity[:, trips.col]))
         hops.append((cells[:, visits.row], cells[:, visits.col], visits.data * people[:, visits.col]))
         activity = activity @ residence.T
-    return ContactSampler(*_tables(hops, people.size), np.ravel(activity))
+    return hops, np.ravel(activity)
 
 
-def _tables(hops: list[tuple[Any, Any, Floats]], cells: int) -> tuple[Any, Any, Floats]:
-    """From each hop's (origins, ends, weights), sorted by origin."""
+def _tables(hops: list[_Hop], cells: int) -> tuple[Any, Any, Floats]:
     starts, ends, chances = np.empty((len(hops), cells + 1), np.int64), [np.empty(0, np.uint32)], [np.zeros(1)]
     for hop, (origins, targets, weights) in enumerate(hops):
         origins, weights = origins.ravel(), weights.ravel()
@@ -59,11 +69,13 @@ def _tables(hops: list[tuple[Any, Any, Floats]], cells: int) -> tuple[Any, Any, 
 
 
 @compiled
-def follow(starts: Any, ends: Any, thresholds: Any, cell: Any, key: Any) -> tuple[Any, Any]:
+def follow(routes: ContactSampler, layer: Any, cell: Any, key: Any) -> tuple[Any, Any]:
     """The cell of the person met, and a cell of the region where they met."""
-    where = cell
-    for hop in range(len(starts)):
-        entry, last = starts[hop, cell], starts[hop, cell + 1]
+    starts, ends, thresholds, activity = routes
+    where, hops = cell, len(starts) // len(activity)
+    for hop in range(hops):
+        row = np.int64(layer) * hops + hop
+        entry, last = starts[row, cell], starts[row, cell + 1]
         luck = thresholds[entry] + uniform(key, hop) * (thresholds[last] - thresholds[entry])
         left = last - entry
         if left:

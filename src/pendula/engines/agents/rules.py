@@ -9,7 +9,6 @@ import numpy as np
 
 from pendula.engines.agents.crowd import GONE, UNBORN
 from pendula.model import (
-    CONTACT,
     TIME,
     Call,
     Equations,
@@ -23,13 +22,14 @@ from pendula.model import (
     call,
     contacts_in,
     equations_of,
+    is_contact,
     names_in,
 )
 
 PER_PERSON, TOTAL, MASS_ACTION, BY_CONTACT = range(4)
 """The kinds of action. In the last two the actor moves somebody else: one of the same cell, or whoever is met."""
 
-KIND, ACTOR, SOURCE, TARGET, FLOW, INFECTS, DISTINCT, KEEPS_CLOCK = range(8)
+KIND, ACTOR, SOURCE, TARGET, FLOW, INFECTS, DISTINCT, KEEPS_CLOCK, LAYER = range(9)
 """The columns of `Rules.table`. DISTINCT says whether anything tells the people of the source apart."""
 
 _ONE = Number(1.0)
@@ -49,6 +49,7 @@ class Action:
     actor: str | None
     rate: Expression
     weight: Expression = _ONE
+    layer: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,11 @@ class Rules:
     model: Model
     actions: tuple[Action, ...]
     timed: tuple[str, ...]
+
+    @cached_property
+    def layers(self) -> tuple[str | None, ...]:
+        """Those in which contacts are made. None stands for all together."""
+        return tuple(dict.fromkeys(action.layer for action in self.actions if action.kind == BY_CONTACT)) or (None,)
 
     @cached_property
     def table(self) -> Any:
@@ -74,6 +80,7 @@ class Rules:
                 action.flow in model.roles.drivers,
                 model.flows[action.flow].source in with_history,
                 model.keeps_clock(model.flows[action.flow]),
+                self.layers.index(action.layer) if action.kind == BY_CONTACT else 0,
             )
             for action in (*self.actions, *timed)
         ]
@@ -137,7 +144,7 @@ def _actions(name: str, flow: Flow, model: Model) -> Iterator[Action]:
         return lambda part: isinstance(part, Name) and part.name in names
 
     def weights(part: Expression) -> Terms:
-        if not (isinstance(part, Call) and part.function == CONTACT):
+        if not (isinstance(part, Call) and is_contact(part.function)):
             return {}
         terms, rest = _split(part.arguments[0], among(model.compartments))
         return terms if rest is None else {}
@@ -146,7 +153,7 @@ def _actions(name: str, flow: Flow, model: Model) -> Iterator[Action]:
         by_contact, rate = _split(rate, lambda part: bool(weights(part)))
         for contact, factor in by_contact.items():
             for actor, weight in weights(contact).items():
-                yield Action(name, BY_CONTACT, as_text(actor), factor, weight)
+                yield Action(name, BY_CONTACT, as_text(actor), factor, weight, contacts_in(contact)[0].layer)
     if rate is not None and name in model.roles.drivers and not contacts_in(rate):
         by_mass, rate = _split(rate, among(set(model.roles.infectious) - {flow.source}))
         for actor, factor in by_mass.items():

@@ -56,7 +56,8 @@ class AgentRun:
             setup = replace(setup, model=model)
         self.engine, self.setup, self.rules = engine, setup, rules_of(model)
         self.start, self.rates = setup.state.of_runs([run]), Rates(setup, self.rules, is_mixed)
-        self.owner = engine, model.compartments, tuple(model.parameters), model.flows, setup.age_mixing.tobytes()
+        mixings = setup.mixings(self.rules.layers).tobytes()
+        self.owner = engine, model.compartments, tuple(model.parameters), model.flows, mixings
         self.log = InfectionLog(np.zeros(1, np.int64), np.empty(0), np.empty((0, 4), np.int32))
         generator = np.random.default_rng(setup.random_stream(self.start.key_of(0)))
         self.key, self.first_key = generator.integers(2**64, size=2, dtype=np.uint64)

@@ -30,6 +30,7 @@ class Mixer(NamedTuple):
     gather: Operator
     scatter: Operator
     ages: Floats
+    """[kind × group, group]: who meets whom in each kind of contact."""
     per_head: Floats
     """[run × group, region]: 1 / the people present, or 0 where there are none."""
     present: Floats
@@ -62,20 +63,19 @@ def _built(commuting: Commuting, away: float, steady: bool, precise: bool) -> tu
 
 
 def make_mixer(
-    commuting: Commuting | None, away: float, ages: Floats, people: Floats, contacts: int, steady: bool, precise: bool
+    commuting: Commuting | None, away: float, ages: Floats, people: Floats, steady: bool, precise: bool
 ) -> Mixer:
-    """For `contacts` kinds of contact among `people[run, group, region]`.
+    """For kinds of contact with the matrices `ages[kind, group, group]`, among `people[run, group, region]`.
 
     `steady` promises that every run keeps the commuter table's populations. Otherwise call `count_present`
     whenever the people change. Unless `precise`, large networks mix in single precision.
     """
     gather, scatter = _operators(commuting, away, steady, precise)
     rows, regions = people.shape[0] * people.shape[1], people.shape[2]
-    wide = (max(contacts, 1) * rows, regions)
+    wide = (max(len(ages), 1) * rows, regions)
     room = room_for_products(*wide)
-    mixer = Mixer(
-        gather, scatter, np.array(ages, order="C"), np.empty((rows, regions)), np.empty(wide), np.empty(wide), room
-    )
+    matrices = np.array(ages.reshape(-1, people.shape[1]), order="C")
+    mixer = Mixer(gather, scatter, matrices, np.empty((rows, regions)), np.empty(wide), np.empty(wide), room)
     if gather is IDENTITY:
         mixer.per_head[:] = per_head(people).reshape(rows, regions)
     else:
@@ -106,8 +106,10 @@ def mix(mixer: Mixer, met: Any, contact: Any) -> None:
         apply(own.gather, gathered, out, own.room)
         gathered = out
     mixed = own.spare if own.scatter.product else out
-    shares, scale = (mixed, own.ages[0, 0]) if len(own.ages) == 1 else (own.present, 1.0)
+    has_ages = own.ages.shape[1] > 1
+    shares = own.present if has_ages else mixed
     for kind in range(kinds):
+        scale = 1.0 if has_ages else own.ages[kind, 0]
         given, share, inverse = (
             shaped(gathered, kind * cells, (cells,)),
             shaped(shares, kind * cells, (cells,)),
@@ -115,7 +117,7 @@ def mix(mixer: Mixer, met: Any, contact: Any) -> None:
         )
         for cell in range(cells):
             share[cell] = given[cell] * inverse[cell] * scale
-    if len(own.ages) > 1:
+    if has_ages:
         _mix_ages(own.ages, shares, mixed)
     if own.scatter.product:
         apply(own.scatter, mixed, out, own.room)
@@ -124,10 +126,12 @@ def mix(mixer: Mixer, met: Any, contact: Any) -> None:
 @compiled
 def _mix_ages(ages: Any, shares: Any, out: Any) -> None:
     """`shares` and `out` are [kind × run × group, region]."""
-    groups, regions = len(ages), shares.shape[1]
+    groups, regions = ages.shape[1], shares.shape[1]
+    rows_of_kind = len(shares) * groups // len(ages)
     for first in range(0, len(shares), groups):
+        matrix = first // rows_of_kind * groups
         for group in range(groups):
-            mixed, weights = out[first + group], ages[group]
+            mixed, weights = out[first + group], ages[matrix + group]
             if regions < _FEW_REGIONS:
                 for i in range(regions):
                     total = 0.0

@@ -18,7 +18,6 @@ from pendula.engines.kernels.jit import address_of, compiled
 from pendula.engines.kernels.spans import call
 from pendula.model import (
     COMPARISONS,
-    CONTACT,
     POPULATION,
     TIME,
     Call,
@@ -26,6 +25,7 @@ from pendula.model import (
     Expression,
     Name,
     Number,
+    is_contact,
     names_in,
     total_of,
 )
@@ -45,7 +45,8 @@ _MANY_STATES = 100
 def kernel_address(equations: Equations) -> int:
     """The address to give to `evaluate`. It is valid in this process only."""
     writer, amounts = _Writer(equations), [step.amount for step in equations.transitions]
-    lines = ["    if part == 0:", *writer.loops(equations.contacts), "    else:", *writer.loops(amounts)]
+    met = [contact.arguments[0] for contact in equations.contacts]
+    lines = ["    if part == 0:", *writer.loops(met), "    else:", *writer.loops(amounts)]
     return _compile("\n".join(lines))
 
 
@@ -117,8 +118,8 @@ class _Writer:
             self.statements += [f"{name} = 0.0", f"for k in range({first}, {first + length}):"]
             self.statements += [f"    {name} += max(state[k * cells + i], 0.0)"]
             return name
-        if node.function == CONTACT:
-            return f"contact[{self.contacts[node.arguments[0]]} * cells + i]"
+        if is_contact(node.function):
+            return f"contact[{self.contacts[node]} * cells + i]"
         return self.applied(node, [self.code(argument) for argument in node.arguments])
 
     def applied(self, node: Call, parts: list[str]) -> str:

@@ -110,9 +110,10 @@ class Integration:
             return
         setup, travel = self.setup, (conditions.commuting, conditions.away)
         if travel != self.travel:
-            precise, kinds = self.solver != "adaptive" or self.engine.tolerance < 1e-6, len(self.flows.met)
+            precise = self.solver != "adaptive" or self.engine.tolerance < 1e-6
             steady = conditions.commuting is not None and setup.keeps_population
-            self.mixer = make_mixer(*travel, setup.age_mixing, self.people, kinds, steady, precise)
+            ages = setup.mixings(contact.layer for contact in setup.equations.contacts)
+            self.mixer = make_mixer(*travel, ages, self.people, steady, precise)
             self.travel = travel
         system = System(under(self.flows, conditions), self.layout, self.mixer, np.empty(2))
         keeps_grid = self.solver not in ("adaptive", "stiff") and not setup.model.has_jumps

@@ -66,8 +66,8 @@ def connect(cells: Cells, setup: Setup, commuting: Commuting | None, away: float
 
 
 def _mixer(setup: Setup, runs: int, commuting: Commuting | None, away: float, steady: bool, precise: bool) -> Mixer:
-    anyone, kinds = np.ones((runs, *setup.cells)), len(setup.equations.contacts)
-    return make_mixer(commuting, away, setup.age_mixing, anyone, kinds, steady, precise)
+    ages = setup.mixings(contact.layer for contact in setup.equations.contacts)
+    return make_mixer(commuting, away, ages, np.ones((runs, *setup.cells)), steady, precise)
 
 
 @compiled

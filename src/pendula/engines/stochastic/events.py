@@ -35,7 +35,7 @@ def wind_clocks(cells: Cells, keys: Any, time: float) -> None:
 def take_events(batch: Batch) -> int:
     """Go on until the cells' time is up, or the batch's budget. Returns the outcome."""
     cells, fault, busy = batch.cells, NOWHERE, 1
-    width = batch.width if cells.mixer.scatter.product or len(cells.mixer.ages) > 1 else 1
+    width = batch.width if cells.mixer.scatter.product or cells.mixer.ages.shape[1] > 1 else 1
     while busy and fault == NOWHERE and batch.work <= batch.budget:
         fault = find_propensities(cells, batch.middle, cells.state, cells.left)
         busy = _next_events(batch, cells, width)

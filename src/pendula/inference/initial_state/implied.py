@@ -199,7 +199,7 @@ class ImpliedState:
     @cached_property
     def _by_age(self) -> Floats:
         """The force of infection on each age group, up to a factor: the leading eigenvector of their mixing."""
-        values, vectors = np.linalg.eig(self.setup.age_mixing)
+        values, vectors = np.linalg.eig(self.setup.age_mixing())
         return np.abs(vectors[:, values.real.argmax()].real) + 1e-12
 
     @cached_property

@@ -96,8 +96,8 @@ class Replay:
             values[name] = np.where(values[name] == at_zero, setup.parameters[name].at(time, range(1))[0], values[name])
         values |= {name: values[name] * shares for name, shares in self._split.items()}
 
-        def contact(met: Floats) -> Floats:
-            return setup.age_mixing @ self._met(met * per_head(values[POPULATION]))
+        def contact(met: Floats, layer: str | None) -> Floats:
+            return setup.age_mixing(layer) @ self._met(met * per_head(values[POPULATION]))
 
         amounts = np.zeros((*people.shape[:-1], len(self._steps)))
         for column, each in enumerate(self._steps.values()):

@@ -78,9 +78,9 @@ def _sds(setup: Setup, state: State, length: float) -> Floats:
     values |= dict(zip(setup.model.parameters, conditions.parameters[:, 0], strict=True))
     mixing = _mixing(conditions.commuting, conditions.away)
 
-    def contact(met: Floats) -> Floats:
+    def contact(met: Floats, layer: str | None) -> Floats:
         shares = met * per_head(residents)
-        return setup.age_mixing @ (mixing.met(shares * mixing.people) if mixing else shares)
+        return setup.age_mixing(layer) @ (mixing.met(shares * mixing.people) if mixing else shares)
 
     variances = np.zeros((len(equations.transitions), *setup.cells))
     for variance, step in zip(variances, equations.transitions, strict=True):

@@ -1,7 +1,7 @@
 """Age groups from a table of their sizes and one of their contacts."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress
 
 import numpy as np
@@ -16,13 +16,19 @@ from pendula.io.parsing.table import Kind, Table, are_repeats, first_rows, group
 from pendula.io.parsing.vocabulary import folded, is_total, mentions, position_of
 
 
-def read_ages(sizes_file: Source, contacts_file: Source | None = None, *, ageing: bool = False) -> AgeGroups:
+def read_ages(
+    sizes_file: Source,
+    contacts_file: Source | Mapping[str, Source] | None = None,
+    *,
+    contacts_as_published: bool = False,
+    ageing: bool = False,
+) -> AgeGroups:
     """Age groups from files or data frames.
 
     `sizes_file` has a row for each group, or for each `region` and group, with its people or its share, and perhaps a
     column `factor`. `contacts_file` says how often a person of one group meets people of another, either in the
     columns `person,contact,contacts`, or as a matrix whose corner says what its rows are: `person\\contact` or
-    `contact\\person`. With `ageing`, people move up the groups.
+    `contact\\person`. A mapping from names to such files gives layers of contacts. The rest is as in `AgeGroups`.
     """
     table = load_table(sizes_file, "age groups", Options(), ReadingLog())
     names, every = table.names, range(len(table.names))
@@ -55,11 +61,16 @@ def read_ages(sizes_file: Source, contacts_file: Source | None = None, *, ageing
         raise InputError(f"{table.place} has no row for {groups[k]} in {regions[column]}. Add one, if only with 0.")
     is_kept = [not is_total(region) for region in regions]
     by_region = (dict(compress(zip(regions, row, strict=True), is_kept)) for row in sizes)
-    contacts = None if contacts_file is None else load_table(contacts_file, "contacts", Options(), ReadingLog())
+    contacts: Mapping[str, object] | None = None
+    if isinstance(contacts_file, Mapping):
+        contacts = {layer: _contacts(file, groups) for layer, file in contacts_file.items()} or None
+    elif contacts_file is not None:
+        contacts = _contacts(contacts_file, groups)
     return AgeGroups(
         dict(zip(groups, sizes[:, 0] if place is None else by_region, strict=True)),
         factors=dict(zip(groups, _factors(table, factor[0], rows), strict=True)) if factor else None,
-        contacts=None if contacts is None else _contacts(contacts, groups),
+        contacts=contacts,
+        contacts_as_published=contacts_as_published,
         ageing=ageing,
     )
 
@@ -88,7 +99,9 @@ def _side(header: str) -> str | None:
     return min(found, key=found.__getitem__, default=None)
 
 
-def _contacts(table: Table, groups: Sequence[str]) -> dict[str, dict[str, float]]:
+def _contacts(source: Source, groups: Sequence[str]) -> dict[str, dict[str, float]]:
+    table = load_table(source, "contacts", Options(), ReadingLog())
+
     def group_of(text: str, place: str) -> str:
         alike = [text] if text in groups else [group for group in groups if _key(group) == _key(text)]
         if len(alike) != 1:
