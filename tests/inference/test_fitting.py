@@ -196,3 +196,13 @@ def test_a_schedule_by_dates_stays_where_it_is_whatever_the_first_date():
     assert "schedule of closed counts from the end of 2023-12-31" in str(by_numbers.notes)
     with pytest.raises(pendula.InputError, match="has dates, but this run has none"):
         pendula.simulate(model, 1000, days=5, parameters={"closed": closed})
+
+
+def test_a_data_frame_and_a_population_will_do():
+    tables = outbreak(parameters={"beta": 0.35})
+    frame = tables.cases.to_frame()[["date", "cases"]].round({"cases": 0})
+    for population in (100_000, pendula.Regions(["Town"], [100_000])):
+        given = frame if population == 100_000 else frame.assign(region="Town")
+        assert pendula.fit("sir", given, population=population).parameters["beta"] == pytest.approx(0.35, rel=0.01)
+    with pytest.raises(pendula.InputError, match="not both"):
+        pendula.fit("sir", tables, population=100_000)

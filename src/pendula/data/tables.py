@@ -143,6 +143,24 @@ class Tables:
         added = [_named(name, each) for name, each in (further or {}).items()]
         return replace(self, series=SeriesByName([*self.series.values(), *added])) if added else self
 
+    def with_population(self, population: Regions | float | None) -> "Tables":
+        """With these regions, if it has none. A number makes its series those of one closed region."""
+        if population is None:
+            return self
+        if self.regions is not None:
+            raise InputError(f"Give {Argument('regions')} or {Argument('population')}, not both.")
+        if isinstance(population, Regions):
+            return replace(self, regions=population)
+        for series in (self.first, *self.further):
+            if len(ids := series.cases.ids) > 1:
+                raise InputError(
+                    f"{Argument('population')} is for one region, and the {series.name} have the series {listed(ids)}. "
+                    f"Give {Argument('regions')}; or, if these are one population's compartments or flows, name them "
+                    f"with {Argument('observe', python='series')}."
+                )
+        renamed = {name: each.mapped(lambda cases: cases.as_region("all")) for name, each in self.series.items()}
+        return replace(self, regions=Regions.single(population), series=renamed)
+
     def with_first(self, first: Series) -> "Tables":
         """With this series in place of the first."""
         return replace(self, series=SeriesByName([first, *self.further]))

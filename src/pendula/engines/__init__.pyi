@@ -18,7 +18,9 @@ from .layers import by_layer as by_layer
 from .layers import require_layer as require_layer
 from .ode.engine import Ode as Ode
 from .ode.net_flow import NetFlow as NetFlow
+from .preparing import RunOptions as RunOptions
 from .preparing import prepare as prepare
+from .preparing import prepare_with as prepare_with
 from .preparing import resolve_parameters as resolve_parameters
 from .running import parts_of as parts_of
 from .running import run as run

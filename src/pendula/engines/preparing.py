@@ -1,7 +1,7 @@
 """From what a user says to a checked `Setup`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Integral, Real
 
@@ -90,6 +90,22 @@ def prepare(
     if table and clock:
         notes += [*table.notes, coverage(table, clock, setup)]
     return replace(setup, notes=tuple(notes)) if notes else setup
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RunOptions:
+    """The arguments of `simulate` with these names."""
+
+    days: float | ArrayLike
+    parameters: Mapping[str, Value | Schedule] | None = None
+    initial: Mapping[str, Value] | State | None = None
+    record: Sequence[str] | None = None
+    runs: int | None = None
+    seed: int = 0
+
+
+def prepare_with(model: ModelLike, setting: Setting, options: RunOptions) -> Setup:
+    return prepare(model, setting, **vars(options))
 
 
 @lru_cache(maxsize=256)

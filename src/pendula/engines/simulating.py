@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pendula.data import AgeGroups, Commuting, DateLike, Floats, Regions
 from pendula.engines.fitted import Fitted, fit_in
-from pendula.engines.preparing import prepare
+from pendula.engines.preparing import RunOptions, prepare_with
 from pendula.engines.running import run, run_with_state
 from pendula.engines.setting import Setting
 from pendula.engines.setup import Engine, Setup
@@ -49,11 +49,11 @@ def name_of(engine: object) -> str | None:
 
 def preparer_and_engine(
     model: ModelLike | Fitted, engine: Engine | str | None, usual: str
-) -> tuple[Callable[..., Setup], Engine]:
+) -> tuple[Callable[[Setting, RunOptions], Setup], Engine]:
     """`prepare` for this model or fit. The `usual` engine is that of a model."""
     if fit := fit_in(model):
         return fit.prepare, fit.engine_under(engine)
-    return partial(prepare, cast(ModelLike, model)), as_engine(engine or usual)
+    return partial(prepare_with, cast(ModelLike, model)), as_engine(engine or usual)
 
 
 def simulate(
@@ -95,7 +95,8 @@ def simulate(
     """
     prepared, chosen = preparer_and_engine(model, engine, "ode")
     setting = Setting(population, commuting, away, ages, covariates, time_zero)
-    setup = prepared(setting, days=days, parameters=parameters, initial=initial, record=record, runs=runs, seed=seed)
+    options = RunOptions(days=days, parameters=parameters, initial=initial, record=record, runs=runs, seed=seed)
+    setup = prepared(setting, options)
     if not keep_state:
         return as_dataset(setup, run(setup, chosen, job="Simulating"))
     values, state = run_with_state(setup, chosen, job="Simulating")

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pendula.data import Cases, Floats, Regions, about, per_head
-from pendula.engines import Engine, Schedule, Setting, Setup, Value, run
+from pendula.engines import Engine, RunOptions, Schedule, Setting, Setup, Value, run
 from pendula.errors import InputError, listed, require_known
 from pendula.forecasting.forecasts import Forecast, Wanted
 from pendula.forecasting.hub import LEVELS, SHOWN, TARGET, hub_table, labelled_paths, summarised
@@ -125,7 +125,8 @@ def futures_of(
     dates = pd.date_range(end, periods=7 * weeks + 1)
     setting = replace(setting, commuting=setting.commuting and setting.commuting.after(fit.origin, end))
     runs = usual_runs(fit.regions) if runs is None else runs
-    setup = fit.prepare(setting, days=fit.clock.times(dates), parameters=parameters, runs=runs, seed=seed, start="last")
+    options = RunOptions(days=fit.clock.times(dates), parameters=parameters, runs=runs, seed=seed)
+    setup = fit.prepare(setting, options, "last")
     if TOTAL in setup.regions.ids:
         raise InputError(f"'{TOTAL}' stands for all regions together in the results. Give that region another id.")
     reporter = fit.reporter(setup)

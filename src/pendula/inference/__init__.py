@@ -1,8 +1,8 @@
 """Fitting a model to cases: the initial state, optimisers and confidence intervals."""
 
-from pendula.inference.building import rates_of_disease
+from pendula.inference.building import Specification, rates_of_disease
 from pendula.inference.diagnostics import rounded
-from pendula.inference.fitting import fit, likelihood
+from pendula.inference.fitting import Procedure, fit, fit_of, likelihood, likelihood_of
 from pendula.inference.holdout import Split, split
 from pendula.inference.initial_state.deconvolution import by_region
 from pendula.inference.initial_state.from_cases import healthy_of

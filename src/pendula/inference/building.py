@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from pendula import limits
 from pendula.analysis import odds_of, rates_for, states_timing
-from pendula.data import DateLike, Disease, Series, Tables
+from pendula.data import FIRST_SERIES, Cases, DateLike, Disease, Regions, Series, Tables
 from pendula.engines import (
     Engine,
     Labels,
@@ -26,7 +27,8 @@ from pendula.inference.initial_state.from_cases import InitialState, initial_sta
 from pendula.inference.parameters.blocks import Resolver, names_of
 from pendula.inference.parameters.vector import AWAY, START, Block, Free, Unknowns
 from pendula.inference.problem import LIKELIHOOD, Problem
-from pendula.model import Model, ModelError, names_in
+from pendula.io import read_tables
+from pendula.model import Model, ModelError, ModelLike, load_model, names_in
 from pendula.observation import (
     LOSSES,
     MISSED_REPORTS,
@@ -37,6 +39,7 @@ from pendula.observation import (
     ObservedStream,
     Shorthand,
     Streams,
+    require_target,
     series_by_target,
 )
 
@@ -47,20 +50,45 @@ _ODDS = 1e-12, 1e12
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Specification:
-    """The arguments of `fit` and `likelihood` that make a problem. Samplers and filters `need_likelihood`."""
+    """The arguments of `fit` and `likelihood` that make a problem. Samplers and filters `need_likelihood`.
+
+    The regions and commuters are those of the `tables`, whatever the `setting` has.
+    """
 
     model: Model
     tables: Tables
     setting: Setting
-    since: DateLike | None
-    until: DateLike | None
-    parameters: Mapping[str, Value | Schedule]
-    initial: Mapping[str, Value] | None
+    engine: Engine | str = "ode"
+    since: DateLike | None = None
+    until: DateLike | None = None
+    parameters: Mapping[str, Value | Schedule] | None = None
+    initial: Mapping[str, Value] | None = None
     frees: Sequence[Free] = ()
-    loss: str
+    loss: str = "squares"
     screening: bool = True
-    need_likelihood: bool = True
-    seed: int
+    need_likelihood: bool = False
+    seed: int = 0
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        source: ModelLike,
+        data: Tables | pd.DataFrame,
+        setting: Setting,
+        series: Mapping[str, Series | Cases] | None = None,
+    ) -> "Specification":
+        """A data frame is read as a table of cases. The setting's population serves data that have no regions."""
+        model, regions = load_model(source), setting.population
+        for name in (series or {}).keys() - {FIRST_SERIES}:
+            require_target(model, name)
+        if isinstance(data, pd.DataFrame):
+            is_network = isinstance(regions, Regions)
+            tables = read_tables(cases=data, regions=regions.to_frame() if isinstance(regions, Regions) else None)
+            tables, notes = tables.with_series(series).with_population(None if is_network else regions), tables.notes
+        else:
+            tables, notes = data.with_series(series).with_population(regions), ()
+        return cls(model=model, tables=tables, setting=setting, notes=notes)
 
     @cached_property
     def joined(self) -> tuple[Setup, Streams]:
@@ -83,13 +111,13 @@ class Specification:
         )
         streams, notes = joining.streams(self._series)
         setup = self._setup(streams)
-        return replace(setup, notes=(*self._notes(streams), *setup.notes, *notes)), streams
+        return replace(setup, notes=(*self.notes, *self._notes(streams), *setup.notes, *notes)), streams
 
     def problem(self, setup: Setup, engine: Engine, *, fits_start: bool) -> Problem:
         """For the `joined` setup, or one with other stages or runs. With `fits_start` a derived start gets a factor."""
         streams, frees, loss = self.joined[1], list(self.frees), self._loss_name
         # A model that declares observations is written for its data, so its own start counts as given.
-        given = {*self.parameters, *(self.initial or (self.model.initial if self._is_declared else ()))}
+        given = {*self._values, *(self.initial or (self.model.initial if self._is_declared else ()))}
         start = initial_state(setup, streams, given, names_of(frees), is_exactly_given=self._is_declared)
         if OVERDISPERSION in setup.observing.keys() - self._named and frees and loss == LIKELIHOOD:
             frees.append(Free(OVERDISPERSION))
@@ -138,7 +166,11 @@ class Specification:
 
     @cached_property
     def _named(self) -> set[str]:
-        return {*self.parameters, *names_of(self.frees)}
+        return {*self._values, *names_of(self.frees)}
+
+    @property
+    def _values(self) -> Mapping[str, Value | Schedule]:
+        return self.parameters or {}
 
     @cached_property
     def _rates(self) -> dict[str, float]:
@@ -157,17 +189,15 @@ class Specification:
         return Shorthand(loss, REPORTING in self._named - self.model.parameters.keys(), self.screening)
 
     def _setup(self, streams: Streams) -> Setup:
-        model, clock, commuting = self.model, streams.clock, self.setting.commuting
+        model, clock, commuting = self.model, streams.clock, self.tables.commuting
         used = frozenset[str]().union(*(stream.observation.names for stream in streams.series))
         further = [name for name in SHORTHAND_PARAMETERS if name in used and name not in model.parameters]
         commuting = commuting and commuting.after(clock.origin, clock.days(len(streams.days) - 1)[-1])
         setup = prepare(
             model,
-            replace(self.setting, commuting=commuting, time_zero=clock.origin),
+            replace(self.setting, population=self.tables.regions, commuting=commuting, time_zero=clock.origin),
             days=streams.times,
-            parameters={
-                name: value for name, value in {**self._rates, **self.parameters}.items() if name not in further
-            },
+            parameters={name: value for name, value in {**self._rates, **self._values}.items() if name not in further},
             initial=self.initial or model.initial or dict.fromkeys(model.roles.infectious, 0.0),
             record=streams.record,
             seed=self.seed,
@@ -178,7 +208,7 @@ class Specification:
                 f"{name} by another parameter in the model and fit that.",
                 argument="free",
             )
-        given, labels = on_calendar(self.parameters, clock), Labels.of(setup.ages, setup.regions)
+        given, labels = on_calendar(self._values, clock), Labels.of(setup.ages, setup.regions)
         setup = replace(setup, observing={name: _track(name, given.get(name), labels) for name in further})
         if setup.runs > 1 or any(track.values.shape[1] > 1 for track in setup.observing.values()):
             raise InputError("A fit takes one value for each parameter, not a list of them. Fit once for each.")
@@ -188,7 +218,7 @@ class Specification:
         notes = [
             f"The schedule of {name} counts from the end of {streams.clock.origin:%Y-%m-%d}, the fit's time 0, "
             f"which moves with {Argument('since')}. To tie it to the calendar, give dates as its times."
-            for name, given in self.parameters.items()
+            for name, given in self._values.items()
             if isinstance(given, Schedule) and not (given.is_dated or self.setting.time_zero) and len(given.values) > 1
         ]
         if self._rates:

@@ -1,11 +1,13 @@
 """The public ways to fit a model, and to its likelihood."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 
+import pandas as pd
+
 from pendula import limits
-from pendula.data import DEFAULT_AWAY, FIRST_SERIES, AgeGroups, Cases, DateLike, Series, Tables
+from pendula.data import DEFAULT_AWAY, AgeGroups, Cases, DateLike, Regions, Series, Tables
 from pendula.engines import Engine, Ode, Schedule, Setting, Setup, Value, as_engine
 from pendula.errors import Argument, InputError, require_known
 from pendula.inference.building import Specification
@@ -22,8 +24,7 @@ from pendula.inference.problem import LIKELIHOOD
 from pendula.inference.result import Fit
 from pendula.inference.search.multistart import method_for, search
 from pendula.io import Source
-from pendula.model import Model, ModelLike, lines_of, load_model
-from pendula.observation import require_target
+from pendula.model import Model, ModelLike, lines_of
 from pendula.parallel import one_blas_thread
 
 BAYES, ITERATED_FILTERING = "bayes", "iterated-filtering"
@@ -32,10 +33,30 @@ _MOST_REFITS = 5
 _FIRST_PARTICLES = 32
 
 
+@dataclass(frozen=True, kw_only=True)
+class Procedure:
+    """The arguments of `fit` that say how to search."""
+
+    method: str | None = None
+    tolerance: float | None = None
+    steps: int | None = None
+    starts: int = 1
+    replicates: int = 20
+
+    def __post_init__(self) -> None:
+        for name in ("tolerance", "steps", "starts", "replicates"):
+            if (number := getattr(self, name)) is not None and not 0 < number < float("inf"):
+                raise InputError(f"{name} cannot be {number}. Give a number above 0.")
+        limits.STARTS.check(self.starts)
+        if self.method is not None:
+            require_known(self.method, [*METHODS, BAYES, ITERATED_FILTERING], "a method")
+
+
 def fit(
     model: ModelLike,
-    tables: Tables,
+    tables: Tables | pd.DataFrame,
     *,
+    population: Regions | float | None = None,
     free: str | Free | Sequence[str | Free] | None = None,
     method: str | None = None,
     loss: str = "squares",
@@ -58,6 +79,7 @@ def fit(
 ) -> Fit:
     """Find the values with which a model comes closest to the cases from `since` to `until`.
 
+    `tables` may be a data frame of cases. Then `population` gives the people of its one region, or its `Regions`.
     `free` names what to fit, by default the parameter of transmission; see `Free`. `parameters` sets the others,
     and `reporting`, the share of cases that are reported. For what is free, it is where the search begins.
     The start follows from the data unless `initial` places the infected. `series` adds to those of the tables, each
@@ -75,49 +97,39 @@ def fit(
     and `iterated-filtering` finds the maximum likelihood of a stochastic model. `covariates` are as in `simulate`.
     With `ages`, counts by age are compared by age, and others by their sum.
     """
-    source, model, engine = model, load_model(model), as_engine(engine)
-    for name, number in {"tolerance": tolerance, "steps": steps, "starts": starts, "replicates": replicates}.items():
-        if number is not None and not 0 < number < float("inf"):
-            raise InputError(f"{name} cannot be {number}. Give a number above 0.")
-    limits.STARTS.check(starts)
-    if method is not None:
-        require_known(method, [*METHODS, BAYES, ITERATED_FILTERING], "a method")
-    specification = Specification(
-        model=model,
-        tables=_with_series(model, tables, series),
-        setting=Setting(tables.regions, tables.commuting, away, ages, covariates, time_zero),
-        since=since,
-        until=until,
-        parameters=parameters or {},
-        initial=initial,
-        frees=frees_of(model, free),
-        loss=loss,
-        screening=screening,
-        need_likelihood=method in (BAYES, ITERATED_FILTERING),
-        seed=seed,
-    )
+    procedure = Procedure(method=method, tolerance=tolerance, steps=steps, starts=starts, replicates=replicates)
+    given = Specification.of(model, tables, Setting(population, None, away, ages, covariates, time_zero), series)
+    given = replace(given, since=since, until=until, parameters=parameters, initial=initial, engine=engine, seed=seed)
+    with lines_of(model):
+        return fit_of(replace(given, frees=frees_of(given.model, free), loss=loss, screening=screening), procedure)
+
+
+def fit_of(specification: Specification, procedure: Procedure) -> Fit:
+    """As `fit`."""
+    engine, method = as_engine(specification.engine), procedure.method
 
     def optimised(setup: Setup) -> Fit:
         problem = specification.problem(setup, engine, fits_start=not (engine.is_random and method == "dichotomy"))
-        chosen = method_for(problem, method)
-        result = Fit(Surface(problem, None), search(problem, chosen, StoppingRule(tolerance, steps), starts), chosen)
+        chosen, stopping = method_for(problem, method), StoppingRule(procedure.tolerance, procedure.steps)
+        result = Fit(Surface(problem, None), search(problem, chosen, stopping, procedure.starts), chosen)
         if problem.loss == LIKELIHOOD:
             _ = result.likelihood  # names a report that the fitted model cannot give
         return result
 
-    with lines_of(source), one_blas_thread():
+    with one_blas_thread():
         if method in (BAYES, ITERATED_FILTERING):
-            return _by_simulation(specification, engine, method, steps, starts)
+            return _by_simulation(replace(specification, need_likelihood=True), engine, procedure)
         setup = specification.joined[0]
         if engine.is_random:
-            return optimised(replace(setup, runs=replicates))
+            return optimised(replace(setup, runs=procedure.replicates))
         return _with_best_stages(optimised, setup, set(names_of(specification.frees)))
 
 
 def likelihood(
     model: ModelLike,
-    tables: Tables,
+    tables: Tables | pd.DataFrame,
     *,
+    population: Regions | float | None = None,
     since: DateLike | None = None,
     until: DateLike | None = None,
     time_zero: DateLike | None = None,
@@ -137,24 +149,21 @@ def likelihood(
     The arguments are those of `fit`. `loss`, `poisson` or `negbin`, serves a model that declares no observations.
     `particles` is the number in each pass of the filter: by default 2,000, and fewer for many regions.
     """
-    source, model, engine = model, load_model(model), as_engine(engine)
+    given = Specification.of(model, tables, Setting(population, None, away, ages, covariates, time_zero), series)
+    given = replace(given, since=since, until=until, parameters=parameters, initial=initial, engine=engine, seed=seed)
+    with lines_of(model):
+        return likelihood_of(replace(given, loss=loss), particles)
+
+
+def likelihood_of(specification: Specification, particles: int | None) -> Likelihood:
+    """As `likelihood`."""
+    specification, engine = replace(specification, need_likelihood=True), as_engine(specification.engine)
     if particles is not None and not (engine.is_random and isinstance(particles, Integral) and particles > 1):
         raise InputError(
             f"{Argument('particles')} takes a whole number of 2 or more, with {Argument('engine', 'stochastic')}.",
             argument="particles",
         )
-    specification = Specification(
-        model=model,
-        tables=_with_series(model, tables, series),
-        setting=Setting(tables.regions, tables.commuting, away, ages, covariates, time_zero),
-        since=since,
-        until=until,
-        parameters=parameters or {},
-        initial=initial,
-        loss=loss,
-        seed=seed,
-    )
-    with lines_of(source), one_blas_thread():
+    with one_blas_thread():
         problem = specification.problem(
             specification.joined[0], Ode() if engine.is_random else engine, fits_start=False
         )
@@ -162,13 +171,7 @@ def likelihood(
         return likelihood_at(problem, problem.unknowns.first, particle_filter, particles)
 
 
-def _with_series(model: Model, tables: Tables, series: Mapping[str, Series | Cases] | None) -> Tables:
-    for name in (series or {}).keys() - {FIRST_SERIES}:
-        require_target(model, name)
-    return tables.with_series(series)
-
-
-def _by_simulation(specification: Specification, engine: Engine, method: str, steps: int | None, starts: int) -> Fit:
+def _by_simulation(specification: Specification, engine: Engine, procedure: Procedure) -> Fit:
     """The methods that draw their points by chance, and on the stochastic engine need a filter."""
     setup, names, notes = specification.joined[0], names_of(specification.frees), []
     if not names:
@@ -179,14 +182,15 @@ def _by_simulation(specification: Specification, engine: Engine, method: str, st
             notes.append(f"{name} keeps {setup.model.flows[name].stages} Erlang stages, so its sd follows its mean.")
     setup = replace(setup, notes=(*notes, *setup.notes))
     problem = specification.problem(setup, Ode() if engine.is_random else engine, fits_start=True)
-    if method == ITERATED_FILTERING:
-        return iterated_filtering(problem, ParticleFilter.of(engine, problem.streams, problem.setup), starts, steps)
+    if procedure.method == ITERATED_FILTERING:
+        bootstrap = ParticleFilter.of(engine, problem.streams, problem.setup)
+        return iterated_filtering(problem, bootstrap, procedure.starts, procedure.steps)
     limits.SAMPLED.check(len(problem.unknowns))
     if isinstance(engine, Ode):  # a sampler takes no derivatives, so it needs fewer digits
         problem = replace(problem, engine=replace(engine, tolerance=min(engine.tolerance, 1e-7)))
     particle_filter = ParticleFilter.of(engine, problem.streams, problem.setup) if engine.is_random else None
     surface = Surface(problem, particle_filter, _FIRST_PARTICLES if particle_filter else 1)
-    return posterior_of(surface, priors_of(setup.model, problem.unknowns, specification.frees), steps)
+    return posterior_of(surface, priors_of(setup.model, problem.unknowns, specification.frees), procedure.steps)
 
 
 def _with_best_stages(fitted: Callable[[Setup], Fit], setup: Setup, free: set[str]) -> Fit:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Floats, Tables
-from pendula.engines import Engine, NetFlow, Ode, Schedule, Setting, Setup, Value, as_engine, prepare
+from pendula.engines import Engine, NetFlow, Ode, RunOptions, Schedule, Setting, Setup, Value, as_engine, prepare
 from pendula.errors import Argument, InputError
 from pendula.forecasting import ENGINE, WEEKS, Outlook, WeightsFile, outlook_of, refuse_transmission_rate
 from pendula.inference import NOT_CONVERGED, Reporter, SavedFit, Start, streams_in
@@ -157,8 +157,7 @@ def from_fit(epidemic: Epidemic, fit: SavedFit, plan: Plan | None, is_present: b
     start: Start = "last" if fit.end is not None and (is_present or not _looks_back(plan, fit.end)) else "first"
     if epidemic.initial or (setting.has_people and not fit.is_of(setting.regions_for(fit.model))):
         start = "new"
-    setup = fit.prepare(
-        setting,
+    options = RunOptions(
         days=epidemic.days or (7 * WEEKS if is_present else _MODEL_DAYS),
         parameters=epidemic.parameters,
         initial=epidemic.initial,
@@ -166,8 +165,8 @@ def from_fit(epidemic: Epidemic, fit: SavedFit, plan: Plan | None, is_present: b
         if epidemic.runs is None
         else epidemic.runs,
         seed=epidemic.seed,
-        start=start,
     )
+    setup = fit.prepare(setting, options, start)
     if start == "new":
         if commuting := setting.commuting and setting.commuting.for_regions(setup.regions):  # not on the fit's calendar
             setup = replace(setup, commuting=commuting.after(plan.origin) if plan and plan.origin else commuting)

@@ -57,6 +57,14 @@ def backtest(
         seed=run.seed,
         model=source,
         ages=ages,
-        **refit.read(definition, regions),
+        window=refit.window,
+        free=refit.frees(definition),
+        method=refit.method,
+        loss=refit.loss,
+        steps=refit.max_steps,
+        initial=values_by_name(refit.initial, "--initial", regions),
+        engine=refit.engine_flags.chosen(None),
+        covariates=refit.date_flags.covariates,
+        time_zero=refit.date_flags.time_zero,
     )
     return Outcome.of(result, tables.notes, {"report.html": backtest_page(result, tables).html()})

@@ -1,8 +1,8 @@
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
-import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.fits import FitFlags, FreeFlags, LossFlag
 from pendula.cli.flags.shared import ModelArgument
@@ -30,26 +30,16 @@ def fit(
     report: Annotated[bool, typer.Option(help="Write report.html, with the curves and a projection.")] = True,
 ) -> Outcome:
     """Find the parameters with which a model matches the cases, and say how sure they are."""
+    from pendula.inference import Posterior, Procedure, fit_of
     from pendula.model import lines_of
 
-    definition, tables, keywords = setting.read(model)
+    procedure = Procedure(method=method, tolerance=epsilon, steps=max_steps, starts=starts, replicates=runs)
+    given = setting.read(model, run.seed)
+    tables = given.tables
     with lines_of(model):
-        result = pendula.fit(
-            definition,
-            tables,
-            free=unknowns.read(definition),
-            method=method,
-            loss=loss,
-            tolerance=epsilon,
-            steps=max_steps,
-            starts=starts,
-            replicates=runs,
-            seed=run.seed,
-            **keywords,
-        )
+        result = fit_of(replace(given, frees=unknowns.read(given.model), loss=loss), procedure)
     if not report:
         return Outcome.of(result, tables.notes)
-    from pendula.inference import Posterior
     from pendula.views import fit_page, posterior_page
 
     page = posterior_page(result, tables.notes) if isinstance(result, Posterior) else fit_page(result, tables.notes)

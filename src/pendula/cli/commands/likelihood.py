@@ -1,8 +1,8 @@
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
-import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.fits import FitFlags
 from pendula.cli.flags.shared import ModelArgument
@@ -22,9 +22,9 @@ def likelihood(
     ] = "negbin",
 ) -> Outcome:
     """Say how likely the data are under a model: exactly on the ODE, or by a particle filter."""
+    from pendula.inference import likelihood_of
     from pendula.model import lines_of
 
-    definition, tables, keywords = setting.read(model)
+    given = setting.read(model, run.seed)
     with lines_of(model):
-        result = pendula.likelihood(definition, tables, loss=loss, particles=particles, seed=run.seed, **keywords)
-    return Outcome.of(result, tables.notes)
+        return Outcome.of(likelihood_of(replace(given, loss=loss), particles), given.tables.notes)

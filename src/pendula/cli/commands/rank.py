@@ -5,7 +5,7 @@ import typer
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import EngineFlags
-from pendula.cli.flags.fits import FreeFlags, LossFlag, with_population
+from pendula.cli.flags.fits import FreeFlags, LossFlag
 from pendula.cli.flags.shared import Away, Population, Settings, SpanFlags, values_by_name
 from pendula.cli.flags.tables import TableFlags
 from pendula.cli.model_source import model_of
@@ -25,7 +25,7 @@ def rank(
     away: Away = 1 / 3,
 ) -> Outcome:
     """Fit several models to the same cases, and rank them by held-out error and AIC."""
-    tables, definitions = with_population(files.read(), population), [model_of(model) for model in models]
+    tables, definitions = files.read().with_population(population), [model_of(model) for model in models]
     ranking = pendula.rank_models(
         definitions,
         tables,

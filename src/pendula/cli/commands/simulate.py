@@ -48,7 +48,7 @@ def simulate(
     run: RunFlags,
 ) -> Outcome:
     """Run a model, or a saved fit, in one region or on a commuter network."""
-    from pendula.engines import Setting, name_of, preparer_and_engine, run_ensemble
+    from pendula.engines import RunOptions, Setting, name_of, preparer_and_engine, run_ensemble
     from pendula.io import SUFFIXES
 
     require_known(output.format, SUFFIXES, "a file format")
@@ -62,16 +62,19 @@ def simulate(
     prepared = partial(
         preparer_and_engine(saved or definition, engine, "ode")[0],
         Setting(regions, tables.commuting, away, age_flags.read(), date_flags.covariates, date_flags.time_zero),
+    )
+    parameters = values_by_name(settings, "--set", regions)
+    options = RunOptions(
         days=days,
+        parameters=parameters,
         initial=values_by_name(initial, "--initial", regions),
         record=[*definition.compartments, *(output.record or ())],
         runs=runs,
         seed=run.seed,
     )
-    parameters = values_by_name(settings, "--set", regions)
-    setup = prepared(parameters=parameters)
+    setup = prepared(options)
     if schedules := changes.schedules(setup):
-        setup = prepared(parameters=parameters | schedules)
+        setup = prepared(replace(options, parameters=parameters | schedules))
         setup = replace(setup, parameters={**setup.parameters, **schedules})  # also after a covariate
     traces = tracing.files(engine, setup)
     result = run_ensemble(setup, engine, keep_runs=not output.quantiles)

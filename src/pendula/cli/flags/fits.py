@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -26,7 +26,7 @@ from pendula.errors import InputError, listed, require_known
 
 if TYPE_CHECKING:
     from pendula import AgeGroups, Free, Model, Series, Tables
-    from pendula.inference import SavedFit
+    from pendula.inference import SavedFit, Specification
 
 
 LossFlag = Annotated[str, typer.Option(metavar="NAME", help="squares, poisson or negbin (negative binomial).")]
@@ -96,23 +96,6 @@ def _range(name: str, text: str) -> tuple[float, float]:
     return number(low, f"--bounds {name}"), number(high, f"--bounds {name}")
 
 
-def with_population(tables: "Tables", population: float | None) -> "Tables":
-    """With --population, the one series of cases is that of a closed region."""
-    if population is None:
-        return tables
-    if tables.regions is not None:
-        raise InputError("Give --regions or --population, not both.")
-    for series in tables.series.values():
-        if len(ids := series.cases.ids) > 1:
-            raise InputError(
-                f"--population is for one region, and the {series.name} have the series {listed(ids)}. Give --regions; "
-                "or, if these are one population's compartments or flows, name them with --observe."
-            )
-    tables.require_cases()
-    renamed = {name: _as_one(series, series.cases.ids[0]) for name, series in tables.series.items()}
-    return replace(tables, regions=pendula.Regions.single(population), series=renamed)
-
-
 def _as_one(series: "Series", region: str) -> "Series":
     return series.mapped(lambda cases: cases.select([region]).as_region("all"))
 
@@ -164,14 +147,14 @@ class SeriesFlags:
             require_known(series.name, [*known, *names], f"what {model.name} has. Say with --observe what it counts")
         if stray := [name for name in names if name not in tables.series]:
             raise InputError(f"--observe names {listed(stray)} too many: one for --cases, and one for each --series.")
-        return with_population(tables, self.population)
+        return tables.with_population(self.population)
 
     def beside(self, fit: "SavedFit | None", ages: "AgeGroups | None" = None) -> "Tables":
         """For a command in which a fit needs neither cases nor regions."""
         if fit is None:
             if self.observe:
                 raise InputError("--observe names what a model observes. Give it with --model.")
-            return with_population(self.tables.read(ages=ages), self.population)
+            return self.tables.read(ages=ages).with_population(self.population)
         if self.tables.cases is None and not (self.observe or self.tables.project):
             tables = self.tables.read(fit.regions)
             people = tables.regions if self.population is None else pendula.Regions.single(self.population)
@@ -216,7 +199,7 @@ class SeriesFlags:
             if not len(ids) == len(columns) == 1:
                 require_known(column, ids, f"a column of {self.tables.cases}")
             series[name] = _as_one(tables.first, column if column in ids else ids[0])
-        return with_population(replace(tables, series=series), self.population)
+        return replace(tables, series=series).with_population(self.population)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -235,18 +218,21 @@ class FitFlags:
         str | None, typer.Option(metavar="UNIT", help="Read the model's rates as per day, week, month or year.")
     ] = None
 
-    def read(self, source: str) -> "tuple[Model, Tables, dict[str, Any]]":
-        """The arguments that `fit` and `likelihood` share."""
+    def read(self, source: str, seed: int) -> "Specification":
+        from pendula.engines import Setting
+        from pendula.inference import Specification
+
         ages = self.age_flags.read(saved_fit(source))
         tables = self.data.read(model_of(source), ages)
         model, parameters = model_and_parameters(source, self.settings, tables.require_regions())
-        keywords = {
-            **vars(self.span),
-            **vars(self.date_flags),
-            "parameters": parameters,
-            "initial": values_by_name(self.initial, "--initial", tables.require_regions()),
-            "engine": self.engine_flags.engine_object(),
-            "away": self.away,
-            "ages": ages,
-        }
-        return replace(model, time_unit=self.time_unit) if self.time_unit else model, tables, keywords
+        return Specification(
+            model=replace(model, time_unit=self.time_unit) if self.time_unit else model,
+            tables=tables,
+            setting=Setting(None, None, self.away, ages, self.date_flags.covariates, self.date_flags.time_zero),
+            engine=self.engine_flags.engine_object(),
+            since=self.span.since,
+            until=self.span.until,
+            parameters=parameters,
+            initial=values_by_name(self.initial, "--initial", tables.require_regions()),
+            seed=seed,
+        )

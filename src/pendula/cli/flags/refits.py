@@ -1,17 +1,17 @@
 """The flags with which a backtest fits a model at each origin."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
 from pendula.cli.flags.fits import FreeFlags
-from pendula.cli.flags.shared import DateFlags, Initial, values_by_name
+from pendula.cli.flags.shared import DateFlags, Initial
 from pendula.errors import InputError
 
 if TYPE_CHECKING:
-    from pendula import Model, Regions
+    from pendula import Free, Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,16 +28,7 @@ class RefitFlags:
     engine_flags: EngineFlags
     age_flags: AgeFlags
 
-    def read(self, model: "Model | None", regions: "Regions") -> dict[str, Any]:
+    def frees(self, model: "Model | None") -> "list[Free] | None":
         if model is None and self.unknowns != FreeFlags():
             raise InputError("--free and its like say what to fit at each origin. Give --model too.")
-        return {
-            "window": self.window,
-            "free": model and self.unknowns.read(model),
-            "method": self.method,
-            "loss": self.loss,
-            "steps": self.max_steps,
-            "initial": values_by_name(self.initial, "--initial", regions),
-            "engine": self.engine_flags.chosen(None),
-            **vars(self.date_flags),
-        }
+        return None if model is None else self.unknowns.read(model)

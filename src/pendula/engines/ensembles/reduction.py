@@ -15,6 +15,7 @@ from pendula.engines.ensembles.outcomes import needed_for_outcomes, outcomes_of
 from pendula.engines.ensembles.result import Ensemble
 from pendula.engines.ensembles.sketches import Sketch
 from pendula.engines.fitted import Fitted, fit_in
+from pendula.engines.preparing import RunOptions
 from pendula.engines.running import parts_of, run_part
 from pendula.engines.setting import Setting
 from pendula.engines.setup import Engine, Setup
@@ -61,7 +62,8 @@ def ensemble(
     runs = _USUAL_RUNS if runs is None and fit_in(model) else runs
     prepared, chosen = preparer_and_engine(model, engine, "stochastic")
     setting = Setting(population, commuting, away, ages, covariates, time_zero)
-    setup = prepared(setting, days=days, parameters=parameters, initial=initial, record=record, runs=runs, seed=seed)
+    options = RunOptions(days=days, parameters=parameters, initial=initial, record=record, runs=runs, seed=seed)
+    setup = prepared(setting, options)
     if runs is None and setup.runs == 1:
         setup = replace(setup, runs=_USUAL_RUNS)
     return run_ensemble(setup, chosen, levels, keep_runs)

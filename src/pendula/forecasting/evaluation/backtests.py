@@ -11,12 +11,12 @@ import xarray as xr
 
 from pendula import limits
 from pendula.data import DEFAULT_AWAY, TOTAL, AgeGroups, Cases, DateLike, Floats, Tables, per_head
-from pendula.engines import Engine, Value
+from pendula.engines import Engine, Setting, Value
 from pendula.errors import Argument, InputError, listed
 from pendula.forecasting.baseline import flat_baseline
 from pendula.forecasting.evaluation.origins import given_origins, spaced_origins
 from pendula.forecasting.evaluation.real_time import RealTime, as_known, settled_weeks
-from pendula.forecasting.evaluation.refitting import Refitter
+from pendula.forecasting.evaluation.refitting import Refitter, model_to_refit
 from pendula.forecasting.evaluation.result import Backtest
 from pendula.forecasting.evaluation.scores import score, weighted_interval_score
 from pendula.forecasting.evidence import last_days
@@ -25,7 +25,7 @@ from pendula.forecasting.hub import LEVELS, dates_ahead, quantiles_of
 from pendula.forecasting.known import WEEKS, Known, check_horizon, period_of, shares_in_total
 from pendula.forecasting.natural_history import progression_for
 from pendula.forecasting.network.weights import Weights, WeightsFile, read_weights
-from pendula.inference import Free
+from pendula.inference import Free, Procedure, Specification, frees_of
 from pendula.io import Source, counted
 from pendula.model import ModelLike, lines_of
 from pendula.parallel import map_parts
@@ -75,16 +75,10 @@ def backtest(
     or all if it is given a start. The cases are its observation `observe`. `parameters` and the arguments after
     `series` are as in `fit`, but `loss` is `negbin`.
     """
-    fitting: dict[str, object] = {
-        "free": free,
-        "method": method,
-        "loss": loss,
-        "initial": initial or None,
-        "time_zero": time_zero,
-    }
-    fitting |= {"engine": engine, "ages": ages, "steps": steps, "covariates": covariates}
     if model is None:
-        others = fitting | {"window": window, "observe": observe}
+        others: dict[str, object] = {"free": free, "method": method, "loss": loss, "initial": initial or None}
+        others |= {"time_zero": time_zero, "engine": engine, "ages": ages, "steps": steps, "covariates": covariates}
+        others |= {"window": window, "observe": observe}
         refuse(others, f"is for fitting a model at each origin. Give {Argument('model')} too.", "model")
     progression_for(tables.require_regions(), None if model else parameters)  # refuses what a forecast would
     tables = tables.with_series(series)
@@ -92,8 +86,17 @@ def backtest(
     if model is not None:
         if period_of(tables) == "month":
             raise InputError(f"A model's backtest needs counts by day or week. Leave {Argument('model')} out.")
-        options = fitting | {"loss": loss or "negbin", "parameters": parameters, "away": away}
-        job = replace(job, model=Refitter.of(model, observe, window, options))
+        specification = Specification(
+            model=(definition := model_to_refit(model)),
+            tables=Tables(),
+            setting=Setting(away=away, ages=ages, covariates=covariates, time_zero=time_zero),
+            engine=engine or "ode",
+            parameters=parameters,
+            initial=initial or None,
+            frees=frees_of(definition, free),
+            loss=loss or "negbin",
+        )
+        job = replace(job, model=Refitter.of(specification, Procedure(method=method, steps=steps), observe, window))
     with lines_of(model) if model else nullcontext():
         if origins is None:
             most = _MODEL_ORIGINS if model else _DEFAULT_ORIGINS

@@ -1,16 +1,15 @@
 """The one way from a fit to runs of any engine, and to their reports."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Literal, TypeAlias
 
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from pendula import limits
 from pendula.data import AgeGroups, Regions, as_day, per_head
-from pendula.engines import Engine, Schedule, Setting, Setup, State, Value, as_engine, prepare
+from pendula.engines import Engine, RunOptions, Setting, Setup, State, as_engine, prepare, prepare_with
 from pendula.errors import Argument, InputError, listed
 from pendula.inference.saved.reports import Reporter, streams_in
 from pendula.inference.saved.stored_fit import StoredFit
@@ -30,18 +29,7 @@ class SavedFit(StoredFit):
     def saved(self) -> "SavedFit":
         return self
 
-    def prepare(
-        self,
-        setting: Setting,
-        *,
-        days: float | ArrayLike,
-        parameters: Mapping[str, Value | Schedule] | None = None,
-        initial: Mapping[str, Value] | State | None = None,
-        record: Sequence[str] | None = None,
-        runs: int | None = None,
-        seed: int = 0,
-        start: Start = "first",
-    ) -> Setup:
+    def prepare(self, setting: Setting, options: RunOptions, start: Start = "first") -> Setup:
         """As the function `prepare`, with the fit for all that is not given. Of several runs, each takes a draw."""
         if setting.time_zero is not None and as_day(setting.time_zero) != self.origin:
             raise InputError(
@@ -52,18 +40,17 @@ class SavedFit(StoredFit):
         regions, latest = setting.regions_for(self.definition), start == "new"
         if start == "last":
             self._check_onward(regions, setting.ages)
+        runs, initial, parameters = options.runs, options.initial, options.parameters or {}
         if isinstance(runs, Integral):
             limits.RUNS.check(runs)
         is_drawn = self.draws is not None and (start == "last" or (isinstance(runs, Integral) and runs > 1))
         fit = self.spread_over(max(int(runs or 1), 1)) if is_drawn else self
         if not initial and self.is_of(regions):
             initial = fit._drawn_state(regions, setting.ages, start) if is_drawn else self.initial
-        values = fit.parameters_under(parameters or {}, setting, latest=latest)
-        setup = prepare(
-            self.model, setting, days=days, parameters=values, initial=initial, record=record, runs=runs, seed=seed
-        )
+        values = fit.parameters_under(parameters, setting, latest=latest)
+        setup = prepare_with(self.model, setting, replace(options, parameters=values, initial=initial))
         notes += [*self.warnings, *self.doubts(is_drawn)]
-        kept = self.known_until.keys() - {*setup.known_until, *(parameters or ())}
+        kept = self.known_until.keys() - {*setup.known_until, *parameters}
         notes += self._about_latest() if latest else self._about_covariates(sorted(kept), setup.times[-1])
         tracks = fit.tracks_in(regions) if self.is_of(regions) and not latest else {}
         observing = {name: track for name, track in tracks.items() if name not in self.definition.parameters}
