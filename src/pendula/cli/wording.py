@@ -10,6 +10,7 @@ _FLAGS = {
     "since": "from",
     "parameters": "set",
     "commuting": "commuters",
+    "contacts_file": "age-contacts",
     "steps": "max-steps",
     "changes": "over-time",
     "span": "vary",

@@ -59,7 +59,7 @@ def by_layer(size: Expression, layers: Collection[str], factors: Mapping[str, st
 def require_layer(layer: str, ages: AgeGroups | None, subject: str) -> None:
     known = ages.layers if ages else {}
     if layer not in known:
-        way_out = Argument("age_contacts", f"{layer}=FILE", python=f'read_ages(sizes, {{"{layer}": ...}})')
+        way_out = Argument("contacts_file", f"{layer}=FILE", python=f'read_ages(sizes, {{"{layer}": ...}})')
         raise InputError(
             f"{subject} the layer '{layer}', but there are no such contacts. "
             + (suggestion(layer, known) if known else f"Give them with {way_out}, beside {Argument('ages')}."),

@@ -9,6 +9,7 @@ from pendula.inference.initial_state.from_cases import healthy_of
 from pendula.inference.initial_state.implied import ImpliedState, as_state, completed
 from pendula.inference.likelihoods import Likelihood
 from pendula.inference.model_selection import Ranking, rank_models
+from pendula.inference.optimize import Box, Objective, StoppingRule, evolution, nelder_mead
 from pendula.inference.parameters.blocks import frees_of
 from pendula.inference.parameters.vector import Free
 from pendula.inference.posterior.result import Posterior

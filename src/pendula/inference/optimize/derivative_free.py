@@ -11,8 +11,6 @@ from pendula.inference.optimize.levenberg_marquardt import least_squares
 from pendula.inference.optimize.objective import Objective, Search, StoppingRule, Trace
 from pendula.parallel import report_progress
 
-_JOB = "Fitting"
-
 
 def _settled(objective: Objective, point: Floats, inner: np.ndarray, afresh: bool = False) -> Search:
     """With the best values for the coordinates that a method leaves aside."""
@@ -76,7 +74,7 @@ def evolution(objective: Objective, first: Floats, stopping: StoppingRule, movab
         points = np.array([trace.whole(member) for member in population.T])
         values = objective.losses(points)
         trace.note(points[values.argmin()], values.min())
-        report_progress(_JOB, next(done), generations + 1)
+        report_progress(objective.job, next(done), generations + 1)
         return np.minimum(values, 1e150)
 
     low, high = box.low[chosen], box.high[chosen]
@@ -85,7 +83,7 @@ def evolution(objective: Objective, first: Floats, stopping: StoppingRule, movab
         optimize.Bounds(low, high),
         maxiter=generations,
         popsize=max(6 if random else 15, 16 // len(low)),
-        tol=0.02,
+        tol=objective.agreement,
         rng=objective.seed,
         polish=False,
         updating="deferred",
@@ -93,7 +91,7 @@ def evolution(objective: Objective, first: Floats, stopping: StoppingRule, movab
         integrality=box.integer[chosen],
         vectorized=True,
     )
-    report_progress(_JOB, generations + 1, generations + 1)
+    report_progress(objective.job, generations + 1, generations + 1)
     best = trace.points[-1]
     if random or objective.normal_equations is None:
         last = nelder_mead(objective, best, stopping, movable)

@@ -34,7 +34,8 @@ class Objective:
     """`losses` takes [point, coordinate], and is infinite where a point is impossible.
 
     A sum of squares may give `normal_equations(point, chosen)`: JᵀJ and Jᵀr in the chosen coordinates. Its search ends
-    when no step promises the share `tolerance` of the loss. One that `is_noisy` rests on random runs.
+    when no step promises the share `tolerance` of the loss. One that `is_noisy` rests on random runs. A population
+    has settled once the sd of its losses is the share `agreement` of their mean. Progress is reported as `job`.
     """
 
     losses: Callable[[Floats], Floats]
@@ -43,6 +44,8 @@ class Objective:
     tolerance: float = 1e-12
     is_noisy: bool = False
     seed: int = 0
+    agreement: float = 0.02
+    job: str = "Fitting"
 
     def loss_at(self, point: Floats) -> float:
         return float(self.losses(point[None])[0])
