@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import pytest
 import xarray as xr
 
-from pendula import AgeGroups, Regions, simulate
+from pendula import AgeGroups, InputError, Regions, load_model, simulate
 
 REGIONS = Regions(["a", "b"], [900, 500])
 
@@ -26,3 +28,18 @@ def test_editing_a_result_leaves_the_next_one_alone():
     first["S"].values[:] = 0
     first.attrs["notes"].append("mine")
     xr.testing.assert_identical(simulate("sir", 1000, days=3), expected)
+
+
+def test_a_given_start_keeps_the_others_whom_the_model_places():
+    model = replace(load_model("sir"), initial={"I": 1, "R": 600})
+    for given, expected in [({"I": 5}, [395, 5, 600]), ({"I": 5, "R": 0}, [995, 5, 0])]:
+        start = simulate(model, 1000, days=0, initial=given)
+        assert [start[name].item() for name in "SIR"] == expected
+
+
+def test_a_model_in_shares_runs_on_counts_only_if_its_flows_scale():
+    with pytest.raises(InputError, match="wrong for counts: birth, infection, recovery"):
+        simulate("seirs-treatment", 1000, days=5)
+    shares = replace(load_model("sir"), population=1)
+    counts = simulate(shares, 1000, days=50, initial={"I": 10})["R"][0, -1].item()
+    assert counts == pytest.approx(1000 * simulate(shares, days=50, initial={"I": 0.01})["R"][0, -1].item())

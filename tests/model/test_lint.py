@@ -31,8 +31,7 @@ def test_sound_models_get_none():
         assert not list(lint(pendula.load_model(model)))
 
 
-def test_a_start_that_drops_the_vectors_says_so():
-    assert "nobody is in Sv" in notes_on(host_vector(), initial={"Ih": 5})
+def test_a_start_with_undeclared_vectors_is_asked_about():
     with pytest.raises(pendula.InputError, match=r'vectors = \["Sv", "Ev", "Iv"\]'):
         notes_on(host_vector(), initial={"Ih": 5, "Sv": 100})
 

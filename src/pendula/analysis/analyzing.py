@@ -82,7 +82,7 @@ class Analysis(Result):
 
     @cached_property
     def variants(self) -> dict[str, VariantNumbers]:
-        """If the model has several: each one's `r0`, and its `invasion_number` where the others are at home."""
+        """If the model has several: each one's `r0`, and its `invasion_number` into the resident others."""
         if not self.model.roles.strains:
             return {}
         return variants_of(linearise(self._setup, self._time), self._pooled, self._rests, self._time)
@@ -143,14 +143,14 @@ class Analysis(Result):
         if self.intervals:
             r0, rates, immune = self.intervals.values()
             times = sorted(log(2) / abs(each) for each in rates) if rates[0] * rates[1] > 0 else None
-            pace = (
+            doubling = (
                 f", {'doubling' if rates[0] > 0 else 'halving'} time {times[0]:.3g} to {times[1]:.3g} {unit}s"
                 if times
                 else ""
             )
             yield (
-                f"95% intervals: R0 {r0[0]:.4g} to {r0[1]:.4g}, growth rate {rates[0]:.4g} to {rates[1]:.4g}{pace}, "
-                f"herd immunity {immune[0]:.1%} to {immune[1]:.1%}."
+                f"95% intervals: R0 {r0[0]:.4g} to {r0[1]:.4g}, growth rate {rates[0]:.4g} to {rates[1]:.4g}"
+                f"{doubling}, herd immunity {immune[0]:.1%} to {immune[1]:.1%}."
             )
         if reached := [f"{name} = {value:.6g}" for name, value in self.critical.items() if value is not None]:
             yield f"R0 is 1 at {', or '.join(reached)}."
@@ -237,10 +237,8 @@ def analyze(
     if not (fit := fit_in(model)):
         return _analyzed(prepare_analysis(cast(ModelLike, model), setting, parameters, initial, time), time, initial)
     setting, notes = fit.filled(setting, latest=latest)
-    values, initial = (
-        fit.parameters_under(parameters or {}, setting, latest=latest),
-        initial or fit.initial_in(setting.regions_for(fit.model)),
-    )
+    values = fit.parameters_under(parameters or {}, setting, latest=latest)
+    initial = initial or fit.initial_in(setting.regions_for(fit.model))
     result = _analyzed(setup := prepare_analysis(fit.model, setting, values, initial, time), time, initial)
     if fit.uncertainty != "none":
         drawn = fit.spread_over(affordable_draws(setup), at_most_once=True).parameters_under(
@@ -252,7 +250,7 @@ def analyze(
 
 
 def _analyzed(setup: Setup, time: float, initial: Mapping[str, Value] | None) -> Analysis:
-    """R0 is that of the start if the user has placed the infected, or if settling would empty a class of it."""
+    """R0 is that of the start if the user has placed the infected, or if settling would empty a susceptible class."""
     model, system, pooled = setup.model, linearise(setup, time), one_region(setup, time)
     r0 = at_start = settled = float(spectral_radius(system)[0])
     if (held := as_it_starts(setup)) is not setup:

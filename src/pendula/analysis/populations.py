@@ -10,7 +10,7 @@ import numpy as np
 from pendula.analysis.dynamics import Dynamics
 from pendula.analysis.varying import level_of
 from pendula.data import Regions
-from pendula.engines import Schedule, Setting, Setup, TimeVarying, Value, births_of, prepare
+from pendula.engines import Schedule, Setting, Setup, TimeVarying, Value, births_of, prepare, start_of
 from pendula.errors import Argument, InputError
 from pendula.model import TIME, Model, ModelLike, load_model, names_in
 
@@ -26,14 +26,14 @@ def prepare_analysis(
     model = load_model(model)
     if not np.isfinite(time):
         raise InputError(f"The time cannot be {time}. Give a finite number, such as 0.")
-    roles, start = model.roles, dict(initial or model.initial)
+    roles, start = model.roles, start_of(model, initial)
     roles.require_infections()
     births = [flow for flow in model.flows.values() if not flow.source and flow.names.isdisjoint(model.compartments)]
     if {*roles.starts} - {*start} <= {flow.target for flow in births}:
         # Births set the size of each class, wherever the people start.
         start |= dict.fromkeys([name for name in roles.starts if name not in start][1:], 0)
     if len(rest := roles.rest(start)) == 1:
-        start = {name: people for name, people in start.items() if roles.origins.get(name) != rest}
+        start = {name: 0 if roles.origins.get(name) == rest else people for name, people in start.items()}
     in_shares = False
     if not setting.has_people:
         population = stated_population(model, start)
@@ -108,7 +108,7 @@ def one_region(setup: Setup, time: float) -> Setup:
 
 
 def _scales(setup: Setup, time: float, split: bool = False) -> bool:
-    """Whether twice the people make every flow twice as large; with `split`, given twice of what is `split_by_age`."""
+    """Whether twice the people make every flow twice as large. With `split`, totals such as doses double too."""
     doubled = setup.model.roles.split_by_age if split else ()
     levels = {name: level_of(setup, name, time) * np.array([1, 1 + (name in doubled)]) for name in setup.parameters}
     dynamics = Dynamics(setup.equations, levels, time)

@@ -18,7 +18,7 @@ from pendula.analysis.outcomes import OUTCOMES, outcomes_of, recorded_for_outcom
 from pendula.analysis.populations import stated_population
 from pendula.analysis.varying import elasticities, level_of, with_levels
 from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions
-from pendula.engines import GROUP_SHARE, Schedule, Setting, Setup, Value, prepare
+from pendula.engines import GROUP_SHARE, Schedule, Setting, Setup, Value, prepare, start_of
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.io import Result
 from pendula.model import Model, ModelLike, load_model
@@ -103,7 +103,7 @@ def sensitivity(
     """
     model = load_model(model)
     if population is None and commuting is None:
-        population = stated_population(model, initial or model.initial)
+        population = stated_population(model, start_of(model, initial))
     if population is None and commuting is None:
         raise InputError(
             f"Peak and final size depend on how many people there are. Give {Argument('population', ...)} or "

@@ -1,4 +1,4 @@
-"""Each variant's own R0, and its invasion number: the cases that one of its cases causes where the others are at home.
+"""Each variant's own R0, and its invasion number: its reproduction number where the others are resident.
 
 Both are spectral radii of the next-generation matrix with only that variant's compartments counted as infected (see
 Diekmann, Heesterbeek and Britton 2013, "Mathematical Tools for Understanding Infectious

@@ -43,8 +43,10 @@ class Outcome:
         """Prints only the first few `repairs` to the user's files, and says where the other notes are."""
         shown = repairs[:_MOST_REPAIRS]
         others = len(set(self.notes) - set(shown))
-        pointer = f"See 'Methods and data' in the report for {others} {'more ' * bool(shown)}note{'s' * (others > 1)}."
-        return replace(self, printed_notes=[*shown, *[pointer] * bool(others)])
+        if not others:
+            return replace(self, printed_notes=shown)
+        which = ("more note" if shown else "note") + ("s" if others > 1 else "")
+        return replace(self, printed_notes=[*shown, f"See 'Methods and data' in the report for {others} {which}."])
 
 
 @dataclass(frozen=True)
@@ -91,18 +93,17 @@ def command(body: Callable[..., Outcome], *, only_prints: bool = False) -> Calla
                     raise
                 answers += answer
         if answers:
-            # `check` writes a project of its own.
-            print(
-                printable(remember(answers, None if body.__name__ == "check" else flags.get("project"))),
-                file=sys.stderr,
-            )
+            project = None if body.__name__ == "check" else flags.get("project")  # `check` writes its own
+            print(printable(remember(answers, project)), file=sys.stderr)
         typed = [*(context.obj or ()), *(word for answer in answers for word in flag_words(answer))]
         record = {"command": body.__name__, "arguments": typed, "seed": run.seed}
         tidied = _save(outcome, folder, record, list(_inputs(flags | _named_files(flags)))) if saves else []
         notes = outcome.notes if outcome.printed_notes is None else outcome.printed_notes
         try:
             _show(outcome.lines, notes if only_prints else [*notes, *tidied])
-            print(*([] if only_prints else [_ending(outcome, folder), "\n"]), sep="", end="", flush=True)
+            if not only_prints:
+                print(_ending(outcome, folder))
+            sys.stdout.flush()
         except OSError as error:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python tries again as it ends
             if not isinstance(error, BrokenPipeError):  # its reader has seen enough

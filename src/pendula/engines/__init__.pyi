@@ -22,6 +22,7 @@ from .preparing import RunOptions as RunOptions
 from .preparing import prepare as prepare
 from .preparing import prepare_with as prepare_with
 from .preparing import resolve_parameters as resolve_parameters
+from .preparing import start_of as start_of
 from .running import parts_of as parts_of
 from .running import run as run
 from .running import run_part as run_part

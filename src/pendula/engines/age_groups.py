@@ -71,16 +71,14 @@ def in_age_groups(model: Model, parameters: Mapping[str, TimeVarying]) -> tuple[
     by_group = {name for name, each in parameters.items() if each.values.shape[2] > 1}
     sized = []
     for name, flow in model.flows.items():
-        # Values by group are meant for the group's own numbers, but a risk by group still comes from the region's.
+        # A flow with values by group is already sized for its group, except an infection, driven by the region.
         if (
-            flow.amount is None
-            or name in roles.declared.get("per_age_group", ())
+            name in roles.declared.get("per_age_group", ())
             or flow.names.intersection(split)
             or (flow.names & by_group and name not in roles.drivers)
         ):
             continue
-        single, double = (_amount(model, flow, parameters, size) for size in (1, 2))
-        if not np.allclose(double, 2 * single, rtol=1e-9, atol=0):
+        if depends_on_size(model, flow, parameters):
             sized.append(name)
     notes = list(_unmixed(model))
     if not sized:
@@ -94,8 +92,16 @@ def in_age_groups(model: Model, parameters: Mapping[str, TimeVarying]) -> tuple[
     return rescaled, [f"In {listed(sized)}, sizes are those of a whole region. Each age group has its share.", *notes]
 
 
+def depends_on_size(model: Model, flow: Flow, parameters: Mapping[str, TimeVarying]) -> bool:
+    """Whether twice the people fail to make the flow twice as large, as with mass action or a fixed total."""
+    if flow.amount is None:
+        return False
+    single, double = (_amount(model, flow, parameters, size) for size in (1, 2))
+    return not np.allclose(double, 2 * single, rtol=1e-9, atol=0)
+
+
 def _amount(model: Model, flow: Flow, parameters: Mapping[str, TimeVarying], size: float) -> Floats:
-    """[few or many people, time]. A parameter of 0 would hide its term."""
+    """At made-up states times `size`, as [state, time]. A parameter of 0 is replaced, or it would hide its term."""
     assert flow.amount is not None
     names, scales = (*model.compartments, POPULATION), size * np.array([[1e-6], [1e-3], [1]])
     values = {name: count * scales for name, count in zip(names, np.linspace(1e6, 3e6, len(names)), strict=True)}

@@ -92,8 +92,8 @@ class Ageing:
         else:
             people = aged(setup, state.people, born, self.step, None)
         self.counted = self.values[:, :, self.written - 1, None] * self.is_flow[:, None, None, None]
-        # The ODE keeps its step and its floors. The other engine must count its people anew.
+        # The ODE's memory, its step size and error floors, stays valid. The stochastic engine's does not.
         pairs = zip(() if self.engine.is_random else state.memory, people, strict=False)
         state = replace(state, people=people, memory=tuple(memory._replace(people=own) for memory, own in pairs))
-        # The first runs of the setup stand in: it only sets the stages, while the conditions bring the parameters.
+        # Any runs will do here: the setup only gives the stages, and the parameters come with the conditions.
         self.stepper = self.engine.start(replace(setup, state=state), range(len(people)))

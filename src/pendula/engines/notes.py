@@ -31,7 +31,7 @@ def unmatched_spreads(setup: Setup) -> Iterator[str]:
 def about_commuting(setup: Setup) -> list[str]:
     if setup.commuting is None:
         return []
-    notes = [MODELLED] * setup.commuting.is_modelled
+    notes = [MODELLED] if setup.commuting.is_modelled else []
     if mobility := setup.commuting.mobility:
         notes.append(f"Mobility scales the commuters, and time 0 is the beginning of {mobility.dates[0]:%Y-%m-%d}.")
     return notes

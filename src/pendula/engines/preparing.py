@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pendula import limits
 from pendula.data import Floats, Regions, check_away, frozen_floats
-from pendula.engines.age_groups import about_ages, default_of, in_age_groups
+from pendula.engines.age_groups import about_ages, default_of, depends_on_size, in_age_groups
 from pendula.engines.covariates import calendar_of, covariate_tracks, coverage
 from pendula.engines.layers import with_layer_factors
 from pendula.engines.notes import about_commuting, unmatched_spreads
@@ -54,6 +54,9 @@ def prepare(
     covariates = covariate_tracks(model, table, clock, by_name, labels) if table and clock else {}
     by_name = resolve_parameters(model, by_name | covariates, labels) if covariates else by_name
     notes = [*_lint(model), *about_ages(model, ages)]
+    if model.population == 1 and regions.population.max() > 10:
+        _require_scalable(model, by_name)
+        notes.append(f"{model.name} is written for a population of 1. Here its start counts people, not shares.")
     shares = np.ones((1, 1)) if ages is None else ages.local_shares
     if len(shares) > 1:
         model, on_ages = in_age_groups(model, by_name)
@@ -67,8 +70,6 @@ def prepare(
     )
     for name in () if record is None else (part for output in outputs for part in model.parts_of(output)):
         require_known(name, [*model.compartments, *model.flows], f"a compartment or a flow of {model.name}")
-    if model.population == 1 and regions.population.max() > 10:
-        notes.append(f"{model.name} is written for shares of a population of 1, not for counts: {model.about}")
     setup = Setup(
         model=model,
         regions=regions,
@@ -114,6 +115,17 @@ def _lint(model: Model) -> tuple[str, ...]:
     return tuple(lint(model))
 
 
+def _require_scalable(model: Model, parameters: Mapping[str, TimeVarying]) -> None:
+    """With mass action or fixed totals, the rates of a model in shares mean something else among many people."""
+    if sized := [name for name, flow in model.flows.items() if depends_on_size(model, flow, parameters)]:
+        raise InputError(
+            f"{model.name} is written for shares of a population of 1, and these flows would be wrong for counts: "
+            f"{listed(sized)}. Give {Argument('population', 1)}, or use a model for counts, with rates like "
+            "beta * contact(I). If your parameters are meant for counts, take population = 1 out of the model's file.",
+            argument="population",
+        )
+
+
 def resolve_parameters(
     model: Model, given: Mapping[str, Value | Schedule | TimeVarying], labels: Labels
 ) -> dict[str, TimeVarying]:
@@ -154,7 +166,7 @@ def _check_timed_flows(model: Model, by_name: Mapping[str, TimeVarying]) -> None
 
 
 def _staged(model: Model, people: Floats, given: Mapping[str, Value], labels: Labels) -> State:
-    """Everyone has just arrived in their compartment, unless a fit says how far they have come."""
+    """Everyone starts in the first Erlang stage of their compartment, unless a fit has given their stages."""
     if not any(isinstance(value, Staged) for value in given.values()):
         return State(time=0.0, people=people, stages=model.compartments)
     stages: list[str] = []
@@ -180,6 +192,12 @@ def _check_state(state: State, model: Model, cells: tuple[int, int]) -> None:
         )
 
 
+def start_of(model: Model, given: Mapping[str, Value] | None) -> dict[str, Value]:
+    """A given start replaces the model's infected and susceptible. Its others, such as vectors, stay unless named."""
+    replaced = {model.susceptible, *model.roles.infected} if given else set()
+    return {**{name: people for name, people in model.initial.items() if name not in replaced}, **(given or {})}
+
+
 def _initial_state(
     model: Model, given: Mapping[str, Value] | None, labels: Labels, shares: Floats, notes: list[str]
 ) -> Floats:
@@ -192,14 +210,8 @@ def _initial_state(
             f"No start was given, so each region starts with one person in {' and one in '.join(given)}. "
             f"Change it with {Argument('initial')}."
         )
-    named = {*(given or model.initial), model.susceptible, *model.roles.infected}
-    if dropped := [name for name, people in model.initial.items() if people and name not in named]:
-        notes.append(
-            f"The given start replaces the model's own, so nobody is in {listed(dropped)}. Add to "
-            f"{Argument('initial')}."
-        )
     placed = {}
-    for name, value in (given or model.initial).items():
+    for name, value in start_of(model, given).items():
         require_known(name, model.compartments, f"a compartment of {model.name}")
         people = labels.array(f"The initial {name}", value, 0.0, is_split=True)
         if _lowest(people) < 0:

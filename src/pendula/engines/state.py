@@ -12,7 +12,7 @@ from pendula.model import Equations, chains_in, evaluate
 
 
 class Memory(NamedTuple):
-    """What an engine keeps of one run beyond its counts. It serves only the same `owner`, time and people."""
+    """An engine's private state of one run, such as its step size. Valid only for the same owner, time and people."""
 
     owner: object
     time: float
@@ -107,7 +107,7 @@ def _overlaps(old: int, new: int) -> Floats:
 
 
 def draws_before(time: float) -> int:
-    """Where a start without memory takes up its key's random numbers: beyond those that may have led to it."""
+    """The position in its random stream of a run that starts at `time`. It lies past any draw made before then."""
     return int(time * 2**28) % 2**50
 
 

@@ -51,7 +51,7 @@ def on_calendar(parameters: Mapping[str, Value | Schedule], clock: Clock) -> dic
 
 
 class Staged(dict[str, float]):
-    """One compartment's people by region id, as `initial` takes them, who remember how far they have come.
+    """One compartment's people by region id, as `initial` takes them, together with their Erlang stages.
 
     `people[stage, group, region]` says how they divide over its `stages` and the age `groups`.
     """
@@ -211,13 +211,13 @@ class Labels:
         region, _, group = key.rpartition("@")
         if self.groups and group not in self.groups and key not in self.regions.names:
             way_out = suggestion(group, (*self.groups, *(() if region else self.regions.ids)))
-            raise InputError(
-                f"{name}@{key}: '{group}' is not {'a region id or ' * (not region)}an age group. {way_out}"
-            )
+            wanted = "an age group" if region else "a region id or an age group"
+            raise InputError(f"{name}@{key}: '{group}' is not {wanted}. {way_out}")
         try:
             self.regions.positions([key] if group not in self.groups else [region] if region else [])
         except InputError as error:
-            hint = f" An age group needs {Argument('ages')}." * bool(not self.groups and re.search(r"\d[-+]", group))
+            looks_like_age = not self.groups and re.search(r"\d[-+]", group)
+            hint = f" An age group needs {Argument('ages')}." if looks_like_age else ""
             raise InputError(f"{name}@{key}: {error}{hint}") from None
         return self.groups.index(group), region
 

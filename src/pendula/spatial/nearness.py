@@ -26,7 +26,7 @@ _STRONGEST = (1, 0.5, 2)
 cross Germany's true borders passed for commuting."""
 _MOST_BANDS = 24
 _TRADING_GROUP = 12
-"""So many pairs of one class, and next to each other in G, trade ratios: those of small flows scatter more."""
+"""Ratios are traded among so many pairs of one class with similar G, since those of small flows scatter more."""
 _MOST_ROUNDS, _TOLERANCE = 100, 1e-3
 
 
@@ -78,7 +78,7 @@ class Nearness:
 
     @cached_property
     def _borders(self) -> list[NDArray[np.bool_]]:
-        """Centres alone only hint at the borders, and commuters give them away, which must not count as commuting.
+        """Commuter flows reveal which regions share a border, and that must count as nearness, not as commuting.
 
         So without outlines, the links that are strongest for their regions' size are further guesses at the borders.
         """

@@ -125,7 +125,7 @@ def _against_chance(regression: ShareRegression, commuting: Commuting, away: flo
 def _permutations(population: Floats, random: np.random.Generator) -> list[tuple[int, ...]]:
     """The real order, and then distinct ones in which regions trade places only with others of similar size.
 
-    Linked regions are often alike in size, and size may shape the cases by itself. The permutations share that.
+    Linked regions are often alike in size, and size may shape the cases by itself, so the placebos must keep it.
     """
     size = len(population)
     strata = np.array_split(np.argsort(population, kind="stable"), min(size // _FEWEST_REGIONS, int(size**0.5)))

@@ -47,9 +47,9 @@ def disease_free(setup: Setup, dynamics: Dynamics) -> DiseaseFree:
 
 
 def as_it_starts(setup: Setup) -> Setup:
-    """If flows such as vaccination move the susceptible, the setup in which healthy hosts stay as they start.
+    """The setup without the flows that move healthy hosts, such as vaccination, so that R0 is that of the start.
 
-    It serves R0 and the growth rate of that start. Any other setup is returned as it is.
+    If no flow moves the susceptible, the same setup is returned.
     """
     model, roles = setup.model, setup.model.roles
     healthy = set(roles.people) - {*roles.origins, *roles.vectors, *roles.detached}

@@ -10,7 +10,7 @@ DENSE_UP_TO = 120
 
 
 def leading(matrix: LinearOperator, start: Floats) -> tuple[float, Floats]:
-    """The vector adds up to 1. Where several would do, as for like regions apart, it is the one `start` grows into."""
+    """The vector adds up to 1. If it is not unique, as for equal unlinked regions, it is the limit from `start`."""
     start = start / start.sum() if start.any() else np.full(len(start), 1 / len(start))
     image = matrix @ start
     if np.all(np.abs(image - image.sum() * start) <= 1e-12 * np.abs(image)):

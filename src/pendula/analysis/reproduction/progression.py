@@ -168,7 +168,7 @@ def _early_amounts(unit: Floats, infects: Mask, linear: Floats, targets: Mask, i
 
 
 def odds_of(strain: str) -> str:
-    """Among the parameters of a progression: this strain's infections for each one of the first strain."""
+    """The name of the parameter that holds the ratio of this strain's infections to the first strain's."""
     return f"start[{strain}]"
 
 

@@ -15,13 +15,13 @@ def states_timing(model: Model, given: Collection[str]) -> bool:
 
 
 def rates_for(model: Model, generation_time: float) -> dict[str, float]:
-    """The rates of progression of a model that `states_timing` denies, for this mean in days."""
+    """The rates of progression, scaled to this mean generation time in days. For a model with no timing of its own."""
     _, mean = progression_of(equations_of(model), model.defaults).moments(INFECTIOUSNESS)
     return {name: model.defaults[name] * float(mean.mean()) / generation_time for name in _rates_of_progression(model)}
 
 
 def _rates_of_progression(model: Model) -> set[str]:
-    """None unless one parameter each moves the infected on to the next compartment. Deaths of all do not count."""
+    """The parameters that move the infected on to the next compartment. Empty if any such rate is an expression."""
     onward = [flow for flow in model.flows.values() if flow.source in model.roles.infected and flow.target is not None]
     rates = {str(flow.rate).strip() for flow in onward}
     return rates if rates <= set(model.parameters) and model.time_unit == "day" else set()

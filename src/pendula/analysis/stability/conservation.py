@@ -23,7 +23,7 @@ class Totals:
         return ~np.isin(np.arange(self.weights.shape[1]), self.replaced)
 
     def replacing(self, sizes: Floats) -> "Totals":
-        """The same totals, standing in for the largest states. A small one, found as a difference, would be noise."""
+        """The same totals, replacing the equations of the largest states: a small state would be lost in rounding."""
         if not len(self.weights):
             return self
         replaced = linalg.qr(self.weights * sizes, mode="r", pivoting=True)[1][: len(self.weights)]

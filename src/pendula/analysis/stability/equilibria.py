@@ -56,7 +56,7 @@ class Equilibrium:
 
 
 class Rest(NamedTuple):
-    """An equilibrium with its stages apart."""
+    """An equilibrium, and its `states` with each Erlang stage on its own."""
 
     states: Floats
     equilibrium: Equilibrium

@@ -4,6 +4,7 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, command
+from pendula.cli.flags.shared import Until
 from pendula.cli.flags.tables import TableFlags
 
 
@@ -13,9 +14,7 @@ def alerts(
     since: Annotated[
         str | None, typer.Option("--from", metavar="DATE", help="The first week to judge. Default: the last eight.")
     ] = None,
-    until: Annotated[
-        str | None, typer.Option(metavar="DATE", help="The last day of data to use. Default: the last date.")
-    ] = None,
+    until: Until = None,
 ) -> Outcome:
     """Find the regions whose counts are unusual, and say how high the last week is against earlier seasons."""
     from pendula.views import alerts_page

@@ -8,7 +8,7 @@ from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
 from pendula.cli.flags.fits import SeriesFlags
 from pendula.cli.flags.forecasts import Horizon, HubFlags, Weights
-from pendula.cli.flags.shared import Covariates, Settings, values_by_name
+from pendula.cli.flags.shared import Covariates, Settings, Until, values_by_name
 from pendula.cli.model_source import SavedAway, required_fit
 
 
@@ -18,9 +18,7 @@ def forecast(
     submitting: HubFlags,
     run: RunFlags,
     since: Annotated[str | None, typer.Option("--from", metavar="DATE", help="Leave out earlier cases.")] = None,
-    until: Annotated[
-        str | None, typer.Option(metavar="DATE", help="The last day of data to use. Default: the last date.")
-    ] = None,
+    until: Until = None,
     horizon: Horizon = 4,
     samples: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Also write so many joint paths to samples.parquet.")

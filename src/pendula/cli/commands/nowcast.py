@@ -1,20 +1,11 @@
-from typing import Annotated
-
-import typer
-
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
+from pendula.cli.flags.shared import Until
 from pendula.cli.flags.tables import TableFlags
 
 
 @command
-def nowcast(
-    tables: TableFlags,
-    run: RunFlags,
-    until: Annotated[
-        str | None, typer.Option(metavar="DATE", help="The last day of data to use. Default: the last date.")
-    ] = None,
-) -> Outcome:
+def nowcast(tables: TableFlags, run: RunFlags, until: Until = None) -> Outcome:
     """Estimate the final counts of the latest dates, for which reports are still coming in."""
     from pendula.views import nowcast_page
 

@@ -42,10 +42,8 @@ class ChangeFlags:
         from pendula.engines import Labels, TimeVarying
 
         before, first, labels = setup.parameters[name], min(changes), Labels.of(setup.ages, setup.regions)
-        times, is_split = (
-            sorted({0.0, *before.times[before.times < first], *changes}),
-            name in setup.model.roles.split_by_age,
-        )
+        times = sorted({0.0, *before.times[before.times < first], *changes})
+        is_split = name in setup.model.roles.split_by_age
         values: list[Any] = []
         for time in times:
             usual = before.at(time, range(before.values.shape[1]))[0] if time <= first else values[-1]

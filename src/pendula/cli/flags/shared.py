@@ -1,7 +1,7 @@
 """Flags that several commands share, and the reading of NAME=VALUE."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -44,6 +44,7 @@ Covariates = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="A table date, perhaps region and age, and a column for each parameter it sets."),
 ]
+Until = Annotated[str | None, typer.Option(metavar="DATE", help="The last day of data to use. Default: the last date.")]
 Population = Annotated[float | None, typer.Option(metavar="N", help="The people of one closed region.")]
 
 
@@ -84,9 +85,7 @@ def number(text: str, place: str) -> float:
     return value
 
 
-def values_by_name(
-    texts: Sequence[str] | None, flag: str, regions: "Regions", defaults: Mapping[str, float] | None = None
-) -> dict[str, Any]:
+def values_by_name(texts: Sequence[str] | None, flag: str, regions: "Regions") -> dict[str, Any]:
     """NAME=VALUE, and with @REGION, @AGE or both, as `simulate` takes them. The order does not matter."""
     common: dict[str, float] = {}
     local: dict[str, dict[str, float]] = {}
@@ -96,8 +95,7 @@ def values_by_name(
         value = number(text, f"{flag} {target}")
         if values.setdefault(key, value) != value:
             raise InputError(f"{flag} gives {target} two values. Keep one.")
-    bases = {**(defaults or {}), **common}
     return common | {
-        name: (dict.fromkeys(regions.ids, bases[name]) if name in bases else {}) | values
+        name: (dict.fromkeys(regions.ids, common[name]) if name in common else {}) | values
         for name, values in local.items()
     }

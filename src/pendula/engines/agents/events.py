@@ -77,7 +77,7 @@ class Position(NamedTuple):
     now: float
     row: int
     draws: int
-    patience: float
+    hazard_left: float
     """The next chance event comes when the summed rates, integrated over time, reach this."""
 
 
@@ -97,12 +97,12 @@ def _weigh(table: Any, rates: Any, sums: Any, tree: Any, bounds: Any, cell: Any)
     """Bring the sums up to date after a change in `cell`, and return that of all cells."""
     total = 0.0
     for action in range(rates.shape[1]):
-        kind, ways = table[action, KIND], _count(bounds, cell, table[action, ACTOR])
+        kind, actors = table[action, KIND], _count(bounds, cell, table[action, ACTOR])
         if kind == MASS_ACTION:
-            ways *= _count(bounds, cell, table[action, SOURCE])
+            actors *= _count(bounds, cell, table[action, SOURCE])
         elif kind == TOTAL:
-            ways = min(ways, 1)
-        total += rates[cell, action] * ways
+            actors = min(actors, 1)
+        total += rates[cell, action] * actors
         sums[cell, action] = total
     node = np.uint64(len(rates) + cell)
     tree[node] = total
@@ -148,7 +148,7 @@ def run_events(
     order, bounds, slots, cells = spans(crowd)
     table, rates, chances, sums, tree, tallies, outputs = spans(ledger)
     routes, neighbours, rosters, away, community, people = spans(meetings)
-    now, row, draws, patience = position
+    now, row, draws, hazard_left = position
     clocks, (logged, log_times, entries) = spans(timers), spans(log)
     alarms, alarm_times, tickets, due = clocks.size, clocks.times, clocks.tickets, clocks.due
     actions, unborn, has_places = rates.shape[1], bounds.shape[1] - 2, rosters.places.shape[1] > 0
@@ -158,19 +158,19 @@ def run_events(
     stop = min(times[row], until) if row < len(times) else until
 
     for _ in range(EVENTS_PER_CALL):
-        by_chance = now + patience / total
+        by_chance = now + hazard_left / total
         by_alarm = alarm_times[0] if alarms[0] else np.inf
         if min(by_chance, by_alarm) > stop:
-            now, patience = stop, max(patience - total * (stop - now), 1e-300)
+            now, hazard_left = stop, max(hazard_left - total * (stop - now), 1e-300)
             if row == len(times) or times[row] > until:
-                return (now, row, draws, patience), True
+                return (now, row, draws, hazard_left), True
             _write(outputs, bounds, tallies, spans(out), row)
             row += 1
             stop = min(times[row], until) if row < len(times) else until
             continue
         infector: Any = NOBODY
         if by_alarm <= by_chance:
-            now, patience = by_alarm, max(patience - total * (by_alarm - now), 1e-300)
+            now, hazard_left = by_alarm, max(hazard_left - total * (by_alarm - now), 1e-300)
             ticket = ring(alarms, alarm_times, tickets)
             if due[ticket >> 32] != now:
                 continue
@@ -179,7 +179,7 @@ def run_events(
             where = -1 - np.int64(cell)
         else:
             draws += _DRAWS
-            now, patience = by_chance, exponential(uniform(key, draws + _WAIT))
+            now, hazard_left = by_chance, exponential(uniform(key, draws + _WAIT))
             luck, node = uniform(key, draws + _CHOICE) * total, 1
             while node < len(bounds):
                 node *= 2
@@ -245,4 +245,4 @@ def run_events(
         if is_full:
             break
     # A named tuple would be built by Python code, in which a waiting Ctrl-C crashes Numba.
-    return (now, row, draws, patience), False
+    return (now, row, draws, hazard_left), False

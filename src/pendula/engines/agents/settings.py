@@ -36,7 +36,7 @@ class AgentSettings:
         require_known(self.neighbourhood, NEIGHBOURHOODS, "a neighbourhood")
         changed = {field.name for field in fields(self) if getattr(self, field.name) != field.default}
         for structure, settings in STRUCTURES.items():
-            for name in sorted(changed.intersection(settings)) if structure != self.structure else ():
+            if structure != self.structure and (name := min(changed.intersection(settings), default=None)):
                 raise InputError(
                     f"{name} is a setting of the structure '{structure}', not of '{self.structure}'. Choose that "
                     "structure, or leave the setting out."

@@ -47,10 +47,8 @@ class AgentRun:
 
     def __init__(self, engine: AgentSettings, setup: Setup, run: int) -> None:
         model, is_mixed = setup.model, engine.structure == "mixed"
-        self.stages, others = (
-            setup.equations.states,
-            [name for name in model.compartments if name not in model.roles.people],
-        )
+        self.stages = setup.equations.states
+        others = [name for name in model.compartments if name not in model.roles.people]
         if model.compartments != (*model.roles.people, *others):  # those who can be met must stand together
             model = replace(model, compartments=(*model.roles.people, *others))
             setup = replace(setup, model=model)
@@ -135,7 +133,7 @@ class AgentRun:
             flat[:, rows.start : rows.stop] -= earlier[0, :, None]
 
     def _go_on(self, conditions: Conditions, until: float, times: Floats, out: Floats) -> None:
-        """Rates that vary are held for a while, at their values in the middle of it. A mere stop ends no hold."""
+        """Rates that vary are held for an interval, at their values in its middle. A pause does not end it."""
         now, travel, changes = self.position.now, (conditions.commuting, conditions.away), self.setup.changes
         if self.town and not is_same_travel((conditions.commuting, self.travel[1]), self.travel):
             self.town.send_commuters(conditions.commuting)
@@ -163,8 +161,8 @@ class AgentRun:
         if self.engine.step is not None:
             return self.engine.step
         kinds, people = self.ledger.table[: len(self.rules.actions), KIND], self.crowd.counts.sum(axis=0)
-        pace = (self.ledger.rates * np.where(kinds == MASS_ACTION, people[:, None], kinds != TOTAL)).max(initial=0)
-        return self.stride * max(0.05 / max(pace, 0.4), max(self.position.now, 1) / 50_000)
+        fastest = (self.ledger.rates * np.where(kinds == MASS_ACTION, people[:, None], kinds != TOTAL)).max(initial=0)
+        return self.stride * max(0.05 / max(fastest, 0.4), max(self.position.now, 1) / 50_000)
 
     def _refresh(self, conditions: Conditions, time: float) -> None:
         parameters = conditions.at(time)
@@ -207,7 +205,7 @@ class AgentRun:
             self.crowd = with_room_for_births(crowd)
             if self.rules.timed:
                 people = len(self.crowd.order)
-                self.timers = timers._replace(due=_longer(timers.due, people), ways=_longer(timers.ways, people))
+                self.timers = timers._replace(due=_longer(timers.due, people), chosen=_longer(timers.chosen, people))
         if timers.size[0] == len(timers.times):
             self.timers = self.timers._replace(times=_longer(timers.times), tickets=_longer(timers.tickets))
         if 0 < log.size[0] == len(log.times):

@@ -28,7 +28,7 @@ class Timers(NamedTuple):
     tickets: Any
     """For each alarm: person × 2³² + the position of the flow in `Rules.timed`."""
     due: Floats
-    ways: Any
+    chosen: Any
     """For each person: which of the timed flows out of their compartment they wait for."""
     branches: Any
     distributions: Any
@@ -44,7 +44,7 @@ def make_timers(rules: Rules, crowd: Crowd) -> Timers:
         times=np.empty(waiting + 1024),
         tickets=np.empty(waiting + 1024, np.int64),
         due=np.zeros(len(crowd.order) if timings else 0),
-        ways=np.zeros(len(crowd.order) if timings else 0, np.uint16),
+        chosen=np.zeros(len(crowd.order) if timings else 0, np.uint16),
         branches=rules.branches,
         distributions=np.array([_DISTRIBUTIONS.index(timing.distribution) for timing in timings if timing], np.int64),
         laws=np.zeros((len(timings), len(crowd.bounds), 3)),
@@ -144,7 +144,7 @@ def wind(timers: Timers, person: Any, cell: Any, compartment: Any, now: float, k
         while flow < last and luck >= laws[flow, cell, _CHANCE]:
             luck -= laws[flow, cell, _CHANCE]
             flow += 1
-        timers.ways[person] = flow - first
+        timers.chosen[person] = flow - first
         stay = _duration(timers.distributions[flow], laws[flow, cell, _MEAN], laws[flow, cell, _SD], key)
         _set_alarm(timers, person, flow, now + stay)
 
@@ -152,7 +152,7 @@ def wind(timers: Timers, person: Any, cell: Any, compartment: Any, now: float, k
 @compiled
 def hand_on(timers: Timers, person: Any, compartment: Any) -> None:
     """Let a clock run on in a compartment with the same timed flows. The least delay cancels the earlier alarm."""
-    flow = timers.branches[compartment] + timers.ways[person]
+    flow = timers.branches[compartment] + timers.chosen[person]
     _set_alarm(timers, person, flow, np.nextafter(timers.due[person], np.inf))
 
 

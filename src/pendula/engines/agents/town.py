@@ -127,8 +127,9 @@ def _attendance(engine: AgentSettings, ages: AgeGroups | None) -> tuple[Floats, 
     workers = _shares(engine.workers, names, np.minimum(workers, 1 - pupils))
     if engine.pupils is None:
         pupils = np.minimum(pupils, 1 - workers)
-    for group in np.flatnonzero(pupils + workers > 1 + 1e-9):
-        raise InputError(f"The shares of pupils and workers add up to more than 1 for {names[group]}. Lower one.")
+    if (shares := pupils + workers).max() > 1 + 1e-9:
+        group = names[shares.argmax()]
+        raise InputError(f"The shares of pupils and workers add up to more than 1 for {group}. Lower one.")
     return pupils, workers
 
 

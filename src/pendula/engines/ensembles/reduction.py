@@ -1,4 +1,4 @@
-"""Many runs, reduced as they come."""
+"""Running an ensemble, and reducing its runs to sums, quantiles and outcomes as they come."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
