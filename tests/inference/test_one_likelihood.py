@@ -12,6 +12,7 @@ from support.outbreaks import network, noisy, outbreak, with_values
 import pendula
 from pendula import Flow, InputError, Observation, Parameter
 from pendula.data import bounded_sums
+from pendula.observation import late_marks
 from pendula.views.fits import curves_figure
 from pendula.views.posteriors import predictive_figure
 
@@ -85,7 +86,7 @@ def test_a_fit_knows_of_late_reports(late, options):
 @pytest.mark.parametrize("told", [{"delay": "gamma(4, 3)"}, {"incomplete": 12}])
 def test_a_fit_knows_what_the_user_says_of_late_reports(late, told):
     alone = pendula.Tables(regions=late.regions, cases=late.cases)
-    assert pendula.fit("sir", alone).parameters["beta"] < 0.28
+    assert pendula.fit("sir", replace(alone, incomplete=0)).parameters["beta"] < 0.28
     assert pendula.fit("sir", replace(alone, **told)).parameters["beta"] == pytest.approx(0.3, abs=0.006)
 
 
@@ -201,11 +202,23 @@ def test_a_fit_whose_likelihood_is_zero_is_refused_at_once():
         pendula.fit(model, town([0, 1, *[0] * 12, 1, 2, 4, 5], 1e6), free="t0", initial={"I": 0}, time_zero=ZERO)
 
 
-def test_a_single_file_that_bears_the_marks_of_late_reports_gets_a_warning(late):
+def test_days_that_bear_the_marks_of_late_reports_are_neither_fitted_nor_scored(late):
     alone = pendula.Tables(regions=late.regions, cases=late.cases)
-    for result in (pendula.fit("sir", alone), pendula.rank_models(["sir", "sis"], alone), pendula.compare(alone)):
-        assert "still coming in" in str(result.warnings)
-    assert "still coming in" not in str(pendula.fit("sir", alone, until="2024-02-01").warnings)
+    fit, ranking = pendula.fit("sir", alone), pendula.rank_models(["sir", "sis"], alone)
+    assert fit.parameters["beta"] == pytest.approx(0.3, abs=0.006)
+    assert ranking.table["rmse_held_out"][0] < ranking.baseline / 2
+    for notes in (fit.notes, ranking.summary()["notes"], pendula.compare(alone).notes):
+        assert "still coming in" in str(notes)
+    assert "still coming in" not in str(pendula.fit("sir", alone, until="2024-02-01").notes)
+    with pytest.raises(pendula.InputError, match="One file cannot tell"):
+        pendula.fit("sir", alone, since="2024-02-15")
+
+
+def test_a_sharp_waves_own_turn_is_no_late_report():
+    tables = outbreak("sir", {"beta": 0.6}, days=28, regions=pendula.Regions.single(1e6))
+    assert late_marks(tables.first, tables.regions).is_clear
+    assert "still coming in" not in str(pendula.fit("sir", tables).notes)
+    assert pendula.compare(tables).cases.held_out.dates[-1] == tables.cases.dates[-1]
 
 
 def test_the_disease_sets_the_timing_of_a_built_in_model():

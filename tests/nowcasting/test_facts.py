@@ -54,3 +54,44 @@ def test_chance_seldom_gives_one_of_many_level_regions_a_trend(size, period):
         called.append((trends["trend"] != "unclear").sum())
         assert ((trends["growth_low"] <= 1) & (trends["growth_high"] >= 1)).mean() > 0.85
     assert np.count_nonzero(called) <= 4
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_merger_that_nobody_declared_is_no_rise(seed):
+    random, rows = np.random.default_rng(seed), 7 if seed % 2 else 1
+    dates = pd.date_range("2024-01-01", periods=12 * rows, freq=f"{7 // rows}D")
+    regions = pendula.Regions(range(count := random.integers(2, 12)), np.full(count, 1e5))
+    counts = random.poisson(random.uniform(300, 900, count) / rows, (len(dates), count)).astype(float)
+    since, truth = random.integers(max(rows // 2, 1), 3 * rows + 1), counts[-rows:].sum()
+    counts[-since:, 0] += counts[-since:, 1]
+    counts[-since:, 1] = np.nan
+    cases = pendula.Cases(dates, regions.ids, counts, period="day" if rows > 1 else "week")
+    total = Present.of(pendula.Tables(regions=regions, cases=cases, incomplete=0), 1 / 3).trends.iloc[0]
+    assert total["trend"] != "rising"
+    assert total["cases_low"] <= 1.02 * truth
+
+
+def test_a_week_given_as_less_than_5_has_no_reported_number():
+    dates = pd.date_range("2024-01-07", periods=8, freq="7D")
+    table = pd.DataFrame({"date": dates, "A": 40, "B": [6, 7, 5, 6, 8, 5, 6, "<5"]})
+    tables = pendula.read_tables(cases=table, regions=pd.DataFrame({"id": ["A", "B"], "population": 1e5}))
+    trends = Present.of(tables, 1 / 3).trends.set_index("region")
+    assert trends["reported"].isna().tolist() == [False, False, True]
+    assert 0 < trends["cases"]["B"] < 5
+
+
+@pytest.mark.parametrize(
+    ("rows", "gap", "since"), [(7, 16, 0), (7, 20, 3), (7, 26, 8), (7, 50, 5), (1, 3, 1), (1, 6, 2)]
+)
+def test_a_backlog_after_a_long_gap_moves_neither_the_trend_nor_r(rows, gap, since):
+    dates = pd.date_range("2024-01-01", periods=16 * rows, freq=f"{7 // rows}D")
+    regions = pendula.Regions(range(3), np.full(3, 1e5))
+    counts, row = np.random.default_rng(gap).poisson(350 / rows, (len(dates), 3)).astype(float), len(dates) - 1 - since
+    counts[row, 0] += counts[row - gap : row, 0].sum()
+    counts[row - gap : row, 0] = np.nan
+    cases = pendula.Cases(dates, regions.ids, counts, period="day" if rows > 1 else "week")
+    present = Present.of(pendula.Tables(regions=regions, cases=cases, incomplete=0).with_timing(4), 1 / 3)
+    assert present.trends["trend"][:2].tolist() == ["unclear", "unclear"]
+    assert present.trends["reported"][1] == np.nansum(counts[-rows:, 0])
+    last = present.transmission().data.isel(date=-1, region=1)
+    assert last["r_low"] < 1 < last["r_high"]

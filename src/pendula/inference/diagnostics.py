@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pendula.data import Floats, Tables
+from pendula.data import Floats
 from pendula.errors import Argument, InputError, listed
 from pendula.inference.optimize import Search
 from pendula.inference.parameters.vector import START
@@ -17,7 +17,7 @@ from pendula.inference.uncertainty.coupling import coupling_warnings
 from pendula.inference.uncertainty.identifiability import identifiability_warnings, vague
 from pendula.inference.uncertainty.intervals import Uncertainty, plausible_points
 from pendula.model import TIME, Model, notes_on_cases
-from pendula.observation import REPORTING, late_marks
+from pendula.observation import REPORTING
 
 _WIDEN = (
     "so the data ask for a value beyond it. Widen it with {} if that is plausible; if not, the model does not suit."
@@ -94,20 +94,7 @@ def share_warnings(problem: Problem, point: Floats) -> list[str]:
     return list(warnings.values())
 
 
-def late_warnings(tables: Tables, last: pd.Timestamp) -> list[str]:
-    """No question: one in 40 complete outbreaks with noisy reports ends so too, and a fit rests on all its rows."""
-    if not (marks := late_marks(tables.first.between(None, last), tables.regions)) or not marks.is_clear:
-        return []
-    return [
-        f"The {tables.subject.noun} drop abruptly up to {last:%Y-%m-%d}, as they do while reports are still coming "
-        f"in, but are taken as complete. If they are not, give {Argument('incomplete', marks.days)} or "
-        f"{Argument('delay')}; if they are, {Argument('incomplete', 0)}."
-    ]
-
-
 def warnings_on_ends(problem: Problem) -> Iterator[str]:
-    """On the last rows, and on the start."""
-    yield from late_warnings(problem.tables, problem.streams.main.cases.dates[-1])
     start, origin = problem.start, f"{problem.streams.clock.origin:%Y-%m-%d}"
     if start.is_blind:
         yield (

@@ -14,6 +14,7 @@ from pendula.inference.building import Specification
 from pendula.inference.filtering.iterated import iterated_filtering
 from pendula.inference.filtering.particle_filter import ParticleFilter
 from pendula.inference.filtering.surface import Surface
+from pendula.inference.late_reports import without_late_days
 from pendula.inference.likelihoods import Likelihood, likelihood_at
 from pendula.inference.optimize import METHODS, StoppingRule
 from pendula.inference.parameters.blocks import frees_of, names_of
@@ -106,6 +107,13 @@ def fit(
 
 def fit_of(specification: Specification, procedure: Procedure) -> Fit:
     """As `fit`."""
+    result = _fitted(specification, procedure)
+    if late := without_late_days(specification.tables, [result], specification.since, specification.until):
+        return _fitted(replace(specification, tables=late[0], notes=(*specification.notes, late[1])), procedure)
+    return result
+
+
+def _fitted(specification: Specification, procedure: Procedure) -> Fit:
     engine, method = as_engine(specification.engine), procedure.method
 
     def optimised(setup: Setup) -> Fit:

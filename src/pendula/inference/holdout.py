@@ -1,5 +1,6 @@
 """The cases that a fit must not see, and the baseline that it has to beat on them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Cases, DateLike, Floats, Tables
-from pendula.inference.diagnostics import late_warnings
+from pendula.inference.late_reports import without_late_days
 from pendula.inference.result import Fit, root_mean_square
 from pendula.observation import Screened, reported_share, screen
 
@@ -25,6 +26,8 @@ class Split:
     seen: Cases
     held_out: Cases | None
     tables: Tables
+    until: DateLike | None = None
+    doubts: tuple[str, ...] = ()
 
     @cached_property
     def scored(self) -> Cases:
@@ -35,11 +38,15 @@ class Split:
     @property
     def notes(self) -> list[str]:
         count = 0 if self.held_out is None else (np.isnan(self.scored.values) & ~np.isnan(self.held_out.values)).sum()
-        return [f"Reporting anomalies among the cases held out are not scored: {count:,}."] if count else []
+        unscored = [f"Reporting anomalies among the cases held out are not scored: {count:,}."] if count else []
+        return [*self.doubts, *unscored]
 
-    @property
-    def warnings(self) -> list[str]:
-        return late_warnings(self.tables, self.held_out.dates[-1]) if self.held_out else []
+    def before_late_days(self, fits: Iterable[Fit]) -> "Split | None":
+        """An earlier split, if the cases held out end as late reports do and none of the `fits` follows them."""
+        since = self.seen.dates[0]
+        if not (late := self.held_out and without_late_days(self.tables, fits, since, self.held_out.dates[-1])):
+            return None
+        return replace(split(late[0], since, self.until), doubts=(late[1],))
 
     def screened_through(self, last: Cases) -> Screened:
         return screen(self.tables.require_cases().between(None, last.dates[-1]), self.tables.require_regions())
@@ -74,11 +81,13 @@ class Split:
 
 
 def split(tables: Tables, since: DateLike | None, until: DateLike | None) -> Split:
-    """Hold out up to two weeks after `until`, by default the last two; of monthly data, one month."""
+    """Hold out up to two weeks after `until`, by default the last two that are not distrusted; or else one month."""
     cases, tables = tables.require_cases(), replace(tables, series={tables.first.name: tables.first})
+    if (shares := reported_share(tables.first, tables.regions)) is not None and shares.any():
+        cases = cases.between(None, cases.dates[shares.any(axis=1)][-1])
     seen, rows = cases.between(since, until), _ROWS_HELD_OUT[cases.period]
     if until is None and len(seen.dates) >= rows + _FEWEST_ROWS_SEEN:
         seen = seen.between(None, seen.dates[-rows - 1])
     later = cases.dates[cases.dates > seen.dates[-1]][:rows]
     held_out = cases.between(later[0], later[-1]) if len(later) else None
-    return Split(seen, None if held_out is None or np.isnan(held_out.values).all() else held_out, tables)
+    return Split(seen, None if held_out is None or np.isnan(held_out.values).all() else held_out, tables, until)

@@ -51,8 +51,7 @@ class Ranking(Result):
 
     @property
     def warnings(self) -> list[str]:
-        of_fits = [f"{name}: {warning}" for name, each in self.fits.items() for warning in each.warnings]
-        return [*self.cases.warnings, *of_fits]
+        return [f"{name}: {warning}" for name, each in self.fits.items() for warning in each.warnings]
 
     def summary(self) -> dict[str, Any]:
         rows = [row | {"parameters": self.fits[row["model"]].parameters} for row in self.table.to_dict("records")]
@@ -87,29 +86,34 @@ def rank_models(
     frees = None if free is None else [Free(item) if isinstance(item, str) else item for item in free]
     for name in (*(parameters or ()), *(item.name for item in frees or ())):
         require_known(name, dict.fromkeys(own for model in loaded for own in _names(model)), "in any of these models")
-    cases = split(tables, since, until)
-    if cases.held_out is None:
-        raise InputError(
-            f"A ranking needs later cases to hold out, and none follow {cases.seen.dates[-1]:%Y-%m-%d}. "
-            f"Choose an earlier {Argument('until')}, or give more rows.",
-            argument="until",
-        )
-    repeats = Counter(model.name for model in loaded)
-    fits = {
-        model.name if repeats[model.name] == 1 else f"{model.name} ({position})": fit(
-            model,
-            cases.tables,
-            free=frees and [item for item in frees if item.name in _names(model)],
-            loss=loss,
-            since=since,
-            until=cases.seen.dates[-1],
-            parameters={name: value for name, value in (parameters or {}).items() if name in _names(model)},
-            engine=engine,
-            away=away,
-            seed=seed,
-        )
-        for position, model in enumerate(loaded, start=1)
-    }
+
+    def fitted(cases: Split) -> dict[str, Fit]:
+        if cases.held_out is None:
+            raise InputError(
+                f"A ranking needs later cases to hold out, and none follow {cases.seen.dates[-1]:%Y-%m-%d}. "
+                f"Choose an earlier {Argument('until')}, or give more rows.",
+                argument="until",
+            )
+        repeats = Counter(model.name for model in loaded)
+        return {
+            model.name if repeats[model.name] == 1 else f"{model.name} ({position})": fit(
+                model,
+                cases.tables,
+                free=frees and [item for item in frees if item.name in _names(model)],
+                loss=loss,
+                since=since,
+                until=cases.seen.dates[-1],
+                parameters={name: value for name, value in (parameters or {}).items() if name in _names(model)},
+                engine=engine,
+                away=away,
+                seed=seed,
+            )
+            for position, model in enumerate(loaded, start=1)
+        }
+
+    fits = fitted(cases := split(tables, since, until))
+    if earlier := cases.before_late_days(fits.values()):
+        fits = fitted(cases := earlier)
     table = pd.DataFrame(
         [(name, cases.error_of(each), each.rmse, each.aic) for name, each in fits.items()],
         columns=["model", "rmse_held_out", "rmse", "aic"],

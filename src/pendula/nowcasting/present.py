@@ -89,7 +89,10 @@ class Present:
         """A row for the total and for each region. `cases` is the final count to expect, within its 95% interval."""
         history, regions, growth = self.history, self.history.regions, self.growth
         low, final, high = self._last_week() * per_head(history.per_unit)
-        digits, reported = 0 if self.subject.is_of_people else 4, history.so_far[-1]
+        digits, cases = 0 if self.subject.is_of_people else 4, self.tables.require_cases()
+        # A week that has only counts like <5 has no reported number, and least of all 0.
+        is_blank = np.append(False, np.isnan(cases.values[-7 // history.step :]).all(axis=0))
+        reported = np.where(is_blank & (history.so_far[-1] == 0), np.nan, history.so_far[-1])
         rates = (
             final.round() * 1e5 * per_head(with_total(regions.population))
             if self.subject.is_of_people

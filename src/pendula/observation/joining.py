@@ -191,6 +191,8 @@ class Joining:
             rows = self.noun if name == self.model.case_flow else f"rows of {name}"
             if given.unassigned.any():
                 yield f"Some {rows} have no region, so the others are compared with the share that has one."
+            elif stream.completeness.isin([0, 1]).all(axis=None):
+                yield f"The last {rows} are incomplete, so they are left out."
             else:
                 yield f"The last {rows} are incomplete, so they are compared with the share that is in by now."
 

@@ -79,8 +79,7 @@ class FitComparison:
 
     @property
     def warnings(self) -> list[str]:
-        unsure = [f"{name}: {warning}" for name, each in self.fits.items() for warning in each.search_warnings]
-        return [*self.cases.warnings, *unsure]
+        return [f"{name}: {warning}" for name, each in self.fits.items() for warning in each.search_warnings]
 
     @property
     def gaps(self) -> list[str]:
@@ -173,11 +172,14 @@ def compare_fits(
     regions, job = cases.tables.require_regions(), _FitJob(cases, model, r0, parameters, loss, away)
     names = [*([] if r0 is None else ["fixed"]), "isolated", *_ENGINES]
     outcomes = dict(zip(names, map_parts(_fit_scenario, job, names, "Fitting"), strict=True))
+    fits = {name: fitted for name, (_, fitted) in outcomes.items() if fitted is not None}
+    # Net flow may empty a region before the last day.
+    if earlier := cases.before_late_days(fitted for name, fitted in fits.items() if name != "net-flow"):
+        return compare_fits(earlier, model, r0, parameters, loss, away)
     baseline = _Row(LAST_VALUE, reason=_NOTHING_HELD_OUT.format(Argument("until")))
     if cases.held_out:
         baseline = _Row(LAST_VALUE, rmse_held_out=cases.baseline_error(), reason="It has no β and fits nothing.")
     frame = pd.DataFrame([*(row for row, _ in outcomes.values()), baseline])
-    fits = {name: fitted for name, (_, fitted) in outcomes.items() if fitted is not None}
     return FitComparison(frame.astype(dict.fromkeys(["beta", "rmse", "rmse_held_out"], float)), fits, regions, cases)
 
 

@@ -56,6 +56,7 @@ def test_screening_sees_nothing_after_the_fit_and_can_be_left_out(county):
 def test_a_slip_drives_neither_a_comparison_nor_a_ranking(slips):
     clean = pendula.demo_tables()
     clean = replace(clean, series={"cases": clean.cases.between(clean.cases.dates[-70])}, shapes=None)
+    clean = replace(clean, incomplete=0)  # its last days happen to dip
     for job, column in [
         (pendula.compare, lambda result: result.scenarios["rmse_held_out"]),
         (lambda tables: pendula.rank_models(["sir", "seir"], tables), lambda result: result.table["rmse_held_out"]),

@@ -120,9 +120,10 @@ def _outcome_tiles(result: Ensemble, run: Callable[..., Ensemble]) -> list[Tile]
         return [Tile("Peak", f"after {unit} {end:.0f}", f"the infectious still rise{which}"), infected]
     if of_all == 1 and time > 0:  # a sharp peak lies between two recorded times
         peak = run(days=np.linspace(time - 1, time + 1, 201)).outcomes["peak"].item()
+    when = "" if of_all == 1 else f" at that {unit}'s end"
     return [
         Tile("Peak", f"{unit} {time:.0f}", f"of the infectious{which}"),
-        Tile("Infectious at the peak", format(peak, spec), f"{peak / result.people:.1%} of the people{which}"),
+        Tile("Infectious at the peak", format(peak, spec), f"{peak / result.people:.1%} of the people{when}{which}"),
         infected,
     ]
 

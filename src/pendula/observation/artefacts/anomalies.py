@@ -22,7 +22,7 @@ _STEEPEST = 1.4
 _CLEARLY = 10
 """No report is called too low unless this many cases were expected: chance then gives none once in 22,000."""
 _LONGEST_GAP = {7: 14, 1: 2}
-"""By cycle: the rows after which a backlog is no longer moved back."""
+"""By cycle: the rows after which the prediction is too stale to tell a backlog by."""
 _PLAIN_BACKLOG = 0.7
 """Weekly counts leap by themselves, so there a surplus is a backlog only if it makes up this share of what lacked."""
 _BACKLOG_HALF_LIFE = 4
@@ -51,6 +51,8 @@ def anomalies_in(reports: Floats, cycle: int, *, has_backlogs: bool = True) -> A
     A value that is missing, negative or far too low leaves a debt, which a clear surplus in the next reports pays.
     Any other vast surplus is a spike.
     """
+    caught_up = _after_long_gaps(reports, cycle) if has_backlogs else np.zeros(reports.shape)
+    is_reported, reports = ~np.isnan(reports), np.where(caught_up > 0, caught_up, reports + caught_up)
     is_spike, off = _early_spikes(reports, cycle), days_off(reports) & (cycle > 1)
     known = (reports >= 0) & ~is_spike
     given, usable = known | off, np.where(known, reports, np.where(off, 0, np.nan))
@@ -80,7 +82,6 @@ def anomalies_in(reports: Floats, cycle: int, *, has_backlogs: bool = True) -> A
         held_back, filled[now] = holiday * expected / max(expected.sum(), 1e-9), absent | (holiday > 0)
         owed[now] = (count + held_back - report) * has_backlogs * ~is_spike[now]
 
-        # After a long gap the prediction is too stale to tell a backlog or a spike by.
         is_fresh = given[max(recent.start - 1, 0) : now].any(axis=0)
         owed[recent] *= is_fresh
         paid = np.where(filled[now], 0, _backlog_paid(report, expected, owed[recent].sum(axis=0), cycle))
@@ -101,7 +102,25 @@ def anomalies_in(reports: Floats, cycle: int, *, has_backlogs: bool = True) -> A
         is_habit = (usual[now - cycle] != usable[now - cycle]) & ~filled[week].all(axis=0) & ~is_spike[now]
         pattern = np.minimum(np.where(is_habit, report, usual[now]), 2 * last_week)
         weekdays.learn(now, given[now] * pattern, given[now] * last_week)
-    return Anomalies(usual, expectations, moved, (filled | is_spike) & ~np.isnan(reports))
+    return Anomalies(usual, expectations, moved + caught_up, (filled | is_spike | (caught_up < 0)) & is_reported)
+
+
+def _after_long_gaps(reports: Floats, cycle: int) -> Floats:
+    """What to move back from a report that ends a long gap, and is far above the weeks before the gap and after it."""
+    moved, is_told, rows = np.zeros(reports.shape), ~np.isnan(reports), np.arange(len(reports))[:, None]
+    previous = np.maximum.accumulate(np.where(is_told, rows, -1))[:-1]
+    gaps = np.where(is_told[1:] & (previous >= 0), rows[:-1] - previous, 0)
+    for last, region in np.argwhere(gaps > _LONGEST_GAP[cycle]):
+        own, row, gap = reports[:, region], last + 1, gaps[last, region]
+        weeks = own[: row - gap][-cycle:], own[row + 1 :][:cycle]
+        levels = [np.nanmean(week) for week in weeks if not np.isnan(week).all()]
+        usual = max(*levels, 1)
+        # Until it falls back, a high week may be the epidemic's own.
+        if (cycle > 1 or len(levels) > 1) and own[row] > (gap + 1) ** 0.5 * usual + _CLEARLY:
+            surplus = own[row] - usual
+            served = min(gap, round(surplus / usual))
+            moved[row - served : row, region], moved[row, region] = surplus / served, -surplus
+    return moved
 
 
 def _early_spikes(reports: Floats, cycle: int) -> np.ndarray:

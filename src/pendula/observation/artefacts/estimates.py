@@ -53,6 +53,7 @@ def estimates_of(cases: Cases, per_value: Floats, people: Floats) -> Estimates:
     guesses, distance = _bridged(found.usual, found.expected, is_missing, cycle)
     final = np.where(is_missing, np.maximum(guesses * is_bridged, least), np.nan_to_num(reports))
     variance += is_bridged * (final + cycle * (1 + distance / week) * (_MISSING_SD * final) ** 2)
+    variance += _perhaps_merged(final, is_bridged, ~np.isnan(reports), cycle) * cycle * (final / 1.96) ** 2
 
     dated = _without_negatives(final + found.moved, _CORRECTED_WEEKS * week)
     is_odd = ~is_missing & (found.is_odd | is_daily & _stands_out(dated, found.expected))
@@ -68,6 +69,25 @@ def estimates_of(cases: Cases, per_value: Floats, people: Floats) -> Estimates:
         shared = _lumps(total, usual, total > 2 * usual) * surplus * per_head(surplus.sum(axis=1, keepdims=True))
         lumps = np.maximum(_lumps(dated, found.expected, is_odd), shared)
     return Estimates(final, variance, dated, doubt, lumps)
+
+
+def _perhaps_merged(final: Floats, is_estimated: np.ndarray, is_told: np.ndarray, cycle: int) -> np.ndarray:
+    """The estimates for each region that has fallen silent while another gained about as much, as after a merger."""
+    is_merged, is_heard = np.zeros(final.shape, bool), is_told[-cycle:].any(axis=0)
+    for region in np.flatnonzero(is_estimated[-cycle:].any(axis=0) & ~is_told[-1]):
+        silent = int(is_told[::-1, region].argmax())
+        weeks = -(-silent // cycle) * cycle
+        others = is_heard & (np.arange(final.shape[1]) != region)
+        if not others.any() or silent + weeks > len(final):
+            continue
+        now, before = final[-silent:].sum(axis=0), final[-silent - weeks :][:silent].sum(axis=0)
+        # Fewer than three others cannot show how all have grown.
+        growth = np.median((now + 1)[others] / (before.clip(0) + 1)[others]) if others.sum() >= 3 else 1
+        gains, chance = (now - growth * before)[others], np.sqrt((now + before).clip(0) + 1)[others]
+        noise = max(1.48 * np.median(np.abs(gains) / chance), 1) if others.sum() >= 3 else 1
+        is_match = (gains > 3 * noise * chance) & (gains > now[region] / 2) & (gains < 4 * now[region])
+        is_merged[-silent:, region] = is_match.any()
+    return is_merged & is_estimated
 
 
 def _lumps(values: Floats, expected: Floats, is_odd: np.ndarray) -> Floats:

@@ -80,9 +80,10 @@ def _weekly_totals(series: Series, regions: Regions | None) -> Floats:
     """Of the seven days up to each date. A missing value is no late report, so it is taken to be as a week before."""
     cases = series.cases
     recent = slice(-(_WEEKS_OF_NOISE + 4) * (7 if cases.period == "day" else 1), None)
-    values = pd.DataFrame(cases.values[recent] * people_per_value(cases, regions)).clip(lower=0)
+    values = pd.DataFrame(cases.values[recent] * people_per_value(cases, regions))
     is_daily = (cases.counts, cases.period) == ("new", "day")
-    filled = values.groupby(np.arange(len(values)) % (7 if is_daily else 1)).ffill().bfill()
+    weekday = np.arange(len(values)) % (7 if is_daily else 1)
+    filled = values.mask(values < 0).groupby(weekday).ffill().groupby(weekday).bfill()
     totals = filled.sum(axis=1) + cases.unassigned[recent]
     if is_daily:
         # A dump that enters or leaves the week would bend it too.
