@@ -66,7 +66,7 @@ def test_a_model_survives_storing_and_follows_a_change_of_its_derived_values(loa
         ("lognormal(2, 0.5)", "lognorm(2, 0.5)", 5, "Did you mean 'lognormal'"),
         ("lognormal(2, 0.5)", "lognormal(2, -1)", 5, "sd = -1"),
         ("lognormal(2, 0.5)", "uniform(11, 12)", 5, "outside the bounds"),
-        ("lognormal(2, 0.5)", "normal(gamma, 1)", 5, "numbers only"),
+        ("lognormal(2, 0.5)", "normal(I, 1)", 5, "not a parameter"),
         ('"r0 * gamma"', '"r0 * beta"', 11, "depends on itself"),
         ('"r0 * gamma"', '"r0 * gama"', 11, "Did you mean 'gamma'"),
         ('"onset", share = "0.4"', '"onsets", share = "0.4"', 19, "Did you mean 'onset'"),

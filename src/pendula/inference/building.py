@@ -23,6 +23,7 @@ from pendula.engines import (
     prepare,
 )
 from pendula.errors import Argument, InputError, listed, require_known
+from pendula.inference.hierarchical.prior import spreads_of
 from pendula.inference.initial_state.from_cases import InitialState, initial_state
 from pendula.inference.parameters.blocks import Resolver, names_of
 from pendula.inference.parameters.vector import AWAY, START, Block, Free, Unknowns
@@ -123,6 +124,7 @@ class Specification:
             frees.append(Free(OVERDISPERSION))
         resolver = Resolver(setup, engine, streams, given)
         blocks = resolver.blocks(frees)
+        blocks += [spread for block in blocks for spread in spreads_of(block)]
         if OVERDISPERSION in setup.observing.keys() - self._named and loss != LIKELIHOOD:
             blocks.append(resolver.block(Free(OVERDISPERSION), is_helper=True))
         has_factor = any(block.role == START for block in blocks)
@@ -253,7 +255,7 @@ def _track(name: str, given: Value | Schedule | None, labels: Labels) -> TimeVar
 
 def _start_factor(engine: Engine, regions: int, frees: Sequence[Free]) -> Free:
     """Many regions share one factor, unless the fit seeks differences between them, which that would distort."""
-    compares_regions = any(free.by_region or free.name == AWAY for free in frees)
+    compares_regions = any(free.by_region or free.pool or free.name == AWAY for free in frees)
     return Free(START, by_region=not engine.is_random and (1 < regions <= _OWN_STARTS_UP_TO or compares_regions))
 
 

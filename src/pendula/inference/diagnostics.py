@@ -9,7 +9,7 @@ import pandas as pd
 from pendula.data import Floats
 from pendula.errors import Argument, InputError, listed
 from pendula.inference.optimize import Search
-from pendula.inference.parameters.vector import START
+from pendula.inference.parameters.vector import SPREAD, START
 from pendula.inference.problem import Problem
 from pendula.inference.projection import peaks
 from pendula.inference.search.multistart import misfit, scanned
@@ -43,7 +43,7 @@ def search_warnings(problem: Problem, search: Search, method: str) -> list[str]:
     values, labels = np.where(unknowns.integer, np.round(point), point), np.array(unknowns.labels)
     for position, block in enumerate(unknowns.blocks):
         sides = zip(("lower", "upper"), block.bounds, (unknowns.low, unknowns.high), strict=True)
-        for side, bound, edge in () if block.is_helper else sides:
+        for side, bound, edge in () if block.is_helper or block.role == SPREAD else sides:
             is_limit = bound == 0 or (block.role, bound) == ("away", 1)
             if (stuck := (unknowns.owners == position) & (np.abs(values - edge) <= margin)).any():
                 meaning = _NATURAL if is_limit else _WIDEN.format(Argument("bounds"))
@@ -65,7 +65,7 @@ def data_warnings(problem: Problem, search: Search, uncertainty: Uncertainty) ->
     unknowns, count = problem.unknowns, len(problem.streams.is_exact)
     if not unknowns.asked.any():
         return []
-    if count <= (needed := int((~problem.noise).sum())):
+    if count <= (needed := int((~problem.noise).sum())) and not problem.prior.hierarchies:
         return [f"There are too few observed values ({count}) to determine {needed} unknowns. Fit a longer span."]
     warnings = [*warnings_on_ends(problem), *identifiability_warnings(unknowns, search.point, uncertainty)]
     warnings += coupling_warnings(problem, search.point)
@@ -125,7 +125,7 @@ def assumptions(problem: Problem, point: Floats) -> list[str]:
     main, notes, origin = streams.main, list(setup.notes), f"the end of {streams.clock.origin:%Y-%m-%d}"
     if main.source == model.case_flow:
         notes += notes_on_cases(model)
-    if start.implied and (main.is_flow or problem.unknowns.logarithmic.any()):
+    if start.implied and (main.is_flow or problem.unknowns.of_role(START).any()):
         tuned = ", and their level is fitted" if problem.unknowns.of_role(START).any() else ""
         source = f"{problem.subject.noun}{' by age' if start.is_by_age else ''}"
         notes.append(

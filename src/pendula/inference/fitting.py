@@ -14,6 +14,7 @@ from pendula.inference.building import Specification
 from pendula.inference.filtering.iterated import iterated_filtering
 from pendula.inference.filtering.particle_filter import ParticleFilter
 from pendula.inference.filtering.surface import Surface
+from pendula.inference.hierarchical.result import hierarchical_fit
 from pendula.inference.late_reports import without_late_days
 from pendula.inference.likelihoods import Likelihood, likelihood_at
 from pendula.inference.optimize import METHODS, StoppingRule
@@ -59,6 +60,8 @@ def fit(
     *,
     population: Regions | float | None = None,
     free: str | Free | Sequence[str | Free] | None = None,
+    walk: str | Sequence[str] = (),
+    pool: str | Sequence[str] = (),
     method: str | None = None,
     loss: str = "squares",
     since: DateLike | None = None,
@@ -83,6 +86,7 @@ def fit(
     `tables` may be a data frame of cases. Then `population` gives the people of its one region, or its `Regions`.
     `free` names what to fit, by default the parameter of transmission; see `Free`. `parameters` sets the others,
     and `reporting`, the share of cases that are reported. For what is free, it is where the search begins.
+    The parameters in `walk` follow a random walk by weeks, and those in `pool` differ by region around a common value.
     The start follows from the data unless `initial` places the infected. `series` adds to those of the tables, each
     under the name of an observation, compartment or flow. A flow given as `prevalence` is a running total.
 
@@ -101,8 +105,9 @@ def fit(
     procedure = Procedure(method=method, tolerance=tolerance, steps=steps, starts=starts, replicates=replicates)
     given = Specification.of(model, tables, Setting(population, None, away, ages, covariates, time_zero), series)
     given = replace(given, since=since, until=until, parameters=parameters, initial=initial, engine=engine, seed=seed)
+    frees = frees_of(given.model, free, walk, pool)
     with lines_of(model):
-        return fit_of(replace(given, frees=frees_of(given.model, free), loss=loss, screening=screening), procedure)
+        return fit_of(replace(given, frees=frees, loss=loss, screening=screening), procedure)
 
 
 def fit_of(specification: Specification, procedure: Procedure) -> Fit:
@@ -115,10 +120,20 @@ def fit_of(specification: Specification, procedure: Procedure) -> Fit:
 
 def _fitted(specification: Specification, procedure: Procedure) -> Fit:
     engine, method = as_engine(specification.engine), procedure.method
+    if any(free.walk or free.pool for free in specification.frees):
+        if engine.is_random or method not in (None, "least-squares"):
+            raise InputError(
+                f"{Argument('walk')} and {Argument('pool')} are fitted with {Argument('method', 'least-squares')} and "
+                f"{Argument('engine', 'ode')}. Choose those, or give {Argument('by_region', True)} a prior whose "
+                "arguments are free parameters."
+            )
+        specification = replace(specification, need_likelihood=True)
 
     def optimised(setup: Setup) -> Fit:
         problem = specification.problem(setup, engine, fits_start=not (engine.is_random and method == "dichotomy"))
         chosen, stopping = method_for(problem, method), StoppingRule(procedure.tolerance, procedure.steps)
+        if problem.prior.hierarchies:
+            return hierarchical_fit(problem, stopping, procedure.starts)
         result = Fit(Surface(problem, None), search(problem, chosen, stopping, procedure.starts), chosen)
         if problem.loss == LIKELIHOOD:
             _ = result.likelihood  # names a report that the fitted model cannot give
@@ -198,7 +213,7 @@ def _by_simulation(specification: Specification, engine: Engine, procedure: Proc
         problem = replace(problem, engine=replace(engine, tolerance=min(engine.tolerance, 1e-7)))
     particle_filter = ParticleFilter.of(engine, problem.streams, problem.setup) if engine.is_random else None
     surface = Surface(problem, particle_filter, _FIRST_PARTICLES if particle_filter else 1)
-    return posterior_of(surface, priors_of(setup.model, problem.unknowns, specification.frees), procedure.steps)
+    return posterior_of(surface, priors_of(setup, problem.unknowns, specification.frees), procedure.steps)
 
 
 def _with_best_stages(fitted: Callable[[Setup], Fit], setup: Setup, free: set[str]) -> Fit:

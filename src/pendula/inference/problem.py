@@ -10,9 +10,10 @@ import numpy as np
 from pendula.data import Floats, Subject, Tables
 from pendula.engines import Engine, Setup, TimeVarying, run, run_part
 from pendula.errors import InputError
+from pendula.inference.hierarchical.prior import JointPrior
 from pendula.inference.initial_state.from_cases import InitialState
 from pendula.inference.parameters.engine_settings import with_setting
-from pendula.inference.parameters.vector import AWAY, START, Unknowns
+from pendula.inference.parameters.vector import AWAY, SPREAD, START, Unknowns
 from pendula.model import Number, names_in
 from pendula.observation import Moments, Streams, Tracks
 from pendula.parallel import map_parts
@@ -60,7 +61,7 @@ class Problem:
 
     @cached_property
     def noise(self) -> np.ndarray:
-        """The coordinates that only set the spread of the errors, such as a dispersion, and leave every mean alone."""
+        """The coordinates that only set the spread of the errors, or of a prior, and leave every mean alone."""
         in_means = set[str]().union(*(flow.names for flow in self.setup.model.flows.values()))
         for observation in (stream.observation for stream in self.streams.series):
             in_means |= {
@@ -68,7 +69,11 @@ class Problem:
                 *(observation.timing.parameters if observation.timing else ()),
             }
         names = self._in_spreads - in_means
-        return self.unknowns.where(lambda block: block.name in names and not block.integer)
+        return self.unknowns.where(lambda block: block.role == SPREAD or (block.name in names and not block.integer))
+
+    @cached_property
+    def prior(self) -> JointPrior:
+        return JointPrior(self.unknowns)
 
     @cached_property
     def moves_spread(self) -> bool:
@@ -151,9 +156,7 @@ class Problem:
 
     def scores(self, point: Floats) -> Floats:
         """[2, term]: the log-likelihood's derivative by each mean, and its Fisher information."""
-        return np.hstack(
-            [each.scores(own) for each, own in zip(self.streams.series, self.terms(point[None]), strict=True)]
-        )
+        return self.streams.scores(self.terms(point[None]))
 
     def residuals(self, points: Floats) -> Floats:
         """[point, residual]. While the `noise` is held, their squares add up to −2 log-likelihood and a constant."""
@@ -164,9 +167,10 @@ class Problem:
         return np.hstack([residuals, *(a.spread_residuals(b) for a, b in zip(self.streams.series, terms, strict=True))])
 
     def losses(self, points: Floats) -> Floats:
-        """The sums of the squared `residuals`, and infinite where the model cannot be run."""
+        """The sums of the squared `residuals` and the `prior`'s penalty; infinite where the model cannot run."""
         parts = [points[batch] for batch in self.batches(len(points))]
-        return np.concatenate(list(map_parts(_losses, self, parts, resumable=self.engine.is_random)))
+        losses = np.concatenate(list(map_parts(_losses, self, parts, resumable=self.engine.is_random)))
+        return losses + self.prior.penalties(points)
 
     def log_likelihoods(self, points: Floats) -> Floats:
         """Exact, with all constants."""

@@ -12,7 +12,7 @@ from pendula.model.catalog import (
     with_former_roles,
 )
 from pendula.model.definition import Model
-from pendula.model.distributions import parse_duration, parse_prior, scipy_form
+from pendula.model.distributions import parse_duration, parse_prior, prior_at, scipy_form
 from pendula.model.expressions import (
     COMPARISONS,
     JUMPS,

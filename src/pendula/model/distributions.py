@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pendula.errors import InputError
+from pendula.errors import InputError, require_known
 from pendula.model.expressions import ARITY, Call, Expression, Number, call, contacts_in, evaluate, names_in, walk
 from pendula.model.parsing import expanded, parse
 
@@ -57,12 +57,19 @@ def parse_duration(text: str, derived: Mapping[str, Expression] | None = None) -
     return Duration(tree.function, tuple(expanded(argument, derived or {}) for argument in tree.arguments))
 
 
-def parse_prior(text: str) -> tuple[str, tuple[float, ...]]:
-    """A distribution from `PRIORS`, and its arguments."""
-    tree = _parse_distribution(text, PRIORS, "a prior")
-    if names_in(tree) or contacts_in(tree):
-        raise InputError(f'the prior "{text}" holds a name. Give it numbers only.')
-    values = tuple(float(evaluate(argument, {})) for argument in tree.arguments)
+def parse_prior(text: str) -> Call:
+    """A distribution from `PRIORS`, whose arguments are expressions in the parameters."""
+    return _parse_distribution(text, PRIORS, "a prior")
+
+
+def prior_at(text: str, parameters: Mapping[str, float]) -> tuple[str, tuple[float, ...]]:
+    """Its distribution and its checked arguments."""
+    tree = parse_prior(text)
+    if contacts_in(tree):
+        raise InputError(f'the prior "{text}" holds contact(...). Give it numbers or parameters.')
+    for name in sorted(names_in(tree)):
+        require_known(name, parameters, "a parameter")
+    values = tuple(float(evaluate(argument, parameters)) for argument in tree.arguments)
     if not all(map(math.isfinite, values)):
         raise InputError(f'the prior "{text}" has an argument that is no finite number. Correct it.')
     if tree.function == "uniform" and values[0] >= values[1]:

@@ -45,7 +45,8 @@ class Expansion:
         with at_key("compartments"):
             self.compartments = tuple(flat for name in compartments for flat, _ in self._copies(name))
         self.parameters: dict[str, Parameter] = {}
-        for name, flat, binding, entry in self._each("parameters", parameters):
+        entries = list(self._each("parameters", parameters))
+        for name, flat, binding, entry in entries:
             with at_key(f"parameters.{name}"):
                 self.parameters[flat] = self._parameter(entry, binding)
         copies = list(self._each("derived", derived))
@@ -55,6 +56,10 @@ class Expansion:
             dict[str, Flow](),
             dict[str, Observation](),
         )
+        for name, flat, binding, _ in entries:
+            if self.strata and isinstance(prior := self.parameters[flat].prior, str):
+                with at_key(f"parameters.{name}"):
+                    self.parameters[flat] = replace(self.parameters[flat], prior=self._bound(prior, binding))
         for name, flat, binding, text in copies:
             with at_key(f"derived.{name}"):
                 self.derived[flat] = self._text(text, binding)
@@ -139,12 +144,15 @@ class Expansion:
         if text is None or not self.strata:
             return text
         parse_duration(text)
-        return _VARIABLE.sub(lambda match: self._variable(match.group(), binding), text)
+        return self._bound(text, binding)
 
     def _text(self, text: Any, binding: Binding) -> Any:
         if not (isinstance(text, str) and self.strata):
             return text
         parse(text)  # so that an error quotes what the user wrote
+        return self._bound(text, binding)
+
+    def _bound(self, text: str, binding: Binding) -> str:
         return _VARIABLE.sub(lambda match: self._variable(match.group(), binding), text)
 
     def _variable(self, name: str, binding: Binding) -> str:

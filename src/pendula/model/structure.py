@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn, Self
 
-from pendula.model.distributions import Duration, parse_duration
+from pendula.model.distributions import Duration, parse_duration, parse_prior
 from pendula.model.expressions import Expression, Name, Number, as_text, call, has_jumps, names_in
 from pendula.model.names import NAME, base_of, members_of, summands
 from pendula.model.parsing import expanded, parse
@@ -28,6 +28,7 @@ class Parameter:
     """A default value, and the range in which a fit looks for a better one.
 
     `prior`, such as `"lognormal(2, 0.5)"`, is cut to the bounds. Without one, a posterior starts from a uniform one.
+    Its arguments may be other parameters.
     `by_age` gives age groups, by name, a value of their own, or a `Parameter` with its own bounds and prior.
     """
 
@@ -43,6 +44,12 @@ class Parameter:
         if self.by_age is not None:
             by_age = {k: each if isinstance(each, Parameter) else Parameter(each) for k, each in self.by_age.items()}
             object.__setattr__(self, "by_age", FrozenDict(by_age) or None)
+
+    @property
+    def hyperparameters(self) -> frozenset[str]:
+        """The parameters that its priors name."""
+        priors = (self.of_group(group).prior for group in (None, *(self.by_age or ())))
+        return frozenset().union(*(names_in(parse_prior(prior)) for prior in priors if prior))
 
     def of_group(self, group: str | None) -> "Parameter":
         """What a group does not have of its own is that of all."""
@@ -200,10 +207,11 @@ class Structure:
 
     @cached_property
     def names_in_use(self) -> frozenset[str]:
-        """All that flows, their noise and observations depend on."""
+        """All that flows, their noise, observations and priors depend on."""
         noises = (names_in(flow.noise_sd) for flow in self.flows.values() if flow.noise_sd)
         observed = (observation.names for observation in self.observations.values())
-        return frozenset().union(*(flow.names for flow in self.flows.values()), *noises, *observed)
+        in_priors = (parameter.hyperparameters for parameter in self.parameters.values())
+        return frozenset().union(*(flow.names for flow in self.flows.values()), *noises, *observed, *in_priors)
 
     @cached_property
     def has_jumps(self) -> bool:

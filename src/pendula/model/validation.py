@@ -1,7 +1,7 @@
 """The rules that a model must keep, each with its message."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
@@ -9,7 +9,7 @@ from typing import Any, cast
 
 from pendula import limits
 from pendula.errors import InputError, listed, require_known
-from pendula.model.distributions import Duration, parse_prior, support_of
+from pendula.model.distributions import Duration, prior_at, support_of
 from pendula.model.expressions import POPULATION, TIME, Expression, contacts_in, evaluate, names_in
 from pendula.model.names import NAME, summands
 from pendula.model.parsing import expanded, parse
@@ -59,17 +59,21 @@ def written_out(derived: Mapping[str, str | float], known: Sequence[str]) -> dic
             trees[name] = parse(str(text))
             for used in sorted(names_in(trees[name])):
                 require_known(used, map(str, [*known, *derived, POPULATION, TIME]), "a parameter or a compartment")
-    try:
-        order = list(TopologicalSorter({k: sorted(names_in(v) & set(trees)) for k, v in trees.items()}).static_order())
-    except CycleError as error:
-        circle = error.args[1]
-        raise ModelError(
-            f"derived.{circle[0]}", f"it depends on itself: {' → '.join(circle)}. Open the circle."
-        ) from None
-    for name in order:
+    for name in _in_order({name: names_in(tree) & set(trees) for name, tree in trees.items()}, "derived"):
         with at_key(f"derived.{name}"):
             trees[name] = expanded(trees[name], trees)
     return trees
+
+
+def _in_order(needs: Mapping[str, Collection[str]], table: str) -> list[str]:
+    """Each name after those that it depends on."""
+    try:
+        return list(TopologicalSorter({name: sorted(each) for name, each in needs.items()}).static_order())
+    except CycleError as error:
+        circle = error.args[1]
+        raise ModelError(
+            f"{table}.{circle[0]}", f"it depends on itself: {' → '.join(circle)}. Open the circle."
+        ) from None
 
 
 def validate(model: Structure, roles: Mapping[str, Any]) -> None:
@@ -78,7 +82,11 @@ def validate(model: Structure, roles: Mapping[str, Any]) -> None:
         with at_key(f"parameters.{name}"):
             for each in (parameter, *map(parameter.of_group, parameter.by_age or ())):
                 _check_parameter(each)
-                _check_prior(each)
+    for name, parameter in model.parameters.items():
+        with at_key(f"parameters.{name}"):
+            for each in (parameter, *map(parameter.of_group, parameter.by_age or ())):
+                _check_prior(each, model)
+    _in_order({name: parameter.hyperparameters for name, parameter in model.parameters.items()}, "parameters")
     for name, flow in model.flows.items():
         with at_key(f"flows.{name}"):
             _check_ends(flow, model)
@@ -170,10 +178,11 @@ def _check_parameter(parameter: Parameter) -> None:
         raise InputError(f"the bounds {list(parameter.bounds)} leave no room. Put the lower one first.")
 
 
-def _check_prior(parameter: Parameter) -> None:
+def _check_prior(parameter: Parameter, model: Structure) -> None:
     if parameter.prior is None:
         return
-    (least, most), (low, high) = support_of(*parse_prior(parameter.prior)), parameter.bounds or (-math.inf, math.inf)
+    least, most = support_of(*prior_at(parameter.prior, model.defaults))
+    low, high = parameter.bounds or (-math.inf, math.inf)
     if max(least, low) >= min(most, high):
         raise InputError(f'the prior "{parameter.prior}" lies outside the bounds {[low, high]}. Change one of them.')
 

@@ -118,6 +118,17 @@ class Streams:
     def spread(self, stream: ObservedStream, tracks: Tracks) -> Floats:
         return stream.spread(tracks, self.days[stream.days[1]])
 
+    def with_spreads(self, moments: Sequence[Moments], tracks: Tracks) -> list[Moments]:
+        """The same means, with the dispersions and sds of these `tracks`."""
+        return [
+            own if stream.observation.distribution == "binomial" else Moments(own.mean, self.spread(stream, tracks))
+            for stream, own in zip(self.series, moments, strict=True)
+        ]
+
+    def scores(self, terms: Sequence[Moments]) -> Floats:
+        """As `ObservedStream.scores`."""
+        return np.hstack([each.scores(own) for each, own in zip(self.series, terms, strict=True)])
+
     def terms(self, moments: Sequence[Moments], *, with_background: bool = True) -> list[Moments]:
         """For each stream [run, term]."""
         found = []

@@ -111,6 +111,8 @@ def path_figure(fit: Fit) -> Chart:
 def values_figure(fit: Fit, name: str) -> Chart:
     """A parameter that was fitted over time or by region, with its intervals."""
     rows = fit.estimates[fit.estimates["parameter"] == name]
+    if rows["since"].notna().all() and rows["region"].notna().all() and not rows.duplicated(["region", "since"]).any():
+        return _regional_curves(fit, name, rows)
     rows = rows.assign(region=rows["region"].map(region_labels(fit.regions)))
     title = "Region"
     if "group" in rows and rows["group"].notna().any():
@@ -125,14 +127,10 @@ def values_figure(fit: Fit, name: str) -> Chart:
         )
         y = alt.Y("low:Q", title=name, scale=alt.Scale(zero=False))
         return base.mark_rule(color=GREY).encode(y, y2="high:Q") + base.mark_circle(color=BLUE).encode(y="value:Q")
-    is_smooth = fit.saved.tracks[name].smooth
-    if not is_smooth:
-        last = rows[rows["since"] == rows["since"].max()]
-        rows = pd.concat([rows, last.assign(since=fit.curves["date"].values[-1])])
+    rows, shape = _as_curves(fit, name, rows)
     base = alt.Chart(inline(rows[["region", "since", "value", "low", "high"]])).encode(
         date_axis("since"), detail="region:N"
     )
-    shape: Any = "linear" if is_smooth else "step-after"
     line = base.mark_line(color=BLUE, interpolate=shape).encode(alt.Y("value:Q", title=name), tooltip=["value:Q"])
     if rows["region"].notna().any():
         return line.encode(opacity=alt.value(0.4), tooltip=["region:N", "value:Q"])
@@ -140,6 +138,27 @@ def values_figure(fit: Fit, name: str) -> Chart:
         base.mark_area(color=BLUE, opacity=0.2, interpolate=shape).encode(alt.Y("low:Q", title=name), y2="high:Q")
         + line
     )
+
+
+def _as_curves(fit: Fit, name: str, rows: pd.DataFrame) -> tuple[pd.DataFrame, Any]:
+    """With the last values held to the end, and the shape of the lines."""
+    last = rows[rows["since"] == rows["since"].max()].assign(since=fit.curves["date"].values[-1])
+    held = pd.concat([rows, last[last["since"] > rows["since"].max()]])
+    return held, "linear" if fit.saved.tracks[name].smooth else "step-after"
+
+
+def _regional_curves(fit: Fit, name: str, rows: pd.DataFrame) -> Chart:
+    """The picked region in its band, before the others."""
+    rows, shape = _as_curves(fit, name, rows)
+    values = rows.rename(columns={"since": "date"}).set_index(["region", "date"])[["value", "low", "high"]].to_xarray()
+    picked, picker = by_fitted_region(values, fit.regions)
+    x, y = date_axis(), alt.Y("value:Q", title=name, scale=alt.Scale(zero=False))
+    others = alt.Chart(inline(values["value"].to_dataframe().reset_index())).encode(x, y, detail="region:N")
+    return alt.layer(
+        others.mark_line(color=GREY, opacity=0.3, strokeWidth=1, interpolate=shape),
+        picked.mark_area(color=BLUE, opacity=0.25, interpolate=shape).encode(x, y="low:Q", y2="high:Q"),
+        picked.mark_line(color=BLUE, interpolate=shape).encode(x, y, tooltip=[date_tooltip(), "value:Q"]),
+    ).add_params(picker)
 
 
 def projection_figure(fit: Fit) -> Chart:

@@ -52,21 +52,29 @@ class FreeFlags:
     ] = None
     by_region: Annotated[str | None, typer.Option(metavar="NAMES", help="Fit these for each region.")] = None
     over_time: Annotated[str | None, typer.Option(metavar="NAMES", help="Let these change over time.")] = None
+    walk: Annotated[
+        str | None, typer.Option(metavar="NAMES", help="Let these follow a random walk by weeks, of a fitted size.")
+    ] = None
+    pool: Annotated[
+        str | None,
+        typer.Option(metavar="NAMES", help="Let these differ by region around a common value, by a fitted spread."),
+    ] = None
     changes: Annotated[
         str | None,
-        typer.Option(metavar="N|DATES", help="For --over-time: every N days (default 14), or on these dates."),
+        typer.Option(metavar="N|DATES", help="For --over-time (default 14) or --walk (7): every N days, or on dates."),
     ] = None
-    smooth: Annotated[bool, typer.Option("--smooth", help="For --over-time: straight lines instead of steps.")] = False
+    smooth: Annotated[bool, typer.Option("--smooth", help="Over time, straight lines instead of steps.")] = False
     integer: Annotated[str | None, typer.Option(metavar="NAMES", help="Keep these to whole numbers.")] = None
 
     def read(self, model: "Model") -> "list[Free]":
-        """A name in --by-region, --over-time or --integer is free without being repeated in --free."""
+        """A name in one of the other flags is free without being repeated in --free."""
         from pendula.inference import frees_of
 
         by_region, over_time, integer = _names(self.by_region), _names(self.over_time), _names(self.integer)
-        if not over_time and (self.changes is not None or self.smooth):
+        walk, pool = _names(self.walk), _names(self.pool)
+        if not (over_time or walk) and (self.changes is not None or self.smooth):
             raise InputError("--changes and --smooth need something to change. Add --over-time beta.")
-        names = list(dict.fromkeys([*_names(self.free), *by_region, *over_time, *integer]))
+        names = list(dict.fromkeys([*_names(self.free), *by_region, *over_time, *walk, *pool, *integer]))
         if self.free is None and not names:
             names = [free.name for free in frees_of(model, None)]
         bounds = {name: _range(name, text) for name, text in pairs(self.bounds, "--bounds", "beta=0:5")}
@@ -77,8 +85,10 @@ class FreeFlags:
                 name,
                 bounds=bounds.get(name),
                 by_region=name in by_region,
-                changes=self._changes() if name in over_time else None,
-                smooth=self.smooth and name in over_time,
+                changes=self._changes() if name in over_time or (name in walk and self.changes) else None,
+                smooth=self.smooth and name in (*over_time, *walk),
+                walk=name in walk,
+                pool=name in pool,
                 integer=name in integer,
             )
             for name in names

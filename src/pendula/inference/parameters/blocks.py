@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from pendula.data import Floats, as_day, check_away
+from pendula.data import DAYS_IN, Floats, as_day, check_away
 from pendula.engines import Engine, Setup
 from pendula.errors import Argument, InputError, require_known
 from pendula.inference.initial_state.from_cases import first_values
@@ -17,10 +18,17 @@ from pendula.inference.parameters.vector import AWAY, START, Block, Free, Role
 from pendula.model import Model, Parameter
 from pendula.observation import REPORTING, SHORTHAND_PARAMETERS, Streams
 
+Names: TypeAlias = str | Sequence[str]
+_LEAST_OF_BOUND = 1e-6
+"""A logarithm needs a lower bound above 0: this share of the upper one."""
 
-def frees_of(model: Model, free: str | Free | Sequence[str | Free] | None) -> list[Free]:
-    """By default the parameter of transmission."""
-    if free is None:
+
+def frees_of(
+    model: Model, free: str | Free | Sequence[str | Free] | None, walk: Names = (), pool: Names = ()
+) -> list[Free]:
+    """By default the parameter of transmission. What is to `walk` or to `pool` is free without being named again."""
+    walk, pool = ([names] if isinstance(names, str) else names for names in (walk, pool))
+    if free is None and not (walk or pool):
         free = model.roles.fitted_by_default
         if not free:
             raise InputError(
@@ -28,11 +36,14 @@ def frees_of(model: Model, free: str | Free | Sequence[str | Free] | None) -> li
                 argument="free",
             )
     frees = [
-        Free(item) if isinstance(item, str) else item for item in ([free] if isinstance(free, str | Free) else free)
+        Free(item) if isinstance(item, str) else item
+        for item in ([free] if isinstance(free, str | Free) else free or ())
     ]
     if twice := [name for name, count in Counter(item.name for item in frees).items() if count > 1]:
         raise InputError(f"{twice[0]} is freed twice. Name it once.")
-    return frees
+    by_name = {name: Free(name) for name in (*walk, *pool)}
+    frees += [each for name, each in by_name.items() if name not in {item.name for item in frees}]
+    return [replace(each, walk=each.walk or each.name in walk, pool=each.pool or each.name in pool) for each in frees]
 
 
 def parameter_of(model: Model, name: str) -> Parameter:
@@ -69,6 +80,8 @@ class Resolver:
         free, role = replace(free, name=name), self._role(name)
         if at:
             self._check_group(name, group, role)
+        if free.walk or free.pool:
+            free = self._tied(free, role)
         if (free.changes is not None and role != "parameter") or (free.by_region and role in (AWAY, "setting")):
             raise InputError(f"{free.name} cannot vary in that way. Fit one value for it.")
         knots, dates = self._knots(free)
@@ -86,6 +99,8 @@ class Resolver:
             role == "setting" and settings_of(self.engine)[free.name] is int
         )
         low, high = free.bounds or bounds
+        if (free.walk or free.pool) and low == 0:
+            low = _LEAST_OF_BOUND * high
         if free.integer or is_whole:
             low, high = np.ceil(low), np.floor(high)
             if low >= high:
@@ -100,10 +115,25 @@ class Resolver:
             regions=self.setup.regions.ids if free.by_region else (None,),
             smooth=free.smooth,
             integer=free.integer or is_whole,
+            walk=free.walk,
+            pool=free.pool,
             is_helper=is_helper,
             is_given=free.name in self.given,
             group=group or None,
         )
+
+    def _tied(self, free: Free, role: Role) -> Free:
+        """A walk changes every week, or with every row if those are longer. Pooled values are by region."""
+        if role != "parameter" or free.integer:
+            raise InputError(
+                f"{Argument('walk')} and {Argument('pool')} take parameters that need not be whole numbers, and "
+                f"{free.name} is none. Fit it with {Argument('free')}."
+            )
+        if free.pool and len(self.setup.regions) < 2:
+            raise InputError(f"{Argument('pool')} needs several regions. Leave it out, or give {Argument('regions')}.")
+        days = DAYS_IN["month" if self.streams.main.period == "month" else "week"]
+        changes = days / self.streams.clock.unit_days if free.walk and free.changes is None else free.changes
+        return replace(free, changes=changes, by_region=free.by_region or free.pool)
 
     def _check_group(self, name: str, group: str, role: Role) -> None:
         ages = self.setup.ages

@@ -15,8 +15,9 @@ from pendula.inference.optimize import Box
 
 START: Final = "start"
 AWAY: Final = "away"
+SPREAD: Final = "spread"
 
-Role: TypeAlias = Literal["parameter", "compartment", "start", "away", "setting"]
+Role: TypeAlias = Literal["parameter", "compartment", "start", "away", "setting", "spread"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class Free:
     A name like `severe@65+` frees one age group's value. A parameter that the model gives `by_age` is fitted for
     each group. `by_region` gives each region its own value. `changes` lets a parameter change every so many units of
     time, or on the listed dates: in steps, or with `smooth` along straight lines. `integer` keeps to whole numbers.
+
+    With `walk` its values follow a random walk, by weeks unless it has `changes`. With `pool` they differ by region
+    around a common value or walk. The size of the steps and the spread among the regions are fitted too.
     """
 
     name: str
@@ -35,6 +39,8 @@ class Free:
     changes: float | Sequence[DateLike] | None = None
     smooth: bool = False
     integer: bool = False
+    walk: bool = False
+    pool: bool = False
 
     def __post_init__(self) -> None:
         if self.bounds is not None and not (
@@ -61,6 +67,8 @@ class Block:
     regions: tuple[str | None, ...]
     smooth: bool = False
     integer: bool = False
+    walk: bool = False
+    pool: bool = False
     is_helper: bool = False
     is_given: bool = False
     group: str | None = None
@@ -80,12 +88,21 @@ class Block:
         shares = setup.local_shares if self.name in setup.model.roles.split_by_age else np.ones((len(setup.ages), 1))
         return tracks[self.name].with_group(setup.ages.names.index(self.group), shares, own)
 
+    @property
+    def is_logarithmic(self) -> bool:
+        """A factor on the start spans orders of magnitude, and walks and pooling are in proportion to the value."""
+        return self.role == START or ((self.walk or self.pool) and self.bounds[0] > 0)
+
+    @property
+    def log_sd(self) -> float:
+        """Of a start's prior. Cases tell the infected within a factor of e or so, but a strain may be 1 in 10,000."""
+        return 1.0 if self.name == START else 5.0
+
     def encode(self, values: Floats) -> Floats:
-        # A factor on the start spans orders of magnitude, and the peak's date follows its logarithm.
-        return np.log(values) if self.role == START else values
+        return np.log(np.maximum(values, self.bounds[0])) if self.is_logarithmic else values
 
     def decode(self, coordinates: Floats) -> Floats:
-        values = np.exp(coordinates) if self.role == START else coordinates
+        values = np.exp(coordinates) if self.is_logarithmic else coordinates
         return np.round(values) if self.integer else values
 
 
@@ -103,7 +120,8 @@ class Unknowns(Box):
         )
         self.first = self.clip(np.concatenate([[], *(block.encode(block.first).ravel() for block in blocks)]))
         self.least_scales = np.where(self.first != 0, np.abs(self.first) / 10, np.minimum(self.least_scales, 1))
-        self.integer, self.logarithmic = self.where(lambda block: block.integer), self.of_role(START)
+        self.integer = self.where(lambda block: block.integer)
+        self.logarithmic = self.where(lambda block: block.is_logarithmic)
         self.inner, self.single = (
             self.where(lambda block: block.is_helper),
             self.where(lambda block: block.first.size == 1),

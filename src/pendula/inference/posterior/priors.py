@@ -3,39 +3,51 @@
 The sampler moves z = Φ⁻¹(F(value)), where every prior is standard normal and no bound can be crossed.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from graphlib import TopologicalSorter
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from pendula.data import Floats
-from pendula.errors import Argument
+from pendula.engines import Setup
+from pendula.errors import Argument, InputError
 from pendula.inference.parameters.blocks import parameter_of
 from pendula.inference.parameters.vector import START, Block, Free, Unknowns
-from pendula.model import Model, ModelError, parse_prior, scipy_form
+from pendula.model import Model, ModelError, at_key, evaluate, names_in, parse_prior, prior_at, scipy_form
 
 _LEAST_MASS = 1e-3
 """A prior with less than this within the bounds is a slip, and what is left of it only presses against one bound."""
-_START_PRIOR = "normal", (0.0, 1.0)
-"""For the logarithm of the factor on the start that the cases imply: they tell it to within a factor of e or so."""
-_ODDS_PRIOR = "normal", (0.0, 5.0)
-"""For the log odds of a strain at the start, which may well be one in ten thousand."""
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Of a block's coordinates. `is_guessed` says that neither it nor the bounds were the user's."""
+    """Of a block's coordinates. `is_guessed` says that neither it nor the bounds were the user's.
+
+    One whose arguments are parameters keeps its `text`, and has the `arguments` at some of their values.
+    """
 
     distribution: str
-    arguments: tuple[float, ...]
+    arguments: tuple[Any, ...]
     bounds: tuple[float, float]
     is_guessed: bool = False
+    text: str | None = None
+
+    @cached_property
+    def parameters(self) -> set[str]:
+        return names_in(parse_prior(self.text)) if self.text else set()
+
+    def given(self, values: Mapping[str, Any]) -> "Prior":
+        """At these values of its parameters, which may be arrays."""
+        if self.text is None:
+            return self
+        return replace(self, arguments=tuple(evaluate(each, values) for each in parse_prior(self.text).arguments))
 
     def __str__(self) -> str:
-        text = f"{self.distribution}({', '.join(f'{each:g}' for each in self.arguments)})"
+        text = self.text or f"{self.distribution}({', '.join(f'{each:g}' for each in self.arguments)})"
         return text if self.mass > 0.9995 else f"{text} from {self.bounds[0]:g} to {self.bounds[1]:g}"
 
     @cached_property
@@ -44,21 +56,19 @@ class Prior:
         return family(**keywords)
 
     @cached_property
-    def _tails(self) -> tuple[Floats, Floats]:
+    def _tails(self) -> tuple[list[Floats], list[Floats]]:
         """The chances below and above each bound."""
-        return self._frozen.cdf(self.bounds), self._frozen.sf(self.bounds)
+        return [self._frozen.cdf(bound) for bound in self.bounds], [self._frozen.sf(bound) for bound in self.bounds]
 
     @cached_property
-    def mass(self) -> float:
+    def mass(self) -> Floats:
         below, above = self._tails
-        return float(below[1] - below[0] if below[0] < 0.5 else above[0] - above[1])
+        return np.where(below[0] < 0.5, below[1] - below[0], above[0] - above[1])
 
     def coordinates(self, z: Floats) -> Floats:
         # Each value comes from its nearer tail, which keeps its digits where the data pull far from the prior.
-        below = self._tails[0][0] + special.ndtr(z) * self.mass
-        above, values = self._tails[1][1] + special.ndtr(-z) * self.mass, np.empty(z.shape)
-        values[below <= above] = self._frozen.ppf(below[below <= above])
-        values[below > above] = self._frozen.isf(above[below > above])
+        below, above = self._tails[0][0] + special.ndtr(z) * self.mass, self._tails[1][1] + special.ndtr(-z) * self.mass
+        values = np.where(below <= above, self._frozen.ppf(below), self._frozen.isf(above))
         return np.clip(values, *self.bounds)
 
     def edge_pressed_by(self, draws: Floats) -> float | None:
@@ -74,24 +84,61 @@ class Prior:
         return self._frozen.pdf(values) / self.mass * ((values >= self.bounds[0]) & (values <= self.bounds[1]))
 
 
-def priors_of(model: Model, unknowns: Unknowns, frees: Sequence[Free]) -> tuple[Prior, ...]:
-    """One for each block."""
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """One for each block of the `unknowns`. Their arguments may be other unknowns, or `fixed` parameters."""
+
+    unknowns: Unknowns
+    by_block: tuple[Prior, ...]
+    fixed: Mapping[str, float]
+
+    def points(self, z: Floats) -> Floats:
+        """Each value follows from its z and the values that its prior names, so the parametrisation is non-centred."""
+        values, points = dict[str, Any](self.fixed), np.empty(z.shape)
+        for position in self._order:
+            own = self.unknowns.owners == position
+            points[..., own] = self.by_block[position].given(values).coordinates(z[..., own])
+            values[self.unknowns.blocks[position].name] = points[..., own]
+        return points
+
+    def at(self, point: Floats) -> tuple[Prior, ...]:
+        return tuple(prior.given({**self.fixed, **self.unknowns.named(point)}) for prior in self.by_block)
+
+    @cached_property
+    def _order(self) -> list[int]:
+        places = {block.name: position for position, block in enumerate(self.unknowns.blocks)}
+        needs = {
+            k: [places[name] for name in each.parameters if name in places] for k, each in enumerate(self.by_block)
+        }
+        return list(TopologicalSorter(needs).static_order())
+
+
+def priors_of(setup: Setup, unknowns: Unknowns, frees: Sequence[Free]) -> Priors:
     bounds = {free.name: free.bounds for free in frees}
-    return tuple(
-        _prior(model, block, bounds.get(f"{block.name}@{block.group}", bounds.get(block.name)))
+    fixed = {name: track.values.item() for name, track in setup.parameters.items() if track.values.size == 1}
+    for block in unknowns.blocks:
+        if block.labels != [block.name]:
+            fixed.pop(block.name, None)
+    by_block = tuple(
+        _prior(setup.model, block, bounds.get(f"{block.name}@{block.group}", bounds.get(block.name)), fixed)
         for block in unknowns.blocks
     )
+    return Priors(unknowns, by_block, fixed)
 
 
-def _prior(model: Model, block: Block, given: tuple[float, float] | None) -> Prior:
+def _prior(model: Model, block: Block, given: tuple[float, float] | None, single: Mapping[str, float]) -> Prior:
     if block.role == START:
-        prior_form = _START_PRIOR if block.name == START else _ODDS_PRIOR
-        return Prior(*prior_form, (np.log(block.bounds[0]), np.log(block.bounds[1])))
+        return Prior("normal", (0.0, block.log_sd), (np.log(block.bounds[0]), np.log(block.bounds[1])))
     parameter = parameter_of(model, block.name).of_group(block.group) if block.role == "parameter" else None
     bounds = given or (parameter and parameter.bounds) or (-np.inf, np.inf)
     if not (parameter and parameter.prior):
         return Prior("uniform", block.bounds, block.bounds, is_guessed=not np.isfinite(bounds).all())
-    prior = Prior(*parse_prior(parameter.prior), bounds)
+    with at_key(f"parameters.{block.name}"):
+        if varying := sorted(parameter.hyperparameters - single.keys()):
+            raise InputError(f"its prior names {varying[0]}, which has several values. Give that a single one.")
+        prior = Prior(
+            *prior_at(parameter.prior, single), bounds, text=parameter.prior if parameter.hyperparameters else None
+        )
     if not prior.mass > _LEAST_MASS:
         raise ModelError(
             f"parameters.{block.name}",

@@ -59,8 +59,8 @@ class Proposal:
         constant = (
             special.gammaln((freedom + size) / 2) - special.gammaln(freedom / 2) - size / 2 * np.log(freedom * np.pi)
         )
-        heights = np.log(self.weights) - np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1) + constant
-        return heights[:, None] - (freedom + size) / 2 * np.log1p(distances / freedom)
+        log_peaks = np.log(self.weights) - np.log(np.diagonal(self.roots, axis1=1, axis2=2)).sum(axis=1) + constant
+        return log_peaks[:, None] - (freedom + size) / 2 * np.log1p(distances / freedom)
 
     @cached_property
     def _whitening(self) -> np.ndarray:

@@ -17,7 +17,7 @@ from pendula.inference.diagnostics import assumptions, share_warnings, warnings_
 from pendula.inference.filtering.surface import Surface, one_after_another
 from pendula.inference.likelihoods import BLOCK_NOTE
 from pendula.inference.optimize import Search
-from pendula.inference.posterior.priors import Prior
+from pendula.inference.posterior.priors import Prior, Priors
 from pendula.inference.posterior.sampler import HIGHEST_RHAT, LEAST_EFFECTIVE, Chains, Target, sampled
 from pendula.inference.result import Fit
 from pendula.inference.saved.draws import Kind
@@ -65,8 +65,8 @@ class Posterior(Fit):
             low, high = np.quantile(values, [0.001, 0.999])
             span = max(low - (high - low) / 2, prior.bounds[0]), min(high + (high - low) / 2, prior.bounds[1])
             counts, edges = np.histogram(values, 50, span)
-            grid, heights = (edges[1:] + edges[:-1]) / 2, counts / len(values) / np.diff(edges)
-            columns = {"value": grid, "prior": prior.density(grid), "posterior": heights}
+            grid, density = (edges[1:] + edges[:-1]) / 2, counts / len(values) / np.diff(edges)
+            columns = {"value": grid, "prior": prior.density(grid), "posterior": density}
             frames.append(pd.DataFrame({"parameter": unknowns.labels[position], **columns}))
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
 
@@ -260,11 +260,11 @@ def _replay(surface: Surface, part: tuple[int, Floats]) -> list[Moments]:
     return surface.predicted(part[1], np.random.default_rng(surface.problem.setup.random_stream(part[0])))
 
 
-def posterior_of(surface: Surface, priors: tuple[Prior, ...], steps: int | None) -> Posterior:
+def posterior_of(surface: Surface, priors: Priors, steps: int | None) -> Posterior:
     problem = surface.problem
     problem.moments(problem.unknowns.first[None])  # a model that cannot run at all says why
     chains = sampled(Target(surface, priors), steps)
     path = np.array([problem.unknowns.first, np.median(chains.points, axis=(0, 1))])
     search = Search(path, -2 * chains.surface.at(path, np.random.default_rng(problem.setup.seed)), chains.converged)
     particles = max(chains.surface.particles, _FEWEST_PARTICLES) if surface.filter else 1
-    return Posterior(replace(surface, particles=particles), search, "bayes", _chains=chains, _priors=priors)
+    return Posterior(replace(surface, particles=particles), search, "bayes", _chains=chains, _priors=priors.at(path[1]))

@@ -17,7 +17,7 @@ from pendula.data import Floats
 from pendula.engines import resample
 from pendula.errors import Argument, InputError
 from pendula.inference.filtering.surface import Surface
-from pendula.inference.posterior.priors import Prior
+from pendula.inference.posterior.priors import Priors
 from pendula.inference.posterior.proposals import Proposal
 from pendula.parallel import map_parts, report_progress
 
@@ -46,13 +46,10 @@ class Target:
     """The posterior over z, in which the priors are standard normal."""
 
     surface: Surface
-    priors: tuple[Prior, ...]
+    priors: Priors
 
     def points(self, z: Floats) -> Floats:
-        owners, points = self.surface.problem.unknowns.owners, np.empty(z.shape)
-        for position, prior in enumerate(self.priors):
-            points[..., owners == position] = prior.coordinates(z[..., owners == position])
-        return points
+        return self.priors.points(z)
 
 
 class _Population(NamedTuple):

@@ -139,6 +139,11 @@ class SavedFit(StoredFit):
             return []
         source = "its posterior" if self.draws.kind == "posterior" else "a normal approximation to its likelihood"
         said = [f"The fit's uncertainty is carried by {len(self.draws):,} draws from {source}."]
+        tracks, end = self.draws.tracks, self.draws.last.time
+        if walking := [
+            name for name, track in tracks.items() if track.times[-1] > end and name not in self.known_until
+        ]:
+            said.append(f"In the draws, the random walk of {listed(walking)} goes on for half a year after the data.")
         if self.engine and self.engine.is_random and not self.draws.is_filtered:
             said.append(
                 "The draws' last states are free runs from the start, which have not been matched to the counts. For "

@@ -81,7 +81,11 @@ def objective_of(problem: Problem) -> Objective:
 
 def _normal_equations(problem: Problem, point: Floats, chosen: np.ndarray) -> tuple[Floats, Floats]:
     jacobian = jacobian_at(Problem.residuals, problem, point, chosen)
-    return jacobian.gram(np.ones(len(jacobian.values))), jacobian.times(jacobian.values)
+    gram, gradient = jacobian.gram(np.ones(len(jacobian.values))), jacobian.times(jacobian.values)
+    if not problem.prior.hierarchies:
+        return gram, gradient
+    precision = problem.prior.precision(point)[chosen]
+    return gram + precision[:, chosen], gradient + precision @ (point - problem.prior.centre)
 
 
 def jacobian_at(

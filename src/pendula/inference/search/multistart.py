@@ -111,6 +111,13 @@ def _with_best_noise(job: _Job, best: Search) -> Search:
     return replace(best, path=path, losses=problem.losses(np.where(problem.noise, point, path)))
 
 
+def best_first_point(problem: Problem, starts: int) -> Floats:
+    """Of several, the one that a short search takes furthest."""
+    firsts = _first_points(problem, "least-squares", starts)
+    searches = (_roughly(problem, first, StoppingRule(1e-2, 20)) for first in firsts)
+    return firsts[0] if len(firsts) == 1 else min(searches, key=lambda each: each.loss).point
+
+
 def _first_points(problem: Problem, method: str, starts: int) -> list[Floats]:
     unknowns = problem.unknowns
     points = [point for point in (_by_algebra(problem),) if point is not None]
@@ -155,9 +162,8 @@ def scanned(problem: Problem, finely: bool = False) -> Floats:
         if block.role == "parameter" and not is_noise and (finely or not block.is_given):
             (low, high), factors = block.bounds, np.geomspace(0.1, 4, 201 if finely else 21)
             values = np.concatenate([np.linspace(low, high, 11)[1:-1], block.first.mean() * factors])
-            points = np.where(
-                unknowns.owners == position, values[(values > low) & (values < high), None], unknowns.first
-            )
+            tried = block.encode(values[(values > low) & (values < high), None])
+            points = np.where(unknowns.owners == position, tried, unknowns.first)
             points = np.vstack([unknowns.first, points])
             return points[problem.losses(points).argmin()]
     return unknowns.first

@@ -12,7 +12,6 @@ from scipy import optimize
 
 from pendula.data import Floats
 from pendula.inference.problem import Problem, where_possible
-from pendula.observation import Moments
 
 _NEAREST = 1e-7
 """Values are sought on a logarithmic scale, which begins this share of their range from the lower bound."""
@@ -58,11 +57,8 @@ class NoiseProfile:
         return float(where_possible(self._losses, point[None], 1e300)[0])
 
     def _losses(self, points: Floats) -> Floats:
-        streams, tracks = self.problem.streams, self.problem.tracks(points)
-        moments = [
-            own if stream.observation.distribution == "binomial" else Moments(own.mean, streams.spread(stream, tracks))
-            for stream, own in zip(streams.series, self.moments, strict=True)
-        ]
+        streams = self.problem.streams
+        moments = streams.with_spreads(self.moments, self.problem.tracks(points))
         return -2 * streams.log_likelihoods(streams.terms(moments)).sum(axis=1)
 
 

@@ -8,7 +8,7 @@ model can only take for weak coupling.
 import numpy as np
 
 from pendula.data import Floats
-from pendula.inference.parameters.vector import AWAY
+from pendula.inference.parameters.vector import AWAY, START
 from pendula.inference.problem import Problem
 from pendula.inference.search.jacobian import jacobian_at
 from pendula.inference.uncertainty.profile_likelihood import VANISHED
@@ -31,7 +31,7 @@ def with_coupling(
 ) -> tuple[Floats, Floats]:
     """The intervals, with that of `away` extended. One row adds `noise` to the loss; they reach √`squares` sds."""
     unknowns = problem.unknowns
-    is_away, is_empty = unknowns.of_role(AWAY), unknowns.logarithmic & (point < VANISHED)
+    is_away, is_empty = unknowns.of_role(AWAY), unknowns.of_role(START) & (point < VANISHED)
     if not is_away.any() or problem.engine.is_random:
         return low, high
     wider = np.array([low, high])

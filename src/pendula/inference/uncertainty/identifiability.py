@@ -17,7 +17,7 @@ _TIED = 9.0
 def vague(unknowns: Unknowns, point: Floats, uncertainty: Uncertainty) -> np.ndarray:
     """The coordinates asked for whose interval is wider than their value, or covers most of their bounds."""
     widest = np.minimum(unknowns.scales(point) + unknowns.integer, 0.9 * (unknowns.high - unknowns.low))
-    return unknowns.asked & (uncertainty.high - uncertainty.low > widest)
+    return unknowns.asked & ~unknowns.of_role("spread") & (uncertainty.high - uncertainty.low > widest)
 
 
 def identifiability_warnings(unknowns: Unknowns, point: Floats, uncertainty: Uncertainty) -> list[str]:

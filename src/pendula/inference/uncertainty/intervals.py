@@ -57,7 +57,8 @@ def assess(problem: Problem, search: Search) -> Uncertainty:
     scores, information = problem.scores(point)
     freedom = max(len(scores) - int(fitted.sum()), 1)
     residuals = scores / np.sqrt(np.maximum(information, 1e-300)) * problem.streams.is_exact
-    dispersion, autocorrelation = _dispersion(problem, residuals, information), _autocorrelation(problem, residuals)
+    dispersion = dispersion_of(problem, residuals, information, fitted.sum())
+    autocorrelation = _autocorrelation(problem, residuals)
     covariance = jacobian.covariance(np.sqrt(information / dispersion), unknowns.high - unknowns.low)
 
     # Each term moves the estimate by influence · derivative · score. Summed by date or by region, these moves give a
@@ -148,7 +149,7 @@ def plausible_points(problem: Problem, search: Search, uncertainty: Uncertainty,
     unknowns, best, random = problem.unknowns, search.point, np.random.default_rng(problem.setup.seed)
     covariance, chance = uncertainty.covariance, uncertainty.chance
     assert chance is not None
-    # Neighbours' starts make up for each other in people, not in logarithms.
+    # Neighbours' starts, and the rates of successive weeks, make up for each other as they are, not in logarithms.
     additive, room = unknowns.logarithmic & ~unknowns.single, np.array([unknowns.low, unknowns.high]) - best
     room = np.where(additive, np.expm1(np.where(additive, room, 0)), room)
     by_reports = _normal(covariance, count, random) * uncertainty.quantile / NORMAL_QUANTILE
@@ -188,10 +189,10 @@ def _within(moves: Floats, room: Floats, covariance: Floats) -> Floats:
     return scaled * sds
 
 
-def _dispersion(problem: Problem, residuals: Floats, information: Floats) -> float:
+def dispersion_of(problem: Problem, residuals: Floats, information: Floats, unknowns: float) -> float:
     """The loss that one term adds by chance. A count where hardly any is expected is no sign of overdispersion."""
     streams = problem.streams
-    freedom = max(int(streams.is_exact.sum() - (~problem.noise).sum()), 1)
+    freedom = max(streams.is_exact.sum() - unknowns, 1)
     is_count = np.array([stream.distribution.is_for_counts for stream in streams.series])[streams.cells[0]]
     pearson = float(residuals**2 @ (1 / np.where(is_count, np.maximum(information, 1), 1))) / freedom
     if not problem.is_least_squares:

@@ -45,17 +45,17 @@ def follow(problem: Problem, ray: ProfileRay) -> Floats:
         if (has_vanished := unknowns.logarithmic & others & (guess < VANISHED)).any():
             revived = unknowns.clip(np.where(has_vanished, VANISHED / 2, guess))
             found = min(found, least_squares(objective, revived, StoppingRule(1e-4, 30), others), key=lambda x: x.loss)
-        height = min(np.sqrt(max(found.loss - best, 0) / ray.rise), 100)
-        if height < 1.01:
+        root = min(np.sqrt(max(found.loss - best, 0) / ray.rise), 100)
+        if root < 1.01:
             slope = (found.point - points[-1]) / (distance - inner[0])
             points.append(found.point)
-            inner = (distance, height)
-            if height > 0.99:
+            inner = (distance, root)
+            if root > 0.99:
                 break
         else:
-            outer = (distance, height)
+            outer = (distance, root)
         if outer is None:
-            distance = min(distance / max(height, 1 / 3), room)
+            distance = min(distance / max(root, 1 / 3), room)
         else:
             distance = inner[0] + (outer[0] - inner[0]) * np.clip((1 - inner[1]) / (outer[1] - inner[1]), 0.1, 0.99)
     return np.array(points)
