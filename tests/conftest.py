@@ -21,9 +21,13 @@ settings.load_profile("seeded")
 
 TESTS = Path(__file__).parent
 QUICK = [
-    "test_architecture.py",
-    "model",
-    "data",
+    *("test_architecture.py", "test_other_systems.py", "test_requirements.py", "test_wording.py", "released"),
+    *("model", "data", "io/parsing", "io/regions", "io/formats", "io/test_series.py", "io/test_questions.py"),
+    *("engines/ode", "engines/stochastic/test_engine.py", "engines/agents/test_structures.py"),
+    *("analysis/reproduction/test_numbers.py", "observation/test_joining.py", "inference/test_likelihood.py"),
+    *("inference/optimize", "nowcasting/test_unassigned_and_lumps.py", "surveillance/test_alerts.py"),
+    *("forecasting/test_forecasts.py", "interventions/test_plan.py", "spatial/test_comparison.py"),
+    *("views/test_first_screen.py", "app/test_app_serving.py", "cli/test_command_frame.py"),
 ]
 """The files and folders of `make quick`. Their tests of real data are left out."""
 

@@ -1,7 +1,8 @@
-"""Whatever a file holds, reading gives a result or an InputError."""
+"""Whatever a file holds, reading gives a sound result, or an InputError that says where the trouble is."""
 
 import json
 import os
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -48,11 +49,33 @@ CELLS = [
         "\n",
     ),
 ]
+NUMBERS = {"0": 0, "-1": -1, "1.234": 1.234, "1,5": 1.5, "44265": 44265, "2020": 2020, "09001": 9001, "٣": 3}
+"""What those cells are worth. Any other must be missing or refused."""
 OPTIONS = [
     *({}, {}, {"counts": "cumulative"}, {"counts": "sum7"}, {"counts": "incidence7"}, {"start": "2021-03-10"}),
     *({"regions": None}, {"regions": None, "start": "2021-03-10"}, {"drop_unmatched": True}, {"absent": "zero"}),
     *({"columns": {role: number}} for role in ("date", "region", "cases", "id", "origin") for number in "12"),
 ]
+
+
+def read_or_refused(read, place, **arguments):
+    """None after a refusal, which must name the `place`."""
+    try:
+        return read(**arguments)
+    except pendula.InputError as error:
+        assert re.search(place, str(error)), arguments
+        return None
+
+
+def assert_reads_back(tables, arguments):
+    """Whatever was accepted is valid input in its tidy form, and has the same numbers there."""
+    if tables.regions is not None:
+        again = pendula.read_tables(regions=tables.regions.to_frame()).regions
+        assert (again.ids, list(again.population)) == (tables.regions.ids, list(tables.regions.population)), arguments
+    if (cases := tables.cases) is not None:
+        known = {"counts": cases.counts, "layout": "long", "absent": "missing"}
+        again = pendula.read_tables(cases=cases.to_frame(), **known).cases
+        assert np.nansum(again.values) == pytest.approx(np.nansum(cases.values)), arguments
 
 
 def mutated(text, random):
@@ -85,8 +108,19 @@ def test_mutated_tables(read, sample):
     for _ in range(ROUNDS):
         arguments = {"cases": LONG} if role in ("aliases", "merge") else {}
         arguments |= {**OPTIONS[random.integers(len(OPTIONS))], role: mutated(text, random)}
-        with suppress(pendula.InputError):
-            assert isinstance(read(**arguments), pendula.Tables), arguments
+        if tables := read_or_refused(read, rf"\.csv|--{role}|--regions", **arguments):
+            assert_reads_back(tables, arguments)
+
+
+@pytest.mark.parametrize("table", [LONG, wide()], ids=["long", "wide"])
+@pytest.mark.parametrize("cell", [cell for cell in CELLS if cell not in ("\n", '"')], ids=ascii)
+def test_one_damaged_value_changes_no_other(read, table, cell):
+    assert table.count(",58") == 1
+    damaged = table.replace(",58", f',"{cell}"')
+    if tables := read_or_refused(read, "cases.csv", cases=damaged, counts="new"):
+        found, is_damaged = tables.cases.values, VALUES == 58
+        np.testing.assert_array_equal(found[~is_damaged], VALUES[~is_damaged])
+        np.testing.assert_array_equal(found[is_damaged], NUMBERS.get(cell, np.nan))
 
 
 @settings(max_examples=3 * ROUNDS)
@@ -98,15 +132,19 @@ def test_mutated_tables(read, sample):
 def test_any_bytes(tmp_path_factory, start, rest, role):
     path = tmp_path_factory.getbasetemp() / "fuzzed"
     path.write_bytes(start + rest)
-    with suppress(pendula.InputError):
-        assert isinstance(pendula.read_tables(**{role: path}), pendula.Tables)
+    if tables := read_or_refused(pendula.read_tables, "fuzzed", **{role: path}):
+        assert_reads_back(tables, start + rest)
 
 
-@given(coordinates=st.recursive(st.none() | st.floats() | st.text(max_size=2), st.lists, max_leaves=12))
+RINGS = st.lists(st.lists(st.lists(st.integers(0, 3), min_size=2, max_size=2), max_size=6), max_size=2)
+
+
+@given(coordinates=RINGS | st.recursive(st.none() | st.floats() | st.text(max_size=2), st.lists, max_leaves=12))
 def test_any_outline(coordinates):
     feature = {"type": "Feature", "id": "a", "geometry": {"type": "Polygon", "coordinates": coordinates}}
     with suppress(pendula.InputError):
-        json.dumps(pendula.read_tables(shapes=feature).shapes.to_geojson(), allow_nan=False)
+        written = json.loads(json.dumps(pendula.read_tables(shapes=feature).shapes.to_geojson(), allow_nan=False))
+        assert pendula.read_tables(shapes=written).shapes.to_geojson() == written
 
 
 @settings(max_examples=ROUNDS)
