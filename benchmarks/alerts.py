@@ -18,6 +18,7 @@ import pandas as pd
 
 import pendula
 from benchmarks.timing import print_table
+from pendula.surveillance.detection import FALSE_ALARMS, Predictions
 
 WEEKS, JUDGED = 7 * 52, 52
 _PEER = """
@@ -35,8 +36,8 @@ cat(seconds)
 """The settings of Noufaily and others (2013)."""
 
 
-def planted(seed: int, regions: int, are_alike: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Counts `[week, region]`, and the size of each week's outbreak in standard deviations."""
+def planted(seed: int, regions: int, are_alike: bool) -> tuple[np.ndarray, np.ndarray, Predictions]:
+    """Counts `[week, region]`, the size of each week's outbreak in standard deviations, and the true model."""
     random = np.random.default_rng(seed)
     years = np.arange(WEEKS)[:, None] * 7 / 365.25
     spread = 0.1 if are_alike else 1.0
@@ -47,7 +48,7 @@ def planted(seed: int, regions: int, are_alike: bool) -> tuple[np.ndarray, np.nd
     counts = random.negative_binomial(means**2 / (variances - means), means / variances)
     is_outbreak = random.random(means.shape) < np.where(np.arange(WEEKS) >= WEEKS - JUDGED, 0.1, 0.01)[:, None]
     sizes = is_outbreak * random.integers(2, 6, means.shape)
-    return counts + np.round(sizes * np.sqrt(variances)), sizes
+    return counts + np.round(sizes * np.sqrt(variances)), sizes, Predictions(means, variances)
 
 
 def by_pendula(counts: np.ndarray) -> tuple[np.ndarray, float]:
@@ -68,13 +69,18 @@ def by_peer(counts: np.ndarray, alpha: float) -> tuple[np.ndarray, float]:
         return np.genfromtxt(found, delimiter=",") == 1, float(ran.stdout)
 
 
+def by_truth(counts: np.ndarray, truth: Predictions) -> tuple[np.ndarray, float]:
+    """What no estimate can be expected to beat."""
+    return (counts > truth.thresholds())[-JUDGED:], 0.0
+
+
 def rows(regions: int, seed: int) -> Iterator[list[object]]:
     by_pendula(planted(seed, 3, True)[0])  # loads the libraries
-    methods = {"Pendula": by_pendula}
-    for alpha in (0.01, 0.005) if shutil.which("Rscript") else ():
-        methods[f"farringtonFlexible, α = {alpha}"] = partial(by_peer, alpha=alpha)
     for name, are_alike in {"Alike": True, "Each its own": False}.items():
-        counts, sizes = planted(seed, regions, are_alike)
+        counts, sizes, truth = planted(seed, regions, are_alike)
+        methods = {"Pendula": by_pendula, "The true model": partial(by_truth, truth=truth)}
+        if shutil.which("Rscript"):
+            methods["farringtonFlexible"] = partial(by_peer, alpha=FALSE_ALARMS)
         for method, detect in methods.items():
             (alerts, seconds), judged = detect(counts), sizes[-JUDGED:]
             shares = (alerts[kept].mean() for kept in (judged == 0, (judged > 0) & (judged <= 3), judged > 3))
@@ -90,4 +96,4 @@ if __name__ == "__main__":
         "Found, 4 to 5 sd",
         "µs a region and week",
     ]
-    print_table(headings, rows(200, int(sys.argv[1]) if sys.argv[1:] else 2))
+    print_table(headings, rows(500, int(sys.argv[1]) if sys.argv[1:] else 2))

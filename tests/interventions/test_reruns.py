@@ -33,7 +33,9 @@ def test_only_what_a_change_touches_is_run_again_and_the_numbers_are_those_of_sc
         ([more, replace(ISOLATED, scenario="C")], 14, []),
         ([more, replace(ISOLATED, since=3)], 14, everything),  # all stop on that day
         ([more, replace(FEWER, since=3, scenario="B")], 14, everything),  # the model has no isolation now
-        ([more, replace(FEWER, since=3, scenario="B")], 10, ["forecast", *everything]),
+        ([more, replace(FEWER, since=3, scenario="B")], 10, everything),
+        ([FEWER, ISOLATED], 30, ["forecast", *everything]),
+        ([FEWER, ISOLATED], 33, everything),
     ]:
         done.clear()
         result = reruns.scenarios(Plan(measures), days)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ class Outlook:
     """One run of `setup` is one possible future; time t is the end of the date `origin` + t.
 
     `recent[day, region]` holds the cases of the week up to the origin, and `scale[run, day]` turns the model's case
-    flow into reported cases. `totals[run]` are the cases of each run's path.
+    flow into reported cases. `totals[run, week]` are the cases of each run's path.
     """
 
     setup: Setup
@@ -44,10 +45,14 @@ class Outlook:
         """Expected cases `[run, day, region]` from the recorded case flow, `[run, time, region]`."""
         return reported_cases(flow, self.scale[:, : flow.shape[1] - 1, None])
 
+    def up_to(self, days: int) -> "Outlook":
+        setup = replace(self.setup, times=self.setup.times[: days + 1])
+        return replace(self, setup=setup, scale=self.scale[:, :days], totals=self.totals[:, : ceil(days / 7)])
+
     def thinned(self, runs: int) -> "Outlook":
         """A systematic sample: the runs at evenly spaced ranks of their totals, which keeps the total's quantiles."""
         setup = self.setup
-        kept = self.totals.argsort()[np.linspace(0, setup.runs - 1, runs).round().astype(int)].tolist()
+        kept = self.totals.sum(axis=1).argsort()[np.linspace(0, setup.runs - 1, runs).round().astype(int)].tolist()
         parameters = {
             name: replace(each, values=each.values[:, kept]) if each.values.shape[1] > 1 else each
             for name, each in setup.parameters.items()
@@ -108,7 +113,7 @@ def outlook_of(
         ),
         origin=origin,
         nowcast=known.present.nowcast,
-        totals=paths[:, : ahead[-1] + 1].sum(axis=(1, 2)),
+        totals=paths[:, : ahead[-1] + 1].sum(axis=2),
         recent=np.tile(weeks[-1] / 7, (7, 1)) if history.daily is None else history.daily[-7:],
         scale=(scale * holidays)[:, ahead.clip(max=horizon - 1)],
         assumptions=(

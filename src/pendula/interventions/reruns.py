@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import ceil
 
 from pendula.data import DEFAULT_AWAY, Tables
 from pendula.engines import Value
@@ -18,7 +19,7 @@ from pendula.model import DEFAULT_MODEL, ModelLike
 class Reruns:
     """Gives the numbers of `scenarios(tables, ...)`, to one thread at a time.
 
-    It keeps the forecast, its runs for the last number of days, and the last plan's scenarios.
+    It keeps the forecast, its runs for the last number of weeks, and the last plan's scenarios.
     """
 
     tables: Tables
@@ -28,6 +29,7 @@ class Reruns:
     model: ModelLike = DEFAULT_MODEL
     parameters: Mapping[str, Value] | None = None
     _outlook: Outlook | None = field(default=None, init=False)
+    _days: int = field(default=0, init=False)
     _kept: dict[int | None, Kept] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -36,12 +38,15 @@ class Reruns:
 
     def scenarios(self, plan: Plan | None = None, days: int = 7 * WEEKS, only: int | None = None) -> Scenarios:
         """With `only`, a rough result from so many of the runs."""
-        if self._outlook is None or self._outlook.setup.times[-1] != days:
+        whole_weeks = 7 * max(ceil(days / 7), WEEKS)
+        if self._outlook is None or self._outlook.setup.times[-1] != whole_weeks:
             self._outlook = outlook_of(
-                self.known, days=days, model=self.model, parameters=self.parameters, away=self.away
+                self.known, days=whole_weeks, model=self.model, parameters=self.parameters, away=self.away
             )
-            self._kept = {}
-        start = from_outlook(self._outlook if only is None else self._outlook.thinned(only))
+        if days != self._days:
+            self._days, self._kept = days, {}
+        outlook = self._outlook.up_to(days)
+        start = from_outlook(outlook if only is None else outlook.thinned(only))
         return replace(
             compared(start, plan, self._kept.setdefault(only, {})),
             counted=self.tables.subject.noun,

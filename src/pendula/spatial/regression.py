@@ -145,14 +145,16 @@ class ShareRegression:
         return weights, noise
 
     def _noise(self, predictors: Floats, weights: Floats) -> NegativeBinomial:
-        known = self.known[self.training]
-        counts, mean = self.counts[self.training][known], weights @ predictors[:, self.training][:, known] + _FLOOR
-        return NegativeBinomial.fitted(counts, mean)
+        return NegativeBinomial.fitted(self._in_training(self.counts), weights @ self._in_training(predictors) + _FLOOR)
+
+    def _in_training(self, values: Floats) -> Floats:
+        """The known cells of `[..., week, region]`. A mask would lay them out in an order that slows every product."""
+        weeks = values[..., self.training, :]
+        return weeks.reshape(*weeks.shape[:-2], -1).compress(self.known[self.training].ravel(), axis=-1)
 
     def _weights(self, predictors: Floats, start: Floats, noise: NegativeBinomial) -> Floats:
         """Fisher scoring: least squares weighted by 1 / variance, with no weight below 0."""
-        known = self.known[self.training]
-        design, counts, weights = predictors[:, self.training][:, known], self.counts[self.training][known], start
+        design, counts, weights = self._in_training(predictors), self._in_training(self.counts), start
 
         def log_likelihood(weights: Floats) -> float:
             return noise.log_kernel(counts, weights @ design + _FLOOR).sum()

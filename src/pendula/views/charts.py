@@ -27,20 +27,17 @@ WIDTH, HEIGHT = 640, 280
 
 REGION = "region"
 """The name of the picker's signal. A page keeps it alike in all of its figures."""
-
-
-def styled(chart: Chart) -> Chart:
-    """The house style, applied once to a finished chart."""
-    return chart.configure(
-        font="Liberation Sans, Arial, Helvetica, sans-serif",
-        background="white",
-        view={"stroke": None, "continuousWidth": WIDTH, "continuousHeight": HEIGHT},
-        axis={"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal", "gridColor": "#ececec"},
-        legend={"orient": "top", "labelFontSize": 12, "titleFontSize": 12, "labelLimit": 320},
-        header={"labelFontSize": 13, "titleFontSize": 13},
-        title={"anchor": "start", "fontSize": 14},
-        range={"category": PALETTE},
-    )
+STYLE = {
+    "font": "Liberation Sans, Arial, Helvetica, sans-serif",
+    "background": "white",
+    "view": {"stroke": None, "continuousWidth": WIDTH, "continuousHeight": HEIGHT},
+    "axis": {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal", "gridColor": "#ececec"},
+    "legend": {"orient": "top", "labelFontSize": 12, "titleFontSize": 12, "labelLimit": 320},
+    "header": {"labelFontSize": 13, "titleFontSize": 13},
+    "title": {"anchor": "start", "fontSize": 14},
+    "range": {"category": PALETTE},
+}
+"""The configuration of every finished chart."""
 
 
 def colours(field: str, names: Sequence[str], palette: Sequence[str] | None = None) -> alt.Color:
@@ -71,12 +68,19 @@ def as_data(rows: Sequence[Mapping[str, Any]]) -> alt.InlineData:
 
 
 def _compact(values: np.ndarray) -> list[Any]:
+    """As JSON takes them, with five significant digits."""
     if values.dtype.kind == "M":
         return list(np.datetime_as_string(values, unit="D"))
     if values.dtype.kind != "f":
-        return [None if pd.isna(value) else value for value in values.tolist()]
-    rounded = (float(f"{value:.5g}") for value in values.tolist())
-    return [(int(value) if value.is_integer() else value) if abs(value) < 1e300 else None for value in rounded]
+        return list(np.where(pd.isna(values), np.array(None), values.astype(object)).tolist())
+    is_finite = np.abs(values) < 1e300
+    values = np.where(is_finite, values, 0).astype(float)
+    digits = 4 - np.floor(np.log10(np.abs(values).clip(1e-290)))
+    up, down = 10 ** digits.clip(0), 10 ** -digits.clip(max=0)
+    rounded = np.round(values * up / down) * down / up
+    cells, is_whole = rounded.astype(object), (rounded % 1 == 0) & (np.abs(rounded) < 2**53)
+    cells[is_whole], cells[~is_finite] = rounded[is_whole].astype(int), None
+    return list(cells.tolist())
 
 
 def region_labels(regions: Regions) -> dict[str, str]:
@@ -101,12 +105,17 @@ def by_region(data: xr.Dataset, along: str, labels: Mapping[str, str] | None = N
     if is_named := data[along].dtype.kind in "OUT":
         data = data.assign(names=data[along])
     keys = [str(dimension) for dimension in data.dims if dimension != along]
-    arrays = {str(name): data[name].broadcast_like(data).transpose(*keys, along).values for name in data}
+    arrays = {
+        str(name): _compact(
+            data[name].broadcast_like(data).transpose(*keys, along).values.reshape(-1, data.sizes[along])
+        )
+        for name in data
+    }
     coordinates = {key: _compact(data[key].values) for key in keys}
     rows = [
         {key: coordinates[key][position] for key, position in zip(keys, index, strict=True)}
-        | {name: _compact(array[index]) for name, array in arrays.items()}
-        for index in np.ndindex(*(data.sizes[key] for key in keys))
+        | {name: array[row] for name, array in arrays.items()}
+        for row, index in enumerate(np.ndindex(*(data.sizes[key] for key in keys)))
     ]
     chart = (
         alt.Chart(as_data(rows))

@@ -12,7 +12,7 @@ import pandas as pd
 from pendula._version import __version__
 from pendula.data import about
 from pendula.io import Content, Result, stamped
-from pendula.views.charts import Chart, styled
+from pendula.views.charts import STYLE, Chart
 from pendula.views.vega import chart_library, images_of
 
 _MOST_ROWS = 3500
@@ -30,7 +30,7 @@ class Figure:
 
     @cached_property
     def spec(self) -> dict[str, Any]:
-        spec = styled(self.chart).to_dict(validate=False)
+        spec = self.chart.to_dict(validate=False) | {"config": STYLE}
         return {key: value for key, value in spec.items() if key != "$schema"}
 
     def images(self) -> dict[str, Content]:

@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from pendula.errors import InputError
-from pendula.views.charts import Chart, styled
+from pendula.views.charts import STYLE, Chart
 
 
 @singledispatch
@@ -19,4 +19,4 @@ def plot(result: object) -> Chart:
     """An Altair chart of any result but a report. It shows in a notebook, and `.save` writes SVG, PNG or HTML."""
     for module in pkgutil.walk_packages([str(Path(__file__).parent)], "pendula.views."):
         import_module(module.name)
-    return styled(main_figure(result))
+    return main_figure(result).configure(**STYLE)

@@ -99,13 +99,12 @@ class InitialState:
         """The `work` is done once for all the runs that have the same natural history."""
         values = {name: np.ones((1, 1, 1)) if name in self._idle else value for name, value in values.items()}
         columns = [np.broadcast_to(each, (len(reporting), *each.shape[1:])) for each in (*values.values(), reporting)]
-        rows, which = np.unique(
-            np.hstack([each.reshape(len(each), -1) for each in columns]), axis=0, return_inverse=True
-        )
+        table = np.hstack([each.reshape(len(each), -1) for each in columns], dtype=float)
+        which, rows = pd.factorize(np.array([row.tobytes() for row in table], object))
         shapes = tuple(each.shape[1:] for each in columns)
         # Each region with parameters of its own has matrices of its own, which take much room.
         size = max(256 // max(each.shape[2] for each in (np.ones((1, 1, 1)), *values.values())), 1)
-        parts = (rows[first : first + size].tobytes() for first in range(0, len(rows), size))
+        parts = (b"".join(rows[first : first + size]) for first in range(0, len(rows), size))
         return np.concatenate([_worked(work, self.implied, tuple(values), shapes, part) for part in parts])[which]
 
     @cached_property

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pendula.data import Floats
+from pendula.engines import Ode
 from pendula.errors import Argument, InputError
 from pendula.inference.optimize import METHODS, Optimiser, Search, StoppingRule, least_squares
 from pendula.inference.problem import Problem
@@ -165,6 +166,8 @@ def scanned(problem: Problem, finely: bool = False) -> Floats:
             tried = block.encode(values[(values > low) & (values < high), None])
             points = np.where(unknowns.owners == position, tried, unknowns.first)
             points = np.vstack([unknowns.first, points])
+            if isinstance(engine := problem.engine, Ode):  # the points lie too far apart for more digits to matter
+                problem = replace(problem, engine=replace(engine, tolerance=max(engine.tolerance, 1e-4)))
             return points[problem.losses(points).argmin()]
     return unknowns.first
 
