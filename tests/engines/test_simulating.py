@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 import xarray as xr
 
-from pendula import AgeGroups, InputError, Regions, load_model, simulate
+from pendula import AgeGroups, Commuting, Flow, InputError, Regions, load_model, simulate
 
 REGIONS = Regions(["a", "b"], [900, 500])
 
@@ -43,3 +43,12 @@ def test_a_model_in_shares_runs_on_counts_only_if_its_flows_scale():
     shares = replace(load_model("sir"), population=1)
     counts = simulate(shares, 1000, days=50, initial={"I": 10})["R"][0, -1].item()
     assert counts == pytest.approx(1000 * simulate(shares, days=50, initial={"I": 0.01})["R"][0, -1].item())
+
+
+def test_commuters_that_a_model_ignores_are_pointed_out():
+    commuting, usual = Commuting.from_pairs(REGIONS, [("a", "b", 100)]), load_model("sir")
+    local = replace(usual, flows={**usual.flows, "infection": Flow("S", "I", "beta * I / N")})
+    for model, is_ignored in [(usual, False), (local, True)]:
+        run = simulate(model, commuting=commuting, initial={"I": {"a": 10}}, days=30)
+        assert (run["R"].sel(region="b").max() == 0) == is_ignored
+        assert ("commuters carry no infections" in " ".join(run.attrs["notes"])) == is_ignored

@@ -32,6 +32,8 @@ def about_commuting(setup: Setup) -> list[str]:
     if setup.commuting is None:
         return []
     notes = [MODELLED] if setup.commuting.is_modelled else []
+    if setup.commuting.flows.nnz and not setup.equations.contacts:
+        notes.append(f"No flow of {setup.model.name} uses contact(...), so commuters carry no infections.")
     if mobility := setup.commuting.mobility:
         notes.append(f"Mobility scales the commuters, and time 0 is the beginning of {mobility.dates[0]:%Y-%m-%d}.")
     return notes
