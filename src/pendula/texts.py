@@ -1,7 +1,9 @@
-"""Bytes to text, and text to TOML's values, for tables, projects, models and plans alike."""
+"""Bytes to text, and text to TOML's values, for tables, projects, models and plans alike; and text to HTML."""
 
 import re
 import tomllib
+from collections.abc import Iterable
+from html import escape
 from typing import Any
 
 from pendula.errors import Argument, InputError
@@ -49,3 +51,9 @@ def parsed_toml(text: str, place: str, advice: str) -> dict[str, Any]:
             advice = "Write a path with /, not \\."
         where = f", in: {line.strip()[:80]}" if line else "."
         raise InputError(f"{place} is not valid TOML: {error}{where}\n{advice}") from None
+
+
+def as_html(title: str, sentences: Iterable[str], markup: str = "") -> str:
+    """For a notebook. Only `markup` is not escaped, and the classes keep dollar signs from being read as formulas."""
+    paragraphs = "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences if sentence)
+    return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b>{paragraphs}{markup}</div>'

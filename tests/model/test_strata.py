@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 from support.generated_models import every_model
+from support.outbreaks import outbreak
 from support.user_models import VARIANTS, superinfection
 
 import pendula
@@ -137,3 +138,8 @@ def test_measures_act_on_every_level():
 def test_an_error_has_the_users_own_line(old, new, said):
     with pytest.raises(InputError, match=said):
         model_from_toml(VARIANTS.replace(old, new), "m.toml", "m")
+
+
+def test_scenarios_do_not_guess_how_cases_divide_between_variants():
+    with pytest.raises(InputError, match="how the infected divide between old and new"):
+        pendula.scenarios(outbreak(days=28), plan=Plan([Measure("quarantine", share=0.5)]), model=MODEL)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pendula.observation.distributions import Binomial, NegativeBinomial, Normal, Poisson
+from pendula.observation.distributions import BetaBinomial, Binomial, LogNormal, NegativeBinomial, Normal, Poisson
 
 COUNTS, MEANS, SIZES = st.integers(0, 2000), st.floats(1, 2000), st.floats(0.1, 500)
 
@@ -43,3 +43,19 @@ def test_a_censored_count_far_from_its_mean_keeps_a_slope():
 def test_the_size_is_estimated():
     counts = np.random.default_rng(0).negative_binomial(4, 4 / 54, 5000).astype(float)
     assert NegativeBinomial.fitted(counts, np.full(5000, 50.0)).size == pytest.approx(4, rel=0.1)
+
+
+@given(st.integers(0, 60), st.floats(0.01, 0.99), st.floats(1, 500), st.floats(0.05, 2))
+def test_a_deviance_is_measured_from_the_best_mean(count, chance, size, sd):
+    peers = {
+        BetaBinomial(size, 60.0): lambda mean: stats.betabinom(60, size * mean / 60, size * (1 - mean / 60)),
+        LogNormal(sd): lambda mean: stats.lognorm(sd, scale=mean * np.exp(-(sd**2) / 2)),
+    }
+    for errors, peer in peers.items():
+        y, mu = np.array([count + 0.5 * (not errors.is_for_counts)]), np.array([60 * chance])
+        likelihood = (peer(mu).logpmf if errors.is_for_counts else peer(mu).logpdf)(y)
+        assert errors.log_probability(y, mu) == pytest.approx(likelihood, abs=1e-7)
+        np.testing.assert_allclose([mu, errors.variance(mu)], peer(mu).stats(), rtol=1e-5)
+        best = errors.log_probability(y, errors.best_mean(y))
+        assert errors.residuals(y, mu) ** 2 == pytest.approx(2 * (best - likelihood), abs=1e-5)
+        assert errors.log_probability(y, np.linspace(0.01, 59.99, 999)).max() <= best + 1e-6

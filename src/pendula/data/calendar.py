@@ -36,6 +36,13 @@ class Clock:
         months = _months(dates) - _months(pd.DatetimeIndex([self.origin]))
         return months if self.unit == "month" else months / 12
 
+    def dates(self, times: Floats) -> pd.DatetimeIndex:
+        """The reverse of `times`: the days in or at the end of which these lie."""
+        if self.unit not in ("month", "year"):
+            return pd.DatetimeIndex(self.origin + np.ceil(times * self.unit_days - 1e-6).astype("timedelta64[D]"))
+        days = self.days(int(times.max() * self.unit_days) + 4)
+        return days[self.times(days).searchsorted(times - 1e-9)]
+
     def days(self, count: int) -> pd.DatetimeIndex:
         """Day 0 to day `count`."""
         return pd.date_range(self.origin, periods=count + 1, name="date")

@@ -17,6 +17,7 @@ from pendula.data.subject import Subject
 from pendula.data.travel.commuting import Commuting
 from pendula.data.values import DateLike, as_day
 from pendula.errors import Argument, InputError, listed
+from pendula.texts import as_html
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -120,6 +121,18 @@ class Tables:
     def places(self) -> Places | None:
         """Where the regions lie, as far as their coordinates or outlines tell."""
         return None if self.regions is None else places_of(self.regions, self.shapes)
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (name, each.cases.counts, each.cases.period, *each.cases.dates[[0, -1]].date, len(each.cases.ids))
+            for name, each in self.series.items()
+        ]
+        frames = [pd.DataFrame(rows, columns=["series", "kind", "period", "from", "until", "regions"])] if rows else []
+        frames += [each.to_frame() for each in (self.regions, self.commuting) if each is not None]
+        markup = "".join(frame.to_html(index=False, max_rows=8) for frame in frames)
+        return as_html(
+            "Synthetic tables" if self.synthetic else "Tables", [self.disease.title or "", *self.notes], markup
+        )
 
     def require_regions(self) -> Regions:
         if self.regions is None:

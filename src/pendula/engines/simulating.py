@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pendula.data import AgeGroups, Commuting, DateLike, Floats, Regions
+from pendula.data import AgeGroups, Clock, Commuting, DateLike, Floats, Regions
 from pendula.engines.fitted import Fitted, fit_in
 from pendula.engines.preparing import RunOptions, prepare_with
 from pendula.engines.running import run, run_with_state
@@ -89,6 +89,7 @@ def simulate(
 
     `covariates` is a file or data frame with `date`, perhaps `region` and `age`, and a column for each parameter that
     it sets over time. `time_zero` is the day at whose end t is 0; by default the one before their first.
+    Such a run, and that of a fit, also has the coordinate `date`.
 
     `away` is 1/3 and the `engine` is `ode`, unless the model is a fit: that brings its own of all that is not given,
     and each of several `runs` takes one of its draws.
@@ -113,6 +114,8 @@ def as_dataset(setup: Setup, values: Floats, axis: str = "run", labels: ArrayLik
     variables = {name: xr.Variable(axes, values[:, row]) for row, name in enumerate(setup.record)}
     attrs = {"model": setup.model.name, "time_unit": setup.model.time_unit, "notes": list(setup.notes)}
     own = {name: variable.copy(deep=False) for name, variable in coordinates.items()}
+    if setup.origin is not None and "date" not in variables:
+        own["date"] = xr.Variable("time", Clock(setup.origin, setup.model.time_unit).dates(setup.times))
     if own.keys().isdisjoint(variables):  # xarray's checks would take as long as a small simulation
         sizes = dict(zip(axes, (len(first), *values.shape[2:]), strict=True))
         return xr.Dataset._construct_direct(variables | own, set(own), sizes, attrs, dict(indexes))

@@ -11,7 +11,7 @@ import numpy as np
 from pendula.analysis import CASES, INFECTIOUSNESS, Progression
 from pendula.data import Floats, Mixing, per_head
 from pendula.engines import Setup, State, TimeVarying
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError, listed
 from pendula.inference import ImpliedState, as_state, by_region, completed, healthy_of
 from pendula.model import contacts_in
 
@@ -132,6 +132,13 @@ def _checked(implied: ImpliedState) -> Progression:
     amounts = [model.flows[name].amount for name in model.roles.drivers]
     if model.time_unit != "day":
         raise InputError(f"Forecasts count days, but the time unit of {model.name} is {model.time_unit}. Convert it.")
+    if strains := model.roles.strains:
+        raise InputError(
+            f"The cases alone do not show how the infected divide between {listed(strains)}. Leave out "
+            f"{Argument('cases')}, and give the infected in {Argument('initial')}; or fit {model.name} to the cases "
+            f"and a variant's share, and give that fit as the {Argument('model')}.",
+            argument="cases",
+        )
     if not (model.roles.transmission and any(amount is not None and contacts_in(amount) for amount in amounts)):
         raise InputError(
             f"{model.name} cannot follow the forecast, which needs infections that come through contact(...) and one "

@@ -130,6 +130,11 @@ def futures_of(
     if TOTAL in setup.regions.ids:
         raise InputError(f"'{TOTAL}' stands for all regions together in the results. Give that region another id.")
     reporter = fit.reporter(setup)
+    if fit.main_stream not in [stream.name for stream in reporter.streams]:
+        raise InputError(
+            f"{fit.main_stream} does not add up over days and regions, so it cannot be forecast. Write its 'of' as a "
+            "weighted sum, which for a level or a percentage may be divided by N."
+        )
     reporter = replace(reporter, setup=replace(setup, record=reporter.record))
     outputs, random = run(reporter.setup, engine, "Forecasting"), np.random.default_rng([seed, end.toordinal()])
     counts = {}
@@ -199,7 +204,7 @@ def _reported(cases: Cases, regions: Regions) -> Floats:
 
 def _quantiles(stream: Stream, counts: Floats) -> Floats:
     quantiles = quantiles_at(counts).clip(0)
-    return quantiles if stream.observation.distribution == "normal" else quantiles.round()
+    return quantiles.round() if stream.distribution.is_for_counts else quantiles
 
 
 def _assumptions(futures: Futures) -> list[str]:

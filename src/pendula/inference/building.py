@@ -309,7 +309,8 @@ def _check_delay_and_spread(stream: ObservedStream, setup: Setup, blocks: Collec
     for name in sorted(in_delay):
         if len(tracks[name].times) > 1 or any(block.name == name and len(block.knots) > 1 for block in blocks):
             raise ModelError(key, f"its delay cannot change over time. Give one {name}.")
-    for name in sorted(in_delay | (names_in(stream.observation.spread) & tracks.keys())):
+    for_all_ages = in_delay | names_in(stream.observation.spread) if stream.is_additive else stream.observation.names
+    for name in sorted(for_all_ages & tracks.keys()):
         is_freed = any(block.name == name and block.group for block in blocks)
         if len(stream.groups) != 1 and (is_freed or np.ptp(stream.of_groups(tracks[name].values), axis=2).any()):
             cause = f"its counts add up age groups, so {name} cannot differ among them."

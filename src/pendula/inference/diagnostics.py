@@ -86,7 +86,7 @@ def share_warnings(problem: Problem, point: Floats) -> list[str]:
     streams, tracks, warnings = problem.streams, problem.tracks(point[None]), {}
     for stream in streams.series:
         highest = stream.share(tracks, streams.days[1:]).max()
-        if highest > 1 and stream.observation.distribution != "normal":
+        if highest > 1 and stream.distribution.is_for_counts:
             warnings[stream.source] = (
                 f"The share of {stream.source} is {rounded(highest)}, which is above 1: more are reported than there "
                 "are. If it is a percentage, divide it by 100."

@@ -112,10 +112,11 @@ def fit(
 
 def fit_of(specification: Specification, procedure: Procedure) -> Fit:
     """As `fit`."""
-    result = _fitted(specification, procedure)
-    if late := without_late_days(specification.tables, [result], specification.since, specification.until):
+    # A random walk follows any drop, so it is no judge of whether the last days are late.
+    judges = [] if any(free.walk for free in specification.frees) else [_fitted(specification, procedure)]
+    if late := without_late_days(specification.tables, judges, specification.since, specification.until):
         return _fitted(replace(specification, tables=late[0], notes=(*specification.notes, late[1])), procedure)
-    return result
+    return judges[0] if judges else _fitted(specification, procedure)
 
 
 def _fitted(specification: Specification, procedure: Procedure) -> Fit:

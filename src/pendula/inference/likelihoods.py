@@ -13,6 +13,7 @@ from pendula.inference.benchmark import benchmark
 from pendula.inference.diagnostics import assumptions, share_warnings
 from pendula.inference.filtering.estimate import Estimate, estimated
 from pendula.inference.filtering.particle_filter import ParticleFilter
+from pendula.inference.filtering.states import STATES_FILE, filtered_states
 from pendula.inference.problem import Problem
 from pendula.io import Result
 
@@ -28,6 +29,7 @@ class Likelihood(Result):
     _estimate: Estimate
     method: str
     _point: Floats
+    _filter: ParticleFilter | None
     notes: tuple[str, ...] = ()
 
     @property
@@ -53,6 +55,13 @@ class Likelihood(Result):
             "benchmark": benchmark(streams),
         }
         return pd.DataFrame(columns).iloc[np.unique(streams.cells[1])].reset_index(drop=True)
+
+    @cached_property
+    def states(self) -> pd.DataFrame | None:
+        """On the stochastic engine, quantiles of each compartment by date and region, given the reports up to then."""
+        return self._filter and filtered_states(
+            self._problem, self._filter, self._point[None], self._estimate.particles
+        )
 
     @property
     def benchmark(self) -> float:
@@ -98,7 +107,7 @@ class Likelihood(Result):
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"by_date.csv": self.by_date}
+        return {"by_date.csv": self.by_date} | ({} if self.states is None else {STATES_FILE: self.states})
 
 
 def likelihood_at(
@@ -128,4 +137,4 @@ def likelihood_at(
             f"{Argument('initial')} and {Argument('time_zero')}; {more}change the parameters, or let imports or wider "
             "errors explain it."
         )
-    return Likelihood(problem, estimate, method, point, tuple(notes))
+    return Likelihood(problem, estimate, method, point, particle_filter, tuple(notes))

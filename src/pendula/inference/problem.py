@@ -7,6 +7,7 @@ from math import prod
 
 import numpy as np
 
+from pendula.analysis import CASES
 from pendula.data import Floats, Subject, Tables
 from pendula.engines import Engine, Setup, TimeVarying, run, run_part
 from pendula.errors import InputError
@@ -63,11 +64,7 @@ class Problem:
     def noise(self) -> np.ndarray:
         """The coordinates that only set the spread of the errors, or of a prior, and leave every mean alone."""
         in_means = set[str]().union(*(flow.names for flow in self.setup.model.flows.values()))
-        for observation in (stream.observation for stream in self.streams.series):
-            in_means |= {
-                *names_in(observation.ascertainment),
-                *(observation.timing.parameters if observation.timing else ()),
-            }
+        in_means = in_means.union(*(stream.observation.names_in_mean for stream in self.streams.series))
         names = self._in_spreads - in_means
         return self.unknowns.where(lambda block: block.role == SPREAD or (block.name in names and not block.integer))
 
@@ -78,8 +75,8 @@ class Problem:
     @cached_property
     def moves_spread(self) -> bool:
         """Whether the other coordinates move a spread too, as they do a binomial's trials."""
-        has_trials = any(stream.observation.distribution == "binomial" for stream in self.streams.series)
-        return has_trials or (self.unknowns.where(lambda block: block.name in self._in_spreads) & ~self.noise).any()
+        follows_mean = any(each.observation.has_trials or each.observation.uses_mean for each in self.streams.series)
+        return follows_mean or (self.unknowns.where(lambda block: block.name in self._in_spreads) & ~self.noise).any()
 
     def tracks(self, points: Floats) -> dict[str, TimeVarying]:
         """The parameters of the model and of its observations, with a run for each point."""
@@ -114,11 +111,13 @@ class Problem:
     def ascertainment(self, tracks: Tracks, runs: int, by_age: bool = False) -> Floats:
         """[run, region]: the main series' mean share. `by_age`, the regions of one group follow those of another."""
         streams, (groups, regions) = self.streams, self.setup.cells
-        if streams.main.observation.ascertainment == Number(1) and not streams.main.groups:
+        observation = streams.main.observation
+        if observation.ascertainment == Number(1) and observation.is_plain and not streams.main.groups:
             return np.ones((runs, regions))
         shares = np.zeros((runs, groups, regions))
         for stream in streams.main_parts:
-            shares[:, list(stream.groups) or slice(None)] = stream.share(tracks, streams.days[1:]).mean(axis=1)
+            by_part = (each.mean(axis=1) for each in stream.shares(tracks, streams.days[1:]))
+            shares[:, list(stream.groups) or slice(None)] = sum(map(np.multiply, by_part, self._parts))
         return np.maximum(shares.reshape(runs, -1) if by_age else (shares * self.setup.local_shares).sum(axis=1), 1e-9)
 
     def outputs(self, points: Floats, times: Floats, record: tuple[str, ...]) -> tuple[Floats, Tracks]:
@@ -190,6 +189,15 @@ class Problem:
     def goes_singly(self) -> bool:
         """Whether each point needs an engine or a mixing of its own."""
         return self.engine.is_random or bool(self.unknowns.of_role(AWAY).any())
+
+    @cached_property
+    def _parts(self) -> Floats:
+        """The share that each part of the main series' weighted sum has in their plain sum."""
+        implied, recorded = self.start.implied, self.streams.main.observation.recorded
+        if implied is None or len(recorded) == 1:
+            return np.full(len(recorded), 1 / len(recorded) if self.streams.main.is_additive else 1.0)
+        yields = np.array([replace(implied, observed=k).first_progression.moments(CASES)[0].mean() for k in recorded])
+        return yields / yields.sum()
 
     @cached_property
     def _in_spreads(self) -> frozenset[str]:

@@ -21,6 +21,7 @@ from pendula.inference.diagnostics import (
     warnings_on_ends,
 )
 from pendula.inference.filtering.particle_filter import ParticleFilter
+from pendula.inference.filtering.states import STATES_FILE, states_table
 from pendula.inference.filtering.surface import Surface
 from pendula.inference.likelihoods import Likelihood, likelihood_at
 from pendula.inference.optimize import Search
@@ -36,6 +37,7 @@ from pendula.io import Content, Result
 from pendula.model import Model
 from pendula.observation import OVERDISPERSION
 from pendula.parallel import one_blas_thread
+from pendula.texts import as_html
 
 _MOST_LISTED = 12
 _BAND_VALUES = 20_000_000
@@ -154,6 +156,20 @@ class Fit(Result):
         """At the fitted values. With a filter, it is that of the stochastic model."""
         with one_blas_thread():
             return likelihood_at(self._problem, self._search.point, self._filter)
+
+    @cached_property
+    def states(self) -> pd.DataFrame | None:
+        """On a random engine, quantiles of each compartment by date and region.
+
+        A filter's have seen the reports up to that date. An optimiser's are those of its runs at the fitted values.
+        """
+        if self._filter:
+            return self.likelihood.states
+        if not self._problem.engine.is_random:
+            return None
+        dates = self._problem.streams.clock.days(len(self._problem.streams.days) - 1)
+        runs = projection.daily(self._problem, self._search.point[None], dates, self.model.compartments)
+        return states_table(self._problem, dates, runs)
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -300,6 +316,12 @@ class Fit(Result):
     def files(self) -> dict[str, Content]:
         return {**self.tables(), FILE_NAME: self.saved.to_dict()}
 
+    def _repr_html_(self) -> str:
+        table = self.estimates.drop(columns="first_guess").dropna(axis=1, how="all")
+        return as_html(
+            f"A fit of {self.model.name}", self.findings(), table.to_html(index=False, max_rows=20, na_rep="")
+        )
+
     def _on_method(self) -> list[str]:
         """The sentences that depend on the method."""
         return self.likelihood.findings()[:2] if self._problem.loss == LIKELIHOOD else []
@@ -317,7 +339,8 @@ class Fit(Result):
     def _estimates_and_curves(self) -> dict[str, pd.DataFrame]:
         curves = self.curves.drop_vars("label").to_dataframe(["series", "date", "region"]).reset_index()
         columns = ["date", "region", "observed", "fitted", "first_guess", "series"]
-        return {"fit.csv": curves[columns], "estimates.csv": self.estimates}
+        states = {} if self.states is None else {STATES_FILE: self.states}
+        return {"fit.csv": curves[columns], "estimates.csv": self.estimates, **states}
 
     @property
     def _problem(self) -> Problem:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pendula.io.folders import save_results
 from pendula.io.output import Content
+from pendula.texts import as_html
 
 
 class Result(ABC):
@@ -39,3 +40,6 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(type(self).__name__, self.findings())

@@ -16,6 +16,7 @@ from pendula.model.distributions import parse_duration, parse_prior, prior_at, s
 from pendula.model.expressions import (
     COMPARISONS,
     JUMPS,
+    MEAN,
     POPULATION,
     TIME,
     Call,
@@ -28,6 +29,7 @@ from pendula.model.expressions import (
     contacts_in,
     evaluate,
     is_contact,
+    is_linear,
     names_in,
     substitute,
     total_of,

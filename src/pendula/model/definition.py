@@ -5,12 +5,16 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any
 
+import tomli_w
+
 from pendula.errors import require_known
+from pendula.model.display import model_html
 from pendula.model.names import base_of
 from pendula.model.roles import CUSTOMARY_START, Roles
 from pendula.model.strata import Expansion
 from pendula.model.structure import Flow, FrozenDict, Observation, Parameter, Structure
 from pendula.model.validation import at_key, validate, written_out
+from pendula.model.writing import FORMAT, content_of
 
 _SINGULAR = {f"{unit}s": unit for unit in ("hour", "day", "week", "month", "year")}
 
@@ -50,6 +54,7 @@ class Model(Structure):
         trees = FrozenDict(written_out(flat.derived, [*flat.parameters, *flat.compartments]))
         with at_key("observed"):
             observed = observed and flat.counted(observed)
+        counts = [*flat.flows, *flat.compartments]
         given: dict[str, Any] = {
             "name": name,
             "compartments": flat.compartments,
@@ -62,7 +67,9 @@ class Model(Structure):
             "observed": observed,
             "infected": None if infected is None else flat.named("infected", tuple(infected)),
             "derived": FrozenDict(flat.derived),
-            "observations": FrozenDict({k: each._among(trees) for k, each in flat.observations.items()}),
+            "observations": FrozenDict(
+                {k: each._among(trees, counts, flat.parameters) for k, each in flat.observations.items()}
+            ),
             "strata": FrozenDict({k: tuple(levels) for k, levels in flat.strata.items()}),
         }
         for key, value in given.items():
@@ -91,6 +98,13 @@ class Model(Structure):
             require_known(name, self.parameters, f"a parameter of {self.name}")
         changed = {name: self.parameters[name].with_value(value) for name, value in values.items()}
         return replace(self, parameters={**self.parameters, **changed})
+
+    def to_toml(self) -> str:
+        """The text of a model file that loads as an equal model. Strata are written out."""
+        return tomli_w.dumps(content_of(self, self.roles.declared) | {"format": FORMAT})
+
+    def _repr_html_(self) -> str:
+        return model_html(self)
 
     @cached_property
     def susceptible(self) -> str:

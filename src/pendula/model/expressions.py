@@ -1,7 +1,7 @@
 """Rate expressions as trees. Every engine translates these, so no user text is ever run as code."""
 
 import operator
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
@@ -39,6 +39,7 @@ Expression: TypeAlias = Number | Name | Call
 
 TIME = "t"
 POPULATION = "N"
+MEAN = "mean"
 CONTACT = "contact"
 ARITY = {
     CONTACT: 1,
@@ -128,6 +129,26 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 def names_in(expression: Expression) -> set[str]:
     return {node.name for node in walk(expression) if isinstance(node, Name)}
+
+
+def is_linear(expression: Expression, variables: Collection[str], varying: Set[str]) -> bool:
+    """Whether it is a sum of `variables`, with factors in which nothing is `varying`."""
+    if not isinstance(expression, Call):
+        return isinstance(expression, Name) and expression.name in variables
+    linear = [is_linear(part, variables, varying) for part in expression.arguments]
+    constant = [varying.isdisjoint(names_in(part)) for part in expression.arguments]
+    if expression.function in ("*", "/"):
+        return (linear[0] and constant[1]) or (expression.function == "*" and constant[0] and linear[1])
+    return expression.function == "+" and all(linear)
+
+
+def factors_of(expression: Expression) -> tuple[list[Expression], list[Expression]]:
+    """Those of the numerator and those of the denominator."""
+    if not (isinstance(expression, Call) and expression.function in ("*", "/")):
+        return [expression], []
+    (above, below), second = map(factors_of, expression.arguments)
+    more_above, more_below = second if expression.function == "*" else second[::-1]
+    return above + more_above, below + more_below
 
 
 def has_jumps(expression: Expression) -> bool:

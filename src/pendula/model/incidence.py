@@ -40,15 +40,6 @@ def divisors(expression: Expression) -> set[str]:
     return set().union(*(names_in(node.arguments[1]) for node in quotients))
 
 
-def factors_of(expression: Expression) -> tuple[list[Expression], list[Expression]]:
-    """Those of the numerator and those of the denominator."""
-    if not (isinstance(expression, Call) and expression.function in ("*", "/")):
-        return [expression], []
-    (above, below), second = map(factors_of, expression.arguments)
-    more_above, more_below = second if expression.function == "*" else second[::-1]
-    return above + more_above, below + more_below
-
-
 def drivers_of(model: Structure, flow: Flow) -> set[str]:
     """The other compartments that raise the flow: the dead do not in `beta * I * exp(-fear * D)`."""
     suspects = multipliers(flow.amount or Number(0)).intersection(model.compartments) - {flow.source}

@@ -6,8 +6,7 @@ from functools import lru_cache
 
 from pendula.errors import InputError, listed
 from pendula.model.definition import Model
-from pendula.model.expressions import POPULATION, Name, contacts_in, names_in
-from pendula.model.incidence import factors_of
+from pendula.model.expressions import POPULATION, Name, contacts_in, factors_of, names_in
 from pendula.model.names import base_of
 from pendula.model.roles import DECLARE_INFECTED
 

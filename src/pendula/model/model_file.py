@@ -1,8 +1,7 @@
-"""The model file, formats 1 to 3. Saved results embed the same structure."""
+"""Reading a model file, of formats 1 to 3. Saved results embed the same structure."""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 from pendula.errors import InputError, require_known
@@ -10,12 +9,8 @@ from pendula.model.definition import Model
 from pendula.model.names import base_of, indices_of
 from pendula.model.structure import Flow, Observation, Parameter
 from pendula.model.validation import ModelError, at_key
+from pendula.model.writing import FORMAT, IN_PYTHON, NEW_TABLES, content_of
 from pendula.texts import parsed_toml
-
-FORMAT = 3
-"""Format 2 added priors, values by age, noise, comparisons, floor and mod."""
-_NEW_TABLES = {"roles": 2, "derived": 2, "observations": 2, "strata": 3}
-"""The format that added each."""
 
 _NUMBER = (int, float)
 _FORMULA = (str, int, float)
@@ -31,7 +26,7 @@ _MODEL_KEYS: dict[str, Any] = {
     "initial": dict,
     "parameters": dict,
     "flows": dict,
-    **dict.fromkeys(_NEW_TABLES, dict),
+    **dict.fromkeys(NEW_TABLES, dict),
 }
 _PARAMETER_KEYS: dict[str, Any] = {"value": _NUMBER, "bounds": list, "about": str, "prior": str, "by_age": dict}
 _FLOW_KEYS: dict[str, Any] = {
@@ -49,7 +44,6 @@ _OBSERVATION_KEYS: dict[str, Any] = {
     **dict.fromkeys(("share", "dispersion", "sd"), _FORMULA),
     **dict.fromkeys(("repairs", "weekdays"), bool),
 }
-_IN_PYTHON = {"from": "source", "to": "target"}
 _EXAMPLES = {
     bool: "true or false",
     int: "a whole number",
@@ -80,7 +74,7 @@ def model_from_dict(content: Mapping[str, Any]) -> Model:
         raise ModelError("format", f"{version!r} is no whole number. Write it without quotes, like format = {FORMAT}.")
     if version not in range(1, FORMAT + 1):
         raise ModelError("format", f"this Pendula reads formats 1 to {FORMAT}, not {version!r}. Upgrade Pendula.")
-    for table, since in _NEW_TABLES.items():
+    for table, since in NEW_TABLES.items():
         if version < since and table in content:
             raise ModelError("format", f"format {version} has no [{table}]. Write format = {since}.")
     for key, value in content.items():
@@ -97,27 +91,7 @@ def model_from_dict(content: Mapping[str, Any]) -> Model:
 
 
 def model_to_dict(model: Model) -> dict[str, Any]:
-    """What `model_from_dict` turns back into an equal model."""
-    in_file = {python: key for key, python in _IN_PYTHON.items()}
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Model | Flow | Parameter | Observation):
-            items = ((field.name, getattr(value, field.name)) for field in fields(value))
-            return {in_file.get(key, key): plain(item) for key, item in items if item is not None}
-        if isinstance(value, Mapping):
-            return {key: plain(item) for key, item in value.items()}
-        return list(value) if isinstance(value, tuple) else value
-
-    content = plain(model) | {"roles": plain(model.roles.declared)}
-    content = {key: value for key, value in content.items() if value or key not in _NEW_TABLES}
-    entries = (*content["parameters"].values(), *content["flows"].values())
-    has_new_keys = any(
-        key in table for table in (content, *entries) for key in (*_NEW_TABLES, "prior", "noise", "by_age")
-    )
-    has_shares = any(observation.out_of for observation in model.observations.values())
-    if model.strata or has_shares or "per_age_group" in model.roles.declared:
-        return {"format": 3, **content}
-    return {"format": 2 if has_new_keys or model.has_jumps or "+" in (model.observed or "") else 1, **content}
+    return content_of(model, model.roles.declared)
 
 
 def _check_keys(table: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
@@ -151,7 +125,7 @@ def _flow(name: str, entry: Any) -> Flow:
         if not isinstance(entry, dict):
             raise InputError('a flow is a table. Write it like { from = "I", to = "R", rate = "gamma" }.')
         _check_keys(entry, _FLOW_KEYS)
-    return Flow(**{str(_IN_PYTHON.get(key, key)): value for key, value in entry.items()})
+    return Flow(**{str(IN_PYTHON.get(key, key)): value for key, value in entry.items()})
 
 
 def _observation(name: str, entry: Any) -> Observation:

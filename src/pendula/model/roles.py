@@ -9,8 +9,18 @@ from functools import cached_property
 from typing import Any
 
 from pendula.errors import InputError, listed
-from pendula.model.expressions import POPULATION, Call, Expression, Name, Number, contacts_in, names_in, walk
-from pendula.model.incidence import divisors, drivers_of, factors_of, goes_on_without, is_scaled_by, multipliers
+from pendula.model.expressions import (
+    POPULATION,
+    Call,
+    Expression,
+    Name,
+    Number,
+    contacts_in,
+    factors_of,
+    names_in,
+    walk,
+)
+from pendula.model.incidence import divisors, drivers_of, goes_on_without, is_scaled_by, multipliers
 from pendula.model.names import base_of, indices_of, summands
 from pendula.model.structure import FrozenDict, Structure
 

@@ -137,8 +137,22 @@ class Expansion:
     def _observation(self, observation: Observation, binding: Binding) -> Observation:
         texts = {key: self._text(getattr(observation, key), binding) for key in ("share", "dispersion", "sd")}
         delay = self._duration(observation.delay, binding)
-        out_of = observation.out_of and self.counted(observation.out_of, binding)
-        return replace(observation, of=self.counted(observation.of, binding), out_of=out_of, delay=delay, **texts)
+        out_of = observation.out_of and self._quantity(observation.out_of, binding)
+        return replace(observation, of=self._quantity(observation.of, binding), out_of=out_of, delay=delay, **texts)
+
+    def _quantity(self, text: str, binding: Binding) -> str:
+        """An expression in which flows may stand too."""
+        counts = [*self.flows, *self.compartments]
+        bases = set(map(base_of, counts))
+        if not self.strata or all(NAME.fullmatch(name) and base_of(name) in bases for name in summands(text)):
+            return self.counted(text, binding)
+
+        def flat(name: str) -> str:
+            is_count = base_of(name) in bases
+            return _sum_of(self._members(name, binding, counts)) if is_count else self._variable(name, binding)
+
+        parse(text)
+        return _VARIABLE.sub(lambda match: flat(match.group()), text)
 
     def _duration(self, text: str | None, binding: Binding) -> str | None:
         if text is None or not self.strata:

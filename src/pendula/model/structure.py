@@ -1,12 +1,25 @@
 """The parts of a model, as written down."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn, Self
 
 from pendula.model.distributions import Duration, parse_duration, parse_prior
-from pendula.model.expressions import Expression, Name, Number, as_text, call, has_jumps, names_in
+from pendula.model.expressions import (
+    MEAN,
+    POPULATION,
+    Expression,
+    Name,
+    Number,
+    as_text,
+    call,
+    factors_of,
+    has_jumps,
+    is_linear,
+    names_in,
+    walk,
+)
 from pendula.model.names import NAME, base_of, members_of, summands
 from pendula.model.parsing import expanded, parse
 
@@ -63,15 +76,22 @@ class Parameter:
 
 
 class _Written:
-    """A part with expressions, in which a model writes out its derived values."""
+    """A part with expressions, in which a model writes out its derived values.
+
+    An observation also learns the names of the model's flows and compartments, its `counts`, and of its `parameters`.
+    """
 
     _derived: Mapping[str, Expression] = FrozenDict()
+    _counts: frozenset[str] = frozenset()
+    _parameters: frozenset[str] = frozenset()
 
-    def _among(self, derived: Mapping[str, Expression]) -> Self:
-        if not (derived or self._derived):
+    def _among(
+        self, derived: Mapping[str, Expression], counts: Iterable[str] = (), parameters: Iterable[str] = ()
+    ) -> Self:
+        if not (derived or self._derived or counts):
             return self
         copy = replace(self)  # type: ignore[type-var]
-        object.__setattr__(copy, "_derived", derived)
+        vars(copy).update(_derived=derived, _counts=frozenset(counts), _parameters=frozenset(parameters))
         return copy
 
     def _parsed(self, text: str | float) -> Expression:
@@ -135,11 +155,12 @@ class Flow(_Written):
 
 @dataclass(frozen=True)
 class Observation(_Written):
-    """A stream of reports: a `share` of the flows or compartments in the sum `of`, after a `delay`, with errors.
+    """A stream of reports: a `share` of an expression `of` flows or of compartments, after a `delay`, with errors.
 
     Flows are counted over each row's period, and compartments read at its end. `delay` is a duration, such as
-    `"gamma(7, 3)"`. `distribution` is `poisson`, `negbin` (whose size is `dispersion`), `binomial` or `normal`
-    (with `sd`). With `out_of`, a sum like `of`, it is a binomial share of those tested, such as a variant's.
+    `"gamma(7, 3)"`. `distribution` is `poisson`, `negbin` (whose size is `dispersion`), `binomial`, `normal` or
+    `lognormal` (with `sd`, which may use `mean`). With `out_of`, an expression like `of`, it is a share of those
+    tested, such as a variant's: `binomial`, or `betabinomial` with a `dispersion`.
     Counts are used as given, unless `repairs` leaves out anomalies or `weekdays` allows for their rhythm.
     """
 
@@ -154,15 +175,49 @@ class Observation(_Written):
     repairs: bool = False
     weekdays: bool = False
 
-    @property
+    @cached_property
+    def quantity(self) -> Expression:
+        """`of`, or `of` / `out_of`. A plain sum of flows or of compartments stands as one name."""
+        return self._tree(self.of) if self.out_of is None else call("/", self._tree(self.of), self._tree(self.out_of))
+
+    def _tree(self, text: str) -> Expression:
+        if not self._counts or self._counts.issuperset(summands(text)):
+            return Name(text)
+        # Here a flow wins over a parameter or a derived value of the same name.
+        return expanded(parse(text), {name: tree for name, tree in self._derived.items() if name not in self._counts})
+
+    @cached_property
     def recorded(self) -> tuple[str, ...]:
-        """The sums that a run must record for it."""
-        return (self.of,) if self.out_of is None else (self.of, self.out_of)
+        """The flows or compartments, or sums of them, that a run must record for it."""
+        names = dict.fromkeys(node.name for node in walk(self.quantity) if isinstance(node, Name))
+        return tuple(name for name in names if not self._counts or summands(name)[0] in self._counts)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it is of a sum without weights."""
+        return isinstance(self.quantity, Name)
+
+    def is_weighted_sum(self, *, per_head: bool) -> bool:
+        """A value `per_head` may be such a sum divided by N."""
+        populations = [node for node in walk(self.quantity) if node == Name(POPULATION)]
+        is_divided = per_head and len(populations) == 1 and populations[0] in factors_of(self.quantity)[1]
+        return (is_divided or not populations) and is_linear(self.quantity, self.recorded, set(self.recorded))
+
+    @cached_property
+    def uses_mean(self) -> bool:
+        """Whether the spread grows with the mean."""
+        return MEAN in names_in(self.spread) - self._parameters
+
+    @cached_property
+    def has_trials(self) -> bool:
+        """Whether the model's events are a binomial's trials."""
+        return self.distribution == "binomial" and self.out_of is None
 
     def with_errors(self, distribution: str, spread: float) -> Self:
         """With this dispersion or sd."""
         sd, dispersion = (spread, None) if distribution == "normal" else (None, spread)
-        return replace(self, distribution=distribution, dispersion=dispersion, sd=sd)._among(self._derived)
+        changed = replace(self, distribution=distribution, dispersion=dispersion, sd=sd)
+        return changed._among(self._derived, self._counts, self._parameters)
 
     @cached_property
     def ascertainment(self) -> Expression:
@@ -178,9 +233,14 @@ class Observation(_Written):
         return self._parsed(next(text for text in (self.dispersion, self.sd, 1) if text is not None))
 
     @cached_property
+    def names_in_mean(self) -> frozenset[str]:
+        """The parameters, and perhaps t."""
+        parts = [self.ascertainment, *(self.timing.arguments if self.timing else ())]
+        return frozenset(names_in(self.quantity) - {*self.recorded, POPULATION}).union(*map(names_in, parts))
+
+    @cached_property
     def names(self) -> frozenset[str]:
-        parts = [self.ascertainment, self.spread, *(self.timing.arguments if self.timing else ())]
-        return frozenset().union(*map(names_in, parts))
+        return self.names_in_mean | names_in(self.spread) - ({MEAN} - self._parameters)
 
 
 @dataclass(frozen=True, init=False)

@@ -10,7 +10,17 @@ from typing import Any, cast
 from pendula import limits
 from pendula.errors import InputError, listed, require_known
 from pendula.model.distributions import Duration, prior_at, support_of
-from pendula.model.expressions import POPULATION, TIME, Expression, contacts_in, evaluate, names_in
+from pendula.model.expressions import (
+    MEAN,
+    POPULATION,
+    TIME,
+    Expression,
+    Number,
+    contacts_in,
+    evaluate,
+    names_in,
+    substitute,
+)
 from pendula.model.names import NAME, summands
 from pendula.model.parsing import expanded, parse
 from pendula.model.structure import Flow, Observation, Parameter, Structure
@@ -21,7 +31,15 @@ _RESERVED = {
     "pi": "3.14159",
     **dict.fromkeys(("run", "time", "region", "group", "quantile"), "a column of the results"),
 }
-_SPREAD_KEYS = {"poisson": None, "negbin": "dispersion", "binomial": None, "normal": "sd"}
+_SPREAD_KEYS = {
+    "poisson": None,
+    "negbin": "dispersion",
+    "binomial": None,
+    "betabinomial": "dispersion",
+    "normal": "sd",
+    "lognormal": "sd",
+}
+_OF_SHARES = ("binomial", "betabinomial")
 _SINGLE_ROLES = ("susceptible", "transmission")
 _LISTED_ROLES = ("not_people", "vectors", "isolated", "dead", "split_by_age", "per_age_group")
 
@@ -236,19 +254,29 @@ def _check_noise(flow: Flow, model: Structure) -> None:
 def _check_counted(name: str, observation: Observation, model: Structure) -> None:
     if not isinstance(name, str) or not NAME.fullmatch(name):
         raise InputError(f"{name!r} is not a name. Use letters, digits and _, a letter first.")
-    parts = summands(observation.of)
-    for text in observation.recorded:
-        for part in (own := summands(text)):
-            require_known(part, [*model.flows, *model.compartments], "a flow or a compartment")
+    if contacts_in(observation.quantity):
+        raise InputError("only a rate or a total can depend on contact(...). Divide by N instead.")
+    known = [*model.flows, *model.compartments, *model.parameters, POPULATION, TIME]
+    for used in sorted(names_in(observation.quantity).difference(observation.recorded)):
+        require_known(used, known, "a flow or a compartment, nor a parameter")
+    if not (parts := [part for text in observation.recorded for part in summands(text)]):
+        raise InputError("it is of no flow and no compartment. Name one in 'of'.")
+    for own in map(summands, observation.recorded):
+        for part in own:
             if own.count(part) > 1:
                 raise InputError(f"{part} would count twice. Name it once.")
             if (part in model.flows) != (parts[0] in model.flows):
                 raise InputError(f"with {part} it adds flows to compartments. Give only one kind.")
     if observation.out_of is not None:
-        if outside := [part for part in parts if part not in summands(observation.out_of)]:
+        outside = [part for part in summands(observation.of) if part not in summands(observation.out_of)]
+        if outside and set(observation.recorded) == {observation.of, observation.out_of}:
             raise InputError(f"a share is a part of its whole. Add {listed(outside)} to 'out_of'.")
-        if observation.distribution != "binomial" or observation.repairs or observation.weekdays:
-            raise InputError('a share of those tested takes distribution = "binomial", without repairs or weekdays.')
+        if observation.distribution not in _OF_SHARES or observation.repairs or observation.weekdays:
+            raise InputError(
+                'a share of those tested takes distribution = "binomial" or "betabinomial", and no repairs or weekdays.'
+            )
+    elif observation.distribution == "betabinomial" or (observation.has_trials and not observation.is_plain):
+        raise InputError(f"{observation.distribution} needs a number of trials. Add 'out_of', or use negbin.")
     if observation.timing:
         if parts[0] not in model.flows:
             raise InputError("a delay runs from an event, so it needs a flow. Name one, or leave the delay out.")
@@ -257,15 +285,19 @@ def _check_counted(name: str, observation: Observation, model: Structure) -> Non
 
 def _check_errors(observation: Observation, model: Structure) -> None:
     require_known(observation.distribution, _SPREAD_KEYS, "a distribution of reports")
-    for distribution, key in _SPREAD_KEYS.items():
-        if key and distribution == observation.distribution and getattr(observation, key) is None:
-            raise InputError(f"{distribution} needs its '{key}'. Add a number or a parameter, like {key} = 10.")
-        if key and distribution != observation.distribution and getattr(observation, key) is not None:
-            raise InputError(f"""'{key}' belongs to distribution = "{distribution}". Write that, or leave it out.""")
+    wanted = _SPREAD_KEYS[observation.distribution]
+    for key, usual in {"dispersion": "negbin", "sd": "normal"}.items():
+        if key == wanted and getattr(observation, key) is None:
+            raise InputError(
+                f"{observation.distribution} needs its '{key}'. Add a number or a parameter, like {key} = 10."
+            )
+        if key != wanted and getattr(observation, key) is not None:
+            raise InputError(f"""'{key}' belongs to distribution = "{usual}". Write that, or leave it out.""")
     share = _default_of(observation.ascertainment, model, may_vary=True)
-    if not 0 <= share <= (1 if observation.distribution == "binomial" else 1e300):
+    if not 0 <= share <= (1 if observation.distribution in _OF_SHARES else 1e300):
         raise InputError(f"the share {observation.share} is out of range. Give one from 0 to 1.")
-    if not _default_of(observation.spread, model, may_vary=True) > 0:
+    spread = substitute(observation.spread, {MEAN: Number(1.0)} if observation.uses_mean and wanted == "sd" else {})
+    if not _default_of(spread, model, may_vary=True) > 0:
         raise InputError(f"the {_SPREAD_KEYS[observation.distribution]} is not above 0. Give one that is.")
 
 

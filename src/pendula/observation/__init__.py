@@ -24,8 +24,8 @@ from pendula.observation.distributions import NegativeBinomial, Normal
 from pendula.observation.durations import share_within
 from pendula.observation.history import SHORTEST_HISTORY, History, first_origin, history_of
 from pendula.observation.joining import Joining
-from pendula.observation.observed import RESIDENTS_PER_VALUE, ObservedStream
-from pendula.observation.reporting import Moments, Stream, Tracks, moments_of, reported_cases
+from pendula.observation.observed import ObservedStream
+from pendula.observation.reporting import RESIDENTS_PER_VALUE, Moments, Stream, Tracks, reported_cases
 from pendula.observation.shorthand import (
     LOSSES,
     OVERDISPERSION,

@@ -1,6 +1,6 @@
-"""How a report scatters around its mean: Poisson, negative binomial, binomial or normal, with all constants.
+"""How a report scatters around its mean, with all constants.
 
-A deviance residual is ±√(2 · (log P(y | mean y) − log P(y | mean μ))), so least squares on such residuals is maximum
+A deviance residual is ±√(2 · (log P(y | best mean) − log P(y | mean μ))), so least squares on such residuals is maximum
 likelihood (McCullagh and Nelder 1989, "Generalized Linear Models"). Gamma functions stand for factorials, since neither
 an ODE's trials nor the cases behind an incidence are whole. All arrays broadcast against each other.
 """
@@ -23,7 +23,7 @@ _LARGEST_SIZE = 1e9
 
 @dataclass(frozen=True)
 class Distribution(ABC):
-    """`spread` is the negative binomial's size, the binomial's number of trials or the normal's sd."""
+    """`spread` is a dispersion, the binomial's number of trials, or an sd."""
 
     spread: Any = 1.0
     is_for_counts: ClassVar[bool] = True
@@ -43,11 +43,20 @@ class Distribution(ABC):
     def _in_scipy(self, mean: Floats) -> tuple[str, tuple[Any, ...]]:
         """Its name and arguments in `scipy.stats`."""
 
+    def best_mean(self, reports: Floats) -> Floats:
+        """That with which each report is most likely."""
+        return reports
+
     def deviance(self, reports: Floats, mean: Floats) -> Floats:
-        return 2 * (self.log_probability(reports, reports) - self.log_probability(reports, mean))
+        return 2 * (self.log_probability(reports, self.best_mean(reports)) - self.log_probability(reports, mean))
 
     def residuals(self, reports: Floats, mean: Floats) -> Floats:
-        return np.sign(mean - reports) * np.sqrt(np.maximum(self.deviance(reports, mean), 0))
+        return np.sign(mean - self.best_mean(reports)) * np.sqrt(np.maximum(self.deviance(reports, mean), 0))
+
+    def scores(self, reports: Floats, mean: Floats) -> Floats:
+        """The log-likelihood's derivative by the mean and its Fisher information, as quasi-likelihood has them."""
+        information = 1 / self.variance(mean)
+        return np.array([(reports - mean) * information, information])
 
     def log_likelihood(self, low: Floats, high: Floats, mean: Floats) -> Floats:
         """Of reports on the last axis that lie from `low` to `high`, which mostly agree. It is 0 where they are NaN."""
@@ -170,6 +179,46 @@ class Binomial(Distribution):
         return "binom", (np.ceil(self.spread), mean / np.maximum(np.ceil(self.spread), 1))
 
 
+@dataclass(frozen=True)
+class BetaBinomial(Distribution):
+    """Of n `trials`, each with a chance p that is beta distributed with a + b = k, the dispersion.
+
+    The variance is n · p · (1 − p) · (k + n) / (k + 1).
+    """
+
+    trials: Any = 1.0
+    background = 1e-30
+
+    def log_probability(self, reports: Floats, mean: Floats) -> Floats:
+        (a, b), rest = self._shapes(mean), self.trials - reports
+        ways = -np.log1p(self.trials) - special.betaln(reports + 1, rest + 1)
+        return ways + special.betaln(reports + a, rest + b) - special.betaln(a, b)
+
+    def best_mean(self, reports: Floats) -> Floats:
+        """By the fixed-point iteration of Minka (2000, "Estimating a Dirichlet distribution")."""
+        mean = reports
+        for _ in range(20):
+            a, b = self._shapes(mean)
+            found, missed = (
+                k * (special.digamma(n + k) - special.digamma(k)) for k, n in ((a, reports), (b, self.trials - reports))
+            )
+            mean = self.trials * found / (found + missed)
+        return mean
+
+    def variance(self, mean: Floats) -> Floats:
+        return Binomial(self.trials).variance(mean) * (self.spread + self.trials) / (self.spread + 1)
+
+    def drawn(self, mean: Floats, random: np.random.Generator) -> np.ndarray:
+        return random.binomial(np.rint(self.trials).astype(int), random.beta(*self._shapes(mean)))
+
+    def _shapes(self, mean: Floats) -> tuple[Floats, Floats]:
+        chance, size = np.clip(mean / np.maximum(self.trials, 1), 1e-15, 1 - 1e-15), np.minimum(self.spread, 1e7)
+        return size * chance, size * (1 - chance)
+
+    def _in_scipy(self, mean: Floats) -> tuple[str, tuple[Any, ...]]:
+        return "betabinom", (self.trials, *self._shapes(mean))
+
+
 class Normal(Distribution):
     is_for_counts, background = False, 0.0
 
@@ -196,11 +245,49 @@ class Normal(Distribution):
         return "norm", (mean, self.spread)
 
 
+class LogNormal(Distribution):
+    """The logarithm is normal with the sd σ, around log(mean) − σ² / 2."""
+
+    is_for_counts, background = False, 1e-30
+
+    def log_probability(self, reports: Floats, mean: Floats) -> Floats:
+        return -0.5 * self.residuals(reports, mean) ** 2 - np.log(reports * self.spread * np.sqrt(2 * np.pi))
+
+    def best_mean(self, reports: Floats) -> Floats:
+        return reports * np.exp(self.spread**2 / 2)
+
+    def residuals(self, reports: Floats, mean: Floats) -> Floats:
+        return np.log(mean / self.best_mean(reports)) / self.spread
+
+    def scores(self, reports: Floats, mean: Floats) -> Floats:
+        slope = 1 / (self.spread * mean)
+        with np.errstate(divide="ignore"):  # a censored report may reach down to 0
+            return np.array([-self.residuals(reports, mean) * slope, slope**2])
+
+    def variance(self, mean: Floats) -> Floats:
+        return mean**2 * np.expm1(self.spread**2)
+
+    def drawn(self, mean: Floats, random: np.random.Generator) -> np.ndarray:
+        return mean * random.lognormal(-(self.spread**2) / 2, self.spread, mean.shape)
+
+    def summand(self, mean: Floats) -> Floats:
+        return self.variance(mean + self.background)
+
+    @staticmethod
+    def spread_of_sum(mean: Floats, summands: Floats) -> Floats:
+        return np.sqrt(np.log1p(summands / (mean + LogNormal.background) ** 2))
+
+    def _in_scipy(self, mean: Floats) -> tuple[str, tuple[Any, ...]]:
+        return "lognorm", (self.spread, 0, mean * np.exp(-(self.spread**2) / 2))
+
+
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "poisson": Poisson,
     "negbin": NegativeBinomial,
     "binomial": Binomial,
+    "betabinomial": BetaBinomial,
     "normal": Normal,
+    "lognormal": LogNormal,
 }
 
 

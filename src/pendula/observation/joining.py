@@ -25,7 +25,9 @@ from pendula.observation.aggregation import weeks_of, with_regions
 from pendula.observation.artefacts.day_of_week import weekday_effects
 from pendula.observation.artefacts.screening import Screened, screen
 from pendula.observation.completeness.shares import reported_share
-from pendula.observation.observed import RESIDENTS_PER_VALUE, ObservedStream, on_dates, windows_of
+from pendula.observation.distributions import DISTRIBUTIONS
+from pendula.observation.observed import ObservedStream, on_dates, windows_of
+from pendula.observation.reporting import RESIDENTS_PER_VALUE
 from pendula.observation.shorthand import Shorthand, counts_compartments
 from pendula.observation.streams import Streams
 
@@ -74,8 +76,18 @@ class Joining:
     def _checked(self, name: str, observation: Observation, cases: Cases, notes: list[str]) -> Cases:
         """In all regions or their total, and of a kind that the observation can give."""
         is_flow, is_declared = not counts_compartments(self.model, name), name in self.model.observations
+        is_for_counts = DISTRIBUTIONS[observation.distribution].is_for_counts
+        if (
+            observation.distribution == "lognormal"
+            and (is_zero := cases.between(self.since, self.until).values <= 0).any()
+        ):
+            row, column = np.argwhere(is_zero)[0]
+            raise InputError(
+                f"{name} is 0 or less in {cases.ids[column]} on {cases.between(self.since).dates[row]:%Y-%m-%d}, which "
+                "a lognormal cannot be. Write it as below the limit of detection, like <5, or take normal errors."
+            )
         if not cases.is_of_people:
-            if not (is_declared and observation.distribution == "normal"):
+            if is_for_counts or not is_declared:
                 raise InputError(
                     f"A series is a {cases.counts}, not a count of people. Say how it follows from the model, under "
                     f'[observations] in its file: {{ of = "{observation.of}", share = "SCALE", '
@@ -83,7 +95,10 @@ class Joining:
                     argument="counts",
                 )
             per = f"{RESIDENTS_PER_VALUE[cases.counts]:,} residents"
-            notes.append(f"{name} is a {cases.counts}, so it is compared with its share of {observation.of} per {per}.")
+            if observation.is_weighted_sum(per_head=False):
+                notes.append(
+                    f"{name} is a {cases.counts}, so it is compared with its share of {observation.of} per {per}."
+                )
         elif not is_flow and cases.counts != "prevalence":
             if not is_declared or cases.counts == "incidence7":
                 raise InputError(
@@ -91,7 +106,7 @@ class Joining:
                     argument="counts",
                 )
             cases = cases.mapped(lambda own: replace(own, counts="prevalence").with_details_of(own))
-        if observation.distribution != "normal" and self.regions.population.max() <= 1:
+        if is_for_counts and self.regions.population.max() <= 1:
             cause = f"{observation.distribution} is for counts, and these are shares."
             if is_declared:
                 raise ModelError(f"observations.{name}", f'{cause} Use distribution = "normal".')
@@ -125,6 +140,7 @@ class Joining:
             is_flow=is_flow,
             period=cases.period,
             weekdays=weekday_effects(settled, len(span)) if has_rhythm else None,
+            measure=None if cases.is_of_people else cases.counts,
             label=self._label(name, cases, is_flow),
             screened=screened,
             completeness=completeness,
@@ -153,7 +169,7 @@ class Joining:
     def _by_age(self, whole: ObservedStream) -> Iterator[ObservedStream]:
         """A stream for each age group that the cases have, or else their sum. All share the week's rhythm."""
         ages, parts, counted = self.ages, whole.cases.by_age, set[int]()
-        if ages is None or len(ages) == 1 or not parts or whole.tested is not None:
+        if ages is None or len(ages) == 1 or not parts or not whole.is_additive:
             yield whole
             return
         for label, part in parts.items():

@@ -7,17 +7,16 @@ exactly or to lie between two limits. Distributions of counts take people, and t
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pendula.data import TOTAL, Cases, Clock, Floats, Regions, per_head
+from pendula.data import TOTAL, Cases, Clock, Floats, Regions
 from pendula.observation.artefacts.screening import Screened
-from pendula.observation.reporting import Moments, Stream, Tracks, moments_of
+from pendula.observation.distributions import BetaBinomial, Distribution
+from pendula.observation.reporting import RESIDENTS_PER_VALUE, Moments, Stream, Tracks
 
-RESIDENTS_PER_VALUE = {"incidence7": 100_000, "percent": 100, "level": 100_000}
-"""The kinds of values that are per head."""
 _HIGHEST_DENSITY = 30.0
 """Above the logarithm of any."""
 _LEAST_SHARE = 1e-12
@@ -74,8 +73,8 @@ class ObservedStream(Stream):
 
     @cached_property
     def per_person(self) -> Floats:
-        """[column]: what one person adds to a value."""
-        if residents := RESIDENTS_PER_VALUE.get(self.cases.counts):
+        """[column]: what one person adds to a value. An expression that is not additive gives a measure as it is."""
+        if (residents := RESIDENTS_PER_VALUE.get(self.cases.counts)) and (self.is_additive or not self.measure):
             return residents / np.where(self.population > 0, self.population, residents)
         return np.ones(len(self.population))
 
@@ -158,25 +157,39 @@ class ObservedStream(Stream):
         totals = due.cumsum(axis=2)
         return totals[:, :, closes] - totals[:, :, opens]
 
-    def moments(self, counted: Floats, spread: Floats, rows: int | slice = slice(None)) -> Moments:
-        """Of these rows, by column and in the likelihood's unit."""
+    def moments(
+        self,
+        counted: Floats,
+        tracks: Tracks,
+        times: Floats,
+        rows: int | slice = slice(None),
+        spread: Floats | None = None,
+    ) -> Moments:
+        """Of these rows, which close at `times`, in the likelihood's unit. The `spread` may be known already."""
         counted = counted.sum(axis=-1, keepdims=True) if self.is_total else counted
-        return moments_of(counted + self._before if self.is_running_total else counted, spread, self._factors[rows])
+        mean = counted[0] if self.is_additive else self.evaluated(counted, self.population, tracks, times)
+        if self.tested is None:
+            mean = (mean + self._before if self.is_running_total else mean) * self._factors[rows]
+        else:
+            mean = self._trials[rows] * np.clip(mean, _LEAST_SHARE, 1 - _LEAST_SHARE)
+        if self.observation.distribution != "binomial":
+            return Moments(mean, self.spread(tracks, times, mean) if spread is None else spread)
+        if self.tested is None:
+            return Moments(mean, counted[1] + self._before if self.is_running_total else counted[1])
+        return Moments(mean, self._trials[rows] + np.zeros(mean.shape))
 
-    def among_tested(self, part: Moments, whole: Moments) -> Moments:
-        """Of a share, from the moments of its `of` and of its `out_of`."""
-        share = np.clip(part.mean * per_head(whole.spread), _LEAST_SHARE, 1 - _LEAST_SHARE)
-        return Moments(self._trials * share, self._trials + np.zeros(share.shape))
+    def errors(self, spread: Floats, cells: Any = ...) -> Distribution:
+        return (
+            BetaBinomial(spread, self._trials[cells])
+            if self.distribution is BetaBinomial
+            else self.distribution(spread)
+        )
 
     @cached_property
     def _trials(self) -> Floats:
         """[row, column], and 0 where they are unknown."""
         assert self.tested is not None
         return self.tested.reindex(self.dates).fillna(0.0).to_numpy()
-
-    def spread(self, tracks: Tracks, times: Floats) -> Floats:
-        spread = super().spread(tracks, times)
-        return spread.mean(axis=-1, keepdims=True) if self.is_total else spread
 
     def of_terms(self, moments: Moments) -> Moments:
         """From [run, row, column] to [run, term]."""
@@ -194,7 +207,7 @@ class ObservedStream(Stream):
         """[run, term]: deviance residuals. A censored term's square is −2 log P."""
         low, high = self.terms
         with np.errstate(all="ignore"):
-            residuals = self.distribution(terms.spread).residuals(low, terms.mean)
+            residuals = self.errors(terms.spread, self.has_term).residuals(low, terms.mean)
         if (is_censored := low < high).any():
             mean, spread = (each[:, is_censored] for each in np.broadcast_arrays(*terms))
             chances = self.distribution(spread).log_likelihood(low[is_censored], high[is_censored], mean)
@@ -207,15 +220,16 @@ class ObservedStream(Stream):
         Least squares needs them where the spread moves (McCullagh and Nelder 1989, section 10.5).
         """
         (low, high), highest = self.terms, 1.0 if self.distribution.is_for_counts else _HIGHEST_DENSITY
-        saturated = self.distribution(terms.spread).log_likelihood(low, low, low + np.zeros(terms.mean.shape))
+        errors = self.errors(terms.spread, self.has_term)
+        saturated = errors.log_likelihood(low, low, errors.best_mean(low) + np.zeros(terms.mean.shape))
         with np.errstate(invalid="ignore"):
             return np.sqrt(2 * (highest - np.where(low < high, 0, saturated)))
 
     def scores(self, terms: Moments) -> Floats:
         """[2, term] for one run: the log-likelihood's derivative by each mean, and its Fisher information."""
-        (low, high), mean, errors = self.terms, terms.mean[0], self.distribution(terms.spread[0])
-        information = 1 / errors.variance(mean)
-        scores = np.array([(low - mean) * information, information])
+        (low, high), mean, errors = self.terms, terms.mean[0], self.errors(terms.spread[0], self.has_term)
+        scores = errors.scores(low, mean)
+        information = scores[1]
         if (is_censored := low < high).any():
             step = 0.01 * np.minimum(information**-0.5, mean if self.distribution.is_for_counts else np.inf)
             down, level, up = errors.log_likelihood(low, high, mean + step * [[-1], [0], [1]])

@@ -72,7 +72,7 @@ def default_observation(model: Model) -> str:
 
 def counts_compartments(model: Model, name: str) -> bool:
     """Whether the series with this name is a number of people at a moment, rather than of events."""
-    counted = model.observations[name].of if name in model.observations else name
+    counted = model.observations[name].recorded[0] if name in model.observations else name
     return summands(counted)[0] in model.compartments
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import TOTAL, Clock, Floats
-from pendula.model import TIME, names_in
+from pendula.model import TIME
 from pendula.observation.observed import ObservedStream, on_dates
 from pendula.observation.reporting import Moments, Tracks
 
@@ -108,20 +108,18 @@ class Streams:
         """For each stream [run, row, column], from `outputs[run, name in record, time, group, region]` at `times`."""
         found = []
         for stream in self.series:
-            dues = (
-                stream.due(outputs[:, self.record.index(k)], self.times, tracks) for k in stream.observation.recorded
+            due = stream.due(
+                [outputs[:, self.record.index(k)] for k in stream.observation.recorded], self.times, tracks
             )
-            own = [stream.moments(stream.in_rows(due, self._steps), self.spread(stream, tracks)) for due in dues]
-            found.append(stream.among_tested(*own) if stream.observation.out_of else own[0])
+            found.append(stream.moments(stream.in_rows(due, self._steps), tracks, self.days[stream.days[1]]))
         return found
-
-    def spread(self, stream: ObservedStream, tracks: Tracks) -> Floats:
-        return stream.spread(tracks, self.days[stream.days[1]])
 
     def with_spreads(self, moments: Sequence[Moments], tracks: Tracks) -> list[Moments]:
         """The same means, with the dispersions and sds of these `tracks`."""
         return [
-            own if stream.observation.distribution == "binomial" else Moments(own.mean, self.spread(stream, tracks))
+            own
+            if stream.observation.distribution == "binomial"
+            else Moments(own.mean, stream.spread(tracks, self.days[stream.days[1]], own.mean))
             for stream, own in zip(self.series, moments, strict=True)
         ]
 
@@ -140,7 +138,9 @@ class Streams:
     def log_likelihoods(self, terms: Sequence[Moments]) -> Floats:
         """[run, term]"""
         pairs = zip(self.series, terms, strict=True)
-        return np.hstack([each.distribution(own.spread).log_likelihood(*each.terms, own.mean) for each, own in pairs])
+        return np.hstack(
+            [each.errors(own.spread, each.has_term).log_likelihood(*each.terms, own.mean) for each, own in pairs]
+        )
 
     def residuals(self, terms: Sequence[Moments]) -> Floats:
         """[run, term]"""
@@ -161,4 +161,4 @@ class Streams:
     @cached_property
     def _steps(self) -> int:
         flows = [stream.observation for stream in self.series if stream.is_flow]
-        return _STEPS_A_DAY if any(each.timing or TIME in names_in(each.ascertainment) for each in flows) else 1
+        return _STEPS_A_DAY if any(each.timing or TIME in each.names_in_mean for each in flows) else 1

@@ -1,5 +1,7 @@
 """A stream's reports day by day, for the particles of a filter, which are resampled in between."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pendula.data import Floats
@@ -19,7 +21,7 @@ class Tally:
 
     def __init__(self, stream: ObservedStream, streams: Streams, tracks: Tracks, random: np.random.Generator) -> None:
         self.stream, self.streams, self.tracks, self.random = stream, streams, tracks, random
-        self.output = streams.record.index(stream.observation.of)
+        self.outputs = [streams.record.index(name) for name in stream.observation.recorded]
         self.opens, self.rows = set(stream.days[0].tolist()), {day: k for k, day in enumerate(stream.days[1].tolist())}
         self.lags = np.ones((1, 1, 1))
         if stream.observation.timing:
@@ -27,7 +29,8 @@ class Tally:
             self.lags = lags[:, : 1 + (lags.cumsum(axis=1) < 1 - _LOST_REPORTS).sum(axis=1).max()]
         names = stream.observation.names
         self.is_steady = TIME not in names and all(len(tracks[name].times) == 1 for name in names)
-        self.share, self.spread = stream.share(tracks, streams.days[1:2]), stream.spread(tracks, streams.days[1:2])
+        self.shares = stream.shares(tracks, streams.days[1:2])
+        self.spread: Floats | None = None
         self.in_row: Floats | None = None
         self.in_sum: Floats | None = None
         self.to_come: Floats | None = None
@@ -36,19 +39,23 @@ class Tally:
         """Whether this day's events may be counted with the next day's."""
         return self.is_steady and not (self.stream.observation.timing or day in self.rows or day in self.opens)
 
-    def after(self, day: int, people: Floats, tracks: Tracks) -> Moments | None:
-        """Take in `people[run, copy, group, region]` of this day. Returns the moments of a row that closes on it."""
+    def after(self, day: int, recorded: Sequence[Floats], tracks: Tracks) -> Moments | None:
+        """Take in this day's `outputs`, each [run, copy, group, region]. Returns the moments of a row that closes."""
         stream, times = self.stream, self.streams.days[max(day - 1, 0) : day + 1]
         if not (day in self.rows or (stream.is_flow and day)):
             return None
         if tracks is not self.tracks or not self.is_steady:
-            self._look_up(tracks, times, day in self.rows)
-        counted = stream.counted(people, self.share)
+            self._look_up(tracks, times)
+        counted = stream.counted(recorded, self.shares)
         if stream.is_flow:
             counted = self._due(day, counted) if stream.observation.timing else counted
             counted = counted if self.in_row is None else counted + self.in_row
             self.in_row = None if day in self.opens else counted
-        return stream.moments(counted, self.spread, self.rows[day]) if day in self.rows else None
+        if day not in self.rows:
+            return None
+        moments = stream.moments(counted, tracks, times[-1:], self.rows[day], self.spread)
+        self.spread = None if stream.observation.uses_mean else moments.spread
+        return moments
 
     def log_likelihood(self, day: int, moments: Moments) -> Floats | None:
         """[run, copy, column] for the terms that end with this day's row, if any."""
@@ -59,7 +66,7 @@ class Tally:
             moments = Moments(self.in_sum[0], stream.distribution.spread_of_sum(*self.in_sum))
         if not stream.has_term[row].any():
             return None
-        errors = stream.distribution(moments.spread)
+        errors = stream.errors(moments.spread, row)
         return errors.log_likelihood(stream.limits.low[row], stream.limits.high[row], moments.mean)
 
     def reorder(self, ancestors: np.ndarray) -> None:
@@ -73,11 +80,11 @@ class Tally:
     def _lags(self, count: int) -> Floats:
         return self.stream.lags(self.tracks, 1 / self.streams.clock.unit_days, count)
 
-    def _look_up(self, tracks: Tracks, times: Floats, closes_row: bool) -> None:
-        """The share, the spread and the delay for the day between `times`."""
+    def _look_up(self, tracks: Tracks, times: Floats) -> None:
+        """The shares and the delay for the day between `times`."""
         stream, timing, before, self.tracks = self.stream, self.stream.observation.timing, self.tracks, tracks
-        self.share = stream.share(tracks, times.mean(keepdims=True) if stream.is_flow else times[-1:])
-        self.spread = stream.spread(tracks, times[-1:]) if closes_row else self.spread
+        self.shares = stream.shares(tracks, times.mean(keepdims=True) if stream.is_flow else times[-1:])
+        self.spread = None
         if timing and any(tracks[name] is not before[name] for name in timing.parameters):
             self.lags = self._lags(self.lags.shape[1])
 
@@ -85,7 +92,7 @@ class Tally:
         length = self.lags.shape[1]
         if self.to_come is None:
             self.to_come = np.zeros((length, *counted.shape))
-        if self.stream.observation.distribution == "binomial":
+        if self.stream.observation.has_trials:
             # Its trials are whole events, which wait under the day of the event. Drawing each day whether they come,
             # rather than the whole delay at once, lets the copies of a resampled particle differ.
             self.to_come[day % length] = counted

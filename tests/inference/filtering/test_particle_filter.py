@@ -4,6 +4,7 @@ import math
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 from support.declared import ZERO, counts, observing, town
@@ -211,3 +212,21 @@ def test_iterated_filtering_and_particle_mcmc_on_a_likelihood_that_is_known():
     assert posterior.draws["rate"].var() == pytest.approx(
         integrate.trapezoid((rates - mean) ** 2 * density, rates), 0.25
     )
+
+
+def test_the_states_are_those_given_the_reports_so_far(tmp_path):
+    """All infections are reported, so the susceptible are known."""
+    model, reports = observing("sir", cases=Observation("infection", distribution="binomial")), [1, 2, 0, 1]
+    pendula.likelihood(model, town(reports, 9), initial={"I": 2}, **FILTERED).save(tmp_path)
+    states = pd.read_csv(tmp_path / "states.csv").set_index("compartment")
+    assert states.loc["S", "low"].tolist() == states.loc["S", "high"].tolist() == [6, 4, 4, 3]
+    assert states.loc["I", "date"].iloc[0] == "2024-01-02" and (states.loc["I", "low"] < states.loc["I", "high"]).all()
+
+
+@pytest.mark.parametrize("method", ["bayes", "iterated-filtering", "nelder-mead"])
+def test_a_fit_on_the_stochastic_engine_has_states(method):
+    model = observing("sir", cases=Observation("infection", distribution="negbin", dispersion=5))
+    options = {"initial": {"I": 5}, "steps": 4, "replicates": 4}
+    fit = pendula.fit(model, town([3, 5, 6, 9], 300), method=method, **options, **FILTERED)
+    last = fit.tables()["states.csv"].tail(3).set_index("compartment")["median"]
+    assert 240 < last["S"] < 290 and last.sum() == pytest.approx(300, abs=10)

@@ -5,6 +5,7 @@ the mean weights estimates the likelihood without bias. With many regions a sing
 so the block filter resamples small blocks of regions apart, at the price of a small bias.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -54,11 +55,6 @@ class ParticleFilter:
             raise InputError(
                 f"A particle filter runs on {Argument('engine', 'stochastic')}. Choose that.", argument="engine"
             )
-        if shares := [stream.name for stream in streams.series if stream.observation.out_of]:
-            raise InputError(
-                f"A particle filter cannot take a share such as {shares[0]}. Use {Argument('engine', 'ode')}.",
-                argument="engine",
-            )
         has_total = any(stream.is_total for stream in streams.series)  # which ties all regions together
         return cls(engine, streams, np.zeros(len(setup.regions), int) if has_total else blocks_of(setup))
 
@@ -75,8 +71,12 @@ class ParticleFilter:
         keeps: bool = False,
         trail: int = 0,
         swarm: Wandering | None = None,
+        watch: Callable[[int, Particles], None] | None = None,
     ) -> FilterPass:
-        """A filter of `copies` particles for each run of `setup`. With a `swarm`, all runs form one filter."""
+        """A filter of `copies` particles for each run of `setup`. With a `swarm`, all runs form one filter.
+
+        `watch` sees the particles on each date with reports, once they have been resampled.
+        """
         streams, runs, (groups, regions), tracks = self.streams, setup.runs, setup.cells, setup.tracks
         filters, blocks = 1 if swarm else runs, int(self.blocks.max()) + 1
         reports = [Tally(stream, streams, tracks, random) for stream in streams.series]
@@ -109,8 +109,8 @@ class ParticleFilter:
                 _age(particles, outputs, float(time - streams.days[day - 1]), random)
             weights, date = [], 0
             for each, own, positions in zip(reports, predicted, dates, strict=True):
-                people = particles.output(each.output).reshape(runs, copies, groups, regions)
-                if (moments := each.after(day, people, tracks)) is None:
+                recorded = [particles.output(k).reshape(runs, copies, groups, regions) for k in each.outputs]
+                if (moments := each.after(day, recorded, tracks)) is None:
                     continue
                 date = positions[each.rows[day]]
                 if keeps:
@@ -132,6 +132,8 @@ class ParticleFilter:
                     each.reorder(ancestors)
                 if swarm:
                     swarm.reorder(ancestors)
+                if watch:
+                    watch(day, particles)
         if not keeps:
             return FilterPass(log_likelihood, effective, None, None)
         ends = np.arange(runs) * copies + random.integers(copies, size=runs)

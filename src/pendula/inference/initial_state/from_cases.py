@@ -176,7 +176,7 @@ def initial_state(
 
     An observed compartment starts with its first row, unless the infected are placed and that `is_exactly_given`.
     """
-    model, main, population = setup.model, streams.main.observation.of, setup.regions.population
+    model, main, population = setup.model, _counted(streams.main), setup.regions.population
     placed = [name for name in model.compartments if name in (*given, *free)]
     is_seeded = not set(model.roles.infected).isdisjoint(placed) or not model.roles.infected
     first = (
@@ -184,7 +184,7 @@ def initial_state(
         if is_seeded and is_exactly_given
         else _first_rows(streams, set(model.compartments) - {*placed, model.susceptible})
     )
-    if not (is_seeded or streams.main.is_flow or main in (*first, *placed, model.susceptible)):
+    if not (is_seeded or (streams.main.is_flow and main) or main in (*first, *placed, model.susceptible)):
         raise _not_told(model, streams.main.source)
     people = (
         setup.initial[0]
@@ -220,14 +220,19 @@ def initial_state(
     )
 
 
+def _counted(stream: ObservedStream) -> str:
+    """The plain sum of which it reports a share, if there is one."""
+    return " + ".join(stream.observation.recorded) if stream.is_additive else ""
+
+
 def _first_rows(streams: Streams, compartments: Collection[str]) -> dict[str, Floats]:
     """Of the `compartments` that are observed by region at the start: by the main series, or in full by another."""
     main, found = streams.main, dict[str, Floats]()
     for stream in streams.series if main.days[0, 0] == 0 else ():
         is_whole = stream.observation.ascertainment == Number(1) and not (stream.groups or stream.is_total)
-        is_whole = is_whole and not stream.observation.out_of
+        is_whole = is_whole and stream.observation.is_plain
         is_usable = stream.source == main.source or (is_whole and stream.days[1, 0] <= main.days[1, 0])
-        if is_usable and (name := stream.observation.of) in compartments:
+        if is_usable and (name := _counted(stream)) in compartments:
             found[name] = first_values(stream) + (found.get(name, 0) if stream.groups else 0)
     return found
 
@@ -247,7 +252,7 @@ def _implied(setup: Setup, streams: Streams) -> ImpliedState:
     implied = ImpliedState(
         setup=setup,
         healthy=_with_vectors(setup, healthy_of(setup)),
-        observed=main.observation.of,
+        observed=_counted(main),
         cases=np.hstack(cases) if main.is_flow and len(cases) == setup.cells[0] else np.sum(cases, axis=0),
         middles=middles[0] - round(main.mean_delay(setup.tracks)) / streams.clock.unit_days,
         width=widths[0],

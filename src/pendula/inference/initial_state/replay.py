@@ -5,7 +5,7 @@ others run as they are: vaccination, births, vectors. Of x' = M·x + r(x, t), th
 remainder r by exponential time differencing of second order (ETD2RK; Cox and Matthews, 2002).
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,16 @@ from pendula.analysis import CASES, Progression
 from pendula.data import Floats, Mixing, per_head
 from pendula.engines import Setup
 from pendula.inference.initial_state.deconvolution import by_region
-from pendula.model import POPULATION, TIME, Call, Expression, Name, Number, Transition, contacts_in, evaluate, names_in
+from pendula.model import (
+    POPULATION,
+    TIME,
+    Number,
+    Transition,
+    contacts_in,
+    evaluate,
+    is_linear,
+    names_in,
+)
 
 _PARTS, _TIMED_PARTS = 2, 7
 """Into how many parts a step of the infections is cut: usually, and where other flows switch or pulse with time."""
@@ -143,7 +152,7 @@ class Replay:
         return [
             step
             for step in equations.transitions
-            if step.flow not in equations.model.roles.forced and not _is_linear(step.amount, equations.states, varying)
+            if step.flow not in equations.model.roles.forced and not is_linear(step.amount, equations.states, varying)
         ]
 
     @cached_property
@@ -173,14 +182,3 @@ class Replay:
 def _pooled(values: Floats, series: int) -> Floats:
     """[run, series] from [run, group, region]."""
     return values.sum(axis=1) if series == values.shape[2] else values.reshape(len(values), series)
-
-
-def _is_linear(amount: Expression, states: Collection[str], varying: set[str]) -> bool:
-    """Whether it is a sum of states with constant factors."""
-    if not isinstance(amount, Call):
-        return isinstance(amount, Name) and amount.name in states
-    linear = [_is_linear(part, states, varying) for part in amount.arguments]
-    constant = [varying.isdisjoint(names_in(part)) for part in amount.arguments]
-    if amount.function in ("*", "/"):
-        return (linear[0] and constant[1]) or (amount.function == "*" and constant[0] and linear[1])
-    return amount.function == "+" and all(linear)

@@ -14,6 +14,7 @@ from pendula._version import __version__
 from pendula.data import Floats
 from pendula.errors import Argument, listed
 from pendula.inference.diagnostics import assumptions, share_warnings, warnings_on_ends
+from pendula.inference.filtering.states import QUANTILES, filtered_states
 from pendula.inference.filtering.surface import Surface, one_after_another
 from pendula.inference.likelihoods import BLOCK_NOTE
 from pendula.inference.optimize import Search
@@ -29,7 +30,7 @@ from pendula.parallel import map_parts
 
 _MOST_REPLAYS, _REPLAYS_PER_PART, _MOST_REPLAYED_VALUES = 400, 50, 4_000_000
 _FEWEST_PARTICLES = 100
-_LEVELS = {"low": 0.025, "lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75, "high": 0.975}
+_FILTERED_DRAWS = 40
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,9 +78,15 @@ class Posterior(Fit):
         They are `low` (2.5%), `lower_quartile`, `median`, `upper_quartile` and `high` (97.5%). On the stochastic
         engine each row is predicted from the rows before it.
         """
-        quantiles, curves = np.quantile(self._reports, list(_LEVELS.values()), axis=0), self.curves
-        values = dict(zip(_LEVELS, quantiles, strict=True)) | {"observed": self._problem.streams.values}
+        quantiles, curves = np.quantile(self._reports, list(QUANTILES.values()), axis=0), self.curves
+        values = dict(zip(QUANTILES, quantiles, strict=True)) | {"observed": self._problem.streams.values}
         return xr.Dataset({name: (curves["observed"].dims, each) for name, each in values.items()}, curves.coords)
+
+    @cached_property
+    def states(self) -> pd.DataFrame | None:
+        """On the stochastic engine, quantiles of each compartment by date and region, from filters at many draws."""
+        points = self._plausible(_FILTERED_DRAWS)[0]
+        return self._filter and filtered_states(self._problem, self._filter, points, self._surface.particles)
 
     @cached_property
     def checks(self) -> pd.DataFrame:

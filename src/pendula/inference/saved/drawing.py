@@ -110,14 +110,13 @@ def with_draws(fit: SavedFit, surface: Surface, best: Floats, points: Floats, ki
     shown = 7 * int(np.clip(_VALUES_SHOWN // (7 * len(points[0]) * cells), 1, _WEEKS_SHOWN))
     size = 1 if problem.goes_singly else max(_CELLS_PER_PART // (cells * surface.particles), 1)
     batches = np.array_split(points, -(-len(points[0]) // size), axis=1)
-    known_from = {each.observation.of: problem.start.known_from(each.observation.of) for each in streams}
+    recorded = [name for each in streams for name in each.observation.recorded]
+    known_from = {name: problem.start.known_from(name) for name in recorded}
     known_from = {name: time for name, time in known_from.items() if time > -np.inf}
     before, day = round(-min(known_from.values(), default=0) * clock.unit_days), 1 / clock.unit_days
     reach = _reach(streams, problem.tracks(points[0]), day, before + len(times))
     earlier = np.arange(-min(before, reach, 1 + reach + shown - len(times)), 0).astype(float) * day
-    record = dict.fromkeys(
-        [*setup.record, *(each.observation.of for each in streams), *filter(None, [setup.model.case_flow])]
-    )
+    record = dict.fromkeys([*setup.record, *recorded, *filter(None, [setup.model.case_flow])])
     staged = problem.candidates(best[None]).setup.with_fixed_stages().model
     job = _Job(surface, staged, tuple(record), times[-1 - reach - shown :], earlier)
     found = list(

@@ -97,7 +97,7 @@ def _ending(
     draws, links = Draws.from_dict(content["draws"], tracks, start), content["last_commuting"]
     forms = {name: RowForm.from_dict(form) for name, form in content["streams"].items()}
     for stream in streams_in(model, forms):
-        if stream.observation.of not in draws.trail:
+        if not draws.trail.keys() >= set(stream.observation.recorded):
             raise ValueError(f"its draws lack {stream.observation.of}")
         if missing := stream.observation.names - {TIME, *tracks}:
             raise KeyError(min(missing))

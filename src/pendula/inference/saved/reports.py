@@ -16,7 +16,7 @@ from pendula.data import Floats, Period, per_head
 from pendula.engines import Setup
 from pendula.errors import Argument
 from pendula.model import Model, Observation, summands
-from pendula.observation import MISSED_REPORTS, RESIDENTS_PER_VALUE, Moments, Stream, Tracks, moments_of
+from pendula.observation import MISSED_REPORTS, RESIDENTS_PER_VALUE, Moments, Stream, Tracks
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,19 +53,22 @@ class RowForm:
 def streams_in(model: Model, forms: Mapping[str, RowForm]) -> tuple[Stream, ...]:
     """Without data: those that have `forms`, and then the model's other observations, in daily rows.
 
-    Shares are left out, since nobody knows how many will be tested.
+    Shares are left out, since nobody knows how many will be tested, and so is all else that does not add up.
     """
     streams = []
     for name in dict.fromkeys([*forms, *model.observations]):
         form = forms.get(name, RowForm())
         observation = form.observation or model.observations[name]
-        if observation.out_of:
-            continue
-        is_flow = summands(observation.of)[0] in model.flows
-        streams.append(
-            Stream(name=name, observation=observation, is_flow=is_flow, period=form.period, weekdays=form.weekdays)
+        stream = Stream(
+            name=name,
+            observation=observation,
+            is_flow=summands(observation.recorded[0])[0] in model.flows,
+            period=form.period,
+            weekdays=form.weekdays,
+            measure=form.per_head if form.per_head in ("percent", "level") else None,
         )
-    return tuple(streams)
+        streams.append(stream)
+    return tuple(stream for stream in streams if stream.is_additive)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +88,7 @@ class Reporter:
 
     @property
     def record(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(stream.observation.of for stream in self.streams))
+        return tuple(dict.fromkeys(name for stream in self.streams for name in stream.observation.recorded))
 
     @cached_property
     def earlier(self) -> Floats:
@@ -104,16 +107,21 @@ class Reporter:
         self, stream: Stream, outputs: Floats, tracks: Tracks | None = None, random: np.random.Generator | None = None
     ) -> Floats:
         """As `Stream.due`, for each step from the first of the `earlier` times on."""
-        name, times = stream.observation.of, np.append(self.earlier, self.setup.times)
-        before, ahead = self.before(name), outputs[:, self.setup.record.index(name)]
-        due = stream.due(np.concatenate([0 * before, ahead], axis=1), times, tracks or self.setup.tracks, random)
+        times = np.append(self.earlier, self.setup.times)
+        parts = [(self.before(name), outputs[:, self.setup.record.index(name)]) for name in stream.observation.recorded]
+        due = stream.due(
+            [np.hstack([0 * before, ahead]) for before, ahead in parts], times, tracks or self.setup.tracks, random
+        )
         if len(self.earlier):
-            due = due + stream.due(np.concatenate([before, 0 * ahead], axis=1), times, self.fitted, random)
+            due = due + stream.due(
+                [np.hstack([before, 0 * ahead]) for before, ahead in parts], times, self.fitted, random
+            )
         return due[:, :, 1:]
 
     def lacks_reports(self, stream: Stream, times: Floats) -> np.ndarray:
         """Whether a noticeable share of its delay reaches from each of `times` back to events that are unknown."""
-        known, first = self.known_from.get(stream.observation.of), np.append(self.earlier, self.setup.times)[0]
+        known = max((self.known_from[k] for k in stream.observation.recorded if k in self.known_from), default=None)
+        first = np.append(self.earlier, self.setup.times)[0]
         if stream.observation.timing is None or (known is None and first < self._width / 2):
             return np.zeros(len(times), bool)
         known = first if known is None else max(known, first)
@@ -156,15 +164,14 @@ class Reporter:
             counted = by_week.sum(axis=3) if stream.is_flow else by_week[:, :, :, -1]
         closes = np.append(self.earlier, self.setup.times)[::-1][: 7 * count : 7 // days][::-1]
         weekdays = pd.date_range(end=last, periods=len(closes)).day_of_week
-        mean, spread = moments_of(counted, stream.spread(self.setup.tracks, closes), stream.rhythm(weekdays))
-        people, shares = self.setup.regions.population, np.ones(1)
+        mean, people, shares = counted[0] * stream.rhythm(weekdays), self.setup.regions.population, np.ones(1)
         if form.is_total:  # its noise is drawn once, and divided among the regions
             shares = mean * per_head(mean.sum(axis=2, keepdims=True))
-            mean, people = mean.sum(axis=2, keepdims=True), people.sum()
-            spread = spread.sum(axis=2, keepdims=True) if len(counted) > 1 else spread.mean(axis=2, keepdims=True)
-        if form.per_head:
-            spread = spread * people / RESIDENTS_PER_VALUE[form.per_head]
-        rows = stream.drawn(Moments(*np.broadcast_arrays(mean, spread)), random) * shares
+            mean, people, counted = (each.sum(axis=-1, keepdims=True) for each in (mean, people, counted))
+        unit = people / RESIDENTS_PER_VALUE[form.per_head] if form.per_head else np.ones(1)
+        mean = mean * per_head(unit)
+        spread = counted[1] if stream.observation.has_trials else stream.spread(self.setup.tracks, closes, mean)
+        rows = stream.drawn(Moments(*np.broadcast_arrays(mean, spread)), random) * unit * shares
         return rows.reshape(len(rows), count, days, -1).sum(axis=2) / (1 if stream.is_flow else days)
 
     @property

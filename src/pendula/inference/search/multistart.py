@@ -146,7 +146,8 @@ def _rough(problem: Problem) -> Floats:
         return scanned(problem)
 
     def relative(stream: ObservedStream) -> ObservedStream:
-        return replace(stream, observation=stream.observation.with_errors("negbin", 1))
+        is_count = stream.tested is None and stream.observation.distribution != "lognormal"
+        return replace(stream, observation=stream.observation.with_errors("negbin", 1)) if is_count else stream
 
     rough = problem
     if problem.setup.regions.population.max() > 1 and all(each.cases.is_of_people for each in problem.streams.series):

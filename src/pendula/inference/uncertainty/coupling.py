@@ -61,7 +61,7 @@ def _has_only_lower_limit(problem: Problem, point: Floats) -> bool:
     if problem.engine.is_random or not problem.unknowns.of_role(AWAY).any():
         return False
     main, (mean, spread) = problem.streams.main, problem.moments(point[None])[0]
-    variance = main.distribution(spread).variance(mean + main.distribution.background)
+    variance = main.errors(spread).variance(mean + main.distribution.background)
     residuals = np.nan_to_num((main.values / main.unit - mean) / np.sqrt(variance))[0]
     lags = np.arange(_LAG_DAYS if main.cases.period == "day" else 1) + 1
     if main.cases.period == "day" and main.cases.counts == "incidence7":
