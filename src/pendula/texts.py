@@ -56,4 +56,4 @@ def parsed_toml(text: str, place: str, advice: str) -> dict[str, Any]:
 def as_html(title: str, sentences: Iterable[str], markup: str = "") -> str:
     """For a notebook. Only `markup` is not escaped, and the classes keep dollar signs from being read as formulas."""
     paragraphs = "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences if sentence)
-    return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b>{paragraphs}{markup}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>{paragraphs}{markup}</div>'

@@ -34,7 +34,7 @@ def test_a_model_goes_back_to_its_file_and_shows_every_compartment(model, tmp_pa
 
 def test_the_equations_are_shown():
     lines = ElementTree.fromstring(pendula.load_model("sir")._repr_html_()).findtext("pre").splitlines()
-    assert {"dI/dt = infection − recovery", "infection = (beta * contact(I)) * S"} <= set(lines)
+    assert {"dI/dt = infection − recovery", "infection = beta * contact(I) * S"} <= set(lines)
 
 
 def test_the_users_text_stays_text():

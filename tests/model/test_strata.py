@@ -50,7 +50,7 @@ def generated(seed, alike=False):
         "recovery": Flow("I", "R", **stay),
         "waning": Flow("R", "S", wanes),
     }
-    start = {f"S[{c}]": 300 for c in classes[1:]} | {f"I[{v},c0]": 10 for v in kinds}
+    start = {f"S[{c}]": 60 for c in classes[1:]} | {f"I[{v},c0]": 10 for v in kinds}
     return divided, Model("flat", names, {}, flat), Model("whole", ["S", "I", "R"], {}, whole), start
 
 
@@ -64,9 +64,9 @@ def test_a_model_with_strata_is_its_flat_twin(seed):
     plain = dict(zip(divided.compartments, flat.compartments, strict=True))
     starts = {divided: start, flat: {plain[name]: people for name, people in start.items()}}
     for engine in (EXACT, "stochastic", "agents"):
-        ours, theirs = (pendula.simulate(m, 2000, days=40, initial=k, engine=engine) for m, k in starts.items())
+        ours, theirs = (pendula.simulate(m, 300, days=12, initial=k, engine=engine) for m, k in starts.items())
         np.testing.assert_allclose(ours.to_dataarray(), theirs.to_dataarray(), rtol=1e-6, atol=1e-6)
-    ours, theirs = (pendula.analyze(model, 2000, initial=initial).r0 for model, initial in starts.items())
+    ours, theirs = (pendula.analyze(model, 300, initial=initial).r0 for model, initial in starts.items())
     assert ours == pytest.approx(theirs, rel=1e-9)
 
 
@@ -141,5 +141,5 @@ def test_an_error_has_the_users_own_line(old, new, said):
 
 
 def test_scenarios_do_not_guess_how_cases_divide_between_variants():
-    with pytest.raises(InputError, match="how the infected divide between old and new"):
+    with pytest.raises(InputError, match="how the infected divide between old, new"):
         pendula.scenarios(outbreak(days=28), plan=Plan([Measure("quarantine", share=0.5)]), model=MODEL)

@@ -35,7 +35,9 @@ def model_html(model: Structure) -> str:
 
 def _size(flow: Flow) -> str:
     if flow.duration is None:
-        return str(flow.total) if flow.rate is None else f"({flow.rate}) * {flow.source}"
+        is_product = not set(str(flow.rate)) & set("+-<=>")
+        rate = flow.rate if is_product else f"({flow.rate})"
+        return str(flow.total) if flow.rate is None else f"{rate} * {flow.source}"
     who = "those" if flow.probability is None else f"the share {flow.probability} of those"
     return f"{who} who entered {flow.source} a time {flow.duration} ago"
 
