@@ -1,3 +1,4 @@
+import re
 from datetime import date
 
 import pytest
@@ -60,7 +61,7 @@ def test_the_default_plan_has_two_scenarios(has_commuters):
 @pytest.mark.parametrize(
     ("old", "new", "place", "way_out"),
     [
-        ("format = 1", "format = 2", "line 1, format", "Upgrade"),
+        ("format = 1", "format = 3", "line 1, format", "Upgrade"),
         ("format = 1", "share = 1", "line 1, share", "below a line [[measures]]"),
         ("format = 1", "start = 5", "line 1, start", "year-month-day"),
         ("[[measures]]", "[[measure]]", "line 3, measure", "Did you mean 'measures'?"),
@@ -90,5 +91,5 @@ def test_errors_name_the_file_the_place_and_the_way_out(old, new, place, way_out
     with pytest.raises(InputError) as error:
         plan_from_toml(TEXT.replace(old, new), "my.toml")
     assert str(error.value).startswith("my.toml")
-    assert place in str(error.value)
+    assert place in re.sub(r" \([a-z-]+\),", ",", str(error.value))
     assert way_out in str(error.value)

@@ -10,7 +10,7 @@ from support.forecasts import tables_of, waves
 import pendula
 from pendula import Measure, Plan
 from pendula.forecasting import Known, known
-from pendula.interventions import Reruns, run
+from pendula.interventions import Reruns, experiment
 from pendula.interventions.impact import LEVELS, _quantiles
 
 TABLES = tables_of(waves(70))
@@ -23,8 +23,8 @@ def few_runs(monkeypatch):
 
 
 def test_only_what_a_change_touches_is_run_again_and_the_numbers_are_those_of_scenarios(monkeypatch):
-    done, simulate, forecast = [], run.run, Known.paths
-    monkeypatch.setattr(run, "run", lambda *given: done.append(given[2].split(": ")[1]) or simulate(*given))
+    done, simulate, forecast = [], experiment.run, Known.paths
+    monkeypatch.setattr(experiment, "run", lambda *given: done.append(given[2].split(": ")[1]) or simulate(*given))
     monkeypatch.setattr(Known, "paths", lambda *given: done.append("forecast") or forecast(*given))
     reruns, more, everything = Reruns(TABLES), replace(FEWER, share=0.4), ["No measures", "A", "B"]
     for measures, days, expected in [

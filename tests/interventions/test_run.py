@@ -254,8 +254,11 @@ def test_differences_are_taken_within_each_run():
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        ('kind = "quarantine"\nregions = ["r7"]', "line 4, measure 1, regions: 'r7' is not a region's id or name"),
-        ('kind = "quarantine"\nfrom = 2024-01-01', "line 4, measure 1, from: this run has no dates"),
+        (
+            'kind = "quarantine"\nregions = ["r7"]',
+            "line 4, measure 1 .quarantine., regions: 'r7' is not a region's id or name",
+        ),
+        ('kind = "quarantine"\nfrom = 2024-01-01', "line 4, measure 1 .quarantine., from: this run has no dates"),
         ('kind = "quarantine"\ngroups = ["old"]', "`ages`"),
         ('kind = "quarantine"\ncompartments = ["R"]', "'R' is not an infectious compartment"),
         ('kind = "safe-burial"', "such as seifdr"),
@@ -319,5 +322,5 @@ def test_the_vaccinated_stay_in_a_written_out_population_and_clash_with_no_name(
 @pytest.mark.parametrize("kind", ["quarantine", "safe-burial"])
 @pytest.mark.parametrize("flows", ["S>I: contact(I + F); I>F: 1; F>: 1", "S>F: contact(I + F); S>I: contact(I + F)"])
 def test_the_plan_is_asked_where_only_a_name_or_an_order_could_tell(kind, flows):
-    with pytest.raises(InputError, match=r"measure 1, compartments: .* under \[roles\]"):
+    with pytest.raises(InputError, match=r"measure 1 .*, compartments: .* under \[roles\]"):
         on_sir(Measure(kind, share=0.5), model=sketch("S I F", flows))

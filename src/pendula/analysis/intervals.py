@@ -10,7 +10,6 @@ import numpy as np
 from pendula.analysis.reproduction.next_generation import linearise
 from pendula.analysis.reproduction.numbers import growth, spectral_radius
 from pendula.analysis.reproduction.thresholds import herd_immunity
-from pendula.analysis.varying import runs_of
 from pendula.engines import Labels, Setup, resolve_parameters
 from pendula.parallel import map_parts
 
@@ -35,7 +34,7 @@ def intervals_of(setup: Setup, drawn: Mapping[str, Any], time: float) -> dict[st
 
 
 def _numbers(job: tuple[Setup, float], run: int) -> tuple[float, float, float]:
-    setup, time = runs_of(job[0], range(run, run + 1)), job[1]
+    setup, time = job[0].of_runs([run]), job[1]
     system = linearise(setup, time)
     r0 = float(spectral_radius(system)[0])
     return r0, growth(setup, time).rate, herd_immunity(system, r0)

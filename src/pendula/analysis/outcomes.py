@@ -4,7 +4,6 @@ import numpy as np
 
 from pendula.analysis.reproduction.disease_free import as_it_starts
 from pendula.analysis.reproduction.numbers import reproduction_number
-from pendula.analysis.varying import runs_of
 from pendula.data import Floats, interpolated_peak
 from pendula.engines import Engine, Setup, parts_of, run_part
 from pendula.model import Model
@@ -33,5 +32,5 @@ def _part(job: tuple[Setup, Engine], runs: range) -> Floats:
     totals = run_part(setup, engine, runs).sum(axis=(3, 4))
     is_flow = np.isin(setup.record, list(setup.model.flows))
     peaks = interpolated_peak(setup.times, totals[:, ~is_flow].sum(axis=1))
-    r0 = reproduction_number(as_it_starts(runs_of(setup, runs)))
+    r0 = reproduction_number(as_it_starts(setup.of_runs(runs)))
     return np.column_stack([r0, *peaks, totals[:, is_flow, -1].sum(axis=1)])

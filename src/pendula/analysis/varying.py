@@ -32,17 +32,6 @@ def with_levels(setup: Setup, levels: Mapping[str, ArrayLike], time: float = 0.0
     return replace(setup, parameters=parameters, runs=runs)
 
 
-def runs_of(setup: Setup, runs: range) -> Setup:
-    """These runs as a setup of their own."""
-    if len(runs) == setup.runs:
-        return setup
-    parameters = {
-        name: replace(each, values=each.values[:, runs.start : runs.stop]) if each.values.shape[1] > 1 else each
-        for name, each in setup.parameters.items()
-    }
-    return replace(setup, parameters=parameters, state=setup.state.of_runs(runs), runs=len(runs))
-
-
 def elasticities(
     setup: Setup, names: Sequence[str], outcomes: Callable[[Setup], Floats], nudge: float, time: float = 0.0
 ) -> Floats:

@@ -88,6 +88,13 @@ class Setup:
         parameters, observing = ({name: tracks[name] for name in own} for own in (self.parameters, self.observing))
         return replace(self, parameters=parameters, observing=observing)
 
+    def of_runs(self, runs: Sequence[int]) -> "Setup":
+        """These runs as a setup of their own, each with its values, start and random numbers."""
+        if runs == range(self.runs):
+            return self
+        tracks = {name: each.of_runs(runs) for name, each in self.tracks.items()}
+        return replace(self.with_tracks(tracks), state=self.state.of_runs(runs), runs=len(runs))
+
     @cached_property
     def equations(self) -> Equations:
         """With the Erlang stages that the parameters call for, in every run and cell and at every time."""

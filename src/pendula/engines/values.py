@@ -85,6 +85,9 @@ class TimeVarying:
         slope = (values[knot + 1] - values[knot]) / (self.times[knot + 1] - self.times[knot])
         return values[knot] + slope * (time - self.times[knot]), slope
 
+    def of_runs(self, runs: Sequence[int]) -> "TimeVarying":
+        return self if self.values.shape[1] == 1 else TimeVarying(self.times, self.values[:, list(runs)], self.smooth)
+
     def until(self, times: Floats) -> Floats:
         """[time, run, group, region]: the value up to each of `times`, with one time if it never changes."""
         if len(self.times) == 1:

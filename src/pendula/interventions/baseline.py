@@ -1,6 +1,6 @@
 """Where scenarios start from: the forecast on observed cases, a model with initial values, or a fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -30,10 +30,8 @@ class Reporting:
     scale: Floats
     recent: Floats
 
-    def of_runs(self, runs: range) -> "Reporting":
-        return Reporting(
-            *(each[runs.start : runs.stop] if len(each) > 1 else each for each in (self.scale, self.recent))
-        )
+    def of_runs(self, runs: Sequence[int]) -> "Reporting":
+        return Reporting(*(each[list(runs)] if len(each) > 1 else each for each in (self.scale, self.recent)))
 
     def cases(self, flow: Floats, since: int = 0) -> Floats:
         """Cases [run, day, region] after time `since`, from the running total `flow[run, time, group, region]`."""
@@ -65,9 +63,13 @@ class Baseline:
     noun: str = "cases"
 
     @property
+    def streams(self) -> dict[str, Stream]:
+        return {stream.name: stream for stream in (self.reporter.streams if self.reporter else ())}
+
+    @property
     def occupancies(self) -> tuple[str, ...]:
         """The observations of compartments, such as beds: people at a moment, not events."""
-        return tuple(stream.name for stream in (self.reporter.streams if self.reporter else ()) if not stream.is_flow)
+        return tuple(name for name, stream in self.streams.items() if not stream.is_flow)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -188,6 +190,7 @@ def from_fit(epidemic: Epidemic, fit: SavedFit, plan: Plan | None, is_present: b
 def _looks_back(plan: Plan | None, end: pd.Timestamp) -> bool:
     """Whether the plan asks what would have been: by its `start`, or by a measure on a date that was fitted."""
     days = [plan.start, *(when for measure in plan.measures for when in (measure.since, measure.until))] if plan else []
+    days += [end for measure in plan.measures for end in measure.between.get("until", ())] if plan else []
     return any(isinstance(day, date) and day <= end.date() for day in days)
 
 

@@ -1,6 +1,6 @@
 """A scenario as a `Policy`: the one way in which measures reach every engine."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +8,12 @@ from scipy import sparse
 
 from pendula.data import Commuting, Floats
 from pendula.engines import Conditions, Review, Setup, TimeVarying
+from pendula.inference import Reporter
 from pendula.interventions.baseline import Reporting
 from pendula.interventions.contacts import ContactEnds
 from pendula.interventions.interventions import ON_COMMUTING
 from pendula.interventions.triggers import Flags, Trigger
-
-_LEFT_AFTER_A_DAY = 1e-4
-"""Protecting the very last people within a day would take an infinite rate."""
+from pendula.interventions.vaccination import Vaccinated
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +28,7 @@ class Controller:
     triggers: Sequence[Trigger]
     controls: Sequence[tuple[str, ...]]
     reporting: Reporting
+    reporter: Reporter | None
     since: float = 0.0
     chosen: Sequence[int] = ()
     ends: Sequence[ContactEnds] = ()
@@ -38,8 +38,11 @@ class Controller:
         times: set[float] = set()
         for trigger in self.triggers:
             times.update((trigger.opens, trigger.closes), trigger.reviews)
-            if trigger.measure.kind == "vaccination":
-                times.update(range(trigger.opens, trigger.closes))
+            if trigger.campaign and trigger.opens < trigger.closes:
+                delay = trigger.measure.delay or 0
+                times.update(
+                    range(trigger.opens, trigger.closes), range(trigger.opens + delay, trigger.closes + delay + 1)
+                )
         return sorted(self.since + time for time in times)
 
     @property
@@ -52,25 +55,59 @@ class Controller:
         own = [(replace(self.triggers[k].measure, scenario=None), self.controls[k]) for k in self.chosen]
         return tuple(self.times), self.needs_single_runs, *own
 
+    def of_runs(self, runs: Sequence[int]) -> "Controller":
+        is_watched = any(trigger.measure.of for trigger in self.triggers)
+        reporter = self.reporter.of_runs(runs) if self.reporter and is_watched else None
+        return replace(self, reporting=self.reporting.of_runs(runs), reporter=reporter)
+
     def start(self, setup: Setup, runs: range) -> Review:
-        return _Progress(replace(self, reporting=self.reporting.of_runs(runs)), setup, len(runs)).review
+        return _Progress(self.of_runs(runs), setup, len(runs)).review
 
-    def updated(self, time: float, were_on: list[Flags], flow: Floats) -> list[Flags]:
-        """Where each chosen measure holds from `time` on, given `flow[run, time, group, region]` up to then."""
+    def updated(self, time: float, were_on: list[Flags], outputs: Floats) -> list[Flags]:
+        """Where each chosen measure holds from `time` on, given the `outputs` up to then."""
         triggers = [self.triggers[position] for position in self.chosen]
-        is_reviewed = any(time in trigger.reviews for trigger in triggers)
-        last_week = self.reporting.last_week(flow) if is_reviewed else None
-        return [trigger.updated(time, was_on, last_week) for trigger, was_on in zip(triggers, were_on, strict=True)]
+        watched = {trigger.measure.of for trigger in triggers if time in trigger.reviews}
+        counts = {name: self._latest(name, outputs) for name in watched}
+        pairs = zip(triggers, were_on, strict=True)
+        return [trigger.updated(time, was_on, counts.get(trigger.measure.of)) for trigger, was_on in pairs]
 
-    def days_in_force(self, flow: Floats) -> Floats:
+    def _latest(self, name: str | None, outputs: Floats) -> Floats:
+        """[run, region]: the cases or the reports of the last seven days; of a compartment, the people now."""
+        reporter = self.reporter
+        stream = next((each for each in reporter.streams if each.name == name), None) if reporter else None
+        if reporter is None or stream is None:
+            return self.reporting.last_week(outputs[:, 0])
+        # In one more step nothing happens, so that it shows the people of now, even at the start.
+        steps = outputs.shape[2]
+        so_far = replace(reporter, setup=replace(reporter.setup, times=reporter.setup.times[: steps + 1]))
+        counted = so_far.counted(stream, outputs[:, :, [*range(steps), steps - 1]])[0]
+        return counted[:, -8:-1].sum(axis=1) if stream.is_flow else counted[:, -1]
+
+    def _daily(self, outputs: Floats) -> Iterator[list[Flags]]:
+        """Where each chosen measure held, day by day."""
+        on = [np.zeros((len(outputs), outputs.shape[-1]), bool) for _ in self.chosen]
+        for time in range(outputs.shape[2] - 1 if self.chosen else 0):
+            yield (on := self.updated(time, on, outputs[:, :, : time + 1]))
+
+    def days_in_force(self, outputs: Floats) -> Floats:
         """On how many days some measure held, as [run, region], with a first column for anywhere."""
-        runs, times, _, regions = flow.shape
-        on, days = [np.zeros((runs, regions), bool) for _ in self.chosen], np.zeros((runs, regions + 1))
-        for time in range(times - 1 if self.chosen else 0):
-            on = self.updated(time, on, flow[:, : time + 1])
+        days = np.zeros((len(outputs), outputs.shape[-1] + 1))
+        for on in self._daily(outputs):
             some = np.any(on, axis=0)
             days += np.column_stack([some.any(axis=1), some])
         return days
+
+    def costs(self, outputs: Floats) -> Floats:
+        """For each run. A day in some of a measure's regions counts by their share of the people."""
+        total = np.zeros(len(outputs))
+        for position in self.chosen:
+            trigger = self.triggers[position]
+            if trigger.measure.cost and trigger.reviews:
+                people = sum(on[0] @ trigger.population for on in replace(self, chosen=[position])._daily(outputs))
+                total += trigger.cost(people / (float(trigger.population @ trigger.regions) or 1))
+            else:
+                total += trigger.cost(max(trigger.closes - trigger.opens, 0))
+        return total
 
     def tracks(self, setup: Setup, outputs: Floats, names: Collection[str]) -> dict[str, TimeVarying]:
         """The parameters, with those among `names` as the measures left them each day."""
@@ -92,25 +129,25 @@ class _Progress:
         self.scenario, self.setup = scenario, setup
         self.triggers = [scenario.triggers[position] for position in scenario.chosen]
         self.on = [np.zeros((runs, len(setup.regions)), bool) for _ in self.triggers]
-        self.vaccinated = np.zeros((runs, *setup.cells))
-        self.protected, self.vaccination_rate = np.zeros_like(self.vaccinated), np.zeros_like(self.vaccinated)
+        self.campaigns = {k: trigger.campaign for k, trigger in enumerate(self.triggers) if trigger.campaign}
+        self.vaccinated = Vaccinated(list(self.campaigns.values()), (runs, *setup.cells))
         self.travel_on: list[object] = []
         self.commuting, self.contacts_kept = setup.commuting, np.ones(len(setup.regions))
 
     def review(self, planned: Conditions, results: Floats) -> Conditions:
         time = round(planned.since - self.scenario.since, 9)
-        self.on = self.scenario.updated(time, self.on, results[:, 0])
-        if time % 1 == 0:
-            self._vaccinate()
+        self.on = self.scenario.updated(time, self.on, results)
+        if self.campaigns and time % 1 == 0:
+            self.vaccinated.go_on(round(time), [self.on[k] for k in self.campaigns])
         self._keep_at_home(planned.commuting)
         values, slopes = planned.parameters.copy(), None if planned.slopes is None else planned.slopes.copy()
         rows = {name: row for row, name in enumerate(self.setup.model.parameters)}
         at_home = set()
         for position, trigger, on in zip(self.scenario.chosen, self.triggers, self.on, strict=True):
             measure, cells = trigger.measure, on[:, None] & trigger.groups[:, None]
-            for row in (rows[name] for name in self.scenario.controls[position]):
-                if measure.kind == "vaccination":
-                    values[row] = self.vaccination_rate
+            for k, row in enumerate(rows[name] for name in self.scenario.controls[position]):
+                if trigger.campaign:
+                    values[row] = self.vaccinated.parameters[k]
                 elif measure.kind == "home-working":
                     at_home.add(row)
                 else:
@@ -124,23 +161,6 @@ class _Progress:
                 values[rows[name]] = value
         values[list(at_home)] *= self.contacts_kept
         return replace(planned, parameters=values, slopes=slopes, commuting=self.commuting)
-
-    def _vaccinate(self) -> None:
-        """One day's doses go to residents who have had none, whether or not they are still susceptible."""
-        campaigns = [pair for pair in zip(self.triggers, self.on, strict=True) if pair[0].measure.kind == "vaccination"]
-        if not campaigns:
-            return
-        unprotected = 1 - self.protected
-        for trigger, on in campaigns:
-            measure = trigger.measure
-            eligible = float(trigger.groups @ (self.setup.local_shares * trigger.population) @ trigger.regions)
-            pace = (measure.share or 0.0) if measure.doses is None else measure.doses / max(eligible, 1e-300)
-            room = (1.0 if measure.coverage is None else measure.coverage) - self.vaccinated
-            today = np.clip(room, 0, pace) * (on[:, None] & trigger.groups[:, None])
-            self.vaccinated += today
-            self.protected += today * (1.0 if measure.efficacy is None else measure.efficacy)
-        left = np.divide(1 - self.protected, unprotected, out=np.ones_like(unprotected), where=unprotected > 1e-12)
-        self.vaccination_rate = np.log(1 / np.clip(left, _LEFT_AFTER_A_DAY, 1))
 
     def _keep_at_home(self, usual: Commuting | None) -> None:
         """Commuting stays the same object while nothing changes, since engines keep their mixing matrices by it."""

@@ -1,12 +1,13 @@
 """What a scenario changes, run by run against the same run without measures."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pendula.data import Floats, peak_of
+from pendula.data import Floats, peak_of, three_digits
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 WITHIN, AT_START, BEYOND, NONE = "within", "at start", "beyond", "no cases"
@@ -66,6 +67,16 @@ def effects(daily: Floats, outcomes: CaseOutcomes, baseline: CaseOutcomes) -> xr
         },
         {"quantile": list(LEVELS), "day": np.arange(1, daily.shape[1] + 1)},
     )
+
+
+def in_words(value: float) -> str:
+    rounded = three_digits(value)
+    return f"{rounded:,.0f}" if abs(rounded) >= 10 else f"{rounded:.2g}"
+
+
+def summed_noun(occupancy: str, unit: str) -> str:
+    """Beds add up to bed-days."""
+    return f"{re.sub('(?<![isu])s$', '', occupancy)}-{unit}s"
 
 
 def _quantiles(runs: Floats) -> Floats:

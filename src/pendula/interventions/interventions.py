@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from datetime import date
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -15,14 +15,15 @@ When: TypeAlias = date | str | int
 """A date, or the number of a day, where the first day ahead is 1."""
 
 BASELINE = "No measures"
+BEST, BY_POPULATION = "Best", "By population"
 ON_COMMUTING = ("home-working", "close-link")
 
-_COMMON = ("kind", "scenario", "since", "until", "regions", "above", "below", "watch", "every")
+_COMMON = ("kind", "scenario", "since", "until", "regions", "above", "below", "watch", "every", "of", "cost")
 KINDS = {
     "home-working": ("share", "contacts_lost"),
     "close-link": ("share",),
     "fewer-contacts": ("share", "groups", "layers"),
-    "vaccination": ("doses", "share", "efficacy", "coverage", "groups"),
+    "vaccination": ("doses", "share", "stock", "divide", "efficacy", "coverage", "delay", "waning", "leaky", "groups"),
     "quarantine": ("share", "compartments", "groups"),
     "safe-burial": ("share", "compartments", "groups"),
     "parameter": ("parameter", "value", "factor", "groups"),
@@ -37,9 +38,13 @@ _RANGES = {
     **dict.fromkeys(
         ("share", "contacts_lost", "efficacy", "coverage"), (0, 1, "a share from 0 to 1, like 0.3 for 30%")
     ),
-    **dict.fromkeys(("doses", "factor", "above", "below"), (0, math.inf, "a number of 0 or more, without quotes")),
+    **dict.fromkeys(
+        ("doses", "stock", "waning", "factor", "above", "below", "cost"),
+        (0, math.inf, "a number of 0 or more, without quotes"),
+    ),
     "value": (-math.inf, math.inf, "a finite number, without quotes"),
 }
+_TO_CHOOSE = ("share", "contacts_lost", "doses", "coverage", "value", "factor", "since", "until", "above", "below")
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +56,8 @@ class Measure:
     - `close-link`: commuting between `regions` stops, or falls by `share`.
     - `fewer-contacts`: every contact with a resident at one end or both falls by `share`; with `layers`, only in those.
     - `vaccination`: `doses` a day in all, or `share` of the residents a day, until `coverage` (1) of them are
-      vaccinated; `efficacy` (1) of those are protected.
+      vaccinated or the `stock` is used up. After a `delay` (0), `efficacy` (1) of those are protected, or if it is
+      `leaky` all of them by that share. Protection is lost at the rate `waning` (0).
     - `quarantine`, `safe-burial`: `share` of the cases, or of the dead, infect nobody. `compartments` says where
       they are if the model does not show it.
     - `parameter`: `parameter` takes `value`, or is multiplied by `factor`.
@@ -59,7 +65,11 @@ class Measure:
     It holds from `since` to `until`, both included, in `regions` and age `groups`; by default always and for all.
     With `above` it starts only once the 7-day incidence per 100,000 is above that, and is lifted once it is
     `below` (by default the same). The incidence is looked at `every` (1) days, in each region by itself or, with
-    `watch="total"`, in all of `regions` together.
+    `watch="total"`, in all of `regions` together. `of` names an observation to watch in place of the cases.
+
+    It has a `cost` for each day and unit of share, or for each dose. A plan's goal chooses each value that is given
+    like `{"between": [0, 0.8]}`, and how to `divide` a stock among "region" and "age". Until then such a key holds
+    the end of its range at which the measure reaches furthest, and `between` has the ranges.
     """
 
     kind: str
@@ -70,6 +80,11 @@ class Measure:
     doses: float | None = None
     efficacy: float | None = None
     coverage: float | None = None
+    stock: float | Mapping[str, float] | None = field(default=None, hash=False)
+    divide: Sequence[str] | None = None
+    delay: int | None = None
+    waning: float | None = None
+    leaky: bool | None = None
     parameter: str | None = None
     value: float | None = None
     factor: float | None = None
@@ -83,6 +98,9 @@ class Measure:
     below: float | None = None
     watch: str | None = None
     every: int | None = None
+    of: str | None = None
+    cost: float | None = None
+    between: Mapping[str, tuple[Any, Any]] = field(default_factory=dict, init=False, hash=False)
 
     def __post_init__(self) -> None:
         with at_key("kind"):
@@ -93,21 +111,35 @@ class Measure:
                     raise InputError(
                         f"{self.kind} does not take it. Leave it out; its own keys are {listed(KINDS[self.kind])}."
                     )
+                if isinstance(value, Mapping) and (key in _TO_CHOOSE or "between" in value):
+                    low, high = _checked_range(key, value)
+                    object.__setattr__(self, "between", {**self.between, key: (low, high)})
+                    value = low if key in ("since", "below") else high
                 object.__setattr__(self, key, _checked(key, value))
         self._check_size()
         self._check_timing()
 
     def given(self) -> dict[str, Any]:
-        return {field.name: value for field in fields(self) if (value := getattr(self, field.name)) is not None}
+        values = {
+            each.name: value for each in fields(self) if each.init and (value := getattr(self, each.name)) is not None
+        }
+        return values | {key: {"between": list(ends)} for key, ends in self.between.items()}
+
+    @property
+    def total_stock(self) -> float | None:
+        return sum(self.stock.values()) if isinstance(self.stock, Mapping) else self.stock
 
     def __repr__(self) -> str:
         return f"Measure({', '.join(f'{key}={value!r}' for key, value in self.given().items())})"
 
     def _check_size(self) -> None:
         sizes = _ONE_OF.get(self.kind, ("share",))
-        if sizes and sum(key in self.given() for key in sizes) != 1:
+        count = sum(getattr(self, key) is not None for key in sizes)
+        if count > 1 or (sizes and not count and self.stock is None):
             wanted = f"either {' or '.join(sizes)}" if len(sizes) > 1 else "a share, like share = 0.3"
             raise ModelError(sizes[0], f"the size of this measure is unclear. Give {wanted}.")
+        if self.divide and not isinstance(self.stock, int | float):
+            raise ModelError("divide", "it needs one number of doses to divide. Add one, like stock = 200000.")
         if self.kind == "parameter" and self.parameter is None:
             raise ModelError("parameter", 'it is missing. Name the one to change, like parameter = "gamma".')
         if self.kind == "close-link" and len(self.regions or ()) < 2:
@@ -122,8 +154,8 @@ class Measure:
             raise ModelError(
                 "until", f"the measure would end ({self.until}) before it starts ({self.since}). Swap them."
             )
-        for key in ("below", "watch", "every"):
-            if self.above is None and key in self.given():
+        for key in ("below", "watch", "every", "of"):
+            if self.above is None and getattr(self, key) is not None:
                 raise ModelError(key, "it belongs to a trigger. Add the incidence that starts it, like above = 100.")
         if self.above is not None and self.below is not None and self.below > self.above:
             raise ModelError(
@@ -131,19 +163,41 @@ class Measure:
             )
 
 
+def _checked_range(key: str, given: Mapping[str, Any]) -> tuple[Any, Any]:
+    if key not in _TO_CHOOSE:
+        raise InputError("a goal cannot choose it. Give one value, and compare others in further scenarios.")
+    ends = given.get("between")
+    if len(given) != 1 or not (isinstance(ends, list | tuple) and len(ends) == 2):
+        raise InputError("a range to choose from has two ends. Write it like { between = [0, 0.8] }.")
+    low, high = (_checked(key, end) for end in ends)
+    if isinstance(low, date) != isinstance(high, date) or low >= high:
+        raise InputError(f"nothing lies between {low} and {high}. Give two values of one kind, the lower first.")
+    return low, high
+
+
 def _checked(key: str, value: Any) -> Any:
     """`value` in the one form that measures keep, so that equal plans compare equal."""
+    if key == "stock" and isinstance(value, Mapping) and value:
+        return {str(part): _checked("doses", doses) for part, doses in value.items()}
     if key in _RANGES:
         lowest, highest, wanted = _RANGES[key]
-        if not (_is_number(value) and lowest <= value <= highest):
+        if not (is_number(value) and lowest <= value <= highest):
             raise InputError(f"it cannot be {value!r}. Give {wanted}.")
         return int(value) if isinstance(value, Integral) else float(value)
     if key in ("regions", "groups", "compartments", "layers"):
         return _names(value)
     if key in ("since", "until"):
         return checked_date(value) if isinstance(value, str | date) else _whole(value, 0, "a date or a day's number")
-    if key == "every":
-        return _whole(value, 1, "a whole number of days")
+    if key in ("every", "delay"):
+        return _whole(value, 1 if key == "every" else 0, "a whole number of days")
+    if key == "divide":
+        for name in _names(value):
+            require_known(name, ("region", "age"), "something to divide by")
+        return _names(value)
+    if key == "leaky":
+        if not isinstance(value, bool):
+            raise InputError(f"it cannot be {value!r}. Give true or false, without quotes.")
+        return value
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"it cannot be {value!r}. Give text in quotes.")
     if key == "watch":
@@ -159,13 +213,13 @@ def checked_date(value: Any) -> date:
     return as_day(value).date()
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     is_real = isinstance(value, Real) and not isinstance(value, bool)
     return is_real and abs(value) < 1e300
 
 
 def _whole(value: Any, lowest: int, wanted: str) -> int:
-    if not (_is_number(value) and lowest <= value <= 1e9 and value % 1 == 0):
+    if not (is_number(value) and lowest <= value <= 1e9 and value % 1 == 0):
         raise InputError(f"it cannot be {value!r}. Give {wanted}, {lowest} or more.")
     return int(value)
 
@@ -184,13 +238,14 @@ def described(measure: Measure, unit: str, names: Mapping[str, str]) -> str:
     """The measure in words, without a full stop."""
     m, share = measure, _percent(measure.share)
     doses = f"{share} of the residents" if m.doses is None else f"{m.doses:,.10g} people"
+    pace = "people" if m.doses is None and m.share is None else f"{doses} a {unit}"
     change = f"is multiplied by {m.factor:g}" if m.factor is not None else f"is set to {m.value}"
     parts = [
         {
             "home-working": f"{share} of commuters work from home",
             "close-link": f"commuting falls by {share}",
             "fewer-contacts": f"people have {share} fewer contacts",
-            "vaccination": f"{doses} a {unit} are vaccinated (efficacy {_percent(m.efficacy)}, "
+            "vaccination": f"{pace} are vaccinated (efficacy {_percent(m.efficacy)}, "
             f"coverage up to {_percent(m.coverage)})",
             "quarantine": f"{share} of cases are isolated",
             "safe-burial": f"{share} of burials are safe",
@@ -199,6 +254,9 @@ def described(measure: Measure, unit: str, names: Mapping[str, str]) -> str:
     ]
     if m.contacts_lost:
         parts.append(f"(and lose {_percent(m.contacts_lost)} of their contacts in working hours)")
+    if m.stock is not None:
+        parts.append(f"from a stock of {m.total_stock:,.10g} doses")
+        parts += ["in fixed parts"] if isinstance(m.stock, Mapping) else []
     if m.layers:
         parts.append(f"({listed(m.layers)})")
     if m.groups:
@@ -213,12 +271,25 @@ def described(measure: Measure, unit: str, names: Mapping[str, str]) -> str:
     if m.above is not None:
         whose = "the overall" if m.watch == "total" else "a region's"
         lifted = m.above if m.below is None else m.below
-        parts.append(f"once {whose} 7-day incidence per 100,000 is above {m.above:g}, lifted at {lifted:g}")
+        watched = f"count of {m.of}" if m.of else "7-day incidence"
+        parts.append(f"once {whose} {watched} per 100,000 is above {m.above:g}, lifted at {lifted:g}")
+    parts += [f"({file_key(key)} to be chosen from {low} to {high})" for key, (low, high) in m.between.items()]
     return " ".join(parts)
 
 
-def premise_of(measure: Measure) -> str:
+def named(position: int, kind: object) -> str:
+    return f"measure {position + 1} ({kind})" if isinstance(kind, str) and kind in KINDS else f"measure {position + 1}"
+
+
+def file_key(key: str) -> str:
+    return "from" if key == "since" else key
+
+
+def premise_of(measure: Measure, unit: str) -> str:
     """The assumption that drives the measure's effect, as a clause."""
+    protects = "lowers the risk of each contact by" if measure.leaky else "protects"
+    begins = f"after {measure.delay} {unit}{'' if measure.delay == 1 else 's'}" if measure.delay else "at once"
+    lasts = f"for {1 / measure.waning:,.4g} {unit}s on average" if measure.waning else "for good"
     travel_alone = "those who stop commuting meet as many people at home instead"
     lost = "all" if measure.contacts_lost == 1 else f"{_percent(measure.contacts_lost)} of"
     return {
@@ -227,7 +298,7 @@ def premise_of(measure: Measure) -> str:
         else travel_alone,
         "close-link": travel_alone,
         "fewer-contacts": f"contacts fall at once by the full {_percent(measure.share)}",
-        "vaccination": f"the vaccine protects {_percent(measure.efficacy)} at once and for good",
+        "vaccination": f"the vaccine {protects} {_percent(measure.efficacy)} {begins} and {lasts}",
         "quarantine": "isolated cases are found at once and infect nobody",
         "safe-burial": "safe burials infect nobody",
         "parameter": f"the change of {measure.parameter} takes full effect at once",

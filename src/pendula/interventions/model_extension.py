@@ -48,8 +48,10 @@ def extended_for(setup: Setup, plan: Plan, triggers: Sequence[Trigger]) -> Exten
     for layer in (None, *extension.layers):
         extension.add_ends(layer, max(count_levels(each, layer) for each in scenarios))
     model, record = extension.model(), setup.record
-    if extension.vaccination in extension.resting:
-        protection = Protection(model, setup.model.roles, extension.vaccination)
+    if any(trigger.campaign for trigger in triggers):
+        rate, leak, waning = extension.vaccination
+        leaks, wanes = any(each.leaky for each in plan.measures), any(each.waning for each in plan.measures)
+        protection = Protection(model, setup.model.roles, rate, leak if leaks else None, waning if wanes else None)
         model, record = protection.extended(), tuple(map(protection.with_twins, record))
     added = {name: TimeVarying(np.zeros(1), np.full((1, 1, 1, 1), value)) for name, value in extension.resting.items()}
     extended = replace(setup, model=model, record=record, parameters={**setup.parameters, **added})
@@ -82,7 +84,8 @@ class _Extension:
         self.ages = setup.ages
         self.resting: dict[str, float] = {}
         self.taken = {*model.compartments, *model.parameters, *model.derived, *model.flows}
-        self.contacts, self.vaccination = self._unused("contacts_kept"), self._unused("vaccination_rate")
+        self.contacts = self._unused("contacts_kept")
+        self.vaccination = [self._unused(name) for name in ("vaccination_rate", "vaccine_leak", "vaccine_waning")]
         self.at_large: dict[str, str] = {}
         self.layers: dict[str, str] = {}
         self.ends: dict[str | None, ContactEnds] = {}
@@ -95,12 +98,10 @@ class _Extension:
 
     def parameters_of(self, measure: Measure) -> tuple[str, ...]:
         if measure.parameter is not None:
-            with at_key("parameter"):
-                require_known(measure.parameter, self.base.parameters, f"a parameter of {self.base.name}")
             return (measure.parameter,)
         controls: dict[str, float] = {}
         if measure.kind == "vaccination":
-            controls = {self.vaccination: 0.0}
+            controls = dict.fromkeys(self.vaccination, 0.0)
         elif measure.kind in ("fewer-contacts", "quarantine", "safe-burial") or measure.contacts_lost:
             if not self.base.roles.drivers:
                 raise ModelError("kind", f"{self.base.name} has no flow of infection to reduce. Change a parameter.")

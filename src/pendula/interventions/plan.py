@@ -1,4 +1,4 @@
-"""Plans of measures, and the plan file, format 1."""
+"""Plans of measures, and the plan file, formats 1 and 2."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,17 +13,19 @@ import tomli_w
 
 from pendula.data import DateLike
 from pendula.errors import Argument, InputError, listed, require_known
-from pendula.interventions.interventions import KINDS, Measure, checked_date, described
+from pendula.interventions.goal import COST, Goal, as_goal
+from pendula.interventions.interventions import KINDS, Measure, checked_date, described, file_key, named
 from pendula.limits import Limit
 from pendula.model import ModelError, at_key, line_of, read_definition
 from pendula.texts import parsed_toml
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 added goals, stocks, costs, layers, and more keys of vaccinations and triggers."""
 
 _MEASURES = Limit(2_000, "measures", "Give one measure a list of regions.")
 _SCENARIOS = Limit(50, "scenarios", "Split the plan.")
 _UNNAMED = "The plan"
-_FILE_KEYS = {each.name: "from" if each.name == "since" else each.name for each in fields(Measure)}
+_FILE_KEYS = {each.name: file_key(each.name) for each in fields(Measure) if each.init}
 _HEADER = re.compile(r"(?m)^[ \t]*\[\[[ \t]*measures[ \t]*\]\]")
 _TO_COPY = "Without {}, `pendula scenarios` writes a plan to copy from."
 
@@ -34,7 +36,7 @@ class _File:
     text: str
 
     @contextmanager
-    def at(self, position: int | None, as_in_python: bool = True) -> Iterator[None]:
+    def at(self, position: int | None, kind: object = None, as_in_python: bool = True) -> Iterator[None]:
         """Give errors about a key their place: in the measure at `position`, or at the top."""
         try:
             yield
@@ -44,12 +46,14 @@ class _File:
             place = (
                 self.name,
                 f"line {line}" if line else "",
-                "" if position is None else f"measure {position + 1}",
+                "" if position is None else named(position, kind),
                 key,
             )
             raise InputError(f"{', '.join(filter(None, place))}: {error.args[1]}") from None
 
     def _line_of(self, key: str, position: int | None) -> int | None:
+        if key.startswith("goal"):  # it may stand below the measures
+            return line_of(key.split(".")[:2], self.text) or line_of(["goal"], self.text)
         bounds = [0, *(match.start() for match in _HEADER.finditer(self.text)), len(self.text)]
         part = 0 if position is None else position + 1
         if part >= len(bounds) - 1:
@@ -63,25 +67,34 @@ class Plan:
     """Measures to set against no measures. Each `scenario` that they name is run by itself.
 
     Measures that name no scenario apply in all of them. `start` is the date of day 1, for runs of a model that
-    have no dates of their own.
+    have no dates of their own. With a `goal`, like `{"fewest": "cost", "at_most": {"beds": 2000}}`, the measures are
+    one scenario, in which each `between` is chosen and each `stock` divided.
     """
 
     measures: Sequence[Measure]
     _: KW_ONLY
     start: DateLike | None = None
-    _file: _File = field(default=_File("", ""), init=False, repr=False, compare=False)
+    goal: Goal | Mapping[str, Any] | None = field(default=None, hash=False)
+    _file: _File = field(default=_File("", ""), repr=False, compare=False)
 
     def __post_init__(self) -> None:
         measures = (self.measures,) if isinstance(self.measures, Measure) else tuple(self.measures)
         object.__setattr__(self, "measures", measures)
-        with at_key("measures"):
+        with self.at(None), at_key("measures"):
             if not measures or not all(isinstance(measure, Measure) for measure in measures):
                 raise InputError('give at least one, like Measure("fewer-contacts", share=0.2).')
             _MEASURES.check(len(measures))
             _SCENARIOS.check(len(self.scenarios))
         if self.start is not None:
-            with at_key("start"):
+            with self.at(None), at_key("start"):
                 object.__setattr__(self, "start", checked_date(self.start))
+        if self.goal is not None:
+            with self.at(None):
+                object.__setattr__(self, "goal", goal := as_goal(self.goal))
+                _check_choices(goal, measures)
+        for position, measure in enumerate(measures):
+            with self.at(position):
+                _check_role(measure, has_goal=self.goal is not None)
 
     @property
     def scenarios(self) -> dict[str, list[int]]:
@@ -104,13 +117,37 @@ class Plan:
 
     def at(self, position: int | None) -> AbstractContextManager[None]:
         """A context in which errors about a key name the file, the line and the measure at `position`."""
-        return self._file.at(position)
+        return self._file.at(position, None if position is None else self.measures[position].kind)
 
     def to_toml(self) -> str:
         """The text of a plan file that `load_plan` turns back into an equal plan."""
         top = {"format": FORMAT} | ({} if self.start is None else {"start": self.start})
+        goal = {} if self.goal is None else {"goal": as_goal(self.goal).given()}
         tables = ({_FILE_KEYS[key]: value for key, value in measure.given().items()} for measure in self.measures)
-        return "\n[[measures]]\n".join(map(tomli_w.dumps, [top, *tables]))
+        # Short tables in a list would be written on one line, so each is written alone and its header doubled.
+        blocks = (tomli_w.dumps({"measures": table}).replace("[measures]", "[[measures]]", 1) for table in tables)
+        return "\n".join([tomli_w.dumps(top | goal), *blocks])
+
+
+def _check_choices(goal: Goal, measures: Sequence[Measure]) -> None:
+    if not any(measure.between or isinstance(measure.stock, int | float) for measure in measures):
+        raise ModelError(
+            "goal",
+            "there is nothing to choose. Give a measure a range, like share = { between = [0, 0.8] }, or a "
+            "vaccination a stock to divide, like stock = 200000.",
+        )
+    if COST in goal.names and not any(measure.cost for measure in measures):
+        raise ModelError(goal.key_of(COST), "no measure has a cost. Give one its price, like cost = 1.")
+
+
+def _check_role(measure: Measure, has_goal: bool) -> None:
+    if has_goal and measure.scenario:
+        raise ModelError("scenario", "in a plan with a [goal] all measures act together. Leave it out.")
+    if not has_goal and (measure.between or measure.divide):
+        raise ModelError(
+            next(iter(measure.between), "divide"),
+            'only a goal can choose it. Add a table [goal], with fewest = "cases".',
+        )
 
 
 def default_plan(has_commuters: bool = True, unit: str = "day") -> Plan:
@@ -135,25 +172,26 @@ def plan_from_toml(text: str, file_name: str) -> Plan:
     with file.at(None):
         tables = _measure_tables(content)
     for position, table in enumerate(tables):
-        with file.at(position, as_in_python=False):
+        with file.at(position, table.get("kind"), as_in_python=False):
             _check_keys(table)
-        with file.at(position):
+        with file.at(position, table["kind"]):
             measures.append(Measure(**{name: table[key] for name, key in _FILE_KEYS.items() if key in table}))
-    with file.at(None):
-        plan = Plan(measures, start=content.get("start"))
-    object.__setattr__(plan, "_file", file)
-    return plan
+    return Plan(measures, start=content.get("start"), goal=content.get("goal"), _file=file)
 
 
 def _measure_tables(content: Mapping[str, Any]) -> list[dict[str, Any]]:
     version = content.get("format", FORMAT)
-    if type(version) is not int or version != FORMAT:
-        raise ModelError("format", f"this Pendula reads format {FORMAT}, not {version!r}. Upgrade Pendula.")
+    if type(version) is not int or version not in range(1, FORMAT + 1):
+        raise ModelError("format", f"this Pendula reads formats 1 to {FORMAT}, not {version!r}. Upgrade Pendula.")
+    if version == 1 and "goal" in content:
+        raise ModelError("format", "format 1 has no [goal]. Write format = 2.")
     for key in content:
         with at_key(key):
             if key in _FILE_KEYS.values():
                 raise InputError("this key belongs to a measure. Put it below a line [[measures]].")
-            require_known(key, ("format", "start", "measures"), "a key of a plan")
+            if key in ("fewest", "at_most"):
+                raise InputError("this key belongs to the goal. Put it below a line [goal].")
+            require_known(key, ("format", "start", "goal", "measures"), "a key of a plan")
     tables = content.get("measures")
     if not (tables and isinstance(tables, list) and all(isinstance(table, dict) for table in tables)):
         raise ModelError(

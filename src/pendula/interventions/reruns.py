@@ -9,9 +9,10 @@ from pendula.data import DEFAULT_AWAY, Tables
 from pendula.engines import Value
 from pendula.forecasting import WEEKS, Known, Outlook, WeightsFile, outlook_of, read_weights
 from pendula.interventions.baseline import from_outlook
+from pendula.interventions.experiment import Kept
 from pendula.interventions.plan import Plan
 from pendula.interventions.result import Scenarios
-from pendula.interventions.run import Kept, compared
+from pendula.interventions.run import compared
 from pendula.model import DEFAULT_MODEL, ModelLike
 
 

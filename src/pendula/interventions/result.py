@@ -1,6 +1,5 @@
 """Scenarios against no measures, as numbers, sentences and files."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,13 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import Regions, three_digits
+from pendula.data import Regions, Shapes
 from pendula.errors import require_known
 from pendula.inference import NOT_CONVERGED
-from pendula.interventions.impact import AT_START, BEYOND, NONE, WITHIN
+from pendula.interventions.best import Optimum
+from pendula.interventions.impact import AT_START, BEYOND, NONE, WITHIN, in_words, summed_noun
 from pendula.interventions.interventions import BASELINE, ON_COMMUTING, premise_of
 from pendula.interventions.plan import Plan
-from pendula.io import Result
+from pendula.io import Content, Result
 from pendula.nowcasting import Nowcast
 from pendula.observation import TOTAL
 
@@ -33,6 +33,7 @@ class Scenarios(Result):
     `observations` holds the same for each of the model's other observations, as the reports to expect; the
     `occupancies` add up to days spent in them. Of a fit, `uncertainty` says where its draws came from.
     With age groups, `by_age` has the cases (under "") and each observation over `group`, for all regions together.
+    `cost` is the mean cost of each scenario. Of a plan with a goal, `best` has the choice, and `best.plan` repeats it.
     """
 
     data: xr.Dataset
@@ -50,6 +51,8 @@ class Scenarios(Result):
     converged: bool = True
     counted: str = "cases"
     is_observation: bool = False
+    best: Optimum | None = None
+    shapes: Shapes | None = None
 
     def of(self, observation: str) -> "Scenarios":
         """The same comparison, with this observation in place of the cases."""
@@ -59,6 +62,7 @@ class Scenarios(Result):
             data=self.observations[observation],
             observations={},
             by_age={},
+            best=None,
             counted=observation,
             is_observation=True,
         )
@@ -67,6 +71,10 @@ class Scenarios(Result):
     def doubts(self) -> list[str]:
         """What to say before all else."""
         return [] if self.converged else [f"Warning: {NOT_CONVERGED}"]
+
+    @property
+    def opening(self) -> list[str]:
+        return [*self.doubts, *(self.best.findings() if self.best else ()), self.baseline()]
 
     @property
     def names(self) -> list[str]:
@@ -81,7 +89,8 @@ class Scenarios(Result):
         """The assumptions that drive the scenario's effect, as a sentence."""
         by_kind: dict[str, list[str]] = {}
         for position in self.plan.scenarios[scenario]:
-            by_kind.setdefault(self.plan.measures[position].kind, []).append(premise_of(self.plan.measures[position]))
+            measure = self.plan.measures[position]
+            by_kind.setdefault(measure.kind, []).append(premise_of(measure, self.time_unit))
         clauses = [
             first if set(rest) <= {first} else f"{first} (or as each measure says)" for first, *rest in by_kind.values()
         ]
@@ -102,12 +111,13 @@ class Scenarios(Result):
         days, cases = self.data.sizes["day"], self._of(BASELINE)["cases"]
         span = f"in {self.duration(days)}" + (f" up to {self._day(days)}" if "date" in self.data.coords else "")
         others = "".join(f" {name}: {self.of(name)._total()}." for name in self.observations)
-        return f"Without measures: {_amount(_median(cases))} {self.counted} {span}{self._interval(cases)}.{others}"
+        return f"Without measures: {in_words(_median(cases))} {self.counted} {span}{self._interval(cases)}.{others}"
 
     def findings(self) -> list[str]:
-        lines = [*self.doubts, self.baseline()]
+        lines = self.opening
         for name, outcome in zip(self.names, self.outcomes(), strict=True):
             lines += [outcome, *self._of_groups(name), f"  Measures: {self.description(name)}."]
+        lines += self.best.flatness() if self.best else []
         warnings = [f"Warning: {warning}" for warning in self.warnings]
         return [*lines, *warnings, "Assumptions:", *(f"  - {assumption}" for assumption in self.assumptions)]
 
@@ -119,6 +129,7 @@ class Scenarios(Result):
             "days": self.data.sizes["day"],
             "runs": self.runs,
             "plan": self.plan.to_toml(),
+            **({"best": self.best.summary()} if self.best else {}),
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings) if self.converged else [NOT_CONVERGED, *self.warnings],
         }
@@ -133,6 +144,8 @@ class Scenarios(Result):
         names = dict(zip(self.regions.ids, self.regions.names, strict=True)) | {TOTAL: "All regions"}
         frame.insert(0, "scenario", frame.pop("scenario"))
         frame.insert(2, "name", frame["region"].map(names))
+        if "cost" in self.data and self.data["cost"].any():
+            frame["cost"] = frame["scenario"].map(self.data["cost"].to_series()).where(frame["region"] == TOTAL)
         if "date" in self.data.coords:
             frame["peak_date"] = self.data["date"].values[0] + pd.to_timedelta(frame["peak_day"].round() - 1, unit="D")
         return frame
@@ -144,7 +157,10 @@ class Scenarios(Result):
                 tables[file] = pd.concat(frames, names=["outcome"]).reset_index("outcome").reset_index(drop=True)
         if self.by_age:
             tables["scenarios-by-age.csv"] = self.age_frame()
-        return tables | (self.nowcast.tables() if self.nowcast else {})
+        return tables | (self.nowcast.tables() if self.nowcast else {}) | (self.best.tables() if self.best else {})
+
+    def files(self) -> Mapping[str, Content]:
+        return {**self.tables(), **({"best-plan.toml": self.best.plan.to_toml()} if self.best else {})}
 
     def age_frame(self) -> pd.DataFrame:
         """As `to_frame`, with a row for each `outcome`, scenario and age `group`. The cases come first."""
@@ -184,14 +200,12 @@ class Scenarios(Result):
     def _total(self) -> str:
         reports = self._of(BASELINE)["cases"]
         unit = f" {self._summed}" if self.counted in self.occupancies else ""
-        return f"{_amount(_median(reports))}{unit}{self._interval(reports)}"
+        return f"{in_words(_median(reports))}{unit}{self._interval(reports)}"
 
     @property
     def _summed(self) -> str:
         """What the days add up to: deaths, but bed-days."""
-        if self.counted not in self.occupancies:
-            return self.counted
-        return f"{re.sub('(?<![isu])s$', '', self.counted)}-{self.time_unit}s"
+        return summed_noun(self.counted, self.time_unit) if self.counted in self.occupancies else self.counted
 
     def _of(self, scenario: str) -> xr.Dataset:
         return self.data.sel(scenario=scenario, region=TOTAL)
@@ -203,13 +217,14 @@ class Scenarios(Result):
 
     def _interval(self, quantiles: xr.DataArray, sign: int = 1) -> str:
         low, high = sorted(sign * quantiles.values[[0, -1]])
-        return f" (95% interval {_amount(low)} to {_amount(high)})" if self.runs > 1 else ""
+        return f" (95% interval {in_words(low)} to {in_words(high)})" if self.runs > 1 else ""
 
     def _outcome(self, scenario: str, in_short: bool) -> str:
         is_left_out = in_short and np.isnan(_median(self._of(scenario)["peak_shift"]))
         peak = "" if is_left_out else self._peak(scenario)
         others = [self.of(name)._averted(scenario, with_span=False) for name in self.observations]
-        sentences = [self._averted(scenario), *others, self.premise(scenario), peak, self._caution(scenario)]
+        cost = f"It costs {in_words(spent)}." if (spent := float(self._of(scenario).get("cost", 0))) else ""
+        sentences = [self._averted(scenario), *others, cost, self.premise(scenario), peak, self._caution(scenario)]
         return f"{scenario}: {' '.join(filter(None, sentences))}"
 
     def _averted(self, scenario: str, with_span: bool = True) -> str:
@@ -218,7 +233,7 @@ class Scenarios(Result):
         sign, word = (-1, f"more {self._summed}") if averted < 0 else (1, f"{self._summed} averted")
         percent = "less than 0.1%" if 0 < share < 0.001 else f"{share:.0%}" if 0.1 <= share < 0.99 else f"{share:.1%}"
         span = f" within {self.duration(self.data.sizes['day'])}" if with_span else ""
-        return f"{_amount(abs(averted))} {word}{span}{self._interval(data['averted'], sign)}, or {percent}."
+        return f"{in_words(abs(averted))} {word}{span}{self._interval(data['averted'], sign)}, or {percent}."
 
     def _peak(self, scenario: str) -> str:
         data = self._of(scenario)
@@ -264,8 +279,3 @@ def _as_reports(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _median(quantiles: xr.DataArray) -> float:
     return float(quantiles.sel(quantile=0.5))
-
-
-def _amount(value: float) -> str:
-    rounded = three_digits(value)
-    return f"{rounded:,.0f}" if abs(rounded) >= 10 else f"{rounded:.2g}"

@@ -1,37 +1,30 @@
 """What would a measure change? Running a plan against no measures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pendula.data import AgeGroups, DateLike, Floats, Regions, Tables
-from pendula.engines import Engine, Schedule, Setting, Value, run
+from pendula.data import AgeGroups, DateLike, Regions, Tables
+from pendula.engines import Engine, Schedule, Setting, Value
 from pendula.errors import Argument, InputError
 from pendula.forecasting import WeightsFile
 from pendula.inference import Fit, SavedFit, saved_form
 from pendula.interventions.baseline import Baseline, Epidemic, from_cases, from_fit, from_model
-from pendula.interventions.controller import Controller
-from pendula.interventions.impact import CaseOutcomes, effects
+from pendula.interventions.best import optimum_of
+from pendula.interventions.experiment import Effects, Experiment, Kept
 from pendula.interventions.interventions import BASELINE
-from pendula.interventions.model_extension import extended_for
 from pendula.interventions.plan import Plan, default_plan, load_plan
 from pendula.interventions.result import Scenarios
-from pendula.interventions.triggers import Trigger
-from pendula.interventions.validation import assumptions_of, check_plan, idle_measures
+from pendula.interventions.validation import assumptions_of, idle_measures
 from pendula.io import Source
-from pendula.model import DEFAULT_MODEL, ModelError, ModelLike, load_model
-from pendula.observation import TOTAL, reported_cases, with_total
-
-_Effects: TypeAlias = dict[tuple[str, str], xr.Dataset]
-"""By observation, with "" for the cases, and by whether the last axis is that of the regions or of the age groups."""
-Kept: TypeAlias = dict[object, tuple[_Effects, dict[tuple[str, str], CaseOutcomes]]]
-"""Scenarios that were run from one start: the effects of each, and the outcomes without measures."""
+from pendula.model import DEFAULT_MODEL, Model, ModelLike, load_model
+from pendula.observation import TOTAL
 
 
 def scenarios(
@@ -62,6 +55,8 @@ def scenarios(
     A fit goes on from its last state, with a run for each of its draws, and its own `engine` and `away`; also beside
     cases, if these end where it does. It runs again from its start if the plan has a date that was fitted. With
     `initial` values or other regions it starts a new epidemic.
+
+    For a plan with a goal, the scenarios are `Best` and, with a stock, `By population`.
     """
     if not isinstance(tables, Tables | None):
         raise InputError("Give the tables first and the plan second, or name them: scenarios(plan=..., model=...).")
@@ -81,11 +76,19 @@ def scenarios(
     )
     if tables.series:
         tables = tables.between(end=until)
-        is_present = fit and fit.is_of(tables.regions or fit.regions) and tables.require_cases().dates[-1] == fit.end
-        if not (is_present and weights is None and population is None and not initial):
-            return compared(from_cases(epidemic, tables, definition, fit, weights), plan)
     else:
         _require_model_alone(model, weights, until)
+    return replace(compared(_start(epidemic, tables, definition, fit, plan, weights), plan), shapes=tables.shapes)
+
+
+def _start(
+    epidemic: Epidemic, tables: Tables, model: Model, fit: SavedFit | None, plan: Plan | None, weights: WeightsFile
+) -> Baseline:
+    population = epidemic.setting.population
+    if tables.series:
+        is_present = fit and fit.is_of(tables.regions or fit.regions) and tables.require_cases().dates[-1] == fit.end
+        if not (is_present and weights is None and population is None and not epidemic.initial):
+            return from_cases(epidemic, tables, model, fit, weights)
     if tables.regions is not None:
         if population is not None:
             raise InputError(
@@ -93,9 +96,7 @@ def scenarios(
                 argument="population",
             )
         epidemic = replace(epidemic, setting=replace(epidemic.setting, population=tables.regions))
-    return compared(
-        from_fit(epidemic, fit, plan, bool(tables.series)) if fit else from_model(epidemic, definition, plan), plan
-    )
+    return from_fit(epidemic, fit, plan, bool(tables.series)) if fit else from_model(epidemic, model, plan)
 
 
 def _require_model_alone(model: object, weights: object, until: object) -> None:
@@ -117,38 +118,33 @@ def _require_model_alone(model: object, weights: object, until: object) -> None:
 
 def compared(start: Baseline, plan: Plan | None, kept: Kept | None = None) -> Scenarios:
     """Scenarios among those `kept` from the same `start` are not run again. It then holds this plan's."""
-    setup, days, triggers = start.setup, len(start.setup.times) - 1, []
-    plan = plan or default_plan(setup.commuting is not None, setup.model.time_unit)
-    if TOTAL in setup.regions.ids:
-        raise InputError(f"'{TOTAL}' stands for all regions together in the results. Give that region another id.")
-    with plan.at(None):
-        origin = _origin(start, plan)
-    for position, measure in enumerate(plan.measures):
-        with plan.at(position):
-            triggers.append(Trigger.of(measure, setup, origin))
-    extended = extended_for(setup, plan, triggers)
-    baseline = Controller(triggers, extended.moved, start.reporting, setup.state.time, ends=extended.ends)
-    check_plan(plan, baseline, extended.setup)
-    arms = list(_effects_of_each(replace(start, setup=extended.setup), baseline, plan, {} if kept is None else kept))
-    labels: dict[str, Any] = {
-        "scenario": np.array([BASELINE, *plan.scenarios], dtype=object),
-        "region": np.array([TOTAL, *setup.regions.ids], dtype=object),
-    }
-    if origin is not None:
-        labels["date"] = ("day", pd.date_range(origin, periods=days + 1)[1:])
+    plan = plan or default_plan(start.setup.commuting is not None, start.setup.model.time_unit)
+    experiment, kept = Experiment.of(start, plan), {} if kept is None else kept
+    if plan.goal is None:
+        return _result(start, experiment, plan, list(experiment.effects(plan, kept)))
+    # Each is run as a plan of its own, so that its file gives the same numbers.
+    best = optimum_of(experiment, plan)
+    plans = [best.plan, *filter(None, [best.by_population])]
+    arms = [list(Experiment.of(start, each).effects(each, kept)) for each in plans]
+    together = Plan([measure for each in plans for measure in each.measures], start=best.plan.start)
+    return replace(_result(start, experiment, together, [arms[0][0], *(own for _, own in arms)]), best=best)
+
+
+def _result(start: Baseline, experiment: Experiment, plan: Plan, arms: Sequence[Effects]) -> Scenarios:
+    setup, days = start.setup, len(start.setup.times) - 1
+    names = np.array([BASELINE, *plan.scenarios], dtype=object)
+    labels: dict[str, Any] = {"scenario": names, "region": np.array([TOTAL, *setup.regions.ids], dtype=object)}
+    if experiment.origin is not None:
+        labels["date"] = ("day", pd.date_range(experiment.origin, periods=days + 1)[1:])
     joined = {key: xr.concat([arm[key] for arm in arms], "scenario") for key in arms[0]}
     by_name = {name: each.assign_coords(labels) for (name, axis), each in joined.items() if axis == "region"}
-    data, groups = (
-        by_name.pop(""),
-        {"scenario": labels["scenario"], "group": list(setup.ages.names if setup.ages else ())},
-    )
     by_age = {
-        name: each.rename(region="group").assign_coords(groups)
+        name: each.rename(region="group").assign_coords(scenario=names, group=list(setup.ages.names))
         for (name, axis), each in joined.items()
-        if axis == "group"
+        if setup.ages and axis == "group"
     }
-    assumptions = (*start.assumptions, *assumptions_of(plan, setup.model))
-    warnings = list(idle_measures(baseline, days)) or [
+    data = by_name.pop("")
+    warnings = list(idle_measures(experiment.baseline, days)) or [
         f"In no run does the incidence reach a trigger of '{name}', so it changes nothing."
         for name in plan.scenarios
         if not data["days_in_force"].sel(scenario=name, region=TOTAL)
@@ -159,7 +155,7 @@ def compared(start: Baseline, plan: Plan | None, kept: Kept | None = None) -> Sc
         setup.regions,
         setup.runs,
         setup.model.time_unit,
-        assumptions,
+        (*start.assumptions, *assumptions_of(plan, setup.model)),
         (*(start.reporter.warnings if start.reporter else ()), *warnings),
         nowcast=start.nowcast,
         counted=start.noun,
@@ -169,51 +165,3 @@ def compared(start: Baseline, plan: Plan | None, kept: Kept | None = None) -> Sc
         uncertainty=start.fit.uncertainty if start.fit else None,
         converged=start.fit.converged if start.fit else True,
     )
-
-
-def _origin(start: Baseline, plan: Plan) -> pd.Timestamp | None:
-    """The date before day 1."""
-    unit = start.setup.model.time_unit
-    if plan.origin in (None, start.origin):
-        return start.origin if unit == "day" else None
-    if unit != "day":
-        raise ModelError("start", f"dates need a model in days, not in {unit}s. Leave it out, and number the {unit}s.")
-    if start.origin is not None:
-        raise ModelError("start", f"this run has its own dates; day 1 follows {start.origin:%Y-%m-%d}. Leave it out.")
-    return plan.origin
-
-
-def _effects_of_each(start: Baseline, baseline: Controller, plan: Plan, kept: Kept) -> Iterator[_Effects]:
-    """One scenario at a time, so that only its own runs are held in memory."""
-    without, window = dict[tuple[str, str], CaseOutcomes](), 7 if start.setup.model.time_unit == "day" else 1
-    arms = {name: replace(baseline, chosen=chosen) for name, chosen in {BASELINE: [], **plan.scenarios}.items()}
-    keys = {name: (start.setup.model, scenario.signature) for name, scenario in arms.items()}
-    for outdated in kept.keys() - keys.values():
-        del kept[outdated]
-    for name, scenario in arms.items():
-        found, without = kept.get(keys[name], ({}, without))
-        if found:
-            yield found
-            continue
-        outputs = run(replace(start.setup, policy=scenario), start.engine, f"Simulating: {name}")
-        days_in_force = scenario.days_in_force(outputs[:, 0]).mean(axis=0)
-        for observed, counts in _counted(start, scenario, outputs):
-            sums = {"region": with_total(counts.sum(axis=2))} | (
-                {"group": counts.sum(axis=3)} if start.setup.ages else {}
-            )
-            for axis, daily in sums.items():
-                outcomes = CaseOutcomes.of(daily, 1 if observed in start.occupancies else window)
-                found[observed, axis] = effects(daily, outcomes, without.setdefault((observed, axis), outcomes))
-            found[observed, "region"]["days_in_force"] = "region", days_in_force
-        kept[keys[name]] = found, without
-        yield found
-
-
-def _counted(start: Baseline, scenario: Controller, outputs: Floats) -> Iterator[tuple[str, Floats]]:
-    """[run, day, group, region]: the reports to expect. A measure may also change the share that is reported."""
-    if start.cases is None:
-        yield "", reported_cases(outputs[:, 0], start.reporting.scale[:, : outputs.shape[2] - 1, None])
-    for stream in start.reporter.streams if start.reporter else ():
-        assert start.reporter is not None
-        tracks = scenario.tracks(start.setup, outputs, stream.observation.names)
-        yield "" if stream is start.cases else stream.name, start.reporter.expected(stream, outputs, tracks)

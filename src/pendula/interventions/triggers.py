@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
+from math import ceil
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from pendula.data import Floats, Regions
 from pendula.engines import Setup
 from pendula.errors import Argument, InputError, require_known, suggestion
 from pendula.interventions.interventions import Measure, When
+from pendula.interventions.vaccination import Campaign
 from pendula.model import ModelError, at_key
 
 Flags: TypeAlias = NDArray[np.bool_]
@@ -22,7 +24,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 class Trigger:
     """A measure placed in a simulation: it may hold from time `opens` up to time `closes`.
 
-    Times count from the start of the runs, so day d ends at time d.
+    Times count from the start of the runs, so day d ends at time d. `size` is what its cost is paid for each day.
     """
 
     measure: Measure
@@ -31,6 +33,8 @@ class Trigger:
     regions: Flags
     groups: Flags
     population: Floats
+    size: float
+    campaign: Campaign | None
 
     @classmethod
     def of(cls, measure: Measure, setup: Setup, origin: pd.Timestamp | None) -> "Trigger":
@@ -51,15 +55,25 @@ class Trigger:
                 "above",
                 f"a 7-day incidence needs a model in days, not in {setup.model.time_unit}s. Give its span instead.",
             )
-        return cls(measure, max(first - 1, 0), min(last, days), regions, groups, setup.regions.population)
+        opens, closes, campaign = max(first - 1, 0), min(last, days), None
+        if measure.kind == "vaccination":
+            campaign = Campaign.of(measure, setup, np.outer(groups, regions))
+            if measure.total_stock and campaign.doses and measure.above is None:
+                closes = min(closes, opens + max(ceil(min(measure.total_stock / campaign.doses, days) - 1e-9), 1))
+        size = campaign.doses if campaign else _size(measure, setup)
+        return cls(measure, opens, closes, regions, groups, setup.regions.population, size, campaign)
+
+    def cost(self, days: Floats | float) -> Floats:
+        """Of so many days in force in all of its regions."""
+        return (self.measure.cost or 0) * np.minimum(self.size * days, self.campaign.most if self.campaign else np.inf)
 
     @property
     def reviews(self) -> range:
         """The times at which the incidence is looked at."""
         return range(0) if self.measure.above is None else range(self.opens, self.closes, self.measure.every or 1)
 
-    def updated(self, time: float, was_on: Flags, last_week: Floats | None) -> Flags:
-        """Where it holds from `time` on, as [run, region], given the cases of the last seven days there."""
+    def updated(self, time: float, was_on: Flags, count: Floats | None) -> Flags:
+        """Where it holds from `time` on, as [run, region], given the count that it watches there."""
         measure = self.measure
         if not self.opens <= time < self.closes:
             return np.zeros_like(was_on)
@@ -67,12 +81,23 @@ class Trigger:
             return np.broadcast_to(self.regions, was_on.shape)
         if time not in self.reviews:
             return was_on
-        assert last_week is not None
+        assert count is not None
         people = self.population
         if measure.watch == "total":
-            last_week, people = (last_week @ self.regions)[:, None], people @ self.regions
+            count, people = (count @ self.regions)[:, None], people @ self.regions
         threshold = np.where(was_on, measure.above if measure.below is None else measure.below, measure.above)
-        return self.regions & (last_week * 100_000 > threshold * people)
+        return self.regions & (count * 100_000 > threshold * people)
+
+
+def _size(measure: Measure, setup: Setup) -> float:
+    """Its share, or by how much it changes a parameter."""
+    if measure.parameter is None:
+        return 1.0 if measure.share is None else measure.share
+    with at_key("parameter"):
+        require_known(measure.parameter, setup.model.parameters, f"a parameter of {setup.model.name}")
+    if measure.value is None:
+        return abs((measure.factor or 0) - 1)
+    return abs(measure.value - float(setup.parameters[measure.parameter].values.mean()))
 
 
 def _day_number(when: When | None, origin: pd.Timestamp | None, default: int) -> int:

@@ -1,18 +1,21 @@
 """What to refuse, and what to tell the reader, about a plan in the simulation that it is meant for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
+from pendula.data import Floats, capitalised
 from pendula.engines import AXES, Labels, Setup, resolve_parameters
-from pendula.errors import Argument
+from pendula.errors import Argument, require_known
 from pendula.interventions.controller import Controller
-from pendula.interventions.interventions import ON_COMMUTING
+from pendula.interventions.goal import CASES
+from pendula.interventions.interventions import ON_COMMUTING, named
 from pendula.interventions.model_extension import isolated_by
 from pendula.interventions.plan import Plan
 from pendula.interventions.triggers import Trigger
+from pendula.interventions.vaccination import Campaign
 from pendula.model import Model, ModelError, at_key
 
 _TRAVEL_ALONE = (
@@ -26,8 +29,7 @@ _FEWER_AT_HOME = (
 _ASSUMED = {
     **dict.fromkeys(ON_COMMUTING, _TRAVEL_ALONE),
     "fewer-contacts": "Every contact that a resident takes part in becomes rarer by the share, at home and at work.",
-    "vaccination": "Each resident is vaccinated at most once, whether or not already immune. Those whom the vaccine "
-    "protects are protected fully, at once and for good.",
+    "vaccination": "Each resident is vaccinated at most once, whether or not already immune.",
     "quarantine": "A case in isolation infects nobody for the whole time in {}, and is still counted. If cases are "
     "found late, give a smaller share.",
     "safe-burial": "A safe burial infects nobody for the whole time in {}.",
@@ -35,18 +37,39 @@ _ASSUMED = {
 
 
 def check_plan(plan: Plan, baseline: Controller, setup: Setup) -> None:
+    observed = [stream.name for stream in baseline.reporter.streams] if baseline.reporter else []
     for position, trigger in enumerate(baseline.triggers):
         with plan.at(position):
             if trigger.measure.kind in ON_COMMUTING:
                 _check_commuters(trigger, setup)
+            if trigger.measure.of:
+                with at_key("of"):
+                    require_known(trigger.measure.of, [CASES, *observed], "an observation of this run")
+            if (trigger.measure.waning or 0) > 1 and setup.model.time_unit == "day":
+                raise ModelError("waning", "it is a rate: 1 / the days that protection lasts. For 200 days give 0.005.")
             for name, observation in setup.model.observations.items():
                 if observation.timing and trigger.measure.parameter in observation.timing.parameters:
                     raise ModelError("parameter", f"the delay of {name} cannot change over time. Choose another.")
     for chosen in plan.scenarios.values():
+        _check_vaccines(plan, {k: campaign for k in chosen if (campaign := baseline.triggers[k].campaign)})
         changes = [position for position in chosen if plan.measures[position].kind == "parameter"]
         for position in changes:
             with plan.at(position), at_key("factor" if plan.measures[position].value is None else "value"):
                 _check_values(replace(baseline, chosen=changes), setup, baseline.triggers[position].opens)
+
+
+def _check_vaccines(plan: Plan, campaigns: Mapping[int, Campaign]) -> None:
+    """The protected of one region and age group are one class, with one leak and one rate of waning."""
+    reached: dict[tuple[float, float], Floats] = {}
+    for position, campaign in campaigns.items():
+        if any((cells * campaign.people).any() for kind, cells in reached.items() if kind != campaign.vaccine):
+            with plan.at(position):
+                raise ModelError(
+                    "waning" if campaign.measure.waning else "leaky",
+                    "an earlier vaccination reaches the same people with another waning or leaky efficacy. Give them "
+                    "the same, or write the vaccines into the model as strata.",
+                )
+        reached[campaign.vaccine] = reached.get(campaign.vaccine, 0) + campaign.people
 
 
 def _check_commuters(trigger: Trigger, setup: Setup) -> None:
@@ -62,7 +85,7 @@ def _check_commuters(trigger: Trigger, setup: Setup) -> None:
 def _check_values(scenario: Controller, setup: Setup, time: int) -> None:
     """The parameters at `time`, with every trigger pulled, must be ones that `simulate` would take."""
     pulled = [
-        replace(trigger, measure=replace(trigger.measure, above=None, below=None, watch=None, every=None))
+        replace(trigger, measure=replace(trigger.measure, above=None, below=None, watch=None, every=None, of=None))
         for trigger in scenario.triggers
     ]
     review = replace(scenario, triggers=pulled).start(setup, range(1))
@@ -89,19 +112,16 @@ def assumptions_of(plan: Plan, model: Model) -> list[str]:
                 "keeps its share of the mean."
             )
         if measure.above is not None:
-            sentences.append("A trigger sees the simulated cases without delay, and acts from the next day.")
+            seen = f"the {measure.of} to expect, without noise" if measure.of else "the simulated cases without delay"
+            sentences.append(f"A trigger sees {seen}, and acts from the next day.")
     sentences.append("Measures take full effect on their first day, and people behave as before once they end.")
     return list(dict.fromkeys(filter(None, sentences)))
 
 
 def idle_measures(baseline: Controller, days: int) -> Iterator[str]:
     for position, trigger in enumerate(baseline.triggers):
+        name = capitalised(named(position, trigger.measure.kind))
         if trigger.opens >= days:
-            yield (
-                f"Measure {position + 1} starts after the last simulated day. Change its "
-                f"dates, or give more {Argument('days')}."
-            )
+            yield f"{name} starts after the last simulated day. Change its dates, or give more {Argument('days')}."
         elif trigger.closes <= trigger.opens:
-            yield (
-                f"Measure {position + 1} ends before the first simulated day. Change its dates, or {Argument('until')}."
-            )
+            yield f"{name} ends before the first simulated day. Change its dates, or {Argument('until')}."

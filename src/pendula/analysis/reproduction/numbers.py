@@ -12,7 +12,6 @@ from scipy.optimize import brentq
 
 from pendula.analysis.reproduction.next_generation import Linearisation, linearise
 from pendula.analysis.reproduction.perron import DENSE_UP_TO, leading
-from pendula.analysis.varying import runs_of
 from pendula.data import Floats
 from pendula.engines import Setup
 
@@ -45,7 +44,7 @@ def reproduction_number(setup: Setup, time: float = 0.0) -> Floats:
     cells = prod(setup.cells)
     together = max(1, _VALUES_PER_BATCH // (cells * len(setup.equations.states)) ** 2)
     batches = (range(first, min(first + together, setup.runs)) for first in range(0, setup.runs, together))
-    return np.concatenate([spectral_radius(linearise(runs_of(setup, runs), time)) for runs in batches])
+    return np.concatenate([spectral_radius(linearise(setup.of_runs(runs), time)) for runs in batches])
 
 
 def spectral_radius(system: Linearisation, immune: Mapping[str | None, float] | None = None) -> Floats:
@@ -67,7 +66,7 @@ def growth(setup: Setup, time: float = 0.0) -> Growth:
     It is the rate r at which F·(V + r)⁻¹ has a spectral radius of 1 (Euler and Lotka). Unlike F − V, that
     matrix stays small and well behaved however many stages there are.
     """
-    system = linearise(runs_of(setup, range(1)), time)
+    system = linearise(setup.of_runs(range(1)), time)
     exits, cases = system.moves.diagonal(), _by_population(system, len(system.entries))
 
     def discounted(rate: float) -> Linearisation:

@@ -3,7 +3,7 @@
 Their events begin before the runs do, in the trail that their draws bring.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -89,6 +89,11 @@ class Reporter:
     @property
     def record(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for stream in self.streams for name in stream.observation.recorded))
+
+    def of_runs(self, runs: Sequence[int]) -> "Reporter":
+        trail = {name: values[list(runs)] if len(values) > 1 else values for name, values in self.trail.items()}
+        fitted = {name: track.of_runs(runs) for name, track in self.fitted.items()}
+        return replace(self, setup=self.setup.of_runs(runs), trail=trail, fitted=fitted)
 
     @cached_property
     def earlier(self) -> Floats:

@@ -18,6 +18,7 @@ from pendula.views.charts import (
     date_tooltip,
     region_labels,
 )
+from pendula.views.forecasting.best_plans import best_plan_section
 from pendula.views.pages import Block, Figure, PageTable, Points, Report, Section
 from pendula.views.plotting import main_figure
 
@@ -104,12 +105,12 @@ def scenario_sections(result: Scenarios) -> list[Section]:
 
 
 def scenario_page(result: Scenarios) -> Report:
-    sentences = [*result.doubts, result.baseline(), *result.outcomes(), *result.warnings]
+    sentences = [*result.opening, *result.outcomes(), *result.warnings]
     sections = [Section(name, _observed(result.of(name), k)) for k, name in enumerate(result.observations, start=1)]
     sections = [*([Section("By age", [_by_age(result)])] if result.by_age else []), *sections]
-    return Report(
-        _TITLE, "Measures against no measures", sentences, [Section("The scenarios", _details(result)), *sections]
-    )
+    choice = [best_plan_section(result.best, result.regions, result.shapes)] if result.best else []
+    sections = [*choice, Section("The scenarios", _details(result)), *sections]
+    return Report(_TITLE, "Measures against no measures", sentences, sections)
 
 
 def _by_age(result: Scenarios) -> Block:
