@@ -1,5 +1,7 @@
 """Stocks, delays, waning and leaks against equations by hand; costs; triggers on observations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.reference import dop853, random_network
@@ -78,6 +80,13 @@ def test_a_trigger_watches_an_observation_after_its_delay(name, window):
     assert result.data["days_in_force"][1, 0] == 150 - first + 1
     by_date = run(Measure("fewer-contacts", share=0.8, since=first), model=WATCHED)
     assert cases(result) == pytest.approx(cases(by_date), rel=1e-6)
+
+
+def test_cases_reach_a_trigger_after_their_delay_too():
+    model = replace(WATCHED, observations={"cases": WATCHED.observations["admissions"]})
+    brake = Measure("fewer-contacts", share=0.8, above=200, below=100)
+    ours, theirs = run(brake, model=model), run(replace(brake, of="admissions"), model=WATCHED)
+    assert cases(ours) == pytest.approx(cases(theirs.of("admissions")))
 
 
 @pytest.mark.parametrize(

@@ -53,12 +53,7 @@ class Outlook:
         """A systematic sample: the runs at evenly spaced ranks of their totals, which keeps the total's quantiles."""
         setup = self.setup
         kept = self.totals.sum(axis=1).argsort()[np.linspace(0, setup.runs - 1, runs).round().astype(int)].tolist()
-        parameters = {
-            name: replace(each, values=each.values[:, kept]) if each.values.shape[1] > 1 else each
-            for name, each in setup.parameters.items()
-        }
-        setup = replace(setup, runs=runs, parameters=parameters, state=setup.state.of_runs(kept))
-        return replace(self, setup=setup, totals=self.totals[kept], scale=self.scale[kept])
+        return replace(self, setup=setup.of_runs(kept), totals=self.totals[kept], scale=self.scale[kept])
 
 
 def outlook_of(

@@ -48,7 +48,7 @@ class Baseline:
     """`setup` records the case flow first. `origin` is the date before day 1, if there is one.
 
     The `reporter` gives the model's observations. If one of them is of `cases`, it stands in for `reporting` in the
-    results, but not for triggers. `fit` is the one behind it all, if any.
+    results. `fit` is the one behind it all, if any.
     """
 
     setup: Setup

@@ -14,6 +14,7 @@ from pendula.interventions.contacts import ContactEnds
 from pendula.interventions.interventions import ON_COMMUTING
 from pendula.interventions.triggers import Flags, Trigger
 from pendula.interventions.vaccination import Vaccinated
+from pendula.observation import Stream
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +23,15 @@ class Controller:
 
     Every scenario of a plan, and the one without measures, stops the engine at the same times and in the same
     batches of runs. So they draw the same random numbers, and agree exactly until a measure acts.
-    The triggers count from `since`, the time at which the runs start.
+    The triggers count from `since`, the time at which the runs start. They see the cases through `reporting`, or
+    through the `reporter` if those have a delay.
     """
 
     triggers: Sequence[Trigger]
     controls: Sequence[tuple[str, ...]]
     reporting: Reporting
     reporter: Reporter | None
+    delayed_cases: Stream | None
     since: float = 0.0
     chosen: Sequence[int] = ()
     ends: Sequence[ContactEnds] = ()
@@ -56,7 +59,7 @@ class Controller:
         return tuple(self.times), self.needs_single_runs, *own
 
     def of_runs(self, runs: Sequence[int]) -> "Controller":
-        is_watched = any(trigger.measure.of for trigger in self.triggers)
+        is_watched = any(each.reviews and (each.measure.of or self.delayed_cases) for each in self.triggers)
         reporter = self.reporter.of_runs(runs) if self.reporter and is_watched else None
         return replace(self, reporting=self.reporting.of_runs(runs), reporter=reporter)
 
@@ -74,7 +77,9 @@ class Controller:
     def _latest(self, name: str | None, outputs: Floats) -> Floats:
         """[run, region]: the cases or the reports of the last seven days; of a compartment, the people now."""
         reporter = self.reporter
-        stream = next((each for each in reporter.streams if each.name == name), None) if reporter else None
+        stream = (
+            next((each for each in reporter.streams if each.name == name), self.delayed_cases) if reporter else None
+        )
         if reporter is None or stream is None:
             return self.reporting.last_week(outputs[:, 0])
         # In one more step nothing happens, so that it shows the people of now, even at the start.

@@ -49,8 +49,9 @@ class Experiment:
             with plan.at(position):
                 triggers.append(Trigger.of(measure, setup, origin))
         extended = extended_for(setup, plan, triggers)
+        delayed = start.cases if start.cases and start.cases.observation.timing else None
         baseline = Controller(
-            triggers, extended.moved, start.reporting, start.reporter, setup.state.time, ends=extended.ends
+            triggers, extended.moved, start.reporting, start.reporter, delayed, setup.state.time, ends=extended.ends
         )
         check_plan(plan, baseline, extended.setup)
         return cls(replace(start, setup=extended.setup), baseline, origin)

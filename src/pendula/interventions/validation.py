@@ -112,8 +112,8 @@ def assumptions_of(plan: Plan, model: Model) -> list[str]:
                 "keeps its share of the mean."
             )
         if measure.above is not None:
-            seen = f"the {measure.of} to expect, without noise" if measure.of else "the simulated cases without delay"
-            sentences.append(f"A trigger sees {seen}, and acts from the next day.")
+            watched = measure.of or CASES
+            sentences.append(f"A trigger sees the {watched} as the results count them, and acts from the next day.")
     sentences.append("Measures take full effect on their first day, and people behave as before once they end.")
     return list(dict.fromkeys(filter(None, sentences)))
 

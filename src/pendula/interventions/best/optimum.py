@@ -12,6 +12,9 @@ from pendula.interventions.goal import COST, Goal
 from pendula.interventions.impact import in_words, summed_noun
 from pendula.interventions.plan import Plan
 
+_NAMED = 5
+"""The parts of a stock that a sentence names."""
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:
@@ -65,7 +68,8 @@ class Optimum:
         chosen = [f"{each.name} is {each.chosen}" for each in self.profiles if each.is_range]
         choice = "; ".join([*chosen, *self._divisions()])
         opening = f"The best plan for {aim}" if self.is_met else f"The goal of {aim}, cannot be met. The nearest plan"
-        return [f"{opening}: {choice}.", f"It gives {self._outcome(self.score)}.{self._gain()}"]
+        medians = " The figures that follow are medians." if len(self.score.sums) > 1 else ""
+        return [f"{opening}: {choice}.", f"It gives {self._outcome(self.score)}.{self._gain()}{medians}"]
 
     def flatness(self) -> list[str]:
         """What the neighbours of each choice give."""
@@ -92,10 +96,11 @@ class Optimum:
             served = parts[parts["doses"] > 0].sort_values("doses", ascending=False, kind="stable")
             shares = (
                 f"{row.doses:,.10g} to {' at '.join(filter(None, [str(row.name), str(row.group)]))}"
-                for row in served.itertuples()
+                for row in served.head(_NAMED).itertuples()
             )
-            left_out = f", and none to the other {count:,}" if (count := len(parts) - len(served)) else ""
-            clauses.append(f"of {parts['doses'].sum():,.10g} doses, give {listed(shares, most=5)}{left_out}")
+            rest = f", the rest to {len(served) - _NAMED:,} more" if len(served) > _NAMED else ""
+            left_out = f", and none to {count:,} of the {len(parts):,}" if (count := len(parts) - len(served)) else ""
+            clauses.append(f"of {parts['doses'].sum():,.10g} doses, give {listed(shares)}{rest}{left_out}")
         return clauses
 
     def _outcome(self, score: Score) -> str:
