@@ -22,7 +22,7 @@ from pendula.data import (
 )
 from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.cases.series_file import SeriesFile, aimed_at, is_about
-from pendula.io.options import ReadingLog
+from pendula.io.options import ReadingLog, aim_of
 from pendula.io.parsing.loading import load_table, rows_wanted
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted
@@ -98,10 +98,9 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     if "regions" in loaded:
         areas, of_areas = read_regions(loaded["regions"], wanted["regions"], aliases)
         of_areas = _with_merged_parts(of_areas, links)
-        # Offices list many former regions without a population; one or two are more likely a slip.
-        if file is None and len(of_areas.unpeopled) < 3 and not options.drop_unmatched:
-            for region in of_areas.unpeopled:
-                of_areas.require_people(region, "a row")
+        # Offices list many former regions without a population; one or two are more likely an oversight.
+        if file is None and 0 < len(of_areas.unpeopled) < 3 and not options.drop_unmatched:
+            raise of_areas.no_population(next(iter(of_areas.unpeopled)), "a row")
     elif bare is not None:
         areas, of_areas = regions_on_diagonal(bare, aliases)
 
@@ -119,6 +118,7 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     if "commuters" in loaded:
         flows = loaded["commuters"].take(wanted["commuters"])
         pairs = read_commuters(flows, with_areas_of(directory, flows, options.merge_prefix), everywhere)
+    _require_timely(log, cases)
     ids = list(regions.ids if regions else first.cases.ids if first else ())
     if regions is None:
         ids = list(dict.fromkeys([*ids, *([] if pairs is None else [*pairs.origin, *pairs.destination])]))
@@ -131,12 +131,22 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     named = {each.name: each for each in parts.series}
     tables = Tables(regions=parts.regions, series=named, shapes=parts.shapes, disease=disease)
     if request.thresholds is not None:
-        tables = replace(tables, thresholds=read_thresholds(request.thresholds, tables.require_regions(), log))
+        tables = replace(tables, thresholds=read_thresholds(request.thresholds, tables.require_regions()))
     pairs = _modelled(tables, log) if is_modelled else parts.pairs
     if options.as_of is not None:
         tables = tables.as_of(options.as_of)
     notes = [*log.notes, *(note for each in log.further.values() for note in each.notes), *tables.notes]
     return Contents(replace(tables, notes=tuple(dict.fromkeys(notes))), pairs, parts.mobility, is_modelled)
+
+
+def _require_timely(log: ReadingLog, cases: Cases | None) -> None:
+    """Of several years the latest goes with the cases, unless it lies beyond them. Projections lie beyond today."""
+    end, until = (pd.Timestamp.today().year, "this is") if cases is None else (cases.dates[-1].year, "the cases end in")
+    for role, answers in log.years.items():
+        if len(answers) > 1 and max(answers) > end:
+            nearest = sorted(answers, key=lambda year: abs(year - end + 0.25))
+            problem = f"it has several years, up to {max(answers)}, but {until} {end}. Which is to be used?"
+            raise log.tables[role].ask(problem, *(answers[year] for year in nearest))
 
 
 def _in_groups(
@@ -251,7 +261,7 @@ def _mobility(
             argument="commuters",
         )
     # The names of columns and sheets are meant for the three tables.
-    options = replace(request.options, columns={}, sheets=())
+    options = replace(request.options, columns={}, sheets=list(filter(aim_of, request.options.sheets)))
     return read_mobility(load_table(request.mobility, "mobility", options, log), directory, ids, cases)
 
 

@@ -8,15 +8,14 @@ import pandas as pd
 
 from pendula.data import AgeGroups, Floats, Regions, bands_of
 from pendula.errors import Argument, InputError, listed, suggestion
-from pendula.io.cases.dating.case_dates import row_days, with_date_column
+from pendula.io.cases.dating.case_dates import by_first_day
 from pendula.io.formats.grid import Ints
 from pendula.io.formats.sources import Source
-from pendula.io.options import Options, ReadingLog
-from pendula.io.parsing.labels import row_labels
-from pendula.io.parsing.loading import load_table
-from pendula.io.parsing.table import Table, are_repeats, first_rows, group_numbers
+from pendula.io.parsing.loading import plain_table
+from pendula.io.parsing.table import Kind, Table, are_repeats, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import mentions
-from pendula.io.regions.matching import Directory
+from pendula.io.questions import without_flags
+from pendula.io.regions.matching import region_rows
 from pendula.model import Parameter
 
 _FORM = "Give the column date, perhaps region and age, and one for each parameter."
@@ -39,33 +38,30 @@ class Covariates:
     notes: tuple[str, ...]
 
 
+@without_flags()
 def read_covariates(
     source: Source, parameters: Mapping[str, Parameter], regions: Regions, ages: AgeGroups | None
 ) -> Covariates:
-    whole = load_table(source, "covariates", Options(), ReadingLog())
-    named = [k for k, name in enumerate(whole.names) if name in parameters]
+    whole = plain_table(source, "covariates")
+    named = _parameter_columns(whole, parameters)
     # A parameter may be called like a unit of time, and must not be taken for the date.
-    table, date, about_time = with_date_column(whole.without(named))
-    if date is None:
-        raise InputError(f"{table.place} has no dates. {_FORM}", argument="covariates")
+    table, days, period, others = by_first_day(whole.without(list(named)), _FORM)
+    whole, table, days = whole.take(~np.isnat(days)), table.take(~np.isnat(days)), days[~np.isnat(days)]
     axes: dict[str, int] = {}
-    for k in (k for k in range(len(table.names)) if k != date and k not in about_time):
+    for k in others:
         name = table.names[k]
         axis = "age" if mentions(name, "age") else "region" if mentions(name, "region", "id") else None
-        if axis is None or axes.setdefault(axis, k) != k:
-            raise InputError(
-                f"{table.place}: the column '{name}' is not a parameter of the model. {suggestion(name, parameters)}",
-                argument="covariates",
-            )
+        if axis is None and table.kinds[k] != Kind.NUMBER:
+            table.note(f"left out the column '{name}', which holds no numbers.")
+        elif axis is None or axes.setdefault(axis, k) != k:
+            problem = f"{table.place}: the column '{name}' is not a parameter of the model."
+            raise InputError(f"{problem} {suggestion(name, parameters)}", argument="covariates")
     if not named:
         raise InputError(f"{table.place} names no parameter. {_FORM}", argument="covariates")
-    days, period = row_days(table, date)
-    table.refuse(np.isnat(days), date, "this row has no date. Fill it in, or remove the row.")
-    # A numbered week comes dated by its last day.
-    given, steps = np.unique(days - np.timedelta64(6 * (period == "week"), "D"), return_inverse=True)
-    dates, nowhere = pd.DatetimeIndex(given.astype("datetime64[s]")), np.zeros(len(table), np.intp)
-    groups = _groups(table, axes["age"], ages) if "age" in axes else nowhere
-    places = _places(table, axes["region"], regions) if "region" in axes else nowhere
+    given, steps = np.unique(days, return_inverse=True)
+    dates, alike = pd.DatetimeIndex(given.astype("datetime64[s]")), np.zeros(len(table), np.intp)
+    groups = _groups(table, axes["age"], ages) if "age" in axes else alike
+    places = region_rows(table, axes["region"], regions) if "region" in axes else alike
     keys = group_numbers(steps, groups, places)
     if (repeats := are_repeats(keys)).any():
         line = table.lines[first_rows(keys)[keys[repeats.argmax()]]]
@@ -75,16 +71,26 @@ def read_covariates(
     grid[steps, groups, places] = _numbers(whole, named, parameters)
     _require_whole(table, np.isnan(grid[..., 0]), dates, labels)
     length = _regular_length(table, dates, period)
-    values = {whole.names[k]: grid[..., position] for position, k in enumerate(named)}
+    values = {name: grid[..., position] for position, name in enumerate(named.values())}
     last = dates[-1] + pd.Timedelta(days=(length or 1) - 1)
     return Covariates(table.place, dates, last, bool(length), values, tuple(table.log.notes))
 
 
-def _numbers(table: Table, columns: list[int], parameters: Mapping[str, Parameter]) -> Floats:
-    values = table.numbers(columns, "any")
-    for k, own in zip(columns, values.T, strict=True):
+def _parameter_columns(table: Table, parameters: Mapping[str, Parameter]) -> dict[int, str]:
+    """Letter case counts only where it tells two parameters apart."""
+    found = {}
+    for k, header in enumerate(table.names):
+        alike = [header] if header in parameters else [name for name in parameters if name.lower() == header.lower()]
+        if len(alike) == 1 and (header in parameters or alike[0] not in table.names):
+            found[k] = alike[0]
+    return found
+
+
+def _numbers(table: Table, columns: Mapping[int, str], parameters: Mapping[str, Parameter]) -> Floats:
+    values = table.numbers(list(columns), "any")
+    for (k, name), own in zip(columns.items(), values.T, strict=True):
         table.refuse(~np.isfinite(own), k, "this cell has no number. Fill the gap.")
-        if (parameters[table.names[k]].bounds or (-1,))[0] >= 0:
+        if (parameters[name].bounds or (-1,))[0] >= 0:
             table.refuse(own < 0, k, "it cannot be negative. Give 0 or more.")
     return values
 
@@ -107,15 +113,6 @@ def _groups(table: Table, column: int, ages: AgeGroups | None) -> Ints:
     return np.array(found)[rows]
 
 
-def _places(table: Table, column: int, regions: Regions) -> Ints:
-    rows, labels = row_labels(table, column, None)
-    found = Directory.of(regions).match(labels, table)
-    if None in found:
-        text = labels[k := found.index(None)].text
-        table.refuse(rows == k, column, f"'{text}' is not a region of this run. {suggestion(text, regions.ids)}")
-    return regions.positions(map(str, found))[rows]
-
-
 def _require_whole(
     table: Table, absent: np.ndarray, dates: pd.DatetimeIndex, labels: tuple[tuple[str, ...], tuple[str, ...]]
 ) -> None:
@@ -124,10 +121,8 @@ def _require_whole(
 
     if len(gaps := np.argwhere(absent & ~absent.all(axis=0))):
         day, group, region = gaps[0]
-        raise InputError(
-            f"{table.place} has a gap: no row for {cell(group, region)} on {dates[day]:%Y-%m-%d}. Add one.",
-            argument="covariates",
-        )
+        problem = f"{table.place} has a gap: no row for {cell(group, region)} on {dates[day]:%Y-%m-%d}."
+        raise InputError(f"{problem} Add one.", argument="covariates")
     if unnamed := [cell(*each) for each in np.argwhere(absent.all(axis=0))]:
         table.note(f"no rows for {listed(unnamed, most=5)}, where the parameters keep their usual values.")
 
@@ -138,12 +133,12 @@ def _regular_length(table: Table, dates: pd.DatetimeIndex, period: str | None) -
     for name, usual in _STEPS.items():
         is_usual = np.isin(steps, usual)
         if name == period or (is_usual.sum() >= 3 and is_usual.mean() > 0.5 and steps.min() >= usual[0]):
-            for k in np.flatnonzero(~is_usual).tolist():
-                raise InputError(
-                    f"{table.place} has a gap: it gives nearly every {name}, but nothing between {dates[k]:%Y-%m-%d} "
-                    f"and {dates[k + 1]:%Y-%m-%d}. Add those rows, with 0 if nothing happened.",
-                    argument="covariates",
+            if not is_usual.all():
+                before, after = dates[is_usual.argmin() :][:2].date
+                problem = (
+                    f"{table.place} has a gap: it gives nearly every {name}, but nothing between {before} and {after}."
                 )
+                raise InputError(f"{problem} Add those rows, with 0 if nothing happened.", argument="covariates")
             return dates[-1].days_in_month if name == "month" else usual[0]
     table.note("its dates are not evenly spaced, so each row holds until the next.")
     return None

@@ -37,11 +37,9 @@ def save_results(
         write_json(draft, stamped({**summary, "outputs": outputs}))
 
     # A project is the one input that is meant to be renewed.
-    for name in filter(is_input, [*(name for name in files if name != "pendula.toml"), _SUMMARY]):
-        raise InputError(
-            f"The results would replace the input {folder / name}. Choose another {Argument('folder')}.",
-            argument="folder",
-        )
+    if replaced := [name for name in (*files, _SUMMARY) if name != "pendula.toml" and is_input(name)]:
+        problem = f"The results would replace the input {folder / replaced[0]}."
+        raise InputError(f"{problem} Choose another {Argument('folder')}.", argument="folder")
     earlier = earlier_outputs(folder, summary["command"]) if "command" in summary else {}
     left = [name for name in earlier if name not in files and not is_input(name)]
     stale = [name for name in left if earlier[name]]
@@ -78,12 +76,8 @@ def earlier_outputs(folder: Path, command: str) -> dict[str, bool]:
         for name, written in summary["outputs"].items() if summary["command"] == command else ():
             file = folder.resolve() / name
             is_inside = file.resolve() == file and file.is_relative_to(folder.resolve())
-            if (
-                is_inside
-                and file.is_file()
-                and file.name.lower() not in _NEVER_STALE
-                and not name.startswith(SUBMISSIONS)
-            ):
+            is_kept = file.name.lower() in _NEVER_STALE or name.startswith(SUBMISSIONS)
+            if is_inside and file.is_file() and not is_kept:
                 found[name] = digest(file) == written
     return found
 

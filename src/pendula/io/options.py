@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from numbers import Integral
 from typing import Any
 
@@ -14,11 +15,17 @@ ROLES = {
     "regions": ("id", "name", "population", "latitude", "longitude"),
     "commuters": ("origin", "destination", "commuters"),
 }
-FILE_ROLES = (*ROLES, "shapes")
+FILE_ROLES = (*ROLES, "shapes", "mobility", "aliases", "merge")
 COUNTS = ("new", "cumulative", "incidence7", "prevalence", "sum7", "percent", "level")
 NO_SUMS = ("incidence7", "percent", "level")
 """The kinds whose parts do not add up to the whole."""
 LAYOUTS = ("long", "wide", "line-list")
+
+
+def aim_of(sheet: str) -> str | None:
+    """The table that a sheet is named for, as in regions=2021."""
+    table, sign, _ = sheet.partition("=")
+    return table if sign and table in FILE_ROLES else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +59,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for role in self.columns:
-            require_known(
-                role, [name for names in ROLES.values() for name in names], f"a role of {Argument('columns')}"
-            )
+            require_known(role, chain(*ROLES.values()), f"a role of {Argument('columns')}")
         if self.merge_prefix is not None and (not isinstance(self.merge_prefix, Integral) or self.merge_prefix < 1):
             raise InputError(
                 f"{Argument('merge_prefix')} is {self.merge_prefix!r}. Give the number of characters to keep, like 5.",
@@ -89,6 +94,8 @@ class ReadingLog:
     as they were loaded, and `cases` as they were read, before any merging. `encodings` are those of the files
     that are not Unicode. `keywords` are those by which the series was read, and each of the `further` series has a log
     of its own. `passed_over` are the readings of the cases that had a worse claim than the one `proposed`.
+    `years[table]` has the answer that takes each year, where the latest of several was taken. A log that `is_quiet`
+    is that of a trial or of a second reading.
     """
 
     notes: list[str] = field(default_factory=list)
@@ -100,12 +107,19 @@ class ReadingLog:
     cases: Cases | None = None
     passed_over: list[Candidate] = field(default_factory=list)
     proposed: Candidate | None = None
+    years: dict[str, dict[int, Candidate]] = field(default_factory=dict)
+    is_quiet: bool = False
     encodings: set[str] = field(default_factory=set)
     keywords: Mapping[str, Any] = field(default_factory=dict)
     further: dict[str, "ReadingLog"] = field(default_factory=dict)
 
     def choose(self, table: str, what: str, chosen: str | None, candidates: Sequence[str] = ()) -> None:
         self.choices.setdefault(table, {})[what] = Choice(chosen, tuple(candidates))
+
+    @property
+    def counts(self) -> str | None:
+        """What the values were read as."""
+        return self.choices["cases"]["counts"].chosen
 
     def arguments(self) -> dict[str, Any]:
         """The choices as keywords of `read_tables`. Added to those that were given, they repeat this reading."""

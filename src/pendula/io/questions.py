@@ -1,6 +1,7 @@
 """What a file does not settle, put to the user as a choice."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from pendula.errors import Argument, InputError, listed
@@ -25,6 +26,10 @@ class Candidate:
         facts += [] if self.total is None else [f"{self.total:,.0f} in all"]
         about = f" ({'; '.join(facts)})" if facts else ""
         return f"{self.label}{about}: {' '.join(map(str, self.arguments))}"
+
+
+def answer(label: str, **keywords: object) -> Candidate:
+    return Candidate(label, tuple(Argument(name, value) for name, value in keywords.items()))
 
 
 class Question(InputError):
@@ -64,3 +69,13 @@ class Proposals(Question):
 
 class Unsound(InputError):
     """A reading has failed a check. Unlike a damaged cell, that speaks against the reading, not against the file."""
+
+
+@contextmanager
+def without_flags() -> Iterator[None]:
+    """For a table that no flag for reading applies to. The way out is then to change the file."""
+    try:
+        yield
+    except Question as question:
+        way_out = question.otherwise.removeprefix("Or ")
+        raise InputError(f"{question.problem} {way_out[:1].upper()}{way_out[1:]}".strip()) from None

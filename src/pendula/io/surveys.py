@@ -13,12 +13,12 @@ from pendula.data import FIRST_SERIES, Cases, Series, Tables, describe
 from pendula.errors import InputError, listed
 from pendula.files import portable_name
 from pendula.io.assembling import Contents, assemble
-from pendula.io.options import Choice, ReadingLog
+from pendula.io.options import Choice, ReadingLog, aim_of
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted
 from pendula.io.projects.aims import aimed
 from pendula.io.projects.drift import seen_of
-from pendula.io.projects.keywords import Keywords, aim_of, overlaid, tidied
+from pendula.io.projects.keywords import Keywords, overlaid, tidied
 from pendula.io.projects.project_file import project_text
 from pendula.io.reading import KEYWORDS
 from pendula.io.requests import Request

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from pendula.data import AgeGroups, Band, bands_of
-from pendula.errors import Argument, listed
+from pendula.errors import listed
 from pendula.io.cases.case_layouts import Records
 from pendula.io.formats.grid import Mask
 from pendula.io.parsing.labels import are_ages
@@ -14,7 +14,7 @@ from pendula.io.parsing.numbers import is_missing
 from pendula.io.parsing.repeats import is_whole
 from pendula.io.parsing.table import Kind, Table
 from pendula.io.parsing.vocabulary import folded, mentions
-from pendula.io.questions import Candidate, Question
+from pendula.io.questions import Question, answer
 
 FOR_ALL_AGES = "so it stands for all age groups together."
 _MARK = " (age)"
@@ -29,12 +29,8 @@ def with_named_ages(table: Table) -> Table:
         return table
     column = table.named("age")
     table.record("age", column)
-    names = [own + _MARK * (k == column and not mentions(own, "age")) for k, own in enumerate(table.names)]
-    return replace(
-        table,
-        names=tuple(names),
-        options=replace(table.options, columns={**table.options.columns, "age": names[column or 0]}),
-    )
+    names = [own + _MARK if k == column and not mentions(own, "age") else own for k, own in enumerate(table.names)]
+    return replace(table, names=tuple(names)).with_options(columns={**table.options.columns, "age": names[column or 0]})
 
 
 def rows_by_age(records: Records, ages: AgeGroups) -> tuple[dict[str, Mask], Mask]:
@@ -52,12 +48,12 @@ def rows_by_age(records: Records, ages: AgeGroups) -> tuple[dict[str, Mask], Mas
     if not found or set(found) == {frozenset(range(len(ages)))}:
         table.note(f"its ages {listed(texts, 4)} do not tell the groups {listed(ages.names, 4)} apart, {FOR_ALL_AGES}")
         return {}, np.zeros(len(table), bool)
-    if strangers := [k for k, groups in reach.items() if not groups and k not in unknown]:
-        k = strangers[0]
+    if outside := [k for k, groups in reach.items() if not groups and k not in unknown]:
+        k = outside[0]
         raise Question(
             f"{table.at(int((rows == k).argmax()), column)}: '{texts[k]}' is not within the age groups "
             f"{listed(ages.names)}.",
-            [Candidate("leave it out", (Argument("where", {f"{name}!": texts[k]}),))],
+            [answer("leave it out", where={f"{name}!": texts[k]})],
             otherwise="Or call it as its group is called, by its years like 5-14, or 'unknown'.",
         )
     # The sum was read first, but what that took is no repair here.
@@ -83,8 +79,8 @@ def _column(records: Records, ages: AgeGroups) -> int | None:
     called = [k for k in free if mentions(table.names[k], "age") and not mentions(table.names[k], "cases", "rate")]
     texts = {k: table.distinct(k)[:200] for k in free if table.kinds[k] != Kind.NUMBER}
     alike = [k for k, own in texts.items() if are_ages(own) or set(own) <= set(ages.names)]
-    unnamed = replace(table, options=replace(table.options, columns={}))
-    return unnamed.choose("age", [k for k in called if k in alike], called, alike) if called or alike else None
+    preferences = [k for k in called if k in alike], called, alike
+    return table.with_options(columns={}).choose("age", *preferences) if called or alike else None
 
 
 def _bands(records: Records, texts: list[str], ages: AgeGroups) -> list[Band | None]:
@@ -127,9 +123,11 @@ def _note_cover(table: Table, found: dict[str, set[Band | None]], ages: AgeGroup
     covered = {ages.names[k] for label in found for k in ages.covered_by(label)}
     if lacking := [name for name in ages.names if name not in covered]:
         table.note(f"no rows for {listed(lacking)}, so a fit sees nothing of them. If they had no cases, add zeros.")
-    wholes = dict(zip(found, bands_of(list(found)), strict=True)) | dict(
-        zip(ages.names, bands_of(ages.names), strict=True)
-    )
+    wholes = {
+        label: band
+        for labels in (list(found), ages.names)
+        for label, band in zip(labels, bands_of(labels), strict=True)
+    }
     for label, own in found.items():
         whole, parts = wholes[label], sorted(band for band in own if band)
         # Single years are often absent, and so are the oldest.

@@ -8,6 +8,7 @@ import numpy as np
 
 from pendula.data import TOTAL, Floats, Period, as_day
 from pendula.errors import Argument, InputError, listed
+from pendula.io.cases.absences import are_zeros
 from pendula.io.cases.dating.case_dates import dates_in, row_days, rows_of_one_length, with_date_column
 from pendula.io.cases.proposals.headings import heading_of, kind_named
 from pendula.io.cases.proposals.places import are_codes, follow_calendar, region_column, regions_in_header
@@ -19,7 +20,6 @@ from pendula.io.parsing.labels import Label, row_labels
 from pendula.io.parsing.loading import given_name
 from pendula.io.parsing.table import Kind, Table, group_numbers
 from pendula.io.parsing.vocabulary import counted, means, mentions
-from pendula.io.questions import Unsound
 from pendula.io.regions.matching import Directory
 
 
@@ -109,26 +109,26 @@ def _records(table: Table, directory: Directory, order: Sequence[str]) -> Record
     return replace(records, period=period, date_heading=table.names[column])
 
 
-def _laid_out(table: Table, layout: str, in_words: str) -> None:
+def _record_layout(table: Table, layout: str, in_words: str) -> None:
     table.log.settled["layout"] = layout
     table.log.choose("cases", "layout", in_words)
 
 
-def _numbers(table: Table, columns: Sequence[int]) -> Floats:
+def _numbers(table: Table, columns: Sequence[int], *, are_dates_across: bool = False) -> Floats:
     """A blank in a wide table is what a missing row is in a long one."""
-    options = table.options
+    options, blank = table.options, table.codes[:, columns] == 0
     values = table.numbers(columns, "any" if options.counts in (*NO_SUMS, "prevalence") else "people")
-    if len(columns) == 1 or options.counts not in (None, "new") or options.absent == "missing":
+    if len(columns) == 1 or options.counts not in (None, "new") or options.absent == "missing" or not blank.any():
         return values
-    blank = table.codes[:, columns] == 0
-    if blank.any() and (options.absent or ((values == 1).sum() >= 10 and values.all())):
-        table.note(f"{counted(blank.sum(), 'empty cell')} counted as 0. If not, give {Argument('absent', 'missing')}.")
+    by_date = (values.T, blank.T) if are_dates_across else (values, blank)
+    if options.absent or (values.all() and are_zeros(table, *by_date, (values == 1).sum())):
+        table.note(f"{counted(blank.sum(), 'empty cell')} counted as 0, as the table leaves out its zeros.")
         values[blank] = 0
     return values
 
 
 def _dates_across(table: Table, across: list[int], directory: Directory, order: Sequence[str]) -> Records:
-    _laid_out(table, "wide", "a row for each region and a column for each date")
+    _record_layout(table, "wide", "a row for each region and a column for each date")
     texts = [given_name(table.names[k]) for k in across]
     dates = dates_in(table, texts, "", lambda _: f"{table.place}, header")
     between = [table.names[k] for k in set(range(across[0], across[-1])) - set(across)]
@@ -143,7 +143,7 @@ def _dates_across(table: Table, across: list[int], directory: Directory, order: 
         regions, labels, used = _regions_in_rows(table, before, np.zeros(len(table), np.intp), directory)
     else:
         regions, labels, used = np.arange(len(table)), _labels_by_position(table, len(table), order), []
-    values = _numbers(table, across)
+    values = _numbers(table, across, are_dates_across=True)
     heading, labels = heading_of(table, "", free, values), labels or [_only_region(table, directory)]
     return Records(table, values, dates.days[None, :], regions[:, None], labels, used + across, dates.period, heading)
 
@@ -162,11 +162,7 @@ def _only_region(table: Table, directory: Directory) -> Label:
     if len(directory.spellings) > 1 and table.options.is_further:
         raise OneTotal(table.place, TOTAL)
     if len(directory.spellings) > 1:
-        raise Unsound(
-            f"{table.place}: no column seems to hold the regions of {directory.place}. "
-            f"Name it with {Argument('columns', {'region': ...})}; there are {listed(map(repr, table.names))}.",
-            argument="columns",
-        )
+        raise table.unsound(f"no column seems to hold the regions of {directory.place}.", "region")
     return Label(next(iter(directory.spellings), "all"))
 
 
@@ -181,21 +177,23 @@ def _dates_down(
         regions, labels, labelling = _regions_in_rows(table, free, group_numbers(days.view(np.int64)), directory)
     if not labels and (headed := regions_in_header(table, free, days, directory)):
         return _wide(table, headed, free, days, used)
-    _laid_out(table, "long", "a row for each date and region" if labels else "a row for each date, of one region")
+    _record_layout(table, "long", "a row for each date and region" if labels else "a row for each date, of one region")
     labels, free = labels or [_only_region(table, directory)], [k for k in free if k not in labelling]
     records = Records(table, np.ones((len(table), 1)), days[:, None], regions[:, None], labels, used + labelling)
-    if table.options.layout == "line-list" or (
-        table.options.columns.get("cases") == "rows" and table.find("rows") is None
-    ):
-        _laid_out(table, "line-list", "a row for each case")
+    counts_rows = table.options.columns.get("cases") == "rows" and table.find("rows") is None
+    if table.options.layout == "line-list" or counts_rows:
+        _record_layout(table, "line-list", "a row for each case")
         return replace(records, is_line_list=True)
     column, omits_zeros = value_column(table, free, days, regions)
     table.record("cases", column)
     if others := [repr(table.names[k]) for k in free if k != column and table.kinds[k] == Kind.NUMBER]:
         table.note(f"took the column '{table.names[column]}' for the cases, and left out {listed(others, most=12)}.")
+    if not table.options.counts and kind_named(table.names[column]) == "percent" and "%" in table.cell(0, column):
+        table = table.with_options(counts="percent")
     values = _numbers(table, [column])
     heading = heading_of(table, table.names[column], free, values)
-    return replace(records, values=values, used=[*records.used, column], heading=heading, omits_zeros=omits_zeros)
+    used = [*records.used, column]
+    return replace(records, table=table, values=values, used=used, heading=heading, omits_zeros=omits_zeros)
 
 
 def _misnamed(table: Table, about_time: list[int], used: list[int], days: np.ndarray) -> set[int]:
@@ -210,10 +208,8 @@ def _misnamed(table: Table, about_time: list[int], used: list[int], days: np.nda
 
 def _wide(table: Table, regions: dict[int, str], free: list[int], days: np.ndarray, used: list[int]) -> Records:
     if not table.has_header:
-        raise InputError(
-            f"{table.place} has no header. Add a first row that names each column, like date,region,cases."
-        )
-    _laid_out(table, "wide", "a row for each date and a column for each region")
+        raise InputError(f"{table.place} has no header. Name each column in a first row, like date,region,cases.")
+    _record_layout(table, "wide", "a row for each date and a column for each region")
     columns = list(regions)
     if ignored := [table.names[k] for k in free if k not in regions and table.kinds[k] != Kind.EMPTY]:
         table.note(f"left out what is not the cases of a region: {listed(map(repr, ignored))}.")
@@ -236,10 +232,9 @@ def _labels_by_position(table: Table, count: int, order: Sequence[str]) -> list[
 
 
 def _undated(table: Table, about_time: list[int], directory: Directory, order: Sequence[str]) -> Records:
-    naming = f"name their column with {Argument('columns', {'date': ...})}; there are {listed(map(repr, table.names))}."
     if table.options.start is None:
-        first = f"Give the first, like {Argument('start', '2022-01-01')},"
-        raise InputError(f"{table.place} has no dates. {first} if each row is a day, or {naming}", argument="start")
+        first = f"If each row is a day, give the first, like {Argument('start', '2022-01-01')}."
+        raise InputError(f"{table.place} has no dates. {table.how_to_name('date')} {first}", argument="start")
     start = np.datetime64(as_day(table.options.start).date())
     table.note(f"the table has no dates, and was taken to start on {start}.")
     top = table.texts[table.codes[0]].tolist()
@@ -255,11 +250,9 @@ def _undated(table: Table, about_time: list[int], directory: Directory, order: S
         days = start + (steps - steps.min()).astype(int) * length
         records = _dates_down(table, days, counters, about_time + counters, directory)
         if not counters and any(len(table.distinct(k)) > 1 for k in table.columns_of(Kind.TEXT) if k in records.used):
-            raise Unsound(
-                f"{table.place} has rows of several regions, so they are no run of days. For the dates, {naming}"
-            )
+            raise table.unsound("it has rows of several regions, so they are no run of days.", "date")
         return records
-    _laid_out(table, "wide", "a series of days for each region, without a header")
+    _record_layout(table, "wide", "a series of days for each region, without a header")
     columns = list(range(len(table.names)))
     is_coded = len(table.cell(0, 0)) > 1 and len(columns) > 1 and directory.coverage(table.distinct(0)) == len(table)
     if table.kinds[0] == Kind.TEXT or is_coded:

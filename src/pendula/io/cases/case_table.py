@@ -1,10 +1,8 @@
 """From the rows of a table of cases to a value for each date and region."""
 
-import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -13,47 +11,60 @@ from scipy import sparse
 from pendula import limits
 from pendula.data import Cases, Floats, Regions
 from pendula.errors import Argument, InputError, listed
+from pendula.io.cases.absences import are_zeros
 from pendula.io.cases.age_column import FOR_ALL_AGES, rows_by_age
 from pendula.io.cases.case_layouts import OneTotal, Records, read_records
 from pendula.io.cases.counts import as_cases
-from pendula.io.cases.dating.calendars import Calendar, calendar_of, on_beat
-from pendula.io.cases.details import extremes, unassigned_cases
+from pendula.io.cases.dating.calendars import Calendar, calendar_of, in_whole_weeks
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.options import NO_SUMS
 from pendula.io.parsing.repeats import Combined, Repeats
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import counted, mentions
-from pendula.io.questions import Unsound
 from pendula.io.regions.matching import Directory, larger_areas
-from pendula.io.regions.series_totals import totals_among
 from pendula.io.regions.summing import summed_series
-from pendula.io.regions.totals import largest_few, subtotals, totals_of_series
+from pendula.io.regions.totals import TotalsCheck
 
 
 def read_cases(table: Table, directory: Directory, regions: Regions | None, order: Sequence[str]) -> Cases:
     records = read_records(table, directory, order)
-    records, ids, nowhere = in_regions(records, records, directory, regions)
+    records, ids, unassigned = in_regions(records, records, directory, regions)
     calendar = calendar_of(records)
+    values, found = values_of(records, calendar, ids)
     bounds = [values_of(each, calendar, ids)[0] for each in extremes(records)]
-    cases = as_cases(*values_of(records, calendar, ids), calendar, records, regions, bounds)
-    if nowhere := on_calendar(nowhere, calendar, records.table):
+    cases = as_cases(values, found, calendar, records, regions, bounds)
+    if unassigned := on_calendar(unassigned, calendar, records.table):
         with suppress(InputError):
-            values = values_of(nowhere, calendar, list(map(str, range(len(nowhere.labels)))))[0]
-            cases = with_unassigned(
-                cases, unassigned_cases(values, calendar.dates, nowhere.table.options.counts), records.table
-            )
+            values = values_of(unassigned, calendar, list(map(str, range(len(unassigned.labels)))))[0]
+            cases = with_unassigned(cases, unassigned_cases(values, calendar.dates, table.log.counts), records.table)
     return with_ages(cases, records, calendar, lambda own: values_of(own, calendar, ids)[0])
 
 
-def on_calendar(nowhere: Records | None, calendar: Calendar, table: Table) -> Records | None:
+def extremes(records: Records) -> list[Records]:
+    """The records with each censored count at its least and at its most; none if no count is censored."""
+    if records.most is None or records.table.options.counts not in (None, "new", "prevalence"):
+        return []
+    is_censored, table = ~np.isnan(records.most), records.table.settled()
+    return [
+        replace(records, table=table, values=np.where(is_censored, limit, records.values), most=None)
+        for limit in (0, records.most)
+    ]
+
+
+def unassigned_cases(values: Floats, dates: pd.DatetimeIndex, counts: str | None) -> pd.Series:
+    """By date, from `values[date, label]` of the labels that stand for an unknown region."""
+    frame = pd.DataFrame(values, dates[: len(values)])
+    return (frame.ffill().fillna(0).diff() if counts == "cumulative" else frame).sum(axis=1)
+
+
+def on_calendar(unassigned: Records | None, calendar: Calendar, table: Table) -> Records | None:
     """The records of unassigned cases that fall on the regions' dates, if they are counts that add up with theirs."""
-    counts = table.log.choices["cases"]["counts"].chosen
-    if nowhere is None or counts not in ("new", "cumulative"):
+    if unassigned is None or table.log.counts not in ("new", "cumulative"):
         return None
-    positions = calendar.positions(nowhere.days)
+    positions = calendar.positions(unassigned.days)
     if not (within := (positions >= 0) & (positions < len(calendar.dates))).any():
         return None
-    return replace(nowhere, table=nowhere.table.quiet().with_options(counts=counts)).kept(within)
+    return replace(unassigned, table=unassigned.table.settled()).kept(within)
 
 
 def with_unassigned(cases: Cases, unassigned: pd.Series, table: Table) -> Cases:
@@ -73,7 +84,7 @@ def with_ages(cases: Cases, records: Records, calendar: Calendar, lay_out: Calla
     groups, unknown = rows_by_age(records, table.options.ages)
     if not groups:
         return cases
-    settled = replace(records, table=table.quiet().with_options(counts=table.log.choices["cases"]["counts"].chosen))
+    settled = replace(records, table=table.settled())
 
     def read(rows: Mask) -> Floats:
         values = np.full(cases.values.shape, np.nan)
@@ -105,22 +116,19 @@ def in_regions(
     limits.REGIONS.check(len(labels), table.place)
     if table.options.is_further and len(labels) == 1 < len(directory.spellings) and labels[0].is_total:
         raise OneTotal(table.place, labels[0].text)
-    ids, unassigned = _ids(evidence, directory, regions)
-    nowhere = None
-    if unassigned:
-        nowhere = replace(records, regions=pd.Index(unassigned).get_indexer(np.arange(len(labels)))[records.regions])
-        nowhere = replace(nowhere.kept(nowhere.regions >= 0), labels=[labels[k] for k in unassigned])
+    ids, unknown = _ids(evidence, directory, regions)
+    unassigned = None
+    if unknown:
+        unassigned = replace(records, regions=pd.Index(unknown).get_indexer(np.arange(len(labels)))[records.regions])
+        unassigned = replace(unassigned.kept(unassigned.regions >= 0), labels=[labels[k] for k in unknown])
     # An alias may join several places, whose cases then add up rather than contradict each other.
     aliased = [label.text if directory.alias_of(label.text) else "" for label in labels]
     parts: dict[tuple[str, str], int] = {}
     positions = [parts.setdefault((i, a), len(parts)) if i else -1 for i, a in zip(ids, aliased, strict=True)]
     if not parts:
-        raise Unsound(
-            f"{table.place} has no cases of a known region. Check its ids, and {Argument('columns', {'region': ...})}.",
-            argument="columns",
-        )
+        raise table.unsound("it has no cases of a known region. Check its ids.", "region")
     records = replace(records, regions=np.array(positions)[records.regions])
-    return on_beat(records.kept(records.regions >= 0)), [region for region, _ in parts], nowhere
+    return in_whole_weeks(records.kept(records.regions >= 0)), [region for region, _ in parts], unassigned
 
 
 def values_of(records: Records, calendar: Calendar, parts: list[str]) -> tuple[Floats, list[str]]:
@@ -131,11 +139,8 @@ def values_of(records: Records, calendar: Calendar, parts: list[str]) -> tuple[F
     columns, found = pd.factorize(np.array(parts, object))
     if len(found) < len(parts):
         if table.options.counts in NO_SUMS:
-            raise InputError(
-                f"{table.place}: {Argument('aliases')} joins regions, but their rates cannot be summed. Use "
-                f"{Argument('merge')}.",
-                argument="merge",
-            )
+            problem = f"{table.place}: {Argument('aliases')} joins regions, but their rates cannot be summed."
+            raise InputError(f"{problem} Use {Argument('merge')}.", argument="merge")
         table.note(f"summed {counted(len(parts), 'series', 'series')} to {len(found):,}, as the aliases join them.")
         values = summed_series(values, sparse.csr_array((np.ones(len(parts)), (np.arange(len(parts)), columns))))
     return values, found.tolist()
@@ -150,23 +155,17 @@ def _ids(records: Records, directory: Directory, populated: Regions | None) -> t
     sizes = np.bincount(regions, np.abs(amounts).ravel(), len(labels))
     is_present = np.bincount(regions, minlength=len(labels)) > 0
     is_larger = larger_areas(ids)
-    totals = [
-        k
-        for k, label in enumerate(labels)
-        if ids[k] is None and (label.is_total or (is_larger(label) and not label.is_filler))
-    ]
+    is_called_total = [label.is_total or (is_larger(label) and not label.is_filler) for label in labels]
+    totals = [k for k, region in enumerate(ids) if region is None and is_called_total[k]]
     series = _series(records)
-    totals += _sums_of_others(records, series, ids, totals, populated)
+    if table.options.counts not in NO_SUMS and not records.is_line_list:
+        totals += _sums_of_others(records, np.where(np.isin(np.arange(len(ids)), totals), 0, series), ids, populated)
     for k in totals:
         ids[k] = None
-    for k, region in enumerate(ids):
-        if region and region in directory.unpeopled:
-            if sizes[k] and not table.options.drop_unmatched:
-                directory.require_people(region, "cases")
-            ids[k] = None
+    ids = directory.with_people(ids, sizes, table)
     rest = sorted({k for k in range(len(labels)) if not ids[k] and is_present[k]} - set(totals))
-    strangers = [labels[k] for k in rest if ids[k] is None and sizes[k] and not labels[k].is_filler]
-    directory.require_wider_area(strangers, ids, table)
+    unmatched = [labels[k] for k in rest if ids[k] is None and sizes[k] and not labels[k].is_filler]
+    directory.require_wider_area(unmatched, ids, table)
     # Where the table is of a wider area, so are its cases of unknown region.
     is_whole = not directory.outside and all(labels[k].is_filler or not sizes[k] for k in rest)
     unassigned = [k for k in rest if is_whole and ids[k] is None and sizes[k] and labels[k].is_unassigned]
@@ -191,9 +190,8 @@ def repeats_in(records: Records) -> Repeats:
     regions = [ends["region"]] if "region" in ends else []
     if records.is_line_list:
         return Repeats(records.table, np.zeros(len(records.values), np.intp), records.values, records.used, "", regions)
-    return Repeats(
-        records.table, group_numbers(*ends.values()), records.values, records.used, " and ".join(ends), regions
-    )
+    keys = group_numbers(*ends.values())
+    return Repeats(records.table, keys, records.values, records.used, " and ".join(ends), regions)
 
 
 def _series(records: Records) -> Floats:
@@ -211,35 +209,8 @@ def _series(records: Records) -> Floats:
     return np.asarray(sums, float).reshape(-1, count)
 
 
-def _sums_of_others(
-    records: Records, series: Floats, ids: Sequence[str | None], named: list[int], regions: Regions | None
-) -> list[int]:
-    """The labels whose values add up others', apart from the `named` totals."""
-    sizes = np.abs(series).sum(axis=0)
-    sizes[named] = 0
-    found = []
-    if regions is None:
-        sums = subtotals({region: size for region, size in zip(ids, sizes, strict=True) if region})
-        found = [k for k, region in enumerate(ids) if region in sums]
-        sizes[found] = 0
-    if records.table.options.counts not in NO_SUMS and not records.is_line_list:
-        found += _nested_sums(records, series * (sizes > 0), ids, regions)
-        sizes[found] = 0
-    # A grand total may also hold a few cases of no region. With populations, it is one of the labels without any.
-    largest = list(takewhile(lambda k: ids[k] is None or regions is None, largest_few(sizes)))
-    if not largest:
-        return found
-    leading = series[:, largest].T
-    if regions is not None:
-        tolerance = 0.05
-    elif np.count_nonzero(leading[0]) < 3 or len(set(sizes[sizes > 0])) < 3 or not np.diff(leading[0], 2).any():
-        return found  # so little, or so regular, that it could add up by chance
-    else:
-        tolerance = 0.02 if np.count_nonzero(sizes) > 5 else 0
-    return found + largest[: totals_of_series(leading, series @ (sizes > 0), tolerance)]
-
-
-def _nested_sums(records: Records, series: Floats, ids: Sequence[str | None], regions: Regions | None) -> list[int]:
+def _sums_of_others(records: Records, series: Floats, ids: Sequence[str | None], regions: Regions | None) -> list[int]:
+    """The labels whose `series` add up others'."""
     table, labels = records.table, records.labels
     people = {} if regions is None else dict(zip(regions.ids, regions.population, strict=True))
 
@@ -250,22 +221,23 @@ def _nested_sums(records: Records, series: Floats, ids: Sequence[str | None], re
             return True
         if not within or own in within or any(not ids[k] and not labels[k].is_filler for k in parts):
             return False
-        return (
-            regions is None
-            or not of_all
-            or 0.9 <= people.get(own, 0) / max(1, sum(people.get(k, 0) for k in within)) <= 1.5
-        )
+        share = people.get(own, 0) / max(1, sum(people.get(region, 0) for region in within))
+        return regions is None or not of_all or 0.9 <= share <= 1.5
 
-    levels = [pd.factorize(np.array([re.sub(r"\d", "0", label.text) for label in labels], object))[0]]
+    levels = []
     if records.regions.shape == (len(table), 1):
         rows = np.zeros(len(labels), np.intp)
         rows[records.regions[:, 0]] = np.arange(len(table))
-        levels += [table.codes[rows, k] for k in table.columns_of(Kind.TEXT) if k not in records.used]
-    if table.options.counts == "cumulative":
-        series = np.diff(series, axis=0, prepend=0)
-    if np.count_nonzero(series[-1]) == 1:
+        levels = [table.codes[rows, k] for k in table.columns_of(Kind.TEXT) if k not in records.used]
+    if is_cumulative := table.options.counts == "cumulative":
+        series = pd.DataFrame(series).mask(series == 0).ffill().fillna(0).to_numpy()
+    if len(series) > 3 and np.count_nonzero(series[-1]) == 1:
         series = series[:-1]  # perhaps a stray date, which is asked about later
-    return totals_among(series, [level for level in levels if 1 < len(np.unique(level)) <= 8], may_be)
+    may_be_nation = regions is None and len(labels) > 5 and len(series) > 2
+    slack = [0.05 if region is None else 0.02 if may_be_nation else 0 for region in ids]
+    codes = [region or label.text for region, label in zip(ids, labels, strict=True)]
+    levels = [level for level in levels if len(np.unique(level)) <= 8]
+    return TotalsCheck(series, codes, levels, may_be, slack, is_cumulative).totals()
 
 
 def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
@@ -285,37 +257,32 @@ def _laid_out(records: Records, calendar: Calendar, ids: list[str]) -> Floats:
     absent = np.ones(laid_out.shape, bool)
     laid_out[cells], absent[cells] = found.values, False
     options = table.options
-    omits_zeros = absent.any() and options.absent is None and _omits_zeros(records, found)
-    if omits_zeros or (absent.any() and options.absent == "zero"):
+    is_new = options.counts in (None, "new")
+    if absent.any() and (
+        options.absent == "zero" or (not options.absent and _omits_zeros(records, found, laid_out, absent))
+    ):
         if options.counts == "cumulative" or mentions(records.heading, "cumulative"):
             absent &= np.logical_and.accumulate(absent)
-        elif omits_zeros and (records.period or calendar.period == "day"):
+        elif is_new and not records.was_padded:
             table.log.settled["absent"] = "zero"
         laid_out[absent] = 0
-        proof = "The running total shows it" if records.omits_zeros else "The table lists only what had a case"
-        reason = "" if options.absent else f" {proof}; if not, give {Argument('absent', 'missing')}."
-        if options.counts in (None, "new") and not records.was_padded:
-            table.log.settled["absent"] = "zero"
-        table.note(f"{counted(absent.sum(), 'value')} without a row counted as 0.{reason}")
-    elif absent.any() and options.counts in (None, "new"):
-        table.note(
-            f"{counted(absent.sum(), 'value')} without a row counted as missing, not as 0. "
-            f"If the table leaves out zeros, give {Argument('absent', 'zero')}."
-        )
+        proof = "its running total shows" if records.omits_zeros else "the table leaves out its zeros"
+        table.note(f"{counted(absent.sum(), 'value')} without a row counted as 0, as {proof}.")
+    elif absent.any() and is_new:
+        table.note(f"{counted(absent.sum(), 'value')} without a row counted as missing, not as 0.")
     return laid_out
 
 
-def _omits_zeros(records: Records, found: Combined) -> bool:
-    """Whether a running total shows it, or the table often says 1 or <5, and yet never 0 before its last date."""
+def _omits_zeros(records: Records, found: Combined, laid_out: Floats, absent: Mask) -> bool:
+    """A register does, and a running total shows whether a table does. One that lists a 0 before its end does not."""
     table, values = records.table, records.values
     if found.is_register or records.omits_zeros is not None:
         return found.is_register or bool(records.omits_zeros)
-    if values.shape[1] > 1 or table.options.counts not in (None, "new"):
-        return False
-    if ((values == 0) & (records.days < records.days.max())).any():
+    lists_zeros = ((values == 0) & (records.days < records.days.max())).any()
+    if values.shape[1] > 1 or table.options.counts not in (None, "new") or lists_zeros:
         return False
     small = table.rows_where(records.used[-1], lambda text: text.startswith("<")) | (values[:, 0] == 1)
-    return bool(small.sum() >= 10)
+    return are_zeros(table, laid_out, absent, small.sum())
 
 
 def _check_columns(table: Table, keys: Ints, values: Floats, names: Sequence[str]) -> None:
@@ -323,7 +290,5 @@ def _check_columns(table: Table, keys: Ints, values: Floats, names: Sequence[str
     twins = first_rows(groups)[groups]
     for column in np.flatnonzero(twins != np.arange(len(keys))):
         if not np.array_equal(values[:, column], values[:, twins[column]], equal_nan=True):
-            raise InputError(
-                f"{table.place} has two columns for {names[keys[column]]}, with different values. Keep one."
-            )
+            raise InputError(f"{table.place} has two columns for {names[keys[column]]}, and they differ. Keep one.")
         table.note(f"left out a repeated column for {names[keys[column]]}.")

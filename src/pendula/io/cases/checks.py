@@ -1,6 +1,6 @@
 """The checks on a reading's result. They see values, dates and regions, and nothing of how those were found.
 
-The other two checks are made on the way: `regions.series_totals` finds regions that are the sum of others, and
+The other two checks are made on the way: `regions.totals` finds regions that are the sum of others, and
 `parsing.repeats` accounts for every row.
 """
 
@@ -20,17 +20,14 @@ def doubt_about(cases: Cases) -> str | None:
         return f"only {len(known):,} of {values.size:,} values would be present."
     steps = np.diff(values, axis=0)
     steps = steps[~np.isnan(steps)]
-    if (
-        len(steps) >= 3
-        and known.max() > 1
-        and (not steps.any() or (len(steps) >= 12 and (steps == 1).all() and known.min() <= 1))
-    ):
+    counts_up = len(steps) >= 12 and (steps == 1).all() and known.min() <= 1
+    if len(steps) >= 3 and known.max() > 1 and (counts_up or not steps.any()):
         return "the values would not vary as counts do."
     if len(known) >= 12 and len(np.unique(known)) == len(known) > np.ptp(known) / 1.5 and not are_fractions(known):
         return "the values would only number the rows."
-    strangers = [text for text in cases.ids if means(text, "disease_name") or mentions(text, "no_place")]
-    if 2 * len(strangers) > len(cases.ids):
-        return f"the regions would be diseases or measures, such as '{strangers[0]}'."
+    others = [text for text in cases.ids if means(text, "disease_name") or mentions(text, "no_place")]
+    if 2 * len(others) > len(cases.ids):
+        return f"the regions would be diseases or measures, such as '{others[0]}'."
     return None
 
 
@@ -39,7 +36,7 @@ def are_fractions(values: Floats) -> np.ndarray:
     return (np.nan_to_num(values) % 1 != 0).sum(axis=0) > 0.3 * (np.nan_to_num(values) != 0).sum(axis=0)
 
 
-def lapses(totals: Floats) -> Mask:
+def false_zeros(totals: Floats) -> Mask:
     """Zeros after a positive running total, where the total later comes back or the table ends."""
     known = pd.DataFrame(np.where(totals > 0, totals, np.nan))
     before, after = known.ffill().to_numpy(), known.bfill().to_numpy()
@@ -59,3 +56,9 @@ def are_weekly_sums(values: Floats) -> bool:
         return False
     variance = np.nanmean(bends**2)
     return bool(0.02 < variance < 0.5 and np.nanmean(echoes) < -variance * max(0.15, 2 / np.sqrt(count)))
+
+
+def rises_and_falls(values: Floats) -> tuple[int, int]:
+    """How often `values[date, region]` do each, from one reported value to the next."""
+    changes = np.diff(pd.DataFrame(np.where(false_zeros(values), np.nan, values)).ffill().to_numpy(), axis=0)
+    return int((changes > 0).sum()), int((changes < 0).sum())

@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendula.data import Cases, Floats, Regions
+from pendula.data import Cases, Floats, Regions, bounded_sums
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.case_layouts import Records
-from pendula.io.cases.checks import are_fractions, are_weekly_sums, lapses
+from pendula.io.cases.checks import are_fractions, are_weekly_sums, false_zeros, rises_and_falls
 from pendula.io.cases.dating.calendars import Calendar
-from pendula.io.cases.details import censored_cells, gaps_in, sums_over
 from pendula.io.cases.proposals.headings import kind_named, plainly_names_cases
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.options import COUNTS, NO_SUMS
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted, mentions
-from pendula.io.questions import Candidate, Question, Unsound
+from pendula.io.questions import Question, Unsound, answer
 
 _CALLED = {
     "cumulative": "cumulative counts",
@@ -47,51 +46,47 @@ def as_cases(
 ) -> Cases:
     """`limits` are the values with each censored count at its least and at its most, if there is any."""
     table, dates, bounded = records.table, calendar.dates, []
+
+    def sums_over(first: Ints, last: Ints, columns: Ints, low: Floats, high: Floats | None = None) -> pd.DataFrame:
+        return bounded_sums(dates[first], dates[last], np.array(ids)[columns], low, low if high is None else high)
+
     is_censored = np.less(*limits) if limits else np.zeros(values.shape, bool)
     if limits:
         values = np.where(is_censored, np.nan, limits[0])
-        bounded.append(censored_cells(limits[0], limits[1], dates, ids))
+        rows, columns = np.nonzero(is_censored)
+        bounded.append(sums_over(rows, rows, columns, limits[0][is_censored], limits[1][is_censored]))
         table.note(f"{counted(is_censored.sum(), 'count')} given only as below a limit, such as <5, and kept so.")
     if np.isnan(values).all() and not is_censored.any():
-        raise Unsound(
-            f"{table.place} has no values. Fill them in, or name their column with "
-            f"{Argument('columns', {'cases': ...})}.",
-            argument="columns",
-        )
+        raise table.unsound("it has no values. Fill them in.", "cases")
 
     def first(cells: Mask) -> str:
         day, region = np.unravel_index(cells.argmax(), cells.shape)
         return f"first {ids[region]} on {dates[day]:%Y-%m-%d}"
 
-    if regions is not None:
-        _require_plausible(values, regions.population[regions.positions(ids)], records)
+    people = None if regions is None else regions.population[regions.positions(ids)]
+    if people is not None:
+        _require_plausible(values, people, records)
     counts = _kind(values, records, calendar)
     if (missing := np.isnan(values) & ~is_censored).any():
         table.note(f"{counted(missing.sum(), 'value')} of {values.size:,} missing and left empty, {first(missing)}.")
     if counts == "cumulative":
-        if (drops := lapses(values)).any():
+        if (drops := false_zeros(values)).any():
             table.note(
-                f"the cumulative count drops to 0 in {counted(drops.sum(), 'value')}, {first(drops)}. "
-                "Those were taken as missing."
+                f"the cumulative count drops to 0, and so is missing, in {counted(drops.sum(), 'value')}, {first(drops)}."
             )
         totals = np.where(drops, np.nan, values)
         if table.options.absent == "zero":
             totals = pd.DataFrame(totals).ffill().to_numpy()
-            table.note(
-                "gaps in the cumulative counts became zeros, and what was added meanwhile counts on the next date."
-            )
+            table.note("gaps in the cumulative counts became zeros, and their cases count on the next date.")
         table.note("the cumulative counts were differenced to new cases, which leaves the first date empty.")
         values = np.diff(totals, axis=0, prepend=np.nan)
-        bounded.append(gaps := sums_over(*gaps_in(totals), dates, ids))
+        bounded.append(gaps := sums_over(*_gaps_in(totals)))
         if len(gaps):
             table.note(f"the cases of {counted(len(gaps), 'gap')} are known only as sums: {gaps['low'].sum():,.0f}.")
     elif counts == "sum7":
-        if regions is None:
-            raise InputError(
-                f"{Argument('counts', 'sum7')} needs the populations, to give an incidence. Add {Argument('regions')}.",
-                argument="regions",
-            )
-        people = regions.population[regions.positions(ids)]
+        if people is None:
+            problem = f"{Argument('counts', 'sum7')} needs the populations, to give an incidence."
+            raise InputError(f"{problem} Add {Argument('regions')}.", argument="regions")
         values = values * 100_000 / np.where(people > 0, people, np.nan)
         table.note("the 7-day sums were divided by the populations, to give the incidence per 100,000.")
     if (negative := values < 0).any():
@@ -104,13 +99,11 @@ def as_cases(
     if counts in ("new", "cumulative") and calendar.period == "day":
         if len(rows := _weekly_stretch(values, calendar, table)):
             ends, columns = np.nonzero(~np.isnan(values[rows]))
-            bounded.append(sums_over(rows[ends] - 6, rows[ends], columns, values[rows[ends], columns], dates, ids))
+            bounded.append(sums_over(rows[ends] - 6, rows[ends], columns, values[rows[ends], columns]))
             values = np.where(np.isin(np.arange(len(values)), rows)[:, None], np.nan, values)
         _warn_of_weekly_reports(values, table)
-    if regions is not None and counts not in NO_SUMS:
-        people = regions.population[regions.positions(ids)]
-        if crowded := [ids[k] for k in np.flatnonzero((values > people).any(axis=0))]:
-            table.note(f"more cases on one date than residents in {listed(crowded)}. Check the populations.")
+    if people is not None and counts not in NO_SUMS and (is_crowded := (values > people).any(axis=0)).any():
+        table.note(f"more cases on one date than residents in {listed(np.compress(is_crowded, ids))}.")
     if counts == "percent" and (beyond := values > 100).any():
         raise _which_kind(table, f"a percentage cannot be above 100, but is, {first(beyond)}.", "level", "new")
     kind: Any = {"cumulative": "new", "sum7": "incidence7"}.get(counts, counts)
@@ -118,10 +111,17 @@ def as_cases(
     return cases.with_details(pd.concat(bounded)) if bounded else cases
 
 
-def _which_kind(table: Table, problem: str, *kinds: str) -> Question:
-    return Question(
-        f"{table.place}: {problem}", [Candidate(_ANSWERS[kind], (Argument("counts", kind),)) for kind in kinds]
-    )
+def _gaps_in(totals: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    """The first and last row, the column and the sum of each run of new cases that a running total only adds up."""
+    rows = np.arange(len(totals))[:, None]
+    before = np.maximum.accumulate(np.where(np.isnan(totals), -1, rows))[:-1]
+    last, columns = np.nonzero(~np.isnan(totals[1:]) & np.isnan(totals[:-1]) & (before >= 0))
+    known = before[last, columns]
+    return known + 1, last + 1, columns, totals[last + 1, columns] - totals[known, columns]
+
+
+def _which_kind(table: Table, problem: str, *kinds: str, otherwise: str = "") -> Question:
+    return table.ask(problem, *(answer(_ANSWERS[kind], counts=kind) for kind in kinds), otherwise=otherwise)
 
 
 def _require_plausible(values: Floats, people: Floats, records: Records) -> None:
@@ -130,69 +130,53 @@ def _require_plausible(values: Floats, people: Floats, records: Records) -> None
     if table.options.counts or kind_named(records.heading) not in (None, "new") or not people.any():
         return
     years = max(1, np.ptp(records.days).astype(int) / 365)
-    is_unsure = (
-        len(records.used) <= 3 and "cases" not in table.options.columns and not plainly_names_cases(records.heading)
-    )
-    is_unsure &= records.values.shape[1] == 1 and not records.is_line_list
+    is_vouched_for = "cases" in table.options.columns or plainly_names_cases(records.heading) or records.is_line_list
+    is_unsure = len(records.used) <= 3 and records.values.shape[1] == 1 and not is_vouched_for
     too_many = (np.nansum(values, axis=0) / years > people) if is_unsure else (values > people).any(axis=0)
     if np.compress(people > 0, too_many).mean() > 0.5 and (np.diff(values, axis=0) < 0).any():
-        raise Question(
-            f"{table.place}: most regions would have more cases than residents.",
-            [Candidate(_ANSWERS[kind], (Argument("counts", kind),)) for kind in ("incidence7", "new")],
-            otherwise=f"Or name another column with {Argument('columns', {'cases': ...})}, or check the populations.",
-        )
+        way_out = f"Or name another column with {Argument('columns', {'cases': ...})}, or check the populations."
+        problem = "most regions would have more cases than residents."
+        raise _which_kind(table, problem, "incidence7", "new", otherwise=way_out)
 
 
 def _kind(values: Floats, records: Records, calendar: Calendar) -> str:
     """The kind that the user gave. Without one, only values that seem to be new cases are taken as such."""
     table, given, called = records.table, records.table.options.counts, kind_named(records.heading)
-    reported = pd.DataFrame(np.where(lapses(values), np.nan, values)).ffill().to_numpy()
-    changes = np.diff(reported, axis=0)
-    rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
+    heading, (rises, falls) = f"'{records.heading.strip()[:100]}'", rises_and_falls(values)
+    course = f"they rise {rises:,} times and fall {falls:,} times."
     steady = falls <= (0.1 if rises > 50 else 0.05) * rises
-    # Sparse daily counts also 'lapse' to 0 and come back, but cumulative ones seldom do.
-    looks_cumulative = len(values) > 4 and rises > 4 and steady and lapses(values).sum() <= 0.25 * rises
+    # Sparse daily counts also drop to 0 and come back, but cumulative ones seldom do.
+    looks_cumulative = len(values) > 4 and rises > 4 and steady and false_zeros(values).sum() <= 0.25 * rises
     table.log.choose("cases", "counts", given, COUNTS)
-    if given is None and called in _CALLED:
-        problem = f"'{records.heading.strip()[:100]}' speaks of {_CALLED[called]}."
-        raise _which_kind(table, problem, "level" if called == "percent" else called, "new")
-    if given is None and looks_cumulative and called != "new":
-        problem = f"the values look cumulative: they rise {rises:,} times and fall {falls:,} times."
-        raise _which_kind(table, problem, "cumulative", "new")
-    if given is None and _seem_rates(values, records):
-        fitting = [] if (values > 100).any() else ["percent"]
-        raise _which_kind(table, "many values have decimals, as a rate has.", "incidence7", *fitting, "level", "new")
-    if given is None and calendar.period == "day" and are_weekly_sums(values):
-        raise _which_kind(
-            table,
-            "the values are far too smooth for the counts of single days.",
-            "sum7",
-            "incidence7",
-            "prevalence",
-            "new",
-        )
+    if given is None:
+        if called in _CALLED:
+            raise _which_kind(
+                table, f"{heading} speaks of {_CALLED[called]}.", "level" if called == "percent" else called, "new"
+            )
+        if looks_cumulative and called != "new":
+            raise _which_kind(table, f"the values look cumulative: {course}", "cumulative", "new")
+        if _seem_rates(values, records):
+            fitting = [] if (values > 100).any() else ["percent"]
+            raise _which_kind(
+                table, "many values have decimals, as a rate has.", "incidence7", *fitting, "level", "new"
+            )
+        if calendar.period == "day" and are_weekly_sums(values):
+            problem = "the values are far too smooth for the counts of single days."
+            raise _which_kind(table, problem, "sum7", "incidence7", "prevalence", "new")
+        if (np.nan_to_num(values) % 1).any():
+            table.note("some of the new cases are not whole numbers.")
     if given == "cumulative" and falls > 20 and falls > 0.6 * rises:
-        raise Unsound(
-            f"{table.place}: the values do not look cumulative: they rise {rises:,} times and fall {falls:,} times. "
-            f"Give {Argument('counts', 'new')}, or name the cumulative column with "
-            f"{Argument('columns', {'cases': ...})}.",
-            argument="counts",
+        raise table.unsound(
+            f"the values do not look cumulative: {course} They may be {Argument('counts', 'new')}.", "cases"
         )
     counts = given or "new"
     if counts == "new" and looks_cumulative:
         table.note("the values look cumulative, as they hardly ever fall, but were read as new cases.")
     elif called and called != counts:
-        table.note(f"the values were read as {counts}, although '{records.heading.strip()[:100]}' suggests {called}.")
-    if given is None and (np.nan_to_num(values) % 1).any():
-        table.note(
-            "read as new cases, although not all are whole numbers. For a 7-day incidence give "
-            f"{Argument('counts', 'incidence7')}."
-        )
+        table.note(f"the values were read as {counts}, although {heading} suggests {called}.")
     is_other = mentions(records.heading, "other_measure") and not mentions(records.heading, "cases")
     if is_other and counts not in ("percent", "level") and not table.options.is_further:
-        table.note(
-            f"'{records.heading.strip()[:100]}' was read as the cases, although it seems to count something else."
-        )
+        table.note(f"{heading} was read as the cases, although it seems to count something else.")
     table.log.choose("cases", "counts", counts, COUNTS)
     return counts
 
@@ -244,6 +228,4 @@ def _warn_of_weekly_reports(values: Floats, table: Table) -> None:
     weeks = np.nansum(np.abs(values), axis=1)[len(values) % 7 :].reshape(-1, 7)
     lumped = (np.count_nonzero(weeks, axis=1) == 1) & (weeks.sum(axis=1) >= 20)
     if lumped.sum() >= 3:
-        table.note(
-            f"in {counted(lumped.sum(), 'week')} all cases stand on one day. Those counts seem weekly, not daily."
-        )
+        table.note(f"in {counted(lumped.sum(), 'week')} all cases stand on one day, and seem weekly, not daily.")

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from pendula.data import TOTAL, Cases, Regions, Releases, Series
-from pendula.errors import WORDING, Argument, InputError, worded
+from pendula.errors import WORDING, InputError, worded
 from pendula.io.cases.case_layouts import OneTotal
 from pendula.io.cases.checks import doubt_about
 from pendula.io.cases.dating.case_dates import run_of_dates
@@ -53,11 +54,7 @@ class SeriesFile:
             return series
         table.record("out_of", table.find(tested) if tested in table.names else table.named("out_of"))
         if (choices := table.log.choices["cases"]).get("cases") and choices["cases"].chosen == choices["out_of"].chosen:
-            raise InputError(
-                f"{table.place}: '{tested}' is the number tested. Name the number found too, with "
-                f"{Argument('columns', {'cases': 'COLUMN'})}.",
-                argument="columns",
-            )
+            raise table.unsound(f"'{tested}' is the number tested, and the number found is needed too.", "cases")
         table.log.notes[:] = [note for note in table.log.notes if not note.endswith(f"left out '{tested}'.")]
         options = replace(table.options, columns={**table.options.columns, "cases": tested}, counts=series.given_as)
         whole = SeriesFile(replace(self.request, project=None), replace(table, options=options, log=ReadingLog()), {})
@@ -74,15 +71,15 @@ class SeriesFile:
         log.cases = cases
         if request.project:
             check_cases(cases, log, request.project)
-        options, kind = request.options, log.choices["cases"]["counts"].chosen
+        reporting = request.options
         return Series(
             request.name,
             cases,
             releases=releases,
-            given_as=kind,
-            delay=options.delay,
-            incomplete=options.incomplete,
-            holidays=options.holidays,
+            given_as=log.counts,
+            delay=reporting.delay,
+            incomplete=reporting.incomplete,
+            holidays=reporting.holidays,
         )
 
     def _read(
@@ -96,8 +93,8 @@ class SeriesFile:
         )
 
         def read_earlier(path: Path) -> Cases:
-            options = replace(self.table.options, counts=self.table.log.choices["cases"]["counts"].chosen, ages=None)
-            return reader.read(self._wanted(load_table(path, "cases", options, ReadingLog())))[0]
+            options = replace(self.table.settled().options, ages=None)
+            return reader.read(self._wanted(load_table(path, "cases", options, ReadingLog(is_quiet=True))))[0]
 
         cases, releases = reader.read(self._wanted(self.table))
         if self.downloads:
@@ -136,17 +133,14 @@ def _with_inherited(request: Request, source: Source) -> Request:
 @contextmanager
 def aimed_at(name: str) -> Iterator[None]:
     """The advice and the questions that arise within are about this series alone."""
-    usual = WORDING.get()
+    usual, aim = WORDING.get(), partial(aimed_argument, name=name)
     try:
-        with worded(lambda argument: usual(aimed_argument(argument, name))):
+        with worded(lambda argument: usual(aim(argument))):
             yield
     except Question as question:
-        candidates = [
-            replace(each, arguments=tuple(aimed_argument(argument, name) for argument in each.arguments))
-            for each in question.candidates
-        ]
+        answers = [replace(each, arguments=tuple(map(aim, each.arguments))) for each in question.candidates]
         raise Question(
-            question.problem, candidates, table=name, otherwise=question.otherwise, argument=question.argument
+            question.problem, answers, table=name, otherwise=question.otherwise, argument=question.argument
         ) from None
     except InputError as error:
         error.argument = error.argument or "series"

@@ -11,10 +11,10 @@ import numpy as np
 from epiweeks import Week
 
 from pendula.data import Period, as_day
-from pendula.errors import Argument, InputError
+from pendula.errors import InputError
 from pendula.io.options import Options
 from pendula.io.parsing.vocabulary import mentions, plain_words, unaccented
-from pendula.io.questions import Candidate, Question
+from pendula.io.questions import Question, answer
 
 _MONTHS = (
     "jan|jaen|gen|ene|sty|січ|янв",
@@ -47,6 +47,7 @@ _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
 _LATER_EPOCH = (date(1904, 1, 1) - _EXCEL_EPOCH).days
 _LOCAL_MIDNIGHT = re.compile(r"[T ]2[1-3]:00(:00(\.0+)?)?(Z|\+00(:?00)?)$")
 _Read: TypeAlias = tuple[date, Period] | None
+_REWRITE = "Or write the dates like 2022-02-15."
 _ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year", "ymd": "year/month/day"}
 
 
@@ -75,6 +76,11 @@ def is_year(text: str) -> bool:
     return bool(re.fullmatch(r"(19|20)\d\d(JJ00)?", text))
 
 
+def year_in(text: str) -> str:
+    found = re.search(r"(?<!\d)(19|20)\d\d(?!\d)", text)
+    return found[0] if found else ""
+
+
 def is_serial(text: str) -> bool:
     """Whether `text` could be a spreadsheet's number for a day from 1982 to 2050."""
     return bool(re.fullmatch(r"[0-9]{5}(\.[0-9]+)?", text)) and 30_000 <= float(text) < 55_000
@@ -87,10 +93,8 @@ def parse_dates(
     numbered = [_YEAR_AND_NUMBER.fullmatch(text) for text in texts]
     beyond_months = {number for found in numbered if found and 12 < (number := _year_and_number(found)[1]) <= 53}
     weekly = mentions(header, "week") or (len(beyond_months) > 1 and not mentions(header, "month"))
-    order = options.dates or _order(texts, options.start, where)
+    order = _order(texts, options, where)
     read = [_read(text, order, weekly, True) for text in texts]
-    if options.dates and None in read:
-        _require_order(texts, order, where)
     choices, remark = {}, None
     if any(_THREE_NUMBERS.fullmatch(_bare(text)) and "." not in text for text in texts[:3]):
         choices["dates"] = order
@@ -98,11 +102,8 @@ def parse_dates(
         systems = {"iso": read, "mmwr": [_read(text, order, weekly, True, "mmwr") for text in texts]}
         if systems["iso"] != systems["mmwr"]:
             # Elsewhere than in the dates' own header, ISO more likely speaks of countries' codes.
-            is_iso, is_mmwr = (
-                bool(re.search(r"\biso ?(week|year)", plain_words(header))),
-                "mmwr" in f"{header} {context}".lower(),
-            )
-            named = "iso" if is_iso else "mmwr" if is_mmwr else None
+            is_iso = re.search(r"\biso ?(week|year)", plain_words(header))
+            named = "iso" if is_iso else "mmwr" if "mmwr" in f"{header} {context}".lower() else None
             choices["weeks"], remark = _week_system(texts, systems, options.weeks or named, where)
             read = systems[choices["weeks"]]
             for k in (k for k, found in enumerate(read) if not found and any(each[k] for each in systems.values())):
@@ -119,10 +120,7 @@ def parse_dates(
     if options.counts_from_1904:
         days += _LATER_EPOCH * np.array(list(map(is_serial, texts)))
     if all(_LOCAL_MIDNIGHT.search(text) for text in texts if text):
-        days, remark = (
-            days + 1,
-            "the times are full hours late in the evening in UTC, and were taken as local midnights.",
-        )
+        days, remark = days + 1, "the times are full hours late in the evening in UTC, and so are local midnights."
     return Dates(days, next((period for period in periods if period != "day"), None), choices, remark)
 
 
@@ -130,40 +128,24 @@ def _week_system(
     texts: Sequence[str], systems: Mapping[str, Sequence[_Read]], given: str | None, where: Callable[[int], str]
 ) -> tuple[str, str | None]:
     """The `given` one, or the one that a week 53 shows. Where the two differ by only a day, it is ISO."""
-    lacking = {
-        name: [k for k, text in enumerate(texts) if not own[k] and any(other[k] for other in systems.values())]
-        for name, own in systems.items()
-    }
+    pairs = list(zip(*systems.values(), strict=True))
+    lacking = {name: [k for k, pair in enumerate(pairs) if any(pair) and not own[k]] for name, own in systems.items()}
     fitting = [name for name in systems if not lacking[name]]
-    if given and lacking[given] and fitting:
-        k = lacking[given][0]
-        raise InputError(
-            f"{where(k)}: '{texts[k]}' is no {given.upper()} week, as that year has only 52. Correct it, or give "
-            f"{Argument('weeks', fitting[0])} if all are {fitting[0].upper()} weeks.",
-            argument="weeks",
-        )
-    if given:
-        return given, f"'{texts[lacking[given][0]]}' is no {given.upper()} week, and was added to the next." if lacking[
-            given
-        ] else None
-    if len(fitting) == 1:
-        remark = (
-            f"the weeks were read as MMWR weeks, since '{texts[lacking['iso'][0]]}' is no ISO week."
-            if lacking["iso"]
-            else None
-        )
-        return fitting[0], remark
-    for k, (iso, mmwr) in enumerate(zip(*systems.values(), strict=True)):
+    if given and lacking[given]:
+        problem = f"'{texts[(k := lacking[given][0])]}' is no {given.upper()} week"
+        if fitting:
+            answers = [answer(f"all are {name.upper()} weeks", weeks=name) for name in fitting]
+            raise Question(f"{where(k)}: {problem}, as that year has only 52.", answers, otherwise="Or correct it.")
+        return given, f"{problem}, and was added to the next."
+    if given or fitting == ["iso"]:
+        return given or "iso", None
+    if fitting == ["mmwr"]:
+        return "mmwr", f"the weeks were read as MMWR weeks, since '{texts[lacking['iso'][0]]}' is no ISO week."
+    for k, (iso, mmwr) in enumerate(pairs):
         if iso and mmwr and abs((iso[0] - mmwr[0]).days) > 1:
-            raise Question(
-                f"{where(k)}: nothing shows how the weeks are numbered, and so when '{texts[k]}' ends.",
-                [
-                    Candidate(f"on {iso[0]}, as an ISO week", (Argument("weeks", "iso"),)),
-                    Candidate(
-                        f"on {mmwr[0]}, as an MMWR week, which the US and others use", (Argument("weeks", "mmwr"),)
-                    ),
-                ],
-            )
+            problem = f"{where(k)}: nothing shows how the weeks are numbered, and so when '{texts[k]}' ends."
+            as_mmwr = answer(f"on {mmwr[0]}, as an MMWR week, which the US and others use", weeks="mmwr")
+            raise Question(problem, [answer(f"on {iso[0]}, as an ISO week", weeks="iso"), as_mmwr], otherwise=_REWRITE)
     return "iso", None
 
 
@@ -171,43 +153,35 @@ def _end_of_week(year: int, week: int, system: str) -> date:
     return Week(year, week, "iso" if system == "iso" else "cdc").enddate()
 
 
-def _order(texts: Sequence[str], start: str | None, where: Callable[[int], str]) -> str:
+def _order(texts: Sequence[str], options: Options, where: Callable[[int], str]) -> str:
+    """Of day, month and year: the given one, unless only another fits, or else the only one that fits."""
+    given, start = options.dates, options.start
     unsure = {k: found for k, text in enumerate(texts) if (found := _THREE_NUMBERS.fullmatch(_bare(text)))}
     if not unsure:
-        return "dmy"
-    orders = ["dmy", "mdy"]
-    if all(re.fullmatch(r"\d\d-\d\d-\d\d", found[0]) for found in unsure.values()):
-        orders.append("ymd")
+        return given or "dmy"
+    may_begin_with_year = given or all(re.fullmatch(r"\d\d-\d\d-\d\d", found[0]) for found in unsure.values())
+    orders = [order for order in _ORDERS if order != "ymd" or may_begin_with_year]
     read = {order: [_read(texts[k], order, False, False) for k in unsure] for order in orders}
     fewest = min(days.count(None) for days in read.values())
     fitting = {order: [day[0] for day in days if day] for order, days in read.items() if days.count(None) == fewest}
     first = next(iter(fitting))
-    if all(days == fitting[first] for days in fitting.values()) or all(found[2] == "." for found in unsure.values()):
-        return first
-    by_start = [order for order, days in fitting.items() if start and min(days) == as_day(start).date()]
-    regular = [order for order, days in fitting.items() if _evenly_spaced(days)]
-    for settled in (by_start, regular):
-        if len(settled) == 1:
-            return settled[0]
-    k = next(k for k in unsure if len({_read(texts[k], order, False, False) for order in fitting}) > 1)
-    raise Question(
-        f"{where(k)}: the date '{texts[k]}' is ambiguous, and no other date settles it.",
-        [
-            Candidate(f"{_ORDERS[order]}, {min(days)} to {max(days)}", (Argument("dates", order),))
-            for order, days in sorted(fitting.items(), key=lambda item: max(item[1]) - min(item[1]))
-        ],
-    )
-
-
-def _require_order(texts: Sequence[str], given: str, where: Callable[[int], str]) -> None:
-    unsure = [k for k, text in enumerate(texts) if _THREE_NUMBERS.fullmatch(_bare(text))]
-    unread = {order: [k for k in unsure if not _read(texts[k], order, False, False)] for order in _ORDERS}
-    if unread[given] and (fitting := [order for order in _ORDERS if not unread[order]]):
-        k = unread[given][0]
-        raise Question(
-            f"{where(k)}: '{texts[k]}' is not a date as {_ORDERS[given]}, but all fit another order.",
-            [Candidate(_ORDERS[order], (Argument("dates", order),)) for order in fitting],
-        )
+    if given:
+        if fewest or given in fitting:
+            return given
+        k = list(unsure)[read[given].index(None)]
+        problem = f"'{texts[k]}' is not a date as {_ORDERS[given]}, but all fit another order."
+    else:
+        if all(days == fitting[first] for days in fitting.values()) or all(each[2] == "." for each in unsure.values()):
+            return first
+        by_start = [order for order, days in fitting.items() if start and min(days) == as_day(start).date()]
+        for settled in (by_start, [order for order, days in fitting.items() if _evenly_spaced(days)]):
+            if len(settled) == 1:
+                return settled[0]
+        k = next(k for k in unsure if len({_read(texts[k], order, False, False) for order in fitting}) > 1)
+        problem = f"the date '{texts[k]}' is ambiguous, and no other date settles it."
+    by_span = sorted(fitting.items(), key=lambda item: max(item[1]) - min(item[1]))
+    answers = [answer(f"{_ORDERS[order]}, {min(days)} to {max(days)}", dates=order) for order, days in by_span]
+    raise Question(f"{where(k)}: {problem}", answers, otherwise=_REWRITE)
 
 
 def _evenly_spaced(days: list[date]) -> bool:

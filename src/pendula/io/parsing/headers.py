@@ -13,7 +13,7 @@ from pendula.io.parsing.table import Kind, column_kinds, kinds_of, spread
 from pendula.io.parsing.vocabulary import counted, means, mentions
 
 _MOST_TITLE_ROWS, _MOST_FOOTER_ROWS = 100, 500
-_LABEL_WORDS = ("date", "week", "month", "year", "id", "name", "region", "origin", "destination", "age", "sex")
+_LABEL_WORDS = ("date", "week", "month", "year", "id", "name", "region", "origin", "destination", "age", "sex", "into")
 _HEADER_WORDS = (*_LABEL_WORDS, "cases", "population", "commuters", "amount", "total", "one_sex")
 _PROSE = re.compile(r"^[#*©_(`]|^\d\)|:$|: |://|(\S+ ){5}")
 

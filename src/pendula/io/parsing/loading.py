@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -16,12 +16,12 @@ from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.formats.grid import Grid, Mask
 from pendula.io.formats.sources import Source, name_of, sheets_of
 from pendula.io.formats.workbooks import HiddenSheet, Sheets
-from pendula.io.options import FILE_ROLES, ROLES, Options, ReadingLog
+from pendula.io.options import ROLES, Options, ReadingLog, aim_of
 from pendula.io.parsing.headers import find_frame
 from pendula.io.parsing.labels import is_about_regions
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import counted, folded, means, mentions
-from pendula.io.questions import Candidate, Question
+from pendula.io.questions import Question, answer
 
 _SHEET_WORDS = {"cases": ("cases",), "regions": ("region", "population"), "commuters": ("commuters",)}
 
@@ -29,11 +29,17 @@ _SHEET_WORDS = {"cases": ("cases",), "regions": ("region", "population"), "commu
 def load_table(source: Source, role: str, options: Options, log: ReadingLog, *, may_be_bare: bool = False) -> Table:
     """With `may_be_bare`, the table is only labels, and a first row without a usual name is not a header."""
     place = name_of(source, role)
-    sheet, grid = _choose_sheet(sheets_of(source, place, options.encoding, log), place, role, options, log)
-    if grid.encoding and role in ROLES:
-        log.choose(role, "encoding", grid.encoding)
+    sheets = sheets_of(source, place, options.encoding, log)
+    if role in ROLES:
+        log.choose(role, "sheet", None, list(filter(None, sheets)))
+    sheet, grid = _choose_sheet(sheets, place, role, options, log)
+    if role in ROLES:
+        log.choices[role]["sheet"].chosen = sheet or None
+        if grid.encoding:
+            log.choose(role, "encoding", grid.encoding)
+    sheet = sheet if len(sheets) > 1 else ""
     place += f", sheet '{sheet}'" if sheet else ""
-    if role in ROLES and options.missing:
+    if options.missing and role in (*ROLES, "mobility"):
         grid = replace(grid, codes=np.where(np.isin(grid.texts, options.missing)[grid.codes], 0, grid.codes))
     frame = find_frame(grid, place, may_be_bare)
     if not len(frame.rows):
@@ -71,42 +77,43 @@ def load_table(source: Source, role: str, options: Options, log: ReadingLog, *, 
     return table
 
 
-def _choose_sheet(sheets: Sheets, place: str, role: str, options: Options, log: ReadingLog) -> tuple[str, Grid]:
-    def taken(name: str, grid: Grid) -> tuple[str, Grid]:
-        if role in ROLES:
-            log.choose(role, "sheet", name or None, [sheet for sheet in sheets if sheet])
-        return (name if len(sheets) > 1 else ""), grid
+def plain_table(source: Source, role: str) -> Table:
+    """One that no flag for reading applies to."""
+    return load_table(source, role, Options(), ReadingLog())
 
-    if len(sheets) == 1:
-        return next(taken(name, load()) for name, load in sheets.items())
-    if role in ROLES:
-        log.choose(role, "sheet", None, list(sheets))
-    wishes = [wish.partition("=")[2] for wish in options.sheets if wish.startswith(f"{role}=")]
-    wishes = wishes or [wish for wish in options.sheets if wish.partition("=")[0] not in FILE_ROLES or "=" not in wish]
-    wanted = [name for name in sheets if name in wishes] or [
-        name for name in sheets if {folded(name), folded(PurePosixPath(name).stem)} & set(map(folded, wishes))
+
+def requested_sheets(names: Collection[str], place: str, role: str, options: Options) -> tuple[list[str], str]:
+    """Those of the `names` that the user asked for, and what to say if a name was given and none fits."""
+    aimed = [text.partition("=")[2] for text in options.sheets if aim_of(text) == role]
+    texts = aimed or [text for text in options.sheets if not aim_of(text)]
+    found = [name for name in names if name in texts] or [
+        name for name in names if {folded(name), folded(PurePosixPath(name).stem)} & set(map(folded, texts))
     ]
+    what = "layer" if role == "shapes" else "sheet"
+    fault = f"{place} has no {what} '{texts[0]}'. {suggestion(texts[0], names)}" if texts and not found else ""
+    if aimed and fault and len(names) > 1:
+        raise InputError(fault, argument="sheet")
+    return found, fault
+
+
+def _choose_sheet(sheets: Sheets, place: str, role: str, options: Options, log: ReadingLog) -> tuple[str, Grid]:
+    wanted, fault = requested_sheets(sheets, place, role, options) if len(sheets) > 1 else (list(sheets), "")
     if len(wanted) == 1:
-        return taken(wanted[0], sheets[wanted[0]]())
-    if not wanted and any(wish.startswith(f"{role}=") for wish in options.sheets):
-        raise InputError(f"{place} has no sheet '{wishes[0]}'. {suggestion(wishes[0], sheets)}", argument="sheet")
+        return wanted[0], sheets[wanted[0]]()
     hidden = [name for name in sheets if isinstance(sheets[name], HiddenSheet)]
     grids = tables_among(sheets, wanted or [name for name in sheets if name not in hidden])
-    grids = grids or tables_among(sheets, hidden)
-    tables = list(grids)
+    tables = list(grids := grids or tables_among(sheets, hidden))
     if len(tables) > 1 and role in ROLES:
         tables = [name for name in tables if means(PurePosixPath(name).stem, *_SHEET_WORDS[role])] or tables
     if len(tables) == 1:
         name, which = tables[0], "hidden sheet" if tables[0] in hidden else "sheet"
         log.notes.append(f"{place}: read the {which} '{name}' of {len(sheets)} for the {role}.")
-        return taken(name, grids[name] or sheets[name]())
-    if wishes and not wanted:
-        raise InputError(f"{place} has no sheet '{wishes[0]}'. {suggestion(wishes[0], sheets)}")
-    if not tables:
-        raise InputError(f"{place} has no sheet with a table. Give a table with a header and rows of data.")
-    aim = f"{role}=" if role in ROLES else ""
-    candidates = [Candidate(f"'{name}'", (Argument("sheet", aim + name),), _top_row(grids[name])) for name in tables]
-    raise Question(f"{place} has several tables. Which holds the {role}?", candidates, table=role)
+        return name, grids[name] or sheets[name]()
+    if fault or not tables:
+        raise InputError(fault or f"{place} has no sheet with a table. Give a table with a header and rows of data.")
+    answers = [replace(answer(f"'{name}'", sheet=f"{role}={name}"), sample=_top_row(grids[name])) for name in tables]
+    problem = f"{place} has several tables. Which holds the {role}?"
+    raise Question(problem, answers, table=role, otherwise="Or save that table as a file of its own.")
 
 
 def tables_among(sheets: Sheets, names: Sequence[str]) -> dict[str, Grid | None]:

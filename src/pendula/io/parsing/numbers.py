@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from itertools import compress
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from pendula.data import Floats
-from pendula.errors import Argument, InputError
-from pendula.io.questions import Candidate, Question
+from pendula.errors import InputError
+from pendula.io.questions import Question, answer
 
 Quantity: TypeAlias = Literal["residents", "people", "any"]
 """Residents are never fractions, and other people seldom are. That can settle what 1.234 means."""
@@ -69,43 +70,39 @@ def parse_numbers(
     others: Iterable[str],
     where: Callable[[int], str],
 ) -> tuple[Floats, str | None]:
-    """The values of `texts`, all read with one decimal mark, and a sentence if that took judgement.
+    """The values of `texts`, all read with one decimal mark, and a sentence if that was not plain.
 
-    `others` are the rest of the file's cells, and `where(k)` is the place of text k.
+    `others` are the cells of the table's other columns of measures, and `where(k)` is the place of text k.
     """
     readings = {mark: np.array([_value(text, mark) for text in texts]) for mark in _MARKS}
     point, comma = (~np.isnan(values) for values in readings.values())
     for k in np.flatnonzero(~point & ~comma).tolist():
         if not is_missing(texts[k]):
-            mark_of_missing = Candidate("it marks a missing value", (Argument("missing", texts[k][:60]),))
-            percent = Candidate("the values are percentages", (Argument("counts", "percent"),))
+            is_percent = texts[k].endswith("%") and quantity == "people"
+            percent = answer("the values are percentages", counts="percent")
             raise Question(
                 f"{where(k)}: '{texts[k][:60]}' is not a number.",
-                [percent if texts[k].endswith("%") and quantity == "people" else mark_of_missing],
-                otherwise="Or correct it, or leave the cell empty.",
+                [percent if is_percent else answer("it marks a missing value", missing=texts[k][:60])],
+                otherwise="Or correct it.",
             )
     remark = None
     ambiguous = point & comma & (readings["point"] != readings["comma"])
     if decimal is None and ambiguous.any() and (point == comma).all():
         k = int(ambiguous.argmax())
         mark, other = ("point", "comma") if "." in texts[k] else ("comma", "point")
-        marked, unmarked = (
-            [texts[k] for k in np.flatnonzero(cells).tolist()] for cells in (ambiguous, point & ~ambiguous)
-        )
-        if (decimal := _settle(marked, unmarked, quantity, separator, others)) is None:
+        marked, unmarked = (list(compress(texts, cells)) for cells in (ambiguous, point & ~ambiguous))
+        if (decimal := _decimal_mark(marked, unmarked, quantity, separator, others)) is None:
             answers = [
-                Candidate(f"thousands, {readings[other][k]:.0f}", (Argument("decimal", other),)),
-                Candidate(f"decimals, {readings[mark][k]:g}", (Argument("decimal", mark),)),
+                answer(f"thousands, {readings[other][k]:.0f}", decimal=other),
+                answer(f"decimals, {readings[mark][k]:g}", decimal=mark),
             ]
             raise Question(
                 f"{where(k)}: '{texts[k]}' is ambiguous: the {mark} may mark decimals or thousands, and no other "
                 "number settles it.",
                 answers[::-1] if quantity == "any" else answers,
+                otherwise="Or write thousands without a mark, and fractions with a fourth decimal.",
             )
-        meaning = "decimals" if mark == decimal else "thousands"
-        remark = (
-            f"the {mark} in numbers like {texts[k]} was read as marking {meaning}. If not, give {Argument('decimal')}."
-        )
+        remark = f"the {mark} in numbers like {texts[k]} marks {'decimals' if mark == decimal else 'thousands'}."
     decimal = decimal or ("comma" if comma.sum() > point.sum() else "point")
     values = readings[decimal]
     if (unread := (point | comma) & np.isnan(values)).any():
@@ -120,10 +117,10 @@ def parse_numbers(
     return values, remark
 
 
-def _settle(
+def _decimal_mark(
     marked: list[str], unmarked: list[str], quantity: Quantity, separator: str, others: Iterable[str]
 ) -> str | None:
-    """The decimal mark, where every number that has a mark has three digits after it."""
+    """Where every number that has a mark has three digits after it. None if no evidence rules out either."""
     if len({"." in text for text in marked}) > 1:
         return None
     as_decimals, as_thousands = ("point", "comma") if "." in marked[0] else ("comma", "point")
@@ -131,14 +128,14 @@ def _settle(
         return as_thousands
     if any(re.search("[0-9]{4}", text) for text in unmarked):
         return as_decimals if quantity == "any" else None
-    # Whoever writes 20 rather than 20.000 would write 19.62 rather than 19.620.
-    padded = bool(unmarked) and any(text.endswith("0") for text in marked)
-    if quantity != "any":
-        several = len(marked) + len(unmarked) >= 5 and bool(unmarked)
-        if padded or (as_thousands == "point" if separator == "," else several):
-            return as_thousands
-    seen = {found[1] for text in others if (found := re.fullmatch(r"-?[0-9]+([.,])[0-9]{1,2}", text))}
-    elsewhere = [decimal for decimal, (mark, _) in _MARKS.items() if mark in seen]
-    if len(elsewhere) == 1 and (quantity == "any" or elsewhere[0] == as_thousands):
-        return elsewhere[0]
-    return as_decimals if quantity == "any" and separator == "," and as_decimals == "point" and not padded else None
+    # One fraction in a thousand is whole, but for 0. And who writes 20 rather than 20.000 would not write 19.620.
+    whole = [text for text in unmarked if text.strip("0")]
+    is_padded = bool(whole) and any(text.endswith("0") for text in marked)
+    are_often_whole = len(marked) + len(whole) >= 5 and len(whole) > len(marked) / 50
+    if quantity != "any" and (is_padded or (as_thousands == "point" if separator == "," else are_often_whole)):
+        return as_thousands
+    fractions = [found[1] for text in others if (found := re.fullmatch(r"-?[0-9]+([.,])[0-9]{1,2}", text))]
+    if len(fractions) >= 3 and len(set(fractions)) == 1:
+        elsewhere = "point" if fractions[0] == "." else "comma"
+        return elsewhere if quantity == "any" or elsewhere == as_thousands else None
+    return as_decimals if quantity == "any" and separator == "," and as_decimals == "point" and not is_padded else None

@@ -60,12 +60,8 @@ class Reader(Generic[_Result]):
         # Within a trial, it is enough to know that there is a way on.
         sound += others if not depth else () if sound else filter(None, [next(others, None)])
         if sound:
-            raise Question(
-                question.problem,
-                sound,
-                table=table.role if question.table == "cases" else question.table,
-                otherwise=question.otherwise,
-            )
+            role = table.role if question.table == "cases" else question.table
+            raise Question(question.problem, sound, table=role, otherwise=question.otherwise)
         if result is not None:
             return result  # odd, but the only reading that there is
         raise Unsound(f"{question.problem} {question.otherwise}".strip(), argument=question.argument)

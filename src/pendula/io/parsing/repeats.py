@@ -16,11 +16,14 @@ from pendula.io.parsing.labels import are_ages, are_sexes, counts_rows, is_about
 from pendula.io.parsing.numbers import is_missing
 from pendula.io.parsing.table import Kind, Table, are_repeats, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import counted, is_total, means, mentions, plain_words
-from pendula.io.questions import MOST_SHOWN, Candidate, Question, Unsound
+from pendula.io.questions import MOST_SHOWN, Candidate, Question, Unsound, answer
 
 _NOT_CASES = ("other_measure", "rate", "cumulative", "population", "prevalence", "rolling")
 _DISEASES, _RATES = "different diseases", "rates, which cannot be summed"
 _AGES, _TWICE = "age groups that overlap", "the same people, counted more than once"
+ABSENT = answer("0, which the table leaves out", absent="zero"), answer("not known", absent="missing")
+ONES_WITHOUT_ZERO = 10
+"""Counts that are 1 so often would also be 0, were zeros not left out."""
 _NEVER_ADDED = (_DISEASES, _RATES, _AGES, _TWICE)
 
 
@@ -71,18 +74,38 @@ class Repeats:
         names = listed(f"'{table.names[column]}'" for column in parts) or "people"
         table.note(f"summed {counted(len(self.rows), 'row')} over {names}, to one for each {self.what}.")
         holes = (groups.count().to_numpy() < sizes[:, None]) & ~np.isnan(sums)
-        if holes.any() and self.is_cases:
+        if holes.any() and table.role != "commuters":
             sums[holes] = np.nan
             table.note(f"left {counted(holes.sum(), 'sum')} empty, because a part is missing.")
         elif holes.any():
-            table.note(f"{counted(holes.sum(), 'sum')} may be too low, because a part is missing.")
+            table.note(f"{counted(holes.sum(), 'sum')} without a part whose number is withheld, as small ones are.")
         if any(map(self._lies_within_regions, parts)):
             return Combined(self.rows[first], sums)
         strata = group_numbers(0 * self.keys, *map(self._cells, parts)).max() + 1
         is_register = self._are_people() or (len(self.rows) < 0.6 * strata * len(first) and bool(self.values.all()))
-        if not is_register and (short := (sizes < np.median(sizes)).sum()):
-            table.note(f"{counted(short, 'sum')} with fewer parts than most. A part without a row counted as 0.")
+        if not is_register and table.role != "commuters":
+            sums[self._lack_a_part(parts)] = np.nan
         return Combined(self.rows[first], sums, is_register)
+
+    def _lack_a_part(self, parts: list[int]) -> Mask:
+        """The keys with fewer parts than most, unless a part without a row is 0. Unknown ages need no row."""
+        table, absent = self.table, self.table.options.absent
+        is_known = ~np.any([table.rows_where(k, _is_blank)[self.rows] for k in parts], axis=0)
+        sizes = np.bincount(self.keys, np.broadcast_to(is_known, self.keys.shape))
+        is_short = sizes < np.median(sizes)
+        if not is_short.any() or (absent == "missing" and self.is_cases):
+            return is_short
+        problem = f"{counted(is_short.sum(), 'sum')} with fewer parts than most"
+        omits_zeros = self.values.all() and (self.values == 1).sum() >= ONES_WITHOUT_ZERO
+        if not (absent == "zero" or omits_zeros or table.log.is_quiet):
+            problem += f", first that of line {table.lines[self.rows[is_short[self.keys].argmax()]]}."
+            raise table.ask(
+                f"{problem} What is a part without a row?",
+                *(ABSENT if self.is_cases else ABSENT[:1]),
+                otherwise="Or add it.",
+            )
+        table.note(f"{problem}. A part without a row counted as 0.")
+        return np.zeros_like(is_short)
 
     def people_once(self) -> Mask:
         """The rows of a list of cases that count: of one disease, and without copies where an id shows them."""
@@ -130,11 +153,8 @@ class Repeats:
         for column in self.others if self.is_cases else ():
             name = table.names[column]
             is_called = mentions(name, "disease") and means(name, "disease", "name", "id")
-            if (
-                table.is_summable(column)
-                or mentions(name, "region")
-                or not (is_called or table.kinds[column] == Kind.TEXT)
-            ):
+            may_name_subject = is_called or table.kinds[column] == Kind.TEXT
+            if table.is_summable(column) or mentions(name, "region") or not may_name_subject:
                 continue
             texts = table.distinct(column)[:200]
             are_others = [mentions(text, *_NOT_CASES) for text in texts]
@@ -145,10 +165,8 @@ class Repeats:
             is_remark = not is_called and np.count_nonzero(self._cells(column)) < len(table) / 2
             names_regions = any(group_numbers(each, self._cells(column)).max() <= each.max() for each in self.regions)
             if is_called or not (is_remark or names_regions):
-                raise self._ask(
-                    column,
-                    "different things" if are_measures else _DISEASES if names_diseases(texts) else "of several kinds",
-                )
+                kinds = _DISEASES if names_diseases(texts) else "of several kinds"
+                raise self._ask(column, "different things" if are_measures else kinds)
 
     def _keep_latest(self) -> None:
         """Populations and flows of several years are not parts of a whole."""
@@ -156,11 +174,12 @@ class Repeats:
             name, (positions, texts) = self.table.names[column], self._levels(column)
             if is_about_time(self.table, column) and not mentions(name, "age", "region", "id"):
                 filled = np.unique(positions[~np.isnan(self.values).all(axis=1)])
-                latest = max(filled, key=self._times(column).__getitem__, default=0)
-                self.table.note(
-                    f"took the rows with the latest '{name}', {texts[latest]}, and left out "
-                    f"{counted((positions != latest).sum(), 'row')}. For others, give {Argument('where')}."
+                times = self._times(column)
+                latest = max(filled, key=times.__getitem__, default=0)
+                self.table.record_years(
+                    {texts[k]: self.table.rows_with(column, texts[k]) for k in sorted(filled, key=times.__getitem__)}
                 )
+                self.table.note(f"took the rows with the latest '{name}', {texts[latest]}, of {len(texts):,}.")
                 self._keep(positions == latest)
 
     def _times(self, column: int) -> list[str]:
@@ -205,11 +224,11 @@ class Repeats:
         content = pd.util.hash_pandas_object(pd.DataFrame(self.values), index=False).to_numpy()
         groups = group_numbers(self.keys, content, *map(self._cells, varying))
         if self.is_cases and groups.max() + 1 < len(groups) and self.values.shape[1] == 1 and self._are_people():
-            raise Question(
-                f"{self.table.place}: every row counts 1, and some rows are alike.",
-                [Candidate("each row is one case", (Argument("layout", "line-list"),))],
-                otherwise="If they are duplicates, remove them.",
+            problem, rows = (
+                "every row counts 1, and some rows are alike.",
+                answer("each row is one case", layout="line-list"),
             )
+            raise self.table.ask(problem, rows, otherwise="If they are duplicates, remove them.")
         self._keep_once(groups)
 
     def _keep_once(self, groups: Ints) -> None:
@@ -383,7 +402,7 @@ class Repeats:
             date, later = (own, name) if lag > 0 else (name, own)
             meanings = {"reported": "adds its cases", "as_of": "replaces the earlier ones"}
             return [
-                Candidate(f"a row {meanings[role]} on '{later}'", (Argument("columns", {"date": date, role: later}),))
+                answer(f"a row {meanings[role]} on '{later}'", columns={"date": date, role: later})
                 for role in (("as_of", "reported") if lag > 0 and self._are_alike() else meanings)
             ]
         if table.kinds[column] != Kind.TEXT:

@@ -1,7 +1,7 @@
 """A sheet's rows of data under named columns."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -14,11 +14,11 @@ import pandas as pd
 from pendula.data import Floats
 from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.formats.grid import Ints, Mask, Texts, number_text
-from pendula.io.options import Options, ReadingLog
-from pendula.io.parsing.dates import is_date, parse_dates
+from pendula.io.options import ROLES, Options, ReadingLog
+from pendula.io.parsing.dates import is_date, parse_dates, year_in
 from pendula.io.parsing.numbers import Quantity, is_missing, is_number, loose_numbers, parse_numbers, upper_limit
-from pendula.io.parsing.vocabulary import counted, folded, means
-from pendula.io.questions import Candidate, Proposals, Question
+from pendula.io.parsing.vocabulary import counted, folded, means, mentions
+from pendula.io.questions import Candidate, Proposals, Question, Unsound, answer
 
 _SAMPLE_ROWS = 1000
 
@@ -121,8 +121,19 @@ class Table:
         if rows.any():
             row = int(rows.argmax())
             cell = "" if column is None else self.cell(row, column)[:60]
-            argument = self.role if self.role in ("covariates", "mobility") else None
+            argument = self.role if self.role in ("covariates", "mobility", "thresholds") else None
             raise InputError(f"{self.at(row, column)}: {problem.replace('{cell}', cell)}", argument=argument)
+
+    def ask(self, problem: str, *answers: Candidate, otherwise: str = "") -> Question:
+        return Question(f"{self.place}: {problem}", answers, table=self.role, otherwise=otherwise)
+
+    def unsound(self, problem: str, role: str) -> Unsound:
+        """The fault of a reading that may have taken the wrong column for the `role`."""
+        return Unsound(f"{self.place}: {problem} {self.how_to_name(role)}", argument="columns")
+
+    def how_to_name(self, role: str) -> str:
+        way_out = f"with {Argument('columns', {role: ...})}" if self.role in ROLES else f"'{role}'"
+        return f"Name the right column {way_out}; there are {listed(map(repr, self.names), most=12)}."
 
     def note(self, sentence: str) -> None:
         self.log.notes.append(f"{self.place}: {sentence}")
@@ -149,7 +160,12 @@ class Table:
 
     def quiet(self) -> "Table":
         """With a log of its own, for a trial or a second reading."""
-        return replace(self, log=ReadingLog(summable=set(self.log.summable), choices={self.role: {}}))
+        return replace(self, log=ReadingLog(summable=set(self.log.summable), choices={self.role: {}}, is_quiet=True))
+
+    def settled(self) -> "Table":
+        """For a second reading, of some rows or of other values, that takes the cases as the first one did."""
+        absent = self.options.absent or self.log.settled.get("absent")
+        return self.quiet().with_options(counts=self.log.counts, absent=absent)
 
     def with_options(self, **changes: Any) -> "Table":
         return replace(self, options=replace(self.options, **changes))
@@ -189,6 +205,14 @@ class Table:
         alike = [column for column, other in enumerate(self.names) if folded(other) == folded(name)]
         return alike[0] if len(alike) == 1 else None
 
+    def required(self, *names: str) -> list[int]:
+        """The columns of a table whose headers are prescribed."""
+        if lacking := [name for name in names if self.find(name) is None]:
+            raise InputError(
+                f"{self.place} has no column '{lacking[0]}'. Give it the header {','.join(names)}.", argument=self.role
+            )
+        return [column for name in names if (column := self.find(name)) is not None]
+
     def find_or_count(self, name: str) -> int | None:
         """The column with this name, or else with this number from 1."""
         column = self.find(name)
@@ -211,17 +235,11 @@ class Table:
         column = self.named(role)
         if column is None:
             best = next((columns for columns in preferences if columns), [])
+            if len(best) > 1 and self.role in ROLES:
+                raise self.ask(f"several columns could hold the {role}.", *(self.candidate(role, k) for k in best))
             if len(best) != 1:
                 problem = "several columns could hold" if best else "no column seems to hold"
-                has_flag = self.role in self.log.choices
-                if best and has_flag:
-                    candidates = [self.candidate(role, k) for k in best]
-                    raise Question(f"{self.place}: {problem} the {role}.", candidates, table=self.role)
-                names = listed([f"'{self.names[k]}'" for k in best or range(len(self.names))], most=12)
-                way_out = f"Name it with {Argument('columns', {role: ...})}" if has_flag else "Name it so"
-                raise InputError(
-                    f"{self.place}: {problem} the {role}. {way_out}; there are {names}.", argument="columns"
-                )
+                raise InputError(f"{self.place}: {problem} the {role}. {self.how_to_name(role)}", argument="columns")
             column = best[0]
             had_rivals = len({other for columns in preferences for other in columns}) > 1
             if had_rivals and not quietly and folded(self.names[column]) != role:
@@ -232,9 +250,7 @@ class Table:
     def propose(self, problem: str, named: Sequence[Candidate], others: Sequence[Candidate], role: str) -> None:
         """Go on if the headers vouch for one reading. The `others` are tried if that proves unsound."""
         if len(named) != 1:
-            names = listed(map(repr, self.names), most=12)
-            way_out = f"Otherwise name the column with {Argument('columns', {role: ...})}; there are {names}."
-            raise Proposals(f"{self.place}: {problem}", named, others, way_out)
+            raise Proposals(f"{self.place}: {problem}", named, others, self.how_to_name(role))
         self.log.passed_over[:0], self.log.proposed = others, named[0]
 
     def candidate(self, role: str, column: int) -> Candidate:
@@ -246,7 +262,12 @@ class Table:
     def rows_with(self, column: int, text: str, label: str = "") -> Candidate:
         """The answer that keeps the rows with this text, or with '*' all."""
         name = self.names[column] if self.role == "cases" else f"{self.role}:{self.names[column]}"
-        return Candidate(label or f"'{text}'", (Argument("where", {name: text}),))
+        return answer(label or f"'{text}'", where={name: text})
+
+    def record_years(self, answers: Mapping[str, Candidate]) -> None:
+        """Record that the latest period was taken. `answers` take each instead, by a text that holds its year."""
+        years = {int(year): each for text, each in answers.items() if (year := year_in(text))}
+        self.log.years[self.role] = years
 
     def is_summable(self, column: int) -> bool:
         """Whether the user chose to keep several of the column's values."""
@@ -267,9 +288,11 @@ class Table:
         texts = self.texts[distinct]
         if self.role == "cases" and self.options.counts == "percent":
             texts = np.array([text.rstrip(" %") for text in texts], object)
-        values, remark = parse_numbers(
-            texts.tolist(), quantity, self.options.decimal, self.separator, self.texts, where
+        measures = (k for k, name in enumerate(self.names) if not mentions(name, "id", "measure", "coordinate", "age"))
+        others = (
+            text for k in measures if k not in columns and self.kinds[k] == Kind.NUMBER for text in self.distinct(k)
         )
+        values, remark = parse_numbers(texts.tolist(), quantity, self.options.decimal, self.separator, others, where)
         if remark:
             self.note(remark)
         marks = np.isnan(values) & (texts != "")

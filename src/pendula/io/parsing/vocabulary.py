@@ -32,6 +32,11 @@ def _words() -> dict[str, str]:
     return tomllib.loads(files("pendula.io.parsing").joinpath("words.toml").read_text("utf-8"))
 
 
+@lru_cache(maxsize=2**14)
+def _separate_words(text: str) -> str:
+    return re.sub(rf"(?<=\w{{3}})(?={'|'.join(_words()['compound_head'].split())})", " ", plain_words(text[:300]))
+
+
 @cache
 def _pattern(meanings: tuple[str, ...]) -> re.Pattern[str]:
     words = sorted((word for meaning in meanings for word in _words()[meaning].split()), key=len, reverse=True)
@@ -46,17 +51,17 @@ def mentions(text: str, *meanings: str) -> bool:
 
 @lru_cache(maxsize=2**14)
 def position_of(text: str, *meanings: str) -> int | None:
-    found = _pattern(meanings).search(plain_words(text[:300]))
+    found = _pattern(meanings).search(_separate_words(text))
     return found.start() if found else None
 
 
 def words_for(text: str, meaning: str) -> frozenset[str]:
-    return frozenset(_pattern((meaning,)).findall(plain_words(text[:300])))
+    return frozenset(_pattern((meaning,)).findall(_separate_words(text)))
 
 
 def without(text: str, *meanings: str) -> str:
     """The other words of `text`, folded."""
-    return _pattern(meanings).sub("", plain_words(text[:300])).replace(" ", "")
+    return _pattern(meanings).sub("", _separate_words(text)).replace(" ", "")
 
 
 def means(text: str, *meanings: str) -> bool:
@@ -71,3 +76,9 @@ def is_total(label: str) -> bool:
 def counted(number: float, noun: str, plural: str = "") -> str:
     """'1 row' or '1,200 rows'."""
     return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
+
+
+def first_meaning(text: str, *meanings: str) -> str | None:
+    """Which of the meanings the text speaks of first."""
+    found = {meaning: position for meaning in meanings if (position := position_of(text, meaning)) is not None}
+    return min(found, key=found.__getitem__, default=None)

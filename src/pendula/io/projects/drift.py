@@ -17,7 +17,7 @@ import numpy as np
 from pendula.data import Cases
 from pendula.errors import Argument
 from pendula.io.formats.sources import Source, name_of, sheets_of
-from pendula.io.options import COUNTS, ROLES, Options, ReadingLog
+from pendula.io.options import COUNTS, ROLES, Options, ReadingLog, aim_of
 from pendula.io.parsing.headers import are_dates
 from pendula.io.parsing.labels import is_about_regions
 from pendula.io.parsing.loading import given_name, load_table, tables_among
@@ -25,7 +25,7 @@ from pendula.io.parsing.table import Kind, Table
 from pendula.io.parsing.vocabulary import counted, folded, mentions
 from pendula.io.projects.changes import changed, quoted
 from pendula.io.projects.drift_of_rows import check_rows, values_seen
-from pendula.io.projects.keywords import Keywords, aim_of
+from pendula.io.projects.keywords import Keywords
 from pendula.io.projects.project_file import ProjectFile
 from pendula.io.questions import Candidate
 

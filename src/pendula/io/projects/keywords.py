@@ -7,7 +7,7 @@ from os import PathLike
 from types import UnionType
 from typing import Any, Literal, TypeAlias, Union, get_args, get_origin
 
-from pendula.io.options import FILE_ROLES, ROLES
+from pendula.io.options import ROLES
 
 Keywords: TypeAlias = Mapping[str, Any]
 
@@ -68,12 +68,6 @@ def overlaid(earlier: Keywords, later: Keywords) -> dict[str, Any]:
         if isinstance(earlier.get(name), Mapping) and isinstance(later.get(name), Mapping):
             joined[name] = {**earlier[name], **later[name]}
     return tidied(earlier | later | joined)
-
-
-def aim_of(sheet: str) -> str | None:
-    """The table that a sheet is named for, as in regions=2021."""
-    table, sign, _ = sheet.partition("=")
-    return table if sign and table in FILE_ROLES else None
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:

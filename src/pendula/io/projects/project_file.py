@@ -11,10 +11,10 @@ from typing import Any
 
 from pendula.errors import InputError, listed, suggestion
 from pendula.io.formats.sources import ZIP, file_content
-from pendula.io.options import ROLES
+from pendula.io.options import ROLES, aim_of
 from pendula.io.parsing.vocabulary import folded
 from pendula.io.projects.aims import as_written, with_named_files
-from pendula.io.projects.keywords import Keywords, aim_of, fits, is_path, overlaid, tidied
+from pendula.io.projects.keywords import Keywords, fits, is_path, overlaid, tidied
 from pendula.texts import decoded, parsed_toml
 
 PROJECT_FILE = "pendula.toml"

@@ -16,8 +16,8 @@ from pendula.io.parsing.loading import given_name
 from pendula.io.parsing.readings import Reader
 from pendula.io.parsing.repeats import Repeats
 from pendula.io.parsing.table import Kind, Table, group_numbers
-from pendula.io.parsing.vocabulary import counted, means, mentions, position_of
-from pendula.io.questions import Candidate, Proposals, Question, Unsound
+from pendula.io.parsing.vocabulary import counted, first_meaning, means, mentions
+from pendula.io.questions import Candidate, Proposals, Question, Unsound, answer
 from pendula.io.regions.matching import Directory, best_labels, larger_areas
 from pendula.io.regions.region_table import amount_column, is_unlabelled_matrix, unit_of
 
@@ -49,22 +49,18 @@ def _read(table: Table, directory: Directory, regions: Regions | None) -> pd.Dat
         flows = _matrix(table, directory) or _pairs(table, directory)
     table.refuse(np.asarray((flows.values < 0).any(axis=1)), None, "a number of commuters is negative. Give 0 or more.")
     if np.isnan(flows.values).all():
-        raise InputError(
-            f"{table.place} has no numbers of commuters. Fill them in, or name their column with "
-            f"{Argument('columns', {'commuters': ...})}.",
-            argument="columns",
-        )
+        raise table.unsound("it has no numbers of commuters. Fill them in.", "commuters")
     ids = _ids(table, flows, directory)
     positions, known = pd.factorize(np.array([region or None for region in ids], object))
     origins, destinations = (np.broadcast_to(end, flows.values.shape) for end in (flows.origins, flows.destinations))
     rows, columns = np.nonzero((positions[origins] >= 0) & (positions[destinations] >= 0) & ~np.isnan(flows.values))
     if not len(rows):
-        raise Unsound(
-            f"{table.place} has no flow between two known regions. Check its ids, and {Argument('columns')}.",
-            argument="columns",
+        raise table.unsound("it has no flow between two known regions. Check its ids.", "origin")
+    if flows.values.shape[1] == 1 and (empty := np.isnan(flows.values[:, 0])).any():
+        _require_small(
+            table, flows.used[-1], positions[origins[:, 0]], positions[destinations[:, 0]], flows.values[:, 0]
         )
-    if flows.values.shape[1] == 1 and (empty := np.isnan(flows.values).sum()):
-        table.note(f"left out {counted(empty, 'row')} without a number of commuters.")
+        table.note(f"left out {counted(empty.sum(), 'row')} without a number of commuters.")
     # An alias may join several places, whose flows then add up rather than contradict each other.
     parts = np.where([directory.alias_of(label.text) is None for label in flows.labels], positions, -1)
     parts = np.where(parts < 0, len(known) + pd.factorize(pd.Series([label.text for label in flows.labels]))[0], parts)
@@ -76,20 +72,27 @@ def _read(table: Table, directory: Directory, regions: Regions | None) -> pd.Dat
     used = flows.used if cells is table else []
     values = flows.values[rows, columns][:, None]
     found = Repeats(cells.take(rows), group_numbers(*ends), values, used, "origin and destination", ends).combined()
-    pairs = pd.DataFrame(
-        {
-            "origin": known[positions[origins[found.rows]]],
-            "destination": known[positions[destinations[found.rows]]],
-            "commuters": found.values[:, 0],
-            "row": rows[found.rows],
-        }
-    )
+    homes, workplaces = (known[positions[end[found.rows]]] for end in (origins, destinations))
+    pairs = pd.DataFrame({"origin": homes, "destination": workplaces, "commuters": found.values[:, 0]})
+    pairs["row"] = rows[found.rows]
     if (home := pairs.origin == pairs.destination).any() and pairs.commuters[home].any():
         table.note(f"left out the diagonal, {counted(home.sum(), 'value')}: working where one lives is not travel.")
     pairs = pairs[~home & (pairs.commuters > 0)]
     if regions is not None:
         _check_residents(table, pairs, regions)
     return pairs.groupby(list(_ENDS), sort=False, as_index=False).commuters.sum()
+
+
+def _require_small(table: Table, column: int, origins: Ints, destinations: Ints, values: Floats) -> None:
+    """Offices leave out or withhold small flows. An empty one is hardly small if many travel the other way."""
+    sums = pd.Series(values).groupby([origins, destinations]).sum(min_count=1)
+    own, back = (sums.reindex([*ends]).to_numpy() for ends in ((origins, destinations), (destinations, origins)))
+    is_empty = table.rows_where(column, lambda text: not text or text[0] in "nN#") & np.isnan(own)
+    if (is_large := is_empty & (back > 100) & (np.minimum(origins, destinations) >= 0)).any():
+        row = int(is_large.argmax())
+        problem = f"line {table.lines[row]} has no number, although {back[row]:,.0f} commute the other way."
+        without = answer("leave out such rows", where={f"commuters:{table.names[column]}!": table.cell(row, column)})
+        raise table.ask(problem, without, otherwise="Or fill it in.")
 
 
 def _check_residents(table: Table, pairs: pd.DataFrame, regions: Regions) -> None:
@@ -105,32 +108,18 @@ def _check_residents(table: Table, pairs: pd.DataFrame, regions: Regions) -> Non
         )
 
 
-def _end_named(header: str) -> str | None:
-    """Whether a header speaks of homes or of workplaces; of both, the first."""
-    found = {end: position for end in _ENDS if (position := position_of(header, end)) is not None}
-    return min(found, key=found.__getitem__, default=None)
-
-
 def _pairs(table: Table, directory: Directory) -> _Flows:
     labelling = [k for k in range(len(table.names)) if holds_labels(table, k) and table.kinds[k] != Kind.EMPTY]
-    speaking = {
-        end: [
-            k
-            for k in labelling
-            if _end_named(table.names[k]) == end
-            and k != table.named("commuters")
-            and not (
-                table.kinds[k] == Kind.NUMBER and mentions(table.names[k], "commuters", "amount", "total", "population")
-            )
-        ]
-        for end in _ENDS
+    amounts = ("commuters", "amount", "total", "population")
+    counting = [k for k in table.columns_of(Kind.NUMBER) if mentions(table.names[k], *amounts)]
+    called = {
+        k: first_meaning(table.names[k], *_ENDS) for k in labelling if k not in (*counting, table.named("commuters"))
     }
+    speaking = {end: [k for k in called if called[k] == end] for end in _ENDS}
     for end, other in (_ENDS, _ENDS[::-1]):
         if not speaking[end] and speaking[other] and table.named(end) is None:
-            speaking[end] = [
-                k for k in labelling if mentions(table.names[k], "id", "region") and k not in speaking[other]
-            ]
-            speaking[end] = speaking[end] if len(speaking[end]) == 1 else []
+            rest = [k for k in labelling if mentions(table.names[k], "id", "region") and k not in speaking[other]]
+            speaking[end] = rest if len(rest) == 1 else []
     named = {end: column for end in _ENDS if (column := table.named(end)) is not None}
     if named:
         families = [columns for columns in speaking.values() if not set(columns) & set(named.values())]
@@ -161,10 +150,7 @@ def _pairs(table: Table, directory: Directory) -> _Flows:
         ends.append((column, positions[:, None] + len(labels)))
         labels += found
     if ends[0][0] == ends[1][0]:
-        raise InputError(
-            f"{table.place}: origin and destination are the same column. Name two with {Argument('columns')}.",
-            argument="columns",
-        )
+        raise table.unsound("origin and destination are the same column.", "destination")
     used = [column for column, _ in ends]
     labelled = {k for columns in speaking.values() for k in columns}
     amount = amount_column(table, "commuters", [k for k in table.columns_of(Kind.NUMBER) if k not in labelled])
@@ -178,21 +164,18 @@ def _directions(table: Table, labelling: Sequence[int]) -> list[Candidate]:
     for one, other in combinations(labels, 2):
         if len(labels[one] & labels[other]) > max(1, min(len(labels[one]), len(labels[other])) / 2):
             names = table.names[one], table.names[other]
-            return [
-                Candidate(f"from '{home}' to '{work}'", (Argument("columns", {"origin": home, "destination": work}),))
-                for home, work in (names, names[::-1])
-            ]
+            ways = (dict(zip(_ENDS, way, strict=True)) for way in (names, names[::-1]))
+            return [answer(f"from '{way['origin']}' to '{way['destination']}'", columns=way) for way in ways]
     return []
 
 
 def _with_codes_beside(table: Table, speaking: dict[str, list[int]]) -> dict[str, list[int]]:
     """Add columns that say only 'code', where one stands on the same side of the home's and the workplace's."""
     taken = {column for columns in speaking.values() for column in columns}
+    codes = {k for k, name in enumerate(table.names) if mentions(name, "id")} - taken
     for side, edge in ((1, max), (-1, min)):
         beside = {end: edge(columns) + side for end, columns in speaking.items()}
-        if all(
-            0 <= k < len(table.names) and k not in taken and mentions(table.names[k], "id") for k in beside.values()
-        ):
+        if set(beside.values()) <= codes:
             return {end: [*columns, beside[end]] for end, columns in speaking.items()}
     return speaking
 
@@ -221,13 +204,16 @@ def _matrix(table: Table, directory: Directory) -> _Flows | None:
     if sides:
         in_rows = next(end if side == "rows" else _OTHER_END[end] for end, side in sides.items())
     else:
-        in_columns = _end_named(table.caption)
-        in_rows = _end_named(headers[column]) or _end_named(headers[0]) or _OTHER_END.get(in_columns or "", "")
-    if not in_rows:
-        both = [Candidate(f"the {side} are the homes", (Argument("columns", {"origin": side}),)) for side in _SIDES]
-        raise Proposals(
-            f"{table.place}: the matrix does not say its direction.", both, [], "Or write home\\work in its corner."
+        in_columns = first_meaning(table.caption, *_ENDS)
+        in_rows = (
+            first_meaning(headers[column], *_ENDS)
+            or first_meaning(headers[0], *_ENDS)
+            or _OTHER_END.get(in_columns or "", "")
         )
+    if not in_rows:
+        both = [answer(f"the {side} are the homes", columns={"origin": side}) for side in _SIDES]
+        way_out = "Or write home\\work in its corner."
+        raise Proposals(f"{table.place}: the matrix does not say its direction.", both, [], way_out)
     table.log.choose("commuters", "origin", "columns" if in_rows == "destination" else "rows", _SIDES)
     ends = (across, positions[:, None]) if in_rows == "destination" else (positions[:, None], across)
     return _Flows(labels, ends[0], ends[1], table.numbers(numeric, "people"), numeric)
@@ -267,26 +253,26 @@ def _ids(table: Table, flows: _Flows, directory: Directory) -> list[str | None]:
     is_larger = larger_areas(known)
 
     def is_foreign(label: Label) -> bool:
-        return coded and (
-            bool(re.fullmatch(r"[A-Z]{1,3}", label.text)) or mentions(f"{label.text} {label.name}", "country")
+        is_country = re.fullmatch(r"[A-Z]{1,3}", label.text) or mentions(f"{label.text} {label.name}", "country")
+        return coded and bool(is_country)
+
+    def is_outside(label: Label) -> bool:
+        return (
+            label.is_total
+            or label.is_filler
+            or is_foreign(label)
+            or is_larger(label)
+            or mentions(label.text, "country")
         )
 
+    unmatched: dict[str, Label] = {}
     for k, label in enumerate(flows.labels):
         if not directory.spellings and is_foreign(label) and not re.search(r"\d", label.text):
             ids[k] = None
-        elif (region := ids[k]) in directory.unpeopled and region:
-            if people[k] and not table.options.drop_unmatched:
-                directory.require_people(region, "commuters")
-            ids[k] = ""
-    strangers = {
-        label.text: label
-        for k, label in reversed(list(enumerate(flows.labels)))
-        if ids[k] is None
-        and people[k]
-        and not (label.is_total or label.is_filler or is_foreign(label) or is_larger(label))
-        and not mentions(label.text, "country")
-    }
-    directory.require_wider_area(list(strangers.values())[::-1], known, table)
+        elif ids[k] is None and people[k] and not is_outside(label):
+            unmatched.setdefault(label.text, label)
+    ids = directory.with_people(ids, people, table)
+    directory.require_wider_area(list(unmatched.values()), known, table)
     _note_dropped(table, flows, ids)
     if unused := directory.unused(known):
         table.note(f"no commuters at all for {counted(len(unused), 'region')}: {listed(unused, most=5)}.")

@@ -34,10 +34,11 @@ def read_links(source: Source | Mapping[str, str] | None, role: str, options: Op
     new = next((k for k in labelling if k != old and words[k] == second), None)
     old = next(k for k in labelling if k != new) if old is None else old
     new = next(k for k in labelling if k != old) if new is None else new
+    table = table.take((table.codes[:, [old, new]] != 0).any(axis=1))
+    table.refuse(table.codes[:, old] == 0, old, "this cell is empty. Fill it in, or remove the row.")
     weights = np.nan_to_num(table.numbers(shares, "any")[:, 0], nan=1) if shares else np.ones(len(table))
-    table.refuse(
-        (weights < 0) | (weights > 1), next(iter(shares), None), "{cell} is not a share. Give one from 0 to 1."
-    )
+    if shares:
+        table.refuse((weights < 0) | (weights > 1), shares[0], "{cell} is not a share. Give one from 0 to 1.")
     rows = pd.DataFrame({"old": table.codes[:, old], "new": table.codes[:, new]}).drop_duplicates().index
     return [
         (Label(as_code(table.cell(row, old)), "", table.at(row)), as_code(table.cell(row, new)), weights[row])
@@ -49,7 +50,5 @@ def as_aliases(links: list[Link]) -> dict[str, str]:
     aliases: dict[str, str] = {}
     for label, target, _ in links:
         if aliases.setdefault(label.text, target) != target:
-            raise InputError(
-                f"{label.place}: {label} stands for both '{aliases[label.text]}' and '{target}'. Keep one."
-            )
+            raise InputError(f"{label.place}: {label} is both '{aliases[label.text]}' and '{target}'. Keep one.")
     return aliases

@@ -7,12 +7,15 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 
-from pendula.data import Regions
+import pandas as pd
+
+from pendula.data import Floats, Regions
 from pendula.errors import Argument, InputError, listed, suggestion
-from pendula.io.parsing.labels import Label, as_code, code_and_name, finest, split_codes
+from pendula.io.formats.grid import Ints
+from pendula.io.parsing.labels import Label, as_code, code_and_name, finest, row_labels, split_codes
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted, folded, without
-from pendula.io.questions import Candidate, Question
+from pendula.io.questions import Candidate, Question, answer
 
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
 _IN_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(?:[.,\s][0-9]{3})+")
@@ -69,11 +72,6 @@ class Directory:
     outside: frozenset[str] = frozenset()
     unpeopled: Mapping[str, str] = field(default_factory=dict)
 
-    @classmethod
-    def of(cls, regions: Regions) -> "Directory":
-        """For a table that is read after the regions are settled."""
-        return cls("the regions", {region: (name,) for region, name in zip(regions.ids, regions.names, strict=True)})
-
     @cached_property
     def _indexes(self) -> dict[tuple[int, bool], dict[str, list[str]]]:
         return {}
@@ -125,9 +123,8 @@ class Directory:
                 if label.is_remainder and level == len(_KEYS) - 1:
                     found = []  # New York City has no code because it is not New York County
                 if len(found) > 1:
-                    raise self._which(
-                        f"{label.place}: {label} fits several regions of {self.place}.", label, found, table
-                    )
+                    problem = f"{label.place}: {label} fits several regions of {self.place}."
+                    raise self._which(problem, label, found, table)
                 if region := next(iter(found), None):
                     claims[region][_transliterated(label.text)] = label, level
             ids.append("" if region in self.outside else region)
@@ -186,21 +183,21 @@ class Directory:
         accounted = {*ids, *self.outside, *self.unpeopled}
         return [region for region in self.spellings if region not in accounted]
 
-    def require_wider_area(self, strangers: Sequence[Label], ids: Iterable[str | None], table: Table) -> None:
+    def require_wider_area(self, unmatched: Sequence[Label], ids: Iterable[str | None], table: Table) -> None:
         """Many labels that fit no region are a wider area, unless one may be meant for a region that nothing fits.
 
-        One or two are more likely a slip. Codes that begin differently are taken to be of different states.
+        One or two are more likely typing errors. Codes that begin differently are taken to be of different states.
         """
         unused = self.unused(ids)
         beginnings = {region[:2] for region in unused}
         are_apart = len(unused) < len(self.spellings) / 20 and all(
-            text.isdigit() for text in (*unused, *(label.text for label in strangers))
+            text.isdigit() for text in (*unused, *(label.text for label in unmatched))
         )
         width = max(map(len, unused), default=0)
         doubtful = [
             label
-            for label in strangers
-            if len(strangers) < 3 or (unused and (not are_apart or label.text.zfill(width)[:2] in beginnings))
+            for label in unmatched
+            if len(unmatched) < 3 or (unused and (not are_apart or label.text.zfill(width)[:2] in beginnings))
         ]
         if not doubtful or table.options.drop_unmatched:
             return
@@ -213,52 +210,43 @@ class Directory:
         problem += f" Nor {'are' if doubtful[2:] else 'is'} {listed(doubtful[1:], most=5)}." if doubtful[1:] else ""
         problem += f" Did you mean {self.show(close[0])}?" if close else ""
         likely, mergers = close + (unused if len(unused) < 4 else []), self._mergers(label, doubtful, unused, table)
-        raise self._which(problem, label, likely, table, mergers, may_drop=True)
+        raise self._which(problem, label, likely, table, *mergers)
 
     def _mergers(
-        self, label: Label, strangers: Sequence[Label], unused: Sequence[str], table: Table
+        self, label: Label, unmatched: Sequence[Label], unused: Sequence[str], table: Table
     ) -> list[Candidate]:
         """Where one table has a whole, like 11000, and the other its parts, like 11001 to 11012."""
         for whole in unused:
-            if label.text in (parts := _parts_of(whole, [each.text for each in strangers])):
+            if label.text in (parts := _parts_of(whole, [each.text for each in unmatched])):
                 meaning = f"add up {listed(parts, 3)} as {self.show(whole)}"
-                return [Candidate(meaning, (Argument("merge", dict.fromkeys(parts, whole)),))]
+                return [answer(meaning, merge=dict.fromkeys(parts, whole))]
         if not (parts := _parts_of(label.text, unused)) or table.options.has_alias_file:
             return []
         # The tables are merged after they are read, so until then the whole stands for one of its parts.
-        arguments = Argument("merge", dict.fromkeys(parts, label.text)), Argument("aliases", {label.text: parts[0]})
-        return [Candidate(f"add up {listed(parts, 3)} as {label}", arguments)]
+        meaning = f"add up {listed(parts, 3)} as {label}"
+        return [answer(meaning, merge=dict.fromkeys(parts, label.text), aliases={label.text: parts[0]})]
 
-    def _which(
-        self,
-        problem: str,
-        label: Label,
-        regions: Sequence[str],
-        table: Table,
-        mergers: Sequence[Candidate] = (),
-        *,
-        may_drop: bool = False,
-    ) -> Question:
+    def _which(self, problem: str, label: Label, regions: Sequence[str], table: Table, *first: Candidate) -> Question:
         """Aliases in a file cannot be added to by an answer."""
         meanings = {region: f"it is {self.show(region)}" for region in regions} | {"": "leave it out"}
-        candidates = [
-            Candidate(meaning, (Argument("aliases", {label.text: region}),))
-            for region, meaning in meanings.items()
-            if not table.options.has_alias_file
-        ]
-        if may_drop:
-            candidates.append(Candidate("leave out all that fit no region", (Argument("drop_unmatched", True),)))
+        aliases = [answer(meaning, aliases={label.text: region}) for region, meaning in meanings.items()]
+        answers = [*first, *([] if table.options.has_alias_file else aliases)]
+        if not self.lookup(label.text)[0]:
+            answers.append(answer("leave out all that fit no region", drop_unmatched=True))
         way_out = f"Or correct the tables, or match it in a table alias,id given with {Argument('aliases')}."
-        return Question(problem, [*mergers, *candidates], table=table.role, otherwise=way_out, argument="aliases")
+        return Question(problem, answers, table=table.role, otherwise=way_out, argument="aliases")
 
-    def require_people(self, region: str, what: str) -> None:
-        if region in self.unpeopled:
-            raise Question(
-                f"{self.unpeopled[region]}: {self.show(region)} has {what} but no population.",
-                [Candidate("leave out the regions without one", (Argument("drop_unmatched", True),))],
-                table="regions",
-                otherwise="Or fill it in.",
-            )
+    def with_people(self, ids: Sequence[str | None], amounts: Floats, table: Table) -> list[str | None]:
+        """With '' for the regions that have no population. One that has any of the table's `amounts` is asked about."""
+        for region in (region for region, amount in zip(ids, amounts, strict=True) if region and amount):
+            if region in self.unpeopled and not table.options.drop_unmatched:
+                raise self.no_population(region, table.role)
+        return ["" if region in self.unpeopled else region for region in ids]
+
+    def no_population(self, region: str, what: str) -> Question:
+        problem = f"{self.unpeopled[region]}: {self.show(region)} has {what} but no population."
+        without = answer("leave out the regions without one", drop_unmatched=True)
+        return Question(problem, [without], table="regions", otherwise="Or fill it in.")
 
 
 def best_labels(table: Table, columns: Sequence[int], directory: Directory) -> list[int]:
@@ -267,7 +255,20 @@ def best_labels(table: Table, columns: Sequence[int], directory: Directory) -> l
         return list(columns)
     covered = {k: directory.coverage(table.distinct(k)[:20_000]) for k in columns}
     best = [k for k in columns if covered[k] >= 0.9 * max(covered.values())]
-    if max(covered.values()):  # of the columns that fit, those with the fewest strangers
+    if max(covered.values()):  # of the columns that fit, those with the fewest other labels
         share = {k: covered[k] / len(table.distinct(k)) for k in best}
         best = [k for k in best if share[k] >= 0.5 * max(share.values())]
     return finest(table, best)
+
+
+def region_rows(table: Table, column: int, regions: Regions, *, with_total: bool = False) -> Ints:
+    """Each row's position among regions that are settled already. Their total, if it is allowed, has −1."""
+    spellings = {region: (name,) for region, name in zip(regions.ids, regions.names, strict=True)}
+    rows, labels = row_labels(table, column, None)
+    found = Directory("the regions", spellings).match(labels, table)
+    for k, label in enumerate(labels):
+        if not (found[k] or (with_total and label.is_total)):
+            table.refuse(
+                rows == k, column, f"{label} is not a region of this run. {suggestion(label.text, regions.ids)}"
+            )
+    return pd.Index(regions.ids).get_indexer(pd.Index([region or "" for region in found]))[rows]

@@ -13,7 +13,7 @@ from pendula.data import Cases, Mobility, Regions, Series, Shapes, mean_places
 from pendula.errors import Argument, InputError, listed
 from pendula.io.options import NO_SUMS, ReadingLog
 from pendula.io.parsing.vocabulary import folded
-from pendula.io.questions import Candidate, Question
+from pendula.io.questions import Question, answer
 from pendula.io.regions.mappings import Link
 from pendula.io.regions.matching import Directory
 from pendula.io.regions.summing import lifespans, summed_cases
@@ -40,9 +40,8 @@ class Merger:
                 raise InputError(f"{label.place}: {label} needs to be one region's id, with the id to merge it into.")
             if found:
                 same, level = directory.lookup(target)
-                targets[found[0]][same[0] if len(same) == 1 and level < 2 and same[0].endswith(target) else target] = (
-                    share
-                )
+                is_region = len(same) == 1 and level < 2 and same[0].endswith(target)
+                targets[found[0]][same[0] if is_region else target] = share
         for region, parts in targets.items():
             if abs(sum(parts.values()) - 1) > 0.005:
                 raise InputError(
@@ -84,26 +83,20 @@ class Merger:
             lacking = listed(self.old[~self.old.isin(ids) & (self.shares[:, partial].sum(axis=1) > 0)], 4)
             problem = f"The series of {series.name} lacks {lacking}, so its sum for {listed(self.new[partial], 4)}"
             if not len(kept := np.setdiff1d(kept, partial)):
-                raise Question(
-                    f"{problem} is not known.",
-                    [Candidate("there are none", (Argument("absent", "zero"),))],
-                    otherwise=f"Or add those rows, or leave {Argument('merge')} out.",
-                )
+                way_out = f"Or add those rows, or leave {Argument('merge')} out."
+                raise Question(f"{problem} is not known.", [answer("there are none", absent="zero")], otherwise=way_out)
             log.notes.append(f"{problem} is not known, and is left out.")
         if known.counts in NO_SUMS:
             if regions is None:
-                raise InputError(
-                    f"Merging values of the kind {known.counts} needs the populations. Give their table with "
-                    f"{Argument('regions')}.",
-                    argument="regions",
-                )
+                problem = f"Merging values of the kind {known.counts} needs the populations."
+                raise InputError(f"{problem} Give their table with {Argument('regions')}.", argument="regions")
             people = sparse.diags_array(regions.population[rows]) @ shares
             shares = sparse.csr_array(people @ sparse.diags_array(1 / np.maximum(people.sum(axis=0), 1e-300)))
         shares, new = shares[:, kept], self.new[kept]
-        lives = _lives(known.select(ids), shares, log.keywords.get("absent"))
+        spans = _reporting_spans(known.select(ids), shares, log.keywords.get("absent"))
 
         def merged(cases: Cases) -> Cases:
-            return summed_cases(cases.select(ids), shares, new, lives)
+            return summed_cases(cases.select(ids), shares, new, spans)
 
         return series.mapped(lambda cases: cases.mapped(merged))
 
@@ -111,9 +104,8 @@ class Merger:
         ends = self.old.get_indexer(pairs.origin), self.old.get_indexer(pairs.destination)
         flows = sparse.csr_array((pairs.commuters, ends), shape=(len(self.old), len(self.old)))
         merged = sparse.coo_array(self.shares.T @ flows @ self.shares)
-        frame = pd.DataFrame(
-            {"origin": self.new[merged.row], "destination": self.new[merged.col], "commuters": merged.data}
-        )
+        homes, workplaces = self.new[merged.row], self.new[merged.col]
+        frame = pd.DataFrame({"origin": homes, "destination": workplaces, "commuters": merged.data})
         return frame[merged.row != merged.col].reset_index(drop=True)
 
     def mobility(self, mobility: Mobility, regions: Regions | None) -> Mobility:
@@ -132,19 +124,19 @@ class Merger:
         return Shapes({region: {"type": "MultiPolygon", "coordinates": parts} for region, parts in polygons.items()})
 
 
-def _lives(cases: Cases, shares: sparse.csr_array, absent: str | None) -> pd.DataFrame:
+def _reporting_spans(cases: Cases, shares: sparse.csr_array, absent: str | None) -> pd.DataFrame:
     """The `first` and `last` date on which each part is waited for. One that is long silent for no reason is asked."""
     begins, ends, is_silent = lifespans(cases.values, shares)
-    heard = len(cases.dates) - 1 - np.isnan(cases.values[::-1]).argmin(axis=0)
-    if absent is None and (is_gone := is_silent & (cases.dates[-1] - cases.dates[heard] > _LONGEST_SILENCE)).any():
+    last_value = len(cases.dates) - 1 - np.isnan(cases.values[::-1]).argmin(axis=0)
+    if absent is None and (is_gone := is_silent & (cases.dates[-1] - cases.dates[last_value] > _LONGEST_SILENCE)).any():
         part = int(is_gone.argmax())
         raise Question(
-            f"{cases.ids[part]} has no values after {cases.dates[heard[part]]:%Y-%m-%d}, and the regions that it is "
+            f"{cases.ids[part]} has no values after {cases.dates[last_value[part]]:%Y-%m-%d}, and the regions that it is "
             "merged with do not show that they took over its cases.",
             [
-                Candidate("they did, or it has had none", (Argument("absent", "zero"),)),
-                Candidate("its cases are not known", (Argument("absent", "missing"),)),
+                answer("they did, or it has had none", absent="zero"),
+                answer("its cases are not known", absent="missing"),
             ],
         )
-    ends = np.where(is_silent & (absent == "zero"), heard, ends)
+    ends = np.where(is_silent & (absent == "zero"), last_value, ends)
     return pd.DataFrame({"first": cases.dates[begins], "last": cases.dates[ends]})

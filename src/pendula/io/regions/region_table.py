@@ -10,9 +10,9 @@ import pandas as pd
 
 from pendula import limits
 from pendula.data import Regions
-from pendula.errors import Argument, InputError, listed
+from pendula.errors import InputError, listed
 from pendula.io.formats.grid import Mask
-from pendula.io.parsing.dates import is_year
+from pendula.io.parsing.dates import is_year, year_in
 from pendula.io.parsing.headers import are_dates
 from pendula.io.parsing.labels import (
     Label,
@@ -28,7 +28,7 @@ from pendula.io.parsing.labels import (
 from pendula.io.parsing.repeats import Repeats
 from pendula.io.parsing.table import Kind, Table, group_numbers
 from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
-from pendula.io.questions import Candidate, Question
+from pendula.io.questions import answer
 from pendula.io.regions.matching import Directory
 from pendula.io.regions.places import read_places
 from pendula.io.regions.totals import totals_of_population
@@ -54,19 +54,10 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
     is_region = np.array([bool(label.text) and not label.is_total for label in labels]) | (len(labels) == 1)
     kept = is_region[positions] & ((table.codes[:, id_column] != 0) | ((table.codes[:, id_column] != 0).mean() < 0.5))
     if not (kept & wanted).any():
-        raise InputError(
-            f"{table.place} names no region in '{table.names[id_column]}'. Give {Argument('columns', {'id': ...})}.",
-            argument="columns",
-        )
+        raise table.unsound(f"'{table.names[id_column]}' names no region.", "id")
     if (dropped := wanted & ~kept).any():
-        _require_redundant(
-            table.take(wanted),
-            (is_region[positions] & dropped)[wanted],
-            kept[wanted],
-            id_column,
-            name_column,
-            people_column,
-        )
+        if name_column is not None:
+            _require_redundant(table.take(wanted & is_region[positions]), id_column, name_column, people_column)
         shown = listed((labels[k] for k in np.unique(positions[dropped])), most=4)
         table.note(f"left out {counted(dropped.sum(), 'row')} of totals or without an id: {shown}.")
     unwanted = [named[k] for k in np.unique(positions[kept & ~wanted])]
@@ -74,37 +65,34 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
 
     keys = group_numbers(np.unique([code for code, _ in named], return_inverse=True)[1][positions])
     used = [id_column, people_column, *([] if name_column is None else [name_column])]
-    people = table.numbers([people_column], "residents")
+    is_in_thousands = mentions(table.names[people_column], "thousands")
+    people = table.numbers([people_column], "any" if is_in_thousands else "residents")
     table.refuse(people[:, 0] < 0, people_column, "{cell} is negative. Give 0 or more.")
     found = Repeats(table, keys, people, used, "region", [keys]).combined()
     population = found.values[:, 0] * unit_of(table, people_column)
     ids, names = zip(*(named[k] for k in positions[found.rows]), strict=True)
+    further = [k for k in others if table.kinds[k] == Kind.TEXT]
     spellings = {
-        region: [
-            name,
-            labels[positions[row]].text,
-            *(table.cell(row, k) for k in others if table.kinds[k] == Kind.TEXT),
-        ]
+        region: [name, labels[positions[row]].text, *(table.cell(row, k) for k in further)]
         for region, name, row in zip(ids, names, found.rows, strict=True)
     }
     outside = {code: [name] for code, name in unwanted if code not in spellings}
     nowhere = np.array([not population[k] > 0 and Label(ids[k], names[k]).is_nowhere for k in range(len(ids))])
-    if nowhere.any():
-        outside |= {ids[k]: [names[k]] for k in np.flatnonzero(nowhere)}
-        table.note(
-            f"left out what is no region and has no people: {listed(names[k] for k in np.flatnonzero(nowhere))}."
-        )
+    if unplaced := {ids[k]: [names[k]] for k in np.flatnonzero(nowhere)}:
+        outside |= unplaced
+        table.note(f"left out what is no region and has no people: {listed(name for [name] in unplaced.values())}.")
     known = ~np.isnan(population) & ~nowhere
     unpeopled = {ids[k]: table.at(found.rows[k]) for k in np.flatnonzero(~known & ~nowhere)}
     if not known.any():
-        raise InputError(
-            f"{table.at(0, people_column)} is empty. Fill it in, or give {Argument('columns', {'population': ...})}.",
-            argument="columns",
-        )
+        raise table.unsound(f"'{table.names[people_column]}' is empty. Fill it in.", "population")
     if unpeopled:
         table.note(f"left out {counted(len(unpeopled), 'region')} without a population: {listed(unpeopled)}.")
-    if (population[known] % 1 > 0).any():
-        table.note("not all populations are whole numbers. Check that they count people, not thousands.")
+    may_be_thousands = mentions(table.title, "thousands") or (population[known] % 1 > 0).mean() > 0.5
+    if may_be_thousands and not is_in_thousands and np.median(population[known]) < 1000:
+        raise InputError(
+            f"{table.place}: populations like {population[known][0]:g} may be in thousands. If so, add 'in thousands' "
+            f"to the header '{table.names[people_column]}'. If not, round them, and say no thousands in the title."
+        )
     if empty := [ids[k] for k in np.flatnonzero(known & (population == 0))]:
         table.note(f"{counted(len(empty), 'region')} with a population of 0: {listed(empty)}.")
     places = read_places(table, keys, people[:, 0])
@@ -114,28 +102,20 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
     return regions, Directory(table.place, spellings | outside, aliases, frozenset(outside), unpeopled)
 
 
-def _require_redundant(table: Table, unnumbered: Mask, kept: Mask, ids: int, names: int | None, people: int) -> None:
-    """Named rows without an id are left out only if they are sums of others, or are nowhere."""
-    if names is None:
-        return
-    rows = np.flatnonzero(kept | (unnumbered & ~table.rows_where(names, lambda text: Label(text).is_nowhere)))
+def _require_redundant(table: Table, ids: int, names: int, people: int) -> None:
+    """Named rows without an id are left out only if they are sums of others, or stand for no region."""
+    table = table.take((table.codes[:, ids] != 0) | ~table.rows_where(names, lambda text: Label(text).is_nowhere))
+    codes, called = table.texts[table.codes[:, [ids, names]]].T
     sizes = (
-        pd.Series(table.loose_numbers([people])[rows, 0])
-        .groupby([table.codes[rows, ids], table.codes[rows, names]], sort=False)
-        .sum()
+        pd.Series(table.loose_numbers([people])[:, 0]).groupby(np.where(codes == "", called, codes), sort=False).sum()
     )
-    by_label = {table.texts[code or name]: size for (code, name), size in zip(sizes.index, sizes, strict=True)}
-    sums = totals_of_population(by_label)
-    if lost := [
-        table.texts[name] for code, name in sizes.index[sizes > 0] if not code and table.texts[name] not in sums
-    ]:
-        raise Question(
-            f"{table.place}: {listed(map(repr, lost), 4)} has people but no id, and is no sum of others.",
-            [
-                Candidate("it is a region; go by the names", (Argument("columns", {"id": table.names[names]}),)),
-                Candidate("leave it out", (Argument("where", {f"regions:{table.names[ids]}!": ""}),)),
-            ],
-            table="regions",
+    sums = totals_of_population(dict(zip(sizes.index, sizes, strict=True)))
+    lost = [name for name in pd.unique(called[codes == ""]) if sizes[name] > 0 and name not in sums]
+    if lost and (codes != "").mean() >= 0.5:
+        raise table.ask(
+            f"{listed(map(repr, lost), 4)} has people but no id, and is no sum of others.",
+            answer("it is a region; go by the names", columns={"id": table.names[names]}),
+            answer("leave it out", where={f"regions:{table.names[ids]}!": ""}),
         )
 
 
@@ -214,9 +194,8 @@ def _is_as_fine(table: Table, column: int, id_column: int) -> bool:
 
 
 def _codes_and_names(labels: Sequence[Label], *, may_split: bool) -> list[tuple[str, str]]:
-    parts = (
-        None if not may_split or any(label.name for label in labels) else split_codes([label.text for label in labels])
-    )
+    is_joined = may_split and not any(label.name for label in labels)
+    parts = split_codes([label.text for label in labels]) if is_joined else None
     if parts is None:
         return [(label.text, label.name or label.text) for label in labels]
     [(ending, times)] = Counter(name.rpartition(" ")[2] for _, name in parts).most_common(1)
@@ -239,7 +218,7 @@ def amount_column(table: Table, role: str, numeric: Sequence[int]) -> int:
     called = [k for k in plain if mentions(names[k], role)]
     pool = called or plain
     totals = [k for k in pool if is_total(names[k]) or mentions(names[k], "all_strata")]
-    dated = {k: year[0] for k in totals or pool if (year := re.search(r"(?<!\d)(19|20)\d\d(?!\d)", names[k]))}
+    dated = {k: year for k in totals or pool if (year := year_in(names[k]))}
     estimates = [k for k in dated if dated[k] == max(dated.values())]
     latest = estimates[-1:] if all(is_year(names[k]) or all(are_dates([names[k]])) for k in estimates) else estimates
     column = table.choose(
@@ -252,9 +231,10 @@ def amount_column(table: Table, role: str, numeric: Sequence[int]) -> int:
         [k for k in plain if table.kinds[k] == Kind.NUMBER],
         [k for k, name in enumerate(names) if means(name, role)],
     )
-    is_hint = not means(
-        re.sub(r"\d", "", names[column]), "amount", "total", "everything", "all_strata", "age", "filler"
-    )
+    if column in dated and role not in table.options.columns:
+        table.record_years({names[k]: table.candidate(role, k) for k in dated if len(dated) > 1})
+    unqualified = ("amount", "total", "everything", "all_strata", "age", "filler")
+    is_hint = not means(re.sub(r"\d", "", names[column]), *unqualified)
     if role == "population" and not called and is_hint and role not in table.options.columns and column not in dated:
         _require_largest(table, column, [k for k in plain if k != column and not is_about_regions(names[k])])
     return column
@@ -262,12 +242,10 @@ def amount_column(table: Table, role: str, numeric: Sequence[int]) -> int:
 
 def _require_largest(table: Table, column: int, rivals: Sequence[int]) -> None:
     """A 'total' or 'number' may be of households. Few things that offices count outnumber the residents."""
-    if not rivals:
-        return
     own = table.candidate("population", column)
     others = (table.candidate("population", k) for k in rivals if holds_labels(table, k))
     if larger := [other for other in others if (other.total or 0) > 1.2 * (own.total or 0)]:
-        raise Question(f"{table.place}: several columns could hold the population.", [*larger, own], table=table.role)
+        raise table.ask("several columns could hold the population.", *larger, own)
 
 
 def unit_of(table: Table, column: int) -> int:

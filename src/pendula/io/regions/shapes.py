@@ -4,19 +4,20 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pendula.data import Floats, Shapes
-from pendula.errors import Argument, InputError, listed, suggestion
+from pendula.errors import Argument, InputError, listed
 from pendula.io.formats.grid import visible
 from pendula.io.formats.outlines import Layer, ShapeSource, layers_of
 from pendula.io.options import Options, ReadingLog
 from pendula.io.parsing.labels import as_code
-from pendula.io.parsing.vocabulary import counted, folded, mentions
-from pendula.io.questions import Candidate, Question
+from pendula.io.parsing.loading import requested_sheets
+from pendula.io.parsing.vocabulary import counted, mentions
+from pendula.io.questions import Question, answer
 from pendula.io.regions.matching import Directory
 from pendula.io.regions.prefixes import prefixes, with_areas
 
@@ -45,10 +46,10 @@ def read_shapes(source: ShapeSource, directory: Directory, ids: list[str], optio
         # Features are often just numbered, and such numbers can pass for codes.
         numbered = any(texts == {str(k + first) for k in range(len(labels[name]))} for first in (0, 1))
         covered = len(set(regions_by(name, key)) - {None}) if ids else len(texts)
-        covered -= (numbered and covered < len(texts)) * covered // 2
+        covered -= covered // 2 if numbered and covered < len(texts) else 0
         has_areas = covered > 0 and any(_polygons(layers[name], k, place) for k in range(min(5, len(labels[name]))))
         is_id = key == _FEATURE_ID or mentions(key, "id")
-        return covered * (has_areas or len(labels) == 1), not numbered, -len(labels[name]), is_id, covered > 0
+        return covered if has_areas or len(labels) == 1 else 0, not numbered, -len(labels[name]), is_id, covered > 0
 
     keys = {name: list(dict.fromkeys(key for found in labels[name] for key in found)) for name in labels}
     best = max(((name, key) for name in keys for key in keys[name]), key=fit, default=None)
@@ -87,19 +88,11 @@ def read_shapes(source: ShapeSource, directory: Directory, ids: list[str], optio
 
 def _wanted(layers: Mapping[str, Layer], place: str, has_regions: bool, options: Options) -> list[str]:
     """The layers that the user named, or else all, if there are regions to tell which fits."""
-    aimed = [wish.removeprefix("shapes=") for wish in options.sheets if wish.startswith("shapes=")]
-    wishes = set(map(folded, aimed or options.sheets))
-    named = [name for name in layers if {folded(name), folded(PurePosixPath(name).name)} & wishes]
-    if aimed and not named and len(layers) > 1:
-        raise InputError(f"{place} has no layer '{aimed[0]}'. {suggestion(aimed[0], layers)}", argument="sheet")
-    if len(names := named or list(layers)) > 1 and not has_regions:
-        candidates = [
-            Candidate(
-                f"'{name}', {counted(len(layers[name].features), 'feature')}", (Argument("sheet", f"shapes={name}"),)
-            )
-            for name in names
-        ]
-        raise Question(f"{place} has several layers. Which holds the regions?", candidates, table="shapes")
+    names = requested_sheets(layers, place, "shapes", options)[0] or list(layers)
+    if len(names) > 1 and not has_regions:
+        sizes = {name: counted(len(layers[name].features), "feature") for name in names}
+        answers = [answer(f"'{name}', {size}", sheet=f"shapes={name}") for name, size in sizes.items()]
+        raise Question(f"{place} has several layers. Which holds the regions?", answers, table="shapes")
     return names
 
 

@@ -25,25 +25,22 @@ def lifespans(values: Floats, shares: sparse.csr_array) -> tuple[Ints, Ints, Mas
 def _ends(values: Floats, shares: sparse.csr_array) -> tuple[Ints, Mask]:
     known: Mask = ~np.isnan(values)
     last = len(values) - 1
-    heard, ends, is_silent = (
-        last - known[::-1].argmax(axis=0),
-        np.full(values.shape[1], last),
-        np.isnan(values[-1:]).ravel(),
-    )
-    is_fellow = sparse.csr_array(shares @ shares.T)
+    last_value, ends = last - known[::-1].argmax(axis=0), np.full(values.shape[1], last)
+    is_silent = np.isnan(values[-1:]).ravel()
+    is_sibling = sparse.csr_array(shares @ shares.T)
     for part in np.flatnonzero(is_silent & known.any(axis=0)):
-        fellows, end = np.setdiff1d(is_fellow[[part]].indices, [part]), heard[part] + 1
+        siblings, end = np.setdiff1d(is_sibling[[part]].indices, [part]), last_value[part] + 1
         width = min(_COMPARED, end, len(values) - end)
         width -= width % 7 if width > 7 else 0
         before, after = (np.nansum(values[rows], axis=0) for rows in (slice(end - width, end), slice(end, end + width)))
         steady = np.array(known[end - width : end + width].all(axis=0))
-        steady[fellows] = False
+        steady[siblings] = False
         growth = (after[steady].clip(0).sum() + 10) / (before[steady].clip(0).sum() + 10)
-        rest, own = before[fellows].clip(0).sum(), max(before[part], 0)
-        is_succeeded = not known[end - width : end, fellows].any() and known[end:, fellows].any()
-        is_taken_over = after[fellows].sum() / growth > np.sqrt(rest * (rest + own)) + 2 * np.sqrt(rest)
+        rest, own = before[siblings].clip(0).sum(), max(before[part], 0)
+        is_succeeded = not known[end - width : end, siblings].any() and known[end:, siblings].any()
+        is_taken_over = after[siblings].sum() / growth > np.sqrt(rest * (rest + own)) + 2 * np.sqrt(rest)
         is_long = len(values) - end > 7
-        if not len(fellows):
+        if not len(siblings):
             is_silent[part] = False
         elif is_succeeded or (is_long and (is_taken_over or own <= _NEGLIGIBLE * rest)):
             ends[part], is_silent[part] = end - 1, False
@@ -62,10 +59,10 @@ def _summed(values: Floats, shares: sparse.csr_array, is_awaited: Mask) -> Float
     return np.where(is_whole, np.nan_to_num(values) @ shares, np.nan)
 
 
-def summed_cases(cases: Cases, shares: sparse.csr_array, ids: pd.Index, lives: pd.DataFrame) -> Cases:
-    """`shares[part, region]` of each part go to the regions `ids`, from the `first` to the `last` date of its life."""
+def summed_cases(cases: Cases, shares: sparse.csr_array, ids: pd.Index, reporting: pd.DataFrame) -> Cases:
+    """`shares[part, region]` of each part go to the regions `ids`, from the `first` to the `last` date of its reports."""
     dates, values = cases.dates.to_numpy()[:, None], cases.values
-    is_awaited = (dates >= lives["first"].to_numpy()) & (dates <= lives["last"].to_numpy())
+    is_awaited = (dates >= reporting["first"].to_numpy()) & (dates <= reporting["last"].to_numpy())
     sums = _summed(values, shares, is_awaited)
     whole = Cases(cases.dates, ids, sums, cases.counts, cases.period)
     if not cases.is_of_people:

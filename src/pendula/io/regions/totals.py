@@ -1,126 +1,230 @@
-"""Totals that no word gives away, known by their size: a country beside its regions, a state beside its districts."""
+"""The check that no region is the sum of others, for populations and for series of cases alike.
+
+Codes, levels, order, size and regressions only propose sums. One test judges them all: the whole must add up its
+parts, and more exactly than chance would have it among so many proposals.
+"""
 
 import math
 import re
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from pendula.data import Floats
+from pendula.io.formats.grid import Ints
 
-_MOST_GRAND_TOTALS = 3
-_MOST_SEARCHED = 16
+_CHANCE = 1e-4
+"""One table in so many may lose a real region to a coincidence."""
+# These bound the time that the search takes.
+_MOST_COMBINED, _MOST_UNDERDETERMINED, _MOST_REGRESSED, _MOST_FAILURES, _MOST_RUNS = 16, 120, 600, 50, 100
 
-
-def _is_sum(whole: float, parts: Sequence[float]) -> bool:
-    could_be_chance = len(parts) < 6 and (whole % 50 == 0 or whole < 200)
-    return whole > 0 and abs(sum(parts) - whole) <= 1e-4 * whole and not could_be_chance
-
-
-def subtotals(sizes: Mapping[str, float]) -> set[str]:
-    """The ids that add up the ids which extend them, as 09 or 09000 does 09001 and 09002."""
-    within: dict[str, list[float]] = defaultdict(list)
-    for region, size in sizes.items():
-        stem = region.removesuffix("000")
-        larger = [f"{region[:-3]}000"] if stem == region else []
-        larger += [stem[:k] for k in range(len(stem) - 1, 0, -1)]
-        if parent := next((code for code in larger if code in sizes), None):
-            within[parent].append(size)
-    sums = {region for region, parts in within.items() if _is_sum(sizes[region], parts)}
-    if all(len(within[region]) == 1 for region in sums):
-        return set()
-    return sums | {region for region, parts in within.items() if parts == [sizes[region]]}
-
-
-def _unit(sizes: Iterable[float]) -> int:
-    """What the sizes are rounded to."""
-    return max(1, math.gcd(*(int(size) for size in sizes)))
-
-
-def _headings(people: Mapping[str, float]) -> set[str]:
-    """The ids that add up the rows right below them, if most rows stand under such a one.
-
-    Round numbers add up by chance about once in as many tries as they have units, so they need several such sums.
-    """
-    unit = _unit(people.values())
-    sums, running = {}, [0.0]
-    for region, size in reversed(list(people.items())):
-        start = bisect_left(running, running[-1] - size)
-        is_fine = (size > 10_000 and size % 50) or size >= 100 * unit
-        if running[start] == running[-1] - size and len(running) - start > 2 and is_fine:
-            sums[region] = size
-            del running[start + 1 :]
-        running.append(running[-1] + size)
-    is_sure = (
-        any(size > 10_000 and size % 50 for size in sums.values())
-        or sum(math.log10(size / unit) for size in sums.values()) > 5
-    )
-    return set(sums) if is_sure and len(running) - 1 <= len(people) / 2 else set()
-
-
-def _footings(people: Mapping[str, float]) -> set[str]:
-    return _headings(dict(reversed(list(people.items()))))
-
-
-def _sums_of_any(people: Mapping[str, float]) -> set[str]:
-    """In a short table, the ids that add up some of the others, if chance would give so many once in 10,000 tables."""
-    if len(people) > _MOST_SEARCHED:
-        return set()
-    unit, reachable, chances = _unit(people.values()), np.zeros(1), {}
-    singles: set[float] = set()
-    for region in sorted(people, key=people.__getitem__):
-        size = people[region]
-        if size > 0 and size not in singles and (reachable == size).any():
-            chances[region] = (np.abs(reachable - size) <= 0.2 * size).sum() / (0.4 * size / unit)
-        else:
-            reachable = np.union1d(reachable, reachable + size)
-            singles.add(size)
-    chance = math.prod(chances.values()) * math.comb(max(0, len(people) - 2), len(chances))
-    return set(chances) if len(chances) > 1 and chance < 1e-4 else set()
-
-
-def _coarser_levels(people: Mapping[str, float]) -> set[str]:
-    """The ids of one form, such as PV20, that together have as many people as the more numerous ones of another."""
-    levels: dict[str, dict[str, float]] = defaultdict(dict)
-    for region, size in people.items():
-        if re.search(r"\d", region):
-            levels[re.sub(r"\d", "0", region)][region] = size
-    finest = list(max(levels.values(), key=len, default={}).values())
-    coarser = (level for level in levels.values() if len(level) < len(finest))
-    return {region for level in coarser if _is_sum(sum(level.values()), finest) for region in level}
-
-
-def _grand_totals(people: Mapping[str, float]) -> set[str]:
-    """The largest few, if each adds up all the rest, or all but one: a country with and without a small neighbour."""
-    ranked = sorted(people, key=people.__getitem__, reverse=True)
-    for count in range(min(_MOST_GRAND_TOTALS, len(ranked) - 2), 0, -1):
-        parts = [people[region] for region in ranked[count:]]
-        wholes = [people[region] for region in ranked[:count]]
-        if all(
-            _is_sum(whole, parts) or (len(parts) > 5 and whole % 50 and whole > 10_000 and sum(parts) - whole in parts)
-            for whole in wholes
-        ):
-            return set(ranked[:count])
-    return set()
+_Proposals: TypeAlias = Iterator[tuple[Sequence[int], Ints, float | None]]
+"""Wholes, their parts, and the number of tries that found them. None if the table itself points to them."""
 
 
 def totals_of_population(people: Mapping[str, float]) -> set[str]:
-    sums: set[str] = set()
-    for find in (subtotals, _coarser_levels, _headings, _footings, _grand_totals):
-        sums |= find({region: size for region, size in people.items() if region not in sums})
-    return sums | _sums_of_any(people)
+    ids = list(people)
+    return {ids[k] for k in TotalsCheck(np.array([list(people.values())], float), ids).totals()}
 
 
-def largest_few(sizes: Floats) -> list[int]:
-    return np.argsort(-sizes, kind="stable")[: np.clip(np.count_nonzero(sizes) - 2, 0, _MOST_GRAND_TOTALS)].tolist()
+@dataclass
+class TotalsCheck:
+    """On `values[date, label]`. Populations are one date.
+
+    Each of `levels` sorts the labels into groups, as a column of types of area does. `may_be(whole, parts, all)` is
+    whether other knowledge allows it to be the sum of some of the parts, or of all. A total may exceed its parts by
+    the share `slack[label]`, for the cases of no region.
+    """
+
+    values: Floats
+    codes: Sequence[str]
+    levels: Sequence[Ints] = ()
+    may_be: Callable[[int, Ints, bool], bool] = lambda *_: True
+    slack: Sequence[float] = ()
+    is_cumulative: bool = False
+
+    def totals(self) -> list[int]:
+        self.steps = np.diff(self.values, axis=0, prepend=0) if self.is_cumulative else self.values
+        self.sizes = self.values.sum(axis=0)
+        # A number for each series, such that the number of a sum is the sum of the numbers.
+        self.prints = np.maximum(np.random.default_rng(0).integers(1, 2**16, len(self.steps)) @ self.steps, 0)
+        self.left = self.sizes > 0
+        searches = (self._in_order, self._in_reverse, self._combinations) if len(self.values) == 1 else ()
+        found = [
+            k for propose in (self._by_code, self._by_level, *searches, self._largest) for k in self._kept(propose())
+        ]
+        if searches:
+            return found
+        last = {self.prints[k]: k for k in self._by_size().tolist()}
+        twins = {
+            k: twin for k in self._by_size().tolist() if (twin := last[self.prints[k]]) != k and self.sizes[k] >= 30
+        }
+        self.left[list(twins)] = False
+        found += [*self._kept(self._regressions()), *self._kept(self._runs())]
+        # Two equal series alone prove nothing, but among totals the first heads the second.
+        return found + [
+            k for k, twin in twins.items() if found and (twin in found or self.may_be(k, np.array([twin]), True))
+        ]
+
+    def _kept(self, proposals: _Proposals) -> list[int]:
+        """The wholes that add up, unless as many such sums may well be coincidences. Their number is Poisson."""
+        found, chances = list[int](), list[float]()
+        for wholes, parts, tries in proposals:
+            chance = self._chance(wholes, parts, tries)
+            if chance is not None and all(self.may_be(k, parts, len(wholes) == 1) for k in wholes):
+                self.left[wholes] = False
+                found += wholes
+                chances += [max(chance, 1e-99)] if len(parts) > 1 else []
+        if np.log(chances).sum() - math.lgamma(len(chances) + 1) < math.log(_CHANCE):
+            return found
+        self.left[found] = True
+        return []
+
+    def _chance(self, wholes: Sequence[int], parts: Ints, tries: float | None) -> float | None:
+        """How many such sums to expect by coincidence, or None if this is no sum."""
+        whole, each = self.values[:, wholes].sum(axis=1), self.values[:, parts]
+        steps = self.steps[:, wholes].sum(axis=1)
+        if len(whole) > 1 and len(parts) > 1 and _follows(steps, self.steps[:, parts]):
+            return 0
+        slack = self.slack[wholes[0]] if self.slack and tries is None and len(parts) > 1 else 0
+        if np.abs(whole - each.sum(axis=1)).sum() > max(slack, 1e-4) * whole.sum():
+            return None
+        # Few parts come near a larger region's size far more often than many.
+        tries = len(parts) ** -3.0 if tries is None else tries
+        if len(whole) < 3:
+            unit = math.gcd(round(whole.sum()), *map(round, self.sizes[parts]))
+            return tries * max(unit, 1) / whole.sum()
+        if len(parts) > 1 and not (np.diff(steps, 2).any() and _spread(each) > 1e-6):
+            return None  # made-up series are often multiples of one another
+        return tries * float(np.prod(1 / (1 + 3 * np.sqrt(np.abs(steps)))))
+
+    def _by_size(self) -> Ints:
+        return np.flatnonzero(self.left)[np.argsort(self.sizes[self.left], kind="stable")]
+
+    def _by_code(self) -> _Proposals:
+        """Each code with those that extend it, as 09001 and 09002 do 09 and 09000."""
+        positions, within = {self.codes[k]: k for k in np.flatnonzero(self.left).tolist()}, defaultdict(list)
+        for code, k in positions.items():
+            stem = code.removesuffix("000")
+            larger = [
+                *([f"{code[:-3]}000"] if stem == code else []),
+                *(stem[:end] for end in range(len(stem) - 1, 0, -1)),
+            ]
+            if parent := next((other for other in larger if other in positions), None):
+                within[positions[parent]].append(k)
+        return (([whole], np.array(parts), None) for whole, parts in within.items())
+
+    def _by_level(self) -> _Proposals:
+        """Each group of labels, such as all codes of the form PV20, with the largest group."""
+        forms = [re.sub(r"\d", "0", code) if re.search(r"\d", code) else "" for code in self.codes]
+        for level in (np.unique(forms, return_inverse=True)[1], *self.levels):
+            kinds = np.unique(level[self.left])
+            groups = sorted((np.flatnonzero(self.left & (level == kind)) for kind in kinds[:20]), key=len)
+            yield from ((group.tolist(), groups[-1], None) for group in groups if 1.5 * len(group) <= len(groups[-1]))
+
+    def _largest(self) -> _Proposals:
+        """The largest few with all the rest, or all but one: a country with and without a small neighbour."""
+        order = self._by_size()
+        for count in range(1, min(4, len(order) - 1)):
+            parts = order[:-count]
+            for whole in (k for k in order[-count:].tolist() if self.left[k]):
+                is_apart = self.sizes[parts] == self.sizes[parts].sum() - self.sizes[whole]
+                is_without_one = count > 1 and len(parts) > 5 and is_apart.sum() == 1
+                yield ([whole], parts[~is_apart], len(parts)) if is_without_one else ([whole], parts, None)
+
+    def _in_order(self, step: int = 1) -> _Proposals:
+        """Each label with those right above it."""
+        labels, stack, running = np.flatnonzero(self.left)[::step].tolist(), list[int](), [0.0]
+        for k in labels:
+            start = bisect_left(running, running[-1] - self.sizes[k])
+            if running[start] == running[-1] - self.sizes[k] and len(parts := stack[start:]) > 1:
+                yield [k], np.array(parts), len(labels) * len(parts)
+                del stack[start:], running[start + 1 :]
+            stack.append(k)
+            running.append(running[-1] + self.sizes[k])
+
+    def _in_reverse(self) -> _Proposals:
+        return self._in_order(-1)
+
+    def _combinations(self) -> _Proposals:
+        """In a short table, each label with any smaller ones that make up its size."""
+        order, sums, members = self._by_size(), np.zeros(1), list[int]()
+        for k in order.tolist() if len(order) <= _MOST_COMBINED else ():
+            # Bit j of a position in `sums` says whether that sum holds `members[j]`.
+            fitting = np.flatnonzero(sums == self.sizes[k])
+            if len(fitting) and fitting[-1] & (fitting[-1] - 1):
+                near = len(np.unique(sums[np.abs(sums - self.sizes[k]) <= 0.2 * self.sizes[k]]))
+                yield [k], np.compress(fitting[-1] >> np.arange(len(members)) & 1, members), len(order) * near / 0.4
+            else:
+                sums, members = np.append(sums, sums + self.sizes[k]), [*members, k]
+
+    def _regressions(self) -> _Proposals:
+        """From small to large, each series with those whose weight in its regression is 1."""
+        order = self._by_size()
+        if not 2 < len(order) <= _MOST_REGRESSED:
+            return
+        values = self.steps[np.argsort(-self.steps.sum(axis=1), kind="stable")[: len(order) + 60]][:, order]
+        if len(values) < len(order) + 4:
+            yield from self._nonnegative_regressions(values, order)
+            return
+        gram = values.T @ values
+        gram += np.diag(1e-10 * gram.diagonal() + 1e-6)
+        # A pivot of the Cholesky factor is the residual of a regression on the series before it.
+        residuals = np.linalg.cholesky(gram).diagonal() ** 2
+        poisson, failures = np.abs(values).mean(axis=0) * (len(values) - np.arange(len(order))), 0
+        for k in np.flatnonzero(residuals < 0.25 * poisson).tolist():
+            smaller = np.flatnonzero(self.left[order[:k]])
+            weights = np.linalg.solve(gram[np.ix_(smaller, smaller)], gram[smaller, k])
+            if len(parts := order[smaller[weights > 0.5]]) > 1:
+                yield [order[k]], parts, 2.0 ** len(order)
+            if (failures := failures + self.left[order[k]]) > _MOST_FAILURES:
+                return
+
+    def _nonnegative_regressions(self, values: Floats, order: Ints) -> _Proposals:
+        """With fewer dates than series, only the bounds on the weights make the answer unique."""
+        for k in range(2, len(order)) if len(order) <= _MOST_UNDERDETERMINED and len(values) >= 4 else ():
+            whole = values[:, k]
+            within = np.flatnonzero(self.left[order[:k]] & (values[:, :k] <= whole[:, None]).all(axis=0))
+            if len(within) > 1 and (values[:, within].sum(axis=1) >= whole).all():
+                from scipy.optimize import nnls
+
+                parts = within[nnls(values[:, within], whole, maxiter=100 * len(within))[0] > 0.5]
+                if len(parts) > 1 and np.array_equal(values[:, parts].sum(axis=1), whole):
+                    yield [order[k]], order[parts], 2.0 ** len(order)
+
+    def _runs(self) -> _Proposals:
+        """Each of the largest series with labels that stand together anywhere in the table."""
+        for whole in self._by_size()[2:][-_MOST_RUNS:].tolist():
+            running = np.cumsum(np.append(0, self.prints * self.left))
+            ends = np.minimum(np.searchsorted(running, running + self.prints[whole]), len(running) - 1)
+            for start in np.flatnonzero(running[ends] == running + self.prints[whole]).tolist():
+                parts = start + np.flatnonzero(self.left[start : ends[start]])
+                if len(parts) > 1 and whole not in parts and self.left[whole]:
+                    yield [whole], parts, len(running) ** 3
 
 
-def totals_of_series(leading: np.ndarray, everything: np.ndarray, tolerance: float) -> int:
-    """How many of the largest series `leading[k, date]` each repeat the sum of the rest, on every date."""
-    for count in range(1, len(leading) + 1):
-        rest = everything - leading[:count].sum(axis=0)
-        if all(np.abs(series - rest).sum() <= tolerance * series.sum() for series in leading[:count]):
-            return count
-    return 0
+def _spread(parts: Floats) -> float:
+    """The mean square by which the series differ from fixed shares of their sum."""
+    total = parts.sum(axis=1)
+    return float(np.square(parts - np.outer(total, parts.sum(axis=0) / max(total.sum(), 1))).mean())
+
+
+def _follows(whole: Floats, parts: Floats) -> bool:
+    """Whether a series follows the sum of others far more closely than those follow each other.
+
+    Regions that merely share a curve do not. A total may also hold a few cases of none of its parts. Then it is never
+    below them, and shares their noise.
+    """
+    rest, dates = whole - parts.sum(axis=1), np.count_nonzero(whole)
+    if dates < 4 or whole.sum() < 30 or np.abs(rest).sum() > 0.1 * whole.sum() or not np.diff(whole, 2).any():
+        return False
+    spread = _spread(parts)
+    if spread > 0.25 and np.abs(rest).sum() <= 0.02 * whole.sum() and rest @ rest <= 0.05 * spread * parts.size:
+        return True
+    # Second differences leave the noise, which for Poisson counts has six times their variance.
+    noise = np.diff(parts, 2, axis=0).var(axis=0).sum()
+    return bool(dates >= 15 and rest.min() >= 0 and noise > max(3 * whole.mean(), 10 * np.diff(rest, 2).var()))

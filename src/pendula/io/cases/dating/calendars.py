@@ -7,12 +7,12 @@ import pandas as pd
 
 from pendula import limits
 from pendula.data import Period
-from pendula.errors import Argument, InputError
+from pendula.errors import InputError
 from pendula.io.cases.case_layouts import Records
 from pendula.io.cases.dating.case_dates import stray_dates
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.vocabulary import means, mentions
-from pendula.io.questions import Candidate, Question, Unsound
+from pendula.io.questions import Unsound, answer
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Calendar:
         return (days - self.given[0]).astype(np.int64) // (7 if self.period == "week" else 1)
 
 
-def on_beat(records: Records) -> Records:
+def in_whole_weeks(records: Records) -> Records:
     """Weekly counts are sometimes given a row for every day, six of them empty or 0, or once on another weekday."""
     options, days = records.table.options, records.days.view(np.int64)
     if records.period or records.is_line_list or options.absent or options.counts not in (None, "new"):
@@ -66,23 +66,15 @@ def calendar_of(records: Records) -> Calendar:
     is_new = table.options.counts in (None, "new")
     if period == "week" and (steps % 7).any():
         if is_new:
-            raise Question(
-                f"{table.place}: the weeks overlap, so their counts are not new cases.",
-                [
-                    Candidate("cases in 7 days", (Argument("counts", "sum7"),)),
-                    Candidate("cases in 7 days per 100,000", (Argument("counts", "incidence7"),)),
-                ],
-            )
+            sums, rates = answer("cases in 7 days", counts="sum7"), answer("the same per 100,000", counts="incidence7")
+            raise table.ask("the weeks overlap, so their counts are not new cases.", sums, rates)
         period = "day"
     is_open = is_new and not (table.options.absent or records.is_line_list)
     if period == "day" and is_open and len(steps) > 3 and np.median(steps) == 7:
         k = int((steps % 7).astype(bool).argmax())
-        raise InputError(
-            f"{table.place}: the dates are mostly a week apart, but {given[k + 1]} follows {given[k]}. "
-            f"Date every week by the same weekday, or give {Argument('absent', 'missing')} if the counts are of "
-            "single days.",
-            argument="absent",
-        )
+        problem = f"the dates are mostly a week apart, but {given[k + 1]} follows {given[k]}."
+        days = answer("the counts are of single days", absent="missing")
+        raise table.ask(problem, days, otherwise="Or date every week by the same weekday.")
     if period == "month":
         dates = pd.date_range(given[0].astype("datetime64[M]"), given[-1], freq="MS")
         table.note("the values are monthly, not daily. A month is dated by its first day.")
@@ -109,9 +101,8 @@ def _are_first_days(records: Records, dates: pd.DatetimeIndex) -> bool:
     heading, counts = records.date_heading, records.table.options.counts
     if counts in ("cumulative", "prevalence") or mentions(heading, "ending", "until"):
         return False
-    is_called = mentions(heading, "beginning") or (
-        mentions(heading, "since") and means(heading, "since", "date", "week")
-    )
+    is_since = mentions(heading, "since") and means(heading, "since", "date", "week")
+    is_called = is_since or mentions(heading, "beginning")
     return is_called or (dates[0].day_name() == "Monday" and counts not in ("sum7", "incidence7", "level"))
 
 

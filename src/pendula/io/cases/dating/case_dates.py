@@ -13,11 +13,12 @@ from pendula.io.formats.grid import Mask
 from pendula.io.parsing.dates import Dates, is_serial, is_year, parse_dates
 from pendula.io.parsing.labels import Label
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers, spread
-from pendula.io.parsing.vocabulary import counted, means, mentions
-from pendula.io.questions import Candidate, Question
+from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
+from pendula.io.questions import Candidate, Question, answer
 
 _RANGES = {"year": range(1000, 2201), "week": range(54), "month": range(13), "date": range(32)}
 _SAMPLE_CELLS, _SAMPLE_DATES = 400_000, 20
+_CODED_DATE = re.compile(r"(19|20).{4,6}|\d{10}(\d{3})?")
 _PERIODS = (7, 28, 29, 30, 31, 90, 91, 92, 365, 366)
 
 
@@ -42,9 +43,8 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
             table = table.with_joined("+".join(names[k] for k in columns), columns, "-")
             table.record("date", len(names))
             return table, len(names), [*about_time, len(names)]
-    texts = [
-        k for k in units if table.kinds[k] == Kind.TEXT and (means(names[k], "date") or table.cell(0, k)[:4].isdigit())
-    ]
+    texts = [k for k in units if table.kinds[k] == Kind.TEXT]
+    texts = [k for k in texts if means(names[k], "date") or table.cell(0, k)[:4].isdigit()]
     is_first = table.has_header and not table.options.start and not mentions(names[0], "id", "region")
     if not (candidates := dated or texts or [k for k in numeric[:1] if is_first and not k and is_coded_date(table, 0)]):
         _offer_years_beside(table, numeric)
@@ -65,18 +65,15 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
 
 def _numbers(table: Table, column: int, unit: str) -> bool:
     """Whether most of the column's numbers could be those of years, weeks, months or days."""
-    fitting = [
-        int(float(text)) in _RANGES[unit] for text in table.distinct(column) if re.fullmatch(r"[0-9]{1,4}(\.0)?", text)
-    ]
+    numbers = [text for text in table.distinct(column) if re.fullmatch(r"[0-9]{1,4}(\.0)?", text)]
+    fitting = [int(float(text)) in _RANGES[unit] for text in numbers]
     return table.kinds[column] == Kind.NUMBER and sum(fitting) > 0.9 * len(fitting)
 
 
 def is_coded_date(table: Table, column: int) -> bool:
     """Whether its numbers could be serials, timestamps, or like 20210304 and 202109."""
     sample = [text for text in table.texts[table.codes[:20, column]] if text[:1].isdigit()]
-    return bool(sample) and all(
-        is_serial(text) or re.fullmatch(r"(19|20).{4,6}|\d{10}(\d{3})?", text) for text in sample
-    )
+    return bool(sample) and all(is_serial(text) or _CODED_DATE.fullmatch(text) for text in sample)
 
 
 def _offer_years_beside(table: Table, numeric: list[int]) -> None:
@@ -93,13 +90,10 @@ def _offer_years_beside(table: Table, numeric: list[int]) -> None:
             if len(steps) > 2 and (steps == 1).mean() >= 0.8:
                 names, unit = (table.names[year], table.names[part]), "week" if numbers.max() > 12 else "month"
                 label = f"'{names[0]}' and '{names[1]}' as year and {unit}"
-                candidates.append(Candidate(label, (Argument("columns", {"date": "+".join(names)}),)))
+                candidates.append(answer(label, columns={"date": "+".join(names)}))
     if candidates:
-        raise Question(
-            f"{table.place} has no column of dates, but seems to have years and weeks or months.",
-            candidates,
-            otherwise=f"Or join a year, month and day with {Argument('columns', {'date': 'A+B+C'})}.",
-        )
+        way_out = f"Or join a year, month and day with {Argument('columns', {'date': 'A+B+C'})}."
+        raise table.ask("it has no dates, but seems to have years and weeks or months.", *candidates, otherwise=way_out)
 
 
 def _lengths(table: Table, start: int, end: int) -> np.ndarray:
@@ -131,8 +125,8 @@ def rows_of_one_length(table: Table) -> Mask:
     for column in table.columns_of(Kind.TEXT):
         units = table.distinct(column) if means(table.cell(0, column), "time_unit") else []
         if len(units) > 1 and all(means(unit, "time_unit") for unit in units) and not table.is_summable(column):
-            problem = f"{table.place}: the column '{table.names[column]}' shows periods of different lengths."
-            raise Question(problem, [table.rows_with(column, unit) for unit in units])
+            problem = f"the column '{table.names[column]}' shows periods of different lengths."
+            raise table.ask(problem, *(table.rows_with(column, unit) for unit in units))
     return np.ones(len(table), bool)
 
 
@@ -160,14 +154,27 @@ def row_days(table: Table, column: int) -> tuple[np.ndarray, Period | None]:
             way_out = "Write it like 2022-02-15 or 2022-W07."
             if table.role != "cases" or re.search(r"\d", texts[k]) or np.isnat(dates.days).mean() > 0.5:
                 raise InputError(f"{problem} {way_out}")
-            without = Candidate("leave it out, as a total or a remark", (Argument("where", {f"{name}!": texts[k]}),))
+            without = answer("leave it out, as a total or a remark", where={f"{name}!": texts[k]})
             raise Question(problem, [without], otherwise=f"Or correct it. {way_out}")
     if np.isnat(dates.days).all():
-        raise InputError(
-            f"{table.at(0, column)} holds no dates. Name the right column with {Argument('columns', {'date': ...})}.",
-            argument="columns",
-        )
+        raise table.unsound(f"'{table.names[column]}' holds no dates.", "date")
     return dates.days[positions], dates.period
+
+
+def by_first_day(table: Table, form: str) -> tuple[Table, np.ndarray, Period | None, list[int]]:
+    """For values that hold from a date on: the table, each row's first day, the period, and the columns not about time.
+
+    A row of totals has no day. `form` says what columns the table should have.
+    """
+    table, column, about_time = with_date_column(table)
+    if column is None:
+        raise InputError(f"{table.place} has no dates. {form}", argument=table.role)
+    days, period = row_days(table, column)
+    is_undated = np.isnat(days) & ~table.rows_where(column, is_total)
+    table.refuse(is_undated, column, "this row has no date. Fill it in, or remove the row.")
+    others = [k for k in range(len(table.names)) if k not in about_time]
+    # A numbered week comes dated by its last day.
+    return table, days - np.timedelta64(6 if period == "week" else 0, "D"), period, others
 
 
 def run_of_dates(table: Table) -> Table:

@@ -43,9 +43,8 @@ def _shows_revisions(table: Table, column: int) -> bool:
         return False
     if folded(table.names[column]) == "asof":
         return True
-    labels = [
-        k for k, name in enumerate(rest.names) if rest.kinds[k] != Kind.NUMBER or mentions(name, "id", "region", "age")
-    ]
+    are_called = [mentions(name, "id", "region", "age") for name in rest.names]
+    labels = np.flatnonzero((rest.kinds != Kind.NUMBER) | are_called)
     rows = group_numbers(*(rest.codes[:, k] for k in {0, *labels, *about_time}))
     return table.options.layout != "line-list" and group_numbers(rows, table.codes[:, column]).max() > 1.5 * rows.max()
 

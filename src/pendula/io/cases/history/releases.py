@@ -14,33 +14,29 @@ from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.age_column import with_named_ages
 from pendula.io.cases.case_layouts import Records, read_records
 from pendula.io.cases.case_table import (
+    extremes,
     in_regions,
     on_calendar,
     read_cases,
     repeats_in,
+    unassigned_cases,
     values_of,
     with_ages,
     with_unassigned,
 )
 from pendula.io.cases.counts import as_cases
 from pendula.io.cases.dating.calendars import Calendar, calendar_of
-from pendula.io.cases.details import extremes, unassigned_cases
-from pendula.io.cases.history.release_column import (
-    refuse_stray_days,
-    release_column,
-    release_days,
-    without_column,
-)
+from pendula.io.cases.history.release_column import refuse_stray_days, release_column, release_days, without_column
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.formats.sources import Source
 from pendula.io.options import Options, ReadingLog
 from pendula.io.parsing.dates import parse_dates
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import counted, mentions
-from pendula.io.questions import Candidate, Question, Unsound
+from pendula.io.questions import answer
 from pendula.io.regions.matching import Directory
 
-_DATE_IN_NAME = re.compile(r"(?<!\d)(?:((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)|(\d\d?)[-_.](\d\d?)[-_.](\d{4}))")
+_DATE_IN_NAME = re.compile(r"(?<!\d)(?:(?:19|20)\d\d(?:[-_.]\d\d[-_.]|\d\d)\d\d|\d\d?[-_.]\d\d?[-_.]\d{4})")
 
 
 def downloads_in(source: Source | None, options: Options, log: ReadingLog) -> dict[pd.Timestamp, Path]:
@@ -56,11 +52,7 @@ def downloads_in(source: Source | None, options: Options, log: ReadingLog) -> di
         )
     if others := [path.name for path in files if path not in named]:
         log.notes.append(f"{folder.name}: left out what has no date in its name: {listed(others, 4)}.")
-    paths, texts = list(named), [("-" if parts[0] else "/").join(filter(None, parts)) for parts in named.values()]
-    texts = [
-        dotted if (dotted := text.replace("/", ".")) in path.name else text
-        for path, text in zip(paths, texts, strict=True)
-    ]
+    paths, texts = list(named), [text.replace("_", "-") for text in named.values()]
     days = parse_dates(texts, "", options, lambda k: f"The name {paths[k].name}").days
     downloads: dict[pd.Timestamp, Path] = {}
     for day, path in zip(pd.DatetimeIndex(days), paths, strict=True):
@@ -149,27 +141,21 @@ def _read_releases(
         return _rows(records, _latest(_identities(records, released(records)), released(records)))
 
     records = read_records(without_column(table, column), directory, order)
-    records, ids, nowhere = in_regions(records, standing(records), directory, regions)
+    records, ids, unplaced = in_regions(records, standing(records), directory, regions)
     if records.is_line_list and role == "reported":
         records = _rows(records, repeats_in(records).people_once())
     calendar, when = calendar_of(standing(records)), released(records)
     if calendar.period == "day" and records.days.shape[1] == 1 and (early := when < records.days[:, 0]).any():
         if early.mean() > 0.5:
-            raise Unsound(
-                f"{table.place}: most dates in '{name}' lie before their rows' own. Name the day of the cases with "
-                f"{Argument('columns', {'date': ...})}, and the later one with {Argument('columns', {role: ...})}.",
-                argument="columns",
-            )
+            raise table.unsound(f"most dates in '{name}' lie before their rows' own.", role)
         if role == "reported":
             table.note(f"in {counted(early.sum(), 'row')} '{name}' is before the date, and was taken to be the date.")
             when = np.maximum(when, records.days[:, 0])
     if role == "reported" and table.options.counts is None and _only_grow(records, when):
-        raise Question(
-            f"{table.place}: a date's counts hardly ever fall from one report to the next, as if each held all so far.",
-            [
-                Candidate("a row replaces the earlier ones", (Argument("columns", {"as_of": name}),)),
-                Candidate("a row adds its cases", (Argument("counts", "new"),)),
-            ],
+        raise table.ask(
+            "a date's counts hardly ever fall from one report to the next, as if each held all so far.",
+            answer("a row replaces the earlier ones", columns={"as_of": name}),
+            answer("a row adds its cases", counts="new"),
         )
     states = _added_up if role == "reported" else _replaced
 
@@ -184,11 +170,11 @@ def _read_releases(
     *_, ((_, values, found, last), limits) = with_limits(False)
     so_far = _up_to(calendar, len(values))
     latest = as_cases(values, found, so_far, last, regions, limits)
-    options = replace(table.options, counts=table.log.choices["cases"]["counts"].chosen)
+    options = replace(table.options, counts=table.log.counts)
     unassigned: dict[np.datetime64, pd.Series] = {}
-    if nowhere := on_calendar(nowhere, calendar, table):
+    if unplaced := on_calendar(unplaced, calendar, table):
         with suppress(InputError):
-            replay = replayed(nowhere, released(nowhere), list(map(str, range(len(nowhere.labels)))), True)
+            replay = replayed(unplaced, released(unplaced), list(map(str, range(len(unplaced.labels)))), True)
             unassigned = {day: unassigned_cases(each, calendar.dates, options.counts) for day, each, _, _ in replay}
             latest = with_unassigned(latest, unassigned[max(unassigned)], table)
     latest = with_ages(latest, last, so_far, lambda own: next(states(own, released(own), calendar, ids, False))[1])
@@ -297,9 +283,8 @@ def _identities(records: Records, when: np.ndarray) -> Ints:
     identities = group_numbers(np.zeros(len(table), np.intp), *records.in_rows().values())
     others = [k for k in range(len(table.names)) if k not in records.used]
     strata = [k for k in others if mentions(table.names[k], "age", "sex", "stratum", "region")]
-    labels = [
-        k for k in others if table.kinds[k] != Kind.NUMBER or table.is_summable(k) or mentions(table.names[k], "id")
-    ]
+    are_named = {k: table.is_summable(k) or mentions(table.names[k], "id") for k in others}
+    labels = [k for k in others if table.kinds[k] != Kind.NUMBER or are_named[k]]
     # Only as many columns as tell a release's rows apart: a status or a remark may change when a row is revised.
     for column in [*strata, *sorted(labels, key=lambda k: mentions(table.names[k], "measure", "revised"))]:
         keys = group_numbers(when.view(np.int64), identities)

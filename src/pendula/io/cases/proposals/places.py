@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Floats
-from pendula.errors import Argument
 from pendula.io.cases.checks import are_fractions
 from pendula.io.cases.proposals.headings import MEASURES, UNQUALIFIED, names_no_subject, plainly_names_cases
 from pendula.io.formats.grid import Ints, Mask
@@ -24,17 +23,15 @@ from pendula.io.parsing.labels import (
 from pendula.io.parsing.loading import given_name
 from pendula.io.parsing.table import Kind, Table, group_numbers, spread
 from pendula.io.parsing.vocabulary import means, mentions
-from pendula.io.questions import Candidate
+from pendula.io.questions import answer
 from pendula.io.regions.matching import Directory, best_labels
 
 _NO_PLACES = ("age", "sex", "stratum", "measure", "disease", "revised", "coordinate", *MEASURES)
-_WIDE = Candidate("a column for each region", (Argument("layout", "wide"),))
-_LONG = Candidate("one region, with the cases in one column", (Argument("layout", "long"),))
+_WIDE = answer("a column for each region", layout="wide")
+_LONG = answer("one region, with the cases in one column", layout="long")
 
 
-def region_column(
-    table: Table, free: Sequence[int], dates: Ints, directory: Directory
-) -> tuple[int, int | None] | None:
+def region_column(table: Table, free: list[int], dates: Ints, directory: Directory) -> tuple[int, int | None] | None:
     """The column of the regions and that of their names, if there is one. `dates` numbers each row's date."""
     free = [k for k in free if k != table.named("cases") and table.kinds[k] != Kind.EMPTY]
     if (column := table.named("region")) is not None:
@@ -50,9 +47,8 @@ def region_column(
     about = [k for k in about if k in called or not called or _names_or_divides(table, k, called[-1], dates)]
     if len(directory.spellings) == 1:
         about = [k for k in about if k in called or len(table.distinct(k)) > 1]
-    known = [
-        k for k in labelling if table.kinds[k] == Kind.TEXT and _coverage(table, k, directory) > _is_other(table, k)
-    ]
+    texts = [k for k in labelling if table.kinds[k] == Kind.TEXT and directory.spellings]
+    known = [k for k in texts if directory.coverage(table.distinct(k)[:2000]) > _is_other(table, k)]
     found, unsure = sorted({*about, *known}), []
     if not found and repeat and len(free) <= 20:
         unknown = [k for k in labelling if not _is_other(table, k) and not table.is_summable(k)]
@@ -71,10 +67,6 @@ def region_column(
         candidates += [table.rows_with(k, "*", f"added up over '{table.names[k]}'") for k in unsure]
         table.propose("several columns could hold the region.", [], candidates, "region")
     return best[0], names_beside(table, best[0], about)
-
-
-def _coverage(table: Table, column: int, directory: Directory) -> int:
-    return directory.coverage(table.distinct(column)[:2000]) if directory.spellings else 0
 
 
 def _may_label(table: Table, column: int, free: Sequence[int], dates_repeat: bool, directory: Directory) -> bool:
@@ -184,12 +176,8 @@ def regions_in_header(table: Table, free: Sequence[int], days: np.ndarray, direc
         return {}
     if 2 * len(measures) >= len(columns):
         are_names = all(re.fullmatch(r"([A-ZÀ-Þ][a-zß-ÿ']+[ -]?)+", name) for name in found.values())
-        if (
-            are_names
-            and found.keys() & set(measures)
-            and not any(means(name, *MEASURES, *UNQUALIFIED) for name in found.values())
-            and len(found) > 1
-        ):
+        is_plain = any(means(name, *MEASURES, *UNQUALIFIED) for name in found.values())
+        if are_names and found.keys() & set(measures) and not is_plain and len(found) > 1:
             table.propose(problem, [], [_WIDE, _LONG], "cases")
         return {}
     if is_unlike.any() or _are_common_words(list(found.values())):

@@ -22,7 +22,7 @@ from pendula.io.formats.grid import Ints
 from pendula.io.parsing.labels import are_ages, counts_rows, names_diseases
 from pendula.io.parsing.table import Kind, Table, are_repeats, group_numbers
 from pendula.io.parsing.vocabulary import folded, means, mentions
-from pendula.io.questions import Candidate
+from pendula.io.questions import Candidate, answer
 
 _SAMPLE_ROWS, _MOST_COMPARED = 3000, 12
 
@@ -103,11 +103,8 @@ class _Columns:
 
     def chosen(self) -> int:
         """The column, if nothing else has as good a claim."""
-        varying = [
-            k
-            for k in self.columns
-            if self.steps[k].abs().max() != 0 or k in self.ones or self.claim(k) < _Claim.UNKNOWN
-        ]
+        constant = [k for k in self.columns if self.steps[k].abs().max() == 0 and k not in self.ones]
+        varying = [k for k in self.columns if k not in constant or self.claim(k) < _Claim.UNKNOWN]
         ranked = sorted(varying or self.columns, key=self._rank)
         vouched = self._vouched(ranked)
         others = [self._candidate(k) for k in ranked if k not in vouched]
@@ -116,7 +113,7 @@ class _Columns:
         if len(groups) > 1 and ranked[0] in groups:
             others, vouched = [self._together(groups), *map(self._candidate, vouched), *others], []
         if self.table.options.layout is None and self._may_list_people():
-            rows = Candidate("each row is one case", (Argument("layout", "line-list"),))
+            rows = answer("each row is one case", layout="line-list")
             if any(self.claim(k) == _Claim.CASES for k in ranked) or (vouched and set(vouched) <= set(self.ones)):
                 others.append(rows)
             elif self.rows_vary or not ranked or ranked[0] in self.flags or self.sums[ranked[0]].min() > 2:
@@ -185,11 +182,8 @@ class _Columns:
         own = self.sums[k].to_numpy()
         parts = [each for each in sums if 0 < np.nansum(each) < np.nansum(own)]
         is_sum = any(_agree(own, np.sum(some, axis=0)) for some in (parts, *combinations(parts, 2)) if len(some) > 1)
-        claim = (
-            min(self.claim(k), _Claim.SOME_CASES)
-            if self.kind(k) == "incidence7" and self._is_own_rate(k)
-            else self.claim(k)
-        )
+        is_rate = self.kind(k) == "incidence7" and self._is_own_rate(k)
+        claim = min(self.claim(k), _Claim.SOME_CASES) if is_rate else self.claim(k)
         return (
             self._is_rate(k),
             claim if self.kind(k) == self.wanted else max(claim, _Claim.SOME_CASES) if claim else 0.5,
@@ -201,7 +195,7 @@ class _Columns:
         )
 
     def _may_list_people(self) -> bool:
-        """Whether a date and region have any number of rows, or a region's dates follow no beat."""
+        """Whether a date and region have any number of rows, or a region's dates have no period."""
         strides = np.minimum(self.strides[~np.isnan(self.strides)], 28).astype(int)
         is_scattered = len(strides) > 3 and np.bincount(strides).max() < 0.6 * len(strides)
         is_full = len(self.sizes) > 5 and self.sizes.max() == 1 and not is_scattered
@@ -218,7 +212,7 @@ class _Columns:
     def _together(self, columns: Sequence[int]) -> Candidate:
         names = {k: self.names[k] for k in sorted(columns)}
         joined = "+".join(str(k + 1) if "+" in name else name for k, name in names.items())
-        return Candidate(f"the sum of {listed(map(repr, names.values()))}", (Argument("columns", {"cases": joined}),))
+        return answer(f"the sum of {listed(map(repr, names.values()))}", columns={"cases": joined})
 
     def omits_zeros(self, column: int) -> bool | None:
         """Whether the column's running total stands still over the dates without a row. None if nothing tells."""
