@@ -119,7 +119,7 @@ def test_both_systems_read_all_of_two_weeks_53():
         ("utc-evening-dates", {"cases": "utc.csv"}, "2024-03-01", 21),
         ("xlsx-1904-serials", {"cases": "cases.xlsx", "counts": "new"}, "2024-03-01", 10),
         ("one-odd-week-date", {}, "2023-01-01", 20),
-        ("start-turns-rows-into-days", {"columns": {"date": "1+2"}}, "2021-01-01", 24),
+        ("start-turns-rows-into-days", {"columns": {"date": "1+2"}, "absent": "zero"}, "2021-01-01", 24),
     ],
 )
 def test_dates(folder, given, first, count):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from support.tables import answered, first_advice
 
 import pendula
 from pendula.io import Question
@@ -168,3 +169,16 @@ def test_a_plain_kind_of_count_also_settles_a_further_series():
     with pytest.raises(pendula.InputError, match="deaths"):
         pendula.read_tables(**files, counts={"cases": "new"})
     assert pendula.read_tables(**files, counts="new").series["deaths"].cases.values[:, 0].tolist() == list(rising["n"])
+
+
+def test_a_plain_kind_of_count_reaches_a_further_series_on_the_command_line_and_in_its_project(cli, office):
+    assert "--counts deaths=new" in cli("check", *office, "--series", "deaths.csv").stderr
+    ran = cli("check", *office, "--series", "deaths.csv", "--counts", "new")
+    kinds = {name: each.given_as for name, each in pendula.read_tables(project=ran.out).series.items()}
+    assert kinds == {"admissions": "new", "visits": "percent", "deaths": "new"}
+
+
+def test_an_answer_on_the_first_series_leaves_the_others_alone():
+    files = {"cases": long(COUNTS.cumsum()), "series": {"deaths": long(COUNTS)}}
+    tables, _ = answered(first_advice, **files)
+    assert [each.given_as for each in tables.series.values()] == ["cumulative", "new"]

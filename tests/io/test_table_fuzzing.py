@@ -158,4 +158,5 @@ def test_any_values_survive_any_layout(tmp_path_factory, values, separator, layo
     frame = pd.DataFrame([[3, 1, 7], *values], days, pd.Index(IDS, name="region"), dtype="Int64")
     written = {"long": frame.stack().rename("cases"), "wide": frame, "transposed": frame.T}[layout]
     written.to_csv(path := tmp_path_factory.getbasetemp() / "fuzzed", sep=separator)
-    np.testing.assert_array_equal(pendula.read_tables(cases=path, counts="new").cases.values, frame.astype(float))
+    tables = pendula.read_tables(cases=path, counts="new", absent="missing")
+    np.testing.assert_array_equal(tables.cases.values, frame.astype(float))

@@ -71,7 +71,7 @@ def test_an_office_s_own_thresholds_need_no_seasons():
 @pytest.mark.parametrize(
     ("rows", "fault"),
     [
-        ([["r9", 1, 2, 3, 4]], "row 1: 'r9' is not one of the regions"),
+        ([["r9", 1, 2, 3, 4]], "row 1, column 'region': 'r9' is not a region"),
         ([["r0", 1, 3, 2, 4]], "rise"),
         ([["r0", 1, None, 3, 4]], "four numbers"),
         ([["r0", 1, 2, 3, 4], ["r0", 1, 2, 3, 5]], "twice"),

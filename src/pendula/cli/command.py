@@ -150,7 +150,7 @@ def _inputs(flags: Mapping[str, Any]) -> Iterator[Path]:
 
 def _named_files(flags: Mapping[str, Any]) -> dict[str, object]:
     """The files behind NAME=FILE, and those that a project names."""
-    from pendula.io import files_in, name_and_file, request_of, texts
+    from pendula.io import files_in, name_and_file, stored_project, texts
 
     given = {"cases": [flags["cases"]] if flags.get("cases") else []}
     given |= {flag: flags.get(flag) or [] for flag in ("series", "age_contacts")}
@@ -159,9 +159,9 @@ def _named_files(flags: Mapping[str, Any]) -> dict[str, object]:
     }
     paths: list[Path] = []
     for source in texts(flags.get("project")):
-        project = request_of({"project": source}, project_names_files=False).stored
-        assert project is not None
-        paths += [project.path, *(path for name, path in files_in(project.keywords).items() if not flags.get(name))]
+        project = stored_project(source)
+        named = files_in({**project.keywords, **project.ages})
+        paths += [project.path, *(path for name, path in named.items() if not flags.get(name))]
     return {**files, "project": paths}
 
 

@@ -14,8 +14,8 @@ from pendula.io.projects.aims import name_and_file, with_named_files
 from pendula.io.projects.keywords import overlaid, texts
 from pendula.io.projects.project_file import PROJECT_FILE, loses_lines
 from pendula.io.questions import Candidate, Question
-from pendula.io.reading import files_in, read_tables, request_of
-from pendula.io.regions.ages import read_ages
+from pendula.io.reading import files_in, read_tables, request_of, stored_project
+from pendula.io.regions.ages import ages_of, read_ages
 from pendula.io.requests import Request
 from pendula.io.results import Result
 from pendula.io.surveys import Preview, Survey, survey

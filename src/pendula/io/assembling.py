@@ -1,6 +1,7 @@
 """Reading the tables together, so that they speak of the same regions."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from pendula.data import (
+    FIRST_SERIES,
     MODELLED,
     TOTAL,
     Cases,
@@ -104,7 +106,8 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     elif bare is not None:
         areas, of_areas = regions_on_diagonal(bare, aliases)
 
-    first, everywhere, directory = _in_groups(file, areas, of_areas, bare, options.merge_prefix, log)
+    with aimed_at(FIRST_SERIES) if request.further else nullcontext():
+        first, everywhere, directory = _in_groups(file, areas, of_areas, bare, options.merge_prefix, log)
     regions, cases = everywhere, None if first is None else first.cases
     if everywhere is not None:
         regions = _regions_in_use(everywhere, cases, directory, log)

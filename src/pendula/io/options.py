@@ -118,8 +118,8 @@ class ReadingLog:
 
     @property
     def counts(self) -> str | None:
-        """What the values were read as."""
-        return self.choices["cases"]["counts"].chosen
+        """What the values were read as, once that is known."""
+        return self.choices["cases"].get("counts", Choice(None, ())).chosen
 
     def arguments(self) -> dict[str, Any]:
         """The choices as keywords of `read_tables`. Added to those that were given, they repeat this reading."""

@@ -16,6 +16,7 @@ from pendula.io.options import ReadingLog
 from pendula.io.projects.aims import by_aim, with_named_files
 from pendula.io.projects.keywords import OF_ONE_SERIES, Keywords, overlaid, tidied
 from pendula.io.projects.project_file import ProjectFile, load_project, with_paths
+from pendula.io.regions.ages import AGE_KEYS, ages_of
 from pendula.io.requests import Request
 
 _Value = TypeVar("_Value")
@@ -105,8 +106,8 @@ def read_tables(
 
     `holidays` is a public calendar, like `"DE-RP"`, whose effect on reports R(t) and forecasts then allow for.
 
-    `project` is a `pendula.toml` that holds any of these keywords, as `pendula check` writes it. Those given beside it
-    win. If a file's layout has changed since, that raises `InputError` too.
+    `project` is a `pendula.toml` that holds any of these keywords, and the files of the age groups, as `pendula check`
+    writes it. Those given beside it win. If a file's layout has changed since, that raises `InputError` too.
     """
     return assemble(request_of(locals()), ReadingLog()).tables()
 
@@ -143,6 +144,7 @@ def request_of(given: Keywords, *, project_names_files: bool = True) -> Request:
             )
         return path if project_names_files else None
 
+    ages = ages or (ages_of(project.ages) if project_names_files else None)
     return _request(keywords, project, ages, with_paths(project.keywords, KEYWORDS, usable))
 
 
@@ -190,5 +192,10 @@ def _unsettled(keywords: Keywords) -> Keywords:
 def files_in(keywords: Keywords) -> dict[str, Path]:
     """By the keyword of their table, or the name of their further series."""
     files: dict[str, Path] = {}
-    with_paths(keywords, KEYWORDS, lambda table, path: files.setdefault(table, Path(path)))
+    with_paths(keywords, KEYWORDS | AGE_KEYS, lambda table, path: files.setdefault(table, Path(path)))
     return files
+
+
+def stored_project(source: str | PathLike[str]) -> ProjectFile:
+    """Without opening any of the files that it names."""
+    return load_project(source, KEYWORDS)

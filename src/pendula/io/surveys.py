@@ -86,9 +86,7 @@ class Survey:
             lines += self._lines("commuters", f"{people} on {counted(len(pairs), 'link')}{modelled}")
         if (mobility := contents.mobility) is not None:
             span = f"from {mobility.dates[0]:%Y-%m-%d} to {mobility.dates[-1]:%Y-%m-%d}"
-            lines += self._lines(
-                "mobility", f"factors of {mobility.factors.min():g} to {mobility.factors.max():g}, {span}"
-            )
+            lines.append(f"Mobility: factors of {mobility.factors.min():g} to {mobility.factors.max():g}, {span}.")
         if found.shapes is not None:
             lines += self._lines("shapes", counted(len(found.shapes.outlines), "outline"))
         if (disease := found.disease).title or disease.timing:
@@ -130,9 +128,8 @@ class Survey:
             if len(found.cases.bounded):
                 files["cases-bounded.csv"] = found.cases.bounded
             if found.cases.unassigned.any():
-                files["cases-unassigned.csv"] = pd.DataFrame(
-                    {"date": found.cases.dates, "cases": found.cases.unassigned}
-                )
+                unassigned = {"date": found.cases.dates, "cases": found.cases.unassigned}
+                files["cases-unassigned.csv"] = pd.DataFrame(unassigned)
         files |= {portable_name(f"series-{each.name}.csv"): _tidy(each.cases) for each in found.further}
         if found.cases is not None and (parts := found.cases.by_age):
             frame = pd.concat(_tidy(part).assign(age=name) for name, part in parts.items())
@@ -143,12 +140,18 @@ class Survey:
             files["commuters.csv"] = pairs
         return files
 
-    def project(self, folder: Path | None = None) -> str:
-        """The text of a project file in `folder`, or else beside the tables, that repeats this reading."""
+    def project(self, folder: Path | None = None, ages: Mapping[str, object] = {}) -> str:
+        """The text of a project file in `folder`, or else beside the tables, that repeats this reading.
+
+        `ages` are values for `AGE_KEYS`. They win over those of the project that was read.
+        """
         self.require_contents()
         if FIRST_SERIES in self.keywords.get("series", ()):
             raise InputError(f"In a project, only the first series can be called {FIRST_SERIES}. Rename the other.")
-        return project_text(self.keywords, self.seen, KEYWORDS, folder, self.request.stored)
+        stored = self.request.stored
+        return project_text(
+            {**self.keywords, **(stored.ages if stored else {}), **ages}, self.seen, KEYWORDS, folder, stored
+        )
 
 
 def _about(series: Series) -> str:
@@ -195,13 +198,10 @@ def survey(request: Request) -> Survey:
 def _spelled_out(said: Keywords, found: Keywords) -> dict[str, Any]:
     """What the user said stays as it was said, except that a column's number becomes its name."""
     columns = {role: name for role, name in said.get("columns", {}).items() if not name.isdigit()}
-    wishes = said.get("sheet", [])
-    sheets = [
-        sheet
-        for sheet in found.get("sheet", ())
-        if sheet.partition("=")[2] not in wishes and aim_of(sheet) not in map(aim_of, wishes)
-    ]
-    joined = {"columns": {**said.get("columns", {}), **found.get("columns", {}), **columns}, "sheet": wishes + sheets}
+    given = said.get("sheet", [])
+    sheets = [sheet for sheet in found.get("sheet", ()) if aim_of(sheet) not in map(aim_of, given)]
+    sheets = [sheet for sheet in sheets if sheet.partition("=")[2] not in given]
+    joined = {"columns": {**said.get("columns", {}), **found.get("columns", {}), **columns}, "sheet": given + sheets}
     return tidied({**found, **said, **joined})
 
 

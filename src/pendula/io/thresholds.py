@@ -18,5 +18,5 @@ def read_thresholds(source: Source, regions: Regions) -> pd.DataFrame:
     limits, rows = table.numbers(columns, "any"), region_rows(table, region, regions, with_total=True)
     table.refuse(pd.Index(rows).duplicated(), region, "'{cell}' stands twice. Keep one row.")
     do_rise = (np.diff(limits, prepend=0) >= 0).all(axis=1)
-    table.refuse(~do_rise, None, "it needs four numbers of 0 or more that rise from epidemic to very_high.")
+    table.refuse(np.asarray(~do_rise), None, "it needs four numbers of 0 or more that rise from epidemic to very_high.")
     return pd.DataFrame(limits, np.array([*regions.ids, TOTAL])[rows], list(THRESHOLDS))

@@ -232,9 +232,14 @@ def test_totals_at_several_levels_are_known_by_their_size(read):
     assert len(read(regions=twins).regions) == 11
 
 
-def test_a_part_without_a_row_is_noted(read):
+def test_a_part_without_a_row_is_asked_about(read):
     table = strata("sex", {"m": VALUES, "f": VALUES}).replace("2021-03-10,09002,f,31\n", "")
-    assert noted(read(cases=table), "1 sum with fewer parts")
+    with refused("1 sum with fewer parts", "line 3", "--absent zero", "--absent missing"):
+        read(cases=table)
+    assert read(cases=table, absent="zero").cases.values[0, 1] == 31
+    assert np.isnan(read(cases=table, absent="missing").cases.values[0, 1])
+    unknown = strata("sex", {"m": VALUES, "f": VALUES, "unknown": VALUES}).replace("2021-03-10,09002,unknown,31\n", "")
+    assert read(cases=unknown).cases.values[0, 1] == 62
 
 
 def test_a_remark_does_not_make_two_reports_into_parts(read):

@@ -10,6 +10,7 @@ import pytest
 from support.tables import FLOWS, IDS, PAIRS, REGIONS, answered, first_advice, refused
 
 import pendula
+from pendula.cli.flags.engines import AgeFlags
 from pendula.cli.flags.tables import NetworkFlags, TableFlags
 from pendula.io import Question, overlaid, request_of, survey
 
@@ -241,3 +242,20 @@ def test_a_further_series_has_its_own_column_and_level(later, tmp_path):
     write(tmp_path / "deaths.csv", long(28, VALUES // 10).rename(columns={"ill": "n"}))
     further = pendula.read_tables(project=project, series=tmp_path / "deaths.csv").series["deaths"]
     np.testing.assert_array_equal(further.cases.values, VALUES[:28] // 10)
+
+
+def test_a_project_keeps_the_age_groups(cli, office, tmp_path):
+    by_age = pd.concat([long()[:84].assign(age="0-14"), long(28, VALUES[::-1])[:84].assign(age="15+")])
+    write(office / "cases.csv", by_age)
+    (office / "ages.csv").write_text("age,share\n0-14,0.2\n15+,0.8\n")
+    (office / "home.csv").write_text("person\\contact,0-14,15+\n0-14,1,2\n15+,0.5,4\nTotal,1.5,6\n")
+    groups = ["--ages", office / "ages.csv", "--age-contacts", f"home={office / 'home.csv'}", "--ageing"]
+    cli("check", "--cases", office / "cases.csv", "--regions", office / "people.csv", *groups, out=office / "checked")
+    project = office.rename(tmp_path / "moved") / "checked"
+    text = (project / "pendula.toml").read_text()
+    kept = {"ages": "../ages.csv", "age_contacts": {"home": "../home.csv"}, "ageing": True}
+    assert tomllib.loads(text).items() >= kept.items()
+    np.testing.assert_array_equal(pendula.read_tables(project=project).cases.by_age["0-14"].values, VALUES[:28])
+    assert AgeFlags().read(project=project).ageing
+    assert len(cli("check", "--project", project, out=project).summary["inputs"]) == 5
+    assert (project / "pendula.toml").read_text() == text

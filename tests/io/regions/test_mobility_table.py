@@ -42,7 +42,7 @@ def test_regions_match_by_id_or_name_and_merge_by_population(read):
         ("date,factor\n2024-01-01,1\n2024-01-01,0.5\n", "line 3.*already has"),
         ("date,factor\n2024-01-01,2\n", "03, which would send more commuters"),
         ("date,region,factor\n2024-01-01,Zz,1\n", "Zz.*not among the regions"),
-        ("date,work,shops\n2024-01-01,1,0.5\n", "which of"),
+        ("date,work,shops\n2024-01-01,1,0.5\n", "several columns could hold the factor"),
         ("region,factor\nAa,0.5\n", "no dates"),
     ],
 )

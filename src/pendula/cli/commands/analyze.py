@@ -62,7 +62,7 @@ def analyze(
         raise InputError("--regions and --population both say how many people there are. Keep one.")
     people, notes = tables.regions or population, list(tables.notes)
     regions = tables.regions or (saved.regions if saved and population is None else pendula.Regions.single(1))
-    setting = Setting(people, tables.commuting, away, age_flags.read())
+    setting = Setting(people, tables.commuting, away, age_flags.read(project=None if saved else network.project))
     definition = saved.model if saved else pendula.load_model(model)
     parameters, start = values_by_name(settings, "--set", regions), values_by_name(initial, "--initial", regions)
     analysis = pendula.analyze(

@@ -42,7 +42,8 @@ def backtest(
     from pendula.views import backtest_page
 
     source: Any = model and (saved_fit(model) or model)
-    definition, ages = None if model is None else model_of(model), refit.age_flags.read()
+    definition = None if model is None else model_of(model)
+    ages = refit.age_flags.read(project=data.tables.project if model and not saved_fit(model) else None)
     tables = data.beside(None) if definition is None else data.read(definition, ages)
     regions = tables.require_regions()
     result = pendula.backtest(

@@ -20,7 +20,7 @@ def check(tables: TableFlags, span: SpanFlags, age_flags: AgeFlags, run: RunFlag
     """Read your tables, say what was understood and repaired, and write them tidy, with a project for next time."""
     from pendula.io import PROJECT_FILE, loses_lines, survey
 
-    request, folder = tables.request(age_flags.read()), run.folder_for("check")
+    request, folder = tables.request(age_flags.read(project=tables.project)), run.folder_for("check")
     if not (request.cases or request.regions or request.commuters or request.shapes):
         raise InputError("There is nothing to check. Give at least one of --cases, --regions and --commuters.")
     found = survey(request)
@@ -34,7 +34,7 @@ def check(tables: TableFlags, span: SpanFlags, age_flags: AgeFlags, run: RunFlag
         files = {name: content for name, content in files.items() if name not in spared}
         notes.append(f"Your own {listed(spared)} stayed. For tidy copies, choose another --out.")
     try:
-        files[PROJECT_FILE] = found.project(folder)
+        files[PROJECT_FILE] = found.project(folder, age_flags.keys())
     except InputError as error:
         notes.append(str(error))
     else:
@@ -53,7 +53,7 @@ def _users_own(names: list[str], folder: Path, request: "Request") -> list[str]:
 
     if (project := request.stored) is None:
         return []
-    named = [*files_in(request.keywords).values(), *files_in(project.keywords).values()]
+    named = [*files_in(request.keywords).values(), *files_in({**project.keywords, **project.ages}).values()]
     named += [path for each in request.further for path in files_in(each.keywords).values()]
     inputs, written = list(filter(Path.exists, named)), earlier_outputs(folder, "check")
     is_home = project.path.parent.resolve() == folder.resolve()

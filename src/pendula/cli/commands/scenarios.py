@@ -54,7 +54,7 @@ def scenarios(
         weights=weights,
         parameters=values_by_name(settings, "--set", regions),
         initial=values_by_name(initial, "--initial", regions),
-        ages=ages.read(),
+        ages=ages.read(project=None if fit else files.project),
         engine=engine.chosen(fit),
         runs=runs,
         away=away,

@@ -61,7 +61,14 @@ def simulate(
     regions = Setting(people, tables.commuting).regions_for(definition)
     prepared = partial(
         preparer_and_engine(saved or definition, engine, "ode")[0],
-        Setting(regions, tables.commuting, away, age_flags.read(), date_flags.covariates, date_flags.time_zero),
+        Setting(
+            regions,
+            tables.commuting,
+            away,
+            age_flags.read(project=None if saved else network.project),
+            date_flags.covariates,
+            date_flags.time_zero,
+        ),
     )
     parameters = values_by_name(settings, "--set", regions)
     options = RunOptions(

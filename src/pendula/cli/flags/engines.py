@@ -1,12 +1,11 @@
 """The flags that choose an engine and divide the people by age."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import pendula
 from pendula.cli.flags.agents import AgentFlags
 from pendula.errors import InputError, require_known
 
@@ -95,16 +94,19 @@ class AgeFlags:
     ] = False
     ageing: Annotated[bool, typer.Option("--ageing", help="People move up the age groups.")] = False
 
-    def read(self, fit: "SavedFit | None" = None) -> "AgeGroups | None":
-        """Without these flags, the groups of the fit, if any."""
-        if self.ages is not None:
-            return pendula.read_ages(
-                self.ages, self._contacts(), contacts_as_published=self.contacts_as_published, ageing=self.ageing
-            )
-        if self.age_contacts or self.ageing or self.contacts_as_published:
-            flag = "--ageing" if self.ageing else "--age-contacts" if self.age_contacts else "--contacts-as-published"
+    def read(self, fit: "SavedFit | None" = None, project: Path | None = None) -> "AgeGroups | None":
+        """Without these flags, the groups of the fit, or else those of the project."""
+        from pendula.io import ages_of, stored_project
+
+        keys = {**(stored_project(project).ages if project and not fit else {}), **self.keys()}
+        if keys and "ages" not in keys:
+            flag = f"--{min(keys).replace('_', '-')}"
             raise InputError(f"{flag} needs the sizes of the groups too. Give their table with --ages.")
-        return fit.ages if fit else None
+        return ages_of(keys) or (fit.ages if fit else None)
+
+    def keys(self) -> dict[str, object]:
+        """Those that were given, as a project holds them."""
+        return {name: value for name, value in (asdict(self) | {"age_contacts": self._contacts()}).items() if value}
 
     def _contacts(self) -> Path | dict[str, Path] | None:
         from pendula.io import name_and_file

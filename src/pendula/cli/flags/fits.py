@@ -232,7 +232,7 @@ class FitFlags:
         from pendula.engines import Setting
         from pendula.inference import Specification
 
-        ages = self.age_flags.read(saved_fit(source))
+        ages = self.age_flags.read(saved_fit(source), self.data.tables.project)
         tables = self.data.read(model_of(source), ages)
         model, parameters = model_and_parameters(source, self.settings, tables.require_regions())
         return Specification(

@@ -53,8 +53,8 @@ def as_cases(
     is_censored = np.less(*limits) if limits else np.zeros(values.shape, bool)
     if limits:
         values = np.where(is_censored, np.nan, limits[0])
-        rows, columns = np.nonzero(is_censored)
-        bounded.append(sums_over(rows, rows, columns, limits[0][is_censored], limits[1][is_censored]))
+        days, columns = np.nonzero(is_censored)
+        bounded.append(sums_over(days, days, columns, limits[0][is_censored], limits[1][is_censored]))
         table.note(f"{counted(is_censored.sum(), 'count')} given only as below a limit, such as <5, and kept so.")
     if np.isnan(values).all() and not is_censored.any():
         raise table.unsound("it has no values. Fill them in.", "cases")
@@ -71,9 +71,7 @@ def as_cases(
         table.note(f"{counted(missing.sum(), 'value')} of {values.size:,} missing and left empty, {first(missing)}.")
     if counts == "cumulative":
         if (drops := false_zeros(values)).any():
-            table.note(
-                f"the cumulative count drops to 0, and so is missing, in {counted(drops.sum(), 'value')}, {first(drops)}."
-            )
+            table.note(f"the total drops to 0, and so is missing, in {counted(drops.sum(), 'value')}, {first(drops)}.")
         totals = np.where(drops, np.nan, values)
         if table.options.absent == "zero":
             totals = pd.DataFrame(totals).ffill().to_numpy()
@@ -96,12 +94,10 @@ def as_cases(
         table.note(f"{what} in {counted(negative.sum(), 'value')}, {first(negative)}: kept as negative corrections.")
     if counts == "new":
         values = _without_longer_periods(values, calendar, table)
-    if counts in ("new", "cumulative") and calendar.period == "day":
-        if len(rows := _weekly_stretch(values, calendar, table)):
-            ends, columns = np.nonzero(~np.isnan(values[rows]))
-            bounded.append(sums_over(rows[ends] - 6, rows[ends], columns, values[rows[ends], columns]))
-            values = np.where(np.isin(np.arange(len(values)), rows)[:, None], np.nan, values)
-        _warn_of_weekly_reports(values, table)
+    if counts in ("new", "cumulative") and len(rows := _weekly_stretch(values, calendar, table)):
+        ends, columns = np.nonzero(~np.isnan(values[rows]))
+        bounded.append(sums_over(rows[ends] - 6, rows[ends], columns, values[rows[ends], columns]))
+        values = np.where(np.isin(np.arange(len(values)), rows)[:, None], np.nan, values)
     if people is not None and counts not in NO_SUMS and (is_crowded := (values > people).any(axis=0)).any():
         table.note(f"more cases on one date than residents in {listed(np.compress(is_crowded, ids))}.")
     if counts == "percent" and (beyond := values > 100).any():
@@ -191,7 +187,7 @@ def _seem_rates(values: Floats, records: Records) -> bool:
 def _weekly_stretch(values: Floats, calendar: Calendar, table: Table) -> Ints:
     """The rows that hold a week's sum. Offices often went from daily to weekly reports within one file."""
     weekly, none = np.diff(calendar.given).astype(int) == 7, np.zeros(0, int)
-    if weekly.sum() < 3:
+    if calendar.period != "day" or weekly.sum() < 3:
         return none
     in_runs = np.convolve(np.convolve(weekly, np.ones(3), "valid") == 3, np.ones(3)) > 0
     rows = calendar.positions(calendar.given[1:][in_runs])
@@ -222,10 +218,3 @@ def _without_longer_periods(values: Floats, calendar: Calendar, table: Table) ->
     values = values.copy()
     values[rows[odd]] = np.nan
     return values
-
-
-def _warn_of_weekly_reports(values: Floats, table: Table) -> None:
-    weeks = np.nansum(np.abs(values), axis=1)[len(values) % 7 :].reshape(-1, 7)
-    lumped = (np.count_nonzero(weeks, axis=1) == 1) & (weeks.sum(axis=1) >= 20)
-    if lumped.sum() >= 3:
-        table.note(f"in {counted(lumped.sum(), 'week')} all cases stand on one day, and seem weekly, not daily.")

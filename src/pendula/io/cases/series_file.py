@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pendula.data import TOTAL, Cases, Regions, Releases, Series
+from pendula.data import FIRST_SERIES, TOTAL, Cases, Regions, Releases, Series
 from pendula.errors import WORDING, InputError, worded
 from pendula.io.cases.case_layouts import OneTotal
 from pendula.io.cases.checks import doubt_about
@@ -139,9 +139,10 @@ def aimed_at(name: str) -> Iterator[None]:
             yield
     except Question as question:
         answers = [replace(each, arguments=tuple(map(aim, each.arguments))) for each in question.candidates]
+        table = name if question.table == "cases" else question.table
         raise Question(
-            question.problem, answers, table=name, otherwise=question.otherwise, argument=question.argument
+            question.problem, answers, table=table, otherwise=question.otherwise, argument=question.argument
         ) from None
     except InputError as error:
-        error.argument = error.argument or "series"
+        error.argument = error.argument or ("cases" if name == FIRST_SERIES else "series")
         raise

@@ -55,7 +55,6 @@ def check_ods(archive: zipfile.ZipFile, place: str) -> None:
 
 
 def _check(cells: int, stored: int, place: str) -> None:
-
     if cells > 10 * stored:
         limits.EMPTY_CELLS.check(cells - stored, place)
     limits.TABLE_CELLS.check(cells, place)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Floats
-from pendula.errors import Argument, listed
+from pendula.errors import Argument, InputError, listed
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.options import NO_SUMS
 from pendula.io.parsing.labels import are_ages, are_sexes, counts_rows, is_about_regions, is_about_time, names_diseases
@@ -95,15 +95,13 @@ class Repeats:
         is_short = sizes < np.median(sizes)
         if not is_short.any() or (absent == "missing" and self.is_cases):
             return is_short
-        problem = f"{counted(is_short.sum(), 'sum')} with fewer parts than most"
-        omits_zeros = self.values.all() and (self.values == 1).sum() >= ONES_WITHOUT_ZERO
-        if not (absent == "zero" or omits_zeros or table.log.is_quiet):
-            problem += f", first that of line {table.lines[self.rows[is_short[self.keys].argmax()]]}."
-            raise table.ask(
-                f"{problem} What is a part without a row?",
-                *(ABSENT if self.is_cases else ABSENT[:1]),
-                otherwise="Or add it.",
-            )
+        line = table.lines[self.rows[is_short[self.keys].argmax()]]
+        problem = f"{counted(is_short.sum(), 'sum')} with fewer parts than most, first that of line {line}"
+        if not (table.log.is_quiet or (self.values.all() and (self.values == 1).sum() >= ONES_WITHOUT_ZERO)):
+            if self.is_cases and not absent:
+                raise table.ask(f"{problem}. What is a part without a row?", *ABSENT)
+            if not self.is_cases and sizes.min() < 0.95 * np.median(sizes):
+                raise InputError(f"{table.place}: {problem}. Add the rows that are lacking, if only with 0.")
         table.note(f"{problem}. A part without a row counted as 0.")
         return np.zeros_like(is_short)
 

@@ -165,7 +165,7 @@ class Table:
     def settled(self) -> "Table":
         """For a second reading, of some rows or of other values, that takes the cases as the first one did."""
         absent = self.options.absent or self.log.settled.get("absent")
-        return self.quiet().with_options(counts=self.log.counts, absent=absent)
+        return self.quiet().with_options(counts=self.log.counts or self.options.counts, absent=absent)
 
     def with_options(self, **changes: Any) -> "Table":
         return replace(self, options=replace(self.options, **changes))

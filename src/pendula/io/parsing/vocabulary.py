@@ -3,8 +3,11 @@
 import re
 import tomllib
 import unicodedata
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from importlib.resources import files
+
+from pendula.errors import listed
 
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "ı": "i"})
 _CAMEL_HUMP = re.compile(r"(?<=[a-zäöü])(?=[A-ZÄÖÜ])")
@@ -46,11 +49,11 @@ def _pattern(meanings: tuple[str, ...]) -> re.Pattern[str]:
 
 def mentions(text: str, *meanings: str) -> bool:
     """Whether any word of `text` has one of the meanings in words.toml."""
-    return position_of(text, *meanings) is not None
+    return _position_of(text, *meanings) is not None
 
 
 @lru_cache(maxsize=2**14)
-def position_of(text: str, *meanings: str) -> int | None:
+def _position_of(text: str, *meanings: str) -> int | None:
     found = _pattern(meanings).search(_separate_words(text))
     return found.start() if found else None
 
@@ -80,5 +83,9 @@ def counted(number: float, noun: str, plural: str = "") -> str:
 
 def first_meaning(text: str, *meanings: str) -> str | None:
     """Which of the meanings the text speaks of first."""
-    found = {meaning: position for meaning in meanings if (position := position_of(text, meaning)) is not None}
+    found = {meaning: position for meaning in meanings if (position := _position_of(text, meaning)) is not None}
     return min(found, key=found.__getitem__, default=None)
+
+
+def quoted(texts: Iterable[str], most: int = 8) -> str:
+    return listed((f"'{text}'" for text in texts), most)

@@ -105,9 +105,7 @@ def by_aim(keywords: Keywords, first: Iterable[str], further: Iterable[str]) -> 
 
 def _number(days: str) -> int:
     if not re.fullmatch(r"-?\d{1,6}", days.strip()):
-        raise InputError(
-            f"{Argument('incomplete')} cannot be '{days}'. Give a whole number of days.", argument="incomplete"
-        )
+        raise InputError(f"{Argument('incomplete')} cannot be '{days}'. Give a number of days.", argument="incomplete")
     return int(days)
 
 

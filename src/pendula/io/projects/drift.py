@@ -2,32 +2,29 @@
 
 `seen[table]` holds its `columns` other than dates, its `sheet` among several `sheets`, and the `values` of each column
 that `where` names or that says what the cases are of. For the cases it adds their `layout`, their `period` and some
-marks of their kind: see `_marks`. A keyword given beside the project answers the question about it.
+signs of their kind: see `_signs`. A keyword given beside the project answers the question about it.
 """
 
 import hashlib
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pendula.data import Cases
-from pendula.errors import Argument
 from pendula.io.formats.sources import Source, name_of, sheets_of
 from pendula.io.options import COUNTS, ROLES, Options, ReadingLog, aim_of
 from pendula.io.parsing.headers import are_dates
 from pendula.io.parsing.labels import is_about_regions
 from pendula.io.parsing.loading import given_name, load_table, tables_among
 from pendula.io.parsing.table import Kind, Table
-from pendula.io.parsing.vocabulary import counted, folded, mentions
-from pendula.io.projects.changes import changed, quoted
-from pendula.io.projects.drift_of_rows import check_rows, values_seen
+from pendula.io.parsing.vocabulary import counted, folded, mentions, quoted
+from pendula.io.projects.drift_of_rows import check_subjects, check_values, values_seen
 from pendula.io.projects.keywords import Keywords
 from pendula.io.projects.project_file import ProjectFile
-from pendula.io.questions import Candidate
+from pendula.io.questions import answer
 
 _STILL_REVISED = 14
 """Days. Offices add to the counts of the latest dates for about so long."""
@@ -45,7 +42,7 @@ def seen_of(log: ReadingLog, keywords: Keywords) -> dict[str, dict[str, Any]]:
         if values := values_seen(table, keywords):
             facts["values"] = values
     if log.cases is not None:
-        seen["cases"] |= {"layout": log.settled["layout"], "period": log.cases.period, **_marks(log.cases, keywords)}
+        seen["cases"] |= {"layout": log.settled["layout"], "period": log.cases.period, **_signs(log.cases, keywords)}
     return seen
 
 
@@ -58,9 +55,9 @@ def _columns(table: Table) -> list[str]:
     return [name for name, is_date in zip(own, are_dates(list(map(given_name, own))), strict=True) if not is_date]
 
 
-def _marks(cases: Cases, keywords: Keywords) -> dict[str, Any]:
+def _signs(cases: Cases, keywords: Keywords) -> dict[str, Any]:
     """The `total` is that of a `span` of dates which should change no more. `reading` is a digest of the keywords
-    that the marks depend on: once the user edits those, the marks say nothing."""
+    that the signs depend on: once the user edits those, the signs say nothing."""
     columns = keywords.get("columns", {})
     said = [columns.get("cases"), *(keywords.get(name) for name in ("counts", "where", "sheet", "start", "as_of"))]
     settled = cases.dates[: -min(_STILL_REVISED if cases.period == "day" else 3, len(cases.dates) // 3) or None][-56:]
@@ -95,12 +92,11 @@ def load_watched(source: Source, role: str, options: Options, log: ReadingLog, p
             _check_sheets(source, role, options, log, project)
     if project and role in project.seen:
         _check_columns(table, project)
-        check_rows(table, project)
-        if options.drop_unmatched and (strangers := _new_series(table, project)):
-            table.note(f"left out the new {quoted(strangers)}.")
-            kept = [k for k, name in enumerate(table.names) if name not in strangers]
-            table = replace(table, names=tuple(table.names[k] for k in kept), codes=table.codes[:, kept])
-            log.tables[role] = table
+        check_values(table, project)
+        check_subjects(table, project)
+        if options.drop_unmatched and (new := _new_series(table, project)):
+            table.note(f"left out the new {quoted(new)}.")
+            log.tables[role] = table = table.without(list(map(table.names.index, new)))
     return table
 
 
@@ -118,7 +114,7 @@ def _check_sheets(source: Source, role: str, options: Options, log: ReadingLog, 
     before, now = project.seen_in(role, "sheets", []), log.choices[role]["sheet"].candidates
     if set(before) == set(now) or max(len(before), len(now)) < 2:
         return
-    if any(aim_of(wish) == role or folded(wish) in map(folded, now) for wish in project.beside.get("sheet", ())):
+    if any(aim_of(text) == role or folded(text) in map(folded, now) for text in project.beside.get("sheet", ())):
         return
     place, chosen = name_of(source, role), project.seen_in(role, "sheet")
     sheets = sheets_of(source, place, options.encoding, ReadingLog())
@@ -126,13 +122,13 @@ def _check_sheets(source: Source, role: str, options: Options, log: ReadingLog, 
     if chosen in now and not rivals:
         return
     if not now:
-        raise changed(project, place, role, f"it is one table now, without the sheet '{chosen}'")
+        raise project.changed(place, role, f"it is one table now, without the sheet '{chosen}'")
     if chosen in now or not chosen:
         how, names = f"it has new sheets with tables: {quoted(rivals)}", [*filter(None, [chosen]), *rivals]
     else:
         how, names = f"the sheet '{chosen}' is gone", rivals or list(now)
-    candidates = [Candidate(f"'{name}'", (Argument("sheet", f"{role}={name}"),)) for name in names]
-    raise changed(project, place, role, how, candidates)
+    candidates = [answer(f"'{name}'", sheet=f"{role}={name}") for name in names]
+    raise project.changed(place, role, how, candidates)
 
 
 def _check_columns(table: Table, project: ProjectFile) -> None:
@@ -149,14 +145,14 @@ def _check_columns(table: Table, project: ProjectFile) -> None:
         if name in (None, "rows", "columns") or role in project.beside.get("columns", {}):
             continue
         if name not in table.names and re.fullmatch(r"[0-9+]+", name) and name not in before:
-            raise changed(project, table.place, table.role, f"its columns differ, and the {role} is given by number")
+            raise project.changed(table.place, table.role, f"its columns differ, and the {role} is given by number")
         if table.find(name) is None:
             how, names = f"the column '{name}' for the {role} is gone", _rivals(table, role, new) or new or now
         elif rivals := _rivals(table, role, new):
             how, names = f"beside '{name}', the new {quoted(rivals)} could hold the {role}", [name, *rivals]
         else:
             continue
-        raise changed(project, table.place, table.role, how, [_column(table, role, each) for each in names])
+        raise project.changed(table.place, table.role, how, [table.candidate(role, k) for k in table.required(*names)])
     for fate, names in (("new", new), ("gone", gone)):
         if names:
             table.note(f"{counted(len(names), 'column')} {fate} since {project.path.name}: {quoted(names)}.")
@@ -178,7 +174,7 @@ def _check_layout(table: Table, project: ProjectFile, new: list[str], gone: list
         how = f"each row was one case, but the new {quoted(counts)} could count them"
     else:
         return
-    raise changed(project, table.place, "cases", how)
+    raise project.changed(table.place, "cases", how)
 
 
 def _rivals(table: Table, role: str, new: Sequence[str]) -> list[str]:
@@ -200,25 +196,19 @@ def _rivals(table: Table, role: str, new: Sequence[str]) -> list[str]:
     return [name for name in new if name not in taken and could_hold(name)]
 
 
-def _column(table: Table, role: str, name: str) -> Candidate:
-    column = table.find(name)
-    sample = () if column is None else tuple(table.distinct(column)[:3])
-    return Candidate(f"'{name}'", (Argument("columns", {role: name}),), sample)
-
-
 def check_cases(cases: Cases, log: ReadingLog, project: ProjectFile) -> None:
     """Refuse cases of another layout, period or kind than the project saw."""
     seen: Mapping[str, Any] = project.seen.get("cases", {})
     place, keywords = log.tables["cases"].place, project.joined()
     if (layout := log.settled["layout"]) not in (seen.get("layout", layout), keywords.get("layout")):
-        raise changed(project, place, "cases", f"its layout was {seen['layout']}, and is {layout}")
+        raise project.changed(place, "cases", f"its layout was {seen['layout']}, and is {layout}")
     if cases.period != seen.get("period", cases.period) and "date" not in project.beside.get("columns", {}):
         how = f"it had a value for each {seen['period']}, and has one for each {cases.period}"
-        raise changed(project, place, "cases", how)
+        raise project.changed(place, "cases", how)
     if "layout" not in project.beside:
         _check_series(cases, log.tables["cases"], project)
-    marks = _marks(cases, keywords)
-    if "counts" in project.beside or marks["reading"] != seen.get("reading") or not marks.keys() <= seen.keys():
+    signs = _signs(cases, keywords)
+    if "counts" in project.beside or signs["reading"] != seen.get("reading") or not signs.keys() <= seen.keys():
         return
     counts, before = keywords.get("counts", "new"), seen["total"]
     total = _total(cases, seen["span"]) if abs(len(cases.ids) - seen["regions"]) <= seen["regions"] / 5 else None
@@ -226,16 +216,16 @@ def check_cases(cases: Cases, log: ReadingLog, project: ProjectFile) -> None:
     is_as_before = total is not None and high <= 1.25 * low
     if before and high >= 30 and high > _OTHER_LEVEL * low:
         how = f"from {' to '.join(seen['span'])} its values came to {before:,}, and now come to {total:,}"
-    elif marks["course"] not in (seen["course"], "up and down") and not is_as_before:
-        how = "its values hardly ever fall now" if marks["course"] == "rising" else "its values often fall now"
-    elif seen["whole_numbers"] and not marks["whole_numbers"] and counts in ("new", "cumulative"):
+    elif signs["course"] not in (seen["course"], "up and down") and not is_as_before:
+        how = "its values hardly ever fall now" if signs["course"] == "rising" else "its values often fall now"
+    elif seen["whole_numbers"] and not signs["whole_numbers"] and counts in ("new", "cumulative"):
         how = "its values were whole numbers, and now are not"
     else:
         return
-    likeliest = "cumulative" if marks["course"] == "rising" else "new" if marks["whole_numbers"] else "incidence7"
+    likeliest = "cumulative" if signs["course"] == "rising" else "new" if signs["whole_numbers"] else "incidence7"
     kinds = dict.fromkeys([likeliest, counts, *COUNTS])
-    candidates = [Candidate(kind + " (as before)" * (kind == counts), (Argument("counts", kind),)) for kind in kinds]
-    raise changed(project, place, "cases", f"{how}. They may be another kind of count", candidates)
+    candidates = [answer(f"{kind} (as before)" if kind == counts else kind, counts=kind) for kind in kinds]
+    raise project.changed(place, "cases", f"{how}. They may be another kind of count", candidates)
 
 
 def _check_series(cases: Cases, table: Table, project: ProjectFile) -> None:
@@ -243,9 +233,6 @@ def _check_series(cases: Cases, table: Table, project: ProjectFile) -> None:
         return
     gone = [name for name in project.seen_in("cases", "columns") if table.find(name) is None]
     if len(cases.ids) > project.seen["cases"].get("regions", 0) - len(gone):
-        candidates = [
-            Candidate("no region, leave it out", (Argument("drop_unmatched", True),)),
-            Candidate("a region", (Argument("layout", "wide"),)),
-        ]
+        candidates = [answer("no region, leave it out", drop_unmatched=True), answer("a region", layout="wide")]
         how = f"it has the new {quoted(new)}, which may or may not be a region"
-        raise changed(project, table.place, "cases", how, candidates[::-1] if gone else candidates)
+        raise project.changed(table.place, "cases", how, candidates[::-1] if gone else candidates)

@@ -7,8 +7,7 @@ from pendula.errors import Argument
 from pendula.io.options import ROLES
 from pendula.io.parsing.labels import is_about_regions
 from pendula.io.parsing.table import Kind, Table
-from pendula.io.parsing.vocabulary import folded, mentions
-from pendula.io.projects.changes import changed, quoted
+from pendula.io.parsing.vocabulary import folded, mentions, quoted
 from pendula.io.projects.keywords import Keywords
 from pendula.io.projects.project_file import ProjectFile
 from pendula.io.questions import Candidate
@@ -19,11 +18,6 @@ _MOST_VALUES = 100
 def values_seen(table: Table, keywords: Keywords) -> dict[str, list[str]]:
     filters = {name: found for name, _, found in _filters(table, keywords) if len(found) <= _MOST_VALUES}
     return _subjects(table) | filters
-
-
-def check_rows(table: Table, project: ProjectFile) -> None:
-    _check_values(table, project)
-    _check_subjects(table, project)
 
 
 def _filters(table: Table, keywords: Keywords) -> Iterator[tuple[str, list[str], list[str]]]:
@@ -52,12 +46,12 @@ def _subjects(table: Table) -> dict[str, list[str]]:
     return found
 
 
-def _check_values(table: Table, project: ProjectFile) -> None:
+def check_values(table: Table, project: ProjectFile) -> None:
     keywords, remembered = project.joined(), project.seen_in(table.role, "values", {})
     for name in remembered:
         is_named = name in (condition.removesuffix("!") for condition in keywords.get("where", {}))
         if is_named and table.find(name.removeprefix(f"{table.role}:")) is None:
-            raise changed(project, table.place, table.role, f"the column '{name}', which chose the rows, is gone")
+            raise project.changed(table.place, table.role, f"the column '{name}', which chose the rows, is gone")
     for name, conditions, now in _filters(table, keywords):
         if name not in remembered or any(condition in project.beside.get("where", {}) for condition in conditions):
             continue
@@ -76,10 +70,10 @@ def _check_values(table: Table, project: ProjectFile) -> None:
             candidates = [_rows("leave them out", f"{name}!", new), as_before]
         else:
             continue
-        raise changed(project, table.place, table.role, how, candidates)
+        raise project.changed(table.place, table.role, how, candidates)
 
 
-def _check_subjects(table: Table, project: ProjectFile) -> None:
+def check_subjects(table: Table, project: ProjectFile) -> None:
     chosen = {name for name, _, _ in _filters(table, project.joined())}
     for name, before in project.seen_in(table.role, "values", {}).items():
         if len(before) > 1 or name in chosen or (column := table.find(name)) is None:
@@ -89,7 +83,7 @@ def _check_subjects(table: Table, project: ProjectFile) -> None:
             how = f"the column '{name}' said only {quoted(before)}, and now says {quoted(now)}"
             candidates = [_rows("as before", name, before), *(_rows(f"'{value}'", name, [value]) for value in new)]
             candidates.append(_rows("all together", name, ["*"]))
-            raise changed(project, table.place, table.role, how, candidates if len(new) < len(now) else [])
+            raise project.changed(table.place, table.role, how, candidates if len(new) < len(now) else [])
 
 
 def _grows(table: Table, name: str) -> bool:

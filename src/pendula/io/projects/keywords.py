@@ -62,7 +62,7 @@ def overlaid(earlier: Keywords, later: Keywords) -> dict[str, Any]:
         },
         "columns": columns | later.get("columns", {}),
         "where": {name: values for name, values in where.items() if values},
-        "sheet": [*(wish for wish in earlier.get("sheet", ()) if aim_in(wish) not in aims), *later.get("sheet", ())],
+        "sheet": [*(text for text in earlier.get("sheet", ()) if aim_in(text) not in aims), *later.get("sheet", ())],
     }
     for name in ("series", "aliases", "merge"):
         if isinstance(earlier.get(name), Mapping) and isinstance(later.get(name), Mapping):

@@ -3,18 +3,20 @@
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, MutableMapping
+from collections.abc import Callable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pendula.errors import InputError, listed, suggestion
+from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.formats.sources import ZIP, file_content
 from pendula.io.options import ROLES, aim_of
 from pendula.io.parsing.vocabulary import folded
 from pendula.io.projects.aims import as_written, with_named_files
 from pendula.io.projects.keywords import Keywords, fits, is_path, overlaid, tidied
+from pendula.io.questions import Candidate, Question
+from pendula.io.regions.ages import AGE_KEYS
 from pendula.texts import decoded, parsed_toml
 
 PROJECT_FILE = "pendula.toml"
@@ -26,6 +28,8 @@ _OPENING = f"""\
 # Under [seen] stands what the files looked like, so that a change in their layout is noticed.
 format = {_FORMAT}
 """
+_BY_NAME = ("series", "age_contacts")
+"""The keys that may hold a path for each of several names."""
 _LARGEST = 2**22
 _SEEN = {
     "columns": list,
@@ -47,23 +51,31 @@ _SEEN = {
 class ProjectFile:
     """`keywords` hold whole paths. `seen[table]` is as `drift.py` describes it, and so is `seen["series"][name]`.
 
-    `beside` are the keywords that win.
+    `ages` are its values for `AGE_KEYS`, and `beside` the keywords that win.
     """
 
     path: Path
     text: str
     keywords: Keywords
     seen: Mapping[str, Mapping[str, Any]]
+    ages: Keywords = field(default_factory=dict)
     beside: Keywords = field(default_factory=dict)
 
     def joined(self) -> dict[str, Any]:
         """Its keywords under those beside it. A sheet named for no table takes the place of the first that it can."""
         sheets = self.keywords.get("sheet", [])
-        for wish in (wish for wish in self.beside.get("sheet", ()) if not aim_of(wish)):
+        for given in (given for given in self.beside.get("sheet", ()) if not aim_of(given)):
             named = [table for table in ROLES if table in map(aim_of, sheets)]
-            having = [table for table in named if folded(wish) in map(folded, self.seen_in(table, "sheets", ()))]
+            having = [table for table in named if folded(given) in map(folded, self.seen_in(table, "sheets", ()))]
             sheets = [sheet for sheet in sheets if aim_of(sheet) not in (having or named)[:1]]
         return overlaid({**self.keywords, "sheet": sheets}, self.beside)
+
+    def changed(self, place: str, role: str, how: str, answers: Sequence[Candidate] = ()) -> InputError:
+        problem = f"{place} has changed since {self.path.name} was written: {how}."
+        anew = f"check the files without {Argument('project')}, and save the project anew."
+        if not answers:
+            return InputError(f"{problem} If that is right, {anew}", argument="project")
+        return Question(problem, answers, table=role, otherwise=f"Or {anew}")
 
     def seen_in(self, table: str, what: str, otherwise: Any = None) -> Any:
         return self.seen.get(table, {}).get(what, otherwise)
@@ -74,8 +86,8 @@ def load_project(source: str | PathLike[str], annotations: Mapping[str, Any]) ->
     if not isinstance(source, str | PathLike):
         raise InputError(f"Give the project as a file's path, not as {type(source).__name__}.", argument="project")
     path = Path(source, PROJECT_FILE) if Path(source).is_dir() else Path(source)
-    text = _text_of(path)
-    content = _parsed(text, path.name)
+    text, annotations = _text_of(path), {**annotations, **AGE_KEYS}
+    content = parsed_toml(text, path.name, 'Write each line like counts = "new".')
     version, seen = content.pop("format", _FORMAT), content.pop("seen", {})
     if type(version) is not int or not 1 <= version <= _FORMAT:
         raise InputError(
@@ -100,7 +112,8 @@ def load_project(source: str | PathLike[str], annotations: Mapping[str, Any]) ->
     keywords = with_paths(keywords, annotations, lambda _, written: _whole_path(str(written), path))
     if not _is_as_written(seen):
         raise InputError(f"{path.name}: what stands under [seen] is damaged. Remove that part, and check it again.")
-    return ProjectFile(path, text, tidied(keywords), seen)
+    ages = {name: keywords.pop(name) for name in AGE_KEYS if name in keywords}
+    return ProjectFile(path, text, tidied(keywords), seen, ages)
 
 
 def with_paths(keywords: Keywords, annotations: Mapping[str, Any], change: Callable[[str, Any], Any]) -> dict[str, Any]:
@@ -113,8 +126,8 @@ def with_paths(keywords: Keywords, annotations: Mapping[str, Any], change: Calla
         }
         return {name: value for name, value in found.items() if value is not None}
 
-    further = changed(keywords.get("series", {}), "cases")
-    return changed({**keywords, "series": further or None})
+    named = {key: changed(keywords[key], "cases") or None for key in _BY_NAME if isinstance(keywords.get(key), Mapping)}
+    return changed({**keywords, **named})
 
 
 def _text_of(path: Path) -> str:
@@ -122,10 +135,6 @@ def _text_of(path: Path) -> str:
     if len(data) > _LARGEST or data.startswith((ZIP, b"\xd0\xcf\x11\xe0", b"PAR1")):
         raise InputError(f"{path.name} is not a project. Give the {PROJECT_FILE} that checking your tables wrote.")
     return re.sub(r"\r\n?", "\n", decoded(data, path.name)[0])
-
-
-def _parsed(text: str, place: str) -> dict[str, Any]:
-    return parsed_toml(text, place, 'Write each line like counts = "new".')
 
 
 def _is_as_written(seen: object) -> bool:
@@ -149,9 +158,8 @@ def _is_as_written(seen: object) -> bool:
 def _whole_path(written: str, project: Path) -> Path:
     """A project written on Windows or macOS also opens elsewhere. They differ in slashes and in accents' bytes."""
     plain = os.path.expanduser(written.replace("\\", "/"))  # noqa: PTH111 - which would raise
-    paths = [
-        project.parent / name for name in (plain, *(unicodedata.normalize(form, plain) for form in ("NFC", "NFD")))
-    ]
+    spellings = (plain, *(unicodedata.normalize(form, plain) for form in ("NFC", "NFD")))
+    paths = [project.parent / name for name in spellings]
     return next(filter(os.path.exists, paths), paths[0])
 
 
@@ -176,9 +184,10 @@ def project_text(
     """The file for `folder`, or else for wherever the tables are. An `earlier` one keeps its comments and order."""
     import tomlkit
 
+    annotations = {**annotations, **AGE_KEYS}
     document = tomlkit.parse(_OPENING if earlier is None else earlier.text)
     _put(document, "format", _FORMAT)
-    before = {} if earlier is None else as_written(earlier.keywords)
+    before = {} if earlier is None else as_written({**earlier.keywords, **earlier.ages})
     spellings = {} if earlier is None or folder is None else _spellings(document.unwrap(), folder)
     paths: list[Path] = []
 
@@ -189,7 +198,7 @@ def project_text(
     now, unwritten = as_written(with_paths(keywords, annotations, written)), as_written(keywords)
     for name in annotations:
         key, value = name.replace("_", "-") if name.replace("_", "-") in document else name, now.get(name)
-        has_path = name in ("cases", "series") or is_path(unwritten.get(name, before.get(name)), annotations[name])
+        has_path = name in ("cases", *_BY_NAME) or is_path(unwritten.get(name, before.get(name)), annotations[name])
         # A file that was not at hand, as in the app, stays in the project.
         if (value is not None) if has_path else (value != before.get(name)):
             _put(document, key, value)
@@ -197,16 +206,15 @@ def project_text(
     try:
         return tomlkit.dumps(document).encode().decode()
     except UnicodeError:
-        names = (path.name for path in paths)
-        raise InputError(
-            f"A project cannot hold a path that is not Unicode, as one of {listed(map(ascii, names))} is."
-        ) from None
+        names = listed(ascii(path.name) for path in paths)
+        raise InputError(f"A project cannot hold a path that is not Unicode, as one of {names} is.") from None
 
 
 def _spellings(content: Keywords, folder: Path) -> dict[str, str]:
     """How the user wrote each path, by how it would be written now."""
     values = [
-        each for value in content.values() for each in (value.values() if isinstance(value, Mapping) else [value])
+        *content.values(),
+        *(each for own in content.values() if isinstance(own, Mapping) for each in own.values()),
     ]
     texts = (value for value in values if isinstance(value, str) and "\0" not in value)
     return {_written_path(_whole_path(text, folder / PROJECT_FILE), folder): text for text in texts}

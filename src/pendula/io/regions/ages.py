@@ -3,6 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 from itertools import compress
+from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +12,29 @@ from pendula.data import AgeGroups
 from pendula.errors import InputError, listed, suggestion
 from pendula.io.formats.grid import Ints
 from pendula.io.formats.sources import Source
-from pendula.io.options import Options, ReadingLog
-from pendula.io.parsing.loading import load_table
+from pendula.io.parsing.loading import plain_table
 from pendula.io.parsing.table import Kind, Table, are_repeats, first_rows, group_numbers
-from pendula.io.parsing.vocabulary import folded, is_total, mentions, position_of
+from pendula.io.parsing.vocabulary import first_meaning, folded, is_total, mentions
+from pendula.io.questions import without_flags
+
+AGE_KEYS = {
+    "ages": str | PathLike[str],
+    "age_contacts": str | PathLike[str] | Mapping[str, str],
+    "contacts_as_published": bool,
+    "ageing": bool,
+}
+"""What a project holds of the age groups: the arguments of `read_ages`, by the names of their flags."""
 
 
+def ages_of(keys: Mapping[str, Any]) -> AgeGroups | None:
+    """From values for `AGE_KEYS`."""
+    if "ages" not in keys:
+        return None
+    switches = {name: keys.get(name, False) for name in ("contacts_as_published", "ageing")}
+    return read_ages(keys["ages"], keys.get("age_contacts"), **switches)
+
+
+@without_flags()
 def read_ages(
     sizes_file: Source,
     contacts_file: Source | Mapping[str, Source] | None = None,
@@ -30,7 +49,7 @@ def read_ages(
     columns `person,contact,contacts`, or as a matrix whose corner says what its rows are: `person\\contact` or
     `contact\\person`. A mapping from names to such files gives layers of contacts. The rest is as in `AgeGroups`.
     """
-    table = load_table(sizes_file, "age groups", Options(), ReadingLog())
+    table = plain_table(sizes_file, "age groups")
     names, every = table.names, range(len(table.names))
     numeric = table.columns_of(Kind.NUMBER)
     factor = [k for k in every if mentions(names[k], "factor")][:1]
@@ -48,12 +67,8 @@ def read_ages(
     # Of an id and a name, the id has more values or stands first.
     place = max(places, key=lambda k: len(table.distinct(k)), default=None)
     columns, regions = (0 * rows, [""]) if place is None else table.levels(place)
-    table.refuse(
-        are_repeats(group_numbers(rows, columns)) | (table.codes[:, group] == 0),
-        group,
-        "the age group is empty or stands twice. Give each group one row, or one for each region, in a column called "
-        "region.",
-    )
+    is_faulty = are_repeats(group_numbers(rows, columns)) | (table.codes[:, group] == 0)
+    table.refuse(is_faulty, group, "the age group is empty or stands twice. Give it one row, or one for each 'region'.")
     sizes = np.full((len(groups), len(regions)), np.nan)
     sizes[rows, columns] = _filled(table, [size], size not in shares)[:, 0]
     if np.isnan(sizes).any():
@@ -94,13 +109,9 @@ def _key(group: str) -> tuple[int, ...] | str:
     return tuple(map(int, re.findall(r"[0-9]{1,4}", group))) or folded(group)
 
 
-def _side(header: str) -> str | None:
-    found = {side: position for side in ("person", "contact") if (position := position_of(header, side)) is not None}
-    return min(found, key=found.__getitem__, default=None)
-
-
 def _contacts(source: Source, groups: Sequence[str]) -> dict[str, dict[str, float]]:
-    table = load_table(source, "contacts", Options(), ReadingLog())
+    table = plain_table(source, "contacts")
+    table = table.take(~table.rows_where(0, is_total))
 
     def group_of(text: str, place: str) -> str:
         alike = [text] if text in groups else [group for group in groups if _key(group) == _key(text)]
@@ -111,10 +122,10 @@ def _contacts(source: Source, groups: Sequence[str]) -> dict[str, dict[str, floa
     keys = set(map(_key, groups))
     across = [k for k, name in enumerate(table.names) if _key(name) in keys]
     labelling = [k for k in range(len(table.names)) if k not in across and set(map(_key, table.distinct(k))) & keys]
-    sides = [_side(table.names[k]) for k in labelling]
+    sides = [first_meaning(table.names[k], "person", "contact") for k in labelling]
     cells = []
     if across and sides[:1] not in ([], [None]):
-        columns = [k for k in table.columns_of(Kind.NUMBER) if k != labelling[0]]
+        columns = [k for k in table.columns_of(Kind.NUMBER) if k != labelling[0] and not is_total(table.names[k])]
         for (row, k), value in np.ndenumerate(_filled(table, columns, False)):
             ends = (table.cell(row, labelling[0]), table.names[columns[k]])
             cells.append((row, ends if sides[0] == "person" else ends[::-1], value))

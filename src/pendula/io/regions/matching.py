@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from pendula.data import Floats, Regions
+from pendula.data import Regions
 from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.labels import Label, as_code, code_and_name, finest, row_labels, split_codes
@@ -236,7 +237,7 @@ class Directory:
         way_out = f"Or correct the tables, or match it in a table alias,id given with {Argument('aliases')}."
         return Question(problem, answers, table=table.role, otherwise=way_out, argument="aliases")
 
-    def with_people(self, ids: Sequence[str | None], amounts: Floats, table: Table) -> list[str | None]:
+    def with_people(self, ids: Sequence[str | None], amounts: np.ndarray, table: Table) -> list[str | None]:
         """With '' for the regions that have no population. One that has any of the table's `amounts` is asked about."""
         for region in (region for region, amount in zip(ids, amounts, strict=True) if region and amount):
             if region in self.unpeopled and not table.options.drop_unmatched:

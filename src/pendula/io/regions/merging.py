@@ -131,8 +131,8 @@ def _reporting_spans(cases: Cases, shares: sparse.csr_array, absent: str | None)
     if absent is None and (is_gone := is_silent & (cases.dates[-1] - cases.dates[last_value] > _LONGEST_SILENCE)).any():
         part = int(is_gone.argmax())
         raise Question(
-            f"{cases.ids[part]} has no values after {cases.dates[last_value[part]]:%Y-%m-%d}, and the regions that it is "
-            "merged with do not show that they took over its cases.",
+            f"{cases.ids[part]} has no values after {cases.dates[last_value[part]]:%Y-%m-%d}, and the regions "
+            "that it is merged with do not show that they took over its cases.",
             [
                 answer("they did, or it has had none", absent="zero"),
                 answer("its cases are not known", absent="missing"),

@@ -60,7 +60,7 @@ def _summed(values: Floats, shares: sparse.csr_array, is_awaited: Mask) -> Float
 
 
 def summed_cases(cases: Cases, shares: sparse.csr_array, ids: pd.Index, reporting: pd.DataFrame) -> Cases:
-    """`shares[part, region]` of each part go to the regions `ids`, from the `first` to the `last` date of its reports."""
+    """`shares[part, region]` of each part go to the regions `ids`, from its `first` to its `last` report."""
     dates, values = cases.dates.to_numpy()[:, None], cases.values
     is_awaited = (dates >= reporting["first"].to_numpy()) & (dates <= reporting["last"].to_numpy())
     sums = _summed(values, shares, is_awaited)

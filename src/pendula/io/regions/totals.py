@@ -54,21 +54,17 @@ class TotalsCheck:
         self.prints = np.maximum(np.random.default_rng(0).integers(1, 2**16, len(self.steps)) @ self.steps, 0)
         self.left = self.sizes > 0
         searches = (self._in_order, self._in_reverse, self._combinations) if len(self.values) == 1 else ()
-        found = [
-            k for propose in (self._by_code, self._by_level, *searches, self._largest) for k in self._kept(propose())
-        ]
+        proposers = self._by_code, self._by_level, *searches, self._largest
+        found = [k for propose in proposers for k in self._kept(propose())]
         if searches:
             return found
-        last = {self.prints[k]: k for k in self._by_size().tolist()}
-        twins = {
-            k: twin for k in self._by_size().tolist() if (twin := last[self.prints[k]]) != k and self.sizes[k] >= 30
-        }
+        last = {self.prints[k]: k for k in np.flatnonzero(self.left & (self.sizes >= 30)).tolist()}
+        twins = {k: twin for k in np.flatnonzero(self.left).tolist() if (twin := last.get(self.prints[k], k)) != k}
         self.left[list(twins)] = False
-        found += [*self._kept(self._regressions()), *self._kept(self._runs())]
+        found += [*self._kept(self._regressions()), *self._kept(self._runs()), *self._kept(self._largest())]
         # Two equal series alone prove nothing, but among totals the first heads the second.
-        return found + [
-            k for k, twin in twins.items() if found and (twin in found or self.may_be(k, np.array([twin]), True))
-        ]
+        repeated = (k for k, twin in twins.items() if twin in found or self.may_be(k, np.array([twin]), True))
+        return [*found, *repeated] if found else []
 
     def _kept(self, proposals: _Proposals) -> list[int]:
         """The wholes that add up, unless as many such sums may well be coincidences. Their number is Poisson."""
@@ -90,7 +86,7 @@ class TotalsCheck:
         steps = self.steps[:, wholes].sum(axis=1)
         if len(whole) > 1 and len(parts) > 1 and _follows(steps, self.steps[:, parts]):
             return 0
-        slack = self.slack[wholes[0]] if self.slack and tries is None and len(parts) > 1 else 0
+        slack = self.slack[wholes[0]] if self.slack and tries is None and len(parts) > 1 == len(wholes) else 0
         if np.abs(whole - each.sum(axis=1)).sum() > max(slack, 1e-4) * whole.sum():
             return None
         # Few parts come near a larger region's size far more often than many.
@@ -106,23 +102,22 @@ class TotalsCheck:
         return np.flatnonzero(self.left)[np.argsort(self.sizes[self.left], kind="stable")]
 
     def _by_code(self) -> _Proposals:
-        """Each code with those that extend it, as 09001 and 09002 do 09 and 09000."""
+        """Each code with those that extend it, as 09001 and 09002 do 09 and 09000. The narrowest come first."""
         positions, within = {self.codes[k]: k for k in np.flatnonzero(self.left).tolist()}, defaultdict(list)
         for code, k in positions.items():
-            stem = code.removesuffix("000")
-            larger = [
-                *([f"{code[:-3]}000"] if stem == code else []),
-                *(stem[:end] for end in range(len(stem) - 1, 0, -1)),
-            ]
-            if parent := next((other for other in larger if other in positions), None):
-                within[positions[parent]].append(k)
-        return (([whole], np.array(parts), None) for whole, parts in within.items())
+            stems = [code[:end] for end in range(1, len(code))]
+            for larger in {*stems, *(stem.ljust(len(code), "0") for stem in stems)} - {code}:
+                if larger in positions:
+                    within[positions[larger]].append(k)
+        for whole in sorted(within, key=lambda k: (len(within[k]), k)):
+            if len(parts := np.compress(self.left[within[whole]], within[whole])):
+                yield [whole], parts, None
 
     def _by_level(self) -> _Proposals:
         """Each group of labels, such as all codes of the form PV20, with the largest group."""
-        forms = [re.sub(r"\d", "0", code) if re.search(r"\d", code) else "" for code in self.codes]
-        for level in (np.unique(forms, return_inverse=True)[1], *self.levels):
-            kinds = np.unique(level[self.left])
+        forms = np.unique([re.sub(r"\d", "0", code) for code in self.codes], return_inverse=True)[1]
+        for level in (forms, *self.levels):
+            kinds = np.flatnonzero(np.bincount(level[self.left]) > 1)
             groups = sorted((np.flatnonzero(self.left & (level == kind)) for kind in kinds[:20]), key=len)
             yield from ((group.tolist(), groups[-1], None) for group in groups if 1.5 * len(group) <= len(groups[-1]))
 
@@ -133,7 +128,7 @@ class TotalsCheck:
             parts = order[:-count]
             for whole in (k for k in order[-count:].tolist() if self.left[k]):
                 is_apart = self.sizes[parts] == self.sizes[parts].sum() - self.sizes[whole]
-                is_without_one = count > 1 and len(parts) > 5 and is_apart.sum() == 1
+                is_without_one = len(parts) > 5 and is_apart.sum() == 1
                 yield ([whole], parts[~is_apart], len(parts)) if is_without_one else ([whole], parts, None)
 
     def _in_order(self, step: int = 1) -> _Proposals:

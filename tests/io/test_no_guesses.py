@@ -1,0 +1,152 @@
+"""A choice that changes the numbers is settled by evidence in the data, or asked."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support.tables import IDS, LONG, PAIRS, PEOPLE, VALUES, answered, assert_cases, first_advice, lines, refused
+
+import pendula
+from pendula.io.cases.proposals.headings import plainly_names_cases
+from pendula.io.parsing.vocabulary import mentions
+from pendula.io.regions.totals import TotalsCheck, totals_of_population
+
+DAYS = pd.date_range("2021-03-01", periods=40, name="date")
+
+
+def rows(header, *columns):
+    return "\n".join([header, *(";".join([f"{day:%F}", *cells]) for day, *cells in zip(DAYS, *columns, strict=False))])
+
+
+def test_only_other_measures_settle_a_decimal_mark(read):
+    cases = ["1.234", "2.345", "1.876"]
+    table = rows("date;cases;incidence", cases, ["1,5", "2,25", "7,1"])
+    assert read(cases=table, regions=None).cases.values[0, 0] == 1234
+    for other in ("version", "latitude"):
+        with refused("'1.234' is ambiguous"):
+            read(cases=rows(f"date;cases;{other}", cases, ["1.1", "1.2", "1.3"]), regions=None, counts="level")
+    with refused("'1.234' is ambiguous"):
+        read(cases="Table\n3,1\n" + rows("date;cases", cases), regions=None)
+
+
+def test_a_zero_is_no_evidence_for_thousands(read):
+    with refused("'1.234' is ambiguous"):
+        read(cases=rows("date;cases", ["0", "1.234", "2.340", "1.876", "3.001"]), regions=None)
+
+
+def test_populations_in_thousands(read):
+    assert read(regions="id,population (thousands)\nA,122.371\nB,45.002\n").regions.population[0] == 122_371
+    for table in ("id,population\nA,912.3\nB,46.2\n", "Population in thousands\n\nid,value\nA,912\nB,46\n"):
+        with refused("may be in thousands"):
+            read(regions=table)
+
+
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_populations_from_after_the_cases_are_asked_about(is_wide):
+    people = pd.DataFrame({year: np.add(PEOPLE, year) for year in (2020, 2021, 2030)}, pd.Index(IDS, name="id"))
+    cases = pd.DataFrame(VALUES, DAYS[:6], IDS)
+
+    def regions(years):
+        own = people[years].rename_axis(columns="year")
+        return own if is_wide else own.stack().rename("population").reset_index()
+
+    assert pendula.read_tables(cases=cases, regions=regions([2020, 2021])).regions.population[0] == PEOPLE[0] + 2021
+    tables, [question] = answered(first_advice, cases=cases, regions=regions([2020, 2021, 2030]))
+    assert "the cases end in 2021" in str(question) and tables.regions.population[0] == PEOPLE[0] + 2021
+
+
+def without_zeros(counts):
+    return pd.DataFrame(counts, DAYS, pd.Index(IDS, name="region")).replace(0, np.nan)
+
+
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_absent_rows_are_zeros_only_where_the_table_shows_it(is_wide):
+    def read(counts):
+        table = without_zeros(counts)
+        return pendula.read_tables(cases=table if is_wide else table.stack().dropna().rename("cases").reset_index())
+
+    counts = np.random.default_rng(0).poisson([1, 2, 200], (40, 3))
+    np.testing.assert_array_equal(read(counts).cases.select(IDS).values, counts)
+    few_ones, counts[20, 2] = np.where(counts == 1, 2, counts), 0
+    for unsure in (counts, few_ones):
+        with refused("lists no 0", "--absent zero", "--absent missing"):
+            read(unsure)
+    assert np.isnan(
+        read(np.where(counts < 50, counts + 40, counts) * (np.arange(40) != 9)[:, None]).cases.values[9]
+    ).all()
+
+
+def test_absent_rows_are_zeros_beside_censored_counts():
+    counts = np.random.default_rng(0).poisson([1, 2, 7], (40, 3))
+    table = without_zeros(counts).stack().dropna().rename("cases").reset_index()
+    table["cases"] = np.where(table.cases < 5, "<5", table.cases.astype(int).astype(str))
+    assert (pendula.read_tables(cases=table).cases.select(IDS).values[counts == 0] == 0).all()
+
+
+def test_an_empty_flow_is_asked_about_if_many_travel_the_other_way(read):
+    with refused("line 2 has no number", "2,160", "commuters:commuters!="):
+        read(commuters=PAIRS.replace(",1650", ","))
+    assert read(commuters=PAIRS.replace(",1650", ","), where={"commuters:commuters!": ""}).commuting.flows[0, 1] == 0
+    assert read(commuters=PAIRS.replace(",35", ",")).commuting.flows[2, 0] == 0
+
+
+def test_a_population_with_a_missing_part_is_none(read):
+    with refused("has a row but no population"):
+        read(regions="id,sex,population\nA,m,500\nA,f,\nB,m,310\nB,f,320\n")
+    with refused("fewer parts", "line 2"):
+        read(regions="id,sex,population\nA,m,500\nB,m,310\nB,f,320\nC,m,77\nC,f,81\n")
+
+
+@pytest.mark.parametrize(
+    ("word", "meaning"),
+    [
+        *[("Datenquelle", "date"), ("Familienstand", "revised"), ("distribution", "region"), ("alternative", "age")],
+        *[("Einwohner", "origin"), ("destroyed", "destination"), ("flowers", "commuters"), ("Unfälle", "cases")],
+        *[("popularity", "population"), ("Husum", "cumulative"), ("Ratekau", "rate"), ("Coronado", "disease_name")],
+    ],
+)
+def test_words_match_whole(word, meaning):
+    assert not mentions(word, meaning)
+
+
+def test_a_compound_says_what_all_its_parts_say():
+    assert all(map(plainly_names_cases, ["Fälle", "Gesamtfälle", "Neufälle", "Erkrankungsfälle", "Fallzahl"]))
+    assert not any(map(plainly_names_cases, ["Sterbefälle", "Verdachtsfälle", "Importfälle"]))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_sums_are_found_at_any_depth_and_nothing_else_is(seed):
+    random = np.random.default_rng(seed)
+    people = np.round(random.lognormal(11, 0.8, (6, 7)), -int(random.integers(2)))
+    assert not totals_of_population({f"R{k}": size for k, size in enumerate(people.ravel())})
+    headed = np.append(people.sum(), np.column_stack([people.sum(axis=1), people]))
+    names = ["".join(random.choice([*"abcdefgh"], 9)) for _ in headed]
+    assert totals_of_population(dict(zip(names, headed, strict=True))) == {names[0], *names[1::8]}
+    series = random.poisson(np.multiply.outer(1.2 + np.sin(np.arange(random.choice([30, 90])) / 9), people / 5000))
+    flat, order = series.reshape(len(series), -1).astype(float), random.permutation(49)
+    assert not TotalsCheck(flat, names[:42]).totals()
+    mixed = np.column_stack([flat, series.sum(axis=2), flat.sum(axis=1)])[:, order]
+    assert sorted(order[TotalsCheck(mixed, names).totals()]) == list(range(42, 49))
+
+
+def test_percent_signs_under_a_header_that_says_percent(read):
+    assert_cases(read(cases=lines("date,region,percent", "{d:%F},{r},{v}%", values=VALUES % 90)), VALUES % 90)
+
+
+def test_no_flag_is_advised_that_does_not_apply():
+    with pytest.raises(pendula.InputError, match=r"'about 5' is not a number\. Correct it\.$"):
+        pendula.read_ages(pd.DataFrame({"age": ["0-14", "15-59", "60+"], "people": ["about 5", "7", "9"]}))
+
+
+def test_the_sheet_of_the_mobility_can_be_named(tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for name, factor in (("A", 0.5), ("B", 0.8)):
+            pd.DataFrame({"date": DAYS[:3], "factor": factor}).to_excel(book, sheet_name=name, index=False)
+    flows = pd.DataFrame({"origin": IDS[:2], "destination": IDS[1:], "commuters": 9})
+    regions = pd.DataFrame({"id": IDS, "population": PEOPLE})
+    tables, _ = answered(first_advice, regions=regions, commuters=flows, mobility=tmp_path / "book.xlsx")
+    assert (tables.commuting.mobility.factors == 0.5).all()
+
+
+def test_a_merge_table_under_a_row_of_captions(read):
+    tables = read(cases=LONG, merge="Details,,Values\nid,into,share\n10041,09001,0.25\n10041,09002,0.75\n")
+    assert tables.cases.ids == IDS[:2]
