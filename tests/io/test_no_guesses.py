@@ -150,3 +150,9 @@ def test_the_sheet_of_the_mobility_can_be_named(tmp_path):
 def test_a_merge_table_under_a_row_of_captions(read):
     tables = read(cases=LONG, merge="Details,,Values\nid,into,share\n10041,09001,0.25\n10041,09002,0.75\n")
     assert tables.cases.ids == IDS[:2]
+
+
+def test_a_large_region_on_the_same_curve_is_no_total():
+    means = np.outer(1.3 + np.sin(np.arange(8) / 5), [30_300, 9000, 8000, 6000, 4000, 3000])
+    cases = pd.DataFrame(np.random.default_rng(0).poisson(means), DAYS[:8], [f"Area {k}" for k in "ABCDEF"])
+    assert len(pendula.read_tables(cases=cases, counts="new").cases.ids) == 6

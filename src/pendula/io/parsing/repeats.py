@@ -83,7 +83,7 @@ class Repeats:
             return Combined(self.rows[first], sums)
         strata = group_numbers(0 * self.keys, *map(self._cells, parts)).max() + 1
         is_register = self._are_people() or (len(self.rows) < 0.6 * strata * len(first) and bool(self.values.all()))
-        if not is_register and table.role != "commuters":
+        if not is_register and table.role != "commuters" and np.ptp(sizes):
             sums[self._lack_a_part(parts)] = np.nan
         return Combined(self.rows[first], sums, is_register)
 
@@ -208,12 +208,17 @@ class Repeats:
 
     def _levels_of_sums(self, column: int, tolerance: float) -> list[int]:
         """Those that add up the other rows of their key, on several keys or in numbers too large for chance."""
-        own = self._sums(column)
-        rest = own.groupby(level=0).transform("sum") - own
-        telling = (own > 2) & (rest > 0) & (own.groupby(level=0).transform("size") > 2)
-        fits = ((own - rest).abs() <= tolerance * own)[telling].groupby(level=1)
-        is_sure = (fits.size() > 2) | (own[telling].groupby(level=1).sum() > 1000)
-        return fits.mean().index[(fits.mean() > 0.7) & is_sure].tolist()
+        positions, texts = self._levels(column)
+        groups = group_numbers(self.keys, positions)
+        own, first = np.bincount(groups, np.nansum(self.values, axis=1)), first_rows(groups)
+        keys = self.keys[first]
+        rest = np.bincount(keys, own)[keys] - own
+        telling = (own > 2) & (rest > 0) & (np.bincount(keys)[keys] > 2)
+        count, fits, size = (
+            np.bincount(positions[first], telling * each, len(texts))
+            for each in (1, abs(own - rest) <= tolerance * own, own)
+        )
+        return np.flatnonzero((fits > 0.7 * count) & ((count > 2) | (size > 1000))).tolist()
 
     def _drop_copies(self) -> None:
         varying = self._varying()

@@ -23,7 +23,7 @@ _CHANCE = 1e-4
 _MOST_COMBINED, _MOST_UNDERDETERMINED, _MOST_REGRESSED, _MOST_FAILURES, _MOST_RUNS = 16, 120, 600, 50, 100
 
 _Proposals: TypeAlias = Iterator[tuple[Sequence[int], Ints, float | None]]
-"""Wholes, their parts, and the number of tries that found them. None if the table itself points to them."""
+"""Wholes, their parts, and the number of tries that found them. None if the parts are all the finest areas."""
 
 
 def totals_of_population(people: Mapping[str, float]) -> set[str]:
@@ -86,14 +86,17 @@ class TotalsCheck:
         steps = self.steps[:, wholes].sum(axis=1)
         if len(whole) > 1 and len(parts) > 1 and _follows(steps, self.steps[:, parts]):
             return 0
-        slack = self.slack[wholes[0]] if self.slack and tries is None and len(parts) > 1 == len(wholes) else 0
-        if np.abs(whole - each.sum(axis=1)).sum() > max(slack, 1e-4) * whole.sum():
+        slack = self.slack[wholes[0]] if self.slack and tries is None and len(wholes) == 1 else 0
+        rest = whole - each.sum(axis=1)
+        # Regions that share a curve are near any sum of their size, but no nearer than they are to each other.
+        slack = slack if slack and rest @ rest <= 0.5 * _spread(each) * each.size else 0
+        if (misfit := np.abs(rest).sum()) > max(slack, 1e-4) * whole.sum():
             return None
         # Few parts come near a larger region's size far more often than many.
         tries = len(parts) ** -3.0 if tries is None else tries
         if len(whole) < 3:
             unit = math.gcd(round(whole.sum()), *map(round, self.sizes[parts]))
-            return tries * max(unit, 1) / whole.sum()
+            return tries * max(unit, 1, 2 * misfit) / whole.sum()
         if len(parts) > 1 and not (np.diff(steps, 2).any() and _spread(each) > 1e-6):
             return None  # made-up series are often multiples of one another
         return tries * float(np.prod(1 / (1 + 3 * np.sqrt(np.abs(steps)))))
@@ -111,7 +114,7 @@ class TotalsCheck:
                     within[positions[larger]].append(k)
         for whole in sorted(within, key=lambda k: (len(within[k]), k)):
             if len(parts := np.compress(self.left[within[whole]], within[whole])):
-                yield [whole], parts, None
+                yield [whole], parts, len(within) / 4  # a real region is seldom even near the sum
 
     def _by_level(self) -> _Proposals:
         """Each group of labels, such as all codes of the form PV20, with the largest group."""
@@ -125,11 +128,13 @@ class TotalsCheck:
         """The largest few with all the rest, or all but one: a country with and without a small neighbour."""
         order = self._by_size()
         for count in range(1, min(4, len(order) - 1)):
-            parts = order[:-count]
-            for whole in (k for k in order[-count:].tolist() if self.left[k]):
-                is_apart = self.sizes[parts] == self.sizes[parts].sum() - self.sizes[whole]
-                is_without_one = len(parts) > 5 and is_apart.sum() == 1
-                yield ([whole], parts[~is_apart], len(parts)) if is_without_one else ([whole], parts, None)
+            wholes, parts = order[-count:], order[:-count]
+            lacks = self.sizes[parts].sum() - self.sizes[wholes]
+            is_apart = (self.sizes[parts] == lacks[:, None]) & (len(parts) > 5)
+            if (is_apart.any(axis=1) | (np.abs(lacks) <= 0.1 * self.sizes[wholes])).all():
+                for whole, apart in zip(wholes.tolist(), is_apart, strict=True):
+                    if self.left[whole]:
+                        yield ([whole], parts[~apart], len(parts)) if apart.sum() == 1 else ([whole], parts, None)
 
     def _in_order(self, step: int = 1) -> _Proposals:
         """Each label with those right above it."""
