@@ -16,13 +16,14 @@ _SURELY_NOT_ZERO, _PERHAPS_ZERO = 20, 3
 def are_zeros(table: Table, values: Floats, absent: Mask, small: int) -> bool:
     """For new cases `values[date, region]` that list no 0, and of which so many are `small`: 1, or below a limit.
 
-    The table shows that it leaves out zeros if it has many small counts, and no gap amid large ones. Gaps that lie
-    only amid larger counts are missing values. Anything between is asked.
+    Many small counts show that the table leaves out its zeros, and a gap amid large counts that it has missing values.
+    If it shows both, or neither although several gaps lie amid small counts, that is asked.
     """
     known = pd.DataFrame(values)
-    nearest = np.fmin(known.ffill().to_numpy(), known.bfill().to_numpy())[absent]
-    omits_zeros = small >= ONES_WITHOUT_ZERO
-    is_unsure = (nearest > _SURELY_NOT_ZERO).any() if omits_zeros else (nearest <= _PERHAPS_ZERO).sum() >= 5
+    begins_gap = np.diff(absent, axis=0, prepend=False) & absent
+    nearest = np.fmin(known.ffill().to_numpy(), known.bfill().to_numpy())[begins_gap]
+    omits_zeros, lacks_large = small >= ONES_WITHOUT_ZERO, (nearest > _SURELY_NOT_ZERO).any()
+    is_unsure = lacks_large if omits_zeros else not lacks_large and (nearest <= _PERHAPS_ZERO).sum() >= 5
     if is_unsure and not table.log.is_quiet:
         problem = f"it lists no 0, and has nothing for {counted(absent.sum(), 'pair')} of a date and a region."
         raise table.ask(f"{problem} What are their cases?", *ABSENT)
