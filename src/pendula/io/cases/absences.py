@@ -22,7 +22,8 @@ def are_zeros(table: Table, values: Floats, absent: Mask, small: int) -> bool:
     known = pd.DataFrame(values)
     begins_gap = np.diff(absent, axis=0, prepend=False) & absent
     nearest = np.fmin(known.ffill().to_numpy(), known.bfill().to_numpy())[begins_gap]
-    omits_zeros, lacks_large = small >= ONES_WITHOUT_ZERO, (nearest > _SURELY_NOT_ZERO).any()
+    is_large = nearest > _SURELY_NOT_ZERO
+    omits_zeros, lacks_large = small >= ONES_WITHOUT_ZERO and not is_large.all(), is_large.any()
     is_unsure = lacks_large if omits_zeros else not lacks_large and (nearest <= _PERHAPS_ZERO).sum() >= 5
     if is_unsure and not table.log.is_quiet:
         problem = f"it lists no 0, and has nothing for {counted(absent.sum(), 'pair')} of a date and a region."
