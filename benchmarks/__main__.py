@@ -24,6 +24,7 @@ SPEED = (
 )
 ACCURACY = (
     "fitting",
+    "walks",
     "posteriors",
     "model_forecasts",
     "network_test",

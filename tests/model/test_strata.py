@@ -7,6 +7,7 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from support import variant_example
 from support.generated_models import every_model
 from support.outbreaks import outbreak
 from support.user_models import VARIANTS, superinfection
@@ -143,3 +144,9 @@ def test_an_error_has_the_users_own_line(old, new, said):
 def test_scenarios_do_not_guess_how_cases_divide_between_variants():
     with pytest.raises(InputError, match="how the infected divide between old, new"):
         pendula.scenarios(outbreak(days=28), plan=Plan([Measure("quarantine", share=0.5)]), model=MODEL)
+
+
+def test_the_manuals_example_finds_the_advantage(tmp_path):
+    [(low, high)] = variant_example.intervals_of_advantage(tmp_path, [0])
+    assert 1.3 < low < variant_example.ADVANTAGE < high < 1.5
+    assert (variant_example.MODEL + variant_example.COMMAND).count("\n") <= 25

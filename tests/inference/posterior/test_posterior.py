@@ -2,6 +2,7 @@
 
 from functools import cache
 
+import arviz_stats
 import numpy as np
 import pytest
 import xarray as xr
@@ -91,6 +92,15 @@ def test_a_saved_posterior_keeps_draws_last_states_and_engine(tmp_path):
         rates = tree["posterior"]["rate"].sel(draw=terms["draw"]).values[..., None]
         np.testing.assert_allclose(terms, stats.poisson(rates).logpmf(REPORTS), rtol=1e-6)
         assert tree["posterior_predictive"]["draw"].equals(terms["draw"])
+
+
+def test_arviz_leaves_one_out_as_the_closed_form_does(tmp_path):
+    """Given the others, a report is negative binomial."""
+    posterior().save(tmp_path)
+    with xr.open_datatree(tmp_path / "posterior.nc", engine="h5netcdf") as tree:
+        found = arviz_stats.loo(tree.load(), pointwise=True)
+    np.testing.assert_allclose(found.elpd_i, stats.nbinom.logpmf(REPORTS, 52 - REPORTS, 8 / 9), atol=0.15)
+    assert not found.warning
 
 
 def test_a_prior_beyond_its_bounds_is_refused():

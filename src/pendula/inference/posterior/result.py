@@ -31,6 +31,8 @@ from pendula.parallel import map_parts
 _MOST_REPLAYS, _REPLAYS_PER_PART, _MOST_REPLAYED_VALUES = 400, 50, 4_000_000
 _FEWEST_PARTICLES = 100
 _FILTERED_DRAWS = 40
+_REPLAYS_FOR_LOO = 2000
+"""With a few hundred, the Pareto shapes of leave-one-out weights are too noisy, and give false warnings."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -242,7 +244,8 @@ class Posterior(Fit):
     @cached_property
     def _replayed(self) -> np.ndarray:
         """The positions of the draws that are run once more for their reports."""
-        return self._evenly(int(np.clip(_MOST_REPLAYED_VALUES // self._problem.streams.values.size, 40, _MOST_REPLAYS)))
+        most = _MOST_REPLAYS if self._filter else _REPLAYS_FOR_LOO
+        return self._evenly(int(np.clip(_MOST_REPLAYED_VALUES // self._problem.streams.values.size, 40, most)))
 
     @cached_property
     def _replays(self) -> list[Moments]:
