@@ -156,3 +156,8 @@ def test_a_large_region_on_the_same_curve_is_no_total():
     means = np.outer(1.3 + np.sin(np.arange(8) / 5), [30_300, 9000, 8000, 6000, 4000, 3000])
     cases = pd.DataFrame(np.random.default_rng(0).poisson(means), DAYS[:8], [f"Area {k}" for k in "ABCDEF"])
     assert len(pendula.read_tables(cases=cases, counts="new").cases.ids) == 6
+
+
+def test_a_year_far_off_is_called_so(read):
+    with refused("line 9", "2204-03-12 is", "days from the nearest other date"):
+        read(cases=LONG.replace("2021-03-12,09002", "2204-03-12,09002"))

@@ -212,11 +212,9 @@ def _further(
 
 def _merged(parts: _Parts, links: Sequence[Link], directory: Directory, log: ReadingLog) -> _Parts:
     merger, regions, flag = Merger.of(links, parts.ids, directory), parts.regions, Argument("merge")
-    strays = [
-        label for label, _, _ in links if not directory.lookup(label.text)[0] and not directory.alias_of(label.text)
-    ]
-    if strays:
-        log.notes.append(f"{flag} names {counted(len(strays), 'region')} that the tables lack: {listed(strays, 4)}.")
+    labels = [label for label, _, _ in links if not directory.alias_of(label.text)]
+    if lacking := [label for label in labels if not directory.lookup(label.text)[0]]:
+        log.notes.append(f"{flag} names {counted(len(lacking), 'region')} that the tables lack: {listed(lacking, 4)}.")
     log.notes.append(f"{flag} turned {counted(len(parts.ids), 'region')} into {len(merger.new):,}.")
     series = [merger.series(each, regions, log) for each in parts.series[:1]]
     for each in parts.series[1:]:
@@ -236,11 +234,7 @@ def _merged(parts: _Parts, links: Sequence[Link], directory: Directory, log: Rea
 def _modelled(tables: Tables, log: ReadingLog) -> pd.DataFrame:
     regions, places = tables.require_regions(), tables.places
     placed = set(places.regions.ids if places else ())
-    lacking = [
-        region
-        for region, people in zip(regions.ids, regions.population, strict=True)
-        if people and region not in placed
-    ]
+    lacking = [region for region in np.compress(regions.population > 0, regions.ids) if region not in placed]
     if places is None or lacking:
         raise InputError(
             f"{Argument('commuters', GRAVITY)} needs to know where the regions lie, but there is no place for "

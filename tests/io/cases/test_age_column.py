@@ -100,10 +100,11 @@ def test_check_writes_the_ages_and_its_project_remembers_their_column(cli, tmp_p
     np.testing.assert_equal(summed(written, ["15+"]), summed(table(AGES.names), AGES.names[1:]))
 
 
-def test_ages_without_rows_get_a_note():
-    notes = " ".join(pendula.read_tables(cases=table(["0-4", "15-59"]), ages=AGES).notes)
-    assert "no rows for 60+" in notes
-    assert "the ages 5-14 of 0-14" in notes
+def test_a_group_that_lacks_some_of_its_ages_is_not_kept():
+    tables = pendula.read_tables(cases=table(["0-4", "15-59"]), ages=AGES)
+    assert list(tables.cases.by_age) == ["15-59"]
+    assert "no rows for 60+" in " ".join(tables.notes) and "the ages 5-14 of 0-14" in " ".join(tables.notes)
+    assert "0-14" in pendula.read_tables(cases=table(["0-4", "15-59"]), ages=AGES, absent="zero").cases.by_age
 
 
 def test_age_groups_by_region():

@@ -70,10 +70,13 @@ def test_an_incidence_is_weighted_by_people(read):
     np.testing.assert_allclose(tables.cases.values, 1e5 * (CASES @ SUM) / (PEOPLE @ SUM))
 
 
-def test_an_area_without_cases_keeps_its_people(read):
-    given = files()
-    tables = read(cases=given["cases"].query("region != '09001002'"), regions=given["regions"], merge_prefix=5)
-    assert tables.regions.population[0] == 12_400 and noted(tables, "does not mention '09001002'")
+def test_an_area_without_cases_keeps_its_people_if_it_had_none(read):
+    given = {"cases": files()["cases"].query("region != '09001002'"), "regions": files()["regions"], "merge_prefix": 5}
+    with refused("does not mention '09001002'", "--absent zero"):
+        read(**given)
+    assert [read(**given, absent=kind).regions.population[0] for kind in ("zero", "missing")] == [12_400, 5100]
+    given["regions"] = given["regions"].replace(7300, 73)
+    assert noted(read(**given), "does not mention '09001002'", "as having no cases")
 
 
 def test_the_length_is_checked(read):

@@ -60,7 +60,15 @@ def rows_by_age(records: Records, ages: AgeGroups) -> tuple[dict[str, Mask], Mas
     on_sum = f" rows over '{table.names[column]}', to one", f"took the rows where '{table.names[column]}' is"
     table.log.notes[:] = [note for note in table.log.notes if not any(words in note for words in on_sum)]
     parts = {ages.label_of(groups): own for groups, own in found.items()}
-    _note_cover(table, {label: {bands[k] for k in own} for label, own in parts.items()}, ages)
+    covered = {ages.names[k] for label in parts for k in ages.covered_by(label)}
+    if lacking := [name for name in ages.names if name not in covered]:
+        table.note(f"no rows for {listed(lacking)}, so a fit sees nothing of them. If they had no cases, add zeros.")
+    if not (records.is_line_list or table.settled().options.absent == "zero"):
+        wholes = dict(zip([*parts, *ages.names], [*bands_of(list(parts)), *bands_of(ages.names)], strict=True))
+        for label in list(parts):
+            if gaps := _gaps(wholes[label], sorted({band for k in parts[label] if (band := bands[k])})):
+                table.note(f"no rows for the ages {listed(gaps)} of {label}, so a fit sees nothing of that group.")
+                del parts[label]
     if added := [f"{label} from {listed((texts[k] for k in own), 4)}" for label, own in parts.items() if own[1:]]:
         table.note(f"added up the ages {'; '.join(added)}.")
     if shared := [texts[k] for k, groups in reach.items() if len(groups) > 1]:
@@ -119,19 +127,9 @@ def _joined(reach: dict[int, frozenset[int]]) -> dict[frozenset[int], list[int]]
     return {each: [k for k, groups in reach.items() if groups <= each] for each in sorted(sets, key=min)}
 
 
-def _note_cover(table: Table, found: dict[str, set[Band | None]], ages: AgeGroups) -> None:
-    covered = {ages.names[k] for label in found for k in ages.covered_by(label)}
-    if lacking := [name for name in ages.names if name not in covered]:
-        table.note(f"no rows for {listed(lacking)}, so a fit sees nothing of them. If they had no cases, add zeros.")
-    wholes = {
-        label: band
-        for labels in (list(found), ages.names)
-        for label, band in zip(labels, bands_of(labels), strict=True)
-    }
-    for label, own in found.items():
-        whole, parts = wholes[label], sorted(band for band in own if band)
-        # Single years are often absent, and so are the oldest.
-        if whole and parts and all(last - first > 1 for first, last in parts[1:] or parts):
-            edges = [whole[0], *(edge for part in parts for edge in part), min(whole[1], max(parts[-1][1], 85))]
-            if gaps := [f"{a:g}-{b - 1:g}" for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]:
-                table.note(f"no rows for the ages {listed(gaps)} of {label}, which count as having no cases.")
+def _gaps(whole: Band | None, parts: list[Band]) -> list[str]:
+    """The ages of the `whole` that its sorted `parts` leave out. Single years and the oldest may be absent."""
+    if not (whole and parts and all(last - first > 1 for first, last in parts[1:] or parts)):
+        return []
+    edges = [whole[0], *(edge for part in parts for edge in part), min(whole[1], max(parts[-1][1], 85))]
+    return [f"{first:g}-{end - 1:g}" for first, end in zip(edges[::2], edges[1::2], strict=True) if first < end]

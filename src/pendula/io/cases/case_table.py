@@ -99,8 +99,8 @@ def with_ages(cases: Cases, records: Records, calendar: Calendar, lay_out: Calla
     values[np.isnan(values) & np.isclose(np.nansum(values, axis=0), cases.values)] = 0
     if (lost := np.nansum(cases.values - values[:-1].sum(axis=0))) >= 0.5:
         table.note(
-            f"{counted(lost, 'case')} of unknown age ({lost / np.nansum(cases.values):.1%}) count in the sum, but in "
-            "no age group. A fit by age takes them for unreported."
+            f"{counted(lost, 'case')} of unknown age or incomplete groups ({lost / np.nansum(cases.values):.1%}) "
+            "count only in the sum. A fit by age takes them for unreported."
         )
     return cases.divided({name: replace(cases, values=own) for name, own in zip(groups, values, strict=False)})
 

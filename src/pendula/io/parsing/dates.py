@@ -209,8 +209,9 @@ def _read(text: str, order: str, weekly: bool, serials: bool, weeks: str = "iso"
     except (ValueError, OverflowError):
         return None
     # Many a region's code would pass for an early date, like 16061001 or 1401-02.
-    earliest = 1700 if not serials and _LIKE_A_CODE.fullmatch(text) else 1000
-    return found if found and earliest <= found[0].year <= 2200 else None
+    is_like_a_code = _LIKE_A_CODE.fullmatch(text)
+    earliest, latest = 1700 if is_like_a_code and not serials else 1000, 2200 if is_like_a_code else 2999
+    return found if found and earliest <= found[0].year <= latest else None
 
 
 def _spelled(text: str, order: str, weekly: bool, weeks: str) -> _Read:

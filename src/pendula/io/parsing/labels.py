@@ -178,7 +178,6 @@ def row_labels(table: Table, column: int, beside: int | None) -> tuple[Ints, lis
     for row in first_rows(groups):
         name = "" if beside is None else table.cell(row, beside)
         is_remainder = not own[row] and (coded or name in shared)
-        labels.append(
-            Label(as_code(table.cell(row, column)) or ("" if is_coarser else name), name, table.at(row), is_remainder)
-        )
+        text = as_code(table.cell(row, column)) or ("" if is_coarser else name)
+        labels.append(Label(text, name, table.at(row), is_remainder))
     return groups, labels

@@ -39,7 +39,7 @@ def load_table(source: Source, role: str, options: Options, log: ReadingLog, *, 
             log.choose(role, "encoding", grid.encoding)
     sheet = sheet if len(sheets) > 1 else ""
     place += f", sheet '{sheet}'" if sheet else ""
-    if options.missing and role in (*ROLES, "mobility"):
+    if options.missing and role != "aliases":
         grid = replace(grid, codes=np.where(np.isin(grid.texts, options.missing)[grid.codes], 0, grid.codes))
     frame = find_frame(grid, place, may_be_bare)
     if not len(frame.rows):

@@ -31,20 +31,11 @@ format = {_FORMAT}
 _BY_NAME = ("series", "age_contacts")
 """The keys that may hold a path for each of several names."""
 _LARGEST = 2**22
-_SEEN = {
-    "columns": list,
-    "sheets": list,
-    "sheet": str,
-    "values": dict,
-    "layout": str,
-    "period": str,
-    "reading": str,
-    "regions": int,
-    "course": str,
-    "whole_numbers": bool,
-    "span": list,
-    "total": int,
-}
+_SEEN = (
+    dict.fromkeys(("columns", "sheets", "span"), list)
+    | dict.fromkeys(("sheet", "layout", "period", "reading", "course"), str)
+    | {"values": dict, "regions": int, "total": int, "whole_numbers": bool}
+)
 
 
 @dataclass(frozen=True)

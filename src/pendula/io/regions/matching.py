@@ -191,15 +191,11 @@ class Directory:
         """
         unused = self.unused(ids)
         beginnings = {region[:2] for region in unused}
-        are_apart = len(unused) < len(self.spellings) / 20 and all(
-            text.isdigit() for text in (*unused, *(label.text for label in unmatched))
-        )
-        width = max(map(len, unused), default=0)
-        doubtful = [
-            label
-            for label in unmatched
-            if len(unmatched) < 3 or (unused and (not are_apart or label.text.zfill(width)[:2] in beginnings))
-        ]
+        texts = [label.text for label in unmatched]
+        are_apart = len(unused) < len(self.spellings) / 20 and all(map(str.isdigit, (*unused, *texts)))
+        width, are_few = max(map(len, unused), default=0), len(unmatched) < 3
+        near = [label for label in unmatched if not are_apart or label.text.zfill(width)[:2] in beginnings]
+        doubtful = unmatched if are_few else near if unused else []
         if not doubtful or table.options.drop_unmatched:
             return
         label, among = doubtful[0], unused or self.spellings

@@ -4,13 +4,18 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from pendula.data import TOTAL, Regions, Series
+import numpy as np
+import pandas as pd
+
+from pendula.data import TOTAL, Cases, Regions, Series
 from pendula.errors import Argument, InputError, listed
 from pendula.io.options import ROLES, ReadingLog
 from pendula.io.parsing.labels import Label, as_code, code_and_name, is_about_regions
 from pendula.io.parsing.loading import given_name
+from pendula.io.parsing.repeats import ABSENT
 from pendula.io.parsing.table import Kind, Table
 from pendula.io.parsing.vocabulary import counted, mentions
+from pendula.io.questions import Question
 from pendula.io.regions.matching import Directory, same_code
 from pendula.io.regions.merging import Merger
 
@@ -37,7 +42,7 @@ def _is_no_area(text: str) -> bool:
 def grouped(
     regions: Regions | None, series: Series | None, directory: Directory, length: int, log: ReadingLog
 ) -> tuple[Regions | None, Series | None, Directory]:
-    """The same for the groups. A group has all its areas' people, also where the cases mention only some."""
+    """The same for the groups. A group has the people of all its areas, but for those whose cases are not known."""
     ids = regions.ids if regions else series.cases.ids if series else ()
     if not ids or (series and series.cases.ids == (TOTAL,)):
         return regions, series, directory
@@ -48,19 +53,33 @@ def grouped(
         log.notes.append(f"{flag} turned {counted(len(ids), 'region')} into {len(merger.new):,}.")
     if series is not None:
         observed, groups = set(series.cases.ids), prefixes(ids, length)
+        with_cases = {groups.get(region) for region in observed} - {None}
+        silent = [region for region in ids if region not in observed and groups.get(region) in with_cases]
+        if regions and silent:
+            shown = f"The table of cases does not mention {listed(map(directory.show, silent), 4)}"
+            if _had_none(silent, regions, series.cases, shown, log):
+                log.notes.append(f"{shown}. Their people count in their groups, as having no cases.")
+            else:
+                log.notes.append(f"{shown}. Their people were left out of their groups.")
+                regions = regions.select(pd.Index(ids).drop(silent))
+                merger = _grouping(regions.ids, length)
         series = merger.series(series, regions, log)
-        with_cases = set(series.cases.ids)
-        if silent := [region for region in ids if region not in observed and groups.get(region) in with_cases]:
-            log.notes.append(
-                f"The table of cases does not mention {listed(map(directory.show, silent), 4)}. "
-                "Their people count in their groups, as having no cases."
-            )
     directory = _of_groups(directory, merger, regions)
     if regions is not None:
         merged = merger.regions(regions)
         names = [next(iter(directory.spellings[region]), region) for region in merged.ids]
         regions = Regions(merged.ids, merged.population, names, latitude=merged.latitude, longitude=merged.longitude)
     return regions, series, directory
+
+
+def _had_none(silent: list[str], regions: Regions, cases: Cases, problem: str, log: ReadingLog) -> bool:
+    """Whether areas without any row had no case. That is asked if, at the others' rate, one would have had five."""
+    if absent := log.keywords.get("absent", log.settled.get("absent")):
+        return bool(absent == "zero")
+    rate = np.nansum(cases.values) / max(1, regions.population[regions.positions(cases.ids)].sum())
+    if cases.counts == "new" and rate * regions.population[regions.positions(silent)].max() >= 5:
+        raise Question(f"{problem}, although it mentions others of their groups. What are their cases?", ABSENT)
+    return True
 
 
 def _grouping(ids: Sequence[str], length: int) -> Merger:

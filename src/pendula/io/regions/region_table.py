@@ -125,9 +125,8 @@ def _label_columns(table: Table) -> tuple[int, int | None, list[int]]:
     labelling = [k for k in range(len(table.names)) if k != people and holds_labels(table, k)]
     about = [k for k in labelling if is_about_regions(table.names[k]) and table.kinds[k] != Kind.EMPTY]
     about = _without_row_ids(table, about)
-    texts = [
-        k for k in labelling if table.kinds[k] == Kind.TEXT and not mentions(table.names[k], "age", "sex", "measure")
-    ]
+    texts = [k for k in labelling if table.kinds[k] == Kind.TEXT]
+    texts = [k for k in texts if not mentions(table.names[k], "age", "sex", "measure")]
     first = [k for k in labelling if not counts_rows(table, k) or len(table.names) == 2][:1]
     if not first or mentions(table.names[first[0]], "population", "year", "total") or len(table.names) < 2:
         first = []
@@ -263,9 +262,8 @@ def is_unlabelled_matrix(table: Table) -> bool:
         return False
     cells = table.texts[table.codes]
     digits = np.vectorize(len)(cells)
-    return not any(re.match(r"0\d", text) for text in cells[:, 0]) and bool(
-        (digits.diagonal() >= digits.max(axis=1)).all()
-    )
+    has_codes = any(re.match(r"0\d", text) for text in cells[:, 0])
+    return not has_codes and bool((digits.diagonal() >= digits.max(axis=1)).all())
 
 
 def regions_on_diagonal(table: Table, aliases: Mapping[str, str]) -> tuple[Regions, Directory]:

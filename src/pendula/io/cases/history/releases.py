@@ -60,7 +60,7 @@ def downloads_in(source: Source | None, options: Options, log: ReadingLog) -> di
             raise InputError(f"The name {path.name} holds no valid date. Write it like 2024-03-01.")
         if downloads.setdefault(day, path) != path:
             raise InputError(f"{downloads[day].name} and {path.name} are both of {day:%Y-%m-%d}. Keep one in {folder}.")
-    known = _known(np.array(list(downloads), "datetime64[D]"), options, folder.name)
+    known = _released_by(np.array(list(downloads), "datetime64[D]"), options, folder.name)
     return dict(sorted(item for item, kept in zip(downloads.items(), known, strict=True) if kept))
 
 
@@ -128,7 +128,7 @@ def _read_releases(
 ) -> Releases:
     """The table's form, regions and kind of count are settled once, and each release is then laid out alike."""
     table.record(role, column)
-    known, name = _known(days, table.options, table.place), table.names[column]
+    known, name = _released_by(days, table.options, table.place), table.names[column]
     table, days = table.take(known), days[known]
     refuse_stray_days(table, column, days)
 
@@ -161,7 +161,7 @@ def _read_releases(
 
     def replayed(own: Records, days: np.ndarray, parts: list[str], every: bool) -> Iterator[_State]:
         is_netted = role == "reported" and not own.is_line_list
-        return states(*(_netted(own, days) if is_netted else (own, days)), calendar, parts, every)
+        return states(*(_net_of_corrections(own, days) if is_netted else (own, days)), calendar, parts, every)
 
     def with_limits(every: bool) -> Iterator[tuple[_State, list[Floats]]]:
         variants = (replayed(own, when, ids, every) for own in (records, *extremes(records)))
@@ -252,7 +252,7 @@ def _added_up(records: Records, when: np.ndarray, calendar: Calendar, ids: list[
             yield day, total[:length], found, records
 
 
-def _netted(records: Records, when: np.ndarray) -> tuple[Records, np.ndarray]:
+def _net_of_corrections(records: Records, when: np.ndarray) -> tuple[Records, np.ndarray]:
     """One row for the reports and corrections of a day that differ in nothing but their counts."""
     table = records.table
     if (records.values == 1).all():
@@ -299,7 +299,7 @@ def _latest(identities: Ints, when: np.ndarray) -> Mask:
     return np.asarray(latest[identities] == when.view(np.int64))
 
 
-def _known(days: np.ndarray, options: Options, place: str) -> Mask:
+def _released_by(days: np.ndarray, options: Options, place: str) -> Mask:
     known = days <= (days.max() if options.as_of is None else np.datetime64(as_day(options.as_of).date()))
     if not known.any():
         raise InputError(
