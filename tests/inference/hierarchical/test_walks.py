@@ -106,6 +106,14 @@ def test_the_command_shows_the_bands(both, cli, tmp_path):
     assert "values-beta" in (ran.out / "report.html").read_text("utf-8")
 
 
+def test_a_project_may_say_what_walks(both, cli, tmp_path):
+    as_flags(both[1].between(end="2024-02-04"), tmp_path)
+    project = tmp_path / "pendula.toml"
+    project.write_text('cases = "cases.csv"\nregions = "regions.csv"\nwalk = "beta"\npool = ["beta"]\n', "utf-8")
+    ran = cli("fit", "seir", "--project", project, "--pool", "", "--no-report")
+    assert "step_of_beta" in ran.stdout and "spread_of_beta" not in ran.stdout, ran.stderr
+
+
 @pytest.mark.parametrize(
     ("options", "said"),
     [

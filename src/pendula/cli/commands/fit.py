@@ -35,7 +35,7 @@ def fit(
 
     procedure = Procedure(method=method, tolerance=epsilon, steps=max_steps, starts=starts, replicates=runs)
     given = setting.read(model, run.seed)
-    tables = given.tables
+    tables, unknowns = given.tables, unknowns.under(setting.data.tables.project)
     with lines_of(model):
         result = fit_of(replace(given, frees=unknowns.read(given.model), loss=loss), procedure)
     if not report:

@@ -66,6 +66,16 @@ class FreeFlags:
     smooth: Annotated[bool, typer.Option("--smooth", help="Over time, straight lines instead of steps.")] = False
     integer: Annotated[str | None, typer.Option(metavar="NAMES", help="Keep these to whole numbers.")] = None
 
+    def under(self, project: Path | None) -> "FreeFlags":
+        """With the project's `walk` and `pool`, unless these flags are given."""
+        from pendula.io import stored_project, texts
+
+        stored = stored_project(project).fitting if project else {}
+        walk, pool = (",".join(texts(stored.get(key))) or None for key in ("walk", "pool"))
+        return replace(
+            self, walk=walk if self.walk is None else self.walk, pool=pool if self.pool is None else self.pool
+        )
+
     def read(self, model: "Model") -> "list[Free]":
         """A name in one of the other flags is free without being repeated in --free."""
         from pendula.inference import frees_of

@@ -22,6 +22,7 @@ from pendula.texts import decoded, parsed_toml
 PROJECT_FILE = "pendula.toml"
 
 _FORMAT = 2
+_FIT_KEYS = dict.fromkeys(("walk", "pool"), str | Sequence[str])
 _OPENING = f"""\
 # How Pendula reads these tables. Give this file as the project to any command that reads tables.
 # Each key is a flag, and flags given beside it win. Paths are relative to this file.
@@ -42,7 +43,7 @@ _SEEN = (
 class ProjectFile:
     """`keywords` hold whole paths. `seen[table]` is as `drift.py` describes it, and so is `seen["series"][name]`.
 
-    `ages` are its values for `AGE_KEYS`, and `beside` the keywords that win.
+    `ages` are its values for `AGE_KEYS`, `fitting` those for `_FIT_KEYS`, and `beside` the keywords that win.
     """
 
     path: Path
@@ -50,6 +51,7 @@ class ProjectFile:
     keywords: Keywords
     seen: Mapping[str, Mapping[str, Any]]
     ages: Keywords = field(default_factory=dict)
+    fitting: Keywords = field(default_factory=dict)
     beside: Keywords = field(default_factory=dict)
 
     def joined(self) -> dict[str, Any]:
@@ -77,7 +79,7 @@ def load_project(source: str | PathLike[str], annotations: Mapping[str, Any]) ->
     if not isinstance(source, str | PathLike):
         raise InputError(f"Give the project as a file's path, not as {type(source).__name__}.", argument="project")
     path = Path(source, PROJECT_FILE) if Path(source).is_dir() else Path(source)
-    text, annotations = _text_of(path), {**annotations, **AGE_KEYS}
+    text, annotations = _text_of(path), {**annotations, **AGE_KEYS, **_FIT_KEYS}
     content = parsed_toml(text, path.name, 'Write each line like counts = "new".')
     version, seen = content.pop("format", _FORMAT), content.pop("seen", {})
     if type(version) is not int or not 1 <= version <= _FORMAT:
@@ -103,8 +105,8 @@ def load_project(source: str | PathLike[str], annotations: Mapping[str, Any]) ->
     keywords = with_paths(keywords, annotations, lambda _, written: _whole_path(str(written), path))
     if not _is_as_written(seen):
         raise InputError(f"{path.name}: what stands under [seen] is damaged. Remove that part, and check it again.")
-    ages = {name: keywords.pop(name) for name in AGE_KEYS if name in keywords}
-    return ProjectFile(path, text, tidied(keywords), seen, ages)
+    ages, fitting = ({name: keywords.pop(name) for name in keys if name in keywords} for keys in (AGE_KEYS, _FIT_KEYS))
+    return ProjectFile(path, text, tidied(keywords), seen, ages, fitting)
 
 
 def with_paths(keywords: Keywords, annotations: Mapping[str, Any], change: Callable[[str, Any], Any]) -> dict[str, Any]:
