@@ -103,7 +103,7 @@ def test_a_cap_on_beds_is_met_by_the_least_cut():
     assert result.best.plan.measures[0].share == pytest.approx(brentq(lambda k: highest(k) - 400, 0, 0.45), abs=3e-4)
     assert 399 < totals(result.of("beds"), "peak_cases")["Best"] <= 400
     assert result.names == ["Best"]
-    assert "a limit is passed" in str(result)
+    assert "a limit is exceeded" in str(result)
 
 
 def test_with_chance_the_cap_is_kept_in_nine_of_ten_runs():

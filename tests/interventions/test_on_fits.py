@@ -30,6 +30,16 @@ def test_each_outcome_is_that_of_one_run_through():
     assert result.data["date"][0] == series()["cases"].dates[-1] + pd.Timedelta(days=1)
 
 
+def test_a_trigger_sees_the_reports_of_the_fitted_week():
+    week = 1e5 * expected()["admissions"][DAYS - 7 : DAYS].sum() / TABLES.regions.population.sum()
+    brakes = [
+        Measure("fewer-contacts", share=0.3, of="admissions", watch="total", above=week * k, until=1, scenario=str(k))
+        for k in (0.98, 1.02)
+    ]
+    result = pendula.scenarios(plan=Plan(brakes), model=fitted(free=()), days=7)
+    assert total(result, "cases", "days_in_force").tolist() == [0, 1, 0]
+
+
 def test_intervals_widen_with_the_posterior_and_scenarios_share_their_draws():
     def width(fit):
         result = pendula.scenarios(plan=CUT, model=fit, days=28)

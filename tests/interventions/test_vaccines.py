@@ -58,6 +58,24 @@ def test_random_engines_agree_on_a_leaky_vaccine_that_wanes(engine):
     assert ours.data["averted_mean"].values == pytest.approx(theirs.data["averted_mean"].values, rel=0.03)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        "seifdr",
+        sketch("S I R", "S>I= 0.5; S>I= 0.4 * S * I / N; I>R: 0.2; R>S: 0.02"),
+        sketch(
+            "S I R X",
+            "S>I: 0.4 * contact(I); >X= 0.4 * contact(I) * S; X>: 0.5; I>R: 0.2",
+            'observed = "flow2"\n[roles]\nnot_people = ["X"]',
+        ),
+    ],
+    ids=["timed", "imports and waning", "a queue of reports"],
+)
+def test_a_vaccine_that_leaks_all_changes_nothing(model):
+    result = run(Measure("vaccination", share=0.05, efficacy=0, leaky=True, waning=0.02), model=model)
+    assert cases(result) == pytest.approx(result.data["cases"].sel(quantile=0.5)[0].values, rel=1e-5)
+
+
 def test_a_stock_by_region_is_a_campaign_in_each():
     tables, stock = Tables(regions=NETWORK.regions, commuting=NETWORK), {"r0": 3000, "r2": 1500}
     apart = [Measure("vaccination", doses=doses / 10, until=10, regions=[k]) for k, doses in stock.items()]

@@ -63,6 +63,22 @@ def test_backtests_calibrations_and_sensitivities_match_local_ones(client):
         assert all(frame.equals(here.tables()[name]) for name, frame in there.tables().items())
 
 
+def test_the_best_plan_is_the_same_on_a_cluster(client):
+    cut = pendula.Measure("fewer-contacts", share={"between": [0, 0.8]}, cost=1)
+    plan = pendula.Plan([cut], goal={"fewest": "cost", "at_most": {"cases": 100}})
+    options = {
+        "model": "seir",
+        "population": 5000,
+        "initial": {"I": 50},
+        "days": 40,
+        "engine": "stochastic",
+        "runs": 20,
+    }
+    with pendula.computing(scheduler=client):
+        remote = pendula.scenarios(plan=plan, **options)
+    assert remote.best.summary() == pendula.scenarios(plan=plan, **options).best.summary()
+
+
 def test_shared_values_reach_each_worker_once_and_the_network_once_for_all_jobs(client):
     with pendula.computing(scheduler=client):
         first, second = (

@@ -123,7 +123,7 @@ class Optimum:
 
     def _change(self, score: Score) -> str:
         if score.excess:
-            return f"a limit is passed by {score.excess:.1%}"
+            return f"a limit is exceeded by {score.excess:.1%}"
         if not self.score.mean:
             return f"the plan gives {self._outcome(score)}"
         return f"the plan gives {score.mean / self.score.mean - 1:z.1%} more {self.noun}"

@@ -23,8 +23,8 @@ from pendula.model import at_key
 
 _FEW = 8
 """Up to this many values are also searched all at once, and over the whole of their ranges."""
-_LATTICE = 200
-"""The divisions of a stock among few parts that are tried first, since each part left out may be a local optimum."""
+_LATTICE, _LATTICE_PARTS = 200, 18
+"""Among few parts, the best of so many divisions is a second start: each part left out may be a local optimum."""
 _SCAN = np.linspace(0, 1, 11)
 _NEAR = 0.05
 """The share of a range by which the neighbours of the best value lie away."""
@@ -44,7 +44,7 @@ def optimum_of(experiment: Experiment, plan: Plan) -> Optimum:
     is_small = len(point) <= _FEW
     for stock in choices.stocks:
         point = divided(stock, point, trials, rough)
-        if len(stock.parts) <= _FEW:
+        if len(stock.parts) <= _LATTICE_PARTS:
             lattice = [moved(point, stock.columns, shares) for shares in stock.lattice(_LATTICE)]
             other = divided(stock, (trials if goal.at_most else rough).best_of(lattice), trials, rough)
             point = trials.best_of([point, other])

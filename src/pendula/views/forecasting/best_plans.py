@@ -15,7 +15,7 @@ from pendula.views.pages import Block, Figure, Link, PageTable, Points, Section
 _COVERED = "Doses for 100 people"
 _MOST_BARS = 25
 _HEADINGS = {"name": "Region", "group": "Age", "people": "People", "doses": "Doses", "by_population": "By population"}
-_MARKS = {"Chosen": BLUE, "Other values": GREY, "Passes a limit": RED}
+_MARKS = {"Chosen": BLUE, "Other values": GREY, "Exceeds a limit": RED}
 
 
 def best_plan_section(best: Optimum, regions: Regions, shapes: Shapes | None) -> Section:
