@@ -88,6 +88,13 @@ def test_a_measure_on_a_layer_lowers_both_ends_of_its_contacts_once():
     np.testing.assert_allclose(ours.data["cases"][1], theirs.data["cases"][0], rtol=1e-6)
 
 
+def test_layers_are_read_from_files_less_their_totals(tmp_path):
+    (tmp_path / "home.csv").write_text("person\\contact,0-14,15+,Total\n0-14,2,3,5\n15+,1,4,5\nTotal,3,7,10\n")
+    sizes = pd.DataFrame({"age": list(SIZES), "population": [100, 300]})
+    ages = pendula.read_ages(sizes, {"home": tmp_path / "home.csv"}, contacts_as_published=True)
+    np.testing.assert_array_equal(ages.layers["home"], HOME)
+
+
 def test_a_matrix_may_be_a_frame_in_any_order_and_survives_saving():
     frame = pd.DataFrame(HOME, ["00 to 14", "15+"], ["0-14", "15 and over"]).iloc[::-1, ::-1]
     np.testing.assert_array_equal(published(frame).mixing, HOME)

@@ -181,7 +181,9 @@ def plan_from_toml(text: str, file_name: str) -> Plan:
 
 def _measure_tables(content: Mapping[str, Any]) -> list[dict[str, Any]]:
     version = content.get("format", FORMAT)
-    if type(version) is not int or version not in range(1, FORMAT + 1):
+    if type(version) is not int:
+        raise ModelError("format", f"{version!r} is no whole number. Write it without quotes, like format = {FORMAT}.")
+    if version not in range(1, FORMAT + 1):
         raise ModelError("format", f"this Pendula reads formats 1 to {FORMAT}, not {version!r}. Upgrade Pendula.")
     if version == 1 and "goal" in content:
         raise ModelError("format", "format 1 has no [goal]. Write format = 2.")

@@ -143,6 +143,8 @@ def _contacts(source: Source, groups: Sequence[str]) -> dict[str, dict[str, floa
         )
     matrix: dict[str, dict[str, float]] = {group: {} for group in groups}
     for row, labels, value in cells:
+        if any(is_total(text) and text not in groups for text in labels):
+            continue
         one, other = (group_of(text, table.at(row)) for text in labels)
         if other in matrix[one]:
             raise InputError(f"{table.at(row)}: the contacts of {one} with {other} stand twice. Keep one.")
