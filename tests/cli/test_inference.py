@@ -69,3 +69,12 @@ def test_scipy_works_behind_the_shortcuts_of_the_real_entry():
     work = "lambda: print(__import__('scipy.special').special.logsumexp([0.0]))"
     script = f"from pendula.cli import main; main.main = {work}; main.start()"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "0.0\n"
+
+
+def test_iterated_filtering_keeps_to_its_steps_and_shows_progress_in_a_file(run, monkeypatch):
+    monkeypatch.setattr("pendula.cli.progress._SECONDS_BETWEEN_LINES", -1)
+    ran = run("fit", "--method", "iterated-filtering", "--engine", "stochastic", "--max-steps", 2, "--no-report")
+    lines = [line for line in ran.stderr.splitlines() if line.startswith(("Iterated", "Finding"))]
+    assert ran.status == 0 and "2 passes" in lines[0]
+    assert [line for line in lines if line.startswith("Iterated")][1:] == ["Iterated filtering: 50%"]
+    assert {line for line in lines if line.startswith("Finding")} <= {"Finding the intervals: 50%"}

@@ -1,31 +1,34 @@
 """Telling the user on standard error why a command takes a while."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from rich.console import Console
-from rich.progress import Progress, TaskID
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 
 from pendula.parallel import computing
 
+_SECONDS_BETWEEN_LINES = 5
+
+_Show = Callable[[str, int, int], None]
+
 
 class _Once(logging.Handler):
-    def __init__(self, console: Console) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.console = console
         self.said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         if (message := record.getMessage()) not in self.said:
             self.said.add(message)
-            self.console.print(message, markup=False, highlight=False, soft_wrap=True)
+            print(message, file=sys.stderr)
 
 
 @contextmanager
-def working(workers: int | None, scheduler: str | None) -> Iterator[None]:
-    console, log = Console(stderr=True), logging.getLogger("pendula")
-    bars = Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
+def _bars() -> Iterator[_Show]:
+    from rich.console import Console
+    from rich.progress import Progress, TaskID
+
     tasks: dict[str, TaskID] = {}
 
     def show(job: str, done: int, total: int) -> None:
@@ -33,15 +36,33 @@ def working(workers: int | None, scheduler: str | None) -> Iterator[None]:
             tasks[job] = bars.add_task(job)
         bars.update(tasks[job], completed=done, total=total, visible=done < total)
 
-    handler = _Once(console)
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bars:
+        yield show
+
+
+def _lines() -> _Show:
+    """For a file or a pipe: a line now and then, while a job goes on."""
+    last = time.monotonic()
+
+    def show(job: str, done: int, total: int) -> None:
+        nonlocal last
+        if 0 < done < total and time.monotonic() > last + _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            print(f"{job}: {done / total:.0%}", file=sys.stderr, flush=True)
+
+    return show
+
+
+@contextmanager
+def working(workers: int | None, scheduler: str | None) -> Iterator[None]:
+    log, handler = logging.getLogger("pendula"), _Once()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        if console.is_terminal:
-            bars.start()
-        with computing(workers=workers, scheduler=scheduler, resume=True, progress=show):
+        with (
+            _bars() if sys.stderr.isatty() else nullcontext(_lines()) as show,
+            computing(workers=workers, scheduler=scheduler, resume=True, progress=show),
+        ):
             yield
     finally:
-        if console.is_terminal:
-            bars.stop()
         log.removeHandler(handler)

@@ -41,17 +41,20 @@ class Surface:
         parts = [(points[first : first + _POINTS_PER_PART], (*seed, first)) for first in firsts]
         return np.concatenate(list(map_parts(_at, self, parts, resumable=True)))
 
-    def steadied(self, point: Floats, seed: tuple[int, ...], variance: float) -> "Surface":
-        """With particles enough for about this variance of the log-likelihood at `point`, as far as limits allow."""
-        surface, most = self, min(_MOST_PARTICLES, max(_MOST_CELLS // int(np.prod(self.problem.setup.cells)), 200))
-        while surface.filter and surface.particles < most:
+    def steadied(
+        self, point: Floats, seed: tuple[int, ...], variance: float, most: int = _MOST_PARTICLES
+    ) -> tuple["Surface", float]:
+        """With particles enough for about this variance of the log-likelihood at `point`, and the variance reached."""
+        surface, found = self, 0.0
+        most = min(max(min(most, _MOST_CELLS // int(np.prod(self.problem.setup.cells))), 200), _MOST_PARTICLES)
+        while surface.filter:
             estimates = surface.spread(np.tile(point, (_REPEATS, 1)), (*seed, surface.particles))
             is_known = np.isfinite(estimates)
             found = estimates[is_known].var(ddof=1) if is_known.mean() > 0.7 else np.inf
-            if found <= 1.5 * variance:
+            if found <= 1.5 * variance or surface.particles >= most:
                 break
             surface = replace(surface, particles=min(int(surface.particles * min(found / variance, 4)), most))
-        return surface
+        return surface, found
 
     def predicted(self, points: Floats, random: np.random.Generator) -> list[Moments]:
         """For each stream [point, row, column]. A filter predicts each row from those before it."""

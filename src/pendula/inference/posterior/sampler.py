@@ -97,7 +97,7 @@ def sampled(target: Target, most_steps: int | None) -> Chains:
     populations, random = _tempered(target, effort), np.random.default_rng(seed)
     draws = np.vstack([each.z for each in populations])
     surface = replace(target.surface, particles=min(each.particles for each in populations))
-    target = replace(target, surface=surface.steadied(target.points(np.median(draws, axis=0)), (seed, CHAINS), 1.0))
+    target = replace(target, surface=surface.steadied(target.points(np.median(draws, axis=0)), (seed, CHAINS), 1.0)[0])
     every = -(-len(populations[0].z) // effort.walkers)
     populations = [
         each._replace(z=each.z[::every], log_likelihoods=each.log_likelihoods[::every]) for each in populations
@@ -165,7 +165,7 @@ def _next_stage(target: Target, population: _Population) -> _Population:
     random, surface = np.random.default_rng(population.seed), replace(target.surface, particles=population.particles)
     z, log_likelihoods, power = population[:3]
     if surface.filter and power > 0.05:
-        surface = surface.steadied(target.points(z[log_likelihoods.argmax()]), population.seed, 1.5 / power**2)
+        surface = surface.steadied(target.points(z[log_likelihoods.argmax()]), population.seed, 1.5 / power**2)[0]
     if surface.particles != population.particles or not len(log_likelihoods):
         log_likelihoods = surface.at(target.points(z), random)
     if not len(population.log_likelihoods):
