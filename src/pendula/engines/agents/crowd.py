@@ -118,6 +118,13 @@ def move(order: Any, bounds: Any, slots: Any, cell: Any, slot: Any, source: Any,
     return person
 
 
+@inlined
+def move_anyone(bounds: Any, cell: Any, source: Any, target: Any) -> None:
+    """As `move`, where nothing tells people apart."""
+    for bound in range(min(source, target) + np.uint32(1), max(source, target) + np.uint32(1)):
+        bounds[cell, np.uint32(bound)] = np.int64(bounds[cell, np.uint32(bound)]) + (-1 if target > source else 1)
+
+
 def with_room_for_births(crowd: Crowd) -> Crowd:
     """The same people, and in every cell enough unborn ones to last a while."""
     bounds = crowd.bounds.astype(np.int64)

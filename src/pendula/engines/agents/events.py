@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pendula.data import Floats
-from pendula.engines.agents.crowd import Crowd, move
+from pendula.engines.agents.crowd import Crowd, move, move_anyone
 from pendula.engines.agents.routes import ContactSampler, follow
 from pendula.engines.agents.rules import (
     ACTOR,
@@ -152,7 +152,8 @@ def run_events(
     clocks, (logged, log_times, entries) = spans(timers), spans(log)
     alarms, alarm_times, tickets, due = clocks.size, clocks.times, clocks.tickets, clocks.due
     actions, unborn, has_places = rates.shape[1], bounds.shape[1] - 2, rosters.places.shape[1] > 0
-    total = 0.0
+    is_anonymous = not (len(slots) or len(log_times))  # which saves a draw and two scattered reads for each event
+    total, slot, person = 0.0, np.uint32(0), np.uint32(0)
     for each in range(len(bounds)):
         total = _weigh(table, rates, sums, tree, bounds, np.uint32(each))
     stop = min(times[row], until) if row < len(times) else until
@@ -193,12 +194,10 @@ def run_events(
                 continue
             action, where = np.uint32(passed), -1 - np.int64(cell)
             kind, source = table[action, KIND], table[action, SOURCE]
-            luck = uniform(key, draws + _OTHER)
             if kind == BY_CONTACT or (len(log_times) and kind == MASS_ACTION):
                 infector = np.int64(order[_pick(bounds, cell, table[action, ACTOR], uniform(key, draws + _ACTOR))])
-            if kind != BY_CONTACT:
-                slot = _pick(bounds, cell, source, luck * table[action, DISTINCT])
-            else:
+            if kind == BY_CONTACT:
+                luck = uniform(key, draws + _OTHER)
                 if len(neighbours):
                     site = infector + neighbours[int(luck * len(neighbours))]
                     site -= len(order) * (site >= len(order))
@@ -221,9 +220,14 @@ def run_events(
                     continue
                 if not table[action, DISTINCT]:
                     slot = _pick(bounds, cell, source, 0.0)
+            elif not is_anonymous:
+                slot = _pick(bounds, cell, source, uniform(key, draws + _OTHER) * table[action, DISTINCT])
 
         source, target = table[action, SOURCE], table[action, TARGET]
-        person = move(order, bounds, slots, cell, slot, source, target)
+        if is_anonymous:
+            move_anyone(bounds, cell, source, target)
+        else:
+            person = move(order, bounds, slots, cell, slot, source, target)
         tallies[cell, table[action, FLOW]] += 1
         total = _weigh(table, rates, sums, tree, bounds, cell)
         is_full = source == unborn and bounds[cell, unborn] == bounds[cell, unborn + 1]
