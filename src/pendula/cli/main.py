@@ -58,23 +58,19 @@ def build(wanted: str = "") -> typer.Typer:
     return cli
 
 
-class _WithoutDaskArrays:
-    """xarray would load them wherever they are installed, and nothing here uses them.
-
-    A None in `sys.modules` would stop the import too, but SciPy takes whatever is there for the module.
-    """
-
-    def find_spec(self, name: str, *_: object, **__: object) -> None:
-        if name == "dask.array":
-            raise ModuleNotFoundError(name, name=name)
+def _collect_from_now_on(*_: object) -> None:
+    """The libraries hold a million objects, which the collector need not visit. Its first round sets them aside."""
+    gc.callbacks.remove(_collect_from_now_on)
+    gc.freeze()
+    gc.set_threshold(200_000)
 
 
 def start() -> None:
     """The program's entry: `main`, with savings of time that only a process of our own may make."""
-    sys.meta_path.insert(0, _WithoutDaskArrays())
-    # The libraries hold a million objects, which the collector need not keep visiting, least of all while they load.
-    gc.set_threshold(1_000_000)
-    gc.callbacks.append(lambda *_: gc.set_threshold(200_000))
+    if not any(argument.startswith("--scheduler") for argument in sys.argv):
+        sys.modules["dask"] = None  # type: ignore[assignment]  # xarray would load it wherever it is installed
+    gc.set_threshold(700_000)
+    gc.callbacks.append(_collect_from_now_on)
     atexit.register(gc.freeze)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
     try:

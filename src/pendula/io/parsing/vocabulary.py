@@ -16,7 +16,7 @@ _WORD = re.compile(r"[^\W\d_]+|\d+")
 
 def unaccented(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text.casefold()).translate(_PLAIN_LETTERS)
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return letters if letters.isascii() else "".join(each for each in letters if not unicodedata.combining(each))
 
 
 @lru_cache(maxsize=2**16)
@@ -41,10 +41,18 @@ def _separate_words(text: str) -> str:
 
 
 @cache
-def _pattern(meanings: tuple[str, ...]) -> re.Pattern[str]:
+def _choices(meanings: tuple[str, ...]) -> list[tuple[str, str]]:
+    """For each word, longest first: letters that a text must have to mention it, and its pattern."""
     words = sorted((word for meaning in meanings for word in _words()[meaning].split()), key=len, reverse=True)
-    choices = (unaccented(word).replace("_", " ").replace("*", r"\w*") for word in words)
-    return re.compile(rf"\b(?:{'|'.join(choices)})\b")
+    spelled = (unaccented(word).replace("_", " ") for word in words)
+    return [(max(word.split("*"), key=len), word.replace("*", r"\w*")) for word in spelled]
+
+
+def _pattern(words: str, meanings: tuple[str, ...]) -> re.Pattern[str]:
+    """Only of the choices that these `words` may hold. To compile them all would take a tenth of a second."""
+    return re.compile(
+        rf"\b(?:{'|'.join(each for letters, each in _choices(meanings) if letters in words) or '(?!)'})\b"
+    )
 
 
 def mentions(text: str, *meanings: str) -> bool:
@@ -54,17 +62,17 @@ def mentions(text: str, *meanings: str) -> bool:
 
 @lru_cache(maxsize=2**14)
 def _position_of(text: str, *meanings: str) -> int | None:
-    found = _pattern(meanings).search(_separate_words(text))
+    found = _pattern(words := _separate_words(text), meanings).search(words)
     return found.start() if found else None
 
 
 def words_for(text: str, meaning: str) -> frozenset[str]:
-    return frozenset(_pattern((meaning,)).findall(_separate_words(text)))
+    return frozenset(_pattern(words := _separate_words(text), (meaning,)).findall(words))
 
 
 def without(text: str, *meanings: str) -> str:
     """The other words of `text`, folded."""
-    return _pattern(meanings).sub("", _separate_words(text)).replace(" ", "")
+    return _pattern(words := _separate_words(text), meanings).sub("", words).replace(" ", "")
 
 
 def means(text: str, *meanings: str) -> bool:
