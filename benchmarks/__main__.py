@@ -7,18 +7,21 @@ import os
 import platform
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 SPEED = (
-    "ode",
+    "leaps",
     "stochastic",
-    "agents",
-    "filters",
-    "scaling",
     "overheads",
+    "filters",
+    "ode",
+    "agents",
     "commands",
     "backtest",
     "app",
+    "samplers",
+    "scaling",
     "tables",
     "analysis",
 )
@@ -45,8 +48,15 @@ def processor() -> str:
     return next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine())
 
 
+def succeeds(name: str) -> bool:
+    print(f"\n## {name}", flush=True)
+    start, status = time.monotonic(), subprocess.call([sys.executable, "-m", f"benchmarks.{name}"])
+    print(f"\n{name} {'failed after' if status else 'took'} {time.monotonic() - start:.0f} s.", flush=True)
+    return not status
+
+
 if __name__ == "__main__":
     print(f"{processor()}, {os.cpu_count()} cores, {platform.system()}, Python {platform.python_version()}", flush=True)
     names = [name for given in sys.argv[1:] or SPEED for name in (ACCURACY if given == "accuracy" else [given])]
-    failed = [name for name in names if subprocess.call([sys.executable, "-m", f"benchmarks.{name}"])]
+    failed = [name for name in names if not succeeds(name)]
     sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)

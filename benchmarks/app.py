@@ -1,14 +1,21 @@
-"""How long the web app takes to redraw after a slider moves, with Germany's 400 districts, in Chromium."""
+"""How long the web app takes to redraw after a slider moves, with Germany's 400 districts, in Chromium.
+
+An earlier version is timed by its own copy of this benchmark, which knows its pages.
+"""
 
 import statistics
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from benchmarks.timing import print_table, real_data
+from benchmarks.earlier import earlier_checkout, environment_for
+from benchmarks.timing import print_table, real_data, within
 
+_TARGETS = {"Explore: gamma, refitting": 0.33, "What if: days ahead": 0.33}
 _MOVE = """(slider, [value, panel]) => new Promise((resolve) => {
   const began = performance.now(), seconds = [];
   async function note() {
@@ -65,6 +72,18 @@ def _sliders(visitor: Any, folder: Path) -> Iterator[tuple[str, list[float]]]:
     yield "What if: days ahead", _moves(visitor, visitor.slider("Days ahead"), [27, 28], "course")
 
 
+def _earlier(scratch: Path) -> dict[str, float]:
+    """The seconds to each slider's full answer."""
+    if (checkout := earlier_checkout(scratch)) is None:
+        return {}
+    command, environment = [sys.executable, "-m", "benchmarks.app"], environment_for(checkout, scratch / "cache")
+    environment["PENDULA_DATA"] = str(Path(environment["PENDULA_DATA"]).resolve())
+    environment["PENDULA_EARLIER"] = "none"
+    table = subprocess.run(command, cwd=checkout, env=environment, stdout=subprocess.PIPE, text=True).stdout
+    rows = [line.strip("| ").split(" | ") for line in table.splitlines() if line.startswith("| ")]
+    return {row[0]: float(row[2]) for row in rows[1:]}
+
+
 def main() -> None:
     if (data := real_data()) is None:
         return
@@ -76,9 +95,16 @@ def main() -> None:
     if not find_chromium():
         print(f"\nSkipped: this {HOW_TO_GET_CHROMIUM}.")
         return
+    now: dict[str, float] = {}
     with tempfile.TemporaryDirectory() as folder, running_app(folder) as address, chromium() as browser:
-        rows = ((name, *seconds) for name, seconds in _sliders(Visitor(browser, address), data / "germany"))
+        sliders = _sliders(Visitor(browser, address), data / "germany")
+        rows = ((name, first, now.setdefault(name, full)) for name, (first, full) in sliders)
         print_table(["Slider", "Seconds to the first answer", "To the full one"], rows)
+    with tempfile.TemporaryDirectory() as folder:
+        earlier = _earlier(Path(folder))
+    for name in earlier:
+        share = within(now[name] / earlier[name], _TARGETS.get(name)) if name in now else "no longer there"
+        print(f"{name}: {earlier[name]:.3g} s earlier; {share}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,10 @@
-"""Whole commands as a user waits for them: wall-clock time and peak memory, on all cores."""
+"""Whole commands as a user waits for them, beside an earlier version: wall-clock time and peak memory, on all cores.
+
+`python -m benchmarks.commands WORD` runs only those whose name has that word.
+"""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,29 +13,40 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.timing import print_table, real_data
+from benchmarks.earlier import ROOT, earlier_checkout, environment_for
+from benchmarks.timing import print_table, real_data, within
+from benchmarks.workload import as_flags, outbreak
+
+
+class Command(NamedTuple):
+    """The best of its `turns` counts. `target` is a share of the earlier time. If `is_first`, nothing is compiled."""
+
+    name: str
+    arguments: list[str]
+    target: float | None = None
+    turns: int = 1
+    is_first: bool = False
 
 
 class Cost(NamedTuple):
+    """`clock` is NaN if the command failed. `messages` are the lines of its standard error."""
+
     clock: float
-    cpu: float
     megabytes: float
+    messages: list[str]
 
 
-def measured(arguments: list[str], folder: Path, environment: dict[str, str]) -> Cost:
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "pendula", *arguments],
-        cwd=folder,
-        env=os.environ | environment,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
+def measured(arguments: list[str], out: Path, environment: dict[str, str]) -> Cost:
+    shutil.rmtree(out, ignore_errors=True)
+    command, start = [sys.executable, "-m", "pendula", *arguments, f"--out={out}"], time.perf_counter()
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=out.parent, env=environment, **pipes) as process:
+        messages = process.stderr.read().splitlines()
+        _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise SystemExit(f"pendula {' '.join(arguments)} failed")
+        print(f"pendula {' '.join(arguments)} failed:", *messages[-3:], sep="\n", file=sys.stderr)
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return Cost(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes)
+    return Cost(float("nan") if status else time.perf_counter() - start, megabytes, messages)
 
 
 def german_tables() -> list[str]:
@@ -40,31 +55,50 @@ def german_tables() -> list[str]:
     return [f"--{name}={data.resolve() / 'germany' / name}.csv" for name in ("cases", "regions", "commuters") if data]
 
 
-def _commands() -> Iterator[tuple[str, list[str], str]]:
-    yield "The first `demo`, compiling included", ["demo"], "see `overheads`"
-    yield "`demo` again", ["demo"], ""
-    yield "`--help`", ["--help"], "0.5"
-    yield "`simulate`, one region", ["simulate", "seir", "--population", "1000000", "--days", "365"], "about 2"
+def _commands(folder: Path) -> Iterator[Command]:
+    yield Command("The first `demo`, compiling included", ["demo"], 0.5, is_first=True)
+    yield Command("`demo` again", ["demo"], 0.5)
+    towns = as_flags(outbreak(12, 64), folder)
+    yield Command("`simulate`, one region", ["simulate", "seir", "--population=1000000", "--days=365"], 0.6, 5)
+    yield Command("`check`, 12 regions", ["check", *towns], 0.6, 5)
+    posterior = ["fit", "seir", *towns, "--from=2024-01-22", "--method=bayes"]
+    yield Command("`fit --method bayes`, 12 regions, 43 days", posterior, 0.33, 2)
     if not (tables := german_tables()):
         return
     span, shapes = ["--from=2022-01-01", "--until=2022-02-15"], real_data().resolve() / "germany" / "shapes.geojson"
-    yield "`report`, 400 districts", ["report", *tables, *span, f"--shapes={shapes}"], "about 60"
-    yield "`forecast`, 400 districts", ["forecast", *tables, span[1]], "a few"
+    report = ["report", *tables, *span, f"--shapes={shapes}"]
+    yield Command("The first `report`, 400 districts", report, 0.5, is_first=True)
+    yield Command("`report` again", report, 0.5)
+    yield Command("`forecast`, 400 districts", ["forecast", *tables, span[1]])
 
 
-def print_commands(commands: Iterable[tuple[str, list[str], str]]) -> None:
-    """Each one's name, arguments and target. They share a compile cache, which is empty at first."""
-    with tempfile.TemporaryDirectory() as scratch:
+def print_commands(commands: Iterable[Command]) -> None:
+    """The versions take turns, each with a compile cache of its own."""
+    with tempfile.TemporaryDirectory() as name:
+        scratch, failed = Path(name), []
+        checkouts = [ROOT, *filter(None, [earlier_checkout(scratch)])]
+        environments = [environment_for(each, scratch / f"cache-{k}") for k, each in enumerate(checkouts)]
 
-        def row(name: str, arguments: list[str], target: str) -> list[object]:
-            cost = measured(arguments, Path(scratch), {"PENDULA_CACHE": scratch})
-            return [name, cost.clock, f"{cost.megabytes:,.0f}", target]
+        def row(command: Command) -> list[object]:
+            for environment in environments if command.is_first else ():
+                shutil.rmtree(environment["PENDULA_CACHE"], ignore_errors=True)
+            turns = [
+                [measured(command.arguments, scratch / "out", each) for each in environments]
+                for _ in range(command.turns)
+            ]
+            now, *earlier = (min(costs) for costs in zip(*turns, strict=True))
+            failed.extend(command.name for cost in (now, *earlier) if not cost.clock > 0)
+            shares = [(each.clock, within(now.clock / each.clock, command.target)) for each in earlier]
+            return [command.name, now.clock, f"{now.megabytes:,.0f}", *(shares[0] if shares else ("", ""))]
 
-        print_table(["Command", "Seconds", "Memory, MB", "Target, s"], (row(*command) for command in commands))
+        print_table(["Command", "Seconds", "Memory, MB", "Earlier, s", "Share"], map(row, commands))
+    if failed:
+        sys.exit(1)
 
 
 def main() -> None:
-    print_commands(list(_commands()))
+    with tempfile.TemporaryDirectory() as folder:
+        print_commands([each for each in _commands(Path(folder)) if "".join(sys.argv[1:2]) in each.name])
 
 
 if __name__ == "__main__":

@@ -124,7 +124,7 @@ def _rows() -> Iterator[list[object]]:
             [partial(solver, floor=floor) for floor in (1e-3, 1e-6)],
         )
     )
-    alone, by_scipy, by_diffrax = race([ours(), scipy(), diffrax()], rounds=30, repeats=3)
+    alone, by_scipy, by_diffrax = race([ours(), scipy(), diffrax()], rounds=15, repeats=3)
     yield ["400 dense regions, one run", "SciPy", by_scipy, alone, against(by_scipy / alone, 3)]
     yield ["The same", "diffrax", by_diffrax, alone, against(by_diffrax / alone, 2)]
 

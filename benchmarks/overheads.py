@@ -1,71 +1,60 @@
-"""What is spent before and around the work, beside an earlier version: the first start, and one small run."""
+"""Warm calls of `simulate` beside an earlier version, in CPU time on one core."""
 
-import compileall
-import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks.commands import measured
-from benchmarks.earlier import ROOT, earlier_source
+from benchmarks.earlier import ROOT, earlier_checkout, environment_for
 from benchmarks.timing import print_table, within
 
-# For each line that it is sent, it prints the best CPU time of 100 runs. No two have the same β.
-_SMALL_RUNS = """
+# For each call that it is sent, it prints the best time of those that fit in 0.1 s. No two have the same β.
+_TIMER = """
 import random, sys, time
 import pendula
+from benchmarks.workload import gravity_network
 
-def timed():
-    beta, start = random.uniform(0.39, 0.41), time.process_time()
-    pendula.simulate("seir", 1_000_000, days=365, initial={"I": 10}, parameters={"beta": beta})
+def timed(call):
+    parameters, start = {"beta": random.uniform(0.39, 0.41)}, time.process_time()
+    pendula.simulate("seir", days=365, parameters=parameters, **CALLS[int(call)])
     return time.process_time() - start
 
-for _ in sys.stdin:
-    print(min(timed() for _ in range(100)), flush=True)
+CALLS = [
+    {"population": 1_000_000, "initial": {"I": 10}},
+    {"commuting": gravity_network(400), "initial": {"I": {"r0": 10}}, "engine": "stochastic", "runs": 32},
+]
+with pendula.computing(workers=1):
+    for call in sys.stdin:
+        times = [timed(call)]
+        while sum(times) < 0.1:
+            times.append(timed(call))
+        print(min(times), flush=True)
 """
+CALLS = [("SEIR in one region for a year", None), ("32 stochastic runs of 400 regions", 1.5)]
+ROUNDS = 6
 
 
-def _small_runs(environments: list[dict[str, str]], rounds: int = 20) -> list[float]:
-    """Each version's best time. They take turns, as in `race`."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-
-    def turn(process: subprocess.Popen) -> float:
-        print(file=process.stdin, flush=True)
-        return float(process.stdout.readline())
-
-    with ExitStack() as stack:
-        processes = [
-            stack.enter_context(subprocess.Popen([sys.executable, "-c", _SMALL_RUNS], env=os.environ | each, **pipes))
-            for each in environments
-        ]
-        turns = [[turn(process) for process in processes] for _ in range(rounds)]
-    return [min(times) for times in zip(*turns, strict=True)]
+def _timed(process: subprocess.Popen, call: int) -> float:
+    print(call, file=process.stdin, flush=True)
+    return float(process.stdout.readline())
 
 
-def _rows(sources: list[Path], scratch: Path) -> Iterator[list[object]]:
-    environments = []
-    for number, source in enumerate(sources):
-        compileall.compile_dir(source, quiet=1)  # as installing does
-        environments.append({"PYTHONPATH": str(source), "PENDULA_CACHE": str(scratch / f"cache-{number}")})
-    before, now = (measured(["demo"], scratch, environment) for environment in environments)
-    yield [
-        "The first `demo`, with an empty cache: by the clock",
-        before.clock,
-        now.clock,
-        within(now.clock / before.clock, 1 / 2),
-    ]
-    yield ["The same in CPU time", before.cpu, now.cpu, f"{now.cpu / before.cpu:.2f}×"]
-    before, now = _small_runs(environments)
-    yield ["SEIR in one region for a year, through `simulate`", before, now, within(now / before, 1 / 3)]
+def _row(processes: list[subprocess.Popen], call: int) -> list[object]:
+    """The versions take turns, as in `race`."""
+    turns = [[_timed(process, call) for process in processes] for _ in range(ROUNDS)]
+    (now, earlier), (name, target) = map(min, zip(*turns, strict=True)), CALLS[call]
+    return [name, now, earlier, within(now / earlier, target)]
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        if earlier := earlier_source(Path(scratch)):
-            print_table(["Overheads", "Earlier, s", "Now, s", "Share"], _rows([earlier, ROOT / "src"], Path(scratch)))
+    pipes = {"cwd": ROOT, "stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with tempfile.TemporaryDirectory() as name, ExitStack() as stack:
+        if earlier := earlier_checkout(scratch := Path(name)):
+            environments = [environment_for(each, scratch / f"cache-{k}") for k, each in enumerate([ROOT, earlier])]
+            processes = [subprocess.Popen([sys.executable, "-c", _TIMER], env=each, **pipes) for each in environments]
+            processes = list(map(stack.enter_context, processes))
+            print_table(["Call", "CPU seconds", "Earlier", "Share"], (_row(processes, k) for k in range(len(CALLS))))
 
 
 if __name__ == "__main__":

@@ -1,14 +1,14 @@
-"""How often 95% posterior intervals hold the truth. `python -m benchmarks.posteriors [PART ...]`.
+"""How often 95% intervals of posteriors and iterated filtering hold. `python -m benchmarks.posteriors [PART ...]`.
 
-The parts are ode, stochastic, example and example-coverage. The cases are synthetic.
-Each trial has its own seed, and none is left out, whether or not its chains converged.
+The parts are ode, stochastic, iterated-filtering, example and example-coverage. The cases are synthetic.
+Each trial has its own seed, and none is left out, whether or not it converged.
 """
 
 import re
 import runpy
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import chdir
 from dataclasses import replace
 from functools import partial
@@ -20,8 +20,10 @@ import numpy as np
 import pandas as pd
 
 import pendula
+from benchmarks import workload
 from benchmarks.timing import on_one_core, print_table
 from pendula import Observation, Parameter
+from pendula.inference import Fit
 
 SIZE, DAYS, PEOPLE, START = 10, 100, 10_000, {"E": 20, "I": 20}
 SEIR = pendula.load_model("seir")
@@ -44,16 +46,37 @@ def outbreak(engine: str, seed: int) -> pendula.Tables:
     return pendula.Tables(regions=pendula.Regions.single(PEOPLE), cases=cases)
 
 
-def coverage(truth: str, engine: str, trials: int) -> tuple[object, ...]:
+def in_town(truth: str, seed: int, **setting: Any) -> Fit:
+    return pendula.fit(MODEL, outbreak(truth, seed), free=list(TRUTH), initial=START, seed=1000 + seed, **setting)
+
+
+def in_towns(seed: int, **setting: Any) -> Fit:
+    """From the fourth week on, so that the start follows from the cases."""
+    tables = workload.outbreak(6, 64, seed, people=0.2)
+    return pendula.fit("seir", tables, since=tables.cases.dates[21], seed=1000 + seed, **setting)
+
+
+def coverage(name: str, fitted: Callable[[int], Fit], trials: int) -> tuple[object, ...]:
     held, converged, start = dict.fromkeys(TRUTH, 0), 0, time.process_time()
     for seed in range(trials):
-        setting = {"initial": START, "engine": engine, "seed": trials + seed}
-        fit = pendula.fit(MODEL, outbreak(truth, seed), free=list(TRUTH), method="bayes", **setting)
+        fit = fitted(seed)
         converged += not fit.search_warnings
-        for name, (low, high) in fit.intervals.items():
-            held[name] += low <= TRUTH[name] <= high
+        for label, (low, high) in fit.intervals.items():
+            held[label] += low <= TRUTH[label] <= high
         print(f"{seed + 1} of {trials}: {held}", end="\r", file=sys.stderr, flush=True)
-    return truth, engine, trials, *held.values(), converged, (time.process_time() - start) / trials
+    return name, trials, *held.values(), converged, (time.process_time() - start) / trials
+
+
+def trials_of(part: str) -> Iterator[tuple[str, Callable[[int], Fit], int]]:
+    if part == "ode":
+        yield "Posterior on the ODE", partial(in_town, "ode", method="bayes"), 200
+    if part == "stochastic":
+        yield "Particle MCMC", partial(in_town, "stochastic", method="bayes", engine="stochastic"), 40
+        yield "The ODE's posterior, for stochastic outbreaks", partial(in_town, "stochastic", method="bayes"), 40
+    if part == "iterated-filtering":
+        setting = {"method": part, "engine": "stochastic", "steps": 5}
+        yield "Iterated filtering, 5 passes: one town", partial(in_town, "stochastic", **setting), 120
+        yield "The same: six towns, from mid-wave", partial(in_towns, **setting), 30
 
 
 def example_tables(seed: int) -> tuple[pendula.Tables, dict[str, Any]]:
@@ -104,11 +127,10 @@ def example_coverage(trials: int) -> list[int]:
 
 
 def main() -> None:
-    wanted = sys.argv[1:] or ["ode", "stochastic", "example", "example-coverage"]
-    trials = {"ode": [("ode", "ode", 200)], "stochastic": [("stochastic", "stochastic", 40), ("stochastic", "ode", 40)]}
+    wanted = sys.argv[1:] or ["ode", "stochastic", "iterated-filtering", "example", "example-coverage"]
     with on_one_core():
-        if rows := [each for name in wanted for each in trials.get(name, ())]:
-            headings = ["Outbreaks", "Engine fitted", "Trials", "β held", "1 / size held", "Converged", "CPU s each"]
+        if rows := [each for part in wanted for each in trials_of(part)]:
+            headings = ["Method", "Trials", "β held", "1 / size held", "Converged", "CPU s each"]
             print_table(headings, (coverage(*each) for each in rows))
         with TemporaryDirectory() as folder, chdir(folder):
             if "example" in wanted:

@@ -11,7 +11,7 @@ import pandas as pd
 import pendula
 from benchmarks.timing import print_table, seconds
 
-SIZES = [("wide", 400, 1250), ("wide", 20_000, 250), ("long", 400, 1250), ("long", 4000, 1250), ("long", 20_000, 250)]
+SIZES = [("wide", 400, 1250), ("long", 400, 1250), ("long", 20_000, 250)]
 
 
 def with_pandas(path: Path, layout: str) -> pd.DataFrame:

@@ -55,8 +55,10 @@ def against(ratio: float, target: float) -> str:
     return f"{ratio:.1f}× (target {target:g}×, {'met' if ratio >= target else 'missed'})"
 
 
-def within(ratio: float, target: float) -> str:
+def within(ratio: float, target: float | None) -> str:
     """For a ratio that should be at most the target."""
+    if target is None:
+        return f"{ratio:.3g}×"
     return f"{ratio:.3g}× (target at most {target:.3g}×, {'met' if ratio <= target else 'missed'})"
 
 
