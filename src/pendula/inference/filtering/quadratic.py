@@ -69,7 +69,7 @@ class Quadratic(NamedTuple):
     @property
     def root(self) -> Floats:
         """Helpers come last, so a step in any other value takes them along to their best."""
-        return np.linalg.cholesky(self.covariance)
+        return np.asarray(np.linalg.cholesky(self.covariance), float)
 
     @classmethod
     def around(cls, centre: Floats) -> "Quadratic":
