@@ -1,7 +1,8 @@
 """The chance that an outbreak is over: that the cases so far cause no further one (Parag and others 2020).
 
 What infectiousness Λ they have left gives Poisson cases of mean R · Λ. R has a gamma posterior of shape a and rate b
-from the last generations, so none come with the chance (b / (b + Λ))^a. It takes every case to be reported.
+from the last generations, so none come with the chance (b / (b + Λ))^a. Cases that were not reported add to Λ. Their
+share is unknown, so the chance is averaged over it.
 """
 
 import numpy as np
@@ -12,6 +13,7 @@ from pendula.observation import lagged_sums, weeks_of
 
 _PRIOR_SHAPE, _PRIOR_MEAN = 1.0, 1.5
 _GENERATIONS = 3
+_REPORTED_SHARES = np.linspace(0.2, 1, 17)
 _FORGOTTEN_WEEKS = 26
 
 
@@ -29,4 +31,5 @@ def chance_of_end(present: Present) -> float | None:
     infectiousness = lagged_sums(np.pad(daily, (0, len(weights))), weights)
     recent = slice(max(len(daily) - round(_GENERATIONS * days), 0), len(daily))
     shape, rate = _PRIOR_SHAPE + daily[recent].sum(), _PRIOR_SHAPE / _PRIOR_MEAN + infectiousness[recent].sum()
-    return float((rate / (rate + infectiousness[len(daily) :].sum())) ** shape)
+    left = infectiousness[len(daily) :].sum() / _REPORTED_SHARES
+    return float(np.mean((rate / (rate + left)) ** shape))

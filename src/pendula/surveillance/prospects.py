@@ -98,8 +98,7 @@ class Prospects:
         sentences = [self.arrival.headline()] if self.arrival else []
         if self.chance_of_end is not None:
             sentences.append(
-                f"If every case is reported and none is brought in, the chance that the outbreak is over is "
-                f"{_percent(self.chance_of_end)}."
+                f"Unless a case is brought in, the chance that the outbreak is over is {_percent(self.chance_of_end)}."
             )
         return sentences
 
