@@ -19,6 +19,20 @@ class InputError(ValueError):
         self.argument = argument
 
 
+_FLAGS = {
+    "since": "from",
+    "parameters": "set",
+    "commuting": "commuters",
+    "contacts_file": "age-contacts",
+    "steps": "max-steps",
+    "changes": "over-time",
+    "span": "vary",
+    "folder": "out",
+    "kind": "format",
+}
+"""Where the flag is not the keyword."""
+
+
 @dataclass(frozen=True)
 class Argument:
     """An argument by its Python keyword, perhaps with a value, to name in an error or a note.
@@ -31,6 +45,10 @@ class Argument:
     name: str
     value: object = None
     python: str | None = None
+
+    @property
+    def flag(self) -> str:
+        return "--" + _FLAGS.get(self.name, self.name.replace("_", "-"))
 
     def __str__(self) -> str:
         return WORDING.get()(self)

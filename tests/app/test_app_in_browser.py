@@ -280,6 +280,24 @@ def test_downloads_and_a_further_series_are_read_together(visit, county, tmp_pat
     expect(visitor.panel("reading", "understood")).to_contain_text(
         re.compile("Tests: new cases.*2 releases", re.DOTALL)
     )
+    cases[cases["date"] <= "2025-11-22"].to_csv(tmp_path / "cases-2025-11-22.csv", index=False)
+    cases.to_csv(tmp_path / "visits.csv", index=False)
+    visitor.page.set_input_files("#cases_file", tmp_path / "cases-2025-11-22.csv")
+    visitor.upload(series=tmp_path / "visits.csv")
+    expect(visitor.panel("reading", "understood")).to_contain_text(re.compile("Tests:.*Visits:.*3 releases", re.DOTALL))
+
+
+def test_explore_takes_the_timing_of_the_disease(visit, county):
+    files, visitor = county(), visit()
+    visitor.upload(cases=files["cases"], regions=files["regions"])
+    visitor.page.get_by_text("Disease, beds and levels").click()
+    visitor.page.get_by_label("Disease", exact=True).fill("influenza")
+    visitor.page.keyboard.press("Enter")
+    expect(visitor.page.locator(".settings li")).to_contain_text(["influenza"])
+    visitor.open("Explore")
+    visitor.panel("comparison", "curves").wait_for()
+    visitor.open("Take away")
+    expect(visitor.page.locator("body")).to_contain_text("--set gamma=0.3125")
 
 
 def test_swedens_raw_files_give_its_totals_by_buttons_alone(visit, real_data):

@@ -1,6 +1,7 @@
 """What was reported stays a fact, however an office has damaged its reports. PENDULA_DAMAGED=1000 tries that many."""
 
 import os
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -66,9 +67,14 @@ def test_a_merger_that_nobody_declared_is_no_rise(seed):
     counts[-since:, 0] += counts[-since:, 1]
     counts[-since:, 1] = np.nan
     cases = pendula.Cases(dates, regions.ids, counts, period="day" if rows > 1 else "week")
-    total = Present.of(pendula.Tables(regions=regions, cases=cases, incomplete=0), 1 / 3).trends.iloc[0]
-    assert total["trend"] != "rising"
-    assert total["cases_low"] <= 1.02 * truth
+    present = Present.of(pendula.Tables(regions=regions, cases=cases, incomplete=0), 1 / 3)
+    assert "rising" not in present.trends["trend"].tolist()
+    assert present.trends["cases_low"][0] <= truth
+    assert "1 may be counted in 0" in present.last_week()
+    with pytest.raises(pendula.InputError, match="they are one region"):
+        pendula.forecast(pendula.Tables(regions=regions, cases=cases))
+    counts[-since:, 0] = counts[-since - 3 * rows : -3 * rows, 0]
+    assert not Present.of(pendula.Tables(regions=regions, cases=replace(cases, values=counts), incomplete=0), 0).mergers
 
 
 def test_a_week_given_as_less_than_5_has_no_reported_number():
@@ -78,19 +84,21 @@ def test_a_week_given_as_less_than_5_has_no_reported_number():
     trends = Present.of(tables, 1 / 3).trends.set_index("region")
     assert trends["reported"].isna().tolist() == [False, False, True]
     assert 0 < trends["cases"]["B"] < 5
+    assert pendula.alerts(tables).table["reported"].isna().tolist()[-6:] == [False] * 5 + [True]
 
 
 @pytest.mark.parametrize(
-    ("rows", "gap", "since"), [(7, 16, 0), (7, 20, 3), (7, 26, 8), (7, 50, 5), (1, 3, 1), (1, 6, 2)]
+    ("rows", "gap", "since"), [(7, 16, 0), (7, 20, 3), (7, 26, 8), (7, 50, 5), (1, 3, 0), (1, 3, 1), (1, 6, 2)]
 )
-def test_a_backlog_after_a_long_gap_moves_neither_the_trend_nor_r(rows, gap, since):
+@pytest.mark.parametrize("meanwhile", [np.nan, 0])
+def test_a_backlog_after_a_long_gap_moves_neither_the_trend_nor_r(rows, gap, since, meanwhile):
     dates = pd.date_range("2024-01-01", periods=16 * rows, freq=f"{7 // rows}D")
     regions = pendula.Regions(range(3), np.full(3, 1e5))
     counts, row = np.random.default_rng(gap).poisson(350 / rows, (len(dates), 3)).astype(float), len(dates) - 1 - since
     counts[row, 0] += counts[row - gap : row, 0].sum()
-    counts[row - gap : row, 0] = np.nan
+    counts[row - gap : row, 0] = meanwhile
     cases = pendula.Cases(dates, regions.ids, counts, period="day" if rows > 1 else "week")
-    present = Present.of(pendula.Tables(regions=regions, cases=cases, incomplete=0).with_timing(4), 1 / 3)
+    present = Present.of(pendula.Tables(regions=regions, cases=cases).with_timing(4), 1 / 3)
     assert present.trends["trend"][:2].tolist() == ["unclear", "unclear"]
     assert present.trends["reported"][1] == np.nansum(counts[-rows:, 0])
     last = present.transmission().data.isel(date=-1, region=1)

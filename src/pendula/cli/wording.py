@@ -6,18 +6,6 @@ from collections.abc import Mapping
 from pendula.errors import Argument
 from pendula.shells import quoted
 
-_FLAGS = {
-    "since": "from",
-    "parameters": "set",
-    "commuting": "commuters",
-    "contacts_file": "age-contacts",
-    "steps": "max-steps",
-    "changes": "over-time",
-    "span": "vary",
-    "folder": "out",
-    "kind": "format",
-}
-"""Where the flag is not the keyword."""
 _BLANKS = {"columns": "NAME", "sheet": "NAME", "initial": "PEOPLE", "population": "N"}
 
 
@@ -27,7 +15,7 @@ def as_flag(argument: Argument) -> str:
 
 
 def flag_words(argument: Argument) -> list[str]:
-    flag, value = "--" + _FLAGS.get(argument.name, argument.name.replace("_", "-")), argument.value
+    flag, value = argument.flag, argument.value
     if value is None or value is True:
         return [flag]
     blank = _BLANKS.get(argument.name, "...")

@@ -20,6 +20,8 @@ from pendula.observation import (
     SHORTEST_HISTORY,
     History,
     LateMarks,
+    blank_weeks,
+    doubts_on_mergers,
     first_origin,
     history_of,
     require_completeness,
@@ -33,6 +35,7 @@ _DRAWS = 200
 class Present:
     """`tables` lack the regions that have `stopped` reporting, whose names these are. With a `nowcast`, `history` holds
     the final counts that it expects. `late` says that reports may be late, although nothing tells how late.
+    `mergers` are sentences on regions that may have become one.
     """
 
     tables: Tables
@@ -40,11 +43,13 @@ class Present:
     nowcast: Completed | None
     late: LateMarks | None
     stopped: tuple[str, ...]
+    mergers: tuple[str, ...]
 
     @classmethod
     def of(cls, tables: Tables, away: float, seed: int = 0) -> "Present":
         first_origin(tables.require_cases(), SHORTEST_HISTORY)  # refuses counts that no history can be made of
         reporting, stopped = still_reporting(tables)
+        mergers = doubts_on_mergers(tables)
         late, nowcast = require_completeness(reporting.first, reporting.regions), completed(reporting, seed)
         history = history_of(reporting, away, SHORTEST_HISTORY, nowcast.expected if nowcast else None)
         notes = [*(nowcast.notes if nowcast else ()), *history.notes]
@@ -53,7 +58,7 @@ class Present:
                 f"Nothing has been reported for {LONGEST_SILENCE} weeks or more from {listed(stopped)}. There is no "
                 "estimate or forecast for them, and the total lacks them in every week."
             )
-        return cls(reporting, replace(history, notes=tuple(notes)), nowcast, late, stopped)
+        return cls(reporting, replace(history, notes=tuple(notes)), nowcast, late, stopped, mergers)
 
     @property
     def subject(self) -> Subject:
@@ -90,9 +95,8 @@ class Present:
         history, regions, growth = self.history, self.history.regions, self.growth
         low, final, high = self._last_week() * per_head(history.per_unit)
         digits, cases = 0 if self.subject.is_of_people else 4, self.tables.require_cases()
-        # A week that has only counts like <5 has no reported number, and least of all 0.
-        is_blank = np.append(False, np.isnan(cases.values[-7 // history.step :]).all(axis=0))
-        reported = np.where(is_blank & (history.so_far[-1] == 0), np.nan, history.so_far[-1])
+        is_blank = blank_weeks(cases.between(cases.dates[-7:][0]), history.so_far[-1:], np.array([-1]))[0]
+        reported = np.where(is_blank, np.nan, history.so_far[-1])
         rates = (
             final.round() * 1e5 * per_head(with_total(regions.population))
             if self.subject.is_of_people
@@ -141,6 +145,7 @@ class Present:
         lacking = f" That lacks {listed(self.stopped, 3)}, where reports have stopped." if self.stopped else ""
         if (unassigned := self.history.allotted[-1].sum()) > max(0.05 * total["cases"], 0.5):
             lacking += f" Of these, {subject.roughly(unassigned)} have no known region."
+        lacking += "".join(f" {sentence}" for sentence in self.mergers[:2])
         if np.isnan(total["reported"]):
             return f"Nothing is reported for {week}; expect {self.estimate()}.{lacking}"
         amount = subject.amount(subject.exactly(total["reported"]))
@@ -159,6 +164,8 @@ class Present:
         verdict = "show no clear trend" if total["trend"] == "unclear" else f"are {total['trend']}"
         if np.isnan(total["growth"]):
             return f"{self.subject.heading} {verdict}, after a week without any."
+        if total["trend"] != "unclear" and total["growth_low"] < 1 < total["growth_high"]:
+            verdict = f"are probably {total['trend']}"
         low, middle, high = (f"{total[name] - 1:+.0%}" for name in ("growth_low", "growth", "growth_high"))
         return f"{self.subject.heading} {verdict}: {middle} on the week before (95% interval {low} to {high})."
 
@@ -180,11 +187,12 @@ class Present:
         return [*sentences, *self.doubts()]
 
     def doubts(self) -> list[str]:
-        if self.late is None or not self.growth.withholds_falls:
+        if self.late is None:
             return []
+        effect = "nothing is called falling" if self.growth.withholds_falls else "the upper limits allow for more"
         return [
-            "The last days are low, perhaps only because reports are late, so nothing is called falling. If they are "
-            f"complete, give {Argument('incomplete', 0)}; if not, {Argument('incomplete', self.late.days)}."
+            f"The last days are low, perhaps only because reports are late, so {effect}. If they are complete, give "
+            f"{Argument('incomplete', 0)}; if not, {Argument('incomplete', self.late.days)}."
         ]
 
 

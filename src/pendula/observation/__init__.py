@@ -2,6 +2,7 @@
 
 from pendula.data import TOTAL
 from pendula.observation.aggregation import (
+    blank_weeks,
     people_per_value,
     reported_so_far,
     reported_weeks,
@@ -13,6 +14,7 @@ from pendula.observation.aggregation import (
 from pendula.observation.artefacts.day_of_week import weekday_adjusted
 from pendula.observation.artefacts.estimates import estimates_of, with_unassigned_shared, within_bounds
 from pendula.observation.artefacts.holiday_effects import MOST_WEEKS
+from pendula.observation.artefacts.mergers import doubts_on_mergers
 from pendula.observation.artefacts.screening import Screened, screen
 from pendula.observation.completeness.chain_ladder import fading
 from pendula.observation.completeness.late_marks import LateMarks, late_marks, require_completeness

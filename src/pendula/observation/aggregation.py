@@ -78,6 +78,12 @@ def reported_so_far(cases: Cases, regions: Regions) -> Floats:
     return np.where(with_total(lagged_sums(~np.isnan(cases.values), window) + days) > 0, sums, np.nan)
 
 
+def blank_weeks(cases: Cases, so_far: Floats, rows: np.ndarray) -> np.ndarray:
+    """Where `reported_so_far` is 0 on these rows only because all counts are like <5. Nobody reported that 0."""
+    told = pd.DataFrame(~np.isnan(cases.values)).rolling(7 if cases.period == "day" else 1, min_periods=1).sum()
+    return np.pad(told.to_numpy()[rows] == 0, [(0, 0), (1, 0)]) & (so_far == 0)
+
+
 def _bounded_weeks(cases: Cases, wanted: np.ndarray, rows: int = 7) -> tuple[Floats, Floats]:
     """Of the `wanted` bounded sums that lie wholly within the `rows` up to each date: their least, and their dates."""
     first, last, columns = (each[wanted] for each in cases.bounded_cells())

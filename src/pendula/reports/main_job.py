@@ -27,7 +27,7 @@ from pendula.inference import split
 from pendula.interventions import Reruns
 from pendula.model import DEFAULT_MODEL, Model, ModelLike, load_model
 from pendula.nowcasting import completed
-from pendula.observation import require_completeness, weekly_totals
+from pendula.observation import doubts_on_mergers, require_completeness, weekly_totals
 from pendula.parallel import report_progress
 from pendula.reports.bulletin import bulletin_of, folders_for
 from pendula.reports.layout import Results, laid_out
@@ -93,7 +93,9 @@ def _results(tables: Tables, wishes: _Wishes) -> Results:
     known = tables if dates[-1] == cases.dates[-1] else tables.between(None, dates[-1])
     fit_since = dates[0] if since is not None else dates[-_RECENT_ROWS[cases.period] :][0]
     if cases.period != "month":
-        require_completeness(known.first, known.regions)  # a question for the user, and no gap in the report
+        # These are questions for the user, and no gaps in the report.
+        doubts_on_mergers(known)
+        require_completeness(known.first, known.regions)
     gaps: dict[str, str] = {}
 
     def attempt(step: int, what: str, work: Callable[[], _Outcome]) -> _Outcome | None:

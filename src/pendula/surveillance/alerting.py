@@ -122,7 +122,7 @@ def _judged(weeks: Weeks, first: int, columns: slice, ids: Sequence[str]) -> pd.
     reported, per_unit = (weeks.so_far[first:, columns] * scale).round(4), per_unit * per_head(scale)
     thresholds = (predicted.thresholds() * per_head(per_unit)).round(4)
     found = {
-        "reported": reported,
+        "reported": np.where(weeks.is_blank[first:, columns], np.nan, reported),
         "expected": (predicted.means * per_head(per_unit)).round(digits),
         "threshold": thresholds,
         "alert": reported > thresholds,

@@ -91,8 +91,9 @@ class Levels:
         local = self.ranked.iloc[1:]
         if len(local) < 2 or not self.are_known:
             return [self.headline()]
+        judged = int(local["level"].notna().sum())
         high = local[local["level"].isin(LEVEL_NAMES[3:])]["name"]
-        where = f"It is high or very high in {len(high):,} of {counted(len(local), 'region')}: {listed(high, 3)}."
+        where = f"It is high or very high in {len(high):,} of {counted(judged, 'region')}: {listed(high, 3)}."
         return [self.headline(), *([where] if len(high) else ())]
 
     def lacking(self) -> list[str]:

@@ -90,6 +90,8 @@ class Prospects:
             return []
         total = self.beds[:, 0].sel(level=[0.025, 0.5, 0.975]).values
         low, middle, high = map(about, total[week := int(total[:, 1].argmax())])
+        if np.ptp(total[:, 1]) <= 0.05 * total[week, 1]:
+            return [f"Beds in use stay at about {middle} (95% interval {low} to {high} in week {week + 1})."]
         return [
             f"Beds in use are highest at the end of week {week + 1}, at about {middle} (95% interval {low} to {high})."
         ]

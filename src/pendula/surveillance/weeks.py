@@ -7,6 +7,7 @@ import pandas as pd
 
 from pendula.data import Floats, Tables, per_head
 from pendula.observation import (
+    blank_weeks,
     people_per_value,
     reported_share,
     reported_so_far,
@@ -24,7 +25,7 @@ class Weeks:
     `so_far[week, region]` adds up whatever a week has, in the series' unit. `whole` is NaN unless it has every day,
     and for the total every region that still reports. It counts people, of whom `per_unit[region]` make a percent or
     a level. `scale[region]` turns `so_far` back into an incidence, if the file has one.
-    `shares` of the final counts have been reported.
+    `shares` of the final counts have been reported. A week `is_blank` if it has no exact count.
     """
 
     dates: pd.DatetimeIndex
@@ -33,6 +34,7 @@ class Weeks:
     per_unit: Floats
     scale: Floats
     shares: Floats
+    is_blank: np.ndarray
 
     @classmethod
     def of(cls, tables: Tables) -> "Weeks":
@@ -57,4 +59,12 @@ class Weeks:
         overall = np.average(local, axis=1, weights=np.nan_to_num(whole[:, 1:]).clip(0) + 1e-9)
         is_incidence = cases.counts == "incidence7" and tables.first.given_as != "sum7"
         scale = per_head(with_total(people_per_value(cases, regions))) if is_incidence else np.ones(len(per_unit))
-        return cls(cases.dates[rows], so_far, whole, per_unit, scale, np.column_stack([overall, local]))
+        return cls(
+            cases.dates[rows],
+            so_far,
+            whole,
+            per_unit,
+            scale,
+            np.column_stack([overall, local]),
+            blank_weeks(cases, so_far, rows),
+        )

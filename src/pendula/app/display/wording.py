@@ -87,7 +87,7 @@ def as_control(argument: Argument) -> str:
         roles = value.items() if isinstance(value, Mapping) else [("…", None)]
         return " and ".join(_set_to(f"“{column_control(role)}”", column) for role, column in roles)
     if name not in CONTROLS | _OTHERS:
-        return f"the command line's --{name.replace('_', '-')}"
+        return f"the command line's {argument.flag}"
     if isinstance(value, Mapping):
         value = ", ".join(f"{key}={'…' if item is ... else item}" for key, item in value.items())
     return _set_to(_OTHERS.get(name) or f"“{CONTROLS[name]}”", CHOICES.get(name, {}).get(str(value), value))

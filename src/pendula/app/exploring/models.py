@@ -13,13 +13,14 @@ OWN = "model.toml"
 
 @dataclass(frozen=True)
 class ChosenModel:
-    """`source` is a built-in name, or `OWN` with the file's `text`."""
+    """`source` is a built-in name, or `OWN` with the file's `text`. `timing` has the rates that suit the disease."""
 
     model: Model
     source: str
     text: str
     values: tuple[tuple[str, float], ...] = ()
     away: float = DEFAULT_AWAY
+    timing: tuple[tuple[str, float], ...] = ()
 
     @classmethod
     def builtin(cls, name: str) -> "ChosenModel":
@@ -38,7 +39,9 @@ class ChosenModel:
         return {"Model": self.model.name, **dict(self.values), "Hours at work": f"{24 * self.away:g}"}
 
     def flags(self) -> list[str]:
-        changed = [("set", f"{name}={value}") for name, value in self.values if value != self.model.defaults[name]]
+        # Left out, a rate of the disease's timing would be the disease's in one command, and the model's in another.
+        usual = {name: value for name, value in self.model.defaults.items() if name not in dict(self.timing)}
+        changed = [("set", f"{name}={value}") for name, value in self.values if value != usual.get(name)]
         return as_flags([*changed, ("away", None if self.away == DEFAULT_AWAY else self.away)])
 
 

@@ -1,8 +1,9 @@
 """A visitor's files. Shiny keeps them in a folder of the session's own, and removes it when the session ends."""
 
 import os
+import re
 import shutil
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import partial
 from pathlib import Path
 
@@ -43,7 +44,8 @@ def drop_zone(role: str, title: str, about: str, *further: TagChild) -> Tag:
 class Upload:
     """The files in the drop zone of `role`. Each bears its own name, since messages quote it.
 
-    Several files of cases are the downloads of one table, and become one folder.
+    Several files of cases are the downloads of one table, and become one folder, which a further dated one joins.
+    Further series add up too.
     """
 
     def __init__(self, role: str) -> None:
@@ -59,7 +61,9 @@ class Upload:
             if stored := [path for path in names if path.parent.parent == own and path.is_file()]:
                 folder = stored[0].with_name("downloads")
                 folder.mkdir(exist_ok=True)
-                paths = tuple(path.replace(folder / safe_name(names[path])) for path in stored)
+                new = {safe_name(names[path]): path for path in stored}
+                files = {path.name: path for path in self._kept_beside(new, role)} | new
+                paths = tuple(path.replace(folder / name) for name, path in files.items())
                 self._keep((folder,) if role == "cases" and len(paths) > 1 else paths)
 
         @reactive.effect
@@ -78,10 +82,22 @@ class Upload:
     def clear(self) -> None:
         self._keep(())
 
+    def _kept_beside(self, names: Collection[str], role: str) -> list[Path]:
+        folders = [path for path in self.paths() if path.is_dir()]
+        if role == "cases" and folders:
+            downloads = sorted(folders[0].iterdir())
+            return downloads if set(map(_undated, names)) <= {_undated(path.name) for path in downloads} else []
+        replaced = set(map(_undated, names))
+        return [path for path in self.paths() if role == "series" and _undated(path.name) not in replaced]
+
     def _keep(self, paths: tuple[Path, ...]) -> None:
         for earlier in self.paths():
             shutil.rmtree(earlier.parent, ignore_errors=True)
         self.paths.set(paths)
+
+
+def _undated(name: str) -> str:
+    return re.sub(r"\d{4}\D?\d\d\D?\d\d|\d\d\.\d\d\.\d{4}", "", name)
 
 
 def without_folders(message: str, uploads: Iterable[Path]) -> str:

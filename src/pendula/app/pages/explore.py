@@ -35,8 +35,8 @@ from pendula.app.inputs.datasets import Dataset
 from pendula.app.inputs.uploads import Upload, drop_zone, without_folders
 from pendula.app.jobs import Job
 from pendula.app.pages.data import Desk
-from pendula.data import DEFAULT_AWAY
-from pendula.inference import frees_of, split
+from pendula.data import DEFAULT_AWAY, Disease
+from pendula.inference import frees_of, rates_of_disease, split
 from pendula.model import read_definition
 
 _MOST_REGIONS, _MOST_DAYS, _FEWEST_ROWS = 6, 10_000, 10
@@ -133,9 +133,8 @@ def _model_controls(chosen: ChosenModel, key: str) -> list[TagChild]:
     model, controls = chosen.model, []
     for position, (name, parameter) in enumerate(model.parameters.items()):
         low, high = slider_span(parameter)
-        control = slider(
-            f"{key}_{position}", name, parameter.value, (low, high), fine_step(high - low), parameter.about
-        )
+        value = dict(chosen.timing).get(name, parameter.value)
+        control = slider(f"{key}_{position}", name, value, (low, high), fine_step(high - low), parameter.about)
         # Against the data, transmission is fitted and has no slider.
         controls.append(_only("alone", control) if name == _transmission(chosen) else control)
     return [
@@ -155,13 +154,24 @@ def _transmission(chosen: ChosenModel) -> str | None:
 
 def server(input: Inputs, desk: Desk) -> list[Job[Any]]:
     upload, fitted = Upload("model"), lru_cache(maxsize=8)(Span.fit)
+    disease = reactive.Value(Disease())
+
+    @reactive.effect(priority=2)
+    def follow_disease() -> None:
+        """Other data of the same disease leave the sliders as they are."""
+        timed = Disease(generation_time=desk.last().tables.disease.timing)
+        with reactive.isolate():
+            if timed != disease():
+                disease.set(timed)
 
     @reactive.calc
     def chosen() -> tuple[ChosenModel, str]:
         """The model, and the key of its controls."""
         key = f"model_{token_hex(4)}"
         if input.model() != OWN:
-            return ChosenModel.builtin(input.model()), key
+            built_in = ChosenModel.builtin(input.model())
+            rates = rates_of_disease(built_in.model, disease(), ())
+            return replace(built_in, timing=tuple((name, float(f"{rate:.4g}")) for name, rate in rates.items())), key
         if not upload.paths():
             raise InputError("Drop a model file on the box. `pendula models sir` prints one to start from.")
         path = upload.paths()[0]

@@ -102,21 +102,25 @@ def anomalies_in(reports: Floats, cycle: int, *, has_backlogs: bool = True) -> A
         is_habit = (usual[now - cycle] != usable[now - cycle]) & ~filled[week].all(axis=0) & ~is_spike[now]
         pattern = np.minimum(np.where(is_habit, report, usual[now]), 2 * last_week)
         weekdays.learn(now, given[now] * pattern, given[now] * last_week)
-    return Anomalies(usual, expectations, moved + caught_up, (filled | is_spike | (caught_up < 0)) & is_reported)
+    return Anomalies(usual, expectations, moved + caught_up, (filled | is_spike | (caught_up != 0)) & is_reported)
 
 
 def _after_long_gaps(reports: Floats, cycle: int) -> Floats:
-    """What to move back from a report that ends a long gap, and is far above the weeks before the gap and after it."""
-    moved, is_told, rows = np.zeros(reports.shape), ~np.isnan(reports), np.arange(len(reports))[:, None]
-    previous = np.maximum.accumulate(np.where(is_told, rows, -1))[:-1]
-    gaps = np.where(is_told[1:] & (previous >= 0), rows[:-1] - previous, 0)
+    """What to move back from a report that ends a long run of blanks or zeros, and is far above the weeks around."""
+    moved, has_cases, rows = np.zeros(reports.shape), reports > 0, np.arange(len(reports))[:, None]
+    previous = np.maximum.accumulate(np.where(has_cases, rows, -1))[:-1]
+    gaps = np.where((reports[1:] > _CLEARLY) & (previous >= 0), rows[:-1] - previous, 0)
     for last, region in np.argwhere(gaps > _LONGEST_GAP[cycle]):
         own, row, gap = reports[:, region], last + 1, gaps[last, region]
-        weeks = own[: row - gap][-cycle:], own[row + 1 :][:cycle]
-        levels = [np.nanmean(week) for week in weeks if not np.isnan(week).all()]
-        usual = max(*levels, 1)
-        # Until it falls back, a high week may be the epidemic's own.
-        if (cycle > 1 or len(levels) > 1) and own[row] > (gap + 1) ** 0.5 * usual + _CLEARLY:
+        before, after, is_blank = own[: row - gap], own[row + 1 :][:cycle], np.isnan(own[row - gap : row]).all()
+        if not is_blank and np.nansum(before[-cycle:]) < 3 * _CLEARLY:
+            continue  # so few cases may well have ended
+        levels = [np.nanmean(week) for week in (before[-cycle:], after) if not np.isnan(week).all()]
+        usual, times = max(*levels, 1), (gap + 1) ** 0.5
+        if cycle == 1 and len(levels) == 1:  # until it falls back, a high week may be the wave's own growth
+            growth = np.fmin(before[-1] / max(before[-2:][0], 1), 2) if is_blank else 1
+            times = max(1 + _PLAIN_BACKLOG * gap, 2 * growth ** (gap + 1))
+        if own[row] > times * usual + _CLEARLY:
             surplus = own[row] - usual
             served = min(gap, round(surplus / usual))
             moved[row - served : row, region], moved[row, region] = surplus / served, -surplus

@@ -13,6 +13,7 @@ from scipy import special
 from pendula.data import Cases, Floats, per_head
 from pendula.observation.artefacts.anomalies import anomalies_in
 from pendula.observation.artefacts.day_of_week import days_off
+from pendula.observation.artefacts.mergers import likely_mergers
 from pendula.observation.smoothing import lagged_sums
 
 _MISSING_SD = 0.15
@@ -53,14 +54,18 @@ def estimates_of(cases: Cases, per_value: Floats, people: Floats) -> Estimates:
     guesses, distance = _bridged(found.usual, found.expected, is_missing, cycle)
     final = np.where(is_missing, np.maximum(guesses * is_bridged, least), np.nan_to_num(reports))
     variance += is_bridged * (final + cycle * (1 + distance / week) * (_MISSING_SD * final) ** 2)
-    variance += _perhaps_merged(final, is_bridged, ~np.isnan(reports), cycle) * cycle * (final / 1.96) ** 2
+    taken_over = np.zeros(final.shape)
+    for silent, gaining, since in likely_mergers(reports, cycle):
+        # The silent region's estimate may be wholly wrong, and the other's gain no rise.
+        taken_over[since:, gaining] = cycle * final[since:, silent] ** 2 / 2
+        variance[since:, silent] += is_bridged[since:, silent] * taken_over[since:, gaining]
 
     dated = _without_negatives(final + found.moved, _CORRECTED_WEEKS * week)
     is_odd = ~is_missing & (found.is_odd | is_daily & _stands_out(dated, found.expected))
     oddness = np.where(found.is_odd, found.usual, found.expected) - dated
     if not is_daily:
         oddness[-1] = oddness[-1].clip(0)  # until it falls back, nothing speaks against a week that jumps
-    doubt = variance + is_odd * oddness**2 + (_MOVED_SD * (dated - final)) ** 2
+    doubt = variance + taken_over + is_odd * oddness**2 + (_MOVED_SD * (dated - final)) ** 2
     lumps = np.zeros(dated.shape)
     if is_daily:
         # A lump that all regions share may stand out only in their total.
@@ -69,25 +74,6 @@ def estimates_of(cases: Cases, per_value: Floats, people: Floats) -> Estimates:
         shared = _lumps(total, usual, total > 2 * usual) * surplus * per_head(surplus.sum(axis=1, keepdims=True))
         lumps = np.maximum(_lumps(dated, found.expected, is_odd), shared)
     return Estimates(final, variance, dated, doubt, lumps)
-
-
-def _perhaps_merged(final: Floats, is_estimated: np.ndarray, is_told: np.ndarray, cycle: int) -> np.ndarray:
-    """The estimates for each region that has fallen silent while another gained about as much, as after a merger."""
-    is_merged, is_heard = np.zeros(final.shape, bool), is_told[-cycle:].any(axis=0)
-    for region in np.flatnonzero(is_estimated[-cycle:].any(axis=0) & ~is_told[-1]):
-        silent = int(is_told[::-1, region].argmax())
-        weeks = -(-silent // cycle) * cycle
-        others = is_heard & (np.arange(final.shape[1]) != region)
-        if not others.any() or silent + weeks > len(final):
-            continue
-        now, before = final[-silent:].sum(axis=0), final[-silent - weeks :][:silent].sum(axis=0)
-        # Fewer than three others cannot show how all have grown.
-        growth = np.median((now + 1)[others] / (before.clip(0) + 1)[others]) if others.sum() >= 3 else 1
-        gains, chance = (now - growth * before)[others], np.sqrt((now + before).clip(0) + 1)[others]
-        noise = max(1.48 * np.median(np.abs(gains) / chance), 1) if others.sum() >= 3 else 1
-        is_match = (gains > 3 * noise * chance) & (gains > now[region] / 2) & (gains < 4 * now[region])
-        is_merged[-silent:, region] = is_match.any()
-    return is_merged & is_estimated
 
 
 def _lumps(values: Floats, expected: Floats, is_odd: np.ndarray) -> Floats:

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pendula.data import Floats, Regions, Series
+from pendula.data import Cases, Floats, Regions, Series
 from pendula.errors import Argument
 from pendula.io import Candidate, Question
 from pendula.observation.aggregation import people_per_value
+from pendula.observation.artefacts.anomalies import anomalies_in
 
 _CLEAR, _POSSIBLE = (3.0, 0.25), (1.0, 0.1)
 """A bend must exceed this many standard deviations of its noise, and this size."""
@@ -37,8 +38,18 @@ def late_marks(series: Series, regions: Regions | None) -> LateMarks | None:
     cases = series.cases
     if series.tells_completeness or cases.period == "month" or cases.counts not in ("new", "incidence7"):
         return None
-    week, step = (7, 2) if cases.period == "day" else (1, 1)
-    sums = _weekly_totals(series, regions)
+    week = 7 if cases.period == "day" else 1
+    recent = cases.between(cases.dates[-(_WEEKS_OF_NOISE + 4) * week :][0])
+    values = recent.values * people_per_value(cases, regions)
+    if not (marks := _marks(_weekly_totals(recent, values), week)) or cases.counts != "new":
+        return marks
+    # A backlog that has just come in bends the total too.
+    moved = anomalies_in(values, week).moved if len(values) > 2 * week else np.zeros(values.shape)
+    return _marks(_weekly_totals(recent, np.where(np.isnan(values) & (moved > 0), moved, values + moved)), week)
+
+
+def _marks(sums: Floats, week: int) -> LateMarks | None:
+    step = min(week, 2)
     if len(sums) <= week + step or not sums[-1 - week - step :].max() > 0:
         return None
     logs = np.log(sums + 1)
@@ -76,15 +87,13 @@ def require_completeness(series: Series, regions: Regions | None) -> LateMarks |
     return marks
 
 
-def _weekly_totals(series: Series, regions: Regions | None) -> Floats:
+def _weekly_totals(cases: Cases, people: Floats) -> Floats:
     """Of the seven days up to each date. A missing value is no late report, so it is taken to be as a week before."""
-    cases = series.cases
-    recent = slice(-(_WEEKS_OF_NOISE + 4) * (7 if cases.period == "day" else 1), None)
-    values = pd.DataFrame(cases.values[recent] * people_per_value(cases, regions))
+    values = pd.DataFrame(people)
     is_daily = (cases.counts, cases.period) == ("new", "day")
     weekday = np.arange(len(values)) % (7 if is_daily else 1)
     filled = values.mask(values < 0).groupby(weekday).ffill().groupby(weekday).bfill()
-    totals = filled.sum(axis=1) + cases.unassigned[recent]
+    totals = filled.sum(axis=1) + cases.unassigned
     if is_daily:
         # A dump that enters or leaves the week would bend it too.
         second_highest = totals.rolling(15, center=True, min_periods=1).quantile(0.93, interpolation="lower")
