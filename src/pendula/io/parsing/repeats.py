@@ -224,8 +224,10 @@ class Repeats:
         varying = self._varying()
         if self._are_people() and varying:
             return  # people can be alike
-        content = pd.util.hash_pandas_object(pd.DataFrame(self.values), index=False).to_numpy()
-        groups = group_numbers(self.keys, content, *map(self._cells, varying))
+        groups = group_numbers(self.keys, *map(self._cells, varying))
+        if groups.max() + 1 == len(groups):
+            return
+        groups = group_numbers(groups, pd.util.hash_pandas_object(pd.DataFrame(self.values), index=False).to_numpy())
         if self.is_cases and groups.max() + 1 < len(groups) and self.values.shape[1] == 1 and self._are_people():
             problem, rows = (
                 "every row counts 1, and some rows are alike.",

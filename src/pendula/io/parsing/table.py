@@ -60,8 +60,9 @@ def group_numbers(*columns: Ints) -> Ints:
     """A number for each row, from 0 in order of appearance, that is equal where all `columns` are."""
     groups = pd.factorize(columns[0])[0]
     for column in columns[1:]:
-        levels = pd.factorize(column)[0]
-        groups = pd.factorize(groups * (levels.max(initial=0) + 1) + levels)[0]
+        is_small = column.min(initial=0) >= 0 and column.max(initial=0) < 2**31
+        levels = column if is_small else pd.factorize(column)[0]
+        groups = pd.factorize(groups * (int(levels.max(initial=0)) + 1) + levels.astype(np.int64))[0]
     return groups
 
 
