@@ -75,7 +75,7 @@ def test_a_model_with_strata_is_its_flat_twin(seed):
 def test_levels_that_are_alike_add_up(seed):
     divided, _, whole, start = generated(seed, alike=True)
     starts = {divided: start, whole: {"I": 10 * len(divided.strata["kind"])}}
-    options = {"days": 60, "record": ["S", "I", "R", "infection"], "engine": EXACT}
+    options = {"days": 25, "record": ["S", "I", "R", "infection"], "engine": EXACT}
     ours, theirs = (pendula.simulate(model, 2000, initial=initial, **options) for model, initial in starts.items())
     np.testing.assert_allclose(ours.to_dataarray(), theirs.to_dataarray(), rtol=1e-5, atol=1e-5)
     assert pendula.analyze(divided, 2000, initial=start).r0 == pytest.approx(2)

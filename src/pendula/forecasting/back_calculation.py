@@ -12,7 +12,7 @@ from pendula.analysis import CASES, INFECTIOUSNESS, Progression
 from pendula.data import Floats, Mixing, per_head
 from pendula.engines import Setup, State, TimeVarying
 from pendula.errors import Argument, InputError, listed
-from pendula.inference import ImpliedState, as_state, by_region, completed, healthy_of
+from pendula.inference import ImpliedState, as_state, by_region, healthy_of, with_susceptible
 from pendula.model import contacts_in
 
 IMMUNITY_HALF_LIFE, MOST_IMMUNE = 26, 0.4
@@ -70,7 +70,7 @@ def back_calculated(setup: Setup, mixing: Mixing, past: Floats, paths: Floats, d
 
     def start(factor: Floats | float) -> Floats:
         people = healthy + departures * np.where(pending, factor, 1)
-        return completed(setup.equations, people, healthy, most_immune=MOST_IMMUNE) - healthy
+        return with_susceptible(setup.equations, people, healthy, most_immune=MOST_IMMUNE) - healthy
 
     def weekly_cases(people: Floats, infections: Floats) -> Floats:
         """[run, 1, region, week] from `infections[run, 1, region, step]`."""

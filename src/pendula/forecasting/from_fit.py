@@ -14,7 +14,7 @@ from pendula.errors import InputError, listed, require_known
 from pendula.forecasting.forecasts import Forecast, Wanted
 from pendula.forecasting.hub import LEVELS, SHOWN, TARGET, hub_table, labelled_paths, summarised
 from pendula.forecasting.known import Known, usual_runs
-from pendula.inference import NOT_CONVERGED, Reporter, RowForm, SavedFit
+from pendula.inference import NOT_CONVERGED, Reporter, SavedFit, StreamFormat
 from pendula.model import Model
 from pendula.nowcasting import quantiles_at
 from pendula.observation import (
@@ -139,7 +139,7 @@ def futures_of(
     outputs, random = run(reporter.setup, engine, "Forecasting"), np.random.default_rng([seed, end.toordinal()])
     counts = {}
     for stream in reporter.streams:
-        form = fit.forms.get(stream.name, RowForm())
+        form = fit.forms.get(stream.name, StreamFormat())
         parts = (replace(stream, groups=groups) for groups in form.parts)  # each age group has its own noise
         people = np.sum([reporter.weeks(part, form, outputs, dates[-1], random) for part in parts], axis=0)
         counts[stream.name] = with_total(people)
@@ -212,7 +212,7 @@ def _assumptions(futures: Futures) -> list[str]:
     chance = ", chance in the outbreak" if futures.engine.is_random else ""
     notes = [
         f"The intervals hold the fit's uncertainty{chance} and noise in the reports. They take the model to be right "
-        "and its latest values to last, so try it on past weeks with a backtest."
+        "and its latest values, unless they walk, to last. So try it on past weeks with a backtest."
     ]
     in_unit = [name for name, form in fit.forms.items() if form.per_head in ("percent", "level")]
     groups = {

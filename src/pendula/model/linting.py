@@ -1,4 +1,4 @@
-"""What is allowed in a model, but more often a slip than meant."""
+"""What is allowed in a model, but more often a mistake than meant."""
 
 import json
 from collections.abc import Iterator

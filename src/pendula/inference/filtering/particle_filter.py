@@ -31,7 +31,7 @@ class FilterPass(NamedTuple):
     """`log_likelihood` and `effective` are [filter, date, block]; the latter is NaN where nothing was reported.
 
     If asked for, `predicted` holds each stream's [filter, row, column] for a particle that has not seen that row, and
-    `last` a particle of each filter at the end. Its `trail[filter, name in record, day, group, region]` has the
+    `last` a particle of each filter at the end. Its `history[filter, name in record, day, group, region]` has the
     people and each day's events over the last days.
     """
 
@@ -39,7 +39,7 @@ class FilterPass(NamedTuple):
     effective: Floats
     predicted: list[Moments] | None
     last: State | None
-    trail: Floats | None = None
+    history: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class ParticleFilter:
         random: np.random.Generator,
         *,
         keeps: bool = False,
-        trail: int = 0,
+        history: int = 0,
         swarm: Wandering | None = None,
         watch: Callable[[int, Particles], None] | None = None,
     ) -> FilterPass:
@@ -85,7 +85,7 @@ class ParticleFilter:
         is_ageing, outputs = bool(setup.ages and setup.ages.ageing), len(setup.record)
         # Where a unit of time is whole days, each of them ends a step, so days without news need no stop.
         daily = streams.clock.unit_days if streams.clock.unit_days % 1 == 0 else 0.0
-        may_wait = range(1, len(streams.days) - trail - 1) if daily and not (swarm or is_ageing) else ()
+        may_wait = range(1, len(streams.days) - history - 1) if daily and not (swarm or is_ageing) else ()
         particles = Particles(self.engine, with_births(setup) if is_ageing else setup, copies, random, daily)
         conditions = setup.conditions_at(0.0, range(runs))
         shape = (filters, len(streams.dates), blocks)
@@ -118,7 +118,7 @@ class ParticleFilter:
                 if (terms := each.log_likelihood(day, moments)) is not None:
                     terms = terms.reshape(filters, -1, terms.shape[-1])
                     weights.append(terms if blocks == terms.shape[2] else self._by_block(terms))
-            if is_traced := day >= len(streams.days) - trail:
+            if is_traced := day >= len(streams.days) - history:
                 lineage.append((np.array([particles.output(k) for k in range(len(setup.record))]), None))
             particles.clear_counts()
             if weights:
@@ -137,7 +137,7 @@ class ParticleFilter:
         if not keeps:
             return FilterPass(log_likelihood, effective, None, None)
         ends = np.arange(runs) * copies + random.integers(copies, size=runs)
-        traced = _traced(lineage, ends, regions) if trail else None
+        traced = _traced(lineage, ends, regions) if history else None
         return FilterPass(
             log_likelihood, effective, [Moments(*own) for own in predicted], particles.state(ends), traced
         )

@@ -103,10 +103,10 @@ class Hierarchy:
     def onward(self, point: Floats, values: Floats, weeks: Floats, random: np.random.Generator) -> Floats:
         """[run, week, region]: draws for later `weeks`, given the fitted `values[run, knot, region]`."""
         known, past = len(self.weeks), _parts(self.block.encode(values) - self.centre)
-        luck = _parts(random.standard_normal((len(values), len(weeks), values.shape[2])))
-        ahead = np.full(luck[0].shape, self.centre)
+        innovations = _parts(random.standard_normal((len(values), len(weeks), values.shape[2])))
+        ahead = np.full(innovations[0].shape, self.centre)
         for covariance, before, new in zip(
-            self.covariances(point, np.append(self.weeks, weeks)), past, luck, strict=True
+            self.covariances(point, np.append(self.weeks, weeks)), past, innovations, strict=True
         ):
             root = np.linalg.cholesky(covariance)
             ahead += root[known:, :known] @ np.linalg.solve(root[:known, :known], before) + root[known:, known:] @ new

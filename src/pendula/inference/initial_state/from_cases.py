@@ -11,7 +11,7 @@ from pendula.analysis import CASES, Dynamics, disease_free
 from pendula.data import Floats, per_head
 from pendula.engines import Setup, State, TimeVarying
 from pendula.errors import Argument, InputError
-from pendula.inference.initial_state.implied import ImpliedState, as_state, completed
+from pendula.inference.initial_state.implied import ImpliedState, as_state, with_susceptible
 from pendula.model import Model, Number, names_in
 from pendula.observation import ObservedStream, Streams
 
@@ -64,7 +64,7 @@ class InitialState:
                 shaped = np.maximum(added[..., own], 0) + 1e-100 * people[..., own]
                 people[..., own] = shaped * _total(people, own) * per_head(_total(shaped, slice(None)))
             people += added * ~equations.mask(self.settled)
-        return as_state(equations, completed(equations, people, everyone, self.settled))
+        return as_state(equations, with_susceptible(equations, people, everyone, self.settled))
 
     def known_from(self, flow: str) -> float:
         """The time before which events of this flow are unknown. Before a start that is given there are none."""
@@ -164,7 +164,7 @@ def _in_stages(setup: Setup, people: Floats, values: Mapping[str, Floats]) -> Fl
 def healthy_of(setup: Setup) -> Floats:
     """[group, region, stage]: the start of `setup`, with the infected put back among the susceptible."""
     people = np.moveaxis(setup.people_of(range(1)), 1, -1)
-    return completed(
+    return with_susceptible(
         setup.equations, people * ~setup.equations.mask(setup.model.roles.infected), people[0], most_immune=1
     )[0]
 

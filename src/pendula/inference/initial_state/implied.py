@@ -71,7 +71,7 @@ class ImpliedState:
 
         def replayed(infections: Floats, end: int) -> tuple[Floats, Floats]:
             seeds = self._carried(progression, propagator, infections[..., : begin + 1], begin)
-            people = completed(self.setup.equations, self.healthy + seeds, self.healthy)
+            people = with_susceptible(self.setup.equations, self.healthy + seeds, self.healthy)
             return self._replay.run(progression, parameters, people, opening, times[begin:end], infections[..., begin:])
 
         people, cases = replayed(infections, zero + 1)
@@ -219,7 +219,7 @@ class ImpliedState:
         return 1.0 * self.setup.equations.mask({name for each in roles.populations for name in each} - {*roles.vectors})
 
 
-def completed(
+def with_susceptible(
     equations: Equations, people: Floats, healthy: Floats, settled: Collection[str] = (), most_immune: float = 0.9999
 ) -> Floats:
     """`people[run, group, region, stage]`, with the susceptible of each species making up its `healthy` numbers.

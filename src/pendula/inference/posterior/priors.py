@@ -20,7 +20,7 @@ from pendula.inference.parameters.vector import START, Block, Free, Unknowns
 from pendula.model import Model, ModelError, at_key, evaluate, names_in, parse_prior, prior_at, scipy_form
 
 _LEAST_MASS = 1e-3
-"""A prior with less than this within the bounds is a slip, and what is left of it only presses against one bound."""
+"""A prior with less than this within the bounds is a mistake, and what is left of it only presses against one bound."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from pendula.errors import InputError
 from pendula.inference.filtering.surface import Surface
 from pendula.inference.problem import Problem
 from pendula.inference.saved.draws import Draws, Kind
-from pendula.inference.saved.reports import RowForm, streams_in
+from pendula.inference.saved.reports import StreamFormat, streams_in
 from pendula.inference.saved.saved_fit import SavedFit
 from pendula.model import Model, Observation, summands
 from pendula.observation import NegativeBinomial, ObservedStream, Stream, Tracks
@@ -23,7 +23,7 @@ _CELLS, _FEWEST = 20_000, 50
 """Draws × groups × regions, which keeps a file to a few megabytes; and the fewest draws all the same."""
 _CELLS_PER_PART = 10_000
 _LOST_REPORTS = 1e-3
-"""A trail reaches so far back that only this share of a delay lies beyond it."""
+"""A history reaches so far back that only this share of a delay lies beyond it."""
 _WEEKS_SHOWN, _VALUES_SHOWN = 8, 250_000
 """It has so many weeks more, for figures, or fewer where draws and cells are many."""
 
@@ -54,13 +54,13 @@ def at_point(surface: Surface, point: Floats) -> SavedFit:
     )
 
 
-def _forms(problem: Problem, point: Floats) -> dict[str, RowForm]:
+def _forms(problem: Problem, point: Floats) -> dict[str, StreamFormat]:
     streams, forms = problem.streams, {}
     for position, stream in enumerate(streams.series):
         observation = None if stream.source in problem.setup.model.observations else stream.observation
         if problem.is_least_squares:
             observation = _by_residuals(stream, problem.moments(point[None])[position].mean[0])
-        forms[stream.source] = RowForm(
+        forms[stream.source] = StreamFormat(
             "week" if stream.cases.counts == "incidence7" else stream.period,
             stream.weekdays,
             observation,
@@ -87,7 +87,7 @@ def _by_residuals(stream: ObservedStream, fitted: Floats) -> Observation:
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    """`staged` is the model with the Erlang stages of the first point, and `times` are those of the trail.
+    """`staged` is the model with the Erlang stages of the first point, and `times` are those of the history.
 
     If it begins before time 0, it has the `earlier` times too.
     """
@@ -136,7 +136,7 @@ def with_draws(fit: SavedFit, surface: Surface, best: Floats, points: Floats, ki
         },
         first=_plain(joined([each.first for each in found])),
         last=_plain(joined([each.last for each in found])),
-        trail={name: np.concatenate([each.trail[name] for each in found]) for name in job.record},
+        history={name: np.concatenate([each.history[name] for each in found]) for name in job.record},
     )
     return replace(fit, forms=forms, draws=draws)
 
@@ -151,19 +151,19 @@ def _followed(job: _Job, part: tuple[int, Floats]) -> Draws:
     (number, (points, anchors)), problem = part, job.surface.problem
     candidates = problem.candidates(anchors)
     setup = replace(candidates.setup, record=job.record)
-    if problem.engine.is_random:  # all points must have the same stages, and each its own luck
+    if problem.engine.is_random:  # all points must have the same stages, and each its own random numbers
         setup = replace(setup, model=job.staged, state=replace(setup.state, keys=(number * setup.runs,)))
     if job.surface.filter:
-        trail, last, kept = _filtered(job, setup, number)
+        history, last, kept = _filtered(job, setup, number)
     else:
-        trail, last = run_with_state(replace(setup, times=job.times), candidates.engine)
+        history, last = run_with_state(replace(setup, times=job.times), candidates.engine)
         kept = np.arange(setup.runs)
     own = kept % len(points)
     if len(job.earlier):
         before = np.stack([candidates.earlier(name, job.earlier) for name in job.record], axis=1)
-        trail = np.concatenate([trail[:, :, :1] + before, trail], axis=2)
+        history = np.concatenate([history[:, :, :1] + before, history], axis=2)
     for position, name in enumerate(job.record):
-        trail[:, position] -= trail[:, position, -1:] * (summands(name)[0] in setup.model.flows)
+        history[:, position] -= history[:, position, -1:] * (summands(name)[0] in setup.model.flows)
     drawn = problem.candidates(points).setup
     setup = replace(setup.with_tracks(drawn.tracks), state=drawn.state)
     fitted = {block.name for block in problem.unknowns.blocks if block.role == "parameter"}
@@ -175,20 +175,20 @@ def _followed(job: _Job, part: tuple[int, Floats]) -> Draws:
         },
         first=State(time=0.0, people=setup.people_of(range(setup.runs))[kept], stages=setup.equations.states),
         last=replace(last, people=last.people[kept]),
-        trail=dict(zip(job.record, trail[kept].swapaxes(0, 1), strict=True)),
+        history=dict(zip(job.record, history[kept].swapaxes(0, 1), strict=True)),
         is_filtered=job.surface.filter is not None,
     )
 
 
 def _filtered(job: _Job, setup: Setup, number: int) -> tuple[Floats, State, np.ndarray]:
-    """The trail, the last state, and the runs whose particles could give every report."""
+    """The history, the last state, and the runs whose particles could give every report."""
     assert job.surface.filter is not None
     random = np.random.default_rng(setup.random_stream(number))
-    found = job.surface.filter.run(setup, job.surface.particles, random, keeps=True, trail=len(job.times))
-    assert found.trail is not None and found.last is not None
+    found = job.surface.filter.run(setup, job.surface.particles, random, keeps=True, history=len(job.times))
+    assert found.history is not None and found.last is not None
     is_flow = np.array([summands(name)[0] in setup.model.flows for name in job.record])
-    trail = np.where(is_flow[:, None, None, None], found.trail.cumsum(axis=2), found.trail)
-    return trail, found.last, np.flatnonzero(np.isfinite(found.log_likelihood).all(axis=(1, 2)))
+    history = np.where(is_flow[:, None, None, None], found.history.cumsum(axis=2), found.history)
+    return history, found.last, np.flatnonzero(np.isfinite(found.log_likelihood).all(axis=(1, 2)))
 
 
 def _plain(state: State) -> State:

@@ -18,10 +18,10 @@ Kind: TypeAlias = Literal["posterior", "normal approximation", "none"]
 class Draws:
     """One draw a run: the `values` by label, and the `tracks` of the fitted parameters.
 
-    `first` holds the people of each at time 0, and `last` at the end of the data. `trail[name][draw, day, group,
+    `first` holds the people of each at time 0, and `last` at the end of the data. `history[name][draw, day, group,
     region]` has what is observed, over the days that lead up to `last`, as an engine records it: flows are running
     totals that reach 0 at the end. Reports that are still on their way follow from it. After a start in mid-wave,
-    a flow's events are `known_from` some time on, and the trail lacks the earlier ones. Only a filter's last states
+    a flow's events are `known_from` some time on, and the history lacks the earlier ones. Only a filter's last states
     have seen the data; `is_filtered` says so.
     """
 
@@ -30,7 +30,7 @@ class Draws:
     tracks: Mapping[str, TimeVarying]
     first: State
     last: State
-    trail: Mapping[str, Floats]
+    history: Mapping[str, Floats]
     is_filtered: bool
     known_from: Mapping[str, float] = field(default_factory=dict)
 
@@ -46,7 +46,7 @@ class Draws:
             tracks={name: replace(track, values=track.values[:, picks]) for name, track in self.tracks.items()},
             first=replace(self.first, people=self.first.people[picks]),
             last=replace(self.last, people=self.last.people[picks]),
-            trail={name: values[picks] for name, values in self.trail.items()},
+            history={name: values[picks] for name, values in self.history.items()},
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -60,7 +60,7 @@ class Draws:
             "values": {"labels": list(self.values.columns), "rows": _packed(self.values.to_numpy(float))},
             "parameters": {name: _packed(track.values) for name, track in self.tracks.items()},
             **states,
-            "trail": {name: _packed(values, "<f4") for name, values in self.trail.items()},
+            "trail": {name: _packed(values, "<f4") for name, values in self.history.items()},
             "known_from": dict(self.known_from),
         }
 
@@ -89,7 +89,7 @@ class Draws:
             tracks=drawn,
             first=first,
             last=last,
-            trail={name: _unpacked(each, name, (count, -1, *cells)) for name, each in content["trail"].items()},
+            history={name: _unpacked(each, name, (count, -1, *cells)) for name, each in content["trail"].items()},
             is_filtered=bool(content["filtered"]),
             known_from={name: float(time) for name, time in content.get("known_from", {}).items()},
         )

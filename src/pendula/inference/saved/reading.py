@@ -18,7 +18,7 @@ from pendula.data import AgeGroups, Commuting, Floats, Regions, as_day, frozen_f
 from pendula.engines import Engine, State, TimeVarying, as_engine
 from pendula.errors import InputError
 from pendula.inference.saved.draws import Draws
-from pendula.inference.saved.reports import RowForm, streams_in
+from pendula.inference.saved.reports import StreamFormat, streams_in
 from pendula.inference.saved.saved_fit import SavedFit
 from pendula.inference.saved.stored_fit import FORMAT, KIND, bounded_in
 from pendula.model import TIME, Model, model_from_dict, stage_count, with_former_cases, with_former_roles
@@ -95,9 +95,9 @@ def _ending(
     content: Mapping[str, Any], model: Model, regions: Regions, tracks: Mapping[str, TimeVarying], start: State
 ) -> dict[str, Any]:
     draws, links = Draws.from_dict(content["draws"], tracks, start), content["last_commuting"]
-    forms = {name: RowForm.from_dict(form) for name, form in content["streams"].items()}
+    forms = {name: StreamFormat.from_dict(form) for name, form in content["streams"].items()}
     for stream in streams_in(model, forms):
-        if not draws.trail.keys() >= set(stream.observation.recorded):
+        if not draws.history.keys() >= set(stream.observation.recorded):
             raise ValueError(f"its draws lack {stream.observation.of}")
         if missing := stream.observation.names - {TIME, *tracks}:
             raise KeyError(min(missing))

@@ -1,6 +1,6 @@
 """The reports that runs would give, through the observation model and with those that are still on their way.
 
-Their events begin before the runs do, in the trail that their draws bring.
+Their events begin before the runs do, in the history that their draws bring.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ from pendula.observation import MISSED_REPORTS, RESIDENTS_PER_VALUE, Moments, St
 
 
 @dataclass(frozen=True, eq=False)
-class RowForm:
+class StreamFormat:
     """What the rows of one stream are like. A series that the model does not declare brings its `observation`.
 
     `parts` has the age groups that each of its rows counted, or none if it counted all together. Declared normal errors
@@ -38,7 +38,7 @@ class RowForm:
         return asdict(self)
 
     @classmethod
-    def from_dict(cls, content: Mapping[str, Any]) -> "RowForm":
+    def from_dict(cls, content: Mapping[str, Any]) -> "StreamFormat":
         weekdays, observation = content["weekdays"], content["observation"]
         return cls(
             content["period"],
@@ -50,14 +50,14 @@ class RowForm:
         )
 
 
-def streams_in(model: Model, forms: Mapping[str, RowForm]) -> tuple[Stream, ...]:
+def streams_in(model: Model, forms: Mapping[str, StreamFormat]) -> tuple[Stream, ...]:
     """Without data: those that have `forms`, and then the model's other observations, in daily rows.
 
     Shares are left out, since nobody knows how many will be tested, and so is all else that does not add up.
     """
     streams = []
     for name in dict.fromkeys([*forms, *model.observations]):
-        form = forms.get(name, RowForm())
+        form = forms.get(name, StreamFormat())
         observation = form.observation or model.observations[name]
         stream = Stream(
             name=name,
@@ -75,14 +75,14 @@ def streams_in(model: Model, forms: Mapping[str, RowForm]) -> tuple[Stream, ...]
 class Reporter:
     """Reads `outputs[run, name in the setup's record, time, group, region]` at the evenly spaced times of `setup`.
 
-    `trail` and `known_from` are as in `Draws`, the former at `trail_times`. Its events keep the shares and delays of
-    the `fitted` parameters.
+    `history` and `known_from` are as in `Draws`, the former at `history_times`. Its events keep the shares and delays
+    of the `fitted` parameters.
     """
 
     setup: Setup
     streams: tuple[Stream, ...]
-    trail: Mapping[str, Floats] = field(default_factory=dict)
-    trail_times: Floats = field(default_factory=lambda: np.zeros(1))
+    history: Mapping[str, Floats] = field(default_factory=dict)
+    history_times: Floats = field(default_factory=lambda: np.zeros(1))
     fitted: Tracks = field(default_factory=dict)
     known_from: Mapping[str, float] = field(default_factory=dict)
 
@@ -91,22 +91,22 @@ class Reporter:
         return tuple(dict.fromkeys(name for stream in self.streams for name in stream.observation.recorded))
 
     def of_runs(self, runs: Sequence[int]) -> "Reporter":
-        trail = {name: values[list(runs)] if len(values) > 1 else values for name, values in self.trail.items()}
+        history = {name: values[list(runs)] if len(values) > 1 else values for name, values in self.history.items()}
         fitted = {name: track.of_runs(runs) for name, track in self.fitted.items()}
-        return replace(self, setup=self.setup.of_runs(runs), trail=trail, fitted=fitted)
+        return replace(self, setup=self.setup.of_runs(runs), history=history, fitted=fitted)
 
     @cached_property
     def earlier(self) -> Floats:
-        """The times before the runs begin, on their grid and as far as the trail reaches."""
+        """The times before the runs begin, on their grid and as far as the history reaches."""
         start, width = self.setup.times[0], self._width
-        return start - width * np.arange(round((self.trail_times[-1] - self.trail_times[0]) / width), 0, -1)
+        return start - width * np.arange(round((self.history_times[-1] - self.history_times[0]) / width), 0, -1)
 
     def before(self, name: str) -> Floats:
         """[run, time, group, region]: what would have been recorded at the `earlier` times."""
         if not len(self.earlier):
             return np.zeros((self.setup.runs, 0, *self.setup.cells))
-        line = make_interp_spline(self.trail_times, self.trail[name], k=1, axis=1)
-        return line(np.maximum(self.earlier, self.trail_times[0]))
+        line = make_interp_spline(self.history_times, self.history[name], k=1, axis=1)
+        return line(np.maximum(self.earlier, self.history_times[0]))
 
     def counted(
         self, stream: Stream, outputs: Floats, tracks: Tracks | None = None, random: np.random.Generator | None = None
@@ -153,11 +153,11 @@ class Reporter:
         return np.stack([self.counted(each, outputs, tracks)[0, :, len(self.earlier) :] for each in parts], axis=2)
 
     def weeks(
-        self, stream: Stream, form: RowForm, outputs: Floats, last: pd.Timestamp, random: np.random.Generator
+        self, stream: Stream, form: StreamFormat, outputs: Floats, last: pd.Timestamp, random: np.random.Generator
     ) -> Floats:
         """[run, week, region] as it might be reported, for daily steps up to `last`: a flow's sum or a mean of people.
 
-        The first weeks are those of the trail, from time 0 on. Daily rows have their noise day by day, and longer
+        The first weeks are those of the history, from time 0 on. Daily rows have their noise day by day, and longer
         ones once a week.
         """
         counted, is_daily = self.counted(stream, outputs, random=random), stream.period == "day"

@@ -103,11 +103,13 @@ class SavedFit(StoredFit):
         )
         if fit.draws is None or self.end is None or setup.state.time == 0:
             return reporter
-        trail = {
-            name: values[..., self.regions.positions(setup.regions.ids)] for name, values in fit.draws.trail.items()
+        history = {
+            name: values[..., self.regions.positions(setup.regions.ids)] for name, values in fit.draws.history.items()
         }
-        dates = pd.date_range(end=self.end, periods=next(iter(trail.values())).shape[1])
-        return replace(reporter, trail=trail, trail_times=self.clock.times(dates), fitted=fit.tracks_in(setup.regions))
+        dates = pd.date_range(end=self.end, periods=next(iter(history.values())).shape[1])
+        return replace(
+            reporter, history=history, history_times=self.clock.times(dates), fitted=fit.tracks_in(setup.regions)
+        )
 
     def tracks_in(self, regions: Regions) -> Tracks:
         """For its own regions in another order."""

@@ -22,7 +22,7 @@ from pendula.engines import (
 )
 from pendula.errors import InputError, listed
 from pendula.inference.saved.draws import Draws, Kind
-from pendula.inference.saved.reports import RowForm
+from pendula.inference.saved.reports import StreamFormat
 from pendula.model import Model, model_to_dict
 
 FORMAT = 3
@@ -52,7 +52,7 @@ class StoredFit:
     end: pd.Timestamp | None = None
     converged: bool = True
     draws: Draws | None = None
-    forms: Mapping[str, RowForm] = field(default_factory=dict)
+    forms: Mapping[str, StreamFormat] = field(default_factory=dict)
     last_commuting: Commuting | None = None
     had_mobility: bool = False
     ages: AgeGroups | None = None
