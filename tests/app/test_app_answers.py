@@ -215,7 +215,7 @@ def test_every_slider_reaches_its_default():
         (Argument("where", {"sex": "f"}), "“Keep only rows” as “sex=f”"),
         (Argument("sheet", ...), "“Sheet”"),
         (Argument("drop_unmatched", True), "“Leave out regions without a population”"),
-        (Argument("steps"), "the command line's --steps"),
+        (Argument("steps"), "the command line's --max-steps"),
     ],
 )
 def test_messages_name_controls(argument, on_the_page):
