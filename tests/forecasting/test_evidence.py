@@ -9,7 +9,7 @@ from support.forecasts import seasons, tables_of, waves
 from support.releases import late_reports, released
 
 import pendula
-from pendula.forecasting import read_weights
+from pendula.forecasting import Known, read_weights
 
 WINTERS = seasons()
 LAST_WINTER = {"since": "2027-05-03", "until": "2027-10-04"}
@@ -196,3 +196,15 @@ def test_the_interval_holds_a_new_epidemic_that_goes_on_doubling():
     cases = np.random.default_rng(0).poisson(5 * 2 ** np.arange(12)[:, None] * np.ones(4))
     upper = pendula.forecast(weekly(cases[:8], people=1e8)).quantiles.sel(region="total", level=0.975)
     assert (upper > cases[8:].sum(axis=1)).all()
+
+
+@pytest.mark.parametrize("counts", ["new", "percent"])
+def test_only_the_last_year_is_screened_and_the_weeks_before_it_stand_as_reported(counts):
+    days = waves(7 * 120) / (1 if counts == "new" else 50)
+    days[100] = np.nan
+    known = Known.of(replace(tables_of(days, counts=counts), incomplete=0), read_weights(), 1 / 3, 0)
+    weeks = days.reshape(120, 7, -1)
+    expected = weeks.sum(axis=1) if counts == "new" else np.nanmean(weeks, axis=1)
+    assert len(known.present.history.dates) < 400
+    np.testing.assert_allclose(known.predictor.panel.values, expected, rtol=0.1)
+    np.testing.assert_allclose(known.predictor.panel.values[:60], expected[:60])

@@ -14,10 +14,11 @@ def flat_baseline(known: Known, steps: int, runs: int) -> Floats:
     values = known.past.to_numpy()[:, 1:]
     if known.weekly:
         history = known.weekly.history
-        reported = history.in_unit(weeks_of(history.reported))[:, 1:]
+        reported = np.vstack([known.earlier, history.in_unit(weeks_of(history.reported))[:, 1:]])
         values = np.where(np.isnan(reported), values, reported).clip(0)
         # A baseline that carried a gross slip forward would flatter the forecast.
         excess = history.in_unit(weeks_of(np.sqrt(history.doubt)))[:, 1:]
+        excess = np.pad(excess, ((len(known.earlier), 0), (0, 0)))
         is_slip = (2 * excess > values + 30 / history.per_unit[1:].clip(1e-9)) & (excess < values)
         values = np.where(is_slip, values - excess, values)
     return random_walks(values, steps, runs, known.random(3))

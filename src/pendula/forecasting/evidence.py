@@ -21,10 +21,11 @@ from pendula.observation import (
 _DRAWS = 200
 
 
-def weekly_panel(present: Present, shares: Floats) -> Panel:
+def weekly_panel(present: Present, earlier: Floats, shares: Floats) -> Panel:
     """Weekly rows stand as reported or nowcast, and what is missing stays so.
 
-    Daily ones, and any with a calendar of holidays, have backlogs moved back and are freed of holidays and lumps.
+    Daily ones, and any with a calendar of holidays, have backlogs moved back and are freed of holidays and lumps. The
+    `earlier` weeks are put before them.
     """
     history, first = present.history, present.tables.first
     dates, is_daily = weeks_of(history.dates), history.daily is not None
@@ -36,19 +37,20 @@ def weekly_panel(present: Present, shares: Floats) -> Panel:
     is_known[-LONGEST_SILENCE:] |= is_daily  # estimates of missing days follow the other regions
     is_known[-1] |= ~is_known[-LONGEST_SILENCE:].any(axis=0)  # a region with nothing but corrections
     weeks, in_unit = weeks.clip(0), per_head(history.per_unit[1:])
-    latest, nearby = None, _nearby(history, weeks)
+    latest, nearby = None, _nearby(history, np.vstack([earlier * history.per_unit[1:], weeks]))
     if history.daily is not None:
         latest = weeks_of(lagged_sums((history.daily - history.lumps).clip(0), np.ones(LATEST_DAYS)))
-        latest[0] = np.nan
+        latest = np.vstack([np.full((len(earlier) + 1, len(shares)), np.nan), latest[1:]])
+    values = np.vstack([earlier, np.where(is_known, weeks * in_unit, np.nan)])
     return Panel(
-        np.where(is_known, weeks * in_unit, np.nan),
-        dates,
+        values,
+        pd.date_range(end=dates[-1], periods=len(values), freq="7D"),
         shares,
         is_count=first.cases.is_of_people,
         latest=latest,
         people=history.regions.population if first.cases.is_of_people else None,
         nearby=None if nearby is None else nearby * in_unit,
-        doubt=np.broadcast_to(_doubt(present), weeks.shape),
+        doubt=np.broadcast_to(_doubt(present), values.shape),
     )
 
 
@@ -56,8 +58,8 @@ def _nearby(history: History, weeks: Floats) -> Floats | None:
     mixing, people = history.neighbours, history.regions.population
     if mixing.residence is None or len(people) == 1:
         return None
-    elsewhere = 1 - mixing.own
-    incidence = (mixing.met(weeks) - mixing.own * weeks * per_head(people)) * per_head(elsewhere)
+    elsewhere, known = 1 - mixing.own, np.nan_to_num(weeks)
+    incidence = (mixing.met(known) - mixing.own * weeks * per_head(people)) * per_head(elsewhere)
     return np.where(elsewhere > 1e-9, incidence.clip(0) * people, np.nan)
 
 

@@ -18,7 +18,7 @@ from pendula.forecasting.network.weights import LONGEST, Weights
 from pendula.forecasting.outbreaks import thinned_where_quiet, with_unchecked_growth
 from pendula.forecasting.peaks import season_of
 from pendula.nowcasting import Present, still_reporting
-from pendula.observation import weeks_of
+from pendula.observation import weekly_totals, weeks_of
 
 WEEKS = 4
 """The usual horizon."""
@@ -26,6 +26,8 @@ FARTHEST: dict[Period, int] = {"week": LONGEST, "month": len(MIDDLES_OF_MONTHS)}
 
 _PATHS, _FEWEST_RUNS, _MOST_RUNS = 100_000, 100, 1000
 """Runs × regions, within these bounds on the runs."""
+_WEEKS_SCREENED = 56
+"""Only these are screened for gaps, backlogs and slips, so that a long history costs no more than a short one."""
 _FEWEST_STEPS = 12
 _MOST_ILL = 0.4
 """The share of a region that can fall ill in one week or month."""
@@ -47,12 +49,12 @@ class Known:
 
     @classmethod
     def of(cls, tables: Tables, weights: Weights, away: float, seed: int) -> "Known":
-        all_years, dates = tables, tables.require_cases().dates
-        if dates[0] < (start := dates[-1] - pd.Timedelta(weeks=WEEKS_READ + WEEKS_REPLAYED)):
-            tables = tables.between(start)
+        all_years, tables = tables, _last_weeks(tables, WEEKS_READ + WEEKS_REPLAYED)
         if period_of(tables) == "week":
-            present = Present.of(tables, away, seed)
-            return cls(present.tables, present, weights, seed, present.history.notes, all_years)
+            # The effect of holidays takes years to learn.
+            present = Present.of(tables if tables.first.holidays else _last_weeks(tables, _WEEKS_SCREENED), away, seed)
+            tables = tables.in_regions(present.history.regions.ids) if present.stopped else tables
+            return cls(tables, present, weights, seed, present.history.notes, all_years)
         reporting, stopped = still_reporting(tables)
         lacking = f"Reports have stopped in {listed(stopped)}. There is no forecast for them, and the total lacks them."
         return cls(reporting, None, weights, seed, (lacking,) if stopped else (), all_years)
@@ -88,7 +90,20 @@ class Known:
             months = monthly_values(self.tables)
             return pd.DataFrame(self.with_total(months.ffill().fillna(0).to_numpy()), months.index)
         history = self.weekly.history
-        return pd.DataFrame(history.in_unit(weeks_of(history.final).clip(0)), weeks_of(history.dates))
+        values = np.vstack([self.earlier, history.in_unit(weeks_of(history.final).clip(0))[:, 1:]])
+        values = pd.DataFrame(values).interpolate(limit_direction="both").to_numpy()
+        return pd.DataFrame(
+            self.with_total(values), pd.date_range(end=history.dates[-1], periods=len(values), freq="7D")
+        )
+
+    @cached_property
+    def earlier(self) -> Floats:
+        """`[week, region]`: the weeks before the `present`'s history, as reported, and NaN where that tells nothing."""
+        cases, first = self.tables.require_cases(), weeks_of(self.present.history.dates)[0]
+        if cases.dates[0] > (last := first - pd.Timedelta(weeks=1)):
+            return np.empty((0, len(cases.ids)))
+        weeks = weekly_totals(cases.between(end=last), self.regions).values
+        return np.where(weeks >= 0, weeks, np.nan)[np.logical_or.accumulate((weeks >= 0).any(axis=1))]
 
     @cached_property
     def season(self) -> pd.DatetimeIndex | None:
@@ -97,7 +112,7 @@ class Known:
     @cached_property
     def predictor(self) -> Predictor:
         shares = shares_in_total(self.tables)
-        panel = weekly_panel(self.weekly, shares) if self.weekly else monthly_panel(self.tables, shares)
+        panel = weekly_panel(self.weekly, self.earlier, shares) if self.weekly else monthly_panel(self.tables, shares)
         further = {each.name: further_weeks(each, self.regions, panel) for each in self.tables.further}
         return Predictor(self.weights, panel, further)
 
@@ -157,6 +172,11 @@ class Known:
                 "Check the populations, and that the counts are new cases."
             )
         return notes
+
+
+def _last_weeks(tables: Tables, weeks: int) -> Tables:
+    dates = tables.require_cases().dates
+    return tables.between(start) if dates[0] < (start := dates[-1] - pd.Timedelta(days=7 * weeks - 1)) else tables
 
 
 def period_of(tables: Tables) -> Period:

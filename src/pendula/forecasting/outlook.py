@@ -95,7 +95,8 @@ def outlook_of(
     holidays = known.holiday_factors(horizon)
     counts, weeks = known.paths(horizon, runs) / holidays[:, None], weeks_of(history.dated).clip(0)
     paths = _steadied(counts, counts.mean(axis=0))
-    past = np.vstack([weeks[:-2], _steadied(weeks[-2:], weeks[-4:].mean(axis=0) + paths[:, 0].mean(axis=0))])
+    last = _steadied(weeks[-2:], weeks[-4:].mean(axis=0) + paths[:, 0].mean(axis=0))
+    past = np.vstack([known.past.to_numpy()[: len(known.earlier), 1:], weeks[:-2], last])
     with one_blas_thread():
         setup, scale = _following(setup, timings, history.mixing, past, paths)
     transmission, ahead = str(model.roles.transmission), np.arange(days) // 7

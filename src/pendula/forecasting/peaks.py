@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import uniform_filter1d
 
 from pendula.data import Floats
+from pendula.surveillance import usual_course
 
 _LEAST_REPETITION, _LEAST_SWING = 0.25, 1.5
 """Round guesses at what makes a season: the correlation with a year before, and the usual peak over the trough."""
@@ -53,9 +53,7 @@ def season_of(total: pd.Series, year: int) -> pd.DatetimeIndex | None:
     pairs = pd.DataFrame({"now": logs[year:], "before": logs[:-year]}).rolling(year // 12).mean()
     if len(pairs) > 1.2 * year:
         pairs = pairs.diff(year // 6)  # a trend over years would pass for repetition
-    # The mean course of a year that starts with the next row.
-    usual = pd.Series(logs).groupby(np.arange(-len(logs), 0) % year).mean().interpolate(limit_direction="both")
-    course = uniform_filter1d(usual.to_numpy(), year // 6, mode="wrap")
+    course = usual_course(total.to_numpy(), np.arange(-len(total), 0) % year, year)  # from the next row on
     if not pairs.corr().iloc[0, 1] >= _LEAST_REPETITION or np.ptp(course) < np.log(_LEAST_SWING):
         return None
     trough, peak = course.argmin(), course.argmax()

@@ -4,3 +4,4 @@ from pendula.surveillance.alerting import Alerts, alerts
 from pendula.surveillance.arrival import Arrival
 from pendula.surveillance.levels import LEVEL_NAMES, Levels
 from pendula.surveillance.prospects import Prospects
+from pendula.surveillance.seasons import usual_course

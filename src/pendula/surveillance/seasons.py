@@ -13,6 +13,14 @@ _AROUND_PEAK, _ENOUGH_REPORTED = 8, 0.75
 """A season counts if this share of the weeks on either side of the usual peak was reported."""
 
 
+def usual_course(values: Floats, rows_of_year: np.ndarray, year: int) -> Floats:
+    """The mean logarithm in each of the `year`'s rows, smoothed over two months. Its lowest is the usual trough."""
+    series = pd.Series(values)
+    usual = np.log(series + 0.05 * series.mean() + 1e-9).groupby(rows_of_year).mean().reindex(range(year))
+    # Offices that pause do so in the trough.
+    return uniform_filter1d(usual.fillna(usual.min() - 1).fillna(0).to_numpy(), round(year / 6), mode="wrap")
+
+
 @dataclass(frozen=True, eq=False)
 class Seasons:
     """`values[season, week, region]`, the present season last, and NaN where nothing has been reported.
@@ -28,10 +36,7 @@ class Seasons:
     def of(cls, dates: pd.DatetimeIndex, weekly: Floats) -> "Seasons":
         """From `weekly[date, region]`. The first region, the total, sets the calendar."""
         week_of_year = np.minimum((dates.day_of_year - 1) // 7, WEEKS - 1)
-        total = pd.Series(weekly[:, 0])
-        usual = np.log(total + 0.05 * total.mean() + 1e-9).groupby(week_of_year).mean().reindex(range(WEEKS))
-        # Offices that pause do so in the trough.
-        course = uniform_filter1d(usual.fillna(usual.min() - 1).fillna(0).to_numpy(), 9, mode="wrap")
+        course = usual_course(weekly[:, 0], week_of_year.to_numpy(), WEEKS)
         trough, peak = int(course.argmin()), int(course.argmax())
         opening = pd.DatetimeIndex([f"{year}-01-01" for year in range(dates[0].year - 1, dates[-1].year + 1)])
         opening += pd.Timedelta(weeks=trough)
