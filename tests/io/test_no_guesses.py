@@ -161,3 +161,9 @@ def test_a_large_region_on_the_same_curve_is_no_total():
 def test_a_year_far_off_is_called_so(read):
     with refused("line 9", "2204-03-12 is", "days from the nearest other date"):
         read(cases=LONG.replace("2021-03-12,09002", "2204-03-12,09002"))
+
+
+def test_new_cases_are_offered_first_just_past_a_peak():
+    wave = pd.DataFrame(np.outer(np.exp(9 - (np.arange(40) - 37) ** 2 / 250), [1, 2, 3]).round(), DAYS, IDS)
+    tables, [_] = answered(first_advice, cases=wave)
+    assert tables.first.given_as == "new"

@@ -182,3 +182,10 @@ def test_an_answer_on_the_first_series_leaves_the_others_alone():
     files = {"cases": long(COUNTS.cumsum()), "series": {"deaths": long(COUNTS)}}
     tables, _ = answered(first_advice, **files)
     assert [each.given_as for each in tables.series.values()] == ["cumulative", "new"]
+
+
+@pytest.mark.parametrize(("header", "asked"), [("visits", 0), ("Apsilankymai", 1)])
+def test_one_column_that_is_no_region_is_a_total(header, asked):
+    national = COUNTS.sum(axis=1).rename(header).reset_index()
+    tables, questions = answered(first_advice, cases=long(COUNTS), regions=REGIONS, series={"all": national})
+    assert (tables.series["all"].cases.ids, len(questions)) == (("total",), asked)

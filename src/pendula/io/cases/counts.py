@@ -150,7 +150,11 @@ def _kind(values: Floats, records: Records, calendar: Calendar) -> str:
                 table, f"{heading} speaks of {_CALLED[called]}.", "level" if called == "percent" else called, "new"
             )
         if looks_cumulative and called != "new":
-            raise _which_kind(table, f"the values look cumulative: {course}", "cumulative", "new")
+            # A running total is corrected now and then, but past a peak new cases fall several times in a row.
+            is_falling = np.diff(values, axis=0) < 0
+            has_peaked = (is_falling[1:] & is_falling[:-1]).sum() > falls / 4
+            kinds = ("new", "cumulative") if has_peaked else ("cumulative", "new")
+            raise _which_kind(table, f"the values look cumulative: {course}", *kinds)
         if _seem_rates(values, records):
             fitting = [] if (values > 100).any() else ["percent"]
             raise _which_kind(

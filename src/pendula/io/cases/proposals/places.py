@@ -166,6 +166,12 @@ def regions_in_header(table: Table, free: Sequence[int], days: np.ndarray, direc
         return found
     if len(directory.spellings) == 1 or are_ages([names[k] for k in columns]):
         return {}
+    if table.options.is_further and directory.spellings and len(found) == 1:
+        [name] = found.values()
+        if not mentions(name, *MEASURES, "amount", "activity"):
+            total = answer("one total for all regions", layout="long")
+            table.propose(f"'{name}' is none of the regions.", [], [total, _WIDE], "cases")
+        return {}
     plain = [k for k in worded if plainly_names_cases(names[k]) and mentions(names[k], "no_place")]
     is_their_total = any(_adds_up(table.take(latest), k, list(family or found)) for k in plain)
     problem = "the headers may name places, or what is counted."
