@@ -12,7 +12,7 @@ from pendula.observation.completeness.silence import LONGEST_SILENCE
 _WEEKS_COMPARED, _WEEKS_OF_NOISE = 4, 26
 
 
-class Merger(NamedTuple):
+class LikelyMerger(NamedTuple):
     """From the row `since` on, the cases of the column `silent` may be in `gaining`."""
 
     silent: int
@@ -38,7 +38,7 @@ def doubts_on_mergers(tables: Tables) -> tuple[str, ...]:
     return tuple(sentences)
 
 
-def likely_mergers(values: Floats, cycle: int) -> list[Merger]:
+def likely_mergers(values: Floats, cycle: int) -> list[LikelyMerger]:
     """Among `values[date, region]`, of which `cycle` rows make a week."""
     is_told, found = ~np.isnan(values), []
     for silent in np.flatnonzero(~is_told[-1] & is_told.any(axis=0)).tolist():
@@ -55,7 +55,7 @@ def likely_mergers(values: Floats, cycle: int) -> list[Merger]:
         scores *= (gains > lost / 2) & (gains < 2 * lost)
         # Among many regions, some gain by chance.
         if scores.max() > 2 + np.sqrt(2 * np.log(len(others))):
-            found.append(Merger(silent, int(others[scores.argmax()]), since))
+            found.append(LikelyMerger(silent, int(others[scores.argmax()]), since))
     return found
 
 
