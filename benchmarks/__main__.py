@@ -20,10 +20,10 @@ SPEED = (
     "commands",
     "backtest",
     "app",
-    "samplers",
     "scaling",
     "tables",
     "analysis",
+    "samplers",
 )
 ACCURACY = (
     "fitting",

@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 from benchmarks.earlier import ROOT, earlier_checkout, environment_for
 from benchmarks.timing import print_table, real_data, within
-from benchmarks.workload import as_flags, outbreak
 
 
 class Command(NamedTuple):
@@ -58,7 +57,9 @@ def german_tables() -> list[str]:
 def _commands(folder: Path) -> Iterator[Command]:
     yield Command("The first `demo`, compiling included", ["demo"], 0.5, is_first=True)
     yield Command("`demo` again", ["demo"], 0.5)
-    towns = as_flags(outbreak(12, 64), folder)
+    # In a process of its own, since a command's peak memory is never less than its parent's.
+    script = "import sys, benchmarks.workload as w; print(*w.as_flags(w.outbreak(12, 64), sys.argv[1]), sep='\\n')"
+    towns = subprocess.check_output([sys.executable, "-c", script, folder], cwd=ROOT, text=True).splitlines()
     yield Command("`simulate`, one region", ["simulate", "seir", "--population=1000000", "--days=365"], 0.6, 5)
     yield Command("`check`, 12 regions", ["check", *towns], 0.6, 5)
     posterior = ["fit", "seir", *towns, "--from=2024-01-22", "--method=bayes"]

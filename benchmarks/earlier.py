@@ -18,7 +18,7 @@ def earlier_checkout(scratch: Path) -> Path | None:
     given = os.environ.get("PENDULA_EARLIER")
     if given and (Path(given) / "src" / "pendula").is_dir():
         return Path(given).resolve()
-    releases = [path.parent.name for path in (ROOT / "tests" / "released").glob("*/*.json")]
+    releases = [path.parent.name for path in (ROOT / "tests" / "released").glob("*/model.toml")]
     try:
         commit = _git("rev-list", "--no-walk", *([given] if given else releases), "--").split()[0].decode()
         zipfile.ZipFile(io.BytesIO(_git("archive", "--format=zip", commit))).extractall(scratch / "earlier")

@@ -1,4 +1,4 @@
-"""The particle filter beside pypomp, the posterior beside NumPyro, and a block filter over 400 regions."""
+"""The particle filter beside pypomp, and a block filter over 400 regions."""
 
 import resource
 import sys
@@ -14,7 +14,6 @@ import pendula
 from benchmarks.fitting import germany
 from benchmarks.timing import against, on_one_core, print_table, race, real_data
 from pendula import Observation
-from pendula.studies import school
 
 PEOPLE, SUSCEPTIBLE, SEEDS, BETA, GAMMA, SHARE, SIZE = 38_000, 23_277, 10, 3.63, 2.0, 0.5, 10
 WEEKS, STEPS, PARTICLES = 42, 7, 5000
@@ -90,64 +89,6 @@ def filters() -> list[tuple[object, ...]]:
     ]
 
 
-def numpyro_posterior(in_bed: np.ndarray) -> Callable[[], np.ndarray]:
-    """NUTS on RK4 with four steps a day, unrolled within the day, which is far faster than an adaptive solver."""
-    import jax
-    import jax.numpy as jnp
-    import numpyro
-    from numpyro import distributions, infer
-
-    def model() -> None:
-        beta = numpyro.sample("beta", distributions.TruncatedNormal(2.0, 1.0, low=0.0))
-        gamma = numpyro.sample("gamma", distributions.TruncatedNormal(0.4, 0.5, low=0.0))
-        overdispersion = numpyro.sample("overdispersion", distributions.Exponential(5.0))
-
-        def change(y):
-            infections = beta * y[0] * y[1] / school.BOYS
-            return jnp.stack([-infections, infections - gamma * y[1]])
-
-        def day(y, _):
-            for _ in range(4):
-                a = change(y)
-                b = change(y + a / 8)
-                c = change(y + b / 8)
-                y = y + (a + 2 * b + 2 * c + change(y + c / 4)) / 24
-            return y, y[1]
-
-        _, infectious = jax.lax.scan(day, jnp.array([school.BOYS - 1.0, 1.0]), length=len(in_bed))
-        numpyro.sample("in_bed", distributions.NegativeBinomial2(infectious, 1 / overdispersion), obs=in_bed)
-
-    start = infer.init_to_value(values=school.MODEL.defaults)
-    sampler = infer.MCMC(infer.NUTS(model, init_strategy=start), num_warmup=500, num_samples=1000, progress_bar=False)
-
-    @jax.jit  # compiled once, so that compiling is not timed
-    def chain(key):
-        sampler.run(key)
-        return jnp.stack(list(sampler.get_samples().values()))
-
-    return lambda: np.stack([chain(jax.random.key(number)) for number in range(4)], axis=1)
-
-
-def posteriors(data: Path) -> list[tuple[object, ...]]:
-    from arviz_stats.base import array_stats
-
-    tables = school.read(data / "school")
-
-    def ours() -> np.ndarray:
-        fit = pendula.fit(school.MODEL, tables, free=list(school.POSTERIOR), method="bayes", time_zero=school.TIME_ZERO)
-        return fit.draws.to_numpy().T.reshape(3, 4, -1)
-
-    works = {"NumPyro": numpyro_posterior(tables.require_cases().values[:, 0]), "Pendula": ours}
-    draws = [work() for work in works.values()]
-    rates = [
-        array_stats.ess(each).min() / took for each, took in zip(draws, race(list(works.values()), 1), strict=True)
-    ]
-    return [
-        (name, f"{each[0].mean():.4f}", f"{rate:,.0f}", against(rate / rates[0], 2) if name == "Pendula" else "")
-        for name, each, rate in zip(works, draws, rates, strict=True)
-    ]
-
-
 def districts(data: Path) -> tuple[object, ...]:
     seir, tables = pendula.load_model("seir"), germany(data)
     flows = {**seir.flows, "infection": replace(seir.flows["infection"], noise=0.3)}
@@ -169,8 +110,6 @@ def main() -> None:
         if data := real_data():  # first, so that the peers' memory does not count
             print_table(["A block filter", "CPU seconds a pass", "Peak MB"], [districts(data)])
         print_table(["Filter", "Log-likelihood", "CPU ns a particle and day", "Against pypomp"], filters())
-        if data:
-            print_table(["The school", "Mean β", "Effective draws a CPU second", "Against NumPyro"], posteriors(data))
 
 
 if __name__ == "__main__":

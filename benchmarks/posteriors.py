@@ -75,7 +75,7 @@ def trials_of(part: str) -> Iterator[tuple[str, Callable[[int], Fit], int]]:
         yield "The ODE's posterior, for stochastic outbreaks", partial(in_town, "stochastic", method="bayes"), 40
     if part == "iterated-filtering":
         setting = {"method": part, "engine": "stochastic", "steps": 5}
-        yield "Iterated filtering, 5 passes: one town", partial(in_town, "stochastic", **setting), 120
+        yield "Iterated filtering, 5 passes: one town", partial(in_town, "stochastic", **setting), 80
         yield "The same: six towns, from mid-wave", partial(in_towns, **setting), 30
 
 

@@ -51,19 +51,11 @@ def _rows(scratch: Path, districts: pendula.Tables | None) -> Iterator[list[obje
             summary = json.loads((out / "summary.json").read_text("utf-8")) if cost.clock > 0 else {}
             interval = " to ".join(f"{each:.3f}" for each in summary.get("intervals", {}).get("beta", ()))
             converged = summary.get("converged", "failed")
-            yield [
-                name,
-                cost.clock,
-                f"{cost.megabytes:,.0f}",
-                converged,
-                interval,
-                len(cost.messages),
-                within(cost.clock / most, 1),
-            ]
+            yield [name, cost.clock, converged, interval, len(cost.messages), within(cost.clock / most, 1)]
 
 
 def main() -> None:
-    headings = ["Fit", "Seconds", "Memory, MB", "Converged", "β", "Lines of progress", "Of the time allowed"]
+    headings = ["Fit", "Seconds", "Converged", "β", "Lines of progress", "Of the time allowed"]
     with tempfile.TemporaryDirectory() as scratch:
         print_table(headings, _rows(Path(scratch), (data := real_data()) and germany(data)))
 

@@ -46,8 +46,10 @@ def outbreak(regions: int, days: int, seed: int = 0, people: float = 1.0) -> pen
     return pendula.Tables(regions=table, commuting=commuting, cases=cases)
 
 
-def as_flags(tables: pendula.Tables, folder: Path) -> list[str]:
+def as_flags(tables: pendula.Tables, folder: Path | str) -> list[str]:
     """Write the tables into `folder`, and name them for a command."""
     for name in (names := ("cases", "regions", "commuters")):
-        getattr(tables, name.replace("commuters", "commuting")).to_frame().to_csv(folder / f"{name}.csv", index=False)
-    return [f"--{name}={folder / name}.csv" for name in names]
+        getattr(tables, name.replace("commuters", "commuting")).to_frame().to_csv(
+            Path(folder, f"{name}.csv"), index=False
+        )
+    return [f"--{name}={Path(folder, name)}.csv" for name in names]

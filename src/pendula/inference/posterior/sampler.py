@@ -105,7 +105,8 @@ def sampled(target: Target, most_steps: int | None) -> Chains:
     rounds: list[list[_Walk]] = []
     taken, most_steps = 0, most_steps or effort.steps
     while True:
-        steps = max(min(max(12, taken // 4), most_steps - taken), 4)
+        # A round of filters costs far more than judging it, so it is short and does not overshoot.
+        steps = max(min(max(12, taken // (10 if target.surface.filter else 4)), most_steps - taken), 4)
         job = target, Proposal.learned(draws, random, may_mix=True), steps
         rounds.append(list(map_parts(_walked_on, job, populations, resumable=True)))
         populations, taken = [walk.end for walk in rounds[-1]], taken + steps
