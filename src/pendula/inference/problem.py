@@ -20,7 +20,7 @@ from pendula.observation import Moments, Streams, Tracks
 from pendula.parallel import map_parts
 
 LIKELIHOOD = "likelihood"
-_MOST_POINTS, _CELLS_PER_BATCH = 512, 2048
+_MOST_POINTS, _CELLS_PER_BATCH = 512, 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +181,7 @@ class Problem:
 
     def side_by_side(self, count: int, copies: int = 1) -> list[slice]:
         """Batches of points that can share a setup, each point with so many particles."""
-        size = (_CELLS_PER_BATCH if copies == 1 else 8 * _CELLS_PER_BATCH // copies) // prod(self.setup.cells)
+        size = (_CELLS_PER_BATCH if copies == 1 else 16 * _CELLS_PER_BATCH // copies) // prod(self.setup.cells)
         size = 1 if self.goes_singly else int(np.clip(size, 4 if copies == 1 else 1, _MOST_POINTS))
         return [slice(first, first + size) for first in range(0, count, size)]
 

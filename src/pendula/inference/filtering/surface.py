@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pendula.data import Floats
+from pendula.engines import Ode
 from pendula.inference.filtering.particle_filter import ParticleFilter
 from pendula.inference.problem import Problem, where_possible
 from pendula.observation import Moments
@@ -55,6 +56,12 @@ class Surface:
                 break
             surface = replace(surface, particles=min(int(surface.particles * min(found / variance, 4)), most))
         return surface, found
+
+    def loosened(self, tolerance: float) -> "Surface":
+        """With an ODE solved to no more than this `tolerance`."""
+        if not isinstance(engine := self.problem.engine, Ode) or self.filter or tolerance <= engine.tolerance:
+            return self
+        return replace(self, problem=replace(self.problem, engine=replace(engine, tolerance=tolerance)))
 
     def predicted(self, points: Floats, random: np.random.Generator) -> list[Moments]:
         """For each stream [point, row, column]. A filter predicts each row from those before it."""

@@ -99,9 +99,7 @@ def sampled(target: Target, most_steps: int | None) -> Chains:
     surface = replace(target.surface, particles=min(each.particles for each in populations))
     target = replace(target, surface=surface.steadied(target.points(np.median(draws, axis=0)), (seed, CHAINS), 1.0)[0])
     every = -(-len(populations[0].z) // effort.walkers)
-    populations = [
-        each._replace(z=each.z[::every], log_likelihoods=each.log_likelihoods[::every]) for each in populations
-    ]
+    populations = [each._replace(z=each.z[::every], log_likelihoods=np.empty(0)) for each in populations]
     rounds: list[list[_Walk]] = []
     taken, most_steps = 0, most_steps or effort.steps
     while True:
@@ -165,6 +163,10 @@ def _next_stage(target: Target, population: _Population) -> _Population:
         return population
     random, surface = np.random.default_rng(population.seed), replace(target.surface, particles=population.particles)
     z, log_likelihoods, power = population[:3]
+    # The solver's error need only be small beside the population's narrowest width. That saves a quarter of the time.
+    surface = surface.loosened(
+        min(0.01 * np.linalg.svd(z - z.mean(axis=0), compute_uv=False)[-1] / len(z) ** 0.5, 1e-4)
+    )
     if surface.filter and power > 0.05:
         surface = surface.steadied(target.points(z[log_likelihoods.argmax()]), population.seed, 1.5 / power**2)[0]
     if surface.particles != population.particles or not len(log_likelihoods):
@@ -209,9 +211,8 @@ def _possible(target: Target, z: Floats, log_likelihoods: Floats, random: np.ran
 def _walked_on(job: tuple[Target, Proposal, int], population: _Population) -> _Walk:
     target, proposal, steps = job
     random = np.random.default_rng(population.seed)
-    if population.particles != target.surface.particles:
-        log_likelihoods = target.surface.at(target.points(population.z), random)
-        population = population._replace(log_likelihoods=log_likelihoods, particles=target.surface.particles)
+    if not len(population.log_likelihoods):  # tempering had other particles, or a looser solver
+        population = population._replace(log_likelihoods=target.surface.at(target.points(population.z), random))
     is_fresh = np.diff(np.ceil(population.fresh * np.arange(steps + 1))) > 0
     return _walk(target, proposal, population, is_fresh, random)
 
