@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from pendula.data import TOTAL, Floats, Period, as_day
 from pendula.errors import Argument, InputError, listed
@@ -15,11 +16,13 @@ from pendula.io.cases.proposals.places import are_codes, follow_calendar, region
 from pendula.io.cases.proposals.values import value_column
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.options import NO_SUMS
+from pendula.io.parsing.dates import month_number
 from pendula.io.parsing.headers import are_dates
-from pendula.io.parsing.labels import Label, row_labels
+from pendula.io.parsing.labels import Label, is_about_regions, row_labels
 from pendula.io.parsing.loading import given_name
 from pendula.io.parsing.table import Kind, Table, group_numbers
-from pendula.io.parsing.vocabulary import counted, means, mentions
+from pendula.io.parsing.vocabulary import counted, means, mentions, names_no_date
+from pendula.io.questions import answer
 from pendula.io.regions.matching import Directory
 
 
@@ -118,6 +121,7 @@ def _numbers(table: Table, columns: Sequence[int], *, are_dates_across: bool = F
     """A blank in a wide table is what a missing row is in a long one."""
     options, blank = table.options, table.codes[:, columns] == 0
     values = table.numbers(columns, "any" if options.counts in (*NO_SUMS, "prevalence") else "people")
+    _require_no_code(table, columns, values)
     if len(columns) == 1 or options.counts not in (None, "new") or options.absent == "missing" or not blank.any():
         return values
     by_date = (values.T, blank.T) if are_dates_across else (values, blank)
@@ -127,22 +131,55 @@ def _numbers(table: Table, columns: Sequence[int], *, are_dates_across: bool = F
     return values
 
 
+def _require_no_code(table: Table, columns: Sequence[int], values: Floats) -> None:
+    """Corrections are few and of any size. One negative number again and again, or -999, stands for something."""
+    negative, times = np.unique(values[values < 0], return_counts=True)
+    if not len(negative):
+        return
+    code, count = negative[times.argmax()], times.max()
+    is_usual = code in (-99, -999, -9999) and (count > 1 or code < -99)
+    may_correct = table.options.counts in (None, "new") and code > -9
+    if count < 0.8 * times.sum() or not (is_usual or count >= max(5, 0.01 * values.size * may_correct)):
+        return
+    if not (may_correct and table.options.counts):
+        row, k = np.argwhere(values == code)[0]
+        text = table.cell(row, columns[k])
+        answers = [answer("it marks a missing value", missing=text), answer("they are corrections", counts="new")]
+        problem = f"{text} stands in {counted(count, 'cell')}, first on line {table.lines[row]}."
+        raise table.ask(problem, *answers[: 1 + may_correct], otherwise="Or correct it.")
+
+
+def _account_for_columns(table: Table, across: list[int], used: list[int]) -> None:
+    """A column of numbers among or after the dates may be one more date, unless its header says what else it is."""
+    names, taken = table.names, {*across, *used}
+    rest = [k for k in table.columns_of(Kind.NUMBER) if k not in taken]
+    unknown = [k for k in rest if not names_no_date(names[k])]
+    if faulty := [k for k in unknown if re.search(r"\d[-/.]\d", names[k])]:
+        raise _no_date(table, names[faulty[0]])
+    if not table.options.layout and (later := [repr(names[k]) for k in unknown if k > across[0]]):
+        problem = f"there are numbers under {listed(later)}, which is not a date like the other headers."
+        raise table.ask(problem, answer("leave them out", layout="wide"), otherwise="Or head them by their date.")
+    if rest:
+        table.note(f"left out the totals or other numbers under {listed(repr(names[k]) for k in rest)}.")
+
+
+def _no_date(table: Table, header: str) -> InputError:
+    return InputError(f"{table.place}: the header '{header}' is not a date like the others. Correct it.")
+
+
 def _dates_across(table: Table, across: list[int], directory: Directory, order: Sequence[str]) -> Records:
     _record_layout(table, "wide", "a row for each region and a column for each date")
     texts = [given_name(table.names[k]) for k in across]
     dates = dates_in(table, texts, "", lambda _: f"{table.place}, header")
-    between = [table.names[k] for k in set(range(across[0], across[-1])) - set(across)]
-    faulty = [*(name for name in between if re.search(r"\d[-/.]\d", name)), *np.compress(np.isnat(dates.days), texts)]
-    if faulty:
-        raise InputError(f"{table.place}: the header '{faulty[0]}' is not a date like the others. Correct it.")
+    if (faulty := np.isnat(dates.days)).any():
+        raise _no_date(table, texts[faulty.argmax()])
     free = sorted(set(range(len(table.names))) - set(across))
-    if totals := [table.names[k] for k in free if Label(table.names[k]).is_total]:
-        table.note(f"left out the totals in the column {listed(totals)}.")
     before = [k for k in free if k < across[0] or table.kinds[k] == Kind.TEXT]
     if before or "region" in table.options.columns:
         regions, labels, used = _regions_in_rows(table, before, np.zeros(len(table), np.intp), directory)
     else:
         regions, labels, used = np.arange(len(table)), _labels_by_position(table, len(table), order), []
+    _account_for_columns(table, across, used)
     values = _numbers(table, across, are_dates_across=True)
     heading, labels = heading_of(table, "", free, values), labels or [_only_region(table, directory)]
     return Records(table, values, dates.days[None, :], regions[:, None], labels, used + across, dates.period, heading)
@@ -186,7 +223,8 @@ def _dates_down(
         return replace(records, is_line_list=True)
     column, omits_zeros = value_column(table, free, days, regions)
     table.record("cases", column)
-    if others := [repr(table.names[k]) for k in free if k != column and table.kinds[k] == Kind.NUMBER]:
+    taken = {column, *map(table.find_or_count, table.names[column].split("+"))}
+    if others := [repr(table.names[k]) for k in free if k not in taken and table.kinds[k] == Kind.NUMBER]:
         table.note(f"took the column '{table.names[column]}' for the cases, and left out {listed(others, most=12)}.")
     if not table.options.counts and kind_named(table.names[column]) == "percent" and "%" in table.cell(0, column):
         table = table.with_options(counts="percent")
@@ -231,9 +269,45 @@ def _labels_by_position(table: Table, count: int, order: Sequence[str]) -> list[
     return [Label(region) for region in ids]
 
 
+def _counter(table: Table, about_time: list[int]) -> tuple[int | None, str]:
+    """The column that numbers the days, weeks or months, if there is one, and which of 'date', 'week' and 'month'."""
+    for k in table.columns_of(Kind.NUMBER):
+        if means(table.names[k], "date", "week", "id") and mentions(table.names[k], "date", "week"):
+            return k, "week" if mentions(table.names[k], "week") else "date"
+    return next(((k, "month") for k in about_time if mentions(table.names[k], "month")), (None, "date"))
+
+
+def _counted_from(start: np.datetime64, table: Table, column: int, unit: str) -> np.ndarray:
+    """Each row's day. Weeks and months that go on from the last of a year to 1 are of the next year."""
+    if table.kinds[column] == Kind.TEXT:
+        positions, texts = table.levels(column)
+        steps = np.array([month_number(text) or np.nan for text in texts])[positions]
+    else:
+        steps = table.numbers([column], "any")[:, 0]
+    faulty = (steps % 1 != 0) | (np.abs(steps) > 100_000)
+    table.refuse(faulty, column, "this is not the number of a day, week or month. Correct it.")
+    order, last = pd.unique(steps), steps.max()
+    if last in {"week": (52, 53), "month": (12,)}.get(unit, ()) and ((order[:-1] == last) & (order[1:] == 1)).any():
+        steps = np.where(steps < order[0], steps + last, steps)
+    steps = (steps - steps.min()).astype(int)
+    if unit == "month":
+        return np.asarray(start.astype("datetime64[M]") + steps, "datetime64[D]")
+    return start + steps * (7 if unit == "week" else 1)
+
+
 def _undated(table: Table, about_time: list[int], directory: Directory, order: Sequence[str]) -> Records:
+    if len(dated := [name for name in table.names if re.search(r"\d[-/.]\d+[-/.]\d", name)]) > 2:
+        raise InputError(
+            f"{table.place}: headers like {listed(map(repr, dated[:2]))} hold more than a date. Keep one column for "
+            "each date, headed by the date alone."
+        )
+    counter, unit = _counter(table, about_time)
     if table.options.start is None:
-        first = f"If each row is a day, give the first, like {Argument('start', '2022-01-01')}."
+        flag = Argument("start", "2022-01-01")
+        if unit != "date":
+            way_out = f"Add a column 'year', or give the first {unit}'s {'last' if unit == 'week' else 'first'} day"
+            raise InputError(f"{table.place} has {unit}s, but no year. {way_out}, like {flag}.", argument="start")
+        first = f"If each row is a day, give the first, like {flag}."
         raise InputError(f"{table.place} has no dates. {table.how_to_name('date')} {first}", argument="start")
     start = np.datetime64(as_day(table.options.start).date())
     table.note(f"the table has no dates, and was taken to start on {start}.")
@@ -241,15 +315,12 @@ def _undated(table: Table, about_time: list[int], directory: Directory, order: S
     if not table.has_header and len(table) > 1 and are_codes(top[1:] if len(top) > 2 else top, directory):
         table = replace(table.take(np.arange(1, len(table))), names=tuple(top), has_header=True)
     if table.has_header:
-        counters = [k for k in table.columns_of(Kind.NUMBER) if means(table.names[k], "date", "week", "id")]
-        counters = [k for k in counters if mentions(table.names[k], "date", "week")][:1]
-        steps = table.numbers(counters, "any")[:, 0] if counters else np.arange(len(table))
-        faulty = (steps % 1 != 0) | (np.abs(steps) > 100_000)
-        table.refuse(faulty, next(iter(counters), None), "this is not the number of a day or week. Correct it.")
-        length = 7 if any(mentions(table.names[k], "week") for k in counters) else 1
-        days = start + (steps - steps.min()).astype(int) * length
-        records = _dates_down(table, days, counters, about_time + counters, directory)
-        if not counters and any(len(table.distinct(k)) > 1 for k in table.columns_of(Kind.TEXT) if k in records.used):
+        if counter is not None:
+            days = _counted_from(start, table, counter, unit)
+            return _dates_down(table, days, [counter], [*about_time, counter], directory)
+        records = _dates_down(table, start + np.arange(len(table)), [], about_time, directory)
+        labelling = [k for k in table.columns_of(Kind.TEXT) if k in records.used or is_about_regions(table.names[k])]
+        if any(len(table.distinct(k)) > 1 for k in labelling):
             raise table.unsound("it has rows of several regions, so they are no run of days.", "date")
         return records
     _record_layout(table, "wide", "a series of days for each region, without a header")

@@ -14,6 +14,7 @@ from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.absences import are_zeros
 from pendula.io.cases.age_column import FOR_ALL_AGES, rows_by_age
 from pendula.io.cases.case_layouts import OneTotal, Records, read_records
+from pendula.io.cases.checks import without_resets
 from pendula.io.cases.counts import as_cases
 from pendula.io.cases.dating.calendars import Calendar, calendar_of, in_whole_weeks
 from pendula.io.formats.grid import Ints, Mask
@@ -53,7 +54,7 @@ def extremes(records: Records) -> list[Records]:
 
 def unassigned_cases(values: Floats, dates: pd.DatetimeIndex, counts: str | None) -> pd.Series:
     """By date, from `values[date, label]` of the labels that stand for an unknown region."""
-    frame = pd.DataFrame(values, dates[: len(values)])
+    frame = pd.DataFrame(without_resets(values)[0] if counts == "cumulative" else values, dates[: len(values)])
     return (frame.ffill().fillna(0).diff() if counts == "cumulative" else frame).sum(axis=1)
 
 

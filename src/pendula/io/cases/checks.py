@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pendula.data import Cases, Floats
-from pendula.io.formats.grid import Mask
+from pendula.io.formats.grid import Ints, Mask
 from pendula.io.parsing.vocabulary import means, mentions
 
 
@@ -41,6 +41,24 @@ def false_zeros(totals: Floats) -> Mask:
     known = pd.DataFrame(np.where(totals > 0, totals, np.nan))
     before, after = known.ffill().to_numpy(), known.bfill().to_numpy()
     return (totals == 0) & (before > 0) & ((after >= 0.9 * before) | (np.isnan(after) & (before > 5)))
+
+
+def without_resets(totals: Floats) -> tuple[Floats, Ints]:
+    """Running totals that go on where all regions start anew, as at New Year, and the rows where they do.
+
+    There the sum falls to about one step's cases, and does not come back with the next report.
+    """
+    known = pd.DataFrame(totals).ffill().fillna(0).to_numpy()
+    before, is_given = np.vstack([0 * known[:1], known[:-1]]), ~np.isnan(totals)
+    old, new = (before * is_given).sum(axis=1), (known * is_given).sum(axis=1)
+    following = pd.Series(np.where(new > 0, new, np.nan)).shift(-1).bfill().to_numpy()
+    are_all = (totals < before).sum(axis=1) >= 0.8 * (is_given & (before > 0)).sum(axis=1)
+    is_small = (old >= 10) & (new < old / 2) & (new <= 3 * (new - old)[1:].max(initial=0))
+    stays = np.where(np.isnan(following), new > 0, (following >= new) & (following < 0.9 * old))
+    is_reset = are_all & is_small & stays
+    if is_reset.sum() > 1 + len(totals) / 10:  # as new cases fall on each weekend
+        is_reset[:] = False
+    return totals + np.cumsum(before * is_reset[:, None], axis=0), np.flatnonzero(is_reset)
 
 
 def are_weekly_sums(values: Floats) -> bool:

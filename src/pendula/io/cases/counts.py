@@ -9,7 +9,7 @@ import pandas as pd
 from pendula.data import Cases, Floats, Regions, bounded_sums
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.case_layouts import Records
-from pendula.io.cases.checks import are_fractions, are_weekly_sums, false_zeros, rises_and_falls
+from pendula.io.cases.checks import are_fractions, are_weekly_sums, false_zeros, rises_and_falls, without_resets
 from pendula.io.cases.dating.calendars import Calendar
 from pendula.io.cases.proposals.headings import kind_named, plainly_names_cases
 from pendula.io.formats.grid import Ints, Mask
@@ -64,12 +64,13 @@ def as_cases(
         return f"first {ids[region]} on {dates[day]:%Y-%m-%d}"
 
     people = None if regions is None else regions.population[regions.positions(ids)]
-    if people is not None:
-        _require_plausible(values, people, records)
     counts = _kind(values, records, calendar)
     if (missing := np.isnan(values) & ~is_censored).any():
         table.note(f"{counted(missing.sum(), 'value')} of {values.size:,} missing and left empty, {first(missing)}.")
     if counts == "cumulative":
+        values, resets = without_resets(values)
+        if len(resets):
+            table.note(f"the running totals start anew on {listed(dates[resets].strftime('%Y-%m-%d'))}.")
         if (drops := false_zeros(values)).any():
             table.note(f"the total drops to 0, and so is missing, in {counted(drops.sum(), 'value')}, {first(drops)}.")
         totals = np.where(drops, np.nan, values)
@@ -78,7 +79,7 @@ def as_cases(
             table.note("gaps in the cumulative counts became zeros, and their cases count on the next date.")
         table.note("the cumulative counts were differenced to new cases, which leaves the first date empty.")
         values = np.diff(totals, axis=0, prepend=np.nan)
-        bounded.append(gaps := sums_over(*_gaps_in(totals)))
+        bounded.append(gaps := sums_over(*_gaps_in(totals, resets)))
         if len(gaps):
             table.note(f"the cases of {counted(len(gaps), 'gap')} are known only as sums: {gaps['low'].sum():,.0f}.")
     elif counts == "sum7":
@@ -87,6 +88,8 @@ def as_cases(
             raise InputError(f"{problem} Add {Argument('regions')}.", argument="regions")
         values = values * 100_000 / np.where(people > 0, people, np.nan)
         table.note("the 7-day sums were divided by the populations, to give the incidence per 100,000.")
+    if people is not None and table.options.counts in (None, "cumulative"):
+        _require_plausible(values, people, records)
     if (negative := values < 0).any():
         if counts not in ("new", "cumulative"):
             raise Unsound(f"{table.place}: {counts} cannot be negative, but is, {first(negative)}. Correct it.")
@@ -107,11 +110,12 @@ def as_cases(
     return cases.with_details(pd.concat(bounded)) if bounded else cases
 
 
-def _gaps_in(totals: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+def _gaps_in(totals: Floats, resets: Ints) -> tuple[Ints, Ints, Ints, Floats]:
     """The first and last row, the column and the sum of each run of new cases that a running total only adds up."""
     rows = np.arange(len(totals))[:, None]
     before = np.maximum.accumulate(np.where(np.isnan(totals), -1, rows))[:-1]
-    last, columns = np.nonzero(~np.isnan(totals[1:]) & np.isnan(totals[:-1]) & (before >= 0))
+    begun = np.maximum.accumulate(np.where(np.isin(rows, resets), rows - 1, 0))[1:]  # no sum is known across a reset
+    last, columns = np.nonzero(~np.isnan(totals[1:]) & np.isnan(totals[:-1]) & (before >= begun))
     known = before[last, columns]
     return known + 1, last + 1, columns, totals[last + 1, columns] - totals[known, columns]
 
@@ -121,24 +125,29 @@ def _which_kind(table: Table, problem: str, *kinds: str, otherwise: str = "") ->
 
 
 def _require_plausible(values: Floats, people: Floats, records: Records) -> None:
-    """More cases than residents on one date in most regions, or within a year under a header that is not plain."""
-    table = records.table
-    if table.options.counts or kind_named(records.heading) not in (None, "new") or not people.any():
-        return
+    """Most regions have fewer new cases in a year than residents. Of visits or tests, that holds only for one date."""
+    table, heading = records.table, records.heading
     years = max(1, np.ptp(records.days).astype(int) / 365)
-    is_vouched_for = "cases" in table.options.columns or plainly_names_cases(records.heading) or records.is_line_list
-    is_unsure = len(records.used) <= 3 and records.values.shape[1] == 1 and not is_vouched_for
-    too_many = (np.nansum(values, axis=0) / years > people) if is_unsure else (values > people).any(axis=0)
-    if np.compress(people > 0, too_many).mean() > 0.5 and (np.diff(values, axis=0) < 0).any():
-        way_out = f"Or name another column with {Argument('columns', {'cases': ...})}, or check the populations."
-        problem = "most regions would have more cases than residents."
-        raise _which_kind(table, problem, "incidence7", "new", otherwise=way_out)
+    may_recur = mentions(heading, "activity", "effort", "other_measure")
+    too_many = (values > people).any(axis=0) if may_recur else np.nansum(values, axis=0) / years > people
+    if not people.any() or np.compress(people > 0, too_many).mean() <= 0.5:
+        return
+    problem = (
+        f"most regions would have more cases than residents: {np.nansum(values):,.0f} among {people.sum():,.0f}. "
+        "If the populations are in thousands, add 'in thousands' to their header."
+    )
+    way_out = f"Or name another column with {Argument('columns', {'cases': ...})}."
+    if table.options.counts:
+        raise InputError(f"{table.place}: {problem} {way_out}")
+    if plainly_names_cases(heading) or records.is_line_list or np.median(people) < 1000:
+        raise InputError(f"{table.place}: {problem} If not, say what the values are, like {Argument('counts', 'new')}.")
+    raise _which_kind(table, problem, "incidence7", "prevalence", "new", otherwise=way_out)
 
 
 def _kind(values: Floats, records: Records, calendar: Calendar) -> str:
     """The kind that the user gave. Without one, only values that seem to be new cases are taken as such."""
     table, given, called = records.table, records.table.options.counts, kind_named(records.heading)
-    heading, (rises, falls) = f"'{records.heading.strip()[:100]}'", rises_and_falls(values)
+    heading, (rises, falls) = f"'{records.heading.strip()[:100]}'", rises_and_falls(without_resets(values)[0])
     course = f"they rise {rises:,} times and fall {falls:,} times."
     steady = falls <= (0.1 if rises > 50 else 0.05) * rises
     # Sparse daily counts also drop to 0 and come back, but cumulative ones seldom do.

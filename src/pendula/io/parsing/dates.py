@@ -43,6 +43,8 @@ _YEAR_FIRST = re.compile(r"x?(\d{4})(?:[-/._m年]|\. )(\d\d?)(?:[-/._d月]|\. )(
 _THREE_NUMBERS = re.compile(r"x?(\d\d?)([-/._]) ?(\d\d?)\2 ?(\d{4}|\d\d)\.?")
 _SPAN = re.compile(r"(\d[\d./-]{5,9}) ?(?:[-–/]|to|bis|au|al) ?(\d[\d./-]{5,9})")
 _LIKE_A_CODE = re.compile(r"x?\d+(?:[-/._ ]\d+)?|[^\W\d]+ ?\d+|\d+ ?[^\W\d]+", re.IGNORECASE)
+_MARKED = re.compile(r"(?!\d+ ?[(\[])(.+?) ?([*†‡]+|[(\[](?!\d{4})[^()\[\]]*[)\]])")
+_BUDDHIST_YEAR, _BUDDHIST_LEAD = re.compile(r"(?<![\d.])25\d\d(?!\d)|(?<=\.)25\d\d$"), 543
 _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
 _LATER_EPOCH = (date(1904, 1, 1) - _EXCEL_EPOCH).days
 _LOCAL_MIDNIGHT = re.compile(r"[T ]2[1-3]:00(:00(\.0+)?)?(Z|\+00(:?00)?)$")
@@ -66,7 +68,7 @@ class Dates:
 
 def is_date(text: str) -> bool:
     """Whether `text` could be a date on its own, without a header to say so."""
-    readings = (("dmy", False), ("mdy", False), ("dmy", True))
+    text, readings = unmarked(text), (("dmy", False), ("mdy", False), ("dmy", True))
     return any(_read(text, order, weekly, False) for order, weekly in readings) or (
         "53" in text and bool(_read(text, "dmy", True, False, "mmwr"))
     )
@@ -74,6 +76,31 @@ def is_date(text: str) -> bool:
 
 def is_year(text: str) -> bool:
     return bool(re.fullmatch(r"(19|20)\d\d(JJ00)?", text))
+
+
+def is_season(text: str) -> bool:
+    """Like 2023/24."""
+    found = re.fullmatch(r"\D*(\d{4}) ?[-–/] ?(?:\d\d)?(\d\d)", text)
+    return found is not None and (int(found[1]) + 1) % 100 == int(found[2])
+
+
+def month_number(text: str) -> int:
+    """From 1, of a text that is one word and begins as a month's name does; else 0."""
+    word = unaccented(unmarked(text)).removesuffix(".")
+    return (word.isalpha() and (found := _MONTH.match(word)) and found.lastindex) or 0
+
+
+def week_number(text: str) -> int:
+    """Of a text like W7 or 'Semana 07'; else 0."""
+    found = re.fullmatch(r"(\D+?)[-_. ]*(\d\d?)", unmarked(text))
+    return int(found[2]) if found and (found[1] in ("W", "w", "SE") or mentions(found[1], "week")) else 0
+
+
+def unmarked(text: str) -> str:
+    """Without a footnote's mark or a remark in brackets, unless that speaks of another measure."""
+    found = _MARKED.fullmatch(text[:100])
+    is_mark = found and not mentions(found[2], "other_measure", "rate", "cumulative", "rolling", "total")
+    return found[1] if found and is_mark else text
 
 
 def year_in(text: str) -> str:
@@ -90,12 +117,15 @@ def parse_dates(
     texts: Sequence[str], header: str, options: Options, where: Callable[[int], str], context: str = ""
 ) -> Dates:
     """Read all of `texts` in one way. `where(k)` is the place of text k, and `context` the other headers and titles."""
+    choices, remark, texts = {}, None, list(map(unmarked, texts))
+    if 2 * sum(bool(_BUDDHIST_YEAR.search(text)) for text in texts) > len(texts):
+        texts = [_BUDDHIST_YEAR.sub(lambda year: str(int(year[0]) - _BUDDHIST_LEAD), text) for text in texts]
+        remark = f"the years are of the Buddhist era, so {_BUDDHIST_LEAD} was taken off."
     numbered = [_YEAR_AND_NUMBER.fullmatch(text) for text in texts]
     beyond_months = {number for found in numbered if found and 12 < (number := _year_and_number(found)[1]) <= 53}
     weekly = mentions(header, "week") or (len(beyond_months) > 1 and not mentions(header, "month"))
     order = _order(texts, options, where)
     read = [_read(text, order, weekly, True) for text in texts]
-    choices, remark = {}, None
     if any(_THREE_NUMBERS.fullmatch(_bare(text)) and "." not in text for text in texts[:3]):
         choices["dates"] = order
     if not all(found and found[1] != "week" for found in read):
@@ -104,7 +134,8 @@ def parse_dates(
             # Elsewhere than in the dates' own header, ISO more likely speaks of countries' codes.
             is_iso = re.search(r"\biso ?(week|year)", plain_words(header))
             named = "iso" if is_iso else "mmwr" if "mmwr" in f"{header} {context}".lower() else None
-            choices["weeks"], remark = _week_system(texts, systems, options.weeks or named, where)
+            choices["weeks"], on_weeks = _week_system(texts, systems, options.weeks or named, where)
+            remark = on_weeks or remark
             read = systems[choices["weeks"]]
             for k in (k for k, found in enumerate(read) if not found and any(each[k] for each in systems.values())):
                 last = _read(re.sub(r"53(?!.*53)", "52", texts[k]), order, weekly, True, choices["weeks"])

@@ -10,7 +10,7 @@ from pendula.errors import InputError
 from pendula.io.formats.grid import Grid, Ints, Mask
 from pendula.io.parsing.dates import is_date, is_serial, is_year
 from pendula.io.parsing.table import Kind, column_kinds, kinds_of, spread
-from pendula.io.parsing.vocabulary import counted, means, mentions
+from pendula.io.parsing.vocabulary import counted, means, mentions, unit_named
 
 _MOST_TITLE_ROWS, _MOST_FOOTER_ROWS = 100, 500
 _LABEL_WORDS = ("date", "week", "month", "year", "id", "name", "region", "origin", "destination", "age", "sex", "into")
@@ -165,7 +165,8 @@ class _Sheet:
             has_data = self.values_in(row) and not (
                 labels and not any(labels) and all(map(is_year, filter(None, cells)))
             )
-            if has_data or not (unlabelled or renames) or not self.typed.any():
+            heads_block = ((self.kinds == Kind.EMPTY) & (self.kinds_in[row] == Kind.NUMBER))[0]
+            if has_data or heads_block or not (unlabelled or renames) or not self.typed.any():
                 break
             found.append(row)
         return found
@@ -184,7 +185,7 @@ class _Sheet:
                     names[column] = cell
                 elif times[names[column]] > 1 and row < header and not _PROSE.search(self.first_cell(row)):
                     names[column] = f"{group} {names[column]}".strip()
-                elif cell and row > header and mentions(cell, "thousands", "total"):
+                elif cell and row > header and (unit_named(cell) > 1 or mentions(cell, "total")):
                     names[column] += f" {cell}"
         return names
 

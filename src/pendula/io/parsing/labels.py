@@ -48,7 +48,7 @@ class Label:
     def is_unassigned(self) -> bool:
         """Whether, if no region has this label, its cases are of some region all the same."""
         is_abroad = mentions(self.text, "elsewhere") or mentions(self.name, "elsewhere")
-        return not is_abroad and (self.is_nowhere or (self.is_filler and not self.name))
+        return not is_abroad and (self.is_nowhere or (self.is_filler and is_missing(self.name)))
 
     @property
     def is_filler(self) -> bool:

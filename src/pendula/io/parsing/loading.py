@@ -17,10 +17,11 @@ from pendula.io.formats.grid import Grid, Mask
 from pendula.io.formats.sources import Source, name_of, sheets_of
 from pendula.io.formats.workbooks import HiddenSheet, Sheets
 from pendula.io.options import ROLES, Options, ReadingLog, aim_of
+from pendula.io.parsing.dates import month_number, week_number
 from pendula.io.parsing.headers import find_frame
 from pendula.io.parsing.labels import is_about_regions
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
-from pendula.io.parsing.vocabulary import counted, folded, means, mentions
+from pendula.io.parsing.vocabulary import counted, folded, means, mentions, names_no_date
 from pendula.io.questions import Question, answer
 
 _SHEET_WORDS = {"cases": ("cases",), "regions": ("region", "population"), "commuters": ("commuters",)}
@@ -70,8 +71,8 @@ def load_table(source: Source, role: str, options: Options, log: ReadingLog, *, 
             f"{table.lines[short.argmax()]}. The last cells count as missing; check that the file is whole."
         )
     log.headers[role] = table.names
-    table = _with_joined_columns(_with_split_column(_filled_down(table) if grid.form == "sheet" else table))
-    table = _with_whole_codes(table)
+    table = _with_split_column(_filled_down(table) if grid.form == "sheet" else table)
+    table = _with_whole_codes(_with_joined_columns(_with_periods_down(table) if role == "cases" else table))
     for column_role in ROLES.get(role, ()):
         log.choose(role, column_role, None, table.names)
     return table
@@ -113,7 +114,7 @@ def _choose_sheet(sheets: Sheets, place: str, role: str, options: Options, log: 
         raise InputError(fault or f"{place} has no sheet with a table. Give a table with a header and rows of data.")
     answers = [replace(answer(f"'{name}'", sheet=f"{role}={name}"), sample=_top_row(grids[name])) for name in tables]
     problem = f"{place} has several tables. Which holds the {role}?"
-    raise Question(problem, answers, table=role, otherwise="Or save that table as a file of its own.")
+    raise Question(problem, answers, table=role, otherwise="Or save what is to be read as one table in one file.")
 
 
 def tables_among(sheets: Sheets, names: Sequence[str]) -> dict[str, Grid | None]:
@@ -189,6 +190,29 @@ def _with_split_column(table: Table) -> Table:
         codes=np.column_stack([codes, table.codes[:, 1:]]),
         texts=np.append(table.texts, cells),
     )
+
+
+def _with_periods_down(table: Table) -> Table:
+    """Headers that run through weeks or months, like W1 or Jan, are no dates yet. They become a column."""
+    is_labelled = Kind.TEXT in table.kinds or any(map(is_about_regions, table.names))
+    if not is_labelled or Kind.DATE in table.kinds or any(means(name, "date", "week", "month") for name in table.names):
+        return table
+    for unit, number_of in (("week", week_number), ("month", month_number)):
+        numbers = {k: number for k, name in enumerate(table.names) if (number := number_of(given_name(name)))}
+        steps = np.diff(list(numbers.values()))
+        if len(steps) < 2 or (steps == 1).mean() < 0.7 or not table.codes[:, list(numbers)].any():
+            continue
+        later = [table.names[k] for k in table.columns_of(Kind.NUMBER) if k > min(numbers) and k not in numbers]
+        if odd := [name for name in later if not names_no_date(name)]:
+            raise InputError(
+                f"{table.place}: the header '{odd[0]}' is no {unit} like the others. Correct or remove it."
+            )
+        if (steps < 0).any() and any(mentions(name, "year") for name in table.names):
+            raise InputError(f"{table.place}: its {unit}s run into another year. Head each column by its date.")
+        table.note(f"the columns from '{table.names[min(numbers)]}' to '{table.names[max(numbers)]}' are {unit}s.")
+        table = table.stacked(list(numbers), unit, list(map(str, numbers.values())))
+        return replace(table, names=_distinct_names(list(table.names[::-1]))[::-1]).with_options(layout="long")
+    return table
 
 
 def _with_joined_columns(table: Table) -> Table:

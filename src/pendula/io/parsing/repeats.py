@@ -256,6 +256,9 @@ class Repeats:
         """The columns over which the rows are summed. Any other that tells rows apart is asked about."""
         table, varying = self.table, self._varying()
         parts = [k for k in varying if self._holds_parts(k)]
+        for column in varying:
+            if not table.is_summable(column) and self._names_breakdowns(column, varying):
+                raise self._ask(column, _TWICE)
         for column in parts:
             if not table.is_summable(column) and (doubt := self._doubt_about(column, varying)):
                 raise self._ask(column, doubt)
@@ -288,6 +291,24 @@ class Repeats:
                 argument="columns",
             )
         return parts
+
+    def _names_breakdowns(self, column: int, varying: list[int]) -> bool:
+        """Whether each level, like 'by age' and 'by sex', has groups of its own and much the same sum."""
+        table, cells = self.table, self._cells(column)
+        if (
+            table.kinds[column] != Kind.TEXT
+            or (count := len(pd.unique(cells))) > 12
+            or are_sexes(table.distinct(column))
+        ):
+            return False
+        sizes = {k: len(pd.unique(self._cells(k))) for k in varying if table.kinds[k] == Kind.TEXT}
+        if not any(
+            count < size and group_numbers(cells, self._cells(k)).max() < size + count - 1 for k, size in sizes.items()
+        ):
+            return False
+        sums = self._sums(column).groupby(level=0)
+        telling = (sums.size() > 1) & (sums.max() > 4)
+        return bool(telling.sum() > 1 and (sums.min() >= 0.95 * sums.max())[telling].mean() > 0.8)
 
     def _holds_parts(self, column: int) -> bool:
         """Whether its header or its cells say that it divides people: by age, sex, place, school and the like."""
@@ -354,7 +375,8 @@ class Repeats:
             return "different places that share an id" if is_name else None
         labels = [k for k in self.others if k not in varying and is_about_regions(self.table.names[k])]
         has_name = any(len(self.table.distinct(k)) > max(1, 0.7 * len(pd.unique(regions))) for k in labels)
-        return "different places that are called alike" if len(self.regions) > 1 or not has_name else None
+        are_alike = mentions(self.table.names[column], "region") and (len(self.regions) > 1 or not has_name)
+        return "different places that are called alike" if are_alike else None
 
     def _are_alike(self) -> bool:
         """Whether a key's rows are alike in size, as successive reports of one count are and its parts are not."""
@@ -385,7 +407,11 @@ class Repeats:
 
         candidates = [table.rows_with(column, texts[k]) for k in sorted(order[:1000], key=rank)]
         has_measure = any(mentions(text, "no_place") and mentions(text, *_NOT_CASES) for text in texts[:200])
-        if problem not in _NEVER_ADDED and not (has_measure or any(map(is_whole, texts[:200]))):
+        sexes = [text for text in texts[:200] if means(text, "one_sex")]
+        if len(sexes) > 1 and are_ages([text for text in texts[:200] if re.search(r"\d", text)]):
+            both = tuple(argument for text in sexes for argument in table.rows_with(column, text).arguments)
+            candidates.insert(0, Candidate(f"{listed(map(repr, sexes))}, added up", both))
+        elif problem not in _NEVER_ADDED and not (has_measure or any(map(is_whole, texts[:200]))):
             candidates.insert(min(len(texts), MOST_SHOWN - 1), table.rows_with(column, "*", "all, added up"))
             candidates = self._other_meanings(column, sums) + candidates
         rows = f"has several rows for one {self.what}" if self.what else "has a row for each case"

@@ -193,6 +193,13 @@ class Table:
         positions, sums = pd.factorize(self.numbers(parts, "people").sum(axis=1), use_na_sentinel=False)
         return self._with_column(name, positions, [number_text(value) for value in sums.tolist()])
 
+    def stacked(self, columns: Sequence[int], name: str, cells: Sequence[str]) -> "Table":
+        """With a row for each filled cell of the `columns`. New columns hold one of the `cells`, and the value."""
+        rest = self.without(columns).take(np.repeat(np.arange(len(self)), len(columns)))
+        rest = rest._with_column(name, np.tile(np.arange(len(columns)), len(self)), cells)
+        codes = np.column_stack([rest.codes, self.codes[:, columns].ravel()])
+        return replace(rest, names=(*rest.names, "cases"), codes=codes).take(codes[:, -1] != 0)
+
     def _with_column(self, name: str, positions: Ints, cells: Sequence[str]) -> "Table":
         codes = np.column_stack([self.codes, (positions + len(self.texts)).astype(np.int32)])
         return replace(

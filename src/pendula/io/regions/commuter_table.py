@@ -19,7 +19,7 @@ from pendula.io.parsing.table import Kind, Table, group_numbers
 from pendula.io.parsing.vocabulary import counted, first_meaning, means, mentions
 from pendula.io.questions import Candidate, Proposals, Question, Unsound, answer
 from pendula.io.regions.matching import Directory, best_labels, larger_areas
-from pendula.io.regions.region_table import amount_column, is_unlabelled_matrix, unit_of
+from pendula.io.regions.region_table import amount_column, is_unlabelled_matrix, unit_of, whole_and_parts
 
 _ENDS = ("origin", "destination")
 _SIDES = ("rows", "columns")
@@ -112,6 +112,7 @@ def _pairs(table: Table, directory: Directory) -> _Flows:
     labelling = [k for k in range(len(table.names)) if holds_labels(table, k) and table.kinds[k] != Kind.EMPTY]
     amounts = ("commuters", "amount", "total", "population")
     counting = [k for k in table.columns_of(Kind.NUMBER) if mentions(table.names[k], *amounts)]
+    counting += whole_and_parts(table, table.columns_of(Kind.NUMBER))
     called = {
         k: first_meaning(table.names[k], *_ENDS) for k in labelling if k not in (*counting, table.named("commuters"))
     }

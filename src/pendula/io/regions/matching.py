@@ -14,6 +14,7 @@ from pendula.data import Regions
 from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.formats.grid import Ints
 from pendula.io.parsing.labels import Label, as_code, code_and_name, finest, row_labels, split_codes
+from pendula.io.parsing.numbers import is_missing
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted, folded, without
 from pendula.io.questions import Candidate, Question, answer
@@ -64,7 +65,8 @@ class Directory:
     """The regions that the other tables must refer to.
 
     `spellings` are their ids, names and other labels. `outside` holds the ids that `where` left out, and `unpeopled`
-    the place of those without a population. An alias for '' leaves its rows out.
+    the place of those without a population. An alias for '' leaves its rows out. `require_apart` asks about
+    those of some regions that their table shows to lie within each other.
     """
 
     place: str
@@ -72,6 +74,7 @@ class Directory:
     aliases: Mapping[str, str] = field(default_factory=dict)
     outside: frozenset[str] = frozenset()
     unpeopled: Mapping[str, str] = field(default_factory=dict)
+    require_apart: Callable[[Regions], None] = lambda _: None
 
     @cached_property
     def _indexes(self) -> dict[tuple[int, bool], dict[str, list[str]]]:
@@ -149,8 +152,11 @@ class Directory:
     def _review(self, claims: Mapping[str, Mapping[str, tuple[Label, int]]], table: Table) -> None:
         inexact = []
         for region, rivals in claims.items():
-            if len(rivals) > 1 and any(level == len(_KEYS) - 1 for _, level in rivals.values()):
-                (one, _), (other, _), *_ = rivals.values()
+            # A name that also stands beside the region's code is no other place.
+            names = {label.name for label, level in rivals.values() if level < 2 and label.name != label.text}
+            apart = [(label, level) for label, level in rivals.values() if label.text not in names]
+            if len(apart) > 1 and any(level == len(_KEYS) - 1 for _, level in apart):
+                (one, _), (other, _), *_ = apart
                 problem = f"{other.place}: {one} and {other} both resemble {self.show(region)} of {self.place}."
                 raise self._which(f"{problem} What is {other}?", other, [region], table)
             inexact += [
@@ -170,9 +176,11 @@ class Directory:
         codes = [code for code, _ in parts] if (parts := split_codes(texts)) else texts
         fullest = {same_code(code): code for code in sorted(codes, key=lambda code: (len(code), not code.isupper()))}
         ids: list[str | None] = []
+        are_short = 2 * sum(text.isalpha() and len(text) <= 3 for text in texts) > len(texts)  # as NA is for Naples
         for label, code in zip(labels, codes, strict=True):
             alias = self.alias_of(label.text)
-            is_region = not (label.is_total or label.is_nowhere) or (len(labels) == 1 and bool(code))
+            is_nowhere = label.is_nowhere or (is_missing(label.text) and not are_short)
+            is_region = not (label.is_total or is_nowhere) or (len(labels) == 1 and bool(code))
             ids.append(alias if alias is not None else fullest[same_code(code)] if is_region else None)
         return ids
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -26,9 +27,10 @@ from pendula.io.parsing.labels import (
     split_codes,
 )
 from pendula.io.parsing.repeats import Repeats
-from pendula.io.parsing.table import Kind, Table, group_numbers
-from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
+from pendula.io.parsing.table import Kind, Table, group_numbers, spread
+from pendula.io.parsing.vocabulary import counted, is_total, means, mentions, unit_named
 from pendula.io.questions import answer
+from pendula.io.regions.levels import require_apart
 from pendula.io.regions.matching import Directory
 from pendula.io.regions.places import read_places
 from pendula.io.regions.totals import totals_of_population
@@ -65,11 +67,11 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
 
     keys = group_numbers(np.unique([code for code, _ in named], return_inverse=True)[1][positions])
     used = [id_column, people_column, *([] if name_column is None else [name_column])]
-    is_in_thousands = mentions(table.names[people_column], "thousands")
-    people = table.numbers([people_column], "any" if is_in_thousands else "residents")
+    unit = unit_of(table, people_column)
+    people = table.numbers([people_column], "any" if unit > 1 else "residents")
     table.refuse(people[:, 0] < 0, people_column, "{cell} is negative. Give 0 or more.")
     found = Repeats(table, keys, people, used, "region", [keys]).combined()
-    population = found.values[:, 0] * unit_of(table, people_column)
+    population = found.values[:, 0] * unit
     ids, names = zip(*(named[k] for k in positions[found.rows]), strict=True)
     further = [k for k in others if table.kinds[k] == Kind.TEXT]
     spellings = {
@@ -87,8 +89,8 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
         raise table.unsound(f"'{table.names[people_column]}' is empty. Fill it in.", "population")
     if unpeopled:
         table.note(f"left out {counted(len(unpeopled), 'region')} without a population: {listed(unpeopled)}.")
-    may_be_thousands = mentions(table.title, "thousands") or (population[known] % 1 > 0).mean() > 0.5
-    if may_be_thousands and not is_in_thousands and np.median(population[known]) < 1000:
+    doubted_below = 20_000 if unit_named(table.title) > 1 else 1000 if (population[known] % 1 > 0).mean() > 0.5 else 0
+    if unit == 1 and np.median(population[known]) < doubted_below:
         raise InputError(
             f"{table.place}: populations like {population[known][0]:g} may be in thousands. If so, add 'in thousands' "
             f"to the header '{table.names[people_column]}'. If not, round them, and say no thousands in the title."
@@ -99,7 +101,8 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
     north, east = (None, None) if places is None else places[keys[found.rows[known]]].T
     kept_ids, kept_names = (np.array(texts, object)[known].tolist() for texts in (ids, names))
     regions = Regions(kept_ids, population[known], kept_names, latitude=north, longitude=east)
-    return regions, Directory(table.place, spellings | outside, aliases, frozenset(outside), unpeopled)
+    check = partial(require_apart, table.take(found.rows), ids)
+    return regions, Directory(table.place, spellings | outside, aliases, frozenset(outside), unpeopled, check)
 
 
 def _require_redundant(table: Table, ids: int, names: int, people: int) -> None:
@@ -227,6 +230,7 @@ def amount_column(table: Table, role: str, numeric: Sequence[int]) -> int:
         totals,
         called,
         [k for k in plain if mentions(names[k], "amount")],
+        whole_and_parts(table, plain)[:1] if role == "commuters" else [],
         [k for k in plain if table.kinds[k] == Kind.NUMBER],
         [k for k, name in enumerate(names) if means(name, role)],
     )
@@ -247,13 +251,28 @@ def _require_largest(table: Table, column: int, rivals: Sequence[int]) -> None:
         raise table.ask("several columns could hold the population.", *larger, own)
 
 
+def whole_and_parts(table: Table, numeric: Sequence[int]) -> list[int]:
+    """The largest of the columns that add up several right after or before them, and then those."""
+    columns, found = list(numeric[:100]), []
+    values = np.nan_to_num(table.take(spread(len(table), 200)).loose_numbers(columns))
+    for names, cells in ((columns, values), (columns[::-1], values[:, ::-1])):
+        for k, whole in enumerate(cells.T):
+            fits = (cells[:, k + 1 :].cumsum(axis=1) == whole[:, None]).all(axis=0)
+            if fits.any() and not fits[0] and np.ptp(whole):
+                found.append((whole.sum(), names[k : k + 2 + fits.argmax()]))
+    return max(found)[1] if found else []
+
+
 def unit_of(table: Table, column: int) -> int:
-    """1000 if the header says thousands, or if the title does and the numbers are not whole."""
+    """What its header names, or a column that says the same in each row, or the title if the numbers are not whole."""
     has_fractions = any(re.fullmatch(r"[\d ]+[.,]\d\d?", text) for text in table.texts[table.codes[:200, column]])
-    if not mentions(f"{table.names[column]} {table.title if has_fractions else ''}", "thousands"):
-        return 1
-    table.note(f"'{table.names[column]}' is in thousands, and was multiplied by 1,000.")
-    return 1000
+    scales = [k for k in table.columns_of(Kind.TEXT) if not is_about_regions(table.names[k])]
+    cells = [table.cell(0, k) for k in scales if len(table.distinct(k)) == 1 < len(table)]
+    units = map(unit_named, [table.names[column], *cells, table.title if has_fractions else ""])
+    if (unit := next((each for each in units if each > 1), 1)) > 1:
+        words = "thousands" if unit == 1000 else "millions"
+        table.note(f"'{table.names[column]}' is in {words}, and was multiplied by {unit:,}.")
+    return unit
 
 
 def is_unlabelled_matrix(table: Table) -> bool:

@@ -102,7 +102,7 @@ def _are_first_days(records: Records, dates: pd.DatetimeIndex) -> bool:
     if counts in ("cumulative", "prevalence") or mentions(heading, "ending", "until"):
         return False
     is_since = mentions(heading, "since") and means(heading, "since", "date", "week")
-    is_called = is_since or mentions(heading, "beginning")
+    is_called = is_since or mentions(heading, "beginning") or means(heading, "week_from")
     return is_called or (dates[0].day_name() == "Monday" and counts not in ("sum7", "incidence7", "level"))
 
 

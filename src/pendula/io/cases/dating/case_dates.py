@@ -10,13 +10,13 @@ import numpy as np
 from pendula.data import Period
 from pendula.errors import Argument, InputError
 from pendula.io.formats.grid import Mask
-from pendula.io.parsing.dates import Dates, is_serial, is_year, parse_dates
+from pendula.io.parsing.dates import Dates, is_season, is_serial, is_year, month_number, parse_dates
 from pendula.io.parsing.labels import Label
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers, spread
 from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
 from pendula.io.questions import Candidate, Question, answer
 
-_RANGES = {"year": range(1000, 2201), "week": range(54), "month": range(13), "date": range(32)}
+_RANGES = {"year": range(1000, 2600), "week": range(54), "month": range(13), "date": range(32)}
 _SAMPLE_CELLS, _SAMPLE_DATES = 400_000, 20
 _CODED_DATE = re.compile(r"(19|20).{4,6}|\d{10}(\d{3})?")
 _PERIODS = (7, 28, 29, 30, 31, 90, 91, 92, 365, 366)
@@ -32,7 +32,10 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
     units = [k for k in called if means(names[k], "date", "week", "month", "year", "id", "reported", "calendar")]
     parts = {part: [k for k in units if mentions(names[k], part) and _numbers(table, k, part)] for part in _RANGES}
     dated = [*table.columns_of(Kind.DATE), *(k for k in called if k in numeric and is_coded_date(table, k))]
+    numbered = parts["week"] + parts["month"]
+    seasons = [k for k in dated if numbered and all(map(is_season, table.distinct(k)))]
     about_time = sorted({*dated, *(k for columns in parts.values() for k in columns)})
+    dated = [k for k in dated if k not in seasons]
     if named is not None and named not in parts["week"]:
         table.record("date", named)
         joined = [k for part in names[named].split("+") if (k := table.find(part)) is not None]
@@ -43,6 +46,12 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
             table = table.with_joined("+".join(names[k] for k in columns), columns, "-")
             table.record("date", len(names))
             return table, len(names), [*about_time, len(names)]
+    if seasons and not dated and (len(table.distinct(seasons[0])) > 1 or not table.options.start):
+        raise InputError(
+            f"{table.place}: a season like '{table.cell(0, seasons[0])}' does not say in which of its years each "
+            f"'{names[numbered[0]]}' lies. Add a column 'year', or keep one season with {Argument('where')} and give "
+            f"its first date with {Argument('start')}."
+        )
     texts = [k for k in units if table.kinds[k] == Kind.TEXT]
     texts = [k for k in texts if means(names[k], "date") or table.cell(0, k)[:4].isdigit()]
     is_first = table.has_header and not table.options.start and not mentions(names[0], "id", "region")
@@ -64,7 +73,9 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
 
 
 def _numbers(table: Table, column: int, unit: str) -> bool:
-    """Whether most of the column's numbers could be those of years, weeks, months or days."""
+    """Whether most of the column's numbers could be those of years, weeks, months or days, or it names months."""
+    if unit == "month" and table.kinds[column] == Kind.TEXT:
+        return bool(np.mean([month_number(text) > 0 for text in table.distinct(column)]) > 0.7)
     numbers = [text for text in table.distinct(column) if re.fullmatch(r"[0-9]{1,4}(\.0)?", text)]
     fitting = [int(float(text)) in _RANGES[unit] for text in numbers]
     return table.kinds[column] == Kind.NUMBER and sum(fitting) > 0.9 * len(fitting)

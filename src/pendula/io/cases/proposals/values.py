@@ -22,7 +22,7 @@ from pendula.io.formats.grid import Ints
 from pendula.io.parsing.labels import are_ages, counts_rows, names_diseases
 from pendula.io.parsing.table import Kind, Table, are_repeats, group_numbers
 from pendula.io.parsing.vocabulary import folded, means, mentions
-from pendula.io.questions import Candidate, answer
+from pendula.io.questions import Candidate, Proposals, answer
 
 _SAMPLE_ROWS, _MOST_COMPARED = 3000, 12
 
@@ -114,6 +114,8 @@ class _Columns:
             others, vouched = [self._together(groups), *map(self._candidate, vouched), *others], []
         if self.table.options.layout is None and self._may_list_people():
             rows = answer("each row is one case", layout="line-list")
+            if not ranked and self.sizes.max() > 1 and self._has_ids():
+                raise Proposals(f"{self.table.place}: no column seems to hold the cases.", [rows], [])
             if any(self.claim(k) == _Claim.CASES for k in ranked) or (vouched and set(vouched) <= set(self.ones)):
                 others.append(rows)
             elif self.rows_vary or not ranked or ranked[0] in self.flags or self.sums[ranked[0]].min() > 2:
@@ -201,6 +203,11 @@ class _Columns:
         is_full = len(self.sizes) > 5 and self.sizes.max() == 1 and not is_scattered
         has_counts = any(k not in self.flags for k in self.columns)
         return self.rows_vary or is_scattered or not (is_full or has_counts)
+
+    def _has_ids(self) -> bool:
+        """Whether a column is called an id or number, and gives nearly each row its own."""
+        called = [k for k, name in enumerate(self.names) if mentions(name, "id")]
+        return any(len(self.table.distinct(k)) > 0.9 * len(self.table) for k in called)
 
     def _candidate(self, k: int) -> Candidate:
         found = self.table.candidate("cases", k)
