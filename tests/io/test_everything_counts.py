@@ -90,7 +90,7 @@ def test_units_of_populations(read):
     assert read(regions="id,population (millions)\nA,9.5\nB,4.25\n").regions.population[0] == 9_500_000
     with refused("may be in thousands"):
         read(regions="Population ('000)\n\nid,value\nA,9120\nB,4600\n")
-    texts = ["Towns over 10,000", "per 100 000", "Census 2000", "Area in square miles", "deaths per million"]
+    texts = ["Towns over 10,000", "per 100 000", "Census 2000", "S000", "Area in square miles", "deaths per million"]
     assert set(map(unit_named, texts)) == {1}
 
 
@@ -131,7 +131,7 @@ def test_homes_by_name_and_workplaces_by_code():
 def test_workplaces_that_head_their_blocks(tmp_path):
     rows = [["Arbeitsort", None, "Wohnort", None, "Insgesamt", "Männer", "Frauen"]]
     for j, place in enumerate(IDS):
-        rows.append([place, NAMES[j]])
+        rows.append([place, NAMES[j], *[None] * 5])
         rows += [[None, None, IDS[i], NAMES[i], v, v // 2, v - v // 2] for i, v in enumerate(FLOWS[:, j]) if v]
     pd.DataFrame(rows).to_excel(tmp_path / "flows.xlsx", header=False, index=False)
     assert_flows(pendula.read_tables(commuters=tmp_path / "flows.xlsx", regions=REGIONS))
@@ -144,6 +144,12 @@ def test_one_negative_number_again_and_again_is_asked_about(code):
     np.testing.assert_array_equal(tables.cases.values, np.where(values < 5, np.nan, values))
     values[[3, 9, 12, 20, 22, 25], 0] = [-1, -2, -1, -5, -1, -3]
     np.testing.assert_array_equal(pendula.read_tables(cases=weekly(values)).cases.values, values)
+
+
+def test_a_missing_mark_is_no_zero_that_was_left_out():
+    values = counts(30, 1) + 1
+    values[7, 1] = -999
+    assert np.isnan(pendula.read_tables(cases=weekly(values), missing="-999").cases.values[7, 1])
 
 
 @pytest.mark.parametrize("has_category", [True, False])
@@ -177,7 +183,8 @@ def test_headers_that_number_weeks_or_name_months(read, tmp_path, headers, days)
     )
     assert_cases(tables := pendula.read_tables(cases=file), days=days)
     assert_repeatable(tables, cases=file)
-    assert not main(["check", "--cases", str(file), "--out", str(tmp_path / "out")])
+    with pytest.raises(SystemExit, match="0"):
+        main(["check", "--cases", str(file), "--out", str(tmp_path / "out")])
     assert_cases(pendula.read_tables(project=tmp_path / "out" / "pendula.toml"), days=days)
 
 

@@ -33,7 +33,7 @@ both_ways = pytest.mark.parametrize("with_regions", [False, True])
 @pytest.mark.parametrize(
     ("name", "ids", "total", "flag"),
     [
-        ("line-list-ids-summed/cases.csv", TWO, 40, "--layout line-list"),
+        ("line-list-ids-summed/cases.csv", TWO, 40, None),
         ("side-column-beats-count/cases.csv", ["QA", "QB"], 1119, None),
         ("any-number-taken-for-cases/cases.csv", TWO, 5546, None),
         ("any-number-taken-for-cases/cases-b.csv", TWO, 5600, "--columns cases=testedPositive"),

@@ -152,11 +152,11 @@ def _require_no_code(table: Table, columns: Sequence[int], values: Floats) -> No
 def _account_for_columns(table: Table, across: list[int], used: list[int]) -> None:
     """A column of numbers among or after the dates may be one more date, unless its header says what else it is."""
     names, taken = table.names, {*across, *used}
+    unknown = [k for k, name in enumerate(names) if k not in taken and not names_no_date(name)]
     rest = [k for k in table.columns_of(Kind.NUMBER) if k not in taken]
-    unknown = [k for k in rest if not names_no_date(names[k])]
     if faulty := [k for k in unknown if re.search(r"\d[-/.]\d", names[k])]:
         raise _no_date(table, names[faulty[0]])
-    if not table.options.layout and (later := [repr(names[k]) for k in unknown if k > across[0]]):
+    if not table.options.layout and (later := [repr(names[k]) for k in unknown if k > across[0] and k in rest]):
         problem = f"there are numbers under {listed(later)}, which is not a date like the other headers."
         raise table.ask(problem, answer("leave them out", layout="wide"), otherwise="Or head them by their date.")
     if rest:

@@ -40,7 +40,11 @@ def load_table(source: Source, role: str, options: Options, log: ReadingLog, *, 
             log.choose(role, "encoding", grid.encoding)
     sheet = sheet if len(sheets) > 1 else ""
     place += f", sheet '{sheet}'" if sheet else ""
-    if options.missing and role != "aliases":
+    if options.missing and role == "cases":  # not as blanks, which may stand for 0
+        grid = replace(
+            grid, texts=np.where(np.isin(grid.texts, options.missing) & (grid.texts != ""), "[missing]", grid.texts)
+        )
+    elif options.missing and role != "aliases":
         grid = replace(grid, codes=np.where(np.isin(grid.texts, options.missing)[grid.codes], 0, grid.codes))
     frame = find_frame(grid, place, may_be_bare)
     if not len(frame.rows):
@@ -194,14 +198,15 @@ def _with_split_column(table: Table) -> Table:
 
 def _with_periods_down(table: Table) -> Table:
     """Headers that run through weeks or months, like W1 or Jan, are no dates yet. They become a column."""
-    is_labelled = Kind.TEXT in table.kinds or any(map(is_about_regions, table.names))
-    if not is_labelled or Kind.DATE in table.kinds or any(means(name, "date", "week", "month") for name in table.names):
-        return table
     for unit, number_of in (("week", week_number), ("month", month_number)):
         numbers = {k: number for k, name in enumerate(table.names) if (number := number_of(given_name(name)))}
         steps = np.diff(list(numbers.values()))
         if len(steps) < 2 or (steps == 1).mean() < 0.7 or not table.codes[:, list(numbers)].any():
             continue
+        is_labelled = Kind.TEXT in table.kinds or any(map(is_about_regions, table.names))
+        is_dated = Kind.DATE in table.kinds or any(means(name, "date", "week", "month") for name in table.names)
+        if is_dated or not is_labelled:
+            break
         later = [table.names[k] for k in table.columns_of(Kind.NUMBER) if k > min(numbers) and k not in numbers]
         if odd := [name for name in later if not names_no_date(name)]:
             raise InputError(

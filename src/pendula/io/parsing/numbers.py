@@ -15,7 +15,8 @@ Quantity: TypeAlias = Literal["residents", "people", "any"]
 """Residents are never fractions, and other people seldom are. That can settle what 1.234 means."""
 
 _MISSING = re.compile(
-    r"|na|n/a|n\.a\.?|nan|null|none|nd|n\.d\.?|k\.a\.?|#n/a|#nv|н/д|[-–—.…*/x?]+|:(?: ?[a-z]+)?|\[[a-z]\]|[<≤] ?[0-9]+",
+    r"|na|n/a|n\.a\.?|nan|null|none|nd|n\.d\.?|k\.a\.?|#n/a|#nv|н/д|[-–—.…*/x?]+|:(?: ?[a-z]+)?|\[[a-z]\]|[<≤] ?[0-9]+"
+    r"|\[missing\]",
     re.IGNORECASE,
 )
 _FOOTNOTE = r"(?: [bdeprsu]{1,3}| ?\*+| ?\([0-9]{1,2}\))?"

@@ -11,8 +11,8 @@ from pendula.errors import listed
 
 _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "ı": "i"})
 _CAMEL_HUMP = re.compile(r"(?<=[a-zäöü])(?=[A-ZÄÖÜ])")
-_THOUSANDS = re.compile(r"(?<!\d)(?<!\d[ ,.'’])000(?![ ,.]?\d)|[(\[]1[ ,.]?000s?[)\]]|\b1,?000s\b")
-_BESIDE_DATES = ("total", "population", "coordinate", "id", "region", "age", "rate", "rolling", "cumulative", "unknown")
+_THOUSANDS = re.compile(r"(?<![^\W_])(?<!\d[ ,.'’])000(?![ ,.]?\d)|[(\[]1[ ,.]?000s?[)\]]|\b1,?000s\b")
+_BESIDE_DATES = ("total", "population", "coordinate", "age", "rate", "rolling", "cumulative", "unknown")
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 
 
@@ -88,7 +88,7 @@ def is_total(label: str) -> bool:
 
 def unit_named(text: str) -> int:
     """1,000 for 'in thousands' or ('000), a million likewise, and else 1."""
-    text = re.sub(r"(?i)(square|sq\.?) miles|per \w+", "", text)
+    text = re.sub(r"(?i)(square|sq\.?) miles|per [^\W\d]+", "", text)
     if mentions(text, "millions"):
         return 1_000_000
     return 1000 if mentions(text, "thousands") or _THOUSANDS.search(text) else 1
@@ -96,7 +96,8 @@ def unit_named(text: str) -> int:
 
 def names_no_date(header: str) -> bool:
     """Whether a header beside those of dates says what else its numbers are."""
-    return mentions(header, *_BESIDE_DATES)
+    is_label = mentions(header, "id", "region", "year") and not re.search(r"\d", header)
+    return is_label or mentions(header, *_BESIDE_DATES)
 
 
 def counted(number: float, noun: str, plural: str = "") -> str:

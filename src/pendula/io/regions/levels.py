@@ -11,7 +11,7 @@ from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import means, mentions
 from pendula.io.questions import Candidate, Question
 
-_MOST_LEVELS = 12
+_MOST_LEVELS, _MOST_LABELS = 12, 5000
 
 
 def require_apart(table: Table, ids: Sequence[str], regions: Regions) -> None:
@@ -19,7 +19,7 @@ def require_apart(table: Table, ids: Sequence[str], regions: Regions) -> None:
     rows = pd.Index(ids).get_indexer(pd.Index(regions.ids))
     table, people = table.take(rows[rows >= 0]), pd.Series(regions.population[rows >= 0])
     for column, name in enumerate(table.names):
-        if table.is_summable(column) or len(texts := table.distinct(column)) < 2:
+        if table.is_summable(column) or not 1 < len(texts := table.distinct(column)) <= _MOST_LABELS:
             continue
         if parts := [text for text in texts if " " in text and mentions(text, "of_which")]:
             raise _which(table, column, parts, "may lie within other regions")

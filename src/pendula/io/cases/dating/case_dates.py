@@ -46,11 +46,12 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
             table = table.with_joined("+".join(names[k] for k in columns), columns, "-")
             table.record("date", len(names))
             return table, len(names), [*about_time, len(names)]
-    if seasons and not dated and (len(table.distinct(seasons[0])) > 1 or not table.options.start):
+    is_one_run = seasons and len(table.distinct(seasons[0])) == 1 and table.cell(0, numbered[0]) not in ("1", "01")
+    if seasons and not dated and not (is_one_run and table.options.start):
         raise InputError(
             f"{table.place}: a season like '{table.cell(0, seasons[0])}' does not say in which of its years each "
-            f"'{names[numbered[0]]}' lies. Add a column 'year', or keep one season with {Argument('where')} and give "
-            f"its first date with {Argument('start')}."
+            f"'{names[numbered[0]]}' lies. Add a column 'year', or keep one season with {Argument('where')}, in order "
+            f"of time, and give its first date with {Argument('start')}."
         )
     texts = [k for k in units if table.kinds[k] == Kind.TEXT]
     texts = [k for k in texts if means(names[k], "date") or table.cell(0, k)[:4].isdigit()]
