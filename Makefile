@@ -36,9 +36,12 @@ lowest:
 bench: .venv-bench/has-peers
 	.venv-bench/bin/python -m benchmarks
 
+# PyTorch is the version that trained the weights. Resolving it would pin gigabytes of CUDA libraries.
+LOCKED := app cluster dev docs
 lock:
-	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+	uv pip compile pyproject.toml $(addprefix --extra ,$(LOCKED)) --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file requirements.lock
+	echo torch==2.13.0 >> requirements.lock
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,4 @@
-"""`python -m training CORPUS OUT`: trains the forecaster, in about ten minutes on one core."""
+"""`python -m training CORPUS OUT`: trains the forecaster, in about a quarter of an hour on one core."""
 
 from datetime import datetime
 from pathlib import Path
@@ -23,9 +23,8 @@ def main(
 ) -> None:
     """Train the forecaster's weights, for `pendula forecast --weights OUT`."""
     torch.set_num_threads(1)
-    corpora = {out: read_corpus(corpus, until, without or ())}
-    if trials:
-        corpora |= {trials / f"{name}.npz": read_corpus(corpus, *trial) for name, trial in TRIALS.items()}
+    corpora = {trials / f"{name}.npz": read_corpus(corpus, *each) for name, each in TRIALS.items()} if trials else {}
+    corpora[out] = read_corpus(corpus, until, without or ())
     for file in corpora:
         file.parent.mkdir(parents=True, exist_ok=True)
     print("Learning from synthetic epidemics", flush=True)

@@ -5,6 +5,7 @@ Each kind gives `[day, epidemic, region]` in any unit. A batch of epidemics, eac
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
@@ -129,7 +130,7 @@ def steered(world: World) -> Floats:
 def phases(world: World) -> Floats:
     """Steady exponential growth or decline for months on end, as in a new epidemic and under measures."""
     rng, pace, ending = world.rng, world.log_uniform(0.015, 0.07), 1 / world.log_uniform(60, 250)
-    wander = world.log_uniform(0.02, 0.3) * pace * (world.wandering(30) + world.wandering(20, True))
+    wander = world.log_uniform(0.005, 0.3) * pace * (world.wandering(30) + world.wandering(20, True))
     growth, away = np.zeros_like(pace), world.log_uniform(0.005, 0.04)
     aim, incidence = pace * world.uniform(-1, 1), np.ones(world.sizes.shape, np.float32)
     for day, noise in enumerate(wander):
@@ -167,8 +168,42 @@ def outbreaks(world: World) -> Floats:
     return infections
 
 
-KINDS: tuple[Callable[[World], Floats], ...] = (
-    *(recurring, steered, two_strains, recurring, endemic),
-    *(steered, recurring, two_strains, steered, outbreaks, phases),
+def emerging(world: World) -> Floats:
+    """A new disease in a few places. It smoulders, or grows unchecked up to any height, where measures set in."""
+    rng, recovery = world.rng, 1 / world.log_uniform(3, 14)
+    r0 = np.where(world.sometimes(0.35), world.uniform(0.6, 1.2), 1 + world.log_uniform(0.02, 0.2) / recovery)
+    checked_at, checked_r = world.log_uniform(30, 3e6), world.uniform(0.55, 1.15)
+    away, abruptness = world.log_uniform(1e-5, 0.1), 1 / world.log_uniform(5, 30)
+    is_gateway = rng.random(world.sizes.shape) < world.log_uniform(0.003, 1.5)
+    is_gateway[:, 0] = True
+    introductions, start = is_gateway * world.log_uniform(0.01, 1), world.uniform(-100, 120)
+    infectious = is_gateway * world.log_uniform(0.5, 50) * (start < 0)
+    seen, caution = np.zeros(r0.shape), np.zeros(r0.shape)
+    infections = recovery * np.exp(world.log_uniform(0.005, 0.15) * (world.wandering(40) + world.wandering(15, True)))
+    for day, rate in enumerate(infections):
+        met = (1 - away) * infectious + away * world.met(infectious)
+        caution += abruptness * ((seen > checked_at) - caution)
+        expected = rate * (r0 + caution * (np.minimum(checked_r, r0) - r0)) * met + introductions * (day > start)
+        new = infections[day] = rng.poisson(expected.clip(max=1e8))
+        infectious = infectious + new - recovery * infectious
+        seen += new.sum(axis=1, keepdims=True)
+    return infections
+
+
+class Kind(NamedTuple):
+    """The first `settling` of the `weeks` are not reported. Where `is_counted`, the infections are single people."""
+
+    infections: Callable[[World], Floats]
+    weeks: int = 7 * 52
+    settling: int = 52
+    regions: tuple[int, ...] = (2, 3, 5, 6, 8, 12, 30)
+    is_counted: bool = False
+
+
+KINDS = (
+    *map(Kind, (recurring, steered, two_strains, recurring, endemic, steered, two_strains, recurring, steered, phases)),
+    Kind(outbreaks, is_counted=True),
+    Kind(emerging, weeks=45, settling=0, regions=(2, 4, 8, 16), is_counted=True),
+    *4 * [Kind(emerging, weeks=30, settling=0, regions=(30, 60, 120, 240), is_counted=True)],
 )
 """Batches take these in turn."""

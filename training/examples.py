@@ -13,15 +13,20 @@ from pendula.forecasting.network.panel import YEAR, Panel
 from pendula.forecasting.network.weights import HORIZONS
 
 _ROWS_OF_A_PANEL = 160
-_ROWS_OF_AN_ORIGIN = 6
+_ROWS_OF_AN_ORIGIN, _MANY_REGIONS = 6, 50
+_LEAST_IMPORTANCE = 0.15
 
 
 class Examples(NamedTuple):
-    """`features[row, feature]`, `targets[row, horizon]` with NaN where unknown, and how much each row counts."""
+    """`features[row, feature]`, `targets[row, horizon]` with NaN where unknown, and how much each row counts.
+
+    `is_none[row, horizon]` is 1 where a count was 0, and NaN where it is unknown or no count.
+    """
 
     features: Floats
     targets: Floats
     importance: Floats
+    is_none: Floats
 
 
 def examples_of(panels: Iterable[Panel], rng: np.random.Generator) -> Examples:
@@ -55,12 +60,12 @@ def _spoiled(panel: Panel, unrelated: Floats | None, rng: np.random.Generator) -
         panel = replace(panel, further=None if further is None else monthly(further))
     elif rng.random() < 0.45:
         panel = _with_revisions(panel, rng)
-    if rng.random() < 0.4:
+    if rng.random() < 0.4 and weeks > YEAR:
         start = rng.integers(max(weeks - 25, 1))
         values[:start] = np.nan
         origins = origins[(origins >= start + 2) & (origins < start + rng.choice([20, 70, 150]))]
     if rng.random() < 0.1:
-        panel = replace(panel, is_count=False, latest=None, weights=np.full(regions, 1 / regions))
+        panel = replace(panel, is_count=False, latest=None, people=None, weights=np.full(regions, 1 / regions))
     # Whatever else is known of a week is missing or spoiled along with it.
     if panel.latest is not None:
         panel = replace(panel, latest=panel.latest * (values + 1) / (panel.values + 1))
@@ -93,14 +98,16 @@ def _with_revisions(panel: Panel, rng: np.random.Generator) -> Panel:
     Some regions have not reported it at all.
     """
     weeks, regions = shape = panel.values.shape
-    doubt = np.exp(rng.normal(-2.9, 0.9) + rng.normal(0, 0.6, regions) + rng.normal(0, 0.4, (weeks, 1))).clip(max=0.8)
+    doubt = np.exp(rng.normal(-2.9, 0.8) + rng.normal(0, 0.7, regions) + rng.normal(0, 0.4, (weeks, 1))).clip(max=0.8)
     # More often too low than too high, since hospitals that have not reported yet are missing.
-    errors = (
-        0.45 * rng.normal(size=(weeks, 1)) + 0.5 * rng.standard_t(4, shape) + 0.4 - 0.7 * rng.exponential(size=shape)
-    )
-    errors *= doubt
-    errors += (rng.random(shape) < rng.uniform(0, 0.03)) * rng.normal(0, 1.5, shape)
-    errors[rng.random(shape) < rng.uniform(-0.1, 0.25)] = np.nan
+    around_new_year = 1 + rng.uniform(0, 1.5) * ((panel.dates.day_of_year.to_numpy() + 10) % 365 < 18)[:, None]
+    lateness = rng.uniform(0.08, 0.45) * np.exp(rng.normal(0, 0.5, (weeks, 1))) * around_new_year
+    lacking = (rng.random(shape) < lateness) * rng.exponential(rng.uniform(1, 3), shape)
+    scatter = rng.uniform(0.1, 0.4) * rng.normal(size=(weeks, 1)) + rng.uniform(0.2, 0.6) * rng.standard_t(5, shape)
+    errors = doubt * (scatter - lacking + rng.uniform(0.2, 1) * lacking.mean())
+    errors -= (rng.random(shape) < rng.uniform(0, 0.06)) * rng.exponential(0.35, shape)
+    errors += (rng.random(shape) < rng.uniform(-0.01, 0.02)) * rng.normal(0, 1.5, shape)
+    errors[rng.random(shape) < rng.uniform(-0.2, 0.2) * rng.exponential(size=regions)] = np.nan
     stated = doubt * np.exp(rng.normal(0, 0.4) + rng.normal(0, 0.4, shape)) if rng.random() < 0.85 else None
     return replace(panel, first_reported=np.exp(errors.clip(-3, 3)), doubt=stated, latest=None, nearby=None)
 
@@ -128,8 +135,9 @@ def _rows(panel: Panel, origins: np.ndarray, rng: np.random.Generator) -> Exampl
     series = panel.values.shape[1] + 1
     origins = origins[(panel.values[origins] >= 0).any(axis=1)]
     origins = rng.permutation(origins)[: np.clip(_ROWS_OF_A_PANEL // series, 6, 30)]
-    features, level, offset = inputs_of(panel, origins)
+    (features,), level, offset, _ = inputs_of(panel, origins)
     ahead = panel.ahead(origins, HORIZONS)
+    is_none = np.where(np.isnan(ahead) | (not panel.is_count), np.nan, ahead < 0.5).astype(np.float16)
     if panel.is_count:
         # Counts are rounded from the network's continuous quantiles, so it learns them spread evenly.
         ahead += rng.uniform(-0.5, 0.5, ahead.shape)
@@ -137,7 +145,14 @@ def _rows(panel: Panel, origins: np.ndarray, rng: np.random.Generator) -> Exampl
     importance = height_weights(level, offset)[..., 0]
     if panel.is_count:
         importance *= (np.nan_to_num(level[..., 0]) / 6).clip(0.4, 1.3)
+    importance = importance.clip(_LEAST_IMPORTANCE)
     # The regions of one week share most of their fate, so a few of them say as much as all.
     is_drawn = rng.random(importance.shape) < _ROWS_OF_AN_ORIGIN / series
+    # It takes many empty regions to tell a small chance from a tiny one.
+    if panel.is_count and series > _MANY_REGIONS:
+        is_empty = (level[..., 0] < 0.1) & (rng.random(importance.shape) < 0.7)
+        is_drawn, importance = is_drawn | is_empty, np.where(is_empty, 3 * _LEAST_IMPORTANCE, importance)
     kept = is_drawn & ~np.isnan(targets).all(axis=-1) & (offset[..., 0] > 1e-8)
-    return Examples(features[kept].astype(np.float16), targets[kept].astype(np.float32), importance[kept])
+    return Examples(
+        features[kept].astype(np.float16), targets[kept].astype(np.float32), importance[kept], is_none[kept]
+    )

@@ -11,7 +11,7 @@ from torch import nn
 
 from pendula.forecasting.network.features import FEATURES
 from pendula.forecasting.network.paths import normal_scores
-from pendula.forecasting.network.weights import HORIZONS, LEVELS, SCORES, Weights
+from pendula.forecasting.network.weights import HORIZONS, LEVELS, ODDS_SCALE, SCORES, Weights
 from training.examples import Examples
 
 _BATCH, _WIDTH, _WEIGHT_DECAY = 512, 256, 0.5
@@ -35,17 +35,20 @@ class Network(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        sizes = [FEATURES, _WIDTH, _WIDTH, len(HORIZONS) * len(SCORES)]
+        sizes = [FEATURES, _WIDTH, _WIDTH, len(HORIZONS) * (len(SCORES) + 1)]
         self.layers = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(sizes))
         self.layers[-1].weight.data *= 0.1
 
-    def forward(self, features: torch.Tensor, kept: Sequence[torch.Tensor | float] = (1, 1)) -> torch.Tensor:
+    def forward(
+        self, features: torch.Tensor, kept: Sequence[torch.Tensor | float] = (1, 1)
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """The quantiles, and the log odds of no case."""
         first, middle, last = self.layers
         with torch.autocast("cpu", torch.bfloat16):
             hidden = first(features * kept[0]).relu()
             raw = last(hidden + middle(hidden * kept[1]).relu())
-        raw = raw.float().reshape(-1, len(HORIZONS), len(SCORES))
-        return raw[..., :1] + nn.functional.softplus(raw[..., 1:] - 2) @ _FROM_MEDIAN
+        raw = raw.float().reshape(-1, len(HORIZONS), len(SCORES) + 1)
+        return raw[..., :1] + nn.functional.softplus(raw[..., 1:-1] - 2) @ _FROM_MEDIAN, ODDS_SCALE * raw[..., -1]
 
 
 def trained(
@@ -65,12 +68,15 @@ def trained(
         for width, chance in zip((FEATURES, _WIDTH), stage.dropout, strict=True)
     ]
     for step, first in enumerate(rng.integers(15 * _BATCH, size=stage.steps)):
-        rows = [(source, pick[step]) for (source, _), pick in zip(sources, picks, strict=True)]
-        features = torch.from_numpy(np.concatenate([source.features[at] for source, at in rows])).bfloat16()
-        targets = torch.from_numpy(np.concatenate([source.targets[at] for source, at in rows]))
-        quantiles = network(features, [mask[first : first + len(features)] for mask in masks])
+        rows = [
+            [each.take(pick[step], axis=0) for each in (source.features, source.targets, source.is_none)]
+            for (source, _), pick in zip(sources, picks, strict=True)
+        ]
+        features, targets, is_none = (torch.from_numpy(np.concatenate(each)) for each in zip(*rows, strict=True))
+        quantiles, odds = network(features.bfloat16(), [mask[first : first + len(features)] for mask in masks])
         optimiser.zero_grad()
-        quantiles.backward(_pinball_gradient(quantiles.detach(), targets))
+        of_log_loss = (odds.detach().sigmoid() - is_none).nan_to_num() * _HORIZON_WEIGHTS / _BATCH
+        torch.autograd.backward([quantiles, odds], [_pinball_gradient(quantiles.detach(), targets), of_log_loss])
         optimiser.step()
         schedule.step()
     return network
@@ -96,7 +102,7 @@ def weights_of(members: Sequence[Network], examples: Examples, until: str, rng: 
     )
     rows = _drawn(examples, (50_000,), rng)
     rows = rows[~np.isnan(examples.targets[rows]).any(axis=1)]
-    quantiles = Weights(layers, np.empty(0), until).quantiles(examples.features[rows].astype(np.float32))
+    quantiles = Weights(layers, np.empty(0), until).outputs(examples.features[rows].astype(np.float32)).quantiles
     # Where noise is all, next week is as uncertain as the fourth.
     widths = quantiles[..., -3] - quantiles[..., 2]
     scores = normal_scores(quantiles, examples.targets[rows])[(widths[:, 0] / widths[:, 3]).argsort()]

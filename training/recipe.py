@@ -11,9 +11,9 @@ from training.examples import Examples, examples_of
 from training.learning import Network, Stage, trained, weights_of
 from training.reports import simulated_panels
 
-_MEMBERS = 6
-_BATCHES_OF_EPIDEMICS, _REAL_PANELS, _REAL_SHARE = 198, 6000, 0.55
-_FIRST, _SECOND = Stage(10_000, 2e-3, (0.04, 0.05)), Stage(1600, 6e-4, (0.08, 0.25))
+_MEMBERS = 8
+_BATCHES_OF_EPIDEMICS, _REAL_PANELS, _REAL_SHARE = 208, 14_000, 0.78
+_FIRST, _SECOND = Stage(10_000, 2e-3, (0.04, 0.05)), Stage(6500, 1.2e-3, (0.11, 0.33))
 
 
 @dataclass(frozen=True, eq=False)

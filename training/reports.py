@@ -7,37 +7,37 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from pendula.data import Floats
-from pendula.forecasting.network.panel import LATEST_DAYS, YEAR, Panel
-from training.epidemics import KINDS, World, outbreaks
+from pendula.forecasting.network.panel import LATEST_DAYS, Panel
+from training.epidemics import KINDS, World
 
-_WEEKS, _SETTLING = 7 * YEAR, YEAR
 _REGIONS_IN_A_BATCH = 1200
 
 
 def simulated_panels(batches: int, rng: np.random.Generator) -> Iterator[Panel]:
     for batch in range(batches):
-        kind, regions = KINDS[batch % len(KINDS)], int(rng.choice([2, 3, 5, 6, 8, 12, 30]))
-        days = pd.date_range(pd.Timestamp("2000-01-01") + pd.Timedelta(days=rng.integers(365)), periods=7 * _WEEKS)
+        kind, first = KINDS[batch % len(KINDS)], pd.Timestamp("2000-01-01") + pd.Timedelta(days=rng.integers(365))
+        regions, days = int(rng.choice(kind.regions)), pd.date_range(first, periods=7 * kind.weeks)
         world = World.drawn(rng, days.day_of_year.to_numpy(), min(_REGIONS_IN_A_BATCH // regions, 200), regions)
-        infections, dates = kind(world), days[6::7][_SETTLING:]
+        infections, dates = kind.infections(world), days[6::7][kind.settling :]
         for k, (sizes, links) in enumerate(zip(world.sizes, world.links, strict=True)):
             daily = infections[:, k].astype(float)
-            if kind is not outbreaks:
+            if not kind.is_counted:
                 daily = daily / daily.mean() + np.exp(rng.uniform(-7, -0.5))
                 daily *= sizes * np.exp(rng.triangular(-2, 4, 8))
-            yield _panel(daily, dates, links / sizes, rng)
+            yield _panel(daily, dates, sizes, links, rng)
 
 
-def _panel(daily: Floats, dates: pd.DatetimeIndex, neighbours: Floats, rng: np.random.Generator) -> Panel:
+def _panel(daily: Floats, dates: pd.DatetimeIndex, sizes: Floats, links: Floats, rng: np.random.Generator) -> Panel:
     delay, regions = np.exp(rng.uniform(-0.5, 2.5)), daily.shape[1]
     days_off = rng.poisson(0.15, len(dates)).clip(0, 2) * float(rng.random() < 0.4)
     lost = rng.uniform(0, 0.15) * days_off + rng.uniform(-0.1, 0.5) * _new_year(dates) * (rng.random() < 0.5)
     calendar = 1 - lost + rng.uniform(0, 0.7) * np.roll(lost, 1)
-    parts = _counted(_parts_of_weeks(daily, delay) * calendar[:, None], rng)
+    parts = _counted(_parts_of_weeks(daily, delay)[:, -len(dates) :] * calendar[:, None], rng)
     further = None
     if rng.random() < 0.5:
         # Usually of the same delay or earlier, as visits are to admissions.
-        other = _parts_of_weeks(daily, max(delay + rng.normal(-2, 3), 0.1)) ** rng.uniform(0.75, 1.15)
+        other = _parts_of_weeks(daily, max(delay + rng.normal(-2, 3), 0.1))[:, -len(dates) :]
+        other **= rng.uniform(0.75, 1.15)
         other = (other / (other.mean() + 1e-9) + np.exp(rng.uniform(-5, 0))) * np.exp(rng.uniform(3.5, 9))
         further = _counted(other, rng).sum(axis=0)
         further = np.column_stack([further.sum(axis=1), further])
@@ -46,7 +46,8 @@ def _panel(daily: Floats, dates: pd.DatetimeIndex, neighbours: Floats, rng: np.r
         dates,
         np.ones(regions),
         latest=parts[1] if rng.random() < 0.4 else None,
-        nearby=parts.sum(axis=0) @ neighbours.T if rng.random() < 0.5 else None,
+        people=sizes if rng.random() < 0.8 else None,
+        nearby=parts.sum(axis=0) / sizes @ links.T * sizes if rng.random() < 0.5 else None,
         further=further,
     )
 
@@ -58,7 +59,7 @@ def _new_year(dates: pd.DatetimeIndex) -> Floats:
 def _parts_of_weeks(daily: Floats, delay: float) -> Floats:
     """`[part, week, region]`: the first and the latest days of each week, after an exponential delay."""
     stay = delay / (1 + delay)
-    weeks = lfilter([1 - stay], [1, -stay], daily, axis=0).reshape(_WEEKS, 7, -1)[_SETTLING:]
+    weeks = lfilter([1 - stay], [1, -stay], daily, axis=0).reshape(len(daily) // 7, 7, -1)
     return np.stack([weeks[:, :-LATEST_DAYS].sum(axis=1), weeks[:, -LATEST_DAYS:].sum(axis=1)])
 
 

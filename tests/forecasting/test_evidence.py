@@ -157,7 +157,7 @@ def test_odd_years_give_finite_forecasts_near_their_counts(counts):
 
 def test_other_weights_give_another_forecast(tmp_path):
     own = read_weights()
-    replace(own, layers=tuple(layer[:1] for layer in own.layers)).save(tmp_path / "one.npz")
+    own.first(1).save(tmp_path / "one.npz")
     own.save(tmp_path / "all.npz")
     usual, same, other = (
         pendula.forecast(weekly(WINTERS[:180]), weights=file).quantiles
@@ -208,3 +208,12 @@ def test_only_the_last_year_is_screened_and_the_weeks_before_it_stand_as_reporte
     assert len(known.present.history.dates) < 400
     np.testing.assert_allclose(known.predictor.panel.values, expected, rtol=0.1)
     np.testing.assert_allclose(known.predictor.panel.values[:60], expected[:60])
+
+
+def test_weeks_of_zeros_and_then_their_backlog_move_no_forecast():
+    steady = np.random.default_rng(0).poisson([400, 240, 150, 100, 60, 40], (60, 6)).astype(float)
+    held = steady.copy()
+    held[-4:, 0] = 0, 0, 0, steady[-4:, 0].sum()
+    usual, late = (pendula.forecast(weekly(each)) for each in (steady, held))
+    np.testing.assert_allclose(late.quantiles.sel(level=0.5), usual.quantiles.sel(level=0.5), rtol=0.15)
+    assert "oddities in reporting" in late.drivers

@@ -37,8 +37,12 @@ def test_steady_growth_is_continued():
     expected = cases[140:].reshape(4, 7, 2).sum(axis=1)
     quantiles = pendula.forecast(tables_of(cases[:140], people=1e8)).quantiles[:, 1:]
     np.testing.assert_allclose(quantiles[0].sel(level=0.5), expected[0], rtol=0.05)
-    # Most rises slow within a month, and so does the median.
-    assert (quantiles[:3].sel(level=0.5).diff("horizon") > 0).all() and (quantiles.sel(level=0.975) > expected).all()
+    np.testing.assert_allclose(quantiles[1].sel(level=0.5), expected[1], rtol=0.1)
+    # Real rises end: after eight steady weeks, the corpus has a median of half the steady count four weeks later.
+    assert (quantiles.sel(level=0.5).diff("horizon") > 0).all() and (
+        quantiles[3].sel(level=0.5) > 0.6 * expected[3]
+    ).all()
+    assert (quantiles.sel(level=0.975) > expected).all()
 
 
 def test_shared_shocks_keep_the_totals_interval_wide():

@@ -35,6 +35,8 @@ def test_the_simulation_follows_the_rate_of_transmission():
 
 def test_a_longer_outlook_starts_alike():
     longest, long, usual = (weekly(outlook_of(TABLES, days=days, runs=20)) for days in (140, 56, 28))
+    np.testing.assert_allclose(longest[:, :4], long[:, :4])
+    # The infections behind week 8 also bring cases of week 9, which only the longest has to follow.
     assert np.abs(np.log(longest[:, :8] / long)).mean() < 0.02
     assert np.abs(np.log(long[:, :4] / usual)).mean() < 0.02
 
@@ -61,8 +63,7 @@ QUEUE = sketch(
 def test_so_do_models_whose_cases_come_long_after_the_infection(model):
     outlooks = outlook_of(TABLES, model=model, runs=40), outlook_of(TABLES, runs=40)
     days = [each.daily_cases(run(each.setup, ENGINE)[:, 0, :, 0]).sum(axis=2) for each in outlooks]
-    np.testing.assert_allclose(*np.median(days, axis=1)[:, :5], rtol=0.08)
-    np.testing.assert_allclose(*np.median(np.reshape(days, (2, 40, 4, 7)).sum(axis=3), axis=1), rtol=0.05)
+    np.testing.assert_allclose(*np.median(days, axis=1), rtol=0.08)
 
 
 def test_a_regions_own_rates_leave_its_forecast_alone():

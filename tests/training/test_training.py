@@ -39,8 +39,9 @@ def test_later_dates_and_sets_left_out_reach_no_example(tmp_path):
 
 def test_synthetic_epidemics_give_finite_examples():
     rng = np.random.default_rng(0)
-    features, targets, importance = examples_of(islice(simulated_panels(2, rng), 0, None, 8), rng)
+    features, targets, importance, is_none = examples_of(islice(simulated_panels(2, rng), 0, None, 8), rng)
     assert features.shape[1] == FEATURES and np.isfinite(features).all() and (importance > 0).all()
+    assert set(np.unique(is_none[~np.isnan(is_none)])) == {0, 1}
     assert 0.2 < np.nanstd(targets[:, 0]) < np.nanstd(targets[:, -1])
 
 
@@ -50,6 +51,8 @@ def test_numpy_runs_the_network_that_was_trained(tmp_path):
 
     rng, rows = np.random.default_rng(0), examples(corpus_file(tmp_path), None, [])
     network = trained(None, [(rows, 1)], Stage(60, 2e-3, (0, 0)), rng)
-    quantiles = weights_of([network], rows, "2024-01-01", rng).quantiles(rows.features.astype(np.float32))
-    np.testing.assert_allclose(quantiles, network(torch.tensor(rows.features).float()).detach(), atol=0.06)
+    quantiles, none = weights_of([network], rows, "2024-01-01", rng).outputs(rows.features.astype(np.float32))
+    theirs, odds = (each.detach() for each in network(torch.tensor(rows.features).float()))
+    np.testing.assert_allclose(quantiles, theirs, atol=0.06)
+    np.testing.assert_allclose(none, odds.sigmoid(), atol=0.02)
     assert np.nanmean(np.abs(rows.targets - quantiles[..., 4])) < 0.6 * np.nanmean(np.abs(rows.targets))

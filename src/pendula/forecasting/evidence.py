@@ -22,7 +22,7 @@ _DRAWS = 200
 
 
 def weekly_panel(present: Present, earlier: Floats, shares: Floats) -> Panel:
-    """Weekly rows stand as reported or nowcast, and what is missing stays so.
+    """Weekly rows stand as reported or nowcast, but for gross backlogs, and what is missing stays so.
 
     Daily ones, and any with a calendar of holidays, have backlogs moved back and are freed of holidays and lumps. The
     `earlier` weeks are put before them.
@@ -30,16 +30,17 @@ def weekly_panel(present: Present, earlier: Floats, shares: Floats) -> Panel:
     history, first = present.history, present.tables.first
     dates, is_daily = weeks_of(history.dates), history.daily is not None
     is_told = lagged_sums(first.cases.is_told, np.ones(7 if first.cases.period == "day" else 1)) > 0
-    weeks = weeks_of(history.dated if is_daily or first.holidays else history.final)
+    weeks, final = weeks_of(history.dated), weeks_of(history.final)
+    if not is_daily and not first.holidays:
+        weeks = np.where(np.abs(final - weeks) > weeks / 2, weeks, final)
     if is_daily:
         weeks = weeks - weeks_of(lagged_sums(history.lumps, np.ones(7)))
     is_known = is_told[first.cases.dates.get_indexer(dates)] & (weeks >= 0)
     is_known[-LONGEST_SILENCE:] |= is_daily  # estimates of missing days follow the other regions
     is_known[-1] |= ~is_known[-LONGEST_SILENCE:].any(axis=0)  # a region with nothing but corrections
     weeks, in_unit = weeks.clip(0), per_head(history.per_unit[1:])
-    latest, nearby = None, _nearby(history, np.vstack([earlier * history.per_unit[1:], weeks]))
-    if history.daily is not None:
-        latest = weeks_of(lagged_sums((history.daily - history.lumps).clip(0), np.ones(LATEST_DAYS)))
+    latest, nearby = _latest(history, first.cases), _nearby(history, np.vstack([earlier * history.per_unit[1:], weeks]))
+    if latest is not None:
         latest = np.vstack([np.full((len(earlier) + 1, len(shares)), np.nan), latest[1:]])
     values = np.vstack([earlier, np.where(is_known, weeks * in_unit, np.nan)])
     return Panel(
@@ -52,6 +53,22 @@ def weekly_panel(present: Present, earlier: Floats, shares: Floats) -> Panel:
         nearby=None if nearby is None else nearby * in_unit,
         doubt=np.broadcast_to(_doubt(present), values.shape),
     )
+
+
+def _latest(history: History, cases: Cases) -> Floats | None:
+    """As `Panel.latest`. A 7-day sum has changed in the last days by as much as those differ from a week before."""
+    if history.daily is not None:
+        return weeks_of(lagged_sums((history.daily - history.lumps).clip(0), np.ones(LATEST_DAYS)))
+    if history.step != 1 or not cases.is_of_people:
+        return None
+    sums = history.dated.clip(0)
+    weeks, changes = weeks_of(sums), weeks_of(sums - np.vstack([sums[:LATEST_DAYS], sums[:-LATEST_DAYS]]))
+    latest = weeks * LATEST_DAYS / 7
+    for week in range(1, len(weeks)):
+        # Drawn towards an even share, or the first week's guess would stay in all.
+        before = 0.7 * latest[week - 1] + 0.3 * weeks[week - 1] * LATEST_DAYS / 7
+        latest[week] = (before + changes[week]).clip(0, weeks[week])
+    return latest
 
 
 def _nearby(history: History, weeks: Floats) -> Floats | None:

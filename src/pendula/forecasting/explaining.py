@@ -6,12 +6,16 @@ from pendula.data import Floats, capitalised
 from pendula.forecasting.known import WEEKS, Known
 
 _FEWEST_CASES = 20
-_LEAST_EFFECT = 0.02
+_LEAST_EFFECT, _LEAST_ADJUSTMENT = 0.02, 0.05
 
 
 def drivers(known: Known, medians: Floats) -> str:
     """Why the total's `medians[step]` differ from the last value, as far ahead as the recent course still tells."""
     last, period = known.past.iloc[-1, 0], known.period
+    reference = f"the last {period}"
+    screened = known.predictor.panel.values[-1] @ known.predictor.panel.weights
+    if abs(screened - last) > _LEAST_ADJUSTMENT * last:
+        last, reference = screened, f"{reference} freed of its oddities in reporting"
     step = min(len(medians), WEEKS if period == "week" else 2)
     median = medians[step - 1]
     if min(last, median) <= (_FEWEST_CASES if known.tables.subject.is_of_people else 0):
@@ -27,10 +31,12 @@ def drivers(known: Known, medians: Floats) -> str:
     effects[f"the course of the recent {period}s"] = change - sum(effects.values())
     ranked = sorted(effects.items(), key=lambda each: -abs(each[1]))
     parts = [f"{name} ({np.expm1(size):+.0%})" for name, size in ranked if abs(size) >= _LEAST_EFFECT]
-    opening = f"By {period} {step} the forecast is {abs(np.expm1(change)):.0%} {'above' if change > 0 else 'below'}"
+    percent = round(100 * np.expm1(change))
+    against = f"{abs(percent)}% {'above' if percent > 0 else 'below'}" if percent else "level with"
+    opening = f"By {period} {step} the forecast is {against}"
     if not parts:
-        return f"{opening} the last {period}: nothing points clearly up or down."
-    return f"{opening} the last {period}, driven by {'; '.join(parts)}."
+        return f"{opening} {reference}: nothing points clearly up or down."
+    return f"{opening} {reference}, driven by {'; '.join(parts)}."
 
 
 def gain_in_words(name: str, gain: float) -> str:

@@ -15,7 +15,6 @@ from pendula.forecasting.network.features import WEEKS_READ
 from pendula.forecasting.network.panel import MIDDLES_OF_MONTHS, YEAR
 from pendula.forecasting.network.predicting import Predictor
 from pendula.forecasting.network.weights import LONGEST, Weights
-from pendula.forecasting.outbreaks import thinned_where_quiet, with_unchecked_growth
 from pendula.forecasting.peaks import season_of
 from pendula.nowcasting import Present, still_reporting
 from pendula.observation import weekly_totals, weeks_of
@@ -127,11 +126,7 @@ class Known:
             lateness = self.random(1).uniform(-2, 1, (runs, 1, 1)).clip(0)
             paths *= late.shortfall ** (lateness * np.cumsum(0.6 ** np.arange(steps + 1))[1:, None])
         if cases.is_of_people:
-            past = self.past.to_numpy()[:, 1:]
-            counts = (
-                with_unchecked_growth(paths, past, self.random(4)).clip(0, _MOST_ILL * self.regions.population).round()
-            )
-            return thinned_where_quiet(counts, past, self.random(2))
+            return paths.clip(0, _MOST_ILL * self.regions.population).round()
         return paths.clip(0, 100 if cases.counts == "percent" else np.inf)
 
     def holiday_factors(self, steps: int) -> Floats:

@@ -82,7 +82,7 @@ def test_the_skill_on_real_data_holds(real_data):
     result = pendula.backtest(pendula.read_tables(**files), since="2021-03-06", until="2021-05-22")
     skill = result.skill().query("scope == 'regions'")
     assert (skill["relative_wis"] < [0.79, 0.76, 0.74, 0.74]).all()
-    assert skill["coverage_95"].mean() > 0.8
+    assert (skill["coverage_95"] > 0.8).all()
 
 
 def test_the_gain_from_commuters_is_that_of_two_backtests():

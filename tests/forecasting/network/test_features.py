@@ -23,7 +23,7 @@ def test_an_origin_reads_nothing_later(origin):
     changed[origin + 1 :] = 1e5
     same, other = (inputs_of(full_panel(values), np.array([origin])).features for values in (WINTERS, changed))
     np.testing.assert_array_equal(same, other)
-    assert same.shape == (1, 9, FEATURES) and np.isfinite(same).all()
+    assert same.shape == (1, 1, 9, FEATURES) and np.isfinite(same).all()
     changed[origin] *= 2
     assert (inputs_of(full_panel(changed), np.array([origin])).features != same).any()
 
@@ -52,3 +52,14 @@ def test_a_further_series_that_has_stopped_is_as_none():
     np.testing.assert_array_equal(
         inputs_of(panel, last).features, inputs_of(replace(panel, further=None), last).features
     )
+
+
+def test_a_view_of_one_year_is_blind_to_the_years_before():
+    changed = WINTERS.copy()
+    changed[:100] = WINTERS[:100][::-1]
+    same, other = (
+        inputs_of(Panel(each, DATES, np.ones(8)), np.array([208]), (1, 4)).features for each in (WINTERS, changed)
+    )
+    own = slice(2 * 79)  # the region's and the total's own past; the trend still learns from three years
+    np.testing.assert_allclose(same[0, ..., own], other[0, ..., own], atol=1e-5)
+    assert np.abs(same[1, ..., own] - other[1, ..., own]).max() > 0.5

@@ -1,37 +1,47 @@
-"""What the network learns from the user's own past: hindcasts, a correction of the median, and the intervals' width.
+"""What the forecast learns from the user's own past: how far to follow the trend, and the intervals' width.
 
-A hindcast is what the network would have said at an earlier week. The correction is a ridge regression of the
-hindcasts' errors on a few cues: one for the total, and one for the regions' departures from it. The constants were
-chosen by the mean score of the forward trials of `benchmarks/forecasts.py`.
+These come from hindcasts: what the network and the trend would have said at earlier weeks. The constants were chosen by
+the forward trials of `benchmarks/forecasts.py`.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit
 
 from pendula.data import Floats
-from pendula.forecasting.network.features import inputs_of, latest_excess, total_of
-from pendula.forecasting.network.panel import MIDDLES_OF_MONTHS, YEAR, Panel
+from pendula.forecasting.network.features import inputs_of, total_of
+from pendula.forecasting.network.panel import MIDDLES_OF_MONTHS, YEAR, Panel, windows
 from pendula.forecasting.network.paths import between_horizons
+from pendula.forecasting.network.trend import STEPS
 from pendula.forecasting.network.weights import LEVELS, SCORES, Weights
 
 WEEKS_REPLAYED = 78
-_REGIONS_REPLAYED = 24
-_SCORED = 4
-"""The steps ahead at which hindcasts are scored."""
+_REGIONS_REPLAYED, _MEMBERS_REPLAYED = 24, 2
+_YEARS_SEEN = {False: (2, 1), True: (4, 2)}
+"""By each half of the members, for weeks and for months. Networks that see different pasts err less alike."""
 _MEDIAN = len(SCORES) // 2
-_COMMON_CUES = 4
-_COMMON_PRIOR, _LOCAL_PRIOR = 0.3, 0.1
-"""The standard deviations of the coefficients."""
-_WIDTH_HALF_LIFE, _WIDTH_PRIOR_WEEKS = 26, 6
+_LOG_ODDS_WEEKLY, _LOG_ODDS_DAILY = -3, 3
+"""On the trend against the network, before any record. The corpus is weekly, and the trend makes more of days."""
+_EVIDENCE_OF_A_WEEK, _MOST_WEEKS = 0.5, 60
+_FEW_CASES = 20
+"""Below so many a week, the network tells chance from growth better than the trend."""
+_TREND_KEPT = 1 - 0.06 * (STEPS - 1)
+_TREND_SHAPE = np.array([1.3, 1.3, 1.15, 1.15, 1, 0.95, 0.9, 1.05, 1.05])
+"""By score, the trend's errors over the network's. It does not see falls coming. This grows with the steps."""
+_TAIL_HELD = 0.16
+"""As in a mixture, the quantiles on the network's side follow the trend less: by this share for each normal score."""
+_WIDTH_HALF_LIFE, _WIDTH_PRIOR_WEEKS = 18, 8
 _NARROWEST, _WIDEST = 0.5, 2
-_FLATTERY = 0.92
-"""Errors this much smaller than expected narrow nothing: the weeks replayed may have been in the corpus."""
+_EMPTY_WEEKS, _ARRIVAL_HALF_LIFE = 4, 3
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """`quantiles[origin, 1 + region, step, score]` of log(value + `offset`) − `level`, so many `weeks` ahead."""
+    """`quantiles[origin, 1 + region, step, score]` of log(value + `offset`) − `level`, so many `weeks` ahead.
+
+    `none[origin, 1 + region, step]` is the chance that a count is 0, and `trend` is as in `Inputs`.
+    """
 
     panel: Panel
     origins: np.ndarray
@@ -39,12 +49,15 @@ class Prediction:
     quantiles: Floats
     level: Floats
     offset: Floats
+    none: Floats
+    trend: Floats
 
     @classmethod
     def of(cls, weights: Weights, panel: Panel, origins: np.ndarray, steps: int) -> "Prediction":
         weeks = MIDDLES_OF_MONTHS[:steps] if panel.is_monthly else np.arange(1, steps + 1)
-        features, level, offset = inputs_of(panel, origins)
-        return cls(panel, origins, weeks, between_horizons(weeks) @ weights.quantiles(features), level, offset)
+        features, level, offset, trend = inputs_of(panel, origins, _YEARS_SEEN[panel.is_monthly])
+        (quantiles, none), between = weights.outputs(*features), between_horizons(weeks)
+        return cls(panel, origins, weeks, between @ quantiles, level, offset, none @ between.T, trend)
 
     @property
     def medians(self) -> Floats:
@@ -59,6 +72,14 @@ class Prediction:
     def outcomes(self) -> Floats:
         """What came, on the scale of the quantiles."""
         return np.log(self.panel.ahead(self.origins, self.weeks) + self.offset) - self.level
+
+    @property
+    def towards_trend(self) -> Floats:
+        """`[origin, 1 + region, step]` from the medians. Later steps keep the fourth's."""
+        gaps = np.nan_to_num(_TREND_KEPT * self.trend - self.medians[..., : len(STEPS)]).clip(-1.5, 1.5)
+        if self.panel.is_count:
+            gaps *= expit(2 * (np.nan_to_num(self.level) - np.log(_FEW_CASES)))
+        return _at_steps(gaps, len(self.weeks))
 
     def loss(self, weeks: int) -> float:
         """The regions' pinball loss in their own unit, summed over the origins of the last `weeks`."""
@@ -82,7 +103,9 @@ def hindcasts(weights: Weights, panel: Panel) -> Prediction:
     if panel.is_monthly:
         back = np.round(back[:36] * YEAR / 12).astype(int)
     origins = len(panel.dates) - 1 - back
-    return Prediction.of(weights, replace(panel, doubt=None), origins[origins >= 2], _SCORED)
+    return Prediction.of(
+        weights.first(_MEMBERS_REPLAYED), replace(panel, doubt=None), origins[origins >= 2], len(STEPS)
+    )
 
 
 def thinned(panel: Panel) -> Panel:
@@ -112,76 +135,56 @@ def thinned(panel: Panel) -> Panel:
 
 
 def adapted(now: Prediction, past: Prediction) -> tuple[Prediction, Prediction]:
-    """Both with the correction that the `past` suggests, and `now` also with its width."""
-    if now.panel.is_monthly:
-        return _widened(now, past), past
-    errors = past.outcomes - past.medians
-    bounds, weights = 2.5 * past.spreads, past.importance() / past.spreads**2 / np.sqrt(past.weeks)
-    local = _ridge(_departures(_cues(past)), _departures(errors).clip(-bounds, bounds), weights, _LOCAL_PRIOR)
-    common = np.zeros((_SCORED, _COMMON_CUES))
-    # The corpus is weekly, so what the last days say of the total is learned here. On weekly data this did harm.
-    if now.panel.latest is not None:
-        cues = _cues(past)[:, :1, :, :_COMMON_CUES]
-        common = _ridge(cues, errors.clip(-bounds, bounds)[:, :1], weights[:, :1], _COMMON_PRIOR * np.sqrt(past.weeks))
-
-    def corrected(each: Prediction) -> Prediction:
-        cues = _cues(each)
-        shifts = np.vecdot(_departures(cues), local) + np.vecdot(cues[:, :1, :, :_COMMON_CUES], common)
-        return replace(each, quantiles=each.quantiles + shifts[..., each.weeks.clip(max=_SCORED) - 1, None])
-
-    past = corrected(past)
-    return _widened(corrected(now), past), past
+    """Both moved towards the trend as far as the `past` suggests, and `now` also with its width and its arrivals."""
+    share, steps = 0.0 if now.panel.is_monthly else _share_of_trend(past), len(now.weeks)
+    past = replace(past, quantiles=past.quantiles + share * past.towards_trend[..., None])
+    factors = _at_steps(_widths(past), steps).repeat([1, now.level.shape[1] - 1], axis=0)[..., None]
+    # Where epidemics break the usual patterns, rises still meet measures, so wider upper tails only did harm there.
+    factors = np.where((SCORES > 0) & (factors > 1), factors ** (1 - share), factors)
+    reach = _at_steps(STEPS / STEPS.mean(), steps)[:, None]
+    medians, shifts = now.medians[..., None], share * now.towards_trend[..., None]
+    shifts = shifts * (1 - _TAIL_HELD * reach * (-np.sign(shifts) * SCORES).clip(0))
+    quantiles = medians + shifts + (now.quantiles - medians) * factors * _TREND_SHAPE ** (share * reach)
+    return replace(now, quantiles=np.sort(quantiles), none=_none_by_record(now)), past
 
 
-def _widened(now: Prediction, past: Prediction) -> Prediction:
-    """By the ratio of the recent absolute errors to those that the network expected: the total's, and the regions'."""
-    sizes = np.nan_to_num(np.abs(past.outcomes - past.medians) / past.spreads).clip(max=3) / np.sqrt(2 / np.pi)
-    ages = (len(past.panel.dates) - past.origins)[:, None, None]
-    weights = past.importance() * 0.5 ** (ages / _WIDTH_HALF_LIFE) / _SCORED
-    sums = np.stack([weights * sizes, weights]).sum(axis=(1, 3))
-    errors, expected = np.column_stack([sums[:, 0], sums[:, 1:].mean(axis=1)]) + _WIDTH_PRIOR_WEEKS
-    ratios = errors / expected
-    factors = np.where(ratios < 1, np.minimum(ratios / _FLATTERY, 1), ratios).clip(_NARROWEST, _WIDEST)
-    by_series = np.repeat(factors, [1, now.level.shape[1] - 1])[:, None, None]
-    medians = now.medians[..., None]
-    return replace(now, quantiles=medians + (now.quantiles - medians) * by_series)
+def _none_by_record(now: Prediction) -> Floats:
+    """Empty regions get cases no more often than they lately did: a gamma-Poisson update with a prior of one case."""
+    values = now.panel.values[-10 * _ARRIVAL_HALF_LIFE :]
+    is_empty = (windows(values, np.arange(len(values)), _EMPTY_WEEKS) > 0).sum(axis=-1) == 0
+    is_empty &= values == 0
+    weights, totals = 0.5 ** (np.arange(len(values) - 1)[::-1] / _ARRIVAL_HALF_LIFE), np.nansum(values, axis=1) + 1
+    chances = 1 - now.none[0, 1:][is_empty[-1]]
+    if not len(chances):
+        return now.none
+    arrived = weights @ (is_empty[:-1] & (values[1:] > 0)).sum(axis=1)
+    # Cases arrive more often while there are many elsewhere.
+    expected = chances[:, 0].mean() * weights @ (is_empty[:-1].sum(axis=1) * totals[:-1] / totals[-1])
+    none = now.none.copy()
+    none[0, 1:][is_empty[-1]] = 1 - chances * min((arrived + 1) / (expected + 1), 1) ** (1 / now.weeks**0.25)
+    return none
 
 
-def _cues(prediction: Prediction) -> Floats:
-    """`[origin, 1 + region, step, cue]`, each a logarithm of a ratio. The first `_COMMON_CUES` also serve the total."""
-    panel, offset = prediction.panel, 5 * prediction.offset
-
-    def last_weeks(values: Floats) -> Floats:
-        weeks = values[prediction.origins[:, None] - np.arange(3)].swapaxes(1, 2)
-        return np.log(np.concatenate([total_of(weeks, panel.weights), weeks], axis=1) + offset)
-
-    own = last_weeks(panel.values)
-    near = own if panel.nearby is None else last_weeks(panel.nearby)
-    even = own
-    if panel.people is not None:
-        even = last_weeks(np.nansum(panel.values, axis=1, keepdims=True) * panel.people / panel.people.sum())
-    growth = own[..., 0] - own[..., 1]
-    cues = [
-        growth,
-        growth - (own[..., 1] - own[..., 2]),
-        latest_excess(panel, prediction.origins)[..., 0],
-        near[..., 0] - near[..., 1],
-        (near - own)[..., 0],
-        (even - own)[..., 0],
-    ]
-    change = prediction.medians[..., :_SCORED] - growth[..., None] / 2
-    stacked = np.stack(np.broadcast_arrays(change, *(cue[..., None] for cue in cues)), axis=-1)
-    return np.nan_to_num(stacked).clip(-1.5, 1.5)
-
-
-def _departures(values: Floats) -> Floats:
-    return values - values[:, :1]
-
-
-def _ridge(cues: Floats, errors: Floats, weights: Floats, prior: Floats | float) -> Floats:
-    """Coefficients `[step, cue]` with a normal prior of this standard deviation."""
-    weighted = cues * np.where(np.isnan(errors), 0, weights)[..., None]
-    precision = (
-        np.einsum("orsi,orsj->sij", weighted, cues) + np.eye(cues.shape[-1]) / np.reshape(prior, (-1, 1, 1)) ** 2
+def _share_of_trend(past: Prediction) -> float:
+    """The posterior under Laplace errors of unknown scale: the odds grow as a power of the ratio of the losses."""
+    importance, errors = past.importance()[:, 1:], (past.outcomes - past.medians)[:, 1:]
+    network, trend = (
+        np.nansum(importance**2 / STEPS * np.abs(each)) + 1e-9 for each in (errors, errors - past.towards_trend[:, 1:])
     )
-    return np.linalg.solve(precision, np.einsum("orsi,ors->si", weighted, np.nan_to_num(errors))[..., None])[..., 0]
+    evidence = _EVIDENCE_OF_A_WEEK * min(importance.mean(axis=(1, 2)).sum(), _MOST_WEEKS)
+    prior = _LOG_ODDS_WEEKLY if past.panel.latest is None else _LOG_ODDS_DAILY
+    return float(expit(prior + evidence * np.log(network / trend)))
+
+
+def _widths(past: Prediction) -> Floats:
+    """`[total or regions, step]`: the ratio of the recent absolute errors to those that the network expected."""
+    sizes = np.nan_to_num(np.abs(past.outcomes - past.medians) / past.spreads).clip(max=3) / np.sqrt(2 / np.pi)
+    ages = (len(past.panel.dates) - 1 - past.origins)[:, None, None] - past.weeks
+    weights = past.importance() * 0.5 ** (ages / _WIDTH_HALF_LIFE)
+    sums = np.stack([weights * sizes, weights]).sum(axis=1)
+    errors, expected = np.stack([sums[:, 0], sums[:, 1:].mean(axis=1)], axis=1) + _WIDTH_PRIOR_WEEKS
+    return (errors / expected).clip(_NARROWEST, _WIDEST)
+
+
+def _at_steps(values: Floats, steps: int) -> Floats:
+    return values[..., np.arange(steps).clip(max=len(STEPS) - 1)]

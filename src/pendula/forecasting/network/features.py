@@ -4,31 +4,37 @@ A series enters as log(value + offset) relative to its present level, so that on
 What is unknown or does not apply is 0.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pendula.data import Floats
-from pendula.forecasting.network.panel import YEAR, Panel
+from pendula.forecasting.network.panel import YEAR, Panel, windows
+from pendula.forecasting.network.trend import latest_excess, trend_of
 
-FEATURES = 276
-WEEKS_READ = 4 * YEAR + 10
+FEATURES = 307
+_LEAD = 10
+"""The weeks before the origin's date in the earliest year that is read."""
+WEEKS_READ = 4 * YEAR + _LEAD
 _SPANS = (4, 8), (8, 12), (12, 18), (18, 26), (26, 38), (38, 52), (52, 104)
 _WAVES = (0, 13), (13, 39), (39, 91), (91, WEEKS_READ)
 _AROUND = np.array([0, -8, -4, -2, -1, 1, 2, 3, 4, 6, 9, 13, 19, 25])
 """Weeks from the origin's date in earlier years."""
 _NEW_YEAR = 362
-_STILL_OFF = np.array([0.25, 0.1], np.float32)
-"""How much of the last week's error the weeks before it have."""
 
 
 class Inputs(NamedTuple):
-    """`features[origin, 1 + region, feature]`, the total first. The network predicts log(value + offset) − level."""
+    """`features[view, origin, 1 + region, feature]`, the total first.
+
+    The network predicts log(value + offset) − level, and the `trend[origin, 1 + region, step]` is on that scale too.
+    """
 
     features: Floats
     level: Floats
     offset: Floats
+    trend: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +54,10 @@ class _Past:
         level = np.log(recent[..., :2].mean(axis=-1, keepdims=True) + offset)
         return cls(values, np.log(values + offset) - level, np.log(recent + offset) - level, level, offset)
 
+    def of_last(self, years: int) -> "_Past":
+        is_seen = np.arange(WEEKS_READ) < years * YEAR + _LEAD
+        return replace(self, values=np.where(is_seen, self.values, np.nan), logs=np.where(is_seen, self.logs, np.nan))
+
     def mean_of(self, first: int, last: int) -> Floats:
         return np.log(_mean(self.values[..., first:last]) + self.offset) - self.level
 
@@ -55,32 +65,23 @@ class _Past:
         return self.logs[..., :weeks] - self.logs[..., 1 : weeks + 1]
 
 
-def inputs_of(panel: Panel, origins: np.ndarray) -> Inputs:
-    """At the weeks with the positions `origins`."""
-    regions = _windows(panel.values, origins, WEEKS_READ)
-    if panel.first_reported is not None:
-        factors = panel.first_reported[origins, :, None]
-        regions[..., :1] *= factors
-        regions[..., 1:3] *= np.nan_to_num(factors, nan=1) ** _STILL_OFF
+def inputs_of(panel: Panel, origins: np.ndarray, years: Sequence[int] = (4,)) -> Inputs:
+    """At the weeks with the positions `origins`. Each view has so many of the earlier `years`."""
+    regions = panel.as_first_reported(origins, WEEKS_READ)
     past = _Past.of(np.concatenate([total_of(regions, panel.weights), regions], axis=1), panel.is_count)
     size = (past.level / 3 - 1.5) * panel.is_count
-    own = np.concatenate([*_present(past), *_record(past), *_earlier_years(past), size], axis=-1)
-    latest = 8 * latest_excess(panel, origins)
-    parts = [
-        own,
-        own[:, :1],
-        *_crowd(past),
-        _nearby(panel, origins, past),
-        latest,
-        latest[:, :1],
-        _when(panel, origins),
-    ]
-    parts += [_doubt(panel, origins), *_further(panel, origins, past)]
+    views = [past.of_last(each) for each in years]
+    own = np.stack([np.concatenate([*_present(one), *_record(one), *_earlier_years(one), size], -1) for one in views])
+    latest, trend = 8 * latest_excess(panel, origins), trend_of(panel, origins)
+    expected = np.log(trend.values + past.offset) - past.level
+    parts = [own, own[:, :, :1], *_crowd(past), _nearby(panel, origins, past), latest, latest[:, :1]]
+    parts += [_when(panel, origins), *_doubt(panel, origins, past), *_further(panel, origins, past)]
+    parts += [2 * expected, 2 * expected[:, :1], 1.5 * trend.coefficients, *_arrivals(panel, origins, past)]
     features = np.concatenate(
-        [np.broadcast_to(part, (*own.shape[:2], part.shape[-1])) for part in parts], axis=-1, dtype=np.float32
+        [np.broadcast_to(part, (*own.shape[:3], part.shape[-1])) for part in parts], axis=-1, dtype=np.float32
     )
     features[np.isnan(features)] = 0
-    return Inputs(3 * np.tanh(features / 3), past.level, past.offset)
+    return Inputs(3 * np.tanh(features / 3), past.level, past.offset, expected)
 
 
 def total_of(regions: Floats, weights: Floats) -> Floats:
@@ -162,30 +163,42 @@ def _nearby(panel: Panel, origins: np.ndarray, past: _Past) -> Floats:
     """How the course among each region's neighbours departs from the total's."""
     departures: np.ndarray = np.zeros((*past.level.shape[:2], 6), np.float32)
     if panel.nearby is not None:
-        near = _windows(panel.nearby, origins, past.recent.shape[-1])
+        near = windows(panel.nearby, origins, past.recent.shape[-1])
         gaps = np.log(near + 0.02 * np.where(_mean(near) > 0, _mean(near), np.nan)) - past.recent[:, :1]
         earlier = [gaps[..., 1:4], *(_mean(gaps[..., first:last]) for first, last in ((4, 8), (8, 14), (14, 26)))]
         departures[:, 1:] = 4 * (gaps[..., :1] - np.concatenate(earlier, axis=-1))
     return departures
 
 
-def latest_excess(panel: Panel, origins: np.ndarray) -> Floats:
-    """`[origin, 1 + region, 1]`: by how much the last days grew faster than their week. A few cases say little."""
-    if panel.latest is None:
-        return np.zeros((1, 1, 1))
-    parts = np.stack([_windows(each, origins, 2) for each in (panel.latest, panel.values)])
-    parts = np.where(np.isnan(parts).any(axis=(0, 3), keepdims=True), 0, parts)
-    parts = np.concatenate([parts.sum(axis=2, keepdims=True), parts], axis=2)
-    shares = np.log((parts[0] + 10) / (parts[1] + 23))
-    return shares[..., :1] - shares[..., 1:]
+def _arrivals(panel: Panel, origins: np.ndarray, past: _Past) -> list[Floats]:
+    """For counts: the weeks without a case, the cases nearby, and how often empty regions have lately got one."""
+    if not panel.is_count:
+        return [np.zeros((1, 1, 5))]
+    has_cases = past.values[..., :26] > 0
+    was_empty = ~(has_cases[:, 1:, 1:7] | has_cases[:, 1:, 2:8] | has_cases[:, 1:, 3:9])
+    empty = was_empty & ~np.isnan(past.values[:, 1:, :6] + past.values[:, 1:, 1:7])
+    arrived, exposed = (each.sum(axis=(1, 2), keepdims=True) for each in (empty & has_cases[:, 1:, :6], empty))
+    near = np.zeros_like(past.level)
+    if panel.nearby is not None:
+        near[:, 1:] = np.log(panel.nearby[origins, :, None] + 0.001).clip(max=2) / 3 - 1
+    return [
+        np.log1p(np.cumprod(~has_cases, axis=-1).sum(axis=-1, keepdims=True)) / 2,
+        np.log((arrived + 0.5) / (exposed + 0.5)) / 3,
+        (past.values[:, 1:, :1] == 0).mean(axis=1, keepdims=True),
+        np.log(_mean(past.values[..., :26]) + 0.02).clip(max=1) / 3 - 1 / 3,
+        near,
+    ]
 
 
-def _doubt(panel: Panel, origins: np.ndarray) -> Floats:
+def _doubt(panel: Panel, origins: np.ndarray, past: _Past) -> list[Floats]:
+    """How far off the last week may be, and with it how far that has fallen below the other regions' course."""
     if panel.doubt is None:
-        return np.zeros((1, 1, 2))
-    local = 4 * np.sqrt(panel.doubt[origins, :, None])
-    own = np.concatenate([_mean(local, axis=1), local], axis=1)
-    return np.concatenate(np.broadcast_arrays(own, own[:, :1]), axis=-1)
+        return [np.zeros((1, 1, 5))]
+    local = 4 * np.sqrt(panel.doubt[origins, :, None]) + 0 * past.values[:, 1:, :1]
+    own, growth = np.concatenate([_mean(local, axis=1), local], axis=1), past.growth(2).clip(-1, 1)
+    surprise = growth[..., :1] - _mean(growth[:, 1:, :1], axis=1)
+    bend = _mean(growth[:, 1:, :1] - growth[:, 1:, 1:], axis=1)
+    return [own, own[:, :1], 3 * own * surprise.clip(max=0), 3 * own * surprise.clip(0), 5 * own[:, :1] * bend]
 
 
 def _when(panel: Panel, origins: np.ndarray) -> Floats:
@@ -205,9 +218,7 @@ def _further(panel: Panel, origins: np.ndarray, past: _Past) -> list[Floats]:
     """The present of the further series, and how its growth has gone with ours: later, at once or earlier."""
     if panel.further is None:
         return [np.zeros((1, 1, 2 * 40))]
-    values = _windows(panel.further, origins, WEEKS_READ)
-    # A series that is late today was as late at each earlier origin.
-    values[..., : np.isnan(panel.further[::-1, 0]).argmin()] = np.nan
+    values = panel.further_at(origins, WEEKS_READ)
     other = _Past.of(values, is_count=False)
     ours, theirs = (each.growth(YEAR + 2).clip(-1, 1) for each in (past, other))
     pairs = [(ours[..., a : YEAR + a], theirs[..., b : YEAR + b]) for a, b in ((1, 0), (0, 0), (0, 1), (0, 2))]
@@ -224,12 +235,13 @@ def _further(panel: Panel, origins: np.ndarray, past: _Past) -> list[Floats]:
     return [block, block[:, :1]]
 
 
-def _windows(values: Floats, origins: np.ndarray, weeks: int) -> Floats:
-    """`[origin, series, weeks back]`."""
-    rows = origins[:, None] - np.arange(weeks)
-    windows = values.astype(np.float32)[rows.clip(0)]
-    windows[rows < 0] = np.nan
-    return np.ascontiguousarray(windows.swapaxes(1, 2))
+def relatedness(panel: Panel) -> float:
+    """The correlation of the total's growth with the further series' in the last two years, at its best lead."""
+    last, weeks = np.array([len(panel.dates) - 1]), 2 * YEAR
+    totals = total_of(windows(panel.values, last, weeks + 4), panel.weights), panel.further_at(last, weeks + 4)[:, :1]
+    logs = [_Past.of(each, is_count=False).logs for each in totals]
+    ours, theirs = ((each[..., :-2] - each[..., 2:]).clip(-1, 1) for each in logs)
+    return max(_correlation(ours[..., :weeks], theirs[..., lead : weeks + lead]).item() for lead in range(3))
 
 
 def _filled(values: Floats) -> Floats:

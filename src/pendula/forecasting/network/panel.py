@@ -11,6 +11,8 @@ YEAR = 52
 LATEST_DAYS = 3
 MIDDLES_OF_MONTHS = np.array([2, 7, 11, 15, 20, 24])
 """The weeks ahead that stand for the next six months."""
+_STILL_OFF = np.array([0.25, 0.1], np.float32)
+"""How much of the last week's error the weeks before it have."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,30 @@ class Panel:
         values = np.column_stack([self.values @ self.weights, self.values])
         padded = np.vstack([values, np.full((weeks.max(), values.shape[1]), np.nan)])
         return padded[origins[:, None] + weeks].swapaxes(1, 2)
+
+    def as_first_reported(self, origins: np.ndarray, weeks: int) -> Floats:
+        """The `windows` of the values."""
+        regions = windows(self.values, origins, weeks)
+        if self.first_reported is not None:
+            factors = self.first_reported[origins, :, None]
+            regions[..., :1] *= factors
+            regions[..., 1:3] *= np.nan_to_num(factors, nan=1) ** _STILL_OFF
+        return regions
+
+    def further_at(self, origins: np.ndarray, weeks: int) -> Floats:
+        """The `windows` of the further series. If it is late today, it was as late at each earlier origin."""
+        assert self.further is not None
+        values = windows(self.further, origins, weeks)
+        values[..., : np.isnan(self.further[::-1, 0]).argmin()] = np.nan
+        return values
+
+
+def windows(values: Floats, origins: np.ndarray, weeks: int) -> Floats:
+    """`[origin, series, weeks back]` from `values[week, series]`."""
+    rows = origins[:, None] - np.arange(weeks)
+    parts = values.astype(np.float32)[rows.clip(0)]
+    parts[rows < 0] = np.nan
+    return np.ascontiguousarray(parts.swapaxes(1, 2))
 
 
 def months_as_weeks(monthly: Floats) -> Floats:

@@ -10,14 +10,17 @@ from scipy.special import softmax
 
 from pendula.data import Floats
 from pendula.forecasting.network.adapting import Prediction, adapted, hindcasts, thinned
+from pendula.forecasting.network.features import relatedness
 from pendula.forecasting.network.panel import YEAR, Panel
 from pendula.forecasting.network.paths import between_horizons, sampled, shared_variance
 from pendula.forecasting.network.weights import LONGEST, Weights
 
 _RECENT_WEEKS = 52
 """The span over which evidence is judged."""
-_TRUST, _RIVALRY, _PRIOR_ALONE = 10, 40, 0.1
+_TRUST, _RIVALRY = 10, 40
 """The best series' weight is exp(trust · gain), and another's is less by exp(rivalry · the gain that it lacks)."""
+_EVEN_AT, _LOG_ODDS_OF_CORRELATION = 0.35, 10
+"""Before any gain, a series whose growth correlates this much with the first's has the weight of no series."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +28,7 @@ class Predictor:
     """The forecast from the last week of `panel`. Each of the `further` series is as `Panel.further`.
 
     The network reads one further series at a time. Its forecasts with each, and with none, are averaged by how well
-    they did in the recent weeks.
+    they did in the recent weeks, and by how closely each has moved with the first.
     """
 
     weights: Weights
@@ -33,7 +36,7 @@ class Predictor:
     further: Mapping[str, Floats]
 
     def paths(self, steps: int, runs: int, rng: np.random.Generator) -> Floats:
-        """`[run, step, region]`. A step is a week, or a month. They are not rounded, and may lie a little below 0."""
+        """`[run, step, region]`. A step is a week or a month. They are not rounded, and levels may lie below 0."""
         now = self._now
         level, offset, between = (
             np.nan_to_num(now.level[0], nan=-np.inf),
@@ -43,8 +46,12 @@ class Predictor:
         spreads = np.exp(level + now.medians[0]) * now.spreads[0] * np.append(1, self.panel.weights)[:, None]
         # Weeks between the network's horizons get noise of their own from a diagonal of 1.
         correlations = np.where(np.eye(steps), 1, between @ self.weights.correlations @ between.T)
-        logs = sampled(now.quantiles[0, 1:, :steps], shared_variance(spreads), correlations, runs, rng)
-        return np.exp(logs + level[1:, 0]) - offset[1:, 0]
+        logs, levels = sampled(now.quantiles[0, 1:, :steps], shared_variance(spreads), correlations, runs, rng)
+        paths = np.exp(logs + level[1:, 0]) - offset[1:, 0]
+        if not self.panel.is_count:
+            return paths
+        may_be_none = paths.min(axis=0) < 1
+        return np.where(may_be_none & (levels < now.none[0, 1:, :steps].T), 0, paths.clip(1))
 
     @cached_property
     def gains(self) -> dict[str, float]:
@@ -79,9 +86,13 @@ class Predictor:
     def _now(self) -> Prediction:
         gains = np.nan_to_num(list(self.gains.values()))
         best = max(gains, default=0)
-        shares = softmax([np.log(_PRIOR_ALONE), *(_TRUST * best + _RIVALRY * (gains - best))])
-        quantiles = np.tensordot(shares, [now.quantiles for now, _ in self._members], axes=1)
-        return replace(self._members[0][0], quantiles=quantiles)
+        priors = _LOG_ODDS_OF_CORRELATION * (np.array([relatedness(each) for each in self._thinned[1:]]) - _EVEN_AT)
+        shares = softmax([0, *(priors + _TRUST * best + _RIVALRY * (gains - best))])
+        forecasts = [now for now, _ in self._members]
+        quantiles = np.tensordot(shares, [each.quantiles for each in forecasts], axes=1)
+        return replace(
+            forecasts[0], quantiles=quantiles, none=np.tensordot(shares, [each.none for each in forecasts], 1)
+        )
 
     @cached_property
     def _members(self) -> list[tuple[Prediction, Prediction]]:

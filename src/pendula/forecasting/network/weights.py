@@ -1,18 +1,20 @@
 """The networks' weights, their file, and the forward pass.
 
 Each member is a perceptron with residual layers. It gives quantiles at a few normal scores and horizons, between which
-they are interpolated, and the members' quantiles are averaged (Vincentization).
+they are interpolated, and the members' quantiles are averaged (Vincentization). Quantiles cannot tell a chance of 1 in
+20 from 1 in 1,000, which over hundreds of empty regions would swamp the total. So it also gives the odds of no case.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from itertools import cycle
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 from zipfile import BadZipFile, ZipFile
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 from pendula.data import Floats
 from pendula.errors import Argument, InputError
@@ -27,8 +29,17 @@ HORIZONS = np.array([1, 2, 3, 4, 5, 7, 9, 11, 15, 20, LONGEST])
 SCORES = np.array([-2.576, -1.96, -1.282, -0.674, 0, 0.674, 1.282, 1.96, 2.576])
 """The standard normal quantiles of the levels 0.5, 2.5, 10, 25, 50% and so on."""
 LEVELS = ndtr(SCORES)
+ODDS_SCALE = 5
+"""Log odds range far wider than the other outputs, which weight decay would not allow."""
 _MOST_BYTES = 200_000_000
 _SHIPPED = Path(__file__).with_name("weights.npz")
+
+
+class Outputs(NamedTuple):
+    """`quantiles[..., horizon, score]`, and `none[..., horizon]`, the chance that a count is 0."""
+
+    quantiles: Floats
+    none: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +54,23 @@ class Weights:
     correlations: Floats
     until: str
 
-    def quantiles(self, features: Floats) -> Floats:
-        """`[..., horizon, score]` from `[..., feature]`."""
-        rows, members = features.reshape(-1, features.shape[-1]), []
-        for first, *middle, last in zip(*self.layers, strict=True):
+    def outputs(self, *views: Floats) -> Outputs:
+        """From features `[..., feature]`. The members take turns at the `views` of them."""
+        members = []
+        for features, (first, *middle, last) in zip(cycle(views), zip(*self.layers, strict=True)):
+            rows = features.reshape(-1, features.shape[-1])
             hidden = np.maximum(rows @ first[1:] + first[0], 0)
             for layer in middle:
                 hidden += np.maximum(hidden @ layer[1:] + layer[0], 0)
             members.append(hidden @ last[1:] + last[0])
-        raw = np.reshape(members, (len(members), *features.shape[:-1], len(HORIZONS), len(SCORES)))
-        rising = np.log1p(np.exp(raw[..., 1:].clip(max=20) - 2)).mean(axis=0).cumsum(axis=-1)
+        raw = np.reshape(members, (len(members), *views[0].shape[:-1], len(HORIZONS), len(SCORES) + 1))
+        rising = np.log1p(np.exp(raw[..., 1:-1].clip(max=20) - 2)).mean(axis=0).cumsum(axis=-1)
         rising = np.insert(rising, 0, 0, axis=-1)
-        return raw[..., :1].mean(axis=0) + rising - rising[..., [len(SCORES) // 2]]
+        quantiles = raw[..., :1].mean(axis=0) + rising - rising[..., [len(SCORES) // 2]]
+        return Outputs(quantiles, expit(ODDS_SCALE * raw[..., -1].mean(axis=0)))
+
+    def first(self, members: int) -> "Weights":
+        return replace(self, layers=tuple(layer[:members] for layer in self.layers))
 
     def save(self, path: Path) -> None:
         layers = (layer.astype(np.float16) for layer in self.layers)
@@ -95,7 +111,7 @@ def _checked(arrays: dict[str, np.ndarray]) -> Weights:
     )
     weights = Weights(layers, arrays["correlations"].reshape(2, len(HORIZONS), len(HORIZONS)), str(arrays["until"]))
     # Both raise where the shapes are wrong.
-    trial = weights.quantiles(np.ones((1, FEATURES), np.float32)), np.linalg.cholesky(weights.correlations)
+    trial = *weights.outputs(np.ones((1, FEATURES), np.float32)), np.linalg.cholesky(weights.correlations)
     if not all(np.isfinite(each).all() for each in trial):
         raise ValueError("some are not finite")
     return weights

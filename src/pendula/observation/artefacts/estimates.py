@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import ndimage, special
 
 from pendula.data import Cases, Floats, per_head
 from pendula.observation.artefacts.anomalies import anomalies_in
@@ -78,9 +78,9 @@ def estimates_of(cases: Cases, per_value: Floats, people: Floats) -> Estimates:
 
 def _lumps(values: Floats, expected: Floats, is_odd: np.ndarray) -> Floats:
     """Of days with half a week's cases too many, where no other day of the two weeks around stands out."""
-    is_high = pd.DataFrame(is_odd & (values > expected))
-    is_alone = is_high.rolling(15, center=True, min_periods=1).sum().to_numpy() == 1
-    is_lump = is_high.to_numpy() & is_alone & (values - expected > lagged_sums(expected, np.ones(7)) / 2 + 30)
+    is_high = is_odd & (values > expected)
+    is_alone = ndimage.convolve1d(is_high.astype(np.int8), np.ones(15), axis=0, mode="constant") == 1
+    is_lump = is_high & is_alone & (values - expected > lagged_sums(expected, np.ones(7)) / 2 + 30)
     is_lump[-1] = False
     return is_lump * (values - expected)
 
