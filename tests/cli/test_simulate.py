@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from support.user_models import VARIANTS
 
 import pendula
 
@@ -115,3 +116,11 @@ def test_a_flag_that_cannot_apply_is_refused(cli, flags, message):
 
 def test_a_population_beside_regions_is_refused(cli, network):
     assert "Leave one out" in cli(*ONE_REGION, *network).stderr
+
+
+def test_names_with_commas_keep_their_columns(cli, tmp_path):
+    (tmp_path / "m.toml").write_text(VARIANTS, "utf-8")
+    ran = cli("simulate", tmp_path / "m.toml", "--population", "1000", "--days", "3")
+    assert ran.status == 0, ran.stderr
+    table = pd.read_csv(ran.out / "trajectories.csv")
+    assert "I[old,none]" in table and table["I[old,none]"].notna().all()

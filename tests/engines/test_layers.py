@@ -116,3 +116,18 @@ def test_a_matrix_may_be_a_frame_in_any_order_and_survives_saving():
 def test_mistakes_are_explained(attempt, message):
     with pytest.raises(InputError, match=message):
         attempt()
+
+
+def test_a_frame_whose_rows_are_called_contacts_is_turned():
+    frame = pd.DataFrame(HOME, list(SIZES), list(SIZES))
+    turned = frame.T.rename_axis("contact")
+    np.testing.assert_allclose(recovered("sir", published(turned)), recovered("sir", published(HOME)))
+
+
+def test_a_layer_is_fitted_like_a_parameter_from_a_series():
+    given = {"ages": LAYERS, "initial": {"I": 80}, "time_zero": "2024-01-01"}
+    run = pendula.simulate(ROUTES, 8000, parameters={"school": 0.4}, days=40, **given)
+    susceptible = run["S"].sum([dim for dim in run["S"].dims if dim != "time"]).values
+    cases = pd.Series(-np.diff(susceptible).round(), pd.date_range("2024-01-02", periods=40))
+    fit = pendula.fit(ROUTES, cases, population=8000, free=["school"], **given)
+    assert fit.estimates["value"].iloc[0] == pytest.approx(0.4, rel=0.03)

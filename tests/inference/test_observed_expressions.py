@@ -162,3 +162,21 @@ def test_strata_are_written_out_in_an_expression():
 def test_what_makes_no_sense_is_refused(observation, said):
     with pytest.raises(InputError, match=said):
         likelihood(observation, counts(np.zeros((3, 2)), REGIONS, kind="level"))
+
+
+@pytest.mark.parametrize("kind", ["level", "water=level"])
+def test_a_level_in_one_town_is_fitted_from_a_scale_that_is_far_off_and_then_forecast(cli, tmp_path, kind):
+    model = replace(MODEL, observations={"water": WATER})
+    run = pendula.simulate(model, 200_000, initial={"I": 50}, days=DAYS + 7).squeeze()
+    load = (4e4 * (run["I"] + 0.5 * run["A"]) / 200_000).values[1:]
+    noisy = load[:DAYS] * np.random.default_rng(1).lognormal(-0.005, 0.1, DAYS)
+    pd.DataFrame({"date": counts(ILL, REGIONS).dates[:DAYS], "water": noisy}).to_csv(tmp_path / "w.csv", index=False)
+    (tmp_path / "m.toml").write_text(model.with_values({"shed": 3, "beta": 0.5}).to_toml(), "utf-8")
+    ran = cli(
+        *("fit", tmp_path / "m.toml", "--population", "200000", "--cases", tmp_path / "w.csv", "--counts", kind),
+        *("--initial", "I=50", "--time-zero", str(ZERO)[:10], "--free", "beta,shed,noise", "--no-report"),
+    )
+    assert ran.status == 0, ran.stderr
+    assert pd.read_csv(ran.out / "estimates.csv")["value"][:2].tolist() == pytest.approx([0.35, 4e4], rel=0.06)
+    median = pendula.forecast(model=pendula.load_fit(ran.out), horizon=1).quantiles.sel(level=0.5).values.flat[0]
+    assert median == pytest.approx(load[DAYS:].mean(), rel=0.1)

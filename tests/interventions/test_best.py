@@ -182,3 +182,11 @@ def test_mistakes_are_refused_at_their_line(old, new, place, way_out):
         pendula.scenarios(plan=plan_from_toml(TEXT.replace(old, new), "my.toml"), **TOWN)
     assert re.sub(r" \([a-z-]+\),", ",", str(error.value)).startswith(f"my.toml, {place}:")
     assert way_out in str(error.value)
+
+
+def test_a_limit_that_is_only_put_off_and_doses_that_nobody_takes_are_told():
+    short = pendula.scenarios(plan=Plan([CUT], goal=CAP), **TOWN | {"days": 40})
+    assert "On the last day beds are still rising" in str(short)
+    plan = Plan([Measure("vaccination", stock=400_000)], goal=CASES)
+    plenty = pendula.scenarios(THREE, plan, model="sir", initial={"I": 20}, days=60)
+    assert "doses are left over" in str(plenty) and "still rising" not in str(plenty)

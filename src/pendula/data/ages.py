@@ -33,9 +33,9 @@ class AgeGroups:
 
     - `factors`: how many contacts an infectious member of each group makes, relative to the model's rate.
     - `contacts[person][contact]`: how often a member of the first group meets members of the second. It may also be an
-      array in the order of `sizes`, or a frame with a row for each person's group; or a mapping from names to such
-      `layers`, which add up. Unless `contacts_as_published`, all are divided by the `divisor` that gives their sum a
-      leading eigenvalue of 1, so that they say who meets whom and β says how often.
+      array in the order of `sizes`, or a frame with a row for each person's group, unless its index is named
+      `contact`; or a mapping from names to such `layers`, which add up. Unless `contacts_as_published`, all are divided
+      by the `divisor` that gives their sum a leading eigenvalue of 1, so that they say who meets whom and β how often.
 
     Either way a member of g meets the infectious at `sum over h of mixing[g, h] * I[h] / N[h]`. With `ageing`, people
     move up the groups, whose names must then give their years, like 0-14, 15-64 and 65+.
@@ -260,6 +260,8 @@ def _depth(given: Any) -> int:
 
 def _matrix(contacts: Any, names: tuple[str, ...]) -> Floats:
     if isinstance(contacts, pd.DataFrame):
+        if str(contacts.index.name).casefold().partition("\\")[0].strip() == "contact":
+            contacts = contacts.T
         rows, columns = (_matched(labels, names) for labels in (contacts.index, contacts.columns))
         contacts = pd.DataFrame(contacts.to_numpy(), rows, columns).to_dict("index")
     elif not isinstance(contacts, Mapping):

@@ -15,6 +15,7 @@ from .ensembles.result import Ensemble as Ensemble
 from .fitted import Fitted as Fitted
 from .fitted import fit_in as fit_in
 from .layers import by_layer as by_layer
+from .layers import layer_factors as layer_factors
 from .layers import require_layer as require_layer
 from .ode.engine import Ode as Ode
 from .ode.net_flow import NetFlow as NetFlow

@@ -20,22 +20,23 @@ from pendula.model import (
 
 
 def layer_factors(model: Model, ages: AgeGroups | None) -> dict[str, Parameter]:
-    """A layer can be set like a parameter of its name, which multiplies its contacts. The model's own names win."""
-    taken = {*model.parameters, *model.derived, *model.compartments}
+    """A layer is also a parameter that multiplies its contacts, unless the model uses that name for something else."""
+    taken = {*model.names_in_use, *model.derived, *model.compartments}
     return {
-        layer: Parameter(1.0, (0, 10), f"a factor of the contacts in the layer {layer}")
+        layer: model.parameters.get(layer) or Parameter(1.0, (0, 10), f"a factor of the contacts in the layer {layer}")
         for layer in (ages.layers if ages else ())
         if layer not in taken
     }
 
 
 def with_layer_factors(model: Model, ages: AgeGroups | None, given: Collection[str]) -> Model:
-    """With those of the `layer_factors` that values are `given` for."""
+    """With those of the `layer_factors` that the model declares, or that values are `given` for."""
     for name, flow in model.flows.items():
         for contact in contacts_in(flow.amount) if flow.amount else ():
             if contact.layer:
                 require_layer(contact.layer, ages, f"The flow {name} of {model.name} meets people in")
-    factors = {name: factor for name, factor in layer_factors(model, ages).items() if name in given}
+    wanted = {*given, *model.parameters}
+    factors = {name: factor for name, factor in layer_factors(model, ages).items() if name in wanted}
     if not (ages and factors):
         return model
     flows = {

@@ -10,7 +10,7 @@ import xarray as xr
 
 from pendula.data import Cases, Floats, Regions, about, per_head
 from pendula.engines import Engine, RunOptions, Schedule, Setting, Setup, Value, run
-from pendula.errors import InputError, listed, require_known
+from pendula.errors import Argument, InputError, listed, require_known
 from pendula.forecasting.forecasts import Forecast, Wanted
 from pendula.forecasting.hub import LEVELS, SHOWN, TARGET, hub_table, labelled_paths, summarised
 from pendula.forecasting.known import Known, usual_runs
@@ -53,7 +53,7 @@ class ModelForecast(Forecast):
     def findings(self) -> list[str]:
         def expected(target: str, horizon: int) -> str:
             values = self.quantiles.sel(target=target, horizon=horizon, region=TOTAL, level=SHOWN).values
-            low, middle, high = (about(value) if value % 1 == 0 else f"{value:.3g}" for value in values)
+            low, middle, high = (about(value) if value % 1 == 0 or value >= 100 else f"{value:.3g}" for value in values)
             return f"{middle} (95% interval {low} to {high})"
 
         lines, weeks = [f"Warning: {warning}" for warning in self.warnings], self.quantiles.sizes["horizon"]
@@ -133,7 +133,7 @@ def futures_of(
     if fit.main_stream not in [stream.name for stream in reporter.streams]:
         raise InputError(
             f"{fit.main_stream} does not add up over days and regions, so it cannot be forecast. Write its 'of' as a "
-            "weighted sum, which for a level or a percentage may be divided by N."
+            f"weighted sum. If that is divided by N, fit it with {Argument('counts', 'level')}, or as a percentage."
         )
     reporter = replace(reporter, setup=replace(setup, record=reporter.record))
     outputs, random = run(reporter.setup, engine, "Forecasting"), np.random.default_rng([seed, end.toordinal()])

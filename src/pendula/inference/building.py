@@ -19,6 +19,7 @@ from pendula.engines import (
     Setup,
     TimeVarying,
     Value,
+    layer_factors,
     on_calendar,
     prepare,
 )
@@ -75,7 +76,7 @@ class Specification:
     def of(
         cls,
         source: ModelLike,
-        data: Tables | pd.DataFrame,
+        data: Tables | pd.DataFrame | pd.Series,
         setting: Setting,
         series: Mapping[str, Series | Cases] | None = None,
     ) -> "Specification":
@@ -83,6 +84,8 @@ class Specification:
         model, regions = load_model(source), setting.population
         for name in (series or {}).keys() - {FIRST_SERIES}:
             require_target(model, name)
+        if isinstance(data, pd.Series):
+            data = data.rename("cases").rename_axis("date").reset_index()
         if isinstance(data, pd.DataFrame):
             is_network = isinstance(regions, Regions)
             tables = read_tables(cases=data, regions=regions.to_frame() if isinstance(regions, Regions) else None)
@@ -195,11 +198,13 @@ class Specification:
         used = frozenset[str]().union(*(stream.observation.names for stream in streams.series))
         further = [name for name in SHORTHAND_PARAMETERS if name in used and name not in model.parameters]
         commuting = commuting and commuting.after(clock.origin, clock.days(len(streams.days) - 1)[-1])
+        layers = {name: 1.0 for name in layer_factors(model, self.setting.ages) if name in names_of(self.frees)}
+        values = {**layers, **self._rates, **self._values}
         setup = prepare(
             model,
             replace(self.setting, population=self.tables.regions, commuting=commuting, time_zero=clock.origin),
             days=streams.times,
-            parameters={name: value for name, value in {**self._rates, **self._values}.items() if name not in further},
+            parameters={name: value for name, value in values.items() if name not in further},
             initial=self.initial or model.initial or dict.fromkeys(model.roles.infectious, 0.0),
             record=streams.record,
             seed=self.seed,

@@ -40,11 +40,12 @@ def search_warnings(problem: Problem, search: Search, method: str) -> list[str]:
             f"Allow more {Argument('steps')}, start elsewhere with {Argument('parameters')}, or free fewer values."
         )
     margin = np.maximum(1e-3 * np.minimum(unknowns.scales(point), unknowns.high - unknowns.low), search.resolution)
+    margin[list(problem.report_scales)] *= 1e-6  # their first guess says nothing of their size
     values, labels = np.where(unknowns.integer, np.round(point), point), np.array(unknowns.labels)
     for position, block in enumerate(unknowns.blocks):
         sides = zip(("lower", "upper"), block.bounds, (unknowns.low, unknowns.high), strict=True)
         for side, bound, edge in () if block.is_helper or block.role == SPREAD else sides:
-            is_limit = bound == 0 or (block.role, bound) == ("away", 1)
+            is_limit = bound == 0 or (block.name in ("away", REPORTING) and bound == 1)
             if (stuck := (unknowns.owners == position) & (np.abs(values - edge) <= margin)).any():
                 meaning = _NATURAL if is_limit else _WIDEN.format(Argument("bounds"))
                 warnings.append(f"{listed(labels[stuck], most=4)} ended on the {side} bound, {bound:g}, {meaning}")

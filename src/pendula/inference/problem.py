@@ -69,6 +69,19 @@ class Problem:
         return self.unknowns.where(lambda block: block.role == SPREAD or (block.name in names and not block.integer))
 
     @cached_property
+    def report_scales(self) -> dict[int, int]:
+        """The coordinates that only set the mean of a declared observation, each with the position of its stream."""
+        model, unknowns, found = self.setup.model, self.unknowns, {}
+        in_flows = set[str]().union(*(flow.names for flow in model.flows.values()))
+        for position, stream in enumerate(self.streams.series):
+            if stream.source in model.observations and stream.tested is None:
+                timing = stream.observation.timing
+                names = stream.observation.names_in_mean - in_flows - set(timing.parameters if timing else ())
+                own = np.isin(unknowns.labels, list(names)) & ~unknowns.logarithmic & ~unknowns.integer
+                found |= dict.fromkeys(np.flatnonzero(own)[:1].tolist(), position)
+        return found
+
+    @cached_property
     def prior(self) -> JointPrior:
         return JointPrior(self.unknowns)
 

@@ -7,6 +7,7 @@ from math import prod
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import xarray as xr
 
@@ -51,7 +52,7 @@ def _write_csv(data: xr.Dataset, path: Path) -> None:
     with path.open("wb") as file:
         for number, table in enumerate(_tables(data.assign_coords(texts))):
             if number == 0:
-                file.write(f"{','.join(table.column_names)}\n".encode())
+                pd.DataFrame(columns=table.column_names).to_csv(file, index=False, lineterminator="\n")
             csv.write_csv(table, file, options)
 
 

@@ -196,7 +196,8 @@ class SeriesFlags:
         if not names:
             return self.tables
         named = zip(names[len(names) - len(files) :], files, strict=True)
-        people = [f"{name}=prevalence" for name in names if counts_compartments(model, name)]
+        said = {name if kind else names[0] for name, _, kind in (k.partition("=") for k in self.tables.counts or ())}
+        people = [f"{name}=prevalence" for name in names if counts_compartments(model, name) and name not in said]
         return NamedTableFlags(
             **vars(
                 replace(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pendula.data import Floats
+from pendula.data import Floats, per_head
 from pendula.engines import Ode
 from pendula.errors import Argument, InputError
 from pendula.inference.optimize import METHODS, Optimiser, Search, StoppingRule, least_squares
@@ -169,8 +169,24 @@ def scanned(problem: Problem, finely: bool = False) -> Floats:
             points = np.vstack([unknowns.first, points])
             if isinstance(engine := problem.engine, Ode):  # the points lie too far apart for more digits to matter
                 problem = replace(problem, engine=replace(engine, tolerance=max(engine.tolerance, 1e-4)))
+            points = np.vstack([points, *_levelled(problem, points)])
             return points[problem.losses(points).argmin()]
     return unknowns.first
+
+
+def _levelled(problem: Problem, points: Floats) -> list[Floats]:
+    """The points with each scale of reports set so that those add up. A first guess of it is often powers of 10 off."""
+    if not problem.report_scales:
+        return []
+    try:
+        moments, points = problem.moments(points), points.copy()
+    except InputError:
+        return []
+    for column, position in problem.report_scales.items():
+        stream = problem.streams.series[position]
+        expected = (moments[position].mean * ~np.isnan(stream.values)).sum(axis=(1, 2))
+        points[:, column] *= np.nansum(stream.values / stream.unit) * per_head(expected)
+    return [problem.unknowns.clip(points)]
 
 
 def _grown(problem: Problem) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pendula.errors import listed
+from pendula.errors import Argument, listed
 from pendula.interventions.best.trials import KEPT_IN, Score
 from pendula.interventions.goal import COST, Goal
 from pendula.interventions.impact import in_words, summed_noun
@@ -42,6 +42,7 @@ class Optimum:
     """The best `plan` and its `score`. With a stock, also the best one that divides it `by_population`.
 
     `doses` has a row for each part of a stock, with its `people`, its `doses`, and those `by_population`.
+    Those of the stocks that cannot be given are `unused`.
     """
 
     goal: Goal
@@ -53,6 +54,7 @@ class Optimum:
     profiles: Sequence[Profile]
     time_unit: str
     is_occupancy: bool
+    unused: float
 
     @property
     def is_met(self) -> bool:
@@ -69,7 +71,15 @@ class Optimum:
         choice = "; ".join([*chosen, *self._divisions()])
         opening = f"The best plan for {aim}" if self.is_met else f"The goal of {aim}, cannot be met. The nearest plan"
         medians = " The figures that follow are medians." if len(self.score.sums) > 1 else ""
-        return [f"{opening}: {choice}.", f"It gives {self._outcome(self.score)}.{self._gain()}{medians}"]
+        sentences = [f"{opening}: {choice}.", f"It gives {self._outcome(self.score)}.{self._gain()}{medians}"]
+        if self.is_met and self.score.rising:
+            sentences.append(
+                f"On the last day {listed(self.score.rising)} are still rising, so the limit holds only until then. "
+                f"For a plan that keeps it through the peak, give more {Argument('days')}."
+            )
+        if self.unused >= 1:
+            sentences.append(f"{self.unused:,.0f} doses are left over, for want of days or of people to give them to.")
+        return sentences
 
     def flatness(self) -> list[str]:
         """What the neighbours of each choice give."""
@@ -94,12 +104,11 @@ class Optimum:
         clauses = []
         for _, parts in () if self.doses is None else self.doses.groupby("measure"):
             served = parts[parts["doses"] > 0].sort_values("doses", ascending=False, kind="stable")
-            shares = (
-                f"{row.doses:,.10g} to {' at '.join(filter(None, [str(row.name), str(row.group)]))}"
-                for row in served.head(_NAMED).itertuples()
-            )
-            rest = f", the rest to {len(served) - _NAMED:,} more" if len(served) > _NAMED else ""
-            left_out = f", and none to {count:,} of the {len(parts):,}" if (count := len(parts) - len(served)) else ""
+            count = len(served) if len(served) <= _NAMED + 1 else _NAMED
+            shares = (f"{row.doses:,.10g} to {_part(row)}" for row in served.head(count).itertuples())
+            rest = f", the rest to {len(served) - count:,} more" if len(served) > count else ""
+            without = [_part(row) for row in parts[parts["doses"] <= 0].itertuples()]
+            left_out = f", and none to {listed(without, most=3)}" if without else ""
             clauses.append(f"of {parts['doses'].sum():,.10g} doses, give {listed(shares)}{rest}{left_out}")
         return clauses
 
@@ -127,3 +136,7 @@ class Optimum:
         if not self.score.mean:
             return f"the plan gives {self._outcome(score)}"
         return f"the plan gives {score.mean / self.score.mean - 1:z.1%} more {self.noun}"
+
+
+def _part(row: Any) -> str:
+    return " at ".join(filter(None, [str(row.name), str(row.group)]))

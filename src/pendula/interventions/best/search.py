@@ -66,6 +66,7 @@ def optimum_of(experiment: Experiment, plan: Plan) -> Optimum:
         profiles=_profiles(point, trials),
         time_unit=start.setup.model.time_unit,
         is_occupancy=goal.fewest in start.occupancies,
+        unused=sum((plan.measures[stock.position].total_stock or 0) - stock.total for stock in choices.stocks),
     )
 
 

@@ -26,7 +26,7 @@ class Score:
     """`sums[run]` of what the goal keeps low, and the `highest` value of each limit that `KEPT_IN` of the runs keep.
 
     `load` is the share of the limits that it takes to keep them. By region, `of_goal` has the mean sum and `of_limits`
-    the mean peaks as shares of their limits.
+    the mean peaks as shares of their limits. The mean of the limits that are `rising` is highest on the last day.
     """
 
     sums: Floats
@@ -34,6 +34,7 @@ class Score:
     load: float
     of_goal: Floats
     of_limits: Floats
+    rising: Sequence[str]
 
     @property
     def mean(self) -> float:
@@ -118,7 +119,9 @@ def _score(shared: tuple[Experiment, Goal], triggers: Sequence[Trigger]) -> Scor
     peaks = {name: daily[name].sum(axis=2).max(axis=1) for name in goal.at_most}
     worst = np.max([np.zeros(len(outputs)), *(peaks[name] / most for name, most in goal.at_most.items())], axis=0)
     highest = {name: _mostly(each) for name, each in peaks.items()}
-    return Score(daily[goal.fewest].sum(axis=(1, 2)), highest, _mostly(worst), of_goal, of_limits)
+    courses = {name: daily[name].sum(axis=2).mean(axis=0) for name in goal.at_most}
+    rising = [name for name, course in courses.items() if 0 < course.argmax() == len(course) - 1]
+    return Score(daily[goal.fewest].sum(axis=(1, 2)), highest, _mostly(worst), of_goal, of_limits, rising)
 
 
 def _mostly(values: Floats) -> float:
