@@ -217,3 +217,14 @@ def test_weeks_of_zeros_and_then_their_backlog_move_no_forecast():
     usual, late = (pendula.forecast(weekly(each)) for each in (steady, held))
     np.testing.assert_allclose(late.quantiles.sel(level=0.5), usual.quantiles.sel(level=0.5), rtol=0.15)
     assert "oddities in reporting" in late.drivers
+
+
+def test_noise_gets_no_credit_for_merely_being_there():
+    rng = np.random.default_rng(3)
+    course = 500 * np.exp(np.cumsum(rng.normal(0, 0.25, (120, 1)), axis=0))
+    tables = weekly(rng.poisson(course * np.ones(8)))
+    gains = []
+    for _ in range(4):
+        noise = replace(tables.cases, values=rng.poisson(rng.gamma(5, 20, (120, 8))))
+        gains.append(pendula.forecast(tables.with_series({"noise": noise})).series_gain["noise"])
+    assert np.mean(gains) < 0.01

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.damaged_reports import damaged
+from support.forecasts import tables_of
 
 import pendula
 from pendula.nowcasting import Present
@@ -103,3 +104,9 @@ def test_a_backlog_after_a_long_gap_moves_neither_the_trend_nor_r(rows, gap, sin
     assert present.trends["reported"][1] == np.nansum(counts[-rows:, 0])
     last = present.transmission().data.isel(date=-1, region=1)
     assert last["r_low"] < 1 < last["r_high"]
+
+
+def test_the_note_on_a_backlog_counts_all_that_was_moved():
+    weeks = np.append(np.full(30, 600), [0, 0, 0, 2400])
+    notes = pendula.estimate_transmission(tables_of(weeks, period="week", commuters=0)).notes
+    assert "For trends and R, 1,800 cases of a backlog were moved to the days before." in notes

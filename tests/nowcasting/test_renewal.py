@@ -81,3 +81,9 @@ def test_a_fast_fall_or_rise_is_no_reporting_anomaly(generation_time, r, days):
     result = pendula.estimate_transmission(tables_of(np.round(cases), people=1e9), generation_time=generation_time)
     assert result.summary()["r"] == pytest.approx(r, rel=0.02)
     assert not result.notes
+
+
+def test_an_interval_that_holds_1_goes_with_no_certainty_of_growth():
+    data = pendula.estimate_transmission(tables_of(waves())).data
+    chances = data["chance_above_1"].where((data["r_low"] < 1) & (data["r_high"] > 1))
+    assert 0.025 <= chances.min() < chances.max() <= 0.975

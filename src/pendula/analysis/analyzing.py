@@ -162,7 +162,7 @@ class Analysis(Result):
                 f"{'can' if invasion > 1 else 'cannot'} spread once the others have settled or run their course."
             )
         if self.variants and self._setup.model != self._pooled.model:
-            yield "During the others' wave, vaccination and other lasting moves of the susceptible stay as at the start."
+            yield "While the others run their course, vaccination is taken to stay as at the start."
 
     def _on_places(self) -> Iterator[str]:
         for axis, what in (("region", "Regions"), ("group", "Age groups")):

@@ -23,7 +23,7 @@ def drivers(known: Known, medians: Floats) -> str:
     names = {
         "season": "the time of year and earlier years",
         "latest": "the last three days",
-        "further": " and ".join(name.replace("_", " ") for name in known.predictor.further),
+        "further": " and ".join(name.replace("_", " ") for name in known.predictor.followed),
     }
     effects = {names[key]: float(values[step - 1]) for key, values in known.predictor.effects().items()}
     effects["public holidays"] = np.log(known.holiday_factors(step)[-1])

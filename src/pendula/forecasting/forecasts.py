@@ -221,7 +221,7 @@ def trained_forecast(known: Known, wanted: Wanted, progression: Progression | No
         course=None if known.weekly is None else _course(known, paths[:, :horizon], quantiles, progression),
         peak=None if peaks is None else peaks.summary(),
         drivers=drivers(known, quantiles[:, 0].sel(level=0.5).values),
-        series_gain=predictor.gains,
+        series_gain={name: predictor.credited(name) for name in predictor.further},
         commuting_gain=predictor.gain_from_nearby() if has_commuters else None,
         submission=submission.files(known, paths) if submission else {},
     )

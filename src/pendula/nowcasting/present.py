@@ -191,7 +191,7 @@ class Present:
             return []
         effect = "nothing is called falling" if self.growth.withholds_falls else "the upper limits allow for more"
         return [
-            f"The last days are low, perhaps only because reports are late, so {effect}. If they are complete, give "
+            f"The last counts are low, perhaps only because reports are late, so {effect}. If they are complete, give "
             f"{Argument('incomplete', 0)}; if not, {Argument('incomplete', self.late.days)}."
         ]
 

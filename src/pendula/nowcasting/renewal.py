@@ -4,7 +4,8 @@ A week's cases I have the mean R · Λ. The total infectiousness Λ is the sum o
 residents met, weighted by the generation interval. With quasi-Poisson overdispersion φ and a gamma prior of shape a
 and mean m, the posterior of R is Gamma(a + I/φ, rate a/m + Λ/φ). Where cases are still to be reported, I and Λ are the
 nowcast's, and the variance of log(I / Λ) over its sample paths is added to the posterior's, as is the doubt about
-gaps and anomalies. Where the generation time is not known, the interval spans those for all plausible ones.
+gaps and anomalies. Where the generation time is not known, the interval spans those for all plausible ones, and the
+chance of R above 1 is the least decided of theirs.
 """
 
 from dataclasses import dataclass
@@ -105,6 +106,8 @@ def estimate_rt(
     for other in others:
         columns["r_low"] = np.fmin(columns["r_low"], np.where(np.isnan(columns["r"]), np.nan, other["r_low"]))
         columns["r_high"] = np.fmax(columns["r_high"], np.where(np.isnan(columns["r"]), np.nan, other["r_high"]))
+        own, theirs = columns["chance_above_1"], other["chance_above_1"]
+        columns["chance_above_1"] = np.where(np.abs(theirs - 0.5) < np.abs(own - 0.5), theirs, own)
     columns["r_high"][-7:] *= shortfall ** (np.arange(1, 8) / 7)[-kept.sum() :, None]
     labels = {"date": history.dates[kept], "region": np.array([TOTAL, *history.regions.ids], dtype=object)}
     data = xr.Dataset({name: (("date", "region"), values) for name, values in columns.items()}, labels)

@@ -131,7 +131,7 @@ def _notes(tables: Tables, cases: Cases, variance: Floats, moved: Floats) -> lis
         notes.append(
             f"In the last two weeks, values that are missing or censored were estimated for {listed(lacking)}."
         )
-    if backlog := round(moved[recent].clip(0).sum()):
+    if backlog := round(-moved[recent].clip(max=0).sum()):
         notes.append(f"For trends and R, {counted(backlog, 'case')} of a backlog were moved to the days before.")
     if unassigned := round(cases.unassigned[recent].sum()):
         notes.append(

@@ -56,7 +56,7 @@ class Arrival:
         ]
         return (
             f"{counted(len(last), 'region')} had no case in {QUIET_WEEKS} weeks. The chance of one within "
-            f"{counted(len(self.chances), 'week')} is highest in {listed(shown)}."
+            f"{counted(len(self.chances), 'week')}{' is highest in' if len(last) > 1 else ':'} {listed(shown)}."
         )
 
 

@@ -21,6 +21,7 @@ _TRUST, _RIVALRY = 10, 40
 """The best series' weight is exp(trust · gain), and another's is less by exp(rivalry · the gain that it lacks)."""
 _EVEN_AT, _LOG_ODDS_OF_CORRELATION = 0.35, 10
 """Before any gain, a series whose growth correlates this much with the first's has the weight of no series."""
+_TOKEN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,16 @@ class Predictor:
         alone, *others = (past.loss(_RECENT_WEEKS) for _, past in self._members)
         return {name: 1 - loss / alone if alone else np.nan for name, loss in zip(self.further, others, strict=True)}
 
+    def credited(self, name: str) -> float:
+        """Its gain, less what the same values gain in the wrong weeks, since any series at all sways the network."""
+        if not (gain := self.gains[name]) > 0:
+            return gain
+        panel = self._thinned[1 + list(self.further).index(name)]
+        assert panel.further is not None
+        placebo = replace(panel, further=np.roll(panel.further, len(panel.dates) // 2, axis=0))
+        loss = Predictor(self.weights, placebo, {})._members[0][1].loss(_RECENT_WEEKS)
+        return float(np.clip(gain - 1 + loss / self._members[0][1].loss(_RECENT_WEEKS), 0, gain))
+
     def without(self, name: str) -> "Predictor":
         return replace(self, further={other: values for other, values in self.further.items() if other != name})
 
@@ -83,12 +94,21 @@ class Predictor:
         }
 
     @cached_property
-    def _now(self) -> Prediction:
+    def followed(self) -> list[str]:
+        """The further series that have more than a token share in the forecast."""
+        shares = self._shares[1:]
+        return [name for name, share in zip(self.further, shares, strict=True) if share >= _TOKEN * shares.sum()]
+
+    @cached_property
+    def _shares(self) -> Floats:
         gains = np.nan_to_num(list(self.gains.values()))
         best = max(gains, default=0)
         priors = _LOG_ODDS_OF_CORRELATION * (np.array([relatedness(each) for each in self._thinned[1:]]) - _EVEN_AT)
-        shares = softmax([0, *(priors + _TRUST * best + _RIVALRY * (gains - best))])
-        forecasts = [now for now, _ in self._members]
+        return softmax([0, *(priors + _TRUST * best + _RIVALRY * (gains - best))])
+
+    @cached_property
+    def _now(self) -> Prediction:
+        shares, forecasts = self._shares, [now for now, _ in self._members]
         quantiles = np.tensordot(shares, [each.quantiles for each in forecasts], axes=1)
         return replace(
             forecasts[0], quantiles=quantiles, none=np.tensordot(shares, [each.none for each in forecasts], 1)
