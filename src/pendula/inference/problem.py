@@ -71,7 +71,7 @@ class Problem:
     @cached_property
     def report_scales(self) -> dict[int, int]:
         """The coordinates that only set the mean of a declared observation, each with the position of its stream."""
-        model, unknowns, found = self.setup.model, self.unknowns, {}
+        model, unknowns, found = self.setup.model, self.unknowns, dict[int, int]()
         in_flows = set[str]().union(*(flow.names for flow in model.flows.values()))
         for position, stream in enumerate(self.streams.series):
             if stream.source in model.observations and stream.tested is None:
