@@ -74,3 +74,10 @@ def test_sentences_name_the_disease_and_the_series(falling):
     tables = replace(falling[0], series={"admissions": falling[0].cases}, disease="covid-19")
     text = " ".join(pendula.forecast(tables).findings())
     assert "COVID-19 admissions are falling" in text and "4.7 days (Hart" in text and "cases" not in text
+
+
+def test_a_trial_on_weeks_that_the_forecaster_may_have_learned_says_so(falling):
+    tables, _, skill = falling
+    later = tables.with_cases(replace(tables.cases, dates=tables.cases.dates + pd.Timedelta(weeks=104)))
+    assert "may flatter" in briefing(tables, None, skill, None)["How far to trust it"][0]
+    assert "flatter" not in briefing(later, None, recent_skill(later), None)["How far to trust it"][0]

@@ -108,6 +108,8 @@ def _trust(skill: Backtest) -> str:
     if len(total) and skill.quantiles.sizes["region"] > 2:
         whose = "each region's forecast"
         together = f" The total's missed by {margin(total.iloc[0])}, and held {_coverage(total):.0%}."
+    if skill.may_be_learned:
+        together += " That may flatter it: it learned from public series of those weeks."
     return (
         f"{'Use it with care: tried' if is_beaten or is_narrow else 'Tried'} on {weeks}, {whose} for the next "
         f"{skill.period} missed by {margin(first)} than assuming no change{later}, and its 95% intervals held "

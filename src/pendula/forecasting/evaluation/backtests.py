@@ -162,7 +162,7 @@ def _backtest(job: _Job, origins: pd.DatetimeIndex, notes: list[str]) -> Backtes
         name: _gain([each[name] for each in without], scored["wis"].values, observed.values) for name in without[0]
     }
     notes = [*notes, *caveats, *([REVISIONS] if tables.releases is None else [])]
-    if origins[0] < pd.Timestamp(job.weights.until) and not tables.synthetic:
+    if may_be_learned := origins[0] < pd.Timestamp(job.weights.until) and not tables.synthetic:
         notes.append(
             f"The forecaster learned from public series up to {job.weights.until}. If yours are among them, or "
             "follow the same waves, a backtest before that date flatters it."
@@ -178,6 +178,7 @@ def _backtest(job: _Job, origins: pd.DatetimeIndex, notes: list[str]) -> Backtes
         real_time=tuple(filter(None, real_time)),
         commuting_gain=gains.pop(_COMMUTERS, None),
         series_gain=gains,
+        may_be_learned=may_be_learned,
     )
     return result if job.model is None else _with_model(result, job.model, attempts, baselines)
 

@@ -38,6 +38,8 @@ class Backtest(Result):
     real_time: tuple[RealTime, ...] = ()
     commuting_gain: list[float] | None = None
     series_gain: Mapping[str, list[float]] = field(default_factory=dict)
+    may_be_learned: bool = False
+    """Whether some origins lie before the last date that the forecaster learned from."""
     model: "Backtest | None" = None
     name: str = "the forecast"
     warnings: tuple[str, ...] = ()
