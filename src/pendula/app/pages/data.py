@@ -113,11 +113,14 @@ def server(input: Inputs, desk: Desk, forecast: Job[Any]) -> None:
     def removed(text: str) -> Project:
         return next((project().removed(each) for each in project().settings if repr(each) == text), project())
 
+    shown: dict[str, Question] = {}  # by its key; a reply also counts while the files are being read again
+
     def answered(text: str) -> Project:
         # A second click must not answer the next question, which the visitor has not seen.
-        if question := open_question():
+        for key, question in list(shown.items()):
             for number, candidate in enumerate(question.candidates):
-                if text == f"{id(question)} {number}":
+                if text == f"{key} {number}":
+                    shown.clear()
                     return project().answered(candidate.arguments)
         return project()
 
@@ -136,7 +139,10 @@ def server(input: Inputs, desk: Desk, forecast: Job[Any]) -> None:
             return None
         found = reading.value()
         preview = found.survey.previews.get(asked.table) if found.survey else None
-        return question_card(asked, found.problem or asked.problem, preview, str(id(asked)))
+        key = str(hash((asked.problem, *(each.label for each in asked.candidates))))
+        shown.clear()
+        shown[key] = asked
+        return question_card(asked, found.problem or asked.problem, preview, key)
 
     for page in ("data", "outlook"):
         drawn(question, f"{page}_question")
