@@ -54,9 +54,8 @@ class _Past:
         level = np.log(recent[..., :2].mean(axis=-1, keepdims=True) + offset)
         return cls(values, np.log(values + offset) - level, np.log(recent + offset) - level, level, offset)
 
-    def of_last(self, years: int) -> "_Past":
-        is_seen = np.arange(WEEKS_READ) < years * YEAR + _LEAD
-        return replace(self, values=np.where(is_seen, self.values, np.nan), logs=np.where(is_seen, self.logs, np.nan))
+    def of_last(self, weeks: int) -> "_Past":
+        return replace(self, values=self.values[..., :weeks], logs=self.logs[..., :weeks])
 
     def mean_of(self, first: int, last: int) -> Floats:
         return np.log(_mean(self.values[..., first:last]) + self.offset) - self.level
@@ -65,23 +64,46 @@ class _Past:
         return self.logs[..., :weeks] - self.logs[..., 1 : weeks + 1]
 
 
+@dataclass(frozen=True, eq=False)
+class OwnInputs:
+    """The features that follow from the values alone. Panels that differ only in their other evidence share them."""
+
+    origins: np.ndarray
+    past: _Past
+    features: Floats
+
+    @classmethod
+    def of(cls, panel: Panel, origins: np.ndarray, years: Sequence[int]) -> "OwnInputs":
+        regions, seen = panel.as_first_reported(origins, WEEKS_READ), [each * YEAR + _LEAD for each in years]
+        values = np.concatenate([total_of(regions, panel.weights), regions], axis=1)
+        past = _Past.of(values[..., : max(*seen, 2 * YEAR)], panel.is_count)
+        size = (past.level / 3 - 1.5) * panel.is_count
+        views = [past.of_last(weeks) for weeks in seen]
+        own = np.stack([_squashed([*_present(one), *_record(one), *_earlier_years(one), size]) for one in views])
+        return cls(origins, past, _joined([own, own[:, :, :1], _squashed(_crowd(past))]))
+
+    def with_evidence(self, panel: Panel) -> Inputs:
+        origins, past = self.origins, self.past
+        latest, trend = 8 * latest_excess(panel, origins), trend_of(panel, origins)
+        expected = np.log(trend.values + past.offset) - past.level
+        parts = [_nearby(panel, origins, past), latest, latest[:, :1]]
+        parts += [_when(panel, origins), *_doubt(panel, origins, past), *_further(panel, origins, past)]
+        parts += [2 * expected, 2 * expected[:, :1], 1.5 * trend.coefficients, *_arrivals(panel, origins, past)]
+        return Inputs(_joined([self.features, _squashed(parts)]), past.level, past.offset, expected)
+
+
 def inputs_of(panel: Panel, origins: np.ndarray, years: Sequence[int] = (4,)) -> Inputs:
     """At the weeks with the positions `origins`. Each view has so many of the earlier `years`."""
-    regions = panel.as_first_reported(origins, WEEKS_READ)
-    past = _Past.of(np.concatenate([total_of(regions, panel.weights), regions], axis=1), panel.is_count)
-    size = (past.level / 3 - 1.5) * panel.is_count
-    views = [past.of_last(each) for each in years]
-    own = np.stack([np.concatenate([*_present(one), *_record(one), *_earlier_years(one), size], -1) for one in views])
-    latest, trend = 8 * latest_excess(panel, origins), trend_of(panel, origins)
-    expected = np.log(trend.values + past.offset) - past.level
-    parts = [own, own[:, :, :1], *_crowd(past), _nearby(panel, origins, past), latest, latest[:, :1]]
-    parts += [_when(panel, origins), *_doubt(panel, origins, past), *_further(panel, origins, past)]
-    parts += [2 * expected, 2 * expected[:, :1], 1.5 * trend.coefficients, *_arrivals(panel, origins, past)]
-    features = np.concatenate(
-        [np.broadcast_to(part, (*own.shape[:3], part.shape[-1])) for part in parts], axis=-1, dtype=np.float32
-    )
-    features[np.isnan(features)] = 0
-    return Inputs(3 * np.tanh(features / 3), past.level, past.offset, expected)
+    return OwnInputs.of(panel, origins, years).with_evidence(panel)
+
+
+def _joined(parts: Sequence[Floats]) -> Floats:
+    shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+    return np.concatenate([np.broadcast_to(part, (*shape, part.shape[-1])) for part in parts], -1, dtype=np.float32)
+
+
+def _squashed(parts: Sequence[Floats]) -> Floats:
+    return 3 * np.tanh(_known(_joined(parts)) / 3)
 
 
 def total_of(regions: Floats, weights: Floats) -> Floats:
@@ -101,7 +123,7 @@ def _present(past: _Past) -> list[Floats]:
         -4 * np.diff(recent[..., :8]),
         2 * recent[..., [2, 3]],
         *(past.mean_of(*span) for span in _SPANS),
-        *(extreme.reduce(wave, axis=-1, keepdims=True) / 2 for wave in waves for extreme in (np.fmax, np.fmin)),
+        *(end.reduce(wave, -1, keepdims=True, initial=np.nan) / 2 for wave in waves for end in (np.fmax, np.fmin)),
         *(np.log(_mean(bends[..., :weeks]) + 0.03) + 1 for weeks in (6, 26)),
         np.isnan(past.values[..., [0, 1, 2, 4, 9]]),
     ]
@@ -116,8 +138,8 @@ def _record(past: _Past) -> list[Floats]:
         past.recent.argmin(axis=-1, keepdims=True) / 13,
         *(2 * _correlation(growth[..., :YEAR], growth[..., lag : YEAR + lag]) for lag in (1, 2, 4)),
         np.log(_mean(np.abs(months)) + 0.03) + 1,
-        _mean(past.values[..., :13] == 0),
-        *(_mean(np.isnan(past.values[..., :weeks])) for weeks in (26, YEAR, WEEKS_READ)),
+        (past.values[..., :13] == 0).mean(axis=-1, keepdims=True),
+        *(1 - _count(past.values[..., :weeks]) / weeks for weeks in (26, YEAR, WEEKS_READ)),
     ]
 
 
@@ -125,7 +147,9 @@ def _earlier_years(past: _Past) -> list[Floats]:
     """What followed this date last year and in the mean of four years, and how well the years have repeated."""
     back = YEAR * np.arange(1, 5)[:, None] - _AROUND
     # Only the slow course repeats: three weeks' mean keeps one year's noise out of the next.
-    years = _mean(past.logs[..., back + np.array([-1, 0, 1])[:, None, None]], axis=-3)[..., 0, :, :]
+    padded = np.concatenate([past.logs, np.full_like(past.level, np.nan)], axis=-1)
+    around = (back + np.array([-1, 0, 1])[:, None, None]).clip(max=past.logs.shape[-1])
+    years = _mean(padded[..., around], axis=-3)[..., 0, :, :]
     course = years[..., 1:] - years[..., :1]
     usual = _mean(course, axis=-2)[..., 0, :]
     months = past.logs[..., :-4] - past.logs[..., 4:]
@@ -253,18 +277,26 @@ def _filled(values: Floats) -> Floats:
     return values
 
 
+def _known(values: Floats) -> Floats:
+    """With 0 for NaN. Unlike `np.where` and `np.nan_to_num`, these are vectorised."""
+    return np.fmax(values, 0) + np.fmin(values, 0)
+
+
+def _count(values: Floats, axis: int = -1) -> Floats:
+    """Of the known values. The axis is kept."""
+    return (~np.isnan(values)).sum(axis=axis, keepdims=True, dtype=np.float32)
+
+
 def _mean(values: Floats, axis: int = -1) -> Floats:
     """Of the known values, and NaN without any. The axis is kept."""
-    is_known = ~np.isnan(values)
-    count = is_known.sum(axis=axis, keepdims=True, dtype=np.float32)
-    total = np.where(is_known, values, 0).sum(axis=axis, keepdims=True, dtype=np.float32)
-    return total / np.where(count > 0, count, np.nan)
+    count = _count(values, axis)
+    return _known(values).sum(axis=axis, keepdims=True, dtype=np.float32) / np.where(count > 0, count, np.nan)
 
 
 def _correlation(first: Floats, second: Floats) -> Floats:
     """About zero, not about the means, and shrunk where few weeks have both."""
-    is_known = ~np.isnan(first + second)
-    first, second = np.where(is_known, first, 0), np.where(is_known, second, 0)
-    count = is_known.sum(axis=-1, dtype=np.float32)
-    spread = np.sqrt(np.vecdot(first, first) * np.vecdot(second, second)) + 1e-6
-    return (np.vecdot(first, second) / spread * count / (count + 8))[..., None]
+    first = first[..., : second.shape[-1]]
+    products = first * second
+    ours, theirs = (_known(each**2 + 0 * products).sum(axis=-1, keepdims=True) for each in (first, second))
+    count = _count(products)
+    return _known(products).sum(axis=-1, keepdims=True) / (np.sqrt(ours * theirs) + 1e-6) * count / (count + 8)

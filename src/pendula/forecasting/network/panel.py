@@ -65,11 +65,14 @@ class Panel:
 
 
 def windows(values: Floats, origins: np.ndarray, weeks: int) -> Floats:
-    """`[origin, series, weeks back]` from `values[week, series]`."""
-    rows = origins[:, None] - np.arange(weeks)
+    """`[origin, series, weeks back]` from `values[week, series]`.
+
+    In memory the weeks back come first. NumPy keeps that order in what follows, and so loops over the long axes.
+    """
+    rows = origins - np.arange(weeks)[:, None]
     parts = values.astype(np.float32)[rows.clip(0)]
     parts[rows < 0] = np.nan
-    return np.ascontiguousarray(parts.swapaxes(1, 2))
+    return parts.transpose(1, 2, 0)
 
 
 def months_as_weeks(monthly: Floats) -> Floats:

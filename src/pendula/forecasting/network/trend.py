@@ -144,8 +144,8 @@ def _ridge(cues: Floats, changes: Floats, weights: Floats, ages: np.ndarray, pri
     weights = np.nan_to_num(weights / np.maximum(np.abs(residuals) / scatter, 1)) / scatter**2
     coefficients = []
     for k, step in enumerate(STEPS):
-        both = np.concatenate([cues, np.nan_to_num(residuals[..., k, None])], axis=-1)
-        products = (cues * weights[..., k, None]).swapaxes(1, 2) @ both
+        weighted = (cues * weights[..., k, None]).swapaxes(1, 2)
+        products = np.concatenate([weighted @ cues, weighted @ np.nan_to_num(residuals[..., k, None])], axis=-1)
         counted = ((ages >= step) & (ages <= _WEEKS_LEARNED)) * 0.5 ** (ages / prior.half_life)
         sums = np.tensordot(counted, products, axes=1)
         precision = sums[..., :-1] + np.diag((_DAMPED[k] * prior.spreads) ** -2.0)
