@@ -33,6 +33,7 @@ from pendula.inference.saved.reading import FILE_NAME
 from pendula.inference.saved.saved_fit import SavedFit
 from pendula.inference.uncertainty.identifiability import identifiability_warnings
 from pendula.inference.uncertainty.intervals import Uncertainty, assess, plausible_points
+from pendula.inference.uncertainty.shortfall import Shortfall, shortfall_at
 from pendula.io import Content, Result
 from pendula.model import Model
 from pendula.observation import OVERDISPERSION
@@ -360,7 +361,11 @@ class Fit(Result):
     @cached_property
     def _uncertainty(self) -> Uncertainty:
         with one_blas_thread():
-            return assess(self._problem, self._search)
+            return assess(self._problem, self._search, self._shortfall)
+
+    @cached_property
+    def _shortfall(self) -> Shortfall | None:
+        return shortfall_at(self._problem, self._search.point)
 
     @cached_property
     def _without_draws(self) -> SavedFit:

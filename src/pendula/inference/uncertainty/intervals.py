@@ -5,6 +5,7 @@ variances: with the scatter that each report should have; clustered by date (Lia
 (1 + ρ) / (1 − ρ) for the residuals' lag-1 autocorrelation ρ; and clustered by region. A profile likelihood's threshold
 is scaled alike.
 Chance in the outbreak then adds its variance to each side, less what the autocorrelation or the regions have shown.
+So does the move that late reports would make, where the last counts fall short of the curve.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 from scipy import linalg, special
 
 from pendula.data import Floats
+from pendula.errors import listed
 from pendula.inference.optimize import Search
 from pendula.inference.problem import Problem
 from pendula.inference.search.jacobian import jacobian_at
@@ -20,6 +22,7 @@ from pendula.inference.search.noise import NoiseProfile
 from pendula.inference.uncertainty.chance import deviations
 from pendula.inference.uncertainty.coupling import with_coupling
 from pendula.inference.uncertainty.profile_likelihood import ProfileRay, follow
+from pendula.inference.uncertainty.shortfall import Shortfall
 from pendula.parallel import map_parts
 
 NORMAL_QUANTILE = float(special.ndtri(0.975))
@@ -34,7 +37,7 @@ _LEAST_CLUSTERS = 10
 class Uncertainty:
     """All in coordinates. `edges[point]` lie on the way to the intervals' ends, and so fit about equally well.
 
-    The `covariance` is that from the reports, and `chance` what the outbreak itself adds to it.
+    The `covariance` is that from the reports, and `chance` what the outbreak itself, or late reports, add to it.
     `slack` is how far above the best a drawn point's loss may lie: twice what chance explains, so that it rules out
     only draws that have left a curved valley. `quantile` is Student's t.
     `autocorrelation` is that of the residuals at lag 1.
@@ -51,7 +54,7 @@ class Uncertainty:
     autocorrelation: float = 0.0
 
 
-def assess(problem: Problem, search: Search) -> Uncertainty:
+def assess(problem: Problem, search: Search, shortfall: Shortfall | None) -> Uncertainty:
     unknowns, point, fitted = problem.unknowns, search.point, ~problem.noise
     jacobian = jacobian_at(Problem.means, problem, point, np.ones(len(point), dtype=bool))
     scores, information = problem.scores(point)
@@ -76,6 +79,11 @@ def assess(problem: Problem, search: Search) -> Uncertainty:
     moves = np.array([influence @ jacobian.times(each * information) for each in deviations(problem, point)])
     chance = _chance(moves, asked, robust - independent, covariance)
     typical = np.mean((robust / plain)[asked]) if asked.any() else 1.0
+    shares = {"a robust variance": typical - 1, "chance in the outbreak": np.max(np.diag(chance) / robust, initial=0)}
+    if shortfall:
+        move = influence @ jacobian.times(shortfall.of_terms(problem.streams) * jacobian.values * information)
+        chance += np.outer(move, move)
+        shares["reports that may be late"] = np.max((move**2 / robust)[asked], initial=0)
 
     squares = quantile**2 * robust / plain
     low, high, edges = _ends(problem, point, covariance, squares * dispersion, squares)
@@ -91,10 +99,9 @@ def assess(problem: Problem, search: Search) -> Uncertainty:
         low, high = unknowns.low, unknowns.high
     jointly = fitted.sum() * special.fdtri(fitted.sum(), freedom, 0.99) if fitted.any() else 0
     method = "profile likelihood" if len(edges) > 1 else "quadratic approximation"
-    shares = {"a robust variance": typical - 1, "chance in the outbreak": np.max(np.diag(chance) / robust, initial=0)}
     causes = [cause for cause, share in shares.items() if share > 0.05]
     return Uncertainty(
-        method=f"{method}, widened by {' and '.join(causes)}" if causes else method,
+        method=f"{method}, widened by {listed(causes)}" if causes else method,
         low=np.where(unknowns.integer, np.floor(low), low),
         high=np.where(unknowns.integer, np.ceil(high), high),
         covariance=covariance,

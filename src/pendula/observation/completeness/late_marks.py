@@ -33,11 +33,16 @@ class LateMarks:
     days: int
 
 
+def can_bear_late_marks(series: Series) -> bool:
+    cases = series.cases
+    return not series.tells_completeness and cases.period != "month" and cases.counts in ("new", "incidence7")
+
+
 def late_marks(series: Series, regions: Regions | None) -> LateMarks | None:
     """None where the series `tells_completeness`, or its end looks as any other date does."""
-    cases = series.cases
-    if series.tells_completeness or cases.period == "month" or cases.counts not in ("new", "incidence7"):
+    if not can_bear_late_marks(series):
         return None
+    cases = series.cases
     week = 7 if cases.period == "day" else 1
     recent = cases.between(cases.dates[-(_WEEKS_OF_NOISE + 4) * week :][0])
     values = recent.values * people_per_value(cases, regions)
