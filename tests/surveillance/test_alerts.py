@@ -113,3 +113,25 @@ def test_an_incidence_stays_one():
     values = np.random.default_rng(0).poisson(300, (12, 2)) / 10
     table = pendula.alerts(replace(tables_of(values, period="week", counts="incidence7"), incomplete=0)).table
     assert table["reported"].tolist()[-2:] == values[-1].tolist() and 30 < table["threshold"].iloc[-1] < 45
+
+
+def censored_tables(counts):
+    dates, ids = pd.date_range("2021-01-03", periods=len(counts), freq="7D"), [f"R{k}" for k in range(counts.shape[1])]
+    cells = np.where(counts < 5, "<5", counts.astype(str)).ravel()
+    cases = pd.DataFrame({"date": dates.repeat(len(ids)), "region": ids * len(dates), "cases": cells})
+    return pendula.read_tables(cases=cases, regions=pd.DataFrame({"id": ids, "population": 1e5}), counts="new")
+
+
+def test_censored_counts_neither_raise_false_alerts_nor_hide_a_high_total():
+    random = np.random.default_rng(0)
+    counts = random.negative_binomial(3, 3 / (3 + np.geomspace(2, 12, 60)), (160, 60))
+    plain, censored = (
+        pendula.alerts(each, since="2023-07-01").table["alert"].mean()
+        for each in (tables_of(counts, period="week", commuters=0), censored_tables(counts))
+    )
+    assert censored < max(1.5 * plain, 0.01)
+    counts[-1] = random.poisson(1.45 * np.geomspace(2, 12, 60))
+    total = pendula.alerts(censored_tables(counts)).table.query("region == 'total'")
+    assert total["alert"].tolist() == [False] * 7 + [True]
+    assert total["reported"].iloc[-1] == counts[-1][counts[-1] >= 5].sum()
+    assert total["expected"][:-1].mean() == pytest.approx(total["reported"][:-1].mean(), rel=0.1)

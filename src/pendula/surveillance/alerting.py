@@ -1,7 +1,7 @@
 """Which regions' counts are unusual, week by week."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -117,16 +117,19 @@ def _calendar(weeks: Weeks) -> int:
 def _judged(weeks: Weeks, first: int, columns: slice, ids: Sequence[str]) -> pd.DataFrame:
     whole, shares, per_unit = weeks.whole[:, columns], weeks.shares[:, columns], weeks.per_unit[columns]
     predicted = predictions_of(np.where(whole >= 0, whole / shares, np.nan), first, _calendar(weeks))
-    predicted, digits = predicted.thinned(shares[first:]), 1 if (per_unit == 1).all() else 4
-    scale = weeks.scale[columns]
+    hidden = pd.DataFrame(weeks.hidden_variance[:, columns]).rolling(_USUAL_WEEKS, min_periods=1).mean().to_numpy()
+    predicted = replace(predicted, variances=predicted.variances + hidden[first:]).thinned(shares[first:])
+    # A sum has its censored counts at their least, so as much less is expected of it.
+    unseen = np.nan_to_num(whole - weeks.so_far[:, columns] * per_unit).clip(0) * ~weeks.is_blank[:, columns]
+    unseen, scale, digits = unseen[first:].round(6), weeks.scale[columns], 1 if (per_unit == 1).all() else 4
     reported, per_unit = (weeks.so_far[first:, columns] * scale).round(4), per_unit * per_head(scale)
-    thresholds = (predicted.thresholds() * per_head(per_unit)).round(4)
+    thresholds = ((predicted.thresholds() - unseen).clip(0) * per_head(per_unit)).round(4)
     found = {
         "reported": np.where(weeks.is_blank[first:, columns], np.nan, reported),
-        "expected": (predicted.means * per_head(per_unit)).round(digits),
+        "expected": ((predicted.means - unseen).clip(0) * per_head(per_unit)).round(digits),
         "threshold": thresholds,
         "alert": reported > thresholds,
-        "chance": predicted.chances(np.nan_to_num(reported) * per_unit),
+        "chance": predicted.chances(np.nan_to_num(reported) * per_unit + unseen),
     }
     index = pd.MultiIndex.from_product([weeks.dates[first:], ids], names=["date", "region"])
     return pd.DataFrame({name: values.ravel() for name, values in found.items()}, index)

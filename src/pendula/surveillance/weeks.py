@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pendula.data import Floats, Tables, per_head
+from pendula.data import Cases, Floats, Regions, Tables, per_head
 from pendula.observation import (
     blank_weeks,
+    lagged_sums,
     people_per_value,
     reported_share,
     reported_so_far,
@@ -25,7 +26,8 @@ class Weeks:
     `so_far[week, region]` adds up whatever a week has, in the series' unit. `whole` is NaN unless it has every day,
     and for the total every region that still reports. It counts people, of whom `per_unit[region]` make a percent or
     a level. `scale[region]` turns `so_far` back into an incidence, if the file has one.
-    `shares` of the final counts have been reported. A week `is_blank` if it has no exact count.
+    `shares` of the final counts have been reported. A week `is_blank` if it has no exact count. Censored
+    counts give `whole` a `hidden_variance`.
     """
 
     dates: pd.DatetimeIndex
@@ -35,6 +37,7 @@ class Weeks:
     scale: Floats
     shares: Floats
     is_blank: np.ndarray
+    hidden_variance: Floats
 
     @classmethod
     def of(cls, tables: Tables) -> "Weeks":
@@ -42,8 +45,7 @@ class Weeks:
         is_daily = (cases.counts, cases.period) == ("new", "day")
         rows = np.arange(6 if is_daily else 0, len(cases.dates))
         rows = weeks_of(rows) if cases.period == "day" else rows
-        # A censored count is small, and no gap.
-        told = replace(cases, values=within_bounds(cases, 7 if is_daily else 1)[0]) if len(cases.bounded) else cases
+        told, hidden = _uncensored(cases, regions)
         whole, so_far = reported_weeks(told, regions)[rows], reported_so_far(cases, regions)[rows]
         per_unit = np.ones(len(regions) + 1) if cases.is_of_people else with_total(people_per_value(cases, regions))
         # The total would jump as regions come and go, so it may lack only a twentieth of those that still report.
@@ -67,4 +69,18 @@ class Weeks:
             scale,
             np.column_stack([overall, local]),
             blank_weeks(cases, so_far, rows),
+            with_total(hidden[rows]),
         )
+
+
+def _uncensored(cases: Cases, regions: Regions) -> tuple[Cases, Floats]:
+    """A censored count is small, and no gap: it is the middle of its bounds, which owes nothing to later dates.
+
+    Also the variance that this hides in the week up to each date.
+    """
+    if not len(bounded := cases.bounded):
+        return cases, np.zeros(cases.values.shape)
+    middles, days = (bounded["low"] + bounded["high"]) / 2, 7 if (cases.counts, cases.period) == ("new", "day") else 1
+    values = within_bounds(cases.with_details(bounded.assign(low=middles, high=middles)), days)[0]
+    variances = within_bounds(cases, days)[2] * people_per_value(cases, regions) ** 2 * cases.is_of_people
+    return replace(cases, values=values), lagged_sums(variances, np.ones(days))
