@@ -29,6 +29,8 @@ REGIONS = Limit(100_000, "regions", "Merge small regions into larger ones.")
 RING_POINTS = Limit(10_000_000, "points in one outline", "Simplify the outlines.")
 DATES = Limit(40_000, "dates", "Look for a mistyped year, or cut the span.")
 CASE_CELLS = Limit(200_000_000, "values (dates × regions)", "Cut the span or merge regions.")
+WEEKS_AHEAD = 26
+"""How far forecasts reach, and the random walks of a fit go on."""
 TIMES = Limit(1_000_000, "time points", "Simulate a shorter span.")
 STEPS = Limit(10_000_000, "steps of a fixed length", "Take longer steps, or simulate a shorter span.")
 AGE_GROUPS = Limit(500, "age groups", "Merge them into wider bands.")

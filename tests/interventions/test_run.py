@@ -284,6 +284,11 @@ def test_impossible_parameters_are_refused(change, message):
         pendula.scenarios(plan=Plan([Measure("parameter", **change)]), model="seifdr")
 
 
+def test_a_prevented_wave_is_not_said_to_peak_earlier():
+    said = str(on_sir(Measure("fewer-contacts", share=0.7), model="seir", days=300))
+    assert "The wave is prevented" in said and "earlier" not in said
+
+
 def test_a_measure_outside_the_horizon_gets_a_warning():
     assert "starts after the last" in str(on_sir(Measure("quarantine", share=0.5, since=151)))
 

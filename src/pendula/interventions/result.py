@@ -20,6 +20,8 @@ from pendula.nowcasting import Nowcast
 from pendula.observation import TOTAL
 
 _WITH_INTERVALS = ("cases", "averted", "averted_share", "peak_cases", "peak_day", "peak_shift")
+_NO_WAVE = 0.02
+"""An earlier peak below this share of that without measures is only the first cases running out."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -239,10 +241,13 @@ class Scenarios(Result):
         data = self._of(scenario)
         shift, measured = _median(data["peak_shift"]), float(data["peak_shift_runs"])
         if np.isnan(shift):
-            without, under = self._course(BASELINE), self._course(scenario)
-            if without == under:
+            before, under = self._course(BASELINE), self._course(scenario)
+            if before == under:
                 return f"No shift of the peak can be given: with or without measures, {under}."
-            return f"No shift of the peak can be given: without measures {without}; with them {under}."
+            return f"No shift of the peak can be given: without measures {before}; with them {under}."
+        highest, without = (_median(self._of(name)["peak_cases"]) for name in (scenario, BASELINE))
+        if shift < 0 and highest < _NO_WAVE * without:
+            return f"The wave is prevented: daily cases peak at {in_words(highest)} instead of {in_words(without)}."
         days = round(abs(shift))
         moved = f"comes {self.duration(days)} {'later' if shift > 0 else 'earlier'}"
         seen = f", in the {measured:.0%} of runs that show it" if measured < 0.995 else ""

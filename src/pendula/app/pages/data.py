@@ -89,6 +89,10 @@ class Desk:
         return self.last()
 
 
+def _key(question: Question) -> str:
+    return str(hash((question.problem, *(each.label for each in question.candidates))))
+
+
 def server(input: Inputs, desk: Desk, forecast: Job[Any]) -> None:
     uploads, project, reading = {role: Upload(role) for role in (*FILES, "project")}, desk.project, desk.reading
 
@@ -113,16 +117,16 @@ def server(input: Inputs, desk: Desk, forecast: Job[Any]) -> None:
     def removed(text: str) -> Project:
         return next((project().removed(each) for each in project().settings if repr(each) == text), project())
 
-    shown: dict[str, Question] = {}  # by its key; a reply also counts while the files are being read again
+    shown: Question | None = None  # a reply also counts while the files are being read again
 
     def answered(text: str) -> Project:
         # A second click must not answer the next question, which the visitor has not seen.
-        for key, question in list(shown.items()):
-            for number, candidate in enumerate(question.candidates):
-                if text == f"{key} {number}":
-                    shown.clear()
-                    return project().answered(candidate.arguments)
-        return project()
+        nonlocal shown
+        replies = {f"{_key(shown)} {number}": each for number, each in enumerate(shown.candidates)} if shown else {}
+        if text not in replies:
+            return project()
+        shown = None
+        return project().answered(replies[text].arguments)
 
     on("set", lambda sent: project().changed(setting_of(sent, project())))
     on("unset", removed)
@@ -135,14 +139,12 @@ def server(input: Inputs, desk: Desk, forecast: Job[Any]) -> None:
         return later if isinstance(later, Question) else read.value.question
 
     def question() -> TagChild:
+        nonlocal shown
         if (asked := open_question()) is None:
             return None
-        found = reading.value()
+        found, shown = reading.value(), asked
         preview = found.survey.previews.get(asked.table) if found.survey else None
-        key = str(hash((asked.problem, *(each.label for each in asked.candidates))))
-        shown.clear()
-        shown[key] = asked
-        return question_card(asked, found.problem or asked.problem, preview, key)
+        return question_card(asked, found.problem or asked.problem, preview, _key(asked))
 
     for page in ("data", "outlook"):
         drawn(question, f"{page}_question")

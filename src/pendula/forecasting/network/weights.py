@@ -16,6 +16,7 @@ from zipfile import BadZipFile, ZipFile
 import numpy as np
 from scipy.special import expit, ndtr
 
+from pendula import limits
 from pendula.data import Floats
 from pendula.errors import Argument, InputError
 from pendula.forecasting.network.features import FEATURES
@@ -24,7 +25,7 @@ WeightsFile: TypeAlias = str | PathLike[str] | None
 
 FORMAT = 1
 """Changes with the features or the layers, since weights serve only those that they were trained on."""
-LONGEST = 26
+LONGEST = limits.WEEKS_AHEAD
 HORIZONS = np.array([1, 2, 3, 4, 5, 7, 9, 11, 15, 20, LONGEST])
 SCORES = np.array([-2.576, -1.96, -1.282, -0.674, 0, 0.674, 1.282, 1.96, 2.576])
 """The standard normal quantiles of the levels 0.5, 2.5, 10, 25, 50% and so on."""

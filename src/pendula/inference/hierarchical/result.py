@@ -17,9 +17,7 @@ from pendula.inference.result import Fit
 from pendula.inference.saved.saved_fit import SavedFit
 from pendula.inference.search.multistart import best_first_point
 from pendula.inference.uncertainty.intervals import NORMAL_QUANTILE, Uncertainty
-
-_WEEKS_AHEAD = 26
-"""How long a walk goes on after the data: as far as a forecast reaches."""
+from pendula.limits import WEEKS_AHEAD
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,7 +35,7 @@ class HierarchicalFit(Fit):
         saved, setup, random = super().saved, self._problem.setup, np.random.default_rng(self._problem.setup.seed)
         assert saved.draws is not None and saved.end is not None
         dates, drawn, held = (
-            pd.date_range(saved.end, periods=_WEEKS_AHEAD, freq="7D"),
+            pd.date_range(saved.end, periods=WEEKS_AHEAD, freq="7D"),
             dict(saved.draws.tracks),
             dict(saved.tracks),
         )
@@ -46,9 +44,9 @@ class HierarchicalFit(Fit):
             # A step holds for the week after its knot, and a straight line reaches its value at that week's end.
             knots = np.append(block.knots, saved.clock.times(dates))
             values = saved.draws.values[block.labels].to_numpy().reshape(-1, *block.first.shape)
-            ahead = each.onward(point, values, each.weeks[-1] + 1 + np.arange(_WEEKS_AHEAD - block.smooth), random)
+            ahead = each.onward(point, values, each.weeks[-1] + 1 + np.arange(WEEKS_AHEAD - block.smooth), random)
             values = np.hstack([values, values[:, -1:], ahead] if block.smooth else [values, ahead])
-            best = np.pad(block.decode(point[each.own]), [(0, _WEEKS_AHEAD), (0, 0)], "edge")
+            best = np.pad(block.decode(point[each.own]), [(0, WEEKS_AHEAD), (0, 0)], "edge")
             drawn[block.name] = replace(block, knots=knots).track(values.swapaxes(0, 1), drawn, setup)
             held[block.name] = replace(block, knots=knots).track(best[:, None], held, setup)
         return replace(saved, tracks=held, draws=replace(saved.draws, tracks=drawn))
