@@ -62,6 +62,17 @@ def test_the_filter_gives_the_exact_likelihood_of_poisson_arrivals_by_age(ageing
     assert found.standard_error < 0.1
 
 
+def test_cases_of_unknown_age_are_not_taken_for_unreported(truth):
+    """Ages are known for fewer and fewer, and in one region for half as many."""
+    means = truth["onset"].diff("time").values * SEEN
+    known = np.linspace(1, 0.6, 60)[:, None, None] * [[1], [0.5]]
+    cases = Cases(DAYS, REGIONS.ids, means.sum(axis=2).round()).divided(series_of(means * known)["cases"].by_age)
+    setting = {"ages": AGES, "covariates": HOLIDAYS, "initial": START}
+    fit = pendula.fit(MODEL, Tables(regions=REGIONS, cases=cases), free=["beta", "seen@15+"], **setting)
+    assert (fit.parameters["beta"], fit.parameters["seen@15+"]) == pytest.approx((0.4, 0.6), rel=0.02)
+    assert "have no age" in str(fit.notes)
+
+
 def test_a_fit_from_mid_wave_finds_the_start_and_the_values_by_age(truth):
     """The outbreak began among adults, so that the contacts alone would put far too many children into the start."""
     series = series_of(truth["onset"].diff("time").values * SEEN)

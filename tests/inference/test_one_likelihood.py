@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 from support.declared import ZERO, observing, town
 from support.outbreaks import network, noisy, outbreak, with_values
+from support.user_models import sketch
 
 import pendula
 from pendula import Flow, InputError, Observation, Parameter
@@ -212,6 +213,26 @@ def test_days_that_bear_the_marks_of_late_reports_are_neither_fitted_nor_scored(
     assert "still coming in" not in str(pendula.fit("sir", alone, until="2024-02-01").notes)
     with pytest.raises(pendula.InputError, match="One file cannot tell"):
         pendula.fit("sir", alone, since="2024-02-15")
+
+
+@pytest.mark.parametrize(("lacking", "mean_delay", "size"), [(0.8, 3, 20), (0.5, 10, 20), (0.3, 6, 200)])
+def test_gradual_late_reports_leave_the_truth_in_the_interval(lacking, mean_delay, size):
+    rise = outbreak("seir", {"beta": 0.3}, days=70, regions=pendula.Regions.single(4e6), initial={"I": 80})
+    shares = 1 - lacking * np.exp(-np.arange(70)[::-1, None] / mean_delay)
+    files = [noisy(with_values(rise, rise.cases.values * shares), seed, size) for seed in range(6)]
+
+    def held(**told):
+        return sum(np.searchsorted(pendula.fit("seir", replace(k, **told)).intervals["beta"], 0.3) == 1 for k in files)
+
+    assert held() >= 5 and held(incomplete=0) <= 3
+
+
+def test_a_fit_asks_which_courses_of_an_infection_are_cases(wave):
+    flows = "S>E: 0.5 * contact(I + A); E>I: 0.2; E>A: 0.1; I>R: 0.2; A>R: 0.2"
+    with pytest.raises(InputError, match=r'lead to A, I.*observed = "flow1 \+ flow2"'):
+        pendula.likelihood(sketch("S E I A R", flows), wave, **START)
+    strains = sketch("S I J R", "S>I: 0.3 * contact(I); S>J: 0.4 * contact(J); I>R: 0.2; J>R: 0.2")
+    assert pendula.likelihood(strains, wave, **START).log_likelihood < 0
 
 
 def test_a_sharp_waves_own_turn_is_no_late_report():

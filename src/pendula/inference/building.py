@@ -26,6 +26,7 @@ from pendula.engines import (
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.inference.hierarchical.prior import spreads_of
 from pendula.inference.initial_state.from_cases import InitialState, initial_state
+from pendula.inference.initial_state.implied import IMMUNE
 from pendula.inference.parameters.blocks import Resolver, names_of
 from pendula.inference.parameters.vector import AWAY, START, Block, Free, Unknowns
 from pendula.inference.problem import LIKELIHOOD, Problem
@@ -150,7 +151,7 @@ class Specification:
             tolerance = 1e-9 if len(setup.regions) <= _OWN_STARTS_UP_TO else 5e-7
             engine = replace(engine, tolerance=min(engine.tolerance, tolerance))
         setup = replace(setup, notes=(*setup.notes, *notes))
-        return Problem(
+        problem = Problem(
             setup=setup,
             engine=engine,
             tables=self.tables,
@@ -159,6 +160,7 @@ class Specification:
             unknowns=Unknowns(blocks),
             loss=loss,
         )
+        return _with_earlier_immune(problem) if fits_start else problem
 
     @cached_property
     def _series(self) -> dict[str, Series]:
@@ -281,6 +283,18 @@ def _odds_of_strains(resolver: Resolver, start: InitialState, fits_start: bool) 
         START, bounds=_ODDS, by_region=is_local and _start_factor(resolver.engine, len(setup.regions), ()).by_region
     )
     return [replace(resolver.block(free, is_helper=True), name=odds_of(name)) for name in list(strains)[1:]]
+
+
+def _with_earlier_immune(problem: Problem) -> Problem:
+    """Where the cases begin in mid-epidemic, how many were infected before them is fitted too, unless it is given."""
+    start, unknowns = problem.start, problem.unknowns
+    if not start.implied or not set(start.settled) <= set(problem.setup.model.roles.infected):
+        return problem
+    reporting = problem.ascertainment(problem.tracks(unknowns.first[None]), 1, start.is_by_age)
+    if not (most := start.implied.most_immune(reporting)):
+        return problem
+    factor = Block(name=IMMUNE, role="immune", first=np.zeros((1, 1)), bounds=(0.0, most), is_helper=True)
+    return replace(problem, unknowns=Unknowns([*unknowns.blocks, factor]))
 
 
 def _after_start(

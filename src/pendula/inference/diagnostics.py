@@ -16,16 +16,13 @@ from pendula.inference.search.multistart import misfit, scanned
 from pendula.inference.uncertainty.coupling import coupling_warnings
 from pendula.inference.uncertainty.identifiability import identifiability_warnings, vague
 from pendula.inference.uncertainty.intervals import Uncertainty, plausible_points
-from pendula.model import TIME, Model, notes_on_cases
+from pendula.model import TIME, Model
 from pendula.observation import REPORTING
 
 _WIDEN = (
     "so the data ask for a value beyond it. Widen it with {} if that is plausible; if not, the model does not suit."
 )
 _NATURAL = "which is a natural limit. If that value is implausible, the model may not suit the data."
-
-_MANY_INFECTED = 0.005
-"""With this share infected at once, about as many must have recovered."""
 
 
 def rounded(value: float) -> str:
@@ -124,8 +121,6 @@ def _outcomes(problem: Problem, search: Search, uncertainty: Uncertainty) -> lis
 def assumptions(problem: Problem, point: Floats) -> list[str]:
     start, streams, setup, model = problem.start, problem.streams, problem.setup, problem.setup.model
     main, notes, origin = streams.main, list(setup.notes), f"the end of {streams.clock.origin:%Y-%m-%d}"
-    if main.source == model.case_flow:
-        notes += notes_on_cases(model)
     if start.implied and (main.is_flow or problem.unknowns.of_role(START).any()):
         tuned = ", and their level is fitted" if problem.unknowns.of_role(START).any() else ""
         source = f"{problem.subject.noun}{' by age' if start.is_by_age else ''}"
@@ -169,14 +164,13 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
             f"Earlier infections add up to more than the residents of {listed(np.array(regions.ids)[full])}. "
             "Raise the reporting share, or use a model in which immunity wanes."
         )
-    hosts = problem.setup.equations.mask(set(model.roles.infected) - {*model.roles.vectors, *model.roles.reservoirs})
-    if not has_earlier and added[..., hosts].sum() > _MANY_INFECTED * regions.population.sum():
-        return [
-            "The cases begin in the middle of an epidemic, and nobody is taken to be immune by then. Add the earlier "
-            f"cases, or give the immune in {Argument('initial')}."
-        ]
-    other_flows = list(_about_other_flows(model, main.cases.dates[0])) if main.cases.dates[0] < main.span[0] else []
-    return notes + other_flows if has_earlier else other_flows
+    notes = notes if has_earlier else []
+    if problem.unknowns.of_role("immune").any():
+        notes.append(
+            "The cases begin in the middle of a wave, so how many it had infected by then is fitted too. For narrower "
+            f"intervals add the earlier cases, or give all the immune in {Argument('initial')}."
+        )
+    return [*notes, *(_about_other_flows(model, main.cases.dates[0]) if main.cases.dates[0] < main.span[0] else ())]
 
 
 def _about_other_flows(model: Model, first: pd.Timestamp) -> Iterator[str]:

@@ -103,20 +103,20 @@ class Problem:
         """The points must share their engine's settings and `away`."""
         tracks, engine, away, factor = self.tracks(points), self.engine, self.setup.away, np.ones((1, 1))
         placed: dict[tuple[str, str | None], Floats] = {}
-        odds: dict[str, TimeVarying] = {}
+        of_start: dict[str, TimeVarying] = {}
         for block, values in zip(self.unknowns.blocks, self.unknowns.values(points), strict=True):
             if block.role == "compartment":
                 placed[block.name, block.group] = values[:, 0]
             elif block.role == START and block.name == START:
                 factor = values[:, 0]
-            elif block.role == START:
-                odds[block.name] = TimeVarying(np.zeros(1), values[None])
+            elif block.role in (START, "immune"):
+                of_start[block.name] = TimeVarying(np.zeros(1), values[None])
             elif block.role == AWAY:
                 away = np.unique(values).item()
             elif block.role == "setting":
                 engine = with_setting(engine, block.name, values.item())
         setup, shares = self.setup.with_tracks(tracks), self.ascertainment(tracks, len(points), self.start.is_by_age)
-        parameters = {**setup.parameters, **odds}
+        parameters = {**setup.parameters, **of_start}
         state, runs = self.start.state(parameters, shares, factor, placed), len(points)
         setup = replace(setup, state=state, runs=self.setup.runs if engine.is_random else runs, away=away)
         return Candidates(setup, engine, partial(self.start.events, parameters, shares, factor))

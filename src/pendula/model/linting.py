@@ -1,6 +1,7 @@
 """What is allowed in a model, but more often a mistake than meant."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -51,6 +52,20 @@ def require_people(model: Model, displacing: tuple[str, ...] = ()) -> None:
                 f"people, in N and contact(...)? If not, add {key} = {json.dumps(counted, ensure_ascii=False)} under "
                 f"[roles] in the model's file, with format = 2 or later. If it does, add {key} = []."
             )
+
+
+def require_reported_flows(model: Model) -> None:
+    """Ask which are in a table of cases, where one infection may take several courses, as with and without symptoms."""
+    roles, courses = model.roles, defaultdict[object, set[str]](set)
+    for flow in (model.flows[name] for name in roles.cases if not model.observed):
+        strain = [name for name, infected in roles.strains.items() if flow.target in infected]
+        courses[flow.source, *strain].add(base_of(str(flow.target)))
+    if entered := next((sorted(each) for each in courses.values() if len(each) > 1), None):
+        raise InputError(
+            f"In {model.name}, an infection may lead to {listed(entered)}. Which of them are in the table of cases? "
+            f'Name their flows at the top of the model\'s file: observed = "{model.case_flow}" for all, or fewer, such '
+            "as those with symptoms."
+        )
 
 
 def notes_on_cases(model: Model) -> list[str]:

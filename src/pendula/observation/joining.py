@@ -172,6 +172,8 @@ class Joining:
         if ages is None or len(ages) == 1 or not parts or not whole.is_additive:
             yield whole
             return
+        has_all = sum(len(ages.covered_by(label)) for label in parts) == len(ages)
+        aged = replace(whole, completeness=_share_with_age(whole)) if has_all else whole
         for label, part in parts.items():
             if not (groups := ages.covered_by(label)) or counted & set(groups):
                 raise InputError(
@@ -182,7 +184,7 @@ class Joining:
             counted.update(groups)
             screened = self._screened(whole.observation, part, whole.completeness)[0]
             names = f"{whole.name}@{label}", f"{whole.label}, age {label}"
-            yield replace(whole, name=names[0], label=names[1], screened=screened, groups=groups)
+            yield replace(aged, name=names[0], label=names[1], screened=screened, groups=groups)
 
     def _left_out(self, stream: ObservedStream, given: Cases) -> Iterator[str]:
         name, values = stream.name, on_dates(stream.screened.trusted, stream.dates)
@@ -205,7 +207,9 @@ class Joining:
             yield f"{fractions:,} values of {name} are not whole numbers. Are they counts?"
         if stream.completeness is not None and (stream.completeness.loc[first:last] < 0.99).any(axis=None):
             rows = self.noun if name == self.model.case_flow else f"rows of {name}"
-            if given.unassigned.any():
+            if stream.groups and np.nansum(given.values - sum(k.values for k in given.by_age.values())) >= 0.5:
+                yield f"Some {rows} have no age, so the others are compared with the share that has one."
+            elif given.unassigned.any():
                 yield f"Some {rows} have no region, so the others are compared with the share that has one."
             elif stream.completeness.isin([0, 1]).all(axis=None):
                 yield f"The last {rows} are incomplete, so they are left out."
@@ -232,11 +236,29 @@ def _share_in_regions(series: Series, regions: Regions) -> Floats | None:
     if not cases.unassigned.any():
         return reported
     assigned, unassigned = (
-        pd.Series(each).rolling(7 if cases.period == "day" else 1, center=True, min_periods=1).sum().to_numpy()
-        for each in (np.nansum(cases.values.clip(0), axis=1), cases.unassigned.clip(0))
+        _weekly(cases, np.nansum(cases.values.clip(0), axis=1)),
+        _weekly(cases, cases.unassigned.clip(0)),
     )
     share = 1 - unassigned * per_head(assigned + unassigned)
-    return share[:, None] * (np.ones(cases.values.shape) if reported is None else reported)
+    return share * (np.ones(cases.values.shape) if reported is None else reported)
+
+
+def _share_with_age(stream: ObservedStream) -> pd.DataFrame | None:
+    """Its `completeness`, less the cases of unknown age. A region's share leans on that of all by ten cases."""
+    cases = stream.cases
+    aged = np.sum([part.values for part in cases.by_age.values()], axis=0)
+    unknown = np.nan_to_num(cases.values - aged).clip(0)
+    if unknown.sum() < 0.5:
+        return stream.completeness
+    unknown, everyone = (_weekly(cases, each) for each in (unknown, unknown + np.nan_to_num(aged).clip(0)))
+    usual = unknown.sum(axis=1, keepdims=True) * per_head(everyone.sum(axis=1, keepdims=True))
+    shares = pd.DataFrame(1 - (unknown + 10 * usual) / (everyone + 10), cases.dates, list(cases.ids))
+    return shares if stream.completeness is None else shares * stream.completeness
+
+
+def _weekly(cases: Cases, values: Floats) -> Floats:
+    """Sums over the week around each date."""
+    return pd.DataFrame(values).rolling(7 if cases.period == "day" else 1, center=True, min_periods=1).sum().to_numpy()
 
 
 def _as_share(stream: ObservedStream, series: Series, *, is_first: bool) -> ObservedStream:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pendula.data import FIRST_SERIES, Cases, Series, Tables
 from pendula.errors import Argument, InputError, listed, require_known
-from pendula.model import Model, Observation, Parameter, summands
+from pendula.model import Model, Observation, Parameter, require_reported_flows, summands
 
 LOSSES = ("squares", "poisson", "negbin")
 REPORTING, OVERDISPERSION = "reporting", "overdispersion"
@@ -87,6 +87,7 @@ def _target_of_cases(model: Model, cases: Cases) -> str:
     if model.case_flow is None:
         raise InputError(f'{model.name} does not show which flow the cases count. Add observed = "FLOW" to its file.')
     if cases.counts != "prevalence":
+        require_reported_flows(model)
         return model.case_flow
     entered = {model.flows[name].target for name in summands(model.case_flow)}
     infectious = [name for name in model.roles.infectious if name in model.roles.people] or model.compartments

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
-from support.outbreaks import TOWN, outbreak, with_values
+from support.outbreaks import TOWN, noisy, outbreak, with_values
 from support.user_models import host_vector, sketch
 
 import pendula
@@ -140,7 +140,18 @@ def test_a_queue_of_reports_is_filled_by_the_infections():
     assert result.parameters["beta"] == pytest.approx(0.4, rel=0.01)
 
 
-def test_a_start_that_cannot_know_the_immune_says_so():
+@pytest.mark.parametrize("model", ["sir", "sirs"])
+@pytest.mark.parametrize("first", ["2024-02-05", "2024-02-15", "2024-03-01"])
+def test_cases_that_begin_in_mid_wave_tell_how_many_are_immune(model, first):
+    """By then the wave has reached 8%, 24% and 56% of the town."""
+    tables = outbreak(model, {"beta": 0.35}, days=120).between(first)
+    exact, rough = pendula.fit(model, tables), pendula.fit(model, noisy(tables, size=30))
+    assert exact.parameters["beta"] == pytest.approx(0.35, rel=0.01)
+    assert rough.intervals["beta"][0] < 0.35 < rough.intervals["beta"][1]
+    assert "middle of a wave" in str(exact.notes)
+
+
+def test_a_given_start_is_not_added_to():
     tables = outbreak("seir", days=120)
-    assert "middle of an epidemic" in str(pendula.fit("seir", tables.between("2024-03-01")).notes)
+    assert "middle of a wave" not in str(pendula.fit("seir", tables.between("2024-03-15"), initial={"R": 9}).notes)
     assert "make nobody immune" in str(pendula.fit("seir", tables, since="2024-03-01", initial={"I": 900}).notes)

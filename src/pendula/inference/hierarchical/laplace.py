@@ -54,7 +54,7 @@ class Laplace:
         prior, unknowns = self.problem.prior, self.problem.unknowns
         information, score, _loss = self._reports(point)
         precision = prior.precision(point)[np.ix_(self.latent, self.latent)]
-        vague = np.diag((10 * (unknowns.high - unknowns.low)[self.latent]) ** -2.0)
+        vague = np.diag(unknowns.widest_sds[self.latent] ** -2.0)
         return information + precision + vague, precision @ (point - prior.centre)[self.latent] - score
 
     def uncertainty(self, point: Floats) -> tuple[Uncertainty, float]:

@@ -39,9 +39,6 @@ def spreads_of(block: Block) -> list[Block]:
             role=SPREAD,
             first=np.full((1, 1), _SDS[kind] * unit if kind in _SDS else _CORRELATIONS[kind]),
             bounds=(1e-3 * unit, 10 * unit) if kind in _SDS else (0.0, 0.98),
-            knots=np.zeros(1),
-            dates=(None,),
-            regions=(None,),
             is_helper=kind in _CORRELATIONS,
             group=block.group,
         )

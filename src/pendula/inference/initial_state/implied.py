@@ -7,6 +7,7 @@ stage is filled, and those who were never counted are immune too, whichever flow
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Final
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -17,6 +18,11 @@ from pendula.engines import Setup, State
 from pendula.inference.initial_state.deconvolution import back_calculate, by_region, convolved, corrected
 from pendula.inference.initial_state.replay import Replay
 from pendula.model import Equations, summands
+
+IMMUNE: Final = "start[immune]"
+"""Among the parameters: a factor on those whose infection, as traced back, ended before the first row. Default 0."""
+_FEW_IMMUNE, _MOST_IMMUNE = 0.03, 0.95
+"""Shares of the residents. So few move transmission by less than the intervals of most fits."""
 
 _FEWEST_STEPS, _MOST_STEPS = 12, 48
 """How far the grid reaches before the first case, and after time 0. Between these it is four mean delays."""
@@ -29,8 +35,8 @@ class ImpliedState:
     """`cases[row, region]` count `observed` in windows of `width` around the times `middles`; NaN is unknown.
 
     A compartment's count is the time that people spent in it. `healthy[group, region, stage]` are the people had
-    there been no disease. What happened before the first row is unknown, so nobody has recovered by then, and only
-    the stages that lead to an infection or to one of the `series` are filled. Without waning in the model, immunity
+    there been no disease. What happened before the first row is unknown, so only the stages that lead to an infection
+    or to one of the `series` are filled, and the others by the factor `IMMUNE`. Without waning in the model, immunity
     may be given a `half_life`.
 
     Cases by age have the regions of one group after those of another, and so do the arrays that follow from them.
@@ -66,11 +72,12 @@ class ImpliedState:
         times, propagator = self._grid[0], progression.over(self.width / 2)
         kernel, infections = self._infections(progression, reporting, *propagator)
         opening, (begin, zero) = self.opening, self._span
+        immune = (parameters or {}).get(IMMUNE, np.zeros(1))[..., None]
         if parameters is None or self._replay.is_needless:
-            return self._carried(progression, propagator, infections[..., : zero + 1], begin)
+            return self._carried(progression, propagator, infections[..., : zero + 1], immune)
 
         def replayed(infections: Floats, end: int) -> tuple[Floats, Floats]:
-            seeds = self._carried(progression, propagator, infections[..., : begin + 1], begin)
+            seeds = self._carried(progression, propagator, infections[..., : begin + 1], immune)
             people = with_susceptible(self.setup.equations, self.healthy + seeds, self.healthy)
             return self._replay.run(progression, parameters, people, opening, times[begin:end], infections[..., begin:])
 
@@ -83,6 +90,19 @@ class ImpliedState:
                 infections = corrected(kernel, infections, wanted[..., : cases.shape[-1]], cases, begin + 1)
             people = replayed(infections, zero + 1)[0]
         return people - self.healthy
+
+    def most_immune(self, reporting: Floats) -> float:
+        """The highest plausible `IMMUNE`, or 0 where it hardly matters.
+
+        A wave grew at least as fast before the first row as after it. One that is falling may have reached anyone.
+        """
+        progression, begin, roles = self.first_progression, self._span[0], self.setup.model.roles
+        infections = self._infections(progression, reporting, *progression.over(self.width / 2))[1][0].sum(axis=0)
+        traced, residents = infections[: begin + 1].sum(), self.setup.regions.population.sum()
+        growth = np.log((infections[begin + 2] + 1e-100) / (infections[begin] + 1e-100)) / 2
+        most = min(infections[begin] / growth if growth > 0 else np.inf, _MOST_IMMUNE * residents)
+        has_immune = len(set(roles.people) - set(roles.infected)) > 1
+        return most / traced if has_immune and min(most, traced) > _FEW_IMMUNE * residents else 0.0
 
     @cached_property
     def opening(self) -> float:
@@ -102,11 +122,11 @@ class ImpliedState:
 
         The infections are carried on by the linear flows. `times` lie between the `opening` and 0.
         """
-        main, step, (begin, zero) = self.progression(parameters), self.width / 2, self._span
+        main, step, zero = self.progression(parameters), self.width / 2, self._span[1]
         infections = self._infections(main, reporting, *main.over(step))[1][..., : zero + 1]
         own = progression_of(self.setup.equations, parameters, self.healthy.mean(axis=(0, 1)), flow)
         steps = [np.zeros((len(infections), *self.setup.cells))]
-        self._carried(own, own.over(step), infections, begin, steps)
+        self._carried(own, own.over(step), infections, 0.0, steps)
         totals = np.maximum(np.stack(steps, axis=1), 0).cumsum(axis=1)
         return PchipInterpolator(self._grid[0][: zero + 1], totals - totals[:, -1:], axis=1)(times)
 
@@ -121,7 +141,7 @@ class ImpliedState:
         progression: Progression,
         propagator: Sequence[Floats],
         infections: Floats,
-        begin: int,
+        immune: Floats | float,
         cases: list[Floats] | None = None,
     ) -> Floats:
         """The infections divide among age groups and classes by their force of infection and by who is left.
@@ -141,9 +161,10 @@ class ImpliedState:
             if cases is not None:
                 cases.append(np.sum([*map(by_region, counting, (people, before, after))], axis=0)[..., 0])
             people = by_region(carry, people) + by_region(early, before) + by_region(late, after)
-            if now == begin:
-                people *= progression.upstream_of(progression.infected | self._watched)
-                people[..., progression.classes] -= shares * (people @ self._is_host)[..., None]
+            if now == self._span[0]:
+                infected = people * progression.upstream_of(progression.infected | self._watched)
+                infected[..., progression.classes] -= shares * (infected @ self._is_host)[..., None]
+                people = immune * people + (1 - immune) * infected
         return people
 
     @cached_property

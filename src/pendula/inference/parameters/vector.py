@@ -1,7 +1,7 @@
 """What a fit looks for, laid out as one vector."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Final, Literal, TypeAlias
 
@@ -17,7 +17,7 @@ START: Final = "start"
 AWAY: Final = "away"
 SPREAD: Final = "spread"
 
-Role: TypeAlias = Literal["parameter", "compartment", "start", "away", "setting", "spread"]
+Role: TypeAlias = Literal["parameter", "compartment", "start", "immune", "away", "setting", "spread"]
 
 
 @dataclass(frozen=True)
@@ -62,9 +62,9 @@ class Block:
     role: Role
     first: Floats
     bounds: tuple[float, float]
-    knots: Floats
-    dates: tuple[pd.Timestamp | None, ...]
-    regions: tuple[str | None, ...]
+    knots: Floats = field(default_factory=lambda: np.zeros(1))
+    dates: tuple[pd.Timestamp | None, ...] = (None,)
+    regions: tuple[str | None, ...] = (None,)
     smooth: bool = False
     integer: bool = False
     walk: bool = False
@@ -127,6 +127,8 @@ class Unknowns(Box):
             self.where(lambda block: block.first.size == 1),
         )
         self.asked = ~self.inner
+        # What the data say nothing about spreads far beyond its bounds, so that this shows, but for the immune.
+        self.widest_sds = (self.high - self.low) * np.where(self.of_role("immune"), 0.5, 10)
 
     def __len__(self) -> int:
         return len(self.owners)

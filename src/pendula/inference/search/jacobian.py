@@ -48,9 +48,9 @@ class Jacobian:
             product[np.ix_(causes, causes)] += block @ block.T
         return product
 
-    def covariance(self, weights: Floats, ranges: Floats) -> Floats:
-        """(JᵀJ)⁻¹. A direction that the data say nothing about spreads far beyond the `ranges`, but not infinitely."""
-        information = self.gram(weights) + np.diag((10 * ranges) ** -2.0)
+    def covariance(self, weights: Floats, widest_sds: Floats) -> Floats:
+        """(JᵀJ)⁻¹, with the `widest_sds` in a direction that the data say nothing about."""
+        information = self.gram(weights) + np.diag(widest_sds**-2.0)
         sizes = np.sqrt(np.diag(information))
         values, vectors = linalg.eigh(information / np.outer(sizes, sizes), driver="evd")
         return (vectors / np.maximum(values, 1e-14)) @ vectors.T / np.outer(sizes, sizes)

@@ -48,7 +48,7 @@ def _unbounded_step(problem: Problem, point: Floats, noise: float) -> tuple[Floa
     """A Gauss–Newton step in which starts may turn negative, so that their errors cancel; and its variances."""
     jacobian = jacobian_at(Problem.means, problem, point, np.ones(len(point), dtype=bool))
     scores, information = problem.scores(point) / noise
-    covariance = jacobian.covariance(np.sqrt(information), problem.unknowns.high - problem.unknowns.low)
+    covariance = jacobian.covariance(np.sqrt(information), problem.unknowns.widest_sds)
     gradient = jacobian.times(scores)
     return point + covariance @ gradient, np.diag(covariance)
 

@@ -62,7 +62,7 @@ def assess(problem: Problem, search: Search, shortfall: Shortfall | None) -> Unc
     residuals = scores / np.sqrt(np.maximum(information, 1e-300)) * problem.streams.is_exact
     dispersion = dispersion_of(problem, residuals, information, fitted.sum())
     autocorrelation = _autocorrelation(problem, residuals)
-    covariance = jacobian.covariance(np.sqrt(information / dispersion), unknowns.high - unknowns.low)
+    covariance = jacobian.covariance(np.sqrt(information / dispersion), unknowns.widest_sds)
 
     # Each term moves the estimate by influence · derivative · score. Summed by date or by region, these moves give a
     # variance that holds even where residuals are unequal or hang together.
@@ -70,7 +70,7 @@ def assess(problem: Problem, search: Search, shortfall: Shortfall | None) -> Unc
     by_date = ((influence @ jacobian.clustered(scores, dates)) ** 2).sum(axis=1) * len(scores) / freedom
     ar1_inflation = min((1 + autocorrelation) / (1 - autocorrelation), max(len(problem.streams.dates) / 3, 1))
     scatter = jacobian.gram(np.sqrt(_score_variances(problem, jacobian.values, information * dispersion)))
-    unseen = np.diag(dispersion**2 * (10 * (unknowns.high - unknowns.low)) ** -2.0)  # as in `Jacobian.covariance`
+    unseen = np.diag(dispersion**2 * unknowns.widest_sds**-2.0)  # as in `Jacobian.covariance`
     independent = np.maximum(by_date, (influence @ (scatter + unseen) * influence).sum(axis=1))
     robust = np.maximum(independent, ar1_inflation * by_date)
     if len(np.unique(regions)) >= _LEAST_CLUSTERS:

@@ -101,7 +101,7 @@ def with_ages(cases: Cases, records: Records, calendar: Calendar, lay_out: Calla
     if (lost := np.nansum(cases.values - values[:-1].sum(axis=0))) >= 0.5:
         table.note(
             f"{counted(lost, 'case')} of unknown age or incomplete groups ({lost / np.nansum(cases.values):.1%}) "
-            "count only in the sum. A fit by age takes them for unreported."
+            "count only in the sum."
         )
     return cases.divided({name: replace(cases, values=own) for name, own in zip(groups, values, strict=False)})
 
