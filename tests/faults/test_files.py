@@ -118,7 +118,7 @@ def test_both_systems_read_all_of_two_weeks_53():
         ("week-start-offered-first", {}, "2023-01-08", 12),
         ("utc-evening-dates", {"cases": "utc.csv"}, "2024-03-01", 21),
         ("xlsx-1904-serials", {"cases": "cases.xlsx", "counts": "new"}, "2024-03-01", 10),
-        ("one-odd-week-date", {}, "2023-01-01", 20),
+        ("one-odd-week-date", {}, "2023-01-07", 20),
         ("start-turns-rows-into-days", {"columns": {"date": "1+2"}, "absent": "zero"}, "2021-01-01", 24),
     ],
 )

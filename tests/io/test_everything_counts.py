@@ -45,7 +45,7 @@ def counts(weeks, mean=30):
 @pytest.mark.parametrize("mark", ["*", " (provisional)", " [p]", "†"])
 def test_a_date_with_a_mark_is_a_date(read, mark):
     headers = [*SUNDAYS.strftime("%F")[:-1], f"2024-02-11{mark}"]
-    assert_cases(read(cases=across(headers)), days=SUNDAYS)
+    assert_cases(read(cases=across(headers), weeks="ending"), days=SUNDAYS)
     assert_cases(read(cases=LONG.replace("2021-03-15", f"2021-03-15{mark}")))
 
 
@@ -58,7 +58,7 @@ def test_no_column_beside_the_dates_vanishes(read):
     ):
         with refused(last, way_out):
             read(cases=across([*headers[:-1], last]))
-    assert noted(read(cases=across(headers, Population=PEOPLE)), "left out", "Population")
+    assert noted(read(cases=across(headers, Population=PEOPLE), weeks="ending"), "left out", "Population")
     with refused("'W6 prov' is no week"):
         read(cases=across(["W1", "W2", "W3", "W4", "W5", "W6 prov"], Year=2024))
     with refused("hold more than a date"):
@@ -102,10 +102,17 @@ def test_more_cases_in_a_year_than_residents():
         cases = cases.groupby("region").cumsum() if flags.get("counts") == "cumulative" else cases
         return pendula.read_tables(cases=cases.rename(header).reset_index(), regions=few, **flags)
 
-    for header, flags in (("cases", {}), ("value", {}), ("cases", {"counts": "cumulative"})):
+    for header, flags in (
+        ("cases", {}),
+        ("value", {}),
+        ("cases", {"counts": "cumulative"}),
+        ("cases", {"counts": "new"}),
+    ):
         with refused("more cases than residents", "in thousands"):
             read(50, 30, header, **flags)
-    for allowed in (read(50, 30, "visits"), read(200, 6, "cases"), read(50, 30, "cases", counts="new")):
+        assert read(50, 30, header, **flags, population_unit="thousands").regions.population[0] == 912_000
+    insisted = read(50, 30, "cases", counts="new", population_unit="people")
+    for allowed in (read(50, 30, "visits"), read(200, 6, "cases"), insisted):
         assert allowed.cases.values.sum() > few.population.sum()
 
 

@@ -58,7 +58,7 @@ CASES = {
         answers={"counts": "cumulative", "columns": {"cases": "PCR+"}}, values=DIFFERENCED,
     ),
     "Italy, dengue": Published(
-        "data,new_cases,total_cases,new_deaths,total_deaths,male,female,median_age,autochthonous,imported\n" + weeks("{d:%Y-%m-%d},{v},{c},{x},{y},52,48,{e},{a},{b}", [0]), **ONE
+        "data,new_cases,total_cases,new_deaths,total_deaths,male,female,median_age,autochthonous,imported\n" + weeks("{d:%Y-%m-%d},{v},{c},{x},{y},52,48,{e},{a},{b}", [0]), answers={"weeks": "ending"}, **ONE
     ),
     "India, an outbreak": Published(
         "data,location,district,lat,lon,total_cases,total_deaths,patients_admitted_hospitals,mortality_rate_percent,chpv_cases,source\n"

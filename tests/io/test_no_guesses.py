@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.tables import IDS, LONG, PAIRS, PEOPLE, VALUES, answered, assert_cases, first_advice, lines, refused
+from support.tables import FLOWS, IDS, LONG, PAIRS, PEOPLE, VALUES, answered, assert_cases, first_advice, lines, refused
 
 import pendula
 from pendula.io.cases.proposals.headings import plainly_names_cases
@@ -36,8 +36,10 @@ def test_a_zero_is_no_evidence_for_thousands(read):
 def test_populations_in_thousands(read):
     assert read(regions="id,population (thousands)\nA,122.371\nB,45.002\n").regions.population[0] == 122_371
     for table in ("id,population\nA,912.3\nB,46.2\n", "Population in thousands\n\nid,value\nA,912\nB,46\n"):
-        with refused("may be in thousands"):
+        with refused("may be in thousands", "--population-unit thousands"):
             read(regions=table)
+        assert read(regions=table, population_unit="thousands").regions.population[1] // 1000 == 46
+        assert read(regions=table, population_unit="people").regions.population[1] // 1 == 46
 
 
 @pytest.mark.parametrize("is_wide", [False, True])
@@ -82,11 +84,77 @@ def test_absent_rows_are_zeros_beside_censored_counts():
     assert (pendula.read_tables(cases=table).cases.select(IDS).values[counts == 0] == 0).all()
 
 
-def test_an_empty_flow_is_asked_about_if_many_travel_the_other_way(read):
-    with refused("line 2 has no number", "2,160", "commuters:commuters!="):
-        read(commuters=PAIRS.replace(",1650", ","))
-    assert read(commuters=PAIRS.replace(",1650", ","), where={"commuters:commuters!": ""}).commuting.flows[0, 1] == 0
-    assert read(commuters=PAIRS.replace(",35", ",")).commuting.flows[2, 0] == 0
+@pytest.mark.parametrize("mark", ["", "*", "x", ".."])
+@pytest.mark.parametrize("table", [PAIRS, pd.DataFrame(FLOWS.astype(int), pd.Index(IDS, name="home"), IDS).to_csv()])
+def test_a_withheld_flow_is_asked_about_if_many_travel_the_other_way(read, table, mark):
+    with refused("line 2", "has no number", "2,160", "--drop-withheld"):
+        read(commuters=table.replace(",1650", f",{mark}"))
+    assert read(commuters=table.replace(",1650", f",{mark}"), drop_withheld=True).commuting.flows[0, 1] == 0
+    assert read(commuters=table.replace(",35", f",{mark}")).commuting.flows[2, 0] == 0
+    assert read(commuters=table.replace(",1650", ",<10")).commuting.flows[0, 1] == 0
+
+
+def weeks(header, first, beside=lambda day: "x", title=""):
+    days = pd.date_range(first, periods=6, freq="7D")
+    cells = (f"{day:%F},{beside(day)},{count:g}" for day, count in zip(days, VALUES[:, 0], strict=True))
+    return "\n".join([*title.splitlines(), f"{header},cases", *cells])
+
+
+@pytest.mark.parametrize("first", ["2024-01-07", "2024-01-10"])
+def test_weekly_dates_that_may_start_or_end_their_weeks_are_asked_about(read, first):
+    table = weeks("Week,remark", first)
+    with refused("start or end their weeks", "--weeks ending", "--weeks starting"):
+        read(cases=table, regions=None)
+    for said, days in (("ending", 0), ("starting", 6)):
+        assert (read(cases=table, regions=None, weeks=said).cases.dates[0] - pd.Timestamp(first)).days == days
+
+
+@pytest.mark.parametrize(
+    ("table", "last_day"),
+    [
+        (weeks("Week,remark", "2024-01-06"), "2024-01-06"),
+        (weeks("Week,remark", "2024-01-08"), "2024-01-14"),
+        (weeks("date,remark", "2024-01-07"), "2024-01-07"),
+        (weeks("Date reported,remark", "2024-01-10"), "2024-01-10"),
+        (weeks("Date,remark", "2024-01-07", title="Cases by week commencing"), "2024-01-13"),
+        (weeks("Date,remark", "2024-01-08", title="Cases by week ending"), "2024-01-08"),
+        (weeks("Datum,Woche", "2024-01-07", lambda day: day.isocalendar().week), "2024-01-07"),
+        (weeks("date,epiweek", "2024-01-07", lambda day: day.isocalendar().week + 1), "2024-01-13"),
+        (weeks("date,other", "2024-01-10", lambda day: (day + pd.Timedelta(days=6)).date()), "2024-01-16"),
+    ],
+)
+def test_what_shows_whether_a_date_starts_its_week(read, table, last_day):
+    assert read(cases=table, regions=None).cases.dates[0] == pd.Timestamp(last_day)
+
+
+def test_running_totals_are_as_of_their_dates():
+    totals = pd.DataFrame(VALUES.cumsum(axis=0), pd.date_range("2024-01-10", periods=6, freq="7D", name="Week"), IDS)
+    tables, [question] = answered(first_advice, cases=totals)
+    assert question.argument == "counts" and tables.cases.dates[0] == totals.index[0]
+
+
+def test_a_lone_column_of_deaths_stands_for_the_cases_only_if_that_is_said(read):
+    frame = pd.DataFrame({"date": DAYS[:6], "deaths": VALUES[:, 1]})
+    with refused("other than cases", "--columns cases=deaths"):
+        pendula.read_tables(cases=frame)
+    for said in ({"cases": frame, "columns": {"cases": "deaths"}}, {"cases": {"deaths": frame}}):
+        assert pendula.read_tables(**said).cases.values.sum() == frame.deaths.sum()
+    admitted = frame.rename(columns={"deaths": "admissions"})
+    assert len(pendula.read_tables(cases=admitted, series={"dead": frame}).series) == 2
+
+
+def test_fractions_are_new_cases_only_as_a_models_output():
+    random, regions = np.random.default_rng(0), pd.DataFrame({"id": IDS, "population": PEOPLE})
+    whole, modelled = random.poisson(30, (40, 3)), random.gamma(5, 6, (40, 3))
+
+    def read(values):
+        table = pd.DataFrame(values, DAYS, pd.Index(IDS, name="region")).stack().rename("cases").reset_index()
+        return pendula.read_tables(cases=table, regions=regions)
+
+    for values in (modelled.round(1), whole / 7, whole * 100_000 / np.array(PEOPLE)):
+        with refused("have decimals", "--counts incidence7", "--counts new"):
+            read(values)
+    np.testing.assert_allclose(read(modelled).cases.values, modelled)
 
 
 def test_a_population_with_a_missing_part_is_none(read):

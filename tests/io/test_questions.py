@@ -1,10 +1,13 @@
+import inspect
 import pickle
+import sys
 
 import numpy as np
 import pandas as pd
 import pytest
-from support.tables import LONG, REGIONS, VALUES, answered, assert_cases, first_advice, lines, refused, wide
+from support.tables import DAYS, IDS, LONG, REGIONS, VALUES, answered, assert_cases, first_advice, lines, refused, wide
 
+import pendula
 from pendula.errors import Argument
 from pendula.io import Candidate, Question
 
@@ -38,6 +41,64 @@ def test_a_misspelt_region_is_answered_by_an_alias(read):
         read(cases=wide(ids=("Mühlau", "Åsel", "Saint-Véran")))
     [argument] = asked.value.candidates[0].arguments
     assert (argument.name, argument.value) == ("aliases", {"Åsel": "09002"})
+
+
+def offered(**arguments):
+    with pytest.raises(Question) as asked:
+        pendula.read_tables(**arguments)
+    return [candidate.label for candidate in asked.value.candidates], asked.value.otherwise
+
+
+def test_only_sheets_that_can_be_read_are_offered_and_the_others_say_why(tmp_path):
+    daily = pd.DataFrame(VALUES, pd.Index(DAYS, name="date"), IDS)
+    sheets = {
+        "A": daily,
+        "By sex": pd.DataFrame({"n": [3, 4]}, ["m", "f"]),
+        "B": daily + 1,
+        "C": daily.shift(90_000, "D"),
+    }
+    sheets["D"] = daily.replace(44, 1e20)
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        for name, frame in sheets.items():
+            frame.to_excel(book, sheet_name=name)
+    labels, otherwise = offered(cases=tmp_path / "book.xlsx")
+    assert labels == ["'A'", "'B'", "'C'"]  # of whose future dates the next question is
+    assert "'By sex' has no dates" in otherwise and "too large to be a count" in otherwise
+
+
+def test_an_alias_that_leaves_nothing_is_not_offered():
+    regions = pd.DataFrame({"id": ["Ashby", "Brill"], "population": [5000, 7000]})
+    cases = pd.DataFrame({"date": DAYS, "region": "Ashbey", "cases": VALUES[:, 1]})
+    assert offered(cases=cases, regions=regions)[0] == ["it is 'Ashby'", "it is 'Brill'"]
+
+
+def test_no_pair_is_offered_beside_a_table_of_aliases():
+    regions, aliases = pd.DataFrame({"id": IDS, "population": 9000}), pd.DataFrame({"alias": ["x"], "id": IDS[0]})
+    cases = pd.DataFrame(VALUES, pd.Index(DAYS, name="date"), ["x", IDS[1], "10014"])
+    assert offered(cases=cases, regions=regions, aliases=aliases)[0] == ["leave out all that fit no region"]
+
+
+def test_a_mark_is_offered_as_missing_only_if_values_remain(read):
+    with pytest.raises(Question, match="--missing IU"):
+        read(cases=LONG.replace(",1204", ",IU"))
+    with refused("'many' is not a number. Correct it.", "no values") as raised:
+        read(cases=lines("date,region,cases", "{d:%F},{r},many"))
+    assert not isinstance(raised.value, Question)
+
+
+def test_a_damaged_cell_does_not_hand_the_cases_to_a_rival_column(read):
+    with pytest.raises(Question) as asked:
+        read(cases=lines("date,region,a,b", "{d:%F},{r},{v},{v}{k}").replace(",44,", ",4e40,"))
+    assert [candidate.label for candidate in asked.value.candidates] == ["'b'"]
+    assert "Not offered: 'a'" in asked.value.otherwise
+
+
+def test_every_keyword_reaches_the_reader(monkeypatch):
+    given = {name: object() for name in inspect.signature(pendula.read_tables).parameters}
+    monkeypatch.setattr("pendula.io.reading.request_of", sys.exit)
+    with pytest.raises(SystemExit) as stopped:
+        pendula.read_tables(**given)
+    assert stopped.value.code == given
 
 
 def test_people_without_an_id_are_asked_about_unless_they_are_a_sum(read):

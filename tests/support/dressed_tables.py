@@ -62,6 +62,9 @@ def dressed(seed):
             found.table = _wide(shown, people, wears, pick)
         else:
             found.table = shown.T.rename_axis("region").reset_index()
+    found.answers["weeks"] = "ending"
+    if dates[1] == "2021-02-14" and "date" not in found.table:
+        found.decoys.append("Sundays that may start their weeks")
     found.answers["layout"] = "wide" if layout == "across" else layout
     if random.random() < 0.5:
         listed = people if random.random() < 0.5 else people[ids]

@@ -120,7 +120,8 @@ PUBLISHED = {
         tuple(f"RU{code}" for code in CODES), LIST | {"columns": {"region": "okres_lau_kod"}},
     ),
     "Hungary, chickenpox by county": Published(
-        "Date," + each("{}").upper() + "\n" + "".join(f"{d:%d/%m/%Y},{','.join(map(str, NEW[t]))}\n" for t, d in enumerate(WEEKS))
+        "Date," + each("{}").upper() + "\n" + "".join(f"{d:%d/%m/%Y},{','.join(map(str, NEW[t]))}\n" for t, d in enumerate(WEEKS)),
+        answers={"weeks": "ending"},
     ),
     "India, covid19india": Published(
         "Date,State,District,Confirmed,Recovered,Deceased,Other,Tested\n" + rows("{d:%Y-%m-%d},{s},{n},{c},{y},{y},0,{u}"),

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pendula
-from pendula.io import Question, ReadingLog, assemble, request_of
+from pendula.io import Question, ReadingLog, read_request, request_of
 
 DAYS = pd.date_range("2021-03-10", periods=6)
 VALUES = np.array([[1204, 31, 7], [980, 44, 0], [1530, 12, 9], [1111, 58, 3], [875, 20, 14], [1342, 37, 5]], float)
@@ -102,7 +102,7 @@ def with_answers(arguments, questions, choose):
 def assert_repeatable(tables, **arguments):
     """The choices that reading with `arguments` records, added to them, give the same `tables`."""
     log = ReadingLog()
-    assemble(request_of(arguments), log)
+    read_request(request_of(arguments), log)
     chosen = log.arguments()
     chosen["columns"] = chosen.get("columns", {}) | arguments.get("columns", {})
     again = pendula.read_tables(**arguments | chosen)

@@ -1,4 +1,3 @@
-from .assembling import assemble as assemble
 from .covariates import Covariates as Covariates
 from .covariates import read_covariates as read_covariates
 from .folders import digest as digest
@@ -30,6 +29,7 @@ from .projects.project_file import loses_lines as loses_lines
 from .questions import Candidate as Candidate
 from .questions import Question as Question
 from .reading import files_in as files_in
+from .reading import read_request as read_request
 from .reading import read_tables as read_tables
 from .reading import request_of as request_of
 from .reading import stored_project as stored_project

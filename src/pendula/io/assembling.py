@@ -62,7 +62,7 @@ class Contents:
                 f"Commuters need the regions' populations. Give their table with {Argument('regions')}.",
                 argument="regions",
             )
-        ends = regions.positions(self.pairs.origin), regions.positions(self.pairs.destination)
+        ends = regions.positions(self.pairs.origin.tolist()), regions.positions(self.pairs.destination.tolist())
         flows = sparse.coo_array((self.pairs.commuters, ends), shape=(len(regions), len(regions)))
         commuting = Commuting(regions, flows, mobility=self.mobility, is_modelled=self.is_modelled)
         return replace(self.without_commuters, commuting=commuting)

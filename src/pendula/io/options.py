@@ -6,7 +6,7 @@ from itertools import chain
 from numbers import Integral
 from typing import Any
 
-from pendula.data import AgeGroups, Cases
+from pendula.data import FIRST_SERIES, AgeGroups, Cases
 from pendula.errors import Argument, InputError, require_known
 from pendula.io.questions import Candidate
 
@@ -20,6 +20,7 @@ COUNTS = ("new", "cumulative", "incidence7", "prevalence", "sum7", "percent", "l
 NO_SUMS = ("incidence7", "percent", "level")
 """The kinds whose parts do not add up to the whole."""
 LAYOUTS = ("long", "wide", "line-list")
+UNITS = {"people": 1, "thousands": 1000, "millions": 1_000_000}
 
 
 def aim_of(sheet: str) -> str | None:
@@ -46,7 +47,9 @@ class Options:
     encoding: str | None = None
     absent: str | None = None
     missing: Sequence[str] = ()
+    population_unit: str | None = None
     drop_unmatched: bool = False
+    drop_withheld: bool = False
     merge_prefix: int | None = None
     as_of: str | None = None
     delay: str | None = None
@@ -54,7 +57,7 @@ class Options:
     holidays: str | None = None
     ages: AgeGroups | None = None
     is_further: bool = False
-    has_alias_file: bool = False
+    series_name: str = FIRST_SERIES
     counts_from_1904: bool = False
 
     def __post_init__(self) -> None:
@@ -69,7 +72,8 @@ class Options:
             (self.counts, COUNTS, f"a kind of {Argument('counts')}"),
             (self.layout, LAYOUTS, f"a {Argument('layout')}"),
             (self.dates, ("dmy", "mdy", "ymd"), f"an order for {Argument('dates')}"),
-            (self.weeks, ("iso", "mmwr"), f"a system of {Argument('weeks')}"),
+            (self.weeks, ("iso", "mmwr", "starting", "ending"), f"a system of {Argument('weeks')}"),
+            (self.population_unit, UNITS, f"a {Argument('population_unit')}"),
             (self.decimal, ("point", "comma"), f"a mark for {Argument('decimal')}"),
             (self.absent, ("missing", "zero"), f"a meaning for {Argument('absent')}"),
         ):

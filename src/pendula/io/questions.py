@@ -2,24 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pendula.errors import Argument, InputError, listed
 
-MOST_SHOWN = 12
+MOST_SHOWN, MOST_TRIED = 12, 24
 
 
 @dataclass(frozen=True)
 class Candidate:
     """One answer. Its `arguments` are keywords of `read_tables`, to be added to those already given.
 
-    `sample` holds a few of its cells, and `total` what its values add up to, where that is known.
+    `sample` holds a few of its cells, and `total` what its values add up to, where that is known. One that
+    `is_tried` has led to a sound reading, or to another question.
     """
 
     label: str
     arguments: tuple[Argument, ...]
     sample: tuple[str, ...] = ()
     total: float | None = None
+    is_tried: bool = field(default=False, compare=False)
 
     def __str__(self) -> str:
         facts = [f"{listed(text[:40] for text in self.sample)}, ..."] if self.sample else []
@@ -56,6 +58,16 @@ class Question(InputError):
         super().__init__("\n".join(filter(None, [*lines, otherwise])), argument=argument)
         self.problem, self.candidates, self.table, self.otherwise = problem, tuple(candidates), table, otherwise
 
+    @property
+    def unanswered(self) -> str:
+        """The problem and the other way out, for when no candidate can be offered."""
+        way_out = self.otherwise.removeprefix("Or ")
+        return f"{self.problem} {way_out[:1].upper()}{way_out[1:]}".strip()
+
+    def follows(self, earlier: "Question") -> bool:
+        """Whether it is a way on from an answer to the `earlier` one."""
+        return bool(self.candidates) and self.problem != earlier.problem
+
 
 class Proposals(Question):
     """Ways to read a table that nobody has tried yet. Headers vouch for those that are `named`."""
@@ -77,5 +89,4 @@ def without_flags() -> Iterator[None]:
     try:
         yield
     except Question as question:
-        way_out = question.otherwise.removeprefix("Or ")
-        raise InputError(f"{question.problem} {way_out[:1].upper()}{way_out[1:]}".strip()) from None
+        raise InputError(question.unanswered) from None

@@ -3,19 +3,22 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Literal, TypeAlias, TypeVar, get_type_hints
+from typing import Any, Literal, TypeAlias, TypeVar, cast, get_type_hints
 
 from pendula.data import FIRST_SERIES, AgeGroups, DateLike, Tables
 from pendula.errors import Argument, InputError
-from pendula.io.assembling import assemble
+from pendula.io.assembling import Contents, assemble
 from pendula.io.formats.outlines import ShapeSource
 from pendula.io.formats.sources import Source
 from pendula.io.options import ReadingLog
+from pendula.io.parsing.readings import with_tried_answers
 from pendula.io.projects.aims import by_aim, with_named_files
 from pendula.io.projects.keywords import OF_ONE_SERIES, Keywords, overlaid, tidied
 from pendula.io.projects.project_file import ProjectFile, load_project, with_paths
+from pendula.io.questions import Candidate, Question
 from pendula.io.regions.ages import AGE_KEYS, ages_of
 from pendula.io.requests import Request
 
@@ -24,7 +27,7 @@ BySeries: TypeAlias = _Value | Mapping[str, _Value] | Sequence[str] | None
 """For all series, by name, or as texts like `deaths=cumulative`."""
 
 _INHERITED = (*OF_ONE_SERIES, "columns", "where", "sheet", "missing", "holidays")
-_OF_ALL_SERIES = ("as_of", "drop_unmatched", "merge_prefix", "aliases")
+_OF_ALL_SERIES = ("as_of", "drop_unmatched", "merge_prefix", "aliases", "population_unit")
 
 
 def read_tables(
@@ -45,12 +48,14 @@ def read_tables(
     merge: Source | Mapping[str, str] | None = None,
     merge_prefix: int | None = None,
     dates: BySeries[Literal["dmy", "mdy", "ymd"]] = None,
-    weeks: BySeries[Literal["iso", "mmwr"]] = None,
+    weeks: BySeries[Literal["iso", "mmwr", "starting", "ending"]] = None,
     decimal: BySeries[Literal["point", "comma"]] = None,
     encoding: BySeries[str] = None,
     absent: BySeries[Literal["missing", "zero"]] = None,
     missing: BySeries[str] = None,
+    population_unit: Literal["people", "thousands", "millions"] | None = None,
     drop_unmatched: bool = False,
+    drop_withheld: bool = False,
     as_of: DateLike | None = None,
     delay: BySeries[str] = None,
     incomplete: BySeries[int] = None,
@@ -88,9 +93,12 @@ def read_tables(
     - `merge_prefix`: add up the regions whose ids share so many first characters, as municipalities do in a district.
     - `dates`, `decimal`, `encoding`: what 03/04/2021, 1.234 and a file that is not UTF-8 mean.
     - `weeks`: what a year and a week number mean: ISO weeks end on Sunday, and the MMWR weeks of the US on Saturday.
+      Dates a week apart are those of weeks `starting` or `ending` on them.
     - `absent`: what a date and region without a row mean.
     - `missing`: further marks for a missing value.
+    - `population_unit`: what the populations are in, if their table does not say.
     - `drop_unmatched`: leave out, with a note, cases and commuters of regions without a population.
+    - `drop_withheld`: leave out the flows of commuters that have no number.
 
     These hold for each series whose table they fit. To aim one at a series, write `counts={"deaths": "cumulative"}`,
     `columns={"deaths:cases": "n"}` or `where={"deaths:sex": "f"}`.
@@ -109,7 +117,15 @@ def read_tables(
     `project` is a `pendula.toml` that holds any of these keywords, and the files of the age groups, as `pendula check`
     writes it. Those given beside it win. If a file's layout has changed since, that raises `InputError` too.
     """
-    return assemble(request_of(locals()), ReadingLog()).tables()
+    given: dict[str, object] = {"cases": cases, "series": series, "regions": regions, "commuters": commuters}
+    given |= {"shapes": shapes, "mobility": mobility, "thresholds": thresholds, "project": project, "ages": ages}
+    given |= {"counts": counts, "layout": layout, "columns": columns, "sheet": sheet, "start": start, "where": where}
+    given |= {"dates": dates, "weeks": weeks, "decimal": decimal, "encoding": encoding, "absent": absent}
+    given |= {"missing": missing, "population_unit": population_unit, "drop_withheld": drop_withheld}
+    given |= {"aliases": aliases, "merge": merge, "merge_prefix": merge_prefix, "drop_unmatched": drop_unmatched}
+    given |= {"as_of": as_of, "delay": delay, "incomplete": incomplete, "holidays": holidays}
+    given |= {"disease": disease, "generation_time": generation_time, "stay": stay}
+    return read_request(request_of(given), ReadingLog()).tables()
 
 
 KEYWORDS = {
@@ -118,8 +134,46 @@ KEYWORDS = {
 """What a project can hold, by its annotation. Each is a field of `Options` or of `Request`."""
 
 
+def read_request(request: Request, log: ReadingLog) -> Contents:
+    """Its contents, or a question whose answers have been tried."""
+    try:
+        return assemble(request, log)
+    except Question as question:
+        paths = files_in({**request.keywords, "series": {each.name: each.cases for each in request.further}}).values()
+        if not question.candidates or any(path.is_fifo() or path.is_char_device() for path in paths):
+            raise  # what comes through a pipe can be read only once
+        raise with_tried_answers(question, partial(_fault_of, request)) from None
+
+
+def _fault_of(request: Request, candidate: Candidate) -> InputError | None:
+    """What stops the reading with this answer. The lack of a table that is still to come does not count."""
+    answers: dict[str, Any] = {}
+    for argument in candidate.arguments:
+        name, value = argument.name, cast(Any, argument.value)
+        if name in ("aliases", "merge") and not isinstance(request.keywords.get(name, {}), Mapping):
+            return InputError(f"It would have to be added to the table of {Argument(name)}.")
+        if name == "where":
+            for column, cell in value.items():
+                answers.setdefault(name, {}).setdefault(column, []).append(cell)
+        else:
+            answers[name] = value
+    try:
+        answered = request_of(overlaid(request.given, answers), project_names_files=request.project_names_files)
+        assemble(answered, ReadingLog())
+    except InputError as fault:
+        return None if fault.argument == "regions" and request.regions is None else fault
+    return None
+
+
 def request_of(given: Keywords, *, project_names_files: bool = True) -> Request:
-    """From keywords of `read_tables`. The files that a stranger's project names must not be opened."""
+    """From keywords of `read_tables`. The files that a stranger's project names must not be opened.
+
+    Among them may be the first series' `name`, and `default_counts`: by series, the kind if `counts` gives it none.
+    """
+    return replace(_with_project(given, project_names_files), given=given, project_names_files=project_names_files)
+
+
+def _with_project(given: Keywords, project_names_files: bool) -> Request:
     keywords = tidied(given)
     ages = keywords.pop("ages", None)
     if not isinstance(ages, AgeGroups | None):
@@ -161,6 +215,11 @@ def _request(
     old, new = (by_aim(each, first, [*stored.get("series", ()), *files]) for each in (usable, given))
     for part in (old, new):
         part[None].pop("series", None)
+    for name, kind in new[None].pop("default_counts", {}).items():
+        if name in files:
+            new[name].setdefault("counts", kind)
+        elif name == first[-1] and "counts" not in new[None]:
+            new[""].setdefault("counts", kind)
 
     def joined(aim: str, own: Keywords, beside: Keywords) -> Request:
         if project is None:
@@ -186,7 +245,8 @@ def _request(
 def _unsettled(keywords: Keywords) -> Keywords:
     columns = {role: name for role, name in keywords.get("columns", {}).items() if role != "cases"}
     counts = None if keywords.get("counts") == "new" else keywords.get("counts")  # which nobody need have said
-    return {**keywords, "layout": None, "columns": columns, "counts": counts}
+    weeks = keywords.get("weeks") if keywords.get("weeks") in ("iso", "mmwr") else None
+    return {**keywords, "layout": None, "columns": columns, "counts": counts, "weeks": weeks}
 
 
 def files_in(keywords: Keywords) -> dict[str, Path]:

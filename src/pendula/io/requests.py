@@ -18,7 +18,7 @@ class Request:
 
     `keywords` are all that but `further`, as `read_tables` takes it, with those of the `project`. A further series has
     its own, and `inherited` ones that were said of no series in particular. `project` is the part of the `stored`
-    project that concerns the series.
+    project that concerns the series. `given` is what the whole request was made from, by `request_of`.
     """
 
     cases: Source | None = None
@@ -40,6 +40,8 @@ class Request:
     keywords: Keywords = field(default_factory=dict)
     inherited: Keywords = field(default_factory=dict)
     further: tuple["Request", ...] = ()
+    given: Keywords = field(default_factory=dict)
+    project_names_files: bool = True
 
     @classmethod
     def of(cls, keywords: Keywords, project: ProjectFile | None = None, ages: AgeGroups | None = None) -> "Request":
@@ -48,5 +50,5 @@ class Request:
         for name in values.keys() & {"start", "as_of"}:
             values[name] = str(as_day(values[name]).date())
         options = {each.name: values.pop(each.name) for each in fields(Options) if each.name in values}
-        options["has_alias_file"] = not isinstance(values.get("aliases"), Mapping | None)
+        options["series_name"] = values.get("name", FIRST_SERIES)
         return cls(**values, options=Options(**options, ages=ages), project=project, keywords=keywords)

@@ -12,7 +12,7 @@ import pandas as pd
 from pendula.data import FIRST_SERIES, Cases, Series, Tables, describe
 from pendula.errors import InputError, listed
 from pendula.files import portable_name
-from pendula.io.assembling import Contents, assemble
+from pendula.io.assembling import Contents
 from pendula.io.options import Choice, ReadingLog, aim_of
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted
@@ -20,7 +20,7 @@ from pendula.io.projects.aims import aimed
 from pendula.io.projects.drift import seen_of
 from pendula.io.projects.keywords import Keywords, overlaid, tidied
 from pendula.io.projects.project_file import project_text
-from pendula.io.reading import KEYWORDS
+from pendula.io.reading import KEYWORDS, read_request
 from pendula.io.requests import Request
 
 _VALUES = {"new": "new cases", "incidence7": "7-day incidence per 100,000", "percent": "percentages", "level": "levels"}
@@ -177,7 +177,7 @@ def _facts(cases: Cases) -> dict[str, object]:
 def survey(request: Request) -> Survey:
     log, contents, error = ReadingLog(), None, None
     try:
-        contents = assemble(request, log)
+        contents = read_request(request, log)
     except InputError as fault:
         error = fault
     choices = log.choices | {name: own.choices.get("cases", {}) for name, own in log.further.items()}

@@ -16,7 +16,7 @@ LAYOUTS = PUBLISHED | MORE
 ASKED = {
     "Argentina", "Canada", "Chile", "France", "India", "Ireland", "Japan", "Korea", "New South Wales", "New York City",
     "Ontario", "Peru", "Portugal", "Project Tycho", "Singapore", "Switzerland", "Zika reports",
-    "United States, ILINet",
+    "Hungary", "United States, ILINet",
 }  # fmt: skip
 ONE = {"ids": ("all",), "values": NEW[:, :1]}
 

@@ -56,9 +56,14 @@ def test_months(read, spelling):
 
 def test_a_change_from_daily_to_weekly_reports_is_not_read_as_a_surge(read):
     days = [*DAYS[:3], *pd.date_range("2021-03-19", periods=3, freq="7D")]
-    tables = read(cases=wide(np.vstack([VALUES, VALUES]), [*(DAYS - pd.Timedelta(days=6)), *days]))
-    assert np.isnan(tables.cases.values[9:]).all()
-    assert noted(tables, "weekly, not daily")
+    days = [*(DAYS - pd.Timedelta(days=6)), *days]
+    sums, alike = (wide(np.vstack([VALUES, VALUES[:3], times * VALUES[3:]]), days) for times in (7, 1))
+    with refused("hardly larger than the daily ones", "--weeks ending", "--absent missing"):
+        read(cases=alike)
+    for tables in (read(cases=sums), read(cases=alike, weeks="ending")):
+        assert np.isnan(tables.cases.values[9:]).all()
+        assert noted(tables, "weekly, not daily")
+    np.testing.assert_array_equal(read(cases=alike, absent="missing").cases.values[-1], VALUES[-1])
 
 
 def test_an_ambiguous_date_is_never_guessed(read):
@@ -92,7 +97,7 @@ def test_a_bad_date_is_shown_with_its_line(read, slip):
 )
 def test_numbers_that_the_file_settles(read, cells, values):
     table = "date;cases\n" + "".join(f"{day:%F};{cell}\n" for day, cell in zip(DAYS, cells, strict=False))
-    np.testing.assert_array_equal(read(cases=table, regions=None).cases.values[:, 0], values)
+    np.testing.assert_array_equal(read(cases=table, regions=None, counts="new").cases.values[:, 0], values)
 
 
 def test_an_ambiguous_number_is_never_guessed(read):

@@ -23,7 +23,7 @@ CONTROLS = {
     "project": "Project",
     "merge_prefix": "Merge by the first … characters of ids",
     "layout": "Layout",
-    "weeks": "Week numbers",
+    "weeks": "Weeks",
     "counts": "Kind of count",
     "sheet": "Sheet",
     "start": "First date",
@@ -36,6 +36,8 @@ CONTROLS = {
     "holidays": "Public holidays",
     "incomplete": "Incomplete last days",
     "drop_unmatched": "Leave out regions without a population",
+    "drop_withheld": "Leave out commuter flows without a number",
+    "population_unit": "Populations are in",
 }
 CHOICES = {
     "counts": {
@@ -53,7 +55,13 @@ CHOICES = {
         "wide": "A column for each region or date",
         "line-list": "A row for each case",
     },
-    "weeks": {"iso": "ISO, ending on Sunday", "mmwr": "MMWR (US), ending on Saturday"},
+    "weeks": {
+        "iso": "ISO, ending on Sunday",
+        "mmwr": "MMWR (US), ending on Saturday",
+        "starting": "Starting on their dates",
+        "ending": "Ending on their dates",
+    },
+    "population_unit": {"people": "People", "thousands": "Thousands", "millions": "Millions"},
     "decimal": {"point": "Point (1.5)", "comma": "Comma (1,5)"},
     "encoding": {
         "utf-8": "Unicode (UTF-8)",

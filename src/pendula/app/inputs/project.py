@@ -16,6 +16,7 @@ _MAPPINGS = ("columns", "where", "aliases", "merge", "series", "without")
 _OF_CONTENTS = ("columns", "where", "counts", "layout", "start", "absent")
 """These speak of one sheet."""
 _OF_A_FILE = (*_OF_CONTENTS, "sheet", "weeks", "missing", "dates", "decimal", "encoding", "drop_unmatched")
+_OF_ONE_TABLE = {"population_unit": "regions", "drop_withheld": "commuters"}
 _OF_REPORTING = ("incomplete", "delay")
 
 
@@ -79,7 +80,9 @@ def settings_in(argument: Argument, further: Collection[str]) -> Iterator[Projec
     for part, item in pairs:
         owners = [table for table, roles in ROLES.items() if name == "columns" and part in roles]
         table = next((each for each in (*owners, part.partition(":")[0]) if each in tables), "cases")
-        yield ProjectSetting(name, part, item, table if name in (*_OF_A_FILE, *_OF_REPORTING) else "")
+        yield ProjectSetting(
+            name, part, item, table if name in (*_OF_A_FILE, *_OF_REPORTING) else _OF_ONE_TABLE.get(name, "")
+        )
 
 
 @dataclass(frozen=True)

@@ -115,6 +115,8 @@ def table_controls(project: Project, table: str, choices: Mapping[str, Choice]) 
             menu = _menu(project, "columns", part, choice, column_control(role))
             is_settled = choice and (choice.chosen or role not in roles[:3])  # further columns are optional
             controls.append(standing_for("" if is_settled else "columns", menu))
+    if table == "regions":
+        controls.append(_menu(project, "population_unit"))
     if table == "cases":
         controls += [_box(project, name) for name in ("where", "start", "incomplete", "delay", "holidays")]
         controls += [_menu(project, name, "", choices.get(name)) for name in ("absent", "weeks", "layout")]

@@ -122,9 +122,10 @@ def _as_one(series: "Series", region: str) -> "Series":
 
 @dataclass(frozen=True)
 class NamedTableFlags(TableFlags):
-    """With a `name` for the first series, also where a project has its file."""
+    """With a `name` for the first series, also where a project has its file, and each series' default kind."""
 
     name: str | None = None
+    default_counts: dict[str, str] | None = None
 
 
 @dataclass(frozen=True)
@@ -196,18 +197,9 @@ class SeriesFlags:
         if not names:
             return self.tables
         named = zip(names[len(names) - len(files) :], files, strict=True)
-        said = {name if kind else names[0] for name, _, kind in (k.partition("=") for k in self.tables.counts or ())}
-        people = [f"{name}=prevalence" for name in names if counts_compartments(model, name) and name not in said]
-        return NamedTableFlags(
-            **vars(
-                replace(
-                    self.tables,
-                    series=[Path(f"{name}={name_and_file(file)[1]}") for name, file in named],
-                    counts=[*(self.tables.counts or ()), *people],
-                )
-            ),
-            name=names[0],
-        )
+        series = [Path(f"{name}={name_and_file(file)[1]}") for name, file in named]
+        people = {name: "prevalence" for name in names if counts_compartments(model, name)}
+        return NamedTableFlags(**vars(replace(self.tables, series=series)), name=names[0], default_counts=people)
 
     def _columns(self, model: "Model", columns: dict[str, str], ages: "AgeGroups | None") -> "Tables":
         """One population's series, as the columns of one file."""

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -58,6 +58,12 @@ class NetworkFlags:
     drop_unmatched: Annotated[
         bool, typer.Option("--drop-unmatched", help="Leave out rows of regions that have no population.")
     ] = False
+    drop_withheld: Annotated[
+        bool, typer.Option("--drop-withheld", help="Leave out flows of commuters that have no number.")
+    ] = False
+    population_unit: Annotated[
+        list[str] | None, _option("people|thousands|millions", "What the populations are in, if no header says.")
+    ] = None
     dates: Annotated[list[str] | None, _option("dmy|mdy|ymd", "The order in dates like 03/04/2021.")] = None
     decimal: Annotated[list[str] | None, _option("point|comma", "The decimal mark in numbers like 1.234.")] = None
     encoding: Annotated[list[str] | None, _option("NAME", "The encoding of files that are not UTF-8, like cp1250.")] = (
@@ -80,18 +86,19 @@ class NetworkFlags:
         columns = dict(pairs(named, "--columns", "date=Datum,cases=Anzahl"))
         marks = {".": "point", ",": "comma"}
         given["decimal"] = [marks.get(mark, mark) for mark in self.decimal or ()]
+        given["population_unit"] = self.population_unit[-1] if self.population_unit else None
         given["commuters"] = "gravity" if self.commuters == Path("gravity") else self.commuters
         links = {name: _file_or_pairs(given[name] or (), name) for name in ("aliases", "merge")}
         return request_of(given | links | {"columns": columns, "where": where, "ages": ages})
 
     def read(self, fitted: "Regions | None" = None, ages: "AgeGroups | None" = None) -> "Tables":
         """Commuters that come without a table of regions are matched to those of a saved fit."""
-        from pendula.io import ReadingLog, assemble
+        from pendula.io import ReadingLog, read_request, request_of
 
         request = self.request(ages)
         if fitted is not None and request.commuters is not None and request.regions is None:
-            request = replace(request, regions=fitted.to_frame())
-        return assemble(request, ReadingLog()).tables()
+            request = request_of({**request.given, "regions": fitted.to_frame()})
+        return read_request(request, ReadingLog()).tables()
 
 
 @dataclass(frozen=True)
@@ -131,7 +138,8 @@ class TableFlags(NetworkFlags, _CaseFiles):
     ] = None
     start: Annotated[list[str] | None, _option("DATE", "The first date of a file without dates.")] = None
     weeks: Annotated[
-        list[str] | None, _option("iso|mmwr", "What a year and a week number mean. MMWR weeks are the US's.")
+        list[str] | None,
+        _option("KIND", "Numbered weeks: iso, or the US's mmwr. Dated weeks: starting or ending on their date."),
     ] = None
     absent: Annotated[list[str] | None, _option("missing|zero", "What a date and region without a row mean.")] = None
     missing: Annotated[list[str] | None, _option("MARK", "A further mark for a missing value. Repeatable.")] = None

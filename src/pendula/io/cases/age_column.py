@@ -97,6 +97,8 @@ def _bands(records: Records, texts: list[str], ages: AgeGroups) -> list[Band | N
     firsts = sorted(int(text) for text, band in zip(texts, bands, strict=True) if band and text.isdigit())
     if len(firsts) < max(sum(map(bool, bands)), 2):
         return bands
+    if not records.is_line_list and np.mean(np.mod(firsts, 5) == 4) > 0.6:
+        return [None] * len(texts)  # 9, 19, 29 end their bands, or are codes
     if not (records.is_line_list or 1 in np.diff(firsts[1:] or firsts)):
         records.table.note(f"took the ages {listed(firsts, 4)} for the first years of their bands.")
         ends = dict(pairwise([*firsts, np.inf]))

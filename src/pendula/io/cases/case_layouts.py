@@ -49,6 +49,13 @@ class Records:
     was_padded: bool = False
     most: Floats | None = None
 
+    @property
+    def is_tidy(self) -> bool:
+        """Whether the dates are given in Pendula's own way: under `date`, as a bare index, or by their start."""
+        if not self.date_heading:
+            return self.table.options.start is not None
+        return bool(re.fullmatch(r"date|column \d+", self.date_heading))
+
     def kept(self, kept: Mask) -> "Records":
         """Without the rows, or the columns, where `kept` is false. It has the shape of `days` or of `regions`."""
         if kept.all():

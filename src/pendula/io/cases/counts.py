@@ -18,6 +18,8 @@ from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted, mentions
 from pendula.io.questions import Question, Unsound, answer
 
+_MOST_THOUSANDS = 100_000
+"""Regions of more than a hundred million people are too rare to ask about."""
 _CALLED = {
     "cumulative": "cumulative counts",
     "incidence7": "an incidence, which Pendula takes as cases in 7 days per 100,000",
@@ -64,7 +66,9 @@ def as_cases(
         return f"first {ids[region]} on {dates[day]:%Y-%m-%d}"
 
     people = None if regions is None else regions.population[regions.positions(ids)]
-    counts = _kind(values, records, calendar)
+    counts = _kind(values, records, calendar, people)
+    if calendar.question:
+        raise calendar.question
     if (missing := np.isnan(values) & ~is_censored).any():
         table.note(f"{counted(missing.sum(), 'value')} of {values.size:,} missing and left empty, {first(missing)}.")
     if counts == "cumulative":
@@ -82,14 +86,14 @@ def as_cases(
         bounded.append(gaps := sums_over(*_gaps_in(totals, resets)))
         if len(gaps):
             table.note(f"the cases of {counted(len(gaps), 'gap')} are known only as sums: {gaps['low'].sum():,.0f}.")
-    elif counts == "sum7":
+    if people is not None and counts not in NO_SUMS:
+        _require_plausible(values, people, records)
+    if counts == "sum7":
         if people is None:
             problem = f"{Argument('counts', 'sum7')} needs the populations, to give an incidence."
             raise InputError(f"{problem} Add {Argument('regions')}.", argument="regions")
         values = values * 100_000 / np.where(people > 0, people, np.nan)
         table.note("the 7-day sums were divided by the populations, to give the incidence per 100,000.")
-    if people is not None and table.options.counts in (None, "cumulative"):
-        _require_plausible(values, people, records)
     if (negative := values < 0).any():
         if counts not in ("new", "cumulative"):
             raise Unsound(f"{table.place}: {counts} cannot be negative, but is, {first(negative)}. Correct it.")
@@ -126,25 +130,31 @@ def _which_kind(table: Table, problem: str, *kinds: str, otherwise: str = "") ->
 
 def _require_plausible(values: Floats, people: Floats, records: Records) -> None:
     """Most regions have fewer new cases in a year than residents. Of visits or tests, that holds only for one date."""
-    table, heading = records.table, records.heading
+    table, heading, given = records.table, records.heading, records.table.options.counts
+    unit = table.options.population_unit
+    may_be_thousands = unit is None and np.median(people) < _MOST_THOUSANDS
+    if given and (unit == "people" or table.log.is_quiet or not (may_be_thousands or given == "cumulative")):
+        return
     years = max(1, np.ptp(records.days).astype(int) / 365)
-    may_recur = mentions(heading, "activity", "effort", "other_measure")
+    may_recur = given in ("prevalence", "sum7") or mentions(heading, "activity", "effort", "other_measure")
     too_many = (values > people).any(axis=0) if may_recur else np.nansum(values, axis=0) / years > people
     if not people.any() or np.compress(people > 0, too_many).mean() <= 0.5:
         return
-    problem = (
-        f"most regions would have more cases than residents: {np.nansum(values):,.0f} among {people.sum():,.0f}. "
-        "If the populations are in thousands, add 'in thousands' to their header."
+    is_plain = given or plainly_names_cases(heading) or records.is_line_list
+    answers = [answer(_ANSWERS[kind], counts=kind) for kind in (() if is_plain else ("incidence7", "prevalence"))]
+    if may_be_thousands:
+        thousands = answer("the populations are in thousands", population_unit="thousands")
+        answers.insert(0 if np.median(people) < 1000 else len(answers), thousands)
+    insisting = {"population_unit": "people"} if given or may_be_thousands else {}
+    raise table.ask(
+        f"most regions would have more cases than residents: {np.nansum(values):,.0f} among {people.sum():,.0f}.",
+        *answers,
+        answer("both are right", **({} if given else {"counts": "new"}), **insisting),
+        otherwise=f"Or name another column with {Argument('columns', {'cases': ...})}.",
     )
-    way_out = f"Or name another column with {Argument('columns', {'cases': ...})}."
-    if table.options.counts:
-        raise InputError(f"{table.place}: {problem} {way_out}")
-    if plainly_names_cases(heading) or records.is_line_list or np.median(people) < 1000:
-        raise InputError(f"{table.place}: {problem} If not, say what the values are, like {Argument('counts', 'new')}.")
-    raise _which_kind(table, problem, "incidence7", "prevalence", "new", otherwise=way_out)
 
 
-def _kind(values: Floats, records: Records, calendar: Calendar) -> str:
+def _kind(values: Floats, records: Records, calendar: Calendar, people: Floats | None) -> str:
     """The kind that the user gave. Without one, only values that seem to be new cases are taken as such."""
     table, given, called = records.table, records.table.options.counts, kind_named(records.heading)
     heading, (rises, falls) = f"'{records.heading.strip()[:100]}'", rises_and_falls(without_resets(values)[0])
@@ -164,7 +174,7 @@ def _kind(values: Floats, records: Records, calendar: Calendar) -> str:
             has_peaked = (is_falling[1:] & is_falling[:-1]).sum() > falls / 4
             kinds = ("new", "cumulative") if has_peaked else ("cumulative", "new")
             raise _which_kind(table, f"the values look cumulative: {course}", *kinds)
-        if _seem_rates(values, records):
+        if _seem_rates(values, records, people):
             fitting = [] if (values > 100).any() else ["percent"]
             raise _which_kind(
                 table, "many values have decimals, as a rate has.", "incidence7", *fitting, "level", "new"
@@ -190,11 +200,14 @@ def _kind(values: Floats, records: Records, calendar: Calendar) -> str:
     return counts
 
 
-def _seem_rates(values: Floats, records: Records) -> bool:
-    """Offices round their rates. A wide table of unrounded fractions is more likely the output of a model."""
-    if plainly_names_cases(records.heading) or not are_fractions(values.ravel()):
+def _seem_rates(values: Floats, records: Records, people: Floats | None) -> bool:
+    """Fractions do, but for a model's output: in the tidy form, and not rounded, averaged or per 100,000."""
+    if not are_fractions(values.ravel()):
         return False
-    return records.values.shape[1] == 1 or np.allclose(values, values.round(2), rtol=0, equal_nan=True)
+    if not records.is_tidy or not (plainly_names_cases(records.heading) or records.values.shape[1] > 1):
+        return True
+    scaled = (values * scale for scale in (100, 7, None if people is None else people / 100_000) if scale is not None)
+    return any(np.allclose(each, each.round(), rtol=0, atol=1e-3, equal_nan=True) for each in scaled)
 
 
 def _weekly_stretch(values: Floats, calendar: Calendar, table: Table) -> Ints:
@@ -206,10 +219,18 @@ def _weekly_stretch(values: Floats, calendar: Calendar, table: Table) -> Ints:
     rows = calendar.positions(calendar.given[1:][in_runs])
     if table.options.absent or np.isnan(values[rows]).all() or not np.isnan(values[rows - 1]).all():
         return none
-    table.note(
-        f"from {calendar.dates[rows[0]]:%Y-%m-%d}, {counted(len(rows), 'date')} are a week apart. Their counts seem "
-        "weekly, not daily, and were kept as sums over the seven days up to them."
-    )
+    apart = f"from {calendar.dates[rows[0]]:%Y-%m-%d}, {counted(len(rows), 'date')} are a week apart"
+    daily, totals = np.setdiff1d(calendar.positions(calendar.given), rows), np.nansum(values, axis=1)
+    distances = np.abs(daily[:, None] - rows[[0, -1]])
+    end = int(distances[1:].min(axis=0, initial=len(values)).argmin())
+    # A week has seven times the cases of the days beside it. On a log scale, the root is halfway there.
+    are_larger = totals[rows[-end]] > np.sqrt(7) * np.median(totals[daily[distances[:, end].argsort()[:7]]])
+    if not (are_larger or table.options.weeks == "ending" or table.log.is_quiet):
+        sums, days = answer("the seven days up to them", weeks="ending"), answer("single days", absent="missing")
+        raise table.ask(
+            f"{apart}, but their counts are hardly larger than the daily ones. What do they cover?", sums, days
+        )
+    table.note(f"{apart}. Their counts are weekly, not daily, and were kept as sums over the seven days up to them.")
     return rows
 
 

@@ -120,7 +120,9 @@ def parse_dates(
     choices, remark, texts = {}, None, list(map(unmarked, texts))
     if 2 * sum(bool(_BUDDHIST_YEAR.search(text)) for text in texts) > len(texts):
         texts = [_BUDDHIST_YEAR.sub(lambda year: str(int(year[0]) - _BUDDHIST_LEAD), text) for text in texts]
-        remark = f"the years are of the Buddhist era, so {_BUDDHIST_LEAD} was taken off."
+        remark = (
+            f"the years lie centuries ahead unless they are of the Buddhist era, so {_BUDDHIST_LEAD} was taken off."
+        )
     numbered = [_YEAR_AND_NUMBER.fullmatch(text) for text in texts]
     beyond_months = {number for found in numbered if found and 12 < (number := _year_and_number(found)[1]) <= 53}
     weekly = mentions(header, "week") or (len(beyond_months) > 1 and not mentions(header, "month"))
@@ -134,7 +136,8 @@ def parse_dates(
             # Elsewhere than in the dates' own header, ISO more likely speaks of countries' codes.
             is_iso = re.search(r"\biso ?(week|year)", plain_words(header))
             named = "iso" if is_iso else "mmwr" if "mmwr" in f"{header} {context}".lower() else None
-            choices["weeks"], on_weeks = _week_system(texts, systems, options.weeks or named, where)
+            given = options.weeks if options.weeks in systems else None
+            choices["weeks"], on_weeks = _week_system(texts, systems, given or named, where)
             remark = on_weeks or remark
             read = systems[choices["weeks"]]
             for k in (k for k, found in enumerate(read) if not found and any(each[k] for each in systems.values())):

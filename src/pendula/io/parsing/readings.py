@@ -3,6 +3,7 @@
 A reading is a set of keywords of `read_tables`. Carrying it out gives a result, a further question, or `Unsound`.
 """
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
@@ -10,7 +11,7 @@ from typing import Generic, TypeVar
 from pendula.errors import InputError
 from pendula.io.parsing.loading import with_answer
 from pendula.io.parsing.table import Table
-from pendula.io.questions import MOST_SHOWN, Candidate, Proposals, Question, Unsound
+from pendula.io.questions import MOST_TRIED, Candidate, Proposals, Question, Unsound
 
 _Result = TypeVar("_Result")
 _MOST_QUESTIONS = 5
@@ -47,11 +48,10 @@ class Reader(Generic[_Result]):
         sample, named = self.sample(table), question.named if isinstance(question, Proposals) else ()
 
         def tried(candidates: Sequence[Candidate]) -> Iterator[Candidate]:
-            for candidate in candidates[: 2 * MOST_SHOWN] if depth < _MOST_QUESTIONS else ():
-                is_sound, total = self._trial(sample, candidate, isinstance(question, Proposals), depth)
-                if is_sound:
-                    yield replace(candidate, total=total if sample is table else None)
-            yield from candidates[2 * MOST_SHOWN :]
+            for candidate in candidates[:MOST_TRIED] if depth < _MOST_QUESTIONS else ():
+                if found := self._trial(sample, candidate, question, depth):
+                    yield found if sample is table else replace(found, total=None)
+            yield from candidates[MOST_TRIED:]
 
         sound, others = list(tried(named)), tried(question.candidates[len(named) :])
         if len(sound) == 1 and (answered := with_answer(table, sound[0].arguments)) is not None:
@@ -64,15 +64,42 @@ class Reader(Generic[_Result]):
             raise Question(question.problem, sound, table=role, otherwise=question.otherwise)
         if result is not None:
             return result  # odd, but the only reading that there is
-        raise Unsound(f"{question.problem} {question.otherwise}".strip(), argument=question.argument)
+        raise Unsound(question.unanswered, argument=question.argument)
 
-    def _trial(self, table: Table, candidate: Candidate, has_rivals: bool, depth: int) -> tuple[bool, float | None]:
-        """Whether the answer leads to a sound reading, and its total if it leads there at once."""
+    def _trial(self, table: Table, candidate: Candidate, question: Question, depth: int) -> Candidate | None:
+        """None if the answer is unsound. With its total, if it leads to a reading at once."""
         if (answered := with_answer(table.quiet(), candidate.arguments)) is None:
-            return True, None
+            return candidate
         try:
             result = self.read(answered, depth + 1)
+        except Unsound:
+            return None
         except InputError as fault:
-            # Of a further question, or of a cell to correct, the user hears next.
-            return not isinstance(fault, Unsound), None
-        return not (has_rivals and self.doubt_about(result)), self.total_of(result)
+            # A damaged cell does not make a rival the right reading, so the answer stays for `with_tried_answers`.
+            return replace(candidate, total=None, is_tried=isinstance(fault, Question) and fault.follows(question))
+        if isinstance(question, Proposals) and self.doubt_about(result):
+            return None
+        return replace(candidate, total=self.total_of(result), is_tried=True)
+
+
+def with_tried_answers(question: Question, fault_of: Callable[[Candidate], InputError | None]) -> InputError:
+    """Without the answers that fail when the files are read anew. One of them may be the true one, so it says why."""
+    sound, failed = [], []
+    for candidate in question.candidates[:MOST_TRIED]:
+        fault = None if candidate.is_tried else fault_of(candidate)
+        if fault is None or (isinstance(fault, Question) and fault.follows(question)):
+            sound.append(candidate)
+        elif not (isinstance(fault, Question) and fault.candidates):
+            failed.append((candidate, fault))
+    if sound := [*sound, *question.candidates[MOST_TRIED:]]:
+        reasons = [f"Not offered: {each.label}. {_first_sentence(str(fault))}" for each, fault in failed]
+        otherwise = "\n".join(filter(None, [question.otherwise, *reasons]))
+        return Question(question.problem, sound, table=question.table, otherwise=otherwise)
+    if len(failed) > 1 and len({str(fault) for _, fault in failed}) == 1:
+        return failed[0][1]  # which has nothing to do with the answers
+    reasons = [f"With {' '.join(map(str, each.arguments))}: {fault}" for each, fault in failed]
+    return InputError("\n".join([question.unanswered, *reasons]), argument=question.argument)
+
+
+def _first_sentence(text: str) -> str:
+    return re.split(r"(?<=\.)\s(?=[A-Z])", text, maxsplit=1)[0]

@@ -8,7 +8,7 @@ from itertools import pairwise, permutations
 import numpy as np
 import pandas as pd
 
-from pendula.data import Floats
+from pendula.data import Floats, bands_of
 from pendula.errors import Argument, InputError, listed
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.options import NO_SUMS
@@ -74,11 +74,9 @@ class Repeats:
         names = listed(f"'{table.names[column]}'" for column in parts) or "people"
         table.note(f"summed {counted(len(self.rows), 'row')} over {names}, to one for each {self.what}.")
         holes = (groups.count().to_numpy() < sizes[:, None]) & ~np.isnan(sums)
-        if holes.any() and table.role != "commuters":
+        if holes.any():
             sums[holes] = np.nan
             table.note(f"left {counted(holes.sum(), 'sum')} empty, because a part is missing.")
-        elif holes.any():
-            table.note(f"{counted(holes.sum(), 'sum')} without a part whose number is withheld, as small ones are.")
         if any(map(self._lies_within_regions, parts)):
             return Combined(self.rows[first], sums)
         strata = group_numbers(0 * self.keys, *map(self._cells, parts)).max() + 1
@@ -461,11 +459,5 @@ def _is_blank(text: str) -> bool:
 
 
 def _overlap(ages: list[str]) -> bool:
-    spans = []
-    for text in ages:
-        bounds = [int(number) for number in re.findall(r"[0-9]{1,3}", text)]
-        if len(bounds) == 2 and bounds[0] <= bounds[1]:
-            spans.append((bounds[0], bounds[1]))
-        elif len(bounds) == 1 and re.search(r"\+|GE", text):
-            spans.append((bounds[0], 200))
-    return any(later[0] < earlier[1] for earlier, later in pairwise(sorted(set(spans))))
+    bands = sorted(set(filter(None, bands_of([text for text in ages if not text.isdigit()]))))
+    return any(later[0] < earlier[1] for earlier, later in pairwise(bands))

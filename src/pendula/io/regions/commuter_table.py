@@ -23,6 +23,7 @@ from pendula.io.regions.region_table import amount_column, is_unlabelled_matrix,
 
 _ENDS = ("origin", "destination")
 _SIDES = ("rows", "columns")
+_SMALL_FLOW = 100
 _OTHER_END = dict(zip(_ENDS, _ENDS[::-1], strict=True))
 
 
@@ -56,11 +57,7 @@ def _read(table: Table, directory: Directory, regions: Regions | None) -> pd.Dat
     rows, columns = np.nonzero((positions[origins] >= 0) & (positions[destinations] >= 0) & ~np.isnan(flows.values))
     if not len(rows):
         raise table.unsound("it has no flow between two known regions. Check its ids.", "origin")
-    if flows.values.shape[1] == 1 and (empty := np.isnan(flows.values[:, 0])).any():
-        _require_small(
-            table, flows.used[-1], positions[origins[:, 0]], positions[destinations[:, 0]], flows.values[:, 0]
-        )
-        table.note(f"left out {counted(empty.sum(), 'row')} without a number of commuters.")
+    _leave_out_withheld(table, flows, positions[origins], positions[destinations])
     # An alias may join several places, whose flows then add up rather than contradict each other.
     parts = np.where([directory.alias_of(label.text) is None for label in flows.labels], positions, -1)
     parts = np.where(parts < 0, len(known) + pd.factorize(pd.Series([label.text for label in flows.labels]))[0], parts)
@@ -83,20 +80,29 @@ def _read(table: Table, directory: Directory, regions: Regions | None) -> pd.Dat
     return pairs.groupby(list(_ENDS), sort=False, as_index=False).commuters.sum()
 
 
-def _require_small(table: Table, column: int, origins: Ints, destinations: Ints, values: Floats) -> None:
-    """Offices leave out or withhold small flows. An empty one is hardly small if many travel the other way."""
-    sums = pd.Series(values).groupby([origins, destinations]).sum(min_count=1)
-    own, back = (sums.reindex([*ends]).to_numpy() for ends in ((origins, destinations), (destinations, origins)))
-    is_empty = table.rows_where(column, lambda text: not text or text[0] in "nN#") & np.isnan(own)
-    if (is_large := is_empty & (back > 100) & (np.minimum(origins, destinations) >= 0)).any():
-        row = int(is_large.argmax())
-        problem = f"line {table.lines[row]} has no number, although {back[row]:,.0f} commute the other way."
-        without = answer("leave out such rows", where={f"commuters:{table.names[column]}!": table.cell(row, column)})
-        raise table.ask(problem, without, otherwise="Or fill it in.")
+def _leave_out_withheld(table: Table, flows: _Flows, origins: Ints, destinations: Ints) -> None:
+    """Offices withhold small flows. One is hardly small if many travel the other way, unless it is marked - or <5."""
+    is_trip = (np.minimum(origins, destinations) >= 0) & (origins != destinations)
+    rows, columns = np.nonzero(is_trip & np.isnan(flows.values))
+    if not len(rows):
+        return
+    sums = pd.Series(flows.values[is_trip]).groupby([origins[is_trip], destinations[is_trip]]).sum()
+    ends = [origins[rows, columns], destinations[rows, columns]]
+    own, back = (sums.reindex(way, fill_value=0).to_numpy() for way in (ends, ends[::-1]))
+    columns = np.array(flows.used[-flows.values.shape[1] :])[columns]
+    cells = table.texts[table.codes[rows, columns]]
+    is_large = (back > _SMALL_FLOW + 3 * own) & np.array([not re.match("[-–—<≤]", text) for text in cells])
+    if is_large.any() and not table.options.drop_withheld:
+        k = int(np.argmax(back * is_large))
+        problem = f"{table.at(rows[k], columns[k])} has no number, although {back[k]:,.0f} commute the other way."
+        without = answer(f"leave out the {counted(len(rows), 'flow')} without one", drop_withheld=True)
+        raise Question(problem, [without], table=table.role, otherwise="Or fill it in.")
+    if flows.values.shape[1] == 1 or any(cells):
+        table.note(f"left out {counted(len(rows), 'flow')} without a number of commuters.")
 
 
 def _check_residents(table: Table, pairs: pd.DataFrame, regions: Regions) -> None:
-    residents = regions.population[regions.positions(pairs.origin)]
+    residents = regions.population[regions.positions(pairs.origin.tolist())]
     sent = pairs.groupby("origin").commuters.cumsum().to_numpy()
     if (are_too_many := sent > residents * (1 + 1e-9)).any():
         origin = pairs.origin.iloc[k := int(are_too_many.argmax())]
@@ -192,7 +198,8 @@ def _matrix(table: Table, directory: Directory) -> _Flows | None:
     for column in [k for k in (*range(min(3, len(headers))), len(headers) - 1) if holds_labels(table, k)]:
         rows = Directory("", dict.fromkeys(table.distinct(column), ())) if not directory.spellings else directory
         numeric = [k for k in table.columns_of(Kind.NUMBER, Kind.EMPTY) if k != column]
-        fitting = [k for k in numeric if rows.lookup(rows.alias_of(headers[k]) or headers[k])[0]]
+        labelled = [k for k in numeric if not means(headers[k], *_ENDS, "commuters")]
+        fitting = [k for k in labelled if rows.lookup(rows.alias_of(headers[k]) or headers[k])[0]]
         if len(fitting) >= max(2, min(len(numeric), len(rows.spellings)) / 2) and rows.coverage(table.distinct(column)):
             break
     else:

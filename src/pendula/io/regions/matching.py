@@ -208,34 +208,31 @@ class Directory:
             return
         label, among = doubtful[0], unused or self.spellings
         known = {_loosely(text): region for region in among for text in (region, *self.spellings[region]) if text}
-        close = [known[key] for key in get_close_matches(_loosely(label.text), known, cutoff=0.55 if unused else 0.75)]
+        cutoff = 0.55 if 0 < len(unused) < 20 else 0.75  # among many names, some are alike by chance
+        close = [known[key] for key in get_close_matches(_loosely(label.text), known, cutoff=cutoff)]
         problem = (
             f"{label.place}: {label} has {table.role} but is not among the regions and populations of {self.place}."
         )
         problem += f" Nor {'are' if doubtful[2:] else 'is'} {listed(doubtful[1:], most=5)}." if doubtful[1:] else ""
         problem += f" Did you mean {self.show(close[0])}?" if close else ""
-        likely, mergers = close + (unused if len(unused) < 4 else []), self._mergers(label, doubtful, unused, table)
+        likely, mergers = close + (unused if len(unused) < 4 else []), self._mergers(label, doubtful, unused)
         raise self._which(problem, label, likely, table, *mergers)
 
-    def _mergers(
-        self, label: Label, unmatched: Sequence[Label], unused: Sequence[str], table: Table
-    ) -> list[Candidate]:
+    def _mergers(self, label: Label, unmatched: Sequence[Label], unused: Sequence[str]) -> list[Candidate]:
         """Where one table has a whole, like 11000, and the other its parts, like 11001 to 11012."""
         for whole in unused:
             if label.text in (parts := _parts_of(whole, [each.text for each in unmatched])):
                 meaning = f"add up {listed(parts, 3)} as {self.show(whole)}"
                 return [answer(meaning, merge=dict.fromkeys(parts, whole))]
-        if not (parts := _parts_of(label.text, unused)) or table.options.has_alias_file:
+        if not (parts := _parts_of(label.text, unused)):
             return []
         # The tables are merged after they are read, so until then the whole stands for one of its parts.
         meaning = f"add up {listed(parts, 3)} as {label}"
         return [answer(meaning, merge=dict.fromkeys(parts, label.text), aliases={label.text: parts[0]})]
 
     def _which(self, problem: str, label: Label, regions: Sequence[str], table: Table, *first: Candidate) -> Question:
-        """Aliases in a file cannot be added to by an answer."""
         meanings = {region: f"it is {self.show(region)}" for region in regions} | {"": "leave it out"}
-        aliases = [answer(meaning, aliases={label.text: region}) for region, meaning in meanings.items()]
-        answers = [*first, *([] if table.options.has_alias_file else aliases)]
+        answers = [*first, *(answer(meaning, aliases={label.text: region}) for region, meaning in meanings.items())]
         if not self.lookup(label.text)[0]:
             answers.append(answer("leave out all that fit no region", drop_unmatched=True))
         way_out = f"Or correct the tables, or match it in a table alias,id given with {Argument('aliases')}."

@@ -11,8 +11,9 @@ import pandas as pd
 
 from pendula import limits
 from pendula.data import Regions
-from pendula.errors import InputError, listed
+from pendula.errors import listed
 from pendula.io.formats.grid import Mask
+from pendula.io.options import UNITS
 from pendula.io.parsing.dates import is_year, year_in
 from pendula.io.parsing.headers import are_dates
 from pendula.io.parsing.labels import (
@@ -67,7 +68,7 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
 
     keys = group_numbers(np.unique([code for code, _ in named], return_inverse=True)[1][positions])
     used = [id_column, people_column, *([] if name_column is None else [name_column])]
-    unit = unit_of(table, people_column)
+    unit = unit_of(table, people_column, table.options.population_unit)
     people = table.numbers([people_column], "any" if unit > 1 else "residents")
     table.refuse(people[:, 0] < 0, people_column, "{cell} is negative. Give 0 or more.")
     found = Repeats(table, keys, people, used, "region", [keys]).combined()
@@ -90,11 +91,9 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
     if unpeopled:
         table.note(f"left out {counted(len(unpeopled), 'region')} without a population: {listed(unpeopled)}.")
     doubted_below = 20_000 if unit_named(table.title) > 1 else 1000 if (population[known] % 1 > 0).mean() > 0.5 else 0
-    if unit == 1 and np.median(population[known]) < doubted_below:
-        raise InputError(
-            f"{table.place}: populations like {population[known][0]:g} may be in thousands. If so, add 'in thousands' "
-            f"to the header '{table.names[people_column]}'. If not, round them, and say no thousands in the title."
-        )
+    if unit == 1 and not table.options.population_unit and np.median(population[known]) < doubted_below:
+        units = (answer(f"they are in {name}", population_unit=name) for name in ("thousands", "millions", "people"))
+        raise table.ask(f"populations like {population[known][0]:g} may be in thousands.", *units)
     if empty := [ids[k] for k in np.flatnonzero(known & (population == 0))]:
         table.note(f"{counted(len(empty), 'region')} with a population of 0: {listed(empty)}.")
     places = read_places(table, keys, people[:, 0])
@@ -263,13 +262,16 @@ def whole_and_parts(table: Table, numeric: Sequence[int]) -> list[int]:
     return max(found)[1] if found else []
 
 
-def unit_of(table: Table, column: int) -> int:
-    """What its header names, or a column that says the same in each row, or the title if the numbers are not whole."""
+def unit_of(table: Table, column: int, given: str | None = None) -> int:
+    """What its header names, or a column that says the same in each row, or the title if the numbers are not whole.
+
+    Where none of them does, it is the `given` one.
+    """
     has_fractions = any(re.fullmatch(r"[\d ]+[.,]\d\d?", text) for text in table.texts[table.codes[:200, column]])
     scales = [k for k in table.columns_of(Kind.TEXT) if not is_about_regions(table.names[k])]
     cells = [table.cell(0, k) for k in scales if len(table.distinct(k)) == 1 < len(table)]
     units = map(unit_named, [table.names[column], *cells, table.title if has_fractions else ""])
-    if (unit := next((each for each in units if each > 1), 1)) > 1:
+    if (unit := next((each for each in units if each > 1), UNITS[given or "people"])) > 1:
         words = "thousands" if unit == 1000 else "millions"
         table.note(f"'{table.names[column]}' is in {words}, and was multiplied by {unit:,}.")
     return unit

@@ -10,18 +10,22 @@ from pendula.data import Period
 from pendula.errors import InputError
 from pendula.io.cases.case_layouts import Records
 from pendula.io.cases.dating.case_dates import stray_dates
+from pendula.io.cases.dating.week_dates import are_first_days, which_day
 from pendula.io.formats.grid import Ints
-from pendula.io.parsing.vocabulary import means, mentions
-from pendula.io.questions import Unsound, answer
+from pendula.io.questions import Question, Unsound, answer
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """`dates` as `Cases` has them. `given` are the days that the table has a row or column for."""
+    """`dates` as `Cases` has them. `given` are the days that the table has a row or column for.
+
+    `question` is to be asked once the kind of count is settled, which may make it needless.
+    """
 
     dates: pd.DatetimeIndex
     period: Period
     given: np.ndarray
+    question: Question | None = None
 
     def positions(self, days: np.ndarray) -> Ints:
         if self.period == "month":
@@ -81,29 +85,21 @@ def calendar_of(records: Records) -> Calendar:
     else:
         limits.DATES.check((given[-1] - given[0]).astype(int) / (7 if period == "week" else 1) + 1, table.place)
         dates = pd.date_range(given[0], given[-1], freq="7D" if period == "week" else "D")
+    question = None
     if period == "week":
         if records.period:
             dating = f"A week is dated by its last day, a {dates[0].day_name()}."
-        elif _are_first_days(records, dates):
+        elif are_first := are_first_days(records, dates[0].day_name()):
             dates, dating = dates + pd.Timedelta(days=6), "Each date was moved from its week's first day to its last."
         else:
             dating = "Each date was taken as the last day of its week."
+            question = which_day(table, dates[0]) if are_first is None and not table.log.is_quiet else None
         table.note(f"the values are weekly, not daily. {dating}")
     if records.is_line_list and period != "month" and table.options.as_of:
         # A list has no row for a day without a case, so it reaches to the day on which it stood so.
         dates = dates.union(pd.date_range(dates[0], table.options.as_of, freq=dates.freq))
         limits.DATES.check(len(dates), table.place)
-    return Calendar(dates, period, given)
-
-
-def _are_first_days(records: Records, dates: pd.DatetimeIndex) -> bool:
-    """Whether the header says so, or they are Mondays, on which ISO weeks start. Other kinds are as of their date."""
-    heading, counts = records.date_heading, records.table.options.counts
-    if counts in ("cumulative", "prevalence") or mentions(heading, "ending", "until"):
-        return False
-    is_since = mentions(heading, "since") and means(heading, "since", "date", "week")
-    is_called = is_since or mentions(heading, "beginning") or means(heading, "week_from")
-    return is_called or (dates[0].day_name() == "Monday" and counts not in ("sum7", "incidence7", "level"))
+    return Calendar(dates, period, given, question)
 
 
 def _period(given: np.ndarray, steps: Ints) -> Period:

@@ -317,7 +317,9 @@ def _rows(records: Records, rows: Mask | Ints) -> Records:
 
 
 def _up_to(calendar: Calendar, count: int) -> Calendar:
-    return Calendar(calendar.dates[:count], calendar.period, calendar.given[calendar.positions(calendar.given) < count])
+    return replace(
+        calendar, dates=calendar.dates[:count], given=calendar.given[calendar.positions(calendar.given) < count]
+    )
 
 
 def _skipped(place: str, days: pd.DatetimeIndex, releases: Releases) -> list[str]:

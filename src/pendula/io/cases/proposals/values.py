@@ -120,6 +120,9 @@ class _Columns:
                 others.append(rows)
             elif self.rows_vary or not ranked or ranked[0] in self.flags or self.sums[ranked[0]].min() > 2:
                 others, vouched = [rows, *map(self._candidate, vouched), *others], []
+        if len(vouched) == 1 and self._is_other_event(vouched[0]):
+            problem = f"'{self.names[vouched[0]]}' seems to count something other than cases. Is it to stand for them?"
+            self.table.propose(problem, [], [self._candidate(vouched[0]), *others], "cases")
         named = [self.table.candidate("cases", k) if vouched[1:] == [] else self._candidate(k) for k in vouched]
         problem = "several columns could hold" if len(ranked) > 1 else "no column seems to hold"
         self.table.propose(f"{problem} the cases.", named, others, "cases")
@@ -154,6 +157,12 @@ class _Columns:
         if saying := [k for k in called if kind_named(self.names[k]) == self.wanted]:
             return [k for k in called if k in saying or (self.wanted == "new" and not mentions(self.names[k], "total"))]
         return [k for k in called if folded(self.names[k]) == "cases"] or called
+
+    def _is_other_event(self, k: int) -> bool:
+        """As deaths or tests are, unless the series has a name of its own. Patients are cases of a kind."""
+        name, is_named = self.names[k], not means(self.table.options.series_name, "cases")
+        is_other = mentions(name, "other_measure") and not mentions(name, "cases", "patients")
+        return is_other and not is_named and not {self.wanted, self.kind(k)} & {"percent", "level"}
 
     def _is_own_rate(self, k: int) -> bool:
         """Whether it is a rate, and in no region another column's count times a constant."""
