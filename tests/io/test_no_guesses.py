@@ -6,6 +6,7 @@ import pytest
 from support.tables import FLOWS, IDS, LONG, PAIRS, PEOPLE, VALUES, answered, assert_cases, first_advice, lines, refused
 
 import pendula
+from pendula.io import request_of, survey
 from pendula.io.cases.proposals.headings import plainly_names_cases
 from pendula.io.parsing.vocabulary import mentions
 from pendula.io.regions.totals import TotalsCheck, totals_of_population
@@ -235,3 +236,23 @@ def test_new_cases_are_offered_first_just_past_a_peak():
     wave = pd.DataFrame(np.outer(np.exp(9 - (np.arange(40) - 37) ** 2 / 250), [1, 2, 3]).round(), DAYS, IDS)
     tables, [_] = answered(first_advice, cases=wave)
     assert tables.first.given_as == "new"
+
+
+def test_a_header_that_says_where_weeks_end_outlasts_the_flag(read):
+    tables = read(cases=weeks("Week ending,remark", "2024-01-07"), regions=None, weeks="starting")
+    assert tables.cases.dates[0] == pd.Timestamp("2024-01-07")
+
+
+def test_a_projects_unit_is_not_forced_on_a_table_in_another(tmp_path):
+    (file := tmp_path / "regions.csv").write_text("id,population\nA,912\nB,46\n")
+    found = survey(request_of({"regions": file, "population_unit": "thousands"}))
+    (tmp_path / "pendula.toml").write_text(found.project(tmp_path))
+    assert pendula.read_tables(project=tmp_path).regions.population[1] == 46_000
+    file.write_text("id,population\nA,912345\nB,46243\n")
+    tables, [question] = answered(first_advice, project=tmp_path)
+    assert "had 958,000 residents" in str(question) and tables.regions.population[1] == 46_243
+
+
+def test_columns_of_ages_in_words_are_added_up(read):
+    table = "id,under 15,15-64,65 and over\nA,1500,6000,2100\nB,300,1400,700\n"
+    assert read(regions=table).regions.population.tolist() == [9600, 2400]

@@ -28,7 +28,7 @@ from pendula.io.options import ReadingLog, aim_of
 from pendula.io.parsing.loading import load_table, rows_wanted
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted
-from pendula.io.projects.drift import load_watched
+from pendula.io.projects.drift import check_unit, load_watched
 from pendula.io.regions.commuter_table import order_on_diagonal, read_commuters
 from pendula.io.regions.mappings import Link, as_aliases, read_links
 from pendula.io.regions.matching import Directory
@@ -99,6 +99,9 @@ def assemble(request: Request, log: ReadingLog) -> Contents:
     areas, of_areas = None, Directory("", {}, aliases)
     if "regions" in loaded:
         areas, of_areas = read_regions(loaded["regions"], wanted["regions"], aliases)
+        log.people = areas.population.sum()
+        if request.project:
+            check_unit(log, request.project)
         of_areas = _with_merged_parts(of_areas, links)
         # Offices list many former regions without a population; one or two are more likely an oversight.
         if file is None and 0 < len(of_areas.unpeopled) < 3 and not options.drop_unmatched:

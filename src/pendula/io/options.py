@@ -95,9 +95,9 @@ class ReadingLog:
 
     `summable` are the table and name of each column of which `where` chose several values. `headers[table]` are
     the names of the file's columns, and `settled` the value found for other keywords of `read_tables`. `tables` are
-    as they were loaded, and `cases` as they were read, before any merging. `encodings` are those of the files
-    that are not Unicode. `keywords` are those by which the series was read, and each of the `further` series has a log
-    of its own. `passed_over` are the readings of the cases that had a worse claim than the one `proposed`.
+    as they were loaded, and `cases` and `people` as they were read, before any merging. `encodings` are those of
+    the files that are not Unicode. `keywords` are those by which the series was read, and each of the `further` series
+    has a log of its own. `passed_over` are the readings of the cases that had a worse claim than the one `proposed`.
     `years[table]` has the answer that takes each year, where the latest of several was taken. A log that `is_quiet`
     is that of a trial or of a second reading.
     """
@@ -109,6 +109,7 @@ class ReadingLog:
     settled: dict[str, str] = field(default_factory=dict)
     tables: dict[str, Any] = field(default_factory=dict)
     cases: Cases | None = None
+    people: float | None = None
     passed_over: list[Candidate] = field(default_factory=list)
     proposed: Candidate | None = None
     years: dict[str, dict[int, Candidate]] = field(default_factory=dict)

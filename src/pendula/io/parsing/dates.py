@@ -13,24 +13,10 @@ from epiweeks import Week
 from pendula.data import Period, as_day
 from pendula.errors import InputError
 from pendula.io.options import Options
-from pendula.io.parsing.vocabulary import mentions, plain_words, unaccented
+from pendula.io.parsing.vocabulary import mentions, plain_words, unaccented, words_of
 from pendula.io.questions import Question, answer
 
-_MONTHS = (
-    "jan|jaen|gen|ene|sty|січ|янв",
-    "feb|fev|lut|лют|фев",
-    "mar|maer|maa|mrt|mrz|бер|мар",
-    "apr|avr|abr|kwi|кві|апр",
-    "may|mai|maj|mag|mei|тра|ма[ия]",
-    "jun|juin|giu|cze|чер|июн",
-    "jul|juil|lug|lip|лип|июл",
-    "aug|aou|ago|sie|сер|авг",
-    "sep|set|wrz|вер|сен",
-    "oct|okt|ott|out|paz|жов|окт",
-    "nov|lis|лис|ноя",
-    "dec|dez|dic|des|gru|гру|дек",
-)
-_MONTH = re.compile("|".join(f"({names})" for names in _MONTHS))
+_MONTH = re.compile("|".join(f"({names})" for names in words_of("month_names")))
 _CLOCK = re.compile(
     r"(?:t|,? +|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|uhr)? ?(?:z|utc|gmt|ces?t)? ?(?:[+-][\d:]+)?$"
 )

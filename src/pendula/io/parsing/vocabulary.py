@@ -13,6 +13,7 @@ _PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "�
 _CAMEL_HUMP = re.compile(r"(?<=[a-zäöü])(?=[A-ZÄÖÜ])")
 _THOUSANDS = re.compile(r"(?<![^\W_])(?<!\d[ ,.'’])000(?![ ,.]?\d)|[(\[]1[ ,.]?000s?[)\]]|\b1,?000s\b")
 _BESIDE_DATES = ("total", "population", "coordinate", "age", "rate", "rolling", "cumulative", "unknown")
+_WORDS: dict[str, str] = tomllib.loads(files("pendula.io.parsing").joinpath("words.toml").read_text("utf-8"))
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 
 
@@ -32,20 +33,19 @@ def folded(text: str) -> str:
     return plain_words(text).replace(" ", "") or text
 
 
-@cache
-def _words() -> dict[str, str]:
-    return tomllib.loads(files("pendula.io.parsing").joinpath("words.toml").read_text("utf-8"))
+def words_of(meaning: str) -> list[str]:
+    return _WORDS[meaning].split()
 
 
 @lru_cache(maxsize=2**14)
 def _separate_words(text: str) -> str:
-    return re.sub(rf"(?<=\w{{3}})(?={'|'.join(_words()['compound_head'].split())})", " ", plain_words(text[:300]))
+    return re.sub(rf"(?<=\w{{3}})(?={'|'.join(words_of('compound_head'))})", " ", plain_words(text[:300]))
 
 
 @cache
 def _choices(meanings: tuple[str, ...]) -> list[tuple[str, str]]:
     """For each word, longest first: letters that a text must have to mention it, and its pattern."""
-    words = sorted((word for meaning in meanings for word in _words()[meaning].split()), key=len, reverse=True)
+    words = sorted((word for meaning in meanings for word in words_of(meaning)), key=len, reverse=True)
     spelled = (unaccented(word).replace("_", " ") for word in words)
     return [(max(word.split("*"), key=len), word.replace("*", r"\w*")) for word in spelled]
 

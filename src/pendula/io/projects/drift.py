@@ -15,7 +15,7 @@ import numpy as np
 
 from pendula.data import Cases
 from pendula.io.formats.sources import Source, name_of, sheets_of
-from pendula.io.options import COUNTS, ROLES, Options, ReadingLog, aim_of
+from pendula.io.options import COUNTS, ROLES, UNITS, Options, ReadingLog, aim_of
 from pendula.io.parsing.headers import are_dates
 from pendula.io.parsing.labels import is_about_regions
 from pendula.io.parsing.loading import given_name, load_table, tables_among
@@ -41,6 +41,8 @@ def seen_of(log: ReadingLog, keywords: Keywords) -> dict[str, dict[str, Any]]:
             facts |= {"sheet": sheet.chosen, "sheets": list(sheet.candidates)}
         if values := values_seen(table, keywords):
             facts["values"] = values
+    if log.people and "population_unit" in keywords:
+        seen["regions"]["total"] = round(log.people)
     if log.cases is not None:
         seen["cases"] |= {"layout": log.settled["layout"], "period": log.cases.period, **_signs(log.cases, keywords)}
     return seen
@@ -194,6 +196,15 @@ def _rivals(table: Table, role: str, new: Sequence[str]) -> list[str]:
 
     taken = table.options.columns.values()
     return [name for name in new if name not in taken and could_hold(name)]
+
+
+def check_unit(log: ReadingLog, project: ProjectFile) -> None:
+    """The unit that a project gives its populations need not be that of a newer table."""
+    before = project.seen_in("regions", "total")
+    if before and log.people and "population_unit" not in project.beside and not 0.01 < log.people / before < 100:
+        how = f"it had {before:,} residents, and would have {log.people:,.0f}"
+        units = [answer(f"it is in {unit}", population_unit=unit) for unit in UNITS]
+        raise project.changed(log.tables["regions"].place, "regions", how, units)
 
 
 def check_cases(cases: Cases, log: ReadingLog, project: ProjectFile) -> None:

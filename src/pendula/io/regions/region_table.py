@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from pendula import limits
-from pendula.data import Regions
+from pendula.data import Regions, bands_of
 from pendula.errors import listed
 from pendula.io.formats.grid import Mask
 from pendula.io.options import UNITS
@@ -181,13 +182,10 @@ def _without_row_ids(table: Table, about: list[int]) -> list[int]:
 
 def _age_columns(table: Table, numeric: list[int]) -> list[int]:
     """The columns of numbers, if they are nothing but ages from 0 up, each following the last."""
-    following = 0
-    for k in numeric:
-        bounds = [int(number) for number in re.findall(r"[0-9]+", table.names[k])]
-        if not bounds or bounds[0] != following or len(bounds) > 2:
-            return []
-        following = bounds[-1] + 1
-    return numeric if len(numeric) > 1 and following > 60 else []
+    bands = list(filter(None, bands_of([table.names[k] for k in numeric])))
+    if len(bands) < max(2, len(numeric)) or bands[0][0] > 0 or bands[-1][1] <= 60:
+        return []
+    return numeric if all(earlier[1] == later[0] for earlier, later in pairwise(bands)) else []
 
 
 def _is_as_fine(table: Table, column: int, id_column: int) -> bool:

@@ -15,12 +15,14 @@ from pendula.io.questions import Question, answer
 def are_first_days(records: Records, weekday: str) -> bool | None:
     """None if nothing shows it. Monday only starts an ISO week, and Saturday only ends an MMWR week."""
     table, heading, options = records.table, records.date_heading, records.table.options
-    if options.weeks in ("starting", "ending"):
-        return options.weeks == "starting"
-    if options.counts in ("cumulative", "prevalence") or mentions(heading, "ending", "until"):
-        return False
     is_since = mentions(heading, "since") and means(heading, "since", "date", "week")
-    if is_since or mentions(heading, "beginning") or means(heading, "week_from"):
+    ends, starts = mentions(heading, "ending", "until"), is_since or mentions(heading, "beginning")
+    # The flag may be meant for another series, or for a column that a project's file no longer has.
+    if options.weeks in ("starting", "ending") and not (ends or starts):
+        return options.weeks == "starting"
+    if ends or options.counts in ("cumulative", "prevalence"):
+        return False
+    if starts or means(heading, "week_from"):
         return True
     titles = f"{table.title} {'' if heading else table.names[0]}"
     if mentions(titles, "week_starting") != mentions(titles, "week_ending"):

@@ -294,9 +294,7 @@ def _identities(records: Records, when: np.ndarray) -> Ints:
 
 
 def _latest(identities: Ints, when: np.ndarray) -> Mask:
-    latest = np.full(identities.max() + 1, np.iinfo(np.int64).min)
-    np.maximum.at(latest, identities, when.view(np.int64))
-    return np.asarray(latest[identities] == when.view(np.int64))
+    return np.asarray(pd.Series(when).groupby(identities).transform("max") == when)
 
 
 def _released_by(days: np.ndarray, options: Options, place: str) -> Mask:
