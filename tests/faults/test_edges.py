@@ -1,6 +1,7 @@
 """What goes wrong around a run, and not in it."""
 
 import gzip
+import re
 import subprocess
 import sys
 import zipfile
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import pendula
+from pendula.data.calendar import holiday_calendar
 from pendula.io import save_results
 from pendula.model import builtin_text
 
@@ -79,3 +81,15 @@ def test_a_full_standard_output_gives_one_message():
             [sys.executable, "-m", "pendula", "models"], stdout=full, stderr=subprocess.PIPE, text=True
         )
     assert ran.returncode == 2 and ran.stderr.count("\n") == 1 and "No space left" in ran.stderr
+
+
+def test_the_manuals_clusters_are_encrypted_and_keep_their_dashboards_private():
+    manual = (Path(__file__).parents[2] / "docs" / "cluster.md").read_text("utf-8")
+    commands = re.findall(r"(?m)^.*dask (?:scheduler|worker) .*$", manual)
+    assert len(commands) >= 4 and "REQUIRE_ENCRYPTION=true" in manual
+    for command in commands:
+        assert re.search("--protocol tls|tls://", command) and "--dashboard-address 127.0.0.1:" in command
+
+
+def test_an_ordinary_sunday_is_no_holiday_in_sweden():
+    assert "2024-02-11" not in holiday_calendar("SE") and "2024-06-06" in holiday_calendar("SE")

@@ -120,7 +120,7 @@ def test_weekly_dates_that_may_start_or_end_their_weeks_are_asked_about(read, fi
         (weeks("Date,remark", "2024-01-07", title="Cases by week commencing"), "2024-01-13"),
         (weeks("Date,remark", "2024-01-08", title="Cases by week ending"), "2024-01-08"),
         (weeks("Datum,Woche", "2024-01-07", lambda day: day.isocalendar().week), "2024-01-07"),
-        (weeks("date,epiweek", "2024-01-07", lambda day: day.isocalendar().week + 1), "2024-01-13"),
+        (weeks("date,epiweek", "2024-01-07", lambda day: day.isocalendar().week + 1.0), "2024-01-13"),
         (weeks("date,other", "2024-01-10", lambda day: (day + pd.Timedelta(days=6)).date()), "2024-01-16"),
     ],
 )
@@ -256,3 +256,18 @@ def test_a_projects_unit_is_not_forced_on_a_table_in_another(tmp_path):
 def test_columns_of_ages_in_words_are_added_up(read):
     table = "id,under 15,15-64,65 and over\nA,1500,6000,2100\nB,300,1400,700\n"
     assert read(regions=table).regions.population.tolist() == [9600, 2400]
+
+
+@pytest.mark.parametrize(
+    ("counts", "kinds"),
+    [
+        (None, ["prevalence", "prevalence"]),
+        ("new", ["new", "prevalence"]),
+        ("cases=new", ["new", "prevalence"]),
+        ("R=new", ["prevalence", "new"]),
+    ],
+)
+def test_a_default_kind_gives_way_to_what_was_said_of_its_series(counts, kinds):
+    frame, defaults = pd.DataFrame(VALUES, DAYS[:6], IDS), dict.fromkeys("IR", "prevalence")
+    request = request_of({"cases": {"I": frame}, "series": {"R": frame}, "counts": counts, "default_counts": defaults})
+    assert [each.given_as for each in survey(request).tables_read.series.values()] == kinds

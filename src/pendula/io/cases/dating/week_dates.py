@@ -7,6 +7,7 @@ import pandas as pd
 from epiweeks import Week
 
 from pendula.io.cases.case_layouts import Records
+from pendula.io.parsing.labels import as_code
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import means, mentions
 from pendula.io.questions import Question, answer
@@ -48,9 +49,8 @@ def _shown_beside(records: Records, weekday: str) -> bool | None:
             if lags in ({6}, {-6}) and not re.search(r"(?i)w\d|^\d{4}\D\d\d?$", table.cell(0, k)):
                 return lags == {6}
         if weekday == "Sunday" and mentions(table.names[k], "week"):
-            numbers = [
-                int(found[0]) for text in table.texts[table.codes[:, k]] if (found := re.search(r"\d\d?$", text))
-            ]
+            cells = map(as_code, table.texts[table.codes[:, k]])
+            numbers = [int(found[0]) for text in cells if (found := re.search(r"\d\d?$", text))]
             are_mmwr = numbers == [Week.fromdate(day, "cdc").week for day in days.date]
             if are_mmwr != (numbers == days.isocalendar().week.tolist()):
                 return are_mmwr
