@@ -64,11 +64,12 @@ class RunFlags:
         return self.out or Path(f"pendula-{command}")
 
 
-def command(body: Callable[..., Outcome], *, only_prints: bool = False) -> Callable[..., None]:
+def command(body: Callable[..., Outcome], *, only_prints: bool = False, processes: bool = False) -> Callable[..., None]:
     """Make a command of `body`. An argument whose type is a dataclass stands for all of its fields, as flags.
 
     Every command gets `RunFlags`; to read them, `body` takes an argument `run`. With `only_prints` the printed text
-    is the result, fit for redirecting, and files are written only if `--out` is given.
+    is the result, fit for redirecting, and files are written only if `--out` is given. `processes` is as in
+    `computing`.
     """
     wanted = inspect.signature(body).parameters
     own = [parameter for parameter in wanted.values() if parameter.name != "run"]
@@ -85,7 +86,7 @@ def command(body: Callable[..., Outcome], *, only_prints: bool = False) -> Calla
         while True:
             given = with_answers(flags, answers)
             try:
-                with working(run.workers, run.scheduler):
+                with working(run.workers, run.scheduler, processes):
                     outcome = body(**{name: _gathered(parameter, given) for name, parameter in wanted.items()})
                 break
             except Question as question:

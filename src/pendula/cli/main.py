@@ -1,7 +1,6 @@
 """The `pendula` command."""
 
 import atexit
-import gc
 import os
 import pkgutil
 import signal
@@ -16,6 +15,7 @@ from pendula.cli import commands
 from pendula.cli.console import print_any_text
 from pendula.cli.wording import as_flag
 from pendula.errors import InputError, worded
+from pendula.parallel import tune_process
 
 _FIRST = (
     "demo",
@@ -58,29 +58,31 @@ def build(wanted: str = "") -> typer.Typer:
     return cli
 
 
-def _collect_from_now_on(*_: object) -> None:
-    """The libraries hold a million objects, which the collector need not visit. Its first round sets them aside."""
-    gc.callbacks.remove(_collect_from_now_on)
-    gc.freeze()
-    gc.set_threshold(200_000)
+class _Exit:
+    """Ends the process without taking the libraries apart object by object, which is slow."""
+
+    status: object = None
+
+    def __call__(self) -> None:
+        if isinstance(self.status, int):
+            sys.stdout.flush()
+            os._exit(self.status)
 
 
 def start() -> None:
     """The program's entry: `main`, with savings of time that only a process of our own may make."""
     if not any(argument.startswith("--scheduler") for argument in sys.argv):
         sys.modules["dask"] = None  # type: ignore[assignment]  # xarray would load it wherever it is installed
-    gc.set_threshold(700_000)
-    gc.callbacks.append(_collect_from_now_on)
-    atexit.register(gc.freeze)
+    tune_process()
+    atexit.register(leave := _Exit())  # registered first, so it runs last
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
     try:
         main()
     except (SystemExit, KeyboardInterrupt) as stop:
-        if (status := getattr(stop, "code", _INTERRUPTED)) not in (_INTERRUPTED, _TERMINATED):
-            raise
-        # All is tidied up by now, but Python would still wait for a thread that is compiling.
-        sys.stdout.flush()
-        os._exit(status)
+        leave.status = getattr(stop, "code", _INTERRUPTED)
+        if leave.status in (_INTERRUPTED, _TERMINATED):
+            leave()  # all is tidied up by now, but Python would still wait for a thread that is compiling
+        raise
 
 
 def main(arguments: list[str] | None = None) -> None:

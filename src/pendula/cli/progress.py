@@ -54,14 +54,14 @@ def _lines() -> _Show:
 
 
 @contextmanager
-def working(workers: int | None, scheduler: str | None) -> Iterator[None]:
+def working(workers: int | None, scheduler: str | None, processes: bool) -> Iterator[None]:
     log, handler = logging.getLogger("pendula"), _Once()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
         with (
             _bars() if sys.stderr.isatty() else nullcontext(_lines()) as show,
-            computing(workers=workers, scheduler=scheduler, resume=True, progress=show),
+            computing(workers=workers, processes=processes, scheduler=scheduler, resume=True, progress=show),
         ):
             yield
     finally:

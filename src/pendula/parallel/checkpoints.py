@@ -85,7 +85,8 @@ class _Canonical(pickle.Pickler):
             entries = value.tocoo()
             return tuple, ([value.format, value.shape, entries.coords, entries.data],)
         if kind.__reduce__ is object.__reduce__ and is_dataclass(kind) and hasattr(value, "__dict__"):
-            own = {k: v for k, v in vars(value).items() if not isinstance(getattr(kind, k, None), cached_property)}
+            held = vars(value).copy()  # another thread may be caching more
+            own = {k: v for k, v in held.items() if not isinstance(getattr(kind, k, None), cached_property)}
             return tuple, ([kind, own],)
         return NotImplemented
 

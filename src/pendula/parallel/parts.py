@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.util import find_spec
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from pendula.errors import WORDING, InputError, Wording, worded
 from pendula.parallel.checkpoints import Checkpoints
+from pendula.parallel.processes import Helpers
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -34,6 +35,7 @@ class _Resources:
     progress: Progress | None = None
     cluster: "Cluster | None" = None
     checkpoints: Checkpoints | None = None
+    helpers: Helpers | None = None
 
 
 _RESOURCES: ContextVar[_Resources] = ContextVar("resources", default=_Resources())  # noqa: B039 - frozen
@@ -44,15 +46,17 @@ _CANCELLED: ContextVar[threading.Event | None] = ContextVar("cancelled", default
 def computing(
     *,
     workers: int | None = None,
+    processes: bool = False,
     scheduler: "str | Client | None" = None,
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Iterator[None]:
     """Say how the work inside this block is done. It never changes a result.
 
-    `workers` is the number of threads, by default all cores. `scheduler`, the address of a Dask scheduler or
-    a Dask client, sends the work to a cluster instead. With `resume`, backtests and calibrations keep their
-    finished parts until the block ends well, and go on from them if it is run again after an interruption.
+    `workers` is the number of threads, by default all cores. With `processes`, up to seven of them hand the Python
+    of backtests, reports and tests of commuting to a process each, which starts with the block. `scheduler`, the
+    address of a Dask scheduler or a Dask client, sends the work to a cluster instead. With `resume`, backtests and
+    calibrations keep their finished parts until the block ends well, and go on from them after an interruption.
     `progress(job, done, total)` is called as work goes on, and may raise to cancel it.
     """
     if workers is not None and workers < 1:
@@ -61,9 +65,10 @@ def computing(
     checkpoints = Checkpoints() if resume and not outer.checkpoints else None
     with ExitStack() as stack:
         cluster = outer.cluster if scheduler is None else stack.enter_context(closing(_cluster_at(scheduler)))
-        inner = _Resources(
-            workers or outer.workers, progress or outer.progress, cluster, checkpoints or outer.checkpoints
-        )
+        workers, helpers = workers or outer.workers, outer.helpers
+        if processes and not (cluster or helpers) and (count := (workers or _cores()) - 1):
+            helpers = stack.enter_context(closing(Helpers(count)))
+        inner = _Resources(workers, progress or outer.progress, cluster, checkpoints or outer.checkpoints, helpers)
         stack.callback(_RESOURCES.reset, _RESOURCES.set(inner))
         yield
     if checkpoints:
@@ -96,14 +101,16 @@ def map_parts(
     job: str | None = None,
     *,
     resumable: bool = False,
+    holds_gil: bool = False,
 ) -> Iterator[Result]:
     """`function(shared, part)` for each part, in order. Progress is reported if the job has a name.
 
     Only a few results wait at a time, so that the caller can reduce them as they come. Work started inside
     a part stays on its worker. The function, `shared`, the parts and the results must survive pickling.
     The results of a `resumable` job are kept as checkpoints, so they must follow from the arguments alone.
+    A function that `holds_gil` for most of its time goes to helper processes, if there are any.
     """
-    checkpoints, compute = _RESOURCES.get().checkpoints, partial(_computed, function, shared)
+    checkpoints, compute = _RESOURCES.get().checkpoints, partial(_computed, function, shared, holds_gil)
     with one_blas_thread():
         results = (
             checkpoints.results((function, shared), parts, compute) if resumable and checkpoints else compute(parts)
@@ -115,8 +122,18 @@ def map_parts(
                 yield result
 
 
+def meanwhile(work: Callable[[], Result]) -> Callable[[], Result]:
+    """A function that gives the result of `work`. Helper processes, if there are any, begin on its parts at once."""
+    if _RESOURCES.get().helpers is None:
+        return work
+    thread = ThreadPoolExecutor(1, "pendula")
+    future = thread.submit(copy_context().run, work)
+    thread.shutdown(wait=False)
+    return partial(_awaited, future)
+
+
 def _computed(
-    function: Callable[[Shared, Part], Result], shared: Shared, parts: Sequence[Part]
+    function: Callable[[Shared, Part], Result], shared: Shared, holds_gil: bool, parts: Sequence[Part]
 ) -> Generator[Result, None, None]:
     resources, work = _RESOURCES.get(), partial(_alone, WORDING.get(), function, shared)
     if len(parts) == 1:  # it may have parts of its own to spread
@@ -124,7 +141,8 @@ def _computed(
     elif len(parts) and resources.cluster:
         yield from resources.cluster.map(work, parts)
     elif (workers := min(resources.workers or _cores(), len(parts))) > 1:
-        yield from _on_threads(work, parts, workers)
+        helpers = resources.helpers if holds_gil else None
+        yield from _on_threads(partial(helpers.call, work) if helpers else work, parts, workers)
     else:
         yield from map(work, parts)
 

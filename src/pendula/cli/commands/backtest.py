@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,7 +13,7 @@ from pendula.cli.flags.shared import Away, Settings, values_by_name
 from pendula.cli.model_source import model_of, saved_fit
 
 
-@command
+@partial(command, processes=True)
 def backtest(
     data: SeriesFlags,
     run: RunFlags,

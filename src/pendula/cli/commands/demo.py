@@ -1,8 +1,10 @@
+from functools import partial
+
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 
 
-@command
+@partial(command, processes=True)
 def demo(run: RunFlags) -> Outcome:
     """The report on a synthetic county, with its tables to copy from."""
     from pendula.reports import demo_files

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 _OF_ONE_DISEASE = "cases", "series", "disease", "generation_time", "thresholds", "stay"
 
 
-@command
+@partial(command, processes=True)
 def report(
     files: TableFlags,
     flags: ComparisonFlags,

@@ -147,7 +147,7 @@ def _backtest(job: _Job, origins: pd.DatetimeIndex, notes: list[str]) -> Backtes
     tables, regions = job.tables, job.tables.require_regions()
     limits.RESULT_VALUES.check(len(origins) * job.steps * len(regions) * len(LEVELS), "Backtest")
     settled, caveats = settled_weeks(tables, origins)
-    results = list(map_parts(_forecast_at, job, list(origins), "Backtesting", resumable=True))
+    results = list(map_parts(_forecast_at, job, list(origins), "Backtesting", resumable=True, holds_gil=True))
     failed = {day: each for day, each in zip(origins, results, strict=True) if isinstance(each, InputError)}
     if len(failed) == len(origins):
         raise failed[origins[-1]]
@@ -242,7 +242,9 @@ def _forecast_at(job: _Job, origin: pd.Timestamp) -> _Forecasts | InputError:
 
     def in_all_regions(paths: Floats) -> xr.DataArray:
         quantiles = quantiles_of(known.with_total(paths), known.regions, tables.subject.is_of_people)
-        return quantiles.reindex(region=np.array([TOTAL, *tables.require_regions().ids], object))
+        quantiles = quantiles.reindex(region=np.array([TOTAL, *tables.require_regions().ids], object))
+        # In the order that pickling gives, or sums would round by which worker had the origin.
+        return quantiles.copy(data=np.ascontiguousarray(quantiles))
 
     others = {each.name: predictor.without(each.name) for each in job.tables.further}
     if tables.commuting is not None and len(tables.require_regions()) > 1 and known.weekly:

@@ -1,0 +1,57 @@
+"""Helper processes share the work, and nothing depends on them."""
+
+import os
+import time
+
+import numpy as np
+import pytest
+
+import pendula
+from pendula.parallel import map_parts, meanwhile
+
+
+def where(parent, part):
+    if part == "fails":
+        raise pendula.InputError("No.", argument="part")
+    if part == "dies" and os.getpid() != parent:
+        os._exit(1)
+    return os.getpid()
+
+
+def processes_of(*parts):
+    return set(map_parts(where, os.getpid(), parts, holds_gil=True))
+
+
+@pytest.fixture
+def helper():
+    """Its id, once it has joined in."""
+    with pendula.computing(workers=2, processes=True):
+        deadline = time.monotonic() + 300
+        while not (others := processes_of(1, 2) - {os.getpid()}):
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        yield (found := others.pop())
+    with pytest.raises(OSError):
+        os.waitpid(found, 0)
+
+
+def test_errors_are_raised_as_usual_and_the_parts_of_a_helper_that_dies_are_done_here(helper):
+    with pytest.raises(pendula.InputError) as raised:
+        processes_of("fails", "fails")
+    assert raised.value.argument == "part"
+    while helper not in meanwhile(lambda: processes_of(1, 2))():  # it may still hold the second part
+        os.kill(helper, 0)
+    assert processes_of("dies", "dies", 1, 2, 3) == {os.getpid()}
+
+
+def test_a_helper_changes_no_result(helper, monkeypatch):
+    tables, here = pendula.demo_tables(), []
+    setting = {"since": "2025-10-04", "until": "2025-10-18"}
+    with pendula.computing(workers=1):
+        alone = pendula.backtest(tables, **setting)
+    known = pendula.forecasting.Known.of
+    monkeypatch.setattr(pendula.forecasting.Known, "of", lambda *given: here.append(1) or known(*given))
+    shared = pendula.backtest(tables, **setting)
+    assert len(here) < 3
+    np.testing.assert_array_equal(shared.quantiles, alone.quantiles)
+    assert shared.summary() == alone.summary()
