@@ -145,7 +145,7 @@ def _following(
         own = replace(setup, parameters={**setup.parameters, **{name: steady(rate) for name, rate in rates.items()}})
         parts.append(back_calculated(own, mixing, past, paths[turns == turn], days))
     order = turns.argsort(kind="stable").argsort()
-    state = replace(parts[0].state, people=np.concatenate([part.state.people for part in parts])[order])
+    state = replace(parts[0].state, people=np.concatenate([part.state.people for part in parts]).take(order, 0))
     found = {
         name: steady([timings[turn][name] for turn in turns[: len(turns) if len(timings) > 1 else 1]])
         for name in timings[0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -136,7 +137,7 @@ class _Progress:
         self.on = [np.zeros((runs, len(setup.regions)), bool) for _ in self.triggers]
         self.campaigns = {k: trigger.campaign for k, trigger in enumerate(self.triggers) if trigger.campaign}
         self.vaccinated = Vaccinated(list(self.campaigns.values()), (runs, *setup.cells))
-        self.travel_on: list[object] = []
+        self.travel_on: object = None
         self.commuting, self.contacts_kept = setup.commuting, np.ones(len(setup.regions))
 
     def review(self, planned: Conditions, results: Floats) -> Conditions:
@@ -170,20 +171,24 @@ class _Progress:
     def _keep_at_home(self, usual: Commuting | None) -> None:
         """Commuting stays the same object while nothing changes, since engines keep their mixing matrices by it."""
         pairs = zip(self.triggers, self.on, strict=True)
-        holding = [(trigger, on[0]) for trigger, on in pairs if trigger.measure.kind in ON_COMMUTING]
-        state = [usual, *(on.tobytes() for _, on in holding)]
-        if usual is None or state == self.travel_on:
+        holding = tuple((trigger, on[0].tobytes()) for trigger, on in pairs if trigger.measure.kind in ON_COMMUTING)
+        if usual is None or (usual, holding) == self.travel_on:
             return
-        self.travel_on, people = state, usual.regions.population
+        self.travel_on, people = (usual, holding), usual.regions.population
         self.commuting, secluded = _reduced(usual, holding)
         self.contacts_kept = 1 - self.setup.away * np.minimum(secluded / np.where(people > 0, people, 1), 1)
 
 
-def _reduced(commuting: Commuting, holding: Sequence[tuple[Trigger, Flags]]) -> tuple[Commuting, Floats]:
-    """The flows that are left, and how many of each region's residents meet nobody in working hours."""
-    links, secluded = commuting.flows.tocoo(), np.zeros(len(commuting.regions))
+@lru_cache(maxsize=4)
+def _reduced(commuting: Commuting, flags: tuple[tuple[Trigger, bytes], ...]) -> tuple[Commuting, Floats]:
+    """The flows that are left, and how many of each region's residents meet nobody in working hours.
+
+    Kept, since each batch of runs asks for the same.
+    """
+    holding, secluded = [(trigger, np.frombuffer(on, bool)) for trigger, on in flags], np.zeros(len(commuting.regions))
     if not any(on.any() for _, on in holding):
         return commuting, secluded
+    links = commuting.flows.tocoo()
     commuters = links.data.copy()
     for trigger, on in holding:
         measure, cut = trigger.measure, on[links.row] | on[links.col]

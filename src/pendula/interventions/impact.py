@@ -28,14 +28,16 @@ class CaseOutcomes:
     def of(cls, daily: Floats, window: int) -> "CaseOutcomes":
         """The peak of `daily[run, day, region]` is the middle of the `window` days with the most cases."""
         window = min(window, daily.shape[1])
-        running = np.pad(daily.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)])
-        means = (running[:, window:] - running[:, :-window]) / window
+        running = np.zeros((daily.shape[1] + 1, len(daily), daily.shape[2]))
+        for day in range(daily.shape[1]):  # `cumsum` is not vectorised
+            np.add(running[day], daily[:, day], out=running[day + 1])
+        means = ((running[window:] - running[:-window]) / window).swapaxes(0, 1)
         (highest, first), last = peak_of(means, axis=1), means[:, -1].copy()
         # A second wave that is still growing may yet pass the first.
         is_rising = (last > means[:, max(means.shape[1] - 1 - window, 0)] * 1.001) & (last > highest / 2)
         is_unfinished = is_rising | (last >= highest * (1 - 1e-9))
         place = np.select([highest <= 0, is_unfinished, first == 0], [3, 2, 1], 0)
-        return cls(daily.sum(axis=1), last, highest, np.where(first == 0, 1.0, first + (window + 1) // 2), place)
+        return cls(running[-1].copy(), last, highest, np.where(first == 0, 1.0, first + (window + 1) // 2), place)
 
 
 def effects(daily: Floats, outcomes: CaseOutcomes, baseline: CaseOutcomes) -> xr.Dataset:
