@@ -130,7 +130,8 @@ class NegativeBinomial(Distribution):
     def log_kernel(self, counts: Floats, mean: Floats) -> Floats:
         """The part of the log probability that depends on the mean."""
         odds = mean / self.size
-        return special.xlogy(counts, odds) - (counts + self.size) * np.log1p(odds)
+        with np.errstate(divide="ignore", invalid="ignore"):  # as `xlogy`, which is not vectorised
+            return counts * np.log(odds + (counts == 0)) - (counts + self.size) * np.log1p(odds)
 
     def variance(self, mean: Floats) -> Floats:
         return mean + mean**2 / self.size

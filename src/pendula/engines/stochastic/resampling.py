@@ -16,8 +16,10 @@ def resample(log_weights: Floats, random: np.random.Generator) -> tuple[Any, Flo
     the logarithm of the mean weight and the effective sample size. Where all weights are zero the particles stay.
     """
     filters, size, blocks = log_weights.shape
-    highest = log_weights.max(axis=1)
-    weights = np.exp(log_weights - np.where(highest > -np.inf, highest, 0)[:, None])
+    weights = log_weights.swapaxes(1, 2).copy()  # NumPy is quick only along the last axis
+    highest = weights.max(axis=2)
+    weights -= np.where(highest > -np.inf, highest, 0)[..., None]
+    np.exp(weights, out=weights)
     ancestors, sums = np.empty((filters * size, blocks), np.int64), np.empty((2, filters, blocks))
     _systematic(weights, random.random((filters, blocks)), ancestors, sums)
     total, squares = np.maximum(sums, 1e-100)
@@ -35,12 +37,12 @@ def descendants(values: Floats, ancestors: Any) -> Floats:
 
 @compiled
 def _systematic(weights: Any, luck: Any, ancestors: Any, sums: Any) -> None:
-    filters, size, blocks = weights.shape
+    filters, blocks, size = weights.shape
     for own in range(filters):
         for block in range(blocks):
             total = squares = 0.0
             for k in range(size):
-                total, squares = total + weights[own, k, block], squares + weights[own, k, block] ** 2
+                total, squares = total + weights[own, block, k], squares + weights[own, block, k] ** 2
             sums[0, own, block], sums[1, own, block] = total, squares
             # Each particle marks the place of its first child, unless the next one does. That needs no branches.
             children, reached, scale, parent = ancestors[own * size :, block], -luck[own, block], size / total, 0
@@ -50,7 +52,7 @@ def _systematic(weights: Any, luck: Any, ancestors: Any, sums: Any) -> None:
                 first = np.int64(np.ceil(reached))
                 if first < size:
                     children[first] = k
-                reached += weights[own, k, block] * scale
+                reached += weights[own, block, k] * scale
             for k in range(size):
                 parent = max(parent, children[k])
                 children[k] = own * size + parent

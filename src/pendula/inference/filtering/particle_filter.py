@@ -7,9 +7,11 @@ so the block filter resamples small blocks of regions apart, at the price of a s
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
 from pendula import limits
 from pendula.data import Floats
@@ -144,8 +146,13 @@ class ParticleFilter:
 
     def _by_block(self, by_region: Floats) -> Floats:
         """Sums over the last axis."""
-        order = self.blocks.argsort(kind="stable")
-        return np.add.reduceat(by_region[..., order], np.unique(self.blocks[order], return_index=True)[1], axis=-1)
+        sums = self._members @ by_region.reshape(-1, len(self.blocks)).T
+        return sums.T.reshape(*by_region.shape[:-1], -1)
+
+    @cached_property
+    def _members(self) -> sparse.csr_array:
+        """[block, region]. Sparse, so that an impossible report stays in its own block."""
+        return sparse.csr_array((np.ones(len(self.blocks)), (self.blocks, np.arange(len(self.blocks)))))
 
 
 def _traced(lineage: list[tuple[Floats, np.ndarray | None]], ends: np.ndarray, regions: int) -> Floats:
