@@ -121,6 +121,9 @@ def move(order: Any, bounds: Any, slots: Any, cell: Any, slot: Any, source: Any,
 @inlined
 def move_anyone(bounds: Any, cell: Any, source: Any, target: Any) -> None:
     """As `move`, where nothing tells people apart."""
+    if target == source + 1:  # as most moves are
+        bounds[cell, target] -= 1
+        return
     for bound in range(min(source, target) + np.uint32(1), max(source, target) + np.uint32(1)):
         bounds[cell, np.uint32(bound)] = np.int64(bounds[cell, np.uint32(bound)]) + (-1 if target > source else 1)
 

@@ -153,6 +153,7 @@ def run_events(
     alarms, alarm_times, tickets, due = clocks.size, clocks.times, clocks.tickets, clocks.due
     actions, unborn, has_places = rates.shape[1], bounds.shape[1] - 2, rosters.places.shape[1] > 0
     is_anonymous = not (len(slots) or len(log_times))  # which saves a draw and two scattered reads for each event
+    needs_infector = bool(len(log_times) or len(neighbours) or has_places)
     total, slot, person = 0.0, np.uint32(0), np.uint32(0)
     for each in range(len(bounds)):
         total = _weigh(table, rates, sums, tree, bounds, np.uint32(each))
@@ -194,7 +195,7 @@ def run_events(
                 continue
             action, where = np.uint32(passed), -1 - np.int64(cell)
             kind, source = table[action, KIND], table[action, SOURCE]
-            if kind == BY_CONTACT or (len(log_times) and kind == MASS_ACTION):
+            if (kind == BY_CONTACT and needs_infector) or (len(log_times) and kind == MASS_ACTION):
                 infector = np.int64(order[_pick(bounds, cell, table[action, ACTOR], uniform(key, draws + _ACTOR))])
             if kind == BY_CONTACT:
                 luck = uniform(key, draws + _OTHER)
