@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 import pendula
-from benchmarks.timing import on_one_core, print_table, race, seconds, within
+from benchmarks.timing import on_one_core, print_table, race, within
 from benchmarks.workload import DAYS, SEEDS, gravity_network
 
 network = cache(gravity_network)
@@ -32,22 +32,21 @@ WORK: dict[str, tuple[int, Callable[[int], object]]] = {
 }
 
 
-def _measured(work: Callable[[], object]) -> tuple[float, float]:
-    """CPU seconds of a warm call, and the most megabytes held at once."""
-    taken = seconds(work, 1)
+def _megabytes(work: Callable[[], object]) -> float:
+    """The most held at once."""
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return taken, peak / 1e6
+    return peak / 1e6
 
 
 def _rows() -> Iterator[list[object]]:
     for name, (size, work) in WORK.items():
         small, large = partial(work, size), partial(work, 10 * size)
-        (taken, memory), (more, more_memory) = _measured(small), _measured(large)
-        if name == REGIONS:
-            taken, more = race([small, large], rounds=5)
+        # The best of several, since a virtual machine takes a second for each gigabyte that is touched anew.
+        taken, more = race([small, large], rounds=5 if name == REGIONS else 2)
+        memory, more_memory = _megabytes(small), _megabytes(large)
         growth = within(more / taken, REGIONS_TARGET) if name == REGIONS else f"{more / taken:.1f}×"
         yield [
             name,
