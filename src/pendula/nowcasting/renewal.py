@@ -9,6 +9,7 @@ chance of R above 1 is the least decided of theirs.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ _PRIOR_SHAPE = 3
 """A region's prior has the total's R as its mean, and the weight of this many cases."""
 _LONGEST_GENERATION = 60
 _DRAWS = 200
+_SPREADS = np.linspace(1e-7, 1, 4000)
 _MOSTLY = 0.7
 """R is given from the date on which the history holds this share of the cases' infectors."""
 
@@ -134,15 +136,25 @@ def _posterior(
     earlier = log_sd(lagged_sums(np.sqrt(doubt), weights)[-len(cases) :] ** 2, infectiousness)
     variance = (log_sd(doubt[-len(cases) :], cases) - earlier) ** 2
     variance += 0 if nowcast is None else _nowcast_variance(nowcast, weights, len(shape))
-    median, shape = special.gammaincinv(shape, 0.5) / rate, 1 + (shape - 1) / (1 + shape * variance)
-    rate = special.gammaincinv(shape, 0.5) / median
+    median, shape = _gamma_quantile(shape, 0.5) / rate, 1 + (shape - 1) / (1 + shape * variance)
+    rate = _gamma_quantile(shape, 0.5) / median
     imported = np.column_stack([(share * cases[:, 1:]).sum(axis=1) * per_head(cases[:, 0]), share])
     limits = {"r_low": 0.025, "r_high": 0.975}
-    columns = {"r": median, **{name: special.gammaincinv(shape, level) / rate for name, level in limits.items()}}
+    columns = {"r": median, **{name: _gamma_quantile(shape, level) / rate for name, level in limits.items()}}
     columns |= {"chance_above_1": special.gammaincc(shape, rate), "imported_share": imported.round(9)}
     is_empty = cases + with_total(infectious)[kept] < 0.5  # its R would be the prior's alone
     unknown = is_empty | (infectiousness < 1e-3) | (infectiousness[:, :1] < 1)
     return {name: np.where(unknown, np.nan, values) for name, values in columns.items()}
+
+
+def _gamma_quantile(shape: Floats, level: float) -> Floats:
+    """For shapes of 1 or more. Over the mean it is smooth in 1 / √shape, so a table holds it to a millionth."""
+    return shape * np.interp(shape**-0.5, _SPREADS, _relative_quantiles(level))
+
+
+@cache
+def _relative_quantiles(level: float) -> Floats:
+    return special.gammaincinv(_SPREADS**-2, level) * _SPREADS**2
 
 
 def _nowcast_variance(nowcast: Completed, weights: Floats, dates: int) -> Floats:

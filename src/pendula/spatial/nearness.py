@@ -106,17 +106,23 @@ class Nearness:
         first, count = classes.searchsorted(classes), np.bincount(classes)[classes]
         return ranked, first + (np.arange(len(ranked)) - first) * np.maximum(count // _TRADING_GROUP, 1) // count
 
-    def _balanced(self, seed: Floats) -> Floats:
-        """`seed`, scaled to the real totals by class, destination and origin. The last hold exactly."""
-        origins, flows = self.places.pairs.origins, seed.flatten()
+    @cached_property
+    def _margins(self) -> list[tuple[NDArray[np.intp], sparse.csr_array, Floats]]:
+        """By class, destination and origin: each flow's label, a matrix that sums by label, and the real totals."""
+        origins, ones = self.places.pairs.origins, np.ones(self.real.size)
         labels = [np.tile(self._classes, 2), origins[::-1].ravel(), origins.ravel()]
-        wanted = [np.bincount(each, self.real.ravel()) for each in labels]
+        sums = [sparse.csr_array((ones, (each, np.arange(len(ones))))) for each in labels]
+        return [(each, summing, summing @ self.real.ravel()) for each, summing in zip(labels, sums, strict=True)]
+
+    def _balanced(self, seed: Floats) -> Floats:
+        """`seed`, scaled to the real margins. The last holds exactly."""
+        flows, allowed = seed.flatten(), _TOLERANCE * self.real.sum()
         for _ in range(_MOST_ROUNDS):
             misplaced = 0.0
-            for each, totals in zip(labels, wanted, strict=True):
-                sums = np.bincount(each, flows).astype(float)
-                flows *= (totals * per_head(sums))[each]
+            for labels, summing, totals in self._margins:
+                sums = summing @ flows
+                flows *= (totals * per_head(sums)).take(labels, mode="clip")
                 misplaced += np.abs(sums - totals).sum()
-            if misplaced <= _TOLERANCE * wanted[0].sum():
+            if misplaced <= allowed:
                 break
         return flows.reshape(seed.shape)

@@ -18,6 +18,8 @@ from pendula.data.values import Floats
 
 _DENSE_ADVANTAGE = 16
 """About how many entries of a dense matrix BLAS multiplies in the time of one stored sparse entry."""
+_FOLDED_FROM = 16
+"""Folding pays for a 16th as many rows as there are regions, since such calls come many times."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +45,20 @@ class Mixing:
 
     def met(self, residents: Floats) -> Floats:
         """The share of `residents[..., region]` among the people whom a resident of each region meets."""
-        if self._folded is not None:
+        if _FOLDED_FROM * residents.size > residents.shape[-1] ** 2 and self._folded is not None:
             return _times(residents, self._folded)
         return self.at_home(self.present(residents) * self.per_present)
 
     def present(self, residents: Floats) -> Floats:
         """Pᵀ · x: how many of them are in each region, on average over the day."""
         if self.mobility is None:
-            return _times(residents, self.residence)
+            return _times(residents, self._matrix)
         moving = self.mobility * residents
-        return residents - moving + _times(moving, self.residence)
+        return residents - moving + _times(moving, self._matrix)
 
     def at_home(self, prevalence: Floats) -> Floats:
         """P · y: the mean of `prevalence[..., region]` over the places where each region's residents are."""
-        usual = _times(prevalence, None if self.residence is None else self.residence.T)
+        usual = _times(prevalence, None if self.residence is None else self._matrix.T)
         return usual if self.mobility is None else prevalence + self.mobility * (usual - prevalence)
 
     @cached_property
@@ -68,7 +70,7 @@ class Mixing:
         """The share of a resident's contacts that are with residents of the same region."""
         if self.residence is None:
             return np.ones(self.people.shape)
-        usual = _times(self.per_present, (self.residence**2).T)
+        usual = _times(self.per_present, (self._matrix**2).T)
         if self.mobility is None:
             return usual * self.people
         home, factor = self.residence.diagonal(), self.mobility
@@ -76,17 +78,18 @@ class Mixing:
         return (factor**2 * elsewhere + (1 - factor * (1 - home)) ** 2 * self.per_present) * self.people
 
     @cached_property
+    def _matrix(self) -> Any:
+        """P, dense where that is quicker."""
+        if self.residence is None or self.residence.shape[0] ** 2 > _DENSE_ADVANTAGE * self.residence.nnz:
+            return self.residence
+        return self.residence.toarray()
+
+    @cached_property
     def _folded(self) -> Floats | None:
-        """Both trips as one dense matrix, where that is quicker."""
-        if (
-            self.residence is None
-            or self.mobility is not None
-            or self.people.ndim > 1
-            or len(self.people) ** 2 > _DENSE_ADVANTAGE * self.residence.nnz
-        ):
+        """Both trips as one dense matrix, where they stay the same."""
+        if self.mobility is not None or self.people.ndim > 1 or not isinstance(self._matrix, np.ndarray):
             return None
-        dense = self.residence.toarray()
-        return (dense * self.per_present) @ dense.T
+        return (self._matrix * self.per_present) @ self._matrix.T
 
 
 def _times(values: Floats, matrix: Any) -> Floats:

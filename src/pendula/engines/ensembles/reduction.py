@@ -123,7 +123,7 @@ def _digest(job: _Job, parts: list[range]) -> _Digest:
     room = np.empty((len(parts[0]), len(setup.record), *job.shape[1:]))  # fresh memory would cost as much as an ODE
     for runs in parts:
         values = run_part(setup, job.engine, runs, room[: len(runs)])
-        totals, asked = values.sum(axis=(3, 4)), values[:, : job.shape[0]]
+        totals, asked = np.einsum("rotgc->rot", values), values[:, : job.shape[0]]
         digest.sum += asked.sum(axis=0)
         digest.totals.add(totals[:, : job.shape[0]].reshape(len(runs), -1).copy())
         digest.outcomes.append(outcomes_of(setup, dict(zip(setup.record, totals.swapaxes(0, 1), strict=True))))

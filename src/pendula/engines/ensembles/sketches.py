@@ -69,10 +69,12 @@ class Sketch:
 
 def _halved(blocks: Sequence[Any], turn: int) -> Any:
     """The lower or the upper of each pair of neighbours: by turns, their errors cancel. An odd last run is left out."""
-    kept = np.empty((sum(map(len, blocks)) // 2, blocks[0].shape[1]), blocks[0].dtype)
+    count = sum(map(len, blocks)) // 2
+    kept = np.empty((blocks[0].shape[1], count), blocks[0].dtype)
     for series, chunk in _chunks(blocks):
-        kept[:, series] = np.sort(chunk[:, : 2 * len(kept)])[:, turn % 2 :: 2].T
-    return kept
+        chunk[:, : 2 * count].sort()
+        kept[series] = chunk[:, turn % 2 : 2 * count : 2]
+    return kept.T
 
 
 def _chunks(blocks: Sequence[Any]) -> Iterator[tuple[slice, Any]]:

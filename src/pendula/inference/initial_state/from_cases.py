@@ -13,7 +13,7 @@ from pendula.engines import Setup, State, TimeVarying
 from pendula.errors import Argument, InputError
 from pendula.inference.initial_state.implied import ImpliedState, as_state, with_susceptible
 from pendula.model import Model, Number, names_in
-from pendula.observation import ObservedStream, Streams
+from pendula.observation import ObservedStream, Streams, lagged_sums
 
 _Work = Callable[[ImpliedState, Mapping[str, Floats], Floats], Floats]
 
@@ -287,9 +287,9 @@ def _windows(series: ObservedStream) -> tuple[Floats, Floats, float]:
     if series.cases.period == "day" and series.cases.counts != "incidence7":
         rhythm = series.rhythm(dates.day_of_week)
         days = min(7, len(dates))
+        is_known = np.isfinite(rates)
         seen, usual = (
-            np.lib.stride_tricks.sliding_window_view(each, days, axis=0).sum(axis=-1)
-            for each in (np.nan_to_num(rates), np.isfinite(rates) * rhythm)
+            lagged_sums(each, np.ones(days))[days - 1 :] for each in (np.where(is_known, rates, 0), is_known * rhythm)
         )
         rates, middles = seen / np.where(usual > 0, usual, np.nan), np.convolve(middles, np.ones(days) / days, "valid")
     return rates * width, middles, width

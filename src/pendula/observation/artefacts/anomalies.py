@@ -175,9 +175,10 @@ def _growth(totals: Floats, now: int, cycle: int) -> float:
 
 def _common_factor(report: Floats, expected: Floats, ordinary: np.ndarray) -> float:
     """By what factor the regions that reported as usual beat their expectation. A few tell little of the others."""
-    if not (count := ordinary.sum()):
+    if not (count := np.count_nonzero(ordinary)):
         return 1.0
-    typical = np.median(((report + _CLEARLY) / (expected + _CLEARLY))[ordinary])
+    ratios = np.sort(((report + _CLEARLY) / (expected + _CLEARLY))[ordinary])
+    typical = (ratios[(count - 1) // 2] + ratios[count // 2]) / 2  # `np.median` would take a fifth of the whole loop
     bounded = np.minimum(report, 1.5 * min(typical, 2) * expected + _CLEARLY)
     return float(((bounded @ ordinary + _CLEARLY) / (expected @ ordinary + _CLEARLY)) ** (count**2 / (count**2 + 6)))
 
