@@ -43,6 +43,11 @@ def test_too_short_a_history_says_what_is_needed(cli, flags):
     assert "at least 3 weeks" in ran.stderr
 
 
+def test_missing_populations_name_both_ways_out(cli, flags):
+    ran = cli("forecast", "--cases", flags[flags.index("--cases") + 1])
+    assert ran.status == 2 and "--regions" in ran.stderr and "--population" in ran.stderr
+
+
 def test_from_and_set_reach_the_forecast(cli, flags):
     summary = cli("forecast", *flags, "--from", "2024-03-06", "--set", "gamma=0.5").summary
     assert summary["transmission"]["generation_time"] == pytest.approx(3 + 2, abs=0.1)

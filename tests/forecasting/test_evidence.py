@@ -1,5 +1,6 @@
 """What the trained forecaster makes of each kind of data."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -133,6 +134,7 @@ def test_percentages_stay_in_their_unit_and_their_total_is_a_mean():
     assert forecast.paths.max() <= 100 and float(forecast.quantiles[0, 0, 11]) == pytest.approx(
         float(forecast.observed[-1, 0]), 0.4
     )
+    assert "cases" not in str(forecast).lower()
     assert (pendula.backtest(tables, since="2027-05-03").skill()["relative_wis"] < 1).all()
 
 
@@ -228,3 +230,17 @@ def test_noise_gets_no_credit_for_merely_being_there():
         noise = replace(tables.cases, values=rng.poisson(rng.gamma(5, 20, (120, 8))))
         gains.append(pendula.forecast(tables.with_series({"noise": noise})).series_gain["noise"])
     assert np.mean(gains) < 0.01
+
+
+def test_a_backtest_credits_no_series_that_does_as_well_in_the_wrong_weeks():
+    tables = weekly(WINTERS[:190])
+    tables = tables.with_series({"steady": replace(tables.cases, values=np.full((190, 8), 50))})
+    assert max(pendula.backtest(tables, since=tables.cases.dates[-12]).series_gain["steady"]) <= 0
+
+
+def test_a_usual_season_drives_its_months_and_the_drivers_add_up():
+    months = np.random.default_rng(0).poisson(200 * np.exp(1.3 * np.sin(np.arange(1, 73) * np.pi / 6)))
+    forecast = pendula.forecast(tables_of(months, period="month"))
+    whole, *parts = map(int, re.findall(r"[+-]?\d+(?=[%)])", forecast.drivers))
+    assert whole == sum(parts) and "from the time of year" in forecast.drivers
+    assert re.search(r"should peak in \w+ 2030 \(95% interval \w+ 2030 to", str(forecast))

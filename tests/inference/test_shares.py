@@ -49,6 +49,11 @@ def test_a_share_adds_its_binomial_terms(weekly):
     assert both - alone == pytest.approx(stats.binom.logpmf(share.cases.values, share.out_of.values, chance).sum())
 
 
+def test_a_forecast_says_that_it_leaves_the_share_out(weekly):
+    forecast = pendula.forecast(model=pendula.fit(MODEL, weekly[0], free="beta", initial=START))
+    assert "new_share" not in forecast.targets and "no forecast of new_share" in " ".join(forecast.notes)
+
+
 def test_the_command_finds_the_advantage_from_mid_wave(weekly, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     tables, share = weekly[0], weekly[0].series["new_share"]

@@ -15,7 +15,8 @@ class Subject:
 
     @property
     def noun(self) -> str:
-        return self.name.replace("_", " ")
+        unnamed = {"percent": "percentages", "level": "values"}.get(self.counts, "cases")
+        return unnamed if self.name == "cases" else self.name.replace("_", " ")
 
     @property
     def in_full(self) -> str:
@@ -32,11 +33,9 @@ class Subject:
     def is_of_people(self) -> bool:
         return self.counts not in ("percent", "level")
 
-    @property
-    def weekly(self) -> str:
-        """An axis title for the values of a week."""
-        kind = {"percent": ", percent,", "level": ", mean level"}.get(self.counts, "")
-        return f"{capitalised(self.noun)}{kind} in the week up to the date"
+    def axis_title(self, period: str = "week") -> str:
+        kind = "" if self.name == "cases" else {"percent": ", percent,", "level": ", mean level"}.get(self.counts, "")
+        return f"{capitalised(self.noun)}{kind} in the {'month' if period == 'month' else 'week up to the date'}"
 
     def exactly(self, value: float) -> str:
         """A value that was reported."""

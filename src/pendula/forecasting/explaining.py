@@ -1,9 +1,10 @@
 """In plain words: what drives a forecast, and what the further series and the commuters have added."""
 
 import numpy as np
+from scipy.special import exprel
 
 from pendula.data import Floats, capitalised
-from pendula.forecasting.known import WEEKS, Known
+from pendula.forecasting.known import STEPS_OF_A_YEAR, WEEKS, Known
 
 _FEWEST_CASES = 20
 _LEAST_EFFECT, _LEAST_ADJUSTMENT = 0.02, 0.05
@@ -27,16 +28,26 @@ def drivers(known: Known, medians: Floats) -> str:
     }
     effects = {names[key]: float(values[step - 1]) for key, values in known.predictor.effects().items()}
     effects["public holidays"] = np.log(known.holiday_factors(step)[-1])
-    change = np.log(median / last)
-    effects[f"the course of the recent {period}s"] = change - sum(effects.values())
-    ranked = sorted(effects.items(), key=lambda each: -abs(each[1]))
-    parts = [f"{name} ({np.expm1(size):+.0%})" for name, size in ranked if abs(size) >= _LEAST_EFFECT]
-    percent = round(100 * np.expm1(change))
+    if known.season is not None:
+        # In a usual season, the recent course and the earlier years each tell the same, so they share it (Shapley).
+        effects[names["season"]] = (effects[names["season"]] + _usual_change(known, step)) / 2
+    # The effects multiply. By the logarithmic mean they become points that add up; small ones go to the rest.
+    percent, scale = round(100 * (median / last - 1)), 100 * exprel(np.log(median / last))
+    points = {name: round(scale * size) for name, size in effects.items() if abs(size) >= _LEAST_EFFECT}
+    points[f"the course of the recent {period}s"] = percent - sum(points.values())
+    parts = [f"{name} ({size:+d})" for name, size in sorted(points.items(), key=lambda each: -abs(each[1])) if size]
     against = f"{abs(percent)}% {'above' if percent > 0 else 'below'}" if percent else "level with"
-    opening = f"By {period} {step} the forecast is {against}"
-    if not parts:
-        return f"{opening} {reference}: nothing points clearly up or down."
-    return f"{opening} {reference}, driven by {'; '.join(parts)}."
+    opening = f"By {period} {step} the forecast is {against} {reference}"
+    if len(points) == 1:
+        return f"{opening}, from the course of the recent {period}s."
+    return f"{opening}. In points, that comes from {'; '.join(parts)}."
+
+
+def _usual_change(known: Known, steps: int) -> float:
+    """Of the total's logarithm, from this time of the earlier years."""
+    total, year = known.past[0].to_numpy(), STEPS_OF_A_YEAR[known.period]
+    logs, then = np.log(total + 0.01 * total.mean()), np.arange(len(total) - 1 - year, -1, -year)
+    return float(np.mean(logs[then + steps] - logs[then]))
 
 
 def gain_in_words(name: str, gain: float) -> str:

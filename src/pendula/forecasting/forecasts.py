@@ -113,7 +113,7 @@ class Forecast(Result):
         """Sentences on the total: what comes, when it peaks, and why."""
         subject, total = self.subject, self.quantiles.isel(region=0).sel(level=SHOWN)
         (low, middle, high), (least, later, most) = (map(subject.roughly, total.values[k]) for k in (0, -1))
-        sentence = f"Expect about {subject.amount(middle)} next {self.period} (95% interval {low} to {high})"
+        sentence = f"Expect {subject.amount(f'about {middle}')} next {self.period} (95% interval {low} to {high})"
         onward = f", and {later} in {self.period} {len(total)} ({least} to {most})" if len(total) > 1 else ""
         return [f"{sentence}{onward}.", *self._about_peak(), self.drivers]
 
@@ -122,13 +122,12 @@ class Forecast(Result):
             return []
         (first, day, last), sizes = self.peak["date"].values(), self.peak["size"].values()
         low, size, high = map(self.subject.roughly, sizes)
-        when = f"in the {self.period} up to {day:%Y-%m-%d}"
+        lead, form = ("in", "%B %Y") if self.period == "month" else ("in the week up to", "%Y-%m-%d")
+        when = f"{lead} {day:{form}}"
         if day <= self.origin:
             return [f"The season {'has' if last <= self.origin else 'has probably'} peaked {when}, at about {size}."]
-        return [
-            f"The season should peak {when} (95% interval {first:%Y-%m-%d} to {last:%Y-%m-%d}), at about {size} "
-            f"({low} to {high})."
-        ]
+        span = f"95% interval {first:{form}} to {last:{form}}"
+        return [f"The season should peak {when} ({span}), at about {size} ({low} to {high})."]
 
     def about_series(self) -> list[str]:
         return [gain_in_words(name, gain) for name, gain in self.series_gain.items()]
@@ -221,7 +220,7 @@ def trained_forecast(known: Known, wanted: Wanted, progression: Progression | No
         course=None if known.weekly is None else _course(known, paths[:, :horizon], quantiles, progression),
         peak=None if peaks is None else peaks.summary(),
         drivers=drivers(known, quantiles[:, 0].sel(level=0.5).values),
-        series_gain={name: predictor.credited(name) for name in predictor.further},
+        series_gain={name: predictor.credit(name) for name in predictor.further},
         commuting_gain=predictor.gain_from_nearby() if has_commuters else None,
         submission=submission.files(known, paths) if submission else {},
     )

@@ -229,5 +229,8 @@ def _assumptions(futures: Futures) -> list[str]:
             each.name for each in streams if not each.is_flow and each.name not in in_unit
         ],
         "For {} the values are a week's mean, in the unit of the series.": in_unit,
+        "There is no forecast of {}: shares, and whatever else does not add up over days and regions, are left out.": [
+            name for name in dict.fromkeys([*fit.forms, *fit.model.observations]) if name not in futures.counts
+        ],
     }
     return notes + [text.format(listed(names)) for text, names in groups.items() if names]

@@ -22,6 +22,7 @@ from pendula.observation import weekly_totals, weeks_of
 WEEKS = 4
 """The usual horizon."""
 FARTHEST: dict[Period, int] = {"week": LONGEST, "month": len(MIDDLES_OF_MONTHS)}
+STEPS_OF_A_YEAR: dict[Period, int] = {"week": YEAR, "month": 12}
 
 _PATHS, _FEWEST_RUNS, _MOST_RUNS = 100_000, 100, 1000
 """Runs × regions, within these bounds on the runs."""
@@ -106,7 +107,7 @@ class Known:
 
     @cached_property
     def season(self) -> pd.DatetimeIndex | None:
-        return season_of(self.past[0], YEAR if self.period == "week" else 12)
+        return season_of(self.past[0], STEPS_OF_A_YEAR[self.period])
 
     @cached_property
     def predictor(self) -> Predictor:

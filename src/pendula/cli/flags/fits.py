@@ -175,7 +175,10 @@ class SeriesFlags:
         if fit is None:
             if self.observe:
                 raise InputError("--observe names what a model observes. Give it with --model.")
-            return self.tables.read(ages=ages).with_population(self.population)
+            tables = self.tables.read(ages=ages).with_population(self.population)
+            if tables.series and tables.regions is None:
+                raise InputError("This needs populations. Give their table with --regions, or one with --population N.")
+            return tables
         if self.tables.cases is None and not (self.observe or self.tables.project):
             tables = self.tables.read(fit.regions)
             people = tables.regions if self.population is None else pendula.Regions.single(self.population)

@@ -24,6 +24,7 @@ from pendula.forecasting.front import refuse
 from pendula.forecasting.hub import LEVELS, dates_ahead, quantiles_of
 from pendula.forecasting.known import WEEKS, Known, check_horizon, period_of, shares_in_total
 from pendula.forecasting.natural_history import progression_for
+from pendula.forecasting.network.predicting import beyond_placebo
 from pendula.forecasting.network.weights import Weights, WeightsFile, read_weights
 from pendula.inference import Free, Procedure, Specification, frees_of
 from pendula.io import Source, counted
@@ -134,11 +135,11 @@ class _Attempt(NamedTuple):
 
 
 class _Forecasts(NamedTuple):
-    """Quantiles at one origin: the forecaster's, the baseline's, and the forecaster's `without` each evidence."""
+    """Quantiles at one origin. The `controls` of each evidence are without it, and for a series with its placebo."""
 
     quantiles: xr.DataArray
     baseline: Floats
-    without: Mapping[str, Floats]
+    controls: Mapping[str, Sequence[Floats]]
     real_time: RealTime | None
     attempt: _Attempt | None
 
@@ -154,13 +155,11 @@ def _backtest(job: _Job, origins: pd.DatetimeIndex, notes: list[str]) -> Backtes
     if failed:
         notes = [*notes, f"{counted(len(failed), 'origin')} gave no forecast. The first: {failed[min(failed)]}"]
     origins, made = origins.drop(list(failed)), [each for each in results if isinstance(each, _Forecasts)]
-    quantiles, baselines, without, real_time, attempts = zip(*made, strict=True)
+    quantiles, baselines, controls, real_time, attempts = zip(*made, strict=True)
     stacked = xr.concat(quantiles, pd.Index(origins, name="origin"))
     observed = stacked.isel(level=0, drop=True).copy(data=_truth(settled, stacked, tables))
     scored = _scored(stacked, baselines, observed)
-    gains = {
-        name: _gain([each[name] for each in without], scored["wis"].values, observed.values) for name in without[0]
-    }
+    gains = {name: _gain([each[name] for each in controls], scored["wis"], observed) for name in controls[0]}
     notes = [*notes, *caveats, *([REVISIONS] if tables.releases is None else [])]
     if may_be_learned := origins[0] < pd.Timestamp(job.weights.until) and not tables.synthetic:
         notes.append(
@@ -195,10 +194,11 @@ def _truth(settled: pd.DataFrame, quantiles: xr.DataArray, tables: Tables) -> Fl
     return np.concatenate([total, np.where(is_forecast, values, np.nan)], axis=-1)
 
 
-def _gain(without: Sequence[Floats], scores: Floats, truth: Floats) -> list[float]:
-    alone = np.array([weighted_interval_score(*each) for each in zip(without, truth, strict=True)])
-    ours, theirs = (np.nansum(each[..., 1:], axis=(0, 2)) for each in (scores, alone))
-    return (1 - ours / np.where(theirs > 0, theirs, np.nan)).round(4).tolist()
+def _gain(controls: Sequence[Sequence[Floats]], scores: xr.DataArray, truth: xr.DataArray) -> list[float]:
+    theirs = weighted_interval_score(np.stack(controls, axis=1), truth.values)
+    ours, without, *placebo = np.nansum([scores.values, *theirs], axis=1)[..., 1:].sum(axis=-1)
+    gain, *of_placebo = 1 - np.array([ours, *placebo]) / np.where(without > 0, without, np.nan)
+    return (beyond_placebo(gain, *of_placebo) if placebo else gain).round(4).tolist()
 
 
 def _scored(quantiles: xr.DataArray, baselines: Sequence[Floats], observed: xr.DataArray) -> xr.Dataset:
@@ -246,9 +246,9 @@ def _forecast_at(job: _Job, origin: pd.Timestamp) -> _Forecasts | InputError:
         # In the order that pickling gives, or sums would round by which worker had the origin.
         return quantiles.copy(data=np.ascontiguousarray(quantiles))
 
-    others = {each.name: predictor.without(each.name) for each in job.tables.further}
+    controls = {each.name: predictor.controls(each.name) for each in job.tables.further}
     if tables.commuting is not None and len(tables.require_regions()) > 1 and known.weekly:
-        others[_COMMUTERS] = replace(predictor, panel=replace(predictor.panel, nearby=None))
+        controls[_COMMUTERS] = [replace(predictor, panel=replace(predictor.panel, nearby=None))]
     attempt = None
     if job.model is not None:
         try:
@@ -259,7 +259,10 @@ def _forecast_at(job: _Job, origin: pd.Timestamp) -> _Forecasts | InputError:
     return _Forecasts(
         in_all_regions(known.paths(job.steps, runs)),
         in_all_regions(flat_baseline(known, job.steps, _BASELINE_WALKS)).values,
-        {name: in_all_regions(known.paths(job.steps, runs, other)).values for name, other in others.items()},
+        {
+            name: [in_all_regions(known.paths(job.steps, runs, control)).values for control in each]
+            for name, each in controls.items()
+        },
         RealTime.of(known),
         attempt,
     )

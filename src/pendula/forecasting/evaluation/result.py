@@ -22,7 +22,7 @@ class Backtest(Result):
     With releases, `real_time` holds each origin's nowcast and the trends that were called. With commuters,
     `commuting_gain` is the share by which they lower the regions' WIS at each horizon, against a forecast in which no
     region learns from its neighbours; it is NaN where nothing could be scored. `series_gain` is the same for each
-    further series.
+    further series, less what its values gain in the wrong weeks.
 
     `model` is the backtest of a user's own model at the same origins. It has the model's `name`, and is NaN where that
     could not be fitted.

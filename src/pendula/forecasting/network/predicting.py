@@ -24,6 +24,11 @@ _EVEN_AT, _LOG_ODDS_OF_CORRELATION = 0.35, 10
 _TOKEN = 0.1
 
 
+def beyond_placebo(gain: Floats | float, of_placebo: Floats | float) -> Floats:
+    """Any series at all sways the network, so only what a placebo does not gain is credited. Harm counts whole."""
+    return np.minimum(gain, np.maximum(gain - np.maximum(of_placebo, 0), 0))
+
+
 @dataclass(frozen=True, eq=False)
 class Predictor:
     """The forecast from the last week of `panel`. Each of the `further` series is as `Panel.further`.
@@ -60,18 +65,21 @@ class Predictor:
         alone, *others = (past.loss(_RECENT_WEEKS) for _, past in self._members)
         return {name: 1 - loss / alone if alone else np.nan for name, loss in zip(self.further, others, strict=True)}
 
-    def credited(self, name: str) -> float:
-        """Its gain, less what the same values gain in the wrong weeks, since any series at all sways the network."""
+    def credit(self, name: str) -> float:
+        """Its gain beyond a placebo's."""
         if not (gain := self.gains[name]) > 0:
             return gain
-        panel = self._thinned[1 + list(self.further).index(name)]
-        assert panel.further is not None
-        placebo = replace(panel, further=np.roll(panel.further, len(panel.dates) // 2, axis=0))
+        placebo = thinned(self.controls(name)[1]._panels[-1])
         loss = Predictor(self.weights, placebo, {})._members[0][1].loss(_RECENT_WEEKS)
-        return float(np.clip(gain - 1 + loss / self._members[0][1].loss(_RECENT_WEEKS), 0, gain))
+        return float(beyond_placebo(gain, 1 - loss / self._members[0][1].loss(_RECENT_WEEKS)))
 
-    def without(self, name: str) -> "Predictor":
-        return replace(self, further={other: values for other, values in self.further.items() if other != name})
+    def controls(self, name: str) -> list["Predictor"]:
+        """Without that series, and with a placebo: its values in the wrong weeks."""
+        if name not in self.further:
+            return [self, self]
+        others = {other: values for other, values in self.further.items() if other != name}
+        misdated = np.roll(self.further[name], len(self.panel.dates) // 2, axis=0)
+        return [replace(self, further=others), replace(self, further={**others, name: misdated})]
 
     def gain_from_nearby(self) -> float:
         """As `gains`, for the regions that commuters link."""

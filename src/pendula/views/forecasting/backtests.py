@@ -46,7 +46,7 @@ def track_record(backtest: Backtest, horizon: int) -> Chart:
     data = xr.Dataset({"reported": backtest.observed.round(4), **bands}).sel(horizon=horizon, drop=True)
     dates = [dates_ahead(origin, horizon, backtest.period)[-1] for origin in data.indexes["origin"]]
     data = data.rename(origin="date").assign_coords(date=dates)
-    return fan(data, labels_with_total(backtest.regions), backtest.subject.weekly.replace("week", backtest.period))
+    return fan(data, labels_with_total(backtest.regions), backtest.subject.axis_title(backtest.period))
 
 
 def backtest_sections(backtest: Backtest) -> list[Section]:

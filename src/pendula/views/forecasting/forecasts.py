@@ -45,7 +45,7 @@ def fan_chart(forecast: Forecast) -> Chart:
     if (is_estimated := last["nowcast_high"] != observed[-1:]).any():
         bands |= {name: values.where(is_estimated) for name, values in last.items()}
     data = xr.merge([{"reported": observed}, bands], join="outer", compat="no_conflicts")
-    return fan(data, labels_with_total(forecast.regions), forecast.subject.weekly.replace("week", forecast.period))
+    return fan(data, labels_with_total(forecast.regions), forecast.subject.axis_title(forecast.period))
 
 
 def _weeks_shown(forecast: Forecast) -> int:

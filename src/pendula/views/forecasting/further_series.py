@@ -30,7 +30,7 @@ def _chart(reported: xr.DataArray, companion: Companion, labels: dict[str, str])
     base, picker = by_region(
         xr.Dataset({"reported": values.assign_coords(region=list(labels)).round(4)}), "date", labels
     )
-    title = subject.weekly if companion.period != "month" else f"{capitalised(subject.noun)} in the month"
+    title = subject.axis_title(companion.period)
     line = base.encode(date_axis(), alt.Y("reported:Q", title=title, axis=alt.Axis(format=",~f")))
     tooltip = [date_tooltip(), alt.Tooltip("reported:Q", title="Reported", format=",")]
     dots = line.mark_circle(size=25, opacity=1, color=INK).encode(tooltip=tooltip)

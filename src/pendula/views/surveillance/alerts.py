@@ -16,7 +16,7 @@ _LAYERS = {"Reported": INK, "Expected": BLUE, "Up to the threshold": "#d6e8f3", 
 @main_figure.register
 def alert_chart(alerts: Alerts) -> Chart:
     """It opens on the most unusual region."""
-    table, title = alerts.table, alerts.judged.subject.weekly
+    table, title = alerts.table, alerts.judged.subject.axis_title()
     order = list(dict.fromkeys([*alerts.ranked[REGION][:1], *table[REGION]]))
     values = table.assign(flagged=table["reported"].where(table["alert"])).drop(columns=["alert", "chance"])
     data = values.set_index(["date", REGION]).to_xarray().sel(region=order)

@@ -51,7 +51,7 @@ def _season_chart(levels: Levels, shown: np.ndarray, quantiles: xr.DataArray | N
     colour = colour.legend(symbolType="square", symbolOpacity=1)
     months = alt.Axis(format="%b", tickCount={"interval": "month", "step": 1}, labelOverlap=True, grid=False)
     time = alt.X("date:T", scale=alt.Scale(type="utc"), title=None, axis=months)
-    title = "7-day incidence per 100,000" if (levels.scale != 1).any() else levels.subject.weekly
+    title = "7-day incidence per 100,000" if (levels.scale != 1).any() else levels.subject.axis_title()
 
     def layer(base: alt.Chart, name: str, field: str) -> alt.Chart:
         height = alt.Y(f"{field}:Q", title=title, axis=alt.Axis(format=",~f", grid=not levels.are_known))
