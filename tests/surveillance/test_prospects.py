@@ -70,6 +70,12 @@ def test_arrival_follows_the_commuters_and_names_its_source():
     assert found.groupby("region")["likeliest_source"].first().fillna("").tolist() == ["r1", "r1", "", ""]
 
 
+def test_the_longer_all_regions_are_silent_the_less_likely_is_a_case():
+    regions, ahead = pendula.Regions("AB", [1e6, 2e6]), np.zeros((100, 4, 2))
+    short, long = (arrival_chances(*np.zeros((2, weeks, 2)), ahead, regions, None).chances[-1] for weeks in (15, 60))
+    assert (long < 0.6 * short).all() and (long < 4 / 60).all()
+
+
 def test_chances_of_arrival_learn_a_hazard_unlike_the_prior():
     random, size = np.random.default_rng(0), 300
     regions = pendula.Regions(range(size), random.lognormal(11.5, 0.6, size).round())

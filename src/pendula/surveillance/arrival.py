@@ -79,7 +79,10 @@ def arrival_chances(
     flows = sparse.csr_array((len(regions),) * 2) if commuting is None else (commuting.flows + commuting.flows.T) / 1e4
     is_quiet, final = _is_quiet(reported, regions), final.clip(0)
     weeks, at_risk = np.nonzero(is_quiet[:-1] & ~np.isnan(reported[1:]))
-    arrived, weights = reported[weeks + 1, at_risk] > 0, 0.5 ** ((len(final) - 2 - weeks) / _HALF_LIFE)
+    # Evidence ages as the epidemic moves on, so a long silence counts whole.
+    weeks_with_cases = np.cumsum((reported > 0).any(axis=1))
+    ages = weeks_with_cases[-1] - weeks_with_cases[weeks + 1]
+    arrived, weights = reported[weeks + 1, at_risk] > 0, 0.5 ** (ages / _HALF_LIFE)
     fits = {
         power: _fitted(_terms(_recent(final), regions, flows, power)[:, weeks, at_risk], arrived, weights)
         for power in _INCIDENCE_POWERS
