@@ -57,15 +57,7 @@ def multiply(indices: Any, weights: Any, regions: int, values: Any, out: Any) ->
     starts = shaped(indices, regions, (groups + 1,))
     columns = shaped(indices, regions + groups + 1, (starts[groups],))
     for group in range(groups):
-        # Several sums, so that an addition need not wait for the one before.
-        sum0 = sum1 = sum2 = sum3 = zeros(values, HEIGHT)
-        tile, end = np.int64(starts[group]), np.int64(starts[group + 1])
-        while tile + 3 < end:
-            sum0 = sum0 + load(weights, tile * HEIGHT, HEIGHT) * values[columns[tile]]
-            sum1 = sum1 + load(weights, (tile + 1) * HEIGHT, HEIGHT) * values[columns[tile + 1]]
-            sum2 = sum2 + load(weights, (tile + 2) * HEIGHT, HEIGHT) * values[columns[tile + 2]]
-            sum3 = sum3 + load(weights, (tile + 3) * HEIGHT, HEIGHT) * values[columns[tile + 3]]
-            tile += 4
-        for rest in range(tile, end):
-            sum0 = sum0 + load(weights, rest * HEIGHT, HEIGHT) * values[columns[rest]]
-        store(out, group * HEIGHT, (sum0 + sum1) + (sum2 + sum3))
+        sums = zeros(values, HEIGHT)
+        for tile in range(np.int64(starts[group]), np.int64(starts[group + 1])):
+            sums = sums + load(weights, tile * HEIGHT, HEIGHT) * values[columns[tile]]
+        store(out, group * HEIGHT, sums)
