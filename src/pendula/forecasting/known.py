@@ -13,7 +13,7 @@ from pendula.forecasting.hub import dates_ahead
 from pendula.forecasting.network.adapting import WEEKS_REPLAYED
 from pendula.forecasting.network.features import WEEKS_READ
 from pendula.forecasting.network.panel import MIDDLES_OF_MONTHS, YEAR
-from pendula.forecasting.network.predicting import Predictor
+from pendula.forecasting.network.predicting import Members, Predictor
 from pendula.forecasting.network.weights import LONGEST, Weights
 from pendula.forecasting.peaks import season_of
 from pendula.nowcasting import Present, still_reporting
@@ -114,7 +114,7 @@ class Known:
         shares = shares_in_total(self.tables)
         panel = weekly_panel(self.weekly, self.earlier, shares) if self.weekly else monthly_panel(self.tables, shares)
         further = {each.name: further_weeks(each, self.regions, panel) for each in self.tables.further}
-        return Predictor(self.weights, panel, further)
+        return Predictor(Members(self.weights, panel), further)
 
     def paths(self, steps: int, runs: int, predictor: Predictor | None = None) -> Floats:
         """`[run, step, region]` as they might be reported."""

@@ -248,7 +248,7 @@ def _forecast_at(job: _Job, origin: pd.Timestamp) -> _Forecasts | InputError:
 
     controls = {each.name: predictor.controls(each.name) for each in job.tables.further}
     if tables.commuting is not None and len(tables.require_regions()) > 1 and known.weekly:
-        controls[_COMMUTERS] = [replace(predictor, panel=replace(predictor.panel, nearby=None))]
+        controls[_COMMUTERS] = [replace(predictor, reads_nearby=False)]
     attempt = None
     if job.model is not None:
         try:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from pendula.data import Floats
-from pendula.forecasting.network.features import inputs_of, total_of
+from pendula.forecasting.network.features import OwnInputs, total_of
 from pendula.forecasting.network.panel import MIDDLES_OF_MONTHS, YEAR, Panel, windows
 from pendula.forecasting.network.paths import between_horizons
 from pendula.forecasting.network.trend import STEPS
@@ -53,11 +53,11 @@ class Prediction:
     trend: Floats
 
     @classmethod
-    def of(cls, weights: Weights, panel: Panel, origins: np.ndarray, steps: int) -> "Prediction":
+    def of(cls, weights: Weights, panel: Panel, own: OwnInputs, steps: int) -> "Prediction":
         weeks = MIDDLES_OF_MONTHS[:steps] if panel.is_monthly else np.arange(1, steps + 1)
-        features, level, offset, trend = inputs_of(panel, origins, _YEARS_SEEN[panel.is_monthly])
+        features, level, offset, trend = own.with_evidence(panel)
         (quantiles, none), between = weights.outputs(*features), between_horizons(weeks)
-        return cls(panel, origins, weeks, between @ quantiles, level, offset, none @ between.T, trend)
+        return cls(panel, own.origins, weeks, between @ quantiles, level, offset, none @ between.T, trend)
 
     @property
     def medians(self) -> Floats:
@@ -97,15 +97,21 @@ def height_weights(level: Floats, offset: Floats) -> Floats:
     return np.sqrt(np.exp(level) / (100 * offset)).clip(0.1, 2)
 
 
-def hindcasts(weights: Weights, panel: Panel) -> Prediction:
-    """Of a `thinned` panel. Its earlier weeks have settled since, so no doubt is left in them."""
+def inputs_now(panel: Panel) -> OwnInputs:
+    return OwnInputs.of(panel, np.array([len(panel.dates) - 1]), _YEARS_SEEN[panel.is_monthly])
+
+
+def inputs_replayed(panel: Panel) -> OwnInputs:
     back = np.arange(1, WEEKS_REPLAYED + 1)
     if panel.is_monthly:
         back = np.round(back[:36] * YEAR / 12).astype(int)
     origins = len(panel.dates) - 1 - back
-    return Prediction.of(
-        weights.first(_MEMBERS_REPLAYED), replace(panel, doubt=None), origins[origins >= 2], len(STEPS)
-    )
+    return OwnInputs.of(panel, origins[origins >= 2], _YEARS_SEEN[panel.is_monthly])
+
+
+def hindcasts(weights: Weights, panel: Panel, own: OwnInputs) -> Prediction:
+    """Of a `thinned` panel. Its earlier weeks have settled since, so no doubt is left in them."""
+    return Prediction.of(weights.first(_MEMBERS_REPLAYED), replace(panel, doubt=None), own, len(STEPS))
 
 
 def thinned(panel: Panel) -> Panel:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from pendula.data import Floats
-from pendula.forecasting.network.adapting import Prediction, adapted, hindcasts, thinned
+from pendula.forecasting.network.adapting import Prediction, adapted, hindcasts, inputs_now, inputs_replayed, thinned
 from pendula.forecasting.network.features import relatedness
 from pendula.forecasting.network.panel import YEAR, Panel
 from pendula.forecasting.network.paths import between_horizons, sampled, shared_variance
@@ -29,17 +29,37 @@ def beyond_placebo(gain: Floats | float, of_placebo: Floats | float) -> Floats:
     return np.minimum(gain, np.maximum(gain - np.maximum(of_placebo, 0), 0))
 
 
+class Members:
+    """The forecast from the last week of `panel` and its hindcasts, worked out once for each choice of evidence."""
+
+    def __init__(self, weights: Weights, panel: Panel) -> None:
+        self.weights, self.panel = weights, panel
+        self._now, self._replayed = inputs_now(panel), inputs_replayed(thinned(panel))
+        self._made: dict[tuple[bytes, bool], tuple[Prediction, Prediction]] = {}
+
+    def of(self, further: Floats | None, reads_nearby: bool) -> tuple[Prediction, Prediction]:
+        if (key := (b"" if further is None else further.tobytes(), reads_nearby)) not in self._made:
+            panel = replace(self.panel, further=further, nearby=self.panel.nearby if reads_nearby else None)
+            now = Prediction.of(self.weights, panel, self._now, LONGEST)
+            self._made[key] = adapted(now, hindcasts(self.weights, thinned(panel), self._replayed))
+        return self._made[key]
+
+
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """The forecast from the last week of `panel`. Each of the `further` series is as `Panel.further`.
+    """The forecast from the `members` that read the `further` series, each as `Panel.further`.
 
     The network reads one further series at a time. Its forecasts with each, and with none, are averaged by how well
     they did in the recent weeks, and by how closely each has moved with the first.
     """
 
-    weights: Weights
-    panel: Panel
+    members: Members
     further: Mapping[str, Floats]
+    reads_nearby: bool = True
+
+    @property
+    def panel(self) -> Panel:
+        return self._members[0][0].panel
 
     def paths(self, steps: int, runs: int, rng: np.random.Generator) -> Floats:
         """`[run, step, region]`. A step is a week or a month. They are not rounded, and levels may lie below 0."""
@@ -51,7 +71,7 @@ class Predictor:
         )
         spreads = np.exp(level + now.medians[0]) * now.spreads[0] * np.append(1, self.panel.weights)[:, None]
         # Weeks between the network's horizons get noise of their own from a diagonal of 1.
-        correlations = np.where(np.eye(steps), 1, between @ self.weights.correlations @ between.T)
+        correlations = np.where(np.eye(steps), 1, between @ self.members.weights.correlations @ between.T)
         logs, levels = sampled(now.quantiles[0, 1:, :steps], shared_variance(spreads), correlations, runs, rng)
         paths = np.exp(logs + level[1:, 0]) - offset[1:, 0]
         if not self.panel.is_count:
@@ -69,9 +89,7 @@ class Predictor:
         """Its gain beyond a placebo's."""
         if not (gain := self.gains[name]) > 0:
             return gain
-        placebo = thinned(self.controls(name)[1]._panels[-1])
-        loss = Predictor(self.weights, placebo, {})._members[0][1].loss(_RECENT_WEEKS)
-        return float(beyond_placebo(gain, 1 - loss / self._members[0][1].loss(_RECENT_WEEKS)))
+        return float(beyond_placebo(gain, self.controls(name)[1].gains[name]))
 
     def controls(self, name: str) -> list["Predictor"]:
         """Without that series, and with a placebo: its values in the wrong weeks."""
@@ -83,8 +101,7 @@ class Predictor:
 
     def gain_from_nearby(self) -> float:
         """As `gains`, for the regions that commuters link."""
-        without = Predictor(self.weights, replace(self._thinned[0], nearby=None), {})
-        loss = without._members[0][1].loss(_RECENT_WEEKS)
+        loss = self.members.of(None, reads_nearby=False)[1].loss(_RECENT_WEEKS)
         return 1 - self._members[0][1].loss(_RECENT_WEEKS) / loss if loss else np.nan
 
     def effects(self) -> dict[str, Floats]:
@@ -125,16 +142,11 @@ class Predictor:
     @cached_property
     def _members(self) -> list[tuple[Prediction, Prediction]]:
         """The forecast and its hindcasts, with no further series and then with each."""
-        pairs = zip(self._panels, self._thinned, strict=True)
-        return [adapted(self._predicted(panel), hindcasts(self.weights, thin)) for panel, thin in pairs]
-
-    @cached_property
-    def _panels(self) -> list[Panel]:
-        return [self.panel, *(replace(self.panel, further=each) for each in self.further.values())]
+        return [self.members.of(series, self.reads_nearby) for series in (None, *self.further.values())]
 
     @cached_property
     def _thinned(self) -> list[Panel]:
-        return [thinned(panel) for panel in self._panels]
+        return [thinned(now.panel) for now, _ in self._members]
 
     def _predicted(self, panel: Panel) -> Prediction:
-        return Prediction.of(self.weights, panel, np.array([len(panel.dates) - 1]), LONGEST)
+        return Prediction.of(self.members.weights, panel, inputs_now(panel), LONGEST)
