@@ -14,8 +14,11 @@ SHOWN = [0.025, 0.5, 0.975]
 
 def labelled_paths(paths: Floats, regions: Regions) -> xr.DataArray:
     """From `paths[run, step, 1 + region]`, the total first."""
-    labels = {"sample": np.arange(1, len(paths) + 1), "horizon": np.arange(1, paths.shape[1] + 1)}
-    return xr.DataArray(paths, labels | {"region": np.array([TOTAL, *regions.ids], dtype=object)}, name="cases")
+    return xr.DataArray(paths, {"sample": np.arange(1, len(paths) + 1), **_labels(paths, regions)}, name="cases")
+
+
+def _labels(paths: Floats, regions: Regions) -> dict[str, np.ndarray]:
+    return {"horizon": np.arange(1, paths.shape[1] + 1), "region": np.array([TOTAL, *regions.ids], dtype=object)}
 
 
 def quantiles_of(paths: Floats, regions: Regions, is_whole: bool = True) -> xr.DataArray:
@@ -23,8 +26,7 @@ def quantiles_of(paths: Floats, regions: Regions, is_whole: bool = True) -> xr.D
     quantiles = quantiles_at(paths).clip(0)
     # A level may be in any unit, so it keeps five digits of the largest.
     digits = 0 if is_whole else max(4 - int(np.log10(quantiles[..., len(LEVELS) // 2].max() or 1)), 0)
-    labels = labelled_paths(paths, regions).isel(sample=0, drop=True).coords
-    return xr.DataArray(quantiles.round(digits), {**labels, "level": LEVELS}, name="cases")
+    return xr.DataArray(quantiles.round(digits), {**_labels(paths, regions), "level": LEVELS}, name="cases")
 
 
 def summarised(quantiles: xr.DataArray) -> list[dict[str, float]]:

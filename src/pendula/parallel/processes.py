@@ -27,11 +27,13 @@ class Helpers:
     """They start at once, and join in when their imports are done."""
 
     def __init__(self, count: int) -> None:
-        self.all = [_Helper() for _ in range(min(count, _MOST_HELPERS))]
+        self.all: list[_Helper] = []
         self.free: deque[_Helper] = deque()
         self.is_closed = False
-        for helper in self.all:
-            threading.Thread(target=self._await, args=(helper,), daemon=True).start()
+        with suppress(OSError):  # the system may allow no more processes
+            for _ in range(min(count, _MOST_HELPERS)):
+                self.all.append(helper := _Helper())
+                threading.Thread(target=self._await, args=(helper,), daemon=True).start()
 
     def _await(self, helper: "_Helper") -> None:
         with suppress(Exception):
