@@ -17,4 +17,4 @@ from pendula.data.tables import Tables
 from pendula.data.travel.commuting import DEFAULT_AWAY, MODELLED, Commuting, check_away
 from pendula.data.travel.mixing import Mixing, per_head
 from pendula.data.travel.mobility import Mobility
-from pendula.data.values import DateLike, Floats, about, as_day, frozen_floats, three_digits
+from pendula.data.values import DateLike, Floats, about, as_day, frozen_floats, kept_by_content, three_digits

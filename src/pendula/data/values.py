@@ -1,8 +1,10 @@
 """Small checks that every kind of data shares."""
 
+import pickle
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date
+from functools import lru_cache, wraps
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,6 +25,12 @@ def frozen_floats(values: ArrayLike, what: str) -> Floats:
         raise InputError(f"{what} must be numbers: {error}.") from None
     array.flags.writeable = False
     return array
+
+
+def kept_by_content(function: Callable[..., Floats]) -> Callable[..., Floats]:
+    """Decorate a pure function of arrays, to keep its last two results. They are read-only."""
+    kept = lru_cache(maxsize=2)(lambda given: frozen_floats(function(*pickle.loads(given)), "Results"))
+    return wraps(function)(lambda *arguments: kept(pickle.dumps(arguments)))
 
 
 def in_order_of(labels: Any, values: Any, what: str, axis: int = 0) -> Any:

@@ -9,7 +9,7 @@ smooth function of the model's parameters.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pendula.data import Floats
+from pendula.data import Floats, kept_by_content
 
 _LONGEST = 120
 """The grid points that are deconvolved. Before them only the sum matters, and the cases are just shifted."""
@@ -20,6 +20,7 @@ _PRIOR_SDS = (1.0, 0.1)
 _LARGEST_STEP = 2.0
 
 
+@kept_by_content  # the fits of a comparison ask for the same
 def back_calculate(kernel: Floats, delay: Floats, cases: Floats, one_case: float) -> Floats:
     """Infections [run, region, time] from `cases[region, time]`, which are NaN where unknown.
 

@@ -194,7 +194,7 @@ class ImpliedState:
         # Runs that differ only in transmission or reporting have the same delays, and are worked out once.
         own = slice(1 if np.allclose(kernel, kernel[:1], rtol=1e-11, atol=0) else None)
         infections = back_calculate(kernel[own], delay[own], cases, one_case)
-        infections *= ((np.nansum(self.cases, axis=0) > 0) | np.isnan(self.cases).all(axis=0))[:, None]
+        infections = infections * ((np.nansum(self.cases, axis=0) > 0) | np.isnan(self.cases).all(axis=0))[:, None]
         return kernel, np.broadcast_to(infections, (len(kernel), *infections.shape[1:])) / reporting[..., None]
 
     @cached_property

@@ -63,7 +63,8 @@ def weekday_effects(cases: Cases, rows: int) -> Floats | None:
     # A blank weekday is bridged by its neighbours, which takes their effects, so then the estimate is iterated.
     for _ in range(1 if len(reporting) == 7 else 3):
         adjusted = pd.DataFrame(values / np.where(effects > 0.05, effects, np.nan)[weekdays, None])
-        average = adjusted.interpolate(limit=3, limit_area="inside").rolling(7, center=True).mean().to_numpy()
+        bridged = adjusted.interpolate(limit=3, limit_area="inside").to_numpy()
+        average = np.pad(lagged_sums(bridged, np.ones(7))[6:] / 7, [(3, 3), (0, 0)], constant_values=np.nan)
         seen, usual = (np.where(np.isnan(average + values), 0, each).sum(axis=1) for each in (values, average))
         days, seen, usual = weekdays[usual > 0], seen[usual > 0], usual[usual > 0]
         if len(reporting) < 2 or np.bincount(days, minlength=7)[reporting].min() < 2:

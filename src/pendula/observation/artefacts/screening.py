@@ -5,12 +5,11 @@ The noise is negative binomial around the one-step predictions, with the size th
 
 import threading
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
 
-from pendula.data import Cases, Floats, Regions
+from pendula.data import Cases, Floats, Regions, kept_by_content
 from pendula.observation.artefacts.anomalies import anomalies_in
 from pendula.observation.distributions import NegativeBinomial
 
@@ -39,7 +38,7 @@ def screen(cases: Cases, regions: Regions) -> Screened:
     per_value = regions.select(cases.ids).population.clip(1e-9) / 100_000 if cases.counts == "incidence7" else 1.0
     cycle = 7 if (cases.counts, cases.period) == ("new", "day") else 1
     with _ONE_AT_A_TIME:
-        replacements = _replacements((cases.values * per_value).tobytes(), len(cases.ids), cycle)
+        replacements = _replacements(cases.values * per_value, cycle)
     replaced = ~np.isnan(replacements)
     repaired, trusted = (np.where(replaced, each, cases.values) for each in (replacements / per_value, np.nan))
     if not (count := (replaced & ~np.isnan(cases.values)).sum()):
@@ -54,10 +53,9 @@ def screen(cases: Cases, regions: Regions) -> Screened:
     return Screened(cases, usual, kept, (note,))
 
 
-@lru_cache(maxsize=2)
-def _replacements(values: bytes, regions: int, cycle: int) -> Floats:
-    """NaN where a value stays. Kept by content, since the fits of a comparison all screen the same long history."""
-    reports = np.frombuffer(values).reshape(-1, regions)
+@kept_by_content
+def _replacements(reports: Floats, cycle: int) -> Floats:
+    """NaN where a value stays. Kept, since the fits of a comparison all screen the same long history."""
     found = anomalies_in(reports, cycle)
     expected, usual, ordinary = found.expected + 1, found.usual + 1, found.usual == reports
     ordinary &= found.moved == 0
