@@ -13,6 +13,7 @@ from support.user_models import sketch
 import pendula
 from pendula import Flow, InputError, Observation, Parameter
 from pendula.data import bounded_sums
+from pendula.io import Question
 from pendula.observation import late_marks
 from pendula.views.fits import curves_figure
 from pendula.views.posteriors import predictive_figure
@@ -205,14 +206,28 @@ def test_a_fit_whose_likelihood_is_zero_is_refused_at_once():
 
 def test_days_that_bear_the_marks_of_late_reports_are_neither_fitted_nor_scored(late):
     alone = pendula.Tables(regions=late.regions, cases=late.cases)
-    fit, ranking = pendula.fit("sir", alone), pendula.rank_models(["sir", "sis"], alone)
+    with pytest.raises(Question, match="One file cannot tell") as asked:
+        pendula.fit("sir", alone)
+    days = asked.value.candidates[0].arguments[0].value
+    fit, ranking = pendula.fit("sir", replace(alone, incomplete=days)), pendula.rank_models(["sir", "sis"], alone)
+    assert fit.fitted[-1] > 2 * fit.observed[-1]
     assert fit.parameters["beta"] == pytest.approx(0.3, abs=0.006)
     assert ranking.table["rmse_held_out"][0] < ranking.baseline / 2
-    for notes in (fit.notes, ranking.summary()["notes"], pendula.compare(alone).notes):
+    for notes in (ranking.summary()["notes"], pendula.compare(alone).notes):
         assert "still coming in" in str(notes)
     assert "still coming in" not in str(pendula.fit("sir", alone, until="2024-02-01").notes)
     with pytest.raises(pendula.InputError, match="One file cannot tell"):
-        pendula.fit("sir", alone, since="2024-02-15")
+        pendula.rank_models(["sir", "sis"], alone, since="2024-02-15")
+
+
+def test_a_real_fall_that_the_model_misses_is_asked_about_and_then_warned_of():
+    beta = pendula.Schedule({0: 0.4, 56: 0.15})
+    tables = noisy(outbreak("seir", {"beta": beta}, days=70, regions=pendula.Regions.single(4e6)), size=100)
+    with pytest.raises(Question, match="real fall"):
+        pendula.fit("seir", tables, loss="negbin")
+    assert "far below the fitted curve" in str(pendula.fit("seir", replace(tables, incomplete=0), loss="negbin"))
+    varying = pendula.fit("seir", tables, free=pendula.Free("beta", changes=["2024-02-25"]), loss="negbin")
+    assert varying.parameters["beta@2024-02-25"] == pytest.approx(0.15, abs=0.03) and not varying.warnings
 
 
 @pytest.mark.parametrize(("lacking", "mean_delay", "size"), [(0.8, 3, 20), (0.5, 10, 20), (0.3, 6, 200)])
@@ -221,8 +236,14 @@ def test_gradual_late_reports_leave_the_truth_in_the_interval(lacking, mean_dela
     shares = 1 - lacking * np.exp(-np.arange(70)[::-1, None] / mean_delay)
     files = [noisy(with_values(rise, rise.cases.values * shares), seed, size) for seed in range(6)]
 
+    def interval(tables):
+        try:
+            return pendula.fit("seir", tables).intervals["beta"]
+        except Question as question:
+            return interval(replace(tables, incomplete=question.candidates[0].arguments[0].value))
+
     def held(**told):
-        return sum(np.searchsorted(pendula.fit("seir", replace(k, **told)).intervals["beta"], 0.3) == 1 for k in files)
+        return sum(np.searchsorted(interval(replace(each, **told)), 0.3) == 1 for each in files)
 
     assert held() >= 5 and held(incomplete=0) <= 3
 

@@ -78,6 +78,18 @@ def test_a_merger_that_nobody_declared_is_no_rise(seed):
     assert not Present.of(pendula.Tables(regions=regions, cases=replace(cases, values=counts), incomplete=0), 0).mergers
 
 
+def test_an_outbreak_after_another_region_fell_silent_is_no_merger():
+    counts = np.full((12, 8), 30.0)
+    counts[-2:, 1], counts[-1, 0] = np.nan, 95
+    assert not Present.of(tables_of(counts, period="week", commuters=0), 0).mergers
+
+
+def test_an_estimate_is_not_rounded_to_below_the_report():
+    counts = np.full((12, 2), [2404.0, 0.0])
+    counts[-1, 1] = np.nan
+    assert "expect 2,404 (95% interval 2,404 to" in Present.of(tables_of(counts, period="week"), 0).last_week()
+
+
 def test_a_week_given_as_less_than_5_has_no_reported_number():
     dates = pd.date_range("2024-01-07", periods=8, freq="7D")
     table = pd.DataFrame({"date": dates, "A": 40, "B": [6, 7, 5, 6, 8, 5, 6, "<5"]})

@@ -96,6 +96,22 @@ def test_the_chance_that_an_outbreak_is_over_grows_with_the_quiet_weeks():
     assert chance(0) is None and chance(1) < 0.5 < chance(3) < chance(6) <= 1 and chance(6) > 0.99
 
 
+def test_an_age_groups_censored_counts_are_estimated_and_not_taken_for_0():
+    counts = np.random.default_rng(0).poisson([[[2], [20]]], (10, 2, 30))
+    index = [pd.date_range("2024-01-07", periods=10, freq="7D"), ["0-14", "15+"], [f"R{k}" for k in range(30)]]
+    cells = np.where(counts < 5, "<5", counts.astype(str)).ravel()
+    tables = pendula.read_tables(
+        cases=pd.DataFrame(
+            {"cases": cells}, pd.MultiIndex.from_product(index, names=["date", "age", "region"])
+        ).reset_index(),
+        regions=pd.DataFrame({"id": index[2], "population": 1e5}),
+        ages=pendula.AgeGroups({"0-14": 0.2, "15+": 0.8}),
+    )
+    young, truth = prospects(tables, np.zeros((5, 1, 30))).ages.iloc[0], counts[-1, 0]
+    assert young["reported"] == truth[truth >= 5].sum() < truth.sum() / 2
+    assert young["cases_low"] < truth.sum() < young["cases_high"] and young["trend"] == "unclear"
+
+
 def test_age_groups_have_their_own_last_week_and_trend():
     dates = pd.date_range("2024-01-07", periods=8, freq="7D")
     rows = [

@@ -41,10 +41,10 @@ class Subject:
         """A value that was reported."""
         return f"{value:,.0f}" if self.is_of_people else self.roughly(value)
 
-    def roughly(self, value: float) -> str:
-        """An estimate."""
+    def roughly(self, value: float, reported: float = 0) -> str:
+        """An estimate, which is not rounded to below what is `reported` of it."""
         if self.is_of_people:
-            return about(value)
+            return self.exactly(value) if three_digits(value) < reported <= value else about(value)
         return f"{three_digits(value):,.12g}{'%' if self.counts == 'percent' else ''}"
 
     def amount(self, number: str) -> str:

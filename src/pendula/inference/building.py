@@ -25,8 +25,7 @@ from pendula.engines import (
 )
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.inference.hierarchical.prior import spreads_of
-from pendula.inference.initial_state.from_cases import InitialState, initial_state
-from pendula.inference.initial_state.implied import IMMUNE
+from pendula.inference.initial_state.from_cases import IMMUNE, InitialState, initial_state
 from pendula.inference.parameters.blocks import Resolver, names_of
 from pendula.inference.parameters.vector import AWAY, START, Block, Free, Unknowns
 from pendula.inference.problem import LIKELIHOOD, Problem
@@ -291,10 +290,11 @@ def _with_earlier_immune(problem: Problem) -> Problem:
     if not start.implied or not set(start.settled) <= set(problem.setup.model.roles.infected):
         return problem
     reporting = problem.ascertainment(problem.tracks(unknowns.first[None]), 1, start.is_by_age)
-    if not (most := start.implied.most_immune(reporting)):
+    if (most := start.implied.most_immune(reporting)) is None:
         return problem
-    factor = Block(name=IMMUNE, role="immune", first=np.zeros((1, 1)), bounds=(0.0, most), is_helper=True)
-    return replace(problem, unknowns=Unknowns([*unknowns.blocks, factor]))
+    ids = problem.setup.regions.ids if len(most) <= _OWN_STARTS_UP_TO and not problem.engine.is_random else (None,)
+    share = Block(name=IMMUNE, role="immune", first=np.zeros((1, len(ids))), bounds=(0, 1), regions=ids, is_helper=True)
+    return replace(problem, start=replace(start, most_immune=most), unknowns=Unknowns([*unknowns.blocks, share]))
 
 
 def _after_start(

@@ -16,6 +16,7 @@ from pendula.inference.search.multistart import misfit, scanned
 from pendula.inference.uncertainty.coupling import coupling_warnings
 from pendula.inference.uncertainty.identifiability import identifiability_warnings, vague
 from pendula.inference.uncertainty.intervals import Uncertainty, plausible_points
+from pendula.inference.uncertainty.shortfall import Shortfall
 from pendula.model import TIME, Model
 from pendula.observation import REPORTING
 
@@ -98,6 +99,14 @@ def warnings_on_ends(problem: Problem) -> Iterator[str]:
         yield (
             f"There are no cases around {origin}, so they do not show how few were infected then, and the values "
             f"may be far off. Begin with {Argument('since')} where there are cases."
+        )
+
+
+def warnings_on_last_days(shortfall: Shortfall | None) -> Iterator[str]:
+    if shortfall and shortfall.is_clear:
+        yield (
+            "The last counts lie far below the fitted curve, so forecasts from this fit will be too high. Let "
+            f"transmission vary with {Argument('walk')} or {Argument('changes')}."
         )
 
 

@@ -15,7 +15,7 @@ from pendula.inference.filtering.iterated import iterated_filtering
 from pendula.inference.filtering.particle_filter import ParticleFilter
 from pendula.inference.filtering.surface import Surface
 from pendula.inference.hierarchical.result import hierarchical_fit
-from pendula.inference.late_reports import without_late_days
+from pendula.inference.late_reports import require_followed
 from pendula.inference.likelihoods import Likelihood, likelihood_at
 from pendula.inference.optimize import METHODS, StoppingRule
 from pendula.inference.parameters.blocks import frees_of, names_of
@@ -113,10 +113,9 @@ def fit(
 def fit_of(specification: Specification, procedure: Procedure) -> Fit:
     """As `fit`."""
     # A random walk follows any drop, so it is no judge of whether the last days are late.
-    judges = [] if any(free.walk for free in specification.frees) else [_fitted(specification, procedure)]
-    if late := without_late_days(specification.tables, judges, specification.since, specification.until):
-        return _fitted(replace(specification, tables=late[0], notes=(*specification.notes, late[1])), procedure)
-    return judges[0] if judges else _fitted(specification, procedure)
+    judge = None if any(free.walk for free in specification.frees) else _fitted(specification, procedure)
+    require_followed(specification.tables, judge, specification.until)
+    return judge or _fitted(specification, procedure)
 
 
 def _fitted(specification: Specification, procedure: Procedure) -> Fit:

@@ -1,48 +1,79 @@
 """Fits to a single file whose last days bear the marks of late reports.
 
-A sharp wave's own turn bears them too, so the fitted models are the judge. If none follows the drop, or the counts
-fall clearly short of them all, the fit is repeated without those days, which is right whether they are late or not.
+A sharp wave's own turn bears them too, so the fitted models are the judge. If none follows the drop, the reports are
+late or transmission has changed, and only the user knows which. A slight shortfall widens the intervals instead.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from pendula.data import Cases, DateLike, Regions, Series, Tables
+from pendula.data import Cases, DateLike, Series, Tables
 from pendula.errors import Argument
 from pendula.inference.result import Fit
-from pendula.observation import late_marks, require_completeness
+from pendula.io import Candidate, Question
+from pendula.observation import can_bear_late_marks, late_marks, require_completeness
 
 _EXPLAINED = 1.1
 """A model follows the drop if its last counts are at most this many times the reported ones."""
+_HARMLESS = 0.02
+"""A share of all fitted counts. So few lacking, as at a wave's end, hardly move an estimate."""
 _FEWEST_DAYS_LEFT = 14
+
+
+def require_followed(tables: Tables, fit: Fit | None, until: DateLike | None) -> None:
+    """Ask about last days that drop beyond doubt, unless the `fit` follows them."""
+    seen = tables.first.between(end=until)
+    if not can_bear_late_marks(seen):
+        return
+    days = _unexplained_days(seen, tables, [fit] if fit else [])
+    if fit and fit._shortfall and fit._shortfall.is_clear:
+        days = max(days, fit._shortfall.days)
+    if days and (fit is None or _lacking(fit, days) > _HARMLESS):
+        raise Question(
+            f"The {tables.subject.noun} up to {seen.cases.dates[-1]:%Y-%m-%d} drop as they do while reports are still "
+            "coming in. One file cannot tell that from a real fall in transmission.",
+            [
+                Candidate(f"the last {days} days are incomplete", (Argument("incomplete", days),)),
+                Candidate("all days are complete", (Argument("incomplete", 0),)),
+            ],
+            otherwise=f"If they are complete, let transmission vary with {Argument('walk')} or {Argument('changes')}.",
+        )
 
 
 def without_late_days(
     tables: Tables, fits: Iterable[Fit], since: DateLike | None, until: DateLike | None
 ) -> tuple[Tables, str] | None:
-    """The tables with their last days distrusted, and a note; None if they can stay. Asks if too few would be left."""
-    seen = tables.first if until is None else tables.first.between(end=until)
-    if not (days := _late_days(seen, tables.regions, list(fits))):
+    """To compare models on earlier days, which is fair whether the last are late or not.
+
+    The tables with their last days distrusted, and a note; None if they can stay. Asks if too few would be left.
+    """
+    seen = tables.first.between(end=until)
+    if not (days := _unexplained_days(seen, tables, fits)):
         return None
     dates = seen.cases.between(since).dates
     if (dates[-1] - dates[0]).days - days < _FEWEST_DAYS_LEFT:
         require_completeness(seen, tables.regions)
-        return None
     note = (
-        f"The {tables.subject.noun} fall short of the model up to {dates[-1]:%Y-%m-%d}, as they do while reports are "
-        f"still coming in, so the last {days} days are taken as incomplete. If they are complete, give "
+        f"The {tables.subject.noun} drop abruptly up to {dates[-1]:%Y-%m-%d}, as they do while reports are still "
+        f"coming in, so the last {days} days are taken as incomplete. If they are complete, give "
         f"{Argument('incomplete', 0)}."
     )
     return tables.with_first(replace(seen, incomplete=days)), note
 
 
-def _late_days(series: Series, regions: Regions | None, fits: Sequence[Fit]) -> int:
-    if (marks := late_marks(series, regions)) and marks.is_clear:
-        return 0 if any(_follows(fit, series.cases) for fit in fits) else marks.days
-    shortfalls = (fit._shortfall for fit in fits)
-    return min((each.days if each and each.is_clear else 0 for each in shortfalls), default=0)
+def _unexplained_days(series: Series, tables: Tables, fits: Iterable[Fit]) -> int:
+    marks = late_marks(series, tables.regions)
+    return marks.days if marks and marks.is_clear and not any(_follows(fit, series.cases) for fit in fits) else 0
+
+
+def _lacking(fit: Fit, days: int) -> float:
+    """The share of all fitted counts that the last `days` lack."""
+    totals = fit.totals.isel(series=0).to_dataframe()
+    last = totals[totals.index > totals.index[-1] - pd.Timedelta(days=days)]
+    return float((last["fitted"] - last["observed"]).sum() / max(totals["fitted"].sum(), 1e-9))
 
 
 def _follows(fit: Fit, cases: Cases) -> bool:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from pendula import limits
 from pendula.data import Cases, DateLike, Floats, Regions, Subject, as_day
-from pendula.errors import InputError
+from pendula.errors import Argument, InputError
 from pendula.inference import projection
 from pendula.inference.diagnostics import (
     assumptions,
@@ -19,6 +19,7 @@ from pendula.inference.diagnostics import (
     search_warnings,
     share_warnings,
     warnings_on_ends,
+    warnings_on_last_days,
 )
 from pendula.inference.filtering.particle_filter import ParticleFilter
 from pendula.inference.filtering.states import STATES_FILE, states_table
@@ -208,7 +209,12 @@ class Fit(Result):
             vague = identifiability_warnings(problem.unknowns, point, self._uncertainty)
             return [*self.search_warnings, *warnings_on_ends(problem), *vague, *self.likelihood.warnings]
         doubts = data_warnings(problem, self._search, self._uncertainty)
-        return [*self.search_warnings, *doubts, *share_warnings(problem, point)]
+        return [
+            *self.search_warnings,
+            *doubts,
+            *share_warnings(problem, point),
+            *warnings_on_last_days(self._shortfall),
+        ]
 
     @cached_property
     def notes(self) -> list[str]:
@@ -266,10 +272,11 @@ class Fit(Result):
         first = min(
             stream.dates[(stream.has_term.any(axis=1) | stream.gives_start).argmax()] for stream in streams.series
         )
+        is_fitted = ~np.isnan(streams.values[0, :, :regions])
         lines = [
             f"Fitted {self.model.name} to {self.subject.in_full} in {regions:,} region{'s' if regions > 1 else ''} "
             f"from {first:%Y-%m-%d} until {streams.dates[-1]:%Y-%m-%d}. The typical miss (RMSE) is "
-            f"{rounded(self.rmse)}, where the values average {rounded(float(self.observed.mean()))}."
+            f"{rounded(self.rmse)}, where the values average {rounded(float(self.observed.where(is_fitted).mean()))}."
         ]
         for block in self._problem.unknowns.blocks:
             if block.is_helper:
@@ -291,6 +298,11 @@ class Fit(Result):
 
     def summary(self) -> dict[str, Any]:
         notes = list(self.notes)
+        if self._shortfall and self._shortfall.may_be_late:
+            notes.append(
+                "The last counts fall short of the curve, perhaps because reports are late. If they are complete, give "
+                f"{Argument('incomplete', 0)}; if not, {Argument('incomplete', self._shortfall.days)}."
+            )
         if self._uncertainty.autocorrelation > 0.5 and self.intervals:
             notes.append(
                 "The errors are autocorrelated, so the intervals are widened. They still assume the model is right."

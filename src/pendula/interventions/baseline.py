@@ -13,7 +13,7 @@ from pendula.errors import Argument, InputError
 from pendula.forecasting import ENGINE, WEEKS, Outlook, WeightsFile, outlook_of, refuse_transmission_rate
 from pendula.inference import NOT_CONVERGED, Reporter, SavedFit, Start, streams_in
 from pendula.interventions.plan import Plan
-from pendula.model import Model, Observation, notes_on_cases
+from pendula.model import Model, Observation, notes_on_cases, summands
 from pendula.nowcasting import Nowcast, nowcast_of, still_reporting
 from pendula.observation import REPORTING, Stream, reported_cases
 
@@ -209,6 +209,9 @@ def _of_runs(setup: Setup, engine: Engine, fit: SavedFit | None, varied_by: str)
     reporter = fit.reporter(setup) if fit else Reporter(setup, streams_in(model, {}))
     flows = [stream for stream in reporter.streams if stream.is_flow]
     cases = next((each for each in flows if each.name == "cases" or (fit and fit.counts_cases(each))), None)
+    if cases is None and fit and not model.observations:  # a fit to some of the flows says which of them are cases
+        own = (each for each in flows if each.name == fit.main_stream)
+        cases = next((k for k in own if set(summands(k.observation.of)) <= set(model.roles.cases)), None)
     setup = replace(setup, record=tuple(dict.fromkeys([model.case_flow, *reporter.record])))
     sources = [source for source, counts in {"chance": is_random, varied_by: varies}.items() if counts]
     counted = f"'{cases.observation.of}' as reported" if cases else f"'{model.case_flow}'"
@@ -216,7 +219,7 @@ def _of_runs(setup: Setup, engine: Engine, fit: SavedFit | None, varied_by: str)
     assumptions = (
         f"The epidemic follows {model.name}{'' if varies else ', with its parameters taken as known'}. "
         f"Cases count {counted}.",
-        *notes_on_cases(model),
+        *(() if cases else notes_on_cases(model)),
         *(note for note in setup.notes if note != NOT_CONVERGED),
         *([f"Without {Argument('commuters')} the regions are isolated."] if is_isolated else []),
         f"The intervals show only {' and '.join(sources)}, over {setup.runs:,} runs."

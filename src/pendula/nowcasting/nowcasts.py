@@ -43,9 +43,10 @@ class Nowcast(Result):
         return pd.Timestamp(self.quantiles.indexes["date"][-1])
 
     def findings(self) -> list[str]:
-        low, middle, high = map(self.subject.roughly, self.last_week[0].sel(level=_BAND).values)
+        reported = float(self.last_week_reported[0])
+        low, middle, high = (self.subject.roughly(each, reported) for each in self.last_week[0].sel(level=_BAND).values)
         lacking = f" That leaves out {listed(self.left_out)}, where values are missing." if self.left_out else ""
-        amount = self.subject.amount(self.subject.exactly(float(self.last_week_reported[0])))
+        amount = self.subject.amount(self.subject.exactly(reported))
         return [
             f"So far {amount} are reported for the week up to {self.origin:%Y-%m-%d}. "
             f"With late reports and corrections, expect {middle} (95% interval {low} to {high}).{lacking}"

@@ -155,7 +155,10 @@ class Present:
         return f"So far {amount} are reported for {week}. With {why}, expect {self.estimate()}.{lacking}"
 
     def estimate(self) -> str:
-        low, middle, high = map(self.subject.roughly, self.trends.loc[0, ["cases_low", "cases", "cases_high"]])
+        total = self.trends.iloc[0]
+        low, middle, high = (
+            self.subject.roughly(total[k], total["reported"]) for k in ("cases_low", "cases", "cases_high")
+        )
         return f"{middle} (95% interval {low} to {high})"
 
     def course(self) -> str:
@@ -166,7 +169,7 @@ class Present:
             return f"{self.subject.heading} {verdict}, after a week without any."
         if total["trend"] != "unclear" and total["growth_low"] < 1 < total["growth_high"]:
             verdict = f"are probably {total['trend']}"
-        low, middle, high = (f"{total[name] - 1:+.0%}" for name in ("growth_low", "growth", "growth_high"))
+        low, middle, high = (f"{total[name] - 1:+z.0%}" for name in ("growth_low", "growth", "growth_high"))
         return f"{self.subject.heading} {verdict}: {middle} on the week before (95% interval {low} to {high})."
 
     def rising(self) -> list[str]:
@@ -191,8 +194,8 @@ class Present:
             return []
         effect = "nothing is called falling" if self.growth.withholds_falls else "the upper limits allow for more"
         return [
-            f"The last counts are low, perhaps only because reports are late, so {effect}. If they are complete, give "
-            f"{Argument('incomplete', 0)}; if not, {Argument('incomplete', self.late.days)}."
+            f"The last counts lie below the trend before them, perhaps only because reports are late, so {effect}. "
+            f"If they are complete, give {Argument('incomplete', 0)}; if not, {Argument('incomplete', self.late.days)}."
         ]
 
 

@@ -248,7 +248,9 @@ class ObservedStream(Stream):
     @cached_property
     def _factors(self) -> Floats:
         """[row, column]: from the people who are reported in the end to the likelihood's unit."""
-        return self.rhythm(self.dates.day_of_week) * self._completeness_on(self.dates) * self.per_person / self.unit
+        shares = self._completeness_on(self.dates)
+        shares = np.where(shares > 0, shares, 1)  # a distrusted row has no term, and its curve shows the final count
+        return self.rhythm(self.dates.day_of_week) * shares * self.per_person / self.unit
 
     @cached_property
     def _before(self) -> Floats:

@@ -90,7 +90,9 @@ def _row(results: Results) -> dict[str, object]:
     total, prospects = forecast.trends.iloc[0], forecast.prospects
     low, middle, high = map(subject.roughly, forecast.quantiles[0, 0].sel(level=[0.025, 0.5, 0.975]).values)
     reported = "–" if pd.isna(total["reported"]) else subject.exactly(total["reported"])
-    estimate = f" so far; expect {subject.roughly(total['cases'])}" if forecast.present.is_estimated else ""
+    estimate = (
+        f" so far; expect {subject.roughly(total['cases'], total['reported'])}" if forecast.present.is_estimated else ""
+    )
     return row | {
         "reported": reported + estimate,
         "level": prospects.levels.summary()["level"],

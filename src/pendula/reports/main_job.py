@@ -25,6 +25,7 @@ from pendula.forecasting import (
 )
 from pendula.inference import split
 from pendula.interventions import Reruns
+from pendula.io import Question
 from pendula.model import DEFAULT_MODEL, Model, ModelLike, load_model
 from pendula.nowcasting import completed
 from pendula.observation import doubts_on_mergers, require_completeness, weekly_totals
@@ -67,9 +68,14 @@ def report(
     wishes = _Wishes(load_model(model), dict(parameters or {}), since, until, horizon, weights, r0, loss, away, seed)
     if isinstance(tables, Tables):
         return laid_out(_results(tables, wishes))
-    return bulletin_of(
-        {folder: _results(each, wishes) for folder, each in zip(folders_for(tables), tables, strict=True)}
-    )
+    parts = {}
+    for folder, each in zip(folders_for(tables), tables, strict=True):
+        try:
+            parts[folder] = _results(each, wishes)
+        except Question as question:  # an answer given here would hold for every disease
+            way = "Give the answer to `check` for that project, or to `read_tables`."
+            raise InputError(f"{each.subject.heading}: {question}\n{way}") from None
+    return bulletin_of(parts)
 
 
 class _Wishes(NamedTuple):

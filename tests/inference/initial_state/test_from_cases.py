@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
-from support.outbreaks import TOWN, noisy, outbreak, with_values
+from support.outbreaks import TOWN, network, noisy, outbreak, with_values
 from support.user_models import host_vector, sketch
 
 import pendula
@@ -149,6 +149,12 @@ def test_cases_that_begin_in_mid_wave_tell_how_many_are_immune(model, first):
     assert exact.parameters["beta"] == pytest.approx(0.35, rel=0.01)
     assert rough.intervals["beta"][0] < 0.35 < rough.intervals["beta"][1]
     assert "middle of a wave" in str(exact.notes)
+
+
+def test_each_region_has_its_own_immune_where_the_wave_came_at_different_times():
+    tables = outbreak("sir", {"beta": 0.35}, days=110, initial={"I": {"0": 20}}, **network(5))
+    fit = pendula.fit("sir", tables.between("2024-03-01"), loss="negbin")
+    assert fit.parameters["beta"] == pytest.approx(0.35, rel=0.02)
 
 
 def test_a_given_start_is_not_added_to():

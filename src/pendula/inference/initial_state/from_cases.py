@@ -15,6 +15,9 @@ from pendula.inference.initial_state.implied import ImpliedState, as_state, with
 from pendula.model import Model, Number, names_in
 from pendula.observation import ObservedStream, Streams, lagged_sums
 
+IMMUNE = "start[immune]"
+"""Among the parameters: how many were immune by the first row, as a share of the most that are plausible."""
+
 _Work = Callable[[ImpliedState, Mapping[str, Floats], Floats], Floats]
 
 
@@ -23,7 +26,7 @@ class InitialState:
     """`given[compartment, group, region]` holds the people whom the cases do not decide.
 
     The `settled` compartments keep those, and the `observed` ones, among them, have their first row. If the main series
-    is a compartment, its first row is `anchor[region]`.
+    is a compartment, its first row is `anchor[region]`. `most_immune` is as `ImpliedState` gives it.
     """
 
     setup: Setup
@@ -32,6 +35,7 @@ class InitialState:
     observed: tuple[str, ...]
     implied: ImpliedState | None
     anchor: Floats | None
+    most_immune: Floats | None = None
 
     @property
     def is_by_age(self) -> bool:
@@ -81,10 +85,13 @@ class InitialState:
         values = {name: each.at(0.0, range(len(reporting)))[0] for name, each in parameters.items()}
         work = partial(ImpliedState.events, flow=flow, times=np.maximum(times, self.known_from(flow)))
         scale = self._scale(self.departures(values, reporting), reporting, factor)
+        values.pop(IMMUNE, None)
         return self._shared(work, values, reporting) * scale.swapaxes(2, 3)
 
     def departures(self, values: Mapping[str, Floats], reporting: Floats) -> Floats:
         """As `ImpliedState.departures`."""
+        if IMMUNE in values and self.most_immune is not None:
+            values = {**values, IMMUNE: values[IMMUNE] * self.most_immune}
         return self._shared(_departures, values, reporting)
 
     def _scale(self, added: Floats, reporting: Floats, factor: Floats) -> Floats:
@@ -147,7 +154,9 @@ def _worked(
 
 
 def _departures(implied: ImpliedState, parameters: Mapping[str, Floats], reporting: Floats) -> Floats:
-    return implied.departures(implied.progression(parameters), reporting, parameters)
+    own = {name: each for name, each in parameters.items() if name != IMMUNE}
+    immune = parameters[IMMUNE][..., None] if IMMUNE in parameters else 0.0
+    return implied.departures(implied.progression(own), reporting, own, immune)
 
 
 def _total(people: Floats, stages: np.ndarray | slice) -> Floats:

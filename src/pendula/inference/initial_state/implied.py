@@ -7,7 +7,6 @@ stage is filled, and those who were never counted are immune too, whichever flow
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Final
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -19,8 +18,6 @@ from pendula.inference.initial_state.deconvolution import back_calculate, by_reg
 from pendula.inference.initial_state.replay import Replay
 from pendula.model import Equations, summands
 
-IMMUNE: Final = "start[immune]"
-"""Among the parameters: a factor on those whose infection, as traced back, ended before the first row. Default 0."""
 _FEW_IMMUNE, _MOST_IMMUNE = 0.03, 0.95
 """Shares of the residents. So few move transmission by less than the intervals of most fits."""
 
@@ -36,7 +33,7 @@ class ImpliedState:
 
     A compartment's count is the time that people spent in it. `healthy[group, region, stage]` are the people had
     there been no disease. What happened before the first row is unknown, so only the stages that lead to an infection
-    or to one of the `series` are filled, and the others by the factor `IMMUNE`. Without waning in the model, immunity
+    or to one of the `series` are filled, and the others by the factor `immune`. Without waning in the model, immunity
     may be given a `half_life`.
 
     Cases by age have the regions of one group after those of another, and so do the arrays that follow from them.
@@ -62,17 +59,21 @@ class ImpliedState:
         return progression_of(self.setup.equations, parameters, self.healthy.mean(axis=(0, 1)), self.observed)
 
     def departures(
-        self, progression: Progression, reporting: Floats, parameters: Mapping[str, Floats] | None = None
+        self,
+        progression: Progression,
+        reporting: Floats,
+        parameters: Mapping[str, Floats] | None = None,
+        immune: Floats | float = 0.0,
     ) -> Floats:
         """[run, group, region, stage]: what has been added to each stage by time 0.
 
         `reporting[run, region]` is the share of cases that is reported. With the `parameters` of the progression, the
-        model's full equations take over from the first row on, unless its linear ones say the same.
+        model's full equations take over from the first row on, unless its linear ones say the same. `immune` is a
+        factor, `[run, 1, region, 1]`, on those whose infection ended before the first row, as they are traced back.
         """
         times, propagator = self._grid[0], progression.over(self.width / 2)
         kernel, infections = self._infections(progression, reporting, *propagator)
         opening, (begin, zero) = self.opening, self._span
-        immune = (parameters or {}).get(IMMUNE, np.zeros(1))[..., None]
         if parameters is None or self._replay.is_needless:
             return self._carried(progression, propagator, infections[..., : zero + 1], immune)
 
@@ -91,18 +92,24 @@ class ImpliedState:
             people = replayed(infections, zero + 1)[0]
         return people - self.healthy
 
-    def most_immune(self, reporting: Floats) -> float:
-        """The highest plausible `IMMUNE`, or 0 where it hardly matters.
+    def most_immune(self, reporting: Floats) -> Floats | None:
+        """[region]: the highest plausible factor `immune`. None where it hardly matters.
 
         A wave grew at least as fast before the first row as after it. One that is falling may have reached anyone.
         """
         progression, begin, roles = self.first_progression, self._span[0], self.setup.model.roles
-        infections = self._infections(progression, reporting, *progression.over(self.width / 2))[1][0].sum(axis=0)
-        traced, residents = infections[: begin + 1].sum(), self.setup.regions.population.sum()
-        growth = np.log((infections[begin + 2] + 1e-100) / (infections[begin] + 1e-100)) / 2
-        most = min(infections[begin] / growth if growth > 0 else np.inf, _MOST_IMMUNE * residents)
+        infections, residents = (
+            self._infections(progression, reporting, *progression.over(self.width / 2))[1],
+            self.setup.regions.population,
+        )
+        infections = infections.reshape(self.pools, len(residents), -1).sum(axis=0) + 1e-100
+        traced, growth = (
+            infections[:, : begin + 1].sum(axis=1),
+            np.log(infections[:, begin + 2] / infections[:, begin]) / 2,
+        )
+        most = np.minimum(infections[:, begin] / growth.clip(1e-9), _MOST_IMMUNE * residents)
         has_immune = len(set(roles.people) - set(roles.infected)) > 1
-        return most / traced if has_immune and min(most, traced) > _FEW_IMMUNE * residents else 0.0
+        return most / traced if has_immune and np.minimum(most, traced).sum() > _FEW_IMMUNE * residents.sum() else None
 
     @cached_property
     def opening(self) -> float:

@@ -80,7 +80,7 @@ def assess(problem: Problem, search: Search, shortfall: Shortfall | None) -> Unc
     chance = _chance(moves, asked, robust - independent, covariance)
     typical = np.mean((robust / plain)[asked]) if asked.any() else 1.0
     shares = {"a robust variance": typical - 1, "chance in the outbreak": np.max(np.diag(chance) / robust, initial=0)}
-    if shortfall:
+    if shortfall and shortfall.may_be_late:
         move = influence @ jacobian.times(shortfall.of_terms(problem.streams) * jacobian.values * information)
         chance += np.outer(move, move)
         shares["reports that may be late"] = np.max((move**2 / robust)[asked], initial=0)

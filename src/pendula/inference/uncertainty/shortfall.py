@@ -17,18 +17,22 @@ from pendula.observation import Streams, can_bear_late_marks
 _DAYS_JUDGED, _FEWEST_ROWS = 84, 7
 _MEAN_DELAYS = 7 / 3, 14 / 3, 28 / 3
 """τ in days. After three times as long, 95% of the late reports are in."""
-_POSSIBLE, _CLEAR = 0.03, 0.005
+_POSSIBLE, _CLEAR = 0.03, 0.001
 """One-sided p-values."""
-_LEAST = 0.1
+_LEAST, _LARGE = 0.1, 0.5
 
 
 @dataclass(frozen=True)
 class Shortfall:
-    """The logarithm of the last count lacks `size`, and earlier ones less and less, by the `mean_delay` in days."""
+    """The logarithm of the last count lacks `size`, and earlier ones less and less, by the `mean_delay` in days.
+
+    It `may_be_late` unless the series tells its completeness.
+    """
 
     size: float
     mean_delay: float
     is_clear: bool
+    may_be_late: bool
 
     @property
     def days(self) -> int:
@@ -42,19 +46,20 @@ class Shortfall:
 
 
 def shortfall_at(problem: Problem, point: Floats) -> Shortfall | None:
-    """None where the first series tells its completeness, or ends as the curve does."""
+    """None where the first series ends as the curve does."""
     main, parts = problem.streams.main, problem.streams.main_parts
-    if not can_bear_late_marks(problem.tables.first.between(end=main.span[-1])):
+    if main.cases.period == "month" or main.cases.counts not in ("new", "incidence7"):
         return None
     reported = np.array([each.values for each in parts])
     fitted = np.array([each.mean[0] for each in problem.moments(point[None])[: len(parts)]]) * main.unit
     came, due = (np.sum(each / main.per_person, axis=(0, 2), where=reported >= 0) for each in (reported, fitted))
     ages = (main.dates[-1] - main.dates).days.to_numpy()
     rows = (due > 0) & (ages < _DAYS_JUDGED) & ((ages % 7 == 0) | (main.cases.counts == "new"))  # 7-day sums overlap
-    return _shortfall(came[rows], due[rows], ages[rows]) if rows.sum() >= _FEWEST_ROWS else None
+    may_be_late = can_bear_late_marks(problem.tables.first.between(end=main.span[-1]))
+    return _shortfall(came[rows], due[rows], ages[rows], may_be_late) if rows.sum() >= _FEWEST_ROWS else None
 
 
-def _shortfall(came: Floats, due: Floats, ages: np.ndarray) -> Shortfall | None:
+def _shortfall(came: Floats, due: Floats, ages: np.ndarray, may_be_late: bool) -> Shortfall | None:
     ratios = np.log((came + 0.5) / (due + 0.5))
     chance = 1 / (np.minimum(came, due) + 1)
     excess = np.average(np.diff(ratios) ** 2 - chance[1:] - chance[:-1], weights=(chance[1:] + 0.02) ** -2) / 2
@@ -73,4 +78,5 @@ def _shortfall(came: Floats, due: Floats, ages: np.ndarray) -> Shortfall | None:
     (p_value, size), mean_delay = min((tested(each, 1), each) for each in _MEAN_DELAYS)
     if p_value > _POSSIBLE or size < _LEAST:
         return None
-    return Shortfall(float(size), mean_delay, min(tested(each, 2)[0] for each in _MEAN_DELAYS[:2]) < _CLEAR)
+    is_clear = min(tested(each, 2)[0] for each in _MEAN_DELAYS[:2]) < _CLEAR and size > _LARGE
+    return Shortfall(float(size), mean_delay, bool(is_clear), may_be_late)

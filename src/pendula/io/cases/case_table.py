@@ -87,23 +87,26 @@ def with_ages(cases: Cases, records: Records, calendar: Calendar, lay_out: Calla
         return cases
     settled = replace(records, table=table.settled())
 
-    def read(rows: Mask) -> Floats:
-        values = np.full(cases.values.shape, np.nan)
-        if np.isnan(records.values[rows]).all():
-            return values
-        own = settled.kept(rows[:, None])
+    def laid_out(own: Records) -> Floats:
         found = lay_out(own)
-        values[: len(found)] = found
-        return as_cases(values, list(cases.ids), calendar, own, None).values
+        return np.pad(found, [(0, len(cases.dates) - len(found)), (0, 0)], constant_values=np.nan)
 
-    values = np.array([*map(read, groups.values()), read(unknown)])
-    values[np.isnan(values) & np.isclose(np.nansum(values, axis=0), cases.values)] = 0
+    def read(rows: Mask) -> Cases:
+        if np.isnan(records.values[rows]).all() and (records.most is None or np.isnan(records.most[rows]).all()):
+            return replace(cases, values=np.full(cases.values.shape, np.nan))
+        own = settled.kept(rows[:, None])
+        return as_cases(laid_out(own), list(cases.ids), calendar, own, None, list(map(laid_out, extremes(own))))
+
+    parts = [*map(read, groups.values()), read(unknown)]
+    values, is_told = np.array([each.values for each in parts]), np.array([each.is_told for each in parts])
+    values[~is_told & np.isclose(np.nansum(values, axis=0), cases.values)] = 0
     if (lost := np.nansum(cases.values - values[:-1].sum(axis=0))) >= 0.5:
         table.note(
             f"{counted(lost, 'case')} of unknown age or incomplete groups ({lost / np.nansum(cases.values):.1%}) "
             "count only in the sum."
         )
-    return cases.divided({name: replace(cases, values=own) for name, own in zip(groups, values, strict=False)})
+    filled = (replace(cases, values=own).with_details(part.bounded) for own, part in zip(values, parts, strict=True))
+    return cases.divided(dict(zip(groups, filled, strict=False)))
 
 
 def in_regions(

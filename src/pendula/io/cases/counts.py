@@ -15,7 +15,7 @@ from pendula.io.cases.proposals.headings import kind_named, plainly_names_cases
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.options import COUNTS, NO_SUMS
 from pendula.io.parsing.table import Table
-from pendula.io.parsing.vocabulary import counted, mentions
+from pendula.io.parsing.vocabulary import counted, means, mentions
 from pendula.io.questions import Question, Unsound, answer
 
 _MOST_THOUSANDS = 100_000
@@ -194,7 +194,7 @@ def _kind(values: Floats, records: Records, calendar: Calendar, people: Floats |
     elif called and called != counts:
         table.note(f"the values were read as {counts}, although {heading} suggests {called}.")
     is_other = mentions(records.heading, "other_measure") and not mentions(records.heading, "cases")
-    if is_other and counts not in ("percent", "level") and not table.options.is_further:
+    if is_other and counts not in ("percent", "level") and means(table.options.series_name, "cases"):
         table.note(f"{heading} was read as the cases, although it seems to count something else.")
     table.log.choose("cases", "counts", counts, COUNTS)
     return counts

@@ -76,7 +76,7 @@ class Repeats:
         holes = (groups.count().to_numpy() < sizes[:, None]) & ~np.isnan(sums)
         if holes.any():
             sums[holes] = np.nan
-            table.note(f"left {counted(holes.sum(), 'sum')} empty, because a part is missing.")
+            table.note(f"left {counted(holes.sum(), 'sum')} without an exact value, because a part has none.")
         if any(map(self._lies_within_regions, parts)):
             return Combined(self.rows[first], sums)
         strata = group_numbers(0 * self.keys, *map(self._cells, parts)).max() + 1

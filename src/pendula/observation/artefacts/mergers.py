@@ -53,6 +53,11 @@ def likely_mergers(values: Floats, cycle: int) -> list[LikelyMerger]:
         relative = _noise(values[:since, others], cycle) * max(cycle / rows, 1) ** 0.5
         scores = gains / np.maximum(np.sqrt(after + before + 1)[others], relative * growth * before[others])
         scores *= (gains > lost / 2) & (gains < 2 * lost)
+        # A merger shows from its first week on, unlike an outbreak that comes later.
+        opening, usual = (
+            np.nansum(values[start:][: min(rows, cycle)], axis=0).clip(0) for start in (since, since - lag)
+        )
+        scores *= (opening - growth * usual + np.sqrt(opening + usual))[others] > growth * usual[silent] / 2
         # Among many regions, some gain by chance.
         if scores.max() > 2 + np.sqrt(2 * np.log(len(others))):
             found.append(LikelyMerger(silent, int(others[scores.argmax()]), since))

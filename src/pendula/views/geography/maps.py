@@ -23,7 +23,7 @@ _SMALLEST_MAP = 320
 """Pixels along the longer side, as on a phone. Names keep clear of each other down to this size."""
 _LETTER = np.array([6.2, 14])
 """The room that a letter of a name takes, in pixels."""
-_NO_VALUE = "#cccccc"
+_NO_VALUE, _OFF_SCALE = "#cccccc", "#7b3294"
 
 
 def choropleth(
@@ -60,7 +60,12 @@ def choropleth(
     scale = _scale(shown, centre)
     ticks = alt.Undefined if centre is None else _ticks(*scale["domain"])
     legend = alt.Legend(gradientLength=260, titleLimit=WIDTH, format=",~r", tickCount=5, values=ticks)
-    colour = alt.Color("value:Q", scale=scale, title=title, legend=legend)
+    fill, heading = alt.when("!isValid(datum.value)").then(alt.value(_NO_VALUE)), [title]
+    if centre is None and (shown > (top := scale["domain"][1])).any():
+        is_apart = f"!isValid(datum.value) || datum.value > {three_digits(top)}"
+        fill = alt.when(is_apart).then(alt.value(alt.expr(f"isValid(datum.value) ? '{_OFF_SCALE}' : '{_NO_VALUE}'")))
+        heading.append(f"Purple is above {three_digits(top):,.12g}")
+    colour = alt.Color("value:Q", scale=scale, title=heading if len(heading) > 1 else title, legend=legend)
     areas = (
         alt.Chart(data)
         .transform_calculate(
@@ -70,7 +75,7 @@ def choropleth(
         )
         .mark_geoshape(stroke="#999999", strokeWidth=0.3, cursor="pointer", invalid=None)
         .encode(
-            color=alt.when("!isValid(datum.value)").then(alt.value(_NO_VALUE)).otherwise(colour),
+            color=fill.otherwise(colour),
             tooltip=[alt.Tooltip("name:N", title="Region"), alt.Tooltip("value:Q", title=title, format=",~r")],
         )
     )
