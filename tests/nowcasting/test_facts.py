@@ -85,9 +85,9 @@ def test_an_outbreak_after_another_region_fell_silent_is_no_merger():
 
 
 def test_an_estimate_is_not_rounded_to_below_the_report():
-    counts = np.full((12, 2), [2404.0, 0.0])
+    counts = np.full((12, 2), [2402.0, 1.0])
     counts[-1, 1] = np.nan
-    assert "expect 2,404 (95% interval 2,404 to" in Present.of(tables_of(counts, period="week"), 0).last_week()
+    assert "expect 2,403 (95% interval 2,402 to" in Present.of(tables_of(counts, period="week"), 0).last_week()
 
 
 def test_a_week_given_as_less_than_5_has_no_reported_number():

@@ -19,7 +19,7 @@ from pendula.observation import can_bear_late_marks, late_marks, require_complet
 _EXPLAINED = 1.1
 """A model follows the drop if its last counts are at most this many times the reported ones."""
 _HARMLESS = 0.02
-"""A share of all fitted counts. So few lacking, as at a wave's end, hardly move an estimate."""
+"""A share of all fitted counts. Last days with so few, as at a wave's end, hardly move an estimate."""
 _FEWEST_DAYS_LEFT = 14
 
 
@@ -31,7 +31,7 @@ def require_followed(tables: Tables, fit: Fit | None, until: DateLike | None) ->
     days = _unexplained_days(seen, tables, [fit] if fit else [])
     if fit and fit._shortfall and fit._shortfall.is_clear:
         days = max(days, fit._shortfall.days)
-    if days and (fit is None or _lacking(fit, days) > _HARMLESS):
+    if days and (fit is None or _share_in_last(fit, days) > _HARMLESS):
         raise Question(
             f"The {tables.subject.noun} up to {seen.cases.dates[-1]:%Y-%m-%d} drop as they do while reports are still "
             "coming in. One file cannot tell that from a real fall in transmission.",
@@ -69,11 +69,9 @@ def _unexplained_days(series: Series, tables: Tables, fits: Iterable[Fit]) -> in
     return marks.days if marks and marks.is_clear and not any(_follows(fit, series.cases) for fit in fits) else 0
 
 
-def _lacking(fit: Fit, days: int) -> float:
-    """The share of all fitted counts that the last `days` lack."""
-    totals = fit.totals.isel(series=0).to_dataframe()
-    last = totals[totals.index > totals.index[-1] - pd.Timedelta(days=days)]
-    return float((last["fitted"] - last["observed"]).sum() / max(totals["fitted"].sum(), 1e-9))
+def _share_in_last(fit: Fit, days: int) -> float:
+    fitted = fit.totals["fitted"][0].to_series().dropna()
+    return float(fitted[fitted.index > fitted.index[-1] - pd.Timedelta(days=days)].sum() / max(fitted.sum(), 1e-9))
 
 
 def _follows(fit: Fit, cases: Cases) -> bool:

@@ -81,6 +81,6 @@ def _uncensored(cases: Cases, regions: Regions) -> tuple[Cases, Floats]:
     if not len(bounded := cases.bounded):
         return cases, np.zeros(cases.values.shape)
     middles, days = (bounded["low"] + bounded["high"]) / 2, 7 if (cases.counts, cases.period) == ("new", "day") else 1
-    values = within_bounds(cases.with_details(bounded.assign(low=middles, high=middles)), days)[0]
+    values = within_bounds(cases.with_details(bounded.assign(low=middles.replace(np.inf, 0), high=middles)), days)[0]
     variances = within_bounds(cases, days)[2] * people_per_value(cases, regions) ** 2 * cases.is_of_people
     return replace(cases, values=values), lagged_sums(variances, np.ones(days))
