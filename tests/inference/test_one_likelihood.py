@@ -217,7 +217,7 @@ def test_days_that_bear_the_marks_of_late_reports_are_neither_fitted_nor_scored(
         assert "still coming in" in str(notes)
     assert "still coming in" not in str(pendula.fit("sir", alone, until="2024-02-01").notes)
     with pytest.raises(pendula.InputError, match="One file cannot tell"):
-        pendula.rank_models(["sir", "sis"], alone, since="2024-02-15")
+        pendula.rank_models(["sir", "sis"], alone, since="2024-02-01")
 
 
 def test_a_real_fall_that_the_model_misses_is_asked_about_and_then_warned_of():
