@@ -156,6 +156,8 @@ class Cases:
         first = self.dates[0] if start is None else as_day(start)
         last = self.dates[-1] if end is None else as_day(end)
         kept = (self.dates >= first) & (self.dates <= last)
+        if kept.all():
+            return self
         if not kept.any():
             raise InputError(
                 f"There are no cases from {first:%Y-%m-%d} until {last:%Y-%m-%d}. "

@@ -53,7 +53,7 @@ def shortfall_at(problem: Problem, point: Floats) -> Shortfall | None:
     reported = np.array([each.values for each in parts])
     fitted = np.array([each.mean[0] for each in problem.moments(point[None])[: len(parts)]]) * main.unit
     came, due = (np.sum(each / main.per_person, axis=(0, 2), where=reported >= 0) for each in (reported, fitted))
-    ages = (main.dates[-1] - main.dates).days.to_numpy()
+    ages = main.days[1, -1] - main.days[1]
     rows = (due > 0) & (ages < _DAYS_JUDGED) & ((ages % 7 == 0) | (main.cases.counts == "new"))  # 7-day sums overlap
     may_be_late = can_bear_late_marks(problem.tables.first.between(end=main.span[-1]))
     return _shortfall(came[rows], due[rows], ages[rows], may_be_late) if rows.sum() >= _FEWEST_ROWS else None

@@ -94,11 +94,11 @@ def require_completeness(series: Series, regions: Regions | None) -> LateMarks |
 
 def _weekly_totals(cases: Cases, people: Floats) -> Floats:
     """Of the seven days up to each date. A missing value is no late report, so it is taken to be as a week before."""
-    values = pd.DataFrame(people)
     is_daily = (cases.counts, cases.period) == ("new", "day")
-    weekday = np.arange(len(values)) % (7 if is_daily else 1)
-    filled = values.mask(values < 0).groupby(weekday).ffill().groupby(weekday).bfill()
-    totals = filled.sum(axis=1) + cases.unassigned
+    if not (is_usable := people >= 0).all():
+        weekday = np.arange(len(people)) % (7 if is_daily else 1)
+        people = pd.DataFrame(people).where(is_usable).groupby(weekday).ffill().groupby(weekday).bfill().to_numpy()
+    totals = pd.Series(np.nansum(people, axis=1) + cases.unassigned)
     if is_daily:
         # A dump that enters or leaves the week would bend it too.
         second_highest = totals.rolling(15, center=True, min_periods=1).quantile(0.93, interpolation="lower")
