@@ -59,7 +59,7 @@ Wording: TypeAlias = Callable[[Argument], str]
 _OWNERS = {
     "read_tables": "cases regions commuters shapes counts columns sheet start where aliases merge dates decimal "
     "layout encoding absent drop_unmatched project weeks merge_prefix as_of delay incomplete holidays "
-    "missing disease stay thresholds population_unit drop_withheld",
+    "missing disease stay thresholds population_unit commuter_unit drop_withheld",
     "Free": "bounds by_region changes",
     "fit": "free method steps",
 }

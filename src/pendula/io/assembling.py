@@ -306,5 +306,5 @@ def _regions_in_use(regions: Regions, cases: Cases | None, directory: Directory,
         shown = listed((directory.show(region) for region in regions.ids if region in sums), most=5)
         log.notes.append(f"{directory.place}: left out {counted(len(sums), 'total')} of other regions: {shown}.")
         regions = regions.select(region for region in regions.ids if region not in sums)
-    directory.require_apart(regions)
+    directory.require_apart(regions, bool(sums))
     return regions

@@ -48,6 +48,7 @@ class Options:
     absent: str | None = None
     missing: Sequence[str] = ()
     population_unit: str | None = None
+    commuter_unit: str | None = None
     drop_unmatched: bool = False
     drop_withheld: bool = False
     merge_prefix: int | None = None
@@ -74,6 +75,7 @@ class Options:
             (self.dates, ("dmy", "mdy", "ymd"), f"an order for {Argument('dates')}"),
             (self.weeks, ("iso", "mmwr", "starting", "ending"), f"a system of {Argument('weeks')}"),
             (self.population_unit, UNITS, f"a {Argument('population_unit')}"),
+            (self.commuter_unit, ("people", "thousands"), f"a {Argument('commuter_unit')}"),
             (self.decimal, ("point", "comma"), f"a mark for {Argument('decimal')}"),
             (self.absent, ("missing", "zero"), f"a meaning for {Argument('absent')}"),
         ):

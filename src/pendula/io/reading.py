@@ -54,6 +54,7 @@ def read_tables(
     absent: BySeries[Literal["missing", "zero"]] = None,
     missing: BySeries[str] = None,
     population_unit: Literal["people", "thousands", "millions"] | None = None,
+    commuter_unit: Literal["people", "thousands"] | None = None,
     drop_unmatched: bool = False,
     drop_withheld: bool = False,
     as_of: DateLike | None = None,
@@ -96,7 +97,7 @@ def read_tables(
       Dates a week apart are those of weeks `starting` or `ending` on them.
     - `absent`: what a date and region without a row mean.
     - `missing`: further marks for a missing value.
-    - `population_unit`: what the populations are in, if their table does not say.
+    - `population_unit`, `commuter_unit`: what the populations and the commuters are in, if their table does not say.
     - `drop_unmatched`: leave out, with a note, cases and commuters of regions without a population.
     - `drop_withheld`: leave out the flows of commuters that have no number.
 
@@ -121,9 +122,10 @@ def read_tables(
     given |= {"shapes": shapes, "mobility": mobility, "thresholds": thresholds, "project": project, "ages": ages}
     given |= {"counts": counts, "layout": layout, "columns": columns, "sheet": sheet, "start": start, "where": where}
     given |= {"dates": dates, "weeks": weeks, "decimal": decimal, "encoding": encoding, "absent": absent}
-    given |= {"missing": missing, "population_unit": population_unit, "drop_withheld": drop_withheld}
+    given |= {"missing": missing, "population_unit": population_unit, "commuter_unit": commuter_unit}
     given |= {"aliases": aliases, "merge": merge, "merge_prefix": merge_prefix, "drop_unmatched": drop_unmatched}
     given |= {"as_of": as_of, "delay": delay, "incomplete": incomplete, "holidays": holidays}
+    given |= {"drop_withheld": drop_withheld}
     given |= {"disease": disease, "generation_time": generation_time, "stay": stay}
     return read_request(request_of(given), ReadingLog()).tables()
 

@@ -38,6 +38,7 @@ CONTROLS = {
     "drop_unmatched": "Leave out regions without a population",
     "drop_withheld": "Leave out commuter flows without a number",
     "population_unit": "Populations are in",
+    "commuter_unit": "Commuters are in",
 }
 CHOICES = {
     "counts": {
@@ -62,6 +63,7 @@ CHOICES = {
         "ending": "Ending on their dates",
     },
     "population_unit": {"people": "People", "thousands": "Thousands", "millions": "Millions"},
+    "commuter_unit": {"people": "People", "thousands": "Thousands"},
     "decimal": {"point": "Point (1.5)", "comma": "Comma (1,5)"},
     "encoding": {
         "utf-8": "Unicode (UTF-8)",

@@ -16,7 +16,7 @@ _MAPPINGS = ("columns", "where", "aliases", "merge", "series", "without")
 _OF_CONTENTS = ("columns", "where", "counts", "layout", "start", "absent")
 """These speak of one sheet."""
 _OF_A_FILE = (*_OF_CONTENTS, "sheet", "weeks", "missing", "dates", "decimal", "encoding", "drop_unmatched")
-_OF_ONE_TABLE = {"population_unit": "regions", "drop_withheld": "commuters"}
+_OF_ONE_TABLE = {"population_unit": "regions", "commuter_unit": "commuters", "drop_withheld": "commuters"}
 _OF_REPORTING = ("incomplete", "delay")
 
 

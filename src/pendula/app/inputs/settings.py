@@ -117,6 +117,8 @@ def table_controls(project: Project, table: str, choices: Mapping[str, Choice]) 
             controls.append(standing_for("" if is_settled else "columns", menu))
     if table == "regions":
         controls.append(_menu(project, "population_unit"))
+    if table == "commuters":
+        controls.append(_menu(project, "commuter_unit"))
     if table == "cases":
         controls += [_box(project, name) for name in ("where", "start", "incomplete", "delay", "holidays")]
         controls += [_menu(project, name, "", choices.get(name)) for name in ("absent", "weeks", "layout")]

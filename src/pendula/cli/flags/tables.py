@@ -64,6 +64,9 @@ class NetworkFlags:
     population_unit: Annotated[
         list[str] | None, _option("people|thousands|millions", "What the populations are in, if no header says.")
     ] = None
+    commuter_unit: Annotated[
+        list[str] | None, _option("people|thousands", "What the commuters are in, if no header says.")
+    ] = None
     dates: Annotated[list[str] | None, _option("dmy|mdy|ymd", "The order in dates like 03/04/2021.")] = None
     decimal: Annotated[list[str] | None, _option("point|comma", "The decimal mark in numbers like 1.234.")] = None
     encoding: Annotated[list[str] | None, _option("NAME", "The encoding of files that are not UTF-8, like cp1250.")] = (
@@ -86,7 +89,7 @@ class NetworkFlags:
         columns = dict(pairs(named, "--columns", "date=Datum,cases=Anzahl"))
         marks = {".": "point", ",": "comma"}
         given["decimal"] = [marks.get(mark, mark) for mark in self.decimal or ()]
-        given["population_unit"] = self.population_unit[-1] if self.population_unit else None
+        given |= {name: given[name][-1] if given[name] else None for name in ("population_unit", "commuter_unit")}
         given["commuters"] = "gravity" if self.commuters == Path("gravity") else self.commuters
         links = {name: _file_or_pairs(given[name] or (), name) for name in ("aliases", "merge")}
         return request_of(given | links | {"columns": columns, "where": where, "ages": ages})

@@ -16,7 +16,7 @@ from pendula.io.cases.proposals.places import are_codes, follow_calendar, region
 from pendula.io.cases.proposals.values import value_column
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.options import NO_SUMS
-from pendula.io.parsing.dates import month_number
+from pendula.io.parsing.dates import as_date_part, is_date, month_number, parse_dates, period_year
 from pendula.io.parsing.headers import are_dates
 from pendula.io.parsing.labels import Label, is_about_regions, row_labels
 from pendula.io.parsing.loading import given_name
@@ -102,7 +102,7 @@ def read_records(table: Table, directory: Directory, order: Sequence[str]) -> Re
 
 
 def _records(table: Table, directory: Directory, order: Sequence[str]) -> Records:
-    across = [k for k, is_date in enumerate(are_dates([given_name(name) for name in table.names])) if is_date]
+    across = np.flatnonzero(are_dates([given_name(name) for name in table.names])).tolist()
     has_own_dates = "date" in table.options.columns or Kind.DATE in table.kinds[:3]
     if across and table.options.layout in (None, "wide") and (len(across) > 2 or not has_own_dates):
         return _dates_across(table, across, directory, order)
@@ -126,6 +126,7 @@ def _record_layout(table: Table, layout: str, in_words: str) -> None:
 
 def _numbers(table: Table, columns: Sequence[int], *, are_dates_across: bool = False) -> Floats:
     """A blank in a wide table is what a missing row is in a long one."""
+    table = table.without_dashes(columns) if len(columns) > 1 else table
     options, blank = table.options, table.codes[:, columns] == 0
     values = table.numbers(columns, "any" if options.counts in (*NO_SUMS, "prevalence") else "people")
     _require_no_code(table, columns, values)
@@ -302,6 +303,26 @@ def _counted_from(start: np.datetime64, table: Table, column: int, unit: str) ->
     return start + steps * (7 if unit == "week" else 1)
 
 
+def _require_year_of_title(table: Table, column: int, unit: str) -> None:
+    """Offer the year that the title names for its weeks or months, unless the given start puts some in it."""
+    if (year := period_year(table.title)) is None:
+        return
+    given = table.options.start
+    days = _counted_from(np.datetime64(given or f"{year}-01-01"), table, column, unit)
+    if given and year in pd.DatetimeIndex(days).year:
+        return
+    first = as_date_part(table.cell(int(days.argmin()), column))
+    texts, answers = [f"{year}-{month_number(first) or first}"], []
+    for system in ("iso", "mmwr") if unit == "week" else (None,):
+        start = parse_dates(texts, unit, replace(table.options, weeks=system), lambda _: table.place).days[0]
+        label = f"{system.upper()} weeks of {year}" if system else f"the months of {year}"
+        answers += [] if np.isnat(start) else [answer(label, start=str(start))]
+    problem = f"its title speaks of {year}, but " + (
+        f"it is to start on {given}." if given else f"its {unit}s have no year."
+    )
+    raise table.ask(problem, *answers, otherwise="Or add a column 'year'.")
+
+
 def _undated(table: Table, about_time: list[int], directory: Directory, order: Sequence[str]) -> Records:
     if len(dated := [name for name in table.names if re.search(r"\d[-/.]\d+[-/.]\d", name)]) > 2:
         raise InputError(
@@ -309,11 +330,19 @@ def _undated(table: Table, about_time: list[int], directory: Directory, order: S
             "each date, headed by the date alone."
         )
     counter, unit = _counter(table, about_time)
+    if counter is not None and unit != "date":
+        _require_year_of_title(table, counter, unit)
     if table.options.start is None:
         flag = Argument("start", "2022-01-01")
         if unit != "date":
             way_out = f"Add a column 'year', or give the first {unit}'s {'last' if unit == 'week' else 'first'} day"
             raise InputError(f"{table.place} has {unit}s, but no year. {way_out}, like {flag}.", argument="start")
+        if len(numbered := [name for name in table.names if name.isdigit() and is_date(name)]) > 2:
+            raise InputError(
+                f"{table.place} has no dates. If headers like '{numbered[0]}' are weeks or months, write them like "
+                f"2021-W01 or 2021-01. If each row is a day, give the first, like {flag}.",
+                argument="start",
+            )
         first = f"If each row is a day, give the first, like {flag}."
         raise InputError(f"{table.place} has no dates. {table.how_to_name('date')} {first}", argument="start")
     start = np.datetime64(as_day(table.options.start).date())

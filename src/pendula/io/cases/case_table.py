@@ -19,9 +19,11 @@ from pendula.io.cases.counts import as_cases
 from pendula.io.cases.dating.calendars import Calendar, calendar_of, in_whole_weeks
 from pendula.io.formats.grid import Ints, Mask
 from pendula.io.options import NO_SUMS
+from pendula.io.parsing.labels import Label
 from pendula.io.parsing.repeats import Combined, Repeats
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import counted, mentions
+from pendula.io.questions import answer
 from pendula.io.regions.matching import Directory, larger_areas
 from pendula.io.regions.summing import summed_series
 from pendula.io.regions.totals import TotalsCheck
@@ -164,6 +166,8 @@ def _ids(records: Records, directory: Directory, populated: Regions | None) -> t
     series = _series(records)
     if table.options.counts not in NO_SUMS and not records.is_line_list:
         totals += _sums_of_others(records, np.where(np.isin(np.arange(len(ids)), totals), 0, series), ids, populated)
+        if populated is None and not totals and len(series) < 3:
+            _require_no_sum(series * np.array(list(map(bool, ids))), labels, directory, table)
     for k in totals:
         ids[k] = None
     ids = directory.with_people(ids, sizes, table)
@@ -187,6 +191,15 @@ def _ids(records: Records, directory: Directory, populated: Regions | None) -> t
             f"{listed((labels[k] for k in rest), most=5)}."
         )
     return [region if present else None for region, present in zip(ids, is_present, strict=True)], unassigned
+
+
+def _require_no_sum(series: Floats, labels: Sequence[Label], directory: Directory, table: Table) -> None:
+    """On a date or two, small counts may add up to another by chance. So that proves no total, and is asked about."""
+    whole = int(series.sum(axis=0).argmax())
+    is_sum = np.count_nonzero(series.any(axis=0)) > 3 and np.array_equal(2 * series[:, whole], series.sum(axis=1))
+    if is_sum and directory.alias_of(text := labels[whole].text) is None:
+        total, region = answer("it is their total", aliases={text: ""}), answer("it is a region", aliases={text: text})
+        raise table.ask(f"{labels[whole]} has just as many cases as all others together.", total, region)
 
 
 def repeats_in(records: Records) -> Repeats:

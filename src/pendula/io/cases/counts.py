@@ -162,6 +162,7 @@ def _kind(values: Floats, records: Records, calendar: Calendar, people: Floats |
     steady = falls <= (0.1 if rises > 50 else 0.05) * rises
     # Sparse daily counts also drop to 0 and come back, but cumulative ones seldom do.
     looks_cumulative = len(values) > 4 and rises > 4 and steady and false_zeros(values).sum() <= 0.25 * rises
+    looks_cumulative = looks_cumulative and not _is_share_of_new_tests(records)
     table.log.choose("cases", "counts", given, COUNTS)
     if given is None:
         if called in _CALLED:
@@ -198,6 +199,16 @@ def _kind(values: Floats, records: Records, calendar: Calendar, people: Floats |
         table.note(f"{heading} was read as the cases, although it seems to count something else.")
     table.log.choose("cases", "counts", counts, COUNTS)
     return counts
+
+
+def _is_share_of_new_tests(records: Records) -> bool:
+    """Those found may rise for long, as a variant does. They are no running total unless those tested are one."""
+    table = records.table
+    if (column := table.find(table.options.columns.get("out_of", "out_of"))) is None or records.values.shape[1] > 1:
+        return False
+    tested = table.loose_numbers([column])
+    rises, falls = rises_and_falls(pd.DataFrame(tested).groupby(records.days[:, 0]).sum().to_numpy())
+    return not (records.values > tested).any() and (rises <= 4 or falls > 0.2 * rises)
 
 
 def _seem_rates(values: Floats, records: Records, people: Floats | None) -> bool:

@@ -19,6 +19,7 @@ from pendula.io.questions import Question, answer
 _MONTH = re.compile("|".join(f"({names})" for names in words_of("month_names")))
 _CLOCK = re.compile(
     r"(?:t|,? +|:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m|uhr)? ?(?:z|utc|gmt|ces?t)? ?(?:[+-][\d:]+)?$"
+    r"|(?<=\d{4}-\d\d-\d\d)[t_ ]\d\d([-_.]?\d\d){1,2}$"
 )
 _WEEKDAY = re.compile(r"^[^\W\d]+\.?,? (?=\d+\D+\d+\D+\d+$|\d\d?\D{3,}\d{4}$|[^\W\d]{3,}\.? \d\d?\D+\d{4}$)")
 _WEEK = r"(?:w|wk|kw|cw|week|woche|s|v|u|vecka|uge|uke|viikko|semaine|semana|settimana|тиждень)"
@@ -64,6 +65,11 @@ def is_year(text: str) -> bool:
     return bool(re.fullmatch(r"(19|20)\d\d(JJ00)?", text))
 
 
+def as_date_part(text: str) -> str:
+    """2019 for 2,019 and 2019.0, as a year may be written that was stored as a number."""
+    return re.sub(r"(?<=^[12])[,. ](?=\d{3}$)|\.0$", "", text)
+
+
 def is_season(text: str) -> bool:
     """Like 2023/24."""
     found = re.fullmatch(r"\D*(\d{4}) ?[-–/] ?(?:\d\d)?(\d\d)", text)
@@ -79,7 +85,7 @@ def month_number(text: str) -> int:
 def week_number(text: str) -> int:
     """Of a text like W7 or 'Semana 07'; else 0."""
     found = re.fullmatch(r"(\D+?)[-_. ]*(\d\d?)", unmarked(text))
-    return int(found[2]) if found and (found[1] in ("W", "w", "SE") or mentions(found[1], "week")) else 0
+    return int(found[2]) if found and (found[1] in ("W", "w", "S", "SE") or mentions(found[1], "week")) else 0
 
 
 def unmarked(text: str) -> str:
@@ -94,13 +100,26 @@ def year_in(text: str) -> str:
     return found[0] if found else ""
 
 
+def period_year(title: str) -> int | None:
+    """The only year that a title names, other than in a full date or as that of an update."""
+    title = re.sub(r"\b\d\d?\.? (de )?[^\W\d]+\.?,? (de )?\d{4}|\b\d\d?, \d{4}", "", title)
+    years = set(re.findall(r"(?<!\d)(?<!\d[-/.–])(?:19|20)\d\d(?![-/.–]?\d)", title))
+    return int(years.pop()) if len(years) == 1 and not mentions(title, "revised") else None
+
+
 def is_serial(text: str) -> bool:
     """Whether `text` could be a spreadsheet's number for a day from 1982 to 2050."""
     return bool(re.fullmatch(r"[0-9]{5}(\.[0-9]+)?", text)) and 30_000 <= float(text) < 55_000
 
 
 def parse_dates(
-    texts: Sequence[str], header: str, options: Options, where: Callable[[int], str], context: str = ""
+    texts: Sequence[str],
+    header: str,
+    options: Options,
+    where: Callable[[int], str],
+    context: str = "",
+    *,
+    presumes_iso: bool = True,
 ) -> Dates:
     """Read all of `texts` in one way. `where(k)` is the place of text k, and `context` the other headers and titles."""
     choices, remark, texts = {}, None, list(map(unmarked, texts))
@@ -123,7 +142,7 @@ def parse_dates(
             is_iso = re.search(r"\biso ?(week|year)", plain_words(header))
             named = "iso" if is_iso else "mmwr" if "mmwr" in f"{header} {context}".lower() else None
             given = options.weeks if options.weeks in systems else None
-            choices["weeks"], on_weeks = _week_system(texts, systems, given or named, where)
+            choices["weeks"], on_weeks = _week_system(texts, systems, given or named, where, presumes_iso)
             remark = on_weeks or remark
             read = systems[choices["weeks"]]
             for k in (k for k, found in enumerate(read) if not found and any(each[k] for each in systems.values())):
@@ -145,9 +164,13 @@ def parse_dates(
 
 
 def _week_system(
-    texts: Sequence[str], systems: Mapping[str, Sequence[_Read]], given: str | None, where: Callable[[int], str]
+    texts: Sequence[str],
+    systems: Mapping[str, Sequence[_Read]],
+    given: str | None,
+    where: Callable[[int], str],
+    presumes_iso: bool,
 ) -> tuple[str, str | None]:
-    """The `given` one, or the one that a week 53 shows. Where the two differ by only a day, it is ISO."""
+    """The `given` one, or the one that a week 53 shows. Where the two differ by only a day, ISO may be presumed."""
     pairs = list(zip(*systems.values(), strict=True))
     lacking = {name: [k for k, pair in enumerate(pairs) if any(pair) and not own[k]] for name, own in systems.items()}
     fitting = [name for name in systems if not lacking[name]]
@@ -162,7 +185,7 @@ def _week_system(
     if fitting == ["mmwr"]:
         return "mmwr", f"the weeks were read as MMWR weeks, since '{texts[lacking['iso'][0]]}' is no ISO week."
     for k, (iso, mmwr) in enumerate(pairs):
-        if iso and mmwr and abs((iso[0] - mmwr[0]).days) > 1:
+        if iso and mmwr and abs((iso[0] - mmwr[0]).days) > (1 if presumes_iso else 0):
             problem = f"{where(k)}: nothing shows how the weeks are numbered, and so when '{texts[k]}' ends."
             as_mmwr = answer(f"on {mmwr[0]}, as an MMWR week, which the US and others use", weeks="mmwr")
             raise Question(problem, [answer(f"on {iso[0]}, as an ISO week", weeks="iso"), as_mmwr], otherwise=_REWRITE)

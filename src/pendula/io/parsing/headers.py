@@ -15,6 +15,7 @@ from pendula.io.parsing.vocabulary import counted, means, mentions, unit_named
 _MOST_TITLE_ROWS, _MOST_FOOTER_ROWS = 100, 500
 _LABEL_WORDS = ("date", "week", "month", "year", "id", "name", "region", "origin", "destination", "age", "sex", "into")
 _HEADER_WORDS = (*_LABEL_WORDS, "cases", "population", "commuters", "amount", "total", "one_sex")
+_SIX_DIGITS = re.compile("[0-9]{6}")
 _PROSE = re.compile(r"^[#*©_(`]|^\d\)|:$|: |://|(\S+ ){5}")
 
 
@@ -31,14 +32,24 @@ class Frame:
 
 def are_dates(names: list[str]) -> list[bool]:
     """Which headers are dates. Bare numbers count only as a run of days or weeks, which region codes seldom are."""
-    spelled = [
-        not re.fullmatch(r"[0-9]{6}", name) and bool(re.search(r"\d\d", name)) and is_date(name) for name in names
-    ]
+    spelled = [not _SIX_DIGITS.fullmatch(name) and bool(re.search(r"\d\d", name)) and is_date(name) for name in names]
     if any(spelled):
         return spelled
+    if _are_numbered_periods(names):
+        return [bool(_SIX_DIGITS.fullmatch(name)) for name in names]
     serials = [int(float(name)) for name in names if is_serial(name)]
     in_step = len(serials) > 2 and set(np.diff(serials)) in ({1}, {7})
     return [in_step and is_serial(name) for name in names]
+
+
+def _are_numbered_periods(names: list[str]) -> bool:
+    """Like 202101, beside a column of regions and none of time. A week 14 or a new year tells weeks from months."""
+    numbers = list(filter(_SIX_DIGITS.fullmatch, names))
+    if len(numbers) < 3 or not all(map(is_date, numbers)):
+        return False
+    others = " ".join(name for name in names if not name.isdigit())
+    is_plain = max(number[4:] for number in numbers) > "13" or numbers[0][:4] != numbers[-1][:4]
+    return is_plain and mentions(others, "region") and not mentions(others, "date", "week", "month", "year")
 
 
 def find_frame(grid: Grid, place: str, may_be_bare: bool) -> Frame:
@@ -166,10 +177,17 @@ class _Sheet:
                 labels and not any(labels) and all(map(is_year, filter(None, cells)))
             )
             heads_block = ((self.kinds == Kind.EMPTY) & (self.kinds_in[row] == Kind.NUMBER))[0]
-            if has_data or heads_block or not (unlabelled or renames) or not self.typed.any():
+            if has_data or heads_block or not (unlabelled or renames or self.heads_rows(row)) or not self.typed.any():
                 break
             found.append(row)
         return found
+
+    def heads_rows(self, row: int) -> bool:
+        """Whether it says only 'place of work' or the like. The corner of a matrix above it then heads the columns."""
+        cell = self.first_cell(row)
+        return (
+            self.filled[row] == 1 and mentions(cell, "origin", "destination") and means(cell, *_LABEL_WORDS, "filler")
+        )
 
     def names(self, header: int, above: list[int], below: list[int]) -> list[str]:
         names = self.cells(header)
@@ -181,7 +199,7 @@ class _Sheet:
                 spanning = names[column] or spanning
                 if row > header and is_year(cell):
                     names[column] = f"{spanning} {cell}".strip()
-                elif not names[column]:
+                elif not names[column] or (cell and row > header and self.heads_rows(row)):
                     names[column] = cell
                 elif times[names[column]] > 1 and row < header and not _PROSE.search(self.first_cell(row)):
                     names[column] = f"{group} {names[column]}".strip()

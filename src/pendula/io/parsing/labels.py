@@ -53,7 +53,12 @@ class Label:
     @property
     def is_filler(self) -> bool:
         """Whether, if no region has this label, it says that the row is in none. NA may also be Naples."""
-        return self.is_nowhere or self.is_remainder or is_missing(self.text) or bool(_NO_CODE.fullmatch(self.text))
+        return self.is_nowhere or self.is_remainder or is_missing(self.text) or self.is_like_no_code
+
+    @property
+    def is_like_no_code(self) -> bool:
+        """As NC is, which may also be North Carolina."""
+        return bool(_NO_CODE.fullmatch(self.text))
 
 
 def code_and_name(text: str) -> tuple[str, str] | None:
@@ -139,7 +144,7 @@ def finest(table: Table, columns: Sequence[int]) -> list[int]:
 def counts_rows(table: Table, column: int) -> bool:
     """Whether it merely numbers the rows."""
     name = table.names[column]
-    if table.kinds[column] != Kind.NUMBER or mentions(name, "region") or name.lower() in ("id", "code"):
+    if table.kinds[column] != Kind.NUMBER or mentions(name, "region", "age") or name.lower() in ("id", "code"):
         return False
     cells = table.texts[table.codes[:50, column]].tolist()
     return len(cells) > 1 and any(cells == [str(k + first) for k in range(len(cells))] for first in (0, 1))

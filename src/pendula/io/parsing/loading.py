@@ -197,10 +197,12 @@ def _with_split_column(table: Table) -> Table:
 
 
 def _with_periods_down(table: Table) -> Table:
-    """Headers that run through weeks or months, like W1 or Jan, are no dates yet. They become a column."""
+    """Headers that run through weeks or months, like W1 or 'Jan deaths', are no dates yet. They become a column."""
+    headers = [_period_and_measure(given_name(name)) for name in table.names]
     for unit, number_of in (("week", week_number), ("month", month_number)):
-        numbers = {k: number for k, name in enumerate(table.names) if (number := number_of(given_name(name)))}
-        steps = np.diff(list(numbers.values()))
+        numbers = {k: number for k, (period, _) in enumerate(headers) if (number := number_of(period))}
+        measures = [headers[k][1] for k in numbers]
+        steps = np.diff([number for k, number in numbers.items() if headers[k][1] == measures[0]])
         if len(steps) < 2 or (steps == 1).mean() < 0.7 or not table.codes[:, list(numbers)].any():
             continue
         is_labelled = Kind.TEXT in table.kinds or any(map(is_about_regions, table.names))
@@ -215,9 +217,15 @@ def _with_periods_down(table: Table) -> Table:
         if (steps < 0).any() and any(mentions(name, "year") for name in table.names):
             raise InputError(f"{table.place}: its {unit}s run into another year. Head each column by its date.")
         table.note(f"the columns from '{table.names[min(numbers)]}' to '{table.names[max(numbers)]}' are {unit}s.")
-        table = table.stacked(list(numbers), unit, list(map(str, numbers.values())))
+        labels = {unit: list(map(str, numbers.values()))} | ({"measure": measures} if any(measures) else {})
+        table = table.without_dashes(list(numbers)).stacked(list(numbers), labels)
         return replace(table, names=_distinct_names(list(table.names[::-1]))[::-1]).with_options(layout="long")
     return table
+
+
+def _period_and_measure(header: str) -> tuple[str, str]:
+    period, _, measure = header.rpartition(" ")
+    return (period, measure) if period and means(measure, "cases", "other_measure") else (header, "")
 
 
 def _with_joined_columns(table: Table) -> Table:
@@ -299,7 +307,7 @@ def with_answer(table: Table, arguments: Sequence[Argument]) -> Table | None:
                 where.setdefault(name, []).append(value)
         elif argument.name == "columns":
             table = _with_joined_columns(table.with_options(columns={**table.options.columns, **given}))
-        elif argument.name in ("counts", "layout", "absent", "dates", "weeks", "decimal"):
+        elif argument.name in ("counts", "layout", "absent", "dates", "weeks", "decimal", "commuter_unit"):
             table = table.with_options(**{argument.name: given})
         else:
             return None

@@ -401,6 +401,7 @@ class Repeats:
         def rank(k: int) -> tuple[bool, ...]:
             text = texts[k]
             is_other = mentions(text, *_NOT_CASES, "no_case") or (text == "N" and "P" in texts)
+            is_other |= problem == _DISEASES and means(text, "total")
             return k in fractional, is_other, not mentions(text, "cases", "new"), not is_whole(text), not text
 
         candidates = [table.rows_with(column, texts[k]) for k in sorted(order[:1000], key=rank)]

@@ -15,7 +15,7 @@ from pendula.data import Floats
 from pendula.errors import Argument, InputError, listed, suggestion
 from pendula.io.formats.grid import Ints, Mask, Texts, number_text
 from pendula.io.options import ROLES, Options, ReadingLog
-from pendula.io.parsing.dates import is_date, parse_dates, year_in
+from pendula.io.parsing.dates import as_date_part, is_date, parse_dates, year_in
 from pendula.io.parsing.numbers import Quantity, is_missing, is_number, loose_numbers, parse_numbers, upper_limit
 from pendula.io.parsing.vocabulary import counted, folded, means, mentions
 from pendula.io.questions import Candidate, Proposals, Question, Unsound, answer
@@ -181,7 +181,7 @@ class Table:
         widths = [0, *(0 if separator else max(map(len, self.distinct(part)), default=0) for part in parts[1:])]
         joined = [
             separator.join(
-                cell.zfill(width) if cell.isdigit() else cell
+                as_date_part(cell) if separator else cell.zfill(width) if cell.isdigit() else cell
                 for cell, width in zip(self.texts[self.codes[row, parts]], widths, strict=True)
             )
             for row in first_rows(groups)
@@ -193,10 +193,21 @@ class Table:
         positions, sums = pd.factorize(self.numbers(parts, "people").sum(axis=1), use_na_sentinel=False)
         return self._with_column(name, positions, [number_text(value) for value in sums.tolist()])
 
-    def stacked(self, columns: Sequence[int], name: str, cells: Sequence[str]) -> "Table":
-        """With a row for each filled cell of the `columns`. New columns hold one of the `cells`, and the value."""
+    def without_dashes(self, columns: Sequence[int]) -> "Table":
+        """With blanks for them. Offices write either where a wide table has nothing."""
+        dashes = np.flatnonzero(np.isin(self.texts, ("-", "–", "—")))
+        if not len(dashes):
+            return self
+        codes = self.codes.copy()
+        codes[:, columns] = np.where(np.isin(codes[:, columns], dashes), 0, codes[:, columns])
+        return replace(self, codes=codes)
+
+    def stacked(self, columns: Sequence[int], labels: Mapping[str, Sequence[str]]) -> "Table":
+        """With a row for each filled cell of the `columns`. New columns hold each one's `labels`, and the value."""
         rest = self.without(columns).take(np.repeat(np.arange(len(self)), len(columns)))
-        rest = rest._with_column(name, np.tile(np.arange(len(columns)), len(self)), cells)
+        for name, cells in labels.items():
+            positions, distinct = pd.factorize(np.array(cells, object))
+            rest = rest._with_column(name, np.tile(positions, len(self)), distinct.tolist())
         codes = np.column_stack([rest.codes, self.codes[:, columns].ravel()])
         return replace(rest, names=(*rest.names, "cases"), codes=codes).take(codes[:, -1] != 0)
 
@@ -322,7 +333,7 @@ class Table:
         """Each row's day, likewise as evidence: NaT where none can be read."""
         positions, texts = self.levels(column)
         with suppress(InputError):
-            return parse_dates(texts, "", self.options, str).days[positions]
+            return parse_dates(texts, self.names[column], self.options, str).days[positions]
         return np.full(len(self), np.datetime64("NaT", "D"))
 
     def upper_limits(self, columns: Sequence[int]) -> Floats | None:

@@ -214,8 +214,8 @@ def check_cases(cases: Cases, log: ReadingLog, project: ProjectFile) -> None:
     if (layout := log.settled["layout"]) not in (seen.get("layout", layout), keywords.get("layout")):
         raise project.changed(place, "cases", f"its layout was {seen['layout']}, and is {layout}")
     if cases.period != seen.get("period", cases.period) and "date" not in project.beside.get("columns", {}):
-        how = f"it had a value for each {seen['period']}, and has one for each {cases.period}"
-        raise project.changed(place, "cases", how)
+        now = f"one for each {cases.period}" if len(cases.dates) > 1 else "only one date, which does not show that"
+        raise project.changed(place, "cases", f"it had a value for each {seen['period']}, and has {now}")
     if "layout" not in project.beside:
         _check_series(cases, log.tables["cases"], project)
     signs = _signs(cases, keywords)

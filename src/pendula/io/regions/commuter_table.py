@@ -11,6 +11,7 @@ import pandas as pd
 from pendula.data import Floats, Regions
 from pendula.errors import Argument, InputError, listed
 from pendula.io.formats.grid import Ints
+from pendula.io.options import UNITS
 from pendula.io.parsing.labels import Label, holds_labels, names_beside, row_labels
 from pendula.io.parsing.loading import given_name
 from pendula.io.parsing.readings import Reader
@@ -72,6 +73,8 @@ def _read(table: Table, directory: Directory, regions: Regions | None) -> pd.Dat
     homes, workplaces = (known[positions[end[found.rows]]] for end in (origins, destinations))
     pairs = pd.DataFrame({"origin": homes, "destination": workplaces, "commuters": found.values[:, 0]})
     pairs["row"] = rows[found.rows]
+    if regions is not None and not table.options.commuter_unit:
+        _require_people(table, pairs, regions)
     if (home := pairs.origin == pairs.destination).any() and pairs.commuters[home].any():
         table.note(f"left out the diagonal, {counted(home.sum(), 'value')}: working where one lives is not travel.")
     pairs = pairs[~home & (pairs.commuters > 0)]
@@ -99,6 +102,19 @@ def _leave_out_withheld(table: Table, flows: _Flows, origins: Ints, destinations
         raise Question(problem, [without], table=table.role, otherwise="Or fill it in.")
     if flows.values.shape[1] == 1 or any(cells):
         table.note(f"left out {counted(len(rows), 'flow')} without a number of commuters.")
+
+
+def _require_people(table: Table, pairs: pd.DataFrame, regions: Regions) -> None:
+    """Few may travel between regions. But where they are fractions, or as few stay at home, they may be thousands."""
+    sent = pairs.groupby("origin").commuters.sum()
+    residents = regions.population[regions.positions(sent.index.tolist())]
+    is_odd = (pairs.commuters % 1 > 0).mean() > 0.5 or pairs.commuters[pairs.origin == pairs.destination].any()
+    if is_odd and (1000 * sent <= residents).all():
+        raise table.ask(
+            f"it would have only {counted(sent.sum(), 'worker')} among {residents.sum():,.0f} residents.",
+            *(answer(f"the numbers are {unit}", commuter_unit=unit) for unit in ("thousands", "people")),
+            otherwise="If they are shares, give numbers of people instead.",
+        )
 
 
 def _check_residents(table: Table, pairs: pd.DataFrame, regions: Regions) -> None:
@@ -161,7 +177,7 @@ def _pairs(table: Table, directory: Directory) -> _Flows:
     used = [column for column, _ in ends]
     labelled = {k for columns in speaking.values() for k in columns}
     amount = amount_column(table, "commuters", [k for k in table.columns_of(Kind.NUMBER) if k not in labelled])
-    values = table.numbers([amount], "people") * unit_of(table, amount)
+    values = table.numbers([amount], "people") * unit_of(table, amount, table.options.commuter_unit)
     return _Flows(labels, ends[0][1], ends[1][1], values, [*used, amount])
 
 
@@ -219,12 +235,15 @@ def _matrix(table: Table, directory: Directory) -> _Flows | None:
             or _OTHER_END.get(in_columns or "", "")
         )
     if not in_rows:
-        both = [answer(f"the {side} are the homes", columns={"origin": side}) for side in _SIDES]
+        # Titles mostly name the rows before the columns.
+        likeliest = _SIDES[::-1] if first_meaning(table.title, *_ENDS) == "destination" else _SIDES
+        both = [answer(f"the {side} are the homes", columns={"origin": side}) for side in likeliest]
         way_out = "Or write home\\work in its corner."
         raise Proposals(f"{table.place}: the matrix does not say its direction.", both, [], way_out)
     table.log.choose("commuters", "origin", "columns" if in_rows == "destination" else "rows", _SIDES)
     ends = (across, positions[:, None]) if in_rows == "destination" else (positions[:, None], across)
-    return _Flows(labels, ends[0], ends[1], table.numbers(numeric, "people"), numeric)
+    values = table.numbers(numeric, "people") * UNITS[table.options.commuter_unit or "people"]
+    return _Flows(labels, ends[0], ends[1], values, numeric)
 
 
 def order_on_diagonal(table: Table, regions: Regions) -> list[str]:
@@ -248,7 +267,8 @@ def _unlabelled(table: Table, regions: Regions) -> _Flows:
     by_columns = table.options.columns.get("origin") == "columns"
     table.note(f"the {'columns' if by_columns else 'rows'} of the matrix were taken as homes.")
     origins, destinations = ends[::-1] if by_columns else ends
-    return _Flows(labels, origins, destinations, table.numbers(every.tolist(), "people"), every.tolist())
+    values = table.numbers(every.tolist(), "people") * UNITS[table.options.commuter_unit or "people"]
+    return _Flows(labels, origins, destinations, values, every.tolist())
 
 
 def _ids(table: Table, flows: _Flows, directory: Directory) -> list[str | None]:

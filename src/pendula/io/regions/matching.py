@@ -66,7 +66,7 @@ class Directory:
 
     `spellings` are their ids, names and other labels. `outside` holds the ids that `where` left out, and `unpeopled`
     the place of those without a population. An alias for '' leaves its rows out. `require_apart` asks about
-    those of some regions that their table shows to lie within each other.
+    those of some regions that their table shows to lie within each other, given whether it had sums of regions.
     """
 
     place: str
@@ -74,7 +74,7 @@ class Directory:
     aliases: Mapping[str, str] = field(default_factory=dict)
     outside: frozenset[str] = frozenset()
     unpeopled: Mapping[str, str] = field(default_factory=dict)
-    require_apart: Callable[[Regions], None] = lambda _: None
+    require_apart: Callable[[Regions, bool], None] = lambda *_: None
 
     @cached_property
     def _indexes(self) -> dict[tuple[int, bool], dict[str, list[str]]]:
@@ -118,7 +118,7 @@ class Directory:
     def match(self, labels: Sequence[Label], table: Table) -> list[str | None]:
         """The id for each label: '' where it is to be left out, None where no region fits."""
         if not self.spellings:
-            return self._own_ids(labels)
+            return self._own_ids(labels, table)
         ids: list[str | None] = []
         claims: dict[str, dict[str, tuple[Label, int]]] = defaultdict(dict)
         for label in labels:
@@ -170,16 +170,25 @@ class Directory:
                 f"'county': {listed(inexact, most=4)}."
             )
 
-    def _own_ids(self, labels: Sequence[Label]) -> list[str | None]:
+    def _own_ids(self, labels: Sequence[Label], table: Table) -> list[str | None]:
         """Without a table of regions, the labels are the ids, in their fullest spelling."""
         texts = [label.text for label in labels]
         codes = [code for code, _ in parts] if (parts := split_codes(texts)) else texts
         fullest = {same_code(code): code for code in sorted(codes, key=lambda code: (len(code), not code.isupper()))}
         ids: list[str | None] = []
-        are_short = 2 * sum(text.isalpha() and len(text) <= 3 for text in texts) > len(texts)  # as NA is for Naples
+        short = {text for text in texts if text.isalpha() and len(text) <= 3}
+        abbreviations = short if 2 * sum(text in short for text in texts) > len(texts) else set()  # as NA is for Naples
         for label, code in zip(labels, codes, strict=True):
             alias = self.alias_of(label.text)
-            is_nowhere = label.is_nowhere or (is_missing(label.text) and not are_short)
+            is_mark = is_missing(label.text) or label.is_like_no_code
+            is_nowhere = label.is_nowhere or (is_mark and label.text not in abbreviations)
+            is_doubtful = label.is_like_no_code and not (is_nowhere or label.name) and alias is None
+            if is_doubtful and len(set(map(len, abbreviations))) > 1:  # among codes of one length, it is one of them
+                raise table.ask(
+                    f"{label} may be a region's code, or say that the region is not known.",
+                    answer("it is not known", missing=label.text),
+                    answer("it is a region", aliases={label.text: label.text}),
+                )
             is_region = not (label.is_total or is_nowhere) or (len(labels) == 1 and bool(code))
             ids.append(alias if alias is not None else fullest[same_code(code)] if is_region else None)
         return ids

@@ -101,7 +101,7 @@ def read_regions(table: Table, wanted: Mask, aliases: Mapping[str, str]) -> tupl
     north, east = (None, None) if places is None else places[keys[found.rows[known]]].T
     kept_ids, kept_names = (np.array(texts, object)[known].tolist() for texts in (ids, names))
     regions = Regions(kept_ids, population[known], kept_names, latitude=north, longitude=east)
-    check = partial(require_apart, table.take(found.rows), ids)
+    check = partial(require_apart, table.take(found.rows), id_column, ids)
     return regions, Directory(table.place, spellings | outside, aliases, frozenset(outside), unpeopled, check)
 
 

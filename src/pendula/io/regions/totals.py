@@ -90,7 +90,8 @@ class TotalsCheck:
         rest = whole - each.sum(axis=1)
         # Regions that share a curve are near any sum of their size, but no nearer than they are to each other.
         slack = slack if slack and rest @ rest <= 0.5 * _spread(each) * each.size else 0
-        if (misfit := np.abs(rest).sum()) > max(slack, 1e-4) * whole.sum():
+        # A nation's residents include a few who live in no region, as at sea.
+        if (misfit := np.abs(rest).sum()) > max(slack, 1e-3 if len(whole) == 1 else 1e-4) * whole.sum():
             return None
         # Few parts come near a larger region's size far more often than many.
         tries = len(parts) ** -3.0 if tries is None else tries

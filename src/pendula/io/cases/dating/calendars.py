@@ -12,6 +12,7 @@ from pendula.io.cases.case_layouts import Records
 from pendula.io.cases.dating.case_dates import stray_dates
 from pendula.io.cases.dating.week_dates import are_first_days, which_day
 from pendula.io.formats.grid import Ints
+from pendula.io.parsing.vocabulary import mentions
 from pendula.io.questions import Question, Unsound, answer
 
 
@@ -67,6 +68,8 @@ def calendar_of(records: Records) -> Calendar:
     # A few cases may fall a week apart by chance.
     is_scattered = records.is_line_list and len(given) < 5
     period = records.period or ("day" if is_scattered else _period(given, steps))
+    if len(given) == 1 and period == "day" and mentions(records.date_heading, "week"):
+        period = "week"
     is_new = table.options.counts in (None, "new")
     if period == "week" and (steps % 7).any():
         if is_new:

@@ -3,20 +3,33 @@
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from datetime import date
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
+from epiweeks import Week
 
 from pendula.data import Period
 from pendula.errors import Argument, InputError
 from pendula.io.formats.grid import Mask
-from pendula.io.parsing.dates import Dates, is_season, is_serial, is_year, month_number, parse_dates
+from pendula.io.parsing.dates import (
+    Dates,
+    as_date_part,
+    is_season,
+    is_serial,
+    is_year,
+    month_number,
+    parse_dates,
+    year_in,
+)
 from pendula.io.parsing.labels import Label
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers, spread
 from pendula.io.parsing.vocabulary import counted, is_total, means, mentions
-from pendula.io.questions import Candidate, Question, answer
+from pendula.io.questions import Candidate, Proposals, Question, answer
 
 _RANGES = {"year": range(1000, 2600), "week": range(54), "month": range(13), "date": range(32)}
+_JOINED: tuple[tuple[str, ...], ...] = (("year", "month", "date"), ("year", "week"), ("year", "month"))
 _SAMPLE_CELLS, _SAMPLE_DATES = 400_000, 20
 _CODED_DATE = re.compile(r"(19|20).{4,6}|\d{10}(\d{3})?")
 _PERIODS = (7, 28, 29, 30, 31, 90, 91, 92, 365, 366)
@@ -40,12 +53,10 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
         table.record("date", named)
         joined = [k for part in names[named].split("+") if (k := table.find(part)) is not None]
         return table, named, [*about_time, named, *joined]
-    for wanted in (("year", "month", "date"), ("year", "week"), ("year", "month")):
-        if (named is not None or not dated) and all(len(parts[part]) == 1 for part in wanted):
-            columns = [parts[part][0] for part in wanted]
-            table = table.with_joined("+".join(names[k] for k in columns), columns, "-")
-            table.record("date", len(names))
-            return table, len(names), [*about_time, len(names)]
+    wanted = next((each for each in _JOINED if all(len(parts[part]) == 1 for part in each)), ())
+    apart = [parts[part][0] for part in wanted]
+    if apart and (named is not None or not dated):
+        return _with_parts_joined(table, apart, about_time)
     is_one_run = seasons and len(table.distinct(seasons[0])) == 1 and table.cell(0, numbered[0]) not in ("1", "01")
     if seasons and not dated and not (is_one_run and table.options.start):
         raise InputError(
@@ -61,6 +72,7 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
         return table, None, about_time
     sizes = {k: len(table.distinct(k)) for k in candidates}
     fine = [k for k in candidates if sizes[k] > 0.4 * max(sizes.values())]
+    fine = [k for k in fine if not mentions(names[k], "updated")] or fine
     column = table.choose(
         "date",
         [k for k in fine if names[k].lower() == "date"],
@@ -68,17 +80,64 @@ def with_date_column(table: Table) -> tuple[Table, int | None, list[int]]:
         [k for k in fine if mentions(names[k], "ending")],
         [end for _, end in _spans(table) if end in fine],
         [k for k in fine if means(names[k], "date")],
-        fine,
+        _unlike(table, fine),
     )
+    if apart and _periods_prevail(table, column, apart, wanted[-1]):
+        return _with_parts_joined(table, apart, about_time)
+    weeks = [k for k in fine if k != column and mentions(names[k], "week") and _number_in(table.cell(0, k))]
+    if weeks and not apart and _periods_prevail(table, column, weeks[:1], "week"):
+        table.record("date", column := weeks[0])
     return table, column, [*about_time, column]
+
+
+def _with_parts_joined(table: Table, parts: list[int], about_time: list[int]) -> tuple[Table, int, list[int]]:
+    column = len(table.names)
+    table = table.with_joined("+".join(table.names[k] for k in parts), parts, "-")
+    table.record("date", column)
+    return table, column, [*about_time, column]
+
+
+def _unlike(table: Table, columns: list[int]) -> list[int]:
+    """The first of the columns, if all spell the same dates; else all."""
+    first, *others = map(table.days, columns) if columns[1:] else [np.array([], "datetime64[D]")]
+    are_alike = not np.isnat(first).all() and all(np.array_equal(first, days, equal_nan=True) for days in others)
+    return columns[:1] if are_alike else columns
+
+
+def _periods_prevail(table: Table, column: int, parts: list[int], unit: str) -> bool:
+    """Whether numbered periods date the rows, since the `column` tells of updates. Other conflicts are asked about."""
+    if not (is_dated := ~np.isnat(days := table.days(column))).any():
+        return False
+    is_finer = len(pd.unique(days[is_dated])) > 1.5 * (group_numbers(*table.codes[:, parts].T).max() + 1)
+    rows = np.flatnonzero(is_dated)[spread(is_dated.sum(), 200)]
+    agreement = np.mean([_number_in(table.cell(row, parts[-1])) in _numbers_of(days[row].item(), unit) for row in rows])
+    if mentions(table.names[column], "revised", "updated"):
+        return not (is_finer and agreement > 0.9)
+    if agreement < 0.5 and not is_finer and table.role == "cases":
+        joined = "+".join(table.names[k] for k in parts)
+        both = [answer(f"'{joined}'", columns={"date": joined}), table.candidate("date", column)]
+        raise Proposals(f"{table.place}: '{joined}' and '{table.names[column]}' date the rows differently.", both, [])
+    return False
+
+
+def _number_in(text: str) -> int:
+    """The 7 of 07, July or 2021-W07; else 0."""
+    found = re.fullmatch(r"\D*(\d\d?)", as_date_part(text).replace(year_in(text), "", 1))
+    return int(found[1]) if found else month_number(text)
+
+
+def _numbers_of(day: date, unit: str) -> tuple[int, ...]:
+    if unit == "week":
+        return day.isocalendar().week, Week.fromdate(day, "cdc").week
+    return (day.month if unit == "month" else day.day,)
 
 
 def _numbers(table: Table, column: int, unit: str) -> bool:
     """Whether most of the column's numbers could be those of years, weeks, months or days, or it names months."""
     if unit == "month" and table.kinds[column] == Kind.TEXT:
         return bool(np.mean([month_number(text) > 0 for text in table.distinct(column)]) > 0.7)
-    numbers = [text for text in table.distinct(column) if re.fullmatch(r"[0-9]{1,4}(\.0)?", text)]
-    fitting = [int(float(text)) in _RANGES[unit] for text in numbers]
+    numbers = [text for text in map(as_date_part, table.distinct(column)) if re.fullmatch("[0-9]{1,4}", text)]
+    fitting = [int(text) in _RANGES[unit] for text in numbers]
     return table.kinds[column] == Kind.NUMBER and sum(fitting) > 0.9 * len(fitting)
 
 
@@ -91,6 +150,7 @@ def is_coded_date(table: Table, column: int) -> bool:
 def _offer_years_beside(table: Table, numeric: list[int]) -> None:
     """Years beside numbers that run through the weeks or months may date the rows, whatever the headers say."""
     candidates = []
+    numeric = [k for k in numeric if not mentions(table.names[k], "cases", "age", "sex", "other_measure", "region")]
     for year, part in permutations(numeric[:30] if table.has_header else (), 2):
         if is_year(table.cell(0, year)) and all(map(is_year, table.distinct(year))) and _numbers(table, part, "week"):
             groups = group_numbers(table.codes[:, year], table.codes[:, part])
@@ -144,7 +204,10 @@ def rows_of_one_length(table: Table) -> Mask:
 
 def dates_in(table: Table, texts: Sequence[str], header: str, where: Callable[[int], str]) -> Dates:
     """The dates of the table's rows or columns, with a record of how they were read."""
-    dates = parse_dates(texts, header, table.options, where, " ".join([table.title, *table.names[:50]]))
+    context = " ".join([table.title, *table.names[:50]])
+    # An epidemiological week ends on Saturday in the Americas and much of Asia, and on Sunday elsewhere.
+    presumes_iso = table.role != "cases" or not mentions(header, "epidemiological")
+    dates = parse_dates(texts, header, table.options, where, context, presumes_iso=presumes_iso)
     table.log.settled |= dates.choices
     if dates.remark:
         table.note(dates.remark)

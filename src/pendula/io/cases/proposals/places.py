@@ -52,6 +52,8 @@ def region_column(table: Table, free: list[int], dates: Ints, directory: Directo
     found, unsure = sorted({*about, *known}), []
     if not found and repeat and len(free) <= 20:
         unknown = [k for k in labelling if not _is_other(table, k) and not table.is_summable(k)]
+        # What only goes with the date, as its weekday does, tells no regions apart.
+        unknown = [k for k in unknown if not 6 <= dates.max() == group_numbers(dates, table.codes[:, k]).max()]
         found = [k for k in unknown if table.kinds[k] == Kind.TEXT and len(table.distinct(k)) > 1]
         unsure = [k for k in unknown if table.kinds[k] == Kind.NUMBER and _is_balanced(table, k, dates)]
         if coded := [k for k in unsure if are_codes(table.distinct(k), directory) or (k == 0 and not dates.any())]:
@@ -81,6 +83,7 @@ def _may_label(table: Table, column: int, free: Sequence[int], dates_repeat: boo
     if directory.coverage(texts[:200]) > min(200, len(texts)) / 2:
         return True
     others = [table.names[k] for k in free if k != column and len(table.names[k]) > 2]
+    others = [other for other in others if is_header or not means(other, "total")]  # which a wide table has too
     has_values = bool(table.options.layout or "cases" in table.options.columns) or any(
         plainly_names_cases(other) or names_no_subject(other) for other in others
     )
@@ -98,7 +101,7 @@ def _is_row_id(table: Table, column: int, directory: Directory) -> bool:
 def _is_other(table: Table, column: int) -> bool:
     """Whether its header or its cells show it to hold groups, diseases or measures."""
     name, texts = table.names[column], table.texts[pd.unique(table.codes[:2000, column])][:200].tolist()
-    is_called = mentions(name, *_NO_PLACES) or means(name, "amount")
+    is_called = mentions(name, *_NO_PLACES) or means(name, "amount", "total")
     return is_called or _are_no_places(table, column) or are_ages(texts) or are_sexes(texts)
 
 

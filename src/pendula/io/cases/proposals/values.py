@@ -73,6 +73,12 @@ class _Columns:
         self.rows_vary = _rows_vary(self.sizes, groups.ngroup().to_numpy(), labels)
         if self.rows_vary and len(cells) >= 30:  # so many counts would not all differ, as the ids of people do
             self.columns = [k for k in self.columns if cells[k].nunique() < len(cells) or cells[k].mod(1).any()]
+        if len(cells) >= 12:
+            years = days[rows].astype("datetime64[Y]").astype(int) + 1970
+            is_fixed = (cells.groupby(regions[rows]).nunique() <= 1).all() & (cells.min() > 1)
+            is_fixed &= self.sizes.max() > 1 and len(self.sizes) > 2 * len(np.unique(regions[rows]))
+            is_label = is_fixed | (cells.sub(years, axis=0).abs() <= 1).all()  # a region's code, or the year
+            self.columns = [k for k in self.columns if not is_label[k] or _names_counts(self.names[k])]
         self.ones = [k for k in self.columns if (cells[k] == 1).all()]
         self.flags = [k for k in self.columns if cells[k].fillna(0).abs().max() <= 1]
         self.steps = self.sums.groupby(level=0).diff()
@@ -246,6 +252,10 @@ def _rows_vary(sizes: pd.Series, keys: Ints, labels: list[Ints]) -> bool:
         len(pd.unique(own)) < len(own) / 4 and not are_repeats(group_numbers(keys, own)).any() for own in labels
     )
     return bool(sizes.mean() > 1.1 and is_usual.mean() < 0.6) and not are_groups
+
+
+def _names_counts(header: str) -> bool:
+    return _claim_of(header) != _Claim.UNKNOWN or names_no_subject(header)
 
 
 def _is_label(table: Table, column: int) -> bool:
