@@ -6,7 +6,9 @@
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -15,9 +17,10 @@ import xarray as xr
 
 import pendula
 from benchmarks.timing import print_table, real_data
-from pendula.forecasting import Backtest
+from pendula.forecasting import Backtest, read_weights
 
 SEASONS = [("influenza-us", 2023), ("influenza-us", 2024), ("covid-us", 2024), ("ili-europe", 2024)]
+DRAWS = 2
 
 
 def weights(trial: str) -> Path:
@@ -28,7 +31,15 @@ def read(folder: Path, cases: str = "cases.csv", **options: object) -> pendula.T
     return pendula.read_tables(cases=folder / cases, regions=folder / "regions.csv", **options)
 
 
-def real_time(folder: Path, year: int, further: str | None) -> list[object]:
+def draws(year: int, scratch: Path) -> Iterator[Path]:
+    """The members of each draw of the training, which share no random number, as a file of their own."""
+    whole = read_weights(weights(f"until-{year}"))
+    for layers in zip(*(np.split(layer, DRAWS) for layer in whole.layers), strict=True):
+        replace(whole, layers=layers).save(file := scratch / "draw.npz")
+        yield file
+
+
+def real_time(folder: Path, year: int, further: str | None, file: Path | None = None) -> list[object]:
     """Scored on the final counts, and on the tasks that all of the hub's models share."""
     tables, final = read(folder, "releases.csv.gz"), read(folder).require_cases()
     if further == "visits":
@@ -36,7 +47,7 @@ def real_time(folder: Path, year: int, further: str | None) -> list[object]:
     elif further == "noise":
         noise = np.random.default_rng(0).poisson(np.random.default_rng(1).lognormal(5, 0.3, final.values.shape))
         tables = tables.with_series({further: replace(final, values=noise)})
-    span = {"since": f"{year}-09-01", "until": f"{year + 1}-08-31", "weights": weights(f"until-{year}")}
+    span = {"since": f"{year}-09-01", "until": f"{year + 1}-08-31", "weights": file or weights(f"until-{year}")}
     result = pendula.backtest(tables, origins=folder / "origins.csv", **span)
     quantiles = result.quantiles.drop_sel(region="total")
     dates = quantiles["origin"] + quantiles["horizon"] * np.timedelta64(7, "D")
@@ -55,6 +66,15 @@ def real_time(folder: Path, year: int, further: str | None) -> list[object]:
     ratio = wis[is_shared].sum() / ensemble.values[is_shared].sum()
     name = f"{folder.name} {year}, with {further or 'nothing'}"
     return [name, f"{ratio:.3f}", *(f"{share:.1%}" for share in inside), f"{int(total.sum())} of {int(total.count())}"]
+
+
+def seasons(data: Path) -> Iterator[list[object]]:
+    for further, (name, year) in product((None, "visits", "noise"), SEASONS):
+        if further != "visits" or (data / name / "ed_visits.csv").exists():
+            with TemporaryDirectory() as scratch:
+                files = () if further == "noise" else draws(year, Path(scratch))
+                apart = ", ".join(str(real_time(data / name, year, further, file)[1]) for file in files)
+            yield [*real_time(data / name, year, further), apart]
 
 
 def revised(data: Path) -> Iterator[tuple[str, Backtest]]:
@@ -110,7 +130,8 @@ def peaks(data: Path) -> Iterator[list[object]]:
                         ours = peak["size"]["median"], (peak["date"]["median"] - start).days / 7
                         for size, week in (ours, np.median(earlier, axis=0)):
                             errors += [abs(np.log(size / tops[year][0])), abs(week - tops[year][1])]
-        yield [name, len(errors) // 4, *(f"{each:.2f}" for each in np.reshape(errors, (-1, 4)).mean(axis=0))]
+                        errors.append(peak["size"]["low"] <= tops[year][0] <= peak["size"]["high"])
+        yield [name, len(errors) // 5, *(f"{each:.2f}" for each in np.reshape(errors, (-1, 5)).mean(axis=0))]
 
 
 def main() -> None:
@@ -118,16 +139,10 @@ def main() -> None:
         print(__doc__)
         return
     inside = ["In 50%", "In 95%", "Totals in 95%"]
-    rows = (
-        real_time(data / name, year, further)
-        for further in (None, "visits", "noise")
-        for name, year in SEASONS
-        if further != "visits" or (data / name / "ed_visits.csv").exists()
-    )
-    print_table(["In real time", "WIS over the hub ensemble's", *inside], rows)
+    print_table(["In real time", "WIS over the hub ensemble's", *inside, "Each draw alone"], seasons(data))
     headings = ["As revised", "WIS over the baseline's", *inside, "Commuters' gain"]
     print_table(headings, (skill(*each) for each in revised(data)))
-    headings = ["Peaks", "Forecasts", "Error of log size", "In weeks", "Earlier seasons: size", "In weeks"]
+    headings = ["Peaks", "Forecasts", "Error of log size", "In weeks", "Earlier seasons: size", "In weeks", "In 95%"]
     print_table(headings, peaks(data))
 
 

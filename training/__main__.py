@@ -8,7 +8,7 @@ import torch
 import typer
 
 from training.corpus import read_corpus
-from training.recipe import Pretrained
+from training.recipe import DRAWS, joined, trained_draw
 from training.trials import TRIALS
 
 
@@ -27,11 +27,11 @@ def main(
     corpora[out] = read_corpus(corpus, until, without or ())
     for file in corpora:
         file.parent.mkdir(parents=True, exist_ok=True)
-    print("Learning from synthetic epidemics", flush=True)
-    pretrained = Pretrained.of(seed, size)
-    for file, rows in corpora.items():
-        pretrained.finished(rows).save(file)
-        print(f"Wrote {file}, from {rows['set'].nunique()} sets up to {rows['date'].max():%Y-%m-%d}", flush=True)
+    print(f"Learning from synthetic epidemics and from {corpus}", flush=True)
+    draws = [list(trained_draw(list(corpora.values()), seed, draw, size)) for draw in range(DRAWS)]
+    for (file, rows), *parts in zip(corpora.items(), *draws, strict=True):
+        joined(parts).save(file)
+        print(f"Wrote {file}, from {rows['set'].nunique()} sets up to {rows['date'].max():%Y-%m-%d}")
 
 
 if __name__ == "__main__":

@@ -169,25 +169,26 @@ def outbreaks(world: World) -> Floats:
 
 
 def emerging(world: World) -> Floats:
-    """A new disease in a few places. It smoulders, or grows unchecked up to any height, where measures set in."""
+    """A new disease in a few places. It smoulders, or grows until measures set in or it runs out of people."""
     rng, recovery = world.rng, 1 / world.log_uniform(3, 14)
-    r0 = np.where(world.sometimes(0.35), world.uniform(0.6, 1.2), 1 + world.log_uniform(0.02, 0.2) / recovery)
-    checked_at, checked_r = world.log_uniform(30, 3e6), world.uniform(0.55, 1.15)
-    away, abruptness = world.log_uniform(1e-5, 0.1), 1 / world.log_uniform(5, 30)
+    r0 = np.where(world.sometimes(0.3), world.uniform(0.6, 1.2), 1 + world.log_uniform(0.02, 0.2) / recovery)
+    checked_at, checked_r = world.log_uniform(100, 1e10), world.uniform(0.55, 1.15)
+    away, abruptness = world.log_uniform(1e-4, 0.3), 1 / world.log_uniform(5, 30)
     is_gateway = rng.random(world.sizes.shape) < world.log_uniform(0.003, 1.5)
     is_gateway[:, 0] = True
-    introductions, start = is_gateway * world.log_uniform(0.01, 1), world.uniform(-100, 120)
+    introductions, start = is_gateway * world.log_uniform(0.003, 1), world.uniform(-60, 30)
     infectious = is_gateway * world.log_uniform(0.5, 50) * (start < 0)
-    seen, caution = np.zeros(r0.shape), np.zeros(r0.shape)
+    people = world.log_uniform(1e5, 1e8) * world.sizes
+    infected, caution = np.zeros(people.shape), np.zeros(r0.shape)
     infections = recovery * np.exp(world.log_uniform(0.005, 0.15) * (world.wandering(40) + world.wandering(15, True)))
     for day, rate in enumerate(infections):
-        met = (1 - away) * infectious + away * world.met(infectious)
-        caution += abruptness * ((seen > checked_at) - caution)
+        met = (1 - away) * infectious + away * world.sizes * world.met(infectious / world.sizes)
+        caution += abruptness * ((infected.sum(axis=1, keepdims=True) > checked_at) - caution)
         expected = rate * (r0 + caution * (np.minimum(checked_r, r0) - r0)) * met + introductions * (day > start)
-        new = infections[day] = rng.poisson(expected.clip(max=1e8))
+        new = infections[day] = rng.poisson(expected * (1 - infected / people).clip(0))
         infectious = infectious + new - recovery * infectious
-        seen += new.sum(axis=1, keepdims=True)
-    return infections
+        infected += new
+    return infections * world.log_uniform(0.05, 1)
 
 
 class Kind(NamedTuple):
@@ -203,7 +204,9 @@ class Kind(NamedTuple):
 KINDS = (
     *map(Kind, (recurring, steered, two_strains, recurring, endemic, steered, two_strains, recurring, steered, phases)),
     Kind(outbreaks, is_counted=True),
-    Kind(emerging, weeks=45, settling=0, regions=(2, 4, 8, 16), is_counted=True),
-    *4 * [Kind(emerging, weeks=30, settling=0, regions=(30, 60, 120, 240), is_counted=True)],
 )
 """Batches take these in turn."""
+NEW_DISEASES = (
+    Kind(emerging, weeks=45, settling=0, regions=(2, 4, 8, 16), is_counted=True),
+    *4 * [Kind(emerging, weeks=20, settling=0, regions=(30, 60, 120, 240), is_counted=True)],
+)

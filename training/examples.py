@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pendula.data import Floats
-from pendula.forecasting.network.adapting import height_weights
-from pendula.forecasting.network.features import inputs_of
+from pendula.forecasting.network.adapting import YEARS_SEEN, height_weights
+from pendula.forecasting.network.features import OwnInputs
 from pendula.forecasting.network.panel import YEAR, Panel
 from pendula.forecasting.network.weights import HORIZONS
 
 _ROWS_OF_A_PANEL = 160
 _ROWS_OF_AN_ORIGIN, _MANY_REGIONS = 6, 50
 _LEAST_IMPORTANCE = 0.15
+_AFTER_THE_PANDEMIC = "2022-07-01"
+"""The seasons to come will be most like those since, so they count more."""
 
 
 class Examples(NamedTuple):
@@ -135,7 +137,8 @@ def _rows(panel: Panel, origins: np.ndarray, rng: np.random.Generator) -> Exampl
     series = panel.values.shape[1] + 1
     origins = origins[(panel.values[origins] >= 0).any(axis=1)]
     origins = rng.permutation(origins)[: np.clip(_ROWS_OF_A_PANEL // series, 6, 30)]
-    (features,), level, offset, _ = inputs_of(panel, origins)
+    years = rng.choice(YEARS_SEEN[panel.is_monthly], 1).tolist()
+    (features,), level, offset, _ = OwnInputs.of(panel, origins, years).with_evidence(panel)
     ahead = panel.ahead(origins, HORIZONS)
     is_none = np.where(np.isnan(ahead) | (not panel.is_count), np.nan, ahead < 0.5).astype(np.float16)
     if panel.is_count:
@@ -148,10 +151,13 @@ def _rows(panel: Panel, origins: np.ndarray, rng: np.random.Generator) -> Exampl
     importance = importance.clip(_LEAST_IMPORTANCE)
     # The regions of one week share most of their fate, so a few of them say as much as all.
     is_drawn = rng.random(importance.shape) < _ROWS_OF_AN_ORIGIN / series
-    # It takes many empty regions to tell a small chance from a tiny one.
-    if panel.is_count and series > _MANY_REGIONS:
-        is_empty = (level[..., 0] < 0.1) & (rng.random(importance.shape) < 0.7)
-        is_drawn, importance = is_drawn | is_empty, np.where(is_empty, 3 * _LEAST_IMPORTANCE, importance)
+    if series > _MANY_REGIONS:
+        # As an outbreak spreads, the few regions with cases tell its course, and many empty ones their tiny chances.
+        is_empty = level[..., 0] < 0.1
+        alike = np.where(is_empty, is_empty.sum(axis=1, keepdims=True), (~is_empty).sum(axis=1, keepdims=True))
+        is_drawn = rng.random(importance.shape) < np.where(is_empty, 4, 2) * _ROWS_OF_AN_ORIGIN / alike
+        is_drawn[:, 0], importance = True, np.where(is_empty, _LEAST_IMPORTANCE, importance.clip(0.5))
+    importance[panel.dates[origins] >= _AFTER_THE_PANDEMIC] *= 3
     kept = is_drawn & ~np.isnan(targets).all(axis=-1) & (offset[..., 0] > 1e-8)
     return Examples(
         features[kept].astype(np.float16), targets[kept].astype(np.float32), importance[kept], is_none[kept]

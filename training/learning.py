@@ -52,7 +52,7 @@ class Network(nn.Module):
 
 
 def trained(
-    start: Network | None, sources: Sequence[tuple[Examples, float]], stage: Stage, rng: np.random.Generator
+    start: Network | None, sources: Sequence[Examples], shares: Sequence[float], stage: Stage, rng: np.random.Generator
 ) -> Network:
     """Each source fills its share of every batch, with rows drawn by their importance."""
     torch.manual_seed(rng.integers(2**31))
@@ -61,7 +61,9 @@ def trained(
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimiser, stage.learning_rate, stage.steps, pct_start=0.1, cycle_momentum=False
     )
-    picks = [_drawn(source, (stage.steps, round(share * _BATCH)), rng) for source, share in sources]
+    picks = [
+        _drawn(source, (stage.steps, round(share * _BATCH)), rng) for source, share in zip(sources, shares, strict=True)
+    ]
     # Dropout masks drawn anew for each batch would take as long as the rest of the step.
     masks = [
         ((torch.rand(17 * _BATCH, width) >= chance) / (1 - chance)).bfloat16()
@@ -70,7 +72,7 @@ def trained(
     for step, first in enumerate(rng.integers(15 * _BATCH, size=stage.steps)):
         rows = [
             [each.take(pick[step], axis=0) for each in (source.features, source.targets, source.is_none)]
-            for (source, _), pick in zip(sources, picks, strict=True)
+            for source, pick in zip(sources, picks, strict=True)
         ]
         features, targets, is_none = (torch.from_numpy(np.concatenate(each)) for each in zip(*rows, strict=True))
         quantiles, odds = network(features.bfloat16(), [mask[first : first + len(features)] for mask in masks])

@@ -1,6 +1,6 @@
 """From synthetic infections to what a health office would have: delayed and noisy reports, and further series."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,14 +8,14 @@ from scipy.signal import lfilter
 
 from pendula.data import Floats
 from pendula.forecasting.network.panel import LATEST_DAYS, Panel
-from training.epidemics import KINDS, World
+from training.epidemics import Kind, World
 
 _REGIONS_IN_A_BATCH = 1200
 
 
-def simulated_panels(batches: int, rng: np.random.Generator) -> Iterator[Panel]:
+def simulated_panels(kinds: Sequence[Kind], batches: int, rng: np.random.Generator) -> Iterator[Panel]:
     for batch in range(batches):
-        kind, first = KINDS[batch % len(KINDS)], pd.Timestamp("2000-01-01") + pd.Timedelta(days=rng.integers(365))
+        kind, first = kinds[batch % len(kinds)], pd.Timestamp("2000-01-01") + pd.Timedelta(days=rng.integers(365))
         regions, days = int(rng.choice(kind.regions)), pd.date_range(first, periods=7 * kind.weeks)
         world = World.drawn(rng, days.day_of_year.to_numpy(), min(_REGIONS_IN_A_BATCH // regions, 200), regions)
         infections, dates = kind.infections(world), days[6::7][kind.settling :]

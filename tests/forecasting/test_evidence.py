@@ -194,6 +194,13 @@ def test_hundreds_of_empty_regions_add_little_to_an_outbreak_s_total(days):
     assert 14 < total[0].sel(level=0.5) < 32 and total[3].sel(level=0.5) < 50
 
 
+def test_an_outbreak_that_is_still_spreading_is_expected_to_go_on():
+    arrivals = np.sqrt(np.arange(120)) * 7  # in days
+    cases = np.random.default_rng(0).poisson(np.exp(0.08 * (np.arange(84)[:, None] - arrivals) - 2))
+    total = pendula.forecast(replace(tables_of(cases[:56]), incomplete=0)).quantiles.sel(region="total", level=0.5)
+    assert (total > 0.6 * cases[56:].reshape(4, -1).sum(axis=1)).all()
+
+
 def test_the_interval_holds_a_new_epidemic_that_goes_on_doubling():
     cases = np.random.default_rng(0).poisson(5 * 2 ** np.arange(12)[:, None] * np.ones(4))
     upper = pendula.forecast(weekly(cases[:8], people=1e8)).quantiles.sel(region="total", level=0.975)

@@ -7,6 +7,7 @@ from support.forecasts import seasons
 
 from pendula.forecasting.network.features import FEATURES
 from training.corpus import read_corpus, real_panels
+from training.epidemics import KINDS, NEW_DISEASES
 from training.examples import examples_of
 from training.reports import simulated_panels
 
@@ -39,7 +40,9 @@ def test_later_dates_and_sets_left_out_reach_no_example(tmp_path):
 
 def test_synthetic_epidemics_give_finite_examples():
     rng = np.random.default_rng(0)
-    features, targets, importance, is_none = examples_of(islice(simulated_panels(2, rng), 0, None, 8), rng)
+    features, targets, importance, is_none = examples_of(
+        islice(simulated_panels([KINDS[0], NEW_DISEASES[-1]], 2, rng), 0, None, 8), rng
+    )
     assert features.shape[1] == FEATURES and np.isfinite(features).all() and (importance > 0).all()
     assert set(np.unique(is_none[~np.isnan(is_none)])) == {0, 1}
     assert 0.2 < np.nanstd(targets[:, 0]) < np.nanstd(targets[:, -1])
@@ -50,7 +53,7 @@ def test_numpy_runs_the_network_that_was_trained(tmp_path):
     from training.learning import Stage, trained, weights_of
 
     rng, rows = np.random.default_rng(0), examples(corpus_file(tmp_path), None, [])
-    network = trained(None, [(rows, 1)], Stage(60, 2e-3, (0, 0)), rng)
+    network = trained(None, [rows], [1], Stage(60, 2e-3, (0, 0)), rng)
     quantiles, none = weights_of([network], rows, "2024-01-01", rng).outputs(rows.features.astype(np.float32))
     theirs, odds = (each.detach() for each in network(torch.tensor(rows.features).float()))
     np.testing.assert_allclose(quantiles, theirs, atol=0.06)

@@ -5,11 +5,15 @@ import pandas as pd
 import pytest
 from support.forecasts import seasons
 
-from pendula.forecasting.network.features import FEATURES, inputs_of, total_of
+from pendula.forecasting.network.features import FEATURES, OwnInputs, total_of
 from pendula.forecasting.network.panel import MIDDLES_OF_MONTHS, Panel, months_as_weeks
 
 WINTERS = seasons()
 DATES = pd.date_range("2020-01-04", periods=len(WINTERS), freq="7D")
+
+
+def inputs_of(panel, origins, years=(4,)):
+    return OwnInputs.of(panel, origins, years).with_evidence(panel)
 
 
 def full_panel(values):

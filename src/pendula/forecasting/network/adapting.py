@@ -18,12 +18,13 @@ from pendula.forecasting.network.weights import LEVELS, SCORES, Weights
 
 WEEKS_REPLAYED = 78
 _REGIONS_REPLAYED, _MEMBERS_REPLAYED = 24, 2
-_YEARS_SEEN = {False: (2, 1), True: (4, 2)}
+YEARS_SEEN = {False: (2, 1), True: (4, 2)}
 """By each half of the members, for weeks and for months. Networks that see different pasts err less alike."""
 _MEDIAN = len(SCORES) // 2
 _LOG_ODDS_WEEKLY, _LOG_ODDS_DAILY = -3, 3
 """On the trend against the network, before any record. The corpus is weekly, and the trend makes more of days."""
 _EVIDENCE_OF_A_WEEK, _MOST_WEEKS = 0.5, 60
+_WEEKS_TO_SETTLE = 13
 _FEW_CASES = 20
 """Below so many a week, the network tells chance from growth better than the trend."""
 _TREND_KEPT = 1 - 0.06 * (STEPS - 1)
@@ -31,7 +32,8 @@ _TREND_SHAPE = np.array([1.3, 1.3, 1.15, 1.15, 1, 0.95, 0.9, 1.05, 1.05])
 """By score, the trend's errors over the network's. It does not see falls coming. This grows with the steps."""
 _TAIL_HELD = 0.16
 """As in a mixture, the quantiles on the network's side follow the trend less: by this share for each normal score."""
-_WIDTH_HALF_LIFE, _WIDTH_PRIOR_WEEKS = 18, 8
+_WIDTH_HALF_LIFE, _WIDTH_PRIOR = 39, 5
+"""In steps, weeks or months. Before a wave, the last one's errors still count."""
 _NARROWEST, _WIDEST = 0.5, 2
 _EMPTY_WEEKS, _ARRIVAL_HALF_LIFE = 4, 3
 
@@ -98,7 +100,7 @@ def height_weights(level: Floats, offset: Floats) -> Floats:
 
 
 def inputs_now(panel: Panel) -> OwnInputs:
-    return OwnInputs.of(panel, np.array([len(panel.dates) - 1]), _YEARS_SEEN[panel.is_monthly])
+    return OwnInputs.of(panel, np.array([len(panel.dates) - 1]), YEARS_SEEN[panel.is_monthly])
 
 
 def inputs_replayed(panel: Panel) -> OwnInputs:
@@ -106,7 +108,7 @@ def inputs_replayed(panel: Panel) -> OwnInputs:
     if panel.is_monthly:
         back = np.round(back[:36] * YEAR / 12).astype(int)
     origins = len(panel.dates) - 1 - back
-    return OwnInputs.of(panel, origins[origins >= 2], _YEARS_SEEN[panel.is_monthly])
+    return OwnInputs.of(panel, origins[origins >= 2], YEARS_SEEN[panel.is_monthly])
 
 
 def hindcasts(weights: Weights, panel: Panel, own: OwnInputs) -> Prediction:
@@ -178,7 +180,9 @@ def _share_of_trend(past: Prediction) -> float:
         np.nansum(importance**2 / STEPS * np.abs(each)) + 1e-9 for each in (errors, errors - past.towards_trend[:, 1:])
     )
     evidence = _EVIDENCE_OF_A_WEEK * min(importance.mean(axis=(1, 2)).sum(), _MOST_WEEKS)
-    prior = _LOG_ODDS_WEEKLY if past.panel.latest is None else _LOG_ODDS_DAILY
+    # The trend knows diseases that are everywhere, and damps the growth of one that is still arriving.
+    established = 0 if past.panel.latest is None else 1 - np.mean(past.panel.values[-_WEEKS_TO_SETTLE:] == 0)
+    prior = _LOG_ODDS_WEEKLY + (_LOG_ODDS_DAILY - _LOG_ODDS_WEEKLY) * established
     return float(expit(prior + evidence * np.log(network / trend)))
 
 
@@ -186,9 +190,9 @@ def _widths(past: Prediction) -> Floats:
     """`[total or regions, step]`: the ratio of the recent absolute errors to those that the network expected."""
     sizes = np.nan_to_num(np.abs(past.outcomes - past.medians) / past.spreads).clip(max=3) / np.sqrt(2 / np.pi)
     ages = (len(past.panel.dates) - 1 - past.origins)[:, None, None] - past.weeks
-    weights = past.importance() * 0.5 ** (ages / _WIDTH_HALF_LIFE)
+    weights = past.importance() * 0.5 ** (ages * (12 / YEAR if past.panel.is_monthly else 1) / _WIDTH_HALF_LIFE)
     sums = np.stack([weights * sizes, weights]).sum(axis=1)
-    errors, expected = np.stack([sums[:, 0], sums[:, 1:].mean(axis=1)], axis=1) + _WIDTH_PRIOR_WEEKS
+    errors, expected = np.stack([sums[:, 0], sums[:, 1:].mean(axis=1)], axis=1) + _WIDTH_PRIOR
     return (errors / expected).clip(_NARROWEST, _WIDEST)
 
 

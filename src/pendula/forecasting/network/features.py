@@ -74,6 +74,7 @@ class OwnInputs:
 
     @classmethod
     def of(cls, panel: Panel, origins: np.ndarray, years: Sequence[int]) -> "OwnInputs":
+        """At the weeks with the positions `origins`. Each view has so many of the earlier `years`."""
         regions, seen = panel.as_first_reported(origins, WEEKS_READ), [each * YEAR + _LEAD for each in years]
         values = np.concatenate([total_of(regions, panel.weights), regions], axis=1)
         past = _Past.of(values[..., : max(*seen, 2 * YEAR)], panel.is_count)
@@ -90,11 +91,6 @@ class OwnInputs:
         parts += [_when(panel, origins), *_doubt(panel, origins, past), *_further(panel, origins, past)]
         parts += [2 * expected, 2 * expected[:, :1], 1.5 * trend.coefficients, *_arrivals(panel, origins, past)]
         return Inputs(_joined([self.features, _squashed(parts)]), past.level, past.offset, expected)
-
-
-def inputs_of(panel: Panel, origins: np.ndarray, years: Sequence[int] = (4,)) -> Inputs:
-    """At the weeks with the positions `origins`. Each view has so many of the earlier `years`."""
-    return OwnInputs.of(panel, origins, years).with_evidence(panel)
 
 
 def _joined(parts: Sequence[Floats]) -> Floats:

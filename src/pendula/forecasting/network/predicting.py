@@ -64,11 +64,8 @@ class Predictor:
     def paths(self, steps: int, runs: int, rng: np.random.Generator) -> Floats:
         """`[run, step, region]`. A step is a week or a month. They are not rounded, and levels may lie below 0."""
         now = self._now
-        level, offset, between = (
-            np.nan_to_num(now.level[0], nan=-np.inf),
-            now.offset[0],
-            between_horizons(now.weeks[:steps]),
-        )
+        level, offset = np.nan_to_num(now.level[0], nan=-np.inf), now.offset[0]
+        between = between_horizons(now.weeks[:steps])
         spreads = np.exp(level + now.medians[0]) * now.spreads[0] * np.append(1, self.panel.weights)[:, None]
         # Weeks between the network's horizons get noise of their own from a diagonal of 1.
         correlations = np.where(np.eye(steps), 1, between @ self.members.weights.correlations @ between.T)
@@ -87,9 +84,8 @@ class Predictor:
 
     def credit(self, name: str) -> float:
         """Its gain beyond a placebo's."""
-        if not (gain := self.gains[name]) > 0:
-            return gain
-        return float(beyond_placebo(gain, self.controls(name)[1].gains[name]))
+        gain = self.gains[name]
+        return float(beyond_placebo(gain, self.controls(name)[1].gains[name])) if gain > 0 else gain
 
     def controls(self, name: str) -> list["Predictor"]:
         """Without that series, and with a placebo: its values in the wrong weeks."""
@@ -135,9 +131,8 @@ class Predictor:
     def _now(self) -> Prediction:
         shares, forecasts = self._shares, [now for now, _ in self._members]
         quantiles = np.tensordot(shares, [each.quantiles for each in forecasts], axes=1)
-        return replace(
-            forecasts[0], quantiles=quantiles, none=np.tensordot(shares, [each.none for each in forecasts], 1)
-        )
+        none = np.tensordot(shares, [each.none for each in forecasts], axes=1)
+        return replace(forecasts[0], quantiles=quantiles, none=none)
 
     @cached_property
     def _members(self) -> list[tuple[Prediction, Prediction]]:
