@@ -248,6 +248,6 @@ def test_a_backtest_credits_no_series_that_does_as_well_in_the_wrong_weeks():
 def test_a_usual_season_drives_its_months_and_the_drivers_add_up():
     months = np.random.default_rng(0).poisson(200 * np.exp(1.3 * np.sin(np.arange(1, 73) * np.pi / 6)))
     forecast = pendula.forecast(tables_of(months, period="month"))
-    whole, *parts = map(int, re.findall(r"[+-]?\d+(?=[%)])", forecast.drivers))
-    assert whole == sum(parts) and "from the time of year" in forecast.drivers
+    whole, *parts = map(int, re.findall(r"[+-]?\d+(?=%)", forecast.drivers))
+    assert whole == sum(parts) and "sum of: the time of year" in forecast.drivers
     assert re.search(r"should peak in \w+ 2030 \(95% interval \w+ 2030 to", str(forecast))

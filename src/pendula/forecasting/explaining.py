@@ -22,7 +22,7 @@ def drivers(known: Known, medians: Floats) -> str:
     if min(last, median) <= (_FEWEST_CASES if known.tables.subject.is_of_people else 0):
         return "With values this low, the forecast rests mostly on how other epidemics went on from such a state."
     names = {
-        "season": "the time of year and earlier years",
+        "season": "the time of year" + (" and earlier years" if len(known.past) > STEPS_OF_A_YEAR[period] else ""),
         "latest": "the last three days",
         "further": " and ".join(name.replace("_", " ") for name in known.predictor.followed),
     }
@@ -35,12 +35,12 @@ def drivers(known: Known, medians: Floats) -> str:
     percent, scale = round(100 * (median / last - 1)), 100 * exprel(np.log(median / last))
     points = {name: round(scale * size) for name, size in effects.items() if abs(size) >= _LEAST_EFFECT}
     points[f"the course of the recent {period}s"] = percent - sum(points.values())
-    parts = [f"{name} ({size:+d})" for name, size in sorted(points.items(), key=lambda each: -abs(each[1])) if size]
+    parts = [f"{name} ({size:+d}%)" for name, size in sorted(points.items(), key=lambda each: -abs(each[1])) if size]
     against = f"{abs(percent)}% {'above' if percent > 0 else 'below'}" if percent else "level with"
     opening = f"By {period} {step} the forecast is {against} {reference}"
     if len(points) == 1:
         return f"{opening}, from the course of the recent {period}s."
-    return f"{opening}. In points, that comes from {'; '.join(parts)}."
+    return f"{opening}, the sum of: {'; '.join(parts)}."
 
 
 def _usual_change(known: Known, steps: int) -> float:
