@@ -1,4 +1,4 @@
-"""Helper processes share the work, and nothing depends on them."""
+"""Helper processes share the work, and end with their block."""
 
 import os
 import time
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pendula
-from pendula.parallel import map_parts, meanwhile
+from pendula.parallel import map_parts
 
 
 def where(parent, part):
@@ -35,13 +35,14 @@ def helper():
         os.waitpid(found, 0)
 
 
-def test_errors_are_raised_as_usual_and_the_parts_of_a_helper_that_dies_are_done_here(helper):
+def test_errors_travel_and_a_dead_helper_is_an_error(helper):
     with pytest.raises(pendula.InputError) as raised:
         processes_of("fails", "fails")
     assert raised.value.argument == "part"
-    while helper not in meanwhile(lambda: processes_of(1, 2))():  # it may still hold the second part
+    while helper not in processes_of(1, 2):  # it may still hold the second part
         os.kill(helper, 0)
-    assert processes_of("dies", "dies", 1, 2, 3) == {os.getpid()}
+    with pytest.raises(MemoryError, match="helper"):
+        processes_of("dies", "dies")
 
 
 def test_a_helper_changes_no_result(helper, monkeypatch):

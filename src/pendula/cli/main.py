@@ -74,6 +74,7 @@ def start() -> None:
     if not any(argument.startswith("--scheduler") for argument in sys.argv):
         sys.modules["dask"] = None  # type: ignore[assignment]  # xarray would load it wherever it is installed
     tune_process()
+    os.environ["PYTHONSAFEPATH"] = "1"  # helpers import nothing from the folder that the user stands in
     atexit.register(leave := _Exit())  # registered first, so it runs last
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(_TERMINATED))
     try:

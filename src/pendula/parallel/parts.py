@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager
-from contextvars import ContextVar, copy_context
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.util import find_spec
@@ -54,7 +54,7 @@ def computing(
     """Say how the work inside this block is done. It never changes a result.
 
     `workers` is the number of threads, by default all cores. With `processes`, up to seven of them hand the Python
-    of backtests, reports and tests of commuting to a process each, which starts with the block. `scheduler`, the
+    of backtests to a process each, as `multiprocessing` spawns it with the block. `scheduler`, the
     address of a Dask scheduler or a Dask client, sends the work to a cluster instead. With `resume`, backtests and
     calibrations keep their finished parts until the block ends well, and go on from them after an interruption.
     `progress(job, done, total)` is called as work goes on, and may raise to cancel it.
@@ -120,16 +120,6 @@ def map_parts(
                 if job and len(parts) > 1:
                     report_progress(job, done, len(parts))
                 yield result
-
-
-def meanwhile(work: Callable[[], Result]) -> Callable[[], Result]:
-    """A function that gives the result of `work`. Helper processes, if there are any, begin on its parts at once."""
-    if _RESOURCES.get().helpers is None:
-        return work
-    thread = ThreadPoolExecutor(1, "pendula")
-    future = thread.submit(copy_context().run, work)
-    thread.shutdown(wait=False)
-    return partial(_awaited, future)
 
 
 def _computed(

@@ -1,95 +1,58 @@
-"""Helper processes, for parts that spend their time in Python, where threads would only take turns at the GIL.
-
-Nothing depends on a helper. While none is free, or if one fails, the thread that holds a part does it itself, and so
-raises its errors as usual. `multiprocessing` would run the user's script again in each, and outlive a killed parent.
-"""
+"""Helper processes, for parts that spend their time in Python, where threads would only take turns at the GIL."""
 
 import gc
 import os
-import pickle
-import subprocess
-import sys
+import signal
 import threading
-from collections import deque
 from collections.abc import Callable
-from concurrent.futures import CancelledError
-from contextlib import suppress
+from concurrent.futures import BrokenExecutor
 from importlib import import_module
 from typing import Any
 
 _MOST_HELPERS = 7
 """Each takes about 300 MB."""
-_LOADED_AHEAD = "pendula.forecasting", "pendula.spatial"
-_PROGRAM = f"from {__name__} import serve; serve()"
 
 
 class Helpers:
     """They start at once, and join in when their imports are done."""
 
     def __init__(self, count: int) -> None:
-        self.all: list[_Helper] = []
-        self.free: deque[_Helper] = deque()
-        self.is_closed = False
-        with suppress(OSError):  # the system may allow no more processes
-            for _ in range(min(count, _MOST_HELPERS)):
-                self.all.append(helper := _Helper())
-                threading.Thread(target=self._await, args=(helper,), daemon=True).start()
+        from concurrent.futures import ProcessPoolExecutor  # slow to import
+        from multiprocessing import get_context
 
-    def _await(self, helper: "_Helper") -> None:
-        with suppress(Exception):
-            helper.answer()
-            self.free.append(helper)
+        context, count = get_context("spawn"), min(count, _MOST_HELPERS)
+        watched, self.lifeline = context.Pipe(duplex=False)
+        self.pool, self.free = ProcessPoolExecutor(count, context, _begin, (watched,)), threading.Semaphore(0)
+        for _ in range(count):
+            self.pool.submit(os.getpid).add_done_callback(lambda _: self.free.release())
 
     def call(self, work: Callable[[Any], Any], part: Any) -> Any:
-        with suppress(Exception):
-            helper = self.free.pop()
-            results = helper.results(work, part)
-            self.free.append(helper)
-            return results[0]
-        if self.is_closed:
-            raise CancelledError
-        return work(part)
+        """By a helper if one is free, or else here."""
+        if not self.free.acquire(blocking=False):
+            return work(part)
+        try:
+            return self.pool.submit(work, part).result()
+        except BrokenExecutor:  # no `InputError`, which a report would take for a gap in the data
+            raise MemoryError("A helper process was ended, most likely for lack of memory.") from None
+        finally:
+            self.free.release()
 
     def close(self) -> None:
-        self.is_closed = True
-        for helper in self.all:
-            with suppress(OSError), helper.process:
-                helper.process.kill()
+        self.lifeline.close()
+        self.pool.shutdown()
 
 
-class _Helper:
-    def __init__(self) -> None:
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-        self.process: Any = subprocess.Popen([sys.executable, "-P", "-c", _PROGRAM], env=environment, **pipes)
-        self.work: object = None
+def _begin(lifeline: Any) -> None:
+    from multiprocessing.connection import wait
 
-    def results(self, work: Callable[[Any], Any], part: Any) -> list[Any]:
-        """The part's result, or none if it raised. What the parts share is sent once."""
-        self.process.stdin.write(pickle.dumps((None if work is self.work else work, part)))
-        self.process.stdin.flush()
-        self.work = work
-        return list(self.answer())
+    def end_with_parent() -> None:
+        wait([lifeline])
+        os._exit(0)
 
-    def answer(self) -> Any:
-        return pickle.load(self.process.stdout)
-
-
-def serve() -> None:
-    """A helper's life, which ends with the pipe from its parent."""
-    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
     tune_process()
-    for name in _LOADED_AHEAD:
-        import_module(name)
-    work: Any = None
-    results: list[Any] = []
-    while True:
-        answers.write(pickle.dumps(results))
-        answers.flush()
-        new_work, part = pickle.load(sys.stdin.buffer)
-        work, results = new_work or work, []
-        with suppress(Exception):
-            results.append(work(part))
+    import_module("pendula.forecasting")
 
 
 def tune_process() -> None:

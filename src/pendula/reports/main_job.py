@@ -29,7 +29,7 @@ from pendula.io import Question
 from pendula.model import DEFAULT_MODEL, Model, ModelLike, load_model
 from pendula.nowcasting import completed
 from pendula.observation import doubts_on_mergers, require_completeness, weekly_totals
-from pendula.parallel import meanwhile, report_progress
+from pendula.parallel import report_progress
 from pendula.reports.bulletin import bulletin_of, folders_for
 from pendula.reports.layout import Results, laid_out
 from pendula.spatial import Comparison, compare_fits, exchange_of, network_test
@@ -116,7 +116,6 @@ def _results(tables: Tables, wishes: _Wishes) -> Results:
     shared: dict[str, Any] = {"weights": weights, "away": away, "seed": seed}
     course, timing = _course_of_infection(definition, values)
     reruns = Reruns(known, model=course, parameters=timing, **shared)
-    backtest = meanwhile(lambda: recent_skill(known, horizon=weeks, **shared))
 
     def forecast() -> Forecast:
         return trained_forecast(reruns.known, Wanted(weeks), progression_for(known.require_regions(), timing, course))
@@ -129,10 +128,10 @@ def _results(tables: Tables, wishes: _Wishes) -> Results:
     # Percentages and levels count no people, whom a model could infect or a measure spare.
     compared = comparison() if cases.is_of_people else None
     outlook, skill, measures = attempt(1, "forecast", forecast), None, None
-    if outlook and outlook.course and cases.is_of_people:
-        measures = attempt(2, "comparison of measures", reruns.scenarios)
     if outlook:
-        skill = attempt(3, "measure of the forecast's skill", backtest)
+        skill = attempt(2, "measure of the forecast's skill", lambda: recent_skill(known, horizon=weeks, **shared))
+    if outlook and outlook.course and cases.is_of_people:
+        measures = attempt(3, "comparison of measures", reruns.scenarios)
     return Results(shown, _data(shown), compared, outlook, skill, measures, gaps, tables.notes)
 
 

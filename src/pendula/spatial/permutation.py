@@ -111,8 +111,7 @@ def _shortfall(regression: ShareRegression) -> str | None:
 def _against_chance(regression: ShareRegression, commuting: Commuting, away: float, seed: int) -> NetworkTest:
     residence, orders = commuting.residence(away), _permutations(regression.population, np.random.default_rng(seed))
     scores = {"none": regression.own_score(), "uniform": regression.base_score()}
-    shared = regression, residence
-    scores["commuting"], *permuted = map_parts(_score_permuted, shared, orders, "Testing the network", holds_gil=True)
+    scores["commuting"], *permuted = map_parts(_score_permuted, (regression, residence), orders, "Testing the network")
     if regression.mobility is not None:
         scores[STEADY] = regression.score_with(replace(regression, mobility=None).met(residence))
     test = NetworkTest("no evidence", "", _per_count(regression, scores, np.array(permuted) - scores["uniform"]))
@@ -156,8 +155,8 @@ def _against_nearness(tables: Tables, places: Places, away: float, seed: int) ->
     nearness = Nearness(places.select(list(commuting.regions.ids)), commuting)
     regression = replace(plain, guesses=nearness.guesses(plain, away))
     scores = {"uniform": plain.base_score(), "nearness": regression.base_score()}
-    shared, seeds = (regression, nearness, away), [None, *np.random.SeedSequence(seed).spawn(PERMUTATIONS)]
-    scores["commuting"], *placebos = map_parts(_score_placebo, shared, seeds, "Testing nearness", holds_gil=True)
+    seeds = [None, *np.random.SeedSequence(seed).spawn(PERMUTATIONS)]
+    scores["commuting"], *placebos = map_parts(_score_placebo, (regression, nearness, away), seeds, "Testing nearness")
     data = _per_count(regression, scores, np.array(placebos) - scores["nearness"])
     has_borders = nearness.places.has_borders
     test = PlaceboTest("no evidence", "", data.assign_attrs(has_borders=has_borders))

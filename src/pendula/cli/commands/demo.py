@@ -1,10 +1,8 @@
-from functools import partial
-
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 
 
-@partial(command, processes=True)
+@command
 def demo(run: RunFlags) -> Outcome:
     """The report on a synthetic county, with its tables to copy from."""
     from pendula.reports import demo_files

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 _OF_ONE_DISEASE = "cases", "series", "disease", "generation_time", "thresholds", "stay"
 
 
-@partial(command, processes=True)
+@command
 def report(
     files: TableFlags,
     flags: ComparisonFlags,
