@@ -37,6 +37,7 @@ def test_steady_growth_is_continued():
     expected = cases[140:].reshape(4, 7, 2).sum(axis=1)
     quantiles = pendula.forecast(tables_of(cases[:140], people=1e8)).quantiles[:, 1:]
     np.testing.assert_allclose(quantiles[0].sel(level=0.5), expected[0], rtol=0.05)
+    np.testing.assert_allclose(quantiles[1].sel(level=0.5), expected[1], rtol=0.12)
     # Real rises end: after eight steady weeks, the corpus has a median of half the steady count four weeks later.
     assert (quantiles.sel(level=0.5).diff("horizon") > 0).all()
     assert (quantiles.sel(level=0.5) > 0.6 ** (np.arange(1, 5)[:, None] / 4) * expected).all()
@@ -58,6 +59,7 @@ def test_other_forms_of_the_same_cases_give_much_the_same(tables):
     # Weekly rows lack the last days' news, so a single region may differ as far as the forecast is unsure.
     other, daily = medians(tables)[0], pendula.forecast(tables_of(CASES)).quantiles[0]
     np.testing.assert_allclose(other[0], daily[0].sel(level=0.5), rtol=0.1)
+    np.testing.assert_allclose(other, daily.sel(level=0.5), rtol=0.12)
     assert ((daily.sel(level=0.1) < other) & (other < daily.sel(level=0.9))).all()
 
 
