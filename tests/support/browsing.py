@@ -101,7 +101,12 @@ class Visitor:
         return self.page.locator(f'[data-job="{job}"][data-panel="{name}"] > .outdated:visible')
 
     def answer(self, label):
-        self.page.locator(".candidates:visible").get_by_role("button", name=label).click()
+        """Waits until the question is gone, since the next one may have a button of the same name."""
+        button = self.page.locator(".candidates:visible").get_by_role("button", name=label)
+        expect(button).to_be_visible()
+        reply = button.get_attribute("data-value")
+        button.click()
+        expect(self.page.locator(f'.candidates:visible [data-value="{reply}"]')).to_have_count(0)
 
     def type(self, label, text):
         box = self.page.get_by_role("textbox", name=label, exact=True)
