@@ -117,8 +117,13 @@ class Specification:
         setup = self._setup(streams)
         return replace(setup, notes=(*self.notes, *self._notes(streams), *setup.notes, *notes)), streams
 
-    def problem(self, setup: Setup, engine: Engine, *, fits_start: bool) -> Problem:
-        """For the `joined` setup, or one with other stages or runs. With `fits_start` a derived start gets a factor."""
+    def problem(
+        self, setup: Setup, engine: Engine, *, fits_start: bool, most_values: int = limits.UNKNOWNS.most
+    ) -> Problem:
+        """For the `joined` setup, or one with other stages or runs. With `fits_start` a derived start gets a factor.
+
+        The method can find `most_values`, so the regions share their immune where each one's own would be too many.
+        """
         streams, frees, loss = self.joined[1], list(self.frees), self._loss_name
         # A model that declares observations is written for its data, so its own start counts as given.
         given = {*self._values, *(self.initial or (self.model.initial if self._is_declared else ()))}
@@ -159,7 +164,7 @@ class Specification:
             unknowns=Unknowns(blocks),
             loss=loss,
         )
-        return _with_earlier_immune(problem) if fits_start else problem
+        return _with_earlier_immune(problem, most_values - len(problem.unknowns)) if fits_start else problem
 
     @cached_property
     def _series(self) -> dict[str, Series]:
@@ -284,7 +289,7 @@ def _odds_of_strains(resolver: Resolver, start: InitialState, fits_start: bool) 
     return [replace(resolver.block(free, is_helper=True), name=odds_of(name)) for name in list(strains)[1:]]
 
 
-def _with_earlier_immune(problem: Problem) -> Problem:
+def _with_earlier_immune(problem: Problem, room: int) -> Problem:
     """Where the cases begin in mid-epidemic, how many were infected before them is fitted too, unless it is given."""
     start, unknowns = problem.start, problem.unknowns
     if not start.implied or not set(start.settled) <= set(problem.setup.model.roles.infected):
@@ -292,7 +297,8 @@ def _with_earlier_immune(problem: Problem) -> Problem:
     reporting = problem.ascertainment(problem.tracks(unknowns.first[None]), 1, start.is_by_age)
     if (most := start.implied.most_immune(reporting)) is None:
         return problem
-    ids = problem.setup.regions.ids if len(most) <= _OWN_STARTS_UP_TO and not problem.engine.is_random else (None,)
+    is_by_region = len(most) <= min(_OWN_STARTS_UP_TO, room) and not problem.engine.is_random
+    ids = problem.setup.regions.ids if is_by_region else (None,)
     share = Block(name=IMMUNE, role="immune", first=np.zeros((1, len(ids))), bounds=(0, 1), regions=ids, is_helper=True)
     return replace(problem, start=replace(start, most_immune=most), unknowns=Unknowns([*unknowns.blocks, share]))
 

@@ -11,7 +11,7 @@ from pendula.data import DEFAULT_AWAY, AgeGroups, Cases, DateLike, Regions, Seri
 from pendula.engines import Engine, Ode, Schedule, Setting, Setup, Value, as_engine
 from pendula.errors import Argument, InputError, require_known
 from pendula.inference.building import Specification
-from pendula.inference.filtering.iterated import iterated_filtering
+from pendula.inference.filtering.iterated import MOST_UNKNOWNS, iterated_filtering
 from pendula.inference.filtering.particle_filter import ParticleFilter
 from pendula.inference.filtering.surface import Surface
 from pendula.inference.hierarchical.result import hierarchical_fit
@@ -204,7 +204,8 @@ def _by_simulation(specification: Specification, engine: Engine, procedure: Proc
             setup = setup.with_fixed_stages()
             notes.append(f"{name} keeps {setup.model.flows[name].stages} Erlang stages, so its sd follows its mean.")
     setup = replace(setup, notes=(*notes, *setup.notes))
-    problem = specification.problem(setup, Ode() if engine.is_random else engine, fits_start=True)
+    most = MOST_UNKNOWNS if procedure.method == ITERATED_FILTERING else limits.SAMPLED.most
+    problem = specification.problem(setup, Ode() if engine.is_random else engine, fits_start=True, most_values=most)
     if procedure.method == ITERATED_FILTERING:
         bootstrap = ParticleFilter.of(engine, problem.streams, problem.setup)
         return iterated_filtering(problem, bootstrap, procedure.starts, procedure.steps)

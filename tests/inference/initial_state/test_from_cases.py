@@ -157,6 +157,14 @@ def test_each_region_has_its_own_immune_where_the_wave_came_at_different_times()
     assert fit.parameters["beta"] == pytest.approx(0.35, rel=0.02)
 
 
+@pytest.mark.parametrize(
+    ("regions", "options"), [(10, {"method": "iterated-filtering", "engine": "stochastic"}), (30, {"method": "bayes"})]
+)
+def test_the_immune_do_not_put_a_fit_from_mid_wave_past_a_methods_limit(regions, options):
+    tables = noisy(outbreak("sir", {"beta": 0.35}, days=54, **network(regions)), size=30).between("2024-02-10")
+    assert "middle of a wave" in str(pendula.fit("sir", replace(tables, incomplete=0), steps=1, **options).notes)
+
+
 def test_a_given_start_is_not_added_to():
     tables = outbreak("seir", days=120)
     assert "middle of a wave" not in str(pendula.fit("seir", tables.between("2024-03-15"), initial={"R": 9}).notes)

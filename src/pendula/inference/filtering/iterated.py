@@ -28,7 +28,7 @@ from pendula.parallel import map_parts, report_progress
 
 log = logging.getLogger("pendula.fitting")
 
-_STARTS, _PASSES, _ROUNDS, _MOST_UNKNOWNS = 4, 30, 6, 20
+_STARTS, _PASSES, _ROUNDS, MOST_UNKNOWNS = 4, 30, 6, 20
 _FIRST_WALK, _LAST_WALK = 0.5, 0.03
 """The sd of a whole pass's walk, in logits between the bounds. The first is pomp's custom of 0.02 to 0.05 a row."""
 _PULL = 0.1
@@ -70,10 +70,10 @@ def iterated_filtering(
     """`steps` limits the passes, and the rounds of the quadratic."""
     unknowns, seed = problem.unknowns, problem.setup.seed
     for block in unknowns.blocks:
-        if block.role not in ("parameter", "compartment", "start") or block.integer:
+        if block.role not in ("parameter", "compartment", "start", "immune") or block.integer:
             raise InputError(f"Iterated filtering cannot fit {block.name}. Use {Argument('method', 'bayes')}.")
-    if not 0 < len(unknowns) <= _MOST_UNKNOWNS:
-        raise InputError(f"Iterated filtering finds 1 to {_MOST_UNKNOWNS} values, not {len(unknowns)}. Free fewer.")
+    if not 0 < len(unknowns) <= MOST_UNKNOWNS:
+        raise InputError(f"Iterated filtering finds 1 to {MOST_UNKNOWNS} values, not {len(unknowns)}. Free fewer.")
     surface, scale, random = Surface(problem, particle_filter, 50), Unbounded(unknowns), np.random.default_rng(seed)
     particle_filter.run(problem.candidates(unknowns.first[None]).setup, 2, random)  # a model that cannot run says why
     passes, starts = steps or _PASSES, max(starts, _STARTS)

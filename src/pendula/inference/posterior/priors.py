@@ -129,6 +129,8 @@ def priors_of(setup: Setup, unknowns: Unknowns, frees: Sequence[Free]) -> Priors
 def _prior(model: Model, block: Block, given: tuple[float, float] | None, single: Mapping[str, float]) -> Prior:
     if block.role == START:
         return Prior("normal", (0.0, block.log_sd), (np.log(block.bounds[0]), np.log(block.bounds[1])))
+    if block.role == "immune":
+        return Prior("uniform", block.bounds, block.bounds)
     parameter = parameter_of(model, block.name).of_group(block.group) if block.role == "parameter" else None
     bounds = given or (parameter and parameter.bounds) or (-np.inf, np.inf)
     if not (parameter and parameter.prior):
