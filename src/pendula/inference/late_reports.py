@@ -13,8 +13,8 @@ import pandas as pd
 from pendula.data import Cases, DateLike, Series, Tables
 from pendula.errors import Argument
 from pendula.inference.result import Fit
-from pendula.io import Candidate, Question
-from pendula.observation import can_bear_late_marks, late_marks, require_completeness
+from pendula.io import Question
+from pendula.observation import answers_on_completeness, can_bear_late_marks, late_marks, require_completeness
 
 _EXPLAINED = 1.1
 """A model follows the drop if its last counts are at most this many times the reported ones."""
@@ -35,10 +35,7 @@ def require_followed(tables: Tables, fit: Fit | None, until: DateLike | None) ->
         raise Question(
             f"The {tables.subject.noun} up to {seen.cases.dates[-1]:%Y-%m-%d} drop as they do while reports are still "
             "coming in. One file cannot tell that from a real fall in transmission.",
-            [
-                Candidate(f"the last {days} days are incomplete", (Argument("incomplete", days),)),
-                Candidate("all days are complete", (Argument("incomplete", 0),)),
-            ],
+            answers_on_completeness(days),
             otherwise=f"If they are complete, let transmission vary with {Argument('walk')} or {Argument('changes')}.",
         )
 

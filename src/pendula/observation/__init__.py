@@ -17,7 +17,13 @@ from pendula.observation.artefacts.holiday_effects import MOST_WEEKS
 from pendula.observation.artefacts.mergers import doubts_on_mergers
 from pendula.observation.artefacts.screening import Screened, screen
 from pendula.observation.completeness.chain_ladder import fading
-from pendula.observation.completeness.late_marks import LateMarks, can_bear_late_marks, late_marks, require_completeness
+from pendula.observation.completeness.late_marks import (
+    LateMarks,
+    answers_on_completeness,
+    can_bear_late_marks,
+    late_marks,
+    require_completeness,
+)
 from pendula.observation.completeness.shares import completeness_of, reported_share
 from pendula.observation.completeness.silence import LONGEST_SILENCE
 from pendula.observation.completeness.triangle import Triangle

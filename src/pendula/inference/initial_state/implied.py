@@ -98,15 +98,11 @@ class ImpliedState:
         A wave grew at least as fast before the first row as after it. One that is falling may have reached anyone.
         """
         progression, begin, roles = self.first_progression, self._span[0], self.setup.model.roles
-        infections, residents = (
-            self._infections(progression, reporting, *progression.over(self.width / 2))[1],
-            self.setup.regions.population,
-        )
+        residents = self.setup.regions.population
+        infections = self._infections(progression, reporting, *progression.over(self.width / 2))[1]
         infections = infections.reshape(self.pools, len(residents), -1).sum(axis=0) + 1e-100
-        traced, growth = (
-            infections[:, : begin + 1].sum(axis=1),
-            np.log(infections[:, begin + 2] / infections[:, begin]) / 2,
-        )
+        traced = infections[:, : begin + 1].sum(axis=1)
+        growth = np.log(infections[:, begin + 2] / infections[:, begin]) / 2
         most = np.minimum(infections[:, begin] / growth.clip(1e-9), _MOST_IMMUNE * residents)
         has_immune = len(set(roles.people) - set(roles.infected)) > 1
         return most / traced if has_immune and np.minimum(most, traced).sum() > _FEW_IMMUNE * residents.sum() else None

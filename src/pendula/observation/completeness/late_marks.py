@@ -76,16 +76,20 @@ def _marks(sums: Floats, week: int) -> LateMarks | None:
     return LateMarks(is_clear, float(np.exp(max(before - growth[-1], -bends[-1] * step / week))), _days(growth, week))
 
 
+def answers_on_completeness(days: int) -> list[Candidate]:
+    return [
+        Candidate(f"the last {days} days are incomplete", (Argument("incomplete", days),)),
+        Candidate("all days are complete", (Argument("incomplete", 0),)),
+    ]
+
+
 def require_completeness(series: Series, regions: Regions | None) -> LateMarks | None:
     """Ask where the marks are clear."""
     if (marks := late_marks(series, regions)) and marks.is_clear:
         raise Question(
             f"The {series.name} drop abruptly up to {series.cases.dates[-1]:%Y-%m-%d}, as they do while reports are "
             "still coming in. One file cannot tell that from a real fall.",
-            [
-                Candidate(f"the last {marks.days} days are incomplete", (Argument("incomplete", marks.days),)),
-                Candidate("all days are complete", (Argument("incomplete", 0),)),
-            ],
+            answers_on_completeness(marks.days),
             otherwise=f"Better still, give a folder of dated downloads as {Argument('cases')}, or the reporting delay "
             f"with {Argument('delay')}.",
         )
