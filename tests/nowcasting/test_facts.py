@@ -122,3 +122,17 @@ def test_the_note_on_a_backlog_counts_all_that_was_moved():
     weeks = np.append(np.full(30, 600), [0, 0, 0, 2400])
     notes = pendula.estimate_transmission(tables_of(weeks, period="week", commuters=0)).notes
     assert "For trends and R, 1,800 cases of a backlog were moved to the days before." in notes
+
+
+@pytest.mark.parametrize(("lowest", "highest"), [(0.05, 1), (0.5, 8)])
+@pytest.mark.parametrize("shows_zeros", [False, True])
+def test_the_total_of_many_censored_counts_holds_the_truth(lowest, highest, shows_zeros):
+    dates, ids = pd.date_range("2024-01-01", periods=35), [f"R{k}" for k in range(100)]
+    counts = np.random.default_rng(0).poisson(np.geomspace(lowest, highest, len(ids)), (len(dates), len(ids)))
+    cells = np.where((counts < 5) & (counts >= shows_zeros), "<5", counts.astype(str)).ravel()
+    cases = pd.DataFrame({"date": dates.repeat(len(ids)), "region": ids * len(dates), "cases": cells})
+    regions = pd.DataFrame({"id": ids, "population": 1e5})
+    total = Present.of(pendula.read_tables(cases=cases, regions=regions, counts="new", incomplete=0), 0).trends.iloc[0]
+    assert total["cases_low"] <= counts[-7:].sum() <= total["cases_high"]
+    if shows_zeros:  # they tell the level, so the interval is far within the bounds of 0 to 4
+        assert total["cases_high"] - total["cases_low"] < (cells[-7 * len(ids) :] == "<5").sum()

@@ -37,7 +37,7 @@ class WeeklyGrowth:
 
 def growth_of(history: History, nowcast_variance: Floats | float = 0.0, shortfall: float = 1.0) -> WeeklyGrowth:
     """`nowcast_variance` is that of the log ratio. Late reports that nothing tells of may raise it by `shortfall`."""
-    sums, doubts = with_total(history.dated), total_variance(history.doubt)
+    sums, doubts = with_total(history.dated), total_variance(history.doubt, history.scatter)
     now, before = sums[-1], sums[-8]
     relative = log_sd(doubts[-1], now) ** 2 + log_sd(doubts[-8], before) ** 2 + nowcast_variance
     dispersion = dispersion_of(sums, history.step)[-1]
@@ -67,9 +67,12 @@ def growth_of(history: History, nowcast_variance: Floats | float = 0.0, shortfal
     return WeeklyGrowth(ratio, low, high, trend, withholds_falls)
 
 
-def total_variance(variances: Floats) -> Floats:
-    """`[..., region]` with that of the total first. The regions' gaps and backlogs often have one cause."""
-    total = (variances.sum(axis=-1) + np.sqrt(variances).sum(axis=-1) ** 2) / 2
+def total_variance(variances: Floats, scatter: Floats) -> Floats:
+    """`[..., region]` with that of the total first.
+
+    The regions' gaps and backlogs often have one cause, so all but their `scatter` is taken to correlate by a half.
+    """
+    total = ((variances + scatter).sum(axis=-1) + np.sqrt((variances - scatter).clip(0)).sum(axis=-1) ** 2) / 2
     return np.concatenate([total[..., None], variances], axis=-1)
 
 

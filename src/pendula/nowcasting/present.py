@@ -120,7 +120,8 @@ class Present:
     def _last_week(self) -> Floats:
         """The lower limit, the median and the upper limit of the final count, by region."""
         history = self.history
-        final, margin = with_total(history.final[-1]), 1.96 * np.sqrt(total_variance(history.variance[-1]))
+        final = with_total(history.final[-1])
+        margin = 1.96 * np.sqrt(total_variance(history.variance[-1], history.scatter[-1]))
         below, above = margin, margin
         if self.nowcast:
             ratios = np.quantile(self.nowcast.weekly_ratios(len(self.nowcast.paths))[:, -1], [0.025, 0.975], axis=0)

@@ -128,7 +128,8 @@ def _posterior(
     infectious = lagged_sums(cases, weights) * per_head(_covered(weights, len(cases)))[:, None]
     infectiousness = with_total(np.where(people > 0, mixing.met(infectious) * people, infectious))[kept]
     share = np.clip(1 - (mixing.own * infectious)[kept] * per_head(infectiousness[:, 1:]), 0, 1)
-    doubt, cases = total_variance(history.doubt[-len(weights) - kept.sum() :]), with_total(cases)[kept]
+    rows = slice(-len(weights) - kept.sum(), None)
+    doubt, cases = total_variance(history.doubt[rows], history.scatter[rows]), with_total(cases)[kept]
 
     prior_mean = (cases[:, :1] + 1) / (infectiousness[:, :1] + 1)
     shape, rate = cases / dispersion + _PRIOR_SHAPE, infectiousness / dispersion + _PRIOR_SHAPE / prior_mean

@@ -27,7 +27,7 @@ class History:
     as a first region. `final` is the count to expect: the reported one, with what is missing or still to come, and
     `variance` is that of its estimates for what is missing. `dated` has the same cases with backlogs moved to their
     days and freed of the effect of holidays, with the variance `doubt`. `daily` holds those by day, if the source does.
-    `lumps` are among these, as in `Estimates`. `allotted` is the part of `final` that was reported without a region.
+    `lumps` and `scatter` are as in `Estimates`. `allotted` is the part of `final` that was reported without a region.
     `holidays_ahead[week]` is the effect of holidays on the weeks to come.
 
     `commuting` holds the flows of the last week, steady, and `mixing` follows from them; `mixing_by_date` has each
@@ -44,6 +44,7 @@ class History:
     variance: Floats
     dated: Floats
     doubt: Floats
+    scatter: Floats
     daily: Floats | None
     lumps: Floats
     allotted: Floats
@@ -101,6 +102,7 @@ def history_of(tables: Tables, away: float, weeks: int, expected: Cases | None =
         variance=weekly(found.variance),
         dated=weekly(found.dated / factors),
         doubt=weekly(found.doubt),
+        scatter=weekly(found.scatter),
         daily=(found.dated / factors)[6:] if is_daily else None,
         lumps=(found.lumps / factors)[6:],
         allotted=weekly(np.nan_to_num(with_unassigned_shared(expected).values - expected.values) * per_value),

@@ -9,13 +9,14 @@ from pendula.data import Cases, Floats, Regions, Tables, per_head
 from pendula.observation import (
     blank_weeks,
     lagged_sums,
+    on_their_dates,
     people_per_value,
     reported_share,
     reported_so_far,
     reported_weeks,
+    uniform_moments,
     weeks_of,
     with_total,
-    within_bounds,
 )
 
 
@@ -78,9 +79,9 @@ def _uncensored(cases: Cases, regions: Regions) -> tuple[Cases, Floats]:
 
     Also the variance that this hides in the week up to each date.
     """
-    if not len(bounded := cases.bounded):
+    if not len(cases.bounded):
         return cases, np.zeros(cases.values.shape)
-    middles, days = (bounded["low"] + bounded["high"]) / 2, 7 if (cases.counts, cases.period) == ("new", "day") else 1
-    values = within_bounds(cases.with_details(bounded.assign(low=middles.replace(np.inf, 0), high=middles)), days)[0]
-    variances = within_bounds(cases, days)[2] * people_per_value(cases, regions) ** 2 * cases.is_of_people
+    (middles, variances), days = uniform_moments(cases), 7 if (cases.counts, cases.period) == ("new", "day") else 1
+    values = on_their_dates(cases, middles, cases.values)
+    variances = on_their_dates(cases, variances) * people_per_value(cases, regions) ** 2 * cases.is_of_people
     return replace(cases, values=values), lagged_sums(variances, np.ones(days))

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage, special
+from scipy import ndimage
 
 from pendula.data import Cases, Floats, per_head
 from pendula.observation.artefacts.anomalies import anomalies_in
+from pendula.observation.artefacts.censoring import on_their_dates, uncensored
 from pendula.observation.artefacts.day_of_week import days_off
 from pendula.observation.artefacts.mergers import likely_mergers
 from pendula.observation.smoothing import lagged_sums
@@ -32,6 +33,7 @@ class Estimates:
     has the same cases on the days on which they would have come without backlogs and corrections. `doubt` is the
     variance of that, with the anomalies that may be slips in reporting or may be real. `lumps` are the part of
     `dated` that came on one day, after which the counts were as before. Real or not, it tells little of what comes.
+    `scatter` is the part of both variances that is independent from region to region.
     """
 
     final: Floats
@@ -39,14 +41,16 @@ class Estimates:
     dated: Floats
     doubt: Floats
     lumps: Floats
+    scatter: Floats
 
 
 def estimates_of(cases: Cases, per_value: Floats, people: Floats) -> Estimates:
     """`per_value[region]` turns a value into people, and `people[region]` are the residents."""
     is_daily = (cases.counts, cases.period) == ("new", "day")
     cycle, week = 7 if is_daily else 1, 7 if cases.period == "day" else 1
-    reports, least, variance = within_bounds(with_unassigned_shared(cases), week)
-    reports, least, variance = reports * per_value, least * per_value, variance * per_value**2
+    told, least = uncensored(with_unassigned_shared(cases), week), cases.bounded["low"].to_numpy().clip(0)
+    reports, least = told.values * per_value, on_their_dates(cases, least) * per_value
+    scatter, variance = told.scatter * per_value**2, (told.scatter + told.level_variance) * per_value**2
     is_missing = np.isnan(reports) & ~(days_off(reports) & is_daily)
     found = anomalies_in(_with_imputed_start(reports, people), cycle, has_backlogs=cases.counts == "new")
 
@@ -73,7 +77,7 @@ def estimates_of(cases: Cases, per_value: Floats, people: Floats) -> Estimates:
         surplus = (dated - found.expected).clip(0)
         shared = _lumps(total, usual, total > 2 * usual) * surplus * per_head(surplus.sum(axis=1, keepdims=True))
         lumps = np.maximum(_lumps(dated, found.expected, is_odd), shared)
-    return Estimates(final, variance, dated, doubt, lumps)
+    return Estimates(final, variance, dated, doubt, lumps, scatter)
 
 
 def _lumps(values: Floats, expected: Floats, is_odd: np.ndarray) -> Floats:
@@ -96,40 +100,6 @@ def with_unassigned_shared(cases: Cases) -> Cases:
     shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     values = cases.values + shares * cases.unassigned[:, None]
     return Cases(cases.dates, cases.ids, values, cases.counts, cases.period).with_details(cases.bounded)
-
-
-def within_bounds(cases: Cases, week: int) -> tuple[Floats, Floats, Floats]:
-    """The values with each bounded sum spread over its dates, the least that a missing one can be, and the variance.
-
-    A censored count is the mean of a Poisson count within its bounds, at the level of the dates around it.
-    """
-    values, (least, variance) = cases.values.copy(), np.zeros((2, *cases.values.shape))
-    if not len(cases.bounded):
-        return values, least, variance
-    first, last, columns = cases.bounded_cells()
-    low, high = cases.bounded["low"].to_numpy(), cases.bounded["high"].to_numpy()
-    lengths = last - first + 1
-    owners = np.repeat(np.arange(len(first)), lengths)
-    cells = first[owners] + np.arange(len(owners)) - np.repeat(lengths.cumsum() - lengths, lengths), columns[owners]
-    is_open, is_censored = np.isinf(high), np.isfinite(high) & (low < high)
-    sums = np.where(is_open, np.nan, (low + high) / 2)
-    for _ in range(3 if is_censored.any() else 0):
-        values[cells] = (sums / lengths)[owners]
-        level = pd.DataFrame(values).rolling(2 * max(week, 2) + 1, center=True, min_periods=1).mean().to_numpy()
-        rates = np.bincount(owners, level[cells])
-        sums[is_censored] = _truncated_mean(rates[is_censored].clip(1e-3), low[is_censored], high[is_censored])
-    values[cells], least[cells] = (sums / lengths)[owners], (low.clip(0) / lengths)[owners]
-    variance[cells] = (np.where(is_censored, (high - low + 1) ** 2 / 12, 0) / lengths)[owners]
-    return values, least, variance
-
-
-def _truncated_mean(rate: Floats, low: Floats, high: Floats) -> Floats:
-    def up_to(count: Floats) -> Floats:
-        return np.where(count < 0, 0, special.pdtr(count.clip(0), rate))
-
-    chance = up_to(high) - up_to(low - 1)
-    mean = rate * (up_to(high - 1) - up_to(low - 2)) / np.maximum(chance, 1e-9)
-    return np.where(chance > 1e-9, mean, rate).clip(low, high)
 
 
 def _with_imputed_start(values: Floats, people: Floats) -> Floats:
