@@ -136,3 +136,13 @@ def test_the_total_of_many_censored_counts_holds_the_truth(lowest, highest, show
     assert total["cases_low"] <= counts[-7:].sum() <= total["cases_high"]
     if shows_zeros:  # they tell the level, so the interval is far within the bounds of 0 to 4
         assert total["cases_high"] - total["cases_low"] < (cells[-7 * len(ids) :] == "<5").sum()
+
+
+@pytest.mark.parametrize("since", [0, 2, 9])
+@pytest.mark.parametrize(("gap", "dump"), [(21, 0), (0, 1000)])
+def test_after_a_large_backlog_or_dump_growth_may_be_none_but_is_not_minus_100_percent(gap, dump, since):
+    counts, row = np.random.default_rng(1).poisson(50, (70, 4)).astype(float), 69 - since
+    counts[row] += counts[row - gap : row].sum(axis=0) + dump
+    counts[row - gap : row] = 0
+    trends = Present.of(tables_of(counts), 0).trends
+    assert trends["growth_low"].between(0.05, 1).all() and (trends["growth_high"] > 1).all()

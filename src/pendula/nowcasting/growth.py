@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pendula.data import Floats
+from pendula.data import Floats, per_head
 from pendula.observation import History, ewma, with_total
 
 _CHANCE, _FALSE_DISCOVERIES = 0.1, 0.05
@@ -54,7 +54,8 @@ def growth_of(history: History, nowcast_variance: Floats | float = 0.0, shortfal
     # No verdict rests on estimates or on a single odd day, nor goes against the counts themselves.
     margins = 1.96 * np.sqrt(doubts[[-1, -8]])
     is_clear &= (np.abs(now - before) > np.hypot(*margins)) & ~np.isnan(history.so_far[-1])
-    low = np.minimum(low, (now - margins[0]).clip(0) / np.maximum(before + margins[1], 1e-9))
+    low = np.minimum(low, _least_ratio(now, before, *margins))
+    high = np.maximum(high, per_head(_least_ratio(before, now, *margins[::-1])))
     change = np.sign(np.diff(with_total(history.final[[-8, -1]]).round(6), axis=0)[0])
     own = history.final[[-8, -1]] - history.allotted[[-8, -1]]
     is_clear[1:] &= np.sign((own[1] - own[0]).round(6)) == change[1:]
@@ -65,6 +66,12 @@ def growth_of(history: History, nowcast_variance: Floats | float = 0.0, shortfal
     trend = np.select([is_rising, is_falling & (not withholds_falls)], ["rising", "falling"], "unclear")
     low, high = np.where(now + before > 0, [np.fmin(low, ratio), np.fmax(high * shortfall, ratio)], np.nan)
     return WeeklyGrowth(ratio, low, high, trend, withholds_falls)
+
+
+def _least_ratio(top: Floats, bottom: Floats, top_margin: Floats, bottom_margin: Floats) -> Floats:
+    """The doubt about an anomaly can take away a whole rise. Beyond that it acts as a factor, and never leads to 0."""
+    largest = np.maximum(bottom + bottom_margin, 1e-9)
+    return np.maximum((top - top_margin) / largest, np.minimum(top / largest, 1) * top * per_head(top + top_margin))
 
 
 def total_variance(variances: Floats, scatter: Floats) -> Floats:
