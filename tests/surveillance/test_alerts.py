@@ -135,3 +135,13 @@ def test_censored_counts_neither_raise_false_alerts_nor_hide_a_high_total():
     assert total["alert"].iloc[-1]
     assert total["reported"].iloc[-1] == counts[-1][counts[-1] >= 5].sum()
     assert total["expected"][:-1].mean() == pytest.approx(total["reported"][:-1].mean(), rel=0.1)
+
+
+def test_an_alert_among_censored_days_names_the_threshold_and_not_0_expected():
+    cases = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=84), "A": 40, "B": ["<5"] * 83 + ["60"]})
+    cases.loc[:76:2, "B"] = "0"
+    regions = pd.DataFrame({"id": ["A", "B"], "population": 1e5})
+    found = pendula.alerts(pendula.read_tables(cases=cases, regions=regions, counts="new", incomplete=0))
+    alert = found.ranked.set_index("region").loc["B"]
+    assert alert["expected"] < 1
+    assert f"B (60, where up to {alert['threshold']:.0f} would be usual)" in found.headline()

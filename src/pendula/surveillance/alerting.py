@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pendula.data import DEFAULT_AWAY, TOTAL, DateLike, Regions, Tables, as_day, per_head
+from pendula.data import DEFAULT_AWAY, TOTAL, DateLike, Regions, Subject, Tables, as_day, per_head
 from pendula.errors import Argument, InputError, listed
 from pendula.io import Result, counted
 from pendula.nowcasting import Present
@@ -53,7 +53,7 @@ class Alerts(Result):
         if ranked.empty:
             return f"No count is unusual in the week up to {date:%Y-%m-%d}."
         shown = [
-            f"{row.name} ({subject.exactly(row.reported)}, for about {subject.roughly(row.expected)} expected)"
+            f"{row.name} ({subject.exactly(row.reported)}, {_usual(row.expected, row.threshold, subject)})"
             for row in ranked.head(3).itertuples()
         ]
         others = f", and {len(ranked) - 3:,} more" if len(ranked) > 3 else ""
@@ -108,6 +108,13 @@ def alerts(tables: Tables, *, since: DateLike | None = None, until: DateLike | N
     parts.append(_judged(weeks, first, slice(1, None), regions.ids))
     table = pd.concat(parts).reset_index().sort_values("date", kind="stable", ignore_index=True)
     return Alerts(table, tables, is_seasonal=is_seasonal(len(dates) - 1, _calendar(weeks)))
+
+
+def _usual(expected: float, threshold: float, subject: Subject) -> str:
+    """Of rare or mostly censored counts less than one is expected, and the threshold says more."""
+    if expected >= 1 or not subject.is_of_people:
+        return f"for about {subject.roughly(expected)} expected"
+    return f"where up to {subject.exactly(threshold)} would be usual" if threshold >= 1 else "where none is usual"
 
 
 def _calendar(weeks: Weeks) -> int:
