@@ -190,3 +190,11 @@ def test_a_limit_that_is_only_put_off_and_doses_that_nobody_takes_are_told():
     plan = Plan([Measure("vaccination", stock=400_000)], goal=CASES)
     plenty = pendula.scenarios(THREE, plan, model="sir", initial={"I": 20}, days=60)
     assert "doses are left over" in str(plenty) and "still rising" not in str(plenty)
+
+
+@pytest.mark.parametrize(("days", "is_over"), [(40, False), (400, True)])
+def test_the_gain_says_that_it_may_be_postponed_while_the_epidemic_goes_on(days, is_over):
+    options = {"model": "sir", "initial": {"I": 20}, "days": days}
+    result = pendula.scenarios(THREE, Plan([Measure("vaccination", stock=30_000)], goal=CASES), **options)
+    caveat = r"saves [\d,.]+ \([\d.]+%\) within 40 days, of which some may only be postponed"
+    assert "the choice saves" in str(result) and bool(re.search(caveat, str(result))) != is_over

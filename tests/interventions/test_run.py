@@ -232,7 +232,9 @@ def test_a_peak_outside_the_horizon_has_no_shift(options, words):
 
 
 def test_cases_that_return_after_lifting_are_called_postponed():
-    assert "only postponed" in str(on_sir(Measure("fewer-contacts", share=0.6, since=20, until=70), days=90))
+    assert "%. Cases end higher than without measures, so some of those averted are only postponed" in str(
+        on_sir(Measure("fewer-contacts", share=0.6, since=20, until=70), days=90)
+    )
     assert "only postponed" not in str(on_sir(Measure("fewer-contacts", share=0.6, since=20), days=90))
 
 

@@ -226,7 +226,7 @@ class Scenarios(Result):
         peak = "" if is_left_out else self._peak(scenario)
         others = [self.of(name)._averted(scenario, with_span=False) for name in self.observations]
         cost = f"It costs {in_words(spent)}." if (spent := float(self._of(scenario).get("cost", 0))) else ""
-        sentences = [self._averted(scenario), *others, cost, self.premise(scenario), peak, self._caution(scenario)]
+        sentences = [self._averted(scenario), self._caution(scenario), *others, cost, self.premise(scenario), peak]
         return f"{scenario}: {' '.join(filter(None, sentences))}"
 
     def _averted(self, scenario: str, with_span: bool = True) -> str:

@@ -11,9 +11,12 @@ from pendula.interventions.best.trials import KEPT_IN, Score
 from pendula.interventions.goal import COST, Goal
 from pendula.interventions.impact import in_words, summed_noun
 from pendula.interventions.plan import Plan
+from pendula.io import counted
 
 _NAMED = 5
 """The parts of a stock that a sentence names."""
+_ENDED = 0.01
+"""An epidemic has ended once it is below this share of its peak."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +131,10 @@ class Optimum:
         if self.simple.excess:
             return f"{simple}, which misses the goal."
         gain = self.simple.mean - self.score.mean
-        return f"{simple}, so the choice saves {in_words(gain)} ({gain / (self.simple.mean or 1):.1%})."
+        saves = f"{simple}, so the choice saves {in_words(gain)} ({gain / (self.simple.mean or 1):.1%})"
+        if self.noun == COST or self.score.course[-1] <= _ENDED * self.simple.course.max():
+            return f"{saves}."
+        return f"{saves} within {counted(len(self.score.course), self.time_unit)}, of which some may only be postponed."
 
     def _change(self, score: Score) -> str:
         if score.excess:

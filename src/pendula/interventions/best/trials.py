@@ -23,13 +23,15 @@ _FEWEST_RUNS, _MOST_RUNS, _MOST_VALUES = 8, 100, 400_000
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """`sums[run]` of what the goal keeps low, and the `highest` value of each limit that `KEPT_IN` of the runs keep.
+    """`sums[run]` of what the goal keeps low, and its mean `course[day]`.
 
-    `load` is the share of the limits that it takes to keep them. By region, `of_goal` has the mean sum and `of_limits`
-    the mean peaks as shares of their limits. The mean of the limits that are `rising` is highest on the last day.
+    `highest` has the value of each limit that `KEPT_IN` of the runs keep, and `load` is the share of the limits that it
+    takes to keep them. By region, `of_goal` has the mean sum and `of_limits` the mean peaks as shares of their limits.
+    The mean of the limits that are `rising` is highest on the last day.
     """
 
     sums: Floats
+    course: Floats
     highest: Mapping[str, float]
     load: float
     of_goal: Floats
@@ -121,7 +123,8 @@ def _score(shared: tuple[Experiment, Goal], triggers: Sequence[Trigger]) -> Scor
     highest = {name: _mostly(each) for name, each in peaks.items()}
     courses = {name: daily[name].sum(axis=2).mean(axis=0) for name in goal.at_most}
     rising = [name for name, course in courses.items() if 0 < course.argmax() == len(course) - 1]
-    return Score(daily[goal.fewest].sum(axis=(1, 2)), highest, _mostly(worst), of_goal, of_limits, rising)
+    sums, course = daily[goal.fewest].sum(axis=(1, 2)), daily[goal.fewest].sum(axis=2).mean(axis=0)
+    return Score(sums, course, highest, _mostly(worst), of_goal, of_limits, rising)
 
 
 def _mostly(values: Floats) -> float:
