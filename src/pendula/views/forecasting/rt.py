@@ -8,6 +8,7 @@ from pendula.observation import TOTAL
 from pendula.views.charts import BLUE, GREY, Chart, by_region, date_axis, date_tooltip, region_labels
 from pendula.views.plotting import main_figure
 
+R_TITLE = "R (infections per earlier infection)"
 _MOST_VALUES = 25_000
 """With more dates × regions than this, one date a week is drawn."""
 
@@ -23,9 +24,8 @@ def r_chart(transmission: RtEstimate) -> Chart:
     if data["r"].size > _MOST_VALUES:
         data = data.isel(date=slice((data.sizes["date"] - 1) % 7, None, 7))
     base, picker = by_region(data, "date", labels_with_total(transmission.regions))
-    title = "R (new cases per earlier case)"
-    band = base.mark_area(color=BLUE, opacity=0.2).encode(date_axis(), alt.Y("r_low:Q", title=title), y2="r_high:Q")
-    line = base.mark_line(color=BLUE).encode(date_axis(), alt.Y("r:Q", title=title, scale=alt.Scale(zero=False)))
+    band = base.mark_area(color=BLUE, opacity=0.2).encode(date_axis(), alt.Y("r_low:Q", title=R_TITLE), y2="r_high:Q")
+    line = base.mark_line(color=BLUE).encode(date_axis(), alt.Y("r:Q", title=R_TITLE, scale=alt.Scale(zero=False)))
     tooltip = [
         date_tooltip(),
         alt.Tooltip("r:Q", title="R"),

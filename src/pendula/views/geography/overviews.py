@@ -8,6 +8,7 @@ import xarray as xr
 from pendula.data import Cases, Commuting, Floats, Regions, Shapes, capitalised
 from pendula.forecasting import Forecast
 from pendula.views.charts import BLUE, REGION, Chart, date_axis, date_tooltip, inline, region_labels
+from pendula.views.forecasting.rt import R_TITLE
 from pendula.views.geography.maps import choropleth
 from pendula.views.pages import Figure
 from pendula.views.slips import slip_marks, without_slips
@@ -74,9 +75,8 @@ def r_figure(forecast: Forecast, shapes: Shapes | None, commuting: Commuting | N
     r = forecast.transmission.data["r"][::-7, 1:][:_WEEKS_OF_R][::-1]
     weekly = r.assign_coords(date=[f"up to {day:%Y-%m-%d}" for day in r.indexes["date"]]).rename(date="week")
     caption = "The epidemic grows in red regions, where R is above 1, and shrinks in blue ones."
-    title = "R (new cases per earlier case)"
     return regional_figure(
-        "r-map", weekly, title, caption, forecast.regions, shapes, commuting, centre=1, opening=len(r) - 1
+        "r-map", weekly, R_TITLE, caption, forecast.regions, shapes, commuting, centre=1, opening=len(r) - 1
     )
 
 
