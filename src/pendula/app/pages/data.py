@@ -89,10 +89,6 @@ class Desk:
         return self.last()
 
 
-def _key(question: Question) -> str:
-    return str(hash((question.problem, *(each.label for each in question.candidates))))
-
-
 def server(input: Inputs, desk: Desk, forecast: Job[Any]) -> None:
     uploads, project, reading = {role: Upload(role) for role in (*FILES, "project")}, desk.project, desk.reading
 
@@ -117,16 +113,11 @@ def server(input: Inputs, desk: Desk, forecast: Job[Any]) -> None:
     def removed(text: str) -> Project:
         return next((project().removed(each) for each in project().settings if repr(each) == text), project())
 
-    shown: Question | None = None  # a reply also counts while the files are being read again
-
     def answered(text: str) -> Project:
         # A second click must not answer the next question, which the visitor has not seen.
-        nonlocal shown
-        replies = {f"{_key(shown)} {number}": each for number, each in enumerate(shown.candidates)} if shown else {}
-        if text not in replies:
-            return project()
-        shown = None
-        return project().answered(replies[text].arguments)
+        asked, (key, _, number) = open_question(), text.partition(" ")
+        replies = {str(k): each for k, each in enumerate(asked.candidates)} if asked and key == str(id(asked)) else {}
+        return project().answered(replies[number].arguments) if number in replies else project()
 
     on("set", lambda sent: project().changed(setting_of(sent, project())))
     on("unset", removed)
@@ -139,12 +130,11 @@ def server(input: Inputs, desk: Desk, forecast: Job[Any]) -> None:
         return later if isinstance(later, Question) else read.value.question
 
     def question() -> TagChild:
-        nonlocal shown
         if (asked := open_question()) is None:
             return None
-        found, shown = reading.value(), asked
+        found = reading.value()
         preview = found.survey.previews.get(asked.table) if found.survey else None
-        return question_card(asked, found.problem or asked.problem, preview, _key(asked))
+        return question_card(asked, found.problem or asked.problem, preview, str(id(asked)))
 
     for page in ("data", "outlook"):
         drawn(question, f"{page}_question")

@@ -185,10 +185,3 @@ for (const element of all(".when-done")) element.inert = true;
 
 // A new visit keeps nothing of this one: no file, setting or result.
 document.addEventListener("click", ({ target }) => target.dataset?.event === "start_afresh" && location.reload());
-
-// Drawing the same question again would take its buttons from under a click.
-$(document).on("shiny:value", "[id$=_question]", (event) => {
-  const html = event.value?.html;
-  if (html && html === event.target.drawnHtml) event.preventDefault();
-  event.target.drawnHtml = html;
-});
