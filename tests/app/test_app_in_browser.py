@@ -240,6 +240,8 @@ def test_a_result_of_other_settings_is_dimmed_and_says_what_it_is_of(visit, coun
     expect(visitor.outdated("report", "findings")).to_contain_text("cases.csv · 4 regions")
     expect(page.get_by_text("Your files cannot be used yet")).to_be_visible()
     expect(page.locator('.command, .when-done[data-state="done"]')).to_have_count(0)
+    visitor.upload(cases=county()["cases"])
+    expect(page.get_by_text("“As known on” was 2025-11-29")).to_be_visible()
 
 
 def test_settings_are_in_sight_and_last_until_a_fresh_start(visit, county, tmp_path):

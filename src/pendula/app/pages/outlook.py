@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 from htmltools import Tag, TagChild, tags
-from shiny import Inputs, ui
+from shiny import Inputs, reactive, ui
 
 from pendula import InputError, Tables, forecast, views
 from pendula.app.display.blocks import Part, blocks_of
@@ -204,6 +204,21 @@ def server(input: Inputs, desk: Desk) -> tuple[Job[Forecast], Callable[[], Origi
 
     def start() -> tuple[Dataset, date | None]:
         return origin().dataset, origin().day
+
+    with reactive.isolate():
+        earlier = desk.last()
+
+    @reactive.effect
+    @reactive.event(desk.last, ignore_init=True)
+    def tell_of_reset() -> None:
+        """New data open on their last day, since that is what next week's file is dropped for."""
+        nonlocal earlier
+        box, last, earlier = earlier.id_of("until"), f"{days(earlier)[-1]:%Y-%m-%d}", desk.last()
+        if box in input and input[box]() not in ("", last):
+            text = (
+                f"“{_DATE}” was {input[box]()}. With the new data it is their last day, {days(earlier)[-1]:%Y-%m-%d}."
+            )
+            ui.notification_show(text, type="warning", duration=None, id="reset")
 
     @drawn
     def outlook_controls() -> TagChild:
