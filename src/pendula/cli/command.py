@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from pendula.cli.flags.shared import option
 from pendula.cli.questions import answer_to, printable, remember, with_answers
 from pendula.cli.wording import flag_words
 from pendula.errors import Argument, InputError
@@ -51,14 +52,10 @@ class Outcome:
 
 @dataclass(frozen=True)
 class RunFlags:
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The folder for the results. Default: pendula-COMMAND.")
-    ] = None
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same numbers.")] = 0
-    workers: Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads. Default: all cores.")] = None
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Compute on the Dask cluster with this scheduler.")
-    ] = None
+    out: Annotated[Path | None, option("DIR", "The folder for the results. Default: pendula-COMMAND.")] = None
+    seed: Annotated[int, option("N", "The same seed gives the same numbers.", least=0)] = 0
+    workers: Annotated[int | None, option("N", "Threads. Default: all cores.", least=1)] = None
+    scheduler: Annotated[str | None, option("ADDRESS", "Compute on the Dask cluster with this scheduler.")] = None
 
     def folder_for(self, command: str) -> Path:
         return self.out or Path(f"pendula-{command}")

@@ -6,7 +6,7 @@ import typer
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags
-from pendula.cli.flags.shared import Initial, Population, Settings, number, pairs, values_by_name
+from pendula.cli.flags.shared import Initial, Population, Settings, number, option, pairs, values_by_name
 from pendula.cli.flags.tables import NetworkFlags
 from pendula.cli.model_source import SavedAway, saved_fit
 from pendula.errors import InputError
@@ -17,15 +17,9 @@ class SensitivityFlags:
     sensitivity: Annotated[
         bool, typer.Option("--sensitivity", help="Rank the parameters for R0, peak size, peak time and final size.")
     ] = False
-    days: Annotated[
-        float | None, typer.Option(metavar="N", help="For --sensitivity: the length of a run. Default: 365.")
-    ] = None
-    spread: Annotated[
-        float | None, typer.Option(metavar="SHARE", help="For --sensitivity: how far parameters vary. Default: 0.2.")
-    ] = None
-    samples: Annotated[
-        int | None, typer.Option(metavar="N", help="For --sensitivity: draws of the parameters. Default: 512.")
-    ] = None
+    days: Annotated[float | None, option("N", "For --sensitivity: the length of a run. Default: 365.")] = None
+    spread: Annotated[float | None, option("SHARE", "For --sensitivity: how far parameters vary. Default: 0.2.")] = None
+    samples: Annotated[int | None, option("N", "For --sensitivity: draws of the parameters. Default: 512.")] = None
 
     def options(self) -> dict[str, Any]:
         given = {name: value for name in ("days", "spread", "samples") if (value := getattr(self, name)) is not None}
@@ -41,16 +35,13 @@ def analyze(
     age_flags: AgeFlags,
     ranking: SensitivityFlags,
     run: RunFlags,
-    vary: Annotated[
-        str | None, typer.Option(metavar="NAME=LOW:HIGH", help="Follow the equilibria as this parameter varies.")
-    ] = None,
+    vary: Annotated[str | None, option("NAME=LOW:HIGH", "Follow the equilibria as this parameter varies.")] = None,
     settings: Settings = None,
     population: Population = None,
     initial: Initial = None,
     away: SavedAway = None,
     time: Annotated[
-        float | None,
-        typer.Option(metavar="T", help="When to read what changes over time. Default: 0, or a fit's latest values."),
+        float | None, option("T", "When to read what changes over time. Default: 0, or a fit's latest values.")
     ] = None,
 ) -> Outcome:
     """R0, thresholds, equilibria and their stability; on request bifurcations and sensitivity."""

@@ -4,16 +4,15 @@ from typing import Annotated
 
 import typer
 
+from pendula.cli.flags.shared import option
 from pendula.errors import InputError
 
 
 def app(
     port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The port; 0 takes any free one.")] = 8000,
-    host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to listen. Any other lets people in without a login.")
-    ] = "127.0.0.1",
+    host: Annotated[str, option("ADDRESS", "Where to listen. Any other lets people in without a login.")] = "127.0.0.1",
     allow_host: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Behind a proxy: the name that visitors type. Repeatable.")
+        list[str] | None, option("NAME", "Behind a proxy: the name that visitors type. Repeatable.")
     ] = None,
 ) -> None:
     """The web app: drop your tables in a browser, and explore them with sliders."""

@@ -9,7 +9,7 @@ from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.fits import SeriesFlags
 from pendula.cli.flags.forecasts import Horizon, Weights
 from pendula.cli.flags.refits import RefitFlags
-from pendula.cli.flags.shared import Away, Settings, values_by_name
+from pendula.cli.flags.shared import Away, Settings, option, values_by_name
 from pendula.cli.model_source import model_of, saved_fit
 
 
@@ -21,20 +21,16 @@ def backtest(
         str | None,
         typer.Option("--from", metavar="DATE", help="The first origin. Default: 52 in all, or 12 with --model."),
     ] = None,
-    until: Annotated[
-        str | None, typer.Option(metavar="DATE", help="The last origin. Default: a horizon before the cases end.")
-    ] = None,
+    until: Annotated[str | None, option("DATE", "The last origin. Default: a horizon before the cases end.")] = None,
     origins: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A table origin,as_of: each origin and the day whose counts it sees."),
+        Path | None, option("FILE", "A table origin,as_of: each origin and the day whose counts it sees.")
     ] = None,
     horizon: Horizon = 4,
     weights: Weights = None,
     settings: Settings = None,
     away: Away = 1 / 3,
     model: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Also score this built-in model or TOML file, fitted anew at each origin."),
+        str | None, option("NAME", "Also score this built-in model or TOML file, fitted anew at each origin.")
     ] = None,
     *,
     refit: RefitFlags,

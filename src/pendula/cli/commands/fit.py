@@ -5,7 +5,7 @@ import typer
 
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.fits import FitFlags, FreeFlags, LossFlag
-from pendula.cli.flags.shared import ModelArgument
+from pendula.cli.flags.shared import ModelArgument, option
 
 
 @command
@@ -16,17 +16,17 @@ def fit(
     run: RunFlags,
     method: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME",
-            help="least-squares (default), nelder-mead, dichotomy, global (default for random engines), bayes (the "
+        option(
+            "NAME",
+            "least-squares (default), nelder-mead, dichotomy, global (default for random engines), bayes (the "
             "posterior) or iterated-filtering (the maximum likelihood of a stochastic model).",
         ),
     ] = None,
     loss: LossFlag = "squares",
-    epsilon: Annotated[float | None, typer.Option(metavar="X", help="The precision at which the search stops.")] = None,
-    max_steps: Annotated[int | None, typer.Option(min=1, metavar="N", help="Give up after so many steps.")] = None,
-    starts: Annotated[int, typer.Option(min=1, metavar="N", help="Search from so many points.")] = 1,
-    runs: Annotated[int, typer.Option(min=1, metavar="N", help="Runs for each candidate, on a random engine.")] = 20,
+    epsilon: Annotated[float | None, option("X", "The precision at which the search stops.")] = None,
+    max_steps: Annotated[int | None, option("N", "Give up after so many steps.", least=1)] = None,
+    starts: Annotated[int, option("N", "Search from so many points.", least=1)] = 1,
+    runs: Annotated[int, option("N", "Runs for each candidate, on a random engine.", least=1)] = 20,
     report: Annotated[bool, typer.Option(help="Write report.html, with the curves and a projection.")] = True,
 ) -> Outcome:
     """Find the parameters with which a model matches the cases, and say how sure they are."""

@@ -8,7 +8,7 @@ from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
 from pendula.cli.flags.fits import SeriesFlags
 from pendula.cli.flags.forecasts import Horizon, HubFlags, Weights
-from pendula.cli.flags.shared import Covariates, Settings, Until, values_by_name
+from pendula.cli.flags.shared import Covariates, Settings, Until, option, values_by_name
 from pendula.cli.model_source import SavedAway, required_fit
 
 
@@ -20,18 +20,12 @@ def forecast(
     since: Annotated[str | None, typer.Option("--from", metavar="DATE", help="Leave out earlier cases.")] = None,
     until: Until = None,
     horizon: Horizon = 4,
-    samples: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Also write so many joint paths to samples.parquet.")
-    ] = None,
+    samples: Annotated[int | None, option("N", "Also write so many joint paths to samples.parquet.", least=1)] = None,
     weights: Weights = None,
     settings: Settings = None,
     away: SavedAway = None,
-    model: Annotated[
-        str | None, typer.Option(metavar="FIT", help="A saved fit to go on from, instead of the built-in forecast.")
-    ] = None,
-    runs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="For --model: runs behind the quantiles.")
-    ] = None,
+    model: Annotated[str | None, option("FIT", "A saved fit to go on from, instead of the built-in forecast.")] = None,
+    runs: Annotated[int | None, option("N", "For --model: runs behind the quantiles.", least=1)] = None,
     covariates: Covariates = None,
     *,
     engine: EngineFlags,

@@ -1,11 +1,9 @@
 from dataclasses import replace
 from typing import Annotated
 
-import typer
-
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.fits import FitFlags
-from pendula.cli.flags.shared import ModelArgument
+from pendula.cli.flags.shared import ModelArgument, option
 
 
 @command
@@ -14,12 +12,9 @@ def likelihood(
     setting: FitFlags,
     run: RunFlags,
     particles: Annotated[
-        int | None,
-        typer.Option(min=2, metavar="N", help="In each pass of the filter. Default: 2,000, or fewer for many regions."),
+        int | None, option("N", "In each pass of the filter. Default: 2,000, or fewer for many regions.", least=2)
     ] = None,
-    loss: Annotated[
-        str, typer.Option(metavar="NAME", help="poisson or negbin, for a model that declares no observations.")
-    ] = "negbin",
+    loss: Annotated[str, option("NAME", "poisson or negbin, for a model that declares no observations.")] = "negbin",
 ) -> Outcome:
     """Say how likely the data are under a model: exactly on the ODE, or by a particle filter."""
     from pendula.inference import likelihood_of

@@ -2,12 +2,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.comparison import ComparisonFlags
 from pendula.cli.flags.forecasts import Horizon, Weights
+from pendula.cli.flags.shared import option
 from pendula.cli.flags.tables import TableFlags
 from pendula.errors import InputError
 
@@ -23,10 +22,9 @@ def report(
     flags: ComparisonFlags,
     run: RunFlags,
     project: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="The tables as `check` wrote them. Repeat it for a bulletin of several."),
+        list[Path] | None, option("FILE", "The tables as `check` wrote them. Repeat it for a bulletin of several.")
     ] = None,
-    ages: Annotated[Path | None, typer.Option(metavar="FILE", help="Age groups, to report the cases by age.")] = None,
+    ages: Annotated[Path | None, option("FILE", "Age groups, to report the cases by age.")] = None,
     horizon: Horizon = 4,
     weights: Weights = None,
 ) -> Outcome:

@@ -1,13 +1,11 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
 from pendula.cli.flags.forecasts import Weights
-from pendula.cli.flags.shared import DateFlags, Initial, Population, Settings, values_by_name
+from pendula.cli.flags.shared import DateFlags, Initial, Population, Settings, option, values_by_name
 from pendula.cli.flags.tables import TableFlags
 from pendula.cli.model_source import SavedAway, saved_fit
 
@@ -20,22 +18,18 @@ def scenarios(
     date_flags: DateFlags,
     run: RunFlags,
     plan: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The measures, as TOML. Default: two scenarios, written out to copy from."),
+        Path | None, option("FILE", "The measures, as TOML. Default: two scenarios, written out to copy from.")
     ] = None,
-    until: Annotated[str | None, typer.Option(metavar="DATE", help="The last date of the cases to use.")] = None,
-    days: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Days ahead. Default: 28 with --cases, otherwise 365.")
-    ] = None,
+    until: Annotated[str | None, option("DATE", "The last date of the cases to use.")] = None,
+    days: Annotated[int | None, option("N", "Days ahead. Default: 28 with --cases, otherwise 365.", least=1)] = None,
     model: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="A built-in name, a TOML file or a saved fit. Needed without --cases."),
+        str | None, option("NAME", "A built-in name, a TOML file or a saved fit. Needed without --cases.")
     ] = None,
     weights: Weights = None,
     settings: Settings = None,
     population: Population = None,
     initial: Initial = None,
-    runs: Annotated[int | None, typer.Option(min=1, metavar="N", help="The runs behind the intervals.")] = None,
+    runs: Annotated[int | None, option("N", "The runs behind the intervals.", least=1)] = None,
     away: SavedAway = None,
 ) -> Outcome:
     """What would a measure change? Cases averted and the peak's shift, on the forecast, a model or a fit."""

@@ -9,7 +9,7 @@ from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.agents import InfectionFlags
 from pendula.cli.flags.changes import ChangeFlags
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
-from pendula.cli.flags.shared import DateFlags, Initial, ModelArgument, Population, Settings, values_by_name
+from pendula.cli.flags.shared import DateFlags, Initial, ModelArgument, Population, Settings, option, values_by_name
 from pendula.cli.flags.tables import NetworkFlags
 from pendula.cli.model_source import SavedAway, saved_fit
 from pendula.errors import InputError, require_known
@@ -17,11 +17,10 @@ from pendula.errors import InputError, require_known
 
 @dataclass(frozen=True)
 class OutputFlags:
-    record: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FLOW", help="Also write this flow, counted up from time 0. Repeatable."),
-    ] = None
-    format: Annotated[str, typer.Option(metavar="KIND", help="csv, parquet or netcdf.")] = "csv"
+    record: Annotated[list[str] | None, option("FLOW", "Also write this flow, counted up from time 0. Repeatable.")] = (
+        None
+    )
+    format: Annotated[str, option("KIND", "csv, parquet or netcdf.")] = "csv"
     quantiles: Annotated[bool, typer.Option("--quantiles", help="Keep the quantiles only, not every run.")] = False
     figures: Annotated[bool, typer.Option("--figures", help="Also draw the result, as SVG and PNG.")] = False
 
@@ -32,16 +31,14 @@ def simulate(
     network: NetworkFlags,
     population: Population = None,
     initial: Initial = None,
-    days: Annotated[int, typer.Option(min=0, metavar="N", help="How long to run, in the model's time unit.")] = 200,
+    days: Annotated[int, option("N", "How long to run, in the model's time unit.", least=0)] = 200,
     settings: Settings = None,
     *,
     changes: ChangeFlags,
     date_flags: DateFlags,
     away: SavedAway = None,
     age_flags: AgeFlags,
-    runs: Annotated[
-        int, typer.Option(min=1, metavar="N", help="How many runs, each with its own luck, or draw of a fit.")
-    ] = 1,
+    runs: Annotated[int, option("N", "How many runs, each with its own luck, or draw of a fit.", least=1)] = 1,
     engine_flags: EngineFlags,
     output: OutputFlags,
     tracing: InfectionFlags,

@@ -5,6 +5,7 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
+from pendula.cli.flags.shared import option
 from pendula.studies import STUDIES
 
 
@@ -12,7 +13,7 @@ from pendula.studies import STUDIES
 def study(
     name: Annotated[str, typer.Argument(metavar="NAME", help=", ".join(STUDIES))],
     run: RunFlags,
-    data: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder with the study's observations.")] = None,
+    data: Annotated[Path | None, option("DIR", "The folder with the study's observations.")] = None,
 ) -> Outcome:
     """Run a published study and show its figures beside ours."""
     return Outcome.of(pendula.study(name, data, seed=run.seed))

@@ -5,28 +5,25 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
+from pendula.cli.flags.shared import option
 from pendula.errors import InputError
 
 if TYPE_CHECKING:
     from pendula.engines import Agents, Engine, Setup
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Agents")
-
-
 @dataclass(frozen=True)
 class AgentFlags:
     structure: Annotated[
-        str | None, _option("NAME", "Who meets whom: mixed (the default), places (homes, classes, work) or lattice.")
+        str | None, option("NAME", "Who meets whom: mixed (the default), places (homes, classes, work) or lattice.")
     ] = None
-    places: Annotated[int | None, _option("N", "The number of places; scales their three sizes alike.")] = None
-    home_size: Annotated[float | None, _option("PEOPLE", "The mean size of a home. Default: 3.")] = None
-    class_size: Annotated[float | None, _option("PEOPLE", "The mean size of a class. Default: 25.")] = None
-    workplace_size: Annotated[float | None, _option("PEOPLE", "The mean size of a workplace. Default: 15.")] = None
-    community: Annotated[float | None, _option("SHARE", "Contacts made outside one's places. Default: 0.")] = None
-    neighbourhood: Annotated[str | None, _option("NAME", "On the lattice: moore (the default) or von-neumann.")] = None
-    radius: Annotated[int | None, _option("SITES", "How far the neighbourhood reaches. Default: 1.")] = None
+    places: Annotated[int | None, option("N", "The number of places; scales their three sizes alike.")] = None
+    home_size: Annotated[float | None, option("PEOPLE", "The mean size of a home. Default: 3.")] = None
+    class_size: Annotated[float | None, option("PEOPLE", "The mean size of a class. Default: 25.")] = None
+    workplace_size: Annotated[float | None, option("PEOPLE", "The mean size of a workplace. Default: 15.")] = None
+    community: Annotated[float | None, option("SHARE", "Contacts made outside one's places. Default: 0.")] = None
+    neighbourhood: Annotated[str | None, option("NAME", "On the lattice: moore (the default) or von-neumann.")] = None
+    radius: Annotated[int | None, option("SITES", "How far the neighbourhood reaches. Default: 1.")] = None
 
     @property
     def given(self) -> dict[str, Any]:
@@ -44,10 +41,7 @@ class AgentFlags:
 @dataclass(frozen=True)
 class InfectionFlags:
     infections: Annotated[
-        bool,
-        typer.Option(
-            "--infections", help="Write who infected whom, when and where, in run 0.", rich_help_panel="Agents"
-        ),
+        bool, typer.Option("--infections", help="Write who infected whom, when and where, in run 0.")
     ] = False
 
     def files(self, engine: "Engine", setup: "Setup") -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pendula.cli.flags.shared import number, values_by_name
+from pendula.cli.flags.shared import number, option, values_by_name
 from pendula.errors import InputError, require_known
 
 if TYPE_CHECKING:
@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 class ChangeFlags:
     change: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="DAY:NAME=VALUE", help="A parameter from that day on, like 30:beta=0.2 or with @REGION. Repeatable."
-        ),
+        option("DAY:NAME=VALUE", "A parameter from that day on, like 30:beta=0.2 or with @REGION. Repeatable."),
     ] = None
     smooth: Annotated[
         bool, typer.Option("--smooth", help="Move in a straight line from each value to the next change.")

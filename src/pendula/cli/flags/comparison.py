@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pendula.cli.flags.fits import LossFlag
-from pendula.cli.flags.shared import Away, Settings, SpanFlags
+from pendula.cli.flags.shared import Away, Settings, SpanFlags, option
 from pendula.cli.model_source import model_and_parameters
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class ComparisonFlags(SpanFlags):
     model: Annotated[str, typer.Option("--model", metavar="MODEL", help="The model to fit: a name or a file.")] = "sir"
-    r0: Annotated[float | None, typer.Option(metavar="X", help="Add the scenario 'fixed', with this R0.")] = None
+    r0: Annotated[float | None, option("X", "Add the scenario 'fixed', with this R0.")] = None
     settings: Settings = None
     loss: LossFlag = "squares"
     away: Away = 1 / 3

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pendula.cli.flags.agents import AgentFlags
+from pendula.cli.flags.shared import option
 from pendula.errors import InputError, require_known
 
 if TYPE_CHECKING:
@@ -24,23 +25,20 @@ _TAKES = {
 
 @dataclass(frozen=True)
 class EngineFlags:
-    engine: Annotated[
-        str | None, typer.Option(metavar="NAME", help="ode, stochastic, agents or net-flow. Default: ode, or a fit's.")
-    ] = None
+    engine: Annotated[str | None, option("NAME", "ode, stochastic, agents or net-flow. Default: ode, or a fit's.")] = (
+        None
+    )
     solver: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME",
-            help="For ode: adaptive (default), stiff, rk4 or exponential-euler. For stochastic: auto (default), "
+        option(
+            "NAME",
+            "For ode: adaptive (default), stiff, rk4 or exponential-euler. For stochastic: auto (default), "
             "exact or leaps.",
         ),
     ] = None
-    tolerance: Annotated[
-        float | None, typer.Option(metavar="X", help="The relative error of a step, for adaptive and stiff.")
-    ] = None
+    tolerance: Annotated[float | None, option("X", "The relative error of a step, for adaptive and stiff.")] = None
     step: Annotated[
-        float | None,
-        typer.Option(metavar="DAYS", help="A fixed step, for rk4, exponential-euler, stochastic and agents."),
+        float | None, option("DAYS", "A fixed step, for rk4, exponential-euler, stochastic and agents.")
     ] = None
     agents: AgentFlags = AgentFlags()  # noqa: RUF009 - frozen
 
@@ -78,16 +76,11 @@ class EngineFlags:
 @dataclass(frozen=True)
 class AgeFlags:
     ages: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE", help="Age groups: their sizes, perhaps by region, and optionally contact factors."
-        ),
+        Path | None, option("FILE", "Age groups: their sizes, perhaps by region, and optionally contact factors.")
     ] = None
     age_contacts: Annotated[
         list[Path] | None,
-        typer.Option(
-            metavar="[NAME=]FILE", help="How often each age group meets each other. Repeat it for layers: school=FILE."
-        ),
+        option("[NAME=]FILE", "How often each age group meets each other. Repeat it for layers: school=FILE."),
     ] = None
     contacts_as_published: Annotated[
         bool, typer.Option("--contacts-as-published", help="Do not rescale them, so that beta is per contact.")

@@ -17,6 +17,7 @@ from pendula.cli.flags.shared import (
     Settings,
     SpanFlags,
     number,
+    option,
     pairs,
     values_by_name,
 )
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from pendula.inference import SavedFit, Specification
 
 
-LossFlag = Annotated[str, typer.Option(metavar="NAME", help="squares, poisson or negbin (negative binomial).")]
+LossFlag = Annotated[str, option("NAME", "squares, poisson or negbin (negative binomial).")]
 
 
 def _names(text: str | None) -> list[str]:
@@ -41,30 +42,24 @@ def _names(text: str | None) -> list[str]:
 class FreeFlags:
     free: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAMES",
-            help="What to fit, as in beta,gamma: parameters, compartments (their initial values), reporting, or an "
+        option(
+            "NAMES",
+            "What to fit, as in beta,gamma: parameters, compartments (their initial values), reporting, or an "
             "engine's setting; severe@65+ for one age group. Default: the parameter of transmission.",
         ),
     ] = None
-    bounds: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=LOW:HIGH", help="Where to look for a value. Repeatable.")
-    ] = None
-    by_region: Annotated[str | None, typer.Option(metavar="NAMES", help="Fit these for each region.")] = None
-    over_time: Annotated[str | None, typer.Option(metavar="NAMES", help="Let these change over time.")] = None
-    walk: Annotated[
-        str | None, typer.Option(metavar="NAMES", help="Let these follow a random walk by weeks, of a fitted size.")
-    ] = None
+    bounds: Annotated[list[str] | None, option("NAME=LOW:HIGH", "Where to look for a value. Repeatable.")] = None
+    by_region: Annotated[str | None, option("NAMES", "Fit these for each region.")] = None
+    over_time: Annotated[str | None, option("NAMES", "Let these change over time.")] = None
+    walk: Annotated[str | None, option("NAMES", "Let these follow a random walk by weeks, of a fitted size.")] = None
     pool: Annotated[
-        str | None,
-        typer.Option(metavar="NAMES", help="Let these differ by region around a common value, by a fitted spread."),
+        str | None, option("NAMES", "Let these differ by region around a common value, by a fitted spread.")
     ] = None
     changes: Annotated[
-        str | None,
-        typer.Option(metavar="N|DATES", help="For --over-time (default 14) or --walk (7): every N days, or on dates."),
+        str | None, option("N|DATES", "For --over-time (default 14) or --walk (7): every N days, or on dates.")
     ] = None
     smooth: Annotated[bool, typer.Option("--smooth", help="Over time, straight lines instead of steps.")] = False
-    integer: Annotated[str | None, typer.Option(metavar="NAMES", help="Keep these to whole numbers.")] = None
+    integer: Annotated[str | None, option("NAMES", "Keep these to whole numbers.")] = None
 
     def under(self, project: Path | None) -> "FreeFlags":
         """With the project's `walk` and `pool`, unless these flags are given."""
@@ -134,9 +129,9 @@ class SeriesFlags:
     population: Population = None
     observe: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAMES",
-            help="The observation, compartment or flow that --cases counts, then that of each --series. With "
+        option(
+            "NAMES",
+            "The observation, compartment or flow that --cases counts, then that of each --series. With "
             "--population they "
             "may instead be columns of --cases: I,R or I=ill,R=recovered.",
         ),
@@ -230,9 +225,7 @@ class FitFlags:
     settings: Settings = None
     initial: Initial = None
     away: Away = 1 / 3
-    time_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Read the model's rates as per day, week, month or year.")
-    ] = None
+    time_unit: Annotated[str | None, option("UNIT", "Read the model's rates as per day, week, month or year.")] = None
 
     def read(self, source: str, seed: int) -> "Specification":
         from pendula.engines import Setting

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
 from pendula.cli.flags.fits import FreeFlags
-from pendula.cli.flags.shared import DateFlags, Initial
+from pendula.cli.flags.shared import DateFlags, Initial, option
 from pendula.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,13 +14,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class RefitFlags:
-    window: Annotated[
-        int | None, typer.Option(metavar="DAYS", help="Each fit's span. Default: 56, or all if a start is given.")
-    ] = None
+    window: Annotated[int | None, option("DAYS", "Each fit's span. Default: 56, or all if a start is given.")] = None
     unknowns: FreeFlags
-    method: Annotated[str | None, typer.Option(metavar="NAME", help="As in fit. Default: least-squares.")] = None
-    loss: Annotated[str | None, typer.Option(metavar="NAME", help="As in fit. Default: negbin.")] = None
-    max_steps: Annotated[int | None, typer.Option(min=1, metavar="N", help="Each fit gives up after so many.")] = None
+    method: Annotated[str | None, option("NAME", "As in fit. Default: least-squares.")] = None
+    loss: Annotated[str | None, option("NAME", "As in fit. Default: negbin.")] = None
+    max_steps: Annotated[int | None, option("N", "Each fit gives up after so many.", least=1)] = None
     initial: Initial = None
     date_flags: DateFlags
     engine_flags: EngineFlags

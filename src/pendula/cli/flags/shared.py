@@ -13,6 +13,12 @@ from pendula.errors import InputError
 if TYPE_CHECKING:
     from pendula.data import Regions
 
+
+def option(metavar: str, about: str, least: int | None = None) -> Any:
+    """A flag with a value, for `Annotated`."""
+    return typer.Option(metavar=metavar, help=about, min=least)
+
+
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A TOML file or a built-in name; see `pendula models`.")
 ]
@@ -35,31 +41,28 @@ Settings = Annotated[
 ]
 Initial = Annotated[
     list[str] | None,
-    typer.Option(
-        metavar="NAME=PEOPLE",
-        help="I=10 in each region, or I@REGION=10, I@AGE=10, I@REGION@AGE=10; the rest start in S. Repeatable.",
+    option(
+        "NAME=PEOPLE",
+        "I=10 in each region, or I@REGION=10, I@AGE=10, I@REGION@AGE=10; the rest start in S. Repeatable.",
     ),
 ]
 Covariates = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="A table date, perhaps region and age, and a column for each parameter it sets."),
+    Path | None, option("FILE", "A table date, perhaps region and age, and a column for each parameter it sets.")
 ]
-Until = Annotated[str | None, typer.Option(metavar="DATE", help="The last day of data to use. Default: the last date.")]
-Population = Annotated[float | None, typer.Option(metavar="N", help="The people of one closed region.")]
+Until = Annotated[str | None, option("DATE", "The last day of data to use. Default: the last date.")]
+Population = Annotated[float | None, option("N", "The people of one closed region.")]
 
 
 @dataclass(frozen=True)
 class SpanFlags:
     since: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first date to use.")] = None
-    until: Annotated[str | None, typer.Option(metavar="DATE", help="The last date to use.")] = None
+    until: Annotated[str | None, option("DATE", "The last date to use.")] = None
 
 
 @dataclass(frozen=True)
 class DateFlags:
     covariates: Covariates = None
-    time_zero: Annotated[
-        str | None, typer.Option(metavar="DATE", help="The day at whose end t is 0 and --initial holds.")
-    ] = None
+    time_zero: Annotated[str | None, option("DATE", "The day at whose end t is 0 and --initial holds.")] = None
 
 
 def pairs(texts: Sequence[str] | None, flag: str, example: str) -> list[tuple[str, str]]:

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pendula.cli.flags.shared import pairs
+from pendula.cli.flags.shared import option, pairs
 from pendula.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,44 +17,40 @@ if TYPE_CHECKING:
     from pendula.io import Request
 
 
-def _option(metavar: str, about: str) -> Any:
-    return typer.Option(metavar=metavar, help=about)
-
-
 @dataclass(frozen=True)
 class NetworkFlags:
     """For commands that need no cases."""
 
     project: Annotated[
-        Path | None, _option("FILE", "The tables and how to read them, as `check` wrote it. Other flags win.")
+        Path | None, option("FILE", "The tables and how to read them, as `check` wrote it. Other flags win.")
     ] = None
-    regions: Annotated[Path | None, _option("FILE", "Region ids and populations.")] = None
+    regions: Annotated[Path | None, option("FILE", "Region ids and populations.")] = None
     commuters: Annotated[
-        Path | None, _option("FILE", "Who lives where and works where. Or 'gravity', to model that from the places.")
+        Path | None, option("FILE", "Who lives where and works where. Or 'gravity', to model that from the places.")
     ] = None
-    mobility: Annotated[Path | None, _option("FILE", "A table date,factor, perhaps with region: commuting by day.")] = (
+    mobility: Annotated[Path | None, option("FILE", "A table date,factor, perhaps with region: commuting by day.")] = (
         None
     )
-    shapes: Annotated[Path | None, _option("FILE", "Outlines: GeoJSON, TopoJSON or a shapefile.")] = None
+    shapes: Annotated[Path | None, option("FILE", "Outlines: GeoJSON, TopoJSON or a shapefile.")] = None
     columns: Annotated[
         list[str] | None,
-        _option(
+        option(
             "ROLE=NAME,...",
             "Name columns. Roles: date, region, cases, age, as_of, reported; id, name, population, latitude, "
             "longitude; origin, destination, commuters. For one series: SERIES:ROLE=NAME.",
         ),
     ] = None
-    sheet: Annotated[list[str] | None, _option("NAME", "A workbook's sheet or a zip's file. Repeatable.")] = None
+    sheet: Annotated[list[str] | None, option("NAME", "A workbook's sheet or a zip's file. Repeatable.")] = None
     where: Annotated[
-        list[str] | None, _option("COLUMN=VALUE", "Keep these rows; with != leave them out. Repeatable.")
+        list[str] | None, option("COLUMN=VALUE", "Keep these rows; with != leave them out. Repeatable.")
     ] = None
     aliases: Annotated[
-        list[Path] | None, _option("FILE|NAME=ID", "Other names for regions: a table alias,id, or pairs. Repeatable.")
+        list[Path] | None, option("FILE|NAME=ID", "Other names for regions: a table alias,id, or pairs. Repeatable.")
     ] = None
     merge: Annotated[
-        list[Path] | None, _option("FILE|ID=INTO", "Regions to add up: a table id,into, or pairs. Repeatable.")
+        list[Path] | None, option("FILE|ID=INTO", "Regions to add up: a table id,into, or pairs. Repeatable.")
     ] = None
-    merge_prefix: Annotated[int | None, _option("N", "Add up regions whose ids share their first N characters.")] = None
+    merge_prefix: Annotated[int | None, option("N", "Add up regions whose ids share their first N characters.")] = None
     drop_unmatched: Annotated[
         bool, typer.Option("--drop-unmatched", help="Leave out rows of regions that have no population.")
     ] = False
@@ -62,14 +58,14 @@ class NetworkFlags:
         bool, typer.Option("--drop-withheld", help="Leave out flows of commuters that have no number.")
     ] = False
     population_unit: Annotated[
-        list[str] | None, _option("people|thousands|millions", "What the populations are in, if no header says.")
+        list[str] | None, option("people|thousands|millions", "What the populations are in, if no header says.")
     ] = None
     commuter_unit: Annotated[
-        list[str] | None, _option("people|thousands", "What the commuters are in, if no header says.")
+        list[str] | None, option("people|thousands", "What the commuters are in, if no header says.")
     ] = None
-    dates: Annotated[list[str] | None, _option("dmy|mdy|ymd", "The order in dates like 03/04/2021.")] = None
-    decimal: Annotated[list[str] | None, _option("point|comma", "The decimal mark in numbers like 1.234.")] = None
-    encoding: Annotated[list[str] | None, _option("NAME", "The encoding of files that are not UTF-8, like cp1250.")] = (
+    dates: Annotated[list[str] | None, option("dmy|mdy|ymd", "The order in dates like 03/04/2021.")] = None
+    decimal: Annotated[list[str] | None, option("point|comma", "The decimal mark in numbers like 1.234.")] = None
+    encoding: Annotated[list[str] | None, option("NAME", "The encoding of files that are not UTF-8, like cp1250.")] = (
         None
     )
 
@@ -109,20 +105,20 @@ class _CaseFiles:
     """A class of its own, so that help lists the files first."""
 
     cases: Annotated[
-        Path | None, _option("[NAME=]FILE", "Cases by date and region, or a folder of dated downloads.")
+        Path | None, option("[NAME=]FILE", "Cases by date and region, or a folder of dated downloads.")
     ] = None
     series: Annotated[
-        list[Path] | None, _option("[NAME=]FILE", "A further series, such as deaths or emergency visits. Repeatable.")
+        list[Path] | None, option("[NAME=]FILE", "A further series, such as deaths or emergency visits. Repeatable.")
     ] = None
     disease: Annotated[
-        str | None, _option("NAME", "For titles. A known one, like influenza or measles, brings its generation time.")
+        str | None, option("NAME", "For titles. A known one, like influenza or measles, brings its generation time.")
     ] = None
-    generation_time: Annotated[float | None, _option("DAYS", "From one infection to the next, on average.")] = None
+    generation_time: Annotated[float | None, option("DAYS", "From one infection to the next, on average.")] = None
     stay: Annotated[
-        str | None, _option("DISTRIBUTION", "For admissions: the days in hospital, like 'gamma(6, 4)'. Gives beds.")
+        str | None, option("DISTRIBUTION", "For admissions: the days in hospital, like 'gamma(6, 4)'. Gives beds.")
     ] = None
     thresholds: Annotated[
-        Path | None, _option("FILE", "Your own levels: a table region,epidemic,medium,high,very_high.")
+        Path | None, option("FILE", "Your own levels: a table region,epidemic,medium,high,very_high.")
     ] = None
 
 
@@ -130,30 +126,30 @@ class _CaseFiles:
 class TableFlags(NetworkFlags, _CaseFiles):
     counts: Annotated[
         list[str] | None,
-        _option(
+        option(
             "[NAME=]KIND",
             "What the values are: new (default), cumulative, incidence7, sum7, prevalence, percent or level. This and "
             "the other flags for reading are for one series if given like deaths=cumulative. Repeatable.",
         ),
     ] = None
     layout: Annotated[
-        list[str] | None, _option("long|wide|line-list", "The cases' form. Wide has a column for each region or date.")
+        list[str] | None, option("long|wide|line-list", "The cases' form. Wide has a column for each region or date.")
     ] = None
-    start: Annotated[list[str] | None, _option("DATE", "The first date of a file without dates.")] = None
+    start: Annotated[list[str] | None, option("DATE", "The first date of a file without dates.")] = None
     weeks: Annotated[
         list[str] | None,
-        _option("KIND", "Numbered weeks: iso, or the US's mmwr. Dated weeks: starting or ending on their date."),
+        option("KIND", "Numbered weeks: iso, or the US's mmwr. Dated weeks: starting or ending on their date."),
     ] = None
-    absent: Annotated[list[str] | None, _option("missing|zero", "What a date and region without a row mean.")] = None
-    missing: Annotated[list[str] | None, _option("MARK", "A further mark for a missing value. Repeatable.")] = None
-    as_of: Annotated[str | None, _option("DATE", "Use only what was known then. Default: the latest release.")] = None
+    absent: Annotated[list[str] | None, option("missing|zero", "What a date and region without a row mean.")] = None
+    missing: Annotated[list[str] | None, option("MARK", "A further mark for a missing value. Repeatable.")] = None
+    as_of: Annotated[str | None, option("DATE", "Use only what was known then. Default: the latest release.")] = None
     delay: Annotated[
-        list[str] | None, _option("DISTRIBUTION", "Without releases: the reporting delay in days, like 'gamma(5, 3)'.")
+        list[str] | None, option("DISTRIBUTION", "Without releases: the reporting delay in days, like 'gamma(5, 3)'.")
     ] = None
     incomplete: Annotated[
-        list[str] | None, _option("DAYS", "Without releases: the last days to distrust. 0: all are complete.")
+        list[str] | None, option("DAYS", "Without releases: the last days to distrust. 0: all are complete.")
     ] = None
-    holidays: Annotated[str | None, _option("CODE", "The public holidays that reports follow, like DE-RP.")] = None
+    holidays: Annotated[str | None, option("CODE", "The public holidays that reports follow, like DE-RP.")] = None
 
 
 def _file_or_pairs(words: Iterable[str | Path], flag: str) -> Path | dict[str, str] | None:
