@@ -2,27 +2,16 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Any
 
 import pendula
-from pendula.cli.flags.shared import number, values_by_name
+from pendula.cli.flags.shared import values_by_name
 from pendula.errors import InputError
 
 if TYPE_CHECKING:
     from pendula.data import Regions
     from pendula.inference import SavedFit
     from pendula.model import Model
-
-SavedAway = Annotated[
-    float | None,
-    typer.Option(
-        metavar="SHARE",
-        parser=lambda text: number(str(text), "the share"),
-        help="The share of the day a commuter spends at work. Default: 1/3, or that of a saved fit.",
-    ),
-]
 
 
 def saved_fit(source: str) -> "SavedFit | None":

@@ -6,9 +6,17 @@ import typer
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags
-from pendula.cli.flags.shared import Initial, Population, Settings, number, option, pairs, values_by_name
+from pendula.cli.flags.shared import (
+    Initial,
+    Population,
+    SavedAway,
+    Settings,
+    named_range,
+    option,
+    values_by_name,
+)
 from pendula.cli.flags.tables import NetworkFlags
-from pendula.cli.model_source import SavedAway, saved_fit
+from pendula.cli.model_source import saved_fit
 from pendula.errors import InputError
 
 
@@ -47,7 +55,7 @@ def analyze(
     """R0, thresholds, equilibria and their stability; on request bifurcations and sensitivity."""
     from pendula.engines import Setting
 
-    varied, options, saved = None if vary is None else _range(vary), ranking.options(), saved_fit(model)
+    varied, options, saved = None if vary is None else named_range(vary, "--vary"), ranking.options(), saved_fit(model)
     tables = network.read(saved.regions if saved and population is None else None)
     if tables.regions is not None and population is not None:
         raise InputError("--regions and --population both say how many people there are. Keep one.")
@@ -81,11 +89,3 @@ def analyze(
     from pendula.views import analysis_page
 
     return Outcome.of(analysis_page(analysis, branches, ranked), notes)
-
-
-def _range(text: str) -> tuple[str, tuple[float, float]]:
-    [(name, ends)] = pairs([text], "--vary", "beta=0.1:0.3")
-    if ends.count(":") != 1:
-        raise InputError(f"--vary {text}: this is not NAME=LOW:HIGH. Write it like --vary {name}=0.1:0.3.")
-    low, high = (number(end, f"--vary {name}") for end in ends.split(":"))
-    return name, (low, high)

@@ -8,8 +8,8 @@ from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
 from pendula.cli.flags.fits import SeriesFlags
 from pendula.cli.flags.forecasts import Horizon, HubFlags, Weights
-from pendula.cli.flags.shared import Covariates, Settings, Until, option, values_by_name
-from pendula.cli.model_source import SavedAway, required_fit
+from pendula.cli.flags.shared import Covariates, SavedAway, Settings, Until, option, values_by_name
+from pendula.cli.model_source import required_fit
 
 
 @command

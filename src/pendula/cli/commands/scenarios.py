@@ -5,9 +5,9 @@ import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
 from pendula.cli.flags.forecasts import Weights
-from pendula.cli.flags.shared import DateFlags, Initial, Population, Settings, option, values_by_name
+from pendula.cli.flags.shared import DateFlags, Initial, Population, SavedAway, Settings, option, values_by_name
 from pendula.cli.flags.tables import TableFlags
-from pendula.cli.model_source import SavedAway, saved_fit
+from pendula.cli.model_source import saved_fit
 
 
 @command

@@ -9,9 +9,18 @@ from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.agents import InfectionFlags
 from pendula.cli.flags.changes import ChangeFlags
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
-from pendula.cli.flags.shared import DateFlags, Initial, ModelArgument, Population, Settings, option, values_by_name
+from pendula.cli.flags.shared import (
+    DateFlags,
+    Initial,
+    ModelArgument,
+    Population,
+    SavedAway,
+    Settings,
+    option,
+    values_by_name,
+)
 from pendula.cli.flags.tables import NetworkFlags
-from pendula.cli.model_source import SavedAway, saved_fit
+from pendula.cli.model_source import saved_fit
 from pendula.errors import InputError, require_known
 
 

@@ -1,6 +1,5 @@
 """The flags that say what to fit, and to what."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,9 +15,10 @@ from pendula.cli.flags.shared import (
     Population,
     Settings,
     SpanFlags,
+    named_range,
+    names_in_list,
     number,
     option,
-    pairs,
     values_by_name,
 )
 from pendula.cli.flags.tables import TableFlags
@@ -31,11 +31,6 @@ if TYPE_CHECKING:
 
 
 LossFlag = Annotated[str, option("NAME", "squares, poisson or negbin (negative binomial).")]
-
-
-def _names(text: str | None) -> list[str]:
-    """A comma within brackets, as in I[new,none], divides nothing."""
-    return [name.strip() for name in re.split(r",(?![^\[\]]*\])", text or "") if name.strip()]
 
 
 @dataclass(frozen=True)
@@ -75,14 +70,18 @@ class FreeFlags:
         """A name in one of the other flags is free without being repeated in --free."""
         from pendula.inference import frees_of
 
-        by_region, over_time, integer = _names(self.by_region), _names(self.over_time), _names(self.integer)
-        walk, pool = _names(self.walk), _names(self.pool)
+        by_region, over_time, integer = (
+            names_in_list(self.by_region),
+            names_in_list(self.over_time),
+            names_in_list(self.integer),
+        )
+        walk, pool = names_in_list(self.walk), names_in_list(self.pool)
         if not (over_time or walk) and (self.changes is not None or self.smooth):
             raise InputError("--changes and --smooth need something to change. Add --over-time beta.")
-        names = list(dict.fromkeys([*_names(self.free), *by_region, *over_time, *walk, *pool, *integer]))
+        names = list(dict.fromkeys([*names_in_list(self.free), *by_region, *over_time, *walk, *pool, *integer]))
         if self.free is None and not names:
             names = [free.name for free in frees_of(model, None)]
-        bounds = {name: _range(name, text) for name, text in pairs(self.bounds, "--bounds", "beta=0:5")}
+        bounds = dict(named_range(text, "--bounds") for text in self.bounds or ())
         for name in bounds:
             require_known(name, names, "free, so --bounds does not apply to it")
         return [
@@ -101,14 +100,7 @@ class FreeFlags:
 
     def _changes(self) -> float | list[str]:
         text = self.changes or "14"
-        return _names(text) if "-" in text[1:] else number(text, "--changes")
-
-
-def _range(name: str, text: str) -> tuple[float, float]:
-    low, colon, high = text.partition(":")
-    if not colon:
-        raise InputError(f"--bounds {name}={text}: this is not a range. Write it like --bounds {name}=0:5.")
-    return number(low, f"--bounds {name}"), number(high, f"--bounds {name}")
+        return names_in_list(text) if "-" in text[1:] else number(text, "--changes")
 
 
 def _as_one(series: "Series", region: str) -> "Series":
@@ -141,7 +133,7 @@ class SeriesFlags:
         """With the series under the names that --observe gives them."""
         from pendula.model import summands
 
-        wanted = [name.partition("=") for name in _names(self.observe)]
+        wanted = [name.partition("=") for name in names_in_list(self.observe)]
         names, files = [name for name, _, _ in wanted], self.tables.series or []
         if len(set(names)) < len(names):
             raise InputError(f"--observe {self.observe} names a series twice. Name each once.")

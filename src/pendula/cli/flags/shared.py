@@ -1,6 +1,7 @@
 """Flags that several commands share, and the reading of NAME=VALUE."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,17 +20,17 @@ def option(metavar: str, about: str, least: int | None = None) -> Any:
     return typer.Option(metavar=metavar, help=about, min=least)
 
 
+def _share(text: object) -> float:
+    return number(str(text), "the share")
+
+
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A TOML file or a built-in name; see `pendula models`.")
 ]
-Away = Annotated[
-    float,
-    typer.Option(
-        metavar="SHARE",
-        show_default="1/3",
-        parser=lambda text: number(str(text), "the share"),
-        help="The share of the day a commuter spends at work.",
-    ),
+_AWAY = "The share of the day a commuter spends at work."
+Away = Annotated[float, typer.Option(metavar="SHARE", show_default="1/3", parser=_share, help=_AWAY)]
+SavedAway = Annotated[
+    float | None, typer.Option(metavar="SHARE", parser=_share, help=f"{_AWAY} Default: 1/3, or that of a saved fit.")
 ]
 Settings = Annotated[
     list[str] | None,
@@ -86,6 +87,19 @@ def number(text: str, place: str) -> float:
     if not math.isfinite(value):
         raise InputError(f"{place}: '{text}' is not a number. Write it with a decimal point, like 0.25.")
     return value
+
+
+def named_range(text: str, flag: str) -> tuple[str, tuple[float, float]]:
+    [(name, ends)] = pairs([text], flag, "beta=0.1:0.5")
+    if ends.count(":") != 1:
+        raise InputError(f"{flag} {text}: this is not a range NAME=LOW:HIGH. Write it like {flag} {name}=0.1:0.5.")
+    low, high = (number(end, f"{flag} {name}") for end in ends.split(":"))
+    return name, (low, high)
+
+
+def names_in_list(text: str | None) -> list[str]:
+    """A comma within brackets, as in I[new,none], divides nothing."""
+    return [name.strip() for name in re.split(r",(?![^\[\]]*\])", text or "") if name.strip()]
 
 
 def values_by_name(texts: Sequence[str] | None, flag: str, regions: "Regions") -> dict[str, Any]:
