@@ -115,7 +115,7 @@ def test_a_flag_that_cannot_apply_is_refused(cli, flags, message):
 
 
 def test_a_population_beside_regions_is_refused(cli, network):
-    assert "Leave one out" in cli(*ONE_REGION, *network).stderr
+    assert "Keep one" in cli(*ONE_REGION, *network).stderr
 
 
 def test_names_with_commas_keep_their_columns(cli, tmp_path):

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import pendula
 from pendula.cli.flags.shared import values_by_name
+from pendula.cli.flags.tables import NetworkFlags
 from pendula.errors import InputError
 
 if TYPE_CHECKING:
-    from pendula.data import Regions
+    from pendula.data import Regions, Tables
     from pendula.inference import SavedFit
     from pendula.model import Model
 
@@ -42,3 +43,14 @@ def model_and_parameters(
     if saved is None:
         return pendula.load_model(source), given
     return saved.model, saved.parameters_under(given, Setting(regions))
+
+
+def tables_and_regions(
+    files: NetworkFlags, fit: "SavedFit | None", population: float | None
+) -> tuple["Tables", "Regions | None"]:
+    """The regions are those of the tables, or else of the fit. There are none with --population."""
+    fitted = fit.regions if fit and population is None else None
+    tables = files.read(fitted)
+    if tables.regions is not None and population is not None:
+        raise InputError("--regions and --population both say how many people there are. Keep one.")
+    return tables, tables.regions or fitted

@@ -16,7 +16,7 @@ from pendula.cli.flags.shared import (
     values_by_name,
 )
 from pendula.cli.flags.tables import NetworkFlags
-from pendula.cli.model_source import saved_fit
+from pendula.cli.model_source import saved_fit, tables_and_regions
 from pendula.errors import InputError
 
 
@@ -56,11 +56,8 @@ def analyze(
     from pendula.engines import Setting
 
     varied, options, saved = None if vary is None else named_range(vary, "--vary"), ranking.options(), saved_fit(model)
-    tables = network.read(saved.regions if saved and population is None else None)
-    if tables.regions is not None and population is not None:
-        raise InputError("--regions and --population both say how many people there are. Keep one.")
-    people, notes = tables.regions or population, list(tables.notes)
-    regions = tables.regions or (saved.regions if saved and population is None else pendula.Regions.single(1))
+    tables, regions = tables_and_regions(network, saved, population)
+    people, notes, regions = tables.regions or population, tables.notes, regions or pendula.Regions.single(1)
     setting = Setting(people, tables.commuting, away, age_flags.read(project=None if saved else network.project))
     definition = saved.model if saved else pendula.load_model(model)
     parameters, start = values_by_name(settings, "--set", regions), values_by_name(initial, "--initial", regions)

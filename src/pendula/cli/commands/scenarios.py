@@ -7,7 +7,7 @@ from pendula.cli.flags.engines import AgeFlags, EngineFlags
 from pendula.cli.flags.forecasts import Weights
 from pendula.cli.flags.shared import DateFlags, Initial, Population, SavedAway, Settings, option, values_by_name
 from pendula.cli.flags.tables import TableFlags
-from pendula.cli.model_source import saved_fit
+from pendula.cli.model_source import saved_fit, tables_and_regions
 
 
 @command
@@ -36,8 +36,8 @@ def scenarios(
     from pendula.views import scenario_page
 
     measures, fit = None if plan is None else pendula.load_plan(plan), saved_fit(model) if model else None
-    tables = files.read(fit.regions if fit and population is None else None)
-    regions = tables.regions or (fit.regions if fit and population is None else pendula.Regions.single(1))
+    tables, regions = tables_and_regions(files, fit, population)
+    regions = regions or pendula.Regions.single(1)
     result = pendula.scenarios(
         tables,
         measures,

@@ -20,8 +20,8 @@ from pendula.cli.flags.shared import (
     values_by_name,
 )
 from pendula.cli.flags.tables import NetworkFlags
-from pendula.cli.model_source import saved_fit
-from pendula.errors import InputError, require_known
+from pendula.cli.model_source import saved_fit, tables_and_regions
+from pendula.errors import require_known
 
 
 @dataclass(frozen=True)
@@ -60,22 +60,11 @@ def simulate(
     require_known(output.format, SUFFIXES, "a file format")
     saved = saved_fit(model)
     engine, definition = engine_flags.engine_object(saved), saved.model if saved else pendula.load_model(model)
-    tables = network.read(saved.regions if saved and population is None else None)
-    if tables.regions is not None and population is not None:
-        raise InputError("--population is for one closed region, but the tables name regions. Leave one out.")
-    people = tables.regions or (saved.regions if saved and population is None else population)
-    regions = Setting(people, tables.commuting).regions_for(definition)
-    prepared = partial(
-        preparer_and_engine(saved or definition, engine, "ode")[0],
-        Setting(
-            regions,
-            tables.commuting,
-            away,
-            age_flags.read(project=None if saved else network.project),
-            date_flags.covariates,
-            date_flags.time_zero,
-        ),
-    )
+    tables, people = tables_and_regions(network, saved, population)
+    regions = Setting(people or population, tables.commuting).regions_for(definition)
+    ages = age_flags.read(project=None if saved else network.project)
+    setting = Setting(regions, tables.commuting, away, ages, date_flags.covariates, date_flags.time_zero)
+    prepared = partial(preparer_and_engine(saved or definition, engine, "ode")[0], setting)
     parameters = values_by_name(settings, "--set", regions)
     options = RunOptions(
         days=days,
