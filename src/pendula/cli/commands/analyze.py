@@ -6,15 +6,7 @@ import typer
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags
-from pendula.cli.flags.shared import (
-    Initial,
-    Population,
-    SavedAway,
-    Settings,
-    named_range,
-    option,
-    values_by_name,
-)
+from pendula.cli.flags.shared import Initial, Population, SavedAway, Settings, named_range, option, values_by_name
 from pendula.cli.flags.tables import NetworkFlags
 from pendula.cli.model_source import saved_fit, tables_and_regions
 from pendula.errors import InputError

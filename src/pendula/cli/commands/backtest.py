@@ -6,9 +6,9 @@ import typer
 
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.flags.fits import SeriesFlags
 from pendula.cli.flags.forecasts import Horizon, Weights
 from pendula.cli.flags.refits import RefitFlags
+from pendula.cli.flags.series import SeriesFlags
 from pendula.cli.flags.shared import Away, Settings, option, values_by_name
 from pendula.cli.model_source import model_of, saved_fit
 

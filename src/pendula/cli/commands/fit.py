@@ -4,8 +4,9 @@ from typing import Annotated
 import typer
 
 from pendula.cli.command import Outcome, RunFlags, command
-from pendula.cli.flags.fits import FitFlags, FreeFlags, LossFlag
-from pendula.cli.flags.shared import ModelArgument, option
+from pendula.cli.flags.fits import FitFlags
+from pendula.cli.flags.shared import LossFlag, ModelArgument, option
+from pendula.cli.flags.unknowns import FreeFlags
 
 
 @command

@@ -6,8 +6,8 @@ import typer
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
-from pendula.cli.flags.fits import SeriesFlags
 from pendula.cli.flags.forecasts import Horizon, HubFlags, Weights
+from pendula.cli.flags.series import SeriesFlags
 from pendula.cli.flags.shared import Covariates, SavedAway, Settings, Until, option, values_by_name
 from pendula.cli.model_source import required_fit
 

@@ -5,9 +5,9 @@ import typer
 import pendula
 from pendula.cli.command import Outcome, RunFlags, command
 from pendula.cli.flags.engines import EngineFlags
-from pendula.cli.flags.fits import FreeFlags, LossFlag
-from pendula.cli.flags.shared import Away, Population, Settings, SpanFlags, values_by_name
+from pendula.cli.flags.shared import Away, LossFlag, Population, Settings, SpanFlags, values_by_name
 from pendula.cli.flags.tables import TableFlags
+from pendula.cli.flags.unknowns import FreeFlags
 from pendula.cli.model_source import model_of
 
 

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pendula.cli.flags.fits import LossFlag
-from pendula.cli.flags.shared import Away, Settings, SpanFlags, option
+from pendula.cli.flags.shared import Away, LossFlag, Settings, SpanFlags, option
 from pendula.cli.model_source import model_and_parameters
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from pendula.cli.flags.engines import AgeFlags, EngineFlags
-from pendula.cli.flags.fits import FreeFlags
 from pendula.cli.flags.shared import DateFlags, Initial, option
+from pendula.cli.flags.unknowns import FreeFlags
 from pendula.errors import InputError
 
 if TYPE_CHECKING:

@@ -51,6 +51,7 @@ Covariates = Annotated[
     Path | None, option("FILE", "A table date, perhaps region and age, and a column for each parameter it sets.")
 ]
 Until = Annotated[str | None, option("DATE", "The last day of data to use. Default: the last date.")]
+LossFlag = Annotated[str, option("NAME", "squares, poisson or negbin (negative binomial).")]
 Population = Annotated[float | None, option("N", "The people of one closed region.")]
 
 
