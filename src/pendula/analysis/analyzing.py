@@ -15,7 +15,7 @@ from pendula.analysis.intervals import affordable_draws, intervals_of
 from pendula.analysis.populations import one_region, prepare_analysis
 from pendula.analysis.reproduction.disease_free import as_it_starts, before_disease
 from pendula.analysis.reproduction.next_generation import Linearisation, linearise
-from pendula.analysis.reproduction.numbers import contributions, growth, reproduction_number, spectral_radius
+from pendula.analysis.reproduction.numbers import contributions, growth_rate, reproduction_number, spectral_radius
 from pendula.analysis.reproduction.thresholds import critical_value, herd_immunity, immunity_needed, present_in
 from pendula.analysis.stability.equilibria import MOST_STATES, Equilibrium, Rest, find_equilibria, with_states
 from pendula.analysis.variants import VariantNumbers, variants_of
@@ -277,7 +277,7 @@ def _analyzed(setup: Setup, time: float, initial: Mapping[str, Value] | None) ->
         r0=r0,
         r0_at_start=at_start,
         r0_settled=settled,
-        growth_rate=growth(setup, time).rate,
+        growth_rate=growth_rate(system),
         herd_immunity=herd_immunity(system, r0),
         herd_immunity_alone={name: immunity_needed(system, [name]) for name in present if len(present) > 1},
         contributions=xr.Dataset(shares, coordinates),

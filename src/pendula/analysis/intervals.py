@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pendula.analysis.reproduction.next_generation import linearise
-from pendula.analysis.reproduction.numbers import growth, spectral_radius
+from pendula.analysis.reproduction.numbers import growth_rate, spectral_radius
 from pendula.analysis.reproduction.thresholds import herd_immunity
 from pendula.engines import Labels, Setup, resolve_parameters
 from pendula.parallel import map_parts
@@ -34,7 +34,7 @@ def intervals_of(setup: Setup, drawn: Mapping[str, Any], time: float) -> dict[st
 
 
 def _numbers(job: tuple[Setup, float], run: int) -> tuple[float, float, float]:
-    setup, time = job[0].of_runs([run]), job[1]
-    system = linearise(setup, time)
+    setup, time = job
+    system = linearise(setup.of_runs([run]), time)
     r0 = float(spectral_radius(system)[0])
-    return r0, growth(setup, time).rate, herd_immunity(system, r0)
+    return r0, growth_rate(system), herd_immunity(system, r0)

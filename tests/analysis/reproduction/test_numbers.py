@@ -10,7 +10,7 @@ from support.setups import prepare
 from support.user_models import host_vector, sketch, superinfection
 
 import pendula
-from pendula.analysis.reproduction.numbers import growth, reproduction_number
+from pendula.analysis.reproduction.numbers import reproduction_number
 
 RATE = st.floats(0.01, 1)
 TEXTBOOK = {
@@ -139,18 +139,16 @@ def test_with_one_beta_the_network_does_not_matter(travels):
 
 
 @pytest.mark.parametrize("beta", [0.03, 0.2])
-def test_a_run_from_the_leading_vector_grows_at_the_growth_rate(beta):
+def test_a_rare_disease_comes_to_grow_at_the_growth_rate(beta):
     commuting = ring(9)
     options = {
         "commuting": commuting,
         "parameters": {"beta": dict.fromkeys(commuting.regions.ids, beta) | {"r3": 2 * beta}},
     }
-    rate, shares = growth(prepare("seir", days=0, **options))
-    start = {
-        name: dict(zip(commuting.regions.ids, 1e-3 * shares[row, 0], strict=True)) for row, name in [(1, "E"), (2, "I")]
-    }
-    run = pendula.simulate("seir", days=10, initial=start, engine=pendula.Ode(tolerance=1e-11), **options)
-    assert run["I"].values[0, -1] == pytest.approx(1e-3 * shares[2, 0] * np.exp(10 * rate), rel=1e-4)
+    rate = pendula.analyze("seir", **options).growth_rate
+    engine, start = pendula.Ode(solver="rk4", step=0.1), {"I": 1e-3 * np.exp(-4000 * max(rate, 0))}
+    infectious = pendula.simulate("seir", days=2000, initial=start, engine=engine, **options)["I"].sum("region")[0]
+    assert infectious[-1] / infectious[-11] == pytest.approx(np.exp(10 * rate), rel=1e-4)
 
 
 def test_without_transmission_cases_fade_at_the_slowest_exit():

@@ -20,13 +20,6 @@ _ENDLESS = 1e11
 _VALUES_PER_BATCH = 2_000_000
 
 
-class Growth(NamedTuple):
-    """Early cases go as exp(rate · t). `shares[compartment, group, region]` of the infected add up to 1."""
-
-    rate: float
-    shares: Floats
-
-
 class Contributions(NamedTuple):
     """Each is [group, region].
 
@@ -60,22 +53,20 @@ def spectral_radius(system: Linearisation, immune: Mapping[str | None, float] | 
     return np.where((radii > _ENDLESS) | bool(system.steep), np.inf, radii)
 
 
-def growth(setup: Setup, time: float = 0.0) -> Growth:
-    """The leading eigenvalue of F − V in the first run, and its vector.
+def growth_rate(system: Linearisation) -> float:
+    """Early cases go as exp(rate · t): the leading eigenvalue of F − V, for a system of one run.
 
     It is the rate r at which F·(V + r)⁻¹ has a spectral radius of 1 (Euler and Lotka). Unlike F − V, that
     matrix stays small and well behaved however many stages there are.
     """
-    system = linearise(setup.of_runs(range(1)), time)
+    if system.steep:
+        return np.inf
     exits, cases = system.moves.diagonal(), _by_population(system, len(system.entries))
-
-    def discounted(rate: float) -> Linearisation:
-        return replace(system, moves=sparse.csc_array(system.moves + rate * sparse.eye_array(len(exits))))
 
     @cache
     def shortfall(rate: float) -> float:
         nonlocal cases
-        trial = discounted(rate)
+        trial = replace(system, moves=sparse.csc_array(system.moves + rate * sparse.eye_array(len(exits))))
         if rate <= -exits.min() or trial.factors.solve(np.ones(len(exits))).min() <= 0:
             return -1.0  # the infected cannot dwindle faster than they leave
         radius, cases = leading(trial.next_generation(), cases)
@@ -84,13 +75,7 @@ def growth(setup: Setup, time: float = 0.0) -> Growth:
     low, high = (-exits.min(), 0.0) if shortfall(0.0) > 0 else (0.0, exits.min() or 1.0)
     while shortfall(high) < 0:
         low, high = high, 4 * high
-    rate = brentq(shortfall, low, high, xtol=1e-15, rtol=1e-11, maxiter=500)
-    infected = system.dynamics.infected
-    vector = discounted(rate + 1e-10 * max(abs(rate), exits.max())).stay @ cases
-    states = np.zeros((prod(setup.cells), len(infected)))
-    states[:, infected] = vector.reshape(-1, len(states)).T / vector.sum()
-    shares = system.dynamics.by_compartment(states).T.reshape(-1, *setup.cells)
-    return Growth(np.inf if system.steep else rate, shares)
+    return float(brentq(shortfall, low, high, xtol=1e-15, rtol=1e-11, maxiter=500))
 
 
 def contributions(system: Linearisation) -> Contributions:
