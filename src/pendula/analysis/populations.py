@@ -53,14 +53,13 @@ def prepare_analysis(
                 argument="ageing",
             )
         notes.append("The analysis takes the age groups as they stand, without ageing.")
-    if in_shares:
-        meaning = "states are shares of 1" if _scales(setup, time) else "it starts at 1"
-        warning = (
-            ""
-            if _scales(setup, time)
-            else f" Unless births set its size, that matters here: give {Argument('population')}."
+    if in_shares and _scales(setup, time):
+        notes.append("No population was given, so states are shares of 1.")
+    elif in_shares:
+        notes.append(
+            "No population was given, so it starts at 1. Unless births set its size, that matters here: give "
+            f"{Argument('population')}."
         )
-        notes.append(f"No population was given, so {meaning}.{warning}")
     changing = [name for name, varying in setup.parameters.items() if len(varying.times) > 1]
     changing += [name for name, flow in model.flows.items() if flow.amount and TIME in names_in(flow.amount)]
     changing += ["mobility"] if setting.commuting and setting.commuting.mobility else []

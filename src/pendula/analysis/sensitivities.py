@@ -21,7 +21,7 @@ from pendula.data import DEFAULT_AWAY, AgeGroups, Commuting, Floats, Regions
 from pendula.engines import GROUP_SHARE, Schedule, Setting, Setup, Value, prepare, start_of
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.io import Result
-from pendula.model import Model, ModelLike, load_model
+from pendula.model import ModelLike, load_model
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -36,7 +36,6 @@ class Sensitivity(Result):
     `baseline` holds the outcomes at the given values.
     """
 
-    model: Model
     baseline: Mapping[str, float]
     ranges: Ranges
     indices: xr.Dataset
@@ -140,7 +139,7 @@ def sensitivity(
         )
     if baseline["peak_time"] == 0:
         notes.append("The infectious fall from the start, so the peak is the start itself.")
-    return Sensitivity(model, baseline, ranges, data, tuple(notes))
+    return Sensitivity(baseline, ranges, data, tuple(notes))
 
 
 def _ranges(setup: Setup, vary: Sequence[str] | Ranges | None, spread: float) -> Ranges:

@@ -15,7 +15,8 @@ import sympy
 from scipy.sparse.csgraph import connected_components
 
 from pendula.analysis.derivatives import Dual, chained
-from pendula.analysis.reproduction.next_generation import TRACE, Linearisation
+from pendula.analysis.reproduction.linearisation import TRACE
+from pendula.analysis.reproduction.next_generation import Linearisation
 from pendula.analysis.stability.conservation import conserved_totals
 from pendula.engines import GROUP_SHARE
 from pendula.model import JUMPS, POPULATION, Expression, call, is_contact, translate

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from pendula.analysis.dynamics import AT_ONCE, Dynamics, Mask
-from pendula.analysis.reproduction.next_generation import TRACE
+from pendula.analysis.reproduction.linearisation import TRACE
 from pendula.data import Floats
 
 
