@@ -8,8 +8,6 @@ from pendula.model.catalog import (
     lines_of,
     load_model,
     read_definition,
-    with_former_cases,
-    with_former_roles,
 )
 from pendula.model.definition import Model
 from pendula.model.distributions import parse_duration, parse_prior, prior_at, scipy_form
@@ -37,6 +35,7 @@ from pendula.model.expressions import (
     walk,
     with_contacts,
 )
+from pendula.model.former import with_former_cases, with_former_roles
 from pendula.model.incidence import goes_on_without
 from pendula.model.linting import lint, notes_on_cases, require_people, require_reported_flows
 from pendula.model.model_file import line_of, model_from_dict, model_from_toml, model_to_dict

@@ -47,7 +47,7 @@ def load_model(source: ModelLike) -> Model:
             f"'{source}' is neither a model file nor a built-in model. {suggestion(path.stem, builtin_models())}"
         )
     model = model_from_toml(text := read_definition(path), str(path), path.stem)
-    return _with_builtin_roles(model) if tomllib.loads(text).get("format", 1) == 1 else model
+    return with_builtin_roles(model) if tomllib.loads(text).get("format", 1) == 1 else model
 
 
 @contextmanager
@@ -61,30 +61,7 @@ def lines_of(source: ModelLike) -> Iterator[None]:
         raise with_line(error, read_definition(Path(source)), str(source)) from None
 
 
-def with_former_cases(model: Model) -> Model:
-    """Counting cases as saved fits of format 1 do: by the first flow into those whom an infection's rate names.
-
-    Where a rate has `contact(...)`, only the names inside it count.
-    """
-    model = _with_builtin_roles(model)
-    roles = model.roles
-    infectious = set().union(*(by & roles.met_in(name) or by for name, by in roles.drivers.items()))
-    first = next((name for name, flow in model.flows.items() if flow.target in infectious), None)
-    return model if model.observed or first == model.case_flow else replace(model, observed=first)
-
-
-def with_former_roles(model: Model, has_ages: bool) -> Model:
-    """As saved fits before format 3 ran: everything undeclared counts as people, and totals hold in each age group."""
-    roles = model.roles
-    former: dict[str, list[str]] = {"not_people": []} if roles.detached or roles.vectors else {}
-    if roles.vectors and roles.declared.get("not_people"):
-        former["vectors"] = []
-    if has_ages:
-        former["per_age_group"] = list(model.flows)
-    return replace(model, roles={**former, **roles.declared})  # type: ignore[arg-type]
-
-
-def _with_builtin_roles(model: Model) -> Model:
+def with_builtin_roles(model: Model) -> Model:
     """Format 1 could not declare who is dead, so a copy of a built-in model takes that from its original."""
     originals = (each for name in builtin_models() if (each := _builtin(name)) and "dead" in each.roles.declared)
     same = (each for each in originals if each.flows == model.flows and not model.roles.declared)
