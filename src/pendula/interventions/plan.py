@@ -16,7 +16,7 @@ from pendula.errors import Argument, InputError, listed, require_known
 from pendula.interventions.goal import COST, Goal, as_goal
 from pendula.interventions.interventions import KINDS, Measure, checked_date, described, file_key, named
 from pendula.limits import Limit
-from pendula.model import ModelError, at_key, line_of, read_definition
+from pendula.model import ModelError, at_key, check_format, line_of, read_definition
 from pendula.texts import parsed_toml
 
 FORMAT = 2
@@ -43,12 +43,8 @@ class _File:
         except ModelError as error:
             key = _FILE_KEYS.get(error.key, error.key) if self.name and as_in_python else error.key
             line = self._line_of(key, position)
-            place = (
-                self.name,
-                f"line {line}" if line else "",
-                "" if position is None else named(position, kind),
-                key,
-            )
+            measure = "" if position is None else named(position, kind)
+            place = self.name, f"line {line}" if line else "", measure, key
             raise InputError(f"{', '.join(filter(None, place))}: {error.args[1]}") from None
 
     def _line_of(self, key: str, position: int | None) -> int | None:
@@ -150,7 +146,7 @@ def _check_role(measure: Measure, has_goal: bool) -> None:
         )
 
 
-def default_plan(has_commuters: bool = True, unit: str = "day") -> Plan:
+def default_plan(has_commuters: bool, unit: str = "day") -> Plan:
     """Two scenarios that make sense for any disease, from the first day ahead and everywhere."""
     contacts = Measure("fewer-contacts", scenario="A fifth fewer contacts", share=0.2, since=1)
     if has_commuters:
@@ -180,13 +176,7 @@ def plan_from_toml(text: str, file_name: str) -> Plan:
 
 
 def _measure_tables(content: Mapping[str, Any]) -> list[dict[str, Any]]:
-    version = content.get("format", FORMAT)
-    if type(version) is not int:
-        raise ModelError("format", f"{version!r} is no whole number. Write it without quotes, like format = {FORMAT}.")
-    if version not in range(1, FORMAT + 1):
-        raise ModelError("format", f"this Pendula reads formats 1 to {FORMAT}, not {version!r}. Upgrade Pendula.")
-    if version == 1 and "goal" in content:
-        raise ModelError("format", "format 1 has no [goal]. Write format = 2.")
+    check_format(content, FORMAT, {"goal": 2})
     for key in content:
         with at_key(key):
             if key in _FILE_KEYS.values():

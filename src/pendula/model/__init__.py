@@ -38,7 +38,7 @@ from pendula.model.expressions import (
 from pendula.model.former import with_former_cases, with_former_roles
 from pendula.model.incidence import goes_on_without
 from pendula.model.linting import lint, notes_on_cases, require_people, require_reported_flows
-from pendula.model.model_file import line_of, model_from_dict, model_from_toml, model_to_dict
+from pendula.model.model_file import check_format, line_of, model_from_dict, model_from_toml, model_to_dict
 from pendula.model.names import base_of, indexed, indices_of, members_of, summands
 from pendula.model.roles import DECLARE_INFECTED, Roles, reached
 from pendula.model.stages import Equations, Transition, chains_in, equations_of, stage_count, stage_counts_between

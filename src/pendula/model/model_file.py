@@ -69,14 +69,7 @@ def with_line(error: ModelError, text: str, file_name: str) -> InputError:
 
 
 def model_from_dict(content: Mapping[str, Any]) -> Model:
-    version = content.get("format", FORMAT)
-    if not isinstance(version, int):
-        raise ModelError("format", f"{version!r} is no whole number. Write it without quotes, like format = {FORMAT}.")
-    if version not in range(1, FORMAT + 1):
-        raise ModelError("format", f"this Pendula reads formats 1 to {FORMAT}, not {version!r}. Upgrade Pendula.")
-    for table, since in NEW_TABLES.items():
-        if version < since and table in content:
-            raise ModelError("format", f"format {version} has no [{table}]. Write format = {since}.")
+    check_format(content, FORMAT, NEW_TABLES)
     for key, value in content.items():
         with at_key(key):
             _check_keys({key: value}, _MODEL_KEYS)
@@ -88,6 +81,18 @@ def model_from_dict(content: Mapping[str, Any]) -> Model:
         with at_key(f"derived.{name}"):
             _check_keys({name: text}, {name: _FORMULA})
     return Model(**given)
+
+
+def check_format(content: Mapping[str, Any], latest: int, new_tables: Mapping[str, int]) -> None:
+    """For a model or a plan. `new_tables` has the format that added each table."""
+    version = content.get("format", latest)
+    if type(version) is not int:
+        raise ModelError("format", f"{version!r} is no whole number. Write it without quotes, like format = {latest}.")
+    if version not in range(1, latest + 1):
+        raise ModelError("format", f"this Pendula reads formats 1 to {latest}, not {version!r}. Upgrade Pendula.")
+    for table, since in new_tables.items():
+        if version < since and table in content:
+            raise ModelError("format", f"format {version} has no [{table}]. Write format = {since}.")
 
 
 def model_to_dict(model: Model) -> dict[str, Any]:
@@ -142,9 +147,8 @@ def line_of(keys: Sequence[str], text: str, start: int = 0, end: int | None = No
         # A flat name, such as infection[new], may stand in the file with a stratum in its brackets, or with none.
         spellings = re.escape(key), rf"{re.escape(base_of(key))}(?:\[[^\]\n]*\])?"
         patterns = (rf"""(?m)(?:^[ \t]*\[*|[.{{,][ \t]*)["']?({each})["']?[ \t]*[=\].]""" for each in spellings)
-        if not (
-            match := next(filter(None, (re.compile(k).search(text, start, end or len(text)) for k in patterns)), None)
-        ):
+        matches = (re.compile(pattern).search(text, start, end or len(text)) for pattern in patterns)
+        if not (match := next(filter(None, matches), None)):
             return None
         start = match.end(1)
     return text.count("\n", 0, start) + 1

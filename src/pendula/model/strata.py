@@ -51,11 +51,9 @@ class Expansion:
                 self.parameters[flat] = self._parameter(entry, binding)
         copies = list(self._each("derived", derived))
         self.variables = [*self.compartments, *self.parameters, *(flat for _, flat, _, _ in copies)]
-        self.derived, self.flows, self.observations = (
-            dict[str, str | float](),
-            dict[str, Flow](),
-            dict[str, Observation](),
-        )
+        self.derived: dict[str, str | float] = {}
+        self.flows: dict[str, Flow] = {}
+        self.observations: dict[str, Observation] = {}
         for name, flat, binding, _ in entries:
             if self.strata and isinstance(prior := self.parameters[flat].prior, str):
                 with at_key(f"parameters.{name}"):
