@@ -12,7 +12,7 @@ from pendula.engines import Conditions, Review, Setup, TimeVarying
 from pendula.inference import Reporter
 from pendula.interventions.baseline import Reporting
 from pendula.interventions.contacts import ContactEnds
-from pendula.interventions.interventions import ON_COMMUTING
+from pendula.interventions.measure import ON_COMMUTING
 from pendula.interventions.triggers import Flags, Trigger
 from pendula.interventions.vaccination import Vaccinated
 from pendula.observation import Stream

@@ -13,7 +13,7 @@ from pendula.errors import InputError
 from pendula.interventions.baseline import Baseline
 from pendula.interventions.controller import Controller
 from pendula.interventions.impact import CaseOutcomes, effects
-from pendula.interventions.interventions import BASELINE
+from pendula.interventions.measure import BASELINE
 from pendula.interventions.model_extension import extended_for
 from pendula.interventions.plan import Plan
 from pendula.interventions.triggers import Trigger

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pendula.errors import InputError, require_known
-from pendula.interventions.interventions import is_number
+from pendula.interventions.measure import is_number
 from pendula.model import ModelError, at_key
 
 CASES, COST = "cases", "cost"

@@ -9,7 +9,7 @@ import numpy as np
 from pendula.engines import Setup, TimeVarying, by_layer, require_layer
 from pendula.errors import InputError, listed, require_known
 from pendula.interventions.contacts import ContactEnds, among_contacts, count_levels
-from pendula.interventions.interventions import Measure
+from pendula.interventions.measure import Measure
 from pendula.interventions.plan import Plan
 from pendula.interventions.protection import Protection
 from pendula.interventions.triggers import Trigger

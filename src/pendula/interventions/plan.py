@@ -14,7 +14,8 @@ import tomli_w
 from pendula.data import DateLike
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.interventions.goal import COST, Goal, as_goal
-from pendula.interventions.interventions import KINDS, Measure, checked_date, described, file_key, named
+from pendula.interventions.measure import KINDS, Measure, checked_date
+from pendula.interventions.wording import described, file_key, named
 from pendula.limits import Limit
 from pendula.model import ModelError, at_key, check_format, line_of, read_definition
 from pendula.texts import parsed_toml

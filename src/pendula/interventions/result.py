@@ -13,8 +13,9 @@ from pendula.errors import require_known
 from pendula.inference import NOT_CONVERGED
 from pendula.interventions.best import Optimum
 from pendula.interventions.impact import AT_START, BEYOND, NONE, WITHIN, in_words, summed_noun
-from pendula.interventions.interventions import BASELINE, ON_COMMUTING, premise_of
+from pendula.interventions.measure import BASELINE, ON_COMMUTING
 from pendula.interventions.plan import Plan
+from pendula.interventions.wording import premise_of
 from pendula.io import Content, Result
 from pendula.nowcasting import Nowcast
 from pendula.observation import TOTAL

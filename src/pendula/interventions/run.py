@@ -18,7 +18,7 @@ from pendula.inference import Fit, SavedFit, saved_form
 from pendula.interventions.baseline import Baseline, Epidemic, from_cases, from_fit, from_model
 from pendula.interventions.best import optimum_of
 from pendula.interventions.experiment import Effects, Experiment, Kept
-from pendula.interventions.interventions import BASELINE
+from pendula.interventions.measure import BASELINE
 from pendula.interventions.plan import Plan, default_plan, load_plan
 from pendula.interventions.result import Scenarios
 from pendula.interventions.validation import assumptions_of, idle_measures

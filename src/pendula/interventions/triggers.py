@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pendula.data import Floats, Regions
 from pendula.engines import Setup
 from pendula.errors import Argument, InputError, require_known, suggestion
-from pendula.interventions.interventions import Measure, When
+from pendula.interventions.measure import Measure, When
 from pendula.interventions.vaccination import Campaign
 from pendula.model import ModelError, at_key
 

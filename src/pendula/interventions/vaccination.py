@@ -9,7 +9,7 @@ import numpy as np
 from pendula.data import Floats, per_head
 from pendula.engines import Setup
 from pendula.errors import InputError, suggestion
-from pendula.interventions.interventions import Measure
+from pendula.interventions.measure import Measure
 from pendula.model import ModelError, at_key
 
 _LEFT_AFTER_A_DAY = 1e-4

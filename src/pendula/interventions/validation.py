@@ -11,11 +11,12 @@ from pendula.engines import AXES, Labels, Setup, resolve_parameters
 from pendula.errors import Argument, require_known
 from pendula.interventions.controller import Controller
 from pendula.interventions.goal import CASES
-from pendula.interventions.interventions import ON_COMMUTING, named
+from pendula.interventions.measure import ON_COMMUTING
 from pendula.interventions.model_extension import isolated_by
 from pendula.interventions.plan import Plan
 from pendula.interventions.triggers import Trigger
 from pendula.interventions.vaccination import Campaign
+from pendula.interventions.wording import named
 from pendula.model import Model, ModelError, at_key
 
 _TRAVEL_ALONE = (

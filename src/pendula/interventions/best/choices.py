@@ -14,9 +14,10 @@ from pendula.data import Floats
 from pendula.engines import Setup
 from pendula.errors import Argument
 from pendula.interventions.experiment import Experiment
-from pendula.interventions.interventions import Measure, file_key, named
+from pendula.interventions.measure import Measure
 from pendula.interventions.plan import Plan
 from pendula.interventions.triggers import Trigger
+from pendula.interventions.wording import file_key, named
 from pendula.model import ModelError
 
 _DIGITS = 4

@@ -16,7 +16,7 @@ from pendula.interventions.best.optimum import Optimum, Profile
 from pendula.interventions.best.trials import JOB, Trials
 from pendula.interventions.experiment import Experiment
 from pendula.interventions.goal import CASES, COST, as_goal
-from pendula.interventions.interventions import BEST, BY_POPULATION
+from pendula.interventions.measure import BEST, BY_POPULATION
 from pendula.interventions.plan import Plan
 from pendula.interventions.validation import check_plan
 from pendula.model import at_key
