@@ -33,14 +33,12 @@ class Reporting:
     def of_runs(self, runs: Sequence[int]) -> "Reporting":
         return Reporting(*(each[list(runs)] if len(each) > 1 else each for each in (self.scale, self.recent)))
 
-    def cases(self, flow: Floats, since: int = 0) -> Floats:
-        """Cases [run, day, region] after time `since`, from the running total `flow[run, time, group, region]`."""
-        return reported_cases(flow[:, since:].sum(axis=2), self.scale[:, since : flow.shape[1] - 1])
-
     def last_week(self, flow: Floats) -> Floats:
-        """The cases [run, region] in the seven days up to the last time of `flow`."""
+        """[run, region]: the cases in the week up to the end of the running total `flow[run, time, group, region]`."""
         now = flow.shape[1] - 1
-        return self.cases(flow, max(now - 7, 0)).sum(axis=1) + self.recent[:, now:].sum(axis=1)
+        since = max(now - 7, 0)
+        daily = reported_cases(flow[:, since:].sum(axis=2), self.scale[:, since:now])
+        return daily.sum(axis=1) + self.recent[:, now:].sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +89,8 @@ def from_cases(
     """On the forecast. A fit gives only its values."""
     setting, parameters = epidemic.setting, epidemic.parameters
     unwanted = {name: getattr(setting, name) for name in ("population", "ages", "covariates", "time_zero")}
-    unwanted |= {
-        "initial": epidemic.initial or None,
-        "engine": None if as_engine(epidemic.engine or "ode") == Ode() else 1,
-    }
+    unwanted["initial"] = epidemic.initial or None
+    unwanted["engine"] = None if as_engine(epidemic.engine or "ode") == Ode() else epidemic.engine
     if name := next((name for name, value in unwanted.items() if value is not None), None):
         raise InputError(
             f"With {Argument('cases')} the scenarios start from the forecast, which takes no {Argument(name)}. "
@@ -154,18 +150,21 @@ def from_model(epidemic: Epidemic, model: Model, plan: Plan | None) -> Baseline:
 
 
 def from_fit(epidemic: Epidemic, fit: SavedFit, plan: Plan | None, is_present: bool) -> Baseline:
-    """The fitted epidemic goes on, above all if that `is_present`, or runs again; or a new one begins."""
+    """The fitted epidemic goes on from its last state, or runs again if the plan looks back.
+
+    With initial values or other regions, a new one begins. `is_present` says that the user's cases end where the fit
+    does; then it never runs again.
+    """
     engine, setting = fit.engine_under(epidemic.engine), epidemic.setting
     start: Start = "last" if fit.end is not None and (is_present or not _looks_back(plan, fit.end)) else "first"
     if epidemic.initial or (setting.has_people and not fit.is_of(setting.regions_for(fit.model))):
         start = "new"
+    usual_runs = max(len(fit.draws or ()), _RANDOM_RUNS if engine.is_random else 1)
     options = RunOptions(
         days=epidemic.days or (7 * WEEKS if is_present else _MODEL_DAYS),
         parameters=epidemic.parameters,
         initial=epidemic.initial,
-        runs=max(len(fit.draws or ()), _RANDOM_RUNS if engine.is_random else 1)
-        if epidemic.runs is None
-        else epidemic.runs,
+        runs=usual_runs if epidemic.runs is None else epidemic.runs,
         seed=epidemic.seed,
     )
     setup = fit.prepare(setting, options, start)

@@ -44,9 +44,8 @@ class Controller:
             times.update((trigger.opens, trigger.closes), trigger.reviews)
             if trigger.campaign and trigger.opens < trigger.closes:
                 delay = trigger.measure.delay or 0
-                times.update(
-                    range(trigger.opens, trigger.closes), range(trigger.opens + delay, trigger.closes + delay + 1)
-                )
+                times.update(range(trigger.opens, trigger.closes))
+                times.update(range(trigger.opens + delay, trigger.closes + delay + 1))
         return sorted(self.since + time for time in times)
 
     @property
@@ -77,10 +76,8 @@ class Controller:
 
     def _latest(self, name: str | None, outputs: Floats) -> Floats:
         """[run, region]: the cases or the reports of the last seven days; of a compartment, the people now."""
-        reporter = self.reporter
-        stream = (
-            next((each for each in reporter.streams if each.name == name), self.delayed_cases) if reporter else None
-        )
+        reporter, streams = self.reporter, self.reporter.streams if self.reporter else ()
+        stream = next((each for each in streams if each.name == name), self.delayed_cases)
         if reporter is None or stream is None:
             return self.reporting.last_week(outputs[:, 0])
         # In one more step nothing happens, so that it shows the people of now, even at the start.

@@ -80,9 +80,8 @@ class Protection:
         flow = self.model.flows[name]
         if (size := flow.per_person or flow.amount) is None:
             return flow
-        if (
-            not source and name in self.roles.mirrors
-        ):  # a tally of infections, which the protected add only their leak to
+        if not source and name in self.roles.mirrors:
+            # A tally of infections, to which the protected add only their leak.
             others = {key: both for key, both in self.sums.items() if key not in self.roles.susceptible}
             for key in self.twins.keys() - others.keys() if self.leak else ():
                 others[key] = call("+", Name(key), call("*", Name(str(self.leak)), Name(self.twins[key])))

@@ -16,7 +16,7 @@ from pendula.interventions.impact import AT_START, BEYOND, NONE, WITHIN, in_word
 from pendula.interventions.measure import BASELINE, ON_COMMUTING
 from pendula.interventions.plan import Plan
 from pendula.interventions.wording import premise_of
-from pendula.io import Content, Result
+from pendula.io import Content, Result, counted
 from pendula.nowcasting import Nowcast
 from pendula.observation import TOTAL
 
@@ -71,22 +71,18 @@ class Scenarios(Result):
         )
 
     @property
-    def doubts(self) -> list[str]:
-        """What to say before all else."""
-        return [] if self.converged else [f"Warning: {NOT_CONVERGED}"]
-
-    @property
     def opening(self) -> list[str]:
-        return [*self.doubts, *(self.best.findings() if self.best else ()), self.baseline()]
+        """What to say before the scenarios."""
+        doubts = [] if self.converged else [f"Warning: {NOT_CONVERGED}"]
+        return [*doubts, *(self.best.findings() if self.best else ()), self.baseline()]
 
     @property
     def names(self) -> list[str]:
         return list(self.plan.scenarios)
 
     def description(self, scenario: str) -> str:
-        return self.plan.description(
-            scenario, dict(zip(self.regions.ids, self.regions.names, strict=True)), self.time_unit
-        )
+        names = dict(zip(self.regions.ids, self.regions.names, strict=True))
+        return self.plan.description(scenario, names, self.time_unit)
 
     def premise(self, scenario: str) -> str:
         """The assumptions that drive the scenario's effect, as a sentence."""
@@ -100,7 +96,7 @@ class Scenarios(Result):
         return f"This assumes that {', and that '.join(dict.fromkeys(clauses))}."
 
     def duration(self, days: int) -> str:
-        return f"{days} {self.time_unit}{'' if days == 1 else 's'}"
+        return counted(days, self.time_unit)
 
     def headlines(self) -> list[str]:
         """For each scenario, in short, what it does to all regions together, and on what assumption."""
@@ -177,11 +173,8 @@ class Scenarios(Result):
         columns: dict[str, xr.DataArray] = {}
         for name in _WITH_INTERVALS:
             low, median, high = (data[name].sel(quantile=level, drop=True) for level in (0.025, 0.5, 0.975))
-            columns |= {
-                name: median,
-                f"{name}_low": low.where(self.runs > 1),
-                f"{name}_high": high.where(self.runs > 1),
-            }
+            low, high = low.where(self.runs > 1), high.where(self.runs > 1)
+            columns |= {name: median, f"{name}_low": low, f"{name}_high": high}
         return columns
 
     def _of_groups(self, scenario: str) -> list[str]:

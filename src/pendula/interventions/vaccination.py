@@ -92,9 +92,8 @@ class Vaccinated:
         for k, (campaign, on) in enumerate(zip(self.campaigns, are_on, strict=True)):
             given = np.clip(campaign.coverage - self.dosed, 0, np.minimum(campaign.pace, self.stocks[k])) * on[:, None]
             self.dosed, self.stocks[k] = self.dosed + given, self.stocks[k] - given
-            self.due[day + (campaign.measure.delay or 0)] += given * (
-                1 if campaign.measure.leaky else campaign.efficacy
-            )
+            take = 1 if campaign.measure.leaky else campaign.efficacy
+            self.due[day + (campaign.measure.delay or 0)] += given * take
         unprotected = 1 - self.protected * np.exp(-self.parameters[2] * (day - self.day))
         self.day, self.protected = day, 1 - unprotected + self.due.pop(day, 0.0)
         left = np.divide(1 - self.protected, unprotected, out=np.ones_like(unprotected), where=unprotected > 1e-12)

@@ -50,9 +50,7 @@ def optimum_of(experiment: Experiment, plan: Plan) -> Optimum:
             point = trials.best_of([point, other])
     if choices.stocks:
         point = _optimised(point, len(point) if is_small else len(choices.ranges), trials, rough)
-    while (
-        better := trials.best_of([point, *(p for line in _lines(point, choices) for p in line.values())])
-    ) is not point:
+    while (better := trials.best_of([point, *_neighbours(point, choices)])) is not point:
         point = better
     # A fit that was run again from its first day must be so with the chosen dates too.
     first_day = start.origin + pd.Timedelta(days=1) if start.fit and start.origin == start.fit.origin else plan.start
@@ -111,6 +109,10 @@ def _lines(point: Floats, choices: Choices) -> list[dict[float, Floats]]:
         own, way = point[stock.columns], stock.by_population - point[stock.columns]
         lines.append({share: moved(point, stock.columns, own + share * way) for share in (0, 0.1, 0.25, 0.5, 0.75, 1)})
     return lines
+
+
+def _neighbours(point: Floats, choices: Choices) -> list[Floats]:
+    return [other for line in _lines(point, choices) for other in line.values()]
 
 
 def _profiles(point: Floats, trials: Trials) -> list[Profile]:
