@@ -10,7 +10,7 @@ from support.damaged_reports import damaged
 from support.forecasts import tables_of
 
 import pendula
-from pendula.nowcasting import Present
+from pendula.nowcasting import Present, estimate_rt
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("PENDULA_DAMAGED", 60))))
@@ -114,7 +114,7 @@ def test_a_backlog_after_a_long_gap_moves_neither_the_trend_nor_r(rows, gap, sin
     present = Present.of(pendula.Tables(regions=regions, cases=cases).with_timing(4), 1 / 3)
     assert present.trends["trend"][:2].tolist() == ["unclear", "unclear"]
     assert present.trends["reported"][1] == np.nansum(counts[-rows:, 0])
-    last = present.transmission().data.isel(date=-1, region=1)
+    last = estimate_rt(present).data.isel(date=-1, region=1)
     assert last["r_low"] < 1 < last["r_high"]
 
 

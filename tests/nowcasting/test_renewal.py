@@ -7,7 +7,7 @@ from support.forecasts import tables_of, waves
 
 import pendula
 from pendula.forecasting import progression_for
-from pendula.nowcasting import Present
+from pendula.nowcasting import Present, estimate_rt
 
 
 def test_a_step_in_a_simulated_epidemic_is_recovered():
@@ -21,7 +21,7 @@ def test_a_step_in_a_simulated_epidemic_is_recovered():
     trials = np.random.default_rng(0).poisson(np.diff(run["onset"][0], axis=0) * weekdays, (10, 130, 4))
     timing = progression_for(frame.regions, {"alpha": 1 / 3, "gamma": 0.2})
     presents = [Present.of(tables_of(cases, people=1e8, commuters=0.2), 1 / 3) for cases in trials]
-    estimates = [present.transmission(progression=timing).data for present in presents]
+    estimates = [estimate_rt(present, progression=timing).data for present in presents]
     data = xr.concat(estimates, "trial")
     for days, true in [(slice("2024-02-15", "2024-03-09"), 1.4), (slice("2024-04-05", None), 0.8)]:
         part = data.sel(date=days)

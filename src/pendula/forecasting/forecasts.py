@@ -19,7 +19,7 @@ from pendula.forecasting.known import FARTHEST, Known
 from pendula.forecasting.peaks import Peaks
 from pendula.forecasting.submission import Submission
 from pendula.io import Result
-from pendula.nowcasting import Nowcast, Present, RtEstimate
+from pendula.nowcasting import Nowcast, Present, RtEstimate, estimate_rt
 from pendula.observation import reported_so_far, weeks_of
 from pendula.surveillance import Prospects
 
@@ -236,7 +236,7 @@ def _reported(known: Known) -> xr.DataArray:
 
 def _course(known: Known, paths: Floats, quantiles: xr.DataArray, progression: Progression | None) -> Course:
     present = known.present
-    transmission = present.transmission(present.origin - pd.Timedelta(weeks=_STEPS_SHOWN), progression)
+    transmission = estimate_rt(present, present.origin - pd.Timedelta(weeks=_STEPS_SHOWN), progression)
     latest = {str(name): values[-1].values.round(3) for name, values in transmission.data.items()}
     trends = present.trends.assign(expected_next_week=quantiles.sel(horizon=1, level=0.5).values, **latest)
     return Course(present, trends, transmission, Prospects(present, known.all_years, paths, known.seed))

@@ -3,5 +3,5 @@
 from pendula.nowcasting.companions import Companion
 from pendula.nowcasting.completion import Completed, completed
 from pendula.nowcasting.nowcasts import LEVELS, Nowcast, nowcast, nowcast_of, nowcast_table, quantiles_at
-from pendula.nowcasting.present import Present, estimate_transmission, still_reporting
-from pendula.nowcasting.renewal import RtEstimate, generation_interval
+from pendula.nowcasting.present import Present, still_reporting
+from pendula.nowcasting.renewal import RtEstimate, estimate_rt, estimate_transmission, generation_interval

@@ -35,7 +35,7 @@ class WeeklyGrowth:
     withholds_falls: bool
 
 
-def growth_of(history: History, nowcast_variance: Floats | float = 0.0, shortfall: float = 1.0) -> WeeklyGrowth:
+def growth_of(history: History, nowcast_variance: Floats, shortfall: float) -> WeeklyGrowth:
     """`nowcast_variance` is that of the log ratio. Late reports that nothing tells of may raise it by `shortfall`."""
     sums, doubts = with_total(history.dated), total_variance(history.doubt, history.scatter)
     now, before = sums[-1], sums[-8]

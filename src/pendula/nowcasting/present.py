@@ -6,15 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pendula.analysis import Progression
-from pendula.data import DEFAULT_AWAY, TOTAL, DateLike, Floats, Subject, Tables, per_head
+from pendula.data import TOTAL, Floats, Subject, Tables, per_head
 from pendula.errors import Argument, InputError, listed
 from pendula.io import counted
 from pendula.nowcasting.companions import Companion
 from pendula.nowcasting.completion import Completed, completed
 from pendula.nowcasting.growth import WeeklyGrowth, growth_of, total_variance
 from pendula.nowcasting.nowcasts import Nowcast, nowcast_of
-from pendula.nowcasting.renewal import RtEstimate, estimate_rt
 from pendula.observation import (
     LONGEST_SILENCE,
     SHORTEST_HISTORY,
@@ -79,15 +77,12 @@ class Present:
     @cached_property
     def growth(self) -> WeeklyGrowth:
         ratios = np.log(self.nowcast.weekly_ratios(_DRAWS)) if self.nowcast else np.zeros((1, 8, 1))
-        return growth_of(self.history, (ratios[:, -1] - ratios[:, -8]).var(axis=0), self._shortfall)
+        return growth_of(self.history, (ratios[:, -1] - ratios[:, -8]).var(axis=0), self.shortfall)
 
     @property
-    def _shortfall(self) -> float:
+    def shortfall(self) -> float:
+        """The factor by which late reports that nothing tells of may raise the last week."""
         return self.late.shortfall if self.late else 1.0
-
-    def transmission(self, since: DateLike | None = None, progression: Progression | None = None) -> RtEstimate:
-        """A model's `progression` gives the timing, unless the tables have a generation time."""
-        return estimate_rt(self.history, since, self.tables, progression, self.nowcast, self._shortfall)
 
     @cached_property
     def trends(self) -> pd.DataFrame:
@@ -97,11 +92,7 @@ class Present:
         digits, cases = 0 if self.subject.is_of_people else 4, self.tables.require_cases()
         is_blank = blank_weeks(cases.between(cases.dates[-7:][0]), history.so_far[-1:], np.array([-1]))[0]
         reported = np.where(is_blank, np.nan, history.so_far[-1])
-        rates = (
-            final.round() * 1e5 * per_head(with_total(regions.population))
-            if self.subject.is_of_people
-            else final * np.nan
-        )
+        rates = final.round() * 1e5 * per_head(with_total(regions.population))
         columns = {
             "region": [TOTAL, *regions.ids],
             "name": ["All regions", *regions.names],
@@ -110,7 +101,7 @@ class Present:
             "cases": final.round(digits),
             "cases_low": low.round(digits),
             "cases_high": high.round(digits),
-            "incidence": rates.round(1),
+            "incidence": rates.round(1) if self.subject.is_of_people else np.nan,
             "growth": growth.ratio.round(3),
             "growth_low": growth.low.round(3),
             "growth_high": growth.high.round(3),
@@ -215,19 +206,3 @@ def still_reporting(tables: Tables) -> tuple[Tables, tuple[str, ...]]:
         )
     stopped = tuple(name for name, heard in zip(regions.names, is_heard, strict=True) if not heard)
     return tables.in_regions([region for region, heard in zip(regions.ids, is_heard, strict=True) if heard]), stopped
-
-
-def estimate_transmission(
-    tables: Tables,
-    *,
-    since: DateLike | None = None,
-    until: DateLike | None = None,
-    generation_time: float | None = None,
-    away: float = DEFAULT_AWAY,
-) -> RtEstimate:
-    """R(t) for each region and the total: a week's cases over the earlier cases that its residents met.
-
-    `generation_time` is the mean of a gamma distribution, in days; by default that of the tables' disease. Without
-    either, the intervals cover 3 to 12 days. Cases before `since` are used, and none after `until`.
-    """
-    return Present.of(tables.between(end=until).with_timing(generation_time), away).transmission(since)

@@ -18,12 +18,25 @@ import xarray as xr
 from scipy import linalg, special
 
 from pendula.analysis import Progression
-from pendula.data import MODELLED, PLAUSIBLE_TIMING, TOTAL, DateLike, Floats, Regions, Subject, Tables, as_day, per_head
+from pendula.data import (
+    DEFAULT_AWAY,
+    MODELLED,
+    PLAUSIBLE_TIMING,
+    TOTAL,
+    DateLike,
+    Floats,
+    Regions,
+    Subject,
+    Tables,
+    as_day,
+    per_head,
+)
 from pendula.errors import Argument, InputError
 from pendula.io import Result
 from pendula.nowcasting.completion import Completed
 from pendula.nowcasting.growth import dispersion_of, log_sd, total_variance
-from pendula.observation import History, lagged_sums, weekday_adjusted, with_total
+from pendula.nowcasting.present import Present
+from pendula.observation import lagged_sums, weekday_adjusted, with_total
 
 _PRIOR_SHAPE = 3
 """A region's prior has the total's R as its mean, and the weight of this many cases."""
@@ -76,15 +89,25 @@ class RtEstimate(Result):
         return {"transmission.csv": self.data.round(4).to_dataframe(["date", "region"]).reset_index()}
 
 
-def estimate_rt(
-    history: History,
-    since: DateLike | None,
+def estimate_transmission(
     tables: Tables,
-    progression: Progression | None,
-    nowcast: Completed | None,
-    shortfall: float,
+    *,
+    since: DateLike | None = None,
+    until: DateLike | None = None,
+    generation_time: float | None = None,
+    away: float = DEFAULT_AWAY,
 ) -> RtEstimate:
-    """Late reports that nothing tells of may raise the last week by the factor `shortfall`."""
+    """R(t) for each region and the total: a week's cases over the earlier cases that its residents met.
+
+    `generation_time` is the mean of a gamma distribution, in days; by default that of the tables' disease. Without
+    either, the intervals cover 3 to 12 days. Cases before `since` are used, and none after `until`.
+    """
+    return estimate_rt(Present.of(tables.between(end=until).with_timing(generation_time), away), since)
+
+
+def estimate_rt(present: Present, since: DateLike | None = None, progression: Progression | None = None) -> RtEstimate:
+    """A model's `progression` gives the timing, unless the tables have a generation time."""
+    history, tables = present.history, present.tables
     disease, (shortest, longest) = tables.disease, PLAUSIBLE_TIMING
     mean, timing = disease.timing, disease.about_timing
     if progression is not None and disease.generation_time is None:
@@ -92,9 +115,8 @@ def estimate_rt(
         mean = round(float(intervals[0] @ np.arange(len(intervals[0]))), 1)
         timing = f"for the model's generation time of {mean:g} days"
     else:
-        intervals = [
-            generation_interval(days) for days in ([mean] if mean else [(shortest * longest) ** 0.5, shortest, longest])
-        ]
+        means = [mean] if mean else [(shortest * longest) ** 0.5, shortest, longest]
+        intervals = list(map(generation_interval, means))
     kept = _covered(intervals[-1], len(history.dates)) >= _MOSTLY
     if not kept.any():
         raise InputError(f"A generation time of {mean or longest:g} days needs a longer history. Add earlier cases.")
@@ -104,13 +126,13 @@ def estimate_rt(
             raise InputError(f"There are no cases from {as_day(since):%Y-%m-%d} on. Choose an earlier date.")
     cases = history.dated if history.daily is None else weekday_adjusted(history.dated, history.daily)
     dispersion = dispersion_of(with_total(cases), history.step)[kept]
-    columns, *others = (_posterior(history, cases, dispersion, weights, kept, nowcast) for weights in intervals)
+    columns, *others = (_posterior(present, cases, dispersion, weights, kept) for weights in intervals)
     for other in others:
         columns["r_low"] = np.fmin(columns["r_low"], np.where(np.isnan(columns["r"]), np.nan, other["r_low"]))
         columns["r_high"] = np.fmax(columns["r_high"], np.where(np.isnan(columns["r"]), np.nan, other["r_high"]))
         own, theirs = columns["chance_above_1"], other["chance_above_1"]
         columns["chance_above_1"] = np.where(np.abs(theirs - 0.5) < np.abs(own - 0.5), theirs, own)
-    columns["r_high"][-7:] *= shortfall ** (np.arange(1, 8) / 7)[-kept.sum() :, None]
+    columns["r_high"][-7:] *= present.shortfall ** (np.arange(1, 8) / 7)[-kept.sum() :, None]
     labels = {"date": history.dates[kept], "region": np.array([TOTAL, *history.regions.ids], dtype=object)}
     data = xr.Dataset({name: (("date", "region"), values) for name, values in columns.items()}, labels)
     return RtEstimate(data, history.regions, mean, timing, tables.subject, history.notes)
@@ -121,9 +143,10 @@ def _covered(weights: Floats, days: int) -> Floats:
 
 
 def _posterior(
-    history: History, cases: Floats, dispersion: Floats, weights: Floats, kept: np.ndarray, nowcast: Completed | None
+    present: Present, cases: Floats, dispersion: Floats, weights: Floats, kept: np.ndarray
 ) -> dict[str, Floats]:
     """For the generation interval `weights`, on the dates that are `kept`."""
+    history, nowcast = present.history, present.nowcast
     people, mixing = history.regions.population, history.mixing_by_date
     infectious = lagged_sums(cases, weights) * per_head(_covered(weights, len(cases)))[:, None]
     infectiousness = with_total(np.where(people > 0, mixing.met(infectious) * people, infectious))[kept]
