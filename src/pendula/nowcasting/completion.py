@@ -63,22 +63,17 @@ class Completed:
         return ratios[:, -1:, 1:] * growth ** (_CARRIED * np.cumsum(DAMPING ** np.arange(1, weeks + 1)))[:, None]
 
 
-_MADE: WeakKeyDictionary[Tables, dict[object, Completed | None]] = WeakKeyDictionary()
+_MADE: WeakKeyDictionary[Tables, dict[object, Completed]] = WeakKeyDictionary()
 """A report's fits, forecast and scores all ask for the nowcast of the same tables. Only the last one is kept."""
 
 
 def completed(tables: Tables, seed: int = 0) -> Completed | None:
     """None if the tables say nothing about late reports. A stated delay wins over releases."""
-    if (key := (seed, WORDING.get())) not in (made := _MADE.get(tables, {})):
-        made = _MADE[tables] = {key: _completed(tables, seed)}
-    return made[key]
-
-
-def _completed(tables: Tables, seed: int) -> Completed | None:
-    series = tables.first
-    if not series.tells_completeness or series.incomplete == 0:
+    if not tables.first.tells_completeness or tables.first.incomplete == 0:
         return None
-    return completion_of(series, tables.regions, seed)
+    if (key := (seed, WORDING.get())) not in (made := _MADE.get(tables, {})):
+        made = _MADE[tables] = {key: completion_of(tables.first, tables.regions, seed)}
+    return made[key]
 
 
 def completion_of(series: Series, regions: Regions | None, seed: int) -> Completed:
@@ -126,14 +121,8 @@ def completion_of(series: Series, regions: Regions | None, seed: int) -> Complet
     paths = np.where(np.isnan(expected[-shown:]), np.nan, paths)
     if not cases.is_of_people:
         expected = expected.clip(0, 100 if cases.counts == "percent" else None)
-    return Completed(
-        reported,
-        replace(cases, values=expected).with_details(cases.bounded),
-        paths,
-        per_value,
-        is_corrected,
-        tuple(notes),
-    )
+    final_cases = replace(cases, values=expected).with_details(cases.bounded)
+    return Completed(reported, final_cases, paths, per_value, is_corrected, tuple(notes))
 
 
 def _few_releases(releases: Releases, triangle: Triangle, is_corrected: bool, paths: Floats) -> list[str]:

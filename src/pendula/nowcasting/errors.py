@@ -121,7 +121,6 @@ def _correlated(
     for covariance in (common, local):
         values, vectors = np.linalg.eigh(linalg.toeplitz(covariance))
         factors.append(vectors * np.sqrt(values.clip(1e-9)) @ vectors.T)
-    normal = factors[0] @ rng.standard_normal((draws, ages, 1)) + factors[1] @ rng.standard_normal(
-        (draws, ages, regions)
-    )
+    normal = factors[0] @ rng.standard_normal((draws, ages, 1))
+    normal = normal + factors[1] @ rng.standard_normal((draws, ages, regions))
     return normal / np.sqrt((np.hstack(factors) ** 2).sum(axis=1, keepdims=True))

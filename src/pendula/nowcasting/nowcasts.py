@@ -87,23 +87,22 @@ def nowcast_of(found: Completed, tables: Tables) -> Nowcast:
     notes = list(found.notes)
     if gaps := int((np.isnan(paths[0]).any(axis=1) & ~np.isnan(paths[0]).all(axis=1)).sum()):
         notes.append(f"On {gaps} of the nowcast's dates a region has no value, and the total is that of the others.")
-    paths, reported, subject = _with_total(paths.round()), _with_total(reported), tables.subject
+    paths, reported, subject = _with_known_total(paths.round()), _with_known_total(reported), tables.subject
     reported[:, 0] += cases.unassigned[-dates:]
     is_daily = cases.period == "day" and cases.counts not in ("incidence7", "prevalence")
     last = slice(-7 if is_daily else -1, None)
     labels = {"date": cases.dates[-dates:], "region": np.array([TOTAL, *cases.ids], dtype=object), "level": LEVELS}
     by_region = {"region": labels["region"]}
     left_out = tuple(cases.ids[k] for k in np.flatnonzero(np.isnan(paths[0, last, 1:]).any(axis=0)))
-    last_week, last_reported = (
-        quantiles_at(np.nansum(paths[:, last], axis=1)).round(),
-        np.nansum(reported[last], axis=0).round(),
-    )
+    last_week = quantiles_at(np.nansum(paths[:, last], axis=1)).round()
+    last_reported = np.nansum(reported[last], axis=0).round()
     quantiles, noun = quantiles_at(paths).round(), capitalised(subject.noun)
     unit = "People ill" if cases.counts == "prevalence" else f"{noun} a day" if is_daily else f"{noun} in 7 days"
     if not cases.is_of_people:
         # The total is the mean of the regions that have a value.
         weights, known = (
-            _with_total(np.where(np.isnan(each[..., 1:]), np.nan, found.per_value)) for each in (paths[0], reported)
+            _with_known_total(np.where(np.isnan(each[..., 1:]), np.nan, found.per_value))
+            for each in (paths[0], reported)
         )
         unit = f"{noun}, {cases.counts}"
         last_week *= per_head(np.nansum(weights[last], axis=0))[:, None]
@@ -133,7 +132,8 @@ def nowcast_table(quantiles: xr.DataArray) -> pd.DataFrame:
     return rows.rename(columns={"region": "location", "level": "output_type_id"})
 
 
-def _with_total(values: Floats) -> Floats:
+def _with_known_total(values: Floats) -> Floats:
+    """As `with_total`, but of the regions that have a value."""
     total = np.where(np.isnan(values).all(axis=-1), np.nan, np.nansum(values, axis=-1))
     return np.concatenate([total[..., None], values], axis=-1)
 

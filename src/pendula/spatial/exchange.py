@@ -76,12 +76,8 @@ class Exchange(Result):
 def exchange_of(tables: Tables, away: float = DEFAULT_AWAY) -> Exchange | None:
     """None without commuters, or without new cases to put down to anyone."""
     regions, commuting = tables.require_regions(), tables.commuting
-    if (
-        commuting is None
-        or not commuting.flows.nnz
-        or not away
-        or tables.require_cases().counts not in ("new", "incidence7")
-    ):
+    are_new = tables.require_cases().counts in ("new", "incidence7")
+    if not (commuting and commuting.flows.nnz and away and are_new):
         return None
     weeks, people = weekly_totals(screen(tables.require_cases(), regions).repaired, regions), regions.population
     cases = np.nan_to_num(weeks.values).clip(0) * (people > 0)

@@ -91,9 +91,8 @@ def has_modelled_flows(tables: Tables) -> bool:
         return False
     if commuting.is_modelled or places is None:
         return commuting.is_modelled
-    return bool(
-        abs(commuting.flows - gravity_commuting(commuting.regions, places).flows).sum() < 0.01 * commuting.flows.sum()
-    )
+    difference = commuting.flows - gravity_commuting(commuting.regions, places).flows
+    return bool(abs(difference).sum() < 0.01 * commuting.flows.sum())
 
 
 def _too_short(period: str) -> str:

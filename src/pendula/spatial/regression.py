@@ -48,9 +48,9 @@ class ShareRegression:
     def of(cls, weeks: Cases, population: Floats, mobility: Mobility | None = None) -> "ShareRegression":
         seen, cases = np.isfinite(weeks.values), np.maximum(np.nan_to_num(weeks.values), 0)
         # A region that did not report passes on the mean incidence, which favours no network.
-        mean = cases.sum(axis=1) / np.maximum(seen @ population, 1e-300)
+        mean = cases.sum(axis=1) * per_head(seen @ population)
         filled = np.where(seen, cases, mean[:, None] * population)
-        earlier = exponential_sums(filled / np.maximum(filled.sum(axis=1, keepdims=True), 1e-300), _HALF_LIFE)
+        earlier = exponential_sums(filled * per_head(filled.sum(axis=1, keepdims=True)), _HALF_LIFE)
         known = seen[1:] & seen[:-1]
         counts = cases[1:] * known
         kept = (known.sum(axis=1) > 1) & (counts.sum(axis=1) > 0) & ((cases[:-1] * known).sum(axis=1) > 0)
@@ -126,11 +126,7 @@ class ShareRegression:
 
     def _as_expected(self, predictor: Floats) -> Floats:
         predictor = predictor * self.known
-        return (
-            predictor
-            / np.maximum(predictor.sum(axis=1, keepdims=True), 1e-300)
-            * self.counts.sum(axis=1, keepdims=True)
-        )
+        return predictor * per_head(predictor.sum(axis=1, keepdims=True)) * self.counts.sum(axis=1, keepdims=True)
 
     @cached_property
     def _base_fit(self) -> tuple[Floats, NegativeBinomial]:

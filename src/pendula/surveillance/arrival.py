@@ -17,7 +17,7 @@ from pendula.data import Commuting, Floats, Regions, gravity_commuting, per_head
 from pendula.errors import listed
 from pendula.io import counted
 from pendula.nowcasting import Present
-from pendula.observation import weeks_of
+from pendula.observation import lagged_sums, weeks_of
 
 QUIET_WEEKS = 4
 _PRIOR_MEAN, _PRIOR_SD = np.array([-4.0, 1.0, 0.5, -3.0, 1.0]), np.array([2.0, 0.3, 0.3, 2.0, 0.3])
@@ -112,12 +112,9 @@ def arrival_chances(
 
 
 def _is_quiet(reported: Floats, regions: Regions) -> np.ndarray:
-    most = (
-        pd.DataFrame(np.where(np.isnan(reported), np.inf, reported).clip(max=1))
-        .rolling(QUIET_WEEKS, min_periods=1)
-        .max()
-    )
-    return (most.to_numpy() <= 0) & (regions.population > 0)
+    """`[week, region]`: whether the weeks up to it were all reported, and without a case."""
+    may_have_cases = np.isnan(reported) | (reported > 0)
+    return (lagged_sums(may_have_cases, np.ones(QUIET_WEEKS)) == 0) & (regions.population > 0)
 
 
 def _recent(weekly: Floats) -> Floats:

@@ -39,9 +39,8 @@ def uniform_moments(cases: Cases) -> tuple[Floats, Floats]:
     """The mean and variance of each bounded sum, if all values within its bounds are alike. An open one has no mean."""
     low, high = cases.bounded["low"].to_numpy(), cases.bounded["high"].to_numpy()
     is_closed = np.isfinite(high)
-    return np.where(is_closed, (low + high) / 2, np.nan), np.where(
-        is_closed & (low < high), high - low + 1, 0
-    ) ** 2 / 12
+    widths = np.where(is_closed & (low < high), high - low + 1, 0)
+    return np.where(is_closed, (low + high) / 2, np.nan), widths**2 / 12
 
 
 def uncensored(cases: Cases, week: int) -> Uncensored:
