@@ -84,9 +84,9 @@ def _as_html(panels: Mapping[str, Sequence[Part]]) -> dict[str, str]:
     return {name: html_of(parts) for name, parts in panels.items()}
 
 
-def _outdated(answered: Inquiry[Any], wanted: Inquiry[Any] | None) -> str:
+def _outdated(answered: Inquiry[Any], wanted: Inquiry[Any] | InputError | None) -> str:
     """What an answer is of: the inputs that have changed since, or else all."""
-    then, now = answered.inputs(), wanted.inputs() if wanted else {}
+    then, now = answered.inputs(), {} if wanted is None or isinstance(wanted, InputError) else wanted.inputs()
     changed = {label: then.get(label, "not set") for label in {**then, **now} if then.get(label) != now.get(label)}
     inputs = "; ".join(
         str(value) if label == "Data" else f"{label}: {value}" for label, value in (changed or then).items()
@@ -130,11 +130,7 @@ class Job(Generic[Value]):
         async def mark_outdated() -> None:
             if last := self._last():
                 question = wanted()
-                text = (
-                    ""
-                    if question == last[0]
-                    else _outdated(last[0], None if isinstance(question, InputError) else question)
-                )
+                text = "" if question == last[0] else _outdated(last[0], question)
                 await session.send_custom_message("outdated", {"name": name, "text": text})
 
         @reactive.effect

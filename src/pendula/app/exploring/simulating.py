@@ -105,13 +105,8 @@ def _outcome_tiles(result: Ensemble, run: Callable[..., Ensemble]) -> list[Tile]
     size, peak, time = (float(np.median(runs[name])) for name in ("infections", "peak", "peak_time"))
     spec, end, unit = ",.0f" if result.people >= 100 else ".3g", float(result.mean["time"][-1]), result.model.time_unit
     count, of_all = runs.sizes["run"], result.outcomes.sizes["run"]
-    which = (
-        ""
-        if of_all == 1
-        else f"; median of {of_all} runs"
-        if count == of_all
-        else f"; median of the {count} that took off"
-    )
+    among = f"{of_all} runs" if count == of_all else f"the {count} that took off"
+    which = "" if of_all == 1 else f"; median of {among}"
     infections = f"{100 * size / result.people:,.0f} per 100 people{which}"
     infected = Tile(f"Infections by {unit} {end:.0f}", format(size, spec), infections)
     if (level := result.plateau) is not None:
@@ -143,11 +138,7 @@ class FollowBranches:
         result = follow_branches(model, self.parameter, (low, high), people, parameters=values)
         figure, *_ = blocks_of(bifurcation_sections(result))
         endless = [] if result.points["infected"].any() else [_BURNS_OUT]
-        parts = [
-            figure,
-            Points([*result.findings(), *endless]),
-            Points(result.notes, caution=True),
-        ]
+        parts = [figure, Points([*result.findings(), *endless]), Points(result.notes, caution=True)]
         own = as_flags([("population", f"{people:.15g}"), ("vary", f"{self.parameter}={low}:{high}")])
         command = ["analyze", self.setting.source, *own, *self.setting.flags()]
         return Answer(result, {"branches": parts}, command, self.setting.needs)

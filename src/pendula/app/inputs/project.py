@@ -171,11 +171,14 @@ class Project:
         files = {role: paths for role, paths in self.files.items() if role != "project"}
         return replace(self, files=files, own=tuple(each for each in self.settings if each not in ended))
 
+    def _aim_of(self, setting: ProjectSetting) -> str:
+        """What the first series' values are says nothing of a further one's."""
+        return setting.part or ("cases" if self.further and setting.name in _OF_CONTENTS else "")
+
     def request(self) -> Request:
         keywords: dict[str, Any] = {}
         for each in self.own:
-            # What the first series' values are says nothing of a further one's.
-            part = each.part or ("cases" if self.further and each.name in _OF_CONTENTS else "")
+            part = self._aim_of(each)
             if each.name == "where":
                 keywords.setdefault("where", {}).setdefault(part, []).append(each.value)
             elif each.name in _MAPPINGS:
@@ -197,5 +200,5 @@ class Project:
             yield table, "series" if table in self.further else table, f"{name}={path.name}" if name else path.name
         for each in self.settings:
             if each.name not in ("name", "series", "without") and (not each.table or each.table in self.paths):
-                part = each.part or ("cases" if self.further and each.name in _OF_CONTENTS else "")
+                part = self._aim_of(each)
                 yield each.table, each.name.replace("_", "-"), f"{part}={each.value}" if part else each.value

@@ -88,9 +88,8 @@ def _surveyed(project: Project) -> tuple[Project, Survey]:
     project = _dropping(project, [each for each in project.own if each.table not in tables or each.name in paths])
     found = survey(project.request())
     for table, (path, headers) in project.seen.items():
-        if paths.get(table, path) == path or len({*headers} & {*found.headers.get(table, ())}) >= _ALIKE * len(
-            {*headers}
-        ):
+        shared = set(headers).intersection(found.headers.get(table, ()))
+        if paths.get(table, path) == path or len(shared) >= _ALIKE * len(set(headers)):
             continue
         afresh = _dropping(project, [each for each in project.own if each.table == table])
         tried = found if afresh == project else survey(afresh.request())

@@ -175,11 +175,8 @@ def server(input: Inputs, desk: Desk, forecast: Job[Any]) -> None:
             if role in (*ROLES, "series"):
                 controls = table_controls(found.project, table, found.survey.choices.get(table, {}))
                 summary = tags.summary(f"How to read {table if role == 'series' else 'it'}")
-                parts.append(
-                    tags.details(
-                        summary, *controls, open=is_blamed and not found.question, id=f"{role}_settings_{len(parts)}"
-                    )
-                )
+                is_open = is_blamed and not found.question
+                parts.append(tags.details(summary, *controls, open=is_open, id=f"{role}_settings_{len(parts)}"))
         return parts
 
     after_reading("disease", lambda found: disease_controls(found.project))

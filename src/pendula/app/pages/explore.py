@@ -36,7 +36,7 @@ from pendula.app.inputs.uploads import Upload, drop_zone, without_folders
 from pendula.app.jobs import Job
 from pendula.app.pages.data import Desk
 from pendula.data import DEFAULT_AWAY, Disease
-from pendula.inference import frees_of, rates_of_disease, split
+from pendula.inference import rates_of_disease, split
 from pendula.model import read_definition
 
 _MOST_REGIONS, _MOST_DAYS, _FEWEST_ROWS = 6, 10_000, 10
@@ -136,20 +136,13 @@ def _model_controls(chosen: ChosenModel, key: str) -> list[TagChild]:
         value = dict(chosen.timing).get(name, parameter.value)
         control = slider(f"{key}_{position}", name, value, (low, high), fine_step(high - low), parameter.about)
         # Against the data, transmission is fitted and has no slider.
-        controls.append(_only("alone", control) if name == _transmission(chosen) else control)
+        controls.append(_only("alone", control) if name == model.roles.fitted_by_default else control)
     return [
         hint(model.about),
         _only("data", ui.input_checkbox_group(f"{key}_shown", "Also draw", list(model.compartments), inline=True)),
         _only("data", slider(f"{key}_r0", "R0, fixed curve", 1, (0, 4), 0.01)),
         *controls,
     ]
-
-
-def _transmission(chosen: ChosenModel) -> str | None:
-    try:
-        return frees_of(chosen.model, None)[0].name
-    except InputError:
-        return None
 
 
 def server(input: Inputs, desk: Desk) -> list[Job[Any]]:
@@ -214,7 +207,9 @@ def server(input: Inputs, desk: Desk) -> list[Job[Any]]:
     @drawn
     def varied_control() -> TagChild:
         base, key = usable()
-        return ui.input_select(f"{key}_varied", "Vary", list(base.model.parameters), selected=_transmission(base))
+        return ui.input_select(
+            f"{key}_varied", "Vary", list(base.model.parameters), selected=base.model.roles.fitted_by_default
+        )
 
     def comparison() -> Compare:
         (base, key), data = chosen(), desk.dataset()
@@ -223,7 +218,7 @@ def server(input: Inputs, desk: Desk) -> list[Job[Any]]:
         until = date_in(input, data.id_of("fitted"), _usual_end(data), data.cases.dates)
         if len(data.cases.dates[data.cases.dates.slice_indexer(str(since), str(until))]) < _FEWEST_FITTED:
             raise InputError(f"A fit needs at least {_FEWEST_FITTED} dates from “First day” to “Last fitted day”.")
-        span = Span(data, setting(_transmission(base)), number(input[f"{key}_r0"](), "R0"), since, until)
+        span = Span(data, setting(base.model.roles.fitted_by_default), number(input[f"{key}_r0"](), "R0"), since, until)
         shown = tuple(name for name in base.model.compartments if name in (input[f"{key}_shown"]() or ()))
         return Compare(span, days, regions(), shown, fitted)
 

@@ -62,9 +62,8 @@ class Origin:
     def caveat(self) -> list[Part]:
         if self.day is None or self._is_released:
             return []
-        return [
-            hint(f"No release tells what was known on {self.day}. These are the counts up to it, as later revised.")
-        ]
+        text = f"No release tells what was known on {self.day}. These are the counts up to it, as later revised."
+        return [hint(text)]
 
 
 class MakeForecast(Origin):
@@ -105,9 +104,8 @@ def _panels(result: Forecast, tables: Tables) -> dict[str, Sequence[Part]]:
 class RunBacktest(Origin):
     def answer(self) -> Answer[Backtest]:
         result = recent_skill(self.tables)
-        return Answer(
-            result, {"skill": [result.headline(), *result.findings()[2:], *blocks_of(views.backtest_sections(result))]}
-        )
+        parts = [result.headline(), *result.findings()[2:], *blocks_of(views.backtest_sections(result))]
+        return Answer(result, {"skill": parts})
 
 
 class RunPermutationTest(Origin):
@@ -131,9 +129,8 @@ class DrawMap(Origin):
             return Answer(None, {})
         tables = self.dataset.tables
         draw = views.r_figure if self.quantity == "r" else views.incidence_figure
-        return Answer(
-            None, {"map": [draw(self.forecast, tables.shapes, tables.commuting if self.with_flows else None)]}
-        )
+        figure = draw(self.forecast, tables.shapes, tables.commuting if self.with_flows else None)
+        return Answer(None, {"map": [figure]})
 
 
 @dataclass(frozen=True)
