@@ -138,7 +138,8 @@ def _rows(panel: Panel, origins: np.ndarray, rng: np.random.Generator) -> Exampl
     origins = origins[(panel.values[origins] >= 0).any(axis=1)]
     origins = rng.permutation(origins)[: np.clip(_ROWS_OF_A_PANEL // series, 6, 30)]
     years = rng.choice(YEARS_SEEN[panel.is_monthly], 1).tolist()
-    (features,), level, offset, _ = OwnInputs.of(panel, origins, years).with_evidence(panel)
+    inputs = OwnInputs.of(panel, origins, years).with_evidence(panel)
+    (features,), level, offset = inputs.features, inputs.level, inputs.offset
     ahead = panel.ahead(origins, HORIZONS)
     is_none = np.where(np.isnan(ahead) | (not panel.is_count), np.nan, ahead < 0.5).astype(np.float16)
     if panel.is_count:

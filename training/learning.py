@@ -104,7 +104,7 @@ def weights_of(members: Sequence[Network], examples: Examples, until: str, rng: 
     )
     rows = _drawn(examples, (50_000,), rng)
     rows = rows[~np.isnan(examples.targets[rows]).any(axis=1)]
-    quantiles = Weights(layers, np.empty(0), until).outputs(examples.features[rows].astype(np.float32)).quantiles
+    quantiles = Weights(layers, np.empty(0), until).outputs([examples.features[None, rows]]).quantiles
     # Where noise is all, next week is as uncertain as the fourth.
     widths = quantiles[..., -3] - quantiles[..., 2]
     scores = normal_scores(quantiles, examples.targets[rows])[(widths[:, 0] / widths[:, 3]).argsort()]

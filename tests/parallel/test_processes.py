@@ -1,13 +1,14 @@
 """Helper processes share the work, and end with their block."""
 
 import os
+import threading
 import time
 
 import numpy as np
 import pytest
 
 import pendula
-from pendula.parallel import map_parts
+from pendula.parallel import head_start, map_parts
 
 
 def where(parent, part):
@@ -43,6 +44,27 @@ def test_errors_travel_and_a_dead_helper_is_an_error(helper):
         os.kill(helper, 0)
     with pytest.raises(MemoryError, match="helper"):
         processes_of("dies", "dies")
+
+
+def test_with_a_head_start_only_helpers_work_until_the_result_is_asked_for(helper):
+    finished = threading.Event()
+    with head_start(lambda: (processes_of(*range(9)), finished.set())) as result:
+        assert finished.wait(60)
+        assert result()[0] == {helper}
+
+
+def test_a_head_start_ends_with_its_block(helper):
+    taken = []
+    with pytest.raises(KeyError), head_start(lambda: taken.extend(map_parts(where, 0, range(10**6), holds_gil=True))):
+        raise KeyError
+    assert len(taken) < 10**6
+
+
+def test_without_helpers_a_head_start_does_nothing_unasked():
+    done = []
+    with head_start(lambda: done.append(1) or "result") as result:
+        assert not done
+        assert result() == "result"
 
 
 def test_a_helper_changes_no_result(helper, monkeypatch):

@@ -54,7 +54,7 @@ def test_numpy_runs_the_network_that_was_trained(tmp_path):
 
     rng, rows = np.random.default_rng(0), examples(corpus_file(tmp_path), None, [])
     network = trained(None, [rows], [1], Stage(60, 2e-3, (0, 0)), rng)
-    quantiles, none = weights_of([network], rows, "2024-01-01", rng).outputs(rows.features.astype(np.float32))
+    quantiles, none = weights_of([network], rows, "2024-01-01", rng).outputs([rows.features[None]])
     theirs, odds = (each.detach() for each in network(torch.tensor(rows.features).float()))
     np.testing.assert_allclose(quantiles, theirs, atol=0.06)
     np.testing.assert_allclose(none, odds.sigmoid(), atol=0.02)

@@ -1,17 +1,19 @@
 import os
+import re
 import subprocess
 import sys
 
+import altair as alt
 import pytest
 
-from pendula.views import vega
+from pendula.views import Figure, drawing, vega
 
 
 def test_the_script_is_bundled_once_and_again_if_it_is_damaged_or_cannot_be_kept(tmp_path, monkeypatch):
     monkeypatch.setenv("PENDULA_CACHE", str(tmp_path))
 
     def script(text):
-        monkeypatch.setattr(vega, "_run", lambda specs: text)
+        monkeypatch.setattr(vega._Process, "answer_to", lambda *_: text)
         return vega.chart_library.__wrapped__()
 
     assert script("first") == script("second") == "first"
@@ -22,6 +24,17 @@ def test_the_script_is_bundled_once_and_again_if_it_is_damaged_or_cannot_be_kept
     file.parent.rmdir()
     file.parent.touch()
     assert script("fourth") == "fourth"
+
+
+def test_an_image_does_not_depend_on_what_its_process_drew_before(monkeypatch):
+    monkeypatch.setattr(vega, "_PROCESSES", 1)
+    chart = alt.Chart(alt.InlineData([{"n": 1}, {"n": 2}])).mark_point(clip=True).encode(x="n:Q", color="n:Q")
+    with drawing():
+        first, second = (Figure("dots", chart, "").images() for _ in range(2))
+    assert first == second
+    svg = first["figures/dots.svg"]
+    used = set(re.findall(r"url\(#(\w+)\)", svg))
+    assert len(used) == 2 and used == set(re.findall(r' id="(\w+)"', svg))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")

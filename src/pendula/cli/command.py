@@ -61,7 +61,7 @@ class RunFlags:
         return self.out or Path(f"pendula-{command}")
 
 
-def command(body: Callable[..., Outcome], *, only_prints: bool = False, processes: bool = False) -> Callable[..., None]:
+def command(body: Callable[..., Outcome], *, only_prints: bool = False, processes: int = 0) -> Callable[..., None]:
     """Make a command of `body`. An argument whose type is a dataclass stands for all of its fields, as flags.
 
     Every command gets `RunFlags`; to read them, `body` takes an argument `run`. With `only_prints` the printed text

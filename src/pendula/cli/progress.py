@@ -54,7 +54,7 @@ def _lines() -> _Show:
 
 
 @contextmanager
-def working(workers: int | None, scheduler: str | None, processes: bool) -> Iterator[None]:
+def working(workers: int | None, scheduler: str | None, processes: int) -> Iterator[None]:
     log, handler = logging.getLogger("pendula"), _Once()
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -6,15 +6,15 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, contextmanager
-from contextvars import ContextVar
-from dataclasses import dataclass
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from pendula.errors import WORDING, InputError, Wording, worded
 from pendula.parallel.checkpoints import Checkpoints
-from pendula.parallel.processes import Helpers
+from pendula.parallel.processes import MOST_HELPERS, Helpers
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -36,6 +36,7 @@ class _Resources:
     cluster: "Cluster | None" = None
     checkpoints: Checkpoints | None = None
     helpers: Helpers | None = None
+    awaited: threading.Event | None = None
 
 
 _RESOURCES: ContextVar[_Resources] = ContextVar("resources", default=_Resources())  # noqa: B039 - frozen
@@ -46,15 +47,15 @@ _CANCELLED: ContextVar[threading.Event | None] = ContextVar("cancelled", default
 def computing(
     *,
     workers: int | None = None,
-    processes: bool = False,
+    processes: bool | int = False,
     scheduler: "str | Client | None" = None,
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Iterator[None]:
     """Say how the work inside this block is done. It never changes a result.
 
-    `workers` is the number of threads, by default all cores. With `processes`, up to seven of them hand the Python
-    of backtests to a process each, as `multiprocessing` spawns it with the block. `scheduler`, the
+    `workers` is the number of threads, by default all cores. With `processes`, up to seven of them, or so many, hand
+    the Python of backtests to a process each, as `multiprocessing` spawns it with the block. `scheduler`, the
     address of a Dask scheduler or a Dask client, sends the work to a cluster instead. With `resume`, backtests and
     calibrations keep their finished parts until the block ends well, and go on from them after an interruption.
     `progress(job, done, total)` is called as work goes on, and may raise to cancel it.
@@ -66,7 +67,8 @@ def computing(
     with ExitStack() as stack:
         cluster = outer.cluster if scheduler is None else stack.enter_context(closing(_cluster_at(scheduler)))
         workers, helpers = workers or outer.workers, outer.helpers
-        if processes and not (cluster or helpers) and (count := (workers or _cores()) - 1):
+        count = min((workers or _cores()) - 1, MOST_HELPERS if processes is True else processes)
+        if count > 0 and not (cluster or helpers):
             helpers = stack.enter_context(closing(Helpers(count)))
         inner = _Resources(workers, progress or outer.progress, cluster, checkpoints or outer.checkpoints, helpers)
         stack.callback(_RESOURCES.reset, _RESOURCES.set(inner))
@@ -122,6 +124,32 @@ def map_parts(
                 yield result
 
 
+@contextmanager
+def head_start(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Helper processes, if there are any, begin on the parts of `work` while this block goes on with something else.
+
+    Call what it gives for the result. The threads then join in.
+    """
+    resources, awaited, cancelled = _RESOURCES.get(), threading.Event(), threading.Event()
+
+    def in_background() -> Result:
+        _RESOURCES.set(replace(resources, awaited=awaited))
+        _CANCELLED.set(cancelled)
+        return work()
+
+    def result() -> Result:
+        awaited.set()
+        return _awaited(begun) if begun else work()
+
+    with one_blas_thread(), ThreadPoolExecutor(1, "pendula") as thread:
+        begun = resources.helpers and thread.submit(copy_context().run, in_background)
+        try:
+            yield result
+        finally:
+            cancelled.set()
+            awaited.set()
+
+
 def _computed(
     function: Callable[[Shared, Part], Result], shared: Shared, holds_gil: bool, parts: Sequence[Part]
 ) -> Generator[Result, None, None]:
@@ -132,7 +160,7 @@ def _computed(
         yield from resources.cluster.map(work, parts)
     elif (workers := min(resources.workers or _cores(), len(parts))) > 1:
         helpers = resources.helpers if holds_gil else None
-        yield from _on_threads(partial(helpers.call, work) if helpers else work, parts, workers)
+        yield from _on_threads(partial(helpers.call, work, resources.awaited) if helpers else work, parts, workers)
     else:
         yield from map(work, parts)
 
@@ -153,6 +181,7 @@ def _on_threads(work: Callable[[Part], Result], parts: Sequence[Part], workers: 
     waiting: deque[Future[Result]] = deque()
     try:
         for part in parts:
+            check_cancelled()
             waiting.append(pool.submit(work, part))
             if len(waiting) > 2 * workers:
                 yield _awaited(waiting.popleft())
@@ -166,6 +195,7 @@ def _on_threads(work: Callable[[Part], Result], parts: Sequence[Part], workers: 
 
 def _awaited(future: Future[Result]) -> Result:
     while not future.done():
+        check_cancelled()
         wait([future], timeout=0.2)  # on Windows, Ctrl+C does not end a wait
     return future.result()
 

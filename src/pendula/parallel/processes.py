@@ -5,11 +5,11 @@ import os
 import signal
 import threading
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Future
 from importlib import import_module
 from typing import Any
 
-_MOST_HELPERS = 7
+MOST_HELPERS = 7
 """Each takes about 300 MB."""
 
 
@@ -20,16 +20,21 @@ class Helpers:
         from concurrent.futures import ProcessPoolExecutor  # slow to import
         from multiprocessing import get_context
 
-        context, count = get_context("spawn"), min(count, _MOST_HELPERS)
+        context = get_context("spawn")
         watched, self.lifeline = context.Pipe(duplex=False)
         self.pool, self.free = ProcessPoolExecutor(count, context, _begin, (watched,)), threading.Semaphore(0)
         for _ in range(count):
-            self.pool.submit(os.getpid).add_done_callback(lambda _: self.free.release())
+            self.pool.submit(os.getpid).add_done_callback(self._join_in)
 
-    def call(self, work: Callable[[Any], Any], part: Any) -> Any:
-        """By a helper if one is free, or else here."""
-        if not self.free.acquire(blocking=False):
-            return work(part)
+    def _join_in(self, start: Future[int]) -> None:
+        if start.exception() is None:
+            self.free.release()
+
+    def call(self, work: Callable[[Any], Any], awaited: threading.Event | None, part: Any) -> Any:
+        """By a helper if one is free, or else here. Until the result is `awaited`, only by a helper."""
+        while not self.free.acquire(blocking=False):
+            if awaited is None or awaited.wait(0.005):
+                return work(part)
         try:
             return self.pool.submit(work, part).result()
         except BrokenExecutor:  # no `InputError`, which a report would take for a gap in the data

@@ -147,8 +147,11 @@ def _releases(final: Cases, random: np.random.Generator) -> Releases:
     pace, waiting = random.uniform(*_REPORTED_A_DAY, len(final.ids)), final.values.astype(int)
 
     def each_day() -> Iterator[tuple[pd.Timestamp, Cases]]:
+        oldest = 0
         for count, day in enumerate(final.dates, start=1):
-            waiting[:count] -= random.binomial(waiting[:count], pace)
+            while oldest < count and not waiting[oldest].any():
+                oldest += 1
+            waiting[oldest:count] -= random.binomial(waiting[oldest:count], pace)
             if count > len(final.dates) - _RELEASES:
                 yield day, Cases(final.dates[:count], final.ids, (final.values - waiting)[:count])
 

@@ -29,7 +29,7 @@ from pendula.io import Question
 from pendula.model import DEFAULT_MODEL, Model, ModelLike, load_model
 from pendula.nowcasting import completed
 from pendula.observation import doubts_on_mergers, require_completeness, weekly_totals
-from pendula.parallel import report_progress
+from pendula.parallel import head_start, report_progress
 from pendula.reports.bulletin import bulletin_of, folders_for
 from pendula.reports.layout import Results, laid_out
 from pendula.spatial import Comparison, compare_fits, exchange_of, network_test
@@ -125,13 +125,14 @@ def _results(tables: Tables, wishes: _Wishes) -> Results:
         fits = compare_fits(split(tables, fit_since, until), definition, r0, values, loss, away)
         return fits.beside(network_test(recent, away=away, seed=seed), exchange_of(recent, away))
 
-    # Percentages and levels count no people, whom a model could infect or a measure spare.
-    compared = comparison() if cases.is_of_people else None
-    outlook, skill, measures = attempt(1, "forecast", forecast), None, None
-    if outlook:
-        skill = attempt(2, "measure of the forecast's skill", lambda: recent_skill(known, horizon=weeks, **shared))
-    if outlook and outlook.course and cases.is_of_people:
-        measures = attempt(3, "comparison of measures", reruns.scenarios)
+    with head_start(lambda: recent_skill(known, horizon=weeks, **shared)) as backtest:
+        # Percentages and levels count no people, whom a model could infect or a measure spare.
+        compared = comparison() if cases.is_of_people else None
+        outlook, skill, measures = attempt(1, "forecast", forecast), None, None
+        if outlook and outlook.course and cases.is_of_people:
+            measures = attempt(2, "comparison of measures", reruns.scenarios)
+        if outlook:
+            skill = attempt(3, "measure of the forecast's skill", backtest)
     return Results(shown, _data(shown), compared, outlook, skill, measures, gaps, tables.notes)
 
 

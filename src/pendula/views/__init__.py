@@ -48,4 +48,4 @@ from pendula.views.spatial.exchange import exchange_sections
 from pendula.views.spatial.permutation import permutation_sections
 from pendula.views.surveillance.alerts import alert_section, alerts_page
 from pendula.views.surveillance.prospects import arrival_sections, bed_sections, height_sections
-from pendula.views.vega import chart_library
+from pendula.views.vega import chart_library, drawing

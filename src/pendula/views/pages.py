@@ -1,7 +1,6 @@
 """A report as data, and its rendering as one HTML file that works offline."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any, TypeAlias
@@ -13,7 +12,7 @@ from pendula._version import __version__
 from pendula.data import about
 from pendula.io import Content, Result, stamped
 from pendula.views.charts import STYLE, Chart
-from pendula.views.vega import chart_library, images_of
+from pendula.views.vega import STUDIO, chart_library, drawing, images_of
 
 _MOST_ROWS = 3500
 """Enough to search the counties of the United States."""
@@ -27,6 +26,10 @@ class Figure:
     name: str
     chart: Chart
     caption: str
+
+    def __post_init__(self) -> None:
+        if studio := STUDIO.get():
+            studio.begin(self.spec)
 
     @cached_property
     def spec(self) -> dict[str, Any]:
@@ -155,13 +158,14 @@ class Report(Result):
         return {**shown, **self.further_tables}
 
     def files(self) -> dict[str, Content]:
-        with ThreadPoolExecutor() as meanwhile:
-            meanwhile.submit(chart_library)
-            drawn = images(block for block in self._blocks() if isinstance(block, Figure))
-        files: dict[str, Content] = {"report.html": self.html(), **self.tables(), **drawn}
-        for folder, part in self.parts.items():
-            own = {**part.files(), "summary.json": stamped(part.summary())}
-            files |= {f"{folder}/{name}": content for name, content in own.items()}
+        figures = [block for block in self._blocks() if isinstance(block, Figure)]
+        with drawing() as studio:
+            for figure in figures:
+                studio.begin(figure.spec)
+            files: dict[str, Content] = {"report.html": self.html(), **self.tables(), **images(figures)}
+            for folder, part in self.parts.items():
+                own = {**part.files(), "summary.json": stamped(part.summary())}
+                files |= {f"{folder}/{name}": content for name, content in own.items()}
         return files
 
     def html(self) -> str:

@@ -8,54 +8,101 @@ import logging
 import pickle
 import subprocess
 import sys
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from pathlib import Path
+from tempfile import TemporaryFile
+from threading import local
+from typing import Any, TypeAlias
 
 from pendula.errors import listed
 from pendula.files import cache_folder, read_checked, write_checked
 
 log = logging.getLogger("pendula.figures")
 
+Spec: TypeAlias = Mapping[str, Any]
+
 _VEGA_LITE = "6.4"
-_FIGURES_FOR_TWO_PROCESSES = 8
-_PROGRAM = f"""
-import pickle, sys, vl_convert
-def images(spec):
-    svg = vl_convert.vegalite_to_svg(spec, vl_version="{_VEGA_LITE}", allowed_base_urls=[])
-    return svg, vl_convert.svg_to_png(svg, scale=2)
-specs = pickle.load(sys.stdin.buffer)
-if specs is None:
-    pickle.dump(vl_convert.javascript_bundle(vl_version="{_VEGA_LITE}"), sys.stdout.buffer)
-else:
-    pickle.dump({{name: images(spec) for name, spec in specs.items()}}, sys.stdout.buffer)
-"""
+_PROCESSES = 2
 
 
 class _Failure(Exception):
     pass
 
 
-def _run(specs: Mapping[str, Any] | None) -> Any:
-    # -P: nothing is imported from the folder that the user stands in.
-    ran = subprocess.run([sys.executable, "-P", "-c", _PROGRAM], input=pickle.dumps(specs), capture_output=True)
-    if ran.returncode:
-        lines = ran.stderr.decode(errors="replace").splitlines()
-        causes = [line.strip("# ") for line in lines if "Fatal" in line or "Error" in line]
-        raise _Failure(causes[-1] if causes else f"status {ran.returncode}")
-    return pickle.loads(ran.stdout)
+class _Process:
+    def __init__(self) -> None:
+        # -P: nothing is imported from the script's folder.
+        command = [sys.executable, "-P", str(Path(__file__).with_name("vega_process.py")), _VEGA_LITE]
+        self.messages = TemporaryFile()  # noqa: SIM115 - until `close`
+        self.child: Any = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self.messages)
+
+    def answer_to(self, spec: Spec | None) -> Any:
+        try:
+            self.child.stdin.write(pickle.dumps(spec))
+            self.child.stdin.flush()
+            return pickle.load(self.child.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self.child.kill()
+            self.messages.seek(0)
+            lines = self.messages.read().decode(errors="replace").splitlines()
+            causes = [line.strip("# ") for line in lines if "Fatal" in line or "Error" in line]
+            raise _Failure(causes[-1] if causes else f"status {self.child.wait()}") from None
+
+    def close(self) -> None:
+        self.child.kill()
+        self.child.communicate()
+        self.messages.close()
+
+
+class Studio:
+    """Draws in the background, each spec once. Every thread waits for a process of its own."""
+
+    def __init__(self, processes: ExitStack, threads: ThreadPoolExecutor) -> None:
+        self._processes, self._threads, self._own = processes, threads, local()
+        self._begun: dict[int, tuple[Spec, Future[dict[str, str | bytes]]]] = {}
+
+    def begin(self, spec: Spec) -> Future[dict[str, str | bytes]]:
+        if id(spec) not in self._begun:
+            self._begun[id(spec)] = spec, self._threads.submit(self._drawn, spec)
+        return self._begun[id(spec)][1]
+
+    def _drawn(self, spec: Spec) -> Any:
+        if not hasattr(self._own, "process"):
+            self._own.process = self._processes.enter_context(closing(_Process()))
+        return self._own.process.answer_to(spec)
+
+
+STUDIO: ContextVar[Studio | None] = ContextVar("studio", default=None)
+
+
+@contextmanager
+def drawing(*, for_page: bool = False) -> Iterator[Studio]:
+    """A figure that is made inside this block is drawn while the work goes on. `for_page` also begins its script."""
+    if outer := STUDIO.get():
+        yield outer
+        return
+    with ExitStack() as processes, ExitStack() as stack:
+        threads = ThreadPoolExecutor(_PROCESSES)
+        stack.callback(threads.shutdown, cancel_futures=True)
+        stack.callback(STUDIO.reset, STUDIO.set(studio := Studio(processes, threads)))
+        if for_page:
+            threads.submit(chart_library)
+        yield studio
 
 
 @cache
 def chart_library() -> str:
-    """Empty if it cannot be made here. Bundling takes seconds, so the user's cache keeps it."""
+    """Empty if it cannot be made here. Bundling takes a second, so the user's cache keeps it."""
     file = cache_folder() / "scripts" / f"vega-lite-{_VEGA_LITE}-{version('vl-convert-python')}"
     if (script := read_checked(file)) is None:
         try:
-            script = _run(None).encode()
+            with closing(_Process()) as process:
+                script = process.answer_to(None).encode()
         except _Failure:
             return ""
         with suppress(OSError):
@@ -63,21 +110,15 @@ def chart_library() -> str:
     return script.decode()
 
 
-def images_of(specs: Mapping[str, Mapping[str, Any]]) -> dict[str, str | bytes]:
+def images_of(specs: Mapping[str, Spec]) -> dict[str, str | bytes]:
     """`figures/NAME.svg` and `.png` for each name. If they cannot be drawn, a warning says so."""
-    named, count = list(specs.items()), 1 + (len(specs) >= _FIGURES_FOR_TWO_PROCESSES)
     try:
-        with ThreadPoolExecutor(count) as pool:
-            parts = list(pool.map(_run, [dict(named[k::count]) for k in range(count) if named]))
+        with drawing() as studio:
+            begun = {name: studio.begin(spec) for name, spec in specs.items()}
+            return {f"figures/{name}.{kind}": image for name in begun for kind, image in begun[name].result().items()}
     except _Failure as failure:
         log.warning(
             f"The tables are saved, but not the figures {listed(specs, 20)}: their library failed ({failure}). If "
             "`ulimit -v` limits the memory here, run this where it does not."
         )
         return {}
-    drawn = {name: images for part in parts for name, images in part.items()}
-    return {
-        f"figures/{name}.{kind}": image
-        for name in specs
-        for kind, image in zip(("svg", "png"), drawn[name], strict=True)
-    }

@@ -1,20 +1,18 @@
 import numpy as np
 import pytest
-from scipy.special import ndtr
 
-from pendula.forecasting.network.paths import normal_scores, sampled, shared_variance
+from pendula.forecasting.network.paths import as_paths, evenly_spread, normal_scores, shared_variance
 from pendula.forecasting.network.weights import SCORES
 
 CORRELATIONS = np.array([[[1, 0.8], [0.8, 1]], [[1, 0.2], [0.2, 1]]])
 
 
 def test_normal_quantiles_give_normal_paths_with_the_correlations_asked_for():
-    quantiles = np.broadcast_to(SCORES, (3, 2, len(SCORES)))
-    paths, levels = sampled(quantiles, np.array([0.5, 0.5]), CORRELATIONS, 20_000, np.random.default_rng(0))
+    quantiles = np.broadcast_to(SCORES, (2, 3, len(SCORES)))
+    paths = as_paths(evenly_spread(quantiles, 20_000), np.array([0.5, 0.5]), CORRELATIONS, np.random.default_rng(0))
     np.testing.assert_allclose(
         np.quantile(paths, [0.001, 0.3, 0.975], axis=0)[:, 1, 2], [-3.09, -0.524, 1.96], atol=0.02
     )
-    np.testing.assert_allclose(levels, ndtr(paths), atol=1e-3)
     between = np.corrcoef([paths[:, 0, 0], paths[:, 0, 1], paths[:, 1, 0], paths[:, 1, 1]])[0, 1:]
     np.testing.assert_allclose(between, [0.5, 0.5 * 0.8 + 0.5 * 0.2, 0.5 * 0.8], atol=0.02)
 

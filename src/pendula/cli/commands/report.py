@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 _OF_ONE_DISEASE = "cases", "series", "disease", "generation_time", "thresholds", "stay"
 
 
-@command
+@partial(command, processes=2)
 def report(
     files: TableFlags,
     flags: ComparisonFlags,
@@ -35,10 +36,13 @@ def report(
     else:
         several = [replace(files, project=project[0] if project else None).read(ages=groups)]
     arguments = flags.arguments(several[0])
-    result = pendula.report(
-        several if len(several) > 1 else several[0], horizon=horizon, weights=weights, seed=run.seed, **arguments
-    )
-    return Outcome.of(result).in_short(several[0].notes if len(several) == 1 else ())
+    from pendula.views import drawing
+
+    with drawing(for_page=True):
+        result = pendula.report(
+            several if len(several) > 1 else several[0], horizon=horizon, weights=weights, seed=run.seed, **arguments
+        )
+        return Outcome.of(result).in_short(several[0].notes if len(several) == 1 else ())
 
 
 def _read_each(files: TableFlags, projects: list[Path], ages: "AgeGroups | None") -> list["Tables"]:

@@ -14,7 +14,7 @@ from pendula.forecasting.network.features import OwnInputs, total_of
 from pendula.forecasting.network.panel import MIDDLES_OF_MONTHS, YEAR, Panel, windows
 from pendula.forecasting.network.paths import between_horizons
 from pendula.forecasting.network.trend import STEPS
-from pendula.forecasting.network.weights import LEVELS, SCORES, Weights
+from pendula.forecasting.network.weights import HORIZONS, LEVELS, SCORES, Weights
 
 WEEKS_REPLAYED = 78
 _REGIONS_REPLAYED, _MEMBERS_REPLAYED = 24, 2
@@ -57,8 +57,9 @@ class Prediction:
     @classmethod
     def of(cls, weights: Weights, panel: Panel, own: OwnInputs, steps: int) -> "Prediction":
         weeks = MIDDLES_OF_MONTHS[:steps] if panel.is_monthly else np.arange(1, steps + 1)
-        features, level, offset, trend = own.with_evidence(panel)
-        (quantiles, none), between = weights.outputs(*features), between_horizons(weeks)
+        parts, level, offset, trend = own.with_evidence(panel)
+        horizons = int(HORIZONS.searchsorted(weeks[-1])) + 1
+        (quantiles, none), between = weights.outputs(parts, horizons), between_horizons(weeks)[:, :horizons]
         return cls(panel, own.origins, weeks, between @ quantiles, level, offset, none @ between.T, trend)
 
     @property

@@ -26,15 +26,19 @@ _NEW_YEAR = 362
 
 
 class Inputs(NamedTuple):
-    """`features[view, origin, 1 + region, feature]`, the total first.
+    """The `parts` broadcast to `[view, origin, 1 + region, feature]`, the total first, and join to the `features`.
 
     The network predicts log(value + offset) − level, and the `trend[origin, 1 + region, step]` is on that scale too.
     """
 
-    features: Floats
+    parts: list[Floats]
     level: Floats
     offset: Floats
     trend: Floats
+
+    @property
+    def features(self) -> Floats:
+        return joined(self.parts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +74,7 @@ class OwnInputs:
 
     origins: np.ndarray
     past: _Past
-    features: Floats
+    parts: list[Floats]
 
     @classmethod
     def of(cls, panel: Panel, origins: np.ndarray, years: Sequence[int]) -> "OwnInputs":
@@ -81,7 +85,7 @@ class OwnInputs:
         size = (past.level / 3 - 1.5) * panel.is_count
         views = [past.of_last(weeks) for weeks in seen]
         own = np.stack([_squashed([*_present(one), *_record(one), *_earlier_years(one), size]) for one in views])
-        return cls(origins, past, _joined([own, own[:, :, :1], _squashed(_crowd(past))]))
+        return cls(origins, past, [own, own[:, :, :1], _squashed(_crowd(past))])
 
     def with_evidence(self, panel: Panel) -> Inputs:
         origins, past = self.origins, self.past
@@ -90,16 +94,16 @@ class OwnInputs:
         parts = [_nearby(panel, origins, past), latest, latest[:, :1]]
         parts += [_when(panel, origins), *_doubt(panel, origins, past), *_further(panel, origins, past)]
         parts += [2 * expected, 2 * expected[:, :1], 1.5 * trend.coefficients, *_arrivals(panel, origins, past)]
-        return Inputs(_joined([self.features, _squashed(parts)]), past.level, past.offset, expected)
+        return Inputs([*self.parts, *(_squashed([part]) for part in parts)], past.level, past.offset, expected)
 
 
-def _joined(parts: Sequence[Floats]) -> Floats:
+def joined(parts: Sequence[Floats]) -> Floats:
     shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
     return np.concatenate([np.broadcast_to(part, (*shape, part.shape[-1])) for part in parts], -1, dtype=np.float32)
 
 
 def _squashed(parts: Sequence[Floats]) -> Floats:
-    return 3 * np.tanh(_known(_joined(parts)) / 3)
+    return 3 * np.tanh(_known(joined(parts)) / 3)
 
 
 def total_of(regions: Floats, weights: Floats) -> Floats:

@@ -4,8 +4,6 @@ A region's normal score is √ρ · common + √(1 − ρ) · its own, each corr
 training. For each week, ρ is that at which the sum of the regions varies as much as the forecast of the total does.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -13,13 +11,6 @@ from pendula.data import Floats
 from pendula.forecasting.network.weights import HORIZONS, SCORES
 
 _LEAST_SHARED, _MOST_SHARED = 0.03, 0.95
-
-
-class Sample(NamedTuple):
-    """`values[run, week, region]`, and their `levels` from 0 to 1, which reach beyond the runs' resolution."""
-
-    values: Floats
-    levels: Floats
 
 
 def normal_scores(quantiles: Floats, values: Floats) -> Floats:
@@ -39,26 +30,33 @@ def shared_variance(spreads: Floats) -> Floats:
     return ((spreads[0] ** 2 - apart) / np.maximum(together - apart, 1e-30)).clip(_LEAST_SHARED, _MOST_SHARED)
 
 
-def sampled(quantiles: Floats, shared: Floats, correlations: Floats, runs: int, rng: np.random.Generator) -> Sample:
-    """From `quantiles[region, week, score]` and `correlations[common or own, week, week]`.
-
-    Each region and week has its quantiles exactly, and a week's values do not depend on how many weeks follow.
-    """
-    regions, weeks, _ = quantiles.shape
-    evenly = (np.arange(runs) + rng.random((regions, 1))) / runs
-    steps = rng.standard_normal((weeks, 1 + regions, runs), np.float32)
-    factors = np.linalg.cholesky(correlations).astype(np.float32)
-    even = ndtri(np.arange(1, runs + 1) / (runs + 1))
+def evenly_spread(quantiles: Floats, runs: int) -> Floats:
+    """`[..., run]` from `quantiles[..., score]`: rising values that have those quantiles exactly."""
+    even = _even_scores(runs)
     at_scores = np.stack([np.interp(even, SCORES, unit) for unit in np.eye(len(SCORES))])
     # Beyond the outermost quantiles, the tails go on straight.
     beyond = (even - even.clip(SCORES[0], SCORES[-1])) / (SCORES[-1] - SCORES[-2])
     at_scores[[0, 1]] += np.minimum(beyond, 0) * [[-1], [1]]
     at_scores[[-2, -1]] += np.maximum(beyond, 0) * [[-1], [1]]
-    paths, levels = np.empty((2, weeks, regions, runs))
+    return quantiles @ at_scores
+
+
+def as_paths(values: Floats, shared: Floats, correlations: Floats, rng: np.random.Generator) -> Floats:
+    """`[run, week, region]` from rising `values[week, region, run]` and `correlations[common or own, week, week]`.
+
+    A week's values do not depend on how many weeks follow.
+    """
+    weeks, regions, runs = values.shape
+    steps = rng.standard_normal((weeks, 1 + regions, runs), np.float32)
+    factors, even = np.linalg.cholesky(correlations).astype(np.float32), _even_scores(runs)
+    paths = np.empty(values.shape)
     for week in range(weeks):
         common = even[(factors[0, week, : week + 1] @ steps[: week + 1, 0]).argsort().argsort()]
         own = np.tensordot(factors[1, week, : week + 1], steps[: week + 1, 1:], axes=1)
         order = (np.sqrt(shared[week]) * common + np.sqrt(1 - shared[week]) * own).argsort(axis=1)
-        np.put_along_axis(paths[week], order, quantiles[:, week] @ at_scores, axis=1)
-        np.put_along_axis(levels[week], order, evenly, axis=1)
-    return Sample(paths.transpose(2, 0, 1), levels.transpose(2, 0, 1))
+        np.put_along_axis(paths[week], order, values[week], axis=1)
+    return paths.transpose(2, 0, 1)
+
+
+def _even_scores(runs: int) -> Floats:
+    return ndtri(np.arange(1, runs + 1) / (runs + 1))

@@ -12,7 +12,7 @@ from pendula.data import Floats
 from pendula.forecasting.network.adapting import Prediction, adapted, hindcasts, inputs_now, inputs_replayed, thinned
 from pendula.forecasting.network.features import relatedness
 from pendula.forecasting.network.panel import YEAR, Panel
-from pendula.forecasting.network.paths import between_horizons, sampled, shared_variance
+from pendula.forecasting.network.paths import as_paths, between_horizons, evenly_spread, shared_variance
 from pendula.forecasting.network.weights import LONGEST, Weights
 
 _RECENT_WEEKS = 52
@@ -69,12 +69,13 @@ class Predictor:
         spreads = np.exp(level + now.medians[0]) * now.spreads[0] * np.append(1, self.panel.weights)[:, None]
         # Weeks between the network's horizons get noise of their own from a diagonal of 1.
         correlations = np.where(np.eye(steps), 1, between @ self.members.weights.correlations @ between.T)
-        logs, levels = sampled(now.quantiles[0, 1:, :steps], shared_variance(spreads), correlations, runs, rng)
-        paths = np.exp(logs + level[1:, 0]) - offset[1:, 0]
-        if not self.panel.is_count:
-            return paths
-        may_be_none = paths.min(axis=0) < 1
-        return np.where(may_be_none & (levels < now.none[0, 1:, :steps].T), 0, paths.clip(1))
+        values = np.exp(evenly_spread(now.quantiles[0, 1:, :steps].swapaxes(0, 1), runs) + level[1:]) - offset[1:]
+        # At random within a run's step, so that chances beyond the runs' resolution hold on average.
+        chances = (np.arange(runs) + rng.random((len(self.panel.weights), 1))) / runs
+        if self.panel.is_count:
+            none = now.none[0, 1:, :steps].T * (values[..., 0] < 1)
+            values = np.where(chances < none[..., None], 0, values.clip(1))
+        return as_paths(values, shared_variance(spreads), correlations, rng)
 
     @cached_property
     def gains(self) -> dict[str, float]:

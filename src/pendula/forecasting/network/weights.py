@@ -5,9 +5,10 @@ they are interpolated, and the members' quantiles are averaged (Vincentization).
 20 from 1 in 1,000, which over hundreds of empty regions would swamp the total. So it also gives the odds of no case.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import cycle
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -19,7 +20,7 @@ from scipy.special import expit, ndtr
 from pendula import limits
 from pendula.data import Floats
 from pendula.errors import Argument, InputError
-from pendula.forecasting.network.features import FEATURES
+from pendula.forecasting.network.features import FEATURES, joined
 
 WeightsFile: TypeAlias = str | PathLike[str] | None
 
@@ -55,16 +56,24 @@ class Weights:
     correlations: Floats
     until: str
 
-    def outputs(self, *views: Floats) -> Outputs:
-        """From features `[..., feature]`. The members take turns at the `views` of them."""
-        members = []
-        for features, (first, *middle, last) in zip(cycle(views), zip(*self.layers, strict=True)):
-            rows = features.reshape(-1, features.shape[-1])
-            hidden = np.maximum(rows @ first[1:] + first[0], 0)
+    def outputs(self, parts: Sequence[Floats], horizons: int = len(HORIZONS)) -> Outputs:
+        """At the first `horizons`, from the features in `parts[view, ..., series, feature]`, which broadcast.
+
+        The members take turns at the views. Half of the features are alike for all series, and are multiplied once.
+        """
+        parts = [np.ones((1, 1, 1), np.float32), *parts]  # for the bias
+        is_common = np.array([part.shape[-2] == 1 for part in parts])
+        common, own = (joined(list(compress(parts, chosen))) for chosen in (is_common, ~is_common))
+        reads_common = is_common.repeat([part.shape[-1] for part in parts])
+        members, width = [], horizons * (len(SCORES) + 1)
+        for member, (first, *middle, last) in enumerate(zip(*self.layers, strict=True)):
+            hidden = _times(own[member % len(own)], first[~reads_common])
+            hidden += _times(common[member % len(common)], first[reads_common])
+            hidden = np.maximum(hidden, 0)
             for layer in middle:
-                hidden += np.maximum(hidden @ layer[1:] + layer[0], 0)
-            members.append(hidden @ last[1:] + last[0])
-        raw = np.reshape(members, (len(members), *views[0].shape[:-1], len(HORIZONS), len(SCORES) + 1))
+                hidden += np.maximum(_times(hidden, layer[1:]) + layer[0], 0)
+            members.append(_times(hidden, last[1:, :width]) + last[0, :width])
+        raw = np.reshape(members, (len(members), *own.shape[1:-1], horizons, len(SCORES) + 1))
         rising = np.log1p(np.exp(raw[..., 1:-1].clip(max=20) - 2)).mean(axis=0).cumsum(axis=-1)
         rising = np.insert(rising, 0, 0, axis=-1)
         quantiles = raw[..., :1].mean(axis=0) + rising - rising[..., [len(SCORES) // 2]]
@@ -77,6 +86,11 @@ class Weights:
         layers = (layer.astype(np.float16) for layer in self.layers)
         with path.open("wb") as file:
             np.savez_compressed(file, *layers, format=FORMAT, correlations=self.correlations, until=self.until)
+
+
+def _times(values: Floats, matrix: Floats) -> Floats:
+    """As one product, which `@` would cut into one for each origin."""
+    return (values.reshape(-1, len(matrix)) @ matrix).reshape(*values.shape[:-1], matrix.shape[1])
 
 
 def read_weights(file: WeightsFile = None) -> Weights:
@@ -112,7 +126,7 @@ def _checked(arrays: dict[str, np.ndarray]) -> Weights:
     )
     weights = Weights(layers, arrays["correlations"].reshape(2, len(HORIZONS), len(HORIZONS)), str(arrays["until"]))
     # Both raise where the shapes are wrong.
-    trial = *weights.outputs(np.ones((1, FEATURES), np.float32)), np.linalg.cholesky(weights.correlations)
+    trial = *weights.outputs([np.ones((1, 2, FEATURES))]), np.linalg.cholesky(weights.correlations)
     if not all(np.isfinite(each).all() for each in trial):
         raise ValueError("some are not finite")
     return weights
