@@ -95,15 +95,33 @@ def test_a_withheld_flow_is_asked_about_if_many_travel_the_other_way(read, table
     assert read(commuters=table.replace(",1650", ",<10")).commuting.flows[0, 1] == 0
 
 
+@pytest.mark.parametrize("table", [PAIRS, pd.DataFrame(FLOWS.astype(int), pd.Index(IDS, name="home"), IDS).to_csv()])
+def test_a_flow_that_is_withheld_both_ways_is_asked_about(read, table):
+    def marked(there, back):
+        return table.replace(",1650", f",{there}").replace(",2160", f",{back}")
+
+    with refused("line 2", "has no number, and nor has", "--drop-withheld"):
+        read(commuters=marked("x", ".."))
+    assert read(commuters=marked("x", ".."), drop_withheld=True).commuting.flows.sum() == FLOWS.sum() - 3810
+    assert read(commuters=marked("x", "<5")).commuting.flows.sum() == FLOWS.sum() - 3810
+
+
+def test_blanks_in_a_matrix_are_zeros_unless_it_lists_one(read):
+    table = "home,09001,09002,10041\n09001,0,,900\n09002,,0,170\n10041,350,431,0\n"
+    assert read(commuters=table).commuting.flows[0, 1] == 0
+    with refused("has no number", "--drop-withheld"):
+        read(commuters=table.replace(",170", ",0"))
+
+
 def weeks(header, first, beside=lambda day: "x", title=""):
     days = pd.date_range(first, periods=6, freq="7D")
     cells = (f"{day:%F},{beside(day)},{count:g}" for day, count in zip(days, VALUES[:, 0], strict=True))
     return "\n".join([*title.splitlines(), f"{header},cases", *cells])
 
 
-@pytest.mark.parametrize("first", ["2024-01-07", "2024-01-10"])
-def test_weekly_dates_that_may_start_or_end_their_weeks_are_asked_about(read, first):
-    table = weeks("Week,remark", first)
+@pytest.mark.parametrize(("header", "first"), [("Week", "2024-01-07"), ("Week", "2024-01-10"), ("date", "2024-01-10")])
+def test_weekly_dates_that_may_start_or_end_their_weeks_are_asked_about(read, header, first):
+    table = weeks(f"{header},remark", first)
     with refused("start or end their weeks", "--weeks ending", "--weeks starting"):
         read(cases=table, regions=None)
     for said, days in (("ending", 0), ("starting", 6)):
@@ -126,6 +144,22 @@ def test_weekly_dates_that_may_start_or_end_their_weeks_are_asked_about(read, fi
 )
 def test_what_shows_whether_a_date_starts_its_week(read, table, last_day):
     assert read(cases=table, regions=None).cases.dates[0] == pd.Timestamp(last_day)
+
+
+def test_a_week_that_would_not_be_over_by_its_release_ends_on_its_date(read, tmp_path):
+    table, last = weeks("date,remark", "2024-01-10"), pd.Timestamp("2024-02-14")
+    (folder := tmp_path / "downloads").mkdir()
+    (file := folder / "cases-2024-02-16.csv").write_text(table)
+    assert pendula.read_tables(cases=folder).cases.dates[-1] == last
+    file.rename(folder / "cases-2024-02-20.csv")
+    with refused("start or end their weeks"):
+        pendula.read_tables(cases=folder)
+
+
+def test_the_tidy_copy_says_that_weeks_end_on_wednesdays(read):
+    frame = pd.DataFrame(VALUES, pd.date_range("2024-01-10", periods=6, freq="7D", name="date"), IDS)
+    tidy = survey(request_of({"cases": frame, "weeks": "ending"})).tables()["cases.csv"]
+    assert list(pendula.read_tables(cases=tidy).cases.dates) == list(frame.index)
 
 
 def test_running_totals_are_as_of_their_dates():

@@ -166,6 +166,14 @@ def test_commuters_that_may_be_thousands_are_asked_about(read):
     assert_flows(read(commuters=pairs("home,work,commuters", "{o},{d},{v}.25")), FLOWS + 0.25 * (FLOWS > 0))
 
 
+def test_whole_thousands_without_a_diagonal_are_asked_about(read):
+    table = "home,work,commuters\n09001,09002,12\n09002,09001,4\n10041,09001,2\n"
+    assert advised(read, commuters=table).commuting.flows[0, 1] == 12_000
+    assert read(commuters=table, commuter_unit="people").commuting.flows[0, 1] == 12
+    # A thousand times 20 are more than live in 10041.
+    assert read(commuters=table.replace(",2\n", ",20\n")).commuting.flows[0, 1] == 12
+
+
 def test_what_stands_beside_a_matrix_shows_its_direction(read):
     header, *rows = pd.DataFrame(FLOWS.T, IDS, IDS).to_csv().splitlines()
     assert_flows(advised(read, commuters="\n".join(["Employed by workplace and residence", "", header, *rows])))

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
 
 from pendula.data import FIRST_SERIES, AgeGroups, Cases
 from pendula.errors import Argument, InputError, require_known
@@ -16,7 +18,12 @@ ROLES = {
     "commuters": ("origin", "destination", "commuters"),
 }
 FILE_ROLES = (*ROLES, "shapes", "mobility", "aliases", "merge")
-COUNTS = ("new", "cumulative", "incidence7", "prevalence", "sum7", "percent", "level")
+Counts: TypeAlias = Literal[
+    "new", "cumulative", "incidence7", "prevalence", "sum7", "sum14", "sum28", "percent", "level"
+]
+COUNTS: tuple[str, ...] = get_args(Counts)
+LONG_SUMS = {"sum14": 14, "sum28": 28}
+"""The kinds that are turned into new cases, with the days that each value adds up."""
 NO_SUMS = ("incidence7", "percent", "level")
 """The kinds whose parts do not add up to the whole."""
 LAYOUTS = ("long", "wide", "line-list")
@@ -33,7 +40,8 @@ def aim_of(sheet: str) -> str | None:
 class Options:
     """Cases keep their `ages` if these are given. A table that `is_further` stands beside the first series.
 
-    `counts_from_1904` is set for a workbook that numbers its days from that year.
+    `counts_from_1904` is set for a workbook that numbers its days from that year, and `released_on` where the table
+    has a history.
     """
 
     counts: str | None = None
@@ -60,6 +68,7 @@ class Options:
     is_further: bool = False
     series_name: str = FIRST_SERIES
     counts_from_1904: bool = False
+    released_on: np.datetime64 | None = None
 
     def __post_init__(self) -> None:
         for role in self.columns:

@@ -13,7 +13,7 @@ from pendula.errors import Argument, InputError
 from pendula.io.assembling import Contents, assemble
 from pendula.io.formats.outlines import ShapeSource
 from pendula.io.formats.sources import Source
-from pendula.io.options import ReadingLog
+from pendula.io.options import Counts, ReadingLog
 from pendula.io.parsing.readings import with_tried_answers
 from pendula.io.projects.aims import by_aim, with_named_files
 from pendula.io.projects.keywords import OF_ONE_SERIES, Keywords, overlaid, tidied
@@ -38,7 +38,7 @@ def read_tables(
     commuters: Source | Literal["gravity"] | None = None,
     shapes: ShapeSource | None = None,
     mobility: Source | None = None,
-    counts: BySeries[Literal["new", "cumulative", "incidence7", "prevalence", "sum7", "percent", "level"]] = None,
+    counts: BySeries[Counts] = None,
     layout: BySeries[Literal["long", "wide", "line-list"]] = None,
     columns: Mapping[str, str] | None = None,
     sheet: BySeries[str] = None,

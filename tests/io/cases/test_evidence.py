@@ -181,7 +181,7 @@ def test_a_table_that_lost_its_counts_is_no_list_of_people(read):
 
 
 def test_codes_that_a_spreadsheet_grouped_in_thousands(read):
-    assert read(commuters='home,9001,"10,041"\n9001,0,7\n10041,5,0\n').commuting.flows[0, 2] == 7
+    assert read(commuters='home,9001,"10,041"\n9001,0,700\n10041,500,0\n').commuting.flows[0, 2] == 700
 
 
 def divided(header, levels, shares):

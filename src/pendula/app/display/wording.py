@@ -46,6 +46,8 @@ CHOICES = {
         "cumulative": "Cumulative cases",
         "incidence7": "7-day incidence per 100,000",
         "sum7": "7-day sum",
+        "sum14": "14-day sum",
+        "sum28": "28-day sum",
         "prevalence": "People infectious (prevalence)",
         "percent": "Percentages",
         "level": "A level, such as a viral load",

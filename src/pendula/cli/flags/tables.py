@@ -128,8 +128,9 @@ class TableFlags(NetworkFlags, _CaseFiles):
         list[str] | None,
         option(
             "[NAME=]KIND",
-            "What the values are: new (default), cumulative, incidence7, sum7, prevalence, percent or level. This and "
-            "the other flags for reading are for one series if given like deaths=cumulative. Repeatable.",
+            "What the values are: new (default), cumulative, incidence7, sum7, sum14, sum28, prevalence, percent or "
+            "level. This and the other flags for reading are for one series if given like deaths=cumulative. "
+            "Repeatable.",
         ),
     ] = None
     layout: Annotated[

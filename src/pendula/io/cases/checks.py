@@ -61,21 +61,6 @@ def without_resets(totals: Floats) -> tuple[Floats, Ints]:
     return totals + np.cumsum(before * is_reset[:, None], axis=0), np.flatnonzero(is_reset)
 
 
-def are_weekly_sums(values: Floats) -> bool:
-    """Whether daily `values[date, region]` are sums over 7 days, which are too smooth to be a day's counts.
-
-    Second differences of Poisson counts have 6 times their mean as variance, and those of 7-day sums 4/7 times. A
-    day's noise leaves such a sum a week after it entered, so their autocorrelation at lag 7 is about −1/2.
-    """
-    values = values[:, :500]
-    bends = np.diff(values, 2, axis=0) / np.sqrt(6 * np.where(values[1:-1] >= 5, values[1:-1], np.nan))
-    echoes = bends[7:] * bends[:-7]
-    if (count := np.isfinite(echoes).sum()) < 30:
-        return False
-    variance = np.nanmean(bends**2)
-    return bool(0.02 < variance < 0.5 and np.nanmean(echoes) < -variance * max(0.15, 2 / np.sqrt(count)))
-
-
 def rises_and_falls(values: Floats) -> tuple[int, int]:
     """How often `values[date, region]` do each, from one reported value to the next."""
     changes = np.diff(pd.DataFrame(np.where(false_zeros(values), np.nan, values)).ffill().to_numpy(), axis=0)

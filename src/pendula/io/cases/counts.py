@@ -9,11 +9,12 @@ import pandas as pd
 from pendula.data import Cases, Floats, Regions, bounded_sums
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.case_layouts import Records
-from pendula.io.cases.checks import are_fractions, are_weekly_sums, false_zeros, rises_and_falls, without_resets
+from pendula.io.cases.checks import are_fractions, false_zeros, rises_and_falls, without_resets
 from pendula.io.cases.dating.calendars import Calendar
-from pendula.io.cases.proposals.headings import kind_named, plainly_names_cases
+from pendula.io.cases.moving_sums import undone, window_of
+from pendula.io.cases.proposals.headings import days_named, kind_named, plainly_names_cases
 from pendula.io.formats.grid import Ints, Mask
-from pendula.io.options import COUNTS, NO_SUMS
+from pendula.io.options import COUNTS, LONG_SUMS, NO_SUMS
 from pendula.io.parsing.table import Table
 from pendula.io.parsing.vocabulary import counted, means, mentions
 from pendula.io.questions import Question, Unsound, answer
@@ -22,8 +23,8 @@ _MOST_THOUSANDS = 100_000
 """Regions of more than a hundred million people are too rare to ask about."""
 _CALLED = {
     "cumulative": "cumulative counts",
-    "incidence7": "an incidence, which Pendula takes as cases in 7 days per 100,000",
-    "sum7": "sums or averages over several days, of which Pendula takes 7-day sums",
+    "incidence7": "an incidence or another rate",
+    "sum7": "sums or averages over several days",
     "prevalence": "people ill at the time",
     "percent": "percentages, but some values lie outside 0 to 100",
 }
@@ -32,9 +33,11 @@ _ANSWERS = {
     "cumulative": "running totals",
     "incidence7": "cases in 7 days per 100,000",
     "sum7": "cases in 7 days",
+    "sum14": "cases in 14 days",
+    "sum28": "cases in 28 days",
     "prevalence": "people ill at the time",
     "percent": "percentages",
-    "level": "a level, such as a viral load",
+    "level": "another measure, to be taken as it is",
 }
 
 
@@ -86,6 +89,8 @@ def as_cases(
         bounded.append(gaps := sums_over(*_gaps_in(totals, resets)))
         if len(gaps):
             table.note(f"the cases of {counted(len(gaps), 'gap')} are known only as sums: {gaps['low'].sum():,.0f}.")
+    if counts in LONG_SUMS:
+        values = _new_cases_in(values, LONG_SUMS[counts], calendar, table)
     if people is not None and counts not in NO_SUMS:
         _require_plausible(values, people, records)
     if counts == "sum7":
@@ -95,7 +100,7 @@ def as_cases(
         values = values * 100_000 / np.where(people > 0, people, np.nan)
         table.note("the 7-day sums were divided by the populations, to give the incidence per 100,000.")
     if (negative := values < 0).any():
-        if counts not in ("new", "cumulative"):
+        if counts not in ("new", "cumulative", *LONG_SUMS):
             raise Unsound(f"{table.place}: {counts} cannot be negative, but is, {first(negative)}. Correct it.")
         what = "the cumulative count falls" if counts == "cumulative" else "the count is negative"
         table.note(f"{what} in {counted(negative.sum(), 'value')}, {first(negative)}: kept as negative corrections.")
@@ -109,9 +114,22 @@ def as_cases(
         table.note(f"more cases on one date than residents in {listed(np.compress(is_crowded, ids))}.")
     if counts == "percent" and (beyond := values > 100).any():
         raise _which_kind(table, f"a percentage cannot be above 100, but is, {first(beyond)}.", "level", "new")
-    kind: Any = {"cumulative": "new", "sum7": "incidence7"}.get(counts, counts)
+    kind: Any = (dict.fromkeys(("cumulative", *LONG_SUMS), "new") | {"sum7": "incidence7"}).get(counts, counts)
     cases = Cases(dates, ids, values, kind, calendar.period)
     return cases.with_details(pd.concat(bounded)) if bounded else cases
+
+
+def _new_cases_in(sums: Floats, days: int, calendar: Calendar, table: Table) -> Floats:
+    way_out = f"Give the new cases, or take the values as they are with {Argument('counts', 'level')}."
+    if calendar.period == "month":
+        raise Unsound(f"{table.place}: monthly values cannot be sums over {days} days. {way_out}")
+    values = undone(sums, days // 7 if calendar.period == "week" else days)
+    if (np.isnan(values) & ~np.isnan(sums)).sum() > 0.2 * np.isfinite(sums).sum():
+        raise Unsound(f"{table.place}: sums over {days} days need twice as many days without a gap. {way_out}")
+    if -np.nansum(values.clip(max=0)) > 0.02 * np.nansum(values):
+        raise Unsound(f"{table.place}: no counts add up to these values over {days} days. {way_out}")
+    table.note(f"the sums over {days} days were turned into the new cases that add up to them most evenly.")
+    return values
 
 
 def _gaps_in(totals: Floats, resets: Ints) -> tuple[Ints, Ints, Ints, Floats]:
@@ -166,23 +184,25 @@ def _kind(values: Floats, records: Records, calendar: Calendar, people: Floats |
     table.log.choose("cases", "counts", given, COUNTS)
     if given is None:
         if called in _CALLED:
-            raise _which_kind(
-                table, f"{heading} speaks of {_CALLED[called]}.", "level" if called == "percent" else called, "new"
-            )
+            kinds = _kinds_called(called, days_named(records.heading), values)
+            raise _which_kind(table, f"{heading} speaks of {_CALLED[called]}.", *kinds)
         if looks_cumulative and called != "new":
             # A running total is corrected now and then, but past a peak new cases fall several times in a row.
             is_falling = np.diff(values, axis=0) < 0
             has_peaked = (is_falling[1:] & is_falling[:-1]).sum() > falls / 4
-            kinds = ("new", "cumulative") if has_peaked else ("cumulative", "new")
+            kinds = ["new", "cumulative"] if has_peaked else ["cumulative", "new"]
             raise _which_kind(table, f"the values look cumulative: {course}", *kinds)
         if _seem_rates(values, records, people):
             fitting = [] if (values > 100).any() else ["percent"]
             raise _which_kind(
                 table, "many values have decimals, as a rate has.", "incidence7", *fitting, "level", "new"
             )
-        if calendar.period == "day" and are_weekly_sums(values):
-            problem = "the values are far too smooth for the counts of single days."
-            raise _which_kind(table, problem, "sum7", "incidence7", "prevalence", "new")
+        if (window := window_of(values, calendar.period)) > 1:
+            days = window * {"day": 1, "week": 7, "month": 30}[calendar.period]
+            kinds = ["sum7", "incidence7"] if calendar.period == "day" else []
+            kinds = sorted([*kinds, *LONG_SUMS], key=lambda kind: abs(LONG_SUMS.get(kind, 7) - days))
+            problem = f"the values are too smooth for single {calendar.period}s, and seem sums over {window} of them."
+            raise _which_kind(table, problem, *kinds, "prevalence", "level", "new")
         if (np.nan_to_num(values) % 1).any():
             table.note("some of the new cases are not whole numbers.")
     if given == "cumulative" and falls > 20 and falls > 0.6 * rises:
@@ -192,13 +212,22 @@ def _kind(values: Floats, records: Records, calendar: Calendar, people: Floats |
     counts = given or "new"
     if counts == "new" and looks_cumulative:
         table.note("the values look cumulative, as they hardly ever fall, but were read as new cases.")
-    elif called and called != counts:
+    elif called and called != counts and days_named(records.heading) == 7:
         table.note(f"the values were read as {counts}, although {heading} suggests {called}.")
     is_other = mentions(records.heading, "other_measure") and not mentions(records.heading, "cases")
     if is_other and counts not in ("percent", "level") and means(table.options.series_name, "cases"):
         table.note(f"{heading} was read as the cases, although it seems to count something else.")
     table.log.choose("cases", "counts", counts, COUNTS)
     return counts
+
+
+def _kinds_called(called: str, days: int, values: Floats) -> list[str]:
+    """What values may be whose header speaks of this kind. A rate over more than a week is no 7-day incidence."""
+    if called == "sum7":
+        return ["new", "level"] if are_fractions(values.ravel()) else [f"sum{days}", "new", "level"]
+    if called == "incidence7":
+        return ["incidence7", "new", "level"] if days == 7 else ["level", "new"]
+    return ["level" if called == "percent" else called, "new"]
 
 
 def _is_share_of_new_tests(records: Records) -> bool:

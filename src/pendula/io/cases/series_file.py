@@ -45,7 +45,8 @@ class SeriesFile:
         if request.inherited:
             request = _with_inherited(request, latest)
         log.keywords = request.keywords
-        return cls(request, load_watched(latest, "cases", request.options, log, request.project), downloads)
+        options = replace(request.options, released_on=np.datetime64(max(downloads), "D") if downloads else None)
+        return cls(request, load_watched(latest, "cases", options, log, request.project), downloads)
 
     def read(self, directory: Directory, regions: Regions | None, order: Sequence[str] = ()) -> Series:
         """`order` is the region of each row, should the table have neither header nor labels."""

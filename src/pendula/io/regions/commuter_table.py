@@ -25,6 +25,7 @@ from pendula.io.regions.region_table import amount_column, is_unlabelled_matrix,
 _ENDS = ("origin", "destination")
 _SIDES = ("rows", "columns")
 _SMALL_FLOW = 100
+_MOST_WORKING = 0.7
 _OTHER_END = dict(zip(_ENDS, _ENDS[::-1], strict=True))
 
 
@@ -84,7 +85,10 @@ def _read(table: Table, directory: Directory, regions: Regions | None) -> pd.Dat
 
 
 def _leave_out_withheld(table: Table, flows: _Flows, origins: Ints, destinations: Ints) -> None:
-    """Offices withhold small flows. One is hardly small if many travel the other way, unless it is marked - or <5."""
+    """A flow without a number is small if it is marked - or <5, or if few travel the other way. Else it is asked.
+
+    A matrix that lists no 0 between regions leaves its zeros blank.
+    """
     is_trip = (np.minimum(origins, destinations) >= 0) & (origins != destinations)
     rows, columns = np.nonzero(is_trip & np.isnan(flows.values))
     if not len(rows):
@@ -94,10 +98,15 @@ def _leave_out_withheld(table: Table, flows: _Flows, origins: Ints, destinations
     own, back = (sums.reindex(way, fill_value=0).to_numpy() for way in (ends, ends[::-1]))
     columns = np.array(flows.used[-flows.values.shape[1] :])[columns]
     cells = table.texts[table.codes[rows, columns]]
-    is_large = (back > _SMALL_FLOW + 3 * own) & np.array([not re.match("[-–—<≤]", text) for text in cells])
-    if is_large.any() and not table.options.drop_withheld:
-        k = int(np.argmax(back * is_large))
-        problem = f"{table.at(rows[k], columns[k])} has no number, although {back[k]:,.0f} commute the other way."
+    is_withheld = np.array([not re.match("[-–—<≤]", text) for text in cells])
+    is_large = is_withheld & (back > _SMALL_FLOW + 3 * own)
+    blank_is_zero = flows.values.shape[1] > 1 and flows.values[is_trip].all()
+    is_unknown = is_withheld & (own == 0) & ~(blank_is_zero & (cells == ""))
+    is_unknown &= pd.MultiIndex.from_arrays(ends[::-1]).isin(pd.MultiIndex.from_arrays(ends)[is_unknown])
+    if (is_large | is_unknown).any() and not table.options.drop_withheld:
+        k = int(np.argmax(back * is_large + is_unknown))
+        other_way = f"although {back[k]:,.0f} commute" if is_large[k] else "and nor has the flow"
+        problem = f"{table.at(rows[k], columns[k])} has no number, {other_way} the other way."
         without = answer(f"leave out the {counted(len(rows), 'flow')} without one", drop_withheld=True)
         raise Question(problem, [without], table=table.role, otherwise="Or fill it in.")
     if flows.values.shape[1] == 1 or any(cells):
@@ -105,11 +114,10 @@ def _leave_out_withheld(table: Table, flows: _Flows, origins: Ints, destinations
 
 
 def _require_people(table: Table, pairs: pd.DataFrame, regions: Regions) -> None:
-    """Few may travel between regions. But where they are fractions, or as few stay at home, they may be thousands."""
+    """Flows may be in thousands if a thousand times as many would still be no more than work."""
     sent = pairs.groupby("origin").commuters.sum()
     residents = regions.population[regions.positions(sent.index.tolist())]
-    is_odd = (pairs.commuters % 1 > 0).mean() > 0.5 or pairs.commuters[pairs.origin == pairs.destination].any()
-    if is_odd and (1000 * sent <= residents).all():
+    if len(sent) and (1000 * sent <= residents).all() and 1000 * sent.sum() <= _MOST_WORKING * residents.sum():
         raise table.ask(
             f"it would have only {counted(sent.sum(), 'worker')} among {residents.sum():,.0f} residents.",
             *(answer(f"the numbers are {unit}", commuter_unit=unit) for unit in ("thousands", "people")),

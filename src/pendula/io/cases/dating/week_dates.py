@@ -7,6 +7,7 @@ import pandas as pd
 from epiweeks import Week
 
 from pendula.io.cases.case_layouts import Records
+from pendula.io.options import LONG_SUMS
 from pendula.io.parsing.labels import as_code
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import means, mentions
@@ -14,7 +15,10 @@ from pendula.io.questions import Question, answer
 
 
 def are_first_days(records: Records, weekday: str) -> bool | None:
-    """None if nothing shows it. Monday only starts an ISO week, and Saturday only ends an MMWR week."""
+    """None if nothing shows it. Monday only starts an ISO week, and Saturday only ends an MMWR week.
+
+    Sunday ends the one and starts the other. In the tidy form, which dates a week by its last day, it is the former.
+    """
     table, heading, options = records.table, records.date_heading, records.table.options
     is_since = mentions(heading, "since") and means(heading, "since", "date", "week")
     ends, starts = mentions(heading, "ending", "until"), is_since or mentions(heading, "beginning")
@@ -30,13 +34,19 @@ def are_first_days(records: Records, weekday: str) -> bool | None:
         return mentions(titles, "week_starting")
     if heading and (shown := _shown_beside(records, weekday)) is not None:
         return shown
-    if options.counts in ("sum7", "incidence7", "level"):  # which are as of their date
+    if options.counts in ("sum7", "incidence7", "level", *LONG_SUMS):  # which are as of their date
         return False
     if weekday in ("Monday", "Saturday"):
         return weekday == "Monday"
     # A week's count is not reported before the week is over.
     is_of_report = mentions(heading, "reported", "revised") and not mentions(heading, "week")
-    return False if is_of_report or records.was_padded or records.is_tidy else None
+    if is_of_report or records.was_padded or (records.is_tidy and (weekday == "Sunday" or not heading)):
+        return False
+    # Tables by MMWR week often show the running one, so this tells nothing of Sundays.
+    if weekday != "Sunday" and records.days.max() + 6 > (options.released_on or np.datetime64("today")):
+        table.log.settled["weeks"] = "ending"  # next week, this no longer shows
+        return False
+    return None
 
 
 def _shown_beside(records: Records, weekday: str) -> bool | None:

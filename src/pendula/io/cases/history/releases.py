@@ -129,7 +129,7 @@ def _read_releases(
     """The table's form, regions and kind of count are settled once, and each release is then laid out alike."""
     table.record(role, column)
     known, name = _released_by(days, table.options, table.place), table.names[column]
-    table, days = table.take(known), days[known]
+    table, days = table.take(known).with_options(released_on=days[known].max()), days[known]
     refuse_stray_days(table, column, days)
 
     def released(records: Records) -> np.ndarray:

@@ -19,10 +19,16 @@ def kind_named(heading: str) -> str | None:
         return "percent"
     if mentions(heading, "rate"):
         return "incidence7"
-    if mentions(heading, "rolling"):
+    if mentions(heading, "rolling") or (mentions(heading, "cases") and re.fullmatch(r"[^\d\s]+_(7|14|28)", heading)):
         return "sum7"
     kinds = ("cumulative", "new") if mentions(heading, "this_period") else ("cumulative", "prevalence", "new")
     return next((kind for kind in kinds if mentions(heading, kind)), None)
+
+
+def days_named(heading: str) -> int:
+    """The days that a sum or a rate is over: 7, unless its header says 14 or 28."""
+    found = re.search(r"(?<!\d)(14|28)(?![\d./])", heading)
+    return int(found[1]) if found else 7
 
 
 def plainly_names_cases(header: str) -> bool:

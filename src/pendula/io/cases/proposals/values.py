@@ -13,6 +13,7 @@ from pendula.errors import Argument, listed
 from pendula.io.cases.checks import are_fractions
 from pendula.io.cases.proposals.headings import (
     UNQUALIFIED,
+    days_named,
     kind_named,
     names_all_cases,
     names_no_subject,
@@ -226,8 +227,8 @@ class _Columns:
 
     def _candidate(self, k: int) -> Candidate:
         found = self.table.candidate("cases", k)
-        is_shown = kind_named(self.names[k]) or k in self.total_of.values()
-        if self.kind(k) == "new" or self.table.options.counts or not is_shown:
+        is_shown = (kind_named(self.names[k]) and days_named(self.names[k]) == 7) or k in self.total_of.values()
+        if self.kind(k) in ("new", "sum7") or self.table.options.counts or not is_shown:  # a sum may be an average
             return found
         return replace(found, arguments=(*found.arguments, Argument("counts", self.kind(k))))
 
