@@ -144,5 +144,7 @@ def test_after_a_large_backlog_or_dump_growth_may_be_none_but_is_not_minus_100_p
     counts, row = np.random.default_rng(1).poisson(50, (70, 4)).astype(float), 69 - since
     counts[row] += counts[row - gap : row].sum(axis=0) + dump
     counts[row - gap : row] = 0
-    trends = Present.of(tables_of(counts), 0).trends
-    assert trends["growth_low"].between(0.05, 1).all() and (trends["growth_high"] > 1).all()
+    present = Present.of(tables_of(counts), 0)
+    assert present.trends["growth_low"].between(0.05, 1).all() and (present.trends["growth_high"] > 1).all()
+    last = estimate_rt(present).data.isel(date=-1, region=0)
+    assert last["r_low"] < 1 < last["r_high"]

@@ -5,11 +5,13 @@ residents met, weighted by the generation interval. With quasi-Poisson overdispe
 and mean m, the posterior of R is Gamma(a + I/φ, rate a/m + Λ/φ). Where cases are still to be reported, I and Λ are the
 nowcast's, and the variance of log(I / Λ) over its sample paths is added to the posterior's, as is the doubt about
 gaps and anomalies. Where the generation time is not known, the interval spans those for all plausible ones, and the
-chance of R above 1 is the least decided of theirs.
+chance of R above 1 is the least decided of theirs. Likewise it spans R with and without a dump: many cases on one day,
+which may be old ones.
 """
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -36,7 +38,7 @@ from pendula.io import Result
 from pendula.nowcasting.completion import Completed
 from pendula.nowcasting.growth import dispersion_of, log_sd, total_variance
 from pendula.nowcasting.present import Present
-from pendula.observation import lagged_sums, weekday_adjusted, with_total
+from pendula.observation import History, lagged_sums, weekday_adjusted, with_total
 
 _PRIOR_SHAPE = 3
 """A region's prior has the total's R as its mean, and the weight of this many cases."""
@@ -124,9 +126,10 @@ def estimate_rt(present: Present, since: DateLike | None = None, progression: Pr
         kept &= history.dates >= as_day(since)
         if not kept.any():
             raise InputError(f"There are no cases from {as_day(since):%Y-%m-%d} on. Choose an earlier date.")
-    cases = history.dated if history.daily is None else weekday_adjusted(history.dated, history.daily)
+    cases, *without_dumps = _weekly_cases(history, first=int(kept.argmax()) - len(intervals[-1]) - 14)
     dispersion = dispersion_of(with_total(cases), history.step)[kept]
-    columns, *others = (_posterior(present, cases, dispersion, weights, kept) for weights in intervals)
+    readings = product([cases, *without_dumps], intervals)
+    columns, *others = (_posterior(present, counts, dispersion, weights, kept) for counts, weights in readings)
     for other in others:
         columns["r_low"] = np.fmin(columns["r_low"], np.where(np.isnan(columns["r"]), np.nan, other["r_low"]))
         columns["r_high"] = np.fmax(columns["r_high"], np.where(np.isnan(columns["r"]), np.nan, other["r_high"]))
@@ -138,7 +141,19 @@ def estimate_rt(present: Present, since: DateLike | None = None, progression: Pr
     return RtEstimate(data, history.regions, mean, timing, tables.subject, history.notes)
 
 
+def _weekly_cases(history: History, first: int) -> list[Floats]:
+    """The cases as they came, and without their dumps if there are any from the row `first` on."""
+    if history.daily is None:
+        return [history.dated]
+    readings = [weekday_adjusted(history.dated, history.daily)]
+    if history.lumps[max(first, 0) :].any():
+        weekly = history.dated - lagged_sums(history.lumps, np.ones(7))
+        readings.append(weekday_adjusted(weekly.clip(0), (history.daily - history.lumps).clip(0)))
+    return readings
+
+
 def _covered(weights: Floats, days: int) -> Floats:
+    """For each day of a history: the share of its cases' infectors that the history holds."""
     return np.cumsum(np.pad(weights, (0, days)))[:days]
 
 
