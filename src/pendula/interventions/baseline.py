@@ -74,6 +74,8 @@ class Baseline:
 class Epidemic:
     """The arguments of `scenarios` that say what happens without measures. The `setting` has the tables' commuters."""
 
+    model: Model
+    weights: WeightsFile
     setting: Setting
     days: int | None
     parameters: Mapping[str, Value | Schedule]
@@ -83,11 +85,9 @@ class Epidemic:
     seed: int
 
 
-def from_cases(
-    epidemic: Epidemic, tables: Tables, model: Model, fit: SavedFit | None, weights: WeightsFile
-) -> Baseline:
-    """On the forecast. A fit gives only its values."""
-    setting, parameters = epidemic.setting, epidemic.parameters
+def from_cases(epidemic: Epidemic, tables: Tables, fit: SavedFit | None) -> Baseline:
+    """The runs follow the forecast of the cases. A fit gives only the values of its parameters, and not its state."""
+    model, setting, parameters = epidemic.model, epidemic.setting, epidemic.parameters
     unwanted = {name: getattr(setting, name) for name in ("population", "ages", "covariates", "time_zero")}
     unwanted["initial"] = epidemic.initial or None
     unwanted["engine"] = None if as_engine(epidemic.engine or "ode") == Ode() else epidemic.engine
@@ -105,7 +105,7 @@ def from_cases(
         tables,
         days=epidemic.days or 7 * WEEKS,
         model=model,
-        weights=weights,
+        weights=epidemic.weights,
         parameters=parameters,
         away=setting.share_away,
         runs=epidemic.runs,
@@ -131,8 +131,8 @@ def from_outlook(outlook: Outlook) -> Baseline:
     return Baseline(outlook.setup, ENGINE, reporting, assumptions, outlook.origin)
 
 
-def from_model(epidemic: Epidemic, model: Model, plan: Plan | None) -> Baseline:
-    engine, setting = as_engine(epidemic.engine or "ode"), epidemic.setting
+def from_model(epidemic: Epidemic, plan: Plan | None) -> Baseline:
+    model, engine, setting = epidemic.model, as_engine(epidemic.engine or "ode"), epidemic.setting
     if setting.time_zero is None and model.time_unit == "day":
         setting = replace(setting, time_zero=plan.origin if plan else None)
     setup = prepare(
@@ -146,7 +146,7 @@ def from_model(epidemic: Epidemic, model: Model, plan: Plan | None) -> Baseline:
     )
     if engine.is_random and epidemic.runs is None and setup.runs == 1:
         setup = replace(setup, runs=_RANDOM_RUNS)
-    return replace(_of_runs(setup, engine, None, "the values given for each run"), origin=setup.origin)
+    return replace(_baseline_of(setup, engine, None, "the values given for each run"), origin=setup.origin)
 
 
 def from_fit(epidemic: Epidemic, fit: SavedFit, plan: Plan | None, is_present: bool) -> Baseline:
@@ -171,12 +171,12 @@ def from_fit(epidemic: Epidemic, fit: SavedFit, plan: Plan | None, is_present: b
     if start == "new":
         if commuting := setting.commuting and setting.commuting.for_regions(setup.regions):  # not on the fit's calendar
             setup = replace(setup, commuting=commuting.after(plan.origin) if plan and plan.origin else commuting)
-        return replace(_of_runs(setup, engine, None, "the fit's uncertainty"), fit=fit)
+        return replace(_baseline_of(setup, engine, None, "the fit's uncertainty"), fit=fit)
     if start == "last":
         origin, said = fit.end, f"It goes on from the fit's last state, on {fit.end:%Y-%m-%d}, with its latest values."
     else:
         origin, said = fit.origin, f"It starts as the fit does, on {fit.origin:%Y-%m-%d}."
-    found = _of_runs(setup, engine, fit, "the fit's uncertainty")
+    found = _baseline_of(setup, engine, fit, "the fit's uncertainty")
     units = [
         f"{name} is given as the people or events behind its {form.per_head}, so only the share averted carries over."
         for name, form in fit.forms.items()
@@ -193,7 +193,8 @@ def _looks_back(plan: Plan | None, end: pd.Timestamp) -> bool:
     return any(isinstance(day, date) and day <= end.date() for day in days)
 
 
-def _of_runs(setup: Setup, engine: Engine, fit: SavedFit | None, varied_by: str) -> Baseline:
+def _baseline_of(setup: Setup, engine: Engine, fit: SavedFit | None, varied_by: str) -> Baseline:
+    """For a model or a fit. `varied_by` names, for a sentence, what sets the runs apart other than chance."""
     if isinstance(engine, NetFlow):
         raise InputError(
             f"The net-flow engine runs only the plain sir model, without measures. Use {Argument('engine', 'ode')}.",
@@ -233,7 +234,7 @@ def _of_runs(setup: Setup, engine: Engine, fit: SavedFit | None, varied_by: str)
 
 
 def _reporting(reporter: Reporter, cases: Stream | None) -> Reporting:
-    """Where no stream is of the cases, they have the fit's `reporting`, whatever that was the share of."""
+    """If no observation counts the cases, their reported share is the fit's `reporting`, or else 1."""
     setup = reporter.setup
     plain = Observation(setup.record[0], share=REPORTING if REPORTING in setup.observing else 1)
     cases = cases or Stream(name="cases", observation=plain, is_flow=True)

@@ -23,7 +23,7 @@ from pendula.interventions.plan import Plan, default_plan, load_plan
 from pendula.interventions.result import Scenarios
 from pendula.interventions.validation import assumptions_of, idle_measures
 from pendula.io import Source
-from pendula.model import DEFAULT_MODEL, Model, ModelLike, load_model
+from pendula.model import DEFAULT_MODEL, ModelLike, load_model
 from pendula.observation import TOTAL
 
 
@@ -64,8 +64,9 @@ def scenarios(
     if days is not None and not (isinstance(days, Real) and days >= 1 and days % 1 == 0):
         raise InputError(f"Scenarios cannot last {days} days. Give a whole number of 1 or more.")
     source: Any = fit.model if fit else model
-    definition, plan = load_model(source or DEFAULT_MODEL), None if plan is None else load_plan(plan)
     epidemic = Epidemic(
+        model=load_model(source or DEFAULT_MODEL),
+        weights=weights,
         setting=Setting(population, tables.commuting, away, ages, covariates, time_zero),
         days=days and int(days),
         parameters=parameters or {},
@@ -74,21 +75,20 @@ def scenarios(
         runs=runs,
         seed=seed,
     )
+    plan = None if plan is None else load_plan(plan)
     if tables.series:
         tables = tables.between(end=until)
     else:
         _require_model_alone(model, weights, until)
-    return replace(compared(_start(epidemic, tables, definition, fit, plan, weights), plan), shapes=tables.shapes)
+    return replace(compared(_start(epidemic, tables, fit, plan), plan), shapes=tables.shapes)
 
 
-def _start(
-    epidemic: Epidemic, tables: Tables, model: Model, fit: SavedFit | None, plan: Plan | None, weights: WeightsFile
-) -> Baseline:
+def _start(epidemic: Epidemic, tables: Tables, fit: SavedFit | None, plan: Plan | None) -> Baseline:
     population = epidemic.setting.population
     if tables.series:
         is_present = fit and fit.is_of(tables.regions or fit.regions) and tables.require_cases().dates[-1] == fit.end
-        if not (is_present and weights is None and population is None and not epidemic.initial):
-            return from_cases(epidemic, tables, model, fit, weights)
+        if not (is_present and epidemic.weights is None and population is None and not epidemic.initial):
+            return from_cases(epidemic, tables, fit)
     if tables.regions is not None:
         if population is not None:
             raise InputError(
@@ -96,7 +96,7 @@ def _start(
                 argument="population",
             )
         epidemic = replace(epidemic, setting=replace(epidemic.setting, population=tables.regions))
-    return from_fit(epidemic, fit, plan, bool(tables.series)) if fit else from_model(epidemic, model, plan)
+    return from_fit(epidemic, fit, plan, bool(tables.series)) if fit else from_model(epidemic, plan)
 
 
 def _require_model_alone(model: object, weights: object, until: object) -> None:
