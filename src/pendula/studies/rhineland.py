@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 import pendula
-from pendula.data import describe
 from pendula.engines import Engine
 from pendula.inference import Fit
 from pendula.studies import rhineland_page
@@ -48,7 +47,7 @@ def run(data: Path | None, seed: int) -> Report:
     if data is None:
         known = published.dropna()
         courses = _projections(dict(zip(known["name"], known["published_beta"], strict=True)))
-        return rhineland_page.projections_only(REGIONS, known, courses, _peaks(courses))
+        return rhineland_page.projections_only(REGIONS, known, courses)
 
     tables = _read(data / "incidence.csv")
     comparison = pendula.compare(tables, since=SINCE, until=UNTIL, r0=FIXED_R, parameters={"gamma": GAMMA}, seed=seed)
@@ -59,9 +58,7 @@ def run(data: Path | None, seed: int) -> Report:
     courses = _projections(dict(zip(ours["name"], ours["beta"], strict=True)))
     baseline = comparison.scenarios.tail(1)[["name", "rmse_held_out"]]
     table = pd.concat([published.merge(ours), baseline], ignore_index=True)
-    return rhineland_page.with_data(
-        comparison, table, courses, _peaks(courses), describe(comparison.cases.seen), tables.notes
-    )
+    return rhineland_page.with_data(comparison, table, courses, tables.notes)
 
 
 def _read(file: Path) -> pendula.Tables:
@@ -113,8 +110,3 @@ def _projections(betas: dict[str, float]) -> xr.DataArray:
     }
     by_day = xr.Dataset(courses).to_dataarray("scenario").rename(time="date")
     return by_day.assign_coords(date=pd.date_range(SINCE, periods=DAYS + 1))
-
-
-def _peaks(courses: xr.DataArray) -> pd.DataFrame:
-    peaks = xr.Dataset({"peak_day": courses.argmax("date"), "peak_size": courses.max("date")})
-    return peaks.to_dataframe(["scenario", "region"]).reset_index()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
-from pendula.data import Regions
+from pendula.data import Regions, describe
 from pendula.errors import Argument
 from pendula.spatial import LAST_VALUE, Comparison
 from pendula.views import (
@@ -59,7 +59,8 @@ _METHOD = (
 )
 
 
-def projections_only(regions: Regions, published: pd.DataFrame, courses: xr.DataArray, peaks: pd.DataFrame) -> Report:
+def projections_only(regions: Regions, published: pd.DataFrame, courses: xr.DataArray) -> Report:
+    peaks = _peaks(courses)
     sentences = [
         "These are the study's 200-day projections from its published inputs and β. Nothing was fitted.",
         _peak_sentence(regions, peaks),
@@ -72,14 +73,8 @@ def projections_only(regions: Regions, published: pd.DataFrame, courses: xr.Data
     return Report(_TITLE, _SOURCE, sentences, sections, facts)
 
 
-def with_data(
-    comparison: Comparison,
-    table: pd.DataFrame,
-    courses: xr.DataArray,
-    peaks: pd.DataFrame,
-    statistics: pd.DataFrame,
-    notes: Sequence[str],
-) -> Report:
+def with_data(comparison: Comparison, table: pd.DataFrame, courses: xr.DataArray, notes: Sequence[str]) -> Report:
+    peaks, statistics = _peaks(courses), describe(comparison.cases.seen)
     fits: list[Block] = [
         _scenario_table(table, "Ours are the exact minima, by dichotomy on [0, 2] with ε = 0.0000001."),
         Figure(
@@ -127,6 +122,11 @@ def _findings(rows: pd.DataFrame) -> list[str]:
             f"last value forward by {later[LAST_VALUE]:,.0f}."
         )
     return sentences
+
+
+def _peaks(courses: xr.DataArray) -> pd.DataFrame:
+    peaks = xr.Dataset({"peak_day": courses.argmax("date"), "peak_size": courses.max("date")})
+    return peaks.to_dataframe(["scenario", "region"]).reset_index()
 
 
 def _peak_sentence(regions: Regions, peaks: pd.DataFrame) -> str:

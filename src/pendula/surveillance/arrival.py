@@ -60,7 +60,7 @@ class Arrival:
         )
 
 
-def arrival_of(present: Present, paths: Floats, seed: int = 0) -> Arrival | None:
+def arrival_of(present: Present, paths: Floats, seed: int) -> Arrival | None:
     """From sample paths `[run, week, region]`. None unless some region has been without a case."""
     history, tables = present.history, present.tables
     reported, regions = weeks_of(history.reported)[-_MOST_WEEKS:], history.regions
