@@ -147,12 +147,12 @@ class Job(Generic[Value]):
                 await self._begin(self._asked)
 
     def answer(self) -> Answer[Value] | None:
-        """That to the present question, if it is in."""
+        """The answer to the present question, or None until it is in."""
         last = self._last()
         return last[1] if last and last[0] == self._wanted() else None
 
     def value(self) -> Value:
-        """That of `answer`. Whatever reads it waits until there is one."""
+        """The value of the `answer`. Whatever reads it waits until there is one."""
         if (answer := self.answer()) is None:
             raise SilentException
         return answer.value

@@ -54,7 +54,7 @@ class Controller:
 
     @property
     def signature(self) -> Hashable:
-        """All that sets it apart in a run. Other scenarios count too, by where they stop the engine."""
+        """Equal for scenarios that give the same runs. The plan's other measures count too, since they add stops."""
         own = [(replace(self.triggers[k].measure, scenario=None), self.controls[k]) for k in self.chosen]
         return tuple(self.times), self.needs_single_runs, *own
 

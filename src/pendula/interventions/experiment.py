@@ -57,7 +57,7 @@ class Experiment:
         return cls(replace(start, setup=extended.setup), baseline, origin)
 
     def of_runs(self, runs: Sequence[int]) -> "Experiment":
-        """With only what running them takes."""
+        """The experiment on these runs alone, without the fit and the nowcast, which workers do not need."""
         start, baseline = replace(self.start, fit=None, nowcast=None), self.baseline.of_runs(runs)
         reporter = start.reporter and start.reporter.of_runs(runs)
         start = replace(start, setup=start.setup.of_runs(runs), reporting=baseline.reporting, reporter=reporter)

@@ -63,7 +63,7 @@ def parse_prior(text: str) -> Call:
 
 
 def prior_at(text: str, parameters: Mapping[str, float]) -> tuple[str, tuple[float, ...]]:
-    """Its distribution and its checked arguments."""
+    """The name of a prior's distribution, and its arguments at these `parameters`. Impossible ones are refused."""
     tree = parse_prior(text)
     if contacts_in(tree):
         raise InputError(f'the prior "{text}" holds contact(...). Give it numbers or parameters.')

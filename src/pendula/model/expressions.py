@@ -90,7 +90,7 @@ def call(function: str, *arguments: Expression) -> Call:
 
 
 def contact_in(layer: str | None, met: Expression) -> Call:
-    """Without a layer, in all of them together."""
+    """The tree of `contact(met, layer)`. Without a layer, it is the contact in all layers together."""
     return call(f"{CONTACT}.{layer}" if layer else CONTACT, met)
 
 
@@ -143,7 +143,7 @@ def is_linear(expression: Expression, variables: Collection[str], varying: Set[s
 
 
 def factors_of(expression: Expression) -> tuple[list[Expression], list[Expression]]:
-    """Those of the numerator and those of the denominator."""
+    """The factors of a product or quotient: those of its numerator, and those of its denominator."""
     if not (isinstance(expression, Call) and expression.function in ("*", "/")):
         return [expression], []
     (above, below), second = map(factors_of, expression.arguments)

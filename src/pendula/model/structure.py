@@ -65,12 +65,12 @@ class Parameter:
         return frozenset().union(*(names_in(parse_prior(prior)) for prior in priors if prior))
 
     def of_group(self, group: str | None) -> "Parameter":
-        """What a group does not have of its own is that of all."""
+        """The parameter as it holds in one age group: its own entries, and for the rest those of all ages."""
         own: Any = (self.by_age or {}).get(group or "", self)
         return Parameter(own.value, own.bounds or self.bounds, own.about or self.about, own.prior or self.prior)
 
     def with_value(self, value: float) -> "Parameter":
-        """In every age group."""
+        """With this value in every age group. Bounds and priors stay."""
         by_age = {group: replace(self.of_group(group), value=value) for group in self.by_age or ()}
         return replace(self, value=value, by_age=by_age)
 
@@ -194,11 +194,11 @@ class Observation(_Written):
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether it is of a sum without weights."""
+        """Whether it observes a plain sum of flows or of compartments, without factors or `out_of`."""
         return isinstance(self.quantity, Name)
 
     def is_weighted_sum(self, *, per_head: bool) -> bool:
-        """A value `per_head` may be such a sum divided by N."""
+        """Whether it is linear in its flows or compartments. With `per_head`, it may also be divided by N once."""
         populations = [node for node in walk(self.quantity) if node == Name(POPULATION)]
         is_divided = per_head and len(populations) == 1 and populations[0] in factors_of(self.quantity)[1]
         return (is_divided or not populations) and is_linear(self.quantity, self.recorded, set(self.recorded))
@@ -214,7 +214,7 @@ class Observation(_Written):
         return self.distribution == "binomial" and self.out_of is None
 
     def with_errors(self, distribution: str, spread: float) -> Self:
-        """With this dispersion or sd."""
+        """With another distribution of the reports, whose `spread` is its dispersion or its sd."""
         sd, dispersion = (spread, None) if distribution == "normal" else (None, spread)
         changed = replace(self, distribution=distribution, dispersion=dispersion, sd=sd)
         return changed._among(self._derived, self._counts, self._parameters)
@@ -234,7 +234,7 @@ class Observation(_Written):
 
     @cached_property
     def names_in_mean(self) -> frozenset[str]:
-        """The parameters, and perhaps t."""
+        """What its expected value depends on beside the epidemic: parameters, and perhaps t."""
         parts = [self.ascertainment, *(self.timing.arguments if self.timing else ())]
         return frozenset(names_in(self.quantity) - {*self.recorded, POPULATION}).union(*map(names_in, parts))
 

@@ -233,7 +233,7 @@ def _check_size(flow: Flow, model: Structure) -> None:
 
 
 def _default_of(expression: Expression, model: Structure, *, may_vary: bool = False) -> float:
-    """One that `may_vary` over time is taken in the middle of the first unit of time."""
+    """Its value at the default parameters. One that `may_vary` over time is taken at t = 0.5."""
     if contacts_in(expression):
         raise InputError("only a rate or a total can depend on contact(...). Use one of those instead.")
     values = model.defaults | ({TIME: 0.5} if may_vary else {})

@@ -45,6 +45,7 @@ def final_counts(counts: Floats, completeness: Floats, week: int) -> Floats:
 
 
 def _weighed(count: Floats, completeness: Floats, expected: Floats, sd: float) -> Floats:
+    """The mean of count / completeness and of `expected`, weighted by their precisions. `sd` is s above."""
     expected, to_come = np.maximum(expected, 1e-6), (1 - completeness).clip(0)
     doubt, prior_doubt = to_come * (1 / expected + _REPORTING_SD**2 * to_come), sd**2 + 1 / expected
     return (prior_doubt * count + doubt * expected) / (prior_doubt * completeness + doubt)

@@ -84,10 +84,12 @@ def total_variance(variances: Floats, scatter: Floats) -> Floats:
 
 
 def log_sd(variance: Floats, counts: Floats) -> Floats:
+    """About the standard deviation of the logarithm of `counts` that have this `variance`."""
     return np.log1p(np.sqrt(variance) / (counts + 1))
 
 
 def _discoveries(p_values: Floats, rate: float) -> np.ndarray:
+    """Which tests pass at this false discovery rate, by the step-up rule of Benjamini and Hochberg."""
     ordered = np.sort(p_values)
     passing = ordered[ordered <= rate * np.arange(1, len(ordered) + 1) / len(ordered)]
     return p_values <= passing.max(initial=-1)

@@ -130,7 +130,7 @@ def _terms(recent: Floats, regions: Regions, flows: sparse.csr_array, power: flo
 
 
 def _hazards(values: Floats, terms: Floats) -> tuple[Floats, Floats]:
-    """By size, and along the flows."""
+    """The two parts of the hazard: a · N^p · I^r from the region's size, and b · F^q along its flows."""
     size, overall, linked = terms
     exponents = values[0] + values[1] * size + values[2] * overall, values[3] + values[4] * linked
     return np.exp(exponents[0].clip(max=5)), np.exp(exponents[1].clip(max=5))

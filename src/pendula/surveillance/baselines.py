@@ -78,7 +78,7 @@ class Noise:
 
 
 def negative_binomial(means: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """Its size and its chance of success."""
+    """The size and the chance of success of the negative binomial distribution with these moments."""
     chance = np.minimum(means / variances, 1 - 1e-6)
     return means * chance / (1 - chance), chance
 
@@ -97,7 +97,7 @@ def _likelihood_ratios(counts: Floats, means: Floats, variances: Floats) -> Floa
 
 
 def _shrunk(estimates: Floats, variances: Floats, weeks: Floats) -> Floats:
-    """Towards their mean, as far as chance explains their spread (DerSimonian and Laird 1986)."""
+    """The estimates, shrunk to their mean as far as chance explains their spread (DerSimonian and Laird 1986)."""
     variances = np.maximum(variances, 2.5 * np.median(estimates) ** 2 / weeks)
     mean = np.average(estimates, weights=1 / variances)
     spread = max(np.average((estimates - mean) ** 2 - variances, weights=1 / variances), 0)

@@ -27,13 +27,13 @@ _CLEAR_GAIN = 6.0
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """Of the final counts `[week, region]`, NaN where too few weeks came before."""
+    """Negative binomial predictions of the final counts `[week, region]`, NaN where too few weeks came before."""
 
     means: Floats
     variances: Floats
 
     def thinned(self, shares: Floats) -> "Predictions":
-        """Of the counts so far, where each case has been reported with the chance `shares`."""
+        """The predictions of the counts so far, where each case has been reported with the chance `shares`."""
         means = self.means * shares
         return Predictions(means, means + (self.variances - self.means) * shares**2)
 
@@ -44,7 +44,7 @@ class Predictions:
         return np.ceil(special.nbdtrik(1 - FALSE_ALARMS, size, chance) - 0.3).clip(0) + 0.0
 
     def chances(self, counts: Floats) -> Floats:
-        """Of as many or more."""
+        """The predicted chance of at least these `counts`."""
         size, chance = negative_binomial(self.means, self.variances)
         return np.where(counts > 0, special.betainc(np.maximum(counts, 1e-9), size, 1 - chance), 1.0)
 

@@ -41,7 +41,7 @@ def reproduction_number(setup: Setup, time: float = 0.0) -> Floats:
 
 
 def spectral_radius(system: Linearisation, immune: Mapping[str | None, float] | None = None) -> Floats:
-    """For each run."""
+    """R0 of each run, where a share of some states may be `immune`."""
     runs, cells, kinds = system.setup.runs, prod(system.setup.cells), len(system.entries)
     matrix, size = system.next_generation(immune), kinds * cells
     if runs == 1 and size > DENSE_UP_TO:
@@ -79,7 +79,7 @@ def growth_rate(system: Linearisation) -> float:
 
 
 def contributions(system: Linearisation) -> Contributions:
-    """For a system of one run."""
+    """From the left and right leading eigenvectors of the next-generation matrix, for a system of one run."""
     matrix, shape = system.next_generation(), (len(system.entries), *system.setup.cells)
     cases = leading(matrix, _by_population(system, shape[0]))[1].reshape(shape)
     weights = leading(matrix.H, np.ones(matrix.shape[0]))[1].reshape(shape) * cases

@@ -84,7 +84,7 @@ class Desk:
                 self.last.set(found.dataset)
 
     def dataset(self) -> Dataset:
-        """That of the present project. Whatever reads it waits until there is one."""
+        """The dataset of the present project. Whatever reads it waits until there is one."""
         req(self.reading.value().dataset)
         return self.last()
 

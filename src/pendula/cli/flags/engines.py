@@ -98,7 +98,7 @@ class AgeFlags:
         return ages_of(keys) or (fit.ages if fit else None)
 
     def keys(self) -> dict[str, object]:
-        """Those that were given, as a project holds them."""
+        """The flags that were given, as the keys of a project file."""
         return {name: value for name, value in (asdict(self) | {"age_contacts": self._contacts()}).items() if value}
 
     def _contacts(self) -> Path | dict[str, Path] | None:

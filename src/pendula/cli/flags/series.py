@@ -64,7 +64,7 @@ class SeriesFlags:
         return tables.with_population(self.population)
 
     def beside(self, fit: "SavedFit | None", ages: "AgeGroups | None" = None) -> "Tables":
-        """For a command in which a fit needs neither cases nor regions."""
+        """The tables for `forecast` and `backtest`. Beside a fit, the cases and the regions may be left out."""
         if fit is None:
             if self.observe:
                 raise InputError("--observe names what a model observes. Give it with --model.")

@@ -26,7 +26,7 @@ _DIGITS = 4
 
 @dataclass(frozen=True)
 class Between:
-    """A key of the measure at `position`."""
+    """The range from which the goal chooses a `key` of the measure at `position`."""
 
     position: int
     kind: str
@@ -101,13 +101,13 @@ class Stock:
         return self.total * people / people.sum() / self.room
 
     def exhausted(self, shares: Floats) -> Floats:
-        """All raised or lowered alike until they use the whole stock. Some may end empty, or full."""
+        """The `shares`, all shifted by one amount so that they use the whole stock. Each stays from 0 to 1."""
         shifts = np.sort(np.concatenate([-shares, 1 - shares]))
         totals = np.clip(shares + shifts[:, None], 0, 1) @ self.room
         return np.clip(shares + np.interp(self.total, totals, shifts), 0, 1)
 
     def lattice(self, most: int) -> list[Floats]:
-        """All divisions in equal lots, of which there are as many as give at most so many divisions."""
+        """All ways to hand out the stock in equal lots, with the smallest lots that give at `most` so many ways."""
         parts = len(self.parts)
         lots = max((k for k in range(1, most) if comb(parts + k - 1, k) <= most), default=1)
         counts = (np.bincount(each, minlength=parts) for each in combinations_with_replacement(range(parts), lots))
@@ -118,7 +118,10 @@ class Stock:
         return np.diff((shares * self.room).cumsum().round(decimals), prepend=0).round(decimals)
 
     def divided(self, measure: Measure, shares: Floats) -> Measure:
-        """A probe may use more or less than the stock, in the same time."""
+        """The measure with its stock fixed in these parts.
+
+        The `shares` of a probe may add up to more or less than the stock. Its pace then changes, to last as long.
+        """
         if np.allclose(shares, self.by_population, rtol=1e-9, atol=0):
             return measure
         doses = [int(each) if each.is_integer() else each for each in self.doses(shares).tolist()]
@@ -130,7 +133,7 @@ class Stock:
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """The coordinates of the `ranges` come first."""
+    """All that the goal of the `plan` chooses. In a point, the coordinates of the `ranges` precede the `stocks`."""
 
     plan: Plan
     ranges: Sequence[Between]

@@ -25,7 +25,7 @@ _FEWEST_BATCHES, _MOST_BATCHES, _PROBES = 3, 8, 24
 
 
 def divided(stock: Stock, point: Floats, trials: Trials, rough: Trials) -> Floats:
-    """A point that is at least as good."""
+    """The `point` with this stock divided better, or else as it is. Probes run on the `rough` trials."""
     places, links = stock.parts["place"].to_numpy(), _links(trials.experiment.start.setup)
     groups, names = stock.parts["group"].factorize()
     count = int(np.clip(_PROBES // len(names), _FEWEST_BATCHES, _MOST_BATCHES))

@@ -69,7 +69,7 @@ def optimum_of(experiment: Experiment, plan: Plan) -> Optimum:
 
 
 def _check_lowest_values(experiment: Experiment, plan: Plan) -> None:
-    """The experiment was checked with the highest."""
+    """Refuse a range whose lower end the model cannot take. Setting up the experiment checked the upper ends."""
     lowest = []
     for trigger in experiment.baseline.triggers:
         values = {key: ends[0] for key, ends in trigger.measure.between.items() if key in ("value", "factor")}
@@ -78,7 +78,10 @@ def _check_lowest_values(experiment: Experiment, plan: Plan) -> None:
 
 
 def _optimised(point: Floats, count: int, trials: Trials, rough: Trials) -> Floats:
-    """In its first `count` coordinates. Limits are kept in a share of all runs, so they cannot be tried on a few."""
+    """The `point` with its first `count` coordinates improved.
+
+    The search uses the `rough` trials, unless there are limits: those must hold in a share of all the runs.
+    """
     if not count:
         return point
     stocks = [stock for stock in trials.choices.stocks if stock.columns.start < count]

@@ -49,7 +49,7 @@ class Score:
 
 @dataclass(eq=False)
 class Trials:
-    """No candidate is run twice."""
+    """Scores the points of the `choices` against the `goal`, and remembers them so that no plan is run twice."""
 
     experiment: Experiment
     goal: Goal
