@@ -8,11 +8,14 @@ from numbers import Real
 import numpy as np
 
 from pendula.analysis.dynamics import Dynamics
+from pendula.analysis.reproduction.numbers import reproduction_number
 from pendula.analysis.varying import level_of
 from pendula.data import Regions
 from pendula.engines import Schedule, Setting, Setup, TimeVarying, Value, births_of, prepare, start_of
 from pendula.errors import Argument, InputError
 from pendula.model import TIME, Model, ModelLike, load_model, names_in
+
+_LEAST_R0_IN_SHARES = 0.02
 
 
 def prepare_analysis(
@@ -56,6 +59,7 @@ def prepare_analysis(
     if in_shares and _scales(setup, time):
         notes.append("No population was given, so states are shares of 1.")
     elif in_shares:
+        _require_rates_for_shares(setup, time)
         notes.append(
             "No population was given, so it starts at 1. Unless births set its size, that matters here: give "
             f"{Argument('population')}."
@@ -68,6 +72,16 @@ def prepare_analysis(
             f"What changes over time ({', '.join(changing)}) is held as it is at time {time:g}; see {Argument('time')}."
         )
     return replace(setup, commuting=setup.commuting_at(time), notes=tuple(notes))
+
+
+def _require_rates_for_shares(setup: Setup, time: float) -> None:
+    """Mass action that was written for thousands of people gives a tiny R0 for one."""
+    if 0 < (r0 := reproduction_number(setup, time)[0]) < _LEAST_R0_IN_SHARES:
+        raise InputError(
+            f"The rates of {setup.model.name} depend on how many people there are, and for shares of 1 its R0 is only "
+            f"{r0:.2g}. Give {Argument('population', ...)}, or {Argument('population', 1)} if shares are meant.",
+            argument="population",
+        )
 
 
 def stated_population(model: Model, start: Mapping[str, Value]) -> float | None:

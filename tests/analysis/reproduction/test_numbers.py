@@ -175,3 +175,13 @@ def test_a_schedule_is_read_at_the_time_asked_for():
     result = pendula.analyze("sir", parameters={"beta": pendula.Schedule({0: 0.4, 30: 0.1})}, time=30)
     assert result.r0 == pytest.approx(0.5)
     assert "held as it is at time 30" in " ".join(result.notes)
+
+
+def test_mass_action_for_counts_is_asked_for_its_population():
+    flows = {"infection": pendula.Flow("S", "I", "beta * I"), "recovery": pendula.Flow("I", "R", 0.2)}
+    model = pendula.Model("counts", ["S", "I", "R"], {"beta": 1e-5}, flows)
+    with pytest.raises(pendula.InputError, match="how many people"):
+        pendula.analyze(model)
+    assert pendula.analyze(model, 50_000).r0 == pytest.approx(2.5)
+    assert pendula.analyze(model, 1).r0 == pytest.approx(5e-5)
+    assert pendula.analyze(model, parameters={"beta": 0.5}).r0 == pytest.approx(2.5)
