@@ -331,3 +331,7 @@ def test_the_vaccinated_stay_in_a_written_out_population_and_clash_with_no_name(
 def test_the_plan_is_asked_where_only_a_name_or_an_order_could_tell(kind, flows):
     with pytest.raises(InputError, match=r"measure 1 .*, compartments: .* under \[roles\]"):
         on_sir(Measure(kind, share=0.5), model=sketch("S I F", flows))
+
+
+def test_cases_averted_in_a_wave_that_still_rises_may_be_postponed():
+    assert "may only be postponed" in on_sir(Measure("fewer-contacts", share=0.1), days=10).headlines()[0]

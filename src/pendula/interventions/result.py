@@ -269,6 +269,8 @@ class Scenarios(Result):
             return "Less travel can add cases, because it keeps them in the regions where they spread fastest."
         if averted > 0 and _median(data["final_excess"]) > 0.01 * _median(without["peak_cases"]):
             return "Cases end higher than without measures, so some of those averted are only postponed."
+        if averted > 0 and data["peak"].item() == BEYOND:
+            return "Cases are still rising at the end, so some of those averted may only be postponed."
         return ""
 
 
