@@ -23,12 +23,12 @@ def outlook_tiles(forecast: Forecast) -> list[Tile]:
     low, middle, high = map(subject.roughly, forecast.quantiles[0, 0].sel(level=[0.025, 0.5, 0.975]).values)
     rising, falling, unclear = ((local == trend).sum() for trend in ("rising", "falling", "unclear"))
     regions = Tile("Regions rising", f"{rising:,} of {len(local):,}", f"{falling:,} falling, {unclear:,} unclear")
-    growth = "after a week without any" if np.isnan(total["growth"]) else _interval(total, "growth", "+.0%", -1)
+    growth = "after a week without any" if np.isnan(total["growth"]) else _interval(total, "growth", "+z.0%", -1)
     level = (levels := forecast.prospects.levels).summary()["level"]
     tiles = [
         _last_week(forecast),
         *([Tile("Level", level, f"against {levels.basis}")] if level else []),
-        Tile("Change on the week before", readable(total["growth"] - 1, "+.0%"), f"{total['trend']}; {growth}"),
+        Tile("Change on the week before", readable(total["growth"] - 1, "+z.0%"), f"{total['trend']}; {growth}"),
         Tile("Expected next week", middle, f"95% interval {low} to {high}"),
         *([regions] if len(local) > 1 else []),
     ]

@@ -148,9 +148,9 @@ def _trend_table(forecast: Forecast) -> PageTable:
         "reported": ("Reported last week", exact),
         **({"cases": ("Final, estimated", exact)} if is_estimated else {}),
         **({"incidence": ("Per 100,000", "rate")} if subject.is_of_people else {}),
-        "growth": ("Change", "+.0%"),
-        "growth_low": ("95% from", "+.0%"),
-        "growth_high": ("to", "+.0%"),
+        "growth": ("Change", "+z.0%"),
+        "growth_low": ("95% from", "+z.0%"),
+        "growth_high": ("to", "+z.0%"),
         "expected_next_week": ("Next week", rough),
         **({"r": ("R", ".2f")} if forecast.transmission.generation_time else {}),
     }

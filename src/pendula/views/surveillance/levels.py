@@ -128,6 +128,6 @@ def age_table(ages: pd.DataFrame, is_estimated: bool) -> PageTable:
         "growth_low": "95% from",
         "growth_high": "to",
     }
-    formats = {"reported": "rate", "cases": "rate"} | dict.fromkeys(("growth", "growth_low", "growth_high"), "+.0%")
+    formats = {"reported": "rate", "cases": "rate"} | dict.fromkeys(("growth", "growth_low", "growth_high"), "+z.0%")
     caption = "All regions together. A group's level is against its own earlier seasons."
     return PageTable("ages", changes, caption, headings, formats)
