@@ -116,7 +116,7 @@ def test_what_cannot_be_forecast_is_refused(tables, until, message):
 
 def test_a_forecast_and_its_r_can_be_drawn():
     forecast = pendula.forecast(tables_of(CASES))
-    for result, title in [(forecast, "Cases in the week"), (forecast.transmission, "R (new cases")]:
+    for result, title in [(forecast, "Cases in the week"), (forecast.transmission, "R (infections")]:
         svg = Figure("f", pendula.plot(result), "").images()["figures/f.svg"]
         assert title in svg
         assert "NaN" not in svg
