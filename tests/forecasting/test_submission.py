@@ -270,3 +270,8 @@ def test_percentages_go_in_the_hub_s_unit(hub, units, factor):
     forecast, _, rows = submitted(tables_of(CASES / 100, counts="percent"), hub(units=units), total_id="all")
     ours = forecast.quantiles.sel(region=["total", "r0", "r1"], level=LEVELS).values.ravel()
     np.testing.assert_allclose(rows["value"], ours * factor, atol=1e-4 * factor)
+
+
+def test_a_hubs_dates_are_never_guessed(hub):
+    with pytest.raises(pendula.InputError, match=r"'03\.02\.2024' is not a date"):
+        submitted(tables_of(CASES), hub(round=["03.02.2024"]))

@@ -48,6 +48,11 @@ def test_a_file_is_the_same_plan_as_in_python(tmp_path, encoding):
     assert pendula.load_plan(tmp_path / "plan.toml") == Plan([Measure("fewer-contacts", share=0.2), shots])
 
 
+def test_scenarios_that_only_look_alike_are_refused():
+    with pytest.raises(InputError, match="Spell them alike"):
+        Plan([Measure("fewer-contacts", scenario=name, share=0.2) for name in ("Stay home", "stay\xa0home")])
+
+
 def test_measures_without_a_scenario_apply_in_all():
     plan = Plan([Measure("quarantine", share=0.5, scenario=name) for name in ("a", None, "b", "a")])
     assert plan.scenarios == {"a": [0, 1, 3], "b": [1, 2]}

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.tables import (
+    DAYS,
     FLOWS,
     IDS,
     LONG,
@@ -263,3 +264,33 @@ def test_na_is_a_region_only_among_abbreviations(read):
 def test_added_columns_are_not_called_left_out(read):
     tables = read(cases=lines("date,region,men,women", "{d:%F},{r},{v},{v}"), columns={"cases": "men+women"})
     assert tables.cases.values.sum() == 2 * VALUES.sum() and not noted(tables, "left out")
+
+
+def long_frame():
+    frame = pd.DataFrame(VALUES, pd.Index(DAYS.strftime("%F"), name="date"), pd.Index(IDS, name="region"))
+    return frame.stack().rename("cases").reset_index()
+
+
+@pytest.mark.parametrize("columns", [["date", "region"], ["region", "date"]])
+def test_a_label_that_stands_once_for_its_block_is_repeated(read, columns):
+    frame = long_frame().sort_values(columns)[[*columns, "cases"]]
+    frame.loc[frame.duplicated(columns[0]), columns[0]] = ""
+    assert_cases(read(cases=frame.to_csv(index=False)))
+
+
+def test_many_cases_without_a_date_are_asked_about_unless_they_are_totals(read):
+    frame = long_frame()
+    assert_cases(read(cases=pd.concat([frame, frame.groupby("region", as_index=False).cases.sum()])))
+    frame.loc[1, "date"] = ""
+    assert np.nansum(read(cases=frame).cases.values) == VALUES.sum() - 31
+    frame.loc[3, "date"] = ""
+    with refused("2 rows without a date hold 14%", "--where"):
+        read(cases=frame)
+    assert np.nansum(read(cases=frame, where={"date!": ""}).cases.values) == VALUES.sum() - 31 - 980
+
+
+def test_many_cases_of_no_region_are_not_lost(read):
+    frame = long_frame()
+    frame.loc[frame.duplicated("region"), "region"] = ""
+    with refused("no known region", "Fill in their regions"):
+        read(cases=frame)

@@ -1,6 +1,7 @@
 """Plans of measures, and the plan file, formats 1 and 2."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import KW_ONLY, dataclass, field, fields
@@ -82,6 +83,7 @@ class Plan:
                 raise InputError('give at least one, like Measure("fewer-contacts", share=0.2).')
             _MEASURES.check(len(measures))
             _SCENARIOS.check(len(self.scenarios))
+            _require_unlike(list(self.scenarios))
         if self.start is not None:
             with self.at(None), at_key("start"):
                 object.__setattr__(self, "start", checked_date(self.start))
@@ -135,6 +137,15 @@ def _check_choices(goal: Goal, measures: Sequence[Measure]) -> None:
         )
     if COST in goal.names and not any(measure.cost for measure in measures):
         raise ModelError(goal.key_of(COST), "no measure has a cost. Give one its price, like cost = 1.")
+
+
+def _require_unlike(names: Sequence[str]) -> None:
+    """A no-break space or a capital letter would quietly turn one scenario into two."""
+    first: dict[str, str] = {}
+    for name in names:
+        other = first.setdefault(" ".join(unicodedata.normalize("NFKC", name).casefold().split()), name)
+        if other != name:
+            raise InputError(f"the scenarios {other!a} and {name!a} differ only in their typing. Spell them alike.")
 
 
 def _check_role(measure: Measure, has_goal: bool) -> None:

@@ -99,7 +99,9 @@ def read_hub_round(source: str | PathLike[str], targets: Sequence[str], today: p
         problem = f"Cannot read {source}: {error.strerror}."
     except json.JSONDecodeError as error:
         problem = f"{file}, line {error.lineno}: this is not JSON ({error.msg})."
-    except (LookupError, TypeError, AttributeError, ValueError) as error:
+    except (TypeError, AttributeError) as error:
+        problem = f"{file} does not follow the hubverse schema: a value is null or of the wrong type ({error})."
+    except (LookupError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         problem = f"{file} does not follow the hubverse schema: {cause}."
     raise InputError(f"{problem} Give {Argument('hub')} the hub's own hub-config/tasks.json.", argument="hub")
@@ -168,7 +170,7 @@ def _open_round(file: str, entries: Sequence[_Entry], targets: Sequence[str], to
         columns=columns,
         target_columns=tuple(wanted[0].about["target_keys"] or ()),
         has_text_ids=any(map(_has_text_ids, rules)),
-        season=pd.DatetimeIndex(sorted(_allowed(peaks[0]["output_type_id"])) if peaks else []),
+        season=pd.DatetimeIndex(sorted(map(_day, _allowed(peaks[0]["output_type_id"]))) if peaks else []),
         task_count=len(offered),
         tasks=tuple(
             _task(file, entry, position, columns, (name, day))
@@ -182,6 +184,12 @@ def _allowed(rule: Mapping[str, Any] | None) -> list[Any]:
     return [] if rule is None else [*(rule.get("required") or ()), *(rule.get("optional") or ())]
 
 
+def _day(text: str) -> pd.Timestamp:
+    if not re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+        raise ValueError(f"{text!r} is not a date like 2025-01-25")
+    return pd.Timestamp(text)
+
+
 def _has_text_ids(rule: Any) -> bool:
     is_text = any(isinstance(each, str) and each != "NA" for each in _allowed(rule.get("output_type_id")))
     return is_text or rule.get("output_type_id_params", {}).get("type") == "character"
@@ -191,16 +199,16 @@ def _rounds(entry: _Entry) -> dict[str, pd.Timestamp]:
     """Each round's name, and the day from which its horizons count."""
     name, ids = entry.stage["round_id"], entry.task["task_ids"]
     if entry.stage["round_id_from_variable"]:
-        return {each: pd.Timestamp(each) for each in _allowed(ids[name])}
+        return {each: _day(each) for each in _allowed(ids[name])}
     days = [day for column in _ROUND_COLUMNS for day in _allowed(ids.get(column))]
     if len(days) == 1 or re.fullmatch(r"\d{4}-\d\d-\d\d", name):
-        return {name: pd.Timestamp(days[0] if len(days) == 1 else name)}
-    return {name: pd.Timestamp(entry.stage["submissions_due"]["end"])}
+        return {name: _day(days[0] if len(days) == 1 else name)}
+    return {name: _day(entry.stage["submissions_due"]["end"])}
 
 
 def _closing_day(stage: Any, day: pd.Timestamp) -> pd.Timestamp:
     end = stage.get("submissions_due", {}).get("end", 0)
-    return pd.Timestamp(end) if isinstance(end, str) else day + pd.Timedelta(days=end)
+    return _day(end) if isinstance(end, str) else day + pd.Timedelta(days=end)
 
 
 def _task(file: str, entry: _Entry, position: int, columns: Sequence[str], when: tuple[str, pd.Timestamp]) -> HubTask:
@@ -229,7 +237,7 @@ def _task(file: str, entry: _Entry, position: int, columns: Sequence[str], when:
         constants=constants,
         horizons=tuple(sorted(ahead)),
         end_column=end_column,
-        week_ends=pd.DatetimeIndex(ends) if (ends := _allowed(ids.get(end_column))) else None,
+        week_ends=pd.DatetimeIndex(list(map(_day, ends))) if (ends := _allowed(ids.get(end_column))) else None,
         locations=tuple(map(str, _allowed(ids.get("location")))),
         required_locations=tuple(map(str, ids.get("location", {}).get("required") or ())),
         outputs=_outputs(file, entry),
@@ -248,15 +256,14 @@ def _outputs(file: str, entry: _Entry) -> dict[str, HubOutput]:
     outputs = {}
     for kind in [kind for kind in offered if kind in (*required, offered[0], "sample")]:
         value, sampling = rules[kind]["value"], rules[kind].get("output_type_id_params", {})
-        ids: Sequence[Any] = (
-            [np.nan] if kind in ("median", "mean") else sorted(_allowed(rules[kind].get("output_type_id")))
-        )
+        ids: Sequence[Any] = [np.nan] if kind in ("median", "mean") else _allowed(rules[kind].get("output_type_id"))
+        ids = sorted(map(float, ids) if kind == "quantile" else ids)
         if kind == "sample":
             ids = range(max(sampling["min_samples_per_task"], min(sampling["max_samples_per_task"], _USUAL_SAMPLES)))
         if len(ids) > _MOST_SAMPLES:
             raise InputError(f"{file} asks for {len(ids):,} values a week and place. The limit is {_MOST_SAMPLES:,}.")
         compound = sampling.get("compound_taskid_set") or list(entry.task["task_ids"])
-        bounds = value.get("minimum", 0), value.get("maximum", np.inf)
+        bounds = float(value.get("minimum", 0)), float(value.get("maximum", np.inf))
         outputs[kind] = HubOutput(ids, *bounds, value["type"] == "integer", compound)
     return outputs
 

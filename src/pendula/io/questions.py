@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any, cast
 
 from pendula.errors import Argument, InputError, listed
 
@@ -22,6 +23,15 @@ class Candidate:
     sample: tuple[str, ...] = ()
     total: float | None = None
     is_tried: bool = field(default=False, compare=False)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Several values for one column of `where` make a list."""
+        keywords: dict[str, Any] = {each.name: each.value for each in self.arguments if each.name != "where"}
+        for each in self.arguments:
+            for column, cell in cast(Any, each.value).items() if each.name == "where" else ():
+                keywords.setdefault("where", {}).setdefault(column, []).append(cell)
+        return keywords
 
     def __str__(self) -> str:
         facts = [f"{listed(text[:40] for text in self.sample)}, ..."] if self.sample else []

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypeAlias, TypeVar, cast, get_type_hints
+from typing import Literal, TypeAlias, TypeVar, get_type_hints
 
 from pendula.data import FIRST_SERIES, AgeGroups, DateLike, Tables
 from pendula.errors import Argument, InputError
@@ -149,16 +149,10 @@ def read_request(request: Request, log: ReadingLog) -> Contents:
 
 def _fault_of(request: Request, candidate: Candidate) -> InputError | None:
     """What stops the reading with this answer. The lack of a table that is still to come does not count."""
-    answers: dict[str, Any] = {}
-    for argument in candidate.arguments:
-        name, value = argument.name, cast(Any, argument.value)
-        if name in ("aliases", "merge") and not isinstance(request.keywords.get(name, {}), Mapping):
+    answers = candidate.keywords
+    for name in answers.keys() & {"aliases", "merge"}:
+        if not isinstance(request.keywords.get(name, {}), Mapping):
             return InputError(f"It would have to be added to the table of {Argument(name)}.")
-        if name == "where":
-            for column, cell in value.items():
-                answers.setdefault(name, {}).setdefault(column, []).append(cell)
-        else:
-            answers[name] = value
     try:
         answered = request_of(overlaid(request.given, answers), project_names_files=request.project_names_files)
         assemble(answered, ReadingLog())

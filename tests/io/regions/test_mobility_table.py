@@ -24,6 +24,11 @@ def test_a_factor_holds_until_the_next_and_is_1_before_the_first(read):
     assert mobility.on(pd.date_range("2024-01-01", periods=5))[:, 2].tolist() == [1, 0.5, 0.5, 0.8, 0.8]
 
 
+def test_a_factor_for_a_week_ending_holds_from_its_first_day(read):
+    mobility = read("week_ending,factor\n2024-01-07,0.8\n2024-01-14,0.5\n").commuting.mobility
+    assert list(mobility.dates.strftime("%F")) == ["2024-01-01", "2024-01-08"]
+
+
 def test_regions_match_by_id_or_name_and_merge_by_population(read):
     text = "date,region,factor\n2024-01-01,1,0.2\n2024-01-01,Bb,0.6\n2024-01-02,Bb,1\n"
     tables = read(text)

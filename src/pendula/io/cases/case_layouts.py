@@ -10,7 +10,7 @@ import pandas as pd
 from pendula.data import TOTAL, Floats, Period, as_day
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.absences import are_zeros
-from pendula.io.cases.dating.case_dates import dates_in, row_days, rows_of_one_length, with_date_column
+from pendula.io.cases.dating.case_dates import dates_in, row_days, rows_of_one_length, stray_dates, with_date_column
 from pendula.io.cases.proposals.headings import heading_of, kind_named
 from pendula.io.cases.proposals.places import are_codes, follow_calendar, region_column, regions_in_header
 from pendula.io.cases.proposals.values import value_column
@@ -21,9 +21,12 @@ from pendula.io.parsing.headers import are_dates
 from pendula.io.parsing.labels import Label, is_about_regions, row_labels
 from pendula.io.parsing.loading import given_name
 from pendula.io.parsing.table import Kind, Table, group_numbers
-from pendula.io.parsing.vocabulary import counted, means, mentions, names_no_date
+from pendula.io.parsing.vocabulary import counted, is_total, means, mentions, names_no_date
 from pendula.io.questions import answer
 from pendula.io.regions.matching import Directory
+
+FEW_LOST = 0.05
+"""The cases without a date or a region that are left out unasked, as a share of the others."""
 
 
 @dataclass(frozen=True)
@@ -94,11 +97,23 @@ def read_records(table: Table, directory: Directory, order: Sequence[str]) -> Re
         records = replace(records, most=records.table.upper_limits(records.used[-records.values.shape[1] :]))
     if (undated := np.isnat(records.days)).any():
         rows = undated[:, 0]
+        _require_few_undated(records, rows)
         records.table.note(
             f"left out {counted(rows.sum(), 'row')} of totals or without a date, first on line "
             f"{records.table.lines[rows.argmax()]}, with values that sum to {np.nansum(records.values[rows]):,.0f}."
         )
     return records.kept(~undated)
+
+
+def _require_few_undated(records: Records, rows: Mask) -> None:
+    """Rows without a date are totals if they say so, or add up to the others. Else many of them are asked about."""
+    table, column, sizes = records.table, records.used[0], np.nansum(np.abs(records.values), axis=1)
+    dated, labels = sizes[~rows].sum(), [column, *table.columns_of(Kind.TEXT)]
+    rows = rows & ~np.any([table.rows_where(k, is_total) for k in labels], axis=0)
+    times = sizes[rows].sum() / max(dated, 1e-9)
+    if times > FEW_LOST and abs(times - max(1, round(times))) > 0.002 and table.options.counts in (None, "new"):
+        problem = f"{counted(rows.sum(), 'row')} without a date hold {times / (1 + times):.0%} of the cases."
+        raise stray_dates(table, column, rows, problem, may_stay=False)
 
 
 def _records(table: Table, directory: Directory, order: Sequence[str]) -> Records:

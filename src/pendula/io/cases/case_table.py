@@ -1,7 +1,7 @@
 """From the rows of a table of cases to a value for each date and region."""
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from pendula.data import Cases, Floats, Regions
 from pendula.errors import Argument, InputError, listed
 from pendula.io.cases.absences import are_zeros
 from pendula.io.cases.age_column import FOR_ALL_AGES, rows_by_age
-from pendula.io.cases.case_layouts import OneTotal, Records, read_records
+from pendula.io.cases.case_layouts import FEW_LOST, OneTotal, Records, read_records
 from pendula.io.cases.checks import without_resets
 from pendula.io.cases.counts import as_cases
 from pendula.io.cases.dating.calendars import Calendar, calendar_of, in_whole_weeks
@@ -36,8 +36,8 @@ def read_cases(table: Table, directory: Directory, regions: Regions | None, orde
     values, found = values_of(records, calendar, ids)
     bounds = [values_of(each, calendar, ids)[0] for each in extremes(records)]
     cases = as_cases(values, found, calendar, records, regions, bounds)
-    if unassigned := on_calendar(unassigned, calendar, records.table):
-        with suppress(InputError):
+    if unassigned := on_calendar(unassigned, calendar, records):
+        with left_out_if_few(unassigned, records):
             values = values_of(unassigned, calendar, list(map(str, range(len(unassigned.labels)))))[0]
             cases = with_unassigned(cases, unassigned_cases(values, calendar.dates, table.log.counts), records.table)
     return with_ages(cases, records, calendar, lambda own: values_of(own, calendar, ids)[0])
@@ -60,14 +60,34 @@ def unassigned_cases(values: Floats, dates: pd.DatetimeIndex, counts: str | None
     return (frame.ffill().fillna(0).diff() if counts == "cumulative" else frame).sum(axis=1)
 
 
-def on_calendar(unassigned: Records | None, calendar: Calendar, table: Table) -> Records | None:
+def on_calendar(unassigned: Records | None, calendar: Calendar, assigned: Records) -> Records | None:
     """The records of unassigned cases that fall on the regions' dates, if they are counts that add up with theirs."""
-    if unassigned is None or table.log.counts not in ("new", "cumulative"):
+    if unassigned is None or assigned.table.log.counts not in ("new", "cumulative"):
         return None
     positions = calendar.positions(unassigned.days)
-    if not (within := (positions >= 0) & (positions < len(calendar.dates))).any():
+    within = (positions >= 0) & (positions < len(calendar.dates))
+    _leave_out(unassigned, np.nansum(unassigned.values * ~within), assigned, "No region has their dates.")
+    if not within.any():
         return None
     return replace(unassigned, table=unassigned.table.settled()).kept(within)
+
+
+@contextmanager
+def left_out_if_few(unassigned: Records, assigned: Records) -> Iterator[None]:
+    """A fault in the rows of no known region stops the reading only if they matter."""
+    try:
+        yield
+    except InputError as fault:
+        _leave_out(unassigned, np.nansum(unassigned.values), assigned, str(fault))
+
+
+def _leave_out(unassigned: Records, lost: float, assigned: Records, cause: str) -> None:
+    problem = f"rows of no known region, with values that sum to {lost:,.0f}, cannot count in the total."
+    if lost > FEW_LOST * np.nansum(assigned.values):
+        way_out = f"Fill in their regions, or leave them out with {Argument('where')}."
+        raise InputError(f"{unassigned.table.at(0)}: {problem} {cause} {way_out}")
+    if lost:
+        assigned.table.note(f"{problem} {cause}")
 
 
 def with_unassigned(cases: Cases, unassigned: pd.Series, table: Table) -> Cases:

@@ -23,8 +23,6 @@ def doubt_about(cases: Cases) -> str | None:
     counts_up = len(steps) >= 12 and (steps == 1).all() and known.min() <= 1
     if len(steps) >= max(3, len(known) / 2) and known.max() > 1 and (counts_up or not steps.any()):
         return "the values would not vary as counts do."
-    if len(known) >= 12 and len(np.unique(known)) == len(known) > np.ptp(known) / 1.5 and not are_fractions(known):
-        return "the values would only number the rows."
     others = [text for text in cases.ids if means(text, "disease_name") or mentions(text, "no_place")]
     if 2 * len(others) > len(cases.ids):
         return f"the regions would be diseases or measures, such as '{others[0]}'."

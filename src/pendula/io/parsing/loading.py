@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import PurePosixPath
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,7 @@ from pendula.io.parsing.headers import find_frame
 from pendula.io.parsing.labels import is_about_regions
 from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import counted, folded, means, mentions, names_no_date
-from pendula.io.questions import Question, answer
+from pendula.io.questions import Candidate, Question, answer
 
 _SHEET_WORDS = {"cases": ("cases",), "regions": ("region", "population"), "commuters": ("commuters",)}
 
@@ -75,7 +74,7 @@ def load_table(source: Source, role: str, options: Options, log: ReadingLog, *, 
             f"{table.lines[short.argmax()]}. The last cells count as missing; check that the file is whole."
         )
     log.headers[role] = table.names
-    table = _with_split_column(_filled_down(table) if grid.form == "sheet" else table)
+    table = _with_split_column(_filled_down(table) if grid.form == "sheet" or _are_dated_blocks(table) else table)
     table = _with_whole_codes(_with_joined_columns(_with_periods_down(table) if role == "cases" else table))
     for column_role in ROLES.get(role, ()):
         log.choose(role, column_role, None, table.names)
@@ -158,6 +157,13 @@ def _distinct_names(names: list[str]) -> tuple[str, ...]:
 def given_name(name: str) -> str:
     """A column's header as the file has it, without the number that tells equal ones apart."""
     return re.sub(r" \(#\d+\)$", "", name)
+
+
+def _are_dated_blocks(table: Table) -> bool:
+    """Outside sheets, an empty label may mean that it is not known. Not so if all blocks of cases are equally long."""
+    if table.role != "cases" or table.codes[:, 0].all() or Kind.DATE not in table.kinds[:2]:
+        return False
+    return len(set(np.diff([*np.flatnonzero(table.codes[:, 0]), len(table)]))) == 1
 
 
 def _filled_down(table: Table) -> Table:
@@ -297,20 +303,13 @@ def rows_wanted(table: Table, where: Mapping[str, Sequence[str]]) -> Mask:
     return kept
 
 
-def with_answer(table: Table, arguments: Sequence[Argument]) -> Table | None:
-    """The table as it would be had the user given these too. None if it must be loaded anew, or lacks such rows."""
-    where: dict[str, list[str]] = {}
-    for argument in arguments:
-        given: Any = argument.value
-        if argument.name == "where":
-            for name, value in given.items():
-                where.setdefault(name, []).append(value)
-        elif argument.name == "columns":
-            table = _with_joined_columns(table.with_options(columns={**table.options.columns, **given}))
-        elif argument.name in ("counts", "layout", "absent", "dates", "weeks", "decimal", "commuter_unit"):
-            table = table.with_options(**{argument.name: given})
-        else:
-            return None
+def with_answer(table: Table, candidate: Candidate) -> Table | None:
+    """The table as it would be had the user given this too. None if it must be loaded anew, or lacks such rows."""
+    keywords = candidate.keywords
+    where, columns = keywords.pop("where", {}), keywords.pop("columns", {})
+    if keywords.keys() - {"counts", "layout", "absent", "dates", "weeks", "decimal", "commuter_unit"}:
+        return None
+    table = _with_joined_columns(table.with_options(columns={**table.options.columns, **columns}, **keywords))
     with suppress(InputError):
         if all(table.find(name.removesuffix("!")) is not None for name in where):
             return table.take(rows_wanted(table, where))

@@ -54,7 +54,7 @@ class Reader(Generic[_Result]):
             yield from candidates[MOST_TRIED:]
 
         sound, others = list(tried(named)), tried(question.candidates[len(named) :])
-        if len(sound) == 1 and (answered := with_answer(table, sound[0].arguments)) is not None:
+        if len(sound) == 1 and (answered := with_answer(table, sound[0])) is not None:
             del table.log.notes[notes:]
             return self.read(answered, depth)
         # Within a trial, it is enough to know that there is a way on.
@@ -68,7 +68,7 @@ class Reader(Generic[_Result]):
 
     def _trial(self, table: Table, candidate: Candidate, question: Question, depth: int) -> Candidate | None:
         """None if the answer is unsound. With its total, if it leads to a reading at once."""
-        if (answered := with_answer(table.quiet(), candidate.arguments)) is None:
+        if (answered := with_answer(table.quiet(), candidate)) is None:
             return candidate
         try:
             result = self.read(answered, depth + 1)

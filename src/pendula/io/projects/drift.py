@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from pendula.data import Cases
+from pendula.errors import Argument
 from pendula.io.formats.sources import Source, name_of, sheets_of
 from pendula.io.options import COUNTS, ROLES, UNITS, Options, ReadingLog, aim_of
 from pendula.io.parsing.headers import are_dates
@@ -21,11 +22,11 @@ from pendula.io.parsing.labels import is_about_regions
 from pendula.io.parsing.loading import given_name, load_table, tables_among
 from pendula.io.parsing.table import Kind, Table
 from pendula.io.parsing.vocabulary import counted, folded, mentions, quoted
-from pendula.io.projects.drift_of_rows import check_subjects, check_values, values_seen
 from pendula.io.projects.keywords import Keywords
 from pendula.io.projects.project_file import ProjectFile
-from pendula.io.questions import answer
+from pendula.io.questions import Candidate, answer
 
+_MOST_VALUES = 100
 _STILL_REVISED = 14
 """Days. Offices add to the counts of the latest dates for about so long."""
 _OTHER_LEVEL = 2.5
@@ -39,7 +40,7 @@ def seen_of(log: ReadingLog, keywords: Keywords) -> dict[str, dict[str, Any]]:
         facts = seen[role] = {"columns": _columns(table)}
         if (sheet := log.choices[role]["sheet"]).chosen:
             facts |= {"sheet": sheet.chosen, "sheets": list(sheet.candidates)}
-        if values := values_seen(table, keywords):
+        if values := _subjects(table) | _filters(table, keywords):
             facts["values"] = values
     if log.people and "population_unit" in keywords:
         seen["regions"]["total"] = round(log.people)
@@ -55,6 +56,30 @@ def _columns(table: Table) -> list[str]:
     if not table.has_header and table.log.settled.get("layout") == "wide":
         return []
     return [name for name, is_date in zip(own, are_dates(list(map(given_name, own))), strict=True) if not is_date]
+
+
+def _filters(table: Table, keywords: Keywords) -> dict[str, list[str]]:
+    """The values of each column that `where` names, by its name there."""
+    names = (condition.removesuffix("!") for condition in keywords.get("where", {}))
+    columns = {name: table.find(name.removeprefix(f"{table.role}:")) for name in names}
+    values = {name: table.distinct(k) for name, k in columns.items() if k is not None}
+    return {name: own for name, own in values.items() if len(own) <= _MOST_VALUES}
+
+
+def _subjects(table: Table) -> dict[str, list[str]]:
+    """The columns of the cases that say the same in every row, such as the disease. A stamp with digits may change."""
+    if table.role != "cases":
+        return {}
+    found = {}
+    for k, name in enumerate(table.names):
+        is_disease = mentions(name, "disease")
+        is_text = is_disease or table.kinds[k] == Kind.TEXT
+        if is_text and table.codes[:, k].all() and len(texts := table.distinct(k)) == 1:
+            is_named = is_disease or mentions(texts[0], "disease_name")
+            is_label = is_about_regions(name) or name == table.log.choices["cases"]["region"].chosen
+            if is_named or not (is_label or mentions(name, "revised") or re.search(r"\d", texts[0])):
+                found[name] = texts
+    return found
 
 
 def _signs(cases: Cases, keywords: Keywords) -> dict[str, Any]:
@@ -94,8 +119,8 @@ def load_watched(source: Source, role: str, options: Options, log: ReadingLog, p
             _check_sheets(source, role, options, log, project)
     if project and role in project.seen:
         _check_columns(table, project)
-        check_values(table, project)
-        check_subjects(table, project)
+        for name, before in project.seen_in(role, "values", {}).items():
+            _check_values(table, name, before, project)
         if options.drop_unmatched and (new := _new_series(table, project)):
             table.note(f"left out the new {quoted(new)}.")
             log.tables[role] = table = table.without(list(map(table.names.index, new)))
@@ -196,6 +221,42 @@ def _rivals(table: Table, role: str, new: Sequence[str]) -> list[str]:
 
     taken = table.options.columns.values()
     return [name for name in new if name not in taken and could_hold(name)]
+
+
+def _check_values(table: Table, name: str, before: list[str], project: ProjectFile) -> None:
+    """Of a column that chooses the rows, or that says what the cases are of."""
+
+    def rows(label: str, values: Sequence[str], condition: str = name) -> Candidate:
+        return Candidate(label, tuple(Argument("where", {condition: value}) for value in values))
+
+    kept, dropped = (project.joined().get("where", {}).get(condition, []) for condition in (name, f"{name}!"))
+    column = table.find(name.removeprefix(f"{table.role}:"))
+    if column is None and (kept or dropped):
+        raise project.changed(table.place, table.role, f"the column '{name}', which chose the rows, is gone")
+    if column is None or {name, f"{name}!"} & project.beside.get("where", {}).keys():
+        return
+    now, known = table.distinct(column), set(map(folded, before))
+    new = [value for value in now if folded(value) not in known]
+    each_new = [rows(f"'{value}'", [value]) for value in new]
+    # Every file may have more dates and regions.
+    labels = "+".join(table.options.columns.get(role, "") for role in ROLES[table.role]).split("+")
+    grows = table.kinds[column] == Kind.DATE or set(table.names[column].split("+")) <= set(labels)
+    if gone := [value for value in (*kept, *dropped) if folded(value) in known - set(map(folded, now))]:
+        how = f"no row has {name}={gone[0]} any more"
+        answers = [rows(f"'{value}'", [value]) for value in new or now] if kept == gone else []
+    elif new and not (kept or dropped) and len(before) == 1:
+        how = f"the column '{name}' said only {quoted(before)}, and now says {quoted(now)}"
+        answers = [rows("as before", before), *each_new, rows("all together", ["*"])] if len(new) < len(now) else []
+    elif new and kept not in ([], ["*"]):
+        how = f"beside {quoted(kept)}, the column '{name}' has the new {quoted(new)}"
+        answers = [rows("as before", kept), *each_new]
+    elif new and (kept or dropped) and not grows:
+        how = f"the column '{name}' has the new {quoted(new)}, whose rows would be added in"
+        as_before = rows("add them", kept) if kept else rows("add them", dropped, f"{name}!")
+        answers = [rows("leave them out", new, f"{name}!"), as_before]
+    else:
+        return
+    raise project.changed(table.place, table.role, how, answers)
 
 
 def check_unit(log: ReadingLog, project: ProjectFile) -> None:

@@ -133,7 +133,8 @@ def _check_residents(table: Table, pairs: pd.DataFrame, regions: Regions) -> Non
         raise Unsound(
             f"{table.at(pairs.row.iloc[k])}: {origin} sends {pairs.commuters[pairs.origin == origin].sum():,.0f} "
             f"commuters but has {residents[k]:,.0f} residents.\nIf rows are workplaces, name the columns with "
-            f"{Argument('columns', {'origin': ..., 'destination': ...})} (for a matrix, origin=columns).",
+            f"{Argument('columns', {'origin': ..., 'destination': ...})} (for a matrix, origin=columns). "
+            f"If the populations are in thousands, give {Argument('population_unit', 'thousands')}.",
             argument="columns",
         )
 

@@ -249,7 +249,8 @@ def by_first_day(table: Table, form: str) -> tuple[Table, np.ndarray, Period | N
     table.refuse(is_undated, column, "this row has no date. Fill it in, or remove the row.")
     others = [k for k in range(len(table.names)) if k not in about_time]
     # A numbered week comes dated by its last day.
-    return table, days - np.timedelta64(6 if period == "week" else 0, "D"), period, others
+    are_last_days = period == "week" or mentions(table.names[column], "week_ending")
+    return table, days - np.timedelta64(6 if are_last_days else 0, "D"), period, others
 
 
 def run_of_dates(table: Table) -> Table:
@@ -267,12 +268,13 @@ def run_of_dates(table: Table) -> Table:
     return table
 
 
-def stray_dates(table: Table, column: int, rows: Mask, problem: str) -> Question:
-    """About `rows` whose dates are most likely mistyped."""
+def stray_dates(table: Table, column: int, rows: Mask, problem: str, *, may_stay: bool = True) -> Question:
+    """About `rows` whose dates are lacking or most likely mistyped."""
     name, texts = table.names[column], dict.fromkeys(table.texts[table.codes[rows, column]])
     is_joined = "+" in name and "date" not in table.options.columns
     joined = (Argument("columns", {"date": name}),) if is_joined else ()
-    left_out = Candidate("leave it out", (*joined, *(Argument("where", {f"{name}!": text}) for text in texts)))
-    kept = Candidate("it is right", (*joined, Argument("where", {name: "*"})))
-    candidates = [kept] if len(texts) > 3 else [left_out, kept]
+    without = (*joined, *(Argument("where", {f"{name}!": text}) for text in texts))
+    left_out = Candidate("leave it out" if may_stay else "leave them out", without)
+    kept = [Candidate("it is right", (*joined, Argument("where", {name: "*"})))] if may_stay else []
+    candidates = kept if kept and len(texts) > 3 else [left_out, *kept]
     return Question(f"{table.at(int(rows.argmax()), column)}: {problem}", candidates, otherwise="Or correct the file.")

@@ -16,6 +16,7 @@ from pendula.io.cases.case_layouts import Records, read_records
 from pendula.io.cases.case_table import (
     extremes,
     in_regions,
+    left_out_if_few,
     on_calendar,
     read_cases,
     repeats_in,
@@ -172,8 +173,8 @@ def _read_releases(
     latest = as_cases(values, found, so_far, last, regions, limits)
     options = replace(table.options, counts=table.log.counts)
     unassigned: dict[np.datetime64, pd.Series] = {}
-    if unplaced := on_calendar(unplaced, calendar, table):
-        with suppress(InputError):
+    if unplaced := on_calendar(unplaced, calendar, records):
+        with left_out_if_few(unplaced, records):
             replay = replayed(unplaced, released(unplaced), list(map(str, range(len(unplaced.labels)))), True)
             unassigned = {day: unassigned_cases(each, calendar.dates, options.counts) for day, each, _, _ in replay}
             latest = with_unassigned(latest, unassigned[max(unassigned)], table)
