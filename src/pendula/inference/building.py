@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -25,9 +25,9 @@ from pendula.engines import (
 )
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.inference.hierarchical.prior import spreads_of
-from pendula.inference.initial_state.from_cases import IMMUNE, InitialState, initial_state
+from pendula.inference.initial_state.from_cases import IMMUNE, LATE, InitialState, initial_state
 from pendula.inference.parameters.blocks import Resolver, names_of
-from pendula.inference.parameters.vector import AWAY, START, Block, Free, Unknowns
+from pendula.inference.parameters.vector import AWAY, HISTORY, START, Block, Free, Unknowns
 from pendula.inference.problem import LIKELIHOOD, Problem
 from pendula.io import read_tables
 from pendula.model import Model, ModelError, ModelLike, load_model, names_in
@@ -164,7 +164,7 @@ class Specification:
             unknowns=Unknowns(blocks),
             loss=loss,
         )
-        return _with_earlier_immune(problem, most_values - len(problem.unknowns)) if fits_start else problem
+        return _with_history(problem, most_values - len(problem.unknowns)) if fits_start else problem
 
     @cached_property
     def _series(self) -> dict[str, Series]:
@@ -289,18 +289,22 @@ def _odds_of_strains(resolver: Resolver, start: InitialState, fits_start: bool) 
     return [replace(resolver.block(free, is_helper=True), name=odds_of(name)) for name in list(strains)[1:]]
 
 
-def _with_earlier_immune(problem: Problem, room: int) -> Problem:
-    """Where the cases begin in mid-epidemic, how many were infected before them is fitted too, unless it is given."""
-    start, unknowns = problem.start, problem.unknowns
-    if not start.implied or not set(start.settled) <= set(problem.setup.model.roles.infected):
+def _with_history(problem: Problem, room: int) -> Problem:
+    """What the wave before the first row has left is fitted too: the immune, and the stages of the infected."""
+    start, blocks, ids = problem.start, list(problem.unknowns.blocks), problem.setup.regions.ids
+    if (implied := start.implied) is None:
         return problem
-    reporting = problem.ascertainment(problem.tracks(unknowns.first[None]), 1, start.is_by_age)
-    if (most := start.implied.most_immune(reporting)) is None:
-        return problem
-    is_by_region = len(most) <= min(_OWN_STARTS_UP_TO, room) and not problem.engine.is_random
-    ids = problem.setup.regions.ids if is_by_region else (None,)
-    share = Block(name=IMMUNE, role="immune", first=np.zeros((1, len(ids))), bounds=(0, 1), regions=ids, is_helper=True)
-    return replace(problem, start=replace(start, most_immune=most), unknowns=Unknowns([*unknowns.blocks, share]))
+    share = partial(Block, role=HISTORY, bounds=(0, 1), is_helper=True)
+    if set(start.settled) <= set(problem.setup.model.roles.infected):
+        reporting = problem.ascertainment(problem.tracks(problem.unknowns.first[None]), 1, start.is_by_age)
+        start = replace(start, most_immune=implied.most_immune(reporting))
+    if start.most_immune is not None:
+        is_by_region = len(ids) <= min(_OWN_STARTS_UP_TO, room) and not problem.engine.is_random
+        regions = ids if is_by_region else (None,)
+        blocks.append(share(name=IMMUNE, first=np.zeros((1, len(regions))), regions=regions))
+    if implied.lateness is not None:
+        blocks.append(share(name=LATE, first=np.full((1, 1), 0.5)))
+    return replace(problem, start=start, unknowns=Unknowns(blocks))
 
 
 def _after_start(

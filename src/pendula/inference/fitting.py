@@ -209,7 +209,7 @@ def _by_simulation(specification: Specification, engine: Engine, procedure: Proc
     if procedure.method == ITERATED_FILTERING:
         bootstrap = ParticleFilter.of(engine, problem.streams, problem.setup)
         return iterated_filtering(problem, bootstrap, procedure.starts, procedure.steps)
-    limits.SAMPLED.check(len(problem.unknowns))
+    limits.SAMPLED.check(problem.unknowns.count_for_limits)
     if isinstance(engine, Ode):  # a sampler takes no derivatives, so it needs fewer digits
         problem = replace(problem, engine=replace(engine, tolerance=min(engine.tolerance, 1e-7)))
     particle_filter = ParticleFilter.of(engine, problem.streams, problem.setup) if engine.is_random else None

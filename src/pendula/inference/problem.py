@@ -14,7 +14,7 @@ from pendula.errors import InputError
 from pendula.inference.hierarchical.prior import JointPrior
 from pendula.inference.initial_state.from_cases import InitialState
 from pendula.inference.parameters.engine_settings import with_setting
-from pendula.inference.parameters.vector import AWAY, SPREAD, START, Unknowns
+from pendula.inference.parameters.vector import AWAY, HISTORY, SPREAD, START, Unknowns
 from pendula.model import Number, names_in
 from pendula.observation import Moments, Streams, Tracks
 from pendula.parallel import map_parts
@@ -109,7 +109,7 @@ class Problem:
                 placed[block.name, block.group] = values[:, 0]
             elif block.role == START and block.name == START:
                 factor = values[:, 0]
-            elif block.role in (START, "immune"):
+            elif block.role in (START, HISTORY):
                 of_start[block.name] = TimeVarying(np.zeros(1), values[None])
             elif block.role == AWAY:
                 away = np.unique(values).item()

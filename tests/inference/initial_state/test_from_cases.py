@@ -8,7 +8,7 @@ from support.outbreaks import TOWN, network, noisy, outbreak, with_values
 from support.user_models import host_vector, sketch
 
 import pendula
-from pendula import Flow, Model
+from pendula import Flow, Model, limits
 from pendula.inference.search.initial_guess import solve_last_rows
 
 HOST_VECTOR = Model(
@@ -157,12 +157,35 @@ def test_each_region_has_its_own_immune_where_the_wave_came_at_different_times()
     assert fit.parameters["beta"] == pytest.approx(0.35, rel=0.02)
 
 
-@pytest.mark.parametrize(
-    ("regions", "options"), [(10, {"method": "iterated-filtering", "engine": "stochastic"}), (30, {"method": "bayes"})]
-)
-def test_the_immune_do_not_put_a_fit_from_mid_wave_past_a_methods_limit(regions, options):
-    tables = noisy(outbreak("sir", {"beta": 0.35}, days=54, **network(regions)), size=30).between("2024-02-10")
-    assert "middle of a wave" in str(pendula.fit("sir", replace(tables, incomplete=0), steps=1, **options).notes)
+@pytest.mark.parametrize("loss", ["squares", "negbin"])
+@pytest.mark.parametrize("first", [45, 60, 75, 90])
+def test_cases_that_begin_in_mid_wave_tell_how_many_are_still_infectious(first, loss):
+    """The wave peaks on day 74. The first cases tell the exposed, but the infectious are left from before."""
+    tables = outbreak("seir", {"beta": 0.4}, days=first + 45)
+    fit = pendula.fit("seir", tables.between(tables.cases.dates[first]), loss=loss)
+    assert fit.parameters["beta"] == pytest.approx(0.4, rel=0.01)
+
+
+@pytest.mark.parametrize("seeded", ["E", "I"])
+def test_an_outbreak_that_was_just_seeded_has_all_its_infected_in_one_stage(seeded):
+    fit = pendula.fit("seir", outbreak("seir", {"beta": 0.4}, days=14, initial={seeded: 20}))
+    assert fit.parameters["beta"] == pytest.approx(0.4, rel=0.005)
+    assert float(fit.project(1)[seeded][0].sum()) == pytest.approx(20, rel=0.02)
+
+
+def test_a_few_percent_of_immune_are_fitted_too():
+    tables = outbreak("sir", {"beta": 0.35}, days=90)
+    first = int(np.searchsorted(tables.cases.values.cumsum(), 2000))
+    assert pendula.fit("sir", tables.between(tables.cases.dates[first])).parameters["beta"] == pytest.approx(0.35, 1e-3)
+
+
+@pytest.mark.parametrize("options", [{"method": "iterated-filtering", "engine": "stochastic"}, {"method": "bayes"}])
+def test_what_an_earlier_wave_left_does_not_put_a_fit_past_a_methods_limit(options, monkeypatch):
+    """β, the overdispersion and the factors on the start fill each limit."""
+    monkeypatch.setattr("pendula.inference.filtering.iterated.MOST_UNKNOWNS", 4)
+    monkeypatch.setattr(limits, "SAMPLED", replace(limits.SAMPLED, most=4))
+    tables = noisy(outbreak("seir", {"beta": 0.4}, days=74, **network(2)), size=30).between("2024-03-01")
+    assert "middle of a wave" in str(pendula.fit("seir", replace(tables, incomplete=0), steps=1, **options).notes)
 
 
 def test_a_given_start_is_not_added_to():

@@ -97,6 +97,15 @@ class Progression:
         times = np.linalg.solve(leaving, stay - later) - (within or 0) * later
         return total, (readout[..., kept] * times[..., 0]).sum(axis=-1) * per_head(total)
 
+    @property
+    def infection_ages(self) -> Floats:
+        """[..., stage]: the mean time since infection of those in each infected stage, while incidence is steady."""
+        kept, ages = np.flatnonzero(self.infected), np.zeros((*self.system.shape[:-2], self.stages))
+        leaving = _FLOOR * np.eye(len(kept)) - self.system[..., kept[:, None], kept]
+        stay = np.linalg.solve(leaving, self.entry[..., kept, :])
+        ages[..., kept] = (np.linalg.solve(leaving, stay) * per_head(stay))[..., 0]
+        return ages
+
     def generation_interval(self, days: int) -> Floats:
         """The share of an infection's offspring that comes 0, 1, 2 ... days after it, on average over the systems."""
         day, people, weights = self.over(1).carry[..., : self.stages, :], self.entry[..., : self.stages, :], []

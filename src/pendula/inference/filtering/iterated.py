@@ -70,10 +70,10 @@ def iterated_filtering(
     """`steps` limits the passes, and the rounds of the quadratic."""
     unknowns, seed = problem.unknowns, problem.setup.seed
     for block in unknowns.blocks:
-        if block.role not in ("parameter", "compartment", "start", "immune") or block.integer:
+        if block.role not in ("parameter", "compartment", "start", "history") or block.integer:
             raise InputError(f"Iterated filtering cannot fit {block.name}. Use {Argument('method', 'bayes')}.")
-    if not 0 < len(unknowns) <= MOST_UNKNOWNS:
-        raise InputError(f"Iterated filtering finds 1 to {MOST_UNKNOWNS} values, not {len(unknowns)}. Free fewer.")
+    if not 0 < (count := unknowns.count_for_limits) <= MOST_UNKNOWNS:
+        raise InputError(f"Iterated filtering finds 1 to {MOST_UNKNOWNS} values, not {count}. Free fewer.")
     surface, scale, random = Surface(problem, particle_filter, 50), Unbounded(unknowns), np.random.default_rng(seed)
     particle_filter.run(problem.candidates(unknowns.first[None]).setup, 2, random)  # a model that cannot run says why
     passes, starts = steps or _PASSES, max(starts, _STARTS)

@@ -17,6 +17,8 @@ from pendula.observation import ObservedStream, Streams, lagged_sums
 
 IMMUNE = "start[immune]"
 """Among the parameters: how many were immune by the first row, as a share of the most that are plausible."""
+LATE = "start[late]"
+"""Likewise the weight of the late stages of an infection against the early ones. At 1/2 they are as traced back."""
 
 _Work = Callable[[ImpliedState, Mapping[str, Floats], Floats], Floats]
 
@@ -63,6 +65,7 @@ class InitialState:
         if self.implied:
             added = self.departures(values, reporting)
             everyone = self.implied.healthy + added
+            added = self._staged(added, values)
             added = added * np.where(self._is_scaled, self._scale(added, reporting, factor), 1)
             for own in (equations.mask([name]) for name in self.observed if name in self.settled):
                 shaped = np.maximum(added[..., own], 0) + 1e-100 * people[..., own]
@@ -84,7 +87,7 @@ class InitialState:
             return np.zeros((len(reporting), len(times), *self.setup.cells))
         values = {name: each.at(0.0, range(len(reporting)))[0] for name, each in parameters.items()}
         work = partial(ImpliedState.events, flow=flow, times=np.maximum(times, self.known_from(flow)))
-        scale = self._scale(self.departures(values, reporting), reporting, factor)
+        scale = self._scale(self._staged(self.departures(values, reporting), values), reporting, factor)
         values.pop(IMMUNE, None)
         return self._shared(work, values, reporting) * scale.swapaxes(2, 3)
 
@@ -93,6 +96,14 @@ class InitialState:
         if IMMUNE in values and self.most_immune is not None:
             values = {**values, IMMUNE: values[IMMUNE] * self.most_immune}
         return self._shared(_departures, values, reporting)
+
+    def _staged(self, added: Floats, values: Mapping[str, Floats]) -> Floats:
+        """With as many infected, spread over the stages as `LATE` says."""
+        if LATE not in values or self.implied is None or (lateness := self.implied.lateness) is None:
+            return added
+        late, infected = values[LATE][..., None], self.implied.first_progression.infected
+        shifted = added * (late * lateness + (1 - late) * (1 - lateness))
+        return np.where(infected, shifted * _total(added, infected) * per_head(_total(shifted, infected)), added)
 
     def _scale(self, added: Floats, reporting: Floats, factor: Floats) -> Floats:
         """[run, 1, region, 1], for the infected among the people `added`."""
@@ -104,7 +115,8 @@ class InitialState:
 
     def _shared(self, work: _Work, values: Mapping[str, Floats], reporting: Floats) -> Floats:
         """The `work` is done once for all the runs that have the same natural history."""
-        values = {name: np.ones((1, 1, 1)) if name in self._idle else value for name, value in values.items()}
+        values = {name: np.ones((1, 1, 1)) if name in self._idle else each for name, each in values.items()}
+        values.pop(LATE, None)
         columns = [np.broadcast_to(each, (len(reporting), *each.shape[1:])) for each in (*values.values(), reporting)]
         table = np.hstack([each.reshape(len(each), -1) for each in columns], dtype=float)
         which, rows = pd.factorize(np.array([row.tobytes() for row in table], object))

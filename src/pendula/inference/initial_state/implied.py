@@ -18,8 +18,12 @@ from pendula.inference.initial_state.deconvolution import back_calculate, by_reg
 from pendula.inference.initial_state.replay import Replay
 from pendula.model import Equations, summands
 
-_FEW_IMMUNE, _MOST_IMMUNE = 0.03, 0.95
-"""Shares of the residents. So few move transmission by less than the intervals of most fits."""
+_FEW_IMMUNE, _LARGE_WAVE, _MOST_IMMUNE = 0.005, 0.03, 0.95
+"""Shares of the residents. The first moves transmission by about 1%, less than the intervals of most fits."""
+_FEW_CASES = 100
+"""A small wave that is traced back to fewer reported cases is mostly the noise of the first rows."""
+_REMEMBERED = 2
+"""After so many generation intervals, few of the infected are left from before the first row."""
 
 _FEWEST_STEPS, _MOST_STEPS = 12, 48
 """How far the grid reaches before the first case, and after time 0. Between these it is four mean delays."""
@@ -95,7 +99,8 @@ class ImpliedState:
     def most_immune(self, reporting: Floats) -> Floats | None:
         """[region]: the highest plausible factor `immune`. None where it hardly matters.
 
-        A wave grew at least as fast before the first row as after it. One that is falling may have reached anyone.
+        A wave grew at least as fast before the first row as after it, where noise may have doubled its growth. A
+        large one that is falling may have reached anyone. A small one is taken to have turned for other reasons.
         """
         progression, begin, roles = self.first_progression, self._span[0], self.setup.model.roles
         residents = self.setup.regions.population
@@ -103,9 +108,27 @@ class ImpliedState:
         infections = infections.reshape(self.pools, len(residents), -1).sum(axis=0) + 1e-100
         traced = infections[:, : begin + 1].sum(axis=1)
         growth = np.log(infections[:, begin + 2] / infections[:, begin]) / 2
-        most = np.minimum(infections[:, begin] / growth.clip(1e-9), _MOST_IMMUNE * residents)
-        has_immune = len(set(roles.people) - set(roles.infected)) > 1
-        return most / traced if has_immune and np.minimum(most, traced).sum() > _FEW_IMMUNE * residents.sum() else None
+        steady = infections[:, begin] / growth.clip(1e-9)
+        likely = np.minimum(steady, traced)
+        share = np.minimum(likely, residents).sum() / residents.sum()
+        is_noise = residents.max() > 1 and likely.sum() * reporting.mean() < _FEW_CASES
+        if share <= (_LARGE_WAVE if is_noise else _FEW_IMMUNE) or len(set(roles.people) - set(roles.infected)) <= 1:
+            return None
+        return np.minimum(2 * (steady if share > _LARGE_WAVE else likely), _MOST_IMMUNE * residents) / traced
+
+    @cached_property
+    def lateness(self) -> Floats | None:
+        """[stage]: from 0 for the first stage of an infection to 1 for those a generation interval into it.
+
+        How many are in the late stages depends on the wave before the first row. None where that hardly matters.
+        """
+        progression = self.first_progression
+        generation = progression.moments(INFECTIOUSNESS)[1].max()
+        ages = progression.infection_ages.reshape(-1, progression.stages).mean(axis=0).clip(max=generation)
+        first = ages[ages > 0].min(initial=generation)
+        if first > 0.9 * generation or -self.opening > _REMEMBERED * generation:
+            return None
+        return (ages - first).clip(0) / (generation - first)
 
     @cached_property
     def opening(self) -> float:

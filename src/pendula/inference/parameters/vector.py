@@ -14,10 +14,12 @@ from pendula.errors import InputError
 from pendula.inference.optimize import Box
 
 START: Final = "start"
+HISTORY: Final = "history"
+"""The role of shares that tell what a wave did before the first row."""
 AWAY: Final = "away"
 SPREAD: Final = "spread"
 
-Role: TypeAlias = Literal["parameter", "compartment", "start", "immune", "away", "setting", "spread"]
+Role: TypeAlias = Literal["parameter", "compartment", "start", "history", "away", "setting", "spread"]
 
 
 @dataclass(frozen=True)
@@ -127,11 +129,16 @@ class Unknowns(Box):
             self.where(lambda block: block.first.size == 1),
         )
         self.asked = ~self.inner
-        # What the data say nothing about spreads far beyond its bounds, so that this shows, but for the immune.
-        self.widest_sds = (self.high - self.low) * np.where(self.of_role("immune"), 0.5, 10)
+        # What the data say nothing about spreads far beyond its bounds, so that this shows, but for the history.
+        self.widest_sds = (self.high - self.low) * np.where(self.of_role(HISTORY), 0.5, 10)
 
     def __len__(self) -> int:
         return len(self.owners)
+
+    @property
+    def count_for_limits(self) -> int:
+        """Without the history, which the user cannot leave out, and which adds few values where there is no room."""
+        return int((~self.of_role(HISTORY)).sum())
 
     def where(self, condition: Callable[[Block], bool]) -> np.ndarray:
         return np.array([condition(block) for block in self.blocks], dtype=bool)[self.owners]

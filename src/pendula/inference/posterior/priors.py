@@ -16,7 +16,7 @@ from pendula.data import Floats
 from pendula.engines import Setup
 from pendula.errors import Argument, InputError
 from pendula.inference.parameters.blocks import parameter_of
-from pendula.inference.parameters.vector import START, Block, Free, Unknowns
+from pendula.inference.parameters.vector import HISTORY, START, Block, Free, Unknowns
 from pendula.model import Model, ModelError, at_key, evaluate, names_in, parse_prior, prior_at, scipy_form
 
 _LEAST_MASS = 1e-3
@@ -129,7 +129,7 @@ def priors_of(setup: Setup, unknowns: Unknowns, frees: Sequence[Free]) -> Priors
 def _prior(model: Model, block: Block, given: tuple[float, float] | None, single: Mapping[str, float]) -> Prior:
     if block.role == START:
         return Prior("normal", (0.0, block.log_sd), (np.log(block.bounds[0]), np.log(block.bounds[1])))
-    if block.role == "immune":
+    if block.role == HISTORY:
         return Prior("uniform", block.bounds, block.bounds)
     parameter = parameter_of(model, block.name).of_group(block.group) if block.role == "parameter" else None
     bounds = given or (parameter and parameter.bounds) or (-np.inf, np.inf)
