@@ -9,7 +9,7 @@ import pandas as pd
 
 from pendula import limits
 from pendula.analysis import odds_of, rates_for, states_timing
-from pendula.data import FIRST_SERIES, Cases, DateLike, Disease, Regions, Series, Tables
+from pendula.data import FIRST_SERIES, Cases, DateLike, Disease, Regions, Series, Tables, per_head
 from pendula.engines import (
     Engine,
     Labels,
@@ -25,7 +25,7 @@ from pendula.engines import (
 )
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.inference.hierarchical.prior import spreads_of
-from pendula.inference.initial_state.from_cases import IMMUNE, LATE, InitialState, initial_state
+from pendula.inference.initial_state.from_cases import IMMUNE, InitialState, initial_state
 from pendula.inference.parameters.blocks import Resolver, names_of
 from pendula.inference.parameters.vector import AWAY, HISTORY, START, Block, Free, Unknowns
 from pendula.inference.problem import LIKELIHOOD, Problem
@@ -297,13 +297,13 @@ def _with_history(problem: Problem, room: int) -> Problem:
     share = partial(Block, role=HISTORY, bounds=(0, 1), is_helper=True)
     if set(start.settled) <= set(problem.setup.model.roles.infected):
         reporting = problem.ascertainment(problem.tracks(problem.unknowns.first[None]), 1, start.is_by_age)
-        start = replace(start, most_immune=implied.most_immune(reporting))
-    if start.most_immune is not None:
+        start = replace(start, immune_range=implied.immune_range(reporting))
+    if start.immune_range is not None:
         is_by_region = len(ids) <= min(_OWN_STARTS_UP_TO, room) and not problem.engine.is_random
-        regions = ids if is_by_region else (None,)
-        blocks.append(share(name=IMMUNE, first=np.zeros((1, len(regions))), regions=regions))
-    if implied.lateness is not None:
-        blocks.append(share(name=LATE, first=np.full((1, 1), 0.5)))
+        none = -start.immune_range[:1] * per_head(np.ptp(start.immune_range, axis=0))
+        first, regions = (none, ids) if is_by_region else (none.mean(keepdims=True), (None,))
+        blocks.append(share(name=IMMUNE, first=first, regions=regions))
+    blocks += [share(name=name, first=np.full((1, 1), 0.5)) for name in implied.stage_contrasts]
     return replace(problem, start=start, unknowns=Unknowns(blocks))
 
 

@@ -174,7 +174,7 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
             "Raise the reporting share, or use a model in which immunity wanes."
         )
     notes = notes if has_earlier else []
-    if start.most_immune is not None:
+    if start.immune_range is not None:
         notes.append(
             "The cases begin in the middle of a wave, so how many it had infected by then is fitted too. For narrower "
             f"intervals add the earlier cases, or give all the immune in {Argument('initial')}."

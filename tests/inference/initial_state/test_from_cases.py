@@ -11,6 +11,17 @@ import pendula
 from pendula import Flow, Model, limits
 from pendula.inference.search.initial_guess import solve_last_rows
 
+STAGED = Model(
+    "staged",
+    "SEIR",
+    {"beta": 0.4},
+    {
+        "infection": Flow("S", "E", "beta * contact(I)"),
+        "onset": Flow("E", "I", duration="gamma(4, 2)"),
+        "recovery": Flow("I", "R", duration="gamma(6, 3)"),
+    },
+    observed="onset",
+)
 HOST_VECTOR = Model(
     "host-vector",
     ["S", "I", "R", "Sv", "Iv"],
@@ -164,6 +175,18 @@ def test_cases_that_begin_in_mid_wave_tell_how_many_are_still_infectious(first, 
     tables = outbreak("seir", {"beta": 0.4}, days=first + 45)
     fit = pendula.fit("seir", tables.between(tables.cases.dates[first]), loss=loss)
     assert fit.parameters["beta"] == pytest.approx(0.4, rel=0.01)
+
+
+@pytest.mark.parametrize("lead", [0, 3, 7])
+@pytest.mark.parametrize("model", ["sir", "sir-vaccination", STAGED])
+def test_a_sharp_wave_is_fitted_from_its_peak_though_too_many_are_traced_back(model, lead):
+    tables = outbreak(model, {"beta": 0.6}, days=90)
+    dates = tables.cases.dates[tables.cases.values.argmax() - 3 :]
+    fit = pendula.fit(model, tables.between(dates[0], dates[35]), since=dates[lead])
+    low, high = fit.intervals["beta"]
+    assert low < 0.6 < high
+    # With vaccination, a week later hardly anyone is left to infect, and the interval says so.
+    assert fit.parameters["beta"] == pytest.approx(0.6, rel=0.02) or (lead == 7 and high - low > 1)
 
 
 @pytest.mark.parametrize("seeded", ["E", "I"])

@@ -102,7 +102,7 @@ class Progression:
         """[..., stage]: the mean time since infection of those in each infected stage, while incidence is steady."""
         kept, ages = np.flatnonzero(self.infected), np.zeros((*self.system.shape[:-2], self.stages))
         leaving = _FLOOR * np.eye(len(kept)) - self.system[..., kept[:, None], kept]
-        stay = np.linalg.solve(leaving, self.entry[..., kept, :])
+        stay = np.linalg.solve(leaving, self.entry[..., kept, :]).astype(float)
         ages[..., kept] = (np.linalg.solve(leaving, stay) * per_head(stay))[..., 0]
         return ages
 

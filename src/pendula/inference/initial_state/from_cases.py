@@ -16,9 +16,7 @@ from pendula.model import Model, Number, names_in
 from pendula.observation import ObservedStream, Streams, lagged_sums
 
 IMMUNE = "start[immune]"
-"""Among the parameters: how many were immune by the first row, as a share of the most that are plausible."""
-LATE = "start[late]"
-"""Likewise the weight of the late stages of an infection against the early ones. At 1/2 they are as traced back."""
+"""Among the parameters: how many were immune by the first row, from 0 to 1 within what is plausible."""
 
 _Work = Callable[[ImpliedState, Mapping[str, Floats], Floats], Floats]
 
@@ -28,7 +26,7 @@ class InitialState:
     """`given[compartment, group, region]` holds the people whom the cases do not decide.
 
     The `settled` compartments keep those, and the `observed` ones, among them, have their first row. If the main series
-    is a compartment, its first row is `anchor[region]`. `most_immune` is as `ImpliedState` gives it.
+    is a compartment, its first row is `anchor[region]`. `immune_range` is as `ImpliedState` gives it.
     """
 
     setup: Setup
@@ -37,7 +35,7 @@ class InitialState:
     observed: tuple[str, ...]
     implied: ImpliedState | None
     anchor: Floats | None
-    most_immune: Floats | None = None
+    immune_range: Floats | None = None
 
     @property
     def is_by_age(self) -> bool:
@@ -92,18 +90,23 @@ class InitialState:
         return self._shared(work, values, reporting) * scale.swapaxes(2, 3)
 
     def departures(self, values: Mapping[str, Floats], reporting: Floats) -> Floats:
-        """As `ImpliedState.departures`."""
-        if IMMUNE in values and self.most_immune is not None:
-            values = {**values, IMMUNE: values[IMMUNE] * self.most_immune}
-        return self._shared(_departures, values, reporting)
+        """As `ImpliedState.departures`, on a line through two numbers of immune, so that a search reuses those."""
+        if IMMUNE not in values or self.immune_range is None:
+            return self._shared(_departures, values, reporting)
+        lowest, highest = self.immune_range[:, None, None]
+        none, some = (self._shared(_departures, {**values, IMMUNE: k * highest}, reporting) for k in (0, 0.1))
+        immune = lowest + values[IMMUNE] * (highest - lowest)
+        return none + (immune * per_head(0.1 * highest))[..., None] * (some - none)
 
     def _staged(self, added: Floats, values: Mapping[str, Floats]) -> Floats:
-        """With as many infected, spread over the stages as `LATE` says."""
-        if LATE not in values or self.implied is None or (lateness := self.implied.lateness) is None:
+        """With as many infected, moved between stages by the `values` of the contrasts. At 1/2 these change nothing."""
+        assert self.implied
+        if not (names := [name for name in self.implied.stage_contrasts if name in values]):
             return added
-        late, infected = values[LATE][..., None], self.implied.first_progression.infected
-        shifted = added * (late * lateness + (1 - late) * (1 - lateness))
-        return np.where(infected, shifted * _total(added, infected) * per_head(_total(shifted, infected)), added)
+        moved, infected = added, self.implied.first_progression.infected
+        for name in names:
+            moved = moved * (1 + (2 * values[name][..., None] - 1) * self.implied.stage_contrasts[name])
+        return np.where(infected, moved * _total(added, infected) * per_head(_total(moved, infected)), added)
 
     def _scale(self, added: Floats, reporting: Floats, factor: Floats) -> Floats:
         """[run, 1, region, 1], for the infected among the people `added`."""
@@ -115,8 +118,7 @@ class InitialState:
 
     def _shared(self, work: _Work, values: Mapping[str, Floats], reporting: Floats) -> Floats:
         """The `work` is done once for all the runs that have the same natural history."""
-        values = {name: np.ones((1, 1, 1)) if name in self._idle else each for name, each in values.items()}
-        values.pop(LATE, None)
+        values = {name: np.ones((1, 1, 1)) if name in self._idle else value for name, value in values.items()}
         columns = [np.broadcast_to(each, (len(reporting), *each.shape[1:])) for each in (*values.values(), reporting)]
         table = np.hstack([each.reshape(len(each), -1) for each in columns], dtype=float)
         which, rows = pd.factorize(np.array([row.tobytes() for row in table], object))
@@ -139,11 +141,12 @@ class InitialState:
 
     @cached_property
     def _idle(self) -> set[str]:
-        """The parameters that leave the start alone: those in no flow, and that of transmission if it only infects."""
+        """What leaves the departures alone: contrasts, parameters in no flow, and transmission if it only infects."""
+        assert self.implied
         roles, steps = self.setup.model.roles, self.setup.equations.transitions
         others = (names_in(step.amount) for step in steps if step.flow not in roles.forced)
         unused = set(self.setup.parameters).difference(*(flow.names for flow in self.setup.model.flows.values()))
-        return unused | {roles.transmission or ""}.difference(*others)
+        return unused | self.implied.stage_contrasts.keys() | {roles.transmission or ""}.difference(*others)
 
     @cached_property
     def _is_scaled(self) -> np.ndarray:

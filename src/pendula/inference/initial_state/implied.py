@@ -96,11 +96,12 @@ class ImpliedState:
             people = replayed(infections, zero + 1)[0]
         return people - self.healthy
 
-    def most_immune(self, reporting: Floats) -> Floats | None:
-        """[region]: the highest plausible factor `immune`. None where it hardly matters.
+    def immune_range(self, reporting: Floats) -> Floats | None:
+        """[2, region]: the lowest and the highest plausible factor `immune`. None where it hardly matters.
 
         A wave grew at least as fast before the first row as after it, where noise may have doubled its growth. A
         large one that is falling may have reached anyone. A small one is taken to have turned for other reasons.
+        A factor below 0 takes back those who are traced as infected at the first row, and have recovered by time 0.
         """
         progression, begin, roles = self.first_progression, self._span[0], self.setup.model.roles
         residents = self.setup.regions.population
@@ -114,21 +115,24 @@ class ImpliedState:
         is_noise = residents.max() > 1 and likely.sum() * reporting.mean() < _FEW_CASES
         if share <= (_LARGE_WAVE if is_noise else _FEW_IMMUNE) or len(set(roles.people) - set(roles.infected)) <= 1:
             return None
-        return np.minimum(2 * (steady if share > _LARGE_WAVE else likely), _MOST_IMMUNE * residents) / traced
+        most = np.minimum(2 * (steady if share > _LARGE_WAVE else likely), _MOST_IMMUNE * residents)
+        still = infections[:, : begin + 1] @ np.exp((self._grid[0][: begin + 1] - self.opening) / self._generation)
+        return np.array([still * np.expm1(self.opening / self._generation) * per_head(traced - still), most / traced])
 
     @cached_property
-    def lateness(self) -> Floats | None:
-        """[stage]: from 0 for the first stage of an infection to 1 for those a generation interval into it.
+    def stage_contrasts(self) -> dict[str, Floats]:
+        """[stage], within ±1: the ways in which the wave before the first row may have spread the infected otherwise.
 
-        How many are in the late stages depends on the wave before the first row. None where that hardly matters.
+        One sets late stages against early ones, and one those in the middle against both, where that matters.
         """
-        progression = self.first_progression
-        generation = progression.moments(INFECTIOUSNESS)[1].max()
+        progression, generation = self.first_progression, self._generation
         ages = progression.infection_ages.reshape(-1, progression.stages).mean(axis=0).clip(max=generation)
         first = ages[ages > 0].min(initial=generation)
         if first > 0.9 * generation or -self.opening > _REMEMBERED * generation:
-            return None
-        return (ages - first).clip(0) / (generation - first)
+            return {}
+        late = 2 * (ages - first).clip(0) / (generation - first) - 1
+        contrasts = {"start[late]": late, "start[middle]": 1 - late**2}
+        return {name: contrast for name, contrast in contrasts.items() if contrast.max() > 0.5}
 
     @cached_property
     def opening(self) -> float:
@@ -155,6 +159,11 @@ class ImpliedState:
         self._carried(own, own.over(step), infections, 0.0, steps)
         totals = np.maximum(np.stack(steps, axis=1), 0).cumsum(axis=1)
         return PchipInterpolator(self._grid[0][: zero + 1], totals - totals[:, -1:], axis=1)(times)
+
+    @cached_property
+    def _generation(self) -> float:
+        """The mean generation interval."""
+        return max(self.first_progression.moments(INFECTIOUSNESS)[1].max(), 1e-9)
 
     @cached_property
     def _span(self) -> tuple[int, int]:

@@ -121,7 +121,8 @@ class Unknowns(Box):
             *np.reshape([block.encode(np.array(block.bounds)) for block in blocks], (-1, 2))[self.owners].T
         )
         self.first = self.clip(np.concatenate([[], *(block.encode(block.first).ravel() for block in blocks)]))
-        self.least_scales = np.where(self.first != 0, np.abs(self.first) / 10, np.minimum(self.least_scales, 1))
+        tells_size = (self.first != 0) & ~self.of_role(HISTORY)
+        self.least_scales = np.where(tells_size, np.abs(self.first) / 10, np.minimum(self.least_scales, 1))
         self.integer = self.where(lambda block: block.integer)
         self.logarithmic = self.where(lambda block: block.is_logarithmic)
         self.inner, self.single = (
