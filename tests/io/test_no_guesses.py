@@ -119,9 +119,9 @@ def weeks(header, first, beside=lambda day: "x", title=""):
     return "\n".join([*title.splitlines(), f"{header},cases", *cells])
 
 
-@pytest.mark.parametrize(("header", "first"), [("Week", "2024-01-07"), ("Week", "2024-01-10"), ("date", "2024-01-10")])
-def test_weekly_dates_that_may_start_or_end_their_weeks_are_asked_about(read, header, first):
-    table = weeks(f"{header},remark", first)
+@pytest.mark.parametrize("first", ["2024-01-07", "2024-01-10"])
+def test_weekly_dates_that_may_start_or_end_their_weeks_are_asked_about(read, first):
+    table = weeks("Week,remark", first)
     with refused("start or end their weeks", "--weeks ending", "--weeks starting"):
         read(cases=table, regions=None)
     for said, days in (("ending", 0), ("starting", 6)):
@@ -147,7 +147,7 @@ def test_what_shows_whether_a_date_starts_its_week(read, table, last_day):
 
 
 def test_a_week_that_would_not_be_over_by_its_release_ends_on_its_date(read, tmp_path):
-    table, last = weeks("date,remark", "2024-01-10"), pd.Timestamp("2024-02-14")
+    table, last = weeks("Week,remark", "2024-01-10"), pd.Timestamp("2024-02-14")
     (folder := tmp_path / "downloads").mkdir()
     (file := folder / "cases-2024-02-16.csv").write_text(table)
     assert pendula.read_tables(cases=folder).cases.dates[-1] == last
@@ -156,7 +156,7 @@ def test_a_week_that_would_not_be_over_by_its_release_ends_on_its_date(read, tmp
         pendula.read_tables(cases=folder)
 
 
-def test_the_tidy_copy_says_that_weeks_end_on_wednesdays(read):
+def test_the_tidy_copy_of_weeks_that_end_on_wednesdays_reads_back(read):
     frame = pd.DataFrame(VALUES, pd.date_range("2024-01-10", periods=6, freq="7D", name="date"), IDS)
     tidy = survey(request_of({"cases": frame, "weeks": "ending"})).tables()["cases.csv"]
     assert list(pendula.read_tables(cases=tidy).cases.dates) == list(frame.index)

@@ -206,6 +206,6 @@ def _spelled_out(said: Keywords, found: Keywords) -> dict[str, Any]:
 
 
 def _tidy(cases: Cases) -> pd.DataFrame:
-    """A plain header does not say that weeks end on another day than Saturday or Sunday."""
-    needs_saying = cases.period == "week" and cases.dates[0].day_name() not in ("Saturday", "Sunday")
-    return cases.to_frame().rename(columns={"date": "week_ending"} if needs_saying else {})
+    """Under a plain header, weeks that end on Mondays would be read back as starting on them."""
+    ends_on_monday = cases.period == "week" and cases.dates[0].day_name() == "Monday"
+    return cases.to_frame().rename(columns={"date": "week_ending"} if ends_on_monday else {})

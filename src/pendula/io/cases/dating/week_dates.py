@@ -17,7 +17,7 @@ from pendula.io.questions import Question, answer
 def are_first_days(records: Records, weekday: str) -> bool | None:
     """None if nothing shows it. Monday only starts an ISO week, and Saturday only ends an MMWR week.
 
-    Sunday ends the one and starts the other. In the tidy form, which dates a week by its last day, it is the former.
+    Sunday ends the one and starts the other. The tidy form, which Pendula stores, dates a week by its last day.
     """
     table, heading, options = records.table, records.date_heading, records.table.options
     is_since = mentions(heading, "since") and means(heading, "since", "date", "week")
@@ -40,7 +40,7 @@ def are_first_days(records: Records, weekday: str) -> bool | None:
         return weekday == "Monday"
     # A week's count is not reported before the week is over.
     is_of_report = mentions(heading, "reported", "revised") and not mentions(heading, "week")
-    if is_of_report or records.was_padded or (records.is_tidy and (weekday == "Sunday" or not heading)):
+    if is_of_report or records.was_padded or records.is_tidy:
         return False
     # Tables by MMWR week often show the running one, so this tells nothing of Sundays.
     if weekday != "Sunday" and records.days.max() + 6 > (options.released_on or np.datetime64("today")):
