@@ -300,8 +300,9 @@ def _with_history(problem: Problem, room: int) -> Problem:
         start = replace(start, immune_range=implied.immune_range(reporting))
     if start.immune_range is not None:
         is_by_region = len(ids) <= min(_OWN_STARTS_UP_TO, room) and not problem.engine.is_random
-        none = -start.immune_range[:1] * per_head(np.ptp(start.immune_range, axis=0))
-        first, regions = (none, ids) if is_by_region else (none.mean(keepdims=True), (None,))
+        # At either end the search could stall: with nobody left to take back, or nobody left to infect.
+        first = -0.5 * start.immune_range[:1] * per_head(np.ptp(start.immune_range, axis=0))
+        first, regions = (first, ids) if is_by_region else (first.mean(keepdims=True), (None,))
         blocks.append(share(name=IMMUNE, first=first, regions=regions))
     blocks += [share(name=name, first=np.full((1, 1), 0.5)) for name in implied.stage_contrasts]
     return replace(problem, start=start, unknowns=Unknowns(blocks))

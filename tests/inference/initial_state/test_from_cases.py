@@ -183,10 +183,7 @@ def test_a_sharp_wave_is_fitted_from_its_peak_though_too_many_are_traced_back(mo
     tables = outbreak(model, {"beta": 0.6}, days=90)
     dates = tables.cases.dates[tables.cases.values.argmax() - 3 :]
     fit = pendula.fit(model, tables.between(dates[0], dates[35]), since=dates[lead])
-    low, high = fit.intervals["beta"]
-    assert low < 0.6 < high
-    # With vaccination, a week later hardly anyone is left to infect, and the interval says so.
-    assert fit.parameters["beta"] == pytest.approx(0.6, rel=0.02) or (lead == 7 and high - low > 1)
+    assert fit.parameters["beta"] == pytest.approx(0.6, rel=0.02)
 
 
 @pytest.mark.parametrize("seeded", ["E", "I"])

@@ -116,8 +116,9 @@ class ImpliedState:
         if share <= (_LARGE_WAVE if is_noise else _FEW_IMMUNE) or len(set(roles.people) - set(roles.infected)) <= 1:
             return None
         most = np.minimum(2 * (steady if share > _LARGE_WAVE else likely), _MOST_IMMUNE * residents)
-        still = infections[:, : begin + 1] @ np.exp((self._grid[0][: begin + 1] - self.opening) / self._generation)
-        return np.array([still * np.expm1(self.opening / self._generation) * per_head(traced - still), most / traced])
+        times = self._grid[0][: begin + 1] / self._generation
+        still = infections[:, : begin + 1] @ np.exp(times - times[-1])
+        return np.array([still * np.expm1(times[-1]) * per_head(traced - still), most / traced])
 
     @cached_property
     def stage_contrasts(self) -> dict[str, Floats]:
