@@ -170,7 +170,7 @@ def _worked(
 
 def _departures(implied: ImpliedState, parameters: Mapping[str, Floats], reporting: Floats) -> Floats:
     own = {name: each for name, each in parameters.items() if name != IMMUNE}
-    immune = parameters[IMMUNE][..., None] if IMMUNE in parameters else 0.0
+    immune = parameters[IMMUNE][..., None] if IMMUNE in parameters else None
     return implied.departures(implied.progression(own), reporting, own, immune)
 
 

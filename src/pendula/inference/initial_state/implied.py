@@ -22,6 +22,8 @@ _FEW_IMMUNE, _LARGE_WAVE, _MOST_IMMUNE = 0.005, 0.03, 0.95
 """Shares of the residents. The first moves transmission by about 1%, less than the intervals of most fits."""
 _FEW_CASES = 100
 """A small wave that is traced back to fewer reported cases is mostly the noise of the first rows."""
+_PEAK = 0.25
+"""The share of the residents infected within a generation interval: about the highest in a wave with R0 = 2.5."""
 _REMEMBERED = 2
 """After so many generation intervals, few of the infected are left from before the first row."""
 
@@ -67,7 +69,7 @@ class ImpliedState:
         progression: Progression,
         reporting: Floats,
         parameters: Mapping[str, Floats] | None = None,
-        immune: Floats | float = 0.0,
+        immune: Floats | None = None,
     ) -> Floats:
         """[run, group, region, stage]: what has been added to each stage by time 0.
 
@@ -78,11 +80,12 @@ class ImpliedState:
         times, propagator = self._grid[0], progression.over(self.width / 2)
         kernel, infections = self._infections(progression, reporting, *propagator)
         opening, (begin, zero) = self.opening, self._span
+        infections, factor = (infections, 0.0) if immune is None else (self._levelled(infections), immune)
         if parameters is None or self._replay.is_needless:
-            return self._carried(progression, propagator, infections[..., : zero + 1], immune)
+            return self._carried(progression, propagator, infections[..., : zero + 1], factor)
 
         def replayed(infections: Floats, end: int) -> tuple[Floats, Floats]:
-            seeds = self._carried(progression, propagator, infections[..., : begin + 1], immune)
+            seeds = self._carried(progression, propagator, infections[..., : begin + 1], factor)
             people = with_susceptible(self.setup.equations, self.healthy + seeds, self.healthy)
             return self._replay.run(progression, parameters, people, opening, times[begin:end], infections[..., begin:])
 
@@ -107,17 +110,16 @@ class ImpliedState:
         residents = self.setup.regions.population
         infections = self._infections(progression, reporting, *progression.over(self.width / 2))[1]
         infections = infections.reshape(self.pools, len(residents), -1).sum(axis=0) + 1e-100
-        traced = infections[:, : begin + 1].sum(axis=1)
         growth = np.log(infections[:, begin + 2] / infections[:, begin]) / 2
         steady = infections[:, begin] / growth.clip(1e-9)
-        likely = np.minimum(steady, traced)
+        likely = np.minimum(steady, infections[:, : begin + 1].sum(axis=1))
         share = np.minimum(likely, residents).sum() / residents.sum()
         is_noise = residents.max() > 1 and likely.sum() * reporting.mean() < _FEW_CASES
         if share <= (_LARGE_WAVE if is_noise else _FEW_IMMUNE) or len(set(roles.people) - set(roles.infected)) <= 1:
             return None
         most = np.minimum(2 * (steady if share > _LARGE_WAVE else likely), _MOST_IMMUNE * residents)
-        times = self._grid[0][: begin + 1] / self._generation
-        still = infections[:, : begin + 1] @ np.exp(times - times[-1])
+        earlier, times = self._levelled(infections)[:, : begin + 1], self._grid[0][: begin + 1] / self._generation
+        traced, still = earlier.sum(axis=1), earlier @ np.exp(times - times[-1])
         return np.array([still * np.expm1(times[-1]) * per_head(traced - still), most / traced])
 
     @cached_property
@@ -171,6 +173,14 @@ class ImpliedState:
         """Where the `opening` and time 0 lie on the grid."""
         begin, zero = (int(np.abs(self._grid[0] - time).argmin()) for time in (self.opening, 0))
         return begin, zero
+
+    def _levelled(self, infections: Floats) -> Floats:
+        """A sharp fall, traced back, soon passes the residents. So it stops at the height of a sharp peak."""
+        delay = self.first_progression.moments(CASES)[1].max() / (self.width / 2)
+        shown = max(int(np.isfinite(self._grid[1]).any(axis=0).argmax() - delay // 1), 0)
+        residents = np.resize(self.setup.regions.population, infections.shape[-2])[:, None]
+        peak = np.maximum(infections[..., shown, None], _PEAK * residents * self.width / 2 / self._generation)
+        return np.where(np.arange(infections.shape[-1]) < shown, np.minimum(infections, peak), infections)
 
     def _carried(
         self,
