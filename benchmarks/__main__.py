@@ -20,6 +20,7 @@ SPEED = (
     "commands",
     "backtest",
     "app",
+    "kernels",
     "scaling",
     "tables",
     "analysis",

@@ -48,10 +48,7 @@ def intrinsic(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """Decorate a kernel: compiled at first use, cached, and free of the GIL so that threads run side by side.
-
-    It may neither make nor return an array: counting references would take most of a step in a small model.
-    """
+    """Decorate a kernel: compiled at first use, cached, and free of the GIL so that threads run side by side."""
     return _kernel(function)
 
 
@@ -64,7 +61,7 @@ def _kernel(function: Callable[..., Any], **options: Any) -> Any:
     _digest_of(function.__code__.co_filename)
     if IS_INTERPRETED:
         return np.errstate(all="ignore")(function)
-    return _Kernel(function, {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, **options, **_OPTIONS})
+    return _Kernel(function, {"nogil": True, "no_cfunc_wrapper": True, **options, **_OPTIONS})
 
 
 class _Kernel:
@@ -75,10 +72,12 @@ class _Kernel:
         self.whole: Any = numba.njit(**options, **linking.WHOLE)(function)
         self.whole._cache = _Cache(function.__qualname__, lambda: function.__module__ + _sources_behind(function))
         self.part = numba.njit(**options, **linking.PART)(function)
-        self._numba_type_ = numba.typeof(self.part)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.whole(*arguments, **keywords)
+
+
+extending.typeof_impl.register(_Kernel)(lambda kernel, _: numba.typeof(kernel.part))
 
 
 def address_of(function: Callable[..., None], signature: Any, source: str | None = None) -> int:
@@ -105,7 +104,7 @@ def _sources_behind(function: Callable[..., Any]) -> str:
         caller = pending.pop()
         for name in caller.__code__.co_names:
             value = caller.__globals__.get(name)
-            callee = getattr(value, "py_func", None) or getattr(value, "_defn", None)
+            callee = getattr(value, "py_func", None) or getattr(value, "__wrapped__", None)
             if callee is not None and callee not in seen:
                 seen.add(callee)
                 pending.append(callee)

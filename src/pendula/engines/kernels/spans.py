@@ -12,7 +12,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 
 from pendula.engines.kernels.jit import INTERPRETED, intrinsic
 
@@ -42,12 +41,18 @@ def data_and_shape(target: Any, builder: Any, kind: Any, value: Any) -> tuple[An
         return value, []
     assert isinstance(kind, SpanType) or kind.layout == "C", "A span has no strides."
     model = target.data_model_manager[kind]
-    return model.get(builder, value, "data"), cgutils.unpack_tuple(builder, model.get(builder, value, "shape"))
+    return model.get(builder, value, "data"), _members(builder, model.get(builder, value, "shape"))
 
 
 def packed(target: Any, builder: Any, kind: SpanType, data: Any, shape: list[Any]) -> Any:
-    empty = target.get_value_type(kind)(ir.Undefined)
-    return builder.insert_value(builder.insert_value(empty, data, 0), cgutils.pack_array(builder, shape), 1)
+    span = builder.insert_value(target.get_value_type(kind)(ir.Undefined), data, 0)
+    for axis, length in enumerate(shape):
+        span = builder.insert_value(span, length, (1, axis))
+    return span
+
+
+def _members(builder: Any, a_tuple: Any) -> list[Any]:
+    return [builder.extract_value(a_tuple, position) for position in range(len(a_tuple.type))]
 
 
 def _as_spans(kind: Any) -> Any:
@@ -62,7 +67,7 @@ def spans(context: Any, given: Any) -> Any:
 
     def converted(target: Any, builder: Any, kind: Any, value: Any) -> Any:
         if isinstance(kind, _NAMED_TUPLE):
-            members = zip(kind, cgutils.unpack_tuple(builder, value, len(kind)), strict=True)
+            members = zip(kind, _members(builder, value), strict=True)
             return target.make_tuple(builder, _as_spans(kind), [converted(target, builder, *each) for each in members])
         if isinstance(kind, types.Array):
             return packed(target, builder, _as_spans(kind), *data_and_shape(target, builder, kind, value))
@@ -88,7 +93,7 @@ def shaped(context: Any, given: Any, first: Any, shape: Any) -> Any:
 
     def emit(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = builder.gep(data_and_shape(target, builder, given, values[0])[0], [values[1]], inbounds=True)
-        return packed(target, builder, signature.return_type, data, cgutils.unpack_tuple(builder, values[2]))
+        return packed(target, builder, signature.return_type, data, _members(builder, values[2]))
 
     return SpanType(given.dtype, len(shape))(given, types.intp, types.UniTuple(types.intp, len(shape))), emit
 
@@ -100,7 +105,7 @@ def call(context: Any, address: Any, arguments: Any) -> Any:
     def emit(target: Any, builder: Any, signature: Any, values: Any) -> None:
         given = [
             data_and_shape(target, builder, kind, value)[0] if isinstance(kind, SpanType | types.Array) else value
-            for kind, value in zip(arguments, cgutils.unpack_tuple(builder, values[1]), strict=True)
+            for kind, value in zip(arguments, _members(builder, values[1]), strict=True)
         ]
         function = ir.FunctionType(ir.VoidType(), [value.type for value in given])
         builder.call(builder.inttoptr(values[0], function.as_pointer()), given)
@@ -120,7 +125,7 @@ def _located(target: Any, builder: Any, signature: Any, values: Any) -> tuple[An
     data, shape = data_and_shape(target, builder, signature.args[0], values[0])
     kinds, parts = [signature.args[1]], [values[1]]
     if isinstance(kinds[0], _TUPLE):
-        kinds, parts = list(kinds[0]), cgutils.unpack_tuple(builder, parts[0])
+        kinds, parts = list(kinds[0]), _members(builder, parts[0])
     offset, *inner = (target.cast(builder, part, kind, types.intp) for part, kind in zip(parts, kinds, strict=True))
     for axis, length in enumerate(shape[1:]):
         offset = builder.mul(offset, length, flags=["nsw"])

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 
 from pendula.engines.kernels.jit import intrinsic
 from pendula.engines.kernels.spans import data_and_shape, shaped
@@ -79,7 +78,7 @@ def total(context: Any, vector: Any) -> Any:
 
     def emit(target: Any, builder: Any, signature: Any, values: Any) -> Any:
         number, name = values[0].type.element, f"llvm.vector.reduce.fadd.v{vector.length}f{vector.dtype.bitwidth}"
-        summed = cgutils.get_or_insert_function(builder.module, ir.FunctionType(number, [number, values[0].type]), name)
+        summed = builder.module.declare_intrinsic(name, fnty=ir.FunctionType(number, [number, values[0].type]))
         return builder.call(summed, [number(-0.0), values[0]], fastmath=["reassoc"])
 
     return vector.dtype(vector), emit

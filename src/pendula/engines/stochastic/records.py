@@ -49,7 +49,7 @@ class Record:
             assert value.flags.c_contiguous and value.ndim < _WORDS
             kind, words = _span_type(value.dtype, value.ndim), (value.ctypes.data, *value.shape)
         elif isinstance(value, Record):
-            kind, words = value._numba_type_, (value._address,)
+            kind, words = value.kind, (value._address,)
         else:
             kind, words = (types.float64, (value,)) if isinstance(value, float) else (types.int64, (int(value),))
         position, known = self._fields.setdefault(name, (len(self._fields), kind))
@@ -61,7 +61,7 @@ class Record:
         return struct.unpack_from("d" if kind is types.float64 else "q", self._words, 8 * _WORDS * position)[0]
 
     @cached_property
-    def _numba_type_(self) -> Any:
+    def kind(self) -> Any:
         return _record_type(tuple((name, kind) for name, (_, kind) in self._fields.items()))
 
 
@@ -85,6 +85,7 @@ class _RecordType(types.Type):
 
 
 _record_type = cache(_RecordType)
+extending.typeof_impl.register(Record)(lambda record, _: record.kind)
 extending.register_model(_RecordType)(extending.models.OpaqueModel)
 
 
