@@ -10,7 +10,7 @@ from pendula.data import Floats
 from pendula.forecasting.network.adapting import YEARS_SEEN, height_weights
 from pendula.forecasting.network.features import OwnInputs
 from pendula.forecasting.network.panel import YEAR, Panel
-from pendula.forecasting.network.weights import HORIZONS
+from pendula.forecasting.network.weights import HORIZONS, SCORES
 
 _ROWS_OF_A_PANEL = 160
 _ROWS_OF_AN_ORIGIN, _MANY_REGIONS = 6, 50
@@ -163,3 +163,9 @@ def _rows(panel: Panel, origins: np.ndarray, rng: np.random.Generator) -> Exampl
     return Examples(
         features[kept].astype(np.float16), targets[kept].astype(np.float32), importance[kept], is_none[kept]
     )
+
+
+def normal_scores(quantiles: Floats, values: Floats) -> Floats:
+    """Where `values[...]` fell among `quantiles[..., score]`, as far as the outermost."""
+    passed = (values[..., None] - quantiles[..., :-1]) / np.maximum(np.diff(quantiles), 1e-6)
+    return SCORES[0] + passed.clip(0, 1) @ np.diff(SCORES)

@@ -10,9 +10,8 @@ import torch
 from torch import nn
 
 from pendula.forecasting.network.features import FEATURES
-from pendula.forecasting.network.paths import normal_scores
 from pendula.forecasting.network.weights import HORIZONS, LEVELS, ODDS_SCALE, SCORES, Weights
-from training.examples import Examples
+from training.examples import Examples, normal_scores
 
 _BATCH, _WIDTH, _WEIGHT_DECAY = 512, 256, 0.5
 _LEVELS = torch.tensor(LEVELS, dtype=torch.float32)

@@ -2,20 +2,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.forecasts import tables_of, waves
+from support.forecasts import daily_cases, tables_of, waves
 from support.reference import random_network
 from support.user_models import sketch
 
 import pendula
 from pendula.data.travel.mixing import Mixing
-from pendula.engines.running import run
-from pendula.forecasting import ENGINE, outlook_of
+from pendula.forecasting import outlook_of
 
 TABLES = tables_of(waves(140)).with_timing(8)
 
 
 def weekly(ahead):
-    daily = ahead.daily_cases(run(ahead.setup, ENGINE)[:, 0, :, 0])
+    daily = daily_cases(ahead)
     return daily.reshape(len(daily), -1, 7, daily.shape[2]).sum(axis=2)
 
 
@@ -46,7 +45,7 @@ def test_other_models_follow_the_same_paths_from_the_first_day(model):
     ahead, usual = outlook_of(TABLES, model=model, runs=40), outlook_of(TABLES, runs=40)
     assert np.abs(np.log(weekly(ahead) / weekly(usual))).mean() < 0.03
     assert ahead.scale == pytest.approx(1, abs=0.01)
-    first_days = [each.daily_cases(run(each.setup, ENGINE)[:, 0, :, 0])[:, :7].sum(axis=2) for each in (ahead, usual)]
+    first_days = [daily_cases(each)[:, :7].sum(axis=2) for each in (ahead, usual)]
     np.testing.assert_allclose(*np.median(first_days, axis=1), rtol=0.05)
 
 
@@ -62,7 +61,7 @@ QUEUE = sketch(
 @pytest.mark.parametrize("model", [RELAPSE, QUEUE], ids=["relapse", "queue"])
 def test_so_do_models_whose_cases_come_long_after_the_infection(model):
     outlooks = outlook_of(TABLES, model=model, runs=40), outlook_of(TABLES, runs=40)
-    days = [each.daily_cases(run(each.setup, ENGINE)[:, 0, :, 0]).sum(axis=2) for each in outlooks]
+    days = [daily_cases(each).sum(axis=2) for each in outlooks]
     np.testing.assert_allclose(*np.median(days, axis=1), rtol=0.08)
 
 

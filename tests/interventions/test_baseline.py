@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from support.forecasts import daily_cases
 from support.user_models import sketch
 
 import pendula
 from pendula import InputError, Measure, Plan
-from pendula.engines.running import run
-from pendula.forecasting import ENGINE, outlook_of
+from pendula.forecasting import outlook_of
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,7 @@ def flags(tables, tmp_path_factory):
 def test_no_measures_is_the_forecast_and_later_cases_play_no_part(tables):
     origin = tables.cases.dates[150]
     ahead = outlook_of(tables.between(end=origin), runs=40, seed=2)
-    expected = ahead.daily_cases(run(ahead.setup, ENGINE)[:, 0, :, 0]).sum(axis=(1, 2))
+    expected = daily_cases(ahead).sum(axis=(1, 2))
     result = pendula.scenarios(tables, until=origin, runs=40, seed=2)
     cases = result.data["cases"].sel(scenario="No measures", region="total")
     np.testing.assert_allclose(cases, np.quantile(expected, cases["quantile"]), rtol=1e-6)

@@ -4,6 +4,9 @@ import numpy as np
 import pandas as pd
 
 from pendula import Cases, Commuting, Regions, Tables
+from pendula.engines import run
+from pendula.forecasting import ENGINE
+from pendula.observation import reported_cases
 
 START = "2024-01-01"
 
@@ -35,3 +38,8 @@ def seasons(years=4, regions=8, seed=0):
     peaks = 52.18 * (np.arange(years) + 0.6) + rng.normal(0, 1.5, years) + rng.normal(0, 1, (regions, years))
     mean = 10 + (rng.lognormal(6, 0.2, years) * np.exp(-0.5 * ((week - peaks) / 4) ** 2)).sum(axis=2)
     return rng.poisson(mean * rng.gamma(50, 1 / 50, mean.shape)).astype(float)
+
+
+def daily_cases(outlook):
+    """`[run, day, region]` as expected without measures."""
+    return reported_cases(run(outlook.setup, ENGINE)[:, 0, :, 0], outlook.scale[..., None])

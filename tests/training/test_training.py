@@ -6,9 +6,10 @@ import pytest
 from support.forecasts import seasons
 
 from pendula.forecasting.network.features import FEATURES
+from pendula.forecasting.network.weights import SCORES
 from training.corpus import read_corpus, real_panels
 from training.epidemics import KINDS, NEW_DISEASES
-from training.examples import examples_of
+from training.examples import examples_of, normal_scores
 from training.reports import simulated_panels
 
 
@@ -59,3 +60,7 @@ def test_numpy_runs_the_network_that_was_trained(tmp_path):
     np.testing.assert_allclose(quantiles, theirs, atol=0.06)
     np.testing.assert_allclose(none, odds.sigmoid(), atol=0.02)
     assert np.nanmean(np.abs(rows.targets - quantiles[..., 4])) < 0.6 * np.nanmean(np.abs(rows.targets))
+
+
+def test_normal_scores_invert_the_quantiles():
+    np.testing.assert_allclose(normal_scores(3 + 2 * SCORES, np.array([3, 5, -50])), [0, 1, SCORES[0]], atol=1e-9)

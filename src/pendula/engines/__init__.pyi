@@ -33,7 +33,6 @@ from .setup import Conditions as Conditions
 from .setup import Engine as Engine
 from .setup import Review as Review
 from .setup import Setup as Setup
-from .simulating import ENGINES as ENGINES
 from .simulating import as_engine as as_engine
 from .simulating import name_of as name_of
 from .simulating import preparer_and_engine as preparer_and_engine

@@ -112,13 +112,13 @@ class Setup:
                 counts[name] = stage_counts_between(found[0], found[-1]) if is_gliding else found
         return counts
 
-    def with_fixed_stages(self, counts: Mapping[str, int] | None = None) -> "Setup":
-        """The same, but its model states the stages of each timed flow: `counts`, or else the middle one in use.
+    def with_fixed_stages(self) -> "Setup":
+        """The same, but its model states the stages of each timed flow: the middle one in use.
 
         A fit needs that for an objective without jumps: fix them, search, and ask the unfixed setup with the fitted
         parameters for its `stage_counts` again. The model that comes with it replays the same stages when saved.
         """
-        chosen = {name: found[len(found) // 2] for name, found in self.stage_counts.items()} | dict(counts or {})
+        chosen = {name: found[len(found) // 2] for name, found in self.stage_counts.items()}
         flows = {name: replace(flow, stages=chosen.get(name)) for name, flow in self.model.flows.items()}
         return replace(self, model=replace(self.model, flows=flows))
 

@@ -18,7 +18,7 @@ from pendula.forecasting.natural_history import timings_for
 from pendula.forecasting.network.weights import LONGEST, WeightsFile, read_weights
 from pendula.model import DEFAULT_MODEL, ModelLike, load_model
 from pendula.nowcasting import Completed
-from pendula.observation import reported_cases, weeks_of
+from pendula.observation import weeks_of
 from pendula.parallel import one_blas_thread
 
 ENGINE = Ode(tolerance=1e-3)
@@ -40,10 +40,6 @@ class Outlook:
     assumptions: tuple[str, ...]
     nowcast: Completed | None
     totals: Floats
-
-    def daily_cases(self, flow: Floats) -> Floats:
-        """Expected cases `[run, day, region]` from the recorded case flow, `[run, time, region]`."""
-        return reported_cases(flow, self.scale[:, : flow.shape[1] - 1, None])
 
     def up_to(self, days: int) -> "Outlook":
         setup = replace(self.setup, times=self.setup.times[: days + 1])

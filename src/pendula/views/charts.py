@@ -52,8 +52,8 @@ def date_axis(field: str = "date") -> alt.X:
     return alt.X(f"{field}:T", scale=alt.Scale(type="utc"), title="Date", axis=axis)
 
 
-def date_tooltip(field: str = "date") -> alt.Tooltip:
-    return alt.Tooltip(f"{field}:T", timeUnit="utcyearmonthdate", title="Date")
+def date_tooltip() -> alt.Tooltip:
+    return alt.Tooltip("date:T", timeUnit="utcyearmonthdate", title="Date")
 
 
 def inline(frame: pd.DataFrame) -> alt.InlineData:

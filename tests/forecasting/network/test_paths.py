@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pendula.forecasting.network.paths import as_paths, evenly_spread, normal_scores, shared_variance
+from pendula.forecasting.network.paths import as_paths, evenly_spread, shared_variance
 from pendula.forecasting.network.weights import SCORES
 
 CORRELATIONS = np.array([[[1, 0.8], [0.8, 1]], [[1, 0.2], [0.2, 1]]])
@@ -20,7 +20,3 @@ def test_normal_quantiles_give_normal_paths_with_the_correlations_asked_for():
 def test_the_shared_variance_gives_the_total_its_spread():
     # Var = ρ · (1 + 2 + 3)² + (1 − ρ) · (1 + 4 + 9), which is 25 at ρ = ½.
     assert shared_variance(np.array([[5.0], [1], [2], [3]])) == pytest.approx(0.5)
-
-
-def test_normal_scores_invert_the_quantiles():
-    np.testing.assert_allclose(normal_scores(3 + 2 * SCORES, np.array([3, 5, -50])), [0, 1, SCORES[0]], atol=1e-9)

@@ -90,26 +90,8 @@ def integrate(
     No step crosses any of `stops`, which rise from -inf to inf.
     Returns the status, the time reached, the next step and the next row.
     """
-    limits = until, tolerance, most_steps
-    return _steps(
-        spans(system), spans(tableau), spans(work), now, step, limits, spans(stops), spans(times), row, spans(out)
-    )
-
-
-@compiled
-def _steps(
-    system: System,
-    tableau: Tableau,
-    work: Workspace,
-    now: float,
-    step: float,
-    limits: tuple[float, float, int],
-    stops: Any,
-    times: Any,
-    row: int,
-    out: Any,
-) -> tuple[int, float, float, int]:
-    (until, tolerance, most_steps), last = limits, len(tableau.nodes) - 1
+    system, tableau, work = spans(system), spans(tableau), spans(work)
+    stops, times, out, last = spans(stops), spans(times), spans(out), len(tableau.nodes) - 1
     following, is_new = np.intp(0), True
     for _ in range(most_steps):
         if now >= until:

@@ -13,12 +13,6 @@ from pendula.forecasting.network.weights import HORIZONS, SCORES
 _LEAST_SHARED, _MOST_SHARED = 0.03, 0.95
 
 
-def normal_scores(quantiles: Floats, values: Floats) -> Floats:
-    """Where `values[...]` fell among `quantiles[..., score]`, as far as the outermost."""
-    passed = (values[..., None] - quantiles[..., :-1]) / np.maximum(np.diff(quantiles), 1e-6)
-    return SCORES[0] + passed.clip(0, 1) @ np.diff(SCORES)
-
-
 def between_horizons(weeks: np.ndarray) -> Floats:
     """`[week, horizon]`: the weights of linear interpolation."""
     return np.stack([np.interp(weeks, HORIZONS, unit) for unit in np.eye(len(HORIZONS))], axis=1)

@@ -8,9 +8,8 @@ from pendula.data import Tables
 from pendula.forecasting import REVISIONS, Backtest, dates_ahead
 from pendula.io import counted
 from pendula.views.charts import GREY, Chart, colours, inline
-from pendula.views.forecasting.fans import fan
+from pendula.views.forecasting.fans import bands_of, fan
 from pendula.views.forecasting.forecasts import page_of
-from pendula.views.forecasting.nowcasts import BANDS
 from pendula.views.forecasting.rt import labels_with_total
 from pendula.views.pages import Block, Figure, PageTable, Report, Section
 from pendula.views.plotting import main_figure
@@ -42,10 +41,9 @@ def skill_chart(backtest: Backtest) -> Chart:
 
 def track_record(backtest: Backtest, horizon: int) -> Chart:
     """What was forecast `horizon` weeks before each date and what came, for the picked region."""
-    bands = {name: backtest.quantiles.sel(level=level, drop=True) for name, level in BANDS.items()}
-    data = xr.Dataset({"reported": backtest.observed.round(4), **bands}).sel(horizon=horizon, drop=True)
+    data = xr.Dataset({"reported": backtest.observed.round(4), **bands_of(backtest.quantiles)})
     dates = [dates_ahead(origin, horizon, backtest.period)[-1] for origin in data.indexes["origin"]]
-    data = data.rename(origin="date").assign_coords(date=dates)
+    data = data.sel(horizon=horizon, drop=True).rename(origin="date").assign_coords(date=dates)
     return fan(data, labels_with_total(backtest.regions), backtest.subject.axis_title(backtest.period))
 
 

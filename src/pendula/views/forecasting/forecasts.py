@@ -13,9 +13,9 @@ from pendula.forecasting import Forecast
 from pendula.io import Result
 from pendula.nowcasting import Nowcast
 from pendula.views.charts import Chart
-from pendula.views.forecasting.fans import fan
+from pendula.views.forecasting.fans import bands_of, fan
 from pendula.views.forecasting.further_series import further_sections
-from pendula.views.forecasting.nowcasts import BANDS, nowcast_figure
+from pendula.views.forecasting.nowcasts import nowcast_figure
 from pendula.views.forecasting.rt import labels_with_total, r_chart
 from pendula.views.geography.maps import choropleth
 from pendula.views.pages import Block, Figure, PageTable, Points, Report, Section
@@ -31,17 +31,14 @@ _COUNTED = "two", "three", "four", "five", "six", "seven", "eight"
 def fan_chart(forecast: Forecast) -> Chart:
     """The last weeks and the next, for the picked region."""
     observed = forecast.observed[-_weeks_shown(forecast) :].round(4)
-    ahead = forecast.quantiles.rename(horizon="date").assign_coords(date=forecast.dates)
+    ahead = bands_of(forecast.quantiles.rename(horizon="date").assign_coords(date=forecast.dates))
     ends = {"nowcast_low": "cases_low", "nowcast": "cases", "nowcast_high": "cases_high"}
     last = {
         name: observed[-1:].copy(data=forecast.trends[column].to_numpy()[None]) if forecast.course else observed[-1:]
         for name, column in ends.items()
     }
     starts = {"low95": last["nowcast_low"], "high95": last["nowcast_high"]}
-    bands = {
-        name: xr.concat([starts.get(name, last["nowcast"]), ahead.sel(level=at, drop=True)], "date")
-        for name, at in BANDS.items()
-    }
+    bands = {name: xr.concat([starts.get(str(name), last["nowcast"]), band], "date") for name, band in ahead.items()}
     if (is_estimated := last["nowcast_high"] != observed[-1:]).any():
         bands |= {name: values.where(is_estimated) for name, values in last.items()}
     data = xr.merge([{"reported": observed}, bands], join="outer", compat="no_conflicts")

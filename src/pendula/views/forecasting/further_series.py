@@ -6,7 +6,8 @@ import xarray as xr
 
 from pendula.data import TOTAL, capitalised
 from pendula.nowcasting import Companion, Present
-from pendula.views.charts import INK, Chart, by_region, date_axis, date_tooltip
+from pendula.views.charts import INK, Chart, by_region, date_axis
+from pendula.views.forecasting.fans import dated_tooltip
 from pendula.views.forecasting.rt import labels_with_total
 from pendula.views.pages import Block, Figure, Section
 
@@ -32,6 +33,5 @@ def _chart(reported: xr.DataArray, companion: Companion, labels: dict[str, str])
     )
     title = subject.axis_title(companion.period)
     line = base.encode(date_axis(), alt.Y("reported:Q", title=title, axis=alt.Axis(format=",~f")))
-    tooltip = [date_tooltip(), alt.Tooltip("reported:Q", title="Reported", format=",")]
-    dots = line.mark_circle(size=25, opacity=1, color=INK).encode(tooltip=tooltip)
+    dots = line.mark_circle(size=25, opacity=1, color=INK).encode(tooltip=dated_tooltip(reported="Reported"))
     return alt.layer(line.mark_line(strokeWidth=1, color=INK), dots).add_params(picker).properties(height=220)

@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 
-import pandas as pd
 import xarray as xr
 
 from pendula.forecasting import ModelForecast, noun_of
 from pendula.observation import TOTAL
 from pendula.views.charts import Chart
-from pendula.views.forecasting.fans import fan
+from pendula.views.forecasting.fans import bands_of, fan
 from pendula.views.forecasting.forecasts import page_of
-from pendula.views.forecasting.nowcasts import BANDS
 from pendula.views.forecasting.rt import labels_with_total
 from pendula.views.pages import Block, Figure, PageTable, Report, Section
 from pendula.views.plotting import main_figure
@@ -47,6 +45,4 @@ def model_forecast_page(forecast: ModelForecast, notes: Sequence[str] = ()) -> R
 
 
 def _bands(forecast: ModelForecast) -> xr.Dataset:
-    dates = forecast.origin + pd.to_timedelta(7 * forecast.quantiles["horizon"].values, "D")
-    ahead = forecast.quantiles.rename(horizon="date").assign_coords(date=dates)
-    return xr.Dataset({name: ahead.sel(level=level, drop=True) for name, level in BANDS.items()})
+    return bands_of(forecast.quantiles.rename(horizon="date").assign_coords(date=forecast.dates))

@@ -3,7 +3,8 @@
 import altair as alt
 
 from pendula.surveillance import Alerts
-from pendula.views.charts import BLUE, INK, RED, REGION, Chart, by_region, colours, date_axis, date_tooltip
+from pendula.views.charts import BLUE, INK, RED, REGION, Chart, by_region
+from pendula.views.forecasting.fans import dated_tooltip, layers_on
 from pendula.views.forecasting.forecasts import page_of
 from pendula.views.forecasting.rt import labels_with_total
 from pendula.views.pages import Block, Figure, PageTable, Report, Section
@@ -21,22 +22,14 @@ def alert_chart(alerts: Alerts) -> Chart:
     values = table.assign(flagged=table["reported"].where(table["alert"])).drop(columns=["alert", "chance"])
     data = values.set_index(["date", REGION]).to_xarray().sel(region=order)
     base, picker = by_region(data, "date", labels_with_total(alerts.regions))
-    legend = colours("layer", list(_LAYERS), list(_LAYERS.values()))
-
-    def layer(name: str, field: str) -> alt.Chart:
-        height = alt.Y(f"{field}:Q", title=title, axis=alt.Axis(format=",~f"))
-        return base.transform_calculate(layer=f"'{name}'").encode(date_axis(), height, legend)
-
-    reported, expected, usual, alert = _LAYERS
-    figures = (
-        alt.Tooltip(f"{name}:Q", title=name.title(), format=",") for name in ("reported", "expected", "threshold")
-    )
+    layer, (reported, expected, usual, alert) = layers_on(base, title, _LAYERS), _LAYERS
+    tooltip = dated_tooltip(reported="Reported", expected="Expected", threshold="Threshold")
     return alt.layer(
         layer(usual, "threshold").mark_area(),
         layer(expected, "expected").mark_line(),
         layer(reported, "reported").mark_line(strokeWidth=1),
         layer(alert, "flagged").mark_circle(size=160, opacity=1),
-        layer(reported, "reported").mark_circle(size=25, opacity=1).encode(tooltip=[date_tooltip(), *figures]),
+        layer(reported, "reported").mark_circle(size=25, opacity=1).encode(tooltip=tooltip),
     ).add_params(picker)
 
 

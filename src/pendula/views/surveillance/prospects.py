@@ -7,8 +7,7 @@ from pendula.forecasting import Forecast
 from pendula.io import counted
 from pendula.surveillance import Prospects
 from pendula.views.charts import REGION, region_labels
-from pendula.views.forecasting.fans import fan
-from pendula.views.forecasting.nowcasts import BANDS
+from pendula.views.forecasting.fans import bands_of, fan
 from pendula.views.forecasting.rt import labels_with_total
 from pendula.views.geography.overviews import regional_figure
 from pendula.views.pages import Block, Figure, PageTable, Section
@@ -29,7 +28,7 @@ def bed_sections(forecast: Forecast) -> list[Section]:
     if (beds := forecast.prospects.beds) is None:
         return []
     weekly = beds.rename(horizon="date").assign_coords(date=forecast.dates)
-    data = xr.Dataset({name: weekly.sel(level=level, drop=True) for name, level in BANDS.items()})
+    data = bands_of(weekly)
     chart = fan(data.assign(reported=data["median"].where(False)), labels_with_total(forecast.regions), "Beds in use")
     caption = f"From the {forecast.subject.noun}, and a stay of {forecast.present.tables.disease.stay} days."
     return [Section("Beds", [*forecast.prospects.of_beds(), Figure("beds", chart, caption)])]
