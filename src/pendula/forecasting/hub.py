@@ -50,22 +50,12 @@ def hub_table(quantiles: xr.DataArray, target: str = TARGET, period: Period = "w
     """A row for each value of `quantiles[origin, horizon, region, level]`."""
     quantiles = quantiles.transpose("origin", "horizon", "region", "level")
 
-    def column(dimension: str) -> pd.Index:
-        positions = xr.Variable(dimension, np.arange(quantiles.sizes[dimension], dtype=np.int32))
-        labels = pd.Index(
-            quantiles[dimension].values.tolist() if dimension == "region" else quantiles[dimension].values
-        )
-        return labels.take(positions.set_dims(dict(quantiles.sizes)).values.ravel())
-
-    origins, horizons = column("origin"), column("horizon")
-    columns = {
-        "reference_date": origins,
-        "target": target,
-        "horizon": horizons,
-        "target_end_date": ends_ahead(origins, horizons.to_numpy(), period),
-        "location": column("region"),
-        "output_type": "quantile",
-        "output_type_id": column("level"),
-        "value": quantiles.values.ravel(),
-    }
-    return pd.DataFrame(columns, copy=False)
+    origins, horizons, regions, levels = (quantiles.indexes[name] for name in quantiles.dims)
+    dated = pd.MultiIndex.from_product([origins, horizons], names=["reference_date", "horizon"]).to_frame(index=False)
+    dated.insert(1, "target", target)
+    dated["target_end_date"] = ends_ahead(
+        pd.DatetimeIndex(dated["reference_date"]), dated["horizon"].to_numpy(), period
+    )
+    placed = pd.DataFrame({"location": regions.repeat(len(levels)).tolist(), "output_type": "quantile"})
+    placed["output_type_id"] = np.tile(levels, len(regions))
+    return dated.merge(placed, how="cross").assign(value=quantiles.values.ravel())
