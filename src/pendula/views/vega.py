@@ -82,7 +82,7 @@ STUDIO: ContextVar[Studio | None] = ContextVar("studio", default=None)
 
 @contextmanager
 def drawing(*, for_page: bool = False) -> Iterator[Studio]:
-    """A figure that is made inside this block is drawn while the work goes on. `for_page` also begins its script."""
+    """A figure that is made inside this block is drawn while the work goes on. `for_page` gets ready at once."""
     if outer := STUDIO.get():
         yield outer
         return
@@ -92,6 +92,8 @@ def drawing(*, for_page: bool = False) -> Iterator[Studio]:
         stack.callback(STUDIO.reset, STUDIO.set(studio := Studio(processes, threads)))
         if for_page:
             threads.submit(chart_library)
+            for _ in range(_PROCESSES):  # a process takes ten times as long over its first figure
+                studio.begin({"mark": "point", "title": "Trial"})
         yield studio
 
 

@@ -52,7 +52,7 @@ def operator_of(matrix: Any, precise: bool) -> Operator:
 
 
 def folded_operator(half: Floats, factors: Floats, precise: bool) -> Operator:
-    """For the matrix half · halfᵀ · diag(factors). Reading only one triangle takes about half the time of BLAS."""
+    """For the matrix half · halfᵀ · diag(factors). Reading only one triangle is faster than BLAS."""
     regions, scale, symmetric = len(factors), factors.max() or 1.0, half @ half.T
     if precise or regions < _SINGLE_PRECISION_FROM:
         return operator_of(symmetric * factors, precise)
