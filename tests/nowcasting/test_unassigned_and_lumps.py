@@ -44,3 +44,15 @@ def test_a_lump_that_has_passed_stays_reported_and_leaves_the_forecast_alone():
 def test_a_region_without_any_case_has_no_r_and_no_growth():
     empty = pendula.forecast(replace(tables_of(FALLING * [1, 1, 1, 0]), incomplete=0)).trends.iloc[-1]
     assert empty[["r", "growth", "growth_high"]].isna().all() and empty["incidence"] == 0
+
+
+@pytest.mark.parametrize("dump", [500, 5000])
+def test_a_lump_on_the_last_day_may_be_a_rise_or_nothing(dump):
+    values = FALLING.copy()
+    values[-1, 0] += dump
+    clean, lumpy = (replace(tables_of(each), incomplete=0).with_timing(5) for each in (FALLING, values))
+    usual, r = (pendula.estimate_transmission(each).data.isel(date=-1, region=1) for each in (clean, lumpy))
+    assert r["r_low"] < usual["r"] < 1 < r["r_high"]
+    usual, trend = (pendula.forecast(each).trends.iloc[1] for each in (clean, lumpy))
+    assert trend["reported"] == values[-7:, 0].sum()
+    assert usual["expected_next_week"] < trend["expected_next_week"] < trend["reported"]

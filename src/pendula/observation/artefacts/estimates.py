@@ -32,7 +32,7 @@ class Estimates:
     `final` is each count as reported, and an estimate where there is none; `variance` is that of the estimates. `dated`
     has the same cases on the days on which they would have come without backlogs and corrections. `doubt` is the
     variance of that, with the anomalies that may be slips in reporting or may be real. `lumps` are the part of
-    `dated` that came on one day, after which the counts were as before. Real or not, it tells little of what comes.
+    `dated` that came on one day and did not last, as far as is known. Real or not, it tells little of what comes.
     `scatter` is the part of both variances that is independent from region to region.
     """
 
@@ -85,7 +85,6 @@ def _lumps(values: Floats, expected: Floats, is_odd: np.ndarray) -> Floats:
     is_high = is_odd & (values > expected)
     is_alone = ndimage.convolve1d(is_high.astype(np.int8), np.ones(15), axis=0, mode="constant") == 1
     is_lump = is_high & is_alone & (values - expected > lagged_sums(expected, np.ones(7)) / 2 + 30)
-    is_lump[-1] = False
     return is_lump * (values - expected)
 
 
