@@ -57,3 +57,11 @@ def test_another_command_keeps_its_answers_in_the_project(cli, typing, tmp_path)
     assert ran.status == 0, ran.stderr
     assert 'cases = "n"' in project.read_text("utf-8")
     assert total(cli("check", "--project", project)) == VALUES.sum()
+
+
+def test_aliases_may_be_listed_with_commas_and_hold_one(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "regions.csv").write_text(REGIONS, "utf-8")
+    (tmp_path / "cases.csv").write_text(LONG.replace("09001", "x").replace("09002", "y").replace("10041", '"z, city"'))
+    aliases = ("--aliases", "x=09001,y=09002", "--aliases", "z, city=10041")
+    assert total(cli("check", "--cases", "cases.csv", "--regions", "regions.csv", *aliases)) == VALUES.sum()

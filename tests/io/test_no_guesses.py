@@ -3,7 +3,21 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support.tables import FLOWS, IDS, LONG, PAIRS, PEOPLE, VALUES, answered, assert_cases, first_advice, lines, refused
+from support.tables import (
+    FLOWS,
+    IDS,
+    LONG,
+    NAMES,
+    PAIRS,
+    PEOPLE,
+    VALUES,
+    answered,
+    assert_cases,
+    first_advice,
+    lines,
+    refused,
+    wide,
+)
 
 import pendula
 from pendula.io import request_of, survey
@@ -305,3 +319,29 @@ def test_a_default_kind_gives_way_to_what_was_said_of_its_series(counts, kinds):
     frame, defaults = pd.DataFrame(VALUES, DAYS[:6], IDS), dict.fromkeys("IR", "prevalence")
     request = request_of({"cases": {"I": frame}, "series": {"R": frame}, "counts": counts, "default_counts": defaults})
     assert [each.given_as for each in survey(request).tables_read.series.values()] == kinds
+
+
+def test_a_quoted_comma_may_mark_thousands_though_another_number_has_none(read):
+    with refused("'2,867' is ambiguous"):
+        read(regions='id,population (thousands)\nA,39781\nB,"2,867"\nC,"7,345"\n')
+
+
+@pytest.mark.parametrize("form", ["{}_7x", "n {}"])
+def test_a_word_that_all_headers_share_is_no_part_of_the_regions(read, form):
+    assert_cases(read(cases=wide(ids=[form.format(region) for region in IDS])))
+
+
+def test_dots_that_indent_a_code_are_no_part_of_it(read):
+    table = "Region,Total\n" + "".join(f"......{i} {n},{p}\n" for i, n, p in zip(IDS, NAMES, PEOPLE, strict=True))
+    assert read(cases=LONG, regions=table).regions.ids == IDS
+
+
+def test_a_place_with_one_code_and_name_is_summed_over_the_areas_that_divide_it(read):
+    header, row = "date,municipality_code,municipality_name,care_region,cases", "{d:%F},{r},{n},care {r},{v}"
+    halves = lines(header, row.replace("care {r}", "other care"), IDS[:1], VALUES // 2).partition("\n")[2]
+    assert_cases(read(cases=lines(header, row, values=VALUES - VALUES // 2 * [1, 0, 0]) + halves))
+
+
+def test_the_header_of_the_names_tells_the_direction_of_a_matrix(read):
+    frame = pd.DataFrame(FLOWS.astype(int), pd.MultiIndex.from_arrays([IDS, NAMES], names=["code", "workplace"]), IDS)
+    np.testing.assert_array_equal(read(commuters=frame.to_csv()).commuting.flows.toarray(), FLOWS.T)

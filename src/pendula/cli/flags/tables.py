@@ -158,4 +158,8 @@ def _file_or_pairs(words: Iterable[str | Path], flag: str) -> Path | dict[str, s
     files = [path for path in given if "=" not in str(path) or os.path.exists(path)]  # noqa: PTH110 - takes any name
     if files and len(given) > 1:
         raise InputError(f"--{flag} takes one file, or pairs NAME=ID. Put them all in the file.")
-    return files[0] if files else dict(path.as_posix().rpartition("=")[::2] for path in given) or None
+    links: list[str] = []
+    for text in (path.as_posix() for path in given):
+        # A name may hold a comma too.
+        links += text.split(",") if all("=" in part for part in text.split(",")) else [text]
+    return files[0] if files else dict(link.rpartition("=")[::2] for link in links) or None

@@ -13,7 +13,7 @@ from pendula.io.parsing.table import Kind, Table, first_rows, group_numbers
 from pendula.io.parsing.vocabulary import is_total, means, mentions, words_for
 
 _CODE = r"(?:[A-Z]{1,4}-?)?\d[\dA-Z]*"
-_CODE_FIRST = re.compile(rf"[\[(]?(?P<code>{_CODE})[\])]?(?: ?[-–:|] ?| +|_)(?P<name>[^\W\d].*)")
+_CODE_FIRST = re.compile(rf"(?:\.{{2,}}|>+ ?)?[\[(]?(?P<code>{_CODE})[\])]?(?: ?[-–:|] ?| +|_)(?P<name>[^\W\d].*)")
 _CODE_LAST = re.compile(rf"(?P<name>.*[^\W\d].*?) ?[(\[<](?P<code>{_CODE})[)\]>]")
 _AGES = re.compile(r"\d[a-z]? ?(?:\+|(?:[-–_~]|to|bis|a|à) ?[AY]?\d)|[<>≥] ?\d")
 _NO_CODE = re.compile(r"NC|UNK|-\d+")
@@ -62,7 +62,7 @@ class Label:
 
 
 def code_and_name(text: str) -> tuple[str, str] | None:
-    """The parts of '01 Stockholm' or 'Stockholm (01)'."""
+    """The parts of '01 Stockholm' or 'Stockholm (01)', also after dots that indent it."""
     found = len(text) < 200 and (_CODE_FIRST.fullmatch(text) or _CODE_LAST.fullmatch(text))
     return (found["code"], found["name"].strip()) if found else None
 

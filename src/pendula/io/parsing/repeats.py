@@ -367,12 +367,13 @@ class Repeats:
         if not self.regions:
             return None
         regions, cells = self.regions[0], self._cells(column)
+        labels = [k for k in self.others if k not in varying and is_about_regions(self.table.names[k])]
+        has_name = any(len(self.table.distinct(k)) > max(1, 0.7 * len(pd.unique(regions))) for k in labels)
         if self._lies_within_regions(column):
             places = np.bincount(regions[first_rows(group_numbers(regions, cells))])
             is_name = cells.all() and len(self.regions) == 1 and (places[places > 0] == 1).mean() > 0.6
-            return "different places that share an id" if is_name else None
-        labels = [k for k in self.others if k not in varying and is_about_regions(self.table.names[k])]
-        has_name = any(len(self.table.distinct(k)) > max(1, 0.7 * len(pd.unique(regions))) for k in labels)
+            is_named_apart = has_name and not mentions(self.table.names[column], "name")
+            return "different places that share an id" if is_name and not is_named_apart else None
         are_alike = mentions(self.table.names[column], "region") and (len(self.regions) > 1 or not has_name)
         return "different places that are called alike" if are_alike else None
 

@@ -260,9 +260,10 @@ class Table:
                 problem = "several columns could hold" if best else "no column seems to hold"
                 raise InputError(f"{self.place}: {problem} the {role}. {self.how_to_name(role)}", argument="columns")
             column = best[0]
-            had_rivals = len({other for columns in preferences for other in columns}) > 1
-            if had_rivals and not quietly and folded(self.names[column]) != role:
-                self.note(f"took the column '{self.names[column]}' for the {role}.")
+            rivals = sorted({other for columns in preferences for other in columns} - {column})
+            if rivals and not quietly and folded(self.names[column]) != role:
+                others = listed((repr(self.names[k]) for k in rivals), most=6)
+                self.note(f"took the column '{self.names[column]}' for the {role}, and left out {others}.")
         self.record(role, column)
         return column
 

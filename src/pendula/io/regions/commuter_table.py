@@ -238,11 +238,8 @@ def _matrix(table: Table, directory: Directory) -> _Flows | None:
         in_rows = next(end if side == "rows" else _OTHER_END[end] for end, side in sides.items())
     else:
         in_columns = first_meaning(table.caption, *_ENDS)
-        in_rows = (
-            first_meaning(headers[column], *_ENDS)
-            or first_meaning(headers[0], *_ENDS)
-            or _OTHER_END.get(in_columns or "", "")
-        )
+        corner = (first_meaning(headers[k], *_ENDS) for k in (column, 0, *range(numeric[0])))
+        in_rows = next(filter(None, corner), _OTHER_END.get(in_columns or "", ""))
     if not in_rows:
         # Titles mostly name the rows before the columns.
         likeliest = _SIDES[::-1] if first_meaning(table.title, *_ENDS) == "destination" else _SIDES

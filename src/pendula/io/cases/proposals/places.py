@@ -151,7 +151,7 @@ def regions_in_header(table: Table, free: Sequence[int], days: np.ndarray, direc
     columns = [k for k in free if k in known or _may_count(table, k, directory)]
     shortest = 3 if _are_abbreviations(table, columns) else 0
     worded = [k for k in columns if len(names[k]) >= shortest and not names[k].isdigit()]
-    family = _family(table, worded)
+    family = _family(table, worded) or _but_for_shared_word(table, columns, directory, len(known))
     if family and (layout or directory.coverage(family.values()) > 1):
         return dict(sorted(({k: names[k] for k in known if not mentions(names[k], *MEASURES)} | family).items()))
     sure = ("no_place", "other_measure") if known else ("no_place",)
@@ -207,6 +207,16 @@ def _may_count(table: Table, column: int, directory: Directory) -> bool:
     if kind == Kind.EMPTY:
         return not directory.spellings and not name.startswith("column ")
     return kind == Kind.TEXT and not mentions(name, "age") and any(text.isdigit() for text in table.distinct(column))
+
+
+def _but_for_shared_word(table: Table, columns: Sequence[int], directory: Directory, known: int) -> dict[int, str]:
+    """The headers without a first or last word that all have, if they then name more than `known` regions."""
+    words = {k: re.split(r"[\s_]+", table.names[k]) for k in columns}
+    for shared, rest in ((-1, slice(-1)), (0, slice(1, None))):
+        places = {k: " ".join(own[rest]) for k, own in words.items()}
+        if len({own[shared] for own in words.values()}) == 1 and directory.coverage(places.values()) > max(1, known):
+            return places
+    return {}
 
 
 def _family(table: Table, columns: Sequence[int]) -> dict[int, str]:
