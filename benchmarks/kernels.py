@@ -67,8 +67,15 @@ def numbas_linking() -> None:
     linking.WHOLE.clear()
 
 
+def counted_references() -> None:
+    made = jit._Kernel.__init__
+    jit._Kernel.__init__ = lambda kernel, function, options: made(kernel, function, options | {"_nrt": True})
+
+
 def numbas_arrays() -> None:
     from pendula.engines.kernels import spans
+
+    counted_references()  # or no kernel could return an array
 
     @jit.inlined
     def shaped(given, first, shape):
@@ -149,6 +156,7 @@ PIECES = [
     ("`linking.py`", numbas_linking, "Compiling the ODE"),
     ("`linking.py`", numbas_linking, "Compiling the stochastic engine"),
     ("`spans.py`", numbas_arrays, "Compiling the ODE"),
+    ("No counting of references", counted_references, "1,000 runs of one town"),
     ("The typing of fields in `records.py`", overloaded_attributes, "Compiling the stochastic engine"),
     ("xarray's `_construct_direct`", checked_datasets, "One region for a year"),
     ("The symmetric product", blas_product, "400 regions"),

@@ -48,7 +48,10 @@ def intrinsic(plain: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """Decorate a kernel: compiled at first use, cached, and free of the GIL so that threads run side by side."""
+    """Decorate a kernel: compiled at first use, cached, and free of the GIL so that threads run side by side.
+
+    It may neither make nor return an array: counting references would slow the leaps of a small model.
+    """
     return _kernel(function)
 
 
@@ -61,7 +64,7 @@ def _kernel(function: Callable[..., Any], **options: Any) -> Any:
     _digest_of(function.__code__.co_filename)
     if IS_INTERPRETED:
         return np.errstate(all="ignore")(function)
-    return _Kernel(function, {"nogil": True, "no_cfunc_wrapper": True, **options, **_OPTIONS})
+    return _Kernel(function, {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True, **options, **_OPTIONS})
 
 
 class _Kernel:

@@ -107,14 +107,10 @@ def mix(mixer: Mixer, met: Any, contact: Any) -> None:
         gathered = out
     mixed = own.spare if own.scatter.product else out
     has_ages = own.ages.shape[1] > 1
-    shares = own.present if has_ages else mixed
+    shares, inverse = own.present if has_ages else mixed, flat(own.per_head)
     for kind in range(kinds):
         scale = 1.0 if has_ages else own.ages[kind, 0]
-        given, share, inverse = (
-            shaped(gathered, kind * cells, (cells,)),
-            shaped(shares, kind * cells, (cells,)),
-            flat(own.per_head),
-        )
+        given, share = shaped(gathered, kind * cells, (cells,)), shaped(shares, kind * cells, (cells,))
         for cell in range(cells):
             share[cell] = given[cell] * inverse[cell] * scale
     if has_ages:

@@ -53,12 +53,8 @@ def _next_events(batch: Batch, cells: Cells, width: int) -> int:
     for i in range(count):
         wait[i], due[i] = left[i], NOWHERE
     for step in range(len(layout.sources)):
-        amount, clock, stream, source = (
-            cells.flows.amounts[step],
-            cells.clocks[step],
-            cells.streams[step],
-            layout.sources[step],
-        )
+        amount, clock, stream = cells.flows.amounts[step], cells.clocks[step], cells.streams[step]
+        source = layout.sources[step]
         people, least = state[max(source, 0)], -1.0 if source == NOWHERE else 1.0
         for i in range(count):
             speed = amount[i] if (amount[i] > 0) & (people[i] >= least) else 0.0

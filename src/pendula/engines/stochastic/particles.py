@@ -12,7 +12,7 @@ import numpy as np
 
 from pendula.data import Floats
 from pendula.engines.breakpoints import breakpoints
-from pendula.engines.kernels.amounts import count_people
+from pendula.engines.kernels.amounts import copy, count_people
 from pendula.engines.kernels.jit import compiled
 from pendula.engines.kernels.layout import NOWHERE, initial_rows, layout_of, state_of
 from pendula.engines.kernels.random import scrambled
@@ -115,13 +115,9 @@ def _advance(
             outcome = advance(batch, until)
         if outcome != DONE:
             return outcome
+        used = min(size, count - first) * width
         for row in range(len(rows)):
-            target, source = (
-                shaped(rows, (row * count + first) * width, (min(size, count - first) * width,)),
-                cells.state[row],
-            )
-            for i in range(len(target)):
-                target[i] = source[i]
+            copy(shaped(rows, (row * count + first) * width, (used,)), cells.state[row])
     return DONE
 
 
@@ -132,9 +128,7 @@ def _load(source: Any, first: int, copies: int, target: Any) -> None:
     for row in range(len(source)):
         given, own, run, used = flat(source[row]), target[row], first // copies, first % copies
         if copies == 1 and first * width + len(own) <= len(given):
-            given = shaped(given, first * width, (len(own),))
-            for i in range(len(own)):
-                own[i] = given[i]
+            copy(own, shaped(given, first * width, (len(own),)))
             continue
         for start in range(0, len(own), width):
             for k in range(width):

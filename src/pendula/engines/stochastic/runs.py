@@ -9,7 +9,7 @@ import numpy as np
 
 from pendula.data import Commuting, Floats
 from pendula.engines.breakpoints import breakpoints, moving_breakpoints
-from pendula.engines.kernels.amounts import add_rows, count_people, under
+from pendula.engines.kernels.amounts import add_rows, copy, count_people, under
 from pendula.engines.kernels.jit import compiled
 from pendula.engines.kernels.layout import initial_rows, layout_of, state_of, write_row
 from pendula.engines.kernels.spans import shaped, spans
@@ -130,7 +130,5 @@ def _record(batch: Batch, until: float, times: Any, row: int, outputs: Any, out:
             for run in range(len(out) if width == 1 else 0):
                 written[run, output, row, 0] = sums[run]
             for run in range(len(out) if width > 1 else 0):
-                target, own = written[run, output, row], shaped(sums, run * width, (width,))
-                for i in range(width):
-                    target[i] = own[i]
+                copy(written[run, output, row], shaped(sums, run * width, (width,)))
         row += 1

@@ -167,12 +167,8 @@ def _draw(batch: Batch, steps: Any, counts: Any, key: Any) -> None:
     Competing exits are multinomial, and a total is Poisson. `batch.expected` shrinks where people are lacking.
     """
     cells, source = batch.cells, batch.layout.sources[steps[0]]
-    people, means, rest, share = (
-        batch.unlimited if source == NOWHERE else cells.state[source],
-        cells.spare[0],
-        cells.spare[1],
-        cells.spare[2],
-    )
+    people = batch.unlimited if source == NOWHERE else cells.state[source]
+    means, rest, share = cells.spare[0], cells.spare[1], cells.spare[2]
     if batch.splitting.is_total[steps[0]]:
         count, expected = counts[steps[0]], batch.expected[steps[0]]
         copy(means, count)
