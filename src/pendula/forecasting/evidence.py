@@ -33,17 +33,13 @@ def weekly_panel(present: Present, earlier: Floats, shares: Floats) -> Panel:
     weeks, final = weeks_of(history.dated), weeks_of(history.final)
     if not is_daily and not first.holidays:
         weeks = np.where(np.abs(final - weeks) > weeks / 2, weeks, final)
-    lumps, undecided = _lumps(history)
     if is_daily:
-        weeks = weeks - weeks_of(lagged_sums(lumps, np.ones(7)))
+        weeks = weeks - weeks_of(lagged_sums(history.lumps, np.ones(7)))
     is_known = is_told[first.cases.dates.get_indexer(dates)] & (weeks >= 0)
     is_known[-LONGEST_SILENCE:] |= is_daily  # estimates of missing days follow the other regions
     is_known[-1] |= ~is_known[-LONGEST_SILENCE:].any(axis=0)  # a region with nothing but corrections
     weeks, in_unit = weeks.clip(0), per_head(history.per_unit[1:])
-    latest, nearby = (
-        _latest(history, first.cases, lumps),
-        _nearby(history, np.vstack([earlier * history.per_unit[1:], weeks])),
-    )
+    latest, nearby = _latest(history, first.cases), _nearby(history, np.vstack([earlier * history.per_unit[1:], weeks]))
     if latest is not None:
         latest = np.vstack([np.full((len(earlier) + 1, len(shares)), np.nan), latest[1:]])
     values = np.vstack([earlier, np.where(is_known, weeks * in_unit, np.nan)])
@@ -55,25 +51,14 @@ def weekly_panel(present: Present, earlier: Floats, shares: Floats) -> Panel:
         latest=latest,
         people=history.regions.population if first.cases.is_of_people else None,
         nearby=None if nearby is None else nearby * in_unit,
-        doubt=np.broadcast_to(np.hypot(_doubt(present), undecided).clip(max=1), values.shape),
+        doubt=np.broadcast_to(_doubt(present), values.shape),
     )
 
 
-def _lumps(history: History) -> tuple[Floats, Floats]:
-    """The lumps to take out, and by region the doubt about the logarithm of the last week that is left.
-
-    One on the last day may yet prove the start of a rise. So that week stands halfway, with both ends in its doubt.
-    """
-    without = (history.dated[-1] - history.lumps[-7:].sum(axis=0)).clip(0) + 1
-    half, lumps = np.log1p(history.lumps[-1] / without) / 2, history.lumps.copy()
-    lumps[-1] -= without * np.expm1(half)
-    return lumps, half
-
-
-def _latest(history: History, cases: Cases, lumps: Floats) -> Floats | None:
+def _latest(history: History, cases: Cases) -> Floats | None:
     """As `Panel.latest`. A 7-day sum has changed in the last days by as much as those differ from a week before."""
     if history.daily is not None:
-        return weeks_of(lagged_sums((history.daily - lumps).clip(0), np.ones(LATEST_DAYS)))
+        return weeks_of(lagged_sums((history.daily - history.lumps).clip(0), np.ones(LATEST_DAYS)))
     if history.step != 1 or not cases.is_of_people:
         return None
     sums = history.dated.clip(0)
@@ -99,9 +84,9 @@ def _doubt(present: Present) -> Floats:
     """By region, from what is missing, and from revisions of weekly rows. The network learned nothing of late days."""
     missing = np.sqrt(present.history.variance[-1]) / (present.history.final[-1].clip(0) + 1)
     if present.nowcast is None or present.history.step == 1:
-        return missing
+        return missing.clip(max=1)
     low, high = np.quantile(np.log(present.nowcast.weekly_ratios(_DRAWS)[:, -1, 1:]), [0.16, 0.84], axis=0)
-    return np.hypot(missing, (high - low) / 2)
+    return np.hypot(missing, (high - low) / 2).clip(max=1)
 
 
 def monthly_values(tables: Tables) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from pendula.forecasting.network.predicting import Members, Predictor
 from pendula.forecasting.network.weights import LONGEST, Weights
 from pendula.forecasting.peaks import season_of
 from pendula.nowcasting import Present, still_reporting
-from pendula.observation import weekly_totals, weeks_of
+from pendula.observation import History, weekly_totals, weeks_of
 
 WEEKS = 4
 """The usual horizon."""
@@ -126,9 +126,22 @@ class Known:
             # In a third of the runs the last week was too low, and with it the growth that carries on.
             lateness = self.random(1).uniform(-2, 1, (runs, 1, 1)).clip(0)
             paths *= late.shortfall ** (lateness * np.cumsum(0.6 ** np.arange(steps + 1))[1:, None])
+        if self.weekly and cases.is_of_people:
+            paths = self._with_what_is_hidden(paths, self.weekly.history)
         if cases.is_of_people:
             return paths.clip(0, _MOST_ILL * self.regions.population).round()
         return paths.clip(0, 100 if cases.counts == "percent" else np.inf)
+
+    def _with_what_is_hidden(self, paths: Floats, history: History) -> Floats:
+        """The network sees neither lumps nor the noise of censored counts."""
+        if history.lumps[-1].any():
+            # In a fifth of the runs, a lump on the last day was the start of a rise.
+            rise = 1 + history.lumps[-1] / (history.dated[-1] - history.lumps[-7:].sum(axis=0)).clip(1)
+            paths = paths * np.where(self.random(4).random((len(paths), 1, 1)) < 0.2, rise, 1)
+        if (is_censored := history.scatter[-1] > 0).any():
+            noise = self.random(5).standard_normal((paths.shape[1], len(paths), len(is_censored))).swapaxes(0, 1)
+            paths = paths + noise * np.sqrt(history.variance[-1]) * is_censored
+        return paths
 
     def holiday_factors(self, steps: int) -> Floats:
         """On the reports of each step."""

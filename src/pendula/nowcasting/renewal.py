@@ -5,8 +5,8 @@ residents met, weighted by the generation interval. With quasi-Poisson overdispe
 and mean m, the posterior of R is Gamma(a + I/φ, rate a/m + Λ/φ). Where cases are still to be reported, I and Λ are the
 nowcast's, and the variance of log(I / Λ) over its sample paths is added to the posterior's, as is the doubt about
 gaps and anomalies. Where the generation time is not known, the interval spans those for all plausible ones, and the
-chance of R above 1 is the least decided of theirs. Likewise it spans R with and without a dump: many cases on one day,
-which may be old ones.
+chance of R above 1 is the least decided of theirs. Likewise it spans R with and without the anomalies, such
+as a dump or a skipped week, which may be slips in reporting.
 """
 
 from dataclasses import dataclass
@@ -126,9 +126,9 @@ def estimate_rt(present: Present, since: DateLike | None = None, progression: Pr
         kept &= history.dates >= as_day(since)
         if not kept.any():
             raise InputError(f"There are no cases from {as_day(since):%Y-%m-%d} on. Choose an earlier date.")
-    cases, *without_dumps = _weekly_cases(history, first=int(kept.argmax()) - len(intervals[-1]) - 14)
+    cases, *without_anomalies = _weekly_cases(history, first=int(kept.argmax()) - len(intervals[-1]) - 14)
     dispersion = dispersion_of(with_total(cases), history.step)[kept]
-    readings = product([cases, *without_dumps], intervals)
+    readings = product([cases, *without_anomalies], intervals)
     columns, *others = (_posterior(present, counts, dispersion, weights, kept) for counts, weights in readings)
     for other in others:
         columns["r_low"] = np.fmin(columns["r_low"], np.where(np.isnan(columns["r"]), np.nan, other["r_low"]))
@@ -142,14 +142,10 @@ def estimate_rt(present: Present, since: DateLike | None = None, progression: Pr
 
 
 def _weekly_cases(history: History, first: int) -> list[Floats]:
-    """The cases as they came, and without their dumps if there are any from the row `first` on."""
-    if history.daily is None:
-        return [history.dated]
-    readings = [weekday_adjusted(history.dated, history.daily)]
-    if history.lumps[max(first, 0) :].any():
-        weekly = history.dated - lagged_sums(history.lumps, np.ones(7))
-        readings.append(weekday_adjusted(weekly.clip(0), (history.daily - history.lumps).clip(0)))
-    return readings
+    """The cases as they came, and without their anomalies if there are any from the row `first` on."""
+    readings = [(history.dated, history.daily), (history.usual, history.usual_daily)]
+    has_anomalies = not np.allclose(history.dated[max(first, 0) :], history.usual[max(first, 0) :])
+    return [sums if daily is None else weekday_adjusted(sums, daily) for sums, daily in readings[: 1 + has_anomalies]]
 
 
 def _covered(weights: Floats, days: int) -> Floats:

@@ -9,7 +9,7 @@ from pendula.data import MODELLED, TOTAL, Cases, Commuting, Floats, Mixing, Regi
 from pendula.errors import InputError, listed
 from pendula.io import counted
 from pendula.observation.aggregation import people_per_value, reported_so_far, reported_weeks, with_total
-from pendula.observation.artefacts.estimates import estimates_of, with_unassigned_shared
+from pendula.observation.artefacts.estimates import Estimates, estimates_of, with_unassigned_shared
 from pendula.observation.artefacts.holiday_effects import MOST_WEEKS, holiday_effects
 from pendula.observation.smoothing import lagged_sums
 
@@ -27,7 +27,8 @@ class History:
     as a first region. `final` is the count to expect: the reported one, with what is missing or still to come, and
     `variance` is that of its estimates for what is missing. `dated` has the same cases with backlogs moved to their
     days and freed of the effect of holidays, with the variance `doubt`. `daily` holds those by day, if the source does.
-    `lumps` and `scatter` are as in `Estimates`. `allotted` is the part of `final` that was reported without a region.
+    `usual`, `lumps` and `scatter` are as in `Estimates`.
+    `allotted` is the part of `final` that was reported without a region.
     `holidays_ahead[week]` is the effect of holidays on the weeks to come.
 
     `commuting` holds the flows of the last week, steady, and `mixing` follows from them; `mixing_by_date` has each
@@ -46,6 +47,8 @@ class History:
     doubt: Floats
     scatter: Floats
     daily: Floats | None
+    usual: Floats
+    usual_daily: Floats | None
     lumps: Floats
     allotted: Floats
     holidays_ahead: Floats
@@ -104,6 +107,8 @@ def history_of(tables: Tables, away: float, weeks: int, expected: Cases | None =
         doubt=weekly(found.doubt),
         scatter=weekly(found.scatter),
         daily=(found.dated / factors)[6:] if is_daily else None,
+        usual=weekly(found.usual / factors),
+        usual_daily=(found.usual / factors)[6:] if is_daily else None,
         lumps=(found.lumps / factors)[6:] if is_daily else on_each_day(found.lumps),
         allotted=weekly(np.nan_to_num(with_unassigned_shared(expected).values - expected.values) * per_value),
         holidays_ahead=ahead,
@@ -112,7 +117,7 @@ def history_of(tables: Tables, away: float, weeks: int, expected: Cases | None =
         mixing=(mixing := Mixing.of(people, commuting, away)),
         mixing_by_date=mixing if commuting is table else Mixing.of(people, table, away, dates),
         neighbours=mixing if commuting is nearby else Mixing.of(people, nearby, away),
-        notes=tuple(_notes(tables, cases, found.variance, found.dated - found.final)),
+        notes=tuple(_notes(tables, cases, found)),
     )
 
 
@@ -125,16 +130,23 @@ def _holidays(cases: Cases, counts: Floats, code: str | None) -> tuple[Floats, F
     return factors[:, None], ahead
 
 
-def _notes(tables: Tables, cases: Cases, variance: Floats, moved: Floats) -> list[str]:
+def _notes(tables: Tables, cases: Cases, found: Estimates) -> list[str]:
     notes, recent = [], cases.dates > cases.dates[-1] - pd.Timedelta(weeks=2)
     if tables.first.holidays is not None:
         notes.append(f"Trends and R allow for the public holidays of {tables.first.holidays}.")
-    if lacking := [cases.ids[k] for k in np.flatnonzero(variance[recent].any(axis=0))]:
+    if lacking := [cases.ids[k] for k in np.flatnonzero(found.variance[recent].any(axis=0))]:
         notes.append(
             f"In the last two weeks, values that are missing or censored were estimated for {listed(lacking)}."
         )
-    if backlog := round(-moved[recent].clip(max=0).sum()):
-        notes.append(f"For trends and R, {counted(backlog, 'case')} of a backlog were moved to the days before.")
+    if moved := round((found.final - found.dated)[recent].clip(0).sum()):
+        notes.append(f"For trends and R, backlogs and corrections moved {counted(moved, 'case')} to other days.")
+    if (lumps := found.lumps * recent[:, None]).any():
+        day = lumps.sum(axis=1).argmax()
+        extra, places = counted(round(lumps[day].sum()), "case"), listed(np.compress(lumps[day] > 0, cases.ids))
+        notes.append(
+            f"{cases.dates[day]:%Y-%m-%d} has about {extra} more than the days around it, in {places}. They stay in "
+            "the counts. They may be old cases reported at once, and the intervals and the forecast allow for that."
+        )
     if unassigned := round(cases.unassigned[recent].sum()):
         notes.append(
             f"The last two weeks have {counted(unassigned, 'case')} of no known region. They are in the total, and "

@@ -84,7 +84,7 @@ def anomalies_in(reports: Floats, cycle: int, *, has_backlogs: bool = True) -> A
 
         is_fresh = given[max(recent.start - 1, 0) : now].any(axis=0)
         owed[recent] *= is_fresh
-        paid = np.where(filled[now], 0, _backlog_paid(report, expected, owed[recent].sum(axis=0), cycle))
+        paid = np.where(filled[now], 0, _backlog_paid(report, expected, owed[recent].sum(axis=0), growth, cycle))
         if len(paying := np.flatnonzero(paid)):
             late = owed[recent, paying] * paid[paying]
             moved[recent, paying] += late
@@ -135,8 +135,13 @@ def _early_spikes(reports: Floats, cycle: int) -> np.ndarray:
     return spikes
 
 
-def _backlog_paid(report: Floats, expected: Floats, backlog: Floats, cycle: int) -> Floats:
+def _backlog_paid(report: Floats, expected: Floats, backlog: Floats, growth: float, cycle: int) -> Floats:
     """The share of the backlog that a clear surplus brings. Predictions err too, so it may be up to 1.25."""
+    if cycle == 1 and growth < 1:
+        # In a fall, the damped predictions of both weeks are too high, so the report is divided between them.
+        backlog, expected = backlog * growth, expected * growth**2
+        is_clear = report - expected > _PLAIN_BACKLOG * backlog + 2 * np.sqrt(expected)
+        return is_clear * (backlog > 0) * growth * np.minimum(report * per_head(backlog + expected), 1.25 / growth)
     surplus, most = report - expected, np.minimum(np.maximum(report * per_head(backlog + expected), 1), 1.25)
     least = 0.15 * np.minimum(backlog, expected) if cycle > 1 else _PLAIN_BACKLOG * backlog
     is_clear = surplus > least + 2 * np.sqrt(expected)

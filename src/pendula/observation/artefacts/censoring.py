@@ -15,6 +15,8 @@ _GRID = (np.arange(30) + 0.5) / 30
 """The square roots of the levels, as shares of the highest. Jeffreys' prior is uniform in them."""
 _SHOWN_ZEROS = 0.01
 """A table with so many zeros for each censored count shows its zeros, so it hides only counts of 1 or more."""
+_DIVIDED_SD = 0.1
+"""Relative to a sum over several dates, each of which gets an even part of it."""
 
 
 class Uncensored(NamedTuple):
@@ -52,6 +54,11 @@ def uncensored(cases: Cases, week: int) -> Uncensored:
         found = _posterior_moments(cases, is_censored, exact, 2 * max(week, 2) + 1)
         means[is_censored], scatter[is_censored], level_variance[is_censored] = found
         level_variance *= week  # a week's days share their level, but their variances will be added up
+    first, last, _ = cases.bounded_cells()
+    first, last = ((len(cases.dates) - 1 - rows) // week for rows in (first, last))
+    # How a known sum divides is in doubt where it reaches into two of the weeks that end with the file.
+    is_divided = (first != last) & ~is_censored & (cases.counts == "new")
+    level_variance += np.where(is_divided, np.nan_to_num(np.abs(means) + (_DIVIDED_SD * means) ** 2), 0)
     values = on_their_dates(cases, means, cases.values)
     return Uncensored(values, on_their_dates(cases, scatter), on_their_dates(cases, level_variance))
 

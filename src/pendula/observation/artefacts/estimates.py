@@ -8,14 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import ndimage
 
-from pendula.data import Cases, Floats, per_head
+from pendula.data import Cases, Floats
 from pendula.observation.artefacts.anomalies import anomalies_in
 from pendula.observation.artefacts.censoring import on_their_dates, uncensored
 from pendula.observation.artefacts.day_of_week import days_off
+from pendula.observation.artefacts.lumps import lumps_in, stands_out
 from pendula.observation.artefacts.mergers import likely_mergers
-from pendula.observation.smoothing import lagged_sums
 
 _MISSING_SD = 0.15
 """Of a missing week, relative to its estimate. It grows with the square root of the weeks to the nearest report."""
@@ -31,8 +30,8 @@ class Estimates:
 
     `final` is each count as reported, and an estimate where there is none; `variance` is that of the estimates. `dated`
     has the same cases on the days on which they would have come without backlogs and corrections. `doubt` is the
-    variance of that, with the anomalies that may be slips in reporting or may be real. `lumps` are the part of
-    `dated` that came on one day and did not last, as far as is known. Real or not, it tells little of what comes.
+    variance of that, with the anomalies that may be slips in reporting or may be real. `usual` is `dated` if they
+    are slips. `lumps` are those that came on one day, and did not last as far as is known.
     `scatter` is the part of both variances that is independent from region to region.
     """
 
@@ -40,6 +39,7 @@ class Estimates:
     variance: Floats
     dated: Floats
     doubt: Floats
+    usual: Floats
     lumps: Floats
     scatter: Floats
 
@@ -65,27 +65,14 @@ def estimates_of(cases: Cases, per_value: Floats, people: Floats) -> Estimates:
         variance[since:, silent] += is_bridged[since:, silent] * taken_over[since:, gaining]
 
     dated = _without_negatives(final + found.moved, _CORRECTED_WEEKS * week)
-    is_odd = ~is_missing & (found.is_odd | is_daily & _stands_out(dated, found.expected))
+    is_odd = ~is_missing & (found.is_odd | is_daily & stands_out(dated, found.expected))
     oddness = np.where(found.is_odd, found.usual, found.expected) - dated
     if not is_daily:
         oddness[-1] = oddness[-1].clip(0)  # until it falls back, nothing speaks against a week that jumps
     doubt = variance + taken_over + is_odd * oddness**2 + (_MOVED_SD * (dated - final)) ** 2
-    lumps = np.zeros(dated.shape)
-    if is_daily:
-        # A lump that all regions share may stand out only in their total.
-        total, usual = (each.sum(axis=1, keepdims=True) for each in (dated, found.expected))
-        surplus = (dated - found.expected).clip(0)
-        shared = _lumps(total, usual, total > 2 * usual) * surplus * per_head(surplus.sum(axis=1, keepdims=True))
-        lumps = np.maximum(_lumps(dated, found.expected, is_odd), shared)
-    return Estimates(final, variance, dated, doubt, lumps, scatter)
-
-
-def _lumps(values: Floats, expected: Floats, is_odd: np.ndarray) -> Floats:
-    """Of days with half a week's cases too many, where no other day of the two weeks around stands out."""
-    is_high = is_odd & (values > expected)
-    is_alone = ndimage.convolve1d(is_high.astype(np.int8), np.ones(15), axis=0, mode="constant") == 1
-    is_lump = is_high & is_alone & (values - expected > lagged_sums(expected, np.ones(7)) / 2 + 30)
-    return is_lump * (values - expected)
+    lumps = lumps_in(dated, found.expected, is_odd) if is_daily else np.zeros(dated.shape)
+    usual = np.where(lumps > 0, dated - lumps, dated + is_odd * oddness).clip(0)
+    return Estimates(final, variance, dated, doubt, usual, lumps, scatter)
 
 
 def with_unassigned_shared(cases: Cases) -> Cases:
@@ -133,9 +120,3 @@ def _without_negatives(values: Floats, rows: int) -> Floats:
         earlier = recent if recent.sum() > 2 * owed else values[:row, region]
         earlier *= max(1 - owed / max(earlier.sum(), 1e-9), 0)
     return values
-
-
-def _stands_out(values: Floats, expected: Floats) -> np.ndarray:
-    """A day with twice its usual count, beyond the region's recent noise. One such day is no trend, and several are."""
-    noise = 1.48 * np.median(np.abs(values - expected)[-56:] / (expected[-56:] + 1), axis=0)
-    return values > 2 * expected + 4 * np.maximum(np.sqrt(expected), noise * expected) + 3

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from pendula.data import Cases, Floats, Regions, kept_by_content
 from pendula.observation.artefacts.anomalies import anomalies_in
+from pendula.observation.artefacts.lumps import lumps_in, stands_out
 from pendula.observation.distributions import NegativeBinomial
 
 _LEAST_RESIDUAL = 4.5
@@ -57,7 +58,10 @@ def screen(cases: Cases, regions: Regions) -> Screened:
 def _replacements(reports: Floats, cycle: int) -> Floats:
     """NaN where a value stays. Kept, since the fits of a comparison all screen the same long history."""
     found = anomalies_in(reports, cycle)
-    expected, usual, ordinary = found.expected + 1, found.usual + 1, found.usual == reports
+    repaired = found.usual
+    if cycle > 1:
+        repaired = repaired - lumps_in(repaired, found.expected, stands_out(repaired, found.expected))
+    expected, usual, ordinary = found.expected + 1, repaired + 1, repaired == reports
     ordinary &= found.moved == 0
     changed = ~ordinary & ~(np.isnan(reports) & (found.usual == 0))
     ordinary[: min(3 * cycle, len(reports) // 2)] = False
@@ -66,4 +70,4 @@ def _replacements(reports: Floats, cycle: int) -> Floats:
     residuals = noise.residuals(np.where(reports < 0, 2 * usual - reports, reports), usual)
     gross = changed & (np.abs(residuals) > _LEAST_RESIDUAL)
     # A gap and its backlog go together, though only one of them may stand out.
-    return np.where(ndimage.binary_propagation(gross, np.ones((3, 1)), changed), found.usual, np.nan)
+    return np.where(ndimage.binary_propagation(gross, np.ones((3, 1)), changed), repaired, np.nan)

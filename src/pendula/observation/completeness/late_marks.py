@@ -48,9 +48,18 @@ def late_marks(series: Series, regions: Regions | None) -> LateMarks | None:
     values = recent.values * people_per_value(cases, regions)
     if not (marks := _marks(_weekly_totals(recent, values), week)) or cases.counts != "new":
         return marks
-    # A backlog that has just come in bends the total too.
+    # A backlog that has just come in bends the total too. That of small regions shows only in their total.
+    by_region = _marks(_weekly_totals(recent, _without_backlogs(values, week)), week)
+    total = values.sum(axis=1, keepdims=True)
+    if by_region and by_region.is_clear and np.isfinite(total[-3 * week :]).all():
+        in_total = _marks(_weekly_totals(recent, _without_backlogs(total, week)), week)
+        return by_region if in_total and in_total.is_clear else in_total
+    return by_region
+
+
+def _without_backlogs(values: Floats, week: int) -> Floats:
     moved = anomalies_in(values, week).moved if len(values) > 2 * week else np.zeros(values.shape)
-    return _marks(_weekly_totals(recent, np.where(np.isnan(values) & (moved > 0), moved, values + moved)), week)
+    return np.where(np.isnan(values) & (moved > 0), moved, values + moved)
 
 
 def _marks(sums: Floats, week: int) -> LateMarks | None:
