@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.forecasts import tables_of
+from support.outbreaks import noisy, outbreak, with_values
 
 import pendula
 
@@ -53,6 +54,46 @@ def test_a_lump_on_the_last_day_may_be_a_rise_or_nothing(dump):
     clean, lumpy = (replace(tables_of(each), incomplete=0).with_timing(5) for each in (FALLING, values))
     usual, r = (pendula.estimate_transmission(each).data.isel(date=-1, region=1) for each in (clean, lumpy))
     assert r["r_low"] < usual["r"] < 1 < r["r_high"]
-    usual, trend = (pendula.forecast(each).trends.iloc[1] for each in (clean, lumpy))
-    assert trend["reported"] == values[-7:, 0].sum()
-    assert usual["expected_next_week"] < trend["expected_next_week"] < trend["reported"]
+    usual, forecast = (pendula.forecast(each) for each in (clean, lumpy))
+    low, middle, high = forecast.quantiles.isel(horizon=0, region=1).sel(level=[0.025, 0.5, 0.975]).values
+    assert forecast.trends["reported"][1] == values[-7:, 0].sum()
+    assert low < usual.trends["expected_next_week"][1] and high > dump
+    assert middle == pytest.approx(usual.trends["expected_next_week"][1], rel=0.1)
+    assert f"{forecast.origin:%Y-%m-%d} has about" in str(forecast.notes)
+
+
+def test_a_fit_leaves_out_a_lump_on_the_last_day():
+    tables = noisy(outbreak("seir", {"beta": 0.47}, days=42), size=50)
+    values = tables.cases.values.copy()
+    values[-1] += values[-7:].sum() // 2
+    clean, lumpy = (pendula.fit("seir", each).parameters["beta"] for each in (tables, with_values(tables, values)))
+    assert lumpy == pytest.approx(clean, rel=0.05)
+
+
+def test_a_skipped_week_of_a_fall_is_no_rise():
+    weeks = (3000 * 0.7 ** np.arange(-5, 7).clip(0)[:, None] * [1, 2]).round()
+    weeks[-1], weeks[-2] = weeks[-2:].sum(axis=0), 0
+    cases = pendula.Cases(pd.date_range("2024-01-07", periods=12, freq="7D"), ["A", "B"], weeks, period="week")
+    tables = pendula.Tables(regions=pendula.Regions(["A", "B"], [1e6, 2e6]), cases=cases, incomplete=0)
+    total = pendula.forecast(tables.with_timing(7)).trends.iloc[0]
+    assert total["growth"] == pytest.approx(0.7, abs=0.15) and total["r"] < 1
+
+
+def test_counts_that_are_all_censored_are_forecast_with_their_noise(tmp_path):
+    counts = np.random.default_rng(0).poisson([2, 40], (30, 2))
+    frame = pd.DataFrame(counts, pd.date_range("2024-01-07", periods=30, freq="7D", name="date"), ["A", "B"])
+    frame.astype(str).where(counts >= 5, "<5").to_csv(tmp_path / "cases.csv")
+    regions = pd.DataFrame({"id": ["A", "B"], "population": [1e4, 1e5]})
+    forecast = pendula.forecast(pendula.read_tables(cases=tmp_path / "cases.csv", regions=regions, incomplete=0))
+    low, high = forecast.quantiles.sel(horizon=1, region="A", level=[0.025, 0.975]).values
+    assert low == 0 and high >= 4
+
+
+@pytest.mark.parametrize(("gap", "is_exact"), [(slice(-9, -5), False), (slice(-5, -2), True)])
+def test_a_gap_in_a_running_total_leaves_the_week_exact_only_if_it_lies_within(gap, is_exact):
+    totals = pd.DataFrame(FALLING.cumsum(axis=0)[:, :2], pd.date_range("2024-01-01", periods=84, name="date"), [*"AB"])
+    totals.iloc[gap, 0] = np.nan
+    regions = pd.DataFrame({"id": ["A", "B"], "population": [1e6, 1e6]})
+    row = pendula.forecast(pendula.read_tables(cases=totals, regions=regions, counts="cumulative")).trends.iloc[1]
+    assert row["cases_low"] <= FALLING[-7:, 0].sum() <= row["cases_high"]
+    assert (row["cases_low"] == row["cases_high"]) == is_exact

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pendula import limits
 from pendula.analysis import odds_of, rates_for, states_timing
-from pendula.data import FIRST_SERIES, Cases, DateLike, Disease, Regions, Series, Tables, per_head
+from pendula.data import FIRST_SERIES, Cases, DateLike, Disease, Regions, Series, Tables
 from pendula.engines import (
     Engine,
     Labels,
@@ -298,10 +298,10 @@ def _with_history(problem: Problem, room: int) -> Problem:
     if set(start.settled) <= set(problem.setup.model.roles.infected):
         reporting = problem.ascertainment(problem.tracks(problem.unknowns.first[None]), 1, start.is_by_age)
         start = replace(start, immune_range=implied.immune_range(reporting))
-    if start.immune_range is not None:
-        is_by_region = len(ids) <= min(_OWN_STARTS_UP_TO, room) and not problem.engine.is_random
+    if immune := start.immune_range:
+        is_by_region = immune.is_large and len(ids) <= min(_OWN_STARTS_UP_TO, room) and not problem.engine.is_random
         # At either end the search could stall: with nobody left to take back, or nobody left to infect.
-        first = -0.5 * start.immune_range[:1] * per_head(np.ptp(start.immune_range, axis=0))
+        first = immune.share_at(immune.lowest / 2)[None]
         first, regions = (first, ids) if is_by_region else (first.mean(keepdims=True), (None,))
         blocks.append(share(name=IMMUNE, first=first, regions=regions))
     blocks += [share(name=name, first=np.full((1, 1), 0.5)) for name in implied.stage_contrasts]

@@ -174,15 +174,15 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
             "Raise the reporting share, or use a model in which immunity wanes."
         )
     notes = notes if has_earlier else []
-    if start.immune_range is not None:
+    if start.immune_range and start.immune_range.is_large:
         notes.append(
             "The cases begin in the middle of a wave, so how many it had infected by then is fitted too. For narrower "
             f"intervals add the earlier cases, or give all the immune in {Argument('initial')}."
         )
     elif set(start.settled) <= set(model.roles.infected):
         notes.append(
-            f"Nobody counts as immune from before {main.cases.dates[0]:%Y-%m-%d}. If some are, give them in "
-            f"{Argument('initial')}; otherwise transmission comes out lower by their share."
+            f"Nobody counts as immune from a wave before that of {main.cases.dates[0]:%Y-%m-%d}. If some are, give "
+            f"them in {Argument('initial')}; otherwise transmission comes out lower by their share."
         )
     return [*notes, *(_about_other_flows(model, main.cases.dates[0]) if main.cases.dates[0] < main.span[0] else ())]
 

@@ -193,9 +193,17 @@ def test_an_outbreak_that_was_just_seeded_has_all_its_infected_in_one_stage(seed
     assert float(fit.project(1)[seeded][0].sum()) == pytest.approx(20, rel=0.02)
 
 
-def test_a_few_percent_of_immune_are_fitted_too():
+def test_weekly_cases_after_the_peak_are_not_taken_for_weak_transmission():
+    daily = outbreak("seir", {"beta": 0.47}, days=112).cases
+    weeks = pendula.Cases(daily.dates[6::7], daily.ids, daily.values.reshape(-1, 7, 1).sum(axis=1), period="week")
+    tables = pendula.Tables(regions=TOWN, cases=weeks).between(weeks.dates[weeks.values.argmax() + 2])
+    assert pendula.fit("seir", replace(tables, incomplete=0)).parameters["beta"] == pytest.approx(0.47, rel=0.02)
+
+
+@pytest.mark.parametrize("infected", [500, 2000])
+def test_a_few_immune_are_fitted_too(infected):
     tables = outbreak("sir", {"beta": 0.35}, days=90)
-    first = int(np.searchsorted(tables.cases.values.cumsum(), 2000))
+    first = int(np.searchsorted(tables.cases.values.cumsum(), infected))
     assert pendula.fit("sir", tables.between(tables.cases.dates[first])).parameters["beta"] == pytest.approx(0.35, 1e-3)
 
 

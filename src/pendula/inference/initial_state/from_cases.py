@@ -11,7 +11,7 @@ from pendula.analysis import CASES, Dynamics, disease_free
 from pendula.data import Floats, per_head
 from pendula.engines import Setup, State, TimeVarying
 from pendula.errors import Argument, InputError
-from pendula.inference.initial_state.implied import ImpliedState, as_state, with_susceptible
+from pendula.inference.initial_state.implied import ImmuneRange, ImpliedState, as_state, with_susceptible
 from pendula.model import Model, Number, names_in
 from pendula.observation import ObservedStream, Streams, lagged_sums
 
@@ -26,7 +26,7 @@ class InitialState:
     """`given[compartment, group, region]` holds the people whom the cases do not decide.
 
     The `settled` compartments keep those, and the `observed` ones, among them, have their first row. If the main series
-    is a compartment, its first row is `anchor[region]`. `immune_range` is as `ImpliedState` gives it.
+    is a compartment, its first row is `anchor[region]`.
     """
 
     setup: Setup
@@ -35,7 +35,7 @@ class InitialState:
     observed: tuple[str, ...]
     implied: ImpliedState | None
     anchor: Floats | None
-    immune_range: Floats | None = None
+    immune_range: ImmuneRange | None = None
 
     @property
     def is_by_age(self) -> bool:
@@ -93,7 +93,7 @@ class InitialState:
         """As `ImpliedState.departures`, on a line through two numbers of immune, so that a search reuses those."""
         if IMMUNE not in values or self.immune_range is None:
             return self._shared(_departures, values, reporting)
-        lowest, highest = self.immune_range[:, None, None]
+        lowest, highest = self.immune_range.lowest, self.immune_range.highest[None, None]
         none, some = (self._shared(_departures, {**values, IMMUNE: k * highest}, reporting) for k in (0, 0.1))
         immune = lowest + values[IMMUNE] * (highest - lowest)
         return none + (immune * per_head(0.1 * highest))[..., None] * (some - none)

@@ -7,6 +7,7 @@ stage is filled, and those who were never counted are immune too, whichever flow
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -18,9 +19,9 @@ from pendula.inference.initial_state.deconvolution import back_calculate, by_reg
 from pendula.inference.initial_state.replay import Replay
 from pendula.model import Equations, summands
 
-_FEW_IMMUNE, _LARGE_WAVE, _MOST_IMMUNE = 0.005, 0.03, 0.95
-"""Shares of the residents. The first moves transmission by about 1%, less than the intervals of most fits."""
-_FEW_CASES = 100
+_FEW_IMMUNE, _LARGE_WAVE, _MOST_IMMUNE = 0.002, 0.1, 0.95
+"""Shares of the residents. The first moves transmission by 0.4%, less than the intervals of nearly all fits."""
+_FEW_CASES = 300
 """A small wave that is traced back to fewer reported cases is mostly the noise of the first rows."""
 _PEAK = 0.25
 """The share of the residents infected within a generation interval: about the highest in a wave with R0 = 2.5."""
@@ -31,6 +32,17 @@ _FEWEST_STEPS, _MOST_STEPS = 12, 48
 """How far the grid reaches before the first case, and after time 0. Between these it is four mean delays."""
 _CLOSE, _CORRECTIONS = 2e-3, 5
 """The share of the peak by which replayed cases may miss before the infections are corrected, and how often."""
+
+
+class ImmuneRange(NamedTuple):
+    """By region, the ends of the plausible factors on the earlier immune. The wave before the first row `is_large`."""
+
+    lowest: Floats
+    highest: Floats
+    is_large: bool
+
+    def share_at(self, factor: Floats) -> Floats:
+        return (factor - self.lowest) * per_head(self.highest - self.lowest)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -99,8 +111,8 @@ class ImpliedState:
             people = replayed(infections, zero + 1)[0]
         return people - self.healthy
 
-    def immune_range(self, reporting: Floats) -> Floats | None:
-        """[2, region]: the lowest and the highest plausible factor `immune`. None where it hardly matters.
+    def immune_range(self, reporting: Floats) -> ImmuneRange | None:
+        """Of the factor `immune`. None where it hardly matters.
 
         A wave grew at least as fast before the first row as after it, where noise may have doubled its growth. A
         large one that is falling may have reached anyone. A small one is taken to have turned for other reasons.
@@ -109,7 +121,10 @@ class ImpliedState:
         progression, begin, roles = self.first_progression, self._span[0], self.setup.model.roles
         residents = self.setup.regions.population
         infections = self._infections(progression, reporting, *progression.over(self.width / 2))[1]
-        infections = infections.reshape(self.pools, len(residents), -1).sum(axis=0) + 1e-100
+        infections, levelled = (
+            each.reshape(self.pools, len(residents), -1).sum(axis=0) * self.width / 2 + 1e-100  # in each step
+            for each in (infections, self._levelled(infections))
+        )
         growth = np.log(infections[:, begin + 2] / infections[:, begin]) / 2
         steady = infections[:, begin] / growth.clip(1e-9)
         likely = np.minimum(steady, infections[:, : begin + 1].sum(axis=1))
@@ -117,10 +132,11 @@ class ImpliedState:
         is_noise = residents.max() > 1 and likely.sum() * reporting.mean() < _FEW_CASES
         if share <= (_LARGE_WAVE if is_noise else _FEW_IMMUNE) or len(set(roles.people) - set(roles.infected)) <= 1:
             return None
-        most = np.minimum(2 * (steady if share > _LARGE_WAVE else likely), _MOST_IMMUNE * residents)
-        earlier, times = self._levelled(infections)[:, : begin + 1], self._grid[0][: begin + 1] / self._generation
+        earlier, times = levelled[:, : begin + 1], self._grid[0][: begin + 1] / self._generation
         traced, still = earlier.sum(axis=1), earlier @ np.exp(times - times[-1])
-        return np.array([still * np.expm1(times[-1]) * per_head(traced - still), most / traced])
+        is_large, per_immune = bool(share > _LARGE_WAVE), per_head(traced - still)
+        highest = np.minimum(2 * (steady if is_large else likely) / traced, _MOST_IMMUNE * residents * per_immune)
+        return ImmuneRange(still * np.expm1(times[-1]) * per_immune, highest, is_large)
 
     @cached_property
     def stage_contrasts(self) -> dict[str, Floats]:
@@ -179,7 +195,7 @@ class ImpliedState:
         delay = self.first_progression.moments(CASES)[1].max() / (self.width / 2)
         shown = max(int(np.isfinite(self._grid[1]).any(axis=0).argmax() - delay // 1), 0)
         residents = np.resize(self.setup.regions.population, infections.shape[-2])[:, None]
-        peak = np.maximum(infections[..., shown, None], _PEAK * residents * self.width / 2 / self._generation)
+        peak = np.maximum(infections[..., shown, None], _PEAK * residents / self._generation)
         return np.where(np.arange(infections.shape[-1]) < shown, np.minimum(infections, peak), infections)
 
     def _carried(

@@ -7,6 +7,7 @@ import numpy as np
 from pendula.data import Floats, per_head
 from pendula.engines import Ode
 from pendula.errors import Argument, InputError
+from pendula.inference.initial_state.from_cases import IMMUNE
 from pendula.inference.optimize import METHODS, Optimiser, Search, StoppingRule, least_squares
 from pendula.inference.problem import Problem
 from pendula.inference.search.initial_guess import solve_last_rows
@@ -62,8 +63,9 @@ def search(problem: Problem, method: str, stopping: StoppingRule, starts: int) -
     if not np.isfinite(best.loss):
         problem.moments(best.point[None])
         return best
-    if method != "dichotomy" and (rival := _in_another_valley(problem, best)) is not None:
-        best = job.search_from(rival)
+    for rival_of in () if method == "dichotomy" else (_in_another_valley, _with_many_immune):
+        if (rival := rival_of(problem, best)) is not None:
+            best = job.search_from(rival)
     return _with_best_noise(job, best) if problem.noise.any() else best
 
 
@@ -97,6 +99,17 @@ def _in_another_valley(problem: Problem, best: Search) -> Floats | None:
         return None
     found = _roughly(problem, scanned(problem, finely=True), StoppingRule(1e-3, 10))
     return found.point if found.loss < best.loss / 2 else None
+
+
+def _with_many_immune(problem: Problem, best: Search) -> Floats | None:
+    """A clearly better point, if there is one. After a peak, weak transmission and few immune make a valley too."""
+    is_immune, immune = np.char.startswith(problem.unknowns.labels, IMMUNE), problem.start.immune_range
+    if not (immune and immune.is_large) or problem.engine.is_random or best.point[is_immune].min() > 0.05:
+        return None
+    found = _roughly(problem, np.where(is_immune, 0.5, problem.unknowns.first), StoppingRule(1e-3, 20))
+    point = np.where(problem.noise, best.point, found.point)
+    is_better = problem.losses(point[None])[0] < best.loss * (1 - 2 / len(problem.streams.is_exact))
+    return point if is_better else None
 
 
 def _with_best_noise(job: _Job, best: Search) -> Search:
