@@ -121,7 +121,7 @@ def test_a_backlog_after_a_long_gap_moves_neither_the_trend_nor_r(rows, gap, sin
 def test_the_note_on_a_backlog_counts_all_that_was_moved():
     weeks = np.append(np.full(30, 600), [0, 0, 0, 2400])
     notes = pendula.estimate_transmission(tables_of(weeks, period="week", commuters=0)).notes
-    assert "For trends and R, 1,800 cases of a backlog were moved to the days before." in notes
+    assert "For trends and R, backlogs and corrections moved 1,800 cases to other days." in notes
 
 
 @pytest.mark.parametrize(("lowest", "highest"), [(0.05, 1), (0.5, 8)])

@@ -65,7 +65,7 @@ def test_a_lump_on_the_last_day_may_be_a_rise_or_nothing(dump):
 def test_a_fit_leaves_out_a_lump_on_the_last_day():
     tables = noisy(outbreak("seir", {"beta": 0.47}, days=42), size=50)
     values = tables.cases.values.copy()
-    values[-1] += values[-7:].sum() // 2
+    values[-1] += values[-7:].sum()
     clean, lumpy = (pendula.fit("seir", each).parameters["beta"] for each in (tables, with_values(tables, values)))
     assert lumpy == pytest.approx(clean, rel=0.05)
 

@@ -295,10 +295,12 @@ def _with_history(problem: Problem, room: int) -> Problem:
     if (implied := start.implied) is None:
         return problem
     share = partial(Block, role=HISTORY, bounds=(0, 1), is_helper=True)
-    if set(start.settled) <= set(problem.setup.model.roles.infected):
-        reporting = problem.ascertainment(problem.tracks(problem.unknowns.first[None]), 1, start.is_by_age)
-        start = replace(start, immune_range=implied.immune_range(reporting))
-    if immune := start.immune_range:
+    reporting = problem.ascertainment(problem.tracks(problem.unknowns.first[None]), 1, start.is_by_age)
+    is_given = not set(start.settled) <= set(problem.setup.model.roles.infected)
+    immune = None if is_given else implied.immune_range(reporting)
+    # Where the first row counts as exact, its own error is larger than what a few immune do.
+    if immune and (immune.is_large or problem.unknowns.of_role(START).any()):
+        start = replace(start, immune_range=immune)
         is_by_region = immune.is_large and len(ids) <= min(_OWN_STARTS_UP_TO, room) and not problem.engine.is_random
         # At either end the search could stall: with nobody left to take back, or nobody left to infect.
         first = immune.share_at(immune.lowest / 2)[None]

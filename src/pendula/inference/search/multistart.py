@@ -103,7 +103,7 @@ def _in_another_valley(problem: Problem, best: Search) -> Floats | None:
 
 def _with_many_immune(problem: Problem, best: Search) -> Floats | None:
     """A clearly better point, if there is one. After a peak, weak transmission and few immune make a valley too."""
-    is_immune, immune = np.char.startswith(problem.unknowns.labels, IMMUNE), problem.start.immune_range
+    is_immune, immune = problem.unknowns.where(lambda block: block.name == IMMUNE), problem.start.immune_range
     if not (immune and immune.is_large) or problem.engine.is_random or best.point[is_immune].min() > 0.05:
         return None
     found = _roughly(problem, np.where(is_immune, 0.5, problem.unknowns.first), StoppingRule(1e-3, 20))

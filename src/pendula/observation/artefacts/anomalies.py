@@ -84,7 +84,11 @@ def anomalies_in(reports: Floats, cycle: int, *, has_backlogs: bool = True) -> A
 
         is_fresh = given[max(recent.start - 1, 0) : now].any(axis=0)
         owed[recent] *= is_fresh
-        paid = np.where(filled[now], 0, _backlog_paid(report, expected, owed[recent].sum(axis=0), growth, cycle))
+        backlog = owed[recent].sum(axis=0)
+        if cycle == 1 and (fall := _growth(totals, now - 1, cycle)) < 1:
+            paid = ~filled[now] * _backlog_paid_in_fall(report, last_week, backlog, fall)
+        else:
+            paid = np.where(filled[now], 0, _backlog_paid(report, expected, backlog, cycle))
         if len(paying := np.flatnonzero(paid)):
             late = owed[recent, paying] * paid[paying]
             moved[recent, paying] += late
@@ -135,17 +139,19 @@ def _early_spikes(reports: Floats, cycle: int) -> np.ndarray:
     return spikes
 
 
-def _backlog_paid(report: Floats, expected: Floats, backlog: Floats, growth: float, cycle: int) -> Floats:
+def _backlog_paid(report: Floats, expected: Floats, backlog: Floats, cycle: int) -> Floats:
     """The share of the backlog that a clear surplus brings. Predictions err too, so it may be up to 1.25."""
-    if cycle == 1 and growth < 1:
-        # In a fall, the damped predictions of both weeks are too high, so the report is divided between them.
-        backlog, expected = backlog * growth, expected * growth**2
-        is_clear = report - expected > _PLAIN_BACKLOG * backlog + 2 * np.sqrt(expected)
-        return is_clear * (backlog > 0) * growth * np.minimum(report * per_head(backlog + expected), 1.25 / growth)
     surplus, most = report - expected, np.minimum(np.maximum(report * per_head(backlog + expected), 1), 1.25)
     least = 0.15 * np.minimum(backlog, expected) if cycle > 1 else _PLAIN_BACKLOG * backlog
     is_clear = surplus > least + 2 * np.sqrt(expected)
     return np.where(is_clear, np.minimum(surplus * per_head(backlog), most), 0)
+
+
+def _backlog_paid_in_fall(report: Floats, last_week: Floats, backlog: Floats, fall: float) -> Floats:
+    """For weekly rows, whose damped predictions are too high by the factor `fall` for each week without a report."""
+    backlog, expected = backlog * fall, last_week * fall**3
+    is_clear = (backlog > 0) & (report - expected > _PLAIN_BACKLOG * backlog + 2 * np.sqrt(expected))
+    return is_clear * np.minimum(fall * report * per_head(backlog + expected), 1.25)
 
 
 def _is_real_fall(past: Floats, ahead: Floats, expected: Floats | float, in_gap: Any, cycle: int) -> np.ndarray:

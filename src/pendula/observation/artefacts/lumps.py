@@ -6,6 +6,9 @@ from scipy import ndimage
 from pendula.data import Floats, per_head
 from pendula.observation.smoothing import lagged_sums
 
+_UNSETTLED = 21
+"""The first days, in which what is expected does not know the weekdays yet."""
+
 
 def stands_out(values: Floats, expected: Floats) -> np.ndarray:
     """A day with twice its usual count, beyond the region's recent noise. One such day is no trend, and several are."""
@@ -26,4 +29,5 @@ def _alone(values: Floats, expected: Floats, is_odd: np.ndarray) -> Floats:
     is_high = is_odd & (values > expected)
     is_alone = ndimage.convolve1d(is_high.astype(np.int8), np.ones(15), axis=0, mode="constant") == 1
     is_lump = is_high & is_alone & (values - expected > lagged_sums(expected, np.ones(7)) / 4 + 30)
+    is_lump[:_UNSETTLED] = False
     return is_lump * (values - expected)
