@@ -31,6 +31,10 @@ def test_a_ranking_lists_them_in_order(tables):
     assert [text for text in drawn if text in NAMES] == NAMES
 
 
+def test_an_image_names_the_region_that_its_menu_would_show(tables):
+    assert "All regions" in labels(pendula.plot(pendula.forecast(tables)))
+
+
 def test_contributions_to_r0_list_them(tables):
     assert set(NAMES) <= set(labels(contributions_figure(pendula.analyze("sir", tables.regions))))
 

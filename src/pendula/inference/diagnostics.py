@@ -118,6 +118,9 @@ def _outcomes(problem: Problem, search: Search, uncertainty: Uncertainty) -> lis
         found = peaks(problem, points)
     except InputError:  # an engine that cannot run that far
         return []
+    if (are_past := found["date"] <= problem.streams.clock.origin).any():
+        which = "All" if are_past.all() else "Some"
+        return [f"{which} of the fits that are about equally good put the peak before the span."]
     latest = f"{found['date'].max():%Y-%m-%d}{' or later' if found['is_later'].any() else ''}"
     earliest = f"{found['date'].min():%Y-%m-%d}"
     when = f"on {latest}" if latest.startswith(earliest) else f"anywhere from {earliest} to {latest}"

@@ -74,7 +74,14 @@ class Studio:
     def _drawn(self, spec: Spec) -> Any:
         if not hasattr(self._own, "process"):
             self._own.process = self._processes.enter_context(closing(_Process()))
-        return self._own.process.answer_to(spec)
+        return self._own.process.answer_to(_with_choices_named(spec))
+
+
+def _with_choices_named(spec: Spec) -> Spec:
+    """An image has no menus, so its title says what they show."""
+    menus = [(each["bind"], each.get("value")) for each in spec.get("params", ()) if "options" in each.get("bind", ())]
+    chosen = [str(menu.get("labels", menu["options"])[menu["options"].index(value)]) for menu, value in menus]
+    return {"title": ", ".join(chosen), **spec} if chosen else spec
 
 
 STUDIO: ContextVar[Studio | None] = ContextVar("studio", default=None)

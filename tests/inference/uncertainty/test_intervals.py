@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -58,6 +60,11 @@ def test_the_default_interval_holds_beta_in_stochastic_outbreaks():
         ends = np.array([pendula.fit("sir", tables, **options(seeds)).intervals["beta"] for _, seeds, tables in trials])
         errors = (np.array([beta for beta, _, _ in trials]) - ends.mean(axis=1)) / (np.ptp(ends, axis=1) / 3.92)
         assert (np.abs(errors) < 1.96).mean() > 0.88 and errors.std() > 0.6
+
+
+def test_the_start_of_a_fit_to_a_waves_tail_is_not_called_its_peak():
+    tables = noisy(outbreak("seir", {"beta": 0.4}, days=130), size=50).between("2024-04-08")
+    assert "put the peak before the span" in str(pendula.fit("seir", replace(tables, incomplete=0)).warnings)
 
 
 def test_early_growth_fixes_only_a_difference(wave):

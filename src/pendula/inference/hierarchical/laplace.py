@@ -60,7 +60,7 @@ class Laplace:
     def uncertainty(self, point: Floats) -> tuple[Uncertainty, float]:
         """Also the effective number of values, tr H(H + Q)⁻¹."""
         problem, logits = self.problem, self._logits(point)
-        inverse = linalg.inv(self.normal_equations(point)[0], assume_a="pos")
+        inverse = linalg.inv(self.normal_equations(point)[0])
         effective = float((inverse * self._reports(point)[0]).sum())
         scores, information = problem.scores(point)
         residuals = scores / np.sqrt(np.maximum(information, 1e-300)) * problem.streams.is_exact

@@ -176,7 +176,7 @@ def _kind(values: Floats, records: Records, calendar: Calendar, people: Floats |
     """The kind that the user gave. Without one, only values that seem to be new cases are taken as such."""
     table, given, called = records.table, records.table.options.counts, kind_named(records.heading)
     heading, (rises, falls) = f"'{records.heading.strip()[:100]}'", rises_and_falls(without_resets(values)[0])
-    course = f"they rise {rises:,} times and fall {falls:,} times."
+    course = f"they rise {counted(rises, 'time')} and fall {counted(falls, 'time')}."
     steady = falls <= (0.1 if rises > 50 else 0.05) * rises
     # Sparse daily counts also drop to 0 and come back, but cumulative ones seldom do.
     looks_cumulative = len(values) > 4 and rises > 4 and steady and false_zeros(values).sum() <= 0.25 * rises

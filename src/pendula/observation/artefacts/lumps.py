@@ -28,6 +28,6 @@ def _alone(values: Floats, expected: Floats, is_odd: np.ndarray) -> Floats:
     """The surplus of days with a quarter of a week's cases too many, where no other of the two weeks around is high."""
     is_high = is_odd & (values > expected)
     is_alone = ndimage.convolve1d(is_high.astype(np.int8), np.ones(15), axis=0, mode="constant") == 1
-    is_lump = is_high & is_alone & (values - expected > lagged_sums(expected, np.ones(7)) / 4 + 30)
+    is_lump = is_high & is_alone & (values - expected > lagged_sums(expected, np.ones(7)) / 4 + 15)
     is_lump[:_UNSETTLED] = False
     return is_lump * (values - expected)
