@@ -3,7 +3,6 @@
 A fresh process puts the plain way in the piece's place, and times the work that the piece is for, on one core.
 """
 
-import math
 import os
 import subprocess
 import sys
@@ -47,7 +46,6 @@ WORKS: dict[str, Callable[[], float]] = {
     "400 regions": lambda: _warm(commuting=gravity_network(400)),
     "10,000 regions of 30 links": lambda: _warm(commuting=gravity_network(10_000, 30)),
     "1,000 runs of one town": partial(_warm, population=1e5, engine="stochastic", runs=1000),
-    "100,000 agents": partial(_warm, population=1e5, engine="agents", initial={"I": 100}),
 }
 
 
@@ -145,12 +143,6 @@ def counts_one_by_one() -> None:
     count_at, uniform, sampling.draw_counts = sampling.count_at, sampling.uniform, draw_counts
 
 
-def library_logarithm() -> None:
-    from pendula.engines.kernels import random
-
-    random.exponential = jit.inlined(lambda luck: -math.log(luck))
-
-
 PIECES = [
     ("The cache in `jit.py`", numbas_cache, "The first run of a later process"),
     ("`linking.py`", numbas_linking, "Compiling the ODE"),
@@ -163,7 +155,6 @@ PIECES = [
     ("`tiles.py`", sparse_product, "10,000 regions of 30 links"),
     ("The loop for few regions in `mixing.py`", one_loop_for_ages, "16 age groups, in steps of 0.1"),
     ("Single precision in `sampling.py`", counts_one_by_one, "1,000 runs of one town"),
-    ("The logarithm in `random.py`", library_logarithm, "100,000 agents"),
 ]
 
 

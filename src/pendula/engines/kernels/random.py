@@ -41,7 +41,7 @@ def uniform(key: Any, position: Any) -> float:
 
 @inlined
 def exponential(luck: float) -> float:
-    """-log(luck), by a series of ten digits, since with the library's agents take a fifth longer."""
+    """-log(luck), by a series of ten digits, since with the library's a million agents take an eighth longer."""
     bits = np.float64(luck).view(np.int64) - _ROOT_OF_HALF
     near_one = np.int64((bits & (2**52 - 1)) + _ROOT_OF_HALF).view(np.float64)
     s = (1 - near_one) / (1 + near_one)
