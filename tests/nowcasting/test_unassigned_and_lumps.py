@@ -79,6 +79,17 @@ def test_a_skipped_week_of_a_fall_is_no_rise():
     assert total["growth"] == pytest.approx(0.7, abs=0.15) and total["r"] < 1
 
 
+@pytest.mark.parametrize(("growth", "leap", "may_be_level"), [(1, 3, True), (2.5, 1, False)])
+def test_r_allows_for_a_week_that_leaps_but_not_for_a_steady_rise(growth, leap, may_be_level):
+    weeks = (200 * growth ** np.arange(-7, 5).clip(0)[:, None]).round()
+    weeks[-1] *= leap
+    cases = pendula.Cases(pd.date_range("2024-01-07", periods=12, freq="7D"), ["A"], weeks, period="week")
+    tables = pendula.Tables(regions=pendula.Regions(["A"], [1e7]), cases=cases, incomplete=0)
+    total = pendula.forecast(tables.with_timing(7)).trends.iloc[0]
+    assert total["trend"] == "rising" and total["r"] > 2
+    assert (total["r_low"] < 1) == may_be_level
+
+
 def test_counts_that_are_all_censored_are_forecast_with_their_noise(tmp_path):
     counts = np.random.default_rng(0).poisson([2, 40], (30, 2))
     frame = pd.DataFrame(counts, pd.date_range("2024-01-07", periods=30, freq="7D", name="date"), ["A", "B"])

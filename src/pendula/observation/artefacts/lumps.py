@@ -1,4 +1,4 @@
-"""Lumps: many cases on a single day, between days that are as usual. Mostly they are old cases, reported at once."""
+"""Lumps: many cases in a single row, between rows that are as usual. Mostly they are old cases, reported at once."""
 
 import numpy as np
 from scipy import ndimage
@@ -12,8 +12,21 @@ _UNSETTLED = 21
 
 def stands_out(values: Floats, expected: Floats) -> np.ndarray:
     """A day with twice its usual count, beyond the region's recent noise. One such day is no trend, and several are."""
-    noise = 1.48 * np.median(np.abs(values - expected)[-56:] / (expected[-56:] + 1), axis=0)
-    return values > 2 * expected + 4 * np.maximum(np.sqrt(expected), noise * expected) + 3
+    return values > 2 * expected + 4 * _noise(values, expected) + 3
+
+
+def _noise(values: Floats, expected: Floats) -> Floats:
+    relative = 1.48 * np.median(np.abs(values - expected)[-56:] / (expected[-56:] + 1), axis=0)
+    return np.maximum(np.sqrt(expected), relative * expected)
+
+
+def leaps_in(weeks: Floats) -> Floats:
+    """`[week, region]`: how far a week lies above the course of the two before, unless the next stays as high."""
+    course = weeks.copy()
+    course[2:] = weeks[1:-1] * ((weeks[1:-1] + 5) / (weeks[:-2] + 5)).clip(0.7, 4)
+    is_leap = weeks > 1.4 * course + 3 * _noise(weeks, course) + 10
+    is_leap[:-1] &= weeks[1:] ** 2 < weeks[:-1] * course[:-1]
+    return is_leap * (weeks - course)
 
 
 def lumps_in(values: Floats, expected: Floats, is_odd: np.ndarray) -> Floats:
