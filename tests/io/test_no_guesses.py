@@ -324,6 +324,8 @@ def test_a_default_kind_gives_way_to_what_was_said_of_its_series(counts, kinds):
 def test_a_quoted_comma_may_mark_thousands_though_another_number_has_none(read):
     with refused("'2,867' is ambiguous"):
         read(regions='id,population (thousands)\nA,39781\nB,"2,867"\nC,"7,345"\n')
+    frame = pd.DataFrame({"id": list("ABC"), "population (thousands)": ["39781", "2.867", "7.345"]})
+    assert pendula.read_tables(regions=frame).regions.population[1] == 2867
 
 
 @pytest.mark.parametrize("form", ["{}_7x", "n {}"])

@@ -128,7 +128,7 @@ def _decimal_mark(
     if quantity == "residents":
         return as_thousands
     if any(re.search("[0-9]{4}", text) for text in unmarked):
-        return as_decimals if quantity == "any" and separator not in marked[0] else None
+        return as_decimals if quantity == "any" and (separator, as_decimals) != (",", "comma") else None
     # One fraction in a thousand is whole, but for 0. And who writes 20 rather than 20.000 would not write 19.620.
     whole = [text for text in unmarked if text.strip("0")]
     is_padded = bool(whole) and any(text.endswith("0") for text in marked)
