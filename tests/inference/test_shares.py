@@ -59,8 +59,7 @@ def test_the_command_finds_the_advantage_from_mid_wave(weekly, cli, tmp_path, mo
     tables, share = weekly[0], weekly[0].series["new_share"]
     (tmp_path / "m.toml").write_text(TEXT, "utf-8")
     tables.cases.to_frame().to_csv("cases.csv", index=False)
-    weekly = share.cases.to_frame().rename(columns={"date": "week_ending"})
-    weekly.assign(tested=share.out_of.to_frame()["cases"]).to_csv("share.csv", index=False)
+    share.cases.to_frame().assign(tested=share.out_of.to_frame()["cases"]).to_csv("share.csv", index=False)
     tables.regions.to_frame().to_csv("regions.csv", index=False)
     NETWORK.to_frame().to_csv("commuters.csv", index=False)
     ran = cli(

@@ -13,6 +13,7 @@ from pendula.observation import (
     SHORTEST_HISTORY,
     History,
     lagged_sums,
+    on_their_dates,
     people_per_value,
     reported_weeks,
     weeks_of,
@@ -99,9 +100,7 @@ def monthly_values(tables: Tables) -> pd.DataFrame:
             argument="cases",
         )
     values = cases.values * (people_per_value(cases, tables.regions) if cases.is_of_people else 1)
-    middles = cases.bounded[["low", "high"]].mean(axis=1)
-    for first, last, column, middle in zip(*cases.bounded_cells(), middles, strict=True):
-        values[first : last + 1, column] = middle / (last - first + 1)
+    values = on_their_dates(cases, cases.bounded[["low", "high"]].mean(axis=1).to_numpy(), values)
     values += cases.unassigned[:, None] * values * per_head(np.nansum(values, axis=1, keepdims=True))
     return pd.DataFrame(values, last_days(cases)).clip(lower=0)
 

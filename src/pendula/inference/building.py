@@ -296,8 +296,7 @@ def _with_history(problem: Problem, room: int) -> Problem:
         return problem
     share = partial(Block, role=HISTORY, bounds=(0, 1), is_helper=True)
     reporting = problem.ascertainment(problem.tracks(problem.unknowns.first[None]), 1, start.is_by_age)
-    is_given = not set(start.settled) <= set(problem.setup.model.roles.infected)
-    immune = None if is_given else implied.immune_range(reporting)
+    immune = None if start.settles_healthy else implied.immune_range(reporting)
     # Where the first row counts as exact, its own error is larger than what a few immune do.
     if immune and (immune.is_large or problem.unknowns.of_role(START).any()):
         start = replace(start, immune_range=immune)

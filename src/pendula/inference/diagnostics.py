@@ -182,7 +182,7 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
             "The cases begin in the middle of a wave, so how many it had infected by then is fitted too. For narrower "
             f"intervals add the earlier cases, or give all the immune in {Argument('initial')}."
         )
-    elif set(start.settled) <= set(model.roles.infected):
+    elif not start.settles_healthy:
         notes.append(
             f"Nobody counts as immune from a wave before that of {main.cases.dates[0]:%Y-%m-%d}. If some are, give "
             f"them in {Argument('initial')}; otherwise transmission comes out lower by their share."

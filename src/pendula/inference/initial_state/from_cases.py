@@ -42,6 +42,11 @@ class InitialState:
         """Whether each age group's own cases place it."""
         return self.implied is not None and self.implied.pools > 1
 
+    @property
+    def settles_healthy(self) -> bool:
+        """Whether any who are not infected, such as the immune, are among the `settled`."""
+        return not set(self.settled) <= set(self.setup.model.roles.infected)
+
     def state(
         self,
         parameters: Mapping[str, TimeVarying],
