@@ -25,7 +25,8 @@ from pendula.engines import (
 )
 from pendula.errors import Argument, InputError, listed, require_known
 from pendula.inference.hierarchical.prior import spreads_of
-from pendula.inference.initial_state.from_cases import IMMUNE, InitialState, initial_state
+from pendula.inference.initial_state.earlier_wave import IMMUNE, immune_range
+from pendula.inference.initial_state.from_cases import InitialState, initial_state
 from pendula.inference.parameters.blocks import Resolver, names_of
 from pendula.inference.parameters.vector import AWAY, HISTORY, START, Block, Free, Unknowns
 from pendula.inference.problem import LIKELIHOOD, Problem
@@ -295,18 +296,21 @@ def _with_history(problem: Problem, room: int) -> Problem:
     if (implied := start.implied) is None:
         return problem
     share = partial(Block, role=HISTORY, bounds=(0, 1), is_helper=True)
-    reporting = problem.ascertainment(problem.tracks(problem.unknowns.first[None]), 1, start.is_by_age)
-    immune = None if start.settles_healthy else implied.immune_range(reporting)
+    tracks = problem.tracks(problem.unknowns.first[None])
+    reporting = problem.ascertainment(tracks, 1, start.is_by_age)
+    varies = any(len(tracks[name].times) > 1 for name in problem.setup.model.roles.scaling)
+    immune = None if start.settles_healthy else immune_range(implied, reporting, varies)
     # Where the first row counts as exact, its own error is larger than what a few immune do.
-    if immune and (immune.is_large or problem.unknowns.of_role(START).any()):
+    if immune and (immune.is_large or not immune.rises or problem.unknowns.of_role(START).any()):
         start = replace(start, immune_range=immune)
         is_by_region = immune.is_large and len(ids) <= min(_OWN_STARTS_UP_TO, room) and not problem.engine.is_random
         # At either end the search could stall: with nobody left to take back, or nobody left to infect.
-        first = immune.share_at(immune.lowest / 2)[None]
+        first = immune.position_of(immune.lowest / 2)[None]
         first, regions = (first, ids) if is_by_region else (first.mean(keepdims=True), (None,))
         blocks.append(share(name=IMMUNE, first=first, regions=regions))
-    blocks += [share(name=name, first=np.full((1, 1), 0.5)) for name in implied.stage_contrasts]
-    return replace(problem, start=start, unknowns=Unknowns(blocks))
+    blocks += [share(name=name, first=np.full((1, 1), 0.5)) for name in start.contrasts]
+    problem = replace(problem, start=start, unknowns=Unknowns(blocks))
+    return problem.with_immune_held() if immune and not (immune.rises or immune.is_large) else problem
 
 
 def _after_start(

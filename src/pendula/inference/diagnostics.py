@@ -66,7 +66,8 @@ def data_warnings(problem: Problem, search: Search, uncertainty: Uncertainty) ->
         return []
     if count <= (needed := int((~problem.noise).sum())) and not problem.prior.hierarchies:
         return [f"There are too few observed values ({count}) to determine {needed} unknowns. Fit a longer span."]
-    warnings = [*warnings_on_ends(problem), *identifiability_warnings(unknowns, search.point, uncertainty)]
+    warnings = [*warnings_on_ends(problem), *_warnings_on_immune(problem)]
+    warnings += identifiability_warnings(unknowns, search.point, uncertainty)
     warnings += coupling_warnings(problem, search.point)
     if (
         vague(unknowns, search.point, uncertainty) & unknowns.single & ~problem.noise
@@ -99,6 +100,16 @@ def warnings_on_ends(problem: Problem) -> Iterator[str]:
         yield (
             f"There are no cases around {origin}, so they do not show how few were infected then, and the values "
             f"may be far off. Begin with {Argument('since')} where there are cases."
+        )
+
+
+def _warnings_on_immune(problem: Problem) -> Iterator[str]:
+    if problem.unknowns.held.any():
+        yield (
+            f"The {problem.subject.noun} do not rise from their first row, which may be due to weak transmission or to "
+            "immunity from an earlier wave. The estimates hold if hardly anyone was immune then; the intervals reach "
+            f"to nearly everyone. To narrow them, add the earlier {problem.subject.noun}, or give all the immune in "
+            f"{Argument('initial')}."
         )
 
 
@@ -177,11 +188,13 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
             "Raise the reporting share, or use a model in which immunity wanes."
         )
     notes = notes if has_earlier else []
-    if start.immune_range and start.immune_range.is_large:
-        notes.append(
-            "The cases begin in the middle of a wave, so how many it had infected by then is fitted too. For narrower "
-            f"intervals add the earlier cases, or give all the immune in {Argument('initial')}."
+    immune = start.immune_range
+    if immune and (immune.is_large or not immune.rises):
+        fitted = (
+            "The cases begin in the middle of a wave or after it, so how many it had infected by then is fitted too. "
+            f"For narrower intervals add the earlier cases, or give all the immune in {Argument('initial')}."
         )
+        notes += [] if problem.unknowns.held.any() else [fitted]
     elif not start.settles_healthy:
         notes.append(
             f"Nobody counts as immune from a wave before that of {main.cases.dates[0]:%Y-%m-%d}. If some are, give "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 
 import pandas as pd
@@ -24,6 +25,7 @@ from pendula.inference.posterior.priors import priors_of
 from pendula.inference.posterior.result import posterior_of
 from pendula.inference.problem import LIKELIHOOD
 from pendula.inference.result import Fit
+from pendula.inference.search.fewest_immune import decided_on_ode, for_drawing, with_fewest_immune
 from pendula.inference.search.multistart import method_for, search
 from pendula.io import Source
 from pendula.model import Model, ModelLike, lines_of
@@ -133,8 +135,13 @@ def _fitted(specification: Specification, procedure: Procedure) -> Fit:
         problem = specification.problem(setup, engine, fits_start=not (engine.is_random and method == "dichotomy"))
         chosen, stopping = method_for(problem, method), StoppingRule(procedure.tolerance, procedure.steps)
         if problem.prior.hierarchies:
-            return hierarchical_fit(problem, stopping, procedure.starts)
-        result = Fit(Surface(problem, None), search(problem, chosen, stopping, procedure.starts), chosen)
+            return hierarchical_fit(decided_on_ode(problem), stopping, procedure.starts)
+        searched = partial(search, method=chosen, stopping=stopping, starts=procedure.starts)
+        if engine.is_random:
+            best = searched(problem := decided_on_ode(problem))
+        else:
+            problem, best = with_fewest_immune(problem, searched)
+        result = Fit(Surface(problem, None), best, chosen)
         if problem.loss == LIKELIHOOD:
             _ = result.likelihood  # names a report that the fitted model cannot give
         return result
@@ -206,6 +213,7 @@ def _by_simulation(specification: Specification, engine: Engine, procedure: Proc
     setup = replace(setup, notes=(*notes, *setup.notes))
     most = MOST_UNKNOWNS if procedure.method == ITERATED_FILTERING else limits.SAMPLED.most
     problem = specification.problem(setup, Ode() if engine.is_random else engine, fits_start=True, most_values=most)
+    problem = for_drawing(problem)
     if procedure.method == ITERATED_FILTERING:
         bootstrap = ParticleFilter.of(engine, problem.streams, problem.setup)
         return iterated_filtering(problem, bootstrap, procedure.starts, procedure.steps)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pendula.data import Floats, Subject, Tables
 from pendula.engines import Engine, Setup, TimeVarying, run, run_part
 from pendula.errors import InputError
 from pendula.inference.hierarchical.prior import JointPrior
+from pendula.inference.initial_state.earlier_wave import IMMUNE
 from pendula.inference.initial_state.from_cases import InitialState
 from pendula.inference.parameters.engine_settings import with_setting
 from pendula.inference.parameters.vector import AWAY, HISTORY, SPREAD, START, Unknowns
@@ -90,6 +92,22 @@ class Problem:
         """Whether the other coordinates move a spread too, as they do a binomial's trials."""
         follows_mean = any(each.observation.has_trials or each.observation.uses_mean for each in self.streams.series)
         return follows_mean or (self.unknowns.where(lambda block: block.name in self._in_spreads) & ~self.noise).any()
+
+    def with_immune_held(self) -> "Problem":
+        """At one in a thousand: with none, a small change would be lost among those who are taken back."""
+        assert self.start.immune_range
+        few = self.start.immune_range.position_of(1e-3).max(keepdims=True)[None]
+        return self._with_immune(first=few, regions=(None,), bounds=(few.item(), few.item() + 1e-3), is_held=True)
+
+    def with_immune_free(self, first: Floats | None = None) -> "Problem":
+        """From the positions `first[1, region]` on. By default as they are, or if held from about three in four."""
+        if first is None and not self.unknowns.held.any():
+            return self
+        return self._with_immune(first=np.full((1, 1), 0.25) if first is None else first, bounds=(0, 1), is_held=False)
+
+    def _with_immune(self, **changes: Any) -> "Problem":
+        blocks = [replace(block, **changes) if block.name == IMMUNE else block for block in self.unknowns.blocks]
+        return replace(self, unknowns=Unknowns(blocks))
 
     def tracks(self, points: Floats) -> dict[str, TimeVarying]:
         """The parameters of the model and of its observations, with a run for each point."""

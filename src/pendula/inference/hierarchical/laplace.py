@@ -19,6 +19,7 @@ from pendula.data import Floats
 from pendula.inference.optimize import Search, StoppingRule, least_squares
 from pendula.inference.problem import Problem
 from pendula.inference.search.jacobian import jacobian_at, objective_of
+from pendula.inference.uncertainty.immunity import with_immunity
 from pendula.inference.uncertainty.intervals import NORMAL_QUANTILE, Uncertainty, dispersion_of
 from pendula.parallel import report_progress
 
@@ -71,7 +72,8 @@ class Laplace:
             inverse * dispersion_of(problem, residuals, information, effective) + shifts.T @ shifts
         )
         sides = NORMAL_QUANTILE * np.array([[-1], [1]])
-        low, high = problem.unknowns.clip(point + sides * np.sqrt(np.diag(covariance)))
+        plain = problem.unknowns.clip(point + sides * np.sqrt(np.diag(covariance)))
+        low, high = with_immunity(problem, point, covariance, plain)
         ends = [self._point(each)[self.hyper] for each in logits + sides * np.linalg.norm(axes, axis=1)]
         low[self.hyper], high[self.hyper] = ends
         covariance[self.hyper, self.hyper] = ((ends[1] - ends[0]) / (2 * NORMAL_QUANTILE)) ** 2

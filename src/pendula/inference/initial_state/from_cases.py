@@ -11,12 +11,10 @@ from pendula.analysis import CASES, Dynamics, disease_free
 from pendula.data import Floats, per_head
 from pendula.engines import Setup, State, TimeVarying
 from pendula.errors import Argument, InputError
-from pendula.inference.initial_state.implied import ImmuneRange, ImpliedState, as_state, with_susceptible
+from pendula.inference.initial_state.earlier_wave import IMMUNE, ImmuneRange, stage_contrasts
+from pendula.inference.initial_state.implied import ImpliedState, as_state, with_susceptible
 from pendula.model import Model, Number, names_in
 from pendula.observation import ObservedStream, Streams, lagged_sums
-
-IMMUNE = "start[immune]"
-"""Among the parameters: how many were immune by the first row, from 0 to 1 within what is plausible."""
 
 _Work = Callable[[ImpliedState, Mapping[str, Floats], Floats], Floats]
 
@@ -46,6 +44,11 @@ class InitialState:
     def settles_healthy(self) -> bool:
         """Whether any who are not infected, such as the immune, are among the `settled`."""
         return not set(self.settled) <= set(self.setup.model.roles.infected)
+
+    @cached_property
+    def contrasts(self) -> dict[str, Floats]:
+        """As `stage_contrasts`."""
+        return stage_contrasts(self.implied) if self.implied else {}
 
     def state(
         self,
@@ -98,19 +101,19 @@ class InitialState:
         """As `ImpliedState.departures`, on a line through two numbers of immune, so that a search reuses those."""
         if IMMUNE not in values or self.immune_range is None:
             return self._shared(_departures, values, reporting)
-        lowest, highest = self.immune_range.lowest, self.immune_range.highest[None, None]
+        highest = self.immune_range.factor_at(1.0)[None, None]
         none, some = (self._shared(_departures, {**values, IMMUNE: k * highest}, reporting) for k in (0, 0.1))
-        immune = lowest + values[IMMUNE] * (highest - lowest)
+        immune = self.immune_range.factor_at(values[IMMUNE])
         return none + (immune * per_head(0.1 * highest))[..., None] * (some - none)
 
     def _staged(self, added: Floats, values: Mapping[str, Floats]) -> Floats:
         """With as many infected, moved between stages by the `values` of the contrasts. At 1/2 these change nothing."""
         assert self.implied
-        if not (names := [name for name in self.implied.stage_contrasts if name in values]):
+        if not (names := [name for name in self.contrasts if name in values]):
             return added
         moved, infected = added, self.implied.first_progression.infected
         for name in names:
-            moved = moved * (1 + (2 * values[name][..., None] - 1) * self.implied.stage_contrasts[name])
+            moved = moved * (1 + (2 * values[name][..., None] - 1) * self.contrasts[name])
         return np.where(infected, moved * _total(added, infected) * per_head(_total(moved, infected)), added)
 
     def _scale(self, added: Floats, reporting: Floats, factor: Floats) -> Floats:
@@ -151,7 +154,7 @@ class InitialState:
         roles, steps = self.setup.model.roles, self.setup.equations.transitions
         others = (names_in(step.amount) for step in steps if step.flow not in roles.forced)
         unused = set(self.setup.parameters).difference(*(flow.names for flow in self.setup.model.flows.values()))
-        return unused | self.implied.stage_contrasts.keys() | {roles.transmission or ""}.difference(*others)
+        return unused | self.contrasts.keys() | {roles.transmission or ""}.difference(*others)
 
     @cached_property
     def _is_scaled(self) -> np.ndarray:

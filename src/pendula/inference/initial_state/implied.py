@@ -7,7 +7,6 @@ stage is filled, and those who were never counted are immune too, whichever flow
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -19,30 +18,15 @@ from pendula.inference.initial_state.deconvolution import back_calculate, by_reg
 from pendula.inference.initial_state.replay import Replay
 from pendula.model import Equations, summands
 
-_FEW_IMMUNE, _LARGE_WAVE, _MOST_IMMUNE = 0.002, 0.1, 0.95
-"""Shares of the residents. The first moves transmission by 0.4%, less than the intervals of nearly all fits."""
-_FEW_CASES = 300
-"""A small wave that is traced back to fewer reported cases is mostly the noise of the first rows."""
 _PEAK = 0.25
 """The share of the residents infected within a generation interval: about the highest in a wave with R0 = 2.5."""
-_REMEMBERED = 2
-"""After so many generation intervals, few of the infected are left from before the first row."""
+_HARDLY_ANY = 1e-100
+"""Infections in a region without cases, so that a factor can give it immune too."""
 
 _FEWEST_STEPS, _MOST_STEPS = 12, 48
 """How far the grid reaches before the first case, and after time 0. Between these it is four mean delays."""
 _CLOSE, _CORRECTIONS = 2e-3, 5
 """The share of the peak by which replayed cases may miss before the infections are corrected, and how often."""
-
-
-class ImmuneRange(NamedTuple):
-    """By region, the ends of the plausible factors on the earlier immune. The wave before the first row `is_large`."""
-
-    lowest: Floats
-    highest: Floats
-    is_large: bool
-
-    def share_at(self, factor: Floats) -> Floats:
-        return (factor - self.lowest) * per_head(self.highest - self.lowest)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -111,47 +95,22 @@ class ImpliedState:
             people = replayed(infections, zero + 1)[0]
         return people - self.healthy
 
-    def immune_range(self, reporting: Floats) -> ImmuneRange | None:
-        """Of the factor `immune`. None where it hardly matters.
-
-        A wave grew at least as fast before the first row as after it, where noise may have doubled its growth. A
-        large one that is falling may have reached anyone. A small one is taken to have turned for other reasons.
-        A factor below 0 takes back those who are traced as infected at the first row, and have recovered by time 0.
-        """
-        progression, begin, roles = self.first_progression, self._span[0], self.setup.model.roles
-        residents = self.setup.regions.population
+    def traced(self, reporting: Floats) -> tuple[Floats, Floats]:
+        """[region, step]: the infections in each step, and those up to the `opening` from which the immune follow."""
+        progression, shape = self.first_progression, (self.pools, len(self.setup.regions), -1)
         infections = self._infections(progression, reporting, *progression.over(self.width / 2))[1]
-        infections, levelled = (
-            each.reshape(self.pools, len(residents), -1).sum(axis=0) * self.width / 2 + 1e-100  # in each step
-            for each in (infections, self._levelled(infections))
+        whole, earlier = (
+            each.reshape(shape).sum(axis=0) * self.width / 2 for each in (infections, self._levelled(infections))
         )
-        growth = np.log(infections[:, begin + 2] / infections[:, begin]) / 2
-        steady = infections[:, begin] / growth.clip(1e-9)
-        likely = np.minimum(steady, infections[:, : begin + 1].sum(axis=1))
-        share = np.minimum(likely, residents).sum() / residents.sum()
-        is_noise = residents.max() > 1 and likely.sum() * reporting.mean() < _FEW_CASES
-        if share <= (_LARGE_WAVE if is_noise else _FEW_IMMUNE) or len(set(roles.people) - set(roles.infected)) <= 1:
-            return None
-        earlier, times = levelled[:, : begin + 1], self._grid[0][: begin + 1] / self._generation
-        traced, still = earlier.sum(axis=1), earlier @ np.exp(times - times[-1])
-        is_large, per_immune = bool(share > _LARGE_WAVE), per_head(traced - still)
-        highest = np.minimum(2 * (steady if is_large else likely) / traced, _MOST_IMMUNE * residents * per_immune)
-        return ImmuneRange(still * np.expm1(times[-1]) * per_immune, highest, is_large)
+        return whole + _HARDLY_ANY, earlier[:, : self._span[0] + 1]
 
-    @cached_property
-    def stage_contrasts(self) -> dict[str, Floats]:
-        """[stage], within ±1: the ways in which the wave before the first row may have spread the infected otherwise.
-
-        One sets late stages against early ones, and one those in the middle against both, where that matters.
-        """
-        progression, generation = self.first_progression, self._generation
-        ages = progression.infection_ages.reshape(-1, progression.stages).mean(axis=0).clip(max=generation)
-        first = ages[ages > 0].min(initial=generation)
-        if first > 0.9 * generation or -self.opening > _REMEMBERED * generation:
-            return {}
-        late = 2 * (ages - first).clip(0) / (generation - first) - 1
-        contrasts = {"start[late]": late, "start[middle]": 1 - late**2}
-        return {name: contrast for name, contrast in contrasts.items() if contrast.max() > 0.5}
+    def traced_immune(self, reporting: Floats) -> Floats:
+        """[region]: the people whom a factor `immune` of 1 has made immune at the `opening`."""
+        progression = self.first_progression
+        propagator = progression.over(self.width / 2)
+        infections = self._levelled(self._infections(progression, reporting, *propagator)[1])[..., : self._span[0] + 1]
+        none, some = self._carried(progression, propagator, infections[[0, 0]], np.arange(2.0)[:, None, None, None])
+        return (none - some)[..., progression.classes].sum(axis=(0, 2))
 
     @cached_property
     def opening(self) -> float:
@@ -180,7 +139,7 @@ class ImpliedState:
         return PchipInterpolator(self._grid[0][: zero + 1], totals - totals[:, -1:], axis=1)(times)
 
     @cached_property
-    def _generation(self) -> float:
+    def generation(self) -> float:
         """The mean generation interval."""
         return max(self.first_progression.moments(INFECTIOUSNESS)[1].max(), 1e-9)
 
@@ -195,8 +154,9 @@ class ImpliedState:
         delay = self.first_progression.moments(CASES)[1].max() / (self.width / 2)
         shown = max(int(np.isfinite(self._grid[1]).any(axis=0).argmax() - delay // 1), 0)
         residents = np.resize(self.setup.regions.population, infections.shape[-2])[:, None]
-        peak = np.maximum(infections[..., shown, None], _PEAK * residents / self._generation)
-        return np.where(np.arange(infections.shape[-1]) < shown, np.minimum(infections, peak), infections)
+        peak = np.maximum(infections[..., shown, None], _PEAK * residents / self.generation)
+        is_earlier = np.arange(infections.shape[-1]) < shown
+        return np.where(is_earlier, np.minimum(infections, peak), infections) + _HARDLY_ANY
 
     def _carried(
         self,

@@ -57,7 +57,7 @@ class Block:
 
     `dates` and `regions` name the two axes, with None where the value does not vary along one.
     A helper is fitted for the sake of the others, without having been asked for. A block with a `group` holds in that
-    age group only.
+    age group only. A share that `is_held` has narrow bounds for the search, though any up to 1 is possible.
     """
 
     name: str
@@ -73,6 +73,7 @@ class Block:
     pool: bool = False
     is_helper: bool = False
     is_given: bool = False
+    is_held: bool = False
     group: str | None = None
 
     @cached_property
@@ -129,7 +130,7 @@ class Unknowns(Box):
             self.where(lambda block: block.is_helper),
             self.where(lambda block: block.first.size == 1),
         )
-        self.asked = ~self.inner
+        self.asked, self.held = ~self.inner, self.where(lambda block: block.is_held)
         # What the data say nothing about spreads far beyond its bounds, so that this shows, but for the history.
         self.widest_sds = (self.high - self.low) * np.where(self.of_role(HISTORY), 0.5, 10)
 

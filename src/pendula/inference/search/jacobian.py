@@ -102,6 +102,7 @@ def jacobian_at(
     steps[unknowns.of_role("away")] = 0.1 if random else 1e-3
     up, down = unknowns.high - point, point - unknowns.low
     steps = np.where(up >= np.minimum(steps, down), np.minimum(steps, up), -np.minimum(steps, down))
+    steps[unknowns.held] = 0.03 if random else 1e-6
     perturbed = np.tile(point, (len(causes), 1))
     np.put_along_axis(perturbed, causes, (point + steps)[causes], axis=1)
 

@@ -7,7 +7,7 @@ import numpy as np
 from pendula.data import Floats, per_head
 from pendula.engines import Ode
 from pendula.errors import Argument, InputError
-from pendula.inference.initial_state.from_cases import IMMUNE
+from pendula.inference.initial_state.earlier_wave import IMMUNE
 from pendula.inference.optimize import METHODS, Optimiser, Search, StoppingRule, least_squares
 from pendula.inference.problem import Problem
 from pendula.inference.search.initial_guess import solve_last_rows
@@ -103,10 +103,12 @@ def _in_another_valley(problem: Problem, best: Search) -> Floats | None:
 
 def _with_many_immune(problem: Problem, best: Search) -> Floats | None:
     """A clearly better point, if there is one. After a peak, weak transmission and few immune make a valley too."""
-    is_immune, immune = problem.unknowns.where(lambda block: block.name == IMMUNE), problem.start.immune_range
-    if not (immune and immune.is_large) or problem.engine.is_random or best.point[is_immune].min() > 0.05:
+    is_immune = problem.unknowns.where(lambda block: block.name == IMMUNE and not block.is_held)
+    immune, has_few = problem.start.immune_range, (best.point[is_immune] <= 0.05).any()
+    if not (immune and immune.is_large and has_few) or problem.engine.is_random:
         return None
-    found = _roughly(problem, np.where(is_immune, 0.5, problem.unknowns.first), StoppingRule(1e-3, 20))
+    half = immune.position_of(immune.highest / 2).mean()
+    found = _roughly(problem, np.where(is_immune, half, problem.unknowns.first), StoppingRule(1e-3, 20))
     point = np.where(problem.noise, best.point, found.point)
     is_better = problem.losses(point[None])[0] < best.loss * (1 - 2 / len(problem.streams.is_exact))
     return point if is_better else None

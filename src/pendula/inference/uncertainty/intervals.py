@@ -21,6 +21,7 @@ from pendula.inference.search.jacobian import jacobian_at
 from pendula.inference.search.noise import NoiseProfile
 from pendula.inference.uncertainty.chance import deviations
 from pendula.inference.uncertainty.coupling import with_coupling
+from pendula.inference.uncertainty.immunity import spread_over_immunity, with_immunity
 from pendula.inference.uncertainty.profile_likelihood import ProfileRay, follow
 from pendula.inference.uncertainty.shortfall import Shortfall
 from pendula.parallel import map_parts
@@ -84,12 +85,13 @@ def assess(problem: Problem, search: Search, shortfall: Shortfall | None) -> Unc
         move = influence @ jacobian.times(shortfall.of_terms(problem.streams) * jacobian.values * information)
         chance += np.outer(move, move)
         shares["reports that may be late"] = np.max((move**2 / robust)[asked], initial=0)
+    shares["an earlier wave of unknown size"] = unknowns.held.any()
 
     squares = quantile**2 * robust / plain
     low, high, edges = _ends(problem, point, covariance, squares * dispersion, squares)
     low, high = with_coupling(problem, point, low, high, dispersion, squares)
     reaches = np.hypot([point - low, high - point], NORMAL_QUANTILE * np.sqrt(np.diag(chance)))
-    low, high = unknowns.clip(point + reaches * [[-1], [1]])
+    low, high = with_immunity(problem, point, covariance, unknowns.clip(point + reaches * [[-1], [1]]))
     covariance = covariance * typical  # one factor for all keeps the valleys' directions
     low[problem.noise] = high[problem.noise] = point[problem.noise]
     for coordinate in np.flatnonzero(problem.noise & unknowns.asked).tolist():
@@ -142,8 +144,8 @@ def _ends(
         for sign in (-1, 1)
     ]
     edges = [point[None]]
-    for ray, points in zip(rays, map_parts(follow, problem, rays, "Finding intervals"), strict=True):
-        (low if ray.direction[ray.coordinate] < 0 else high)[ray.coordinate] = points[-1, ray.coordinate]
+    for ray, (end, points) in zip(rays, map_parts(follow, problem, rays, "Finding intervals"), strict=True):
+        (low if ray.direction[ray.coordinate] < 0 else high)[ray.coordinate] = end
         edges.append(points)
     return low, high, edges
 
@@ -173,7 +175,7 @@ def plausible_points(problem: Problem, search: Search, uncertainty: Uncertainty,
         kept.append(points[:, fits])
         if not (moves := moves[:, ~fits]).shape[1]:
             break
-    return np.hstack(kept)
+    return spread_over_immunity(problem, best, covariance, np.hstack(kept), uncertainty.slack)
 
 
 def _normal(covariance: Floats, count: int, random: np.random.Generator) -> Floats:

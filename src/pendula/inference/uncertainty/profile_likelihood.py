@@ -27,8 +27,8 @@ class ProfileRay:
     rise: float
 
 
-def follow(problem: Problem, ray: ProfileRay) -> Floats:
-    """[point, coordinate] on the way out. The last is where the loss has risen by `ray.rise`, or on the bound."""
+def follow(problem: Problem, ray: ProfileRay) -> tuple[float, Floats]:
+    """Where the loss has risen by `ray.rise`, or else the bound; and [point, coordinate] on the way there."""
     objective = objective_of(problem)
     unknowns, j, best = problem.unknowns, ray.coordinate, objective.loss_at(ray.point)
     others, sign = (np.arange(len(ray.point)) != j) & ~problem.noise, np.sign(ray.direction[j])
@@ -52,10 +52,14 @@ def follow(problem: Problem, ray: ProfileRay) -> Floats:
             inner = (distance, root)
             if root > 0.99:
                 break
+            if outer and outer[1] > 10 and root < 0.5:  # that refit began too far from a curved valley
+                outer = None
         else:
             outer = (distance, root)
         if outer is None:
             distance = min(distance / max(root, 1 / 3), room)
         else:
             distance = inner[0] + (outer[0] - inner[0]) * np.clip((1 - inner[1]) / (outer[1] - inner[1]), 0.1, 0.99)
-    return np.array(points)
+    else:  # the end lies beyond the last point
+        return ray.point[j] + sign * (outer[0] if outer else room), np.array(points)
+    return points[-1][j], np.array(points)

@@ -1,0 +1,129 @@
+"""What the wave before a file's first row may have left: how many immune, and the infected in which stages."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pendula.data import Floats, per_head
+from pendula.inference.initial_state.implied import ImpliedState
+
+IMMUNE = "start[immune]"
+"""Among the parameters: how many were immune by the first row, from 0 to 1 within what is plausible."""
+MOST_IMMUNE = 0.9975
+"""What a wave with R0 = 6 leaves."""
+
+_FEW_IMMUNE, _LARGE_WAVE = 0.002, 0.1
+"""Shares of the residents. The first moves transmission by 0.4%, less than the intervals of nearly all fits."""
+_FEW_CASES = 300
+"""A small wave that is traced back to fewer reported cases is mostly the noise of the first rows."""
+_REMEMBERED = 2
+"""After so many generation intervals, few of the infected are left from before the first row."""
+_LEVEL = 0.1
+"""Many cases that grow by less in a generation interval may as well be a trough between waves."""
+_LEAST_SCATTER = 0.07
+"""Of a window's logarithm. Even exact cases dip by a tenth or so while a new outbreak fills its stages."""
+
+
+class ImmuneRange(NamedTuple):
+    """By region, the plausible shares of the residents, and the factor on the traced immune that gives all of them.
+
+    A share below 0 takes back those who are traced as infected at the first row, and have recovered by time 0.
+    The wave that is traced back may be large or not, and it `rises` from the first row on, later, or never.
+    """
+
+    lowest: Floats
+    highest: Floats
+    for_all: Floats
+    is_large: bool
+    rises: bool
+    ever_rises: bool
+    is_even: bool = False
+
+    def factor_at(self, position: Floats | float) -> Floats:
+        """From 0 to 1 the susceptible shrink by equal factors, as suits a search, or else evenly, as suits a prior."""
+        if self.is_even:
+            return (self.lowest + position * (self.highest - self.lowest)) * self.for_all
+        top, bottom = np.log1p(-self.lowest), np.log1p(-self.highest)
+        return -np.expm1(top + position * (bottom - top)) * self.for_all
+
+    def position_of(self, share: Floats | float) -> Floats:
+        top, bottom = np.log1p(-self.lowest), np.log1p(-self.highest)
+        return np.clip((top - np.log1p(-np.asarray(share))) * per_head(top - bottom), 0, 1)
+
+
+def immune_range(implied: ImpliedState, reporting: Floats, transmission_varies: bool) -> ImmuneRange | None:
+    """None where the immune hardly matter.
+
+    A wave grew at least as fast before the first row as after it, where noise may have doubled its growth. One that
+    does not rise may have reached anyone: steady transmission among susceptible people would not have led up to it.
+    Where transmission varies, that is left only for a file that never rises.
+    """
+    roles, residents = implied.setup.model.roles, implied.setup.regions.population
+    if len(set(roles.people) - set(roles.infected)) <= 1:
+        return None
+    infections, earlier = implied.traced(reporting)
+    begin, step = earlier.shape[1] - 1, implied.width / 2 / implied.generation
+    growth = np.log(infections[:, begin + 2] / infections[:, begin]) / 2
+    steady = infections[:, begin] / growth.clip(1e-9)
+    likely = np.minimum(steady, infections[:, : begin + 1].sum(axis=1))
+    share = np.minimum(likely, residents).sum() / residents.sum()
+    is_noise = residents.max() > 1 and likely.sum() * reporting.mean() < _FEW_CASES
+    rises_first, ever_rises = _rises(implied)
+    rises = ever_rises if transmission_varies else rises_first
+    if rises and share <= (_LARGE_WAVE if is_noise else _FEW_IMMUNE):
+        return None
+    first, later = infections[:, [begin, begin + 4]].sum(axis=0)
+    rises = rises and (transmission_varies or bool(np.log(later / first) > _LEVEL * 4 * step))
+    still, is_large = earlier @ np.exp(np.arange(-begin, 1) * step), bool(share > _LARGE_WAVE)
+    most = 2 * (steady if is_large else likely) * (1 - still / earlier.sum(axis=1)) * per_head(residents)
+    return ImmuneRange(
+        lowest=still * np.expm1(implied.opening / implied.generation) * per_head(residents),
+        highest=np.minimum(most if rises else np.ones(len(residents)), MOST_IMMUNE),
+        for_all=residents * per_head(implied.traced_immune(reporting)),
+        is_large=is_large,
+        rises=rises,
+        ever_rises=ever_rises,
+    )
+
+
+def _rises(implied: ImpliedState) -> tuple[bool, bool]:
+    """Whether the total's first clear move is up, by 3 sds to any row or else by 2 to the last; and whether any is.
+
+    Beyond Poisson's noise, the scatter follows from the third differences of the windows, which a wave hardly has.
+    """
+    is_known = np.isfinite(implied.cases)
+    cases = np.where(is_known, implied.cases, 0).clip(0)
+    sizes = cases.sum(axis=0) * per_head(1.0 * is_known.sum(axis=0))
+    if not (rows := (covered := is_known @ sizes) > 0).any():
+        return True, True  # without a case, nothing tells of an earlier wave
+    totals, times = cases[rows].sum(axis=1), implied.middles[rows] / implied.width
+    one_case = 1.0 if implied.setup.regions.population.max() > 1 else 1e-9
+    levels, poisson = np.log((totals + one_case / 2) / covered[rows]), one_case / (totals + one_case / 2)
+    windows = np.unique(np.floor(times - times[0] + 0.01), return_index=True)[1]
+    bends = np.abs(np.diff(levels[windows], 3)) / np.sqrt(20) / special.ndtri(0.75)
+    scatter = np.median(bends) ** 2 - np.median(poisson) if len(bends) else 0.0
+    variances = poisson + max(scatter, _LEAST_SCATTER**2)
+
+    def moves_from(row: int) -> Floats:
+        apart = np.clip(times[row:] - times[row], 0.5, 1)  # close windows overlap
+        return (levels[row:] - levels[row]) / np.sqrt((variances[row:] + variances[row]) * apart)
+
+    moves = moves_from(0)
+    first = bool(next(iter(moves[np.abs(moves) > 3]), moves[-1]) > 2)
+    return first, first or any(moves_from(row).max() > 4 for row in windows)
+
+
+def stage_contrasts(implied: ImpliedState) -> dict[str, Floats]:
+    """[stage], within ±1: the ways in which the infected may have been spread otherwise than traced.
+
+    One sets late stages against early ones, and one those in the middle against both, where that matters.
+    """
+    progression, generation = implied.first_progression, implied.generation
+    ages = progression.infection_ages.reshape(-1, progression.stages).mean(axis=0).clip(max=generation)
+    first = ages[ages > 0].min(initial=generation)
+    if first > 0.9 * generation or -implied.opening > _REMEMBERED * generation:
+        return {}
+    late = 2 * (ages - first).clip(0) / (generation - first) - 1
+    contrasts = {"start[late]": late, "start[middle]": 1 - late**2}
+    return {name: contrast for name, contrast in contrasts.items() if contrast.max() > 0.5}

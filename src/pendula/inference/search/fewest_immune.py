@@ -1,0 +1,119 @@
+"""Whether cases that do not rise at first speak for an earlier wave's immune, or as well for weak transmission.
+
+Between the two lies a flat valley, along which noise or a model's misfit would carry the estimate to a bound. So few
+count as immune unless the cases tell how many are, and the intervals cover the rest.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pendula.data import Floats, per_head
+from pendula.engines import Ode
+from pendula.errors import Argument
+from pendula.inference.initial_state.earlier_wave import IMMUNE
+from pendula.inference.optimize import Search, StoppingRule
+from pendula.inference.parameters.vector import START, Unknowns
+from pendula.inference.problem import Problem
+from pendula.inference.search.jacobian import jacobian_at
+from pendula.inference.search.multistart import search
+from pendula.io import Question
+
+_SLIGHT = 0.07
+"""Of the position among the plausible immune: a step that changes the susceptible by a third."""
+_VISIBLE = 0.07
+"""The share by which the immune must bend the total's curve, where a slightly better fit does not suffice."""
+
+
+def with_fewest_immune(
+    problem: Problem, searched: Callable[[Problem], Search], *, follows_valley: bool = True
+) -> tuple[Problem, Search]:
+    """The problem with the immune held at few, or with those free, and its best point.
+
+    Immune that the cases only hint at stay free for a method whose interval `follows_valley`, as a profile does.
+    """
+    if not _is_in_doubt(problem):
+        return problem, searched(problem)
+    held, free = problem.with_immune_held(), problem.with_immune_free()
+    few, many = searched(held), searched(free)
+    # Many immune also damp the errors in starts that share one factor, and so always fit those a little better.
+    has_own_starts = len(free.setup.regions) == 1 or (free.unknowns.of_role(START) & ~free.unknowns.single).any()
+    is_shown = _shows_immune(free, many, held, few.point, takes_hint=follows_valley and bool(has_own_starts))
+    return (free, many) if is_shown else (held, few)
+
+
+def decided_on_ode(problem: Problem) -> Problem:
+    """The same choice by a rough search, for methods that take long. A free share then begins where that ended."""
+    if not _is_in_doubt(problem):
+        return problem
+    blocks = [replace(block, integer=False) for block in problem.unknowns.blocks if block.role != "setting"]
+    plain = replace(problem, unknowns=Unknowns(blocks))
+    if problem.engine.is_random:
+        plain = replace(plain, engine=Ode(tolerance=1e-9), setup=replace(problem.setup, runs=1))
+    roughly = partial(search, method="least-squares", stopping=StoppingRule(1e-6, 30), starts=1)
+    chosen, best = with_fewest_immune(plain, roughly, follows_valley=False)
+    if chosen.unknowns.held.any():
+        return problem.with_immune_held()
+    return problem.with_immune_free(best.point[_is_immune(chosen)][None])
+
+
+def for_drawing(problem: Problem) -> Problem:
+    """Samplers and filters would spread along the valley, and tell little but its shape. So they ask."""
+    problem, immune, roles = decided_on_ode(problem), problem.start.immune_range, problem.setup.model.roles
+    if problem.unknowns.held.any():
+        name = next((name for name in roles.people if name not in (*roles.infected, *roles.susceptible)), "R")
+        raise Question(
+            f"The {problem.subject.noun} do not rise from their first row. That may be due to weak transmission or to "
+            "immunity from an earlier wave.",
+            otherwise=f"Give all who are immune at the start, as in {Argument('initial', {name: 0})} for nobody, "
+            f"or add the earlier {problem.subject.noun}.",
+            argument="initial",
+        )
+    if immune is None:
+        return problem
+    evenly = replace(problem, start=replace(problem.start, immune_range=immune._replace(is_even=True)))
+    first = problem.unknowns.first[_is_immune(problem)][None]
+    return evenly.with_immune_free(first if immune.rises else 1 - (1 - immune.highest.max()) ** first)
+
+
+def _is_in_doubt(problem: Problem) -> bool:
+    return problem.start.immune_range is not None and not problem.start.immune_range.rises
+
+
+def _is_immune(problem: Problem) -> np.ndarray:
+    return problem.unknowns.where(lambda block: block.name == IMMUNE)
+
+
+def _shows_immune(free: Problem, many: Search, held: Problem, few: Floats, *, takes_hint: bool) -> bool:
+    assert free.start.immune_range
+    unknowns, is_immune, is_large = free.unknowns, _is_immune(free), free.start.immune_range.is_large
+    few = few.copy()
+    few[held.noise] = many.point[free.noise]
+    with_few = held.losses(few[None])[0]
+    # On exact counts a deviance that is halved may still be next to nothing.
+    is_far_better = many.loss < with_few / 2 and (takes_hint or free.is_least_squares or with_few - many.loss > 4)
+    is_at_top = many.point >= unknowns.high - 0.01 * (unknowns.high - unknowns.low)
+    if is_at_top[is_immune].all() or is_at_top[unknowns.asked & ~free.noise].any():
+        return is_large and is_far_better
+    has_many = many.point[is_immune].max() > _SLIGHT
+    if not takes_hint and (has_many or not free.start.immune_range.ever_rises):
+        return has_many and (is_far_better or _distance(_totals(free, many.point), _totals(held, few)) > _VISIBLE)
+    return many.loss < 1.001 * with_few and ((is_large and has_many) or _sds(free, many)[is_immune].max() < _SLIGHT)
+
+
+def _totals(problem: Problem, point: Floats) -> Floats:
+    return np.nansum(problem.moments(point[None])[0].mean[0], axis=1)
+
+
+def _distance(one: Floats, other: Floats) -> float:
+    """The root mean square of their relative difference, weighted by their size."""
+    return float(2 * np.sqrt(((one - other) ** 2) @ per_head(one + other) / (one + other).sum()))
+
+
+def _sds(problem: Problem, best: Search) -> Floats:
+    information, count = problem.scores(best.point)[1], len(best.point)
+    dispersion = max(best.loss, 1e-300) / max(len(information) - count, 1)
+    jacobian = jacobian_at(Problem.means, problem, best.point, np.ones(count, dtype=bool))
+    return np.sqrt(np.diag(jacobian.covariance(np.sqrt(information / dispersion), problem.unknowns.widest_sds)))

@@ -1,0 +1,98 @@
+"""Files that begin after a wave's peak, where immunity and weak transmission look alike."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.outbreaks import network, noisy, outbreak
+
+import pendula
+from pendula.io import Question
+
+MILLION = pendula.Regions.single(1e6)
+
+
+def from_day(first, model="seir", beta=0.4, days=45, **options):
+    tables = outbreak(model, {"beta": beta}, days=first + days, **options)
+    return tables.between(tables.cases.dates[first])
+
+
+def reported(tables, seed=0):
+    return replace(noisy(tables, seed, size=20), incomplete=0)
+
+
+def holds(fit, beta):
+    return all(low <= beta <= high for name, (low, high) in fit.intervals.items() if name.startswith("beta"))
+
+
+@pytest.fixture(scope="module")
+def tail():
+    """80% have been infected, and under 200 a day of a million still are."""
+    return reported(from_day(160, regions=MILLION))
+
+
+@pytest.mark.parametrize(
+    ("model", "beta", "first", "options"),
+    [
+        ("seir", 0.4, 140, {}),
+        ("seir", 0.8, 85, {"regions": MILLION}),
+        ("sir", 0.35, 90, {}),
+        ("sir", 0.35, 110, {"counts": "prevalence"}),
+        ("sirs", 0.6, 97, {"regions": MILLION}),
+        ("sir", 0.35, 150, {"initial": {"I": {"0": 20}}, **network(5)}),
+        ("seir", 0.4, 115, network(60)),
+    ],
+)
+def test_the_interval_holds_transmission_from_a_waves_tail_or_trough(model, beta, first, options):
+    exact = from_day(first, model, beta, **options)
+    for tables in (replace(exact, incomplete=0), reported(exact), reported(exact, seed=1)):
+        assert holds(pendula.fit(model, tables), beta)
+
+
+@pytest.mark.parametrize(
+    "options", [{"walk": "beta"}, {"engine": "stochastic"}, {"free": [pendula.Free("beta", changes=21)]}]
+)
+def test_so_does_that_of_every_kind_of_fit(tail, options):
+    assert holds(pendula.fit("seir", tail, **options), 0.4)
+
+
+@pytest.mark.parametrize("regions", [{}, network(60)])
+def test_noise_does_not_turn_weak_transmission_into_immunity(regions):
+    exact = from_day(5, "sir", 0.12, initial={"I": 1000}, **regions)
+    fits = [pendula.fit("sir", reported(exact, seed)) for seed in range(5)]
+    assert np.median([fit.parameters["beta"] for fit in fits]) == pytest.approx(0.12, rel=0.1)
+    assert max(fit.parameters["beta"] for fit in fits) < 1
+
+
+def test_the_draws_trade_transmission_for_immunity_and_foresee_the_same(tail):
+    fit = pendula.fit("seir", tail)
+    beta = fit.saved.draws.values["beta"]
+    assert beta.quantile(0.1) < 0.1 and beta.quantile(0.9) > 0.4
+    assert "earlier wave" in fit.warnings[0]
+    either, known = (each.band(28).isel(date=-1) for each in (fit, pendula.fit("seir", tail, initial={"R": 0})))
+    for end in ("total_low", "total_high"):
+        assert either[end].item() == pytest.approx(known[end].item(), rel=0.3)
+
+
+def test_the_immune_that_are_given_settle_it(tail):
+    many, none = (pendula.fit("seir", tail, initial={"R": immune}) for immune in (795_000, 0))
+    assert holds(many, 0.4) and many.intervals["beta"][1] < 0.6
+    assert none.parameters["beta"] == pytest.approx(many.parameters["beta"] * 0.205, rel=0.02)
+    assert not none.warnings
+
+
+@pytest.mark.parametrize("options", [{"method": "bayes"}, {"method": "iterated-filtering", "engine": "stochastic"}])
+def test_samplers_and_filters_ask(tail, options):
+    with pytest.raises(Question, match=r"earlier wave(.|\n)*R"):
+        pendula.fit("seir", tail, **options)
+
+
+@pytest.mark.parametrize("method", ["least-squares", "bayes"])
+def test_a_second_wave_tells_how_many_were_immune(method):
+    fit = pendula.fit("sirs", reported(from_day(85, "sirs", days=300)), method=method)
+    assert fit.intervals["beta"] == pytest.approx((0.4, 0.4), rel=0.15)
+
+
+def test_a_noisy_rise_from_few_cases_is_no_tail():
+    exact = from_day(0, "sir", 0.3, days=35)
+    assert all(pendula.fit("sir", reported(exact, seed)).intervals["beta"][1] < 0.5 for seed in range(10))
