@@ -85,10 +85,10 @@ def anomalies_in(reports: Floats, cycle: int, *, has_backlogs: bool = True) -> A
         is_fresh = given[max(recent.start - 1, 0) : now].any(axis=0)
         owed[recent] *= is_fresh
         backlog = owed[recent].sum(axis=0)
-        if cycle == 1 and (fall := _growth(totals, now - 1, cycle)) < 1:
-            paid = ~filled[now] * _backlog_paid_in_fall(report, last_week, backlog, fall)
-        else:
-            paid = np.where(filled[now], 0, _backlog_paid(report, expected, backlog, cycle))
+        # In a fall, the damped predictions of weekly rows are too high by this factor for each week without a report.
+        fall = min(_growth(totals, now - 1, cycle), 1) if cycle == 1 else 1
+        due = expected if fall == 1 else last_week * fall**3
+        paid = np.where(filled[now], 0, fall * _backlog_paid(report, due, fall * backlog, cycle))
         if len(paying := np.flatnonzero(paid)):
             late = owed[recent, paying] * paid[paying]
             moved[recent, paying] += late
@@ -145,13 +145,6 @@ def _backlog_paid(report: Floats, expected: Floats, backlog: Floats, cycle: int)
     least = 0.15 * np.minimum(backlog, expected) if cycle > 1 else _PLAIN_BACKLOG * backlog
     is_clear = surplus > least + 2 * np.sqrt(expected)
     return np.where(is_clear, np.minimum(surplus * per_head(backlog), most), 0)
-
-
-def _backlog_paid_in_fall(report: Floats, last_week: Floats, backlog: Floats, fall: float) -> Floats:
-    """For weekly rows, whose damped predictions are too high by the factor `fall` for each week without a report."""
-    backlog, expected = backlog * fall, last_week * fall**3
-    is_clear = (backlog > 0) & (report - expected > _PLAIN_BACKLOG * backlog + 2 * np.sqrt(expected))
-    return is_clear * np.minimum(fall * report * per_head(backlog + expected), 1.25)
 
 
 def _is_real_fall(past: Floats, ahead: Floats, expected: Floats | float, in_gap: Any, cycle: int) -> np.ndarray:
