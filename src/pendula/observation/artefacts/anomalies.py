@@ -79,23 +79,24 @@ def anomalies_in(reports: Floats, cycle: int, *, has_backlogs: bool = True) -> A
         )
         totals[now] = count.sum()
         holiday = _shortfall(totals, now, holiday > 0) if cycle > 1 else 0.0
-        held_back, filled[now] = holiday * expected / max(expected.sum(), 1e-9), absent | (holiday > 0)
-        owed[now] = (count + held_back - report) * has_backlogs * ~is_spike[now]
+        held_back, filled[now] = holiday and holiday * expected / max(expected.sum(), 1e-9), absent | (holiday > 0)
+        if has_backlogs and filled[now].any():
+            owed[now] = (count + held_back - report) * ~is_spike[now]
 
         is_fresh = given[max(recent.start - 1, 0) : now].any(axis=0)
-        owed[recent] *= is_fresh
-        backlog = owed[recent].sum(axis=0)
-        # In a fall, the damped predictions of weekly rows are too high by this factor for each week without a report.
-        fall = min(_growth(totals, now - 1, cycle), 1) if cycle == 1 else 1
-        due = expected if fall == 1 else last_week * fall**3
-        paid = np.where(filled[now], 0, fall * _backlog_paid(report, due, fall * backlog, cycle))
-        if len(paying := np.flatnonzero(paid)):
-            late = owed[recent, paying] * paid[paying]
-            moved[recent, paying] += late
-            moved[now, paying] -= late.sum(axis=0)
-            count[paying] = (count[paying] - late.sum(axis=0)).clip(0)
-        fading = 0.5 ** (1 / _BACKLOG_HALF_LIFE) if cycle > 1 else 0
-        owed[recent] *= np.where(filled[now] | (paid > 0), np.maximum(1 - paid, 0), fading)
+        if owed[recent].any():
+            owed[recent] *= is_fresh
+            # In a fall, the damped predictions of weekly rows are too high by this factor for each week that lacks.
+            fall = min(_growth(totals, now - 1, cycle), 1) if cycle == 1 else 1
+            due, backlog = expected if fall == 1 else last_week * fall**3, fall * owed[recent].sum(axis=0)
+            paid = np.where(filled[now], 0, fall * _backlog_paid(report, due, backlog, cycle))
+            if len(paying := np.flatnonzero(paid)):
+                late = owed[recent, paying] * paid[paying]
+                moved[recent, paying] += late
+                moved[now, paying] -= late.sum(axis=0)
+                count[paying] = (count[paying] - late.sum(axis=0)).clip(0)
+            fading = 0.5 ** (1 / _BACKLOG_HALF_LIFE) if cycle > 1 else 0
+            owed[recent] *= np.where(filled[now] | (paid > 0), np.maximum(1 - paid, 0), fading)
 
         if is_settled and (dumps := is_fresh & (count > 3 * expected + last_week + 5 * _CLEARLY)).any():
             is_spike[now] = dumps & ~_is_real_rise(usual[:now], usable[now:], expected, cycle)

@@ -9,12 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pendula.data import Cases, Floats, Regions, Series
 from pendula.errors import Argument
 from pendula.io import Candidate, Question
 from pendula.observation.aggregation import people_per_value
 from pendula.observation.artefacts.anomalies import anomalies_in
+from pendula.observation.smoothing import lagged_sums
 
 _CLEAR, _POSSIBLE = (3.0, 0.25), (1.0, 0.1)
 """A bend must exceed this many standard deviations of its noise, and this size."""
@@ -111,12 +113,12 @@ def _weekly_totals(cases: Cases, people: Floats) -> Floats:
     if not (is_usable := people >= 0).all():
         weekday = np.arange(len(people)) % (7 if is_daily else 1)
         people = pd.DataFrame(people).where(is_usable).groupby(weekday).ffill().groupby(weekday).bfill().to_numpy()
-    totals = pd.Series(np.nansum(people, axis=1) + cases.unassigned)
+    totals = np.nansum(people, axis=1) + cases.unassigned
     if is_daily:
         # A dump that enters or leaves the week would bend it too.
-        second_highest = totals.rolling(15, center=True, min_periods=1).quantile(0.93, interpolation="lower")
-        totals = totals.clip(upper=2 * second_highest + 10)
-    return (totals.rolling(7).sum()[6:] if is_daily else totals).clip(lower=0).to_numpy()
+        second_highest = np.sort(sliding_window_view(np.pad(totals, 7), 15))[:, -2]
+        totals = lagged_sums(np.minimum(totals, 2 * second_highest + 10)[:, None], np.ones(7))[6:, 0]
+    return totals.clip(0)
 
 
 def _days(growth: Floats, week: int) -> int:
