@@ -66,7 +66,7 @@ def data_warnings(problem: Problem, search: Search, uncertainty: Uncertainty) ->
         return []
     if count <= (needed := int((~problem.noise).sum())) and not problem.prior.hierarchies:
         return [f"There are too few observed values ({count}) to determine {needed} unknowns. Fit a longer span."]
-    warnings = [*warnings_on_ends(problem), *_warnings_on_immune(problem)]
+    warnings = [*warnings_on_ends(problem), *_warnings_on_immune(problem, uncertainty)]
     warnings += identifiability_warnings(unknowns, search.point, uncertainty)
     warnings += coupling_warnings(problem, search.point)
     if (
@@ -103,13 +103,15 @@ def warnings_on_ends(problem: Problem) -> Iterator[str]:
         )
 
 
-def _warnings_on_immune(problem: Problem) -> Iterator[str]:
-    if problem.unknowns.held.any():
+def _warnings_on_immune(problem: Problem, uncertainty: Uncertainty) -> Iterator[str]:
+    unknowns, immune, noun = problem.unknowns, problem.start.immune_range, problem.subject.noun
+    transmits = unknowns.where(lambda block: block.name == problem.setup.model.roles.transmission)
+    if unknowns.held.any() or (immune and not immune.rises and (uncertainty.high >= unknowns.high)[transmits].any()):
+        estimates = "hold if hardly anyone was immune" if unknowns.held.any() else "may be far off"
         yield (
-            f"The {problem.subject.noun} do not rise from their first row, which may be due to weak transmission or to "
-            "immunity from an earlier wave. The estimates hold if hardly anyone was immune then; the intervals reach "
-            f"to nearly everyone. To narrow them, add the earlier {problem.subject.noun}, or give all the immune in "
-            f"{Argument('initial')}."
+            f"The {noun} do not tell how many were immune by their first row, so transmission may be weak, or strong "
+            f"among few who were left. The estimates {estimates}, and the intervals allow for both. To narrow them, "
+            f"add the earlier {noun}, or give all the immune in {Argument('initial')}."
         )
 
 
@@ -130,8 +132,7 @@ def _outcomes(problem: Problem, search: Search, uncertainty: Uncertainty) -> lis
     except InputError:  # an engine that cannot run that far
         return []
     if (are_past := found["date"] <= problem.streams.clock.origin).any():
-        which = "All" if are_past.all() else "Some"
-        return [f"{which} of the fits that are about equally good put the peak before the span."]
+        return [] if are_past.all() else ["Some of the fits that are about equally good put the peak before the span."]
     latest = f"{found['date'].max():%Y-%m-%d}{' or later' if found['is_later'].any() else ''}"
     earliest = f"{found['date'].min():%Y-%m-%d}"
     when = f"on {latest}" if latest.startswith(earliest) else f"anywhere from {earliest} to {latest}"
@@ -191,7 +192,7 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
     immune = start.immune_range
     if immune and (immune.is_large or not immune.rises):
         fitted = (
-            "The cases begin in the middle of a wave or after it, so how many it had infected by then is fitted too. "
+            "The cases begin in the middle of a wave or after one, so how many were immune by then is fitted too. "
             f"For narrower intervals add the earlier cases, or give all the immune in {Argument('initial')}."
         )
         notes += [] if problem.unknowns.held.any() else [fitted]

@@ -33,8 +33,8 @@ def require_followed(tables: Tables, fit: Fit | None, until: DateLike | None) ->
         days = max(days, fit._shortfall.days)
     if days and (fit is None or _share_in_last(fit, days) > _HARMLESS):
         raise Question(
-            f"The {tables.subject.noun} up to {seen.cases.dates[-1]:%Y-%m-%d} drop as they do while reports are still "
-            "coming in. One file cannot tell that from a real fall in transmission.",
+            f"The {tables.subject.noun} up to {seen.cases.dates[-1]:%Y-%m-%d} fall short of their course, as they do "
+            "while reports are still coming in. One file cannot tell that from a real fall in transmission.",
             answers_on_completeness(days),
             otherwise=f"If they are complete, let transmission vary with {Argument('walk')} or {Argument('changes')}.",
         )

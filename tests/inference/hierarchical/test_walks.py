@@ -134,3 +134,11 @@ def test_what_cannot_walk_is_refused(options, said):
 def test_a_prior_names_other_parameters(prior, said):
     with pytest.raises(InputError, match=said):
         replace(pendula.load_model("sir"), parameters={"beta": Parameter(0.3, prior=prior), "gamma": 0.2})
+
+
+def test_the_precision_stays_positive_where_one_spread_dwarfs_the_others(both):
+    problem, point = both[2]._problem, both[2]._search.point.copy()
+    (hierarchy,) = problem.prior.hierarchies
+    extremes = {"step": 1e-3, "momentum": 0.98, "spread": 10, "deviation": 1e-3, "persistence": 0.98}
+    point[[hierarchy.spreads[kind] for kind in extremes]] = list(extremes.values())
+    assert min(np.linalg.eigvalsh(hierarchy.precision(point), side)[0] for side in "LU") > 0

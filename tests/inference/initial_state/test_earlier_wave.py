@@ -1,5 +1,6 @@
 """Files that begin after a wave's peak, where immunity and weak transmission look alike."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -68,7 +69,7 @@ def test_the_draws_trade_transmission_for_immunity_and_foresee_the_same(tail):
     fit = pendula.fit("seir", tail)
     beta = fit.saved.draws.values["beta"]
     assert beta.quantile(0.1) < 0.1 and beta.quantile(0.9) > 0.4
-    assert "earlier wave" in fit.warnings[0]
+    assert "how many were immune" in fit.warnings[0]
     either, known = (each.band(28).isel(date=-1) for each in (fit, pendula.fit("seir", tail, initial={"R": 0})))
     for end in ("total_low", "total_high"):
         assert either[end].item() == pytest.approx(known[end].item(), rel=0.3)
@@ -83,7 +84,7 @@ def test_the_immune_that_are_given_settle_it(tail):
 
 @pytest.mark.parametrize("options", [{"method": "bayes"}, {"method": "iterated-filtering", "engine": "stochastic"}])
 def test_samplers_and_filters_ask(tail, options):
-    with pytest.raises(Question, match=r"earlier wave(.|\n)*R"):
+    with pytest.raises(Question, match=r"how many were immune(.|\n)*R"):
         pendula.fit("seir", tail, **options)
 
 
@@ -96,3 +97,33 @@ def test_a_second_wave_tells_how_many_were_immune(method):
 def test_a_noisy_rise_from_few_cases_is_no_tail():
     exact = from_day(0, "sir", 0.3, days=35)
     assert all(pendula.fit("sir", reported(exact, seed)).intervals["beta"][1] < 0.5 for seed in range(10))
+
+
+@pytest.mark.parametrize("days", [56, 112])
+@pytest.mark.parametrize("first", [130, 150])
+def test_where_immunity_wanes_a_rise_from_many_cases_is_not_the_first_wave(first, days):
+    exact = from_day(first, "sirs", 0.55, days, regions=MILLION)
+    assert exact.cases.values[14] > 1.1 * exact.cases.values[0]
+    assert holds(pendula.fit("sirs", reported(exact)), 0.55)
+
+
+@pytest.mark.parametrize("beta", [0.55, 0.7])
+def test_given_immune_are_kept_though_a_sharp_fall_is_traced_back_to_more_than_everyone(beta):
+    run = pendula.simulate("seir", MILLION, days=150, parameters={"beta": beta}, initial={"I": 20}).squeeze()
+    first = int(run["I"].values.argmax()) + 3
+    immune = run["R"].values[first].item()
+    fit = pendula.fit("seir", from_day(first, beta=beta, regions=MILLION), initial={"R": immune})
+    assert fit.parameters["beta"] == pytest.approx(beta, rel=0.03)
+    assert fit.saved.initial["R"]["all"] == pytest.approx(immune)
+
+
+def test_the_mean_of_pooled_regions_allows_for_the_immune_too():
+    fit = pendula.fit("seir", reported(from_day(150, **network(5))), pool="beta")
+    assert re.search(r"Its mean over the regions is 0\.0\d+ \(95% interval 0\.0\d+ to 2\)", str(fit))
+
+
+def test_noise_in_the_earlier_reports_widens_the_interval():
+    """They give the few susceptible as a difference. Taken as exact, they leave β in under half of these intervals."""
+    exact = outbreak("sirs", {"beta": 0.45}, days=110, regions=MILLION)
+    since = exact.cases.dates[exact.cases.values.argmax() + 25]
+    assert sum(holds(pendula.fit("sirs", reported(exact, seed), since=since), 0.45) for seed in range(20)) >= 17

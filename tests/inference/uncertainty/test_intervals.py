@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -64,7 +65,8 @@ def test_the_default_interval_holds_beta_in_stochastic_outbreaks():
 
 def test_the_start_of_a_fit_to_a_waves_tail_is_not_called_its_peak():
     tables = noisy(outbreak("seir", {"beta": 0.4}, days=130), size=50).between("2024-04-08")
-    assert "put the peak before the span" in str(pendula.fit("seir", replace(tables, incomplete=0)).warnings)
+    warnings = str(pendula.fit("seir", replace(tables, incomplete=0)).warnings)
+    assert "barely determine beta" in warnings and not re.search("put the peak (on|anywhere)", warnings)
 
 
 def test_early_growth_fixes_only_a_difference(wave):

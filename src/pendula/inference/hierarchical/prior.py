@@ -87,7 +87,9 @@ class Hierarchy:
 
     def precision(self, point: Floats) -> Floats:
         regions = self.own.shape[1]
-        of_mean, of_differences = map(np.linalg.inv, self.covariances(point, self.weeks))
+        # By way of the root, the inverse stays positive definite even where one spread dwarfs another.
+        roots = np.linalg.inv(np.linalg.cholesky(self.covariances(point, self.weeks)))
+        of_mean, of_differences = roots.swapaxes(1, 2) @ roots
         averaging = np.full((regions, regions), 1 / regions)
         return np.kron(of_mean, averaging) + np.kron(of_differences, np.eye(regions) - averaging)
 

@@ -16,6 +16,7 @@ from pendula.inference.problem import Problem
 from pendula.inference.result import Fit
 from pendula.inference.saved.saved_fit import SavedFit
 from pendula.inference.search.multistart import best_first_point
+from pendula.inference.uncertainty.immunity import with_immunity
 from pendula.inference.uncertainty.intervals import NORMAL_QUANTILE, Uncertainty
 from pendula.limits import WEEKS_AHEAD
 
@@ -82,9 +83,10 @@ class HierarchicalFit(Fit):
         return f"{said} Its mean over the regions{when} is {middle} (95% interval {low} to {high})."
 
     def _common(self, hierarchy: Hierarchy) -> Floats:
-        last = hierarchy.own[-1]
-        reach = NORMAL_QUANTILE * np.sqrt(self._uncertainty.covariance[np.ix_(last, last)].mean())
-        return hierarchy.block.decode(self._search.point[last].mean() + reach * np.array([-1, 0, 1]))
+        last, point, covariance = hierarchy.own[-1], self._search.point, self._uncertainty.covariance
+        reach = NORMAL_QUANTILE * np.sqrt(covariance[np.ix_(last, last)].mean())
+        low, high = with_immunity(self._problem, point, covariance, point + reach * np.array([[-1], [1]]))
+        return hierarchy.block.decode(np.array([low, point, high])[:, last].mean(axis=1))
 
 
 def hierarchical_fit(problem: Problem, stopping: StoppingRule, starts: int) -> HierarchicalFit:

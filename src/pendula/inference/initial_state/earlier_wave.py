@@ -7,6 +7,7 @@ from scipy import special
 
 from pendula.data import Floats, per_head
 from pendula.inference.initial_state.implied import ImpliedState
+from pendula.model import Model
 
 IMMUNE = "start[immune]"
 """Among the parameters: how many were immune by the first row, from 0 to 1 within what is plausible."""
@@ -71,10 +72,12 @@ def immune_range(implied: ImpliedState, reporting: Floats, transmission_varies: 
     is_noise = residents.max() > 1 and likely.sum() * reporting.mean() < _FEW_CASES
     rises_first, ever_rises = _rises(implied)
     rises = ever_rises if transmission_varies else rises_first
-    if rises and share <= (_LARGE_WAVE if is_noise else _FEW_IMMUNE):
+    recurs = _renews_susceptible(implied.setup.model) and not transmission_varies
+    negligible = 0 if recurs and residents.max() > 1 else _FEW_IMMUNE
+    if rises and share <= (_LARGE_WAVE if is_noise else negligible):
         return None
     first, later = infections[:, [begin, begin + 4]].sum(axis=0)
-    rises = rises and (transmission_varies or bool(np.log(later / first) > _LEVEL * 4 * step))
+    rises = rises and not recurs and (transmission_varies or bool(np.log(later / first) > _LEVEL * 4 * step))
     still, is_large = earlier @ np.exp(np.arange(-begin, 1) * step), bool(share > _LARGE_WAVE)
     most = 2 * (steady if is_large else likely) * (1 - still / earlier.sum(axis=1)) * per_head(residents)
     return ImmuneRange(
@@ -87,31 +90,63 @@ def immune_range(implied: ImpliedState, reporting: Floats, transmission_varies: 
     )
 
 
-def _rises(implied: ImpliedState) -> tuple[bool, bool]:
-    """Whether the total's first clear move is up, by 3 sds to any row or else by 2 to the last; and whether any is.
+def _renews_susceptible(model: Model) -> bool:
+    """By births or waning. A wave that begins from many cases is then likely not the first."""
+    roles = model.roles
+    hosts, others = set(roles.susceptible) - set(roles.vectors), {*roles.susceptible, *roles.infected}
+    return any(flow.target in hosts and flow.source not in others for flow in model.flows.values())
 
-    Beyond Poisson's noise, the scatter follows from the third differences of the windows, which a wave hardly has.
-    """
+
+class _Course(NamedTuple):
+    """The logarithm of the total in each row, at `times` in windows. The rows `apart` do not overlap."""
+
+    times: Floats
+    levels: Floats
+    poisson: Floats
+    apart: np.ndarray
+
+    @property
+    def scatter(self) -> float:
+        """The variance beyond Poisson's, from the third differences of the levels, which a wave hardly has."""
+        bends = np.abs(np.diff(self.levels[self.apart], 3)) / np.sqrt(20) / special.ndtri(0.75)
+        return max(float(np.median(bends) ** 2 - np.median(self.poisson)), 0) if len(bends) else 0.0
+
+
+def _course(implied: ImpliedState) -> _Course | None:
+    """None without a case. A region that is missing counts with its usual share."""
     is_known = np.isfinite(implied.cases)
     cases = np.where(is_known, implied.cases, 0).clip(0)
     sizes = cases.sum(axis=0) * per_head(1.0 * is_known.sum(axis=0))
     if not (rows := (covered := is_known @ sizes) > 0).any():
-        return True, True  # without a case, nothing tells of an earlier wave
-    totals, times = cases[rows].sum(axis=1), implied.middles[rows] / implied.width
+        return None
     one_case = 1.0 if implied.setup.regions.population.max() > 1 else 1e-9
-    levels, poisson = np.log((totals + one_case / 2) / covered[rows]), one_case / (totals + one_case / 2)
-    windows = np.unique(np.floor(times - times[0] + 0.01), return_index=True)[1]
-    bends = np.abs(np.diff(levels[windows], 3)) / np.sqrt(20) / special.ndtri(0.75)
-    scatter = np.median(bends) ** 2 - np.median(poisson) if len(bends) else 0.0
-    variances = poisson + max(scatter, _LEAST_SCATTER**2)
+    totals, times = cases[rows].sum(axis=1) + one_case / 2, implied.middles[rows] / implied.width
+    apart = np.unique(np.floor(times - times[0] + 0.01), return_index=True)[1]
+    return _Course(times, np.log(totals / covered[rows]), one_case / totals, apart)
+
+
+def _rises(implied: ImpliedState) -> tuple[bool, bool]:
+    """Whether the total's first clear move is up, by 3 sds to any row or else by 2 to the last; and whether any is."""
+    if (course := _course(implied)) is None:
+        return True, True  # nothing tells of an earlier wave
+    times, levels, variances = course.times, course.levels, course.poisson + max(course.scatter, _LEAST_SCATTER**2)
 
     def moves_from(row: int) -> Floats:
-        apart = np.clip(times[row:] - times[row], 0.5, 1)  # close windows overlap
-        return (levels[row:] - levels[row]) / np.sqrt((variances[row:] + variances[row]) * apart)
+        unshared = np.clip(times[row:] - times[row], 0.5, 1)  # close windows overlap
+        return (levels[row:] - levels[row]) / np.sqrt((variances[row:] + variances[row]) * unshared)
 
     moves = moves_from(0)
     first = bool(next(iter(moves[np.abs(moves) > 3]), moves[-1]) > 2)
-    return first, first or any(moves_from(row).max() > 4 for row in windows)
+    return first, first or any(moves_from(row).max() > 4 for row in course.apart)
+
+
+def scatter_of_earlier(implied: ImpliedState) -> float:
+    """The sd that the noise of the reports gives their sum before time 0, as a share of it."""
+    if (course := _course(implied)) is None:
+        return 0.0
+    rows = course.apart[course.times[course.apart] < 0]
+    shares = special.softmax(course.levels[rows]) if len(rows) else np.zeros(0)
+    return float(np.sqrt(shares**2 @ (course.poisson[rows] + course.scatter)))
 
 
 def stage_contrasts(implied: ImpliedState) -> dict[str, Floats]:

@@ -24,7 +24,7 @@ class InitialState:
     """`given[compartment, group, region]` holds the people whom the cases do not decide.
 
     The `settled` compartments keep those, and the `observed` ones, among them, have their first row. If the main series
-    is a compartment, its first row is `anchor[region]`.
+    is a compartment, its first row is `anchor[region]`. `earlier_scale` is a factor on the infections that are implied.
     """
 
     setup: Setup
@@ -34,6 +34,7 @@ class InitialState:
     implied: ImpliedState | None
     anchor: Floats | None
     immune_range: ImmuneRange | None = None
+    earlier_scale: float = 1.0
 
     @property
     def is_by_age(self) -> bool:
@@ -69,7 +70,7 @@ class InitialState:
                 cells[:] = count[:, None] * self.setup.local_shares * self._is_peopled
         people, everyone = _in_stages(self.setup, given, values), healthy_of(self.setup)
         if self.implied:
-            added = self.departures(values, reporting)
+            added = self.departures(values, reporting / self.earlier_scale)
             everyone = self.implied.healthy + added
             added = self._staged(added, values)
             added = added * np.where(self._is_scaled, self._scale(added, reporting, factor), 1)

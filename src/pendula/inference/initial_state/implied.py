@@ -21,7 +21,7 @@ from pendula.model import Equations, summands
 _PEAK = 0.25
 """The share of the residents infected within a generation interval: about the highest in a wave with R0 = 2.5."""
 _HARDLY_ANY = 1e-100
-"""Infections in a region without cases, so that a factor can give it immune too."""
+"""Earlier infections in a region without cases, so that a factor can give it immune too, but no infected."""
 
 _FEWEST_STEPS, _MOST_STEPS = 12, 48
 """How far the grid reaches before the first case, and after time 0. Between these it is four mean delays."""
@@ -76,7 +76,7 @@ class ImpliedState:
         times, propagator = self._grid[0], progression.over(self.width / 2)
         kernel, infections = self._infections(progression, reporting, *propagator)
         opening, (begin, zero) = self.opening, self._span
-        infections, factor = (infections, 0.0) if immune is None else (self._levelled(infections), immune)
+        infections, factor = self._levelled(infections), 0.0 if immune is None else immune
         if parameters is None or self._replay.is_needless:
             return self._carried(progression, propagator, infections[..., : zero + 1], factor)
 
@@ -155,8 +155,8 @@ class ImpliedState:
         shown = max(int(np.isfinite(self._grid[1]).any(axis=0).argmax() - delay // 1), 0)
         residents = np.resize(self.setup.regions.population, infections.shape[-2])[:, None]
         peak = np.maximum(infections[..., shown, None], _PEAK * residents / self.generation)
-        is_earlier = np.arange(infections.shape[-1]) < shown
-        return np.where(is_earlier, np.minimum(infections, peak), infections) + _HARDLY_ANY
+        steps = np.arange(infections.shape[-1])
+        return np.where(steps < shown, np.minimum(infections, peak), infections) + _HARDLY_ANY * (steps < self._span[0])
 
     def _carried(
         self,
@@ -186,7 +186,7 @@ class ImpliedState:
             if now == self._span[0]:
                 infected = people * progression.upstream_of(progression.infected | self._watched)
                 infected[..., progression.classes] -= shares * (infected @ self._is_host)[..., None]
-                people = immune * people + (1 - immune) * infected
+                people = immune * (people - infected) + infected * (np.abs(infected) > _HARDLY_ANY**0.5)
         return people
 
     @cached_property

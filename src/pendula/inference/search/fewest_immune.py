@@ -65,8 +65,8 @@ def for_drawing(problem: Problem) -> Problem:
     if problem.unknowns.held.any():
         name = next((name for name in roles.people if name not in (*roles.infected, *roles.susceptible)), "R")
         raise Question(
-            f"The {problem.subject.noun} do not rise from their first row. That may be due to weak transmission or to "
-            "immunity from an earlier wave.",
+            f"The {problem.subject.noun} do not tell how many were immune by their first row, so transmission may be "
+            "weak, or strong among few who were left.",
             otherwise=f"Give all who are immune at the start, as in {Argument('initial', {name: 0})} for nobody, "
             f"or add the earlier {problem.subject.noun}.",
             argument="initial",

@@ -5,7 +5,8 @@ variances: with the scatter that each report should have; clustered by date (Lia
 (1 + ρ) / (1 − ρ) for the residuals' lag-1 autocorrelation ρ; and clustered by region. A profile likelihood's threshold
 is scaled alike.
 Chance in the outbreak then adds its variance to each side, less what the autocorrelation or the regions have shown.
-So does the move that late reports would make, where the last counts fall short of the curve.
+So do the moves that late reports would make, where the last counts fall short of the curve, and noise in the reports
+before time 0.
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from pendula.inference.search.jacobian import jacobian_at
 from pendula.inference.search.noise import NoiseProfile
 from pendula.inference.uncertainty.chance import deviations
 from pendula.inference.uncertainty.coupling import with_coupling
-from pendula.inference.uncertainty.immunity import spread_over_immunity, with_immunity
+from pendula.inference.uncertainty.immunity import deviation_by_earlier, spread_over_immunity, with_immunity
 from pendula.inference.uncertainty.profile_likelihood import ProfileRay, follow
 from pendula.inference.uncertainty.shortfall import Shortfall
 from pendula.parallel import map_parts
@@ -85,6 +86,10 @@ def assess(problem: Problem, search: Search, shortfall: Shortfall | None) -> Unc
         move = influence @ jacobian.times(shortfall.of_terms(problem.streams) * jacobian.values * information)
         chance += np.outer(move, move)
         shares["reports that may be late"] = np.max((move**2 / robust)[asked], initial=0)
+    if (deviation := deviation_by_earlier(problem, point, jacobian.values)) is not None:
+        move = influence @ jacobian.times(deviation * information)
+        chance += np.outer(move, move)
+        shares["noise in the earlier reports"] = np.max((move**2 / robust)[asked], initial=0)
     shares["an earlier wave of unknown size"] = unknowns.held.any()
 
     squares = quantile**2 * robust / plain
