@@ -106,7 +106,9 @@ def warnings_on_ends(problem: Problem) -> Iterator[str]:
 def _warnings_on_immune(problem: Problem, uncertainty: Uncertainty) -> Iterator[str]:
     unknowns, immune, noun = problem.unknowns, problem.start.immune_range, problem.subject.noun
     transmits = unknowns.where(lambda block: block.name == problem.setup.model.roles.transmission)
-    if unknowns.held.any() or (immune and not immune.rises and (uncertainty.high >= unknowns.high)[transmits].any()):
+    if unknowns.held.any() or (
+        immune and not immune.is_first_rise and (uncertainty.high >= unknowns.high)[transmits].any()
+    ):
         estimates = "hold if hardly anyone was immune" if unknowns.held.any() else "may be far off"
         yield (
             f"The {noun} do not tell how many were immune by their first row, so transmission may be weak, or strong "
@@ -190,7 +192,7 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
         )
     notes = notes if has_earlier else []
     immune = start.immune_range
-    if immune and (immune.is_large or not immune.rises):
+    if immune and (immune.is_large or not immune.is_first_rise):
         fitted = (
             "The cases begin in the middle of a wave or after one, so how many were immune by then is fitted too. "
             f"For narrower intervals add the earlier cases, or give all the immune in {Argument('initial')}."

@@ -30,14 +30,14 @@ class ImmuneRange(NamedTuple):
     """By region, the plausible shares of the residents, and the factor on the traced immune that gives all of them.
 
     A share below 0 takes back those who are traced as infected at the first row, and have recovered by time 0.
-    The wave that is traced back may be large or not, and it `rises` from the first row on, later, or never.
+    The wave that is traced back `is_large` or not. Only if it `is_first_rise` does its growth bound the immune.
     """
 
     lowest: Floats
     highest: Floats
     for_all: Floats
     is_large: bool
-    rises: bool
+    is_first_rise: bool
     ever_rises: bool
     is_even: bool = False
 
@@ -58,7 +58,7 @@ def immune_range(implied: ImpliedState, reporting: Floats, transmission_varies: 
 
     A wave grew at least as fast before the first row as after it, where noise may have doubled its growth. One that
     does not rise may have reached anyone: steady transmission among susceptible people would not have led up to it.
-    Where transmission varies, that is left only for a file that never rises.
+    So may the waves before one that recurs. Where transmission varies, only a file that never rises is in doubt.
     """
     roles, residents = implied.setup.model.roles, implied.setup.regions.population
     if len(set(roles.people) - set(roles.infected)) <= 1:
@@ -77,15 +77,15 @@ def immune_range(implied: ImpliedState, reporting: Floats, transmission_varies: 
     if rises and share <= (_LARGE_WAVE if is_noise else negligible):
         return None
     first, later = infections[:, [begin, begin + 4]].sum(axis=0)
-    rises = rises and not recurs and (transmission_varies or bool(np.log(later / first) > _LEVEL * 4 * step))
+    is_first_rise = rises and not recurs and (transmission_varies or bool(np.log(later / first) > _LEVEL * 4 * step))
     still, is_large = earlier @ np.exp(np.arange(-begin, 1) * step), bool(share > _LARGE_WAVE)
     most = 2 * (steady if is_large else likely) * (1 - still / earlier.sum(axis=1)) * per_head(residents)
     return ImmuneRange(
         lowest=still * np.expm1(implied.opening / implied.generation) * per_head(residents),
-        highest=np.minimum(most if rises else np.ones(len(residents)), MOST_IMMUNE),
+        highest=np.minimum(most if is_first_rise else np.ones(len(residents)), MOST_IMMUNE),
         for_all=residents * per_head(implied.traced_immune(reporting)),
         is_large=is_large,
-        rises=rises,
+        is_first_rise=is_first_rise,
         ever_rises=ever_rises,
     )
 

@@ -1,4 +1,4 @@
-"""Whether cases that do not rise at first speak for an earlier wave's immune, or as well for weak transmission.
+"""Whether cases that begin after a wave speak for its immune, or as well for weak transmission.
 
 Between the two lies a flat valley, along which noise or a model's misfit would carry the estimate to a bound. So few
 count as immune unless the cases tell how many are, and the intervals cover the rest.
@@ -75,11 +75,11 @@ def for_drawing(problem: Problem) -> Problem:
         return problem
     evenly = replace(problem, start=replace(problem.start, immune_range=immune._replace(is_even=True)))
     first = problem.unknowns.first[_is_immune(problem)][None]
-    return evenly.with_immune_free(first if immune.rises else 1 - (1 - immune.highest.max()) ** first)
+    return evenly.with_immune_free(first if immune.is_first_rise else 1 - (1 - immune.highest.max()) ** first)
 
 
 def _is_in_doubt(problem: Problem) -> bool:
-    return problem.start.immune_range is not None and not problem.start.immune_range.rises
+    return problem.start.immune_range is not None and not problem.start.immune_range.is_first_rise
 
 
 def _is_immune(problem: Problem) -> np.ndarray:

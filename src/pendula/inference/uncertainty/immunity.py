@@ -58,7 +58,7 @@ def spread_over_immunity(problem: Problem, point: Floats, covariance: Floats, dr
 
 
 def _moved(problem: Problem, point: Floats, covariance: Floats, points: Floats, position: Floats | float) -> Floats:
-    """Each value follows the immune as its regression on them says: by a factor, and by no more than they do."""
+    """Each value follows the immune as its regression on them says: by a factor, and not much faster than they."""
     unknowns, reach = problem.unknowns, -np.log1p(-MOST_IMMUNE)
     immune = unknowns.held.argmax()
     slopes = covariance[immune] / covariance[immune, immune] * (unknowns.asked & ~problem.noise)
