@@ -15,6 +15,7 @@ from pendula.inference.projection import peaks
 from pendula.inference.search.multistart import misfit, scanned
 from pendula.inference.uncertainty.coupling import coupling_warnings
 from pendula.inference.uncertainty.identifiability import identifiability_warnings, vague
+from pendula.inference.uncertainty.immunity import open_transmission
 from pendula.inference.uncertainty.intervals import Uncertainty, plausible_points
 from pendula.inference.uncertainty.shortfall import Shortfall
 from pendula.model import TIME, Model
@@ -104,11 +105,8 @@ def warnings_on_ends(problem: Problem) -> Iterator[str]:
 
 
 def _warnings_on_immune(problem: Problem, uncertainty: Uncertainty) -> Iterator[str]:
-    unknowns, immune, noun = problem.unknowns, problem.start.immune_range, problem.subject.noun
-    transmits = unknowns.where(lambda block: block.name == problem.setup.model.roles.transmission)
-    if unknowns.held.any() or (
-        immune and not immune.is_first_rise and (uncertainty.high >= unknowns.high)[transmits].any()
-    ):
+    unknowns, noun = problem.unknowns, problem.subject.noun
+    if unknowns.held.any() or open_transmission(problem, uncertainty.low, uncertainty.high):
         estimates = "hold if hardly anyone was immune" if unknowns.held.any() else "may be far off"
         yield (
             f"The {noun} do not tell how many were immune by their first row, so transmission may be weak, or strong "
@@ -194,7 +192,8 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
     immune = start.immune_range
     if immune and (immune.is_large or not immune.is_first_rise):
         fitted = (
-            "The cases begin in the middle of a wave or after one, so how many were immune by then is fitted too. "
+            "The cases begin in the middle of a wave or after one, so how many were immune by then is fitted too: "
+            f"{_susceptible_share(problem, point):.0%} are still susceptible at the start. "
             f"For narrower intervals add the earlier cases, or give all the immune in {Argument('initial')}."
         )
         notes += [] if problem.unknowns.held.any() else [fitted]
@@ -204,6 +203,12 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
             f"them in {Argument('initial')}; otherwise transmission comes out lower by their share."
         )
     return [*notes, *(_about_other_flows(model, main.cases.dates[0]) if main.cases.dates[0] < main.span[0] else ())]
+
+
+def _susceptible_share(problem: Problem, point: Floats) -> float:
+    roles, people = problem.setup.model.roles, problem.candidates(point[None]).setup.state.people[0]
+    everyone, susceptible = (problem.setup.equations.mask(names) for names in (roles.people, roles.susceptible))
+    return float(people[everyone & susceptible].sum() / people[everyone].sum())
 
 
 def _about_other_flows(model: Model, first: pd.Timestamp) -> Iterator[str]:

@@ -93,6 +93,11 @@ class Problem:
         follows_mean = any(each.observation.has_trials or each.observation.uses_mean for each in self.streams.series)
         return follows_mean or (self.unknowns.where(lambda block: block.name in self._in_spreads) & ~self.noise).any()
 
+    @property
+    def doubts_immune(self) -> bool:
+        """Whether a wave of any size may have gone before the first row."""
+        return self.start.immune_range is not None and not self.start.immune_range.is_first_rise
+
     def with_immune_held(self) -> "Problem":
         """At one in a thousand: with none, a small change would be lost among those who are taken back."""
         assert self.start.immune_range

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from support.outbreaks import network, noisy, outbreak
 
@@ -127,3 +128,34 @@ def test_noise_in_the_earlier_reports_widens_the_interval():
     exact = outbreak("sirs", {"beta": 0.45}, days=110, regions=MILLION)
     since = exact.cases.dates[exact.cases.values.argmax() + 25]
     assert sum(holds(pendula.fit("sirs", reported(exact, seed), since=since), 0.45) for seed in range(20)) >= 17
+
+
+@pytest.mark.parametrize(("beta", "first"), [(0.5, 42), (0.85, 50)])
+def test_the_analysis_of_a_stored_fit_keeps_the_doubt(beta, first, tmp_path):
+    pendula.fit("sir", reported(from_day(first, "sir", beta, regions=MILLION), seed=2)).save(tmp_path)
+    analysis = pendula.analyze(pendula.load_fit(tmp_path))
+    assert analysis.intervals["r0"][0] < beta / 0.2 < analysis.intervals["r0"][1]
+    assert "how many were immune" in str(analysis.notes)
+
+
+def test_a_part_of_the_draws_reaches_along_the_valley_too(tail):
+    assert pendula.fit("seir", tail).saved.spread_over(50).draws.values["beta"].max() > 0.4
+
+
+@pytest.mark.parametrize("after_peak", [12, 15, 25])
+def test_a_fall_by_age_does_not_rule_out_the_immune(after_peak):
+    sizes, contacts = {"0-14": 1e5, "15-64": 3e5, "65+": 1e5}, np.array([[8, 5, 1], [5 / 3, 7, 1], [1, 3, 3]])
+    ages, town = pendula.AgeGroups(sizes, contacts=contacts), pendula.Regions.single(5e5)
+    options = {"parameters": {"beta": 0.45}, "initial": {"I": 30}, "record": ["infection"], "ages": ages}
+    events = np.diff(pendula.simulate("sir", town, days=150, **options)["infection"].values.reshape(151, 3), axis=0)
+    counts = np.random.default_rng(0).poisson(events[events.sum(axis=1).argmax() + after_peak :][:35].clip(0))
+    days = pd.date_range("2024-01-01", periods=35)
+    frame = pd.DataFrame({"date": days.repeat(3), "age": list(sizes) * 35, "cases": counts.ravel()})
+    assert holds(pendula.fit("sir", frame, population=5e5, ages=ages), 0.45)
+
+
+def test_a_real_lockdown_that_levels_off_is_not_taken_for_waning_immunity(real_data):
+    """Under 1% had been reported by then. With three in four immune the curve fits better, but still badly."""
+    tables = pendula.read_tables(**{name: real_data / "germany" / f"{name}.csv" for name in ("cases", "regions")})
+    fit = pendula.fit("sirs", replace(tables.between("2020-04-07", "2020-06-29"), incomplete=0))
+    assert fit.parameters["beta"] < 0.2 and fit.saved.initial["S"]["02000"] > 0.9 * 1.8e6

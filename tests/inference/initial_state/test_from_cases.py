@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -159,7 +160,10 @@ def test_cases_that_begin_in_mid_wave_tell_how_many_are_immune(model, first):
     exact, rough = pendula.fit(model, tables), pendula.fit(model, noisy(tables, size=30))
     assert exact.parameters["beta"] == pytest.approx(0.35, rel=0.01)
     assert rough.intervals["beta"][0] < 0.35 < rough.intervals["beta"][1]
-    assert "middle of a wave" in str(exact.notes)
+    susceptible = exact.saved.initial["S"]["all"] / 1e5
+    assert float(re.search(r"(\d+)% are still susceptible", str(exact.notes))[1]) == pytest.approx(
+        100 * susceptible, abs=2
+    )
 
 
 def test_each_region_has_its_own_immune_where_the_wave_came_at_different_times():

@@ -73,8 +73,11 @@ def immune_range(implied: ImpliedState, reporting: Floats, transmission_varies: 
     rises_first, ever_rises = _rises(implied)
     rises = ever_rises if transmission_varies else rises_first
     recurs = _renews_susceptible(implied.setup.model) and not transmission_varies
-    negligible = 0 if recurs and residents.max() > 1 else _FEW_IMMUNE
-    if rises and share <= (_LARGE_WAVE if is_noise else negligible):
+    if recurs and residents.max() > 1:
+        negligible = _FEW_IMMUNE if is_noise else 0
+    else:
+        negligible = _LARGE_WAVE if is_noise else _FEW_IMMUNE
+    if rises and share <= negligible:
         return None
     first, later = infections[:, [begin, begin + 4]].sum(axis=0)
     is_first_rise = rises and not recurs and (transmission_varies or bool(np.log(later / first) > _LEVEL * 4 * step))

@@ -145,6 +145,9 @@ class Unknowns(Box):
     def where(self, condition: Callable[[Block], bool]) -> np.ndarray:
         return np.array([condition(block) for block in self.blocks], dtype=bool)[self.owners]
 
+    def of_name(self, name: str | None) -> np.ndarray:
+        return self.where(lambda block: block.name == name)
+
     def of_role(self, role: Role) -> np.ndarray:
         return self.where(lambda block: block.role == role)
 

@@ -34,19 +34,17 @@ def with_fewest_immune(
 
     Immune that the cases only hint at stay free for a method whose interval `follows_valley`, as a profile does.
     """
-    if not _is_in_doubt(problem):
+    if not problem.doubts_immune:
         return problem, searched(problem)
     held, free = problem.with_immune_held(), problem.with_immune_free()
     few, many = searched(held), searched(free)
-    # Many immune also damp the errors in starts that share one factor, and so always fit those a little better.
-    has_own_starts = len(free.setup.regions) == 1 or (free.unknowns.of_role(START) & ~free.unknowns.single).any()
-    is_shown = _shows_immune(free, many, held, few.point, takes_hint=follows_valley and bool(has_own_starts))
+    is_shown = _shows_immune(free, many, held, few.point, follows_valley)
     return (free, many) if is_shown else (held, few)
 
 
 def decided_on_ode(problem: Problem) -> Problem:
     """The same choice by a rough search, for methods that take long. A free share then begins where that ended."""
-    if not _is_in_doubt(problem):
+    if not problem.doubts_immune:
         return problem
     blocks = [replace(block, integer=False) for block in problem.unknowns.blocks if block.role != "setting"]
     plain = replace(problem, unknowns=Unknowns(blocks))
@@ -56,7 +54,7 @@ def decided_on_ode(problem: Problem) -> Problem:
     chosen, best = with_fewest_immune(plain, roughly, follows_valley=False)
     if chosen.unknowns.held.any():
         return problem.with_immune_held()
-    return problem.with_immune_free(best.point[_is_immune(chosen)][None])
+    return problem.with_immune_free(best.point[chosen.unknowns.of_name(IMMUNE)][None])
 
 
 def for_drawing(problem: Problem) -> Problem:
@@ -74,37 +72,44 @@ def for_drawing(problem: Problem) -> Problem:
     if immune is None:
         return problem
     evenly = replace(problem, start=replace(problem.start, immune_range=immune._replace(is_even=True)))
-    first = problem.unknowns.first[_is_immune(problem)][None]
+    first = problem.unknowns.first[problem.unknowns.of_name(IMMUNE)][None]
     return evenly.with_immune_free(first if immune.is_first_rise else 1 - (1 - immune.highest.max()) ** first)
 
 
-def _is_in_doubt(problem: Problem) -> bool:
-    return problem.start.immune_range is not None and not problem.start.immune_range.is_first_rise
-
-
-def _is_immune(problem: Problem) -> np.ndarray:
-    return problem.unknowns.where(lambda block: block.name == IMMUNE)
-
-
-def _shows_immune(free: Problem, many: Search, held: Problem, few: Floats, *, takes_hint: bool) -> bool:
-    assert free.start.immune_range
-    unknowns, is_immune, is_large = free.unknowns, _is_immune(free), free.start.immune_range.is_large
-    few = few.copy()
+def _shows_immune(free: Problem, many: Search, held: Problem, few: Floats, follows_valley: bool) -> bool:
+    immune = free.start.immune_range
+    assert immune
+    unknowns, is_immune, few = free.unknowns, free.unknowns.of_name(IMMUNE), few.copy()
     few[held.noise] = many.point[free.noise]
     with_few = held.losses(few[None])[0]
-    # On exact counts a deviance that is halved may still be next to nothing.
-    is_far_better = many.loss < with_few / 2 and (takes_hint or free.is_least_squares or with_few - many.loss > 4)
+    has_many, is_no_worse = many.point[is_immune].max() > _SLIGHT, many.loss < 1.001 * with_few
+    # On exact counts a deviance may shrink to a fraction, and still be next to nothing.
+    is_gain = follows_valley or free.is_least_squares or with_few - many.loss > 4
+    is_far_better = is_gain and many.loss < with_few / 2
+    if not has_many:  # a mere fall does not rule out more
+        return (is_far_better or (immune.ever_rises and is_no_worse)) and _sds(free, many)[is_immune].max() < _SLIGHT
+    # How the immune divide among ages is only traced, and a fall by age would blame its error on their number.
+    if not immune.ever_rises and (free.start.is_by_age or not follows_valley):
+        return is_gain and many.loss < with_few / 100
     is_at_top = many.point >= unknowns.high - 0.01 * (unknowns.high - unknowns.low)
     if is_at_top[is_immune].all() or is_at_top[unknowns.asked & ~free.noise].any():
-        return is_large and is_far_better
-    has_many = many.point[is_immune].max() > _SLIGHT
-    if not takes_hint and (has_many or not free.start.immune_range.ever_rises):
-        return has_many and (is_far_better or _distance(_totals(free, many.point), _totals(held, few)) > _VISIBLE)
-    return many.loss < 1.001 * with_few and ((is_large and has_many) or _sds(free, many)[is_immune].max() < _SLIGHT)
+        return immune.is_large and is_far_better
+    # Many immune also damp the errors in starts that share one factor, and so always fit those a little better.
+    has_own_starts = len(free.setup.regions) == 1 or (unknowns.of_role(START) & ~unknowns.single).any()
+    if not (follows_valley and has_own_starts):
+        return is_far_better or _mends_total(free, many.point, held, few)
+    return is_no_worse and (immune.is_large or _sds(free, many)[is_immune].max() < _SLIGHT)
 
 
-def _totals(problem: Problem, point: Floats) -> Floats:
-    return np.nansum(problem.moments(point[None])[0].mean[0], axis=1)
+def _mends_total(free: Problem, many: Floats, held: Problem, few: Floats) -> bool:
+    """Whether the immune bend the total's curve visibly, and halve its distance from the reports."""
+    reports = free.streams.main.values / free.streams.main.unit
+    reported, with_many, with_few = (
+        np.sum(each, axis=1, where=reports >= 0)
+        for each in (reports, free.moments(many[None])[0].mean[0], held.moments(few[None])[0].mean[0])
+    )
+    is_closer = _distance(with_many, reported) < _distance(with_few, reported) / 2
+    return is_closer and _distance(with_many, with_few) > _VISIBLE
 
 
 def _distance(one: Floats, other: Floats) -> float:

@@ -10,8 +10,15 @@ from dataclasses import replace
 import numpy as np
 
 from pendula.data import Floats, per_head
-from pendula.inference.initial_state.earlier_wave import MOST_IMMUNE, scatter_of_earlier
-from pendula.inference.problem import Problem, where_possible
+from pendula.inference.initial_state.earlier_wave import IMMUNE, MOST_IMMUNE, scatter_of_earlier
+from pendula.inference.optimize import StoppingRule, least_squares
+from pendula.inference.parameters.vector import START
+from pendula.inference.problem import Problem
+from pendula.inference.search.jacobian import objective_of
+
+_REACH = -np.log1p(-MOST_IMMUNE)
+"""The logarithm of the factor by which the susceptible shrink over all plausible immune."""
+_STEP, _MOST_REFITTED = 0.05, 100
 
 
 def deviation_by_earlier(problem: Problem, point: Floats, means: Floats) -> Floats | None:
@@ -24,47 +31,70 @@ def deviation_by_earlier(problem: Problem, point: Floats, means: Floats) -> Floa
 
 
 def with_immunity(problem: Problem, point: Floats, covariance: Floats, ends: Floats) -> Floats:
-    """The intervals' `ends[side, coordinate]`, extended to where they would lie with the most immune."""
-    if not problem.unknowns.held.any():
+    """The intervals' `ends[side, coordinate]`, extended to where they would lie with the most immune.
+
+    Each value follows the held immune as its regression on them says: by a factor, and not much faster than they.
+    """
+    if not (unknowns := problem.unknowns).held.any():
         return ends
-    far = _moved(problem, point, covariance, ends, 1.0)
+    immune, by_factor = unknowns.held.argmax(), ~unknowns.logarithmic & (unknowns.low >= 0)
+    slopes = covariance[immune] / covariance[immune, immune] * (unknowns.asked & ~problem.noise)
+    slopes = np.clip(slopes * np.where(by_factor, per_head(point), 1), -1.5 * _REACH, 1.5 * _REACH)
+    transmits = unknowns.of_name(problem.setup.model.roles.transmission)
+    slopes[transmits & by_factor & (point == 0)] = _REACH  # without transmission the immune have no effect to go by
+    far = unknowns.clip(np.where(by_factor, ends * np.exp(slopes), ends + slopes))
     return np.array([np.minimum(ends[0], far[0]), np.maximum(ends[1], far[1])])
 
 
-def spread_over_immunity(problem: Problem, point: Floats, covariance: Floats, draws: Floats, slack: float) -> Floats:
-    """Every second of the `draws[2, point, coordinate]` gets more immune, as far as that leaves its cases alike.
+def open_transmission(problem: Problem, low: Floats, high: Floats) -> tuple[float, float] | None:
+    """The ends of all the intervals of transmission, if the cases leave it open for want of the immune."""
+    unknowns = problem.unknowns
+    transmits = unknowns.of_name(problem.setup.model.roles.transmission)
+    if not (
+        problem.doubts_immune and transmits.any() and (unknowns.held | (transmits & (high >= unknowns.high))).any()
+    ):
+        return None
+    return float(unknowns.natural(low)[transmits].min()), float(unknowns.natural(high)[transmits].max())
 
-    Its loss may rise by `slack`, which is large where the model suits badly, and its cases may change by a tenth.
+
+def spread_over_immunity(problem: Problem, point: Floats, draws: Floats, slack: float) -> Floats:
+    """Half of the `draws[2, point, coordinate]` move to points of the valley, which is too curved for them.
+
+    Each keeps its own deviation there, unless its loss would then exceed that point's by more than `slack`.
     """
-    if not problem.unknowns.held.any():
+    if not problem.doubts_immune or len(valley := _valley(problem, point, slack / 4)) == 1:
         return draws
-
-    def judged(points: Floats) -> Floats:
-        points = np.where(problem.noise, point, points)
-        parts = (points[batch] for batch in problem.batches(len(points)))
-        cases = [where_possible(lambda each: problem.means(each).sum(axis=1), part, np.nan) for part in parts]
-        return np.array([problem.losses(points), np.concatenate(cases)])
-
-    draws, left = draws.copy(), np.arange(1, draws.shape[1], 2)
-    positions = np.random.default_rng(problem.setup.seed).random((draws.shape[1], 1))
-    before = judged(draws[1])
-    for share in (1, 1 / 2, 1 / 4):
-        if len(left):
-            moved = _moved(problem, point, covariance, draws[:, left], share * positions[left])
-            loss, cases = judged(moved[1]) - before[:, left]
-            fits = (loss <= slack) & (np.abs(cases) <= 0.1 * before[1, left])
-            draws[:, left[fits]], left = moved[:, fits], left[~fits]
+    # By chance, since those who use a part of the draws take every so many.
+    unknowns, draws, count = problem.unknowns, draws.copy(), draws.shape[1] - 1
+    rows = 1 + np.random.default_rng(problem.setup.seed).permutation(count)[: count // 2]
+    if not len(rows):
+        return draws
+    rungs = np.arange(len(rows)) % len(valley)
+    stretch = np.where(unknowns.asked & ~unknowns.logarithmic & (point > 0), valley * per_head(point), 1)
+    moved = unknowns.clip(valley[rungs] + (draws[:, rows] - point) * stretch[rungs])
+    moved = np.where(unknowns.of_name(IMMUNE), valley[rungs], moved)
+    fits = problem.losses(np.where(problem.noise, point, moved[1])) <= problem.losses(valley)[rungs] + slack
+    draws[:, rows] = np.where(fits[:, None] | problem.noise, moved, valley[rungs])
     return draws
 
 
-def _moved(problem: Problem, point: Floats, covariance: Floats, points: Floats, position: Floats | float) -> Floats:
-    """Each value follows the immune as its regression on them says: by a factor, and not much faster than they."""
-    unknowns, reach = problem.unknowns, -np.log1p(-MOST_IMMUNE)
-    immune = unknowns.held.argmax()
-    slopes = covariance[immune] / covariance[immune, immune] * (unknowns.asked & ~problem.noise)
-    by_factor = ~unknowns.logarithmic & (unknowns.low >= 0)
-    slopes = np.clip(slopes * np.where(by_factor, per_head(point), 1), -1.5 * reach, 1.5 * reach)
-    transmits = unknowns.where(lambda block: block.name == problem.setup.model.roles.transmission)
-    slopes[transmits & by_factor & (point == 0)] = reach  # without transmission the immune have no effect to go by
-    moved = unknowns.clip(np.where(by_factor, points * np.exp(position * slopes), points + position * slopes))
-    return np.where(unknowns.held, position, moved)
+def _valley(problem: Problem, point: Floats, rise: float) -> Floats:
+    """[point, coordinate] with ever more and ever fewer immune, where the loss does not `rise` so far."""
+    free, points = problem.with_immune_free(), [point]
+    unknowns, objective = free.unknowns, objective_of(free)
+    is_immune, transmits = unknowns.of_name(IMMUNE), unknowns.of_name(problem.setup.model.roles.transmission)
+    most, is_quick = objective.loss_at(point) + rise, len(point) <= _MOST_REFITTED and not problem.engine.is_random
+    for step in (_STEP, -_STEP):
+        last = point
+        while moved := float((unknowns.clip(last + step * is_immune) - last)[is_immune].mean()):
+            scaled = np.where(unknowns.logarithmic, last + _REACH * moved, last * np.exp(_REACH * moved))
+            last = unknowns.clip(np.where(transmits, scaled, last + step * is_immune))
+            if is_quick:
+                last = least_squares(objective, last, StoppingRule(1e-3, 8), ~is_immune & ~free.noise).point
+            if objective.loss_at(last) <= most:
+                points.append(last)
+            else:  # further on it may fit again, from a start that does not make up for the immune
+                last = np.where(unknowns.of_role(START), unknowns.first, last)
+            if (last >= unknowns.high)[transmits].any() and step > 0:
+                break
+    return np.array(points)

@@ -180,7 +180,7 @@ def plausible_points(problem: Problem, search: Search, uncertainty: Uncertainty,
         kept.append(points[:, fits])
         if not (moves := moves[:, ~fits]).shape[1]:
             break
-    return spread_over_immunity(problem, best, covariance, np.hstack(kept), uncertainty.slack)
+    return spread_over_immunity(problem, best, np.hstack(kept), uncertainty.slack)
 
 
 def _normal(covariance: Floats, count: int, random: np.random.Generator) -> Floats:
