@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import pandas as pd
 
 import pendula
 from benchmarks.timing import on_one_core, print_table, real_data, seconds
+from pendula.io import Question
 from tests.support.outbreaks import random_sir_outbreak
 
 TRIALS = 200
@@ -44,12 +47,16 @@ def coverage() -> Iterator[tuple[object, ...]]:
         ("`--free beta,gamma`", {"free": ["beta", "gamma"]}, False),
     )
     for name, options, is_start_given in fits:
-        held = np.zeros((len(outbreaks), TRIALS))
+        held, asked = np.zeros((len(outbreaks), TRIALS)), 0
         for kind, trial in np.ndindex(held.shape):
             beta, seeds, tables = outbreaks[kind][trial]
-            fit = pendula.fit("sir", tables, initial={"I": seeds} if is_start_given else None, **options)
+            fitted = partial(pendula.fit, "sir", initial={"I": seeds} if is_start_given else None, **options)
+            try:
+                fit = fitted(tables)
+            except Question:  # whether the last days are complete, which they are
+                fit, asked = fitted(replace(tables, incomplete=0)), asked + 1
             held[kind, trial] = fit.intervals["beta"][0] <= beta <= fit.intervals["beta"][1]
-        yield name, *(f"{share:.1%}" for share in held.mean(axis=1))
+        yield name, *(f"{share:.1%}" for share in held.mean(axis=1)), asked
 
 
 def recovery(network: pendula.Tables) -> Iterator[tuple[object, ...]]:
@@ -72,7 +79,7 @@ def germany(data: Path) -> pendula.Tables:
 
 def main() -> None:
     with on_one_core():
-        print_table([f"SIR, {TRIALS} trials", "Stochastic outbreaks", "ODE outbreaks"], coverage())
+        print_table([f"SIR, {TRIALS} trials", "Stochastic outbreaks", "ODE outbreaks", "Asked"], coverage())
         if (data := real_data()) is None:
             return
         tables = germany(data)
