@@ -301,7 +301,7 @@ def _with_history(problem: Problem, room: int) -> Problem:
     varies = any(len(tracks[name].times) > 1 for name in problem.setup.model.roles.scaling)
     immune = None if start.settles_healthy else immune_range(implied, reporting, varies)
     # Where the first row counts as exact, its own error is larger than what a few immune do.
-    if immune and (immune.is_large or not immune.is_first_rise or problem.unknowns.of_role(START).any()):
+    if immune and (immune.may_be_many or problem.unknowns.of_role(START).any()):
         start = replace(start, immune_range=immune)
         is_by_region = immune.is_large and len(ids) <= min(_OWN_STARTS_UP_TO, room) and not problem.engine.is_random
         # At either end the search could stall: with nobody left to take back, or nobody left to infect.

@@ -189,14 +189,13 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
             "Raise the reporting share, or use a model in which immunity wanes."
         )
     notes = notes if has_earlier else []
-    immune = start.immune_range
-    if immune and (immune.is_large or not immune.is_first_rise):
-        fitted = (
-            "The cases begin in the middle of a wave or after one, so how many were immune by then is fitted too: "
-            f"{_susceptible_share(problem, point):.0%} are still susceptible at the start. "
-            f"For narrower intervals add the earlier cases, or give all the immune in {Argument('initial')}."
-        )
-        notes += [] if problem.unknowns.held.any() else [fitted]
+    if start.immune_range and start.immune_range.may_be_many:
+        if not problem.unknowns.held.any():  # held immune have a warning instead
+            notes.append(
+                "The cases begin in the middle of a wave or after one, so how many were immune by then is fitted too: "
+                f"{_susceptible_share(problem, point):.0%} are still susceptible at the start. "
+                f"For narrower intervals add the earlier cases, or give all the immune in {Argument('initial')}."
+            )
     elif not start.settles_healthy:
         notes.append(
             f"Nobody counts as immune from a wave before that of {main.cases.dates[0]:%Y-%m-%d}. If some are, give "

@@ -41,6 +41,10 @@ class ImmuneRange(NamedTuple):
     ever_rises: bool
     is_even: bool = False
 
+    @property
+    def may_be_many(self) -> bool:
+        return self.is_large or not self.is_first_rise
+
     def factor_at(self, position: Floats | float) -> Floats:
         """From 0 to 1 the susceptible shrink by equal factors, as suits a search, or else evenly, as suits a prior."""
         if self.is_even:

@@ -103,7 +103,7 @@ def _in_another_valley(problem: Problem, best: Search) -> Floats | None:
 
 def _with_many_immune(problem: Problem, best: Search) -> Floats | None:
     """A clearly better point, if there is one. After a peak, weak transmission and few immune make a valley too."""
-    is_immune = problem.unknowns.where(lambda block: block.name == IMMUNE and not block.is_held)
+    is_immune = problem.unknowns.of_name(IMMUNE) & ~problem.unknowns.held
     immune, has_few = problem.start.immune_range, (best.point[is_immune] <= 0.05).any()
     if not (immune and immune.is_large and has_few) or problem.engine.is_random:
         return None

@@ -82,14 +82,16 @@ def assess(problem: Problem, search: Search, shortfall: Shortfall | None) -> Unc
     chance = _chance(moves, asked, robust - independent, covariance)
     typical = np.mean((robust / plain)[asked]) if asked.any() else 1.0
     shares = {"a robust variance": typical - 1, "chance in the outbreak": np.max(np.diag(chance) / robust, initial=0)}
-    if shortfall and shortfall.may_be_late:
-        move = influence @ jacobian.times(shortfall.of_terms(problem.streams) * jacobian.values * information)
-        chance += np.outer(move, move)
-        shares["reports that may be late"] = np.max((move**2 / robust)[asked], initial=0)
-    if (deviation := deviation_by_earlier(problem, point, jacobian.values)) is not None:
-        move = influence @ jacobian.times(deviation * information)
-        chance += np.outer(move, move)
-        shares["noise in the earlier reports"] = np.max((move**2 / robust)[asked], initial=0)
+    late = shortfall.of_terms(problem.streams) * jacobian.values if shortfall and shortfall.may_be_late else None
+    shifts = {
+        "reports that may be late": late,
+        "noise in the earlier reports": deviation_by_earlier(problem, point, jacobian.values),
+    }
+    for cause, shift in shifts.items():
+        if shift is not None:
+            move = influence @ jacobian.times(shift * information)
+            chance += np.outer(move, move)
+            shares[cause] = np.max((move**2 / robust)[asked], initial=0)
     shares["an earlier wave of unknown size"] = unknowns.held.any()
 
     squares = quantile**2 * robust / plain
