@@ -48,13 +48,7 @@ def analyze(
     if fit.uncertainty != "none":
         draws = fit.spread_over(affordable_draws(setup), at_most_once=True)
         drawn = draws.parameters_under(parameters or {}, setting, latest=latest)
-        intervals, name = intervals_of(result._setup, drawn, time), fit.model.roles.transmission
-        if fit.open_transmission and name and name not in (parameters or {}):
-            ends = intervals_of(result._setup, {**values, name: list(fit.open_transmission)}, time)
-            intervals = {
-                key: (min(low, ends[key][0]), max(high, ends[key][1])) for key, (low, high) in intervals.items()
-            }
-        result = replace(result, intervals=intervals)
+        result = replace(result, intervals=intervals_of(result._setup, drawn, time))
     said = (*result.notes, *notes, *fit.doubts())
     return replace(result, notes=said, uncertainty=fit.uncertainty, warnings=tuple(fit.warnings))
 

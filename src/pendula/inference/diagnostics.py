@@ -15,7 +15,6 @@ from pendula.inference.projection import peaks
 from pendula.inference.search.multistart import misfit, scanned
 from pendula.inference.uncertainty.coupling import coupling_warnings
 from pendula.inference.uncertainty.identifiability import identifiability_warnings, vague
-from pendula.inference.uncertainty.immunity import open_transmission
 from pendula.inference.uncertainty.intervals import Uncertainty, plausible_points
 from pendula.inference.uncertainty.shortfall import Shortfall
 from pendula.model import TIME, Model
@@ -106,7 +105,8 @@ def warnings_on_ends(problem: Problem) -> Iterator[str]:
 
 def _warnings_on_immune(problem: Problem, uncertainty: Uncertainty) -> Iterator[str]:
     unknowns, noun = problem.unknowns, problem.subject.noun
-    if unknowns.held.any() or open_transmission(problem, uncertainty.low, uncertainty.high):
+    is_unbounded = unknowns.of_name(problem.setup.model.roles.transmission) & (uncertainty.high >= unknowns.high)
+    if unknowns.held.any() or (problem.doubts_immune and is_unbounded.any()):
         estimates = "hold if hardly anyone was immune" if unknowns.held.any() else "may be far off"
         yield (
             f"The {noun} do not tell how many were immune by their first row, so transmission may be weak, or strong "

@@ -33,7 +33,6 @@ from pendula.inference.saved.draws import Kind
 from pendula.inference.saved.reading import FILE_NAME
 from pendula.inference.saved.saved_fit import SavedFit
 from pendula.inference.uncertainty.identifiability import identifiability_warnings
-from pendula.inference.uncertainty.immunity import open_transmission
 from pendula.inference.uncertainty.intervals import Uncertainty, assess, plausible_points
 from pendula.inference.uncertainty.shortfall import Shortfall, shortfall_at
 from pendula.io import Content, Result
@@ -266,8 +265,7 @@ class Fit(Result):
             else:
                 points = self._plausible(_RANDOM_POINTS if problem.engine.is_random else affordable(problem, most))
             saved = with_draws(self._without_draws, self._surface, self._search.point, points, kind)
-        ends = problem.doubts_immune and open_transmission(problem, self._uncertainty.low, self._uncertainty.high)
-        return replace(saved, converged=self._search.converged, open_transmission=ends or None)
+        return replace(saved, converged=self._search.converged)
 
     def findings(self) -> list[str]:
         streams, regions = self._problem.streams, len(self.regions)

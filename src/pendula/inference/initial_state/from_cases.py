@@ -12,6 +12,7 @@ from pendula.data import Floats, per_head
 from pendula.engines import Setup, State, TimeVarying
 from pendula.errors import Argument, InputError
 from pendula.inference.initial_state.earlier_wave import IMMUNE, ImmuneRange, stage_contrasts
+from pendula.inference.initial_state.final_size import attack_rates
 from pendula.inference.initial_state.implied import ImpliedState, as_state, with_susceptible
 from pendula.model import Model, Number, names_in
 from pendula.observation import ObservedStream, Streams, lagged_sums
@@ -105,7 +106,18 @@ class InitialState:
         highest = self.immune_range.factor_at(1.0)[None, None]
         none, some = (self._shared(_departures, {**values, IMMUNE: k * highest}, reporting) for k in (0, 0.1))
         immune = self.immune_range.factor_at(values[IMMUNE])
-        return none + (immune * per_head(0.1 * highest))[..., None] * (some - none)
+        earlier = (immune * per_head(0.1 * highest))[..., None] * (some - none)
+        return none + self._among_ages(earlier, immune * per_head(self.immune_range.for_all))
+
+    def _among_ages(self, earlier: Floats, share: Floats) -> Floats:
+        """As many `earlier` infected, divided as by a wave that reaches this `share[run, 1, region]` of the people."""
+        if self.implied is None or self.setup.ages is None:
+            return earlier
+        classes = self.implied.first_progression.classes
+        traced, at_risk = earlier[..., classes].sum(axis=-1), self.implied.healthy[..., classes].sum(axis=-1)
+        reached = at_risk * attack_rates(self.setup.age_mixing(), at_risk, share)
+        wanted = traced.sum(axis=1, keepdims=True) * reached * per_head(reached.sum(axis=1, keepdims=True))
+        return earlier * np.divide(wanted, traced, out=np.ones(traced.shape), where=np.abs(traced) > 1e-9)[..., None]
 
     def _staged(self, added: Floats, values: Mapping[str, Floats]) -> Floats:
         """With as many infected, moved between stages by the `values` of the contrasts. At 1/2 these change nothing."""

@@ -101,9 +101,7 @@ def _ending(
             raise ValueError(f"its draws lack {stream.observation.of}")
         if missing := stream.observation.names - {TIME, *tracks}:
             raise KeyError(min(missing))
-    low, high = (ends := content.get("open_transmission")) or (0, 0)
     return {
-        "open_transmission": (float(low), float(high)) if ends else None,
         "end": as_day(content["end"]),
         "converged": bool(content["converged"]),
         "draws": draws,

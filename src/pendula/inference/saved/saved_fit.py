@@ -141,8 +141,6 @@ class SavedFit(StoredFit):
             return []
         source = "its posterior" if self.draws.kind == "posterior" else "a normal approximation to its likelihood"
         said = [f"The fit's uncertainty is carried by {len(self.draws):,} draws from {source}."]
-        if self.open_transmission:
-            said.append("Its cases did not tell how many were immune, and so left transmission and R0 wide open.")
         tracks, end = self.draws.tracks, self.draws.last.time
         if walking := [
             name for name, track in tracks.items() if track.times[-1] > end and name not in self.known_until

@@ -35,8 +35,7 @@ class StoredFit:
 
     `away` is the share of the day that commuters spent at work, or None if the fit had no commuters. `engine` is the
     one that was fitted, with its settings. The data end with the day `end`, and `draws` go on from there. The
-    `last_commuting` held throughout, unless the fit `had_mobility`. `open_transmission` is that parameter's interval
-    where the cases did not tell the immune: the draws may then cover only a part of it.
+    `last_commuting` held throughout, unless the fit `had_mobility`.
 
     `forms` describe the rows of each stream. `known_until` has the last date of each parameter that a table of
     covariates set. A file of format 1 has none of these, and of the `ages` only the names of the `groups`.
@@ -52,7 +51,6 @@ class StoredFit:
     engine: Engine | None = None
     end: pd.Timestamp | None = None
     converged: bool = True
-    open_transmission: tuple[float, float] | None = None
     draws: Draws | None = None
     forms: Mapping[str, StreamFormat] = field(default_factory=dict)
     last_commuting: Commuting | None = None
@@ -200,7 +198,6 @@ class StoredFit:
             "engine": self.engine and _engine_to_dict(self.engine),
             "end": self.end,
             "converged": self.converged,
-            "open_transmission": self.open_transmission,
             "streams": {name: form.to_dict() for name, form in self.forms.items()},
             "last_commuting": self.last_commuting and self.last_commuting.to_frame().to_dict("list"),
             "mobility": self.had_mobility,

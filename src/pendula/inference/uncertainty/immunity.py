@@ -46,17 +46,6 @@ def with_immunity(problem: Problem, point: Floats, covariance: Floats, ends: Flo
     return np.array([np.minimum(ends[0], far[0]), np.maximum(ends[1], far[1])])
 
 
-def open_transmission(problem: Problem, low: Floats, high: Floats) -> tuple[float, float] | None:
-    """The ends of all the intervals of transmission, if the cases leave it open for want of the immune."""
-    unknowns = problem.unknowns
-    transmits = unknowns.of_name(problem.setup.model.roles.transmission)
-    if not (
-        problem.doubts_immune and transmits.any() and (unknowns.held | (transmits & (high >= unknowns.high))).any()
-    ):
-        return None
-    return float(unknowns.natural(low)[transmits].min()), float(unknowns.natural(high)[transmits].max())
-
-
 def spread_over_immunity(problem: Problem, point: Floats, draws: Floats, slack: float) -> Floats:
     """Half of the `draws[2, point, coordinate]` move to points of the valley, which is too curved for them.
 
@@ -88,7 +77,10 @@ def _valley(problem: Problem, point: Floats, rise: float) -> Floats:
         last = point
         while moved := float((unknowns.clip(last + step * is_immune) - last)[is_immune].mean()):
             scaled = np.where(unknowns.logarithmic, last + _REACH * moved, last * np.exp(_REACH * moved))
-            last = unknowns.clip(np.where(transmits, scaled, last + step * is_immune))
+            last = np.where(transmits, scaled, last + step * is_immune)
+            # The immune take the place of the susceptible or, soon after a sharp peak, of the many still infected.
+            either = unknowns.clip(last - _REACH * moved * np.outer([0, 1], unknowns.of_name(START)))
+            last = either[free.losses(either).argmin()]
             if is_quick:
                 last = least_squares(objective, last, StoppingRule(1e-3, 8), ~is_immune & ~free.noise).point
             if objective.loss_at(last) <= most:
