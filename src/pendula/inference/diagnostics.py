@@ -106,7 +106,7 @@ def warnings_on_ends(problem: Problem) -> Iterator[str]:
 def _warnings_on_immune(problem: Problem, uncertainty: Uncertainty) -> Iterator[str]:
     unknowns, noun = problem.unknowns, problem.subject.noun
     is_unbounded = unknowns.of_name(problem.setup.model.roles.transmission) & (uncertainty.high >= unknowns.high)
-    if unknowns.held.any() or (problem.doubts_immune and is_unbounded.any()):
+    if problem.leaves_immune_open or (problem.doubts_immune and is_unbounded.any()):
         estimates = "hold if hardly anyone was immune" if unknowns.held.any() else "may be far off"
         yield (
             f"The {noun} do not tell how many were immune by their first row, so transmission may be weak, or strong "
@@ -190,11 +190,16 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
         )
     notes = notes if has_earlier else []
     if start.immune_range and start.immune_range.may_be_many:
-        if not problem.unknowns.held.any():  # held immune have a warning instead
+        narrower = f"For narrower intervals add the earlier cases, or give all the immune in {Argument('initial')}."
+        if not problem.unknowns.held.any():
             notes.append(
                 "The cases begin in the middle of a wave or after one, so how many were immune by then is fitted too: "
-                f"{_susceptible_share(problem, point):.0%} are still susceptible at the start. "
-                f"For narrower intervals add the earlier cases, or give all the immune in {Argument('initial')}."
+                f"{_susceptible_share(problem, point):.0%} are still susceptible at the start. {narrower}"
+            )
+        elif not problem.leaves_immune_open:  # that has a warning instead
+            notes.append(
+                "The cases show no clear sign of an earlier wave, so the estimates count hardly anyone as immune. The "
+                f"intervals allow for as many as the cases do. {narrower}"
             )
     elif not start.settles_healthy:
         notes.append(

@@ -98,6 +98,11 @@ class Problem:
         """Whether a wave of any size may have gone before the first row."""
         return self.start.immune_range is not None and not self.start.immune_range.is_first_rise
 
+    @property
+    def leaves_immune_open(self) -> bool:
+        """Whether they are held at few, though the cases allow any number."""
+        return bool(self.unknowns.held.any() and self.start.immune_range and self.start.immune_range.reach == 1)
+
     def with_immune_held(self) -> "Problem":
         """At one in a thousand: with none, a small change would be lost among those who are taken back."""
         assert self.start.immune_range
@@ -105,10 +110,15 @@ class Problem:
         return self._with_immune(first=few, regions=(None,), bounds=(few.item(), few.item() + 1e-3), is_held=True)
 
     def with_immune_free(self, first: Floats | None = None) -> "Problem":
-        """From the positions `first[1, region]` on. By default as they are, or if held from about three in four."""
-        if first is None and not self.unknowns.held.any():
-            return self
-        return self._with_immune(first=np.full((1, 1), 0.25) if first is None else first, bounds=(0, 1), is_held=False)
+        """From the positions `first[1, region]` on. By default as they are, unless held.
+
+        Then they begin at three in four, or at one in twenty if the cases rise from few and may need all the others.
+        """
+        if first is None:
+            if not (self.unknowns.held.any() and self.start.immune_range):
+                return self
+            first = np.full((1, 1), 0.01 if self.start.immune_range.rises_from_few else 0.25)
+        return self._with_immune(first=first, bounds=(0, 1), is_held=False)
 
     def _with_immune(self, **changes: Any) -> "Problem":
         blocks = [replace(block, **changes) if block.name == IMMUNE else block for block in self.unknowns.blocks]

@@ -9,9 +9,11 @@ import pytest
 from support.outbreaks import network, noisy, outbreak
 
 import pendula
+from pendula.inference.initial_state.final_size import attack_rates
 from pendula.io import Question
 
 MILLION = pendula.Regions.single(1e6)
+SIZES, CONTACTS = {"0-14": 1e5, "15-64": 3e5, "65+": 1e5}, np.array([[8, 5, 1], [5 / 3, 7, 1], [1, 3, 3]])
 
 
 def from_day(first, model="seir", beta=0.4, days=45, **options):
@@ -108,6 +110,31 @@ def test_where_immunity_wanes_a_rise_from_many_cases_is_not_the_first_wave(first
     assert holds(pendula.fit("sirs", reported(exact)), 0.55)
 
 
+@pytest.mark.parametrize("days", [40, 200])
+def test_nor_need_a_rise_from_few_cases_be(days):
+    whole = outbreak("sirs", {"beta": 0.6, "waning": 0.003}, days=500, regions=pendula.Regions.single(2e6))
+    first = 60 + whole.cases.values[60:300].argmin() + 30
+    later = reported(whole.between(*whole.cases.dates[[first, first + days]]))
+    assert later.cases.values[:7].mean() < 20
+    assert holds(pendula.fit("sirs", later, parameters={"waning": 0.003}), 0.6)
+
+
+def test_a_first_wave_keeps_its_estimate_though_immunity_wanes():
+    exact = from_day(0, "sirs", 0.35, days=70)
+    fits = [pendula.fit("sirs", reported(exact, seed)) for seed in range(5)]
+    assert [fit.parameters["beta"] for fit in fits] == pytest.approx([0.35] * 5, rel=0.04)
+    assert all(holds(fit, 0.35) and fit.intervals["beta"][1] < 0.55 and not fit.warnings for fit in fits)
+
+
+@pytest.mark.parametrize("options", [{"walk": "beta"}, {"free": [pendula.Free("beta", changes=28)]}])
+def test_transmission_that_varies_does_not_explain_away_a_first_fall(options):
+    """The cases rise again as contacts treble, and 80% are immune throughout."""
+    beta = pendula.Schedule({0: 0.4, 180: 1.3})
+    fit = pendula.fit("seir", reported(from_day(145, beta=beta, days=70, regions=MILLION)), **options)
+    rows = fit.estimates.query("parameter == 'beta'")
+    assert rows["low"].iloc[0] < 0.4 < rows["high"].iloc[0] and rows["low"].iloc[-1] < 1.3 < rows["high"].iloc[-1]
+
+
 @pytest.mark.parametrize("beta", [0.55, 0.7])
 def test_given_immune_are_kept_though_a_sharp_fall_is_traced_back_to_more_than_everyone(beta):
     run = pendula.simulate("seir", MILLION, days=150, parameters={"beta": beta}, initial={"I": 20}).squeeze()
@@ -144,14 +171,24 @@ def test_a_part_of_the_draws_reaches_along_the_valley_too(tail):
 
 @pytest.mark.parametrize("after_peak", [12, 15, 25])
 def test_a_fall_by_age_does_not_rule_out_the_immune(after_peak):
-    sizes, contacts = {"0-14": 1e5, "15-64": 3e5, "65+": 1e5}, np.array([[8, 5, 1], [5 / 3, 7, 1], [1, 3, 3]])
-    ages, town = pendula.AgeGroups(sizes, contacts=contacts), pendula.Regions.single(5e5)
+    ages, town = pendula.AgeGroups(SIZES, contacts=CONTACTS), pendula.Regions.single(5e5)
     options = {"parameters": {"beta": 0.45}, "initial": {"I": 30}, "record": ["infection"], "ages": ages}
     events = np.diff(pendula.simulate("sir", town, days=150, **options)["infection"].values.reshape(151, 3), axis=0)
     counts = np.random.default_rng(0).poisson(events[events.sum(axis=1).argmax() + after_peak :][:35].clip(0))
     days = pd.date_range("2024-01-01", periods=35)
-    frame = pd.DataFrame({"date": days.repeat(3), "age": list(sizes) * 35, "cases": counts.ravel()})
-    assert holds(pendula.fit("sir", frame, population=5e5, ages=ages), 0.45)
+    frame = pd.DataFrame({"date": days.repeat(3), "age": list(SIZES) * 35, "cases": counts.ravel()})
+    fit = pendula.fit("sir", frame, population=5e5, ages=ages)
+    low, high = fit.saved.draws.values["beta"].quantile([0.025, 0.975])
+    assert holds(fit, 0.45) and low < 0.45 < high
+
+
+@pytest.mark.parametrize("beta", [0.25, 0.45, 1.0])
+def test_the_final_size_by_age_is_that_of_a_run(beta):
+    ages = pendula.AgeGroups(SIZES, contacts=CONTACTS)
+    run = pendula.simulate("sir", 5e5, days=600, parameters={"beta": beta}, initial={"I": 3}, ages=ages)
+    immune, people = run["R"].values.reshape(601, 3)[-1], np.array([*SIZES.values()])
+    rates = attack_rates(ages.mixing, people[:, None], np.full((1, 1, 1), immune.sum() / 5e5))
+    assert rates.ravel() == pytest.approx(immune / people, rel=0.005)
 
 
 def test_a_real_lockdown_that_levels_off_is_not_taken_for_waning_immunity(real_data):

@@ -31,6 +31,7 @@ class ImmuneRange(NamedTuple):
 
     A share below 0 takes back those who are traced as infected at the first row, and have recovered by time 0.
     The wave that is traced back `is_large` or not. Only if it `is_first_rise` does its growth bound the immune.
+    The later cases may rule out the positions beyond `reach`.
     """
 
     lowest: Floats
@@ -38,8 +39,10 @@ class ImmuneRange(NamedTuple):
     for_all: Floats
     is_large: bool
     is_first_rise: bool
+    rises_from_few: bool
     ever_rises: bool
     is_even: bool = False
+    reach: float = 1.0
 
     @property
     def may_be_many(self) -> bool:
@@ -62,7 +65,7 @@ def immune_range(implied: ImpliedState, reporting: Floats, transmission_varies: 
 
     A wave grew at least as fast before the first row as after it, where noise may have doubled its growth. One that
     does not rise may have reached anyone: steady transmission among susceptible people would not have led up to it.
-    So may the waves before one that recurs. Where transmission varies, only a file that never rises is in doubt.
+    So may the waves before one that can recur. Transmission that varies explains a level beginning, but not a fall.
     """
     roles, residents = implied.setup.model.roles, implied.setup.regions.population
     if len(set(roles.people) - set(roles.infected)) <= 1:
@@ -74,17 +77,14 @@ def immune_range(implied: ImpliedState, reporting: Floats, transmission_varies: 
     likely = np.minimum(steady, infections[:, : begin + 1].sum(axis=1))
     share = np.minimum(likely, residents).sum() / residents.sum()
     is_noise = residents.max() > 1 and likely.sum() * reporting.mean() < _FEW_CASES
-    rises_first, ever_rises = _rises(implied)
-    rises = ever_rises if transmission_varies else rises_first
-    recurs = _renews_susceptible(implied.setup.model) and not transmission_varies
-    if recurs and residents.max() > 1:
-        negligible = _FEW_IMMUNE if is_noise else 0
-    else:
-        negligible = _LARGE_WAVE if is_noise else _FEW_IMMUNE
-    if rises and share <= negligible:
+    rises_first, falls_at_once, ever_rises = _moves(implied)
+    rises = (ever_rises and not falls_at_once) if transmission_varies else rises_first
+    may_be_first = rises and not _renews_susceptible(implied.setup.model)
+    rises_from_few = bool(rises and share <= (_LARGE_WAVE if is_noise else _FEW_IMMUNE))
+    if may_be_first and rises_from_few:
         return None
     first, later = infections[:, [begin, begin + 4]].sum(axis=0)
-    is_first_rise = rises and not recurs and (transmission_varies or bool(np.log(later / first) > _LEVEL * 4 * step))
+    is_first_rise = may_be_first and (transmission_varies or bool(np.log(later / first) > _LEVEL * 4 * step))
     still, is_large = earlier @ np.exp(np.arange(-begin, 1) * step), bool(share > _LARGE_WAVE)
     most = 2 * (steady if is_large else likely) * (1 - still / earlier.sum(axis=1)) * per_head(residents)
     return ImmuneRange(
@@ -93,12 +93,13 @@ def immune_range(implied: ImpliedState, reporting: Floats, transmission_varies: 
         for_all=residents * per_head(implied.traced_immune(reporting)),
         is_large=is_large,
         is_first_rise=is_first_rise,
+        rises_from_few=rises_from_few,
         ever_rises=ever_rises,
     )
 
 
 def _renews_susceptible(model: Model) -> bool:
-    """By births or waning. A wave that begins from many cases is then likely not the first."""
+    """By births or waning. Between its waves such a model can have any number of cases, also next to none."""
     roles = model.roles
     hosts, others = set(roles.susceptible) - set(roles.vectors), {*roles.susceptible, *roles.infected}
     return any(flow.target in hosts and flow.source not in others for flow in model.flows.values())
@@ -132,10 +133,13 @@ def _course(implied: ImpliedState) -> _Course | None:
     return _Course(times, np.log(totals / covered[rows]), one_case / totals, apart)
 
 
-def _rises(implied: ImpliedState) -> tuple[bool, bool]:
-    """Whether the total's first clear move is up, by 3 sds to any row or else by 2 to the last; and whether any is."""
+def _moves(implied: ImpliedState) -> tuple[bool, bool, bool]:
+    """Whether the total's first clear move is up; whether it is down, and faster than level; and whether any is up.
+
+    The first is by 3 sds to any row, or else by 2 to the last.
+    """
     if (course := _course(implied)) is None:
-        return True, True  # nothing tells of an earlier wave
+        return True, False, True  # nothing tells of an earlier wave
     times, levels, variances = course.times, course.levels, course.poisson + max(course.scatter, _LEAST_SCATTER**2)
 
     def moves_from(row: int) -> Floats:
@@ -143,8 +147,10 @@ def _rises(implied: ImpliedState) -> tuple[bool, bool]:
         return (levels[row:] - levels[row]) / np.sqrt((variances[row:] + variances[row]) * unshared)
 
     moves = moves_from(0)
-    first = bool(next(iter(moves[np.abs(moves) > 3]), moves[-1]) > 2)
-    return first, first or any(moves_from(row).max() > 4 for row in course.apart)
+    clear = next(iter(np.flatnonzero(np.abs(moves) > 3)), -1)
+    generations = (times[clear] - times[0]) * implied.width / implied.generation
+    rises, falls = moves[clear] > 2, moves[clear] < -2 and levels[0] - levels[clear] > _LEVEL * generations
+    return bool(rises), bool(falls), bool(rises) or any(moves_from(row).max() > 4 for row in course.apart)
 
 
 def scatter_of_earlier(implied: ImpliedState) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Literal, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from pendula import limits
@@ -141,6 +142,10 @@ class SavedFit(StoredFit):
             return []
         source = "its posterior" if self.draws.kind == "posterior" else "a normal approximation to its likelihood"
         said = [f"The fit's uncertainty is carried by {len(self.draws):,} draws from {source}."]
+        names, roles = self.model.compartments, self.model.roles
+        susceptible = self.draws.first.by_compartment(names)[:, np.isin(names, roles.susceptible)].sum(axis=(1, 2, 3))
+        if susceptible.max() > 2 * susceptible.min():
+            said.append("Its cases did not tell how many were immune, and so left transmission and R0 wide open.")
         tracks, end = self.draws.tracks, self.draws.last.time
         if walking := [
             name for name, track in tracks.items() if track.times[-1] > end and name not in self.known_until

@@ -23,6 +23,8 @@ from pendula.io import Question
 
 _SLIGHT = 0.07
 """Of the position among the plausible immune: a step that changes the susceptible by a third."""
+_CLEAR = 3
+"""In sds."""
 _VISIBLE = 0.07
 """The share by which the immune must bend the total's curve, where a slightly better fit does not suffice."""
 
@@ -38,8 +40,15 @@ def with_fewest_immune(
         return problem, searched(problem)
     held, free = problem.with_immune_held(), problem.with_immune_free()
     few, many = searched(held), searched(free)
-    is_shown = _shows_immune(free, many, held, few.point, follows_valley)
-    return (free, many) if is_shown else (held, few)
+    is_shown, immune = _shows_immune(free, many, held, few.point, follows_valley), free.start.immune_range
+    if not (immune and immune.rises_from_few and follows_valley):
+        return (free, many) if is_shown else (held, few)
+    # Such a rise is most often the first, and then free immune would only let noise raise the estimates.
+    position, sd = (each[free.unknowns.of_name(IMMUNE)].max() for each in (many.point, _sds(free, many)))
+    if is_shown and position > _CLEAR * sd:
+        return free, many
+    bounded = immune._replace(reach=min(position + 2 * sd, 1.0))
+    return replace(held, start=replace(held.start, immune_range=bounded)), few
 
 
 def decided_on_ode(problem: Problem) -> Problem:
@@ -118,7 +127,10 @@ def _distance(one: Floats, other: Floats) -> float:
 
 
 def _sds(problem: Problem, best: Search) -> Floats:
-    information, count = problem.scores(best.point)[1], len(best.point)
+    """Wald's, or the sandwich by date where the reports scatter unequally."""
+    (scores, information), count = problem.scores(best.point), len(best.point)
     dispersion = max(best.loss, 1e-300) / max(len(information) - count, 1)
     jacobian = jacobian_at(Problem.means, problem, best.point, np.ones(count, dtype=bool))
-    return np.sqrt(np.diag(jacobian.covariance(np.sqrt(information / dispersion), problem.unknowns.widest_sds)))
+    covariance = jacobian.covariance(np.sqrt(information / dispersion), problem.unknowns.widest_sds)
+    moves = covariance / dispersion @ jacobian.clustered(scores, problem.streams.cells[1])
+    return np.sqrt(np.maximum(np.diag(covariance), (moves**2).sum(axis=1)))

@@ -35,13 +35,14 @@ def with_immunity(problem: Problem, point: Floats, covariance: Floats, ends: Flo
 
     Each value follows the held immune as its regression on them says: by a factor, and not much faster than they.
     """
-    if not (unknowns := problem.unknowns).held.any():
+    if not ((unknowns := problem.unknowns).held.any() and problem.start.immune_range):
         return ends
     immune, by_factor = unknowns.held.argmax(), ~unknowns.logarithmic & (unknowns.low >= 0)
     slopes = covariance[immune] / covariance[immune, immune] * (unknowns.asked & ~problem.noise)
     slopes = np.clip(slopes * np.where(by_factor, per_head(point), 1), -1.5 * _REACH, 1.5 * _REACH)
     transmits = unknowns.of_name(problem.setup.model.roles.transmission)
     slopes[transmits & by_factor & (point == 0)] = _REACH  # without transmission the immune have no effect to go by
+    slopes *= problem.start.immune_range.reach
     far = unknowns.clip(np.where(by_factor, ends * np.exp(slopes), ends + slopes))
     return np.array([np.minimum(ends[0], far[0]), np.maximum(ends[1], far[1])])
 
