@@ -90,6 +90,15 @@ def test_r_allows_for_a_week_that_leaps_but_not_for_a_steady_rise(growth, leap, 
     assert (total["r_low"] < 1) == may_be_level
 
 
+def test_r_allows_for_a_week_that_doubles_amid_noise():
+    """A level of 1,000 that scatters by a tenth, so R is 1."""
+    dates, regions = pd.date_range("2024-01-07", periods=30, freq="7D"), pendula.Regions(["A"], [1e7])
+    weeks = np.random.default_rng(0).negative_binomial(100, 100 / 1100, (20, 30, 1)) * np.r_[np.ones(29), 2][:, None]
+    tables = (pendula.Tables(regions=regions, cases=pendula.Cases(dates, ["A"], each, period="week")) for each in weeks)
+    lows = [pendula.estimate_transmission(each, generation_time=5).summary()["r_low"] for each in tables]
+    assert np.mean(np.less(lows, 1)) >= 0.7
+
+
 def test_counts_that_are_all_censored_are_forecast_with_their_noise(tmp_path):
     counts = np.random.default_rng(0).poisson([2, 40], (30, 2))
     frame = pd.DataFrame(counts, pd.date_range("2024-01-07", periods=30, freq="7D", name="date"), ["A", "B"])

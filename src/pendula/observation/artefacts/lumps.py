@@ -24,7 +24,7 @@ def leaps_in(weeks: Floats) -> Floats:
     """`[week, region]`: how far a week lies above the course of the two before, unless the next stays as high."""
     course = weeks.copy()
     course[2:] = weeks[1:-1] * ((weeks[1:-1] + 5) / (weeks[:-2] + 5)).clip(0.7, 4)
-    is_leap = weeks > 1.4 * course + 3 * _noise(weeks, course) + 10
+    is_leap = weeks > course + np.maximum(0.25 * course, 2.5 * _noise(weeks, course)) + 10
     is_leap[:-1] &= weeks[1:] ** 2 < weeks[:-1] * course[:-1]
     return is_leap * (weeks - course)
 
