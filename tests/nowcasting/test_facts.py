@@ -12,8 +12,11 @@ from support.forecasts import tables_of
 import pendula
 from pendula.nowcasting import Present, estimate_rt
 
+ONCE_WRONG = 518, 974, 1312, 1690, 2114, 2746
+"""Rare kinds: a dip in part of a merged region, slow backlogs of few cases, and unassigned cases in a gap."""
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("PENDULA_DAMAGED", 60))))
+
+@pytest.mark.parametrize("seed", sorted({*range(int(os.environ.get("PENDULA_DAMAGED", 60))), *ONCE_WRONG}))
 def test_reports_stay_facts_and_no_fall_is_called_a_rise(seed):
     case = damaged(seed)
     present = Present.of(pendula.read_tables(**case.keywords), 1 / 3)
@@ -82,6 +85,59 @@ def test_an_outbreak_after_another_region_fell_silent_is_no_merger():
     counts = np.full((12, 8), 30.0)
     counts[-2:, 1], counts[-1, 0] = np.nan, 95
     assert not Present.of(tables_of(counts, period="week", commuters=0), 0).mergers
+
+
+@pytest.mark.parametrize("level", [6, 110])
+def test_a_region_that_lapses_into_zeros_is_named_and_makes_no_fall(level):
+    counts = np.random.default_rng(0).poisson(level, (70, 3)).astype(float)
+    counts[-9:, 1] = 0
+    present = Present.of(replace(tables_of(counts), incomplete=0), 0)
+    assert present.trends["reported"][2] == 0 and "falling" not in present.trends["trend"].tolist()
+    assert f"Counts in {present.history.regions.names[1]} have dropped" in present.last_week()
+
+
+def test_a_week_after_a_weekly_dump_is_no_fall():
+    counts = np.array([275, 293, 308, 306, 391, 497, 682, 2343, 1030.0])[:, None]
+    assert (
+        Present.of(replace(tables_of(counts, period="week", commuters=0), incomplete=0), 0).growth.trend[0] == "unclear"
+    )
+
+
+def test_growth_that_differs_from_the_files_says_why():
+    counts = np.full((70, 2), 50.0)
+    counts[-11:-7, 0], counts[-7, 0] = 0, 250
+    assert "+0% on the week before, allowing for backlogs" in Present.of(tables_of(counts), 0).course()
+
+
+def test_a_dump_is_put_down_to_its_own_region():
+    counts = np.random.default_rng(0).poisson(50, (70, 4)).astype(float)
+    counts[-3, 1] += 1500
+    assert np.flatnonzero(Present.of(tables_of(counts), 0).history.lumps.sum(axis=0)).tolist() == [1]
+
+
+def test_censored_counts_are_no_silence_before_a_merger():
+    dates, ids = pd.date_range("2024-01-07", periods=12, freq="7D"), list("ABCD")
+    table = pd.DataFrame({"date": dates, "A": [20] * 9 + ["<5"] * 3, "B": [5] * 9 + [25] * 3, "C": 20, "D": 20})
+    tables = pendula.read_tables(cases=table, regions=pd.DataFrame({"id": ids, "population": 1e5}))
+    assert not Present.of(tables, 0).mergers
+
+
+def test_a_gap_in_a_further_series_is_no_fall_and_less_than_5_no_zero():
+    dates, ids = pd.date_range("2024-01-07", periods=12, freq="7D"), list("ABC")
+    regions, leading = pd.DataFrame({"id": ids, "population": 1e5}), [10] * 8 + [40, 80, 80]
+
+    def tables(last):
+        visits = pd.DataFrame({"date": dates, "A": 30, "B": [*leading, last], "C": ["<5"] + [6] * 11})
+        return pendula.read_tables(
+            cases=pd.DataFrame({"date": dates, "A": 90, "B": 90, "C": 90}), regions=regions, series={"visits": visits}
+        )
+
+    gapped, whole = (pendula.forecast(tables(last)) for last in (None, 80))
+    (companion,), rows = gapped.present.companions, gapped.tables()["series.csv"].set_index(["date", "region"]).index
+    assert "36 in the week up to 2024-03-24, after 36" in companion.finding() and "leaves out B" in companion.finding()
+    assert (dates[0], "C") not in rows and (dates[-1], "total") not in rows and (dates[0], "total") in rows
+    medians = (each.quantiles.sel(region="total", level=0.5).values for each in (gapped, whole))
+    assert next(medians) == pytest.approx(next(medians), rel=0.02)
 
 
 def test_an_estimate_is_not_rounded_to_below_the_report():

@@ -7,6 +7,7 @@ import pandas as pd
 
 WEEKS = 12
 FAULTS = ("gap", "backlog", "dump", "jump", "stop", "merge", "running", "unassigned", "censored", "correction")
+FAULTS += ("slow backlog", "lapse")
 
 
 @dataclass
@@ -45,6 +46,13 @@ def damaged(seed):
         region, start, end = span()
         file.iloc[end, region] += file.iloc[start:end, region].sum()
         file.iloc[start:end, region] = random.choice([0, np.nan])
+    if "slow backlog" in faults:  # zeros for up to a week, made up for over as long
+        region, length = random.integers(len(ids)), random.integers(3, 8) if is_daily else 1
+        end = len(dates) - length - random.integers(rows)
+        file.iloc[end : end + length, region] += file.iloc[end - length : end, region].fillna(0).to_numpy()
+        file.iloc[end - length : end, region] = 0
+    if "lapse" in faults:
+        file.iloc[-random.integers(1, 12 if is_daily else 3) :, random.integers(len(ids))] = 0
     if "dump" in faults and is_daily:  # old cases on one day; in weekly counts that is a jump
         region, start, _ = span()
         file.iloc[start, region] += round(means[start, region] * random.uniform(3, 40))

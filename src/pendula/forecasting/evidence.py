@@ -16,6 +16,7 @@ from pendula.observation import (
     on_their_dates,
     people_per_value,
     reported_weeks,
+    uncensored,
     weeks_of,
 )
 
@@ -124,6 +125,10 @@ def further_weeks(series: Series, regions: Regions, panel: Panel) -> Floats:
         own = Regions([TOTAL], regions.population.sum(keepdims=True)) if is_total else regions.select(cases.ids)
         nowcast = completed(Tables(regions=own, series={series.name: series}))
         cases = nowcast.expected if nowcast else cases
+    if len(cases.bounded) and cases.counts == "new":
+        cases = Cases(
+            cases.dates, cases.ids, uncensored(cases, 7 if cases.period == "day" else 1).values, period=cases.period
+        )
     rows = pd.DataFrame(reported_weeks(cases, regions), last_days(cases), list(cases.ids))
     rows = rows.where(rows >= 0).loc[: panel.dates[-1]]
     if panel.is_monthly:
@@ -133,4 +138,12 @@ def further_weeks(series: Series, regions: Regions, panel: Panel) -> Floats:
         tolerance = pd.Timedelta(days=30 if cases.period == "month" else 6)
         weeks = rows.dropna(how="all").reindex(panel.dates, method="ffill", tolerance=tolerance).to_numpy()
     by_region = pd.DataFrame(weeks, columns=list(cases.ids)).reindex(columns=list(regions.ids))
-    return np.column_stack([total_of(weeks.T, np.ones(weeks.shape[1]))[0], by_region])
+    return np.column_stack([_total(weeks), by_region])
+
+
+def _total(weeks: Floats) -> Floats:
+    """A region that is missing counts with its latest share. Its usual one would show a fall where it leads a rise."""
+    usual = total_of(weeks.T, np.ones(weeks.shape[1]))[0]
+    shares = pd.DataFrame(weeks * per_head(usual)[:, None]).ewm(halflife=1, ignore_na=True).mean().bfill().fillna(0)
+    present = (shares.to_numpy() + 1e-9) * ~np.isnan(weeks) / (shares.to_numpy() + 1e-9).sum(axis=1, keepdims=True)
+    return np.nansum(weeks, axis=1) / np.where(present.sum(axis=1) > 0.05, present.sum(axis=1), np.nan)

@@ -193,7 +193,7 @@ def _about_earlier_cases(problem: Problem, point: Floats) -> list[str]:
         narrower = f"For narrower intervals add the earlier cases, or give all the immune in {Argument('initial')}."
         if not problem.unknowns.held.any():
             notes.append(
-                "The cases begin in the middle of a wave or after one, so how many were immune by then is fitted too: "
+                "The cases may begin in the middle of a wave or after one, so the immune by then are fitted too: "
                 f"{_susceptible_share(problem, point):.0%} are still susceptible at the start. {narrower}"
             )
         elif not problem.leaves_immune_open:  # that has a warning instead

@@ -120,6 +120,10 @@ class Problem:
             first = np.full((1, 1), 0.01 if self.start.immune_range.rises_from_few else 0.25)
         return self._with_immune(first=first, bounds=(0, 1), is_held=False)
 
+    def with_immune_range(self, **changes: Any) -> "Problem":
+        assert self.start.immune_range
+        return replace(self, start=replace(self.start, immune_range=self.start.immune_range._replace(**changes)))
+
     def _with_immune(self, **changes: Any) -> "Problem":
         blocks = [replace(block, **changes) if block.name == IMMUNE else block for block in self.unknowns.blocks]
         return replace(self, unknowns=Unknowns(blocks))

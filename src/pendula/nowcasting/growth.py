@@ -16,6 +16,8 @@ from pendula.observation import History, ewma, with_total
 _CHANCE, _FALSE_DISCOVERIES = 0.1, 0.05
 """How often a level total may be given a trend, and the share of the regions with a trend that may have none."""
 _DISPERSION_HALF_LIFE = 28
+_DIP = 0.75
+"""A week below this share of both its neighbours is seldom a wave's own trough."""
 _ESTIMATED = 20 / 18
 """φ rests on about 20 residuals, which widens the ratio as Student's t is wider than the normal distribution."""
 
@@ -45,10 +47,9 @@ def growth_of(history: History, nowcast_variance: Floats, shortfall: float) -> W
         # From week to week, a wave's own turns pass for noise. From day to day, clusters go unseen.
         dispersion = np.sqrt(dispersion * _daily_dispersion(with_total(history.daily[-_DISPERSION_HALF_LIFE - 8 :])))
     dispersion = _ESTIMATED * dispersion + relative * (now + 1) * (before + 1) / (now + before + 2)
-    shapes = now / dispersion + 0.5, before / dispersion + 0.5
-    low, high = (1 / special.betaincinv(*shapes[::-1], 1 - level) - 1 for level in (0.025, 0.975))
-    not_rising, not_falling = special.betainc(*shapes, 0.5), special.betainc(*shapes[::-1], 0.5)
-    p_values = 2 * np.minimum(not_rising, not_falling)
+    least, most = (weeks / dispersion + 0.5 for weeks in _readings(history))
+    low, high = 1 / special.betaincinv(*least, 0.975) - 1, 1 / special.betaincinv(*most, 0.025) - 1
+    p_values = 2 * np.minimum(special.betainc(*least[::-1], 0.5), special.betainc(*most, 0.5))
     rate = _FALSE_DISCOVERIES if len(now) > 2 else _CHANCE
     is_clear = np.concatenate([_discoveries(p_values[:1], _CHANCE), _discoveries(p_values[1:], rate)])
     # No verdict rests on estimates or on a single odd day, nor goes against the counts themselves.
@@ -62,10 +63,23 @@ def growth_of(history: History, nowcast_variance: Floats, shortfall: float) -> W
     low[1:] *= (now[1:] - history.allotted[-1]).clip(1e-9) / now[1:].clip(1e-9)
     is_rising, is_falling = is_clear & (now > before) & (change > 0), is_clear & (now < before) & (change < 0)
     withholds_falls = shortfall > 1 and bool(is_falling.any())
-    ratio = np.divide(now, before, out=np.full(len(now), np.nan), where=before > 0)
+    ratio = np.divide(now, before, out=np.full(len(now), np.nan), where=before > 1e-6)
     trend = np.select([is_rising, is_falling & (not withholds_falls)], ["rising", "falling"], "unclear")
     low, high = np.where(now + before > 0, [np.fmin(low, ratio), np.fmax(high * shortfall, ratio)], np.nan)
     return WeeklyGrowth(ratio, low, high, trend, withholds_falls)
+
+
+def _readings(history: History) -> tuple[Floats, Floats]:
+    """The weeks `[before and now, region]` that give the least growth, and those that give the most.
+
+    Reports that lapsed may come yet, and a surplus that has passed may have been old cases. A rebound from a dip may
+    be its backlog, so the two weeks' mean is set against the week before them.
+    """
+    earlier, before, now = with_total(history.dated[[-15, -8, -1]])
+    usual_before, usual_now = with_total(history.usual[[-8, -1]])
+    is_rebound = before < _DIP * np.minimum(earlier, now)
+    least = np.where(is_rebound, [earlier, (before + now) / 2], [np.maximum(before, usual_before), now])
+    return least, np.array([np.minimum(before, usual_before), np.maximum(now, usual_now)])
 
 
 def _least_ratio(top: Floats, bottom: Floats, top_margin: Floats, bottom_margin: Floats) -> Floats:

@@ -137,7 +137,7 @@ class Present:
         lacking = f" That lacks {listed(self.stopped, 3)}, where reports have stopped." if self.stopped else ""
         if (unassigned := self.history.allotted[-1].sum()) > max(0.05 * total["cases"], 0.5):
             lacking += f" Of these, {subject.roughly(unassigned)} have no known region."
-        lacking += "".join(f" {sentence}" for sentence in self.mergers[:2])
+        lacking += "".join(f" {sentence}" for sentence in (*self.mergers[:2], *self._lapses()))
         if np.isnan(total["reported"]):
             return f"Nothing is reported for {week}; expect {self.estimate()}.{lacking}"
         amount = subject.amount(subject.exactly(total["reported"]))
@@ -145,6 +145,15 @@ class Present:
             return f"{week.capitalize()} had {amount}.{lacking}"
         why = "late reports and corrections" if self.nowcast else "what is missing"
         return f"So far {amount} are reported for {week}. With {why}, expect {self.estimate()}.{lacking}"
+
+    def _lapses(self) -> list[str]:
+        """A sentence on the regions whose last week is far too low, if the total depends on them."""
+        usual, dated = self.history.usual[-1], self.history.dated[-1]
+        has_lapsed = dated < usual / 2
+        if (usual - dated) @ has_lapsed <= 0.05 * usual.sum():
+            return []
+        names = listed(np.compress(has_lapsed, self.history.regions.names), 3)
+        return [f"Counts in {names} have dropped at once to far below the usual, so reports may have lapsed."]
 
     def estimate(self) -> str:
         total = self.trends.iloc[0]
@@ -162,7 +171,10 @@ class Present:
         if total["trend"] != "unclear" and total["growth_low"] < 1 < total["growth_high"]:
             verdict = f"are probably {total['trend']}"
         low, middle, high = (f"{total[name] - 1:+z.0%}" for name in ("growth_low", "growth", "growth_high"))
-        return f"{self.subject.heading} {verdict}: {middle} on the week before (95% interval {low} to {high})."
+        before, now = self.history.final[[-8, -1]].sum(axis=1)
+        is_redated = before > 0 and abs(now / before - total["growth"]) > 0.1
+        week = "the week before, allowing for backlogs and holidays" if is_redated else "the week before"
+        return f"{self.subject.heading} {verdict}: {middle} on {week} (95% interval {low} to {high})."
 
     def rising(self) -> list[str]:
         """The names of the regions, the clearest first."""

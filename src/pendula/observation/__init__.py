@@ -11,7 +11,7 @@ from pendula.observation.aggregation import (
     with_regions,
     with_total,
 )
-from pendula.observation.artefacts.censoring import on_their_dates, uniform_moments
+from pendula.observation.artefacts.censoring import on_their_dates, uncensored, uniform_moments
 from pendula.observation.artefacts.day_of_week import weekday_adjusted
 from pendula.observation.artefacts.estimates import estimates_of, with_unassigned_shared
 from pendula.observation.artefacts.holiday_effects import MOST_WEEKS

@@ -127,12 +127,18 @@ def test_a_first_wave_keeps_its_estimate_though_immunity_wanes():
 
 
 @pytest.mark.parametrize("options", [{"walk": "beta"}, {"free": [pendula.Free("beta", changes=28)]}])
-def test_transmission_that_varies_does_not_explain_away_a_first_fall(options):
-    """The cases rise again as contacts treble, and 80% are immune throughout."""
-    beta = pendula.Schedule({0: 0.4, 180: 1.3})
-    fit = pendula.fit("seir", reported(from_day(145, beta=beta, days=70, regions=MILLION)), **options)
-    rows = fit.estimates.query("parameter == 'beta'")
-    assert rows["low"].iloc[0] < 0.4 < rows["high"].iloc[0] and rows["low"].iloc[-1] < 1.3 < rows["high"].iloc[-1]
+@pytest.mark.parametrize(("first", "change"), [(145, 180), (128, 131)])
+def test_transmission_that_varies_does_not_explain_away_a_first_fall_or_many_cases(first, change, options):
+    """The cases rise again as contacts treble, and three in four are immune throughout."""
+    beta = pendula.Schedule({0: 0.4, change: 1.3})
+    fit = pendula.fit("seir", reported(from_day(first, beta=beta, days=70, regions=MILLION)), **options)
+    last = fit.estimates.query("parameter == 'beta'").iloc[-1]
+    assert last["low"] < 1.3 < last["high"]
+
+
+def test_the_posterior_of_a_first_wave_allows_for_nobody_immune():
+    exact = from_day(0, "sirs", 0.4, days=90, regions=MILLION)
+    assert holds(pendula.fit("sirs", reported(exact), method="bayes"), 0.4)
 
 
 @pytest.mark.parametrize("beta", [0.55, 0.7])

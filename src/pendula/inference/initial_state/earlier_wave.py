@@ -16,6 +16,8 @@ MOST_IMMUNE = 0.9975
 
 _FEW_IMMUNE, _LARGE_WAVE = 0.002, 0.1
 """Shares of the residents. The first moves transmission by 0.4%, less than the intervals of nearly all fits."""
+_MANY = 0.02
+"""The share of the residents that a month with 70 infections a day in 100,000 leaves."""
 _FEW_CASES = 300
 """A small wave that is traced back to fewer reported cases is mostly the noise of the first rows."""
 _REMEMBERED = 2
@@ -41,7 +43,7 @@ class ImmuneRange(NamedTuple):
     is_first_rise: bool
     rises_from_few: bool
     ever_rises: bool
-    is_even: bool = False
+    prior_power: int | None = None
     reach: float = 1.0
 
     @property
@@ -49,9 +51,9 @@ class ImmuneRange(NamedTuple):
         return self.is_large or not self.is_first_rise
 
     def factor_at(self, position: Floats | float) -> Floats:
-        """From 0 to 1 the susceptible shrink by equal factors, as suits a search, or else evenly, as suits a prior."""
-        if self.is_even:
-            return (self.lowest + position * (self.highest - self.lowest)) * self.for_all
+        """From 0 to 1 the susceptible shrink by equal factors, as suits a search, or else by the `prior_power`."""
+        if self.prior_power:
+            return (self.lowest + position**self.prior_power * (self.highest - self.lowest)) * self.for_all
         top, bottom = np.log1p(-self.lowest), np.log1p(-self.highest)
         return -np.expm1(top + position * (bottom - top)) * self.for_all
 
@@ -65,7 +67,7 @@ def immune_range(implied: ImpliedState, reporting: Floats, transmission_varies: 
 
     A wave grew at least as fast before the first row as after it, where noise may have doubled its growth. One that
     does not rise may have reached anyone: steady transmission among susceptible people would not have led up to it.
-    So may the waves before one that can recur. Transmission that varies explains a level beginning, but not a fall.
+    So may the waves before one that can recur. Where transmission varies, so may any before many cases or a fall.
     """
     roles, residents = implied.setup.model.roles, implied.setup.regions.population
     if len(set(roles.people) - set(roles.infected)) <= 1:
@@ -78,7 +80,7 @@ def immune_range(implied: ImpliedState, reporting: Floats, transmission_varies: 
     share = np.minimum(likely, residents).sum() / residents.sum()
     is_noise = residents.max() > 1 and likely.sum() * reporting.mean() < _FEW_CASES
     rises_first, falls_at_once, ever_rises = _moves(implied)
-    rises = (ever_rises and not falls_at_once) if transmission_varies else rises_first
+    rises = (ever_rises and not falls_at_once and (is_noise or share <= _MANY)) if transmission_varies else rises_first
     may_be_first = rises and not _renews_susceptible(implied.setup.model)
     rises_from_few = bool(rises and share <= (_LARGE_WAVE if is_noise else _FEW_IMMUNE))
     if may_be_first and rises_from_few:

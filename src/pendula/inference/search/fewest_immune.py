@@ -25,6 +25,8 @@ _SLIGHT = 0.07
 """Of the position among the plausible immune: a step that changes the susceptible by a third."""
 _CLEAR = 3
 """In sds."""
+_SPARSE = 6
+"""Before a rise from few cases, the immune share is an even draw to this power: under 2% as likely as not."""
 _VISIBLE = 0.07
 """The share by which the immune must bend the total's curve, where a slightly better fit does not suffice."""
 
@@ -47,8 +49,7 @@ def with_fewest_immune(
     position, sd = (each[free.unknowns.of_name(IMMUNE)].max() for each in (many.point, _sds(free, many)))
     if is_shown and position > _CLEAR * sd:
         return free, many
-    bounded = immune._replace(reach=min(position + 2 * sd, 1.0))
-    return replace(held, start=replace(held.start, immune_range=bounded)), few
+    return held.with_immune_range(reach=min(position + 2 * sd, 1.0)), few
 
 
 def decided_on_ode(problem: Problem) -> Problem:
@@ -80,9 +81,9 @@ def for_drawing(problem: Problem) -> Problem:
         )
     if immune is None:
         return problem
-    evenly = replace(problem, start=replace(problem.start, immune_range=immune._replace(is_even=True)))
-    first = problem.unknowns.first[problem.unknowns.of_name(IMMUNE)][None]
-    return evenly.with_immune_free(first if immune.is_first_rise else 1 - (1 - immune.highest.max()) ** first)
+    power, first = _SPARSE if immune.rises_from_few else 1, problem.unknowns.first[problem.unknowns.of_name(IMMUNE)]
+    share = first if immune.is_first_rise else 1 - (1 - immune.highest.max()) ** first
+    return problem.with_immune_range(prior_power=power).with_immune_free(share[None] ** (1 / power))
 
 
 def _shows_immune(free: Problem, many: Search, held: Problem, few: Floats, follows_valley: bool) -> bool:

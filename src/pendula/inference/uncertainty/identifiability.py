@@ -38,7 +38,7 @@ def identifiability_warnings(unknowns: Unknowns, point: Floats, uncertainty: Unc
         own = unsure & (unknowns.owners == position)
         if own.any() and block.first.size == 1:
             sentences.append(
-                f"The data barely determine {block.name}: values of {spans[own][0]} fit about equally well. "
+                f"The data barely determine {block.name}: they allow values of {spans[own][0]}. "
                 "Fix it from other knowledge, or fit a longer span."
             )
         elif own.any():

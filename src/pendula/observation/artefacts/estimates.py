@@ -13,6 +13,7 @@ from pendula.data import Cases, Floats
 from pendula.observation.artefacts.anomalies import anomalies_in
 from pendula.observation.artefacts.censoring import on_their_dates, uncensored
 from pendula.observation.artefacts.day_of_week import days_off
+from pendula.observation.artefacts.lapses import lapses_in
 from pendula.observation.artefacts.lumps import leaps_in, lumps_in, stands_out
 from pendula.observation.artefacts.mergers import likely_mergers
 
@@ -49,7 +50,9 @@ def estimates_of(cases: Cases, per_value: Floats, people: Floats) -> Estimates:
     is_daily = (cases.counts, cases.period) == ("new", "day")
     cycle, week = 7 if is_daily else 1, 7 if cases.period == "day" else 1
     told, least = uncensored(with_unassigned_shared(cases), week), cases.bounded["low"].to_numpy().clip(0)
-    reports, least = told.values * per_value, on_their_dates(cases, least) * per_value
+    # On a date without any exact count, the residents divide the cases that are in no region.
+    unshared = np.outer(cases.unassigned * np.isnan(cases.values).all(axis=1), people / people.sum())
+    reports, least = told.values * per_value + unshared, on_their_dates(cases, least) * per_value + unshared
     scatter, variance = told.scatter * per_value**2, (told.scatter + told.level_variance) * per_value**2
     is_missing = np.isnan(reports) & ~(days_off(reports) & is_daily)
     found = anomalies_in(_with_imputed_start(reports, people), cycle, has_backlogs=cases.counts == "new")
@@ -72,7 +75,9 @@ def estimates_of(cases: Cases, per_value: Floats, people: Floats) -> Estimates:
     doubt = variance + taken_over + is_odd * oddness**2 + (_MOVED_SD * (dated - final)) ** 2
     lumps = lumps_in(dated, found.expected, is_odd) if is_daily else np.zeros(dated.shape)
     usual = np.where(lumps > 0, dated - lumps, dated + is_odd * oddness).clip(0)
-    if (cases.counts, cases.period) == ("new", "week"):
+    if is_daily:
+        usual = np.where(is_odd, usual, np.maximum(usual, lapses_in(reports)))
+    elif (cases.counts, cases.period) == ("new", "week"):
         usual -= leaps_in(usual)
     return Estimates(final, variance, dated, doubt, usual, lumps, scatter)
 

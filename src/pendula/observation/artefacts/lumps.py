@@ -21,20 +21,24 @@ def _noise(values: Floats, expected: Floats) -> Floats:
 
 
 def leaps_in(weeks: Floats) -> Floats:
-    """`[week, region]`: how far a week lies above the course of the two before, unless the next stays as high."""
+    """`[week, region]`: how far a week lies off the course of the two before, if the next returns towards it.
+
+    The last week counts if it is high. A low one is a matter of late reports.
+    """
     course = weeks.copy()
     course[2:] = weeks[1:-1] * ((weeks[1:-1] + 5) / (weeks[:-2] + 5)).clip(0.7, 4)
-    is_leap = weeks > course + np.maximum(0.25 * course, 2.5 * _noise(weeks, course)) + 10
-    is_leap[:-1] &= weeks[1:] ** 2 < weeks[:-1] * course[:-1]
-    return is_leap * (weeks - course)
+    surplus = weeks - course
+    returns = np.vstack([surplus[:-1] * (weeks[1:] ** 2 - weeks[:-1] * course[:-1]) < 0, surplus[-1] > 0])
+    share = np.maximum(0.25, 2.5 * _noise(weeks, course) * per_head(course))
+    return surplus * (returns & (np.abs(surplus) > share * np.minimum(weeks, course) + 10))
 
 
 def lumps_in(values: Floats, expected: Floats, is_odd: np.ndarray) -> Floats:
     """`[day, region]`: how many cases are in lumps. One that all regions share may stand out only in their total."""
-    total, usual = (each.sum(axis=1, keepdims=True) for each in (values, expected))
-    surplus = (values - expected).clip(0)
-    shared = _alone(total, usual, total > 2 * usual) * surplus * per_head(surplus.sum(axis=1, keepdims=True))
-    return np.maximum(_alone(values, expected, is_odd), shared)
+    own = _alone(values, expected, is_odd)
+    total, usual = (each.sum(axis=1, keepdims=True) for each in (values - own, expected))
+    surplus = (values - own - expected).clip(0)
+    return own + _alone(total, usual, total > 2 * usual) * surplus * per_head(surplus.sum(axis=1, keepdims=True))
 
 
 def _alone(values: Floats, expected: Floats, is_odd: np.ndarray) -> Floats:

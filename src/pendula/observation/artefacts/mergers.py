@@ -7,6 +7,7 @@ import numpy as np
 from pendula.data import Floats, Tables
 from pendula.errors import Argument
 from pendula.io import Candidate, Question
+from pendula.observation.artefacts.censoring import uncensored
 from pendula.observation.completeness.silence import LONGEST_SILENCE
 
 _WEEKS_COMPARED, _WEEKS_OF_NOISE = 4, 26
@@ -24,7 +25,9 @@ def doubts_on_mergers(tables: Tables) -> tuple[str, ...]:
     """Asks where an estimate for the silent region would count its cases twice, and nothing tells why it is silent."""
     cases, names, sentences = tables.require_cases(), tables.require_regions().names, []
     cycle = 7 if cases.period == "day" else 1
-    for silent, gaining, since in likely_mergers(cases.values, cycle) if cases.counts == "new" else ():
+    for silent, gaining, since in (
+        likely_mergers(uncensored(cases, cycle).values, cycle) if cases.counts == "new" else ()
+    ):
         merge = Argument("merge", {cases.ids[silent]: cases.ids[gaining]})
         doubt = (
             f"From {cases.dates[since]:%Y-%m-%d} on, {names[silent]} may be counted in {names[gaining]}, which gained "

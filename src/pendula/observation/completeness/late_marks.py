@@ -117,7 +117,8 @@ def _weekly_totals(cases: Cases, people: Floats) -> Floats:
     if is_daily:
         # A dump that enters or leaves the week would bend it too.
         second_highest = np.sort(sliding_window_view(np.pad(totals, 7), 15))[:, -2]
-        totals = lagged_sums(np.minimum(totals, 2 * second_highest + 10)[:, None], np.ones(7))[6:, 0]
+        totals = np.where(totals > 2 * second_highest + 10, second_highest, totals)
+        totals = lagged_sums(totals[:, None], np.ones(7))[6:, 0]
     return totals.clip(0)
 
 
