@@ -1,5 +1,7 @@
 """The user's tables as the network's `Panel`, and each further series on its weeks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -125,10 +127,8 @@ def further_weeks(series: Series, regions: Regions, panel: Panel) -> Floats:
         own = Regions([TOTAL], regions.population.sum(keepdims=True)) if is_total else regions.select(cases.ids)
         nowcast = completed(Tables(regions=own, series={series.name: series}))
         cases = nowcast.expected if nowcast else cases
-    if len(cases.bounded) and cases.counts == "new":
-        cases = Cases(
-            cases.dates, cases.ids, uncensored(cases, 7 if cases.period == "day" else 1).values, period=cases.period
-        )
+    if len(cases.bounded):
+        cases = replace(cases, values=uncensored(cases, 7 if cases.period == "day" else 1).values)
     rows = pd.DataFrame(reported_weeks(cases, regions), last_days(cases), list(cases.ids))
     rows = rows.where(rows >= 0).loc[: panel.dates[-1]]
     if panel.is_monthly:
@@ -144,6 +144,6 @@ def further_weeks(series: Series, regions: Regions, panel: Panel) -> Floats:
 def _total(weeks: Floats) -> Floats:
     """A region that is missing counts with its latest share. Its usual one would show a fall where it leads a rise."""
     usual = total_of(weeks.T, np.ones(weeks.shape[1]))[0]
-    shares = pd.DataFrame(weeks * per_head(usual)[:, None]).ewm(halflife=1, ignore_na=True).mean().bfill().fillna(0)
-    present = (shares.to_numpy() + 1e-9) * ~np.isnan(weeks) / (shares.to_numpy() + 1e-9).sum(axis=1, keepdims=True)
-    return np.nansum(weeks, axis=1) / np.where(present.sum(axis=1) > 0.05, present.sum(axis=1), np.nan)
+    latest = pd.DataFrame(weeks * per_head(usual)[:, None]).ewm(halflife=1, ignore_na=True).mean()
+    present = np.average(~np.isnan(weeks), axis=1, weights=latest.bfill().fillna(0).to_numpy() + 1e-9)
+    return np.nansum(weeks, axis=1) / np.where(present > 0.05, present, np.nan)

@@ -172,7 +172,7 @@ class Present:
             verdict = f"are probably {total['trend']}"
         low, middle, high = (f"{total[name] - 1:+z.0%}" for name in ("growth_low", "growth", "growth_high"))
         before, now = self.history.final[[-8, -1]].sum(axis=1)
-        is_redated = before > 0 and abs(now / before - total["growth"]) > 0.1
+        is_redated = before > 0 and abs(now / before - total["growth"]) > 0.1 * max(total["growth"], 1)
         week = "the week before, allowing for backlogs and holidays" if is_redated else "the week before"
         return f"{self.subject.heading} {verdict}: {middle} on {week} (95% interval {low} to {high})."
 

@@ -25,9 +25,8 @@ def doubts_on_mergers(tables: Tables) -> tuple[str, ...]:
     """Asks where an estimate for the silent region would count its cases twice, and nothing tells why it is silent."""
     cases, names, sentences = tables.require_cases(), tables.require_regions().names, []
     cycle = 7 if cases.period == "day" else 1
-    for silent, gaining, since in (
-        likely_mergers(uncensored(cases, cycle).values, cycle) if cases.counts == "new" else ()
-    ):
+    likely = likely_mergers(uncensored(cases, cycle).values, cycle) if cases.counts == "new" else []
+    for silent, gaining, since in likely:
         merge = Argument("merge", {cases.ids[silent]: cases.ids[gaining]})
         doubt = (
             f"From {cases.dates[since]:%Y-%m-%d} on, {names[silent]} may be counted in {names[gaining]}, which gained "
