@@ -10,7 +10,7 @@ from support.damaged_reports import damaged
 from support.forecasts import tables_of
 
 import pendula
-from pendula.nowcasting import Present, estimate_rt
+from pendula.nowcasting import Companion, Present, estimate_rt
 
 ONCE_WRONG = 518, 974, 1312, 1690, 2114, 2746
 """Rare kinds: a dip in part of a merged region, slow backlogs of few cases, and unassigned cases in a gap."""
@@ -101,6 +101,32 @@ def test_a_week_after_a_weekly_dump_is_no_fall():
     assert (
         Present.of(replace(tables_of(counts, period="week", commuters=0), incomplete=0), 0).growth.trend[0] == "unclear"
     )
+
+
+def test_a_week_after_a_weekly_dump_is_not_taken_for_late():
+    counts = np.random.default_rng(0).poisson(400, (16, 3)).astype(float)
+    counts[-2, 0] += 2000
+    assert Present.of(tables_of(counts, period="week"), 0).late is None
+
+
+def test_r_and_the_forecast_take_no_return_for_growth():
+    counts = np.random.default_rng(0).poisson(100, (84, 2)).astype(float)
+    lapsed, dipped = counts.copy(), counts.copy()
+    lapsed[-13:-8, 0], dipped[-14:-7] = 0, (0.6 * counts[-14:-7]).round()
+    assert pendula.forecast(tables_of(lapsed)).trends["expected_next_week"][0] == pytest.approx(1400, rel=0.1)
+    assert pendula.estimate_transmission(tables_of(dipped), generation_time=5).summary()["r_low"] < 1
+
+
+def test_a_further_series_is_compared_over_the_same_regions_and_says_what_is_censored():
+    dates, regions = pd.date_range("2024-01-07", periods=3, freq="7D"), pendula.Regions(["A", "B"], [9e5, 1e5])
+
+    def finding(counts, **columns):
+        table = pendula.read_tables(cases=pd.DataFrame({"date": dates, **columns}), counts=counts, layout="wide")
+        return Companion.of(table.first, regions).finding()
+
+    assert "2% in the week up to 2024-01-21, after 2%" in finding("percent", A=[7, 7, None], B=2)
+    assert "at least 30 in the week up to 2024-01-21, after 36" in finding("new", A=30, B=[7, 6, "<5"])
+    assert "only values below a limit in the week" in finding("new", A=[9, 6, "<5"], B=[7, 6, "<5"])
 
 
 def test_growth_that_differs_from_the_files_says_why():

@@ -28,8 +28,8 @@ _DRAWS = 200
 def weekly_panel(present: Present, earlier: Floats, shares: Floats) -> Panel:
     """Weekly rows stand as reported or nowcast, but for gross backlogs, and what is missing stays so.
 
-    Daily ones, and any with a calendar of holidays, have backlogs moved back and are freed of holidays and lumps. The
-    `earlier` weeks are put before them.
+    Daily ones, and any with a calendar of holidays, have backlogs moved back and are freed of holidays, lumps and
+    lapses. The `earlier` weeks are put before them.
     """
     history, first = present.history, present.tables.first
     dates, is_daily = weeks_of(history.dates), history.daily is not None
@@ -38,7 +38,7 @@ def weekly_panel(present: Present, earlier: Floats, shares: Floats) -> Panel:
     if not is_daily and not first.holidays:
         weeks = np.where(np.abs(final - weeks) > weeks / 2, weeks, final)
     if is_daily:
-        weeks = weeks - weeks_of(lagged_sums(history.lumps, np.ones(7)))
+        weeks = weeks + weeks_of(lagged_sums(_lapsed(history) - history.lumps, np.ones(7)))
     is_known = is_told[first.cases.dates.get_indexer(dates)] & (weeks >= 0)
     is_known[-LONGEST_SILENCE:] |= is_daily  # estimates of missing days follow the other regions
     is_known[-1] |= ~is_known[-LONGEST_SILENCE:].any(axis=0)  # a region with nothing but corrections
@@ -59,10 +59,17 @@ def weekly_panel(present: Present, earlier: Floats, shares: Floats) -> Panel:
     )
 
 
+def _lapsed(history: History) -> Floats:
+    """By day, the usual cases of those with zeros, where reports have come again since. The return is no growth."""
+    assert history.daily is not None and history.usual_daily is not None
+    has_resumed = np.logical_or.accumulate(history.daily[::-1] > 0)[::-1]
+    return history.usual_daily * (has_resumed & (history.daily == 0))
+
+
 def _latest(history: History, cases: Cases) -> Floats | None:
     """As `Panel.latest`. A 7-day sum has changed in the last days by as much as those differ from a week before."""
     if history.daily is not None:
-        return weeks_of(lagged_sums((history.daily - history.lumps).clip(0), np.ones(LATEST_DAYS)))
+        return weeks_of(lagged_sums((history.daily + _lapsed(history) - history.lumps).clip(0), np.ones(LATEST_DAYS)))
     if history.step != 1 or not cases.is_of_people:
         return None
     sums = history.dated.clip(0)

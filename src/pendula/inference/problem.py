@@ -10,7 +10,7 @@ import numpy as np
 
 from pendula.analysis import CASES
 from pendula.data import Floats, Subject, Tables
-from pendula.engines import Engine, Setup, TimeVarying, run, run_part
+from pendula.engines import Engine, Ode, Setup, TimeVarying, run, run_part
 from pendula.errors import InputError
 from pendula.inference.hierarchical.prior import JointPrior
 from pendula.inference.initial_state.earlier_wave import IMMUNE
@@ -100,8 +100,14 @@ class Problem:
 
     @property
     def leaves_immune_open(self) -> bool:
-        """Whether they are held at few, though the cases allow any number."""
-        return bool(self.unknowns.held.any() and self.start.immune_range and self.start.immune_range.reach == 1)
+        """Whether they are held at few, though the cases allow more than five in six."""
+        return bool(self.unknowns.held.any() and self.start.immune_range and self.start.immune_range.reach > 0.3)
+
+    def without_chance(self) -> "Problem":
+        """On the ODE in place of a random engine, none of whose settings may be free."""
+        if not self.engine.is_random:
+            return self
+        return replace(self, engine=Ode(tolerance=1e-9), setup=replace(self.setup, runs=1))
 
     def with_immune_held(self) -> "Problem":
         """At one in a thousand: with none, a small change would be lost among those who are taken back."""

@@ -136,6 +136,15 @@ def test_transmission_that_varies_does_not_explain_away_a_first_fall_or_many_cas
     assert last["low"] < 1.3 < last["high"]
 
 
+@pytest.mark.parametrize("first", [0, 150])
+def test_a_random_engines_noise_does_not_pin_down_the_immune(first):
+    tables = reported(from_day(first, "sirs", 0.4, days=120 if first == 0 else 250, regions=MILLION))
+    (low, high), (least, most) = (
+        pendula.fit("sirs", tables, engine=k).intervals["beta"] for k in ("stochastic", "ode")
+    )
+    assert low < 0.4 < high and high - low > (most - least) / 2
+
+
 def test_the_posterior_of_a_first_wave_allows_for_nobody_immune():
     exact = from_day(0, "sirs", 0.4, days=90, regions=MILLION)
     assert holds(pendula.fit("sirs", reported(exact), method="bayes"), 0.4)

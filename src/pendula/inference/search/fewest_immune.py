@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 
 from pendula.data import Floats, per_head
-from pendula.engines import Ode
 from pendula.errors import Argument
 from pendula.inference.initial_state.earlier_wave import IMMUNE
 from pendula.inference.optimize import Search, StoppingRule
@@ -43,7 +42,7 @@ def with_fewest_immune(
     held, free = problem.with_immune_held(), problem.with_immune_free()
     few, many = searched(held), searched(free)
     is_shown, immune = _shows_immune(free, many, held, few.point, follows_valley), free.start.immune_range
-    if not (immune and immune.rises_from_few and follows_valley):
+    if not (immune and immune.rises_from_few):
         return (free, many) if is_shown else (held, few)
     # Such a rise is most often the first, and then free immune would only let noise raise the estimates.
     position, sd = (each[free.unknowns.of_name(IMMUNE)].max() for each in (many.point, _sds(free, many)))
@@ -57,20 +56,19 @@ def decided_on_ode(problem: Problem) -> Problem:
     if not problem.doubts_immune:
         return problem
     blocks = [replace(block, integer=False) for block in problem.unknowns.blocks if block.role != "setting"]
-    plain = replace(problem, unknowns=Unknowns(blocks))
-    if problem.engine.is_random:
-        plain = replace(plain, engine=Ode(tolerance=1e-9), setup=replace(problem.setup, runs=1))
+    plain = replace(problem, unknowns=Unknowns(blocks)).without_chance()
     roughly = partial(search, method="least-squares", stopping=StoppingRule(1e-6, 30), starts=1)
     chosen, best = with_fewest_immune(plain, roughly, follows_valley=False)
     if chosen.unknowns.held.any():
-        return problem.with_immune_held()
+        return replace(problem, start=chosen.start).with_immune_held()
     return problem.with_immune_free(best.point[chosen.unknowns.of_name(IMMUNE)][None])
 
 
 def for_drawing(problem: Problem) -> Problem:
     """Samplers and filters would spread along the valley, and tell little but its shape. So they ask."""
-    problem, immune, roles = decided_on_ode(problem), problem.start.immune_range, problem.setup.model.roles
-    if problem.unknowns.held.any():
+    problem = decided_on_ode(problem)
+    immune, roles = problem.start.immune_range, problem.setup.model.roles
+    if problem.leaves_immune_open:
         name = next((name for name in roles.people if name not in (*roles.infected, *roles.susceptible)), "R")
         raise Question(
             f"The {problem.subject.noun} do not tell how many were immune by their first row, so transmission may be "
@@ -82,6 +80,7 @@ def for_drawing(problem: Problem) -> Problem:
     if immune is None:
         return problem
     power, first = _SPARSE if immune.rises_from_few else 1, problem.unknowns.first[problem.unknowns.of_name(IMMUNE)]
+    first = np.full(1, immune.reach / 4) if problem.unknowns.held.any() else first
     share = first if immune.is_first_rise else 1 - (1 - immune.highest.max()) ** first
     return problem.with_immune_range(prior_power=power).with_immune_free(share[None] ** (1 / power))
 
@@ -98,7 +97,7 @@ def _shows_immune(free: Problem, many: Search, held: Problem, few: Floats, follo
     is_far_better = is_gain and many.loss < with_few / 2
     if not has_many:  # a mere fall does not rule out more
         return (is_far_better or (immune.ever_rises and is_no_worse)) and _sds(free, many)[is_immune].max() < _SLIGHT
-    # How the immune divide among ages is only traced, and a fall by age would blame its error on their number.
+    # Only the contacts divide the immune among ages, and a fall by age would blame any error on their number.
     if not immune.ever_rises and (free.start.is_by_age or not follows_valley):
         return is_gain and many.loss < with_few / 100
     is_at_top = many.point >= unknowns.high - 0.01 * (unknowns.high - unknowns.low)

@@ -16,6 +16,7 @@ from scipy import linalg, special
 
 from pendula.data import Floats
 from pendula.errors import listed
+from pendula.inference.initial_state.earlier_wave import IMMUNE
 from pendula.inference.optimize import Search
 from pendula.inference.problem import Problem
 from pendula.inference.search.jacobian import jacobian_at
@@ -58,7 +59,10 @@ class Uncertainty:
 
 def assess(problem: Problem, search: Search, shortfall: Shortfall | None) -> Uncertainty:
     unknowns, point, fitted = problem.unknowns, search.point, ~problem.noise
-    jacobian = jacobian_at(Problem.means, problem, point, np.ones(len(point), dtype=bool))
+    # Noise in the derivatives would make the flat valley between transmission and the immune look steep.
+    has_valley = unknowns.of_name(IMMUNE).any() and not unknowns.of_role("setting").any()
+    smooth = problem.without_chance() if has_valley else problem
+    jacobian = jacobian_at(Problem.means, smooth, point, np.ones(len(point), dtype=bool))
     scores, information = problem.scores(point)
     freedom = max(len(scores) - int(fitted.sum()), 1)
     residuals = scores / np.sqrt(np.maximum(information, 1e-300)) * problem.streams.is_exact
@@ -85,7 +89,7 @@ def assess(problem: Problem, search: Search, shortfall: Shortfall | None) -> Unc
     late = shortfall.of_terms(problem.streams) * jacobian.values if shortfall and shortfall.may_be_late else None
     shifts = {
         "reports that may be late": late,
-        "noise in the earlier reports": deviation_by_earlier(problem, point, jacobian.values),
+        "noise in the earlier reports": deviation_by_earlier(smooth, point, jacobian.values),
     }
     for cause, shift in shifts.items():
         if shift is not None:

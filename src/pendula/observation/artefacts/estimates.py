@@ -13,7 +13,7 @@ from pendula.data import Cases, Floats
 from pendula.observation.artefacts.anomalies import anomalies_in
 from pendula.observation.artefacts.censoring import on_their_dates, uncensored
 from pendula.observation.artefacts.day_of_week import days_off
-from pendula.observation.artefacts.lapses import lapses_in
+from pendula.observation.artefacts.lapses import lapses_in, without_dips
 from pendula.observation.artefacts.lumps import leaps_in, lumps_in, stands_out
 from pendula.observation.artefacts.mergers import likely_mergers
 
@@ -76,7 +76,7 @@ def estimates_of(cases: Cases, per_value: Floats, people: Floats) -> Estimates:
     lumps = lumps_in(dated, found.expected, is_odd) if is_daily else np.zeros(dated.shape)
     usual = np.where(lumps > 0, dated - lumps, dated + is_odd * oddness).clip(0)
     if is_daily:
-        usual = np.where(is_odd, usual, np.maximum(usual, lapses_in(reports)))
+        usual = without_dips(np.where(is_odd, usual, np.maximum(usual, lapses_in(reports))))
     elif (cases.counts, cases.period) == ("new", "week"):
         usual -= leaps_in(usual)
     return Estimates(final, variance, dated, doubt, usual, lumps, scatter)

@@ -16,6 +16,7 @@ from pendula.errors import Argument
 from pendula.io import Candidate, Question
 from pendula.observation.aggregation import people_per_value
 from pendula.observation.artefacts.anomalies import anomalies_in
+from pendula.observation.artefacts.lumps import leaps_in
 from pendula.observation.smoothing import lagged_sums
 
 _CLEAR, _POSSIBLE = (3.0, 0.25), (1.0, 0.1)
@@ -113,9 +114,11 @@ def _weekly_totals(cases: Cases, people: Floats) -> Floats:
     if not (is_usable := people >= 0).all():
         weekday = np.arange(len(people)) % (7 if is_daily else 1)
         people = pd.DataFrame(people).where(is_usable).groupby(weekday).ffill().groupby(weekday).bfill().to_numpy()
+    # A dump that enters or leaves the week would bend it too.
+    if (cases.counts, cases.period) == ("new", "week"):
+        people = people - np.pad(leaps_in(np.nan_to_num(people))[:-1].clip(0), [(0, 1), (0, 0)])
     totals = np.nansum(people, axis=1) + cases.unassigned
     if is_daily:
-        # A dump that enters or leaves the week would bend it too.
         second_highest = np.sort(sliding_window_view(np.pad(totals, 7), 15))[:, -2]
         totals = np.where(totals > 2 * second_highest + 10, second_highest, totals)
         totals = lagged_sums(totals[:, None], np.ones(7))[6:, 0]
