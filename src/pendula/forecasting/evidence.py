@@ -17,6 +17,7 @@ from pendula.observation import (
     lagged_sums,
     on_their_dates,
     people_per_value,
+    regions_of,
     reported_weeks,
     uncensored,
     weeks_of,
@@ -129,10 +130,9 @@ def last_days(cases: Cases) -> pd.DatetimeIndex:
 
 def further_weeks(series: Series, regions: Regions, panel: Panel) -> Floats:
     """As `Panel.further`. Each week takes the last row that had closed by then, with late reports allowed for."""
-    cases, is_total = series.cases, series.cases.ids == (TOTAL,)
+    cases = series.cases
     if series.tells_completeness and cases.period != "month":
-        own = Regions([TOTAL], regions.population.sum(keepdims=True)) if is_total else regions.select(cases.ids)
-        nowcast = completed(Tables(regions=own, series={series.name: series}))
+        nowcast = completed(Tables(regions=regions_of(cases, regions), series={series.name: series}))
         cases = nowcast.expected if nowcast else cases
     if len(cases.bounded):
         cases = replace(cases, values=uncensored(cases, 7 if cases.period == "day" else 1).values)

@@ -8,10 +8,15 @@ import xarray as xr
 
 from pendula.data import TOTAL, Cases, Period, Regions, Series, Subject, capitalised
 from pendula.errors import listed
-from pendula.observation import on_their_dates, reported_so_far, reported_weeks, weeks_of, with_total
-
-_LACKING = 0.05
-"""A total may lack this share of the residents of the regions that still report, or it would jump with their gaps."""
+from pendula.observation import (
+    has_total,
+    on_their_dates,
+    regions_of,
+    reported_so_far,
+    reported_weeks,
+    week_rows,
+    with_total,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +35,12 @@ class Companion:
 
     @classmethod
     def of(cls, series: Series, regions: Regions) -> "Companion":
-        cases, rows = series.cases, np.arange(len(series.cases.dates))
-        rows = weeks_of(rows[6 if cases.counts == "new" else 0 :]) if cases.period == "day" else rows
+        cases = series.cases
+        rows, own = week_rows(cases), regions_of(cases, regions)
         values, is_unknown = reported_so_far(cases, regions)[rows], np.isnan(reported_weeks(cases, regions)[rows])
         is_missing = is_unknown & np.isnan(reported_weeks(_censored_as_zero(cases), regions)[rows])
         is_censored = is_unknown & ~is_missing
-        own = Regions([TOTAL], [1]) if cases.ids == (TOTAL,) else regions.select(cases.ids)
-        people = own.population * ~is_missing[-4:].all(axis=0)
-        values[np.column_stack([is_missing @ people > _LACKING * people.sum(), is_missing])] = np.nan
+        values[np.column_stack([~has_total(is_missing, own.population), is_missing])] = np.nan
         values[(with_total(is_censored.astype(float)) > 0) & (values == 0)] = np.nan
         ids = list(dict.fromkeys([TOTAL, *cases.ids]))
         reported = xr.DataArray(values[:, : len(ids)], {"date": cases.dates[rows], "region": np.array(ids, object)})

@@ -3,9 +3,12 @@
 from pendula.data import TOTAL
 from pendula.observation.aggregation import (
     blank_weeks,
+    has_total,
     people_per_value,
+    regions_of,
     reported_so_far,
     reported_weeks,
+    week_rows,
     weekly_totals,
     weeks_of,
     with_regions,

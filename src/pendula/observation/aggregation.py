@@ -100,6 +100,25 @@ def weeks_of(daily: _Rows) -> _Rows:
     return daily[(len(daily) - 1) % 7 :: 7]
 
 
+def week_rows(cases: Cases) -> np.ndarray:
+    """The rows on which whole weeks end, up to the last. Of weeks or months, all."""
+    rows = np.arange(len(cases.dates))
+    return weeks_of(rows[6 if cases.counts == "new" else 0 :]) if cases.period == "day" else rows
+
+
+def has_total(is_missing: np.ndarray, population: Floats) -> np.ndarray:
+    """By week. A total would jump as regions come and go, so it may lack only a twentieth of those still reporting."""
+    people = population * ~is_missing[-4:].all(axis=0)
+    return is_missing @ people <= people.sum() / 20
+
+
+def regions_of(cases: Cases, regions: Regions) -> Regions:
+    """Those of a further series, which may be one total."""
+    return (
+        Regions([TOTAL], regions.population.sum(keepdims=True)) if cases.ids == (TOTAL,) else regions.select(cases.ids)
+    )
+
+
 def weekly_totals(cases: Cases, regions: Regions) -> Cases:
     """`reported_weeks` without overlap: daily rows become the weeks that end on the last date."""
     values, counts = reported_weeks(cases, regions), "new" if cases.counts == "incidence7" else cases.counts

@@ -8,6 +8,7 @@ import pandas as pd
 from pendula.data import Cases, Floats, Regions, Tables, per_head
 from pendula.observation import (
     blank_weeks,
+    has_total,
     lagged_sums,
     on_their_dates,
     people_per_value,
@@ -15,7 +16,7 @@ from pendula.observation import (
     reported_so_far,
     reported_weeks,
     uniform_moments,
-    weeks_of,
+    week_rows,
     with_total,
 )
 
@@ -43,15 +44,11 @@ class Weeks:
     @classmethod
     def of(cls, tables: Tables) -> "Weeks":
         cases, regions = tables.require_cases(), tables.require_regions()
-        is_daily = (cases.counts, cases.period) == ("new", "day")
-        rows = np.arange(6 if is_daily else 0, len(cases.dates))
-        rows = weeks_of(rows) if cases.period == "day" else rows
+        is_daily, rows = (cases.counts, cases.period) == ("new", "day"), week_rows(cases)
         told, hidden = _uncensored(cases, regions)
         whole, so_far = reported_weeks(told, regions)[rows], reported_so_far(cases, regions)[rows]
         per_unit = np.ones(len(regions) + 1) if cases.is_of_people else with_total(people_per_value(cases, regions))
-        # The total would jump as regions come and go, so it may lack only a twentieth of those that still report.
-        people = regions.population * ~np.isnan(whole[-4:]).all(axis=0)
-        is_whole = np.isnan(whole) @ people <= people.sum() / 20
+        is_whole = has_total(np.isnan(whole), regions.population)
         total = np.nansum(whole, axis=1) if cases.is_of_people else so_far[:, 0] * per_unit[0]
         whole = np.column_stack([np.where(is_whole, np.fmax(total, so_far[:, 0] * per_unit[0]), np.nan), whole])
 

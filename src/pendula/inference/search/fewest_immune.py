@@ -41,11 +41,11 @@ def with_fewest_immune(
         return problem, searched(problem)
     held, free = problem.with_immune_held(), problem.with_immune_free()
     few, many = searched(held), searched(free)
-    is_shown, immune = _shows_immune(free, many, held, few.point, follows_valley), free.start.immune_range
+    position, sd = (each[free.unknowns.of_name(IMMUNE)].max() for each in (many.point, _sds(free, many)))
+    is_shown, immune = _shows_immune(free, many, sd, held, few.point, follows_valley), free.start.immune_range
     if not (immune and immune.rises_from_few):
         return (free, many) if is_shown else (held, few)
     # Such a rise is most often the first, and then free immune would only let noise raise the estimates.
-    position, sd = (each[free.unknowns.of_name(IMMUNE)].max() for each in (many.point, _sds(free, many)))
     if is_shown and position > _CLEAR * sd:
         return free, many
     return held.with_immune_range(reach=min(position + 2 * sd, 1.0)), few
@@ -85,7 +85,8 @@ def for_drawing(problem: Problem) -> Problem:
     return problem.with_immune_range(prior_power=power).with_immune_free(share[None] ** (1 / power))
 
 
-def _shows_immune(free: Problem, many: Search, held: Problem, few: Floats, follows_valley: bool) -> bool:
+def _shows_immune(free: Problem, many: Search, sd: float, held: Problem, few: Floats, follows_valley: bool) -> bool:
+    """`sd` is that of the position of the `many` immune."""
     immune = free.start.immune_range
     assert immune
     unknowns, is_immune, few = free.unknowns, free.unknowns.of_name(IMMUNE), few.copy()
@@ -96,7 +97,7 @@ def _shows_immune(free: Problem, many: Search, held: Problem, few: Floats, follo
     is_gain = follows_valley or free.is_least_squares or with_few - many.loss > 4
     is_far_better = is_gain and many.loss < with_few / 2
     if not has_many:  # a mere fall does not rule out more
-        return (is_far_better or (immune.ever_rises and is_no_worse)) and _sds(free, many)[is_immune].max() < _SLIGHT
+        return (is_far_better or (immune.ever_rises and is_no_worse)) and sd < _SLIGHT
     # Only the contacts divide the immune among ages, and a fall by age would blame any error on their number.
     if not immune.ever_rises and (free.start.is_by_age or not follows_valley):
         return is_gain and many.loss < with_few / 100
@@ -107,7 +108,7 @@ def _shows_immune(free: Problem, many: Search, held: Problem, few: Floats, follo
     has_own_starts = len(free.setup.regions) == 1 or (unknowns.of_role(START) & ~unknowns.single).any()
     if not (follows_valley and has_own_starts):
         return is_far_better or _mends_total(free, many.point, held, few)
-    return is_no_worse and (immune.is_large or _sds(free, many)[is_immune].max() < _SLIGHT)
+    return is_no_worse and (immune.is_large or sd < _SLIGHT)
 
 
 def _mends_total(free: Problem, many: Floats, held: Problem, few: Floats) -> bool:
